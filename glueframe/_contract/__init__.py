@@ -1,0 +1,1 @@
+"""What the core and its plugins promise each other: protocols, and the data that they pass."""

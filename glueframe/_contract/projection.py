@@ -1,0 +1,83 @@
+"""How a face's nodal values become piecewise polynomials, and where two faces' polynomials meet."""
+
+from typing import Protocol
+
+import attrs
+import numpy as np
+from numpy.polynomial.legendre import legvander
+from scipy import sparse
+
+from glueframe._contract.arrays import Array, Sparse
+
+
+class Projection(Protocol):
+    """A face's nodes to and from the piecewise polynomials on its own intervals.
+
+    Coefficient `j * modes + i` multiplies `legendre(τ, modes)[i]` on interval j. The pair must be
+    H-compatible, H·from_glue = to_glueᵀ·M, where H is the face's norm and the diagonal M holds
+    the length of each coefficient's interval in the face's parameter.
+    """
+
+    @property
+    def modes(self) -> int:
+        """The number of Legendre polynomials on each interval."""
+
+    @property
+    def degree(self) -> int:
+        """Both directions are exact, at every node, on polynomials of this degree."""
+
+    @property
+    def to_glue(self) -> Sparse:
+        """Shaped (intervals · modes, nodes)."""
+
+    @property
+    def from_glue(self) -> Sparse:
+        """Shaped (nodes, intervals · modes)."""
+
+
+class GlueSpace(Protocol):
+    """The space common to both sides of an interface.
+
+    The core cuts an interface at both sides' breakpoints. On each segment a glue function is
+    known by its values at some points, at which the flux is taken; so the mass is diagonal.
+    """
+
+    def points(self, modes: int) -> Array:
+        """The points in [0, 1], for a segment whose richer side has this many modes."""
+
+    def mass(self, modes: int) -> Array:
+        """Their positive weights, which integrate products of two such polynomials exactly."""
+
+
+@attrs.frozen(eq=False)
+class MatrixProjection:
+    """A `Projection` that is given by its two matrices."""
+
+    modes: int
+    degree: int
+    to_glue: Sparse = attrs.field(converter=sparse.csr_array)
+    from_glue: Sparse = attrs.field(converter=sparse.csr_array)
+
+
+def legendre(tau: Array, modes: int) -> Array:
+    """√(2i+1)·P_i(2τ − 1) for i < modes, along a new last axis: orthonormal on [0, 1]."""
+    return legvander(2 * tau - 1, modes - 1) * np.sqrt(2 * np.arange(modes) + 1)
+
+
+def element_projection(points: Array, weights: Array, intervals: int) -> MatrixProjection:
+    """The projection of a face whose intervals each hold one quadrature rule, on [0, 1].
+
+    It goes to the interpolant through an interval's nodes, and comes back by the adjoint. That is
+    exact to degree n − 1 for n Gauss points, and to n − 2 for n Gauss-Lobatto points.
+    """
+    values = legendre(points, len(points))
+    to_glue = np.linalg.inv(values)
+    from_glue = to_glue.T / weights[:, None]
+    exact = np.isclose(from_glue, values, rtol=0, atol=1e-10).all(axis=0)
+    each = sparse.eye_array(intervals)
+    return MatrixProjection(
+        modes=len(points),
+        degree=int(np.cumprod(exact).sum()) - 1,
+        to_glue=sparse.kron(each, to_glue),
+        from_glue=sparse.kron(each, from_glue),
+    )
