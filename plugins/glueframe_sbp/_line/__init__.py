@@ -1,0 +1,6 @@
+"""The mathematics of one grid line at unit spacing: derivative, projection and point stencils."""
+
+from glueframe_sbp._line._families import ORDERS, minimum_cells
+from glueframe_sbp._line._operator import Operator, operator
+
+__all__ = ["ORDERS", "Operator", "minimum_cells", "operator"]
