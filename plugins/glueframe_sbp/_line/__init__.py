@@ -2,5 +2,6 @@
 
 from glueframe_sbp._line._families import ORDERS, minimum_cells
 from glueframe_sbp._line._operator import Operator, operator
+from glueframe_sbp._line._projection import projection
 
-__all__ = ["ORDERS", "Operator", "minimum_cells", "operator"]
+__all__ = ["ORDERS", "Operator", "minimum_cells", "operator", "projection"]

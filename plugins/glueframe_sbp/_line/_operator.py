@@ -4,18 +4,11 @@ from functools import cache
 
 import attrs
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import sparse
 
 import glueframe as gf
-from glueframe_sbp._line._derive_operator import central, closure
 from glueframe_sbp._line._families import minimum_cells
-
-
-def _read_only(values: ArrayLike) -> gf.Array:
-    array = np.array(values, dtype=float)
-    array.flags.writeable = False
-    return array
+from glueframe_sbp._line._table import stored
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -32,9 +25,9 @@ class Operator:
     """
 
     order: int
-    interior: gf.Array = attrs.field(converter=_read_only)
-    closure: gf.Array = attrs.field(converter=_read_only)
-    weights: gf.Array = attrs.field(converter=_read_only)
+    interior: gf.Array
+    closure: gf.Array
+    weights: gf.Array
 
     def norm(self, cells: int) -> gf.Array:
         """The diagonal of H, shaped (cells + 1,)."""
@@ -61,7 +54,10 @@ class Operator:
 @cache
 def operator(order: int) -> Operator:
     """The operator with this interior order, one of `ORDERS`."""
-    weights, rows = closure(order)
+    table = stored(order)
     return Operator(
-        order=order, interior=central(order), closure=rows / weights[:, None], weights=weights
+        order=order,
+        interior=table["derivative_interior"],
+        closure=table["derivative_closure"],
+        weights=table["weights"],
     )
