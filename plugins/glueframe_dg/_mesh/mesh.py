@@ -1,0 +1,255 @@
+"""A mesh of triangles with named groups of edges and of triangles."""
+
+from collections.abc import Iterable, Mapping
+from types import MappingProxyType
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+import glueframe as gf
+from glueframe_dg._mesh.geometry import Geometry
+from glueframe_dg._mesh.refine import children, quartered
+from glueframe_dg._mesh.refusals import (
+    checked_groups,
+    checked_indices,
+    checked_points,
+    look_up,
+    place,
+)
+from glueframe_dg._mesh.snap import snapped
+from glueframe_dg._mesh.target import Curve, Piece, pieces_of
+from glueframe_dg._mesh.topology import Sides, anticlockwise, chained, side_ends
+
+
+@attrs.frozen(eq=False, init=False, repr=False)
+class Mesh:
+    """Triangles that meet edge to edge. A mesh never changes; its methods return new ones.
+
+    Args:
+        points: (n, 2) coordinates.
+        triangles: (m, 3) indices of points, either way round.
+        edges: by name, (k, 2) pairs of points that are edges. Groups may overlap, and may lie
+            inside the mesh.
+        regions: by name, indices of triangles.
+    """
+
+    _geometry: Geometry
+    _edges: dict[str, gf.Indices]
+    _regions: dict[str, gf.Indices]
+    #: For each pair of each edge group, a side that joins it. Side k of triangle t is 3·t + k.
+    _sides: dict[str, gf.Indices]
+    #: (m, 3), the side across each side, or −1 where it is exposed.
+    _neighbours: gf.Indices
+    #: What each snapped group follows, in the order of snapping.
+    _targets: dict[str, tuple[Piece, ...]]
+
+    def __init__(
+        self,
+        points: ArrayLike,
+        triangles: ArrayLike,
+        edges: Mapping[str, ArrayLike] | None = None,
+        regions: Mapping[str, ArrayLike] | None = None,
+    ) -> None:
+        xy = checked_points(points)
+        corners = anticlockwise(xy, checked_indices("triangles", triangles, (3,), len(xy)))
+        if not len(corners):
+            raise gf.GeometryError("the mesh has no triangles; it needs at least one")
+        pairs = checked_groups("edge group", edges, (2,), len(xy))
+        members = checked_groups("region", regions, (), len(corners))
+        table = Sides.of(corners, len(xy))
+        neighbours = table.neighbours(xy, corners)
+        sides = {name: table.find(group) for name, group in pairs.items()}
+        for name, found in sides.items():
+            if (found < 0).any():
+                a, b = pairs[name][found.argmin()]
+                raise gf.GeometryError(
+                    f"edge group {name!r} joins point {a} at {place(xy[a])} to point {b} at "
+                    f"{place(xy[b])}, but that is no edge of a triangle"
+                )
+        self.__attrs_init__(Geometry(xy, corners), pairs, members, sides, neighbours, {})
+
+    def __len__(self) -> int:
+        """The number of triangles."""
+        return len(self.triangles)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Mesh of {len(self)} triangles, {len(self._curved)} curved; "
+            f"edges {list(self._edges)}, regions {list(self._regions)}>"
+        )
+
+    @property
+    def points(self) -> gf.Array:
+        """(n, 2), the vertices."""
+        return self._geometry.points
+
+    @property
+    def triangles(self) -> gf.Indices:
+        """(m, 3), the vertices of each triangle, anticlockwise."""
+        return self._geometry.triangles
+
+    @property
+    def edges(self) -> Mapping[str, gf.Indices]:
+        """(k, 2) pairs of vertices, by the name of their group."""
+        return MappingProxyType(self._edges)
+
+    @property
+    def regions(self) -> Mapping[str, gf.Indices]:
+        """Indices of triangles, by the name of their group."""
+        return MappingProxyType(self._regions)
+
+    @property
+    def area(self) -> float:
+        """The area within the curved edges, exact to rounding."""
+        return self._geometry.area()
+
+    def refine(self) -> "Mesh":
+        """Each triangle split into four, with the same groups and the same curved shape.
+
+        Edges that were snapped are snapped again, so they come ever closer to their curve.
+        """
+        geometry, middles = quartered(self._geometry, self._neighbours)
+        edges = {
+            name: np.column_stack([a, middle, middle, b]).reshape(-1, 2)
+            for name, pairs in self._edges.items()
+            for a, b, middle in [(*pairs.T, middles[self._sides[name]])]
+        }
+        regions = {name: children(members) for name, members in self._regions.items()}
+        fine = Mesh(geometry.points, geometry.triangles, edges, regions)._shaped(geometry)
+        for name, target in self._targets.items():
+            fine = fine._snapped(name, target)
+        return fine
+
+    def snap(
+        self,
+        name: str,
+        to: gf.Face | Iterable[gf.Face | Curve] | Curve,
+        *,
+        interval: tuple[float, float] | None = None,
+    ) -> "Mesh":
+        """The mesh with a group of edges, and their vertices, moved onto a curve.
+
+        The edges become polynomials of degree 10. A vertex near a corner of faces lands on it.
+
+        Args:
+            name: the edge group, on the outline or inside.
+            to: a face, a function of an array t ↦ (x, y), or a list of these. The curve may be
+                closed, may be longer than the group, and may run at any speed.
+            interval: the range of t for a function; (−1, 1) unless given.
+        """
+        look_up("edge group", name, self._edges)
+        return self._snapped(name, pieces_of(to, interval))
+
+    def region(self, names: str | Iterable[str]) -> "Mesh":
+        """The part of the mesh in one region or several, with the groups that reach into it.
+
+        An edge that the cut exposes keeps its groups. If it has none it joins a group named after
+        the region beyond it, with "_cut" added if the part has an edge group of that name already.
+        """
+        chosen = (
+            list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+        )
+        inside = np.zeros(len(self), bool)
+        for name in chosen:
+            inside[look_up("region", name, self._regions)] = True
+        across = self._neighbours.ravel()
+        exposed = np.repeat(inside, 3) & (across >= 0) & ~inside[across // 3]
+        taken = set()
+        for name in self._edges:
+            sides = self._both_sides(name)
+            exposed[sides] = False
+            if inside[sides // 3].any():
+                taken.add(name)
+        sides, cut = np.flatnonzero(exposed), {}
+        for name, members in self._regions.items():
+            beyond = np.isin(across[sides] // 3, members) & ~np.isin(sides // 3, members)
+            while name in taken:
+                name += "_cut"
+            taken.add(name)
+            cut[name] = sides[beyond]
+        return self._subset(np.flatnonzero(inside), cut)
+
+    @property
+    def _curved(self) -> gf.Indices:
+        """The sorted indices of the triangles whose map is not affine."""
+        return self._geometry.curved
+
+    @property
+    def _degree(self) -> int:
+        """The polynomial degree of the maps."""
+        return self._geometry.degree
+
+    @property
+    def _faces(self) -> dict[str, gf.Indices]:
+        """The exposed sides of each group that has any, along chains; the rest are "boundary"."""
+        exposed = self._neighbours.ravel() < 0
+        faces = {name: sides[exposed[sides]] for name, sides in self._sides.items()}
+        for sides in faces.values():
+            exposed[sides] = False
+        rest = np.flatnonzero(exposed)
+        faces["boundary"] = np.append(faces.get("boundary", rest), rest)
+        return {
+            name: chained(np.unique(sides), self.triangles)
+            for name, sides in faces.items()
+            if sides.size
+        }
+
+    def _map(self, triangles: ArrayLike, r: ArrayLike, s: ArrayLike) -> gf.Array:
+        """(x, y), each (triangles, points), for r and s shaped (points,) or (triangles, points)."""
+        return self._geometry.map(np.asarray(triangles, np.intp), *np.broadcast_arrays(r, s))
+
+    def _jacobian(self, triangles: ArrayLike, r: ArrayLike, s: ArrayLike) -> gf.Array:
+        """(2, 2, triangles, points): [x or y][∂/∂r or ∂/∂s] of `_map`."""
+        return self._geometry.jacobian(np.asarray(triangles, np.intp), *np.broadcast_arrays(r, s))
+
+    def _subset(self, triangles: gf.Indices, cut: Mapping[str, gf.Indices]) -> "Mesh":
+        """The mesh of some triangles, in their order, with new edge groups of the sides in `cut`."""
+        vertices, corners = np.unique(self.triangles[triangles], return_inverse=True)
+        number = np.full(len(self), -1)
+        number[triangles] = np.arange(len(triangles))
+        edges = {}
+        for name, sides in self._sides.items():
+            across = self._neighbours.ravel()[sides]
+            kept = (number[sides // 3] >= 0) | ((across >= 0) & (number[across // 3] >= 0))
+            edges[name] = self._edges[name][kept]
+        ends = side_ends(self.triangles)
+        edges |= {name: ends[sides] for name, sides in cut.items() if sides.size}
+        regions = {name: number[group][number[group] >= 0] for name, group in self._regions.items()}
+        part = Mesh(
+            self.points[vertices],
+            corners.reshape(-1, 3),
+            {name: np.searchsorted(vertices, pairs) for name, pairs in edges.items() if pairs.size},
+            {name: members for name, members in regions.items() if members.size},
+        )
+        curved = np.flatnonzero(np.isin(triangles, self._curved))
+        offsets = self._geometry.offsets_of(triangles[curved], self._degree)
+        targets = {name: to for name, to in self._targets.items() if name in part._edges}
+        return part._shaped(part._geometry.bent(self._degree, curved, offsets), targets)
+
+    def _both_sides(self, name: str) -> gf.Indices:
+        """Every side on the edges of a group."""
+        across = self._neighbours.ravel()[self._sides[name]]
+        return np.union1d(self._sides[name], across[across >= 0])
+
+    def _snapped(self, name: str, target: tuple[Piece, ...]) -> "Mesh":
+        earlier = {group: to for group, to in self._targets.items() if group != name}
+        try:
+            geometry = snapped(
+                self._geometry, np.unique(self._sides[name]), self._neighbours, target
+            )
+            return self._shaped(geometry, earlier | {name: target})
+        except gf.GeometryError as error:
+            raise gf.GeometryError(f"cannot snap edge group {name!r}: {error}") from error.__cause__
+
+    def _shaped(
+        self, geometry: Geometry, targets: dict[str, tuple[Piece, ...]] | None = None
+    ) -> "Mesh":
+        """The same triangles and groups in another shape."""
+        geometry.check_curved(self._neighbours)
+        geometry.points.flags.writeable = geometry.triangles.flags.writeable = False
+        mesh = object.__new__(Mesh)
+        mesh.__attrs_init__(
+            geometry, self._edges, self._regions, self._sides, self._neighbours, targets or {}
+        )
+        return mesh

@@ -1,0 +1,146 @@
+"""Moving edges onto a curve, and bending their triangles to suit."""
+
+import attrs
+import numpy as np
+from numpy.polynomial import chebyshev
+from scipy.spatial import KDTree
+
+import glueframe as gf
+from glueframe_dg._mesh.geometry import Geometry
+from glueframe_dg._mesh.lattice import blend, interpolation, side_nodes
+from glueframe_dg._mesh.refusals import place
+from glueframe_dg._mesh.target import Piece, Target
+from glueframe_dg._mesh.topology import cross, side_ends
+
+#: Triangles of degree q keep their order on geometry of degree q + 2, and q goes up to 8.
+DEGREE = 10
+#: The part of an edge's length by which a point may move.
+REACH = 1 / 3
+#: The part of an edge's length by which it may miss the curve in the end.
+MISFIT = 2e-3
+
+
+def snapped(
+    geometry: Geometry, sides: gf.Indices, neighbours: gf.Indices, pieces: tuple[Piece, ...]
+) -> Geometry:
+    """The geometry with some sides, and those across from them, on the curve."""
+    if not sides.size:
+        return geometry
+    pairs = side_ends(geometry.triangles)[sides]
+    start, stop = geometry.points[pairs].transpose(1, 2, 0)
+    target = Target.near(pieces, (start + stop) / 2, np.hypot(*(stop - start)))
+    moved = attrs.evolve(geometry, points=_landed(geometry, pairs, target))
+    _check_corners(moved, geometry)
+    curves = _followed(moved, sides, target)
+
+    across = neighbours.ravel()[sides]
+    sides = np.append(sides, across[across >= 0])
+    curves = np.hstack([curves, curves[:, across >= 0, ::-1]])
+    touched = np.unique(sides // 3)
+    outlines = geometry.offsets_of(touched, DEGREE)[:, :, side_nodes(DEGREE)[:, 1:-1]]
+    outlines[:, np.searchsorted(touched, sides // 3), sides % 3] = curves
+    curved = np.union1d(geometry.curved, touched)
+    offsets = geometry.offsets_of(curved, DEGREE)
+    offsets[:, np.searchsorted(curved, touched)] = np.tensordot(outlines, blend(DEGREE))
+    return moved.bent(DEGREE, curved, offsets)
+
+
+def _landed(geometry: Geometry, pairs: gf.Indices, target: Target) -> gf.Array:
+    """All points, with those of the edges on the curve, and on its corners and ends if near."""
+    vertices, local, valence = np.unique(pairs.ravel(), return_inverse=True, return_counts=True)
+    lengths = np.hypot(*np.diff(geometry.points[pairs], axis=1)[:, 0].T)
+    size = np.full(len(vertices), np.inf)
+    np.minimum.at(size, local, np.repeat(lengths, 2))
+    old = geometry.points[vertices].T
+    new = target.project(old)
+    _check_reach(old, new, size, target)
+
+    # An edge cannot turn a corner, so a vertex goes far to reach one. But a chain may well end
+    # short of the curve's end, and goes there only if that is within the mesh's own error.
+    error = np.clip(3 * np.hypot(*(new - old)).max(), size / 100, REACH * size)
+    corners, loose_ends = target.landmarks(geometry.rounding)
+    tree = KDTree(old.T)
+    for marks, reach in ((loose_ends, 0.0), (corners, REACH * size)):
+        distance, vertex = tree.query(marks.T)
+        near = np.flatnonzero(distance <= np.where(valence == 1, error, reach)[vertex])
+        near = near[np.argsort(distance[near])]
+        near = near[np.unique(vertex[near], return_index=True)[1]]
+        new[:, vertex[near]] = marks[:, near]
+
+    points = geometry.points.copy()
+    points[vertices] = np.where(np.hypot(*(new - old)) > geometry.rounding / 4, new, old).T
+    return points
+
+
+def _followed(geometry: Geometry, sides: gf.Indices, target: Target) -> gf.Array:
+    """(2, sides, DEGREE − 1): the curve's offset from each chord, at the side's inner nodes.
+
+    Each side interpolates the curve at Chebyshev points of its arc length. That is as smooth as
+    the curve's shape allows, whatever its own parameter does, and knows nothing of seams.
+    """
+    ξ, even = chebyshev.chebpts2(DEGREE + 1), np.linspace(-1, 1, DEGREE + 1)
+    start, stop = geometry.points[side_ends(geometry.triangles)[sides]].transpose(1, 2, 0)[
+        ..., None
+    ]
+    chord = stop - start
+    lengths = np.hypot(*chord)
+    offsets = geometry.offsets_of(sides // 3, DEGREE)
+    offsets = offsets[:, np.arange(len(sides))[:, None], side_nodes(DEGREE)[sides % 3]]
+
+    # Relative to each start, so that large coordinates cost no digits.
+    nodes = chord * (1 + ξ) / 2 + offsets @ interpolation(even, ξ)
+    for sweep in range(6):
+        old = start + (_evenly_spaced(nodes, ξ) if sweep else nodes)[..., 1:-1]
+        new = target.project(old)
+        _check_reach(old, new, lengths, target)
+        nodes[..., 1:-1] = new - start
+
+    between = start + nodes @ interpolation(ξ, (ξ[1:] + ξ[:-1]) / 2)
+    misfit = np.hypot(*(target.project(between) - between))
+    k, p = np.unravel_index((misfit / lengths).argmax(), misfit.shape)
+    if misfit[k, p] > MISFIT * lengths[k, 0]:
+        raise gf.GeometryError(
+            f"an edge of length {lengths[k, 0]:.2g} would still miss the curve by "
+            f"{misfit[k, p]:.2g} at {place(between[:, k, p])}; put a vertex on each corner of the "
+            f"curve, and use shorter edges where it bends sharply{_hint(target)}"
+        )
+    return (nodes - chord * (1 + ξ) / 2) @ interpolation(ξ, even[1:-1])
+
+
+def _evenly_spaced(nodes: gf.Array, ξ: gf.Array) -> gf.Array:
+    """Nodes (2, sides, len(ξ)) slid along their polynomial by a Newton step to constant speed."""
+    modes = np.linalg.inv(chebyshev.chebvander(ξ, DEGREE))
+    speed = np.hypot(*nodes @ chebyshev.chebval(ξ, chebyshev.chebder(modes)))
+    arc = speed @ chebyshev.chebval(ξ, chebyshev.chebint(modes, lbnd=-1))
+    total = arc[:, -1:]
+    slid = ξ + (total * (1 + ξ) / 2 - arc) / np.maximum(speed, total / 8)
+    return np.einsum(
+        "xkn,kpn->xkp", nodes @ modes.T, chebyshev.chebvander(slid.clip(-1, 1), DEGREE)
+    )
+
+
+def _check_reach(old: gf.Array, new: gf.Array, size: gf.Array, target: Target) -> None:
+    distance, size = np.broadcast_arrays(np.hypot(*(new - old)), size)
+    k = (distance / size).argmax()
+    if distance.flat[k] > REACH * size.flat[k]:
+        raise gf.GeometryError(
+            f"the curve lies {distance.flat[k]:.2g} from {place(old.reshape(2, -1)[:, k])}, too "
+            f"far for an edge of length {size.flat[k]:.2g}. The edges must lie close to the curve "
+            f"already, and it must reach them all{_hint(target)}"
+        )
+
+
+def _check_corners(moved: Geometry, before: Geometry) -> None:
+    """Refuses a move of vertices that flattens or inverts a triangle."""
+    a, b, c = moved.points[moved.triangles].transpose(1, 2, 0)
+    inverted = cross(b - a, c - a) <= moved.rounding * np.hypot(*(b - a))
+    shift = np.hypot(*(moved.points - before.points).T)[moved.triangles].max(axis=1)
+    for k in np.flatnonzero(inverted & (shift > 0))[:1]:
+        raise gf.GeometryError(
+            f"triangle {k} at {place((a + b + c)[:, k] / 3)} would be inverted when a corner "
+            f"moves by {shift[k]:.2g}; mesh closer to the curve"
+        )
+
+
+def _hint(target: Target) -> str:
+    return max(piece.hint for piece in target.pieces)
