@@ -1,5 +1,7 @@
 """Join high-order discretizations of wave problems into one energy-stable scheme."""
 
+from glueframe._checks.result import Check
+from glueframe._checks.subdomain import check_subdomain
 from glueframe._contract.arrays import Array, FieldFunction, Indices, Mask, Sparse
 from glueframe._contract.capabilities import (
     Assembled,
@@ -22,18 +24,27 @@ from glueframe._contract.projection import (
     legendre,
 )
 from glueframe._contract.subdomain import Face, Subdomain
+from glueframe._coupler import Coupler
+from glueframe._coupling.conditions import Absorbing, Free, Rigid
 from glueframe._errors import CompatibilityError, GeometryError, GlueframeError, GlueframeWarning
 from glueframe._registry import Plugin, create, hookimpl, plugins
+from glueframe._sources import PointSource, Ricker
+from glueframe._stepping.solve import Run
+from glueframe._system import System
 
 __all__ = [
+    "Absorbing",
     "Array",
     "Assembled",
     "Cells",
+    "Check",
     "CompatibilityError",
+    "Coupler",
     "Dissipative",
     "Drawable",
     "Face",
     "FieldFunction",
+    "Free",
     "Fused",
     "GeometryError",
     "GlueSpace",
@@ -47,14 +58,20 @@ __all__ = [
     "Parameter",
     "Physics",
     "Plugin",
+    "PointSource",
     "Pointwise",
     "Ports",
     "Projection",
     "Resolved",
+    "Ricker",
+    "Rigid",
+    "Run",
     "Slot",
     "Sparse",
     "Stage",
     "Subdomain",
+    "System",
+    "check_subdomain",
     "create",
     "element_projection",
     "hookimpl",

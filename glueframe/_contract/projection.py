@@ -55,8 +55,8 @@ class MatrixProjection:
 
     modes: int
     degree: int
-    to_glue: Sparse = attrs.field(converter=sparse.csr_array)
-    from_glue: Sparse = attrs.field(converter=sparse.csr_array)
+    to_glue: Sparse
+    from_glue: Sparse
 
 
 def legendre(tau: Array, modes: int) -> Array:
@@ -78,6 +78,6 @@ def element_projection(points: Array, weights: Array, intervals: int) -> MatrixP
     return MatrixProjection(
         modes=len(points),
         degree=int(np.cumprod(exact).sum()) - 1,
-        to_glue=sparse.kron(each, to_glue),
-        from_glue=sparse.kron(each, from_glue),
+        to_glue=sparse.kron(each, to_glue, "csr"),
+        from_glue=sparse.kron(each, from_glue, "csr"),
     )

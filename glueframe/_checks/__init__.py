@@ -1,0 +1,1 @@
+"""The identities that stability rests on, measured with a few seeded probes."""

@@ -1,0 +1,120 @@
+"""A face's arrays, and the two promises of its projection."""
+
+import numpy as np
+from numpy.polynomial.legendre import leggauss
+from scipy import sparse
+
+from glueframe._checks.result import Check
+from glueframe._contract.arrays import Array
+from glueframe._contract.projection import legendre
+from glueframe._contract.subdomain import Face
+from glueframe._errors import CompatibilityError, place
+
+
+def check_face(name: str, face: Face, fields: int) -> list[Check]:
+    """Refuse arrays that do not fit, and a projection that is not H-compatible or as exact."""
+    _require_arrays(name, face, fields)
+    return [_compatibility(name, face), _exactness(name, face)]
+
+
+def at_node(face: Face, node: int) -> str:
+    return f"node {node}, {place(face.nodes[:, node])}"
+
+
+def _require_arrays(name: str, face: Face, fields: int) -> None:
+    nodes, ports = len(face.parameters), len(face.ports.impedance)
+    modes = (len(face.breakpoints) - 1) * face.projection.modes
+    for label, array, shape in (
+        ("parameters", face.parameters, (nodes,)),
+        ("nodes", face.nodes, (2, nodes)),
+        ("normals", face.normals, (2, nodes)),
+        ("weights", face.weights, (nodes,)),
+        ("jacobian", face.jacobian, (nodes,)),
+        ("ports.effort", face.ports.effort, (ports, fields, nodes)),
+        ("ports.flow", face.ports.flow, (ports, fields, nodes)),
+        ("ports.impedance", face.ports.impedance, (ports, nodes)),
+        ("projection.to_glue", face.projection.to_glue, (modes, nodes)),
+        ("projection.from_glue", face.projection.from_glue, (nodes, modes)),
+    ):
+        if np.shape(array) != shape:
+            raise CompatibilityError(f"{name}: {label} has shape {np.shape(array)}, not {shape}")
+        if not np.isfinite(array.data if sparse.issparse(array) else array).all():
+            raise CompatibilityError(f"{name}: {label} is not finite (it holds NaN or infinity)")
+    if not (np.diff(face.breakpoints) > 0).all():
+        raise CompatibilityError(f"{name}: its breakpoints must increase")
+    for rule, good in (
+        ("weights must be positive", face.weights > 0),
+        ("surface Jacobian must be positive", face.jacobian > 0),
+        ("impedance must not be negative", (face.ports.impedance >= 0).all(axis=0)),
+    ):
+        if not good.all():
+            raise CompatibilityError(f"{name}: its {rule}; see {at_node(face, int(good.argmin()))}")
+
+
+def _compatibility(name: str, face: Face) -> Check:
+    """H·from_glue = to_glueᵀ·M, entry by entry."""
+    norm = face.weights / face.jacobian
+    mass = np.repeat(np.diff(face.breakpoints), face.projection.modes)
+    back = sparse.csr_array(face.projection.from_glue)
+    adjoint = sparse.csr_array(face.projection.to_glue.T, copy=True)
+    adjoint.data *= mass[adjoint.indices] / np.repeat(norm, np.diff(adjoint.indptr))
+    misses = (back - adjoint).tocoo()
+    residual = np.abs(misses.data).max(initial=0) / np.abs(back.data).max(initial=1e-300)
+    return Check(name, "H-compatibility", residual, 1e-11)._require(
+        lambda: (
+            "H·from_glue must equal to_glueᵀ·M, where H = weights/jacobian; they differ most "
+            f"at {at_node(face, misses.row[np.abs(misses.data).argmax()])}"
+        )
+    )
+
+
+def _exactness(name: str, face: Face) -> Check:
+    """Each row of both matrices, on the monomials centred on that row and scaled to its interval.
+
+    A polynomial over the whole face would not do: on a fine grid all are nearly exact.
+    """
+    modes, degree = face.projection.modes, face.projection.degree
+    starts, widths = face.breakpoints[:-1], np.diff(face.breakpoints)
+    points, weights = leggauss(modes + degree + 1)
+    tau, basis = (points + 1) / 2, legendre((points + 1) / 2, modes).T * weights / 2
+    powers = np.arange(degree + 1)[:, None]
+
+    forth = sparse.coo_array(face.projection.to_glue)
+    interval = forth.row // modes
+    terms = (
+        forth.data * ((face.parameters[forth.col] - starts[interval]) / widths[interval]) ** powers
+    )
+    wanted = np.tile(tau**powers @ basis.T, len(widths))
+    to_misses = _row_misses(forth.row, terms, wanted)
+
+    back = sparse.coo_array(face.projection.from_glue)
+    interval, mode = np.divmod(back.col, modes)
+    scale = widths[np.searchsorted(face.breakpoints[1:-1], face.parameters)][back.row]
+    t = (starts[interval] - face.parameters[back.row] + tau[:, None] * widths[interval]) / scale
+    moments, terms = basis[mode].T * back.data, np.empty((degree + 1, back.nnz))
+    for power in range(degree + 1):
+        terms[power], moments = moments.sum(axis=0), moments * t
+    from_misses = _row_misses(back.row, terms, (powers == 0) * np.ones(len(face.parameters)))
+
+    def diagnose() -> str:
+        misses = np.hstack([from_misses, to_misses])
+        power = int((misses.max(axis=1) > 1e-9).argmax())
+        row = int(misses[power].argmax()) - len(face.parameters)
+        where = (
+            f"to_glue fails on interval {row // modes}"
+            if row >= 0
+            else f"from_glue fails at {at_node(face, row + len(face.parameters))}"
+        )
+        return f"its projection claims degree {degree}, but at degree {power} {where}"
+
+    residual = max(to_misses.max(initial=0), from_misses.max(initial=0))
+    return Check(name, "claimed exactness", residual, 1e-9)._require(diagnose)
+
+
+def _row_misses(rows: np.ndarray, terms: Array, wanted: Array) -> Array:
+    """By how much each row's sum of terms misses, for each power, relative to its terms."""
+    misses = np.zeros(wanted.shape)
+    for power, each in enumerate(terms):
+        total, size = (np.bincount(rows, part, wanted.shape[1]) for part in (each, np.abs(each)))
+        misses[power] = np.abs(total - wanted[power]) / np.maximum(size, 1)
+    return misses

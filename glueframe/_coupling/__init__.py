@@ -1,0 +1,1 @@
+"""From matched faces and boundary conditions to one sparse matrix of penalties."""
