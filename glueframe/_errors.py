@@ -1,6 +1,7 @@
 """Every way in which glueframe refuses, or warns."""
 
 from collections.abc import Iterable
+from typing import SupportsFloat
 
 
 class GlueframeError(Exception):
@@ -25,6 +26,6 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> GlueframeError:
     return GlueframeError(f"unknown {kind} {name!r}; the known ones are: {listed}")
 
 
-def place(xy: Iterable[float]) -> str:
+def place(xy: Iterable[SupportsFloat]) -> str:
     """A point in a message, with digits enough for map coordinates."""
     return "({:.8g}, {:.8g})".format(*xy)

@@ -5,6 +5,7 @@ from typing import cast
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.tri import Triangulation
 
 from glueframe._contract.arrays import Array, Indices
 from glueframe._contract.capabilities import Cells, Drawable
@@ -31,7 +32,12 @@ def field(system: System, u: Array, name: str) -> Axes:
     for cells, values in shown:
         x, y = cells.points
         colours = ax.tripcolor(
-            x, y, _triangles(cells), values, shading="gouraud", cmap="RdBu_r", vmin=-top, vmax=top
+            Triangulation(x, y, _triangles(cells)),
+            values,
+            shading="gouraud",
+            cmap="RdBu_r",
+            vmin=-top,
+            vmax=top,
         )
     for subdomain in system.subdomains.values():
         for face in subdomain.faces.values():

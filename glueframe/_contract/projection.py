@@ -49,14 +49,18 @@ class GlueSpace(Protocol):
         """Their positive weights, which integrate products of two such polynomials exactly."""
 
 
+def _as_sparse(matrix: Sparse | Array) -> Sparse:
+    return sparse.csr_array(matrix)
+
+
 @attrs.frozen(eq=False)
 class MatrixProjection:
-    """A `Projection` that is given by its two matrices."""
+    """A `Projection` that is given by its two matrices, dense or sparse."""
 
     modes: int
     degree: int
-    to_glue: Sparse
-    from_glue: Sparse
+    to_glue: Sparse = attrs.field(converter=_as_sparse)
+    from_glue: Sparse = attrs.field(converter=_as_sparse)
 
 
 def legendre(tau: Array, modes: int) -> Array:
@@ -78,6 +82,6 @@ def element_projection(points: Array, weights: Array, intervals: int) -> MatrixP
     return MatrixProjection(
         modes=len(points),
         degree=int(np.cumprod(exact).sum()) - 1,
-        to_glue=sparse.kron(each, to_glue, "csr"),
-        from_glue=sparse.kron(each, from_glue, "csr"),
+        to_glue=sparse.kron(each, to_glue),
+        from_glue=sparse.kron(each, from_glue),
     )

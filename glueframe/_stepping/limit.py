@@ -18,11 +18,11 @@ from glueframe._stepping.runge_kutta import LowStorage
 from glueframe._stepping.stages import Stages
 
 _STEPS = 48
-_GROWTH = 1.6
+GROWTH = 1.6
 #: d log growth/d log dt at the edge of the stability region is near this in every direction.
 _SLOPE = 7.0
-#: The stability region holds the set of growth `_GROWTH`, scaled by this.
-SHRINK = 0.9
+#: The stability region holds the set of growth `GROWTH`, scaled by this.
+SHRINK = 0.89
 #: Covers modes close to the limit, which the steps have not had time to tell apart.
 _MARGIN = 0.94
 
@@ -60,7 +60,7 @@ def step_limit(scheme: Scheme, method: LowStorage) -> StepLimit:
     for _ in range(_STEPS):
         stages.start(u)
         method.step(stages, 0.0, u, carry, dt)
-        excess = math.log(normalise() / _GROWTH) / _SLOPE
+        excess = math.log(normalise() / GROWTH) / _SLOPE
         estimates.append(math.log(dt) - excess)
         dt *= math.exp(-0.6 * excess)
 
