@@ -3,5 +3,6 @@
 from glueframe_sbp._line._families import ORDERS, minimum_cells
 from glueframe_sbp._line._operator import Operator, operator
 from glueframe_sbp._line._projection import projection
+from glueframe_sbp._line._stencils import stencils
 
-__all__ = ["ORDERS", "Operator", "minimum_cells", "operator", "projection"]
+__all__ = ["ORDERS", "Operator", "minimum_cells", "operator", "projection", "stencils"]

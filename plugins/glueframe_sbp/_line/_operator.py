@@ -35,14 +35,14 @@ class Operator:
 
     def derivative(self, cells: int) -> gf.Sparse:
         """D, shaped (cells + 1, cells + 1)."""
-        r, q = len(self.weights), len(self.interior)
+        r, q, inner = len(self.weights), len(self.interior), self._inner_rows(cells)
         near, far = sparse.coo_array(self.closure), sparse.coo_array(-self.closure[::-1, ::-1])
         near.resize(r, cells + 1)
         far = sparse.hstack([sparse.coo_array((r, cells + 1 - r - q)), far])
         stencil = np.concatenate([-self.interior[::-1], [0], self.interior])
         middle = sparse.diags_array(
             list(stencil), offsets=range(-q, q + 1), shape=(cells + 1, cells + 1), format="csr"
-        )[r : r + self._inner_rows(cells)]
+        )[r : r + inner]
         return sparse.csr_array(sparse.vstack([near, middle, far]))
 
     def _inner_rows(self, cells: int) -> int:
