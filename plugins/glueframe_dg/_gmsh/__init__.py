@@ -1,0 +1,5 @@
+"""Gmsh's MSH files, versions 2.2 and 4.1, as ASCII or binary."""
+
+from glueframe_dg._gmsh.read import read_gmsh
+
+__all__ = ["read_gmsh"]

@@ -1,0 +1,46 @@
+"""The reader's entrance."""
+
+import os
+from pathlib import Path
+
+import glueframe as gf
+from glueframe_dg._gmsh import version2, version4
+from glueframe_dg._gmsh.assemble import assembled
+from glueframe_dg._gmsh.sections import Sections
+from glueframe_dg._mesh import Mesh
+
+
+def read_gmsh(path: str | os.PathLike[str], *, encoding: str | None = None) -> Mesh:
+    """The triangles of a Gmsh file: MSH 2.2 or 4.1, ASCII or binary, of order 1 to 10.
+
+    Physical curves become `mesh.edges`, and physical surfaces `mesh.regions`. A group without a
+    name goes by its number, as a string.
+
+    Args:
+        path: the file.
+        encoding: the code page of the groups' names, for a file that is not in Unicode.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise gf.GlueframeError(f"read_gmsh needs the path of a file, not {path!r:.60}")
+    try:
+        "".encode("utf-8" if encoding is None else encoding)
+    except (LookupError, TypeError, ValueError):
+        raise gf.GlueframeError(
+            f"unknown encoding {encoding!r}; use a name that Python knows, such as 'cp1252'"
+        ) from None
+    try:
+        sections = Sections.of(_bytes(Path(path)), encoding)
+        contents = version2.contents if sections.version == 2 else version4.contents
+        return assembled(contents(sections), sections.names())
+    except gf.GlueframeError as error:
+        raise type(error)(f"cannot read {path}: {error}") from None
+
+
+def _bytes(path: Path) -> bytes:
+    try:
+        if not path.is_file():
+            cause = "it is not a regular file" if path.exists() else "no such file exists"
+            raise gf.GlueframeError(f"{cause}; check the path ({path.absolute()})")
+        return path.read_bytes()
+    except OSError as error:
+        raise gf.GlueframeError(f"{error.strerror}; check the path and its permissions") from None
