@@ -105,11 +105,15 @@ def test_source_is_a_high_derivative(order):
         sources = integrals
 
 
-@pytest.mark.parametrize("position", [0, 0.3, 1, 2.5, 7, 20.5, 60.2])
+@pytest.mark.parametrize("position", [0, 0.3, 1, 2.5, 7, "inside"])
 def test_source_keeps_the_order_of_the_scheme(order, position):
-    coarse, fine = (source_error(order, cells, position) for cells in (2400, 4800))
-    print("RATE", order, position, coarse, np.log2(coarse / fine))
-    assert np.log2(coarse / fine) > order // 2 + 0.0
+    """The closure of order 8 reaches its rate only on fine grids, wherever the source is."""
+    grids = np.array([600, 2400, 4800] if order != 8 else [600, 9600, 19200])
+    errors = np.array(
+        [source_error(order, n, n / 20 + 0.37 if position == "inside" else position) for n in grids]
+    )
+    assert np.log2(errors[1] / errors[2]) > order // 2 + 0.7
+    assert errors[0] < {2: 0.25, 4: 9e-3, 6: 6e-3, 8: 8e-4, 10: 4e-4}[order]
 
 
 def test_source_on_one_node_would_not_converge(order):

@@ -88,7 +88,7 @@ def _waves(operator: Operator, derivative: gf.Array) -> tuple[np.ndarray, np.nda
         equations = np.vstack([identity[middle], (derivative - 1j * omega * identity)[1:-1]])
         values = np.array([np.exp(1j * k), sawtooth]) ** middle[:, None]
         pairs.append(np.linalg.solve(equations, identity[:, :2] @ values))
-    smooth, rough = np.moveaxis(pairs, -1, 0)
+    smooth, rough = np.transpose(pairs, (2, 0, 1))
     return smooth, rough
 
 

@@ -4,12 +4,12 @@ from fractions import Fraction
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 Exact: TypeAlias = NDArray[np.object_]
 
 
-def exact(values: ArrayLike) -> Exact:
+def exact(values: np.ndarray | list) -> Exact:
     """Integers or floats as the fractions that they are."""
     return np.vectorize(Fraction, otypes=[object])(np.asarray(values).astype(object))
 
