@@ -1,0 +1,90 @@
+"""From points of the plane back to the square."""
+
+from functools import cached_property
+
+import attrs
+import numpy as np
+from scipy.spatial import KDTree
+
+import glueframe as gf
+from glueframe_sbp._geometry.chart import EPS, image
+from glueframe_sbp._geometry.grid import SIDES, Grid, jacobian
+
+_SEEDS = 128
+# The nearest seed may lie across a slit or the seam of an annulus, so others get their turn.
+_NEIGHBOURS = (1, 2, 3, 5, 9, 17, 33)
+
+
+@attrs.frozen(eq=False)
+class Inverse:
+    """Newton's method on a grid's mapping, kept within the square and started from nearby seeds."""
+
+    grid: Grid
+
+    def __call__(self, points: gf.Array) -> gf.Array:
+        """(a, b) of points shaped (2, points); NaN for those outside the block."""
+        reference = np.full(points.shape, np.nan)
+        low, high = self._box
+        pending = np.flatnonzero(((low <= points) & (points <= high)).all(axis=0))
+        for rank in _NEIGHBOURS:
+            if not len(pending) or rank > self._seeds[1].n:
+                break
+            seeds, tree = self._seeds
+            targets = points[:, pending]
+            nearest = tree.query(targets.T, k=[rank])[1][:, 0]
+            found = self._newton(seeds[:, nearest], targets)
+            hit = np.hypot(*(image(self.grid.mapping, found) - targets)) <= self._tolerance
+            reference[:, pending[hit]] = found[:, hit]
+            pending = pending[~hit]
+        return reference
+
+    @cached_property
+    def _box(self) -> tuple[gf.Array, gf.Array]:
+        """Corners of a box about the outline, with room for it to bulge between nodes."""
+        sides = [self.grid.points(self.grid.side(face)) for face in SIDES]
+        room = max(np.abs(np.diff(side)).max() for side in sides)
+        outline = np.hstack(sides)
+        return outline.min(axis=1)[:, None] - room, outline.max(axis=1)[:, None] + room
+
+    @cached_property
+    def _seeds(self) -> tuple[gf.Array, KDTree]:
+        """The centres of a coarse grid's cells in the square, and a tree of their images."""
+        counts = [min(cells, _SEEDS) for cells in self.grid.cells]
+        seeds = np.reshape(np.meshgrid(*((2 * np.arange(n) + 1) / n - 1 for n in counts)), (2, -1))
+        return seeds, KDTree(image(self.grid.mapping, seeds).T)
+
+    @property
+    def _rounding(self) -> float:
+        return 2 * EPS * float(self.grid.tangents.magnitude.max())
+
+    @property
+    def _tolerance(self) -> float:
+        """How far outside the outline a point still counts as on it."""
+        return 1e-8 * abs(self.grid.area) ** 0.5 + 16 * self._rounding
+
+    def _newton(self, reference: gf.Array, targets: gf.Array) -> gf.Array:
+        """Where the iteration ends: at the preimage, or on the outline for a target beyond it."""
+        mapping = self.grid.mapping
+        moving = np.arange(targets.shape[1])
+        for iteration in range(40):
+            start = reference[:, moving]
+            here = image(mapping, start)
+            miss = targets[:, moving] - here
+            # A rough derivative only slows the iteration: it does not move the root.
+            inwards = np.copysign(1e-6, -start)
+            nudged = (start + inwards * axis[:, None] for axis in np.eye(2))
+            tangents = np.array([image(mapping, n) - here for n in nudged]) / inwards[:, None]
+            cramer = [jacobian(np.array(m)) for m in ((miss, tangents[1]), (tangents[0], miss))]
+            with np.errstate(all="ignore"):
+                step = np.nan_to_num(np.array(cramer) / jacobian(tangents))
+            # A shrinking reach breaks the cycles that an inflection or a kink can set up.
+            reach = 0.5 * 0.85**iteration
+            reference[:, moving] = end = np.clip(start + np.clip(step, -reach, reach), -1, 1)
+            moved = np.abs(end - start).max(axis=0)
+            distance = np.hypot(*miss)
+            stuck = moved <= 1e-4 * np.abs(step).max(axis=0)
+            stuck &= distance > 1e3 * self._tolerance
+            moving = moving[(moved > 1e-14) & (distance > self._rounding) & ~stuck]
+            if not len(moving):
+                break
+        return reference
