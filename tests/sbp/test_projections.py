@@ -88,3 +88,10 @@ def test_published_pair_is_exact_to_its_degree(order):
     pair = published_projection(order, 40)
     for degree in range(pair.degree + 1):
         assert max(map(np.max, errors(pair, monomial(degree)))) < 1e-10
+
+
+def test_refuses_what_has_no_operator(order):
+    with pytest.raises(gf.GlueframeError, match=f"one of .*, not {order + 1}"):
+        projection(order + 1, 40)
+    with pytest.raises(gf.GlueframeError, match=f"needs {minimum_cells(order)} cells"):
+        projection(order, minimum_cells(order) - 1)

@@ -14,7 +14,7 @@ class Family:
         rows: the rows of D at one end that are not the central stencil.
         projection_rows: the same for the projection from the glue.
         stencil_width: the nodes of a point stencil. Its conditions take 3q + 1. Orders 4 and 8
-            have three more, which cut the error of a source on the boundary threefold.
+            have three more, which cut the error of a source on the boundary about threefold.
         free: the values given to entries (i, j) of Q, and to (i, i) for the weight H_i.
     """
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 import glueframe as gf
-from glueframe_sbp._line._families import minimum_cells
+from glueframe_sbp._line._families import ORDERS, minimum_cells
 from glueframe_sbp._line._table import stored
 
 
@@ -54,6 +54,8 @@ class Operator:
 @cache
 def operator(order: int) -> Operator:
     """The operator with this interior order, one of `ORDERS`."""
+    if order not in ORDERS:
+        raise gf.GlueframeError(f"order must be one of {ORDERS}, not {order!r}")
     table = stored(order)
     return Operator(
         order=order,
