@@ -1,15 +1,15 @@
 """A curvilinear block as a `gf.Subdomain`, with every capability."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
-from typing import Any
+from typing import cast
 
 import attrs
 import numpy as np
 from scipy import sparse
 
 import glueframe as gf
-from glueframe_sbp import _arguments, _assembly, _line
+from glueframe_sbp import _arguments, _assembly, _kernel, _line
 from glueframe_sbp._faces import Terminal, build_face
 from glueframe_sbp._geometry.chart import Chart, place
 from glueframe_sbp._geometry.grid import SIDES, Grid
@@ -67,7 +67,7 @@ class Block:
 
     def volume(self, u: gf.Array, upwind: float = 1.0) -> gf.Array:
         """du/dt without the faces' terms. A block has no inner fluxes, so `upwind` is idle."""
-        return self._matrix @ self._nodal(u).ravel()
+        return _kernel.volume(self._operands, self._nodal(u))
 
     def trace(self, face: str, u: gf.Array) -> tuple[gf.Array, gf.Array]:
         terminal = self._terminal(face)
@@ -83,8 +83,7 @@ class Block:
 
     def inner(self, u: gf.Array, v: gf.Array) -> float:
         """Σ H_i H_j J uᵀM v over the nodes."""
-        mass = np.linalg.inv(self._medium.response(np.arange(self._grid.size), self._norms).T)
-        return float(np.einsum("nfg,fn,gn->n", mass, self._nodal(u), self._nodal(v)).sum())
+        return _kernel.inner(self._operands, self._nodal(u), self._nodal(v))
 
     def sample(self, fn: gf.FieldFunction) -> gf.Array:
         """The values of a function at the nodes."""
@@ -95,7 +94,11 @@ class Block:
                 u[self.fields.index(name), nodes] = _arguments.finite(name, values, x, y)
         return u.ravel()
 
-    # gf.Assembled
+    # gf.Fused and gf.Assembled
+
+    @staticmethod
+    def fuse(slots: Sequence[gf.Slot], upwind: float = 1.0) -> gf.Stage:
+        return _kernel.Stage([cast(Block, slot.subdomain)._operands for slot in slots], slots)
 
     def volume_matrix(self, upwind: float = 1.0) -> gf.Sparse:
         return _assembly.volume_matrix(self._medium, self.physics.coupling, self.order)
@@ -186,8 +189,9 @@ class Block:
         }
 
     @cached_property
-    def _matrix(self) -> Any:
-        return self.volume_matrix()
+    def _operands(self) -> _kernel.Operands:
+        terminals = list(self._terminals.values())
+        return _kernel.Operands.of(self._medium, terminals, self.physics.coupling, self.order)
 
     def _terminal(self, face: str) -> Terminal:
         if face not in SIDES:
