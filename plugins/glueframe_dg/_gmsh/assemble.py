@@ -113,7 +113,8 @@ def _grouped(
     blocks: Iterable[tuple[tuple[int, ...], gf.Indices]],
 ) -> dict[str, gf.Indices]:
     """The members of each group by name, or by number if it has none. Namesakes are one group."""
-    by_tag, by_name = defaultdict(list), defaultdict(list)
+    by_tag: dict[int, list[gf.Indices]] = defaultdict(list)
+    by_name: dict[str, list[gf.Indices]] = defaultdict(list)
     for tags, members in blocks:
         for tag in tags:
             by_tag[tag].append(members)

@@ -15,8 +15,9 @@ import glueframe as gf
 class Numbers(ABC):
     """A cursor. The kinds of number are "i" for an int, "s" for a size or tag, "d" for a double."""
 
-    def __init__(self, section: str) -> None:
+    def __init__(self, section: str, length: int) -> None:
         self.section = section
+        self.length = length
         self.at = 0
 
     @abstractmethod
@@ -35,9 +36,13 @@ class Numbers(ABC):
     def finish(self) -> None:
         """Refuses what the section's counts left unread."""
 
+    @property
+    def exhausted(self) -> bool:
+        return self.at == self.length
+
     def record(self, kinds: str) -> list:
         """One number of each kind."""
-        return [column.item() for column in self.columns(1, kinds, "more record")]
+        return [column.item() for column in self.columns(1, kinds, "")]
 
     def array(self, count: int, kind: str, what: str) -> np.ndarray:
         """`count` numbers of one kind."""
@@ -48,11 +53,14 @@ class Numbers(ABC):
             f"${self.section} {fault}; the file is truncated or damaged, so copy or export it again"
         )
 
-    def claim(self, count: int, width: int, total: int, what: str) -> int:
-        """Steps over `count` records of a width, if `total` has room, and returns their start."""
-        if not 0 <= count * width <= total - self.at:
+    def claim(self, count: int, width: int, what: str) -> int:
+        """Steps over `count` records of a width, if there is room, and returns their start."""
+        if not 0 <= count * width <= self.length - self.at:
+            room = (self.length - self.at) // width
             raise self.damaged(
-                f"claims {count} {what}, but can hold only {(total - self.at) // width} more"
+                f"claims {count} {what}, but can hold only {room}"
+                if what
+                else "claims more than it holds"
             )
         start, self.at = self.at, self.at + count * width
         return start
@@ -62,13 +70,13 @@ class Text(Numbers):
     """Numbers between any white space."""
 
     def __init__(self, section: str, body: bytes) -> None:
-        super().__init__(section)
+        self.words = body.split()
+        super().__init__(section, len(self.words))
         if b"_" in body:  # Python would read 1_0 as ten
             raise self.damaged("has '_' among its numbers")
-        self.words = body.split()
 
     def columns(self, count: int, kinds: str, what: str) -> list[np.ndarray]:
-        start = self.claim(count, len(kinds), len(self.words), what)
+        start = self.claim(count, len(kinds), what)
         return [
             self._parsed(self.words[start + k : self.at : len(kinds)], kind)
             for k, kind in enumerate(kinds)
@@ -99,14 +107,14 @@ class Binary(Numbers):
     """Packed numbers in a byte order, "<" or ">", with sizes of a width."""
 
     def __init__(self, section: str, body: bytes, order: str, width: int) -> None:
-        super().__init__(section)
         # The line end before $End is no part of the data.
         self.body = body.removesuffix(b"\n")
+        super().__init__(section, len(self.body))
         self.types = {"i": f"{order}i4", "s": f"{order}i{width}", "d": f"{order}f8"}
 
     def columns(self, count: int, kinds: str, what: str) -> list[np.ndarray]:
         record = np.dtype([(f"f{k}", self.types[kind]) for k, kind in enumerate(kinds)])
-        start = self.claim(count, record.itemsize, len(self.body), what)
+        start = self.claim(count, record.itemsize, what)
         table = np.frombuffer(self.body, record, count, start)
         return [
             table[f"f{k}"].astype(np.float64 if kind == "d" else np.int64)

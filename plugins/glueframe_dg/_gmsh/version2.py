@@ -26,7 +26,10 @@ def _nodes(numbers: Numbers) -> tuple[gf.Indices, gf.Array]:
 
 def _parametric_nodes(numbers: Numbers) -> tuple[gf.Indices, gf.Array]:
     tags, xyz = [], []
-    for _ in range(numbers.heading()):
+    claimed = numbers.heading()
+    for found in range(claimed):
+        if numbers.exhausted:
+            raise numbers.damaged(f"claims {claimed} nodes, but holds {found}")
         tag, *place, dimension, _ = numbers.record("idddii")
         numbers.array(dimension if dimension in (1, 2) else 0, "d", "parameters")
         tags.append(tag)

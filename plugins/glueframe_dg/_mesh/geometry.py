@@ -1,6 +1,7 @@
 """The map of each triangle: an affine part, and for a curved one a polynomial offset from it."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import attrs
 import numpy as np
@@ -34,10 +35,10 @@ class Geometry:
     curved: gf.Indices = attrs.Factory(lambda: np.empty(0, np.intp))
     offsets: gf.Array = attrs.Factory(lambda: np.empty((2, 0, 3)))
 
-    @property
+    @cached_property
     def rounding(self) -> float:
         """A distance that the coordinates cannot resolve."""
-        return 8 * EPSILON * float(np.abs(self.points).max())
+        return 8 * EPSILON * float(np.abs(self.points[self.triangles]).max())
 
     def map(self, triangles: gf.Indices, r: gf.Array, s: gf.Array) -> gf.Array:
         """(2, triangles, points), for r and s shaped (points,) or (triangles, points)."""

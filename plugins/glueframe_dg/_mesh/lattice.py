@@ -42,7 +42,7 @@ def gradient(degree: int, r: gf.Array, s: gf.Array) -> gf.Array:
 
 
 def _factors(degree: int, r: gf.Array, s: gf.Array) -> tuple[gf.Array, gf.Array]:
-    """Each Lagrange polynomial is Π_k binomial(degree · λ_k, n_k): those three, and their slopes."""
+    """A Lagrange polynomial is Π_k binomial(degree · λ_k, n_k): the three, and their slopes."""
     scaled = degree * np.array([1 - r - s, r, s])
     value, slope = np.ones((degree + 1, *scaled.shape)), np.zeros((degree + 1, *scaled.shape))
     for n in range(degree):

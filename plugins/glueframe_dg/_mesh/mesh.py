@@ -204,7 +204,7 @@ class Mesh:
         return self._geometry.jacobian(np.asarray(triangles, np.intp), *np.broadcast_arrays(r, s))
 
     def _subset(self, triangles: gf.Indices, cut: Mapping[str, gf.Indices]) -> "Mesh":
-        """The mesh of some triangles, in their order, with new edge groups of the sides in `cut`."""
+        """The mesh of some triangles, in their order; `cut` gives the sides of new edge groups."""
         vertices, corners = np.unique(self.triangles[triangles], return_inverse=True)
         number = np.full(len(self), -1)
         number[triangles] = np.arange(len(triangles))

@@ -18,6 +18,8 @@ DEGREE = 10
 REACH = 1 / 3
 #: The part of an edge's length by which it may miss the curve in the end.
 MISFIT = 2e-3
+#: The most sweeps for spacing the nodes of an edge; each gains a digit or more.
+SWEEPS = 16
 
 
 def snapped(
@@ -52,13 +54,13 @@ def _landed(geometry: Geometry, pairs: gf.Indices, target: Target) -> gf.Array:
     size = np.full(len(vertices), np.inf)
     np.minimum.at(size, local, np.repeat(lengths, 2))
     old = geometry.points[vertices].T
-    new = target.project(old)
+    new = target.closest(old, geometry.rounding)
     _check_reach(old, new, size, target)
 
     # An edge cannot turn a corner, so a vertex goes far to reach one. But a chain may well end
     # short of the curve's end, and goes there only if that is within the mesh's own error.
     error = np.clip(3 * np.hypot(*(new - old)).max(), size / 100, REACH * size)
-    corners, loose_ends = target.landmarks(geometry.rounding)
+    corners, loose_ends = target.landmarks(probe=size.min() / 50)
     tree = KDTree(old.T)
     for marks, reach in ((loose_ends, 0.0), (corners, REACH * size)):
         distance, vertex = tree.query(marks.T)
@@ -89,11 +91,14 @@ def _followed(geometry: Geometry, sides: gf.Indices, target: Target) -> gf.Array
 
     # Relative to each start, so that large coordinates cost no digits.
     nodes = chord * (1 + ξ) / 2 + offsets @ interpolation(even, ξ)
-    for sweep in range(6):
+    for sweep in range(SWEEPS):
         old = start + (_evenly_spaced(nodes, ξ) if sweep else nodes)[..., 1:-1]
         new = target.project(old)
         _check_reach(old, new, lengths, target)
+        change = np.hypot(*(new - start - nodes[..., 1:-1]))
         nodes[..., 1:-1] = new - start
+        if (change <= geometry.rounding + 1e-13 * lengths).all():
+            break
 
     between = start + nodes @ interpolation(ξ, (ξ[1:] + ξ[:-1]) / 2)
     misfit = np.hypot(*(target.project(between) - between))

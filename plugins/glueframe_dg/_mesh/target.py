@@ -34,7 +34,8 @@ class Piece:
                 xy = np.array([np.broadcast_to(x, t.shape), np.broadcast_to(y, t.shape)], float)
             except (TypeError, ValueError) as error:
                 raise gf.GeometryError(
-                    f"the curve must take an array t and return (x, y), each shaped like t ({error})"
+                    f"the curve must take an array t and return two like it, (x, y) ({error})"
+                    f"{self.hint}"
                 ) from error
         bad = ~(np.abs(xy) < LARGEST).all(axis=0)
         if bad.any():
@@ -133,18 +134,42 @@ class Target:
             low, high = np.where(ahead, middle, low), np.where(ahead, high, middle)
         return xy.reshape(points.shape)
 
-    def landmarks(self, rounding: float) -> tuple[gf.Array, gf.Array]:
-        """The corners between intervals, and the loose ends, each shaped (2, k)."""
+    def closest(self, points: gf.Array, rounding: float) -> gf.Array:
+        """`project`, slid until the way there is normal to the curve, and not just to a chord."""
+        feet = self.project(points)
+        for _ in range(8):
+            away = points - feet
+            step = 1e-2 * np.array([-away[1], away[0]])
+            ahead, behind = self.project(np.stack([feet + step, feet - step], axis=1)).swapaxes(
+                0, 1
+            )
+            tangent = _unit(ahead - behind)
+            slide = (away * tangent).sum(axis=0)
+            if np.abs(slide).max() <= rounding:
+                break
+            feet = self.project(feet + slide * tangent)
+        return feet
+
+    def landmarks(self, probe: float) -> tuple[gf.Array, gf.Array]:
+        """The corners between intervals, and the loose ends, each shaped (2, k).
+
+        The direction at an interval's end is taken from two points, about a distance `probe` in.
+        """
         start, stop = np.hstack([[piece.start, piece.stop] for piece in self.pieces])
         owner = np.repeat(np.arange(len(self.pieces)), [len(p.start) for p in self.pieces])
         owner, t = np.tile(owner, 2), np.append(start, stop)
-        step = 1e-3 * np.append(stop - start, start - stop)
-        ends = self._at(owner, t)
-        near, far = (self._at(owner, t + k * step) - ends for k in (1, 2))
-        inward = _unit(2 * _unit(near) - _unit(far))
+        ends, step = self._at(owner, t), np.append(stop - start, start - stop) / 7
+        for _ in range(48):
+            far = self._at(owner, t + step) - ends
+            if (np.hypot(*far) <= probe).all():
+                break
+            step = np.where(np.hypot(*far) > probe, step / 2, step)
+        near = self._at(owner, t + step / 2) - ends
+        # Secants turn in proportion to their length, so this extrapolates to the tangent.
+        inward = _unit(np.hypot(*far) * _unit(near) - np.hypot(*near) * _unit(far))
         distance, other = KDTree(ends.T).query(ends.T, k=2)
         other = np.where(other[:, 0] == np.arange(len(t)), other[:, 1], other[:, 0])
-        joined = distance[:, 1] <= rounding + np.hypot(*near)
+        joined = distance[:, 1] <= probe / 10
         turns = np.hypot(*(inward + inward[:, other])) > CORNER
         return ends[:, joined & turns], ends[:, ~joined]
 

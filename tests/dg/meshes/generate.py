@@ -1,0 +1,65 @@
+"""Writes the meshes in this folder. It needs the gmsh package, which the tests do not.
+
+The model is a half disc of radius 1, drawn clockwise, on the rectangle [−1, 1] × [−1, 0].
+"""
+
+from pathlib import Path
+
+import gmsh
+
+FILES = {
+    "v22_ascii": {"MshFileVersion": 2.2},
+    "v22_binary": {"MshFileVersion": 2.2, "Binary": 1},
+    "v22_parametric": {"MshFileVersion": 2.2, "SaveParametric": 1},
+    "v22_parametric_binary": {"MshFileVersion": 2.2, "SaveParametric": 1, "Binary": 1},
+    "v22_partitioned": {"MshFileVersion": 2.2, "NbPartitions": 3},
+    "v41_ascii": {},
+    "v41_binary": {"Binary": 1},
+    "v41_parametric_binary": {"SaveParametric": 1, "Binary": 1},
+    "v41_partitioned": {"NbPartitions": 3},
+    "v41_partitioned_binary": {"NbPartitions": 3, "PartitionCreateGhostCells": 1, "Binary": 1},
+    "v41_save_all": {"SaveAll": 1},
+    "order10": {"ElementOrder": 10, "Binary": 1},
+    "refused_v1": {"MshFileVersion": 1, "ElementOrder": 1},
+    "refused_v40": {"MshFileVersion": 4.0, "ElementOrder": 1},
+    "refused_quadrilaterals": {"RecombineAll": 1, "ElementOrder": 1},
+    "refused_incomplete": {"ElementOrder": 3, "SecondOrderIncomplete": 1},
+}
+
+
+def draw():
+    geo = gmsh.model.geo
+    centre, east, top, west, low_west, low_east = (
+        geo.addPoint(x, y, 0) for x, y in [(0, 0), (1, 0), (0, 1), (-1, 0), (-1, -1), (1, -1)]
+    )
+    arcs = [geo.addCircleArc(west, centre, top), geo.addCircleArc(top, centre, east)]
+    seam, left, floor, right = (
+        geo.addLine(a, b)
+        for a, b in [(east, west), (west, low_west), (low_west, low_east), (low_east, east)]
+    )
+    cap = geo.addPlaneSurface([geo.addCurveLoop([*arcs, seam])])
+    base = geo.addPlaneSurface([geo.addCurveLoop([seam, left, floor, right])])
+    for curves, nodes in [([*arcs, seam, floor], 3), ([left, right], 2)]:
+        for curve in curves:
+            geo.mesh.setTransfiniteCurve(curve, nodes)
+    geo.synchronize()
+    gmsh.model.addPhysicalGroup(1, arcs, 1, "voûte")
+    gmsh.model.addPhysicalGroup(1, [seam], 2, "seam")
+    gmsh.model.addPhysicalGroup(1, [*arcs, -floor], 7)
+    gmsh.model.addPhysicalGroup(2, [cap], 1, "cap")
+    gmsh.model.addPhysicalGroup(2, [base], 2, "base rock")
+    gmsh.model.addPhysicalGroup(2, [cap, -base], 3, "all")
+
+
+if __name__ == "__main__":
+    for name, options in FILES.items():
+        gmsh.initialize()
+        gmsh.option.setNumber("General.Terminal", 0)
+        for option, value in ({"ElementOrder": 2, "MeshSizeMin": 2} | options).items():
+            gmsh.option.setNumber(f"Mesh.{option}", value)
+        draw()
+        gmsh.model.mesh.generate(2)
+        if "NbPartitions" in options:
+            gmsh.model.mesh.partition(options["NbPartitions"])
+        gmsh.write(str(Path(__file__).with_name(f"{name}.msh")))
+        gmsh.finalize()

@@ -1,0 +1,53 @@
+"""Files from outside the project, each against the index beside it."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import glueframe as gf
+from glueframe_dg._gmsh import read_gmsh
+
+CORPUS = Path(__file__).parents[3] / "shared" / "meshes"
+CAUSES = {
+    "the file is cut short": "cut short",
+    "quadrilaterals, not triangles": "quadrilaterals",
+    "a 3-D mesh": "3-D",
+    "no triangles": "no triangles",
+    "an empty file": "file is empty",
+}
+
+
+def indexed(folder):
+    index = CORPUS / folder / "index.json"
+    if not index.exists():
+        return [pytest.param(None, None, marks=pytest.mark.skip(reason=f"{index} is absent"))]
+    entries = json.loads(index.read_text(encoding="utf-8"))
+    return [pytest.param(index.parent / name, entry, id=name) for name, entry in entries.items()]
+
+
+@pytest.mark.parametrize(("path", "entry"), indexed("generated"))
+def test_one_geometry_saved_in_many_ways(path, entry):
+    if entry["expect"] == "refuse":
+        with pytest.raises(gf.GlueframeError, match=rf"\.msh: .*{CAUSES[entry['why']]}"):
+            read_gmsh(path)
+        return
+    mesh = read_gmsh(path)
+    assert len(mesh) == entry["n_triangles"]
+    assert mesh.area == pytest.approx(entry["area"], rel=1e-12)
+    assert sorted(mesh._faces) == entry["faces"]
+    assert set(mesh.edges) == set(entry["faces"]) - {"boundary"}
+    # Only the triangles on the hole are curved, whatever the order.
+    if "order" in path.name:
+        np.testing.assert_array_equal(mesh._curved, np.unique(mesh._faces["hole"] // 3))
+
+
+@pytest.mark.parametrize(("path", "entry"), indexed("real"))
+def test_public_files(path, entry):
+    mesh = read_gmsh(path)
+    assert len(mesh) == entry["n_triangles"]
+    assert mesh.area == pytest.approx(entry["area"], rel=1e-12)
+    # The index lists the groups that have names.
+    assert {name for name in mesh.edges if not name.isdigit()} == set(entry["curve_groups"])
+    assert {name for name in mesh.regions if not name.isdigit()} == set(entry["surface_groups"])
