@@ -197,3 +197,14 @@ def test_a_snap_may_not_invert_a_triangle(curve, cause):
     mesh = Mesh([(-1, 0), (1, 0), (0, 0.2)], [(0, 1, 2)], {"floor": [(0, 1)]})
     with pytest.raises(gf.GeometryError, match=cause):
         mesh.snap("floor", to=curve)
+
+
+@pytest.mark.parametrize("slope", [0.3, 1.0, 3.0])
+def test_a_vertex_on_the_corner_of_a_function_stays(slope):
+    def roof(t):
+        return 4 - slope * np.abs(t), t
+
+    mesh = grid(4, lambda a, b: (a * roof(b)[0], b))
+    snapped = mesh.snap("east", to=roof, interval=(-1.1, 1.37))
+    np.testing.assert_allclose(snapped.points, mesh.points, atol=1e-14)
+    assert len(snapped._curved) == 0

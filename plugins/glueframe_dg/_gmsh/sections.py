@@ -94,7 +94,7 @@ class Sections:
             )
             if names.setdefault(key, name) != name:
                 raise gf.GlueframeError(
-                    f"$PhysicalNames calls group {key[1]} both {names[key]!r} and {name!r}; keep one"
+                    f"$PhysicalNames calls {key[1]} both {names[key]!r} and {name!r}; keep one"
                 )
         return names
 
