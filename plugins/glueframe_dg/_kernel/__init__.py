@@ -1,0 +1,1 @@
+"""The compiled Runge-Kutta stage, generated from the structure of a physics."""

@@ -1,0 +1,1 @@
+"""The discretization in numpy: its elements, materials, sides, unknowns and matrices."""

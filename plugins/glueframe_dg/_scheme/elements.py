@@ -1,0 +1,208 @@
+"""Polynomials of one degree on the triangles of a mesh, and the integrals within a triangle."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+
+import attrs
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+import glueframe as gf
+from glueframe_dg._mesh import Mesh
+from glueframe_dg._scheme import reference
+from glueframe_dg._scheme.medium import Medium
+
+#: Set-up takes triangles a batch at a time, so that no temporary grows with the mesh.
+BATCH = 512
+
+#: This part of the way from a side to the centre, a triangle's material is surely its own.
+DEPTH = 0.15
+
+
+def strays(near: gf.Array, deep: gf.Array) -> gf.Mask:
+    """Whether the material jumps between a point and the one `DEPTH` further in."""
+    return np.abs(near - deep) > 0.25 * np.minimum(near, deep)
+
+
+def batches(items: gf.Indices, size: int = BATCH) -> Iterator[gf.Indices]:
+    return (items[start : start + size] for start in range(0, len(items), size))
+
+
+def determinant(jacobian: gf.Array) -> gf.Array:
+    return jacobian[0, 0] * jacobian[1, 1] - jacobian[0, 1] * jacobian[1, 0]
+
+
+def cofactors(jacobian: gf.Array) -> gf.Array:
+    """J·∂r/∂x_i from ∂x_i/∂r, both indexed [i, r, ...]."""
+    return np.array([[jacobian[1, 1], -jacobian[1, 0]], [-jacobian[0, 1], jacobian[0, 0]]])
+
+
+@attrs.frozen(eq=False)
+class Cubature:
+    """A rule on some triangles.
+
+    Attributes:
+        triangles: (triangles,).
+        xy: (2, triangles, points).
+        weights: (triangles, points), a quadrature in area.
+        basis: (points, modes).
+    """
+
+    triangles: gf.Indices
+    xy: gf.Array
+    weights: gf.Array
+    basis: gf.Array
+
+    def only(self, kept: gf.Mask) -> "Cubature":
+        return Cubature(self.triangles[kept], self.xy[:, kept], self.weights[kept], self.basis)
+
+    def gram(self, density: gf.Array | float = 1.0) -> gf.Array:
+        """∫ φ_m·density·φ_n, shaped (triangles, modes, modes)."""
+        return (self.basis.T * (self.weights * density)[:, None]) @ self.basis
+
+    def mass(self, matrix: gf.Array) -> gf.Array:
+        """∫ φ_m·matrix_fg·φ_n, from (triangles, points, f, g): rows (m, f), columns (n, g)."""
+        count, modes = matrix.shape[-1], self.basis.shape[1]
+        mass = np.zeros((len(self.triangles), modes, count, modes, count))
+        for f, g in np.argwhere(matrix.any(axis=(0, 1))):
+            mass[:, :, f, :, g] = self.gram(matrix[:, :, f, g])
+        return mass.reshape(-1, modes * count, modes * count)
+
+
+@attrs.frozen(eq=False, slots=False)
+class Elements:
+    """The triangles, each with the polynomials of `degree` in its reference coordinates."""
+
+    mesh: Mesh
+    degree: int
+    medium: Medium
+
+    @property
+    def modes(self) -> int:
+        return reference.mode_count(self.degree)
+
+    @property
+    def geometry(self) -> int:
+        """The degree of the triangles' maps."""
+        return int(self.mesh._degree) if len(self.mesh._curved) else 1
+
+    @property
+    def side_nodes(self) -> int:
+        """Gauss points on a side: enough for ∮ φ n to be exact, which keeps constants steady."""
+        return max(self.degree + 2, (self.degree + self.geometry + 1) // 2)
+
+    @cached_property
+    def faces(self) -> dict[str, gf.Indices]:
+        """The numbers of the sides of each face."""
+        return self.mesh._faces
+
+    @cached_property
+    def curved(self) -> gf.Mask:
+        curved = np.zeros(len(self.mesh), bool)
+        curved[self.mesh._curved] = True
+        return curved
+
+    @cached_property
+    def blocks(self) -> list[gf.Indices]:
+        """The sets of fields that M couples, each shaped (copies, fields of a set).
+
+        Copies, such as the components of a velocity, have the same part of M.
+        """
+        patterns = self.medium.patterns
+        count, labels = connected_components(patterns.any(axis=0))
+        alike: dict[bytes, list[gf.Indices]] = {}
+        for label in range(count):
+            fields = np.flatnonzero(labels == label)
+            alike.setdefault(patterns[:, fields[:, None], fields].tobytes(), []).append(fields)
+        return [np.array(copies) for copies in alike.values()]
+
+    def points(self, triangles: gf.Indices, r: gf.Array, s: gf.Array) -> gf.Array:
+        """(x, y), shaped (2, triangles, points)."""
+        return self.mesh._map(triangles, r, s)
+
+    def centres(self, triangles: gf.Indices) -> tuple[gf.Array, gf.Array]:
+        """(x, y) and ∂x_i/∂r at the centres, shaped (2, triangles, 1) and (2, 2, triangles)."""
+        third = np.array([1 / 3])
+        jacobian = self.mesh._jacobian(triangles, third, third)
+        return self.points(triangles, third, third), jacobian[..., 0]
+
+    def rule(self, curved: bool) -> tuple[gf.Array, gf.Array, gf.Array]:
+        """Reference points r and s and weights, exact for φ_m·φ_n·J times a cubic."""
+        return reference.cubature(2 * (self.degree + (self.geometry if curved else 1)) + 1)
+
+    def cubatures(self, triangles: gf.Indices) -> Iterator[Cubature]:
+        """Rules that together cover the triangles, each all straight or all curved."""
+        for curved in (False, True):
+            r, s, weights = self.rule(curved)
+            basis = reference.basis(self.degree, r, s)
+            for batch in batches(triangles[self.curved[triangles] == curved]):
+                at = slice(None) if curved else slice(1)
+                area = determinant(self.mesh._jacobian(batch, r[at], s[at])) * weights
+                yield Cubature(batch, self.points(batch, r, s), area, basis)
+
+    def material(self, rule: Cubature) -> gf.Array:
+        """M at a rule's points, shaped (triangles, points, fields, fields)."""
+        inverse = self.medium.inverse_mass(rule.triangles, rule.xy)
+        mass = np.zeros_like(inverse)
+        for copies in self.blocks:
+            own = inverse[..., copies[0, :, None], copies[0]]
+            own = 1 / own if copies.shape[1] == 1 else np.linalg.inv(own)
+            mass[..., copies[:, :, None], copies[:, None]] = own[:, :, None]
+        return mass
+
+    def material_inside(self, triangle: gf.Indices, rs: gf.Array) -> gf.Array:
+        """M at one point, (2, 1), of one triangle: its own, if the material jumps at that point."""
+        near, deep = (
+            self.medium.inverse_mass(triangle, self.points(triangle, *(rs + depth * (1 / 3 - rs))))
+            for depth in (1e-12, DEPTH)
+        )
+        astray = strays(np.diagonal(near[0, 0]), np.diagonal(deep[0, 0])).any()
+        return np.linalg.inv((deep if astray else near)[0, 0])
+
+    def varying(self) -> gf.Mask:
+        """In which triangles the material is not uniform."""
+        varying = np.zeros(len(self.mesh), bool)
+        for k, physics in enumerate(self.medium.physics):
+            x, y = np.repeat(self.medium.places[k, :, None], 2, axis=1)
+            if physics.material(x, y).coefficients.shape[1] > 1:
+                for rule in self.cubatures(np.flatnonzero(self.medium.owner == k)):
+                    values = self.medium.coefficients(rule.triangles, rule.xy)
+                    varying[rule.triangles] = (values != values[:, :1]).any(axis=(1, 2))
+        return varying
+
+    def stiffness(self, triangles: gf.Indices) -> gf.Array:
+        """∫ φ_m ∂_i φ_n, exactly, shaped (2, triangles, modes, modes)."""
+        r, s, weights = reference.cubature(2 * self.degree + self.geometry - 2)
+        metric = cofactors(self.mesh._jacobian(triangles, r, s)) * weights
+        slopes = np.einsum("irkp,rpn->ikpn", metric, reference.gradient(self.degree, r, s))
+        return reference.basis(self.degree, r, s).T @ slopes
+
+    def slowness(self) -> float:
+        """The longest time that the slowest wave takes along a side, for each of its nodes."""
+        angles = np.linspace(0, np.pi, 8, endpoint=False)
+        symbols = np.tensordot(np.c_[np.cos(angles), np.sin(angles)], self.medium.symbol, 1)
+        corners = self.mesh.points[self.mesh.triangles]
+        longest = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
+        r, s, _ = reference.cubature(2)
+        times = []
+        for batch in batches(np.arange(len(self.mesh))):
+            values = self.medium.coefficients(batch, self.points(batch, r, s))
+            distinct, repeat = np.unique(np.concatenate(values), axis=0, return_inverse=True)
+            root = np.linalg.cholesky(np.tensordot(distinct, self.medium.patterns, 1))[:, None]
+            speeds = np.abs(np.linalg.eigvalsh(root.mT @ symbols @ root))
+            waves = speeds > 1e-9 * speeds.max(axis=2, keepdims=True)
+            slowest = speeds.min(axis=(1, 2), where=waves, initial=np.inf)
+            times.append((longest[batch, None] / slowest[repeat].reshape(len(batch), -1)).max())
+        return float(max(times) / (self.degree + 1))
+
+    def project(self, fn: Callable[[gf.Array, gf.Array], gf.Array]) -> gf.Array:
+        """The L² projection of (x, y) ↦ (points, fields), shaped (triangles, modes, fields)."""
+        modes = np.empty((len(self.mesh), self.modes, len(self.medium.fields)))
+        for rule in self.cubatures(np.arange(len(self.mesh))):
+            values = fn(*rule.xy.reshape(2, -1)).reshape(*rule.weights.shape, -1)
+            moments = rule.basis.T @ (rule.weights[:, :, None] * values)
+            if self.curved[rule.triangles[0]]:
+                modes[rule.triangles] = np.linalg.solve(rule.gram(), moments)
+            else:
+                modes[rule.triangles] = moments / (2 * rule.weights.sum(axis=1))[:, None, None]
+        return modes

@@ -1,0 +1,104 @@
+"""Where each unknown lies in a state.
+
+Kernels work on chunks of `LANES` triangles at once, so a state runs through chunks, modes, fields
+and last the triangles of a chunk. The final chunk may be narrower: nothing is padded.
+"""
+
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+import glueframe as gf
+from glueframe_dg._scheme.elements import Elements
+
+LANES = 8
+
+
+@attrs.frozen(eq=False, slots=False)
+class Layout:
+    """Triangles by cost: the plain ones, then those near a varying material, then the curved.
+
+    A plain triangle is straight, and the material is uniform in it and in its neighbours.
+
+    Attributes:
+        order: (triangles,), the triangle at each position.
+        modes, fields: of a triangle.
+        first_general: the first chunk with a triangle that is not plain.
+        first_curved: the first chunk with a curved one.
+    """
+
+    order: gf.Indices
+    modes: int
+    fields: int
+    first_general: int
+    first_curved: int
+
+    @property
+    def size(self) -> int:
+        return len(self.order) * self.modes * self.fields
+
+    @property
+    def chunks(self) -> int:
+        return -(-len(self.order) // LANES)
+
+    @cached_property
+    def position(self) -> gf.Indices:
+        """The inverse of `order`."""
+        return np.argsort(self.order)
+
+    def triangles(self, start: int, stop: int) -> gf.Indices:
+        """Those of a range of chunks, flat. The last triangle fills the lanes left over."""
+        return self.order.take(np.arange(start * LANES, stop * LANES), mode="clip")
+
+    def unknowns(self, triangles: gf.Indices) -> gf.Indices:
+        """Their places in a state, shaped (triangles, modes, fields)."""
+        chunk, lane = np.divmod(self.position[triangles, None, None], LANES)
+        width = np.minimum(LANES, len(self.order) - chunk * LANES)
+        rows = np.arange(self.modes * self.fields).reshape(self.modes, self.fields)
+        return chunk * LANES * rows.size + rows * width + lane
+
+    def state(self, modes: gf.Array) -> gf.Array:
+        """From an array shaped (triangles, modes, fields)."""
+        rows = modes[self.order].reshape(len(self.order), -1)
+        whole, rest = np.split(rows, [len(rows) // LANES * LANES])
+        return np.concatenate([whole.reshape(-1, LANES, rows.shape[1]).mT, rest.T], axis=None)
+
+    def by_triangle(self, u: gf.Array) -> gf.Array:
+        """The inverse of `state`."""
+        chunk, lane = np.divmod(self.position, LANES)
+        return self.chunked(u)[chunk, :, :, lane]
+
+    def chunked(self, u: gf.Array) -> gf.Array:
+        """A state shaped (chunks, modes, fields, LANES), with zero in the lanes left over."""
+        shape = (self.chunks, self.modes, self.fields, LANES)
+        width = len(self.order) % LANES
+        if not width:
+            return u.reshape(shape)
+        whole, rest = np.split(u, [self.size - width * self.modes * self.fields])
+        padded = np.pad(rest.reshape(-1, width), ((0, 0), (0, LANES - width)))
+        return np.concatenate([whole, padded], axis=None).reshape(shape)
+
+
+def arrange(elements: Elements) -> Layout:
+    """Sort the triangles by cost, and within a cost so that neighbours are close in memory."""
+    mesh, varying = elements.mesh, elements.varying()
+    across = mesh._neighbours
+    general = varying | (varying[across // 3] & (across >= 0)).any(axis=1) | elements.curved
+    cost = general.astype(int) + elements.curved
+    order = np.lexsort((_morton(mesh.points[mesh.triangles].mean(axis=1)), cost))
+    first_general, first_curved = (
+        int(cheaper // LANES if cheaper < len(mesh) else -(-cheaper // LANES))
+        for cheaper in np.searchsorted(cost[order], [1, 2])
+    )
+    return Layout(order, elements.modes, len(elements.medium.fields), first_general, first_curved)
+
+
+def _morton(points: gf.Array, bits: int = 20) -> gf.Indices:
+    """The place of each point on a Z-shaped curve that fills their bounding square."""
+    extent = np.ptp(points, axis=0).max() or 1.0
+    x, y = ((points - points.min(axis=0)) / extent * (2**bits - 1)).astype(np.int64).T
+    key = np.zeros(len(points), np.int64)
+    for bit in range(bits):
+        key |= ((x >> bit & 1) | (y >> bit & 1) << 1) << 2 * bit
+    return key

@@ -1,0 +1,214 @@
+"""The discontinuous Galerkin subdomain."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from numbers import Integral
+from types import MappingProxyType
+from typing import TYPE_CHECKING
+
+import attrs
+import numpy as np
+
+import glueframe as gf
+from glueframe_dg._mesh import Mesh
+from glueframe_dg._scheme import reference, sides
+from glueframe_dg._scheme.assembly import Assembly
+from glueframe_dg._scheme.elements import Elements
+from glueframe_dg._scheme.layout import Layout, arrange
+from glueframe_dg._scheme.locator import Locator
+from glueframe_dg._scheme.medium import fill
+
+if TYPE_CHECKING:
+    from glueframe_dg._kernel.stage import Operator
+
+
+@attrs.frozen(eq=False, slots=False)
+class Triangles:
+    """Discontinuous polynomials on straight and curved triangles, with exact mass matrices.
+
+    It has one face for each of the mesh's edge groups that reaches the outline. The rest of the
+    outline is the face "boundary". A material may vary smoothly, and jump from triangle to triangle.
+
+    Attributes:
+        mesh: the triangles.
+        degree: of the polynomials, from 1 to 8.
+        physics: one for the whole mesh, or one by the name of each region.
+    """
+
+    mesh: Mesh
+    degree: int
+    physics: gf.Physics | Mapping[str, gf.Physics] = attrs.field(
+        converter=lambda physics: dict(physics) if isinstance(physics, Mapping) else physics
+    )
+    _elements: Elements = attrs.field(init=False, repr=False)
+
+    def __attrs_post_init__(self) -> None:
+        if not isinstance(self.mesh, Mesh):
+            raise gf.GlueframeError(
+                f"Triangles needs a Mesh, not {type(self.mesh).__name__}; make one with "
+                "Mesh(points, triangles) or read_gmsh(path)"
+            )
+        whole = isinstance(self.degree, Integral) and not isinstance(self.degree, bool)
+        if not whole or not 1 <= self.degree <= reference.MAX_DEGREE:
+            raise gf.GlueframeError(
+                f"the degree of Triangles must be an integer from 1 to {reference.MAX_DEGREE}, "
+                f"not {self.degree!r}"
+            )
+        elements = Elements(self.mesh, int(self.degree), fill(self.mesh, self.physics))
+        object.__setattr__(self, "_elements", elements)
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        """A copy is the description alone, and builds its own arrays."""
+        return type(self), (self.mesh, self.degree, self.physics)
+
+    @property
+    def size(self) -> int:
+        return len(self.mesh) * self._elements.modes * len(self.fields)
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        return self._elements.medium.fields
+
+    @cached_property
+    def faces(self) -> Mapping[str, gf.Face]:
+        return MappingProxyType(
+            {name: sides.face(self._elements, own) for name, own in self._elements.faces.items()}
+        )
+
+    def volume(self, u: gf.Array, upwind: float = 1.0) -> gf.Array:
+        return self._operator.rate(self._checked(u), np.zeros(self._operator.trace_size), upwind)
+
+    def trace(self, face: str, u: gf.Array) -> tuple[gf.Array, gf.Array]:
+        numbers, ports = self._sides(face), self.faces[face].ports
+        modes = self._checked(u)[self._layout.unknowns(numbers // 3)]
+        values = np.concatenate(sides.side_basis(self._elements)[numbers % 3] @ modes).T
+        return (ports.effort * values).sum(axis=1), (ports.flow * values).sum(axis=1)
+
+    def lift(self, face: str, effort: gf.Array, flow: gf.Array) -> gf.Array:
+        self._sides(face)
+        shapes = {name: (2, *each.ports.impedance.shape) for name, each in self.faces.items()}
+        penalties = {name: np.zeros(shape) for name, shape in shapes.items()}
+        penalties[face][0], penalties[face][1] = effort, flow
+        flat = np.concatenate(list(penalties.values()), axis=None)
+        return self._operator.rate(np.zeros(self.size), flat, 0.0)
+
+    def inner(self, u: gf.Array, v: gf.Array) -> float:
+        left = self._layout.chunked(self._checked(u))
+        right = left if v is u else self._layout.chunked(self._checked(v))
+        return self._operator.norm.inner(left, right)
+
+    def sample(self, fn: gf.FieldFunction) -> gf.Array:
+        """The L² projection of a function of (x, y)."""
+
+        def values(x: gf.Array, y: gf.Array) -> gf.Array:
+            given, table = fn(x, y), np.zeros((len(x), len(self.fields)))
+            for name, value in given.items():
+                if name not in self.fields:
+                    raise _unknown("field", name, self.fields)
+                table[:, self.fields.index(name)] = value
+            return table
+
+        return self._layout.state(self._elements.project(values))
+
+    @staticmethod
+    def fuse(slots: Sequence[gf.Slot], upwind: float) -> gf.Stage:
+        from glueframe_dg._kernel.stage import Stage
+
+        members = [(slot.subdomain._operator, slot.state, slot.traces) for slot in slots]  # type: ignore[attr-defined]
+        return Stage(members, upwind)
+
+    def volume_matrix(self, upwind: float = 1.0) -> gf.Sparse:
+        return self._assembly.volume(upwind)
+
+    def trace_matrix(self, face: str) -> gf.Sparse:
+        return self._assembly.trace(self._sides(face))
+
+    def lift_matrix(self, face: str) -> gf.Sparse:
+        return self._assembly.lift(self._sides(face))
+
+    def dissipation(self, u: gf.Array, upwind: float = 1.0) -> float:
+        if upwind == 0:
+            return 0.0
+        return upwind * sides.dissipation(self._elements, self._modes(u))
+
+    def contains(self, points: gf.Array) -> gf.Mask:
+        return self._locator.locate(np.asarray(points, float))[0] >= 0
+
+    def evaluation(self, points: gf.Array) -> gf.Sparse:
+        triangles, (r, s) = self._located(points)
+        return self._assembly.evaluation(triangles, r, s)
+
+    def delta(self, point: gf.Array) -> tuple[gf.Sparse, gf.Array]:
+        triangle, rs = self._located(np.reshape(point, (2, 1)))
+        load = self._assembly.inverse_mass(triangle) @ self._assembly.evaluation(triangle, *rs).T
+        return load.tocsr(), self._elements.material_inside(triangle, rs)
+
+    def multiplication(self, fn: Callable[[gf.Array, gf.Array], gf.Array]) -> gf.Sparse:
+        return self._assembly.multiplication(lambda x, y: np.broadcast_to(fn(x, y), x.shape))
+
+    def slowness(self) -> float:
+        return self._elements.slowness()
+
+    def cells(self) -> gf.Cells:
+        degree = self._cell_degree
+        points = self._elements.points(np.arange(len(self.mesh)), *reference.lattice(degree))
+        connectivity = np.arange(points[0].size).reshape(len(self.mesh), -1)
+        return gf.Cells(points.reshape(2, -1), connectivity, "triangle", degree)
+
+    def cell_values(self, u: gf.Array) -> gf.Array:
+        basis = reference.basis(self.degree, *reference.lattice(self._cell_degree))
+        return np.moveaxis(basis @ self._modes(u), 2, 0).reshape(len(self.fields), -1)
+
+    @cached_property
+    def _layout(self) -> Layout:
+        return arrange(self._elements)
+
+    @cached_property
+    def _operator(self) -> "Operator":
+        # numba is slow to import, and whoever only reads a mesh or lists plugins needs none of it.
+        from glueframe_dg._kernel.stage import Operator
+
+        return Operator.of(self._elements, self._layout)
+
+    @cached_property
+    def _locator(self) -> Locator:
+        return Locator.of(self._elements)
+
+    @property
+    def _assembly(self) -> Assembly:
+        return Assembly(self._elements, self._layout)
+
+    @property
+    def _cell_degree(self) -> int:
+        """Enough to hold the fields, and to show a curved side as curved."""
+        return max(self._elements.degree, min(self._elements.geometry, self._elements.degree + 2))
+
+    def _sides(self, face: str) -> gf.Indices:
+        if face not in self._elements.faces:
+            raise _unknown("face", face, list(self._elements.faces))
+        return self._elements.faces[face]
+
+    def _checked(self, u: gf.Array) -> gf.Array:
+        if np.shape(u) != (self.size,) or np.iscomplexobj(u):
+            raise gf.GlueframeError(
+                f"a state of these triangles is {self.size} real numbers in a flat array, not "
+                f"{np.asarray(u).dtype} of shape {np.shape(u)}"
+            )
+        return np.asarray(u, float)
+
+    def _modes(self, u: gf.Array) -> gf.Array:
+        return self._layout.by_triangle(self._checked(u))
+
+    def _located(self, points: gf.Array) -> tuple[gf.Indices, gf.Array]:
+        points = np.asarray(points, float)
+        triangles, where = self._locator.locate(points)
+        if (triangles < 0).any():
+            x, y = points[:, np.argmin(triangles)]
+            raise gf.GeometryError(f"the point ({x:.8g}, {y:.8g}) lies in none of the triangles")
+        return triangles, where
+
+
+def _unknown(kind: str, name: str, known: Sequence[str]) -> gf.GlueframeError:
+    return gf.GlueframeError(
+        f"unknown {kind} {name!r}; the known ones are: {', '.join(sorted(known))}"
+    )
