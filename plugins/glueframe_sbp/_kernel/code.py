@@ -204,9 +204,16 @@ class Code:
     @contextmanager
     def loop(self, start: Any, stop: Any, step: int = 1) -> Iterator[Value]:
         """A context whose code runs for each index in a range."""
-        bounds = (self.integer(bound).llvm for bound in (start, stop, step))
-        with cgutils.for_range_slice(self.builder, *bounds) as (index, _):
-            yield Value(self.builder, index)
+        index = self.variable(self.integer(start))
+        test, body, after = (self.builder.append_basic_block() for _ in range(3))
+        self.builder.branch(test)
+        self.builder.position_at_end(test)
+        self.builder.cbranch((index.get() < stop).llvm, body, after)
+        self.builder.position_at_end(body)
+        yield index.get()
+        index.add(step)
+        self.builder.branch(test).set_metadata("llvm.loop", _as_written(self.builder.module))
+        self.builder.position_at_end(after)
 
     def along(self, count: Value, body: Callable[[Value, Value | None], None]) -> None:
         """body(i, mask) for each vector of a row of `count` reals. Only the last has a mask."""
@@ -220,6 +227,14 @@ class Code:
 def is_constant(value: Any, number: int) -> bool:
     """Whether a value is known to be this number already when the kernel is generated."""
     return not isinstance(value, Value) and value == number
+
+
+def _as_written(module: Any) -> Any:
+    """Metadata that keeps LLVM from unrolling a loop, whose set-up would outlast a short row."""
+    hint = module.add_metadata([ir.MetaDataString(module, "llvm.loop.disable_nonforced")])
+    node = ir.MDValue(module, [], name=str(len(module.metadata)))
+    node.operands = (node, hint)
+    return node
 
 
 def _intrinsic(builder: Any, name: str, result: Any, *arguments: Any) -> Value:

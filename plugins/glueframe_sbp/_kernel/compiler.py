@@ -37,7 +37,7 @@ def kernel(program: Callable[[Frame], None], scheme: Scheme) -> Any:
         return void(_ARGUMENTS), generate
 
     def entry(task, scratch, u, carry, traces, penalties, dt, weight, keep):  # type: ignore[no-untyped-def]
-        generated((task, scratch, u, carry, traces, penalties, dt, weight, keep))  # type: ignore[name-defined]  # noqa: F821
+        generated((task, scratch, u, carry, traces, penalties, dt, weight, keep))  # noqa: F821
 
     # numba keys its cache on a function's name and closure, and watches only the file that holds
     # it. So the body goes in as a global, and all that it depends on goes into the name.

@@ -88,3 +88,9 @@ class MediumRow:
 def load(rows: Iterable[Pointer], i: Any, mask: Value | None = None) -> np.ndarray:
     """A vector of nodes from column i on, for each of some rows."""
     return vector((row + i).load(mask) for row in rows)
+
+
+def store(rows: Iterable[Pointer], i: Any, mask: Value | None, values: Iterable[Value]) -> None:
+    """The converse of `load`."""
+    for row, value in zip(rows, values, strict=True):
+        (row + i).store(value, mask)

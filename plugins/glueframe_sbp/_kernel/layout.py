@@ -44,6 +44,7 @@ class Layout(NamedTuple):
     edge_count: Any  # the other vectors of a row; the rest are addresses
     edges: Any  # (edge_count, 4): first column, first and last column read, offset of the weights
     edge_weights: Any  # (columns read, LANES) for each edge: a piece of Dᵀ
+    ring: Any  # (rows,): where in the scratch each row waits for the derivative across rows
     closure: Any  # the operator's closure
     norm: Any  # H along a row
     planes: Any  # (planes, 2): the address and the row stride of each plane of the medium
@@ -65,24 +66,27 @@ class Operands:
     ) -> "Operands":
         scheme = Scheme(order, coupling, medium.patterns, len(terminals[0].trace), medium.aligned)
         rows, columns = medium.grid.shape
-        arrays = []
+        arrays: list[np.ndarray] = []
 
         def hold(values: Any, kind: type = np.float64) -> int:
             arrays.append(np.ascontiguousarray(values, dtype=kind))
             return arrays[-1].ctypes.data
 
+        # An odd number of cache lines keeps the buffers from competing for the same sets.
+        pitch = LANES * (-(-columns // LANES) | 1)
+        ring = pitch * (scheme.lines(0) + scheme.lines(1) * _ring_slots(scheme, rows))
         plain, edges, weights = _edges(order, columns)
         planes = [(hold(plane), columns * (len(plane) > 1)) for plane in medium.planes]
         layout = Layout(
             rows=rows,
             columns=columns,
-            # An odd number of cache lines keeps the buffers from competing for the same sets.
-            pitch=LANES * (-(-columns // LANES) | 1),
+            pitch=pitch,
             plain_start=plain.start,
             plain_stop=plain.stop,
             edge_count=len(edges),
             edges=hold(edges, np.int64),
             edge_weights=hold(weights),
+            ring=hold(ring, np.int64),
             closure=hold(scheme.operator.closure),
             norm=hold(scheme.operator.norm(columns - 1)),
             planes=hold(planes, np.int64),
@@ -98,13 +102,24 @@ class Operands:
     @property
     def scratch(self) -> int:
         """The number of reals in a kernel's row buffers."""
-        return self.scheme.lines * self.layout.pitch
+        return (self.scheme.lines(0) + self.scheme.depth * self.scheme.lines(1)) * self.layout.pitch
 
 
 def aligned(size: int) -> gf.Array:
     """Uninitialised reals that start on a cache line."""
     spare = np.empty(size + LANES)
     return spare[-(spare.ctypes.data // 8) % LANES :][:size]
+
+
+def _ring_slots(scheme: Scheme, rows: int) -> gf.Indices:
+    """A slot for each row, shared with none that is needed at the same time.
+
+    The interior goes round as few slots as it can, to stay in cache. A closure needs some more.
+    """
+    turn = 2 * scheme.reach + 1
+    slots, spare = np.arange(rows) % turn, np.arange(turn, scheme.depth)
+    slots[: len(spare)] = slots[rows - len(spare) :] = spare
+    return slots
 
 
 @lru_cache(maxsize=128)

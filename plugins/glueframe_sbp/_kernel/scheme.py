@@ -6,7 +6,6 @@ from typing import Any
 import attrs
 import numpy as np
 
-import glueframe as gf
 from glueframe_sbp._line import Operator, operator
 
 
@@ -64,16 +63,10 @@ class Scheme:
     @cached_property
     def active(self) -> tuple[list[int], list[int]]:
         """For each coordinate r, the fields of b that are coupled to a through D_r."""
-        coupled: gf.Mask = np.array(self.coupling).any(axis=2)
-        along, across = coupled if self.aligned else [coupled.any(axis=0)] * 2
+        coupled = np.count_nonzero(self.coupling, axis=2)
+        along, across = coupled if self.aligned else [coupled.sum(axis=0)] * 2
         return np.flatnonzero(along).tolist(), np.flatnonzero(across).tolist()
 
-    @property
-    def ring_lines(self) -> int:
-        """The buffers kept for each row: the fields of b, and the fluxes across rows."""
-        return self.fields - self.split + len(self.active[1])
-
-    @property
-    def lines(self) -> int:
-        """All buffers: the ring, and then the present row's fluxes along it."""
-        return self.depth * self.ring_lines + len(self.active[0])
+    def lines(self, r: int) -> int:
+        """How many quantities D_r applies to: the active fields of b, and as many fluxes."""
+        return 2 * len(self.active[r])

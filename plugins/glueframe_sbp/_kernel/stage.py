@@ -57,7 +57,7 @@ class _Plan:
     tasks: np.ndarray
     bounds: np.ndarray
     scratch: gf.Array
-    seams: list[tuple[slice, tuple[int, ...], slice, gf.Array]]
+    seams: Sequence[tuple[slice, tuple[int, ...], slice, gf.Array]]
 
     def run(self, u: gf.Array, *rest: gf.Array | float) -> None:
         for span, shape, rows, saved in self.seams:
@@ -75,7 +75,7 @@ class Stage:
 
     def trace(self, u: gf.Array, traces: gf.Array) -> None:
         # The loop is compiled for arrays that it may write, though this kernel only reads u.
-        u = np.require(u, float, "CW")
+        u = np.require(u, float, ["C", "W"])
         self._refuse_short(len(u), len(traces))
         self._tracing.run(u, u, traces, traces, 0.0, 0.0, 0.0)
 
@@ -119,7 +119,8 @@ class Stage:
 
     def _plan(self, program: Callable[[Frame], None], threads: int) -> _Plan:
         cuts = _cuts(self.blocks, threads)
-        tasks, bounds, seams = [], [], []
+        tasks: list[Task] = []
+        bounds, seams = [], []
         for k, (block, slot) in enumerate(zip(self.blocks, self.slots, strict=True)):
             scheme, rows, columns = block.scheme, block.layout.rows, block.layout.columns
             copies = {0: 0, rows: 0}

@@ -5,19 +5,17 @@ With G_r = Σ_i m[r, i] B_i and the fluxes F_r = G_r a,
     J M_a ∂t a = −Σ_r G_rᵀ D_r b        J M_b ∂t b = −Σ_r D_r F_r.
 
 Rows are overwritten as the sweep passes, so what a derivative needs is first put into buffers:
-b and F_1 into a ring of the rows within reach, and F_0 into lines for the present row. Each
+b and F_1 into a ring of the rows within reach, b and F_0 into lines for the present row. Each
 product is thus formed once, and each array crosses from memory once.
 """
 
 from collections.abc import Callable
-from functools import partial
-from typing import Any
 
 import numpy as np
 
 from glueframe_sbp._geometry.grid import jacobian
 from glueframe_sbp._kernel.code import LANES, Pointer, Value
-from glueframe_sbp._kernel.frame import Frame, load, vector
+from glueframe_sbp._kernel.frame import Frame, MediumRow, load, store, vector
 
 #: A first column ↦ the derivatives there of the active fields of b, and then of their fluxes.
 Derivative = Callable[[Value], np.ndarray]
@@ -28,13 +26,13 @@ def sweep(frame: Frame) -> None:
     code, task, scheme, rows = frame.code, frame.task, frame.scheme, frame.layout.rows
     entered = code.variable((task.first < scheme.reach).select(0, task.first - scheme.reach))
     with code.loop(task.first, task.last) as j:
-        _form_fluxes_along(frame, j)
+        _buffer(frame, 0, j, frame.row(frame.u, j), lambda i: [line + i for line in _lines(frame)])
 
         south, north = j < scheme.closure, j >= rows - scheme.closure
         width = scheme.closure + scheme.reach
         needed = south.select(width, north.select(rows, j + scheme.reach + 1))
         with code.loop(entered.get(), needed) as ahead:
-            _enter_ring(frame, ahead)
+            _buffer(frame, 1, ahead, _old_row(frame, ahead), _ring(frame, ahead))
         entered.set(needed)
 
         with code.either(south | north) as (near_face, inside):
@@ -47,50 +45,29 @@ def sweep(frame: Frame) -> None:
 # The buffers
 
 
-def _ring(frame: Frame, j: Any) -> tuple[list[Pointer], list[Pointer]]:
-    """The buffers of row j: every field of b, and the active components of F_1."""
-    scheme, pitch = frame.scheme, frame.layout.pitch
-    slot = frame.scratch + j % scheme.depth * (scheme.ring_lines * pitch)
-    lines = [slot + k * pitch for k in range(scheme.ring_lines)]
-    return lines[: scheme.fields - scheme.split], lines[scheme.fields - scheme.split :]
+def _lines(frame: Frame) -> list[Pointer]:
+    """The present row's buffers for D_0, each contiguous, so that it can be read shifted."""
+    return [frame.scratch + k * frame.layout.pitch for k in range(frame.scheme.lines(0))]
 
 
-def _fluxes_along(frame: Frame) -> list[Pointer]:
-    """The buffers of the active components of F_0."""
-    scheme = frame.scheme
-    after_ring = range(scheme.depth * scheme.ring_lines, scheme.lines)
-    return [frame.scratch + k * frame.layout.pitch for k in after_ring]
+def _ring(frame: Frame, j: Value) -> Callable[[Value], list[Pointer]]:
+    """Row j's buffers for D_1, by column. Their vectors alternate, so one register finds all."""
+    slot, count = frame.scratch + frame.code.integers(frame.layout.ring)[j], frame.scheme.lines(1)
+    return lambda i: [slot + i * count + k * LANES for k in range(count)]
 
 
-def _differentiated(frame: Frame, r: int, j: Any) -> list[Pointer]:
-    """The buffers of row j to which D_r applies, in the order of a `Derivative`."""
-    b, across = _ring(frame, j)
-    return [b[k] for k in frame.scheme.active[r]] + (across if r else _fluxes_along(frame))
+def _buffer(
+    frame: Frame, r: int, j: Value, u: list[Pointer], buffers: Callable[[Value], list[Pointer]]
+) -> None:
+    """Store what D_r applies to on row j: the active fields of b, and then their fluxes."""
+    medium, active = frame.medium(j), frame.scheme.active[r]
 
+    def fill(i: Value, mask: Value | None) -> None:
+        a, b = np.split(load(u, i, mask), [frame.scheme.split])
+        fluxes = medium.symbol(medium.metrics(r, i, mask)) @ a
+        store(buffers(i), 0, None, [*b[active], *fluxes[active]])
 
-def _form_fluxes_along(frame: Frame, j: Value) -> None:
-    scheme, medium, lines = frame.scheme, frame.medium(j), _fluxes_along(frame)
-    a = frame.row(frame.u, j)[: scheme.split]
-
-    def form(i: Value, mask: Value | None) -> None:
-        fluxes = medium.symbol(medium.metrics(0, i, mask)) @ load(a, i, mask)
-        for line, flux in zip(lines, fluxes[scheme.active[0]], strict=True):
-            (line + i).store(flux)
-
-    frame.code.along(frame.layout.columns, form)
-
-
-def _enter_ring(frame: Frame, j: Value) -> None:
-    scheme, medium, (b, across) = frame.scheme, frame.medium(j), _ring(frame, j)
-    source = _old_row(frame, j)
-
-    def enter(i: Value, mask: Value | None) -> None:
-        a, fields = np.split(load(source, i, mask), [scheme.split])
-        fluxes = medium.symbol(medium.metrics(1, i, mask)) @ a
-        for line, value in zip(b + across, [*fields, *fluxes[scheme.active[1]]], strict=True):
-            (line + i).store(value)
-
-    frame.code.along(frame.layout.columns, enter)
+    frame.code.along(frame.layout.columns, fill)
 
 
 def _old_row(frame: Frame, j: Value) -> list[Pointer]:
@@ -110,23 +87,23 @@ def _old_row(frame: Frame, j: Value) -> list[Pointer]:
 
 def _central(frame: Frame, shifted: Callable[[int], np.ndarray]) -> np.ndarray:
     """Σ_k c_k (f[+k] − f[−k])."""
-    weights = enumerate(frame.scheme.operator.interior, start=1)
-    return vector(sum((shifted(k) - shifted(-k)) * weight for k, weight in weights))
+    differences = [shifted(k) - shifted(-k) for k in range(1, frame.scheme.reach + 1)]
+    return frame.scheme.operator.interior @ np.array(differences)
 
 
 def _interior_across(frame: Frame, j: Value) -> Derivative:
     reach = frame.scheme.reach
-    rows = {k: _differentiated(frame, 1, j + k) for k in range(-reach, reach + 1)}
-    return lambda i: _central(frame, lambda k: load(rows[k], i))
+    rows = {k: _ring(frame, j + k) for k in range(-reach, reach + 1)}
+    return lambda i: _central(frame, lambda k: load(rows[k](i), 0))
 
 
 def _closure_across(frame: Frame, j: Value, south: Value) -> Derivative:
     """The north closure is the south one mirrored, with its sign changed."""
     last, width = frame.layout.rows - 1, frame.scheme.closure + frame.scheme.reach
     stencil = frame.code.reals(frame.layout.closure) + south.select(j, last - j) * width
-    weights = [south.select(stencil[k], 0 - stencil[k]) for k in range(width)]
-    rows = [_differentiated(frame, 1, south.select(k, last - k)) for k in range(width)]
-    return lambda i: vector(sum(load(row, i) * w for row, w in zip(rows, weights, strict=True)))
+    weights = vector(south.select(stencil[k], 0 - stencil[k]) for k in range(width))
+    rows = [_ring(frame, south.select(k, last - k)) for k in range(width)]
+    return lambda i: weights @ np.array([load(row(i), 0) for row in rows])
 
 
 def _edge_along(frame: Frame, lines: list[Pointer], edge: Pointer) -> np.ndarray:
@@ -145,41 +122,50 @@ def _edge_along(frame: Frame, lines: list[Pointer], edge: Pointer) -> np.ndarray
 
 
 def _update_row(frame: Frame, j: Value, across: Derivative) -> None:
-    code, layout, lines = frame.code, frame.layout, _differentiated(frame, 0, j)
-    update = partial(
-        _update, frame, frame.medium(j), frame.row(frame.u, j), frame.row(frame.carry, j)
-    )
+    code, layout, lines = frame.code, frame.layout, _lines(frame)
+    medium, u, carry = frame.medium(j), frame.row(frame.u, j), frame.row(frame.carry, j)
     upcoming = _upcoming(frame, j)
-    with code.loop(layout.plain_start, layout.plain_stop, LANES) as i:
+
+    def update(i: Value, mask: Value | None, along: np.ndarray) -> None:
         for row in upcoming:
             (row + i).prefetch()
-        update(i, None, _central(frame, lambda k: load(lines, i + k)), across(i))
+        change = _increment(frame, medium, i, mask, (along, across(i)))
+        with code.either(frame.task.stepping >= 1) as (stepping, evaluating):
+            with stepping:
+                k = load(carry, i, mask) + change
+                store(u, i, mask, load(u, i, mask) + k * frame.weight)
+                store(carry, i, mask, k * frame.keep)
+            with evaluating:
+                store(carry, i, mask, change)
+
+    with code.loop(layout.plain_start, layout.plain_stop, LANES) as i:
+        update(i, None, _central(frame, lambda k: load(lines, i + k)))
     with code.loop(0, layout.edge_count) as k:
         edge = code.integers(layout.edges) + 4 * k
         i = edge[0]
-        update(i, code.first_lanes(layout.columns - i), _edge_along(frame, lines, edge), across(i))
+        update(i, code.first_lanes(layout.columns - i), _edge_along(frame, lines, edge))
 
 
 def _upcoming(frame: Frame, j: Value) -> list[Pointer]:
-    """What the buffers take next. Filling them is no work, so memory should not be idle now."""
+    """What the next row will ask of memory, which can fetch it during this row's arithmetic."""
     ahead = j + frame.scheme.reach + 1
     return [
         *frame.row(frame.u, ahead),
         *frame.medium(ahead).metric_planes(1).values(),
+        *frame.row(frame.carry, j + 1),
         *frame.medium(j + 1).metric_planes(0).values(),
+        *frame.medium(j + 1).planes[4:],
     ]
 
 
-def _update(
+def _increment(
     frame: Frame,
-    medium: Any,
-    u: list[Pointer],
-    carry: list[Pointer],
+    medium: MediumRow,
     i: Value,
     mask: Value | None,
-    *derivatives: np.ndarray,
-) -> None:
-    """The equations and the Runge-Kutta update, for one vector of nodes."""
+    derivatives: tuple[np.ndarray, np.ndarray],
+) -> np.ndarray:
+    """dt · ∂t u by the equations above, for one vector of nodes."""
     scheme = frame.scheme
     metrics = np.array([medium.metrics(r, i, mask) for r in range(2)])
     divergence = vector([0] * scheme.fields)
@@ -188,14 +174,4 @@ def _update(
         slopes, flux_slopes = np.split(derivatives[r], 2)
         of_a += medium.symbol(metrics[r])[active].T @ slopes
         of_b[active] += flux_slopes
-    change = medium.inverse_mass(i, mask) @ divergence * ((0 - frame.dt) / abs(jacobian(metrics)))
-
-    with frame.code.either(frame.task.stepping >= 1) as (stepping, evaluating):
-        with stepping:
-            k = load(carry, i, mask) + change
-            advanced = [*(load(u, i, mask) + k * frame.weight), *(k * frame.keep)]
-            for row, value in zip(u + carry, advanced, strict=True):
-                (row + i).store(value, mask)
-        with evaluating:
-            for row, value in zip(carry, change, strict=True):
-                (row + i).store(value, mask)
+    return medium.inverse_mass(i, mask) @ divergence * ((0 - frame.dt) / abs(jacobian(metrics)))
