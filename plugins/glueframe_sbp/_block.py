@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
-from typing import cast
+from typing import Any, Self, cast
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 import glueframe as gf
@@ -14,6 +15,7 @@ from glueframe_sbp._faces import Terminal, build_face
 from glueframe_sbp._geometry.chart import Chart, place
 from glueframe_sbp._geometry.grid import SIDES, Grid
 from glueframe_sbp._geometry.inverse import Inverse
+from glueframe_sbp._geometry.shapes import Curve, Rectangle, Spline, Transfinite
 from glueframe_sbp._medium import Medium
 
 
@@ -44,6 +46,46 @@ class Block:
     def __attrs_post_init__(self) -> None:
         _arguments.refuse_too_few(self.intervals, self.order)
         self.physics.material(*self._grid.points(self._grid.few_nodes()))
+
+    @classmethod
+    def rectangle(
+        cls,
+        x: tuple[float, float],
+        y: tuple[float, float],
+        cells: tuple[int, int],
+        order: int,
+        physics: gf.Physics,
+        **options: Any,
+    ) -> Self:
+        """A Cartesian block from x[0] in the west to x[1], and from y[0] in the south to y[1]."""
+        return cls(Rectangle.of(x, y), cells, order, physics, **options)
+
+    @classmethod
+    def from_curves(
+        cls,
+        west: Curve,
+        east: Curve,
+        south: Curve,
+        north: Curve,
+        cells: tuple[int, int],
+        order: int,
+        physics: gf.Physics,
+        **options: Any,
+    ) -> Self:
+        """The block within four curves, each taking t in [−1, 1] to (x, y) in either direction."""
+        mapping = Transfinite.of(west=west, east=east, south=south, north=north)
+        return cls(mapping, cells, order, physics, **options)
+
+    @classmethod
+    def from_grid(
+        cls, x: ArrayLike, y: ArrayLike, order: int, physics: gf.Physics, **options: Any
+    ) -> Self:
+        """The block with nodes (x[i, j], y[i, j]): `west` is i = 0, and `south` is j = 0.
+
+        A spline joins the nodes, so the order holds if they come from a smooth grid.
+        """
+        mapping = Spline.of(x, y, _arguments.order(order))
+        return cls(mapping, mapping.cells, order, physics, **options)
 
     # gf.Subdomain
 

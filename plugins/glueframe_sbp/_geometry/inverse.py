@@ -10,9 +10,9 @@ import glueframe as gf
 from glueframe_sbp._geometry.chart import EPS, image
 from glueframe_sbp._geometry.grid import SIDES, Grid, jacobian
 
-_SEEDS = 128
+_SEEDS = 16_384
 # The nearest seed may lie across a slit or the seam of an annulus, so others get their turn.
-_NEIGHBOURS = (1, 2, 3, 5, 9, 17, 33)
+_NEIGHBOURS = (1, 2, 4, 8, 16, 64)
 
 
 @attrs.frozen(eq=False)
@@ -27,7 +27,7 @@ class Inverse:
         low, high = self._box
         pending = np.flatnonzero(((low <= points) & (points <= high)).all(axis=0))
         for rank in _NEIGHBOURS:
-            if not len(pending) or rank > self._seeds[1].n:
+            if not len(pending):
                 break
             seeds, tree = self._seeds
             targets = points[:, pending]
@@ -39,17 +39,22 @@ class Inverse:
         return reference
 
     @cached_property
+    def _sides(self) -> list[gf.Array]:
+        return [self.grid.points(self.grid.side(face)) for face in SIDES]
+
+    @cached_property
     def _box(self) -> tuple[gf.Array, gf.Array]:
         """Corners of a box about the outline, with room for it to bulge between nodes."""
-        sides = [self.grid.points(self.grid.side(face)) for face in SIDES]
-        room = max(np.abs(np.diff(side)).max() for side in sides)
-        outline = np.hstack(sides)
+        room = max(np.abs(np.diff(side)).max() for side in self._sides)
+        outline = np.hstack(self._sides)
         return outline.min(axis=1)[:, None] - room, outline.max(axis=1)[:, None] + room
 
     @cached_property
     def _seeds(self) -> tuple[gf.Array, KDTree]:
-        """The centres of a coarse grid's cells in the square, and a tree of their images."""
-        counts = [min(cells, _SEEDS) for cells in self.grid.cells]
+        """Points of the square whose images are about evenly spread, and a tree of the images."""
+        west, east, south, north = (np.hypot(*np.diff(side)).sum() for side in self._sides)
+        total, aspect = np.clip(self.grid.size, 256, _SEEDS), (south + north) / (west + east)
+        counts = np.sqrt([total * aspect, total / aspect]).clip(4, total // 4).astype(int)
         seeds = np.reshape(np.meshgrid(*((2 * np.arange(n) + 1) / n - 1 for n in counts)), (2, -1))
         return seeds, KDTree(image(self.grid.mapping, seeds).T)
 

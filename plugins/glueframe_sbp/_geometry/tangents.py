@@ -15,9 +15,14 @@ import glueframe as gf
 from glueframe_sbp._geometry.chart import EPS, Chart, call, image
 
 _DEGREE = 16
-_NODES = np.sin(np.pi * (np.arange(_DEGREE + 1) / _DEGREE - 0.5))
-_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE))
+# Chebyshev points, and one more next to the centre, where a narrow feature would matter most.
+_NODES = np.append(np.sin(np.pi * (np.arange(_DEGREE + 1) / _DEGREE - 0.5)), 1 / 64)
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES[:-1], _DEGREE)) @ np.eye(len(_NODES))[:-1]
 _TO_SLOPE = chebyshev.chebder(_TO_SERIES)
+# The last terms of the series, and its miss at the extra point, vanish for a smooth mapping.
+_TO_TAIL = np.vstack(
+    [_TO_SERIES[-4:], chebyshev.chebval(_NODES[-1], _TO_SERIES) - np.eye(len(_NODES))[-1]]
+)
 _NARROWEST = 1e-6
 _BATCH = 2048
 
@@ -53,7 +58,7 @@ class Tangents:
         real = cls(mapping, np.minimum(0.25, 32 / np.array(cells)), magnitude, analytic=False)
         stepped = _complex_step(mapping, _PROBES)
         error = np.abs(stepped - real(_PROBES))
-        allowed = 20 * real.noise[..., None] + 1e-11 * np.abs(stepped)
+        allowed = 64 * real.noise[..., None] + 1e-11 * np.abs(stepped)
         return attrs.evolve(real, analytic=bool((error <= allowed).all()))
 
     @property
@@ -123,10 +128,10 @@ def _chebyshev_slope(
 ) -> tuple[gf.Array, gf.Array]:
     """The slope along r of the interpolant on a window in the square, and its series' tail."""
     centre = np.clip(reference[r], window - 1, 1 - window)
-    nodes = np.repeat(reference[:, None], _DEGREE + 1, axis=1)
+    nodes = np.repeat(reference[:, None], len(_NODES), axis=1)
     nodes[r] = np.clip(centre + window * _NODES[:, None], -1, 1)
     values = image(mapping, nodes)
     values -= values[:, [_DEGREE // 2]]
     series = np.moveaxis(_TO_SLOPE @ values, 1, 0)
     slope = chebyshev.chebval((reference[r] - centre) / window, series, tensor=False) / window
-    return slope, np.abs(_TO_SERIES[-4:] @ values).max(axis=1)
+    return slope, np.abs(_TO_TAIL @ values).max(axis=1)
