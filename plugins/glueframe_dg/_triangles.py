@@ -4,10 +4,11 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from numbers import Integral
 from types import MappingProxyType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
 import glueframe as gf
 from glueframe_dg._mesh import Mesh
@@ -21,13 +22,19 @@ from glueframe_dg._scheme.medium import fill
 if TYPE_CHECKING:
     from glueframe_dg._kernel.stage import Operator
 
+Filling: TypeAlias = gf.Physics | Mapping[str, gf.Physics]
+
+
+def _snapshot(physics: Filling) -> Filling:
+    return dict(physics) if isinstance(physics, Mapping) else physics
+
 
 @attrs.frozen(eq=False, slots=False)
 class Triangles:
     """Discontinuous polynomials on straight and curved triangles, with exact mass matrices.
 
     It has one face for each of the mesh's edge groups that reaches the outline. The rest of the
-    outline is the face "boundary". A material may vary smoothly, and jump from triangle to triangle.
+    outline is the face "boundary". A material may vary smoothly, and jump across edges.
 
     Attributes:
         mesh: the triangles.
@@ -37,9 +44,7 @@ class Triangles:
 
     mesh: Mesh
     degree: int
-    physics: gf.Physics | Mapping[str, gf.Physics] = attrs.field(
-        converter=lambda physics: dict(physics) if isinstance(physics, Mapping) else physics
-    )
+    physics: Filling = attrs.field(converter=_snapshot)
     _elements: Elements = attrs.field(init=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
@@ -102,10 +107,14 @@ class Triangles:
 
         def values(x: gf.Array, y: gf.Array) -> gf.Array:
             given, table = fn(x, y), np.zeros((len(x), len(self.fields)))
+            if not isinstance(given, Mapping):
+                raise gf.GlueframeError(
+                    f"a state's function must return a dict by field, not {type(given).__name__}"
+                )
             for name, value in given.items():
                 if name not in self.fields:
                     raise _unknown("field", name, self.fields)
-                table[:, self.fields.index(name)] = value
+                table[:, self.fields.index(name)] = _finite(name, value, x, y)
             return table
 
         return self._layout.state(self._elements.project(values))
@@ -144,7 +153,7 @@ class Triangles:
         return load.tocsr(), self._elements.material_inside(triangle, rs)
 
     def multiplication(self, fn: Callable[[gf.Array, gf.Array], gf.Array]) -> gf.Sparse:
-        return self._assembly.multiplication(lambda x, y: np.broadcast_to(fn(x, y), x.shape))
+        return self._assembly.multiplication(lambda x, y: _finite("a factor", fn(x, y), x, y))
 
     def slowness(self) -> float:
         return self._elements.slowness()
@@ -206,6 +215,11 @@ class Triangles:
             x, y = points[:, np.argmin(triangles)]
             raise gf.GeometryError(f"the point ({x:.8g}, {y:.8g}) lies in none of the triangles")
         return triangles, where
+
+
+def _finite(name: str, values: ArrayLike, x: gf.Array, y: gf.Array) -> gf.Array:
+    """What a user's function gave at some points, as real numbers shaped like x."""
+    return gf.parameter_values(name, lambda *_: values, x, y, positive=False)
 
 
 def _unknown(kind: str, name: str, known: Sequence[str]) -> gf.GlueframeError:

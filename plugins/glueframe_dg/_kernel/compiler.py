@@ -80,7 +80,8 @@ class Kernels:
 
     @cached_property
     def serial(self) -> Callable[..., None]:
-        return self._compiled(serial)
+        # It allocates nothing, and counting references to its arguments would cost microseconds.
+        return self._compiled(serial, _nrt=False)
 
     @cached_property
     def parallel(self) -> Callable[..., None]:
@@ -134,7 +135,7 @@ def _sweep(form: Form) -> Any:
 
     @intrinsic
     def typed(_, tables, u, carry, old, new, numbers, start, stop, stepping):  # type: ignore[no-untyped-def]
-        integer, flag = numba.int64, numba.boolean
-        return numba.none(tables, u, carry, old, new, numbers, integer, integer, flag), write
+        vectors, bounds = [numba.float64[::1]] * 4, [numba.int64] * 2
+        return numba.none(tables, *vectors, numbers, *bounds, numba.boolean), write
 
     return typed

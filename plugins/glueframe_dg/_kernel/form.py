@@ -37,6 +37,11 @@ class Form:
         return np.isnan(self.port_matrix)
 
     @property
+    def side_entries(self) -> int:
+        """The numbers that describe a point on a side: flux weights, then the turning entries."""
+        return 4 * self.ports + int(self.turning.sum())
+
+    @property
     def key(self) -> str:
         """Equal for two forms exactly when their kernels are."""
         return repr([each.tolist() for each in (self.symbol, self.patterns, self.port_matrix)])

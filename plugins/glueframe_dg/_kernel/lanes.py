@@ -72,6 +72,16 @@ class Table:
         address = self._address(index)
         self.code.builder.store(self.code.convert(value, address.type.pointee), address, align=8)
 
+    def prefetch(self, *index: Index) -> None:
+        """Ask for an entry's cache line ahead of its use. An index out of bounds does no harm."""
+        builder, word, byte = self.code.builder, ir.IntType(32), ir.IntType(8).as_pointer()
+        signature = ir.FunctionType(ir.VoidType(), [byte, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
+        read, keep_close, data = word(0), word(3), word(1)
+        builder.call(
+            function, [builder.bitcast(self._address(index), byte), read, keep_close, data]
+        )
+
     def at(self, *index: Index) -> Table:
         """The part with these leading indices."""
         return Table(self.code, self._address(index), self.shape[len(index) :])

@@ -21,6 +21,9 @@ from glueframe_dg._scheme.reference import MAX_DEGREE, mode_count
 #: The most Gauss points on a side, which the stack must have room for.
 MAX_NODES = 16
 
+#: The old skeleton is fetched this many chunks ahead, since most neighbours lie within that reach.
+AHEAD = 16
+
 
 class Sweep:
     """Writes the pass. Each method emits the code for one step on the chunk at hand."""
@@ -52,7 +55,7 @@ class Sweep:
         for chunk in self.code.range(*chunks):
             self.read(u, chunk)
             with self.code.when(stepping):
-                self.differentiate(chunk)
+                self.differentiate(chunk, (u, carry))
                 for side in self.code.range(0, 3):
                     self.penalise(chunk, side, old, upwind)
                 self.multiply(
@@ -79,8 +82,8 @@ class Sweep:
                 for row in code.range(0, rows):
                     state[row] = source.reshape(rows, LANES).vectors()[row]
 
-    def differentiate(self, chunk: Value) -> None:
-        """loss = ∫ φ Σ_i A_i ∂_i u."""
+    def differentiate(self, chunk: Value, streams: Sequence[Table]) -> None:
+        """loss = ∫ φ Σ_i A_i ∂_i u. The memory is idle meanwhile, so fetch the next `streams`."""
         code, fields, state = self.code, self.fields, self.state
         rows, columns, values = (self.tables[name] for name in ("rows", "columns", "values"))
         pairs = [(i, f) for i in range(2) for f in fields]
@@ -93,6 +96,8 @@ class Sweep:
             for g in fields:
                 terms = ((self.form.symbol[i, g, f], slopes[i, f]) for i, f in pairs)
                 self.loss[mode, g] = code.dot(terms)
+                for stream in streams:
+                    stream.prefetch((((chunk + 1) * self.modes + mode) * len(fields) + g) * LANES)
 
         with code.either(chunk < self.straight_chunks) as (straight, curved):
             with straight:
@@ -126,6 +131,7 @@ class Sweep:
             sign = code.choose((mode & 1) < 1, 1.0, -1.0)
             found = []
             for k in range(2 * count):
+                self.side_of(skeleton, chunk + AHEAD, side).prefetch(mode, k)
                 far = code.gather([lane[(mode * 2 * count + k) * LANES] for lane in across])
                 found.append(code.dot([(sign, far), (-1.0 if k < count else 1.0, own[mode, k])]))
             return found
@@ -133,6 +139,8 @@ class Sweep:
         with code.either(chunk < self.plain_chunks) as (plain, general):
             with plain:
                 entries = self.tables["plain_sides"].vectors().at(chunk, side, 0)
+                for k in range(self.form.side_entries):
+                    self.tables["plain_sides"].vectors().prefetch(chunk + 1, side, 0, k)
                 for mode in code.range(0, self.side_modes):
                     _assign(moments, mode, self.force(entries, jumps(mode), upwind))
             with general:
@@ -215,6 +223,8 @@ class Sweep:
                 entries = self.tables["plain_sides"].vectors().at(chunk, side, 0)
                 for mode in code.range(0, self.side_modes):
                     _assign(own, mode, ports(entries, [modes[mode, f] for f in self.fields]))
+                    for k in range(2 * self.form.ports):
+                        self.side_of(skeleton, chunk + 1, side).prefetch(mode, k)
             with general:
                 entries = self.tables["general_sides"].vectors().at(chunk - self.plain_chunks, side)
                 for node in code.range(0, self.nodes):
@@ -250,7 +260,7 @@ class Sweep:
 
     def port_matrix(self, entries: Table) -> list[list[Operand]]:
         """Rows of effort and then of flow: numbers where they are constant, or else `entries`."""
-        places = iter(range(4 * self.form.ports, 4 * self.form.ports + self.form.turning.sum()))
+        places = iter(range(4 * self.form.ports, self.form.side_entries))
         return [
             [entries[next(places)] if np.isnan(entry) else float(entry) for entry in row]
             for row in np.concatenate(self.form.port_matrix)

@@ -52,7 +52,7 @@ def tabulate(elements: Elements, layout: Layout, form: Form, across: gf.Indices)
     general, curved, end = layout.first_general, layout.first_curved, layout.chunks
     tau, weights = reference.gauss(nodes)
     legendre = gf.legendre(tau, nodes)
-    entries = 4 * form.ports + int(form.turning.sum())
+    entries = form.side_entries
     packed = sum(_triangular(modes * copies.shape[1]) for copies in form.blocks)
 
     def table(

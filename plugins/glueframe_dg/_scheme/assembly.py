@@ -52,7 +52,7 @@ class Assembly:
         def blocks() -> Iterable[tuple[gf.Indices, gf.Array]]:
             for rule in self.elements.cubatures(np.arange(len(self.elements.mesh))):
                 values = fn(*rule.xy.reshape(2, -1)).reshape(rule.weights.shape)
-                if (used := values.any(axis=1)).any():
+                if (used := np.count_nonzero(values, axis=1) > 0).any():
                     part = rule.only(used)
                     material = self.elements.material(part)
                     weighted = part.mass(material * values[used, :, None, None])
@@ -110,6 +110,7 @@ class Assembly:
 
     def _diagonal(self, blocks: Iterable[tuple[gf.Indices, gf.Array]]) -> gf.Sparse:
         """From batches of triangles, with one matrix each on its (modes, fields)."""
+        found: list[tuple[gf.Array, gf.Indices, gf.Indices]]
         found = [(np.empty(0), np.empty(0, np.intp), np.empty(0, np.intp))]
         for triangles, block in blocks:
             unknowns = self.layout.unknowns(triangles).reshape(len(triangles), -1)

@@ -157,7 +157,7 @@ def _require_physics(what: str, physics: object) -> None:
 
 def _centres(mesh: Mesh, triangles: list[int]) -> gf.Array:
     third = np.array([1 / 3])
-    return np.hstack(mesh._map(np.array(triangles), third, third))
+    return mesh._map(triangles, third, third)[..., 0].T
 
 
 def _place(mesh: Mesh, triangle: int) -> str:

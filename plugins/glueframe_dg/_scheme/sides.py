@@ -95,7 +95,7 @@ def flux_weights(own: gf.Array, other: gf.Array) -> gf.Array:
 
 
 def on_sides(elements: Elements, modes: gf.Array, numbers: gf.Indices, sides: Sides) -> gf.Array:
-    """Effort and flow (2, ports, sides, nodes) from the modes (sides, modes, fields) beside them."""
+    """Effort and flow, (2, ports, sides, nodes), from their triangles' (sides, modes, fields)."""
     fields = side_basis(elements)[numbers % 3] @ modes
     return np.einsum("epfkn,knf->epkn", sides.port_matrix, fields)
 
