@@ -22,8 +22,8 @@ def field(system: System, u: Array, name: str) -> Axes:
     _, ax = plt.subplots(figsize=(9, 4.5))
     shown = [
         (
-            cast(Drawable, each).cells(),
-            cast(Drawable, each).cell_values(part)[each.fields.index(name)],
+            cast(Drawable, each).output_cells(),
+            cast(Drawable, each).output_values(part)[each.fields.index(name)],
         )
         for each, part in zip(system.subdomains.values(), system.parts(u).values(), strict=True)
         if name in each.fields

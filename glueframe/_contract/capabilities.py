@@ -140,10 +140,10 @@ class Cells:
 class Drawable(Protocol):
     """Plots and VTK files."""
 
-    def cells(self) -> Cells:
+    def output_cells(self) -> Cells:
         """The cells that cover the subdomain."""
 
-    def cell_values(self, u: Array) -> Array:
+    def output_values(self, u: Array) -> Array:
         """The fields at the cells' points, shaped (fields, points)."""
 
 

@@ -158,13 +158,13 @@ class Triangles:
     def slowness(self) -> float:
         return self._elements.slowness()
 
-    def cells(self) -> gf.Cells:
+    def output_cells(self) -> gf.Cells:
         degree = self._cell_degree
         points = self._elements.points(np.arange(len(self.mesh)), *reference.lattice(degree))
         connectivity = np.arange(points[0].size).reshape(len(self.mesh), -1)
         return gf.Cells(points.reshape(2, -1), connectivity, "triangle", degree)
 
-    def cell_values(self, u: gf.Array) -> gf.Array:
+    def output_values(self, u: gf.Array) -> gf.Array:
         basis = reference.basis(self.degree, *reference.lattice(self._cell_degree))
         return np.moveaxis(basis @ self._modes(u), 2, 0).reshape(len(self.fields), -1)
 

@@ -28,7 +28,7 @@ class Block:
 
     Args:
         mapping: takes arrays (a, b) to (x, y), with either handedness. It needs no derivative.
-        cells: the numbers of intervals along a and along b, kept as `intervals`.
+        cells: the numbers of intervals along a and along b.
         order: of the interior stencil: 2, 4, 6, 8 or 10. It is half of that next to a face.
         physics: the equations and the material.
         projection: a function (order, cells) ↦ `gf.Projection` for a face of unit spacing, or the
@@ -36,7 +36,7 @@ class Block:
     """
 
     mapping: Chart
-    intervals: tuple[int, int] = attrs.field(alias="cells", converter=_arguments.cells)
+    cells: tuple[int, int] = attrs.field(converter=_arguments.cells)
     order: int = attrs.field(converter=_arguments.order)
     physics: gf.Physics = attrs.field(converter=_arguments.physics)
     projection: Callable[[int, int], gf.Projection] | str = attrs.field(
@@ -44,7 +44,7 @@ class Block:
     )
 
     def __attrs_post_init__(self) -> None:
-        _arguments.refuse_too_few(self.intervals, self.order)
+        _arguments.refuse_too_few(self.cells, self.order)
         self.physics.material(*self._grid.points(self._grid.few_nodes()))
 
     @classmethod
@@ -101,7 +101,7 @@ class Block:
     def faces(self) -> Mapping[str, gf.Face]:
         named = self.projection
         project = partial(gf.create, named) if isinstance(named, str) else named
-        projections = [project(self.order, cells) for cells in self.intervals]
+        projections = [project(self.order, cells) for cells in self.cells]
         return {
             name: build_face(name, self._grid, self.physics, self._norms[1 - r], projections[1 - r])
             for name, (r, _) in SIDES.items()
@@ -192,7 +192,7 @@ class Block:
     def slowness(self) -> float:
         return self._medium.slowness(self.physics.coupling)
 
-    def cells(self) -> gf.Cells:
+    def output_cells(self) -> gf.Cells:
         """The grid's own cells, as bilinear quadrilaterals."""
         nodes = np.arange(self._grid.size)
         columns = self._grid.shape[1]
@@ -201,14 +201,14 @@ class Block:
         corners = np.add.outer(origins, [0, first, second, first + second])
         return gf.Cells(self._grid.points(nodes), corners, "quadrilateral", 1)
 
-    def cell_values(self, u: gf.Array) -> gf.Array:
+    def output_values(self, u: gf.Array) -> gf.Array:
         return self._nodal(u).copy()
 
     # What is built on first use
 
     @cached_property
     def _grid(self) -> Grid:
-        return Grid.of(self.mapping, self.intervals)
+        return Grid.of(self.mapping, self.cells)
 
     @cached_property
     def _inverse(self) -> Inverse:
@@ -216,7 +216,7 @@ class Block:
 
     @cached_property
     def _norms(self) -> tuple[gf.Array, gf.Array]:
-        along_a, along_b = map(_line.operator(self.order).norm, self.intervals)
+        along_a, along_b = map(_line.operator(self.order).norm, self.cells)
         return along_a, along_b
 
     @cached_property
@@ -252,7 +252,7 @@ class Block:
             raise gf.GeometryError(f"{place(points[:, outside.argmax()])} lies outside the block")
         (i, along_a), (j, along_b) = (
             _line.stencils(self.order, cells, (coordinate + 1) * cells / 2)
-            for cells, coordinate in zip(self.intervals, reference, strict=True)
+            for cells, coordinate in zip(self.cells, reference, strict=True)
         )
         columns = self._grid.shape[1]
         patch = np.add.outer(columns * np.arange(along_b.shape[1]), np.arange(along_a.shape[1]))

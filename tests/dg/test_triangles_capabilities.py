@@ -81,8 +81,8 @@ def test_slowness_is_that_of_the_slowest_wave():
 
 def test_cells_carry_the_fields():
     domain = Triangles(wavy(5), 6, WATER)
-    cells = domain.cells()
-    values = domain.cell_values(domain.sample(wave))
+    cells = domain.output_cells()
+    values = domain.output_values(domain.sample(wave))
     np.testing.assert_allclose(values, table(*cells.points), atol=1e-4)
     corners = cells.points.T[cells.connectivity[:, [0, cells.degree, -1]]]
     np.testing.assert_allclose(corners, domain.mesh.points[domain.mesh.triangles], atol=1e-14)

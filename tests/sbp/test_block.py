@@ -118,11 +118,11 @@ def test_slowness_is_that_of_the_slowest_wave_on_the_longest_side():
 @pytest.mark.parametrize("mapping", [box, lambda a, b: box(b, a)])
 def test_drawn_cells_are_right_handed_and_cover_the_block(mapping):
     block = Block(mapping, (8, 10), 4, WATER)
-    cells = block.cells()
+    cells = block.output_cells()
     origin, first, second, far = np.moveaxis(cells.points[:, cells.connectivity], 2, 0)
     assert_close(np.linalg.det(np.array([first - origin, second - origin]).T), np.full(80, 0.05))
     assert_close(far, first + second - origin)
-    assert_close(block.cell_values(block.sample(wave))[0], wave(*cells.points)["p"])
+    assert_close(block.output_values(block.sample(wave))[0], wave(*cells.points)["p"])
 
 
 def test_a_description_costs_only_its_outline():

@@ -135,7 +135,7 @@ def test_a_grid_of_coordinates_gives_the_metrics_of_its_mapping(order, rate):
         a, b = np.meshgrid(np.linspace(-1, 1, n + 1), np.linspace(-1, 1, n + 3), indexing="ij")
         block = Block.from_grid(*wavy(a, b), order, WATER)
         exact = Block(wavy, (n, n + 2), order, WATER)
-        assert_close(block.cells().points, exact.cells().points)
+        assert_close(block.output_cells().points, exact.output_cells().points)
         nodes = np.arange(a.size)
         errors.append(n * np.abs(block._medium.metrics(nodes) - exact._medium.metrics(nodes)).max())
     assert np.log2(errors[0] / errors[1]) > rate - 0.5
