@@ -27,7 +27,15 @@ from glueframe._contract.subdomain import Face, Subdomain
 from glueframe._coupler import Coupler
 from glueframe._coupling.conditions import Absorbing, Free, Rigid
 from glueframe._errors import CompatibilityError, GeometryError, GlueframeError, GlueframeWarning
-from glueframe._registry import Plugin, create, hookimpl, plugins
+from glueframe._registry import (
+    Discretization,
+    Equations,
+    Plugin,
+    Registry,
+    create,
+    hookimpl,
+    plugins,
+)
 from glueframe._sources import PointSource, Ricker
 from glueframe._stepping.solve import Run
 from glueframe._system import System
@@ -40,8 +48,10 @@ __all__ = [
     "Check",
     "CompatibilityError",
     "Coupler",
+    "Discretization",
     "Dissipative",
     "Drawable",
+    "Equations",
     "Face",
     "FieldFunction",
     "Free",
@@ -62,6 +72,7 @@ __all__ = [
     "Pointwise",
     "Ports",
     "Projection",
+    "Registry",
     "Resolved",
     "Ricker",
     "Rigid",

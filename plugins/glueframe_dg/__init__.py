@@ -3,6 +3,7 @@
 import glueframe as gf
 from glueframe_dg._gmsh import read_gmsh
 from glueframe_dg._mesh import Mesh
+from glueframe_dg._specimen import specimen
 from glueframe_dg._triangles import Triangles
 
 __all__ = ["Mesh", "Triangles", "read_gmsh"]
@@ -10,4 +11,6 @@ __all__ = ["Mesh", "Triangles", "read_gmsh"]
 
 @gf.hookimpl
 def glueframe_plugin() -> gf.Plugin:
-    return gf.Plugin(api=1, discretizations={"dg": Triangles})
+    rates = {degree: degree + 1 for degree in (2, 3, 1, 4, 5, 6, 7, 8)}
+    triangles = gf.Discretization(Triangles, rates, specimen=specimen)
+    return gf.Plugin(api=1, discretizations={"dg": triangles})

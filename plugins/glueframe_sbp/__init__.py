@@ -2,13 +2,15 @@
 
 import glueframe as gf
 from glueframe_sbp._block import Block
-from glueframe_sbp._line import projection
+from glueframe_sbp._line import minimum_cells, projection
 
 __all__ = ["Block"]
 
 
 @gf.hookimpl
 def glueframe_plugin() -> gf.Plugin:
+    rates = {order: order // 2 + 1 for order in (4, 6, 2, 8, 10)}
+    block = gf.Discretization(Block, rates, fewest_cells=minimum_cells)
     return gf.Plugin(
-        api=1, discretizations={"sbp": Block}, projections={"sbp-projection": projection}
+        api=1, discretizations={"sbp": block}, projections={"sbp-projection": projection}
     )
