@@ -1,12 +1,31 @@
 """Linear elasticity in velocity and stress."""
 
+from collections.abc import Callable
+
 import glueframe as gf
 from glueframe_elasticity._anisotropic import Anisotropic
 from glueframe_elasticity._elastic import Elastic
 
 __all__ = ["Anisotropic", "Elastic"]
 
+_Draw = Callable[[float, float], gf.Parameter]
+
+
+def _elastic(draw: _Draw) -> Elastic:
+    return Elastic(density=draw(1e-3, 1e3), p_speed=draw(1.2, 4), s_speed=draw(0.4, 1))
+
+
+def _anisotropic(draw: _Draw) -> Anisotropic:
+    """The diagonal dominates, so every draw is positive definite."""
+    c12, c13, c23 = draw(0.1, 1), draw(0.05, 0.3), draw(0.05, 0.3)
+    stiffness = [[draw(2, 6), c12, c13], [c12, draw(2, 6), c23], [c13, c23, draw(0.9, 2)]]
+    return Anisotropic(draw(0.25, 4), stiffness)
+
 
 @gf.hookimpl
 def glueframe_plugin() -> gf.Plugin:
-    return gf.Plugin(api=1, physics={"elastic": Elastic, "anisotropic": Anisotropic})
+    physics = {
+        "elastic": gf.Equations(Elastic, specimen=_elastic),
+        "anisotropic": gf.Equations(Anisotropic, specimen=_anisotropic),
+    }
+    return gf.Plugin(api=1, physics=physics)
