@@ -52,7 +52,7 @@ def test_stages_follow_their_formula_within_their_slots():
 
 
 def test_threads_change_no_bit_and_a_stage_allocates_nothing():
-    domain = Triangles(wavy(8).refine().refine(), 3, Acoustic(patch, 1.0))
+    domain = Triangles(wavy(4).refine().refine().refine(), 3, Acoustic(patch, 1.0))
     count = sum(2 * len(face.weights) for face in domain.faces.values())
     results = []
     for threads in (1, 2, 5):
