@@ -1,30 +1,49 @@
 """A face's arrays, and the two promises of its projection."""
 
+import functools
+
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 from scipy import sparse
 
+from glueframe._checks.curve import Drawn, at_node
 from glueframe._checks.result import Check
 from glueframe._contract.arrays import Array
-from glueframe._contract.projection import legendre
+from glueframe._contract.projection import Projection, legendre
 from glueframe._contract.subdomain import Face
-from glueframe._errors import CompatibilityError, place
+from glueframe._errors import CompatibilityError
 
 
 def check_face(name: str, face: Face, fields: int) -> list[Check]:
-    """Refuse arrays that do not fit, and a projection that is not H-compatible or as exact."""
+    """Refuse arrays that do not fit the curve, and a projection not H-compatible or as exact."""
+    return examine_face(name, face, fields)[0]
+
+
+def examine_face(name: str, face: Face, fields: int) -> tuple[list[Check], Drawn]:
+    """`check_face`, and the curve that it fitted."""
+    _require_projection(name, face.projection)
     _require_arrays(name, face, fields)
-    return [_compatibility(name, face), _exactness(name, face)]
+    drawn = Drawn.of(name, face)
+    drawn.check(name)
+    return [_compatibility(name, drawn), _exactness(name, face)], drawn
 
 
-def at_node(face: Face, node: int) -> str:
-    return f"node {node}, {place(face.nodes[:, node])}"
+def _require_projection(name: str, projection: Projection) -> None:
+    members = ("modes", "degree", "to_glue", "from_glue")
+    if missing := [member for member in members if not hasattr(projection, member)]:
+        raise CompatibilityError(f"{name}: its projection lacks {', '.join(missing)}")
+    for label, value, least in (("modes", projection.modes, 1), ("degree", projection.degree, 0)):
+        if not isinstance(value, int | np.integer) or value < least:
+            raise CompatibilityError(
+                f"{name}: projection.{label} must be a whole number, {least} or more, not {value!r}"
+            )
 
 
 def _require_arrays(name: str, face: Face, fields: int) -> None:
     nodes, ports = len(face.parameters), len(face.ports.impedance)
     modes = (len(face.breakpoints) - 1) * face.projection.modes
     for label, array, shape in (
+        ("breakpoints", face.breakpoints, (len(face.breakpoints),)),
         ("parameters", face.parameters, (nodes,)),
         ("nodes", face.nodes, (2, nodes)),
         ("normals", face.normals, (2, nodes)),
@@ -36,13 +55,23 @@ def _require_arrays(name: str, face: Face, fields: int) -> None:
         ("projection.to_glue", face.projection.to_glue, (modes, nodes)),
         ("projection.from_glue", face.projection.from_glue, (nodes, modes)),
     ):
+        if not (isinstance(array, np.ndarray) or sparse.issparse(array)):
+            raise CompatibilityError(
+                f"{name}: {label} must be an array, not {type(array).__name__}"
+            )
         if np.shape(array) != shape:
             raise CompatibilityError(f"{name}: {label} has shape {np.shape(array)}, not {shape}")
-        if not np.isfinite(array.data if sparse.issparse(array) else array).all():
+        if not np.isfinite(array.tocsr().data if sparse.issparse(array) else array).all():
             raise CompatibilityError(f"{name}: {label} is not finite (it holds NaN or infinity)")
-    if not (np.diff(face.breakpoints) > 0).all():
-        raise CompatibilityError(f"{name}: its breakpoints must increase")
+    if not (nodes and modes and (np.diff(face.breakpoints) > 0).all()):
+        raise CompatibilityError(f"{name}: it must have nodes, and breakpoints that increase")
+    if face.edges is not None and np.shape(face.edges) != (len(face.breakpoints) - 1,):
+        raise CompatibilityError(f"{name}: edges must hold one number for each interval")
+    first, last = face.breakpoints[[0, -1]]
+    within = np.abs(2 * face.parameters - first - last) <= (1 + 1e-9) * (last - first)
     for rule, good in (
+        ("parameters must lie within its breakpoints", within),
+        ("normals must be of unit length", np.abs(np.hypot(*face.normals) - 1) < 1e-9),
         ("weights must be positive", face.weights > 0),
         ("surface Jacobian must be positive", face.jacobian > 0),
         ("impedance must not be negative", (face.ports.impedance >= 0).all(axis=0)),
@@ -51,8 +80,9 @@ def _require_arrays(name: str, face: Face, fields: int) -> None:
             raise CompatibilityError(f"{name}: its {rule}; see {at_node(face, int(good.argmin()))}")
 
 
-def _compatibility(name: str, face: Face) -> Check:
+def _compatibility(name: str, drawn: Drawn) -> Check:
     """H·from_glue = to_glueᵀ·M, entry by entry."""
+    face = drawn.face
     norm = face.weights / face.jacobian
     mass = np.repeat(np.diff(face.breakpoints), face.projection.modes)
     back = sparse.csr_array(face.projection.from_glue)
@@ -60,12 +90,15 @@ def _compatibility(name: str, face: Face) -> Check:
     adjoint.data *= mass[adjoint.indices] / np.repeat(norm, np.diff(adjoint.indptr))
     misses = (back - adjoint).tocoo()
     residual = np.abs(misses.data).max(initial=0) / np.abs(back.data).max(initial=1e-300)
-    return Check(name, "H-compatibility", residual, 1e-11)._require(
-        lambda: (
+
+    def diagnose() -> str:
+        node = misses.row[np.abs(misses.data).argmax()]
+        return (
             "H·from_glue must equal to_glueᵀ·M, where H = weights/jacobian; they differ most "
-            f"at {at_node(face, misses.row[np.abs(misses.data).argmax()])}"
+            f"at {at_node(face, node)}{drawn.blame(node)}"
         )
-    )
+
+    return Check(name, "H-compatibility", residual, 1e-11)._require(diagnose)
 
 
 def _exactness(name: str, face: Face) -> Check:
@@ -75,8 +108,7 @@ def _exactness(name: str, face: Face) -> Check:
     """
     modes, degree = face.projection.modes, face.projection.degree
     starts, widths = face.breakpoints[:-1], np.diff(face.breakpoints)
-    points, weights = leggauss(modes + degree + 1)
-    tau, basis = (points + 1) / 2, legendre((points + 1) / 2, modes).T * weights / 2
+    tau, basis = _moments(modes, degree)
     powers = np.arange(degree + 1)[:, None]
 
     forth = sparse.coo_array(face.projection.to_glue)
@@ -109,6 +141,13 @@ def _exactness(name: str, face: Face) -> Check:
 
     residual = max(to_misses.max(initial=0), from_misses.max(initial=0))
     return Check(name, "claimed exactness", residual, 1e-9)._require(diagnose)
+
+
+@functools.cache
+def _moments(modes: int, degree: int) -> tuple[Array, Array]:
+    """Gauss points on [0, 1], and the matrix from values there to Legendre coefficients."""
+    points, weights = leggauss(modes + degree + 1)
+    return (points + 1) / 2, legendre((points + 1) / 2, modes).T * weights / 2
 
 
 def _row_misses(rows: np.ndarray, terms: Array, wanted: Array) -> Array:

@@ -1,7 +1,7 @@
 """The outcome of one check."""
 
 from collections.abc import Callable
-from typing import Self
+from typing import NoReturn, Self
 
 import attrs
 
@@ -30,8 +30,11 @@ class Check:
     def _require(self, diagnose: Callable[[], str]) -> Self:
         """Refuse unless it passed. The diagnosis may be costly, so it is made only then."""
         if not self.passed:
-            raise CompatibilityError(
-                f"{self.subject} breaks {self.identity}, with residual {self.residual:.2e} "
-                f"against tolerance {self.tolerance:.0e}: {diagnose()}"
-            )
+            self._refuse(diagnose())
         return self
+
+    def _refuse(self, diagnosis: str) -> NoReturn:
+        raise CompatibilityError(
+            f"{self.subject} breaks {self.identity}, with residual {self.residual:.2e} "
+            f"against tolerance {self.tolerance:.0e}: {diagnosis}"
+        )

@@ -1,0 +1,48 @@
+"""The third promise: lift is the adjoint of trace."""
+
+import numpy as np
+
+from glueframe._checks.curve import Drawn, at_node
+from glueframe._checks.linearity import require_linear_face
+from glueframe._checks.probes import TOLERANCE, Probes, worst_of
+from glueframe._checks.result import Check
+from glueframe._contract.arrays import Array, Mask
+
+
+def check_adjointness(probes: Probes) -> list[Check]:
+    """One check for each face."""
+    u = probes.state(2)
+    return [_on_face(probes, key, u) for key in probes.subdomain.faces]
+
+
+def _on_face(probes: Probes, key: str, u: Array) -> Check:
+    face, subject = probes.subdomain.faces[key], f"{probes.name}.{key}"
+    penalty, trace = probes.penalty(key, 3), probes.trace(key, u)
+    terms = face.weights * trace[::-1] * penalty
+
+    def sides(nodes: Mask) -> Array:
+        """Both sides of the identity, for δe and δf apart so that their defects cannot cancel."""
+        parts = np.eye(2)[:, :, None, None] * nodes
+        return np.array(
+            [(probes.inner(u, probes.lift(key, penalty * p)), -(terms * p).sum()) for p in parts]
+        )
+
+    def miss(nodes: Mask) -> float:
+        return np.abs(np.diff(sides(nodes))).sum()
+
+    def diagnose() -> str:
+        require_linear_face(probes, key)
+        node = worst_of(miss, len(face.weights))
+        pairs = sides(np.arange(len(face.weights)) == node)
+        part = int(np.abs(np.diff(pairs)).argmax())
+        factor = pairs[part, 0] / pairs[part, 1] if pairs[part, 1] else np.inf
+        return (
+            "inner(u, lift(δe, δf)) must equal −Σ W (f δe + e δf), as lift is the adjoint of "
+            f"trace; for {('δe', 'δf')[part]} at {at_node(face, node)} it is "
+            f"{factor:.9g} times that"
+            + ("; lift or trace has a wrong sign, or a flipped normal" if factor < 0 else "")
+            + Drawn.of(subject, face).blame(node)
+        )
+
+    residual = miss(np.ones(len(face.weights), bool)) / np.abs(terms).sum().clip(1e-300)
+    return Check(subject, "lift against trace", residual, TOLERANCE)._require(diagnose)
