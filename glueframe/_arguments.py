@@ -1,7 +1,8 @@
 """Numbers, points and fields that come from a user, validated once at the edge."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,40 @@ def as_number(
     return float(value)
 
 
+def checked(name: str, **bounds: float) -> Callable[[float], float]:
+    """`as_number`, as the converter of an attribute."""
+    return partial(as_number, name, **bounds)
+
+
+def function_of(arguments: str) -> Callable[[Any, Any, Any], None]:
+    """The validator of an attribute that must be callable."""
+
+    def validate(owner: Any, attribute: Any, value: Any) -> None:
+        if not callable(value):
+            raise GlueframeError(
+                f"the {attribute.name} of {type(owner).__name__} must be a function of "
+                f"{arguments}, not {type(value).__name__}"
+            )
+
+    return validate
+
+
+def as_array(name: str, values: Any) -> Array:
+    """Finite real numbers, of any shape."""
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise GlueframeError(
+            f"{name} must be an array of numbers, with rows of one length"
+        ) from None
+    if array.dtype.kind not in "iuf" or np.ma.is_masked(values):
+        raise GlueframeError(f"{name} must be real numbers, with none masked")
+    if not (finite := np.isfinite(array)).all():
+        index = [int(k) for k in np.unravel_index(finite.argmin(), array.shape)]
+        raise GlueframeError(f"{name} must be finite, but entry {index} is {array[tuple(index)]}")
+    return array.astype(float, copy=False)
+
+
 def as_point(name: str, value: Any) -> tuple[float, float]:
     """A finite (x, y)."""
     try:
@@ -42,12 +77,12 @@ def as_values(name: str, values: Any, x: Array, y: Array) -> Array:
 
 
 def as_fields(
-    name: str, values: Any, x: Array, y: Array, known: Collection[str]
+    name: str, values: Any, x: Array, y: Array, wanted: Collection[str], known: Collection[str]
 ) -> dict[str, Array]:
-    """What a function gave at (x, y), as finite arrays by the name of a known field."""
+    """The wanted fields among what a function gave at (x, y), as finite arrays by name."""
     if not isinstance(values, Mapping):
         raise GlueframeError(f"{name} must give a dict by field name, not {type(values).__name__}")
     for field in values:
         if field not in known:
             raise unknown("field", field, known)
-    return {field: as_values(f"{field} of {name}", each, x, y) for field, each in values.items()}
+    return {f: as_values(f"{f} of {name}", values[f], x, y) for f in values if f in wanted}

@@ -1,26 +1,29 @@
 """The coupler: where a user describes subdomains, and how their faces are closed."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import chain
+from typing import Any, cast
 
-import attrs
-import numpy as np
-
+from glueframe._analysis.resolution import Resolution, highest_frequency
 from glueframe._arguments import as_number, as_point
 from glueframe._checks.glue import check_glue
 from glueframe._checks.result import Check
-from glueframe._checks.subdomain import check_subdomain
+from glueframe._checks.subdomain import check_faces, check_volume
+from glueframe._contract.capabilities import Splittable, offers
 from glueframe._contract.projection import GlueSpace
 from glueframe._contract.subdomain import Subdomain
 from glueframe._coupling import interfaces
 from glueframe._coupling.conditions import Condition
-from glueframe._coupling.glue import Joint, Wall, wall_at_nodes, wall_on_pieces
-from glueframe._coupling.outline import Outline, on_intervals
-from glueframe._errors import GlueframeError, GlueframeWarning, place, unknown
-from glueframe._geometry.arcs import plane
+from glueframe._coupling.ledger import Ledger
+from glueframe._errors import GlueframeError, GlueframeWarning
+from glueframe._forcing.boundaries import boundary_forcings
+from glueframe._forcing.sources import Source
+from glueframe._parallel.launcher import ranks_of
+from glueframe._parallel.ownership import assign
 from glueframe._registry import create
 from glueframe._scheme import Scheme
-from glueframe._sources import Source
 from glueframe._system import System
 
 
@@ -32,30 +35,38 @@ class Coupler:
     Args:
         upwind: α ≥ 0 in every flux. 1 is the upwind flux, and 0 conserves energy.
         glue: the interfaces' `GlueSpace`, or the name of an installed one.
+        comm: the mpi4py communicator whose ranks share the system. By default, all the ranks that
+            `mpiexec` has started, if it has.
     """
 
-    def __init__(self, upwind: float = 1.0, *, glue: GlueSpace | str = "polyglue") -> None:
+    def __init__(
+        self, upwind: float = 1.0, *, glue: GlueSpace | str = "polyglue", comm: Any = None
+    ) -> None:
         self._upwind = as_number("upwind", upwind, least=0)
         self._glue: GlueSpace = create(glue) if isinstance(glue, str) else glue
+        self._ranks = ranks_of(comm)
         self._subdomains: dict[str, Subdomain] = {}
-        self._outlines: dict[str, Outline] = {}
-        self._joints: list[Joint] = []
-        self._walls: list[Wall] = []
+        self._ledger = Ledger()
         self._sources: list[Source] = []
-        self._checks: list[Check] = []
+        self._checks: dict[str, list[Check]] = {}
+        self._glue_checks: dict[int, Check] = {}
 
-    def add(self, name: str, subdomain: Subdomain) -> None:
-        """Check a subdomain's promises, and take it in. Its faces become "name.face"."""
+    def add(self, name: str, subdomain: Subdomain, *, split: Any = None) -> None:
+        """Check a subdomain's promises, and take it in. Its faces become "name.face".
+
+        On several ranks, the checks that need the volume wait until `build` has chosen its owner.
+
+        Args:
+            split: into how many parts to cut it, so that several ranks can share it. They are
+                joined here, and "name.face" stands for all the pieces of that face.
+        """
         if not isinstance(name, str) or not name or "." in name:
             raise GlueframeError(f"a subdomain's name must be text without a dot, not {name!r}")
-        if name in self._subdomains:
-            known = ", ".join(self._subdomains)
-            raise GlueframeError(f"the name {name!r} is taken; the subdomains are: {known}")
-        checks = check_subdomain(subdomain, name, upwind=self._upwind)
-        outlines = [Outline.of(f"{name}.{key}", face) for key, face in subdomain.faces.items()]
-        self._subdomains[name] = subdomain
-        self._outlines |= {outline.name: outline for outline in outlines}
-        self._checks += checks
+        with self._all_or_nothing():
+            if split is None:
+                self._enter(name, subdomain)
+            else:
+                self._enter_split(name, subdomain, split)
 
     def connect(
         self,
@@ -70,21 +81,22 @@ class Coupler:
             shift: for a periodic interface, the (x, y) that moves `a` on to `b`.
             rest: the boundary condition for what does not overlap. Without it, all must.
         """
-        first, second = ([side] if isinstance(side, str) else list(side) for side in (a, b))
+        first, second = _names(a), _names(b)
         if not first or not second:
             raise GlueframeError("connect needs at least one face on each side")
         if rest is not None:
             _require_condition(rest)
-        named = self._unused([*first, *second], partly=False)
-        sides = named[: len(first)], named[len(first) :]
-        self._take(interfaces.between(*sides, _offset(shift), self._glue, whole=rest is None))
+        offset = 0 if shift is None else complex(*as_point("shift", shift))
+        named = self._ledger.unused([*first, *second], partly=False)
+        sides = [list(chain(*side)) for side in (named[: len(first)], named[len(first) :])]
+        self._join(interfaces.between(*sides, offset, self._glue, whole=rest is None))
         if rest is not None:
-            self._close([outline.name for outline in named], rest)
+            self._ledger.close([outline.name for outline in chain(*named)], rest, self._glue)
 
     def connect_touching(self) -> None:
         """Join every pair of open faces that touch. What touches nothing stays open."""
-        if outlines := [outline for outline in self._outlines.values() if len(outline.open)]:
-            self._take(interfaces.touching(outlines, self._glue))
+        if outlines := [each for each in self._ledger.outlines.values() if len(each.open)]:
+            self._join(interfaces.touching(outlines, self._glue))
 
     def bound(self, condition: Condition, *faces: str) -> None:
         """Put a boundary condition on these faces, or with none named, on all that are open.
@@ -92,12 +104,13 @@ class Coupler:
         On a face that `connect_touching` has joined in part, it closes the rest.
         """
         _require_condition(condition)
-        named = [outline.name for outline in self._unused(faces, partly=True)]
-        self._close(named or list(self._outlines), condition)
+        named = self._ledger.unused(chain(*map(_names, faces)), partly=True)
+        names = [outline.name for outline in chain(*named)] if faces else [*self._ledger.outlines]
+        self._ledger.close(names, condition, self._glue)
 
     def source(self, source: Source) -> None:
-        """Add a source."""
-        if not isinstance(source, Source):
+        """Add a `PointSource`, `PointLoad`, `ShapedSource` or `VolumeSource`."""
+        if isinstance(source, type) or not isinstance(source, Source):
             raise GlueframeError(f"{source!r} is not a source, such as gf.PointSource(...)")
         self._sources.append(source)
 
@@ -105,84 +118,76 @@ class Coupler:
         """The coupled system. Refuses a face that is still open."""
         if not self._subdomains:
             raise GlueframeError("there is nothing to build: add a subdomain first")
-        if unclosed := [_openness(each) for each in self._outlines.values() if len(each.open)]:
-            more = f" and {len(unclosed) - 12} more" if len(unclosed) > 12 else ""
-            raise GlueframeError(
-                f"faces are left open: {', '.join(unclosed[:12])}{more}; connect or bound them"
-            )
-        weights = {name: outline.weights for name, outline in self._outlines.items()}
-        scheme = Scheme.of(self._subdomains, self._joints, self._walls, weights, self._upwind)
-        return System(scheme, tuple(self._sources), tuple(self._checks))
+        self._ledger.require_closed()
+        owners = assign(self._subdomains, self._ranks)
+        checks = self._all_checks([name for name in owners if owners[name] == self._ranks.rank])
+        scheme = Scheme.of(self._subdomains, self._ledger, self._upwind, owners, self._ranks)
+        forcings = [source._forcing(scheme) for source in self._sources] + boundary_forcings(scheme)
+        drivers = [*self._sources, *(wall.condition for wall in self._ledger.walls)]
+        resolution = Resolution.of(scheme, highest_frequency(drivers))
+        if resolution.warning and self._ranks.rank == 0:
+            warnings.warn(resolution.warning, GlueframeWarning, stacklevel=2)
+        return System(scheme, forcings, checks, resolution)
 
-    def _find(self, name: str) -> Outline:
-        if not isinstance(name, str):
-            raise GlueframeError(f'a face is named as "subdomain.face", not by {type(name)}')
-        subdomain = name.partition(".")[0]
-        if subdomain not in self._subdomains:
-            raise unknown("subdomain", subdomain, self._subdomains)
-        if name not in self._outlines:
-            raise unknown("face", name, self._faces_of(subdomain))
-        return self._outlines[name]
+    def _enter(self, name: str, subdomain: Subdomain) -> None:
+        self._require_free(name)
+        self._checks[name] = check_faces(subdomain, name)
+        if self._ranks.count == 1:
+            self._checks[name] += check_volume(subdomain, name, upwind=self._upwind)
+        self._subdomains[name] = subdomain
+        self._ledger.enter(name, subdomain)
 
-    def _faces_of(self, subdomain: str) -> list[str]:
-        return [f"{subdomain}.{key}" for key in self._subdomains[subdomain].faces]
+    def _enter_split(self, name: str, subdomain: Subdomain, parts: Any) -> None:
+        self._require_free(name)
+        if not offers(subdomain, Splittable):
+            raise GlueframeError(f"{name} cannot be split: {type(subdomain).__name__} has no split")
+        split = cast(Splittable, subdomain).split(parts)
+        for key, part in split.parts.items():
+            self._enter(f"{name}[{key}]", part)
+        for seam in split.seams:
+            self.connect(*(f"{name}[{face.replace('.', '].', 1)}" for face in seam))
+        self._ledger.enter_whole(name, (f"{name}[{key}]" for key in split.parts))
 
-    def _unused(self, names: Iterable[str], *, partly: bool) -> list[Outline]:
-        """The named faces, if none is used already (or wholly, if `partly`) or named twice."""
-        found: dict[str, Outline] = {}
-        for outline in map(self._find, names):
-            if outline.name in found:
-                raise GlueframeError(f"{outline.name} is used twice in one call")
-            seen = outline
-            for other in found.values() if outline.face.edges is not None else ():
-                if other.subdomain == outline.subdomain:
-                    seen = seen.yielding_to(attrs.evolve(other, walled=True))
-            if seen.used_by and not (partly and len(seen.open) and not seen.ceded.any()):
-                raise GlueframeError(f"{seen.name} is used twice: it is closed by {seen.used_by}")
-            found[outline.name] = outline
-        return list(found.values())
+    def _require_free(self, name: str) -> None:
+        if name in self._ledger.faces:
+            known = ", ".join(self._ledger.faces)
+            raise GlueframeError(f"the name {name!r} is taken; the subdomains are: {known}")
 
-    def _take(self, interface: interfaces.Interface) -> None:
+    def _join(self, interface: interfaces.Interface) -> None:
         modes = {outline.face.projection.modes for outline in interface.outlines}
-        checks = [check_glue(self._glue, count) for count in sorted(modes)]
-        if interface.warning:
+        checks = {
+            count: check_glue(self._glue, count) for count in modes - self._glue_checks.keys()
+        }
+        if interface.warning and self._ranks.rank == 0:
             warnings.warn(interface.warning, GlueframeWarning, stacklevel=3)
-        self._joints += interface.joints
-        self._checks += [check for check in checks if check not in self._checks]
-        self._update(interface.outlines)
+        self._glue_checks |= checks
+        self._ledger.join(interface)
 
-    def _close(self, names: Iterable[str], condition: Condition) -> None:
-        for name in names:
-            outline = self._outlines[name]
-            if not len(outline.open):
-                continue
-            face, arcs = outline.face, outline.arcs
-            self._walls.append(
-                wall_on_pieces(name, face, arcs, outline.open, condition, self._glue)
-                if len(outline.joined)
-                else wall_at_nodes(name, face, ~on_intervals(face, outline.ceded), condition)
-            )
-            used_by = f"the condition {type(condition).__name__}"
-            self._update([attrs.evolve(outline, walled=True, used_by=used_by)])
+    def _all_checks(self, own: Sequence[str]) -> list[Check]:
+        """Those made so far, and those that have waited for their subdomain's owner."""
+        with self._ranks.together("the subdomains' checks"):
+            late = {
+                name: check_volume(self._subdomains[name], name, upwind=self._upwind)
+                for name in (own if self._ranks.count > 1 else ())
+            }
+        late = {k: v for each in self._ranks.gather("their results", late) for k, v in each.items()}
+        checks = (early + late.get(name, []) for name, early in self._checks.items())
+        return [*chain(*checks), *(self._glue_checks[k] for k in sorted(self._glue_checks))]
 
-    def _update(self, outlines: list[Outline]) -> None:
-        self._outlines |= {outline.name: outline for outline in outlines}
-        for outline in outlines:
-            for name in self._faces_of(outline.subdomain):
-                self._outlines[name] = self._outlines[name].yielding_to(outline)
+    @contextmanager
+    def _all_or_nothing(self) -> Iterator[None]:
+        before = [each.copy() for each in (self._subdomains, self._ledger, self._checks)]
+        try:
+            yield
+        except BaseException:
+            self._subdomains, self._ledger, self._checks = before
+            raise
+
+
+def _names(side: str | Iterable[str]) -> list[str]:
+    return list(side) if isinstance(side, Iterable) and not isinstance(side, str) else [side]
 
 
 def _require_condition(condition: object) -> None:
     if isinstance(condition, type) or not isinstance(condition, Condition):
         raise GlueframeError(f"{condition!r} is not a boundary condition, such as gf.Free()")
-
-
-def _offset(shift: tuple[float, float] | None) -> complex:
-    return 0 if shift is None else complex(*as_point("shift", shift))
-
-
-def _openness(outline: Outline) -> str:
-    if not len(outline.joined):
-        return outline.name
-    length, middle = outline.open.describe(outline.arcs)
-    return f"{outline.name} (a length of {length:.3g}, at {place(plane(np.array(middle)))})"

@@ -1,71 +1,105 @@
 """Find the subdomain that holds a point, and read the fields there."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection
 from typing import Self, cast
 
 import attrs
 import numpy as np
+from scipy import sparse
 
 from glueframe._contract.arrays import Array, Indices, Sparse
 from glueframe._contract.capabilities import Pointwise, offers
-from glueframe._errors import GeometryError, place
+from glueframe._errors import GeometryError, GlueframeError, place, unknown
 from glueframe._scheme import Scheme
 
 
 def locate(
-    scheme: Scheme, points: Array, label: Callable[[int], str], fields: frozenset[str] = frozenset()
-) -> Iterator[tuple[str, Indices]]:
-    """Each subdomain with the points that it holds, of those that have all these fields.
+    scheme: Scheme, points: Array, label: Callable[[int], str], fields: Collection[str] = ()
+) -> dict[str, Indices]:
+    """The points that each subdomain holds, among the subdomains that have all these fields.
 
     A point on an interface goes to the subdomain that was added first.
     """
-    left, blind = np.arange(points.shape[1]), []
-    for name, subdomain, _ in scheme.parts():
-        if not offers(subdomain, Pointwise):
-            blind.append(name)
-        elif len(left) and fields <= set(subdomain.fields):
-            inside = cast(Pointwise, subdomain).contains(points[:, left])
-            if inside.any():
-                yield name, left[inside]
-            left = left[~inside]
-    if len(left):
-        raise GeometryError(
-            f"{label(left[0])} at {place(points[:, left[0]])} is outside the domain"
-            + (f" of {', '.join(sorted(fields))}" if fields else "")
-            + (f", and so are {len(left) - 1} more" if len(left) > 1 else "")
-            + (
-                f"; or it is in {', '.join(blind)}, which cannot evaluate at points"
-                if blind
-                else ""
-            )
+    for field in fields:
+        if field not in scheme.fields:
+            raise unknown("field", field, scheme.fields)
+    able = [name for name, each in scheme.subdomains.items() if set(fields) <= set(each.fields)]
+    if not able:
+        raise GlueframeError(f"no subdomain has all of the fields {', '.join(fields)}")
+    blind = [name for name in able if not offers(scheme.subdomains[name], Pointwise)]
+
+    own, left = {}, np.arange(points.shape[1])
+    with scheme.ranks.together("the search for points"):
+        for name in able:
+            if len(left) and name in scheme.slots and name not in blind:
+                inside = cast(Pointwise, scheme.subdomains[name]).contains(points[:, left])
+                own[name], left = left[inside], left[~inside]
+
+    held, free = {}, np.ones(points.shape[1], bool)
+    for name, claimed in scheme.by_subdomain("the places of points", own).items():
+        if free[claimed].any():
+            held[name], free[claimed] = claimed[free[claimed]], False
+    if free.any():
+        k = int(free.argmax())
+        message = f"{label(k)} at {place(points[:, k])} is outside the domain"
+        message += f" of {', '.join(fields)}" * (len(able) < len(scheme.subdomains))
+        message += f", and so are {free.sum() - 1} more" * bool(free.sum() > 1)
+        message += f"; or it is in {', '.join(blind)}, which cannot evaluate at points" * bool(
+            blind
         )
+        raise GeometryError(message)
+    return held
 
 
 @attrs.frozen(eq=False)
 class Reader:
-    """From a state to the fields at fixed points.
+    """From a state to every field at fixed points.
 
     Attributes:
-        groups: for each subdomain that holds some: its fields, which points, its place in a
-            state, and its matrix.
+        points: for each of the values of all ranks, the number of its point.
+        fields: likewise, the name of its field. The values are sorted by point.
+        own: which of the values this rank reads.
+        matrix: from its states to those.
     """
 
-    groups: list[tuple[tuple[str, ...], Indices, slice, Sparse]]
+    scheme: Scheme
+    points: Indices
+    fields: np.ndarray
+    own: Indices
+    matrix: Sparse
 
     @classmethod
-    def of(cls, scheme: Scheme, points: Array, label: Callable[[int], str]) -> Self:
-        parts = {name: (subdomain, part) for name, subdomain, part in scheme.parts()}
-        groups = []
-        for name, held in locate(scheme, points, label):
-            subdomain, part = parts[name]
-            matrix = cast(Pointwise, subdomain).evaluation(points[:, held])
-            groups.append((subdomain.fields, held, part, matrix))
-        return cls(groups)
+    def of(
+        cls,
+        scheme: Scheme,
+        points: Array,
+        label: Callable[[int], str],
+        fields: Collection[str] = (),
+    ) -> Self:
+        held = locate(scheme, points, label, fields)
+        counts = np.zeros(points.shape[1], np.intp)
+        for name, which in held.items():
+            counts[which] = len(scheme.subdomains[name].fields)
+        starts, names = counts.cumsum() - counts, np.empty(counts.sum(), object)
 
-    @property
-    def columns(self) -> list[tuple[int, str]]:
-        """The point and the field of each value that `read` gives."""
-        return [(k, field) for fields, held, _, _ in self.groups for k in held for field in fields]
+        own, parts = [np.empty(0, np.intp)], [sparse.csr_array((0, scheme.size))]
+        for name, which in held.items():
+            subdomain = scheme.subdomains[name]
+            values = starts[which, None] + np.arange(len(subdomain.fields))
+            names[values] = subdomain.fields
+            if name in scheme.slots:
+                part = sparse.csr_array(cast(Pointwise, subdomain).evaluation(points[:, which]))
+                entries = part.data, part.indices + np.intp(scheme.slots[name].state), part.indptr
+                parts.append(sparse.csr_array(entries, shape=(values.size, scheme.size)))
+                own.append(values.ravel())
+        numbers = np.repeat(np.arange(len(counts)), counts)
+        return cls(scheme, numbers, names, np.concatenate(own), sparse.vstack(parts, format="csr"))
 
-    def read(self, u: Array) -> Array:
-        return np.concatenate([[], *(matrix @ u[part] for _, _, part, matrix in self.groups)])
+    def merge(self, values: Array) -> Array:
+        """From this rank's values, along the last axis, to those of all ranks."""
+        if self.scheme.ranks.count == 1 and (np.diff(self.own) == 1).all():
+            return values
+        merged = np.empty((*values.shape[:-1], len(self.points)))
+        for own, each in self.scheme.ranks.gather("values at points", (self.own, values)):
+            merged[..., own] = each
+        return merged

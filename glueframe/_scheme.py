@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import attrs
@@ -12,49 +12,86 @@ from glueframe._arguments import as_fields
 from glueframe._contract.arrays import Array, FieldFunction, Sparse
 from glueframe._contract.capabilities import Slot
 from glueframe._contract.subdomain import Subdomain
-from glueframe._coupling.glue import Joint, Wall
+from glueframe._coupling.ledger import Ledger
 from glueframe._coupling.penalties import Coupling
+from glueframe._coupling.sponge import Damping
 from glueframe._errors import GlueframeError
+from glueframe._parallel.halo import Halo
+from glueframe._parallel.ranks import Ranks
 
 
 @attrs.frozen(eq=False)
 class Scheme:
-    """du/dt = volume(u) + lift(penalties · trace(u)), without sources."""
+    """du/dt = volume(u) + lift(penalties · trace(u)) − σu, as one rank holds it.
 
+    Attributes:
+        subdomains: of all ranks, in the order in which they were added.
+        owners: the rank of each.
+        slots: of this rank's subdomains, which make up its states.
+        penalties: from the halo's traces to the penalties on this rank's faces.
+    """
+
+    subdomains: Mapping[str, Subdomain]
+    owners: Mapping[str, int]
     slots: Mapping[str, Slot]
     size: int
+    halo: Halo
     coupling: Coupling
     penalties: Sparse
+    damping: Damping
 
     @classmethod
     def of(
         cls,
         subdomains: Mapping[str, Subdomain],
-        joints: Sequence[Joint],
-        walls: Sequence[Wall],
-        weights: Mapping[str, Array],
+        ledger: Ledger,
         upwind: float,
+        owners: Mapping[str, int],
+        ranks: Ranks,
     ) -> Self:
-        slots, offsets, stacked, size, traces = {}, {}, [np.empty(0)], 0, 0
+        outlines = ledger.outlines
+
+        def owner(face: str) -> int:
+            return owners[outlines[face].subdomain]
+
+        joints = [
+            each for each in ledger.joints if any(owner(s.face) == ranks.rank for s in each.sides)
+        ]
+        walls = [wall for wall in ledger.walls if owner(wall.side.face) == ranks.rank]
+        sizes = {name: 2 * each.face.ports.impedance.size for name, each in outlines.items()}
+        halo = Halo.of(ranks, sizes, owner, ((j.sides[0].face, j.sides[1].face) for j in joints))
+
+        slots, size, traces = {}, 0, 0
         for name, subdomain in subdomains.items():
-            slots[name] = Slot(subdomain, size, traces)
-            size += subdomain.size
-            for key, face in subdomain.faces.items():
-                offsets[f"{name}.{key}"] = traces
-                stacked.append(np.tile(weights[f"{name}.{key}"], 2 * len(face.ports.impedance)))
-                traces += len(stacked[-1])
-        coupling = Coupling(tuple(joints), tuple(walls), offsets, np.concatenate(stacked), upwind)
-        return cls(slots, size, coupling, coupling.matrix())
+            if owners[name] == ranks.rank:
+                slots[name] = Slot(subdomain, size, traces)
+                size += subdomain.size
+                traces += sum(sizes[f"{name}.{key}"] for key in subdomain.faces)
+
+        weights = [np.resize(outlines[name].weights, sizes[name]) for name in halo.offsets]
+        coupling = Coupling(joints, walls, halo.offsets, np.concatenate([[], *weights]), upwind)
+        with ranks.together("the penalties"):
+            penalties = coupling.matrix()[: halo.own]
+        damping = Damping.of(slots, walls, ranks)
+        return cls(dict(subdomains), owners, slots, size, halo, coupling, penalties, damping)
+
+    @property
+    def ranks(self) -> Ranks:
+        return self.halo.ranks
 
     @cached_property
     def fields(self) -> tuple[str, ...]:
-        names = (field for slot in self.slots.values() for field in slot.subdomain.fields)
-        return tuple(dict.fromkeys(names))
+        return tuple(dict.fromkeys(f for each in self.subdomains.values() for f in each.fields))
 
     def parts(self) -> Iterator[tuple[str, Subdomain, slice]]:
-        """Each subdomain, with its name and its place in a state."""
+        """Each of this rank's subdomains, with its name and its place in a state."""
         for name, slot in self.slots.items():
             yield name, slot.subdomain, slice(slot.state, slot.state + slot.subdomain.size)
+
+    def by_subdomain(self, what: str, own: Mapping[str, Any]) -> dict[str, Any]:
+        """From values for this rank's subdomains to those of all ranks, in the order of adding."""
+        found = {k: v for each in self.ranks.gather(what, dict(own)) for k, v in each.items()}
+        return {name: found[name] for name in self.subdomains if name in found}
 
     def as_state(self, u: Any) -> Array:
         """A user's array, as a contiguous float64 state."""
@@ -68,19 +105,23 @@ class Scheme:
 
     def sample(self, fn: FieldFunction, label: str = "the state function") -> Array:
         """Each subdomain takes the fields that it has. A field that none has is refused."""
+
+        def own(fields: Sequence[str], x: Array, y: Array) -> Mapping[str, Array]:
+            return as_fields(label, fn(x, y), x, y, fields, self.fields)
+
         u = np.empty(self.size)
         for _, subdomain, part in self.parts():
-
-            def own(x: Array, y: Array, fields: Sequence[str] = subdomain.fields) -> Any:
-                values = fn(x, y)
-                if isinstance(values, Mapping):
-                    values = {
-                        k: v for k, v in values.items() if k in fields or k not in self.fields
-                    }
-                return as_fields(label, values, x, y, self.fields)
-
-            u[part] = subdomain.sample(own)
+            u[part] = subdomain.sample(partial(own, subdomain.fields))
         return u
 
+    def total(self, what: str, terms: Sequence[float]) -> float:
+        """The sum of all ranks' terms, which does not depend on who holds which."""
+        terms = [term for each in self.ranks.gather(what, terms) for term in each]
+        try:
+            return math.fsum(terms)
+        except (OverflowError, ValueError):
+            return sum(terms)
+
     def inner(self, u: Array, v: Array) -> float:
-        return math.fsum(each.inner(u[part], v[part]) for _, each, part in self.parts())
+        terms = [each.inner(u[part], v[part]) for _, each, part in self.parts()]
+        return self.total("an inner product", terms)

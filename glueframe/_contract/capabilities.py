@@ -1,7 +1,7 @@
 """What a subdomain may give beyond `Subdomain`. The core uses each one where it is present."""
 
-from collections.abc import Callable, Sequence
-from typing import Literal, Protocol
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Literal, Protocol
 
 import attrs
 
@@ -145,6 +145,34 @@ class Drawable(Protocol):
 
     def output_values(self, u: Array) -> Array:
         """The fields at the cells' points, shaped (fields, points)."""
+
+
+@attrs.frozen(eq=False)
+class Split:
+    """A subdomain in parts.
+
+    Attributes:
+        parts: by a short name without a dot. A face that is on no seam keeps the name of the face
+            of which it is a piece.
+        seams: the pairs of "part.face" that the cuts have made.
+    """
+
+    parts: Mapping[str, Subdomain]
+    seams: Sequence[tuple[str, str]]
+
+
+class Splittable(Protocol):
+    """One subdomain on several ranks."""
+
+    def split(self, parts: Any) -> Split:
+        """Into a number of parts of about equal cost, or as `parts` otherwise says."""
+
+
+class Costed(Protocol):
+    """A fair share of work for each rank. Without it, the cost goes by `size`."""
+
+    def cost(self) -> float:
+        """The work of one stage, where an unknown of a fourth-order block counts as 1."""
 
 
 def offers(subdomain: object, capability: type) -> bool:

@@ -1,55 +1,88 @@
-"""Boundary conditions, as fluxes at the ports of a face."""
+"""Boundary conditions, as fluxes at the ports of a face.
 
-from typing import Protocol, runtime_checkable
+Each is three weights θ, s ≥ 0 and c ≥ 0 in
+
+    e* = θe + sf        f* = ce + (1 − θ)f,
+
+which takes the power ce² + sf² from the domain. So no condition can create energy.
+"""
+
+from typing import Protocol, TypeAlias, runtime_checkable
 
 import attrs
-import numpy as np
 
+from glueframe._arguments import as_number, checked
 from glueframe._contract.arrays import Array
+from glueframe._contract.physics import Parameter, parameter_values
+
+Weights: TypeAlias = tuple[Array | float, Array | float, Array | float]
 
 
 @runtime_checkable
 class Condition(Protocol):
-    """Impedances, efforts and flows are shaped (ports, points), and impedances are positive."""
-
-    def _flux(self, impedance: Array, upwind: float) -> Array:
-        """The matrices from (e, f) to (e*, f*), shaped (2, 2, ports, points)."""
-
-    def _dissipation(self, effort: Array, flow: Array, impedance: Array, upwind: float) -> Array:
-        """The power that the flux takes away, per unit length."""
+    def _weights(self, impedance: Array, upwind: float, points: Array) -> Weights:
+        """θ, s and c, for positive impedances shaped (ports, points)."""
 
 
 @attrs.frozen
 class Free:
     """No effort: a pressure release, or a surface free of traction."""
 
-    def _flux(self, impedance: Array, upwind: float) -> Array:
-        zero = np.zeros_like(impedance)
-        return np.array([[zero, zero], [upwind / impedance, zero + 1]])
-
-    def _dissipation(self, effort: Array, flow: Array, impedance: Array, upwind: float) -> Array:
-        return upwind * effort**2 / impedance
+    def _weights(self, impedance: Array, upwind: float, points: Array) -> Weights:
+        return 0.0, 0.0, upwind / impedance
 
 
 @attrs.frozen
 class Rigid:
     """No flow: a hard wall, or a clamped surface."""
 
-    def _flux(self, impedance: Array, upwind: float) -> Array:
-        zero = np.zeros_like(impedance)
-        return np.array([[zero + 1, upwind * impedance], [zero, zero]])
-
-    def _dissipation(self, effort: Array, flow: Array, impedance: Array, upwind: float) -> Array:
-        return upwind * impedance * flow**2
+    def _weights(self, impedance: Array, upwind: float, points: Array) -> Weights:
+        return 1.0, upwind * impedance, 0.0
 
 
 @attrs.frozen
 class Absorbing:
     """Nothing comes in along the normal. Exact for a wave that meets the face head on."""
 
-    def _flux(self, impedance: Array, upwind: float) -> Array:
-        one = np.ones_like(impedance)
-        return np.array([[one, impedance], [1 / impedance, one]]) / 2
+    def _weights(self, impedance: Array, upwind: float, points: Array) -> Weights:
+        return _backed_by(impedance, impedance)
 
-    def _dissipation(self, effort: Array, flow: Array, impedance: Array, upwind: float) -> Array:
-        return (effort**2 / impedance + impedance * flow**2) / 2
+
+@attrs.frozen
+class Impedance:
+    """Effort = z · flow at every port: a wall that reflects (z − Z)/(z + Z) of a normal wave.
+
+    Attributes:
+        z: a positive number, or a function of (x, y).
+    """
+
+    z: Parameter
+
+    def __attrs_post_init__(self) -> None:
+        if not callable(self.z):
+            as_number("a wall's impedance", self.z, above=0)
+
+    def _weights(self, impedance: Array, upwind: float, points: Array) -> Weights:
+        return _backed_by(parameter_values("a wall's impedance", self.z, *points), impedance)
+
+
+@attrs.frozen
+class Sponge(Absorbing):
+    """An absorbing boundary, and a layer inside it in which every field decays.
+
+    The layer adds −σu to du/dt, with σ ≥ 0, so it only removes energy. σ rises from nothing as the
+    square of the depth, and is scaled by the fastest wave's speed at the boundary.
+
+    Attributes:
+        width: of the layer. Two or three of the longest wavelengths do well.
+        decay: what is left of the amplitude of a wave that crosses the layer once, head on,
+            is exp(−decay).
+    """
+
+    width: float = attrs.field(converter=checked("a sponge's width", above=0))
+    decay: float = attrs.field(default=3.0, converter=checked("a sponge's decay", above=0))
+
+
+def _backed_by(far: Array, near: Array) -> Weights:
+    """The upwind flux against a medium at rest."""
+    return far / (near + far), near * far / (near + far), 1 / (near + far)

@@ -13,7 +13,8 @@ def interface_flux(near: Array, far: Array, upwind: float) -> tuple[Array, Array
     """
     total = _total(near, far)
     stiffness, compliance = upwind * near * far / total, upwind / total
-    own = np.array([[far / total, stiffness], [compliance, near / total]])
+    share = np.where(near + far > 0, far / total, 0.5)
+    own = np.array([[share, stiffness], [compliance, 1 - share]])
     other = np.array([[near / total, stiffness], [-compliance, -far / total]])
     return own, other
 

@@ -9,6 +9,7 @@ the fluxes' at the glue's points, whatever G is.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 
 import attrs
 import numpy as np
@@ -55,33 +56,49 @@ class Coupling:
             fluxes.append(_pointwise(self._wall_flux(wall), at, at, ports))
 
         size, count = len(self.weights), starts[-1]
+        if not size:
+            return sparse.csr_array((0, 0))
         glue = _assemble((self._glue(side, start[side]) for side in sides), (count, size))
         centred = _assemble(fluxes, (count, count)) - sparse.eye_array(count) / 2
         weighted = glue.T @ (centred @ glue) - sparse.diags_array(self.weights / 2)
-        return _compact(sparse.diags_array(self._inverse_weights) @ weighted)
+        return _compact(sparse.diags_array(self.inverse_weights) @ weighted)
 
-    def dissipation(self, traces: Array) -> float:
-        """The power that the fluxes take away."""
-        total = 0.0
+    def response(self, wall: Wall) -> tuple[slice, Sparse]:
+        """Where a wall's face has its penalties, and W⁻¹Gᵀ(I − F)G: what its data add to them."""
+        side, ports = wall.side, len(wall.side.impedance)
+        glue = sparse.block_diag([side.matrix] * 2 * ports, "csr")
+        count, size = glue.shape
+        flux = _assemble([_pointwise(self._wall_flux(wall), 0, 0, ports)], (count, count))
+        where = slice(self.offsets[side.face], self.offsets[side.face] + size)
+        weighted = glue.T @ (glue - flux @ glue)
+        return where, _compact(sparse.diags_array(self.inverse_weights[where]) @ weighted)
+
+    def dissipation(self, traces: Array, own: int) -> list[float]:
+        """The power that each flux takes; of the joints, those that start in the `own` traces."""
+        powers = []
         for joint in self.joints:
-            ports = max(len(side.impedance) for side in joint.sides)
-            near, far = (_pad(self._at_glue(side, traces), ports) for side in joint.sides)
-            impedances = np.array([_pad(side.impedance, ports) for side in joint.sides])
-            total += interface_dissipation(near, far, impedances, self.upwind).sum()
+            if self.offsets[joint.sides[0].face] < own:
+                ports = max(len(side.impedance) for side in joint.sides)
+                near, far = (_pad(self._at_glue(side, traces), ports) for side in joint.sides)
+                impedances = np.array([_pad(side.impedance, ports) for side in joint.sides])
+                powers.append(interface_dissipation(near, far, impedances, self.upwind).sum())
         for wall in self.walls:
-            live = wall.side.impedance > 0
-            effort, flow = self._at_glue(wall.side, traces) * live
-            impedance = np.where(live, wall.side.impedance, 1)
-            total += wall.condition._dissipation(effort, flow, impedance, self.upwind).sum()
-        return float(total)
+            (effort, flow), flux = self._at_glue(wall.side, traces), self._wall_flux(wall)
+            powers.append((flux[1, 0] * effort**2 + flux[0, 1] * flow**2).sum())
+        return powers
 
-    @property
-    def _inverse_weights(self) -> Array:
+    @cached_property
+    def inverse_weights(self) -> Array:
+        """1/W, and zero where W is."""
         return 1 / np.where(self.weights > 0, self.weights, np.inf)
 
     def _wall_flux(self, wall: Wall) -> Array:
+        """A port with no impedance carries no power, whatever the condition."""
         live = wall.side.impedance > 0
-        return wall.condition._flux(np.where(live, wall.side.impedance, 1), self.upwind) * live
+        impedance = np.where(live, wall.side.impedance, 1)
+        theta, s, c = wall.condition._weights(impedance, self.upwind, wall.points)
+        theta = np.where(live, theta, 0.5)
+        return np.array([[theta, s * live], [c * live, 1 - theta]])
 
     def _at_glue(self, side: Side, traces: Array) -> Array:
         """Shaped (effort and flow, ports, points)."""

@@ -65,7 +65,8 @@ def step_limit(scheme: Scheme, method: LowStorage) -> StepLimit:
         dt *= math.exp(-0.6 * excess)
 
     limit = SHRINK * math.exp(np.mean(estimates[-10:]))
-    energies = {name: each.inner(u[part], u[part]) for name, each, part in scheme.parts()}
+    own = {name: each.inner(u[part], u[part]) for name, each, part in scheme.parts()}
+    energies = scheme.by_subdomain("the step limit", own)
     return StepLimit(
         _rounded(limit), _rounded(_MARGIN * limit), max(energies, key=energies.__getitem__)
     )

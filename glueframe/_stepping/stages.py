@@ -8,41 +8,43 @@ import numpy as np
 
 from glueframe._contract.arrays import Array
 from glueframe._contract.capabilities import Fused, Slot, Stage, offers
+from glueframe._forcing.sources import Forcing
 from glueframe._scheme import Scheme
-from glueframe._sources import Forcing
 
 
 class Stages:
-    """Every subdomain's stage, the penalties between them, and the work arrays of one run."""
+    """Every subdomain's stage, the penalties between them, and the work arrays of one run.
+
+    The subdomains that meet another rank's go first, and their traces travel during the rest.
+    """
 
     def __init__(self, scheme: Scheme, forcings: Sequence[Forcing] = ()) -> None:
-        groups: dict[Callable[..., Any], list[Slot]] = {}
-        for slot in scheme.slots.values():
-            fused = offers(slot.subdomain, Fused)
-            groups.setdefault(cast(Fused, slot.subdomain).fuse if fused else _Unfused, []).append(
-                slot
-            )
-        upwind = scheme.coupling.upwind
-        self._stages: list[Stage] = [fuse(slots, upwind) for fuse, slots in groups.items()]
-        self._penalties = scheme.penalties
-        self._forcings = forcings
+        border = set()
+        for joint in scheme.coupling.joints:
+            names = {side.face.partition(".")[0] for side in joint.sides}
+            border |= names if names - scheme.slots.keys() else set()
+        upwind, slots = scheme.coupling.upwind, scheme.slots.items()
+        self._border = _fused([slot for name, slot in slots if name in border], upwind)
+        self._inner = _fused([slot for name, slot in slots if name not in border], upwind)
+        self._scheme, self._forcings = scheme, forcings
         self.traces = np.zeros(scheme.penalties.shape[1])
         self.threads = 1
 
     def start(self, u: Array) -> None:
         """Take the traces of u. Call it first, and whenever anything else has changed u."""
-        for stage in self._stages:
+        for stage in self._border + self._inner:
             stage.trace(u, self.traces)
+        self._scheme.halo.exchange(self.traces)()
 
     def advance(
         self, t: float, u: Array, carry: Array, dt: float, weight: float, keep: float
     ) -> None:
         """With k = carry + dt·rhs(t, u): u += weight·k, and carry = keep·k."""
-        penalties = self._penalties @ self.traces
+        penalties = self._scheme.penalties @ self.traces
+        self._scheme.damping.add(-dt, u, carry)
         for force in self._forcings:
-            force(t, dt, carry)
-        for stage in self._stages:
-            stage.advance(u, carry, self.traces, penalties, dt, weight, keep, self.threads)
+            force(t, dt, carry, penalties)
+        self._sweep(u, carry, self.traces, penalties, dt, weight, keep, self.threads)
 
     def rate(self, t: float, u: Array) -> Array:
         """du/dt, for a u that may be written to."""
@@ -50,6 +52,30 @@ class Stages:
         self.start(u)
         self.advance(t, u, rate, dt=1.0, weight=0.0, keep=1.0)
         return rate
+
+    def lift(self, penalties: Array) -> Array:
+        """What penalties on this rank's faces add to du/dt."""
+        zero, rate = np.zeros((2, self._scheme.size))
+        self.start(zero)
+        self._sweep(zero, rate, self.traces, penalties, 1.0, 0.0, 1.0, 1)
+        return rate
+
+    def _sweep(self, *arguments: Any) -> None:
+        for stage in self._border:
+            stage.advance(*arguments)
+        wait = self._scheme.halo.exchange(self.traces)
+        for stage in self._inner:
+            stage.advance(*arguments)
+        wait()
+
+
+def _fused(slots: Sequence[Slot], upwind: float) -> list[Stage]:
+    """One stage for all the subdomains that share a `fuse`."""
+    groups: dict[Callable[..., Stage], list[Slot]] = {}
+    for slot in slots:
+        fuse = cast(Fused, slot.subdomain).fuse if offers(slot.subdomain, Fused) else _Unfused
+        groups.setdefault(fuse, []).append(slot)
+    return [fuse(members, upwind) for fuse, members in groups.items()]
 
 
 @attrs.frozen

@@ -12,7 +12,7 @@ from paper_problem import exact
 @pytest.fixture(scope="module")
 def system():
     coupler = pair(half("sbp", "left"), half("dg", "right"))
-    coupler.source(gf.PointSource((0.5, 0.1), gf.Ricker(2.0, delay=0.2), field="p"))
+    coupler.source(gf.PointSource((0.5, 0.1), lambda t: np.sin(20 * t), field="p"))
     return closed(coupler)
 
 

@@ -9,14 +9,19 @@ from scipy import sparse
 from glueframe._contract.arrays import Array, Sparse
 from glueframe._contract.capabilities import Assembled, offers
 from glueframe._contract.subdomain import Subdomain
+from glueframe._errors import GlueframeError
 from glueframe._scheme import Scheme
 
 
 def assemble(scheme: Scheme) -> Sparse:
-    """volume + lift · penalties · trace."""
+    """volume + lift · penalties · trace − σ."""
+    if scheme.ranks.count > 1:
+        raise GlueframeError("the matrix and its spectrum need the whole system: use one rank")
     blocks = [_matrices(each, scheme.coupling.upwind) for _, each, _ in scheme.parts()]
     volume, trace, lift = (sparse.block_diag(each, "csr") for each in zip(*blocks, strict=True))
-    return sparse.csr_array(volume + lift @ (scheme.penalties @ trace))
+    rows, damping = scheme.damping.rows, scheme.damping.matrix.tocoo()
+    sponges = sparse.csr_array((damping.data, (rows[damping.row], damping.col)), volume.shape)
+    return sparse.csr_array(volume + lift @ (scheme.penalties @ trace) - sponges)
 
 
 def _matrices(subdomain: Subdomain, upwind: float) -> tuple[Sparse, Sparse, Sparse]:

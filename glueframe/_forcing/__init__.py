@@ -1,0 +1,1 @@
+"""What drives a system: sources, their wavelets, and data on boundaries."""

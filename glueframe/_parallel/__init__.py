@@ -1,0 +1,1 @@
+"""Several processes: who owns what, and what passes between them."""
