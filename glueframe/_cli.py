@@ -1,0 +1,98 @@
+"""The command line: `glueframe plugins` and `glueframe check`."""
+
+import argparse
+import sys
+import traceback
+from collections.abc import Sequence
+from importlib.util import find_spec
+
+from glueframe._errors import GlueframeError
+from glueframe._registry import Discretization, Equations, plugins
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """The exit status: 0 if all is well, 1 if a check fails, and 2 if none could be run."""
+    options = _parser().parse_args(arguments)
+    if hasattr(sys.stdout, "reconfigure"):
+        # Diagnoses hold Greek letters, which not every terminal can show.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        return options.run(options)
+    except GlueframeError as error:
+        print(f"glueframe: {error}", file=sys.stderr)
+        return 2
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="glueframe", description="List and test plugins.")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    listing = commands.add_parser("plugins", help="list what is installed, and what failed to load")
+    listing.set_defaults(run=_list)
+    check = commands.add_parser("check", help="test plugins for stability and accuracy")
+    check.set_defaults(run=_check)
+    for each in (listing, check):
+        each.add_argument("-v", "--verbose", action="store_true", help="add residuals, tracebacks")
+    add = check.add_argument
+    add("names", nargs="*", metavar="NAME", help="a part or a plugin (default: all)")
+    add("--examples", type=int, default=8, metavar="N", help="random cases per trial (default: 8)")
+    add("--seed", type=int, default=0, metavar="N", help="another one gives other cases")
+    add("--orders", nargs="+", metavar="ORDER", type=_order, help="only these orders")
+    add("--partners", nargs="*", metavar="NAME", help="couple only with these discretizations")
+    add("--physics", nargs="+", metavar="NAME", help="carry only these physics")
+    add("--thorough", action="store_true", help="try every order with every physics and partner")
+    add("-x", "--exit-first", action="store_true", help="stop at the first trial that fails")
+    return parser
+
+
+def _order(text: str) -> int | str:
+    return int(text) if text.isdecimal() else text
+
+
+def _list(options: argparse.Namespace) -> int:
+    print(registry := plugins())
+    for failure in registry.failures if options.verbose else ():
+        if failure.error is not None:
+            traceback.print_exception(failure.error, file=sys.stdout)
+    return 0
+
+
+def _check(options: argparse.Namespace) -> int:
+    if find_spec("hypothesis") is None:
+        raise GlueframeError('check needs hypothesis: pip install "glueframe[testing]"')
+    from glueframe.testing import TrialError, trials
+    from glueframe.testing._trial import summary
+
+    keys = ("examples", "seed", "orders", "partners", "physics", "thorough")
+    choices = {key: getattr(options, key) for key in keys}
+    planned = {
+        t.name: t for name in options.names or _everything() for t in trials(name, **choices)
+    }
+    unloaded = () if options.names else plugins().failures
+    for failure in unloaded:
+        print(f"FAILED  {failure}")
+    passed, failed = 0, len(unloaded)
+    for name, trial in planned.items():
+        try:
+            checks = trial()
+        except TrialError as error:
+            failed += 1
+            print(f"FAILED  {error}", flush=True)
+            if options.verbose and error.__cause__:
+                traceback.print_exception(error.__cause__, file=sys.stdout)
+            if options.exit_first:
+                break
+        else:
+            passed += 1
+            print(summary(name, checks if options.verbose else ()), flush=True)
+    print(f"{passed} passed, {failed} failed")
+    return int(failed > 0)
+
+
+def _everything() -> list[str]:
+    names = []
+    for name, part in plugins().items():
+        if part.kind == "glue space" or isinstance(part.constructor, Discretization | Equations):
+            names.append(name)
+        elif part.kind != "projection":
+            print(f"skipped {name}: it is registered with no specimen")
+    return names

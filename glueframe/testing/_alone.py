@@ -1,0 +1,153 @@
+"""Properties of one subdomain: the promises, and consistency with its mapping and physics."""
+
+import attrs
+import numpy as np
+
+from glueframe._checks.curve import at_node
+from glueframe._checks.norm import require_weight
+from glueframe._checks.probes import Probes, noise
+from glueframe._checks.result import Check
+from glueframe._checks.subdomain import check_subdomain
+from glueframe._contract.arrays import Array
+from glueframe._contract.physics import Physics
+from glueframe._errors import CompatibilityError
+from glueframe.testing._cases import Specimen, require_sides
+from glueframe.testing._chart import SIDES, Chart
+from glueframe.testing._waves import mass_at, symbols
+
+#: Leaves room for the digits that map coordinates take.
+EXACT = 1e-8
+
+
+def promises(specimen: Specimen) -> list[Check]:
+    """The checks of `add`, and then the energy of single unknowns, whatever kind the norm is."""
+    subdomain = specimen.build()
+    checks = check_subdomain(subdomain, specimen.name, upwind=specimen.upwind)
+    probes = Probes(specimen.name, subdomain)
+    for index in np.random.default_rng(0).permutation(subdomain.size)[:300]:
+        require_weight(probes, int(index))
+    return checks
+
+
+def consistency(specimen: Specimen) -> list[Check]:
+    """Faces lie where they were asked for; constants are kept, and linear fields are exact."""
+    probes, physics = examined(specimen), specimen.medium.build()
+    if tuple(probes.subdomain.fields) != tuple(physics.fields):
+        raise CompatibilityError(f"{specimen.name}: its fields must be those of the physics")
+    checks = []
+    for key in SIDES:
+        checks += [_placed(probes, key, specimen.mapping), *_ports(probes, key, physics)]
+
+    # A curved grid need keep constants only to truncation error, which convergence measures.
+    flat = attrs.evolve(specimen.mapping.plane, bend=(0.0, 0.0))
+    straight = attrs.evolve(specimen.mapping, plane=flat, stretch=(0.0, 0.0))
+    specimen = attrs.evolve(specimen, mapping=straight)
+    probes = examined(specimen)
+    checks.append(_polynomial(probes, specimen, degree=0))
+    if specimen.medium.uniform:
+        checks.append(_total_energy(probes, specimen))
+        if specimen.rate >= 2:
+            checks.append(_polynomial(probes, specimen, degree=1))
+    return checks
+
+
+def examined(specimen: Specimen) -> Probes:
+    """A subdomain that `add` takes, so that a basic fault is not reported by its consequences."""
+    subdomain = specimen.build()
+    check_subdomain(subdomain, specimen.name, upwind=specimen.upwind)
+    require_sides(specimen.name, subdomain)
+    return Probes(specimen.name, subdomain)
+
+
+def constant(probes: Probes) -> tuple[Array, Array]:
+    """A value for each field, all of about the same energy, and their state."""
+    scales = np.array(list(probes.scales.values()))
+    values = scales * noise(np.random.default_rng(1), scales.shape)
+    return values, _linear(probes, Chart(), np.array([values, 0 * values, 0 * values]))
+
+
+def _linear(probes: Probes, chart: Chart, terms: Array) -> Array:
+    """The state terms[0] + terms[1]·x + terms[2]·y, in the chart's coordinates of size one."""
+
+    def fields(x: Array, y: Array) -> dict[str, Array]:
+        values = np.tensordot(terms.T, [np.ones(np.shape(x)), *chart.plane.local(x, y)], axes=1)
+        return dict(zip(probes.subdomain.fields, values, strict=True))
+
+    return probes.subdomain.sample(fields)
+
+
+def _placed(probes: Probes, key: str, chart: Chart) -> Check:
+    face, z = probes.subdomain.faces[key], complex(SIDES[key])
+    side = z + 1j * z * np.linspace(-1, 1, 201)
+    points = np.array(chart(side.real, side.imag))
+    gaps = np.hypot(*(face.nodes[:, :, None] - points[:, None])).min(axis=1) / chart.plane.scale
+    # Wide enough for straight edges on a coarse grid. Convergence asks for more.
+    return Check(f"{probes.name}.{key}", "the place of its faces", gaps.max(), 0.2)._require(
+        lambda: (
+            f"{key} must be the side {'a' if z.real else 'b'} = {z.real + z.imag:+g} of the "
+            f"mapping; see {at_node(face, int(gaps.argmax()))}"
+        )
+    )
+
+
+def _ports(probes: Probes, key: str, physics: Physics) -> list[Check]:
+    face, subject = probes.subdomain.faces[key], f"{probes.name}.{key}"
+    wanted = physics.ports(face.nodes[0], face.nodes[1], face.normals)
+    matrices, (values, u) = np.array([wanted.effort, wanted.flow]), constant(probes)
+    if wanted.impedance.shape != face.ports.impedance.shape:
+        raise CompatibilityError(f"{subject} must have the ports that its physics gives")
+
+    def check(identity: str, found: Array, exact: Array, size: Array, rule: str) -> Check:
+        misses = (np.abs(found - exact) / size.clip(1e-300)).reshape(-1, len(face.weights)).max(0)
+        return Check(subject, identity, misses.max(), EXACT)._require(
+            lambda: f"{rule}; see {at_node(face, int(misses.argmax()))}"
+        )
+
+    rule = "ports must be physics.ports(x, y, normals)"
+    own, impedance = np.array([face.ports.effort, face.ports.flow]), wanted.impedance
+    return [
+        check("the ports of its faces", own, matrices, np.abs(matrices).max(), rule),
+        check("the ports of its faces", face.ports.impedance, impedance, impedance, rule),
+        check(
+            "the trace of a constant",
+            probes.trace(key, u),
+            np.einsum("cpfn,f->cpn", matrices, values),
+            np.einsum("cpfn,f->cpn", np.abs(matrices), np.abs(values)),
+            "trace must give the ports' effort and flow of the fields",
+        ),
+    ]
+
+
+def _polynomial(probes: Probes, specimen: Specimen, degree: int) -> Check:
+    """volume(u) = −M⁻¹ Σ A_i ∂_i u on a straight grid."""
+    chart, physics = specimen.mapping, specimen.medium.build()
+    terms = constant(probes)[0] * noise(np.random.default_rng(2), (3, len(physics.fields)))
+    terms[1:] *= degree
+    mass, exact = mass_at(physics, _centre(chart)), np.zeros_like(terms)
+    exact[0] = -np.linalg.solve(mass, np.einsum("ifg,ig->f", symbols(physics), terms[1:]))
+    u, rough = _linear(probes, chart, terms), probes.state(0)
+    frequency = probes.norm(probes.volume(rough, specimen.upwind)) / probes.norm(rough)
+    miss = probes.volume(u, specimen.upwind) - _linear(probes, chart, exact / chart.plane.scale)
+    residual = probes.norm(miss) / max(frequency * probes.norm(u), 1e-300)
+    identity, rule = (
+        ("the preservation of constants", "volume(u) must vanish for constant fields"),
+        ("exactness on linear fields", "volume(u) must be −M⁻¹(Bᵢᵀ ∂ᵢb, Bᵢ ∂ᵢa) for linear fields"),
+    )[degree]
+    return Check(probes.name, identity, residual, EXACT)._require(
+        lambda: f"on this grid made straight, {rule}; it misses most at index {abs(miss).argmax()}"
+    )
+
+
+def _total_energy(probes: Probes, specimen: Specimen) -> Check:
+    chart, (values, u) = specimen.mapping, constant(probes)
+    left, right, bottom, top = chart.box
+    area = (right - left) * (top - bottom) * chart.plane.scale**2
+    mass = mass_at(specimen.medium.build(), _centre(chart))
+    factor = probes.inner(u, u) / (area * values @ mass @ values)
+    return Check(probes.name, "the energy of a constant", abs(factor - 1), EXACT)._require(
+        lambda: f"on this grid made straight, inner(u, u) is {factor:.9g} times ∫ uᵀM u"
+    )
+
+
+def _centre(chart: Chart) -> Array:
+    return np.ravel(chart(np.zeros(1), np.zeros(1)))

@@ -1,0 +1,153 @@
+"""What the strategies draw: small descriptions that print well and build themselves."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any, Self
+
+import attrs
+import numpy as np
+
+from glueframe._contract.arrays import Array
+from glueframe._contract.physics import Parameter, Physics
+from glueframe._contract.projection import GlueSpace
+from glueframe._contract.subdomain import Subdomain
+from glueframe._coupler import Coupler
+from glueframe._coupling.conditions import Condition, Free
+from glueframe._errors import CompatibilityError, GlueframeError, GlueframeWarning
+from glueframe._registry import Discretization, Equations
+from glueframe._system import System
+from glueframe.testing._chart import SIDES, Chart, Plane, brief
+
+
+@attrs.frozen(repr=False)
+class Ripple:
+    """A positive parameter that swings smoothly by the factor exp(±depth) about its mean."""
+
+    mean: float
+    depth: float
+    plane: Plane = attrs.field(repr=False)
+
+    __repr__ = brief
+
+    def __call__(self, x: Array, y: Array) -> Array:
+        x, y = self.plane.local(x, y)
+        return self.mean * np.exp(self.depth * np.sin(2 * x + self.mean) * np.cos(1.5 * y - 0.3))
+
+
+@attrs.frozen(repr=False)
+class Medium:
+    """A physics by name, and what each call of `draw` gave to its specimen."""
+
+    name: str
+    parameters: tuple[Parameter, ...]
+    equations: Equations = attrs.field(repr=False)
+
+    __repr__ = brief
+
+    @classmethod
+    def drawn(cls, name: str, equations: Equations, draw: Callable[..., Parameter]) -> Self:
+        parameters = []
+
+        def recorded(low: float, high: float) -> Parameter:
+            if not 0 < low <= high < np.inf:
+                raise GlueframeError(
+                    f"the specimen of {name} calls draw({low}, {high}); it needs 0 < low ≤ high"
+                )
+            parameters.append(draw(low, high))
+            return parameters[-1]
+
+        equations.specimen(recorded)
+        return cls(name, tuple(parameters), equations)
+
+    @classmethod
+    def typical(cls, name: str, equations: Equations) -> Self:
+        """Uniform, with each parameter in the middle of its bounds."""
+        return cls.drawn(name, equations, lambda low, high: float(np.sqrt(low * high)))
+
+    @property
+    def uniform(self) -> bool:
+        return not any(map(callable, self.parameters))
+
+    def build(self) -> Physics:
+        parameters = iter(self.parameters)
+        return self.equations.specimen(lambda low, high: next(parameters))
+
+
+@attrs.frozen(repr=False)
+class Specimen:
+    """The arguments of one subdomain."""
+
+    name: str
+    order: Any
+    cells: tuple[int, int]
+    medium: Medium
+    discretization: Discretization = attrs.field(repr=False)
+    mapping: Chart = attrs.field(default=Chart())
+    upwind: float = 1.0
+
+    __repr__ = brief
+
+    @property
+    def rate(self) -> float:
+        return self.discretization.rates[self.order]
+
+    def build(self) -> Subdomain:
+        physics = self.medium.build()
+        return self.discretization.specimen(self.mapping, self.cells, self.order, physics)
+
+
+@attrs.frozen(repr=False)
+class Layout:
+    """Subdomains that tile a bent square: one on the left, and one or two on the right.
+
+    Attributes:
+        boundary: the condition all round, or None for a square that is periodic both ways.
+    """
+
+    tiles: tuple[Specimen, ...]
+    upwind: float = 1.0
+    boundary: Condition | None = attrs.field(default=Free())
+    glue: GlueSpace | str = "polyglue"
+
+    def __repr__(self) -> str:
+        tiles = "".join(f"    {tile!r},\n" for tile in self.tiles)
+        return brief(self).replace(repr(self.tiles), f"(\n{tiles})")
+
+    def build(self) -> System:
+        coupler, names = Coupler(self.upwind, glue=self.glue), self._names
+        for name, tile in zip(names, self.tiles, strict=True):
+            subdomain = tile.build()
+            coupler.add(name, subdomain)
+            require_sides(name, subdomain)
+
+        def faces(direction: complex, *tiles: int) -> list[str]:
+            return [f"{names[k]}.{self.tiles[k].mapping.facing(direction)}" for k in tiles]
+
+        right, plane = range(1, len(self.tiles)), self.tiles[0].mapping.plane
+        with warnings.catch_warnings():
+            # These grids are coarse on purpose, so their gaps may well limit accuracy.
+            warnings.simplefilter("ignore", GlueframeWarning)
+            coupler.connect(faces(1, 0), faces(-1, *right))
+            if len(right) == 2:
+                coupler.connect(faces(1j, 1), faces(-1j, 2))
+            if self.boundary is None:
+                coupler.connect(faces(-1, 0), faces(1, *right), shift=plane.period(1))
+                for low, high in ((0, 0), (right[0], right[-1])):
+                    coupler.connect(faces(-1j, low), faces(1j, high), shift=plane.period(1j))
+            else:
+                coupler.bound(self.boundary)
+        return coupler.build()
+
+    @property
+    def _names(self) -> list[str]:
+        places = ("left", "right") if len(self.tiles) == 2 else ("left", "lower", "upper")
+        pairs = zip(places, self.tiles, strict=True)
+        return [f"{place} {tile.name}".replace(".", "_") for place, tile in pairs]
+
+
+def require_sides(name: str, subdomain: Subdomain) -> None:
+    if set(subdomain.faces) != set(SIDES):
+        raise CompatibilityError(
+            f"{name}: a specimen must have the faces {', '.join(SIDES)}, "
+            f"not {', '.join(subdomain.faces)}"
+        )

@@ -1,0 +1,82 @@
+"""From what a caller names to the discretizations, physics and glue spaces that it means."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeVar
+
+from glueframe._errors import GlueframeError
+from glueframe._registry import Discretization, Equations, Plugin, Registry
+
+Testable = TypeVar("Testable", Discretization, Equations)
+#: A part's kind, name and constructor.
+Subject = tuple[str, str, Any]
+
+_WRAPPERS: dict[str, type] = {"discretization": Discretization, "physics": Equations}
+
+
+def named(choice: Any, wrapper: type[Testable], registry: Registry) -> dict[str, Testable]:
+    """From one or several names or wrapped constructors; from None, all that are installed."""
+    if choice is None:
+        found = {
+            n: p.constructor for n, p in registry.items() if isinstance(p.constructor, wrapper)
+        }
+    elif isinstance(choice, Mapping):
+        found = dict(choice)
+    else:
+        found = {}
+        for each in choice if isinstance(choice, list | tuple) else [choice]:
+            if isinstance(each, str):
+                found[each] = registry._find(each).constructor
+            else:
+                name = _name(each, registry)
+                while found.setdefault(name, each) is not each:
+                    name += "'"
+    for name, each in found.items():
+        if not isinstance(each, wrapper):
+            raise _unwrapped(name, wrapper)
+    if not found:
+        raise GlueframeError(f"there is no gf.{wrapper.__name__} to test with; install or name one")
+    return found
+
+
+def subjects(subject: Any, registry: Registry) -> list[Subject]:
+    """The parts that a name, a plugin or an object stands for."""
+    parts: Sequence[Subject]
+    if isinstance(subject, str):
+        own = [part for part in registry.values() if part.origin.plugin == subject]
+        chosen = own if own and subject not in registry else [registry._find(subject)]
+        parts = [(part.kind, part.name, part.constructor) for part in chosen]
+    elif isinstance(subject, Plugin):
+        parts = list(subject._parts())
+    elif isinstance(subject, Discretization | Equations):
+        kind = "physics" if isinstance(subject, Equations) else "discretization"
+        parts = [(kind, _name(subject, registry), subject)]
+    elif hasattr(subject, "points") and hasattr(subject, "mass"):
+        constructor = subject if isinstance(subject, type) else lambda: subject
+        parts = [("glue space", type(constructor()).__name__, constructor)]
+    else:
+        raise GlueframeError(
+            f"cannot test {subject!r}: give an installed name, a gf.Plugin, a glue space, or a "
+            "constructor wrapped as gf.Discretization(cls, rates={order: rate}) or gf.Equations"
+        )
+    for kind, name, constructor in parts:
+        if kind in _WRAPPERS and not isinstance(constructor, _WRAPPERS[kind]):
+            raise _unwrapped(name, _WRAPPERS[kind])
+    if not (testable := [part for part in parts if part[0] != "projection"]):
+        raise GlueframeError(
+            f"{subject!r} has nothing that can be tested alone; a projection is tested in a "
+            "gf.Discretization whose specimen uses it"
+        )
+    return testable
+
+
+def _name(wrapped: Any, registry: Registry) -> str:
+    installed = (name for name, part in registry.items() if part.constructor is wrapped)
+    constructor = getattr(wrapped, "constructor", wrapped)
+    return next(installed, getattr(constructor, "__name__", "subject").strip("<>"))
+
+
+def _unwrapped(name: str, wrapper: type) -> GlueframeError:
+    return GlueframeError(
+        f"{name!r} is not a gf.{wrapper.__name__}, so no specimen of it can be made; "
+        f"wrap its constructor in gf.{wrapper.__name__}(...)"
+    )

@@ -1,0 +1,115 @@
+"""One property, tried on cases; and the smallest case on which it fails."""
+
+import textwrap
+import time
+from collections.abc import Callable, Iterable
+from random import Random
+from typing import Any
+
+import attrs
+import hypothesis
+from hypothesis.errors import NoSuchExample
+from hypothesis.strategies import SearchStrategy
+
+from glueframe._checks.result import Check
+from glueframe._errors import CompatibilityError, GlueframeError
+
+#: The CPU seconds that may go into making a failing case smaller.
+_SHRINKING = 10.0
+
+
+class TrialError(CompatibilityError, AssertionError):
+    """A trial has failed. `case.build()` makes what it failed on, and `__cause__` is the fault."""
+
+    case: Any = None
+
+
+@attrs.frozen(repr=False)
+class Report:
+    """The trials that passed, each with the worst residual of every identity. It prints a table."""
+
+    checks: dict[str, list[Check]]
+
+    def __repr__(self) -> str:
+        return "\n".join(summary(name, checks) for name, checks in self.checks.items())
+
+
+@attrs.frozen(eq=False, repr=False)
+class Trial:
+    """Call it to run it. It gives the worst `gf.Check` of each identity, or raises `TrialError`.
+
+    Attributes:
+        name: what is tried, and on what.
+    """
+
+    name: str
+    _property: Callable[[Any], list[Check]]
+    #: Random cases, or a function that makes the only one.
+    _cases: SearchStrategy[Any] | Callable[[], Any]
+    _examples: int = 1
+    _seed: int = 0
+
+    def __repr__(self) -> str:
+        return self.name
+
+    def __call__(self) -> list[Check]:
+        __tracebackhide__ = True
+        checks: list[Check] = []
+        faults: dict[str, tuple[Any, Exception]] = {}
+        deadline = float("inf")
+
+        def fails(case: Any) -> bool:
+            nonlocal deadline
+            if repr(case) not in faults and time.process_time() < deadline:
+                try:
+                    checks.extend(self._property(case))
+                except Exception as fault:
+                    deadline = min(deadline, time.process_time() + _SHRINKING)
+                    faults[repr(case)] = case, fault
+            return repr(case) in faults
+
+        try:
+            smallest = self._search(fails)
+        except NoSuchExample:
+            return _worst(checks)
+        except Exception as fault:
+            raise TrialError(f"{self.name}: no case could be made\n  {_told(fault)}") from fault
+        case, cause = faults[repr(smallest)]
+        shown = textwrap.indent(repr(case), "    ")
+        error = TrialError(f"{self.name}\n  {_told(cause)}\n  The smallest case found:\n{shown}")
+        error.case = case
+        raise error from cause
+
+    def _search(self, fails: Callable[[Any], bool]) -> Any:
+        if not isinstance(self._cases, SearchStrategy):
+            if fails(case := self._cases()):
+                return case
+            raise NoSuchExample(self.name)
+        settings = hypothesis.settings(
+            max_examples=self._examples,
+            database=None,
+            deadline=None,
+            derandomize=False,
+            phases=(hypothesis.Phase.generate, hypothesis.Phase.shrink),
+            verbosity=hypothesis.Verbosity.quiet,
+        )
+        random = Random(f"{self.name} {self._seed}")
+        return hypothesis.find(self._cases, fails, settings=settings, random=random)
+
+
+def summary(name: str, checks: Iterable[Check]) -> str:
+    """A trial that passed, with a line for each identity."""
+    rows = (f"    {c.identity:<44}{c.residual:9.1e}  (at most {c.tolerance:.0e})" for c in checks)
+    return "\n".join([f"passed  {name}", *rows])
+
+
+def _worst(checks: Iterable[Check]) -> list[Check]:
+    worst: dict[str, Check] = {}
+    for check in checks:
+        if check.residual >= worst.get(check.identity, check).residual:
+            worst[check.identity] = check
+    return list(worst.values())
+
+
+def _told(fault: Exception) -> str:
+    return str(fault) if isinstance(fault, GlueframeError) else f"{type(fault).__name__}: {fault}"
