@@ -5,8 +5,9 @@ from collections.abc import Callable
 import glueframe as gf
 from glueframe_elasticity._anisotropic import Anisotropic
 from glueframe_elasticity._elastic import Elastic
+from glueframe_elasticity._sources import MomentTensor, PointForce
 
-__all__ = ["Anisotropic", "Elastic"]
+__all__ = ["Anisotropic", "Elastic", "MomentTensor", "PointForce"]
 
 _Draw = Callable[[float, float], gf.Parameter]
 

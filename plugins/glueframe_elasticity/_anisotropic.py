@@ -129,9 +129,10 @@ def _require_definite(c: gf.Array, x: gf.Array, y: gf.Array) -> None:
     while len(rest):
         if (bad := rest[0, 0] <= least).any():
             eigenvalues = np.linalg.eigvalsh(c[:, :, bad.argmax()])
-            fluid = np.abs(eigenvalues[:2]).max() <= 100 * least[bad.argmax()]
+            fluid = np.abs(eigenvalues[:2]).max() <= 10 * least[bad.argmax()]
+            fault = "nearly singular" if eigenvalues[0] > 0 else "not positive definite"
             raise gf.GlueframeError(
-                f"stiffness is not positive definite{_solid.where(x, y, bad)}: its eigenvalues are "
+                f"stiffness is {fault}{_solid.where(x, y, bad)}: its eigenvalues are "
                 + ", ".join(f"{each:.3g}" for each in eigenvalues)
                 + f"; {_solid.FLUID if fluid else 'check its entries, in the order xx, yy, xy'}"
             )

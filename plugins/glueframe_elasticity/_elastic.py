@@ -33,7 +33,7 @@ class Elastic:
             np.array([np.nan]) if callable(parameter) else self._value(name, nowhere, nowhere)
             for name, parameter in attrs.asdict(self, recurse=False).items()
         )
-        _require_solid(*np.broadcast_arrays(p, s), nowhere, nowhere)
+        _require_solid(p, s, nowhere, nowhere)
 
     @property
     def fields(self) -> tuple[str, ...]:
@@ -73,10 +73,10 @@ def _require_solid(p: gf.Array, s: gf.Array, x: gf.Array, y: gf.Array) -> None:
         )
     if (bad := (s == 0) | (s**2 < _solid.SINGULAR * p**2)).any():
         raise gf.GlueframeError(
-            f"s_speed is {s[bad][0]:g}{_solid.where(x, y, bad)}, so the material has no shear "
-            f"stiffness and is not positive definite; {_solid.FLUID}"
+            f"s_speed is {s[bad][0]:g}{_solid.where(x, y, bad)}, but a solid needs at least "
+            f"{_solid.SINGULAR**0.5:.2g} times p_speed; {_solid.FLUID}"
         )
-    if (bad := s**2 > (1 - _solid.SINGULAR) * p**2).any():
+    if (bad := s >= p).any():
         raise gf.GlueframeError(
             f"the material is not positive definite{_solid.where(x, y, bad)}: s_speed, "
             f"{s[bad][0]:g}, must be below p_speed, {p[bad][0]:g}; the arguments are "

@@ -13,8 +13,8 @@ import glueframe as gf
 
 FIELDS = ("vx", "vy", "sxx", "syy", "sxy")
 
-#: A stiffness below this part of the largest is lost in the rounding of the others.
-SINGULAR = 1e-14
+#: With one stiffness below this part of another, rounding in C⁻¹ spoils the energy identity.
+SINGULAR = 1e-6
 
 FLUID = "for a fluid use Acoustic(density, speed) from glueframe_acoustics, in its own subdomain"
 

@@ -87,7 +87,7 @@ def test_negative_lambda_and_rounding_off_the_diagonal_are_accepted():
     [
         ((1, 2, 0), "s_speed is 0, .*use Acoustic"),
         ((1, lambda x, y: 2, 0.0), "use Acoustic"),
-        ((1, 1500, 1e-6), "use Acoustic"),
+        ((1, 1500, 1), "at least 0.001 times p_speed.*use Acoustic"),
         ((1, 2, -1), "s_speed must be positive, but is -1"),
         ((1, 2, np.nan), "s_speed must be finite"),
         ((1, 2, None), "s_speed must be a number"),
@@ -111,6 +111,7 @@ def test_bad_numbers_are_refused_at_once(arguments, message):
         ([[1, 0, 0], [0, 1], [0, 0, 1]], "3×3 matrix"),
         (np.diag([1, np.nan, 1]), r"stiffness\[1\]\[1\] must be finite"),
         (np.triu(DENSE), r"symmetric, but stiffness\[0\]\[1\] is 1 and stiffness\[1\]\[0\] is 0"),
+        (np.diag([1, 1, 1e-9]), "nearly singular"),
         (-DENSE, "not positive definite"),
         ([[1, 2, 0], [2, 1, 0], [0, 0, 1]], "eigenvalues are -1, 1, 3; check"),
         ([[1, 0.9, 0.9], [0.9, 1, -0.9], [0.9, -0.9, 1]], "not positive definite"),
