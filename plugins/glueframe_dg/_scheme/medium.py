@@ -1,6 +1,7 @@
 """Which physics fills which triangle."""
 
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 
 import attrs
 import numpy as np
@@ -13,7 +14,7 @@ _MEMBERS = ("fields", "coupling", "material", "ports")
 
 @attrs.frozen(eq=False)
 class Medium:
-    """Physics that differ in their material's coefficients alone.
+    """Physics that differ in their material alone.
 
     Attributes:
         physics: the distinct ones.
@@ -38,16 +39,18 @@ class Medium:
         lower[:, a:, :a] = coupling
         return lower + lower.mT
 
-    @property
+    @cached_property
     def patterns(self) -> gf.Array:
-        """Those of every material here, shaped (terms, fields, fields)."""
-        return np.asarray(self.physics[0].material(*self.places[0, :, None]).patterns, float)
+        """Those of all the materials here, each once, shaped (terms, fields, fields)."""
+        distinct = {each.tobytes(): each for own in self._own_patterns for each in own}
+        return np.array(list(distinct.values()))
 
     def coefficients(self, triangles: gf.Indices, xy: gf.Array) -> gf.Array:
         """Of M⁻¹ at xy, shaped (2, triangles, points): (triangles, points, terms)."""
         values = np.empty((*xy.shape[1:], len(self.patterns)))
-        for physics, mine in self._split(triangles):
-            found = physics.material(*xy[:, mine].reshape(2, -1)).coefficients.T
+        for k, mine in self._split(triangles):
+            own = self.physics[k].material(*xy[:, mine].reshape(2, -1)).coefficients
+            found = own.T @ (self._own_patterns[k][:, None] == self.patterns).all(axis=(2, 3))
             values[mine] = found if len(found) == 1 else found.reshape(-1, *values.shape[1:])
         return values
 
@@ -60,9 +63,9 @@ class Medium:
         count = len(self.probe(self.physics[0], self.places[0], np.eye(2)).impedance)
         effort, flow = np.empty((2, count, len(self.fields), *xy.shape[1:]))
         impedance = np.empty((count, *xy.shape[1:]))
-        for physics, mine in self._split(triangles):
+        for k, mine in self._split(triangles):
             x, y = xy[:, mine].reshape(2, -1)
-            found = physics.ports(x, y, normals[:, mine].reshape(2, -1))
+            found = self.physics[k].ports(x, y, normals[:, mine].reshape(2, -1))
             for whole, part in zip((effort, flow, impedance), attrs.astuple(found), strict=True):
                 whole[..., mine, :] = part.reshape(*whole.shape[:-2], -1, xy.shape[2])
         return gf.Ports(effort, flow, impedance)
@@ -73,11 +76,19 @@ class Medium:
         x, y = np.repeat(place[:, None], normals.shape[1], axis=1)
         return physics.ports(x, y, normals)
 
-    def _split(self, triangles: gf.Indices) -> Iterator[tuple[gf.Physics, gf.Mask | slice]]:
+    @cached_property
+    def _own_patterns(self) -> list[gf.Array]:
+        # Adding zero turns −0 into 0, so that equal patterns have equal bytes.
+        return [
+            np.asarray(physics.material(*place[:, None]).patterns, float) + 0.0
+            for physics, place in zip(self.physics, self.places, strict=True)
+        ]
+
+    def _split(self, triangles: gf.Indices) -> Iterator[tuple[int, gf.Mask | slice]]:
         owners = self.owner[triangles]
         present = np.flatnonzero(np.bincount(owners))
         for k in present:
-            yield self.physics[k], owners == k if len(present) > 1 else slice(None)
+            yield int(k), owners == k if len(present) > 1 else slice(None)
 
 
 def fill(mesh: Mesh, physics: gf.Physics | Mapping[str, gf.Physics]) -> Medium:
@@ -94,8 +105,6 @@ def fill(mesh: Mesh, physics: gf.Physics | Mapping[str, gf.Physics]) -> Medium:
             difference = f"fields, {medium.fields} and {alone.fields}"
         elif not np.array_equal(alone.symbol, medium.symbol):
             difference = "coupling matrices"
-        elif not np.array_equal(alone.patterns, medium.patterns):
-            difference = "material patterns"
         else:
             continue
         raise gf.GlueframeError(
