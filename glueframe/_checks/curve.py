@@ -34,6 +34,7 @@ class Drawn:
         tilt: (2, nodes), the normal's distance from the curve's.
         bending: (intervals,), the relative change of the velocity within each.
         slack: (nodes,), what rounding, or a corner at the node, can explain.
+        circular: whether it bends alike everywhere.
     """
 
     face: Face
@@ -43,6 +44,7 @@ class Drawn:
     tilt: Array
     bending: Array
     slack: Array
+    circular: bool
 
     @classmethod
     def of(cls, name: str, face: Face) -> Self:
@@ -61,6 +63,7 @@ class Drawn:
         scale = np.maximum(speed, (lengths / widths)[arc])
         nodes, normals = (each[0] + 1j * each[1] for each in (face.nodes, face.normals))
         corner = np.abs(velocity[0] - velocity[1]) / speed.min(axis=0)
+        turns = np.abs(np.diff(along, axis=0)) / lengths
         return cls(
             face,
             arcs,
@@ -69,6 +72,7 @@ class Drawn:
             tilt=np.abs(normals + 1j * arcs.turn[arc] * velocity / speed),
             bending=np.abs(along[:, None] - along).max(axis=(0, 1)) / lengths,
             slack=corner + 256 * (arcs.rounding / lengths)[arc].max(axis=0),
+            circular=bool(np.ptp(turns) <= 0.01 * turns.max()),
         )
 
     def check(self, name: str) -> None:
@@ -91,7 +95,7 @@ class Drawn:
             factors = face.jacobian / np.abs(self._speeds)
             error = abs(factors.mean() - 1)
             if np.ptp(factors) < 1e-3 * error:
-                allowed = _FLOOR + self.slack.max() + self.bending.min() ** 2
+                allowed = _FLOOR + self.slack.max() + self.circular * self.bending.max() ** 2
                 Check(name, "the surface Jacobian", error, allowed)._require(
                     lambda: f"jacobian is {factors.mean():.9g} times |d curve/dt| at every node"
                 )

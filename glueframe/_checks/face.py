@@ -61,7 +61,7 @@ def _require_arrays(name: str, face: Face, fields: int) -> None:
             )
         if np.shape(array) != shape:
             raise CompatibilityError(f"{name}: {label} has shape {np.shape(array)}, not {shape}")
-        if not np.isfinite(array.tocsr().data if sparse.issparse(array) else array).all():
+        if not np.isfinite(sparse.csr_array(array).data if sparse.issparse(array) else array).all():
             raise CompatibilityError(f"{name}: {label} is not finite (it holds NaN or infinity)")
     if not (nodes and modes and (np.diff(face.breakpoints) > 0).all()):
         raise CompatibilityError(f"{name}: it must have nodes, and breakpoints that increase")
@@ -107,6 +107,11 @@ def _exactness(name: str, face: Face) -> Check:
     A polynomial over the whole face would not do: on a fine grid all are nearly exact.
     """
     modes, degree = face.projection.modes, face.projection.degree
+    if degree >= modes:
+        raise CompatibilityError(
+            f"{name} breaks claimed exactness: its projection claims degree {degree}, but "
+            f"{modes} modes hold polynomials up to degree {modes - 1} only"
+        )
     starts, widths = face.breakpoints[:-1], np.diff(face.breakpoints)
     tau, basis = _moments(modes, degree)
     powers = np.arange(degree + 1)[:, None]

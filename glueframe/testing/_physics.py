@@ -1,6 +1,7 @@
 """What every discretization takes for granted of a physics, and the core of a glue space."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from glueframe._checks.glue import check_glue
 from glueframe._checks.result import Check
@@ -18,7 +19,7 @@ def physics_contract(medium: Medium) -> list[Check]:
     x, y, angles = np.random.default_rng(0).uniform(-np.pi, np.pi, (3, _POINTS))
     normals, count = np.array([np.cos(angles), np.sin(angles)]), len(physics.fields)
 
-    def require(good: object, rule: str) -> None:
+    def require(good: ArrayLike, rule: str) -> None:
         if not np.all(good):
             raise CompatibilityError(f"{name}: {rule}")
 

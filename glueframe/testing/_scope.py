@@ -15,6 +15,7 @@ _WRAPPERS: dict[str, type] = {"discretization": Discretization, "physics": Equat
 
 def named(choice: Any, wrapper: type[Testable], registry: Registry) -> dict[str, Testable]:
     """From one or several names or wrapped constructors; from None, all that are installed."""
+    found: dict[str, Any]
     if choice is None:
         found = {
             n: p.constructor for n, p in registry.items() if isinstance(p.constructor, wrapper)
