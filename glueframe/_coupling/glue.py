@@ -134,7 +134,16 @@ def _projected(name: str, face: Face, interval: Indices, tau: Array, share: Arra
     matrix = sparse.csr_array(evaluation @ to_glue)
     matrix.data *= np.sqrt(face.jacobian)[matrix.indices]
 
-    # Any positive impedance gives a consistent flux, and linear interpolation keeps it positive.
-    t, order = face.breakpoints[interval] + widths * tau, np.argsort(face.parameters, kind="stable")
-    impedance = [np.interp(t, face.parameters[order], z[order]) for z in face.ports.impedance]
-    return Side(name, matrix, np.array(impedance))
+    return Side(name, matrix, _impedance(face, interval, tau))
+
+
+def _impedance(face: Face, interval: Indices, tau: Array) -> Array:
+    """Linear between the nodes of each point's own interval, as the material may jump at its ends.
+
+    Any positive impedance gives a consistent flux, but a neighbour's could cost most of the step.
+    """
+    order = np.argsort(face.parameters, kind="stable")
+    nodes, (start, stop) = face.parameters[order], face.breakpoints[[interval, interval + 1]]
+    first, last = np.searchsorted(nodes, start), np.searchsorted(nodes, stop, "right") - 1
+    t = np.clip(start + (stop - start) * tau, *nodes.take([first, last], mode="clip"))
+    return np.array([np.interp(t, nodes, z[order]) for z in face.ports.impedance])

@@ -1,5 +1,6 @@
 """Join faces that are named, or that are found to touch."""
 
+import itertools
 from collections.abc import Sequence
 
 import attrs
@@ -9,11 +10,18 @@ from glueframe._contract.arrays import Indices
 from glueframe._contract.projection import GlueSpace
 from glueframe._coupling.glue import Joint, join, join_nodes
 from glueframe._coupling.outline import Outline
-from glueframe._errors import GeometryError, place
-from glueframe._geometry.arcs import Arcs, plane
+from glueframe._errors import GeometryError
+from glueframe._geometry.arcs import Arcs, plane, spot
 from glueframe._geometry.cover import Pieces
 from glueframe._geometry.gaps import accuracy_warning, refuse_real_gaps, refuse_same_side
-from glueframe._geometry.segments import Segments, find_segments
+from glueframe._geometry.interior import depths
+from glueframe._geometry.matching import match
+from glueframe._geometry.segments import Segments
+
+#: Faces of one subdomain that stay within this part of a cell are meant as a seam.
+_SEAM = 0.02
+#: About this many points of each open face are looked for inside other subdomains.
+_PROBES = 32
 
 
 @attrs.frozen(eq=False)
@@ -37,8 +45,10 @@ def between(
     outlines = [*first, *second]
     arcs = Arcs.join([each.arcs.shifted(shift) for each in first] + [each.arcs for each in second])
     sides = np.flatnonzero(arcs.face < len(first)), np.flatnonzero(arcs.face >= len(first))
-    segments = find_segments(arcs, *sides)
-    refuse_same_side(segments, arcs, [outline.name for outline in outlines])
+    segments = match(arcs, *sides)
+    if (facing := segments.cosine < 0).any():
+        # The far side of a thin subdomain comes close too, but is not meant.
+        segments = segments[facing | segments.exact]
     interface = _interface(outlines, arcs, segments, shift, glue)
 
     after = {outline.name: outline for outline in interface.outlines}
@@ -62,51 +72,79 @@ def touching(outlines: Sequence[Outline], glue: GlueSpace) -> Interface:
     # Where faces share intervals, the smallest one stands for them.
     outlines = sorted(outlines, key=lambda outline: len(outline.arcs))
     arcs = Arcs.join([outline.arcs for outline in outlines])
-    offered = _offered(outlines)
-    segments = find_segments(arcs, offered, offered)
+    starts = np.searchsorted(arcs.face, np.arange(len(outlines)))
+    vacant = Pieces(
+        np.concatenate([k + each.open.interval for k, each in zip(starts, outlines, strict=True)]),
+        np.hstack([each.open.ends for each in outlines]),
+    )
+    offered = _distinct(outlines, arcs, np.unique(vacant.interval))
+    segments = match(arcs, offered, offered)
+    segments = segments[vacant.holds(segments.arcs, segments.ends.mean(axis=1)).all(axis=0)]
 
-    # Only faces that coincide count within one subdomain, or on one side: the rest is a thin layer.
+    # Within one subdomain, faces that are plainly apart are the sides of a thin layer or a slit.
     owners = np.unique([outline.subdomain for outline in outlines], return_inverse=True)[1]
-    owner = owners[arcs.face[segments.arcs]]
-    segments = segments[segments.exact | ((owner[0] != owner[1]) & (segments.cosine < 0))]
-
-    fresh = np.ones(len(segments), bool)
-    for k, outline in enumerate(outlines):
-        if len(outline.joined):
-            side, which = np.nonzero(arcs.face[segments.arcs] == k)
-            middles = segments.ends[side, :, which].mean(axis=1)
-            fresh[which] &= outline.open.holds(arcs.interval[segments.arcs[side, which]], middles)
-    refuse_same_side(segments[fresh], arcs, [outline.name for outline in outlines])
-    return _interface(outlines, arcs, segments[fresh], 0, glue)
+    owner, pairs = owners[arcs.face[segments.arcs]], segments.pairs(arcs)
+    apart = np.bincount(pairs, segments.gap > _SEAM * segments.cell)[pairs] > 0
+    meant = (segments.cosine < 0) & ~(apart & (owner[0] == owner[1]))
+    return _interface(outlines, arcs, segments[segments.exact | meant], 0, glue)
 
 
-def _offered(outlines: Sequence[Outline]) -> Indices:
-    """The arcs that have an open part; of those that several faces share, the first."""
-    seen: dict[str, Indices] = {}
-    offered, start = [], 0
-    for outline in outlines:
-        intervals, edges = np.unique(outline.open.interval), outline.face.edges
-        if edges is not None:
-            before = seen.get(outline.subdomain, edges[:0])
-            intervals = intervals[~np.isin(edges[intervals], before)]
-            seen[outline.subdomain] = np.concatenate([before, edges[intervals]])
-        offered.append(start + intervals)
-        start += len(outline.arcs)
-    return np.concatenate(offered)
+def refuse_overlaps(outlines: Sequence[Outline]) -> None:
+    """Given all faces of some subdomains, refuse an open one that lies inside another subdomain.
+
+    Matching sees only the overlaps that are thinner than a cell.
+    """
+    outlines = sorted(outlines, key=lambda outline: outline.subdomain)
+    probes = [
+        (outline, point)
+        for outline in outlines
+        if len(outline.open)
+        for some in [outline.open[:: 1 + len(outline.open) // _PROBES]]
+        for point in outline.arcs.position(some.interval, some.ends.mean(axis=0))
+    ]
+    points = np.array([point for _, point in probes], complex)
+    for name, group in itertools.groupby(outlines, key=lambda outline: outline.subdomain):
+        own = list(group)
+        arcs = Arcs.join([outline.arcs for outline in own])
+        box = plane(arcs.position(np.arange(len(arcs)), np.linspace(0, 1, 3)[:, None]))
+        within = (plane(points) > box.min(axis=(0, 1))) & (plane(points) < box.max(axis=(0, 1)))
+        near = [k for k in np.flatnonzero(within.all(axis=1)) if probes[k][0].subdomain != name]
+        if not near:
+            continue
+        depth = depths(arcs, _distinct(own, arcs, np.arange(len(arcs))), points[near])
+        if depth.any():
+            outline, point = probes[near[depth.argmax()]]
+            raise GeometryError(
+                f"{outline.name} lies up to {depth.max():.2e} inside {name}, at "
+                f"{spot(point, depth.max())}: the subdomains overlap; move one, or cut it back"
+            )
+
+
+def _distinct(outlines: Sequence[Outline], arcs: Arcs, chosen: Indices) -> Indices:
+    """Of chosen arcs that are one edge in several faces of a subdomain, only the first."""
+    owners = np.unique([outline.subdomain for outline in outlines], return_inverse=True)[1]
+    edges = -1 - np.arange(len(arcs))
+    starts = np.searchsorted(arcs.face, np.arange(len(outlines)))
+    for start, outline in zip(starts, outlines, strict=True):
+        if outline.face.edges is not None:
+            edges[start : start + len(outline.arcs)] = outline.face.edges
+    keys = edges[chosen] * len(outlines) + owners[arcs.face[chosen]]
+    return chosen[np.sort(np.unique(keys, return_index=True)[1])]
 
 
 def _interface(
     outlines: Sequence[Outline], arcs: Arcs, segments: Segments, shift: complex, glue: GlueSpace
 ) -> Interface:
     names = [outline.name for outline in outlines]
+    segments, same_side = segments[segments.cosine < 0], segments[segments.cosine > 0]
     refuse_real_gaps(segments, arcs, names)
+    refuse_same_side(same_side, arcs, names, slack=2 * segments.gap.max(initial=0))
     degrees = np.array([outline.face.projection.degree for outline in outlines])
 
-    faces = arcs.face[segments.arcs]
-    order = np.lexsort(faces[::-1])
-    groups = np.split(order, np.flatnonzero(np.diff(faces[:, order]).any(axis=0)) + 1)
-    joints, after = [], dict[int, Outline]()
-    for group in groups if len(segments) else []:
+    faces, pairs = arcs.face[segments.arcs], segments.pairs(arcs)
+    groups = np.split(np.argsort(pairs, kind="stable"), np.cumsum(np.bincount(pairs)))[:-1]
+    joints, after = [], dict[str, Outline]()
+    for group in groups:
         common, (a, b) = segments[group], faces[:, group[0]]
         pair = (names[a], names[b]), (outlines[a].face, outlines[b].face)
         whole = all(
@@ -114,9 +152,9 @@ def _interface(
         )
         joints.append((whole and join_nodes(*pair, shift)) or join(*pair, arcs, common, glue))
         for side, (k, other) in enumerate(((a, b), (b, a))):
-            outline = after.get(k, outlines[k])
+            outline = after.get(names[k], outlines[k])
             pieces = Pieces(arcs.interval[common.arcs[side]], np.sort(common.ends[side], axis=0))
-            after[k] = attrs.evolve(
+            after[names[k]] = attrs.evolve(
                 outline,
                 joined=outline.joined + pieces,
                 gap=max(outline.gap, common.gap.max()),
@@ -133,4 +171,4 @@ def _furthest(arcs: Arcs, own: Indices, pieces: Pieces, others: Indices) -> tupl
     start, stop = pieces.ends[:, some]
     points = arcs.position(own[some], np.linspace(start, stop, 3)).reshape(-1, 1)
     distances = np.abs(arcs.position(others, arcs.closest(others, points)) - points).min(axis=1)
-    return distances.max(), place(plane(points[distances.argmax(), 0]))
+    return distances.max(), spot(points[distances.argmax(), 0], arcs.lengths[own].min())

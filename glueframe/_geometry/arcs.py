@@ -1,6 +1,7 @@
 """The intervals of faces as polynomial arcs, which can be differentiated and searched."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Self
 
 import attrs
@@ -9,6 +10,7 @@ from numpy.polynomial import legendre
 
 from glueframe._contract.arrays import Array, Indices
 from glueframe._contract.subdomain import Face
+from glueframe._errors import place
 
 #: Terms of a fit: enough to follow half a circle to rounding.
 _TERMS = 16
@@ -87,13 +89,13 @@ class Arcs:
     def middles(self) -> np.ndarray:
         return self.coefficients[0]
 
-    @property
+    @cached_property
     def lengths(self) -> Array:
         """Close to the arc lengths: the local cell size."""
         tau = np.linspace(0, 1, 5)[:, None]
         return np.abs(np.diff(self.position(np.arange(len(self)), tau), axis=0)).sum(axis=0)
 
-    @property
+    @cached_property
     def rounding(self) -> Array:
         """How far the rounding of its coordinates can have moved each arc."""
         return 64 * _EPSILON * np.abs(self.coefficients).sum(axis=0)
@@ -135,6 +137,12 @@ class Arcs:
         for row in self.coefficients[:0:-1]:
             total = (total + row[arc]) * (2 * tau - 1)
         return total
+
+
+def spot(point: complex, cell: float) -> str:
+    """A point in a message, without the digits that mean nothing beside a cell."""
+    digits = 5 - int(np.floor(np.log10(cell)))
+    return place(np.round([point.real, point.imag], digits) + 0.0)
 
 
 def plane(points: np.ndarray) -> Array:

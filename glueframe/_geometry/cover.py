@@ -6,8 +6,8 @@ import attrs
 import numpy as np
 
 from glueframe._contract.arrays import Array, Indices, Mask
-from glueframe._errors import GeometryError, place
-from glueframe._geometry.arcs import Arcs, plane
+from glueframe._errors import GeometryError
+from glueframe._geometry.arcs import Arcs, spot
 from glueframe._geometry.segments import COINCIDENT
 
 
@@ -25,7 +25,7 @@ class Pieces:
         interval = np.concatenate([self.interval, other.interval])
         return type(self)(interval, np.hstack([self.ends, other.ends]))
 
-    def __getitem__(self, which: Mask) -> Self:
+    def __getitem__(self, which: Mask | slice) -> Self:
         return type(self)(self.interval[which], self.ends[:, which])
 
     def holds(self, interval: Indices, tau: Array) -> Mask:
@@ -61,6 +61,6 @@ def remainder(name: str, arcs: Arcs, taken: Pieces, gap: float) -> Pieces:
         length, middle = Pieces(twice.interval, twice.ends[::-1]).describe(arcs)
         raise GeometryError(
             f"{name} is met by two faces at once, over a length of {length:.3g} at "
-            f"{place(plane(np.array(middle)))}: their subdomains overlap"
+            f"{spot(middle, length)}: their subdomains overlap"
         )
     return holes[width > slack]

@@ -1,5 +1,6 @@
 """Cut two sets of arcs into the segments on which one lies along the other."""
 
+from functools import cached_property
 from typing import Self
 
 import attrs
@@ -9,10 +10,6 @@ from scipy.spatial import KDTree
 from glueframe._contract.arrays import Array, Indices, Mask
 from glueframe._geometry.arcs import Arcs, plane
 
-#: Arcs further apart than this part of the longer one have nothing to do with each other.
-_REACH = 0.2
-#: Nor have arcs that cross at an angle whose cosine is below this.
-_PARALLEL = 0.7
 #: Arcs closer than this part of the shorter one are the same curve.
 COINCIDENT = 1e-5
 
@@ -50,6 +47,10 @@ class Segments:
         return self.points[len(self.points) // 2]
 
     @property
+    def lengths(self) -> Array:
+        return np.abs(np.diff(self.points, axis=0)).sum(axis=0)
+
+    @cached_property
     def gap(self) -> Array:
         return np.abs(self.gaps).max(axis=0)
 
@@ -62,9 +63,14 @@ class Segments:
         """Of the angle between the two normals: near −1 where the sides face each other."""
         return (self.normals[0] * self.normals[1].conj()).real[len(self.points) // 2]
 
+    def pairs(self, arcs: Arcs) -> Indices:
+        """For each segment, a number from 0 that it shares with those between the same faces."""
+        a, b = arcs.face[self.arcs]
+        return np.unique(a * len(arcs) + b, return_inverse=True)[1]
+
 
 def find_segments(arcs: Arcs, first: Indices, second: Indices) -> Segments:
-    """Where an arc among `first` lies along an arc of another face among `second`."""
+    """The common pieces of each arc among `first` and the later ones near it among `second`."""
     lengths, rounding = arcs.lengths, arcs.rounding
     a, b = _neighbours(arcs, lengths, first, second)
     ends = _common_ends(arcs, a, b)
@@ -77,7 +83,7 @@ def find_segments(arcs: Arcs, first: Indices, second: Indices) -> Segments:
     across = arcs.closest(b, points)
     normals = np.array([arcs.normal(a, tau), arcs.normal(b, across)])
     offsets = arcs.position(b, across) - points
-    segments = Segments(
+    return Segments(
         arcs=np.array([a, b]),
         ends=ends,
         points=points,
@@ -86,24 +92,26 @@ def find_segments(arcs: Arcs, first: Indices, second: Indices) -> Segments:
         cell=np.maximum(lengths[a], lengths[b]),
         tolerance=COINCIDENT * np.minimum(lengths[a], lengths[b]) + rounding[a] + rounding[b],
     )
-    along = (np.abs(segments.cosine) > _PARALLEL) & (segments.gap <= _REACH * segments.cell)
-    return _nearest(segments[along])
 
 
 def _neighbours(
     arcs: Arcs, lengths: Array, first: Indices, second: Indices
 ) -> tuple[Indices, Indices]:
-    """Each pair whose bounding discs meet, once. Searching from the longer arc keeps it linear."""
+    """Each pair within about a cell, once. Searching from the longer arc keeps it linear."""
     middles = plane(arcs.middles)
 
     def around(centres: Indices, others: Indices) -> Indices:
-        found = KDTree(middles[others]).query_ball_point(middles[centres], 1.4 * lengths[centres])
+        found = KDTree(middles[others]).query_ball_point(middles[centres], 1.3 * lengths[centres])
         near = np.concatenate([*found, []]).astype(np.intp)
         return np.array([np.repeat(centres, [len(each) for each in found]), others[near]])
 
     a, b = np.hstack([around(first, second), around(second, first)[::-1]])
     distance = np.abs(arcs.middles[a] - arcs.middles[b])
-    near = (arcs.face[a] < arcs.face[b]) & (distance <= 0.7 * (lengths[a] + lengths[b]))
+    shorter, longer = np.sort(lengths[[a, b]], axis=0)
+    near = (a < b) & (distance <= 0.8 * longer + 0.5 * shorter)
+    # A face can meet itself only where it has doubled back.
+    normals = arcs.normal(np.arange(len(arcs)), np.array(0.5))
+    near &= (arcs.face[a] != arcs.face[b]) | ((normals[a] * normals[b].conj()).real < 0)
     return np.divmod(np.unique(a[near] * len(arcs) + b[near]), len(arcs))
 
 
@@ -119,19 +127,3 @@ def _common_ends(arcs: Arcs, a: Indices, b: Indices) -> Array:
     own_b, on_a, miss_b = (np.where(backwards, each[::-1], each) for each in (unit, on_a, miss_b))
     a_ends_first = miss_a <= miss_b
     return np.array([np.where(a_ends_first, unit, on_a), np.where(a_ends_first, on_b, own_b)])
-
-
-def _nearest(segments: Segments) -> Segments:
-    """Drop a match across a thin wedge or layer, where a much closer one covers the same piece."""
-    gap, pieces = segments.gap, np.sort(segments.ends, axis=1)
-    order = np.argsort(segments.arcs, axis=None)
-    sorted_arcs = segments.arcs.ravel()[order]
-    keep = np.ones(len(segments), bool)
-    for k in np.flatnonzero(~segments.exact):
-        for side, arc in enumerate(segments.arcs[:, k]):
-            start, stop = np.searchsorted(sorted_arcs, [arc, arc + 1])
-            sides, rivals = np.divmod(order[start:stop], len(segments))
-            low, high = pieces[side, :, k]
-            shared = np.diff(np.clip(pieces[sides, :, rivals], low, high))[:, 0]
-            keep[k] &= shared[gap[rivals] < gap[k] / 2].sum() <= (high - low) / 2
-    return segments[keep]
