@@ -30,12 +30,12 @@ def heading(title, *columns):
 
 
 def waves(upwind, quick):
-    orders, n = ((6,), 48) if quick else ((4, 6), 96)
+    kinds, orders, n = (["Rayleigh"], [6], 48) if quick else (WAVES, [4, 6], 96)
     for solid in (ROCK,) if quick else (ROCK, MUD):
         ratio = solid.p_speed / solid.s_speed
         title = f"Errors at n = {n} (rates from n = {n // 2}), with c_p/c_s = {ratio:.3g}"
         heading(title, "wave", "interfaces", "order", "one period", "half", "half, velocity")
-        for kind, pairing, order in itertools.product(WAVES, PAIRINGS, orders):
+        for kind, pairing, order in itertools.product(kinds, PAIRINGS, orders):
             coarse, fine = (
                 problems.wave_errors(kind, solid, pairing, order, k, upwind) for k in (n // 2, n)
             )
@@ -45,7 +45,7 @@ def waves(upwind, quick):
 
 def reflection(upwind, quick):
     heading("Largest error of R, T_p and T_s", "angle", "n", "abs(R)", *PAIRINGS)
-    for degrees in (35,) if quick else (10, 20, 35, 45, 60, 75):
+    for degrees in (60,) if quick else (10, 20, 35, 45, 60, 75):
         exact = coefficients(WATER, ROCK, math.radians(degrees))
         # At least 28 intervals in a wavelength of the sound.
         n = 8 * math.ceil(max(6, 3.5 / math.sin(math.radians(degrees))))
@@ -55,11 +55,11 @@ def reflection(upwind, quick):
 
 
 def seismograms(upwind, quick):
-    spacings = (20,) if quick else (20, 15, 10)
+    spacings = (25,) if quick else (20, 15, 10)
     heading("Largest error over the peak", "problem", "interface", *(f"{h} m" for h in spacings))
     figure, axes = plt.subplots(2, sharex=True, figsize=(8, 5))
     for problem, ax in zip(("Lamb", "Garvin"), axes, strict=True):
-        for pairing in PAIRINGS:
+        for pairing in PAIRINGS[:1] if quick else PAIRINGS:
             runs = [problems.seismograms(problem, pairing, 6, h, upwind) for h in spacings]
             row(problem, pairing, *(f"{problems.misfit(*run[1:]):.1e}" for run in runs))
         times, computed, exact = runs[-1]
