@@ -79,7 +79,8 @@ def touching(outlines: Sequence[Outline], glue: GlueSpace) -> Interface:
     )
     offered = _distinct(outlines, arcs, np.unique(vacant.interval))
     segments = match(arcs, offered, offered)
-    segments = segments[vacant.holds(segments.arcs, segments.ends.mean(axis=1)).all(axis=0)]
+    free = vacant.holds(segments.arcs, segments.ends.mean(axis=1))
+    segments = segments[free[0] & free[1]]
 
     # Within one subdomain, faces that are plainly apart are the sides of a thin layer or a slit.
     owners = np.unique([outline.subdomain for outline in outlines], return_inverse=True)[1]

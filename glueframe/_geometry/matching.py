@@ -53,7 +53,7 @@ def _parting(segments: Segments, apart: Mask) -> Mask:
     if not open_.any():
         return parted
     centres = plane(segments.points + segments.gaps * segments.normals[0] / 2)
-    tree = KDTree(np.vstack(centres[[0, -1]]))
+    tree = KDTree(centres[[0, -1]].reshape(-1, 2))
     widest, steep = segments.gaps.argmax(axis=0), segments.cosine > -_SHALLOW
     sloping = np.flatnonzero(open_ & ~apart & np.isin(widest, (0, len(centres) - 1)))
     for k in sloping[np.argsort(-gap[sloping])]:
