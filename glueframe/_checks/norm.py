@@ -64,14 +64,14 @@ def _suspect(probes: Probes) -> int:
         except (ArithmeticError, ValueError, GlueframeError):
             return True
 
-    low, high = 0, len(u)
-    if alarming(low, high):
-        while high - low > 1:
-            middle = (low + high) // 2
-            if alarming(low, middle):
-                high = middle
-            elif alarming(middle, high):
-                low = middle
-            else:
+    # A false alarm dies out when its range is split, and the search then goes on beyond it.
+    ranges, low = [(0, len(u))], 0
+    for _ in range(2 * len(u).bit_length() + 8):
+        if not ranges:
+            break
+        low, high = ranges.pop()
+        if alarming(low, high):
+            if high - low == 1:
                 break
+            ranges += [((low + high) // 2, high), (low, (low + high) // 2)]
     return low

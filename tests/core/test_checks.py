@@ -171,6 +171,17 @@ def test_one_negative_weight_among_many(large):
     assert re.search(rf"positive definite norm.*index {index} .*\(-0\.75, ", message), message
 
 
+def test_a_negative_weight_beyond_fields_that_the_norm_couples():
+    block = half("sbp", "left")
+    wrong = broken.negative_weight(block, block.size - 9)
+
+    def inner(u, v):
+        (p, vx, _), (q, wx, _) = u.reshape(3, -1), v.reshape(3, -1)
+        return wrong.inner(u, v) - 1e-9 * (p @ wx + vx @ q)
+
+    assert f"index {block.size - 9} alone" in refusal(broken.changed(wrong, inner=inner))
+
+
 def test_a_small_source_of_energy_is_located():
     block = Block(left_map, (24, 24), 4, MEDIUM)
     spot = block.sample(lambda x, y: {"p": np.hypot(x + 0.6, y - 0.4) < 0.1})
