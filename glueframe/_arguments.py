@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Collection, Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,11 +21,6 @@ def as_number(
         bound = f", {least:g} or more" if least > above else f" above {above:g}" * (above > least)
         raise GlueframeError(f"{name} must be a finite number{bound}, not {value!r}")
     return float(value)
-
-
-def checked(name: str, **bounds: float) -> Callable[[float], float]:
-    """`as_number`, as the converter of an attribute."""
-    return partial(as_number, name, **bounds)
 
 
 def function_of(arguments: str) -> Callable[[Any, Any, Any], None]:

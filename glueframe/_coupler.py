@@ -88,8 +88,8 @@ class Coupler:
             _require_condition(rest)
         offset = 0 if shift is None else complex(*as_point("shift", shift))
         named = self._ledger.unused([*first, *second], partly=False)
-        sides = [list(chain(*side)) for side in (named[: len(first)], named[len(first) :])]
-        self._join(interfaces.between(*sides, offset, self._glue, whole=rest is None))
+        near, far = (list(chain(*side)) for side in (named[: len(first)], named[len(first) :]))
+        self._join(interfaces.between(near, far, offset, self._glue, whole=rest is None))
         if rest is not None:
             self._ledger.close([outline.name for outline in chain(*named)], rest, self._glue)
 
@@ -145,7 +145,8 @@ class Coupler:
         for key, part in split.parts.items():
             self._enter(f"{name}[{key}]", part)
         for seam in split.seams:
-            self.connect(*(f"{name}[{face.replace('.', '].', 1)}" for face in seam))
+            a, b = ("{}[{}].{}".format(name, *face.split(".", 1)) for face in seam)
+            self.connect(a, b)
         self._ledger.enter_whole(name, (f"{name}[{key}]" for key in split.parts))
 
     def _require_free(self, name: str) -> None:
@@ -176,7 +177,7 @@ class Coupler:
 
     @contextmanager
     def _all_or_nothing(self) -> Iterator[None]:
-        before = [each.copy() for each in (self._subdomains, self._ledger, self._checks)]
+        before = self._subdomains.copy(), self._ledger.copy(), self._checks.copy()
         try:
             yield
         except BaseException:

@@ -11,7 +11,7 @@ from typing import Protocol, TypeAlias, runtime_checkable
 
 import attrs
 
-from glueframe._arguments import as_number, checked
+from glueframe._arguments import as_number
 from glueframe._contract.arrays import Array
 from glueframe._contract.physics import Parameter, parameter_values
 
@@ -79,8 +79,10 @@ class Sponge(Absorbing):
             is exp(−decay).
     """
 
-    width: float = attrs.field(converter=checked("a sponge's width", above=0))
-    decay: float = attrs.field(default=3.0, converter=checked("a sponge's decay", above=0))
+    width: float = attrs.field(converter=lambda v: as_number("a sponge's width", v, above=0))
+    decay: float = attrs.field(
+        default=3.0, converter=lambda v: as_number("a sponge's decay", v, above=0)
+    )
 
 
 def _backed_by(far: Array, near: Array) -> Weights:

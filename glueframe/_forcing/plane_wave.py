@@ -57,7 +57,7 @@ class PlaneWave:
     def __call__(self, x: ArrayLike, y: ArrayLike, t: ArrayLike) -> dict[str, Array]:
         (speed, amplitudes), (dx, dy), (x0, y0) = self._mode, self.direction, self.origin
         distance = dx * np.subtract(x, x0) + dy * np.subtract(y, y0)
-        values = np.asarray(self.wavelet(t - distance / speed))
+        values = np.asarray(self.wavelet(np.subtract(t, distance / speed)))
         return {f: each * values for f, each in zip(self.physics.fields, amplitudes, strict=True)}
 
     @cached_property

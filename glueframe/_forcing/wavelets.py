@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from glueframe._arguments import as_array, checked
+from glueframe._arguments import as_array, as_number
 from glueframe._contract.arrays import Array
 from glueframe._errors import GlueframeError
 
@@ -25,8 +25,8 @@ class Ricker:
         delay: the time of its peak. The default, 1.5/frequency, starts it from 1e-8.
     """
 
-    frequency: float = attrs.field(converter=checked("frequency", above=0))
-    delay: float = attrs.field(converter=checked("delay"))
+    frequency: float = attrs.field(converter=lambda v: as_number("frequency", v, above=0))
+    delay: float = attrs.field(converter=lambda v: as_number("delay", v))
 
     @delay.default
     def _from_rest(self) -> float:

@@ -6,7 +6,7 @@ from typing import Protocol, TypeAlias, runtime_checkable
 import attrs
 import numpy as np
 
-from glueframe._arguments import checked, function_of
+from glueframe._arguments import as_number, function_of
 from glueframe._contract.arrays import Array, Mask
 from glueframe._errors import GlueframeError
 from glueframe._scheme import Scheme
@@ -28,7 +28,7 @@ Callback: TypeAlias = Callable[[float, Array], object] | Scheduled
 class Every:
     """Calls `callback(t, u)` at the steps nearest to multiples of `interval`, and at the last."""
 
-    interval: float = attrs.field(converter=checked("interval", above=0))
+    interval: float = attrs.field(converter=lambda v: as_number("interval", v, above=0))
     callback: Callable[[float, Array], object] = attrs.field(validator=function_of("(t, u)"))
 
     def _observer(self, scheme: Scheme, times: Array, first: int) -> Observer:

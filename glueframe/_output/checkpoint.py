@@ -7,7 +7,7 @@ from pathlib import Path
 import attrs
 import numpy as np
 
-from glueframe._arguments import checked
+from glueframe._arguments import as_number
 from glueframe._contract.arrays import Array
 from glueframe._errors import GlueframeError
 from glueframe._forcing.sources import Forcing
@@ -32,9 +32,9 @@ class Checkpoint:
 
     path: Path = attrs.field(converter=as_path)
     every: float | None = attrs.field(
-        default=None, converter=attrs.converters.optional(checked("every", above=0))
+        default=None, converter=lambda v: None if v is None else as_number("every", v, above=0)
     )
-    minutes: float = attrs.field(default=10.0, converter=checked("minutes", least=0))
+    minutes: float = attrs.field(default=10.0, converter=lambda v: as_number("minutes", v, least=0))
 
 
 @attrs.frozen(eq=False)

@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 import attrs
 import numpy as np
 
-from glueframe._arguments import checked
+from glueframe._arguments import as_number
 from glueframe._contract.arrays import Array
 from glueframe._contract.capabilities import Drawable, offers
 from glueframe._contract.subdomain import Subdomain
@@ -36,7 +36,7 @@ class Snapshots:
     """
 
     folder: Path = attrs.field(converter=as_path)
-    every: float = attrs.field(converter=checked("every", above=0))
+    every: float = attrs.field(converter=lambda v: as_number("every", v, above=0))
 
     def _observer(self, scheme: Scheme, times: Array, first: int) -> Observer:
         for name, subdomain in scheme.subdomains.items():
@@ -55,7 +55,9 @@ class Snapshots:
             require_writable(index)
             # The files tell what came before, and not the index, which a kill may have cut short.
             earlier = [
-                k for k in np.flatnonzero(chosen[:first]) if (self.folder / _file(k, 0)).exists()
+                k
+                for k in np.flatnonzero(chosen[:first]).tolist()
+                if (self.folder / _file(k, 0)).exists()
             ]
             with replacing(index) as file:
                 file.write(_HEAD + b"".join(map(entries, earlier)) + _TAIL)

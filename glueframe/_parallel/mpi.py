@@ -12,7 +12,7 @@ import time
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from mpi4py import MPI
@@ -32,7 +32,7 @@ def attached(comm: Any) -> Ranks:
         raise GlueframeError(f"comm must be an mpi4py communicator, not {comm!r}")
     if comm.Get_attr(_KEY) is None:
         comm.Set_attr(_KEY, _Many(comm.Dup()) if comm.size > 1 else Ranks())
-    return comm.Get_attr(_KEY)
+    return cast(Ranks, comm.Get_attr(_KEY))
 
 
 class _Many(Ranks):

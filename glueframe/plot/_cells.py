@@ -32,7 +32,8 @@ def paint(ax: Axes, cells: Cells, values: Array, limit: float) -> Collection:
     lower = [((i, j), (i + 1, j), (i, j + 1)) for i, j in number]
     upper = [((i + 1, j), (i + 1, j + 1), (i, j + 1)) for i, j in number]
     local = [[number[n] for n in each] for each in lower + upper if all(n in number for n in each)]
-    triangles = Triangulation(*cells.points, cells.connectivity[:, local].reshape(-1, 3))
+    x, y = cells.points
+    triangles = Triangulation(x, y, cells.connectivity[:, local].reshape(-1, 3))
     return ax.tripcolor(
         triangles,
         values,

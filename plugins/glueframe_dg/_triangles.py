@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 import glueframe as gf
 from glueframe_dg._mesh import Mesh
+from glueframe_dg._mesh.partition import partition
 from glueframe_dg._scheme import reference, sides
 from glueframe_dg._scheme.assembly import Assembly
 from glueframe_dg._scheme.elements import Elements
@@ -167,6 +168,27 @@ class Triangles:
     def output_values(self, u: gf.Array) -> gf.Array:
         basis = reference.basis(self.degree, *reference.lattice(self._cell_degree))
         return np.moveaxis(basis @ self._modes(u), 2, 0).reshape(len(self.fields), -1)
+
+    def split(self, parts: int) -> gf.Split:
+        """Into so many parts of about equal cost, by coordinate bisection."""
+        meshes, seams = partition(self.mesh, self._costs, parts)
+        return gf.Split({key: self._on(mesh) for key, mesh in meshes.items()}, seams)
+
+    def cost(self) -> float:
+        return float(self._costs.sum())
+
+    @property
+    def _costs(self) -> gf.Array:
+        """Of each triangle. A curved one has matrices of its own to read."""
+        costs = np.full(len(self.mesh), self.size / len(self.mesh) * (1.0 + 0.1 * self.degree))
+        costs[self.mesh._curved] *= 4
+        return costs
+
+    def _on(self, mesh: Mesh) -> "Triangles":
+        physics = self.physics
+        if isinstance(physics, Mapping):
+            physics = {name: each for name, each in physics.items() if name in mesh.regions}
+        return Triangles(mesh, self.degree, physics)
 
     @cached_property
     def _layout(self) -> Layout:

@@ -17,6 +17,7 @@ from glueframe_sbp._geometry.grid import SIDES, Grid
 from glueframe_sbp._geometry.inverse import Inverse
 from glueframe_sbp._geometry.shapes import Curve, Rectangle, Spline, Transfinite
 from glueframe_sbp._medium import Medium
+from glueframe_sbp._tiles import tiling
 
 
 @attrs.frozen(eq=False)
@@ -203,6 +204,20 @@ class Block:
 
     def output_values(self, u: gf.Array) -> gf.Array:
         return self._nodal(u).copy()
+
+    # gf.Splittable and gf.Costed
+
+    def split(self, parts: int | tuple[int, int]) -> gf.Split:
+        """Into so many tiles with the shortest seams, or into (along a, along b) of them.
+
+        The tiles keep the block's nodes. At a seam the order drops as it does at any face.
+        """
+        tiles, seams = tiling(self.mapping, self.cells, self.order, parts)
+        blocks = {key: attrs.evolve(self, mapping=t, cells=t.cells) for key, t in tiles.items()}
+        return gf.Split(blocks, seams)
+
+    def cost(self) -> float:
+        return self.size * (0.6 + 0.1 * self.order)
 
     # What is built on first use
 

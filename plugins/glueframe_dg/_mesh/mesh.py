@@ -204,14 +204,18 @@ class Mesh:
         return self._geometry.jacobian(np.asarray(triangles, np.intp), *np.broadcast_arrays(r, s))
 
     def _subset(self, triangles: gf.Indices, cut: Mapping[str, gf.Indices]) -> "Mesh":
-        """The mesh of some triangles, in their order; `cut` gives the sides of new edge groups."""
+        """The mesh of some triangles, in their order.
+
+        `cut` gives the sides of new edge groups, which leave the groups that they were in.
+        """
         vertices, corners = np.unique(self.triangles[triangles], return_inverse=True)
         number = np.full(len(self), -1)
         number[triangles] = np.arange(len(triangles))
-        edges = {}
+        edges, moved = {}, np.concatenate([[], *cut.values()])
         for name, sides in self._sides.items():
             across = self._neighbours.ravel()[sides]
             kept = (number[sides // 3] >= 0) | ((across >= 0) & (number[across // 3] >= 0))
+            kept &= ~np.isin(sides, moved) & ~np.isin(across, moved)
             edges[name] = self._edges[name][kept]
         ends = side_ends(self.triangles)
         edges |= {name: ends[sides] for name, sides in cut.items() if sides.size}
