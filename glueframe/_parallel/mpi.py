@@ -1,7 +1,8 @@
 """Ranks over mpi4py.
 
-No call blocks inside MPI. A rank that waits keeps looking whether the rank before it has ended its
-script without making the call, which would otherwise be a hang.
+No call blocks inside MPI. A rank that has waited for long tells the next one in a ring which call
+it is in. If that one has made another call at the same count, the wait would never be over, and
+the job ends with a message. The end of a script counts as a call.
 """
 
 import atexit
@@ -10,9 +11,10 @@ import pickle
 import sys
 import time
 import traceback
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, cast
+from typing import Any, NoReturn, cast
 
 import numpy as np
 from mpi4py import MPI
@@ -22,7 +24,9 @@ from glueframe._parallel.launcher import end_all, end_all_on_uncaught_errors
 from glueframe._parallel.ranks import Parcels, Ranks, T
 
 _KEY = MPI.Comm.Create_keyval()
-_PARCEL, _GOODBYE = 0, 1
+_PARCEL, _NOTE = 0, 1
+#: Seconds for which a waiting rank spins before it sleeps, and sleeps before it sends a note.
+_SPIN, _PATIENCE = 0.01, 1.0
 
 
 def attached(comm: Any) -> Ranks:
@@ -38,33 +42,29 @@ def attached(comm: Any) -> Ranks:
 class _Many(Ranks):
     def __init__(self, comm: Any) -> None:
         self._comm, self.rank, self.count = comm, comm.rank, comm.size
-        self._calls = 0
-        self._last_call = np.zeros(1, np.int64)
-        self._goodbye = comm.Irecv(self._last_call, (self.rank - 1) % self.count, _GOODBYE)
+        self._calls, self._latest = 0, deque[str](maxlen=4096)
+        self._note: tuple[int, str] | None = None
         atexit.register(self._leave)
         end_all_on_uncaught_errors()
 
     def gather(self, what: str, value: T) -> list[T]:
-        self._calls += 1
+        self._begin(what)
         data = pickle.dumps((what, value))
         size, sizes = np.array([len(data)], np.int64), np.empty(self.count, np.int64)
-        self._wait([self._comm.Iallgather(size, sizes)], what)
+        self._wait([self._comm.Iallgather(size, sizes)])
         received = np.empty(sizes.sum(), np.uint8)
-        self._wait([self._comm.Iallgatherv(data, (received, sizes.tolist(), MPI.BYTE))], what)
+        self._wait([self._comm.Iallgatherv(data, (received, sizes.tolist(), MPI.BYTE))])
         pairs = [pickle.loads(each.data) for each in np.split(received, sizes.cumsum()[:-1])]
-        for rank, (other, _) in enumerate(pairs):
-            if other != what:
-                raise GlueframeError(
-                    f"rank {self.rank} is at {what}, and rank {rank} at {other}; every rank must "
-                    "make the same calls on a system"
-                )
+        for rank, (theirs, _) in enumerate(pairs):
+            if theirs != what:
+                self._out_of_step(what, rank, theirs)
         return [value for _, value in pairs]
 
     def exchange(self, sends: Parcels, receives: Parcels) -> Callable[[], None]:
-        self._calls += 1
+        self._begin("an exchange with its neighbours")
         requests = [self._comm.Irecv(array, rank, _PARCEL) for rank, array in receives]
         requests += [self._comm.Isend(array, rank, _PARCEL) for rank, array in sends]
-        return lambda: self._wait(requests, "an exchange with its neighbours")
+        return lambda: self._wait(requests)
 
     @contextmanager
     def fatal(self) -> Iterator[None]:
@@ -74,24 +74,41 @@ class _Many(Ranks):
             print(f"rank {self.rank} failed:\n{traceback.format_exc()}", file=sys.stderr)
             end_all()
 
-    def _wait(self, requests: list[Any], what: str) -> None:
-        start = time.monotonic()
+    def _begin(self, what: str) -> None:
+        self._calls += 1
+        self._latest.append(what)
+
+    def _wait(self, requests: list[Any]) -> None:
+        start, told = time.monotonic(), False
         while not MPI.Request.Testall(requests):
-            if time.monotonic() < start + 0.01 and hasattr(os, "sched_yield"):
+            waited = time.monotonic() - start
+            if waited < _SPIN and hasattr(os, "sched_yield"):
                 os.sched_yield()
                 continue
             time.sleep(1e-4)
-            if self._goodbye.Test() and self._last_call[0] < self._calls:
-                print(
-                    f"rank {(self.rank - 1) % self.count} has ended, while rank {self.rank} is at "
-                    f"{what}; every rank must make the same calls on a system",
-                    file=sys.stderr,
-                )
-                end_all()
+            self._read_notes()
+            if waited > _PATIENCE and not told:
+                note, told = (self._calls, self._latest[-1]), True
+                requests.append(self._comm.isend(note, (self.rank + 1) % self.count, _NOTE))
+
+    def _read_notes(self) -> None:
+        before = (self.rank - 1) % self.count
+        while self._comm.iprobe(before, _NOTE):
+            self._note = self._comm.recv(source=before, tag=_NOTE)
+        if self._note:
+            ago, theirs = self._calls - self._note[0], self._note[1]
+            if 0 <= ago < len(self._latest) and self._latest[-1 - ago] != theirs:
+                self._out_of_step(self._latest[-1 - ago], before, theirs)
+
+    def _out_of_step(self, ours: str, rank: int, theirs: str) -> NoReturn:
+        print(
+            f"rank {self.rank} is at {ours}, but rank {rank} is at {theirs}; every rank must make "
+            "the same calls on a system",
+            file=sys.stderr,
+        )
+        end_all()
 
     def _leave(self) -> None:
-        """Tell the next rank how many calls this one has made."""
         if not MPI.Is_finalized():
-            calls = np.array([self._calls], np.int64)
-            sent = self._comm.Isend(calls, (self.rank + 1) % self.count, _GOODBYE)
-            self._wait([sent, self._goodbye], "its end")
+            self.gather("the end of its script", None)
+            self._read_notes()

@@ -19,7 +19,6 @@ MPIEXEC = shutil.which(
 )
 pytestmark = [
     pytest.mark.skipif(not MPIEXEC, reason="there is no mpiexec"),
-    pytest.mark.xdist_group("mpi"),
 ]
 
 
@@ -29,7 +28,7 @@ def launch(ranks, folder, scenario="plain"):
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(paths), "OMP_NUM_THREADS": "1"}
     command = [MPIEXEC, "-n", str(ranks)] if ranks else []
     command += [sys.executable, TESTS / "parallel" / "case.py", folder, scenario]
-    return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=200)
+    return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=120)
 
 
 def results(ranks, folder):
@@ -105,7 +104,7 @@ def test_spare_ranks_idle_with_a_hint(tmp_path):
         ("the start", "rank one fails in the start"),
         ("material", "speed must be positive and finite, but is nan at (1.7, 0.45)"),
         ("a callback", "rank one fails in a callback"),
-        ("early exit", "rank 1 has ended, while rank 0 is at"),
+        ("early exit", "rank 1 is at the end of its script"),
         ("one rank asks", "every rank must make the same calls"),
     ],
 )
