@@ -22,7 +22,7 @@ from glueframe._forcing.boundaries import boundary_forcings
 from glueframe._forcing.sources import Source
 from glueframe._parallel.launcher import ranks_of
 from glueframe._parallel.ownership import assign
-from glueframe._registry import create
+from glueframe._registry import plugins
 from glueframe._scheme import Scheme
 from glueframe._system import System
 
@@ -43,7 +43,7 @@ class Coupler:
         self, upwind: float = 1.0, *, glue: GlueSpace | str = "polyglue", comm: Any = None
     ) -> None:
         self._upwind = as_number("upwind", upwind, least=0)
-        self._glue: GlueSpace = create(glue) if isinstance(glue, str) else glue
+        self._glue: GlueSpace = _glue_space(glue)
         self._ranks = ranks_of(comm)
         self._subdomains: dict[str, Subdomain] = {}
         self._ledger = Ledger()
@@ -87,8 +87,10 @@ class Coupler:
         if rest is not None:
             _require_condition(rest)
         offset = 0 if shift is None else complex(*as_point("shift", shift))
-        named = self._ledger.unused([*first, *second], partly=False)
-        near, far = (list(chain(*side)) for side in (named[: len(first)], named[len(first) :]))
+        # One group of edges may hold both sides of a periodic interface.
+        calls = (first, second) if offset else ([*first, *second],)
+        named = [face for names in calls for face in self._ledger.unused(names, partly=False)]
+        near, far = named[: len(first)], named[len(first) :]
         self._join(interfaces.between(near, far, offset, self._glue, whole=rest is None))
         if rest is not None:
             self._ledger.close([outline.name for outline in chain(*named)], rest, self._glue)
@@ -96,7 +98,10 @@ class Coupler:
     def connect_touching(self) -> None:
         """Join every pair of open faces that touch. What touches nothing stays open."""
         if outlines := [each for each in self._ledger.outlines.values() if len(each.open)]:
-            self._join(interfaces.touching(outlines, self._glue))
+            interface = interfaces.touching(outlines, self._glue)
+            after = self._ledger.outlines | {each.name: each for each in interface.outlines}
+            interfaces.refuse_overlaps(list(after.values()))
+            self._join(interface)
 
     def bound(self, condition: Condition, *faces: str) -> None:
         """Put a boundary condition on these faces, or with none named, on all that are open.
@@ -187,6 +192,17 @@ class Coupler:
 
 def _names(side: str | Iterable[str]) -> list[str]:
     return list(side) if isinstance(side, Iterable) and not isinstance(side, str) else [side]
+
+
+def _glue_space(glue: GlueSpace | str) -> GlueSpace:
+    if isinstance(glue, str):
+        registry = plugins()
+        if glue in registry and registry[glue].kind != "glue space":
+            raise GlueframeError(f"{glue!r} is a {registry[glue].kind}, and not a glue space")
+        return cast(GlueSpace, registry.create(glue))
+    if isinstance(glue, type) or not offers(glue, GlueSpace):
+        raise GlueframeError(f"glue must be a gf.GlueSpace or the name of one, not {glue!r}")
+    return glue
 
 
 def _require_condition(condition: object) -> None:

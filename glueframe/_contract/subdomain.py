@@ -24,7 +24,7 @@ class Face:
         nodes: (2, nodes), their coordinates.
         normals: (2, nodes), outward and of unit length.
         weights: (nodes,), W = H·S, a quadrature in arc length.
-        jacobian: (nodes,), S = |d curve/dt|.
+        jacobian: (nodes,), S = |d curve/dt|, or the approximation of it that the volume uses.
         ports: the physics' ports at the nodes.
         projection: from the nodes to polynomials on the intervals, and back.
         edges: (intervals,), a number for each interval that is unique within the subdomain. Only

@@ -34,14 +34,18 @@ class Interface:
 
 
 def between(
-    first: Sequence[Outline],
-    second: Sequence[Outline],
+    near: Sequence[Sequence[Outline]],
+    far: Sequence[Sequence[Outline]],
     shift: complex,
     glue: GlueSpace,
     *,
     whole: bool,
 ) -> Interface:
-    """Where `first`, moved by `shift`, lies on `second`: which must be everywhere if `whole`."""
+    """Where `near`, moved by `shift`, lies on `far`: which must be everywhere if `whole`.
+
+    Each side is a list of faces, and each face a list of the pieces into which it was split.
+    """
+    first, second = list(itertools.chain(*near)), list(itertools.chain(*far))
     outlines = [*first, *second]
     arcs = Arcs.join([each.arcs.shifted(shift) for each in first] + [each.arcs for each in second])
     sides = np.flatnonzero(arcs.face < len(first)), np.flatnonzero(arcs.face >= len(first))
@@ -52,9 +56,10 @@ def between(
     interface = _interface(outlines, arcs, segments, shift, glue)
 
     after = {outline.name: outline for outline in interface.outlines}
+    met = [any(each.name in after for each in face) for face in (*near, *far) for _ in face]
     for k, outline in enumerate(outlines):
         left = after.get(outline.name, outline).open
-        if outline.name not in after or (whole and len(left)):
+        if not met[k] or (whole and len(left)):
             others = ", ".join(each.name for each in (second if k < len(first) else first))
             own = np.flatnonzero(arcs.face == k)[left.interval]
             distance, where = _furthest(arcs, own, left, sides[k < len(first)])
@@ -62,7 +67,7 @@ def between(
                 f"{outline.name} does not meet {others} over a length of "
                 f"{left.describe(outline.arcs)[0]:.3g}: it lies up to {distance:.2e} away, at "
                 f"{where}; name the faces that it meets"
-                + (", or give rest= a boundary condition" if outline.name in after else "")
+                + (", or give rest= a boundary condition" if met[k] else "")
             )
     return interface
 

@@ -1,5 +1,6 @@
 """Every face of a coupler, and what has closed it so far."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import Self
 
@@ -50,8 +51,11 @@ class Ledger:
     def unused(self, names: Iterable[str], *, partly: bool) -> list[list[Outline]]:
         """What each name stands for, if none is used already (or wholly, if `partly`) or twice."""
         found: list[list[Outline]] = []
+        earlier: dict[str, list[Outline]] = defaultdict(list)
         for name in names:
-            pieces = [self._beside(each, found) for each in self._find(name)]
+            pieces = [self._beside(each, earlier[each.subdomain]) for each in self._find(name)]
+            for each in pieces:
+                earlier[each.subdomain].append(each)
             used = [each for each in pieces if each.used_by]
             spent = any(each.ceded.any() for each in used) or not any(len(p.open) for p in pieces)
             if used and (spent or not partly):
@@ -95,12 +99,12 @@ class Ledger:
         return [self.outlines[each] for each in self.faces[subdomain][key]]
 
     @staticmethod
-    def _beside(outline: Outline, named: list[list[Outline]]) -> Outline:
-        """A face as it will be once the faces named before it in the same call are closed."""
-        for other in (each for group in named for each in group):
+    def _beside(outline: Outline, earlier: list[Outline]) -> Outline:
+        """A face as it will be once its subdomain's earlier faces in the same call are closed."""
+        for other in earlier:
             if other.name == outline.name:
                 raise GlueframeError(f"{outline.name} is used twice in one call")
-            if outline.face.edges is not None and other.subdomain == outline.subdomain:
+            if outline.face.edges is not None:
                 outline = outline.yielding_to(attrs.evolve(other, walled=True))
         return outline
 

@@ -38,8 +38,9 @@ def physics(value: Any) -> gf.Physics:
 
 def projection(value: Any) -> Any:
     if isinstance(value, str):
-        if value not in gf.plugins():
-            raise unknown("projection", value, gf.plugins())
+        known = [name for name, part in gf.plugins().items() if part.kind == "projection"]
+        if value not in known:
+            raise unknown("projection", value, known)
     elif not callable(value):
         raise gf.GlueframeError(
             f"a block's projection must be a name or a function of (order, cells), not {value!r}"

@@ -71,3 +71,11 @@ def test_a_built_system_does_not_change_with_its_coupler():
     coupler.source(gf.PointSource((0.5, 0.0), np.cos, "p"))
     assert list(system.subdomains) == ["left", "right"]
     assert not system.rhs(0.0, system.state()).any()
+
+
+@pytest.mark.parametrize(
+    ("glue", "message"), [("sbp", "is a discretization, and not a glue space"), (3, "not 3")]
+)
+def test_what_is_no_glue_space_is_refused(glue, message):
+    with pytest.raises(gf.GlueframeError, match=message):
+        gf.Coupler(glue=glue)

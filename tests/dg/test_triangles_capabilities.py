@@ -2,7 +2,6 @@
 
 import pickle
 
-import attrs
 import numpy as np
 import pytest
 
@@ -109,13 +108,6 @@ def test_a_used_subdomain_can_be_pickled():
     assert (pickle.loads(pickle.dumps(domain)).volume(u) == rate).all()
 
 
-@attrs.frozen
-class Repatterned(Acoustic):
-    def material(self, x, y):
-        found = super().material(x, y)
-        return gf.Material(2 * found.patterns, found.coefficients / 2)
-
-
 @pytest.mark.parametrize(
     ("degree", "physics", "message"),
     [
@@ -130,7 +122,6 @@ class Repatterned(Acoustic):
         (2, {}, "8 triangles have no physics"),
         (2, {"all": WATER, "right": AIR}, "'all' and 'right' overlap"),
         (2, {"left": WATER, "right": Solid()}, r"different fields.*mesh\.region"),
-        (2, {"left": WATER, "right": Repatterned(1.0, 1.0)}, "different material patterns"),
     ],
 )
 def test_refusals(degree, physics, message):

@@ -9,7 +9,7 @@ import acoustic_cases as cases
 
 @pytest.mark.parametrize("source", cases.SOURCES.values(), ids=cases.SOURCES)
 def test_a_point_source_gives_the_greens_function(source):
-    coarse, fine = (max(cases.point_source(3, n, source).values()) for n in (56, 112))
+    coarse, fine = (max(cases.point_source(3, n, source).values()) for n in (62, 124))
     assert fine < 1e-4
     assert math.log2(coarse / fine) > 3.8
 

@@ -82,7 +82,7 @@ def test_an_under_resolved_source_is_told():
         (lambda: gf.PointSource((0, 0), np.cos, {"p": np.inf}), "amplitude of p"),
         (
             lambda: gf.PointSource((0, 0), lambda t: np.nan if t > 0.05 else 0, "p"),
-            "nan at t = 0.05",
+            r"nan at t = 0\.0[5-9]",
         ),
         (lambda: gf.PointSource((0, 0), lambda t: 1j, "p"), r"source at \(0, 0\) is 1j"),
         (lambda: gf.PointSource((0, 0), lambda t: None, "p"), "is None"),

@@ -9,11 +9,8 @@ import pytest
 from scipy.interpolate import CubicSpline
 
 import glueframe as gf
-from glueframe._coupling.interfaces import between
-from glueframe._coupling.outline import Outline
 from glueframe_acoustics import Acoustic
 from glueframe_dg import Mesh, Triangles, read_gmsh
-from glueframe_polyglue import PolynomialGlue
 from glueframe_sbp import Block
 from layouts import HALVES, LAYOUTS, MEDIUM, right, step_alone
 from pairs import identity_residual, noise
@@ -129,11 +126,11 @@ def test_a_seam_that_does_not_quite_close_is_refused():
 def test_one_group_can_be_both_sides_of_a_periodic_interface():
     plain = Patch(1, box((0, 1), (-1, 1)), (8, 12)).mesh()
     sides = {"sides": np.vstack([plain.edges["west"], plain.edges["east"]])}
-    face = Triangles(Mesh(plain.points, plain.triangles, sides), 2, MEDIUM).faces["sides"]
-    outline = Outline.of("mesh.sides", face)
-    interface = between([outline], [outline], 1 + 0j, PolynomialGlue(), whole=True)
-    [joint], [after] = interface.joints, interface.outlines
-    assert not len(after.open)
-    y_near, y_far = (side.matrix @ face.nodes[1] for side in joint.sides)
-    assert y_near == pytest.approx(y_far)
-    assert y_near @ y_far == pytest.approx(2 / 3)
+    mesh, operators = Mesh(plain.points, plain.triangles, sides), []
+    for each, faces in ((mesh, ("it.sides", "it.sides")), (plain, ("it.west", "it.east"))):
+        coupler = gf.Coupler()
+        coupler.add("it", Triangles(each, 2, MEDIUM))
+        coupler.connect(*faces, shift=(1, 0))
+        coupler.bound(gf.Rigid())
+        operators.append(coupler.build().matrix())
+    assert abs(operators[0] - operators[1]).max() < 1e-11 * abs(operators[1]).max()

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import glueframe as gf
-from glueframe._coupling.interfaces import refuse_overlaps
 from glueframe_dg import Triangles
 from layouts import MEDIUM, PAIRINGS, SEAM, Layout, left, right
 from pairs import identity_residual, noise
@@ -110,7 +109,7 @@ def test_subdomains_on_the_same_side_are_refused(pairing):
 def test_a_deep_overlap_is_refused(pairing, other):
     coupler = coupler_of(pairing, left=Patch(0, WEST, (24, 48)), right=Patch(1, other, (24, 24)))
     with pytest.raises(gf.GeometryError, match=r"lies up to \S+ inside \w+, at \(.*overlap"):
-        refuse_overlaps(list(coupler._ledger.outlines.values()))
+        coupler.connect_touching()
 
 
 def test_a_face_that_two_others_meet_is_refused():

@@ -47,9 +47,12 @@ def test_vtk_interpolates_curved_triangles_as_we_do(tmp_path):
     block, triangles = map(vtk_grid, listed[0.1])
     assert (block.GetCellType(0), triangles.GetCellType(0)) == (9, 69)
     assert block.GetFieldData().GetArray("TimeValue").GetValue(0) == 0.1
-    for grid, tolerance in ((block, 0.05), (triangles, 1e-4)):
-        x, y, values = inside_cells(grid, "vx")
-        ours = system.evaluate(run.state, np.c_[x, y])["vx"]
+    # The block's cells are bilinear, so they are compared while the field is still smooth.
+    first = system.state(lambda x, y: {"p": np.cos(x + y)})
+    cases = (vtk_grid(listed[0][0]), first, "p", 0.015), (triangles, run.state, "vx", 1e-4)
+    for grid, u, field, tolerance in cases:
+        x, y, values = inside_cells(grid, field)
+        ours = system.evaluate(u, np.c_[x, y])[field]
         np.testing.assert_allclose(values, ours, atol=tolerance)
 
 
