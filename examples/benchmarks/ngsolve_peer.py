@@ -1,0 +1,80 @@
+"""Acoustics between rigid walls by NGSolve's matrix-free DG, with central fluxes."""
+
+from collections.abc import Callable
+
+import ngsolve as ng
+import numpy as np
+
+import glueframe as gf
+from glueframe_dg import Mesh
+from racing import STAGES, Stepper
+
+
+class Peer:
+    """With Piola-mapped velocities, all triangles share one gradient matrix: NGSolve's fastest way.
+
+    `start` takes (x, y) as NGSolve's symbols, and gives p and vx.
+    """
+
+    def __init__(self, mesh: ng.Mesh, degree: int, start: Callable) -> None:
+        pressure = ng.L2(mesh, order=degree, all_dofs_together=True)
+        velocity = ng.VectorL2(mesh, order=degree, piola=True)
+        edges = ng.FacetFESpace(mesh, order=degree)
+        p, mean, v = pressure.TrialFunction(), edges.TrialFunction(), velocity.TestFunction()
+        outflow, sides = v * ng.specialcf.normal(2), ng.dx(element_boundary=True)
+
+        def matrix(space: ng.FESpace, form: object) -> ng.BaseMatrix:
+            bilinear = ng.BilinearForm(trialspace=space, testspace=velocity, geom_free=True)
+            bilinear += form
+            return bilinear.Assemble().mat
+
+        gradient = matrix(pressure, ng.grad(p) * v * ng.dx - p * outflow * sides)
+        gradient = gradient + matrix(edges, mean * outflow * sides) @ pressure.TraceOperator(
+            edges, True
+        )
+        self._operators = (
+            pressure.Mass(1).Inverse() @ gradient.T,
+            velocity.Mass(1).Inverse() @ gradient,
+        )
+        self._mesh, self._fields = mesh, (ng.GridFunction(pressure), ng.GridFunction(velocity))
+        first_p, first_vx = start(ng.x, ng.y)
+        self._fields[0].Set(first_p, bonus_intorder=6)
+        self._fields[1].Set(ng.CF((first_vx, 0)), bonus_intorder=6)
+        self._carries = [field.vec.CreateVector() for field in self._fields]
+        self.size = pressure.ndof + velocity.ndof
+
+    def applying(self, threads: int) -> Stepper:
+        """The operator alone, with no update."""
+        (p, v), (dp, dv) = (field.vec for field in self._fields), self._carries
+
+        def step(steps: int) -> None:
+            ng.SetNumThreads(threads)
+            with ng.TaskManager():
+                for _ in range(steps * len(STAGES)):
+                    dp.data = self._operators[0] * v
+                    dv.data = self._operators[1] * p
+
+        return step
+
+    def advance(self, steps: int, dt: float) -> None:
+        (p, v), (dp, dv) = (field.vec for field in self._fields), self._carries
+        dp[:], dv[:] = 0, 0
+        for keep, weight in STAGES * steps:
+            dp *= keep
+            dv *= keep
+            dp.data += dt * self._operators[0] * v
+            dv.data -= dt * self._operators[1] * p
+            p.data += weight * dp
+            v.data += weight * dv
+
+    def pressure(self, points: gf.Array) -> gf.Array:
+        return self._fields[0](self._mesh(*points.T.copy())).ravel()
+
+
+def converted(mesh: ng.Mesh) -> Mesh:
+    """The same triangles and named edges, straight."""
+    edges = {name: [] for name in mesh.GetBoundaries()}
+    for edge in mesh.Elements(ng.BND):
+        edges[edge.mat].append([vertex.nr for vertex in edge.vertices])
+    triangles = [[vertex.nr for vertex in each.vertices] for each in mesh.Elements(ng.VOL)]
+    return Mesh(np.array([vertex.point for vertex in mesh.vertices]), triangles, edges)
