@@ -1,4 +1,4 @@
-"""A shot over a buried cavity, in layered ground with hills: seismograms and a movie, in SI units."""
+"""A shot in layered ground with hills and a cavity, in SI units: seismograms and a movie."""
 
 import sys
 from pathlib import Path
@@ -51,6 +51,6 @@ run = system.solve(
 )
 
 plot.mesh(system).figure.savefig(output / "mesh.png", dpi=150)
-plot.seismograms(run, "vy", gain=20).figure.savefig(output / "seismograms.png")
+plot.seismograms(run, "vy", gain=12).figure.savefig(output / "seismograms.png")
 plot.movie(output, "p", output / "movie.gif")
 print(f"wrote mesh.png, seismograms.png, movie.gif, traces.csv and snapshots.pvd in {output}")

@@ -1,4 +1,4 @@
-"""One Runge-Kutta stage on 20,000 triangles, against NGSolve's operator and our assembled matrix."""
+"""One stage on 20,000 triangles, against NGSolve's operator and our assembled matrix."""
 
 import ngsolve as ng
 import numpy as np

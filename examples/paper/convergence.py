@@ -19,7 +19,10 @@ parser.add_argument("--orders", type=int, nargs="+", choices=(4, 6, 8, 10), defa
 parser.add_argument("--cases", nargs="+", choices=CASES, default=CASES)
 parser.add_argument("--stable-step", action="store_true", help="not the published, shorter one")
 parser.add_argument("--output", type=Path, default=Path("output/convergence.png"))
+parser.add_argument("--quick", action="store_true", help="one small case, to see that it runs")
 options = parser.parse_args()
+if options.quick:
+    options.sizes, options.orders, options.cases = [64], [4], ["nested"]
 
 figure, axes = plt.subplots(
     1, len(options.cases), figsize=(3 * len(options.cases), 4), sharey=True, squeeze=False

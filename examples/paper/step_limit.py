@@ -38,7 +38,10 @@ parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
 parser.add_argument("--orders", type=int, nargs="+", choices=(4, 6, 8, 10), default=[4, 6, 8, 10])
 parser.add_argument("--cases", nargs="+", choices=CASES, default=CASES)
 parser.add_argument("--steps", type=int, default=20_000)
+parser.add_argument("--quick", action="store_true", help="one small case, to see that it runs")
 options = parser.parse_args()
+if options.quick:
+    options.steps, options.orders, options.cases = 100, [4], ["conforming"]
 
 print("| case | order | stable_dt | / true limit | energy at the end / start |")
 print("|---|---|---|---|---|")

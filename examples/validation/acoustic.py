@@ -1,4 +1,4 @@
-"""Sources, material jumps, scattering, reciprocity, sponges and a long run, against exact results."""
+"""Sources, material jumps, scattering, reciprocity, sponges and a long run, against theory."""
 
 import argparse
 import math
@@ -26,19 +26,21 @@ def row(*cells: object) -> None:
     )
 
 
-def rate(errors: list[float]) -> str:
-    return f"{math.log2(errors[-2] / errors[-1]):.2f}"
+def rate(errors: list[float], refinement: float) -> str:
+    """From the first grid to the last."""
+    return f"{math.log(errors[0] / errors[-1], refinement):.2f}"
 
 
-sizes = (32, 64) if quick else (64, 128, 256)
+sizes = (32, 48) if quick else (48, 96, 192)
 table("point source", "q", *(f"n = {n}" for n in sizes), "rate")
 for q in degrees:
-    for name, source in cases.SOURCES.items():
+    for name, source in list(cases.SOURCES.items())[: 1 if quick else None]:
         errors = [max(cases.point_source(q, n, source).values()) for n in sizes]
-        row(name, q, *errors, rate(errors))
+        row(name, q, *errors, rate(errors, sizes[-1] / sizes[0]))
 
 table("density, speed beyond the jump", "angle", "q, n", "reflected", "transmitted")
-for density, speed, angle, n in ((2.0, 1.5, 0, 64), (2.0, 1.5, 30, 64), (1.2e-3, 0.227, 0, 128)):
+jumps = ((2.0, 1.5, 0, 64), (2.0, 1.5, 30, 64), (1.2e-3, 0.227, 0, 128))
+for density, speed, angle, n in jumps[: 1 if quick else None]:
     q, n = (2, 32) if quick else (4, n)
     row(f"{density}, {speed}", f"{angle}°", f"{q}, {n}", *cases.jump(q, n, density, speed, angle))
 
@@ -47,10 +49,10 @@ table("cylinder", "q", *(f"refined {k}" for k in levels), "rate")
 for q in degrees:
     for name, inside in (("rigid", None), ("penetrable", (2.0, 0.7))):
         errors = [cases.cylinder(q, k, inside) for k in levels]
-        row(name, q, *errors, rate(errors))
+        row(name, q, *errors, rate(errors, 2 ** (len(levels) - 1)))
 
 table("sponge's width in wavelengths", "0°", "45°", "70°")
-for width in () if quick else (1, 2, 4, 8):
+for width in () if quick else (1, 2, 4, 6):
     row(width, *(cases.sponge_return(width, angle) for angle in (0, 45, 70)))
 
 steps = 1000 if quick else 1_000_000

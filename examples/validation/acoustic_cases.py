@@ -109,7 +109,7 @@ def circle(radius: float):
 
 
 def rings(radii: list[float], around: int, refinements: int) -> Mesh:
-    """Triangles between circles, with the edge groups "0", "1", ... on them; from radius 0, a disc."""
+    """Triangles between circles, which are the edge groups "0", "1", ...; a disc from radius 0."""
     turn, disc = np.exp(2j * np.pi * np.arange(around) / around), radii[0] == 0
     points = np.outer(radii, turn).ravel()
     node = np.arange(len(points)).reshape(len(radii), around)

@@ -152,7 +152,7 @@ def test_damage_is_refused_or_harmless(system, path):
 
 
 def test_other_files_are_refused_by_name(path):
-    with pytest.raises(gf.GlueframeError, match="cannot read.*No such file"):
+    with pytest.raises(gf.GlueframeError, match=r"cannot read.*No such file"):
         gf.read_checkpoint(path)
     np.savez(path, state=np.array([object()]))
     with pytest.raises(gf.GlueframeError, match="is not a checkpoint"):
@@ -161,7 +161,7 @@ def test_other_files_are_refused_by_name(path):
         archive.writestr(
             "header.json", json.dumps({"format": "glueframe checkpoint", "version": 2})
         )
-    with pytest.raises(gf.GlueframeError, match="of format 2.*upgrade glueframe"):
+    with pytest.raises(gf.GlueframeError, match=r"of format 2.*upgrade glueframe"):
         gf.read_checkpoint(path)
 
 

@@ -1,0 +1,86 @@
+"""Every snippet of the manual runs, and so does every example, at a small size."""
+
+import importlib.util
+import os
+import re
+import runpy
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+ROOT = Path(__file__).parents[2]
+SNIPPET = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
+PAGES = [
+    page
+    for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
+    if SNIPPET.search(page.read_text("utf-8"))
+]
+#: By script, something that it must print.
+EXAMPLES = {
+    "scattering.py": r"imbalance / start +-?\d\.\de-0[5-9]",
+    "seabed.py": r"the hydrophone peaks at 6\.41\de\+04 Pa, after 0\.66 s",
+    "shot.py": r"147,528 unknowns.*wrote mesh\.png",
+    "interfaces/study.py": r"\| 1:1\.04 \| SBP-DG \|.*\| 12 \|",
+    "paper/convergence.py": r"\| nested \| 4 \| 64 \| 2\.\d+e-04",
+    "paper/eigenvalues.py": r"\| glue \| 0 \| \d+ \| \S+e-1\d",
+    "paper/step_limit.py": r"\| conforming \| 4 \| \S+ \| 0\.[789]",
+    "validation/acoustic.py": r"changes the trace by \S+e-1[4-7]",
+    "validation/elastic.py": r"\| Lamb \|",
+    "benchmarks/blocks.py": r"geometric mean \d",
+    "benchmarks/footprint.py": r"\| triangles \| 2 \| 1,800 \|",
+    "benchmarks/overhead.py": r"\| 4 of 16 × 16 \| not \|",
+    "benchmarks/ranks.py": r"\| 200 × 200 \| 4 \|.* \| 1 \| 3216 \|",
+    "benchmarks/triangles.py": r"\| 3 \| 2 \|",
+    "benchmarks/work_precision.py": r"wrote output",
+}
+PEERS = {"blocks.py": "devito", "triangles.py": "ngsolve", "work_precision.py": "ngsolve"}
+
+
+@pytest.fixture(autouse=True)
+def checkout(tmp_path, monkeypatch):
+    """A folder with the files that the manual names, in which it may write."""
+    for folder in ("examples/meshes", "examples/plugin/src", "tests/dg/meshes"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    monkeypatch.chdir(tmp_path)
+    plt.switch_backend("agg")
+    yield
+    plt.close("all")
+
+
+@pytest.mark.filterwarnings("error::glueframe.GlueframeWarning")
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_page_runs_from_top_to_bottom(page):
+    text, names = page.read_text("utf-8"), {}
+    for snippet in SNIPPET.finditer(text):
+        lines_before = "\n" * text.count("\n", 0, snippet.start(1))
+        exec(compile(lines_before + snippet[1], page, "exec"), names)
+    assert len(names) > 1
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_an_example_runs(name, monkeypatch, capfd):
+    script = ROOT / "examples" / name
+    if (peer := PEERS.get(script.name)) and not importlib.util.find_spec(peer):
+        pytest.skip(f"{peer} is in the extra 'peers'")
+    if script.parent.name == "benchmarks":  # They start processes, and other runtimes of threads.
+        environment = os.environ | {"MPLBACKEND": "agg"}
+        subprocess.run([sys.executable, script, "--quick"], env=environment, check=True)
+    else:
+        monkeypatch.setattr(sys, "argv", [str(script), "--quick"])
+        runpy.run_path(str(script), run_name="__main__")
+    assert re.search(EXAMPLES[name], capfd.readouterr().out, re.DOTALL)
+
+
+def test_no_example_is_left_out():
+    sources = {path: path.read_text("utf-8") for path in ROOT.glob("examples/**/*.py")}
+    imported = set(re.findall(r"^(?:from|import) (\w+)", "\n".join(sources.values()), re.MULTILINE))
+    scripts = {
+        path.relative_to(ROOT / "examples").as_posix()
+        for path in sources
+        if path.stem not in imported and "plugin" not in path.relative_to(ROOT).parts
+    }
+    assert scripts == set(EXAMPLES)
