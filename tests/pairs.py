@@ -6,24 +6,12 @@ import attrs
 import numpy as np
 
 import glueframe as gf
-from glueframe_dg import Mesh, Triangles
+from glueframe_dg import Triangles
 from glueframe_sbp import Block
+from grids import grid_mesh
 from paper_problem import MEDIUM, left_map, right_map
 
 PAIRINGS = list(itertools.product(("sbp", "dg"), repeat=2))
-
-
-def grid_mesh(mapping, cells):
-    """A mapping's grid cut into straight triangles, with a block's names for its sides."""
-    a, b = np.meshgrid(*(np.linspace(-1, 1, n + 1) for n in cells), indexing="ij")
-    node = np.arange(a.size).reshape(a.shape)
-    sw, se, ne, nw = node[:-1, :-1], node[1:, :-1], node[1:, 1:], node[:-1, 1:]
-    sides = {"west": node[0], "east": node[-1], "south": node[:, 0], "north": node[:, -1]}
-    return Mesh(
-        np.stack(mapping(a, b), axis=-1).reshape(-1, 2),
-        np.stack([sw, se, ne, sw, ne, nw], axis=-1).reshape(-1, 3),
-        edges={name: np.column_stack([side[:-1], side[1:]]) for name, side in sides.items()},
-    )
 
 
 def half(method, side, physics=MEDIUM):

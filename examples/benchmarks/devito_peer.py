@@ -27,7 +27,7 @@ class Peer:
         in_place, options = SETTINGS[settings]
         shape = tuple(n + 1 for n in block.cells[::-1])
         grid = devito.Grid(shape, extent=block.cells[::-1], dtype=np.float64)
-        self._dt, self._tiled, self._tiles = dt, options.get("blockinner"), {}
+        self._tiled, self._tiles = options.get("blockinner"), {}
 
         def function(name: str, values: gf.Array | float = 0.0) -> devito.Function:
             made = devito.Function(name=name, grid=grid, space_order=block.order)

@@ -45,9 +45,9 @@ def system_of(subdomains: dict[str, gf.Subdomain], upwind: float) -> gf.System:
     return coupler.build()
 
 
-def frame(order: int, points: float, finer: float) -> dict[str, Block]:
-    """Four blocks with so many points on a wavelength, and `finer` times as many at a closure."""
-    length, ramp = HALF - CORE, 3.0
+def frame(order: int, points: float) -> dict[str, Block]:
+    """Four blocks with so many points on a wavelength, and twice as many at a closure."""
+    length, ramp, finer = HALF - CORE, 3.0, 2
     stretched = length + (1 - 1 / finer) * ramp
 
     def outwards(a: gf.Array) -> gf.Array:
@@ -65,29 +65,65 @@ def frame(order: int, points: float, finer: float) -> dict[str, Block]:
     }
 
 
-def ours(system: gf.System, longest: float) -> tuple[int, float, float]:
+def ours(subdomains: dict[str, gf.Subdomain]) -> tuple[int, float, float]:
     """The unknowns, the seconds of stepping, and the error."""
+    system = system_of(subdomains, upwind=1.0)
     u = system.state(lambda x, y: dict.fromkeys(("p", "vx"), packet(x - START)))
-    dt, runs = min(system.stable_dt(), longest), []
+    dt, runs = system.stable_dt(), []
     time = seconds(lambda: runs.append(system.solve(u, END, dt, progress=False, threads=1)))
     return system.size, time, error(lambda points: system.evaluate(runs[0].state, points)["p"])
 
 
-def hybrid(order: int, points: float, longest: float) -> tuple[int, float, float]:
-    core = triangles(netgen_mesh(CORE, 10 / points), 6)
-    return ours(system_of(frame(order, points, 2.0) | {"core": core}, 1.0), longest)
+def hybrid(order: int, points: float) -> tuple[int, float, float]:
+    return ours(frame(order, points) | {"core": triangles(netgen_mesh(CORE, 10 / points), 6)})
 
 
-def all_triangles(degree: int, size: float, longest: float) -> tuple[int, float, float]:
-    return ours(system_of({"all": triangles(netgen_mesh(HALF, size), degree)}, 1.0), longest)
+def all_triangles(degree: int, size: float) -> tuple[int, float, float]:
+    return ours({"all": triangles(netgen_mesh(HALF, size), degree)})
 
 
-def ngsolve(degree: int, size: float, longest: float) -> tuple[int, float, float]:
+def ngsolve(degree: int, size: float) -> tuple[int, float, float]:
     """Its scheme is ours with central fluxes, so ours tells its stable step."""
     mesh = netgen_mesh(HALF, size)
-    limit = system_of({"all": triangles(mesh, degree)}, 0.0).stable_dt()
-    steps = math.ceil(END / min(limit, longest))
+    steps = math.ceil(END / system_of({"all": triangles(mesh, degree)}, upwind=0.0).stable_dt())
     mesh.Curve(degree)
     peer = Peer(mesh, degree, lambda x, y: [packet(x - START, ng)] * 2)
     time = seconds(lambda: peer.advance(steps, END / steps))
     return peer.size, time, error(peer.pressure)
+
+
+METHODS = {"hybrid": hybrid, "triangles": all_triangles, "NGSolve": ngsolve}
+#: By method and order: a block's points on a wavelength, or the triangles' size.
+SERIES = {
+    ("hybrid", 8): (9, 12, 15.5),
+    ("triangles", 6): (1.05, 0.85, 0.68),
+    ("triangles", 8): (1.55, 1.3, 1.08),
+    ("NGSolve", 6): (0.85, 0.72, 0.58),
+    ("NGSolve", 8): (1.3, 1.1, 0.95),
+}
+QUICK = {("hybrid", 4): (2,), ("triangles", 2): (3,), ("NGSolve", 2): (3,)}
+TARGETS = (1e-2, 3e-3, 1e-3)
+
+series = QUICK if arguments(__doc__).parse_args().quick else SERIES
+print(hardware())
+table("method", "order", "resolution", "unknowns", "seconds", "error")
+found = {key: [] for key in series}
+for level in zip(*series.values(), strict=True):
+    for (method, order), resolution in zip(series, level, strict=True):
+        unknowns, time, miss = METHODS[method](order, resolution)
+        found[method, order].append((miss, time))
+        row(method, order, resolution, f"{unknowns:,}", time, f"{miss:.1e}")
+
+_, ax = plt.subplots(figsize=(6, 4), layout="constrained")
+table("seconds to an error of", *(f"{target:.0e}" for target in TARGETS))
+for (method, order), runs in found.items():
+    errors, times = np.transpose(sorted(runs))
+    needed = np.exp(np.interp(np.log(TARGETS), np.log(errors), np.log(times), np.nan, np.nan))
+    row(f"{method}, {order}", *(float(each) if each > 0 else "–" for each in needed))
+    ax.loglog(times, errors, "o-", label=f"{method}, {order}")
+ax.set(xlabel="seconds on one thread", ylabel="relative error")
+ax.legend()
+picture = Path("output/work_precision.png")
+picture.parent.mkdir(exist_ok=True)
+ax.figure.savefig(picture)
+print(f"wrote {picture}")

@@ -33,10 +33,14 @@ def rate(errors: list[float], refinement: float) -> str:
 
 sizes = (32, 48) if quick else (48, 96, 192)
 table("point source", "q", *(f"n = {n}" for n in sizes), "rate")
-for q in degrees:
+for q in degrees[:2]:
     for name, source in list(cases.SOURCES.items())[: 1 if quick else None]:
-        errors = [max(cases.point_source(q, n, source).values()) for n in sizes]
+        found = [cases.point_source(q, n, source) for n in sizes]
+        along = [each.pop("interface") for each in found] if name == "on the interface" else []
+        errors = [max(each.values()) for each in found]
         row(name, q, *errors, rate(errors, sizes[-1] / sizes[0]))
+        if along:
+            row("and heard on it", q, *along, rate(along, sizes[-1] / sizes[0]))
 
 table("density, speed beyond the jump", "angle", "q, n", "reflected", "transmitted")
 jumps = ((2.0, 1.5, 0, 64), (2.0, 1.5, 30, 64), (1.2e-3, 0.227, 0, 128))

@@ -14,20 +14,9 @@ from acoustic_exact import Cylinder, green
 from glueframe_acoustics import Acoustic
 from glueframe_dg import Mesh, Triangles
 from glueframe_sbp import Block
+from grids import triangulate
 
 MEDIUM = Acoustic(1.0, 1.0)
-
-
-def triangulate(x: gf.Array, y: gf.Array) -> Mesh:
-    """A grid with each cell cut in two, and a block's names for its sides."""
-    node = np.arange(x.size).reshape(x.shape)
-    sw, se, ne, nw = node[:-1, :-1], node[1:, :-1], node[1:, 1:], node[:-1, 1:]
-    sides = {"west": node[0], "east": node[-1], "south": node[:, 0], "north": node[:, -1]}
-    return Mesh(
-        np.column_stack([x.ravel(), y.ravel()]),
-        np.stack([sw, se, ne, sw, ne, nw], axis=-1).reshape(-1, 3),
-        edges={name: np.column_stack([side[:-1], side[1:]]) for name, side in sides.items()},
-    )
 
 
 def halves(

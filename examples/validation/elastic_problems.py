@@ -9,9 +9,10 @@ import elastic_cagniard as cagniard
 import elastic_waves as waves
 import glueframe as gf
 from glueframe_acoustics import Acoustic
-from glueframe_dg import Mesh, Triangles
+from glueframe_dg import Triangles
 from glueframe_elasticity import Elastic, MomentTensor, PointForce
 from glueframe_sbp import Block
+from grids import grid_mesh
 
 WATER = Acoustic(density=1000.0, speed=1500.0)
 ROCK = Elastic(density=2500.0, p_speed=3400.0, s_speed=1900.0)
@@ -19,19 +20,6 @@ MUD = Elastic(density=1800.0, p_speed=2000.0, s_speed=200.0)
 #: Of the periodic strip, in metres, and the length of every wave along it.
 WIDTH = 1000.0
 WAVES = ("P", "S", "Rayleigh", "Scholte")
-
-
-def grid_mesh(mapping, cells):
-    """A mapping's grid with each cell cut in two, and a block's names for its sides."""
-    a, b = np.meshgrid(*(np.linspace(-1, 1, n + 1) for n in cells), indexing="ij")
-    node = np.arange(a.size).reshape(a.shape)
-    sw, se, ne, nw = node[:-1, :-1], node[1:, :-1], node[1:, 1:], node[:-1, 1:]
-    sides = {"west": node[0], "east": node[-1], "south": node[:, 0], "north": node[:, -1]}
-    return Mesh(
-        np.stack(mapping(a, b), axis=-1).reshape(-1, 2),
-        np.stack([sw, se, ne, sw, ne, nw], axis=-1).reshape(-1, 3),
-        edges={name: np.column_stack([side[:-1], side[1:]]) for name, side in sides.items()},
-    )
 
 
 def layer(methods, order, spacing, physics, xs, ys, finer=1):

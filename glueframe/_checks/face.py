@@ -14,13 +14,11 @@ from glueframe._contract.subdomain import Face
 from glueframe._errors import CompatibilityError
 
 
-def check_face(name: str, face: Face, fields: int) -> list[Check]:
-    """Refuse arrays that do not fit the curve, and a projection not H-compatible or as exact."""
-    return examine_face(name, face, fields)[0]
+def check_face(name: str, face: Face, fields: int) -> tuple[list[Check], Drawn]:
+    """Refuse arrays that do not fit the curve, and a projection not H-compatible or as exact.
 
-
-def examine_face(name: str, face: Face, fields: int) -> tuple[list[Check], Drawn]:
-    """`check_face`, and the curve that it fitted."""
+    Gives the residuals, and the curve that it fitted.
+    """
     _require_projection(name, face.projection)
     _require_arrays(name, face, fields)
     drawn = Drawn.of(name, face)

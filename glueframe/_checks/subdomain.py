@@ -6,7 +6,7 @@ import numpy as np
 
 from glueframe._arguments import as_number
 from glueframe._checks.adjointness import check_adjointness
-from glueframe._checks.face import examine_face
+from glueframe._checks.face import check_face
 from glueframe._checks.fused import check_fused
 from glueframe._checks.linearity import check_linearity
 from glueframe._checks.norm import check_norm
@@ -35,7 +35,7 @@ def check_faces(subdomain: Subdomain, name: str) -> list[Check]:
     _require_members(name, subdomain)
     checks, curves = [], {}
     for key, face in subdomain.faces.items():
-        own, curves[f"{name}.{key}"] = examine_face(f"{name}.{key}", face, len(subdomain.fields))
+        own, curves[f"{name}.{key}"] = check_face(f"{name}.{key}", face, len(subdomain.fields))
         checks += own
     require_outward(curves)
     return checks

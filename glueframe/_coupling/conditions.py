@@ -66,6 +66,14 @@ class Impedance:
         return _backed_by(parameter_values("a wall's impedance", self.z, *points), impedance)
 
 
+def _width(value: float) -> float:
+    return as_number("a sponge's width", value, above=0)
+
+
+def _decay(value: float) -> float:
+    return as_number("a sponge's decay", value, above=0)
+
+
 @attrs.frozen
 class Sponge(Absorbing):
     """An absorbing boundary, and a layer inside it in which every field decays.
@@ -79,10 +87,8 @@ class Sponge(Absorbing):
             is exp(−decay).
     """
 
-    width: float = attrs.field(converter=lambda v: as_number("a sponge's width", v, above=0))
-    decay: float = attrs.field(
-        default=3.0, converter=lambda v: as_number("a sponge's decay", v, above=0)
-    )
+    width: float = attrs.field(converter=_width)
+    decay: float = attrs.field(default=3.0, converter=_decay)
 
 
 def _backed_by(far: Array, near: Array) -> Weights:

@@ -16,6 +16,14 @@ from glueframe._errors import GlueframeError
 Wavelet: TypeAlias = Callable[[Any], ArrayLike]
 
 
+def _frequency(value: float) -> float:
+    return as_number("frequency", value, above=0)
+
+
+def _delay(value: float) -> float:
+    return as_number("delay", value)
+
+
 @attrs.frozen
 class Ricker:
     """The wavelet (1 − 2s²)·exp(−s²), with s = π·frequency·(t − delay).
@@ -25,8 +33,8 @@ class Ricker:
         delay: the time of its peak. The default, 1.5/frequency, starts it from 1e-8.
     """
 
-    frequency: float = attrs.field(converter=lambda v: as_number("frequency", v, above=0))
-    delay: float = attrs.field(converter=lambda v: as_number("delay", v))
+    frequency: float = attrs.field(converter=_frequency)
+    delay: float = attrs.field(converter=_delay)
 
     @delay.default
     def _from_rest(self) -> float:

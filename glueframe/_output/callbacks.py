@@ -24,11 +24,15 @@ class Scheduled(Protocol):
 Callback: TypeAlias = Callable[[float, Array], object] | Scheduled
 
 
+def as_interval(value: float) -> float:
+    return as_number("the time between two calls or writes", value, above=0)
+
+
 @attrs.frozen
 class Every:
     """Calls `callback(t, u)` at the steps nearest to multiples of `interval`, and at the last."""
 
-    interval: float = attrs.field(converter=lambda v: as_number("interval", v, above=0))
+    interval: float = attrs.field(converter=as_interval)
     callback: Callable[[float, Array], object] = attrs.field(validator=function_of("(t, u)"))
 
     def _observer(self, scheme: Scheme, times: Array, first: int) -> Observer:

@@ -12,10 +12,15 @@ from glueframe._contract.arrays import Array
 from glueframe._errors import GlueframeError
 from glueframe._forcing.sources import Forcing
 from glueframe._output.archive import Identity, read_archive, receivers_of, write_archive
+from glueframe._output.callbacks import as_interval
 from glueframe._output.files import as_path, require_writable
 from glueframe._output.fingerprint import difference, fingerprints
 from glueframe._output.run import Run
 from glueframe._scheme import Scheme
+
+
+def _minutes(value: float) -> float:
+    return as_number("minutes", value, least=0)
 
 
 @attrs.frozen
@@ -32,9 +37,9 @@ class Checkpoint:
 
     path: Path = attrs.field(converter=as_path)
     every: float | None = attrs.field(
-        default=None, converter=lambda v: None if v is None else as_number("every", v, above=0)
+        default=None, converter=attrs.converters.optional(as_interval)
     )
-    minutes: float = attrs.field(default=10.0, converter=lambda v: as_number("minutes", v, least=0))
+    minutes: float = attrs.field(default=10.0, converter=_minutes)
 
 
 @attrs.frozen(eq=False)

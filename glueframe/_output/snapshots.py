@@ -9,12 +9,11 @@ from xml.etree import ElementTree
 import attrs
 import numpy as np
 
-from glueframe._arguments import as_number
 from glueframe._contract.arrays import Array
 from glueframe._contract.capabilities import Drawable, offers
 from glueframe._contract.subdomain import Subdomain
 from glueframe._errors import GlueframeError
-from glueframe._output.callbacks import Observer, due
+from glueframe._output.callbacks import Observer, as_interval, due
 from glueframe._output.files import as_path, replacing, require_writable, writing
 from glueframe._output.vtu import quoted, write_vtu
 from glueframe._scheme import Scheme
@@ -36,7 +35,7 @@ class Snapshots:
     """
 
     folder: Path = attrs.field(converter=as_path)
-    every: float = attrs.field(converter=lambda v: as_number("every", v, above=0))
+    every: float = attrs.field(converter=as_interval)
 
     def _observer(self, scheme: Scheme, times: Array, first: int) -> Observer:
         for name, subdomain in scheme.subdomains.items():

@@ -27,7 +27,7 @@ class Block:
     Its faces are `west` (a = −1), `east`, `south` (b = −1) and `north`. A state holds nodal values,
     flattened from (fields, nodes along b, nodes along a). Arrays are built on first use.
 
-    Args:
+    Attributes:
         mapping: takes arrays (a, b) to (x, y), with either handedness. It needs no derivative.
         cells: the numbers of intervals along a and along b.
         order: of the interior stencil: 2, 4, 6, 8 or 10. It is half of that next to a face.

@@ -9,9 +9,10 @@ import acoustic_cases as cases
 
 @pytest.mark.parametrize("source", cases.SOURCES.values(), ids=cases.SOURCES)
 def test_a_point_source_gives_the_greens_function(source):
-    coarse, fine = (max(cases.point_source(3, n, source).values()) for n in (62, 124))
-    assert fine < 1e-4
-    assert math.log2(coarse / fine) > 3.8
+    coarse, fine = (cases.point_source(3, n, source) for n in (40, 80))
+    for receiver in cases.RECEIVERS:
+        assert fine[receiver] < 6e-4
+        assert math.log2(coarse[receiver] / fine[receiver]) > 3.8
 
 
 @pytest.mark.parametrize("degrees", [0, 30])

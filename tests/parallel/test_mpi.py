@@ -24,8 +24,7 @@ pytestmark = [
 
 def launch(ranks, folder, scenario="plain"):
     """With no ranks, a plain serial process."""
-    paths = [str(TESTS), str(TESTS.parent / "examples" / "paper"), os.getenv("PYTHONPATH", "")]
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(paths), "OMP_NUM_THREADS": "1"}
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OMP_NUM_THREADS": "1"}
     command = [MPIEXEC, "-n", str(ranks)] if ranks else []
     command += [sys.executable, TESTS / "parallel" / "case.py", folder, scenario]
     return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=120)

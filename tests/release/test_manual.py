@@ -1,12 +1,12 @@
 """Every snippet of the manual runs, and so does every example, at a small size."""
 
-import importlib.util
 import os
 import re
 import runpy
 import shutil
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -30,14 +30,15 @@ EXAMPLES = {
     "paper/step_limit.py": r"\| conforming \| 4 \| \S+ \| 0\.[789]",
     "validation/acoustic.py": r"changes the trace by \S+e-1[4-7]",
     "validation/elastic.py": r"\| Lamb \|",
-    "benchmarks/blocks.py": r"geometric mean \d",
     "benchmarks/footprint.py": r"\| triangles \| 2 \| 1,800 \|",
     "benchmarks/overhead.py": r"\| 4 of 16 × 16 \| not \|",
     "benchmarks/ranks.py": r"\| 200 × 200 \| 4 \|.* \| 1 \| 3216 \|",
-    "benchmarks/triangles.py": r"\| 3 \| 2 \|",
-    "benchmarks/work_precision.py": r"wrote output",
 }
-PEERS = {"blocks.py": "devito", "triangles.py": "ngsolve", "work_precision.py": "ngsolve"}
+AGAINST_PEERS = {
+    "benchmarks/blocks.py": r"geometric mean \d",
+    "benchmarks/triangles.py": r"\| 3 \| 2 \|",
+    "benchmarks/work_precision.py": r"\| NGSolve \|.*wrote output",
+}
 
 
 @pytest.fixture(autouse=True)
@@ -61,18 +62,29 @@ def test_a_page_runs_from_top_to_bottom(page):
     assert len(names) > 1
 
 
-@pytest.mark.parametrize("name", EXAMPLES)
-def test_an_example_runs(name, monkeypatch, capfd):
+def run_quickly(name, monkeypatch):
     script = ROOT / "examples" / name
-    if (peer := PEERS.get(script.name)) and not importlib.util.find_spec(peer):
-        pytest.skip(f"{peer} is in the extra 'peers'")
     if script.parent.name == "benchmarks":  # They start processes, and other runtimes of threads.
         environment = os.environ | {"MPLBACKEND": "agg"}
         subprocess.run([sys.executable, script, "--quick"], env=environment, check=True)
     else:
         monkeypatch.setattr(sys, "argv", [str(script), "--quick"])
         runpy.run_path(str(script), run_name="__main__")
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_an_example_runs(name, monkeypatch, capfd):
+    run_quickly(name, monkeypatch)
     assert re.search(EXAMPLES[name], capfd.readouterr().out, re.DOTALL)
+
+
+@pytest.mark.skipif(
+    not (find_spec("devito") and find_spec("ngsolve")), reason="needs extra 'peers'"
+)
+@pytest.mark.parametrize("name", AGAINST_PEERS)
+def test_a_benchmark_runs_against_a_peer(name, monkeypatch, capfd):
+    run_quickly(name, monkeypatch)
+    assert re.search(AGAINST_PEERS[name], capfd.readouterr().out, re.DOTALL)
 
 
 def test_no_example_is_left_out():
@@ -83,4 +95,4 @@ def test_no_example_is_left_out():
         for path in sources
         if path.stem not in imported and "plugin" not in path.relative_to(ROOT).parts
     }
-    assert scripts == set(EXAMPLES)
+    assert scripts == {*EXAMPLES, *AGAINST_PEERS}
