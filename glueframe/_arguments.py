@@ -1,5 +1,6 @@
 """Numbers, points and fields that come from a user, validated once at the edge."""
 
+import inspect
 import math
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
@@ -24,16 +25,36 @@ def as_number(
 
 
 def function_of(arguments: str) -> Callable[[Any, Any, Any], None]:
-    """The validator of an attribute that must be callable."""
+    """The validator of an attribute that must pass `require_function`."""
 
     def validate(owner: Any, attribute: Any, value: Any) -> None:
-        if not callable(value):
-            raise GlueframeError(
-                f"the {attribute.name} of {type(owner).__name__} must be a function of "
-                f"{arguments}, not {type(value).__name__}"
-            )
+        require_function(f"the {attribute.name} of {type(owner).__name__}", arguments, value)
 
     return validate
+
+
+def require_function(name: str, arguments: str, value: Any) -> None:
+    """Refuse what cannot be called with these arguments, which are given as in "(x, y)"."""
+    wanted = f"{name} must be a function of {arguments}"
+    if isinstance(value, type):
+        raise GlueframeError(f"{wanted}, not a class; write {value.__name__}(...)")
+    if not callable(value):
+        raise GlueframeError(f"{wanted}, not {type(value).__name__}")
+    try:
+        signature = inspect.signature(value, follow_wrapped=False)
+    except (TypeError, ValueError):  # Some functions that are written in C do not tell theirs.
+        return
+    try:
+        signature.bind(*arguments.split(","))
+    except TypeError:
+        raise GlueframeError(f"{wanted}, not of ({', '.join(signature.parameters)})") from None
+
+
+def require_instance(name: str, value: Any, kind: type, source: str) -> None:
+    if not isinstance(value, kind):
+        raise GlueframeError(
+            f"{name} must be a {kind.__name__}, as {source} gives, not {type(value).__name__}"
+        )
 
 
 def as_array(name: str, values: Any) -> Array:

@@ -7,6 +7,7 @@ from itertools import chain
 from typing import Any, cast
 
 from glueframe._analysis.resolution import Resolution, highest_frequency
+from glueframe._analysis.slips import misplaced_waves, separate_pieces
 from glueframe._arguments import as_number, as_point
 from glueframe._checks.glue import check_glue
 from glueframe._checks.result import Check
@@ -47,6 +48,7 @@ class Coupler:
         self._ranks = ranks_of(comm)
         self._subdomains: dict[str, Subdomain] = {}
         self._ledger = Ledger()
+        self._rest: Condition | None = None
         self._sources: list[Source] = []
         self._checks: dict[str, list[Check]] = {}
         self._glue_checks: dict[int, Check] = {}
@@ -111,7 +113,12 @@ class Coupler:
         _require_condition(condition)
         named = self._ledger.unused(chain(*map(_names, faces)), partly=True)
         names = [outline.name for outline in chain(*named)] if faces else [*self._ledger.outlines]
+        if not faces and not any(len(self._ledger.outlines[name].open) for name in names):
+            if self._rest not in (None, condition):
+                self._warn(f"no face is left for {condition}, as {self._rest} has closed them all")
+            return
         self._ledger.close(names, condition, self._glue)
+        self._rest = self._rest if faces else condition
 
     def source(self, source: Source) -> None:
         """Add a `PointSource`, `PointLoad`, `ShapedSource` or `VolumeSource`."""
@@ -130,8 +137,9 @@ class Coupler:
         forcings = [source._forcing(scheme) for source in self._sources] + boundary_forcings(scheme)
         drivers = [*self._sources, *(wall.condition for wall in self._ledger.walls)]
         resolution = Resolution.of(scheme, highest_frequency(drivers))
-        if resolution.warning and self._ranks.rank == 0:
-            warnings.warn(resolution.warning, GlueframeWarning, stacklevel=2)
+        apart = separate_pieces([*self._subdomains], self._ledger.joints)
+        for warning in (*apart, *misplaced_waves(self._ledger.walls), resolution.warning):
+            self._warn(warning)
         return System(scheme, forcings, checks, resolution)
 
     def _enter(self, name: str, subdomain: Subdomain) -> None:
@@ -164,10 +172,14 @@ class Coupler:
         checks = {
             count: check_glue(self._glue, count) for count in modes - self._glue_checks.keys()
         }
-        if interface.warning and self._ranks.rank == 0:
-            warnings.warn(interface.warning, GlueframeWarning, stacklevel=3)
+        self._warn(interface.warning, depth=2)
         self._glue_checks |= checks
         self._ledger.join(interface)
+
+    def _warn(self, message: str | None, depth: int = 1) -> None:
+        """Once for all ranks, at the user's line, which is so many of our calls away."""
+        if message and self._ranks.rank == 0:
+            warnings.warn(message, GlueframeWarning, stacklevel=2 + depth)
 
     def _all_checks(self, own: Sequence[str]) -> list[Check]:
         """Those made so far, and those that have waited for their subdomain's owner."""

@@ -1,7 +1,7 @@
 """Every way in which glueframe refuses, or warns."""
 
-from collections.abc import Iterable
-from typing import SupportsFloat
+from collections.abc import Callable, Iterable
+from typing import Any, SupportsFloat
 
 
 class GlueframeError(Exception):
@@ -24,6 +24,18 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> GlueframeError:
     """The refusal of a name, with the names that would have done."""
     listed = ", ".join(sorted(known)) or "none"
     return GlueframeError(f"unknown {kind} {name!r}; the known ones are: {listed}")
+
+
+def called(name: str, form: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    """A user's function of `form`, with the two usual slips explained."""
+    try:
+        return function(*arguments)
+    except (TypeError, ValueError) as error:
+        on_arrays = any(hasattr(each, "__len__") for each in arguments)
+        cure = " that works on arrays, as numpy's own and numpy.where do" * on_arrays
+        raise GlueframeError(
+            f"{name} must be a function of {form}{cure}; it raised {type(error).__name__}: {error}"
+        ) from error
 
 
 def place(xy: Iterable[SupportsFloat]) -> str:

@@ -15,7 +15,7 @@ from glueframe._contract.subdomain import Subdomain
 from glueframe._coupling.ledger import Ledger
 from glueframe._coupling.penalties import Coupling
 from glueframe._coupling.sponge import Damping
-from glueframe._errors import GlueframeError
+from glueframe._errors import GlueframeError, called
 from glueframe._parallel.halo import Halo
 from glueframe._parallel.ranks import Ranks
 
@@ -107,7 +107,7 @@ class Scheme:
         """Each subdomain takes the fields that it has. A field that none has is refused."""
 
         def own(fields: Sequence[str], x: Array, y: Array) -> Mapping[str, Array]:
-            return as_fields(label, fn(x, y), x, y, fields, self.fields)
+            return as_fields(label, called(label, "(x, y)", fn, x, y), x, y, fields, self.fields)
 
         u = np.empty(self.size)
         for _, subdomain, part in self.parts():

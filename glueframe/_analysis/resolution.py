@@ -5,6 +5,7 @@ from typing import Self, cast
 
 import attrs
 
+from glueframe._arguments import as_number
 from glueframe._contract.capabilities import Resolved, offers
 from glueframe._contract.subdomain import Subdomain
 from glueframe._scheme import Scheme
@@ -44,7 +45,8 @@ class Resolution:
 def highest_frequency(drivers: Sequence[object]) -> float:
     """Among the wavelets of sources and of incoming waves; 0 if none says."""
     wavelets = [getattr(getattr(each, "wave", each), "wavelet", None) for each in drivers]
-    return max((getattr(each, "highest_frequency", 0.0) for each in wavelets), default=0.0)
+    told = [getattr(each, "highest_frequency", 0.0) for each in wavelets]
+    return max((as_number("a wavelet's highest_frequency", f, least=0) for f in told), default=0.0)
 
 
 def summary(scheme: Scheme, limit: StepLimit, resolution: Resolution) -> str:

@@ -40,9 +40,16 @@ def _on_face(probes: Probes, key: str, u: Array) -> Check:
             "inner(u, lift(δe, δf)) must equal −Σ W (f δe + e δf), as lift is the adjoint of "
             f"trace; for {('δe', 'δf')[part]} at {at_node(face, node)} it is "
             f"{factor:.9g} times that"
-            + ("; lift or trace has a wrong sign, or a flipped normal" if factor < 0 else "")
-            + Drawn.of(subject, face).blame(node)
+            + (cause(factor) or Drawn.of(subject, face).blame(node, factor - 1))
         )
+
+    def cause(factor: float) -> str:
+        unexchanged = (face.weights * trace * penalty).sum()
+        if np.isclose(probes.inner(u, probes.lift(key, penalty)), -unexchanged, 1e-8, 0):
+            return "; effort and flow are exchanged in lift or in trace"
+        if np.isclose(factor, 0.5, 1e-8, 0):
+            return "; inner(u, u) must be twice the energy, with no ½"
+        return "; lift or trace has a wrong sign, or a flipped normal" * bool(factor < 0)
 
     residual = miss(np.ones(len(face.weights), bool)) / np.abs(terms).sum().clip(1e-300)
     return Check(subject, "lift against trace", residual, TOLERANCE)._require(diagnose)

@@ -100,9 +100,9 @@ class Drawn:
                     lambda: f"jacobian is {factors.mean():.9g} times |d curve/dt| at every node"
                 )
 
-    def blame(self, node: int) -> str:
-        """For the end of a diagnosis: whether the surface Jacobian is off at a node."""
-        if np.abs(self.stretch[:, node]).min() <= 1e-9 + self.slack[node]:
+    def blame(self, node: int, defect: float = 0.0) -> str:
+        """For the end of a diagnosis: whether the surface Jacobian is off by enough to cause it."""
+        if np.abs(self.stretch[:, node]).min() <= max(1e-9 + self.slack[node], abs(defect) / 20):
             return ""
         factor = self.face.jacobian[node] / self._speeds[node]
         return f"; the surface Jacobian there is {factor:.9g} times |d curve/dt|"

@@ -9,9 +9,10 @@ from scipy import sparse
 from glueframe._checks.curve import Drawn, at_node
 from glueframe._checks.result import Check
 from glueframe._contract.arrays import Array
+from glueframe._contract.physics import Ports
 from glueframe._contract.projection import Projection, legendre
 from glueframe._contract.subdomain import Face
-from glueframe._errors import CompatibilityError
+from glueframe._errors import CompatibilityError, called
 
 
 def check_face(name: str, face: Face, fields: int) -> tuple[list[Check], Drawn]:
@@ -21,9 +22,17 @@ def check_face(name: str, face: Face, fields: int) -> tuple[list[Check], Drawn]:
     """
     _require_projection(name, face.projection)
     _require_arrays(name, face, fields)
+    _require_curve(name, face)
     drawn = Drawn.of(name, face)
     drawn.check(name)
     return [_compatibility(name, drawn), _exactness(name, face)], drawn
+
+
+def _require_curve(name: str, face: Face) -> None:
+    t = np.interp([0.3, 0.5, 0.7], [0, 1], face.breakpoints[:2])
+    points = called(f"{name}: its curve", "t", face.curve, t)
+    if not isinstance(points, tuple | list | np.ndarray) or len(points) != 2:
+        raise CompatibilityError(f"{name}: its curve must give (x, y), each an array like t")
 
 
 def _require_projection(name: str, projection: Projection) -> None:
@@ -38,6 +47,11 @@ def _require_projection(name: str, projection: Projection) -> None:
 
 
 def _require_arrays(name: str, face: Face, fields: int) -> None:
+    if not isinstance(face.ports, Ports):
+        raise CompatibilityError(
+            f"{name}: ports must be what physics.ports(x, y, normals) gives, not "
+            f"{type(face.ports).__name__}"
+        )
     nodes, ports = len(face.parameters), len(face.ports.impedance)
     modes = (len(face.breakpoints) - 1) * face.projection.modes
     for label, array, shape in (

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from glueframe._arguments import as_number
+from glueframe._arguments import as_number, require_function
 from glueframe._checks.adjointness import check_adjointness
 from glueframe._checks.face import check_face
 from glueframe._checks.fused import check_fused
@@ -16,7 +16,15 @@ from glueframe._checks.result import Check
 from glueframe._checks.summation import check_summation
 from glueframe._contract.capabilities import Fused, offers
 from glueframe._contract.subdomain import Face, Subdomain
-from glueframe._errors import CompatibilityError
+from glueframe._errors import CompatibilityError, GlueframeError
+
+_METHODS = {
+    "volume": "(u, upwind)",
+    "trace": "(face, u)",
+    "lift": "(face, effort, flow)",
+    "inner": "(u, v)",
+    "sample": "fn",
+}
 
 
 def check_subdomain(
@@ -60,6 +68,11 @@ def _require_members(name: str, subdomain: Subdomain) -> None:
     present = dir(subdomain)
     if missing := [m for m in members if m not in present and not hasattr(subdomain, m)]:
         raise CompatibilityError(f"{name} is not a Subdomain: it lacks {', '.join(missing)}")
+    for member, arguments in _METHODS.items():
+        try:
+            require_function(f"{name}: {member}", arguments, getattr(subdomain, member))
+        except GlueframeError as error:
+            raise CompatibilityError(*error.args) from None
     size, fields, faces = subdomain.size, subdomain.fields, subdomain.faces
     if not isinstance(size, int | np.integer) or size < 1:
         raise CompatibilityError(f"{name}: size must be a positive whole number, not {size!r}")

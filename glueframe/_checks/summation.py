@@ -93,9 +93,9 @@ def _blame_face(probes: Probes) -> str:
     node = worst_of(lambda nodes: abs(share(key, nodes)) * nodes.sum(), count)
     factor = 1 - share(key, np.arange(count) == node)
     cause = (
-        "; the flow there has the wrong sign, as from a flipped normal"
+        "; the volume term has the wrong sign, or the flow there has, as from a flipped normal"
         if factor < 0
-        else Drawn.of(key, face).blame(node)
+        else Drawn.of(key, face).blame(node, factor - 1)
         or "; check the norm and the derivative next to it, and the weights"
     )
     return (

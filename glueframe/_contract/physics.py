@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from glueframe._contract.arrays import Array
-from glueframe._errors import GlueframeError, place
+from glueframe._errors import GlueframeError, called, place
 
 #: A material parameter: a number, or a function of (x, y).
 Parameter: TypeAlias = float | Callable[[Array, Array], ArrayLike]
@@ -86,7 +86,7 @@ def parameter_values(
     Refuses a value that is not finite, or not positive, with its place.
     """
     if callable(parameter):
-        values = real_values(name, parameter(x, y), x.shape)
+        values = real_values(name, called(name, "(x, y)", parameter, x, y), x.shape)
     elif isinstance(parameter, Real) and not isinstance(parameter, bool):
         values = np.array([float(parameter)])
     else:

@@ -10,7 +10,7 @@ from glueframe._contract.physics import Ports
 from glueframe._contract.projection import Projection
 
 
-@attrs.frozen(eq=False, kw_only=True)
+@attrs.frozen(eq=False, kw_only=True, repr=False)
 class Face:
     """A part of a subdomain's outline: intervals of a parameter t, and nodes on them.
 
@@ -42,6 +42,9 @@ class Face:
     ports: Ports
     projection: Projection
     edges: Indices | None = None
+
+    def __repr__(self) -> str:
+        return f"<Face of {len(self.parameters)} nodes on {len(self.breakpoints) - 1} intervals>"
 
 
 class Subdomain(Protocol):

@@ -120,6 +120,6 @@ def _multiplication(name: str, subdomain: Subdomain, layers: Sequence[_Layer]) -
 def _require(name: str, subdomain: Subdomain, capability: type) -> None:
     if not offers(subdomain, capability):
         raise GlueframeError(
-            f"a sponge reaches into {name}, which is not gf.{capability.__name__}; make the sponge "
-            "narrower, or use gf.Absorbing()"
+            f"a sponge reaches into {name}, which is not gf.{capability.__name__}; keep sponges "
+            "out of it, or use gf.Absorbing()"
         )

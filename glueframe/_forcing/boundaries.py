@@ -11,7 +11,7 @@ from glueframe._contract.arrays import Array
 from glueframe._contract.subdomain import Face
 from glueframe._coupling.conditions import Absorbing, Free, Rigid
 from glueframe._coupling.glue import Wall
-from glueframe._errors import GlueframeError
+from glueframe._errors import GlueframeError, called
 from glueframe._forcing.sources import Forcing, Wave
 from glueframe._scheme import Scheme
 
@@ -30,7 +30,8 @@ class _Site:
 
     def by_port(self, kind: str, fn: PortFunction, t: float) -> Array:
         (x, y), values = self.face.nodes, np.zeros(self.face.ports.impedance.shape)
-        given, label = fn(x, y, t), f"the {kind} on {self.name} at t = {t:g}"
+        label = f"the {kind} on {self.name} at t = {t:g}"
+        given = called(label, "(x, y, t)", fn, x, y, t)
         several = isinstance(given, tuple | list) or np.ndim(given) == 2
         if several and len(given) != len(values):
             raise GlueframeError(f"{label} has {len(given)} parts for {len(values)} ports")
@@ -80,7 +81,8 @@ class Incoming(Absorbing):
     def _data(self, site: _Site, t: float) -> Sequence[Array]:
         (x, y), ports = site.face.nodes, site.face.ports
         label = f"the incoming wave on {site.name} at t = {t:g}"
-        given = as_fields(label, self.wave(x, y, t), x, y, site.fields, site.known)
+        wave = called(label, "(x, y, t)", self.wave, x, y, t)
+        given = as_fields(label, wave, x, y, site.fields, site.known)
         values = np.array([given.get(field, np.zeros_like(x)) for field in site.fields])
         return (ports.effort * values).sum(axis=1), (ports.flow * values).sum(axis=1)
 

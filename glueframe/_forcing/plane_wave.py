@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from glueframe._arguments import as_point, function_of
 from glueframe._contract.arrays import Array
+from glueframe._contract.capabilities import offers
 from glueframe._contract.physics import Physics
-from glueframe._errors import GlueframeError
+from glueframe._errors import GlueframeError, called
 from glueframe._forcing.wavelets import Wavelet
 
 
@@ -45,6 +46,10 @@ class PlaneWave:
     branch: int = 0
 
     def __attrs_post_init__(self) -> None:
+        if isinstance(self.physics, type) or not offers(self.physics, Physics):
+            raise GlueframeError(
+                f"a plane wave needs a physics, such as Acoustic(...), not {self.physics!r}"
+            )
         count = min(self.physics.coupling.shape[1:])
         if not isinstance(self.branch, Integral) or not 0 <= self.branch < count:
             raise GlueframeError(f"branch must be from 0 to {count - 1} here, not {self.branch!r}")
@@ -57,7 +62,8 @@ class PlaneWave:
     def __call__(self, x: ArrayLike, y: ArrayLike, t: ArrayLike) -> dict[str, Array]:
         (speed, amplitudes), (dx, dy), (x0, y0) = self._mode, self.direction, self.origin
         distance = dx * np.subtract(x, x0) + dy * np.subtract(y, y0)
-        values = np.asarray(self.wavelet(np.subtract(t, distance / speed)))
+        delayed = np.subtract(t, distance / speed)
+        values = np.asarray(called("a plane wave's wavelet", "t", self.wavelet, delayed))
         return {f: each * values for f, each in zip(self.physics.fields, amplitudes, strict=True)}
 
     @cached_property

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from glueframe._arguments import as_number, as_point, function_of
 from glueframe._contract.arrays import Array, FieldFunction, Indices
 from glueframe._contract.capabilities import Pointwise
-from glueframe._errors import GlueframeError, place
+from glueframe._errors import GlueframeError, called, place, unknown
 from glueframe._forcing.wavelets import Wavelet
 from glueframe._points import locate
 from glueframe._scheme import Scheme
@@ -58,6 +58,9 @@ class PointSource:
 
     def _forcing(self, scheme: Scheme) -> Forcing:
         named = {self.field: 1.0} if isinstance(self.field, str) else self.field
+        if missing := [field for field in named if field not in scheme.fields]:
+            refusal = unknown("field", missing[0], scheme.fields)
+            raise GlueframeError(f"a {type(self).__name__} does not suit this physics: {refusal}")
         point = np.array(self.xy)
         [name] = locate(scheme, point[:, None], lambda _: "the source", named)
         if name not in scheme.slots:
@@ -106,16 +109,20 @@ class VolumeSource:
     def _forcing(self, scheme: Scheme) -> Forcing:
         def force(t: float, dt: float, carry: Array, penalties: Array) -> None:
             label = f"the volume source at t = {t:g}"
-            carry += dt * scheme.sample(lambda x, y: self.fn(x, y, t), label)
+            carry += dt * scheme.sample(
+                lambda x, y: called(label, "(x, y, t)", self.fn, x, y, t), label
+            )
 
         return force
 
 
 def _separable(label: str, rows: Indices, shape: Array, wavelet: Wavelet) -> Forcing:
+    name = f"the wavelet of {label}"
+
     def force(t: float, dt: float, carry: Array, penalties: Array) -> None:
-        value: Any = np.asarray(wavelet(t))
+        value: Any = np.asarray(called(name, "t", wavelet, t))
         if value.size != 1 or value.dtype.kind not in "biuf" or not math.isfinite(value.item()):
-            raise GlueframeError(f"the wavelet of {label} is {value} at t = {t:g}")
+            raise GlueframeError(f"{name} is {value} at t = {t:g}")
         np.add.at(carry, rows, dt * value.item() * shape)
 
     return force

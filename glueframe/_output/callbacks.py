@@ -6,9 +6,8 @@ from typing import Protocol, TypeAlias, runtime_checkable
 import attrs
 import numpy as np
 
-from glueframe._arguments import as_number, function_of
+from glueframe._arguments import as_number, function_of, require_function
 from glueframe._contract.arrays import Array, Mask
-from glueframe._errors import GlueframeError
 from glueframe._scheme import Scheme
 
 #: (step, u), called at every step.
@@ -51,6 +50,5 @@ def due(times: Array, interval: float) -> Mask:
 def observer(callback: Callback, scheme: Scheme, times: Array, first: int) -> Observer:
     if isinstance(callback, Scheduled):
         return callback._observer(scheme, times, first)
-    if not callable(callback):
-        raise GlueframeError(f"a callback must be a function of (t, u), not {callback!r}")
+    require_function("a callback", "(t, u)", callback)
     return lambda step, u: callback(float(times[step]), u)

@@ -37,9 +37,9 @@ class Checkpoint:
 
     path: Path = attrs.field(converter=as_path)
     every: float | None = attrs.field(
-        default=None, converter=attrs.converters.optional(as_interval)
+        default=None, converter=attrs.converters.optional(as_interval), kw_only=True
     )
-    minutes: float = attrs.field(default=10.0, converter=_minutes)
+    minutes: float = attrs.field(default=10.0, converter=_minutes, kw_only=True)
 
 
 @attrs.frozen(eq=False)
@@ -61,7 +61,7 @@ class Keeper:
             return None
         with ranks.together("reading the checkpoint"):
             theirs, run = read_archive(path, self.scheme.slots)
-        if cause := self._other_run(run, empty) or self._other_system(theirs):
+        if cause := self._other_system(theirs) or self._other_run(run, empty):
             raise GlueframeError(
                 f"{path} is the checkpoint of another run: {cause}; move it away to start afresh"
             )

@@ -15,7 +15,7 @@ PathLike: TypeAlias = str | os.PathLike[str]
 def as_path(value: PathLike) -> Path:
     if not isinstance(value, str | os.PathLike) or "\0" in str(value):
         raise GlueframeError(f"a path must be text or a pathlib.Path, not {value!r}")
-    return Path(value)
+    return Path(os.path.expanduser(value))  # noqa: PTH111 (pathlib's raises on an unknown user)
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """What a run writes down at every step: its receivers' values, and the energy."""
 
+from collections import Counter
 from collections.abc import Mapping
 
 import numpy as np
@@ -24,6 +25,9 @@ class Recording:
     ) -> None:
         if not isinstance(receivers, Mapping):
             raise GlueframeError('receivers must be points by name, such as {"far": (1.0, 0.5)}')
+        if len(set(map(str, receivers))) < len(receivers):
+            [(name, _)] = Counter(map(str, receivers)).most_common(1)
+            raise GlueframeError(f"two receivers would both be saved as {name!r}; rename one")
         self.times = times
         self._receivers = {key: as_point(f"receiver {key!r}", xy) for key, xy in receivers.items()}
         names, points = list(receivers), np.reshape(list(self._receivers.values()), (-1, 2)).T

@@ -2,7 +2,9 @@
 
 import csv
 import io
+import zipfile
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -14,7 +16,7 @@ from glueframe._errors import GlueframeError
 from glueframe._output.files import PathLike, as_path, replacing
 
 
-@attrs.frozen(eq=False, kw_only=True)
+@attrs.frozen(eq=False, kw_only=True, repr=False)
 class Run:
     """The result of `System.solve`.
 
@@ -27,10 +29,14 @@ class Run:
     """
 
     times: Array
-    traces: Mapping[str, Mapping[str, Array]] = attrs.field(repr=False)
+    traces: Mapping[str, Mapping[str, Array]]
     state: Array
-    receivers: Mapping[str, tuple[float, float]] = attrs.field(repr=False)
+    receivers: Mapping[str, tuple[float, float]]
     energy: Array | None = None
+
+    def __repr__(self) -> str:
+        steps, end = len(self.times) - 1, self.times[-1]
+        return f"<Run of {steps} steps to t = {end:g}, with {len(self.traces)} receivers>"
 
     def save(self, path: PathLike) -> None:
         """Write the traces, and the energy if it is there, as ".npz" or ".csv"."""
@@ -76,4 +82,9 @@ def as_traces_path(path: PathLike) -> Path:
     path = as_path(path)
     if path.suffix.lower() not in (".npz", ".csv"):
         raise GlueframeError(f"traces are saved as .npz or .csv, not as {path}")
+    with suppress(OSError, zipfile.BadZipFile):
+        if path.is_file():
+            with zipfile.ZipFile(path) as archive:
+                if "header.json" in archive.namelist():
+                    raise GlueframeError(f"{path} is a checkpoint; save the traces elsewhere")
     return path

@@ -44,6 +44,10 @@ class Job:
     save: Path | None
     progress: bool | None
 
+    def __attrs_post_init__(self) -> None:
+        if self.save and self.checkpoint and self.save.resolve() == self.checkpoint.path.resolve():
+            raise GlueframeError(f"{self.save} is the checkpoint; save the traces elsewhere")
+
     def solve(self, u0: Array) -> Run:
         ranks, times = self.scheme.ranks, self.recording.times
         keeper = Keeper(self.scheme, self.forcings, u0, times)

@@ -4,13 +4,14 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 
-from glueframe._arguments import as_number
+from glueframe._arguments import as_number, require_instance
 from glueframe._errors import GlueframeError, unknown
 from glueframe._output.run import Run
 
 
 def seismograms(run: Run, name: str, *, gain: float = 1.0, ax: Axes | None = None) -> Axes:
     """One field at every receiver that has it, on one scale: the peak is `gain` rows high."""
+    require_instance("what plot.seismograms draws", run, Run, "system.solve(...)")
     traces = {key: fields[name] for key, fields in run.traces.items() if name in fields}
     if not run.traces:
         raise GlueframeError("this run has no traces: give solve some receivers")
@@ -28,6 +29,7 @@ def seismograms(run: Run, name: str, *, gain: float = 1.0, ax: Axes | None = Non
 
 def energy(run: Run, *, ax: Axes | None = None) -> Axes:
     """The energy of a run."""
+    require_instance("what plot.energy draws", run, Run, "system.solve(...)")
     if run.energy is None:
         raise GlueframeError("this run has not recorded its energy: give solve energy=True")
     ax = ax or plt.subplots(figsize=(9, 3.5), layout="constrained")[1]

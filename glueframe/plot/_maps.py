@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from glueframe._arguments import as_number
+from glueframe._arguments import as_number, require_instance
 from glueframe._contract.arrays import Array
 from glueframe._contract.subdomain import Face
 from glueframe._errors import unknown
@@ -17,6 +17,7 @@ def field(
     system: System, u: Array, name: str, *, limit: float | None = None, ax: Axes | None = None
 ) -> Axes:
     """One field in colour from −limit to limit, with the subdomains' outlines."""
+    require_instance("what plot.field draws", system, System, "coupler.build()")
     subdomains = system.subdomains
     shown = [
         (drawn.output_cells(), drawn.output_values(part)[subdomains[key].fields.index(name)])
@@ -40,6 +41,7 @@ def field(
 
 def mesh(system: System, *, ax: Axes | None = None) -> Axes:
     """Each subdomain's cells in a colour of its own, with interfaces in red and walls in black."""
+    require_instance("what plot.mesh draws", system, System, "coupler.build()")
     shown = [drawable(name, each).output_cells() for name, each in system.subdomains.items()]
     ax = plane_axes(ax, (cells.points for cells in shown))
     colours = ("C0", "C2", "C1", "C4", "C9", "C5")

@@ -79,5 +79,5 @@ def _name(wrapped: Any, registry: Registry) -> str:
 def _unwrapped(name: str, wrapper: type) -> GlueframeError:
     return GlueframeError(
         f"{name!r} is not a gf.{wrapper.__name__}, so no specimen of it can be made; "
-        f"wrap its constructor in gf.{wrapper.__name__}(...)"
+        f"wrap its constructor in gf.{wrapper.__name__}(...), or give an installed name"
     )

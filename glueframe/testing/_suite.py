@@ -1,10 +1,12 @@
 """Which trials a subject must pass, and two ways to run them."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
+from numbers import Integral
 from typing import Any
 
 import attrs
+import numpy as np
 
 from glueframe._contract.projection import GlueSpace
 from glueframe._errors import GlueframeError
@@ -25,7 +27,7 @@ def trials(
     *,
     examples: int = 8,
     seed: int = 0,
-    orders: Iterable[Any] | None = None,
+    orders: Any = None,
     partners: Any = None,
     physics: Any = None,
     thorough: bool = False,
@@ -46,10 +48,12 @@ def trials(
         thorough: try every order with every physics and partner.
         registry: where names and defaults come from, in place of `gf.plugins()`.
     """
-    if not isinstance(examples, int) or examples < 1:
+    if not isinstance(examples, Integral) or examples < 1:
         raise GlueframeError(f"examples must be a positive whole number, not {examples!r}")
     registry = plugins() if registry is None else registry
-    parts, orders = subjects(subject, registry), None if orders is None else list(orders)
+    parts = subjects(subject, registry)
+    if orders is not None:
+        orders = list(orders) if np.iterable(orders) and not isinstance(orders, str) else [orders]
     plan = _Plan(
         {} if partners in ([], ()) else named(partners, Discretization, registry),
         named(physics, Equations, registry),
@@ -65,7 +69,7 @@ def trials(
             found += (
                 plan.of_physics(name, part) if kind == "physics" else plan.of_glue(name, part())
             )
-    return [attrs.evolve(trial, examples=examples, seed=seed) for trial in found]
+    return [attrs.evolve(trial, examples=int(examples), seed=seed) for trial in found]
 
 
 def check_plugin(subject: Any, **options: Any) -> Report:

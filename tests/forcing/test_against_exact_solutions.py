@@ -10,9 +10,8 @@ import acoustic_cases as cases
 @pytest.mark.parametrize("source", cases.SOURCES.values(), ids=cases.SOURCES)
 def test_a_point_source_gives_the_greens_function(source):
     coarse, fine = (cases.point_source(3, n, source) for n in (40, 80))
-    for receiver in cases.RECEIVERS:
-        assert fine[receiver] < 6e-4
-        assert math.log2(coarse[receiver] / fine[receiver]) > 3.8
+    assert max(fine.values()) < 4e-4
+    assert math.log2(max(coarse.values()) / max(fine.values())) > 3.8
 
 
 @pytest.mark.parametrize("degrees", [0, 30])
