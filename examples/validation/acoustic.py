@@ -43,7 +43,7 @@ for q in degrees[:2]:
             row("and heard on it", q, *along, rate(along, sizes[-1] / sizes[0]))
 
 table("density, speed beyond the jump", "angle", "q, n", "reflected", "transmitted")
-jumps = ((2.0, 1.5, 0, 64), (2.0, 1.5, 30, 64), (1.2e-3, 0.227, 0, 128))
+jumps = ((2.0, 1.5, 0, 64), (2.0, 1.5, 30, 64), (1.2e-3, 0.227, 0, 176))
 for density, speed, angle, n in jumps[: 1 if quick else None]:
     q, n = (2, 32) if quick else (4, n)
     row(f"{density}, {speed}", f"{angle}°", f"{q}, {n}", *cases.jump(q, n, density, speed, angle))

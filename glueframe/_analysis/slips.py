@@ -44,7 +44,7 @@ def misplaced_waves(walls: Sequence[Wall]) -> Iterator[str]:
             )
         # All that is asked is that the wave suits some point at which it enters.
         normal = np.array(wave.direction)[:, None]
-        impedance = wave.physics.ports(*origin, normal).impedance[0, 0]
+        impedance = wave.physics.ports(origin[0], origin[1], normal).impedance[0, 0]
         found = np.concatenate([each.side.impedance[0] for each in own])
         if not found.min() / 1.5 <= impedance <= found.max() * 1.5:
             yield (
