@@ -46,7 +46,7 @@ def peak_memory() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
-def race(steppers: Mapping[str, Stepper], duration: float, rounds: int = 5) -> dict[str, float]:
+def race(steppers: Mapping[str, Stepper], duration: float, rounds: int = 7) -> dict[str, float]:
     """Each one's median time for a stage. They take turns, of about `duration` seconds each."""
     steps, times = {}, {name: [] for name in steppers}
     for name, step in steppers.items():
