@@ -56,6 +56,7 @@ class Job:
             if self.save and ranks.rank == 0:
                 require_writable(self.save)
         first, u = self._starting_point(keeper, u0)
+        u = _placed(u, 0)
         with ranks.together("the callbacks"):
             observers = [observer(each, self.scheme, times, first) for each in self.callbacks]
 
@@ -78,14 +79,15 @@ class Job:
             self.recording.restore(earlier)
             return len(earlier.times) - 1, earlier.state
         self.recording.take(0, u0)
-        return 0, u0.copy()
+        return 0, u0
 
     def _march(
         self, keeper: Keeper, observers: Sequence[Observer], first: int, u: Array
     ) -> tuple[int, bool]:
         """Step u in place. Gives the step reached, and whether Ctrl-C was pressed."""
         ranks, times, checkpoint = self.scheme.ranks, self.recording.times, self.checkpoint
-        stages, carry, view = Stages(self.scheme, self.forcings), np.zeros_like(u), u.view()
+        stages, view = Stages(self.scheme, self.forcings), u.view()
+        carry = _placed(np.broadcast_to(0.0, u.shape), 440)
         view.flags.writeable = False
         saves = due(times, (checkpoint and checkpoint.every) or math.inf)
         saves[first], saved = first == len(times) - 1, time.monotonic()
@@ -131,3 +133,14 @@ class Job:
         except GlueframeError as error:
             return f"the run is only in this exception's attribute `run`, as glueframe {error}"
         return f"to resume, give solve checkpoint=gf.Checkpoint({str(path)!r})"
+
+
+def _placed(values: Array, offset: int) -> Array:
+    """A copy that starts so many numbers into a page of memory.
+
+    Kernels are faster if their vectors start a cache line, and do not all start the same one.
+    """
+    memory = np.empty(len(values) + 512)
+    copy = memory[(offset - memory.ctypes.data // 8) % 512 :][: len(values)]
+    copy[:] = values
+    return copy

@@ -39,7 +39,7 @@ class Medium:
             first = nodes[0] // columns
             for k, slab in enumerate(slabs):
                 if len(planes[k]) == 1 and (slab != planes[k]).any():
-                    planes[k] = np.repeat(planes[k], grid.shape[0], axis=0)
+                    planes[k] = _spread(planes[k], grid.shape[0], k)
                 if len(planes[k]) > 1:
                     planes[k][first : first + len(slab)] = slab
         return cls(grid, np.asarray(material.patterns, dtype=float), tuple(planes))
@@ -83,4 +83,19 @@ class Medium:
 
 
 def _gather(planes: tuple[gf.Array, ...], nodes: gf.Indices) -> gf.Array:
-    return np.array([plane.ravel()[nodes % plane.size] for plane in planes])
+    j, i = np.divmod(nodes, planes[0].shape[1])
+    return np.array([plane[j % len(plane), i] for plane in planes])
+
+
+def _spread(row: gf.Array, rows: int, number: int) -> gf.Array:
+    """Copies of a row. Each starts a cache line, and each plane another part of a page.
+
+    Left to themselves, large arrays all start alike and compete for the same places in the cache.
+    """
+    line, page = 8, 512
+    pitch = -(-row.size // line) * line
+    memory = np.empty(rows * pitch + page)
+    start = (7 * line * (number + 1) - memory.ctypes.data // 8) % page
+    plane = memory[start : start + rows * pitch].reshape(rows, pitch)[:, : row.size]
+    plane[:] = row
+    return plane

@@ -76,7 +76,8 @@ class Operands:
         pitch = LANES * (-(-columns // LANES) | 1)
         ring = pitch * (scheme.lines(0) + scheme.lines(1) * _ring_slots(scheme, rows))
         plain, edges, weights = _edges(order, columns)
-        planes = [(hold(plane), columns * (len(plane) > 1)) for plane in medium.planes]
+        arrays += medium.planes
+        planes = [(p.ctypes.data, p.strides[0] // 8 * (len(p) > 1)) for p in medium.planes]
         layout = Layout(
             rows=rows,
             columns=columns,
