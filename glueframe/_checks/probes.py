@@ -33,9 +33,9 @@ class Probes:
 
     def state(self, seed: int) -> Array:
         """Noise in which all fields have about the same energy, whatever their units."""
-        envelope, top = self._envelope
-        u = noise(np.random.default_rng(seed), envelope.shape)
-        u *= envelope
+        exponents, top = self._envelope
+        u = noise(np.random.default_rng(seed), exponents.shape)
+        np.ldexp(u, exponents, out=u)
         u *= top
         return u
 
@@ -118,13 +118,17 @@ class Probes:
         return scales
 
     @cached_property
-    def _envelope(self) -> tuple[NDArray[np.float32], float]:
-        """The size of each unknown in sampled noise, over the largest. Sampling is slow."""
+    def _envelope(self) -> tuple[NDArray[np.int8], float]:
+        """The size of each unknown in sampled noise, as a power of two times the largest.
+
+        Sampling is slow, so it is kept; and in a byte, because the checks set the peak of memory.
+        """
         rng = np.random.default_rng(0)
         sizes = np.abs(self.sample(lambda x, y: noise(rng, np.shape(x))))
         top = float(sizes.max())
         sizes /= top
-        return sizes.astype(np.float32), top
+        np.log2(sizes.clip(2.0**-127, out=sizes), out=sizes)
+        return sizes.round(out=sizes).astype(np.int8), top
 
     def _watched(self, member: str, call: Callable[[], T], *arguments: Array) -> T:
         """The first call of each member must leave its arguments as they were."""
