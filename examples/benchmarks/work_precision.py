@@ -20,6 +20,8 @@ from racing import arguments, hardware, row, seconds, table
 WATER = Acoustic(1.0, 1.0)
 #: Half the width of the hybrid mesh's square of triangles.
 CORE = 3.5
+#: The unknowns, the steps, the seconds that they take, and the error.
+Result = tuple[int, int, float, float]
 
 
 def netgen_mesh(half: float, size: float) -> ng.Mesh:
@@ -65,37 +67,37 @@ def frame(order: int, points: float) -> dict[str, Block]:
     }
 
 
-def ours(subdomains: dict[str, gf.Subdomain]) -> tuple[int, float, float]:
-    """The unknowns, the seconds of stepping, and the error."""
+def ours(subdomains: dict[str, gf.Subdomain]) -> Result:
     system = system_of(subdomains, upwind=1.0)
     u = system.state(lambda x, y: dict.fromkeys(("p", "vx"), packet(x - START)))
     dt, runs = system.stable_dt(), []
     time = seconds(lambda: runs.append(system.solve(u, END, dt, progress=False, threads=1)))
-    return system.size, time, error(lambda points: system.evaluate(runs[0].state, points)["p"])
+    miss = error(lambda points: system.evaluate(runs[0].state, points)["p"])
+    return system.size, len(runs[0].times) - 1, time, miss
 
 
-def hybrid(order: int, points: float) -> tuple[int, float, float]:
+def hybrid(order: int, points: float) -> Result:
     return ours(frame(order, points) | {"core": triangles(netgen_mesh(CORE, 10 / points), 6)})
 
 
-def all_triangles(degree: int, size: float) -> tuple[int, float, float]:
+def all_triangles(degree: int, size: float) -> Result:
     return ours({"all": triangles(netgen_mesh(HALF, size), degree)})
 
 
-def ngsolve(degree: int, size: float) -> tuple[int, float, float]:
+def ngsolve(degree: int, size: float) -> Result:
     """Its scheme is ours with central fluxes, so ours tells its stable step."""
     mesh = netgen_mesh(HALF, size)
     steps = math.ceil(END / system_of({"all": triangles(mesh, degree)}, upwind=0.0).stable_dt())
     mesh.Curve(degree)
     peer = Peer(mesh, degree, lambda x, y: [packet(x - START, ng)] * 2)
     time = seconds(lambda: peer.advance(steps, END / steps))
-    return peer.size, time, error(peer.pressure)
+    return peer.size, steps, time, error(peer.pressure)
 
 
 METHODS = {"hybrid": hybrid, "triangles": all_triangles, "NGSolve": ngsolve}
 #: By method and order: a block's points on a wavelength, or the triangles' size.
 SERIES = {
-    ("hybrid", 8): (9, 12, 15.5),
+    ("hybrid", 8): (9.5, 12, 16.5),
     ("triangles", 6): (1.05, 0.85, 0.68),
     ("triangles", 8): (1.55, 1.3, 1.08),
     ("NGSolve", 6): (0.85, 0.72, 0.58),
@@ -106,13 +108,13 @@ TARGETS = (1e-2, 3e-3, 1e-3)
 
 series = QUICK if arguments(__doc__).parse_args().quick else SERIES
 print(hardware())
-table("method", "order", "resolution", "unknowns", "seconds", "error")
+table("method", "order", "resolution", "unknowns", "steps", "seconds", "error")
 found = {key: [] for key in series}
 for level in zip(*series.values(), strict=True):
     for (method, order), resolution in zip(series, level, strict=True):
-        unknowns, time, miss = METHODS[method](order, resolution)
+        unknowns, steps, time, miss = METHODS[method](order, resolution)
         found[method, order].append((miss, time))
-        row(method, order, resolution, f"{unknowns:,}", time, f"{miss:.1e}")
+        row(method, order, resolution, f"{unknowns:,}", steps, time, f"{miss:.1e}")
 
 _, ax = plt.subplots(figsize=(6, 4), layout="constrained")
 table("seconds to an error of", *(f"{target:.0e}" for target in TARGETS))
@@ -122,6 +124,8 @@ for (method, order), runs in found.items():
     row(f"{method}, {order}", *(float(each) if each > 0 else "–" for each in needed))
     ax.loglog(times, errors, "o-", label=f"{method}, {order}")
 ax.set(xlabel="seconds on one thread", ylabel="relative error")
+ax.set_xticks([2, 5, 10, 20, 50, 100], ["2", "5", "10", "20", "50", "100"])
+ax.tick_params(axis="x", which="minor", labelbottom=False)
 ax.legend()
 picture = Path("output/work_precision.png")
 picture.parent.mkdir(exist_ok=True)
