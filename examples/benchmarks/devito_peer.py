@@ -25,6 +25,9 @@ class Peer:
 
     def __init__(self, block: Block, dt: float, settings: str) -> None:
         in_place, options = SETTINGS[settings]
+        if len(block.fields) > 3:
+            # For a solid, Devito 4.8 writes invalid OpenMP if its tiles cut the rows.
+            options = options | {"blockinner": False}
         shape = tuple(n + 1 for n in block.cells[::-1])
         grid = devito.Grid(shape, extent=block.cells[::-1], dtype=np.float64)
         self._tiled, self._tiles = options.get("blockinner"), {}
