@@ -19,6 +19,8 @@ from glueframe_sbp._kernel.frame import Frame, MediumRow, load, store, vector
 
 #: A first column ↦ the derivatives there of the active fields of b, and then of their fluxes.
 Derivative = Callable[[Value], np.ndarray]
+#: How many columns early the update asks memory for its operands.
+_AHEAD = 128
 
 
 def sweep(frame: Frame) -> None:
@@ -124,11 +126,11 @@ def _edge_along(frame: Frame, lines: list[Pointer], edge: Pointer) -> np.ndarray
 def _update_row(frame: Frame, j: Value, across: Derivative) -> None:
     code, layout, lines = frame.code, frame.layout, _lines(frame)
     medium, u, carry = frame.medium(j), frame.row(frame.u, j), frame.row(frame.carry, j)
-    upcoming = _upcoming(frame, j)
 
     def update(i: Value, mask: Value | None, along: np.ndarray) -> None:
-        for row in upcoming:
-            (row + i).prefetch()
+        # The buffers have brought the other rows into the cache already.
+        for row in (*carry, *medium.planes[4:]):
+            (row + i + _AHEAD).prefetch()
         change = _increment(frame, medium, i, mask, (along, across(i)))
         with code.either(frame.task.stepping >= 1) as (stepping, evaluating):
             with stepping:
@@ -144,18 +146,6 @@ def _update_row(frame: Frame, j: Value, across: Derivative) -> None:
         edge = code.integers(layout.edges) + 4 * k
         i = edge[0]
         update(i, code.first_lanes(layout.columns - i), _edge_along(frame, lines, edge))
-
-
-def _upcoming(frame: Frame, j: Value) -> list[Pointer]:
-    """What the next row will ask of memory, which can fetch it during this row's arithmetic."""
-    ahead = j + frame.scheme.reach + 1
-    return [
-        *frame.row(frame.u, ahead),
-        *frame.medium(ahead).metric_planes(1).values(),
-        *frame.row(frame.carry, j + 1),
-        *frame.medium(j + 1).metric_planes(0).values(),
-        *frame.medium(j + 1).planes[4:],
-    ]
 
 
 def _increment(
