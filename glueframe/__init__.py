@@ -1,47 +1,52 @@
 """Join high-order discretizations of wave problems into one energy-stable scheme."""
 
-from glueframe._analysis.certificate import Certificate
-from glueframe._checks.result import Check
-from glueframe._checks.subdomain import check_subdomain
-from glueframe._contract.arrays import Array, FieldFunction, Indices, Mask, Sparse
-from glueframe._contract.capabilities import (
+from glueframe._core.checks.result import Check
+from glueframe._core.checks.subdomain import check_subdomain
+from glueframe._core.contract.arrays import Array, FieldFunction, Indices, Mask, Sparse
+from glueframe._core.contract.capabilities import (
     Assembled,
     Cells,
     Costed,
     Dissipative,
     Drawable,
     Fused,
+    Local,
     Multiplying,
     Pointwise,
     Resolved,
+    Reversible,
     Slot,
     Split,
     Splittable,
     Stage,
 )
-from glueframe._contract.physics import Material, Parameter, Physics, Ports, parameter_values
-from glueframe._contract.projection import (
+from glueframe._core.contract.compiled import CompiledStage, Engine, Task
+from glueframe._core.contract.physics import (
+    Loss,
+    Material,
+    Parameter,
+    Physics,
+    Ports,
+    parameter_values,
+)
+from glueframe._core.contract.projection import (
     GlueSpace,
     MatrixProjection,
     Projection,
     element_projection,
     legendre,
 )
-from glueframe._contract.subdomain import Face, Subdomain
-from glueframe._coupler import Coupler
-from glueframe._coupling.conditions import Absorbing, Free, Impedance, Rigid, Sponge
-from glueframe._errors import CompatibilityError, GeometryError, GlueframeError, GlueframeWarning
-from glueframe._forcing.boundaries import Incoming, PrescribedEffort, PrescribedFlow
-from glueframe._forcing.plane_wave import PlaneWave
-from glueframe._forcing.sources import PointLoad, PointSource, ShapedSource, VolumeSource
-from glueframe._forcing.wavelets import Ricker, Sampled
-from glueframe._gridded import GriddedModel
-from glueframe._output.archive import read_checkpoint
-from glueframe._output.callbacks import Every
-from glueframe._output.checkpoint import Checkpoint
-from glueframe._output.run import Run
-from glueframe._output.snapshots import Snapshots
-from glueframe._registry import (
+from glueframe._core.contract.subdomain import Face, Subdomain
+from glueframe._core.coupling.conditions import Absorbing, Free, Impedance, Rigid, Sponge
+from glueframe._core.errors import (
+    CompatibilityError,
+    GeometryError,
+    GlueframeError,
+    GlueframeWarning,
+    place,
+)
+from glueframe._core.memory import require_memory
+from glueframe._core.registry import (
     Discretization,
     Equations,
     Plugin,
@@ -50,7 +55,19 @@ from glueframe._registry import (
     hookimpl,
     plugins,
 )
-from glueframe._stepping.interrupts import Interrupted
+from glueframe._coupler import Coupler
+from glueframe._materials.gridded import GriddedModel
+from glueframe._operator.certificate import Certificate
+from glueframe._run.forcing.boundaries import Incoming, PrescribedEffort, PrescribedFlow
+from glueframe._run.forcing.plane_wave import PlaneWave
+from glueframe._run.forcing.sources import PointLoad, PointSource, ShapedSource, VolumeSource
+from glueframe._run.forcing.wavelets import Ricker, Sampled
+from glueframe._run.interrupts import Interrupted
+from glueframe._run.output.archive import read_checkpoint
+from glueframe._run.output.callbacks import Every
+from glueframe._run.output.checkpoint import Checkpoint
+from glueframe._run.output.run import Run
+from glueframe._run.output.snapshots import Snapshots
 from glueframe._system import System
 
 __all__ = [
@@ -62,11 +79,13 @@ __all__ = [
     "Check",
     "Checkpoint",
     "CompatibilityError",
+    "CompiledStage",
     "Costed",
     "Coupler",
     "Discretization",
     "Dissipative",
     "Drawable",
+    "Engine",
     "Equations",
     "Every",
     "Face",
@@ -82,6 +101,8 @@ __all__ = [
     "Incoming",
     "Indices",
     "Interrupted",
+    "Local",
+    "Loss",
     "Mask",
     "Material",
     "MatrixProjection",
@@ -99,6 +120,7 @@ __all__ = [
     "Projection",
     "Registry",
     "Resolved",
+    "Reversible",
     "Ricker",
     "Rigid",
     "Run",
@@ -113,6 +135,7 @@ __all__ = [
     "Stage",
     "Subdomain",
     "System",
+    "Task",
     "VolumeSource",
     "check_subdomain",
     "create",
@@ -120,6 +143,8 @@ __all__ = [
     "hookimpl",
     "legendre",
     "parameter_values",
+    "place",
     "plugins",
     "read_checkpoint",
+    "require_memory",
 ]

@@ -6,8 +6,8 @@ import traceback
 from collections.abc import Sequence
 from importlib.util import find_spec
 
-from glueframe._errors import GlueframeError
-from glueframe._registry import Discretization, Equations, plugins
+from glueframe._core.errors import GlueframeError
+from glueframe._core.registry import Discretization, Equations, plugins
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -6,25 +6,25 @@ from contextlib import contextmanager
 from itertools import chain
 from typing import Any, cast
 
-from glueframe._analysis.resolution import Resolution, highest_frequency
-from glueframe._analysis.slips import misplaced_waves, separate_pieces
-from glueframe._arguments import as_number, as_point
-from glueframe._checks.glue import check_glue
-from glueframe._checks.result import Check
-from glueframe._checks.subdomain import check_faces, check_volume
-from glueframe._contract.capabilities import Splittable, offers
-from glueframe._contract.projection import GlueSpace
-from glueframe._contract.subdomain import Subdomain
-from glueframe._coupling import interfaces
-from glueframe._coupling.conditions import Condition
-from glueframe._coupling.ledger import Ledger
-from glueframe._errors import GlueframeError, GlueframeWarning
-from glueframe._forcing.boundaries import boundary_forcings
-from glueframe._forcing.sources import Source
-from glueframe._parallel.launcher import ranks_of
-from glueframe._parallel.ownership import assign
-from glueframe._registry import plugins
-from glueframe._scheme import Scheme
+from glueframe._core.arguments import as_number, as_point
+from glueframe._core.checks.glue import check_glue
+from glueframe._core.checks.result import Check
+from glueframe._core.checks.subdomain import check_faces, check_volume
+from glueframe._core.contract.capabilities import Splittable, offers
+from glueframe._core.contract.projection import GlueSpace
+from glueframe._core.contract.subdomain import Subdomain
+from glueframe._core.coupling import interfaces
+from glueframe._core.coupling.conditions import Condition
+from glueframe._core.coupling.ledger import Ledger
+from glueframe._core.errors import GlueframeError, GlueframeWarning
+from glueframe._core.registry import plugins
+from glueframe._operator.operator import Scheme
+from glueframe._operator.parallel.launcher import ranks_of
+from glueframe._operator.parallel.ownership import assign
+from glueframe._run.forcing.boundaries import boundary_forcings
+from glueframe._run.forcing.sources import Source
+from glueframe._run.resolution import Resolution, highest_frequency
+from glueframe._run.slips import misplaced_waves, separate_pieces
 from glueframe._system import System
 
 

@@ -9,28 +9,28 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from glueframe._analysis.assembly import assemble
-from glueframe._analysis.certificate import Certificate, certify
-from glueframe._analysis.resolution import Resolution, summary
-from glueframe._arguments import as_array, as_number
-from glueframe._checks.result import Check
-from glueframe._contract.arrays import Array, FieldFunction, Sparse
-from glueframe._contract.capabilities import Dissipative, offers
-from glueframe._contract.subdomain import Subdomain
-from glueframe._errors import GlueframeError
-from glueframe._forcing.sources import Forcing
-from glueframe._output.callbacks import Callback
-from glueframe._output.checkpoint import Checkpoint
-from glueframe._output.files import PathLike
-from glueframe._output.recording import Recording
-from glueframe._output.run import Run, as_traces_path
-from glueframe._points import Reader
-from glueframe._scheme import Scheme
-from glueframe._stepping.limit import StepLimit, step_limit
-from glueframe._stepping.runge_kutta import CARPENTER_KENNEDY
-from glueframe._stepping.solve import Job
-from glueframe._stepping.stages import Stages
-from glueframe._stepping.threads import Governor, available_threads
+from glueframe._core.arguments import as_array, as_number
+from glueframe._core.checks.result import Check
+from glueframe._core.contract.arrays import Array, FieldFunction, Sparse
+from glueframe._core.contract.capabilities import Dissipative, offers
+from glueframe._core.contract.subdomain import Subdomain
+from glueframe._core.errors import GlueframeError
+from glueframe._operator.assembly import assemble
+from glueframe._operator.certificate import Certificate, certify
+from glueframe._operator.operator import Scheme
+from glueframe._operator.points import Reader
+from glueframe._operator.stages import Stages
+from glueframe._run.forcing.sources import Forcing
+from glueframe._run.output.callbacks import Callback
+from glueframe._run.output.checkpoint import Checkpoint
+from glueframe._run.output.files import PathLike
+from glueframe._run.output.recording import Recording
+from glueframe._run.output.run import Run, as_traces_path
+from glueframe._run.resolution import Resolution, summary
+from glueframe._run.solve import Job
+from glueframe._run.threads import Governor, available_threads
+from glueframe._steppers.limit import StepLimit, step_limit
+from glueframe._steppers.runge_kutta import CARPENTER_KENNEDY
 
 #: The most unknowns of which all eigenvalues are computed: 3 GB, and many minutes.
 _DENSE = 20_000

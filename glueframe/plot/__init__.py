@@ -5,7 +5,7 @@ On several ranks each draws its own subdomains; `movie` draws the whole from its
 
 from importlib.util import find_spec
 
-from glueframe._errors import GlueframeError
+from glueframe._core.errors import GlueframeError
 
 if find_spec("matplotlib") is None:
     raise GlueframeError("plots need matplotlib: install the extra 'plot'")

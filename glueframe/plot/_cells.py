@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import Collection
 from matplotlib.tri import Triangulation
 
-from glueframe._contract.arrays import Array
-from glueframe._contract.capabilities import Cells
-from glueframe._output.vtu import lattice
+from glueframe._core.contract.arrays import Array
+from glueframe._core.contract.capabilities import Cells
+from glueframe._run.output.vtu import lattice
 
 
 def plane_axes(ax: Axes | None, points: Iterable[Array]) -> Axes:

@@ -4,9 +4,9 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 
-from glueframe._arguments import as_number, require_instance
-from glueframe._errors import GlueframeError, unknown
-from glueframe._output.run import Run
+from glueframe._core.arguments import as_number, require_instance
+from glueframe._core.errors import GlueframeError, unknown
+from glueframe._run.output.run import Run
 
 
 def seismograms(run: Run, name: str, *, gain: float = 1.0, ax: Axes | None = None) -> Axes:

@@ -4,11 +4,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from glueframe._arguments import as_number, require_instance
-from glueframe._contract.arrays import Array
-from glueframe._contract.subdomain import Face
-from glueframe._errors import unknown
-from glueframe._output.snapshots import drawable
+from glueframe._core.arguments import as_number, require_instance
+from glueframe._core.contract.arrays import Array
+from glueframe._core.contract.subdomain import Face
+from glueframe._core.errors import unknown
+from glueframe._run.output.snapshots import drawable
 from glueframe._system import System
 from glueframe.plot._cells import label, paint, plane_axes, sides
 

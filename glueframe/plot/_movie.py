@@ -10,13 +10,13 @@ from matplotlib import animation
 from matplotlib.collections import LineCollection
 from scipy.spatial import KDTree
 
-from glueframe._arguments import as_number
-from glueframe._contract.arrays import Array
-from glueframe._contract.capabilities import Cells
-from glueframe._errors import GlueframeError, unknown
-from glueframe._output.files import PathLike, as_path, replacing, require_writable
-from glueframe._output.snapshots import read_index
-from glueframe._output.vtu import read_vtu
+from glueframe._core.arguments import as_number
+from glueframe._core.contract.arrays import Array
+from glueframe._core.contract.capabilities import Cells
+from glueframe._core.errors import GlueframeError, unknown
+from glueframe._run.output.files import PathLike, as_path, replacing, require_writable
+from glueframe._run.output.snapshots import read_index
+from glueframe._run.output.vtu import read_vtu
 from glueframe.plot._cells import label, paint, plane_axes, sides
 
 

@@ -3,14 +3,14 @@
 import attrs
 import numpy as np
 
-from glueframe._checks.curve import at_node
-from glueframe._checks.norm import require_weight
-from glueframe._checks.probes import Probes, noise
-from glueframe._checks.result import Check
-from glueframe._checks.subdomain import check_subdomain
-from glueframe._contract.arrays import Array
-from glueframe._contract.physics import Physics
-from glueframe._errors import CompatibilityError
+from glueframe._core.checks.curve import at_node
+from glueframe._core.checks.norm import require_weight
+from glueframe._core.checks.probes import Probes, noise
+from glueframe._core.checks.result import Check
+from glueframe._core.checks.subdomain import check_subdomain
+from glueframe._core.contract.arrays import Array
+from glueframe._core.contract.physics import Physics
+from glueframe._core.errors import CompatibilityError
 from glueframe.testing._cases import Specimen, require_sides
 from glueframe.testing._chart import SIDES, Chart
 from glueframe.testing._waves import mass_at, symbols

@@ -5,11 +5,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from glueframe._checks.probes import Probes
-from glueframe._checks.result import Check
-from glueframe._contract import capabilities as optional
-from glueframe._contract.arrays import Array
-from glueframe._errors import CompatibilityError
+from glueframe._core.checks.probes import Probes
+from glueframe._core.checks.result import Check
+from glueframe._core.contract import capabilities as optional
+from glueframe._core.contract.arrays import Array
+from glueframe._core.errors import CompatibilityError
 from glueframe.testing._alone import EXACT, constant, examined
 from glueframe.testing._cases import Specimen
 from glueframe.testing._waves import mass_at, travelling

@@ -7,14 +7,14 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
-from glueframe._contract.arrays import Array
-from glueframe._contract.physics import Parameter, Physics
-from glueframe._contract.projection import GlueSpace
-from glueframe._contract.subdomain import Subdomain
+from glueframe._core.contract.arrays import Array
+from glueframe._core.contract.physics import Parameter, Physics
+from glueframe._core.contract.projection import GlueSpace
+from glueframe._core.contract.subdomain import Subdomain
+from glueframe._core.coupling.conditions import Condition, Free
+from glueframe._core.errors import CompatibilityError, GlueframeError, GlueframeWarning
+from glueframe._core.registry import Discretization, Equations
 from glueframe._coupler import Coupler
-from glueframe._coupling.conditions import Condition, Free
-from glueframe._errors import CompatibilityError, GlueframeError, GlueframeWarning
-from glueframe._registry import Discretization, Equations
 from glueframe._system import System
 from glueframe.testing._chart import SIDES, Chart, Plane, brief
 

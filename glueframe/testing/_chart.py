@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from glueframe._contract.arrays import Array
+from glueframe._core.contract.arrays import Array
 
 SIDES = {"west": -1, "east": 1, "south": -1j, "north": 1j}
 

@@ -5,9 +5,9 @@ import math
 import attrs
 import numpy as np
 
-from glueframe._checks.probes import TOLERANCE, Probes
-from glueframe._checks.result import Check
-from glueframe._contract.arrays import Array
+from glueframe._core.checks.probes import TOLERANCE, Probes
+from glueframe._core.checks.result import Check
+from glueframe._core.contract.arrays import Array
 from glueframe._system import System
 from glueframe.testing._alone import EXACT
 from glueframe.testing._cases import Layout, Medium, Specimen

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from glueframe._checks.glue import check_glue
-from glueframe._checks.result import Check
-from glueframe._contract.projection import GlueSpace
-from glueframe._errors import CompatibilityError, place
+from glueframe._core.checks.glue import check_glue
+from glueframe._core.checks.result import Check
+from glueframe._core.contract.projection import GlueSpace
+from glueframe._core.errors import CompatibilityError, place
 from glueframe.testing._cases import Medium
 from glueframe.testing._waves import symbols
 

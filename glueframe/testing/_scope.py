@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
-from glueframe._errors import GlueframeError
-from glueframe._registry import Discretization, Equations, Plugin, Registry
+from glueframe._core.errors import GlueframeError
+from glueframe._core.registry import Discretization, Equations, Plugin, Registry
 
 Testable = TypeVar("Testable", Discretization, Equations)
 #: A part's kind, name and constructor.

@@ -8,9 +8,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from glueframe._contract.projection import GlueSpace
-from glueframe._errors import GlueframeError
-from glueframe._registry import Discretization, Equations, Registry, plugins
+from glueframe._core.contract.projection import GlueSpace
+from glueframe._core.errors import GlueframeError
+from glueframe._core.registry import Discretization, Equations, Registry, plugins
 from glueframe.testing import strategies
 from glueframe.testing._alone import consistency, promises
 from glueframe.testing._capabilities import capabilities

@@ -11,8 +11,8 @@ import hypothesis
 from hypothesis.errors import NoSuchExample
 from hypothesis.strategies import SearchStrategy
 
-from glueframe._checks.result import Check
-from glueframe._errors import CompatibilityError, GlueframeError
+from glueframe._core.checks.result import Check
+from glueframe._core.errors import CompatibilityError, GlueframeError
 
 #: The CPU seconds that may go into making a failing case smaller.
 _SHRINKING = 10.0

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import eigh
 
-from glueframe._contract.arrays import Array, FieldFunction
-from glueframe._contract.physics import Physics
+from glueframe._core.contract.arrays import Array, FieldFunction
+from glueframe._core.contract.physics import Physics
 
 
 def symbols(physics: Physics) -> Array:

@@ -8,12 +8,12 @@ import attrs
 import numpy as np
 from hypothesis import strategies as st
 
-from glueframe._checks.probes import Probes
-from glueframe._contract.arrays import Array
-from glueframe._contract.physics import Parameter, Physics
-from glueframe._contract.subdomain import Subdomain
-from glueframe._coupling.conditions import Absorbing, Free, Rigid
-from glueframe._registry import Discretization, Equations, plugins
+from glueframe._core.checks.probes import Probes
+from glueframe._core.contract.arrays import Array
+from glueframe._core.contract.physics import Parameter, Physics
+from glueframe._core.contract.subdomain import Subdomain
+from glueframe._core.coupling.conditions import Absorbing, Free, Rigid
+from glueframe._core.registry import Discretization, Equations, plugins
 from glueframe._system import System
 from glueframe.testing._cases import Layout, Medium, Ripple, Specimen
 from glueframe.testing._chart import Chart, Plane

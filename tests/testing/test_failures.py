@@ -136,7 +136,7 @@ def test_stability_is_measured_on_the_coupled_system(monkeypatch):
     subject = method(lambda *given: broken.flipped_flow(Block(*given)))
     case = failure(subject, "stability").case
     assert isinstance(case, Layout)
-    monkeypatch.setattr("glueframe._checks.subdomain.check_summation", lambda *_: None)
+    monkeypatch.setattr("glueframe._core.checks.subdomain.check_summation", lambda *_: None)
     with pytest.raises(gf.CompatibilityError, match="energy identity"):
         stability(case)
 

@@ -1,0 +1,103 @@
+"""Numbers, points and fields that come from a user, validated once at the edge."""
+
+import inspect
+import math
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
+
+import numpy as np
+
+from glueframe._core.contract.arrays import Array
+from glueframe._core.contract.physics import real_values
+from glueframe._core.errors import GlueframeError, place, unknown
+
+
+def as_number(
+    name: str, value: Any, *, least: float = -math.inf, above: float = -math.inf
+) -> float:
+    """A finite real number, at `least` or `above` a bound."""
+    array = np.asarray(value)
+    real = array.ndim == 0 and array.dtype.kind in "iuf"
+    if not (real and math.isfinite(value) and value >= least and value > above):
+        bound = f", {least:g} or more" if least > above else f" above {above:g}" * (above > least)
+        raise GlueframeError(f"{name} must be a finite number{bound}, not {value!r}")
+    return float(value)
+
+
+def function_of(arguments: str) -> Callable[[Any, Any, Any], None]:
+    """The validator of an attribute that must pass `require_function`."""
+
+    def validate(owner: Any, attribute: Any, value: Any) -> None:
+        require_function(f"the {attribute.name} of {type(owner).__name__}", arguments, value)
+
+    return validate
+
+
+def require_function(name: str, arguments: str, value: Any) -> None:
+    """Refuse what cannot be called with these arguments, which are given as in "(x, y)"."""
+    wanted = f"{name} must be a function of {arguments}"
+    if isinstance(value, type):
+        raise GlueframeError(f"{wanted}, not a class; write {value.__name__}(...)")
+    if not callable(value):
+        raise GlueframeError(f"{wanted}, not {type(value).__name__}")
+    try:
+        signature = inspect.signature(value, follow_wrapped=False)
+    except (TypeError, ValueError):  # Some functions that are written in C do not tell theirs.
+        return
+    try:
+        signature.bind(*arguments.split(","))
+    except TypeError:
+        raise GlueframeError(f"{wanted}, not of ({', '.join(signature.parameters)})") from None
+
+
+def require_instance(name: str, value: Any, kind: type, source: str) -> None:
+    if not isinstance(value, kind):
+        raise GlueframeError(
+            f"{name} must be a {kind.__name__}, as {source} gives, not {type(value).__name__}"
+        )
+
+
+def as_array(name: str, values: Any) -> Array:
+    """Finite real numbers, of any shape."""
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise GlueframeError(
+            f"{name} must be an array of numbers, with rows of one length"
+        ) from None
+    if array.dtype.kind not in "iuf" or np.ma.is_masked(values):
+        raise GlueframeError(f"{name} must be real numbers, with none masked")
+    if not (finite := np.isfinite(array)).all():
+        index = [int(k) for k in np.unravel_index(finite.argmin(), array.shape)]
+        raise GlueframeError(f"{name} must be finite, but entry {index} is {array[tuple(index)]}")
+    return array.astype(float, copy=False)
+
+
+def as_point(name: str, value: Any) -> tuple[float, float]:
+    """A finite (x, y)."""
+    try:
+        x, y = (as_number(name, each) for each in value)
+    except (TypeError, ValueError, GlueframeError):
+        raise GlueframeError(f"{name} must be two finite numbers (x, y), not {value!r}") from None
+    return x, y
+
+
+def as_values(name: str, values: Any, x: Array, y: Array) -> Array:
+    """What a function gave at (x, y), as a finite array like x."""
+    array = real_values(name, values, np.shape(x))
+    if not (finite := np.isfinite(array)).all():
+        bad = np.argmin(finite)
+        raise GlueframeError(f"{name} is {array.flat[bad]} at {place((x.flat[bad], y.flat[bad]))}")
+    return array
+
+
+def as_fields(
+    name: str, values: Any, x: Array, y: Array, wanted: Collection[str], known: Collection[str]
+) -> dict[str, Array]:
+    """The wanted fields among what a function gave at (x, y), as finite arrays by name."""
+    if not isinstance(values, Mapping):
+        raise GlueframeError(f"{name} must give a dict by field name, not {type(values).__name__}")
+    for field in values:
+        if field not in known:
+            raise unknown("field", field, known)
+    return {f: as_values(f"{f} of {name}", values[f], x, y) for f in values if f in wanted}

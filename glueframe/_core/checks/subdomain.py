@@ -1,0 +1,87 @@
+"""The checks of `Coupler.add`: first those that need only the faces, then the three promises."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from glueframe._core.arguments import as_number, require_function
+from glueframe._core.checks.adjointness import check_adjointness
+from glueframe._core.checks.face import check_face
+from glueframe._core.checks.fused import check_fused
+from glueframe._core.checks.linearity import check_linearity
+from glueframe._core.checks.norm import check_norm
+from glueframe._core.checks.orientation import require_outward
+from glueframe._core.checks.probes import Probes
+from glueframe._core.checks.result import Check
+from glueframe._core.checks.summation import check_summation
+from glueframe._core.contract.capabilities import Fused, offers
+from glueframe._core.contract.subdomain import Face, Subdomain
+from glueframe._core.errors import CompatibilityError, GlueframeError
+
+_METHODS = {
+    "volume": "(u, upwind)",
+    "trace": "(face, u)",
+    "lift": "(face, effort, flow)",
+    "inner": "(u, v)",
+    "sample": "fn",
+}
+
+
+def check_subdomain(
+    subdomain: Subdomain, name: str = "subdomain", *, upwind: float = 1.0
+) -> list[Check]:
+    """The checks of `Coupler.add`, alone. Raises `CompatibilityError` at the first that fails.
+
+    They cost a few dozen right-hand sides. The result lists every residual.
+    """
+    upwind = as_number("upwind", upwind, least=0)
+    return check_faces(subdomain, name) + check_volume(subdomain, name, upwind=upwind)
+
+
+def check_faces(subdomain: Subdomain, name: str) -> list[Check]:
+    """All that builds no array over the volume: members, geometry and projections."""
+    _require_members(name, subdomain)
+    checks, curves = [], {}
+    for key, face in subdomain.faces.items():
+        own, curves[f"{name}.{key}"] = check_face(f"{name}.{key}", face, len(subdomain.fields))
+        checks += own
+    require_outward(curves)
+    return checks
+
+
+def check_volume(subdomain: Subdomain, name: str, *, upwind: float) -> list[Check]:
+    """The three promises and the fused stage, of a subdomain that has passed `check_faces`."""
+    probes = Probes(name, subdomain)
+    checks = [check_norm(probes), check_linearity(probes, upwind), *check_adjointness(probes)]
+    checks.append(check_summation(probes, upwind))
+    if offers(subdomain, Fused):
+        checks.append(check_fused(probes, upwind))
+    return checks
+
+
+def _require_members(name: str, subdomain: Subdomain) -> None:
+    if isinstance(subdomain, type):
+        raise CompatibilityError(
+            f"{name} is the class {subdomain.__name__}; give an instance of it"
+        )
+    members = [member for member in vars(Subdomain) if not member.startswith("_")]
+    present = dir(subdomain)
+    if missing := [m for m in members if m not in present and not hasattr(subdomain, m)]:
+        raise CompatibilityError(f"{name} is not a Subdomain: it lacks {', '.join(missing)}")
+    for member, arguments in _METHODS.items():
+        try:
+            require_function(f"{name}: {member}", arguments, getattr(subdomain, member))
+        except GlueframeError as error:
+            raise CompatibilityError(*error.args) from None
+    size, fields, faces = subdomain.size, subdomain.fields, subdomain.faces
+    if not isinstance(size, int | np.integer) or size < 1:
+        raise CompatibilityError(f"{name}: size must be a positive whole number, not {size!r}")
+    names = isinstance(fields, tuple | list) and all(isinstance(field, str) for field in fields)
+    if not names or not 0 < len(set(fields)) == len(fields):
+        raise CompatibilityError(
+            f"{name}: fields must be a tuple of distinct names, not {fields!r}"
+        )
+    if not isinstance(faces, Mapping) or not all(
+        isinstance(key, str) and isinstance(face, Face) for key, face in faces.items()
+    ):
+        raise CompatibilityError(f"{name}: faces must map names to gf.Face")

@@ -1,0 +1,198 @@
+"""What a subdomain may give beyond `Subdomain`. The core uses each one where it is present."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Literal, Protocol
+
+import attrs
+
+from glueframe._core.contract.arrays import Array, Indices, Mask, Sparse
+from glueframe._core.contract.subdomain import Subdomain
+
+
+@attrs.frozen(eq=False)
+class Slot:
+    """Where a subdomain's numbers lie in the system's vectors.
+
+    Attributes:
+        subdomain: the owner.
+        state: the offset of its `size` unknowns in a state.
+        traces: the offset of its faces in the traces, and in the penalties. They follow each other
+            in the order of `faces`, each flattened from (effort and flow, ports, nodes).
+    """
+
+    subdomain: Subdomain
+    state: int
+    traces: int
+
+
+class Stage(Protocol):
+    """The work of some subdomains in a low-storage Runge-Kutta stage, in place.
+
+    All arrays are the whole system's, flat and contiguous. A stage touches only its own slots.
+    """
+
+    def trace(self, u: Array, traces: Array) -> None:
+        """Write the traces of u."""
+
+    def advance(
+        self,
+        u: Array,
+        carry: Array,
+        traces: Array,
+        penalties: Array,
+        dt: float,
+        weight: float,
+        keep: float,
+        threads: int,
+    ) -> None:
+        """With k = carry + dt·(volume(u) + lift(penalties)): u += weight·k, carry = keep·k.
+
+        Then write the traces of the new u. The last call on this stage was `trace` or `advance`,
+        and u has not changed since, so the stage may keep what it learnt from it. It may use up
+        to `threads` threads, and its result must not depend on their number in any bit.
+        """
+
+
+class Fused(Protocol):
+    """Compiled time stepping."""
+
+    @staticmethod
+    def fuse(slots: Sequence[Slot], upwind: float) -> Stage:
+        """One stage for subdomains that share this function, so that many cost one call."""
+
+
+class Reversible(Protocol):
+    """The two kinds of unknown, which leapfrog steps in turn. Without it, `sample` finds them."""
+
+    def odd(self) -> Mask:
+        """Which unknowns change sign when time is reversed, as velocities do and stresses do not.
+
+        A face's flow reads only these, and its effort only the others.
+        """
+
+
+class Local(Protocol):
+    """A term of `volume` that has no derivative in it, such as a physics' loss."""
+
+    def local_matrix(self) -> Sparse | None:
+        """That term, shaped (size, size), if there is one. It joins only small sets of unknowns."""
+
+
+class Assembled(Protocol):
+    """The required members as sparse matrices, for analysis."""
+
+    def volume_matrix(self, upwind: float) -> Sparse:
+        """Shaped (size, size)."""
+
+    def trace_matrix(self, face: str) -> Sparse:
+        """Shaped (2 · ports · nodes, size): effort, then flow."""
+
+    def lift_matrix(self, face: str) -> Sparse:
+        """Shaped (size, 2 · ports · nodes): δe, then δf."""
+
+
+class Dissipative(Protocol):
+    """Fluxes inside the subdomain that take energy away."""
+
+    def dissipation(self, u: Array, upwind: float) -> float:
+        """The power that they take: −inner(u, volume(u)) − Σ W e f, from the fluxes' formula."""
+
+
+class Pointwise(Protocol):
+    """Receivers and point sources. Points are shaped (2, points)."""
+
+    def contains(self, points: Array) -> Mask:
+        """Which points lie in the subdomain or on its outline."""
+
+    def evaluation(self, points: Array) -> Sparse:
+        """From a state to the fields at contained points: shaped (points · fields, size)."""
+
+    def delta(self, point: Array) -> tuple[Sparse, Array]:
+        """A unit load at one contained point, shaped (2,), and the matrix M there.
+
+        The load is shaped (size, fields), and is the adjoint of evaluation: inner(u, column k) is
+        field k of u at the point. So load·M adds δ(x − point) to ∂t of each field.
+        """
+
+
+class Multiplying(Protocol):
+    """Sponge layers."""
+
+    def multiplication(self, fn: Callable[[Array, Array], Array]) -> Sparse:
+        """u ↦ fn·u, shaped (size, size), with no entries where fn is zero.
+
+        It is symmetric in `inner`, and positive semi-definite where fn is not negative.
+        """
+
+
+class Resolved(Protocol):
+    """Points per wavelength."""
+
+    def slowness(self) -> float:
+        """The longest time that the slowest wave takes from one node to the next, on average.
+
+        At frequency f the subdomain has at least 1/(f · slowness) points per wavelength.
+        """
+
+
+@attrs.frozen(eq=False)
+class Cells:
+    """Polynomial cells on which fields are drawn.
+
+    Attributes:
+        points: (2, points).
+        connectivity: (cells, nodes of a cell). A cell's nodes are equispaced in its reference
+            coordinates (i, j)/degree, which are right-handed, and are listed with i running
+            fastest. A triangle has i + j ≤ degree.
+        shape: of every cell.
+        degree: of every cell.
+    """
+
+    points: Array
+    connectivity: Indices
+    shape: Literal["triangle", "quadrilateral"]
+    degree: int
+
+
+class Drawable(Protocol):
+    """Plots and VTK files."""
+
+    def output_cells(self) -> Cells:
+        """The cells that cover the subdomain."""
+
+    def output_values(self, u: Array) -> Array:
+        """The fields at the cells' points, shaped (fields, points)."""
+
+
+@attrs.frozen(eq=False)
+class Split:
+    """A subdomain in parts.
+
+    Attributes:
+        parts: by a short name without a dot. A face that is on no seam keeps the name of the face
+            of which it is a piece.
+        seams: the pairs of "part.face" that the cuts have made.
+    """
+
+    parts: Mapping[str, Subdomain]
+    seams: Sequence[tuple[str, str]]
+
+
+class Splittable(Protocol):
+    """One subdomain on several ranks."""
+
+    def split(self, parts: Any) -> Split:
+        """Into a number of parts of about equal cost, or as `parts` otherwise says."""
+
+
+class Costed(Protocol):
+    """A fair share of work for each rank. Without it, the cost goes by `size`."""
+
+    def cost(self) -> float:
+        """The work of one stage, where an unknown of a fourth-order block counts as 1."""
+
+
+def offers(subdomain: object, capability: type) -> bool:
+    """Whether a subdomain has every member of a capability."""
+    members = [name for name in vars(capability) if not name.startswith("_")]
+    return all(getattr(subdomain, name, None) is not None for name in members)

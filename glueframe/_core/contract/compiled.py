@@ -1,0 +1,64 @@
+"""Work that is prepared once and then done at every step, so that many steps pass in one call."""
+
+from collections.abc import Callable, Sequence
+from typing import Protocol, TypeAlias
+
+from glueframe._core.contract.arrays import Array, Sparse
+
+#: A piece of a step, bound to its arrays. It is called with the number of the step in its batch.
+#: Any function will do; an `Engine` runs those that it has made itself without Python.
+Task: TypeAlias = Callable[[int], None]
+
+
+class Engine(Protocol):
+    """Makes tasks of linear algebra, and runs lists of tasks.
+
+    The arrays of a task are contiguous, and all float64 or all float32. One with two axes is a
+    table, of which step n uses row n.
+    """
+
+    def product(self, matrix: Sparse, source: Array, target: Array, add: bool) -> Task:
+        """target = matrix·source, or with `add`, target += matrix·source.
+
+        A row with no entries leaves its place in the target as it is. All of the source is read
+        before the target is written, so they may be one array.
+        """
+
+    def solution(self, matrix: Sparse, vector: Array) -> Task:
+        """vector = matrix⁻¹·vector, for a matrix that is the identity but for some narrow bands."""
+
+    def program(self, tasks: Sequence[Task], threads: int) -> Callable[[int], None]:
+        """The function that does all tasks in order, for each of so many steps from 0.
+
+        It may use up to `threads` threads, and no bit of the result depends on their number.
+        """
+
+
+class CompiledStage(Protocol):
+    """A `Stage` that also gives its work as tasks, in float64 or float32 as the arrays are."""
+
+    @property
+    def engine(self) -> Engine:
+        """What runs them."""
+
+    def tracing(self, u: Array, traces: Array) -> Sequence[Task]:
+        """As `Stage.trace`."""
+
+    def advancing(
+        self,
+        u: Array,
+        carry: Array,
+        traces: Array,
+        penalties: Array,
+        dt: float,
+        weight: float,
+        keep: float,
+    ) -> Sequence[Task]:
+        """As `Stage.advance`. They may follow any others of `tracing` or `advancing` on this u."""
+
+    def drifting(self, u: Array, odd: bool, dt: float) -> Sequence[Task]:
+        """Advance one kind of unknown (see `Reversible`) by dt·volume(u, upwind=0), in place.
+
+        The faces play no part, and u may have changed in any way since the last task. A `Local`
+        term acts on the mean of the old and the new values.
+        """

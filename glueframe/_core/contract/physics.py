@@ -1,0 +1,132 @@
+"""A physics: the symmetric system that a discretization carries without knowing which it is."""
+
+from collections.abc import Callable
+from numbers import Real
+from typing import Protocol, TypeAlias
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from glueframe._core.contract.arrays import Array
+from glueframe._core.errors import GlueframeError, called, place
+
+#: A material parameter: a number, or a function of (x, y).
+Parameter: TypeAlias = float | Callable[[Array, Array], ArrayLike]
+
+
+@attrs.frozen(eq=False)
+class Material:
+    """M⁻¹ at some points, as Σ_k coefficients[k] · patterns[k].
+
+    A kernel stores only the coefficients, and multiplies only where a pattern is nonzero.
+
+    Attributes:
+        patterns: (terms, fields, fields), symmetric, and the same at every call.
+        coefficients: (terms, points), or (terms, 1) for a material that is uniform.
+    """
+
+    patterns: Array
+    coefficients: Array
+
+    @property
+    def inverse_mass(self) -> Array:
+        """M⁻¹, shaped (fields, fields, points or 1)."""
+        return np.einsum("kfg,kn->fgn", self.patterns, self.coefficients)
+
+    @property
+    def mass(self) -> Array:
+        """M, shaped (fields, fields, points or 1)."""
+        return np.linalg.inv(self.inverse_mass.T).T
+
+
+@attrs.frozen(eq=False)
+class Loss:
+    """The matrix C of a local term, M ∂t u = … − C u, as Σ_k coefficients[k] · patterns[k].
+
+    A physics that has one gives it from a method `loss(x, y)`. C + Cᵀ must be positive
+    semi-definite at every point, so that the term gives no energy.
+
+    Attributes:
+        patterns: (terms, fields, fields), the same at every call. They need not be symmetric.
+        coefficients: (terms, points), or (terms, 1) for a loss that is uniform.
+    """
+
+    patterns: Array
+    coefficients: Array
+
+    @property
+    def matrix(self) -> Array:
+        """C, shaped (fields, fields, points or 1)."""
+        return np.einsum("kfg,kn->fgn", self.patterns, self.coefficients)
+
+
+@attrs.frozen(eq=False)
+class Ports:
+    """Pairs of an effort e and an outward flow f, with Σ e·f the power leaving per unit length.
+
+    Ports meet by position: the first is normal to the face, the second tangential.
+
+    Attributes:
+        effort: (ports, fields, points); e is its product with the fields at each point.
+        flow: (ports, fields, points), likewise for f.
+        impedance: (ports, points), not negative.
+    """
+
+    effort: Array
+    flow: Array
+    impedance: Array
+
+
+class Physics(Protocol):
+    """M_a ∂t a = −Σ_i B_iᵀ ∂_i b and M_b ∂t b = −Σ_i B_i ∂_i a, with M = diag(M_a, M_b)."""
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        """The names of the fields: those of a, then those of b."""
+
+    @property
+    def coupling(self) -> Array:
+        """The constant matrices B_x and B_y, shaped (2, fields of b, fields of a)."""
+
+    def material(self, x: Array, y: Array) -> Material:
+        """M at the points of two flat arrays. Refuses one that is not positive definite."""
+
+    def ports(self, x: Array, y: Array, normals: Array) -> Ports:
+        """The ports at points with outward unit `normals`, shaped (2, points).
+
+        Effort and flow depend on the normal alone, and the impedance on the place too.
+        """
+
+
+def parameter_values(
+    name: str, parameter: Parameter, x: Array, y: Array, *, positive: bool = True
+) -> Array:
+    """A material parameter at some points: shaped like x for a function, and (1,) for a number.
+
+    Refuses a value that is not finite, or not positive, with its place.
+    """
+    if callable(parameter):
+        values = real_values(name, called(name, "(x, y)", parameter, x, y), x.shape)
+    elif isinstance(parameter, Real) and not isinstance(parameter, bool):
+        values = np.array([float(parameter)])
+    else:
+        raise GlueframeError(f"{name} must be a number or a function of (x, y), not {parameter!r}")
+    good = np.isfinite(values) & (values > 0 if positive else True)
+    if not good.all():
+        bad = np.argmin(good)
+        where = f" at {place((x.flat[bad], y.flat[bad]))}" if callable(parameter) else ""
+        wanted = "positive and finite" if positive else "finite"
+        raise GlueframeError(f"{name} must be {wanted}, but is {values.flat[bad]:g}{where}")
+    return values
+
+
+def real_values(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Array:
+    """What a user's function returned, as a float array of the shape of its arguments."""
+    array = np.asarray(values)
+    if array.dtype.kind not in "biuf":
+        raise GlueframeError(f"{name} must give real numbers, not {array.dtype.name}")
+    if array.size != 1 and array.shape != shape:
+        raise GlueframeError(f"{name} must give a number or shape {shape}, not {array.shape}")
+    array = array.astype(float, copy=False)
+    return array if array.shape == shape else np.full(shape, array.item())

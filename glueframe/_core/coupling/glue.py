@@ -1,0 +1,149 @@
+"""Each side of an interface or wall as one matrix G, from its nodes to the glue's points."""
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+from glueframe._core.contract.arrays import Array, Indices, Mask, Sparse
+from glueframe._core.contract.projection import GlueSpace, legendre
+from glueframe._core.contract.subdomain import Face
+from glueframe._core.coupling.conditions import Condition
+from glueframe._core.matching.arcs import Arcs, plane
+from glueframe._core.matching.cover import Pieces
+from glueframe._core.matching.segments import Segments
+
+
+@attrs.frozen(eq=False)
+class Side:
+    """A face as the glue sees it.
+
+    Attributes:
+        face: its name, as "subdomain.face".
+        matrix: G, shaped (points, nodes). G e is e at the points, times the root of the length
+            that each stands for; so Σ (G e)(G f) is the power that crosses.
+        impedance: (ports, points).
+    """
+
+    face: str
+    matrix: Sparse
+    impedance: Array
+
+
+@attrs.frozen(eq=False)
+class Joint:
+    """Two faces that share the points of a glue."""
+
+    sides: tuple[Side, Side]
+
+
+@attrs.frozen(eq=False)
+class Wall:
+    """A face, or what is left of one, under a boundary condition.
+
+    Attributes:
+        points: (2, points).
+        normals: (2, points).
+        lengths: the length that each point stands for.
+    """
+
+    side: Side
+    condition: Condition
+    points: Array
+    normals: Array
+    lengths: Array
+
+
+def join(
+    names: tuple[str, str],
+    faces: tuple[Face, Face],
+    arcs: Arcs,
+    segments: Segments,
+    glue: GlueSpace,
+) -> Joint:
+    """The joint of two faces along their common segments."""
+    modes = max(face.projection.modes for face in faces)
+    (a, b), (start, stop) = segments.arcs[..., None], segments.ends[0, ..., None]
+    tau_a = start + (stop - start) * glue.points(modes)
+    tau_b = arcs.closest(b, arcs.position(a, tau_a))
+    share_a = (stop - start) * glue.mass(modes)
+    # Both sides give a point the same length. That is what lets their parameters differ.
+    share_b = share_a * np.abs(arcs.velocity(a, tau_a) / arcs.velocity(b, tau_b))
+    return Joint(
+        (
+            _projected(names[0], faces[0], arcs.interval[a], tau_a, share_a),
+            _projected(names[1], faces[1], arcs.interval[b], tau_b, share_b),
+        )
+    )
+
+
+def join_nodes(names: tuple[str, str], faces: tuple[Face, Face], shift: complex) -> Joint | None:
+    """The classical joint, G = √W, if the faces have the same nodes and weights."""
+    a, b = faces
+    if a.weights.shape != b.weights.shape:
+        return None
+    moved = a.nodes + plane(np.array([shift])).T
+    rounding = 16 * np.finfo(float).eps * max(np.abs(a.nodes).max(), np.abs(b.nodes).max())
+    tolerance = 1e-11 * a.weights + rounding
+    nodes = np.arange(len(a.weights))
+    for order in (nodes, nodes[::-1]):
+        same_nodes = (np.abs(moved - b.nodes[:, order]) <= tolerance).all()
+        if same_nodes and (np.abs(a.weights - b.weights[order]) <= 100 * tolerance).all():
+            return Joint((_nodal(names[0], a, nodes), _nodal(names[1], b, order)))
+    return None
+
+
+def wall_at_nodes(name: str, face: Face, nodes: Mask, condition: Condition) -> Wall:
+    """The classical wall, G = √W."""
+    side = _nodal(name, face, np.flatnonzero(nodes))
+    return Wall(side, condition, face.nodes[:, nodes], face.normals[:, nodes], face.weights[nodes])
+
+
+def wall_on_pieces(
+    name: str, face: Face, arcs: Arcs, pieces: Pieces, condition: Condition, glue: GlueSpace
+) -> Wall:
+    """The wall on what an interface has left of a face."""
+    interval, (start, stop) = pieces.interval[:, None], pieces.ends[..., None]
+    tau = start + (stop - start) * glue.points(face.projection.modes)
+    share = (stop - start) * glue.mass(face.projection.modes)
+    return Wall(
+        _projected(name, face, interval, tau, share),
+        condition,
+        points=plane(arcs.position(interval, tau).ravel()).T,
+        normals=plane(arcs.normal(interval, tau).ravel()).T,
+        lengths=(share * np.abs(arcs.velocity(interval, tau))).ravel(),
+    )
+
+
+def _nodal(name: str, face: Face, nodes: Indices) -> Side:
+    entries = (np.sqrt(face.weights[nodes]), nodes, np.arange(len(nodes) + 1))
+    matrix = sparse.csr_array(entries, shape=(len(nodes), len(face.weights)))
+    return Side(name, matrix, face.ports.impedance[:, nodes])
+
+
+def _projected(name: str, face: Face, interval: Indices, tau: Array, share: Array) -> Side:
+    """G = diag(√(w dt/dη))·L(t(η))·to_glue·diag(√S), where `share` is w dτ/dη."""
+    interval, tau = np.broadcast_to(interval, tau.shape).ravel(), tau.ravel()
+    modes, to_glue = face.projection.modes, face.projection.to_glue
+    widths = np.diff(face.breakpoints)[interval]
+    values = np.sqrt(share.ravel() * widths)[:, None] * legendre(tau, modes)
+    columns = interval[:, None] * modes + np.arange(modes)
+    evaluation = sparse.csr_array(
+        (values.ravel(), columns.ravel(), modes * np.arange(len(tau) + 1)),
+        shape=(len(tau), to_glue.shape[0]),
+    )
+    matrix = sparse.csr_array(evaluation @ to_glue)
+    matrix.data *= np.sqrt(face.jacobian)[matrix.indices]
+
+    return Side(name, matrix, _impedance(face, interval, tau))
+
+
+def _impedance(face: Face, interval: Indices, tau: Array) -> Array:
+    """Linear between the nodes of each point's own interval, as the material may jump at its ends.
+
+    Any positive impedance gives a consistent flux, but a neighbour's could cost most of the step.
+    """
+    order = np.argsort(face.parameters, kind="stable")
+    nodes, (start, stop) = face.parameters[order], face.breakpoints[[interval, interval + 1]]
+    first, last = np.searchsorted(nodes, start), np.searchsorted(nodes, stop, "right") - 1
+    t = np.clip(start + (stop - start) * tau, *nodes.take([first, last], mode="clip"))
+    return np.array([np.interp(t, nodes, z[order]) for z in face.ports.impedance])

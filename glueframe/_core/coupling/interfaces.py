@@ -1,0 +1,180 @@
+"""Join faces that are named, or that are found to touch."""
+
+import itertools
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from glueframe._core.contract.arrays import Indices
+from glueframe._core.contract.projection import GlueSpace
+from glueframe._core.coupling.glue import Joint, join, join_nodes
+from glueframe._core.coupling.outline import Outline
+from glueframe._core.errors import GeometryError
+from glueframe._core.matching.arcs import Arcs, plane, spot
+from glueframe._core.matching.cover import Pieces
+from glueframe._core.matching.gaps import accuracy_warning, refuse_real_gaps, refuse_same_side
+from glueframe._core.matching.interior import depths
+from glueframe._core.matching.matching import match
+from glueframe._core.matching.segments import Segments
+
+#: Faces of one subdomain that stay within this part of a cell are meant as a seam.
+_SEAM = 0.02
+#: About this many points of each open face are looked for inside other subdomains.
+_PROBES = 32
+
+
+@attrs.frozen(eq=False)
+class Interface:
+    """The joints found, the faces as they stand with them, and a warning if one is due."""
+
+    joints: list[Joint]
+    outlines: list[Outline]
+    warning: str | None
+
+
+def between(
+    near: Sequence[Sequence[Outline]],
+    far: Sequence[Sequence[Outline]],
+    shift: complex,
+    glue: GlueSpace,
+    *,
+    whole: bool,
+) -> Interface:
+    """Where `near`, moved by `shift`, lies on `far`: which must be everywhere if `whole`.
+
+    Each side is a list of faces, and each face a list of the pieces into which it was split.
+    """
+    first, second = list(itertools.chain(*near)), list(itertools.chain(*far))
+    outlines = [*first, *second]
+    arcs = Arcs.join([each.arcs.shifted(shift) for each in first] + [each.arcs for each in second])
+    sides = np.flatnonzero(arcs.face < len(first)), np.flatnonzero(arcs.face >= len(first))
+    segments = match(arcs, *sides)
+    if (facing := segments.cosine < 0).any():
+        # The far side of a thin subdomain comes close too, but is not meant.
+        segments = segments[facing | segments.exact]
+    interface = _interface(outlines, arcs, segments, shift, glue)
+
+    after = {outline.name: outline for outline in interface.outlines}
+    met = [any(each.name in after for each in face) for face in (*near, *far) for _ in face]
+    for k, outline in enumerate(outlines):
+        left = after.get(outline.name, outline).open
+        if not met[k] or (whole and len(left)):
+            others = ", ".join(each.name for each in (second if k < len(first) else first))
+            own = np.flatnonzero(arcs.face == k)[left.interval]
+            distance, where = _furthest(arcs, own, left, sides[k < len(first)])
+            raise GeometryError(
+                f"{outline.name} does not meet {others} over a length of "
+                f"{left.describe(outline.arcs)[0]:.3g}: it lies up to {distance:.2e} away, at "
+                f"{where}; name the faces that it meets"
+                + (", or give rest= a boundary condition" if met[k] else "")
+            )
+    return interface
+
+
+def touching(outlines: Sequence[Outline], glue: GlueSpace) -> Interface:
+    """The interface of all that touches among the open parts of these faces."""
+    # Where faces share intervals, the smallest one stands for them.
+    outlines = sorted(outlines, key=lambda outline: len(outline.arcs))
+    arcs = Arcs.join([outline.arcs for outline in outlines])
+    starts = np.searchsorted(arcs.face, np.arange(len(outlines)))
+    vacant = Pieces(
+        np.concatenate([k + each.open.interval for k, each in zip(starts, outlines, strict=True)]),
+        np.hstack([each.open.ends for each in outlines]),
+    )
+    offered = _distinct(outlines, arcs, np.unique(vacant.interval))
+    segments = match(arcs, offered, offered)
+    free = vacant.holds(segments.arcs, segments.ends.mean(axis=1))
+    segments = segments[free[0] & free[1]]
+
+    # Within one subdomain, faces that are plainly apart are the sides of a thin layer or a slit.
+    owners = np.unique([outline.subdomain for outline in outlines], return_inverse=True)[1]
+    owner, pairs = owners[arcs.face[segments.arcs]], segments.pairs(arcs)
+    apart = np.bincount(pairs, segments.gap > _SEAM * segments.cell)[pairs] > 0
+    meant = (segments.cosine < 0) & ~(apart & (owner[0] == owner[1]))
+    return _interface(outlines, arcs, segments[segments.exact | meant], 0, glue)
+
+
+def refuse_overlaps(outlines: Sequence[Outline]) -> None:
+    """Given all faces of some subdomains, refuse an open one that lies inside another subdomain.
+
+    Matching sees only the overlaps that are thinner than a cell.
+    """
+    outlines = sorted(outlines, key=lambda outline: outline.subdomain)
+    probes = [
+        (outline, point)
+        for outline in outlines
+        if len(outline.open)
+        for some in [outline.open[:: 1 + len(outline.open) // _PROBES]]
+        for point in outline.arcs.position(some.interval, some.ends.mean(axis=0))
+    ]
+    points = np.array([point for _, point in probes], complex)
+    for name, group in itertools.groupby(outlines, key=lambda outline: outline.subdomain):
+        own = list(group)
+        arcs = Arcs.join([outline.arcs for outline in own])
+        box = plane(arcs.position(np.arange(len(arcs)), np.linspace(0, 1, 3)[:, None]))
+        within = (plane(points) > box.min(axis=(0, 1))) & (plane(points) < box.max(axis=(0, 1)))
+        near = [k for k in np.flatnonzero(within.all(axis=1)) if probes[k][0].subdomain != name]
+        if not near:
+            continue
+        depth = depths(arcs, _distinct(own, arcs, np.arange(len(arcs))), points[near])
+        if depth.any():
+            outline, point = probes[near[depth.argmax()]]
+            raise GeometryError(
+                f"{outline.name} lies up to {depth.max():.2e} inside {name}, at "
+                f"{spot(point, depth.max())}: the subdomains overlap; move one, or cut it back"
+            )
+
+
+def _distinct(outlines: Sequence[Outline], arcs: Arcs, chosen: Indices) -> Indices:
+    """Of chosen arcs that are one edge in several faces of a subdomain, only the first."""
+    owners = np.unique([outline.subdomain for outline in outlines], return_inverse=True)[1]
+    edges = -1 - np.arange(len(arcs))
+    starts = np.searchsorted(arcs.face, np.arange(len(outlines)))
+    for start, outline in zip(starts, outlines, strict=True):
+        if outline.face.edges is not None:
+            edges[start : start + len(outline.arcs)] = outline.face.edges
+    keys = edges[chosen] * len(outlines) + owners[arcs.face[chosen]]
+    return chosen[np.sort(np.unique(keys, return_index=True)[1])]
+
+
+def _interface(
+    outlines: Sequence[Outline], arcs: Arcs, segments: Segments, shift: complex, glue: GlueSpace
+) -> Interface:
+    names = [outline.name for outline in outlines]
+    segments, same_side = segments[segments.cosine < 0], segments[segments.cosine > 0]
+    refuse_real_gaps(segments, arcs, names)
+    refuse_same_side(same_side, arcs, names, slack=2 * segments.gap.max(initial=0))
+    degrees = np.array([outline.face.projection.degree for outline in outlines])
+
+    faces, pairs = arcs.face[segments.arcs], segments.pairs(arcs)
+    groups = np.split(np.argsort(pairs, kind="stable"), np.cumsum(np.bincount(pairs)))[:-1]
+    joints, after = [], dict[str, Outline]()
+    for group in groups:
+        common, (a, b) = segments[group], faces[:, group[0]]
+        pair = (names[a], names[b]), (outlines[a].face, outlines[b].face)
+        whole = all(
+            len(np.unique(common.arcs[s])) == len(outlines[k].arcs) for s, k in enumerate((a, b))
+        )
+        joints.append((whole and join_nodes(*pair, shift)) or join(*pair, arcs, common, glue))
+        for side, (k, other) in enumerate(((a, b), (b, a))):
+            outline = after.get(names[k], outlines[k])
+            pieces = Pieces(arcs.interval[common.arcs[side]], np.sort(common.ends[side], axis=0))
+            after[names[k]] = attrs.evolve(
+                outline,
+                joined=outline.joined + pieces,
+                gap=max(outline.gap, common.gap.max()),
+                used_by=outline.used_by or f"its interface with {names[other]}",
+            )
+    for outline in after.values():
+        outline.open  # noqa: B018 (it refuses a face that is met twice)
+    return Interface(joints, list(after.values()), accuracy_warning(segments, arcs, names, degrees))
+
+
+def _furthest(arcs: Arcs, own: Indices, pieces: Pieces, others: Indices) -> tuple[float, str]:
+    """How far the pieces, which lie on the arcs `own`, get from the other arcs; and where."""
+    some = slice(None, None, 1 + len(pieces) // 50)
+    start, stop = pieces.ends[:, some]
+    points = arcs.position(own[some], np.linspace(start, stop, 3)).reshape(-1, 1)
+    distances = np.abs(arcs.position(others, arcs.closest(others, points)) - points).min(axis=1)
+    return distances.max(), spot(points[distances.argmax(), 0], arcs.lengths[own].min())

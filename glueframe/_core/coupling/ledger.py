@@ -1,0 +1,122 @@
+"""Every face of a coupler, and what has closed it so far."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from typing import Self
+
+import attrs
+import numpy as np
+
+from glueframe._core.contract.projection import GlueSpace
+from glueframe._core.contract.subdomain import Subdomain
+from glueframe._core.coupling.conditions import Condition
+from glueframe._core.coupling.glue import Joint, Wall, wall_at_nodes, wall_on_pieces
+from glueframe._core.coupling.interfaces import Interface
+from glueframe._core.coupling.outline import Outline, on_intervals
+from glueframe._core.errors import GlueframeError, place, unknown
+from glueframe._core.matching.arcs import plane
+
+
+@attrs.define
+class Ledger:
+    """Faces go by "subdomain.face".
+
+    Attributes:
+        faces: for each subdomain and each of its faces' names, the outlines that it stands for:
+            one, or those of the parts into which the subdomain was split.
+    """
+
+    faces: dict[str, Mapping[str, list[str]]] = attrs.field(factory=dict)
+    outlines: dict[str, Outline] = attrs.field(factory=dict)
+    joints: list[Joint] = attrs.field(factory=list)
+    walls: list[Wall] = attrs.field(factory=list)
+
+    def copy(self) -> Self:
+        return type(self)(*(each.copy() for each in attrs.astuple(self, recurse=False)))
+
+    def enter(self, name: str, subdomain: Subdomain) -> None:
+        outlines = {key: Outline.of(f"{name}.{key}", face) for key, face in subdomain.faces.items()}
+        self.faces[name] = {key: [outline.name] for key, outline in outlines.items()}
+        self.outlines |= {outline.name: outline for outline in outlines.values()}
+
+    def enter_whole(self, name: str, parts: Iterable[str]) -> None:
+        """Let a split subdomain's faces stand for what its seams leave open of its parts'."""
+        faces: dict[str, list[str]] = {}
+        for part in parts:
+            for key, [face] in self.faces[part].items():
+                if len(self.outlines[face].open):
+                    faces.setdefault(key, []).append(face)
+        self.faces[name] = faces
+
+    def unused(self, names: Iterable[str], *, partly: bool) -> list[list[Outline]]:
+        """What each name stands for, if none is used already (or wholly, if `partly`) or twice."""
+        found: list[list[Outline]] = []
+        earlier: dict[str, list[Outline]] = defaultdict(list)
+        for name in names:
+            pieces = [self._beside(each, earlier[each.subdomain]) for each in self._find(name)]
+            for each in pieces:
+                earlier[each.subdomain].append(each)
+            used = [each for each in pieces if each.used_by]
+            spent = any(each.ceded.any() for each in used) or not any(len(p.open) for p in pieces)
+            if used and (spent or not partly):
+                raise GlueframeError(f"{name} is used twice: it is closed by {used[0].used_by}")
+            found.append(pieces)
+        return found
+
+    def join(self, interface: Interface) -> None:
+        self.joints += interface.joints
+        self._update(interface.outlines)
+
+    def close(self, names: Iterable[str], condition: Condition, glue: GlueSpace) -> None:
+        """Put a wall on whatever is open of these faces."""
+        for name in names:
+            outline = self.outlines[name]
+            if not len(outline.open):
+                continue
+            face, arcs = outline.face, outline.arcs
+            self.walls.append(
+                wall_on_pieces(name, face, arcs, outline.open, condition, glue)
+                if len(outline.joined)
+                else wall_at_nodes(name, face, ~on_intervals(face, outline.ceded), condition)
+            )
+            used_by = f"the condition {type(condition).__name__}"
+            self._update([attrs.evolve(outline, walled=True, used_by=used_by)])
+
+    def require_closed(self) -> None:
+        if unclosed := [each for each in self.outlines.values() if len(each.open)]:
+            more = f" and {len(unclosed) - 12} more" if len(unclosed) > 12 else ""
+            listed = ", ".join(map(_openness, unclosed[:12]))
+            raise GlueframeError(f"faces are left open: {listed}{more}; connect or bound them")
+
+    def _find(self, name: str) -> list[Outline]:
+        if not isinstance(name, str):
+            raise GlueframeError(f'a face is named as "subdomain.face", not by {type(name)}')
+        subdomain, _, key = name.partition(".")
+        if subdomain not in self.faces:
+            raise unknown("subdomain", subdomain, self.faces)
+        if key not in self.faces[subdomain]:
+            raise unknown("face", name, (f"{subdomain}.{each}" for each in self.faces[subdomain]))
+        return [self.outlines[each] for each in self.faces[subdomain][key]]
+
+    @staticmethod
+    def _beside(outline: Outline, earlier: list[Outline]) -> Outline:
+        """A face as it will be once its subdomain's earlier faces in the same call are closed."""
+        for other in earlier:
+            if other.name == outline.name:
+                raise GlueframeError(f"{outline.name} is used twice in one call")
+            if outline.face.edges is not None:
+                outline = outline.yielding_to(attrs.evolve(other, walled=True))
+        return outline
+
+    def _update(self, outlines: list[Outline]) -> None:
+        self.outlines |= {outline.name: outline for outline in outlines}
+        for outline in outlines:
+            for [name] in self.faces[outline.subdomain].values():
+                self.outlines[name] = self.outlines[name].yielding_to(outline)
+
+
+def _openness(outline: Outline) -> str:
+    if not len(outline.joined):
+        return outline.name
+    length, middle = outline.open.describe(outline.arcs)
+    return f"{outline.name} (a length of {length:.3g}, at {place(plane(np.array(middle)))})"

@@ -1,0 +1,72 @@
+"""One face in a coupler: its geometry, and how much of it is still open."""
+
+from functools import cached_property
+from typing import Self
+
+import attrs
+import numpy as np
+
+from glueframe._core.contract.arrays import Array, Mask
+from glueframe._core.contract.subdomain import Face
+from glueframe._core.matching.arcs import Arcs
+from glueframe._core.matching.cover import Pieces, remainder
+
+
+@attrs.frozen(eq=False)
+class Outline:
+    """A face and its state.
+
+    Attributes:
+        name: as "subdomain.face".
+        ceded: the intervals that it shares with another face, which closes them in its place.
+        joined: the pieces that lie on interfaces.
+        gap: the widest gap of those interfaces.
+        walled: whether a boundary condition closes the rest.
+        used_by: what has closed any part of it, for messages.
+    """
+
+    name: str
+    face: Face
+    arcs: Arcs
+    ceded: Mask
+    joined: Pieces = attrs.field(factory=Pieces)
+    gap: float = 0.0
+    walled: bool = False
+    used_by: str = ""
+
+    @classmethod
+    def of(cls, name: str, face: Face) -> Self:
+        return cls(name, face, Arcs.of(face), np.zeros(len(face.breakpoints) - 1, bool))
+
+    @property
+    def subdomain(self) -> str:
+        return self.name.partition(".")[0]
+
+    @cached_property
+    def open(self) -> Pieces:
+        """What nothing has closed yet."""
+        if self.walled:
+            return Pieces()
+        left = remainder(self.name, self.arcs, self.joined, self.gap)
+        return left[~self.ceded[left.interval]]
+
+    @property
+    def weights(self) -> Array:
+        """W, and zero on the intervals that are ceded."""
+        return self.face.weights * ~on_intervals(self.face, self.ceded)
+
+    def yielding_to(self, other: Self) -> Self:
+        """After another face of the same subdomain has closed intervals that this one shares."""
+        if other.name == self.name or self.face.edges is None or other.face.edges is None:
+            return self
+        closed = ~other.ceded if other.walled else other.joined.interval
+        shared = np.isin(self.face.edges, other.face.edges[closed])
+        if not shared.any():
+            return self
+        used_by = self.used_by or f"{other.name}, with which it shares edges"
+        return attrs.evolve(self, ceded=self.ceded | shared, used_by=used_by)
+
+
+def on_intervals(face: Face, intervals: Mask) -> Mask:
+    """The nodes that lie on the chosen intervals."""
+    return intervals[np.searchsorted(face.breakpoints[1:-1], face.parameters)]

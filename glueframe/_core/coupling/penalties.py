@@ -1,0 +1,144 @@
+"""All joints and walls as one sparse matrix from traces to penalties.
+
+With G from the traces to the glue's points, and F the fluxes there,
+
+    W·penalties = Gᵀ(F − I)G·traces + ½(GᵀG − W)·traces.
+
+The second term pays for the projections' error. It makes the rate of energy equal to the sum of
+the fluxes' at the glue's points, whatever G is.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+from glueframe._core.contract.arrays import Array, Indices, Sparse
+from glueframe._core.coupling.fluxes import interface_dissipation, interface_flux
+from glueframe._core.coupling.glue import Joint, Side, Wall
+
+_Entries = tuple[Array, Indices, Indices]
+
+
+@attrs.frozen(eq=False)
+class Coupling:
+    """What closes the faces of a system.
+
+    Attributes:
+        offsets: where each face's traces start.
+        weights: W for each trace, and zero at a node that another face stands for.
+    """
+
+    joints: Sequence[Joint]
+    walls: Sequence[Wall]
+    offsets: Mapping[str, int]
+    weights: Array
+    upwind: float
+
+    def matrix(self) -> Sparse:
+        """From traces to penalties."""
+        sides = [side for joint in self.joints for side in joint.sides]
+        sides += [wall.side for wall in self.walls]
+        starts = np.cumsum([0] + [2 * side.impedance.size for side in sides])
+        start = dict(zip(sides, starts, strict=False))
+
+        fluxes = []
+        for joint in self.joints:
+            for near, far in (joint.sides, joint.sides[::-1]):
+                ports = len(near.impedance)
+                own, other = interface_flux(near.impedance, _pad(far.impedance, ports), self.upwind)
+                fluxes.append(_pointwise(own, start[near], start[near], ports))
+                fluxes.append(_pointwise(other, start[near], start[far], len(far.impedance)))
+        for wall in self.walls:
+            at, ports = start[wall.side], len(wall.side.impedance)
+            fluxes.append(_pointwise(self._wall_flux(wall), at, at, ports))
+
+        size, count = len(self.weights), starts[-1]
+        if not size:
+            return sparse.csr_array((0, 0))
+        glue = _assemble((self._glue(side, start[side]) for side in sides), (count, size))
+        centred = _assemble(fluxes, (count, count)) - sparse.eye_array(count) / 2
+        weighted = glue.T @ (centred @ glue) - sparse.diags_array(self.weights / 2)
+        return _compact(sparse.diags_array(self.inverse_weights) @ weighted)
+
+    def response(self, wall: Wall) -> tuple[slice, Sparse]:
+        """Where a wall's face has its penalties, and W⁻¹Gᵀ(I − F)G: what its data add to them."""
+        side, ports = wall.side, len(wall.side.impedance)
+        glue = sparse.block_diag([side.matrix] * 2 * ports, "csr")
+        count, size = glue.shape
+        flux = _assemble([_pointwise(self._wall_flux(wall), 0, 0, ports)], (count, count))
+        where = slice(self.offsets[side.face], self.offsets[side.face] + size)
+        weighted = glue.T @ (glue - flux @ glue)
+        return where, _compact(sparse.diags_array(self.inverse_weights[where]) @ weighted)
+
+    def dissipation(self, traces: Array, own: int) -> list[float]:
+        """The power that each flux takes; of the joints, those that start in the `own` traces."""
+        powers = []
+        for joint in self.joints:
+            if self.offsets[joint.sides[0].face] < own:
+                ports = max(len(side.impedance) for side in joint.sides)
+                near, far = (_pad(self._at_glue(side, traces), ports) for side in joint.sides)
+                impedances = np.array([_pad(side.impedance, ports) for side in joint.sides])
+                powers.append(interface_dissipation(near, far, impedances, self.upwind).sum())
+        for wall in self.walls:
+            (effort, flow), flux = self._at_glue(wall.side, traces), self._wall_flux(wall)
+            powers.append((flux[1, 0] * effort**2 + flux[0, 1] * flow**2).sum())
+        return powers
+
+    @cached_property
+    def inverse_weights(self) -> Array:
+        """1/W, and zero where W is."""
+        return 1 / np.where(self.weights > 0, self.weights, np.inf)
+
+    def _wall_flux(self, wall: Wall) -> Array:
+        """A port with no impedance carries no power, whatever the condition."""
+        live = wall.side.impedance > 0
+        impedance = np.where(live, wall.side.impedance, 1)
+        theta, s, c = wall.condition._weights(impedance, self.upwind, wall.points)
+        theta = np.where(live, theta, 0.5)
+        return np.array([[theta, s * live], [c * live, 1 - theta]])
+
+    def _at_glue(self, side: Side, traces: Array) -> Array:
+        """Shaped (effort and flow, ports, points)."""
+        ports, nodes, start = len(side.impedance), side.matrix.shape[1], self.offsets[side.face]
+        values = traces[start : start + 2 * ports * nodes].reshape(2 * ports, nodes)
+        return (side.matrix @ values.T).T.reshape(2, ports, -1)
+
+    def _glue(self, side: Side, start: int) -> _Entries:
+        """G, once for the effort and once for the flow of each port."""
+        (points, nodes), copies = side.matrix.shape, np.arange(2 * len(side.impedance))[:, None]
+        rows = np.repeat(np.arange(points), np.diff(side.matrix.indptr))
+        columns = self.offsets[side.face] + copies * nodes + side.matrix.indices
+        return np.tile(side.matrix.data, len(copies)), start + copies * points + rows, columns
+
+
+def _pad(values: Array, ports: int) -> Array:
+    """With this many ports. One that a side lacks, as a fluid lacks shear, has no impedance."""
+    padded = np.zeros((*values.shape[:-2], ports, values.shape[-1]))
+    padded[..., : values.shape[-2], :] = values[..., :ports, :]
+    return padded
+
+
+def _pointwise(flux: Array, row: int, column: int, column_ports: int) -> _Entries:
+    """A flux, shaped (2, 2, ports, points), as entries between two sides' values at the glue."""
+    ports, points = flux.shape[2:]
+    flux = flux[:, :, :column_ports]
+    to, source, port, point = np.indices(flux.shape)
+    rows = row + (to * ports + port) * points + point
+    return flux, rows, column + (source * column_ports + port) * points + point
+
+
+def _assemble(entries: Iterable[_Entries], shape: tuple[int, int]) -> Sparse:
+    parts = [np.concatenate(each, axis=None) for each in zip(*entries, strict=True)]
+    return sparse.csr_array((parts[0], parts[1:]) if parts else shape, shape=shape)
+
+
+def _compact(matrix: Sparse) -> Sparse:
+    """Without zeros and with short indices, as it is applied at every stage."""
+    matrix = sparse.csr_array(matrix)
+    matrix.eliminate_zeros()
+    matrix.sort_indices()
+    indices = (matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32))
+    return sparse.csr_array((matrix.data, *indices), shape=matrix.shape)

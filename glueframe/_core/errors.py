@@ -1,0 +1,46 @@
+"""Every way in which glueframe refuses, or warns."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, Self, SupportsFloat
+
+
+class GlueframeError(Exception):
+    """Base of every refusal. The message names the object, the cause and the cure."""
+
+    @classmethod
+    def unknown(cls, kind: str, name: object, known: Iterable[str]) -> Self:
+        """The refusal of a name, with the names that would have done."""
+        listed = ", ".join(sorted(known)) or "none"
+        return cls(f"unknown {kind} {name!r}; the known ones are: {listed}")
+
+
+class CompatibilityError(GlueframeError):
+    """A subdomain, projection or glue space breaks an identity that stability rests on."""
+
+
+class GeometryError(GlueframeError):
+    """A mapping, mesh or interface is not a valid piece of the plane."""
+
+
+class GlueframeWarning(UserWarning):
+    """The scheme is stable, but something limits its accuracy or was left out."""
+
+
+unknown = GlueframeError.unknown
+
+
+def called(name: str, form: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    """A user's function of `form`, with the two usual slips explained."""
+    try:
+        return function(*arguments)
+    except (TypeError, ValueError) as error:
+        on_arrays = any(hasattr(each, "__len__") for each in arguments)
+        cure = " that works on arrays, as numpy's own and numpy.where do" * on_arrays
+        raise GlueframeError(
+            f"{name} must be a function of {form}{cure}; it raised {type(error).__name__}: {error}"
+        ) from error
+
+
+def place(xy: Iterable[SupportsFloat]) -> str:
+    """A point as text for a message, with digits enough for map coordinates."""
+    return "({:.8g}, {:.8g})".format(*xy)

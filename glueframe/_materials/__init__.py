@@ -1,0 +1,1 @@
+"""Ways to describe a material that any physics can use."""

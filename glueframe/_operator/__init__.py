@@ -1,0 +1,1 @@
+"""The semi-discrete operator A of du/dt = A u. It knows nothing of sources or of time steps."""

@@ -1,0 +1,123 @@
+"""The evidence that a system creates no energy.
+
+By the subdomains' promises, inner(u, A u) is at most −τᵀBτ, where τ are the traces of u, B is the
+symmetric part of WJ(½ + K), K is the matrix of penalties and J exchanges effort and flow. That
+form belongs to the self-adjoint operator lift·W⁻¹JB·trace, whose top eigenvalue Lanczos' method
+finds from three state vectors.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+
+import attrs
+import numpy as np
+from scipy import sparse
+from scipy.linalg import eigvalsh_tridiagonal
+
+from glueframe._core.checks.probes import Probes
+from glueframe._core.checks.result import Check
+from glueframe._core.contract.arrays import Array, Sparse
+from glueframe._operator.operator import Scheme
+from glueframe._operator.stages import Stages
+from glueframe._run.resolution import aligned
+
+_ITERATIONS = 60
+_TOLERANCE = 1e-10
+
+
+@attrs.frozen(repr=False)
+class Certificate:
+    """Every check with its residual, and how fast the energy can grow. Print it to read it.
+
+    Attributes:
+        checks: those of `add` and `connect`, and then those of the whole system.
+        growth_rate: the largest (dE/dt)/E that was found without sources. It is a measurement, by
+            Lanczos' method on the interface and boundary terms and by probes on the rest.
+    """
+
+    checks: Sequence[Check]
+    growth_rate: float
+
+    @property
+    def passed(self) -> bool:
+        return all(check.passed for check in self.checks)
+
+    def __repr__(self) -> str:
+        table = {
+            "subject": [check.subject for check in self.checks],
+            "identity": [check.identity for check in self.checks],
+            "residual": [f"{check.residual:.1e}" for check in self.checks],
+            "tolerance": [f"{check.tolerance:.0e}" for check in self.checks],
+            "": ["ok" if check.passed else "FAILED" for check in self.checks],
+        }
+        failed = sum(not check.passed for check in self.checks)
+        verdict = f"{failed} checks FAILED" if failed else f"all {len(self.checks)} checks passed"
+        growth = f"largest energy growth rate: {self.growth_rate:.1e} per unit of time"
+        return "\n".join([*aligned(table), growth, verdict])
+
+
+def certify(
+    scheme: Scheme, checks: Sequence[Check], dissipation: Callable[[Array], float]
+) -> Certificate:
+    stages = Stages(scheme)
+    excess, speed = 0.0, 1e-300
+    for seed in range(3):
+        u = _noise(scheme, seed)
+        rate = stages.rate(0.0, u)
+        excess = max(excess, scheme.inner(u, rate) + dissipation(u))
+        speed = max(speed, math.sqrt(scheme.inner(rate, rate)))
+
+    form = _face_form(scheme)
+
+    def at_faces(u: Array) -> Array:
+        stages.start(u)
+        return stages.lift(form @ stages.traces)
+
+    # A state without traces neither gains nor loses at the faces, so the top is never below 0.
+    top = max(0.0, _top_eigenvalue(at_faces, scheme.inner, _noise(scheme, 3)))
+    whole = [
+        Check("the system", "the energy identity", excess / speed, _TOLERANCE),
+        Check("the system", "no growth at interfaces and boundaries", top / speed, _TOLERANCE),
+    ]
+    return Certificate((*checks, *whole), 2 * (top + excess))
+
+
+def _noise(scheme: Scheme, seed: int) -> Array:
+    """Of unit norm, with as much in each subdomain as in any other."""
+    u = np.empty(scheme.size)
+    for name, subdomain, part in scheme.parts():
+        u[part] = Probes(name, subdomain).state(100 + seed)
+    return u / math.sqrt(scheme.inner(u, u))
+
+
+def _face_form(scheme: Scheme) -> Sparse:
+    """W⁻¹JB, from traces to penalties."""
+    coupling = scheme.coupling
+    count = len(coupling.weights)
+    ends = [*coupling.offsets.values(), count]
+    halves = [np.roll(np.arange(a, b), (b - a) // 2) for a, b in pairwise(ends)]
+    swap = sparse.eye_array(count, format="csr")[np.concatenate([[], *halves]).astype(np.intp)]
+    power = (
+        sparse.diags_array(coupling.weights)
+        @ swap
+        @ (sparse.eye_array(count) / 2 + coupling.matrix())
+    )
+    form = sparse.diags_array(coupling.inverse_weights) @ swap @ (power + power.T) / 2
+    return sparse.csr_array(form)[: scheme.halo.own]
+
+
+def _top_eigenvalue(
+    operator: Callable[[Array], Array], inner: Callable[[Array, Array], float], u: Array
+) -> float:
+    """The largest Ritz value of a self-adjoint operator, from a start of unit norm."""
+    diagonal, below, before = [], [0.0], np.zeros_like(u)
+    for _ in range(_ITERATIONS):
+        image = operator(u) - below[-1] * before
+        diagonal.append(inner(u, image))
+        image -= diagonal[-1] * u
+        below.append(math.sqrt(inner(image, image)))
+        if below[-1] <= 1e-8 * max(below):
+            break
+        before, u = u, image / below[-1]
+    return float(eigvalsh_tridiagonal(diagonal, below[1:-1])[-1])

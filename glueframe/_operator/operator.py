@@ -1,0 +1,127 @@
+"""The semi-discrete scheme: subdomains laid out in one state, and what couples them."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property, partial
+from typing import Any, Self
+
+import attrs
+import numpy as np
+
+from glueframe._core.arguments import as_fields
+from glueframe._core.contract.arrays import Array, FieldFunction, Sparse
+from glueframe._core.contract.capabilities import Slot
+from glueframe._core.contract.subdomain import Subdomain
+from glueframe._core.coupling.ledger import Ledger
+from glueframe._core.coupling.penalties import Coupling
+from glueframe._core.errors import GlueframeError, called
+from glueframe._operator.parallel.halo import Halo
+from glueframe._operator.parallel.ranks import Ranks
+from glueframe._operator.sponge import Damping
+
+
+@attrs.frozen(eq=False)
+class Scheme:
+    """du/dt = volume(u) + lift(penalties · trace(u)) − σu, as one rank holds it.
+
+    Attributes:
+        subdomains: of all ranks, in the order in which they were added.
+        owners: the rank of each.
+        slots: of this rank's subdomains, which make up its states.
+        penalties: from the halo's traces to the penalties on this rank's faces.
+    """
+
+    subdomains: Mapping[str, Subdomain]
+    owners: Mapping[str, int]
+    slots: Mapping[str, Slot]
+    size: int
+    halo: Halo
+    coupling: Coupling
+    penalties: Sparse
+    damping: Damping
+
+    @classmethod
+    def of(
+        cls,
+        subdomains: Mapping[str, Subdomain],
+        ledger: Ledger,
+        upwind: float,
+        owners: Mapping[str, int],
+        ranks: Ranks,
+    ) -> Self:
+        outlines = ledger.outlines
+
+        def owner(face: str) -> int:
+            return owners[outlines[face].subdomain]
+
+        joints = [
+            each for each in ledger.joints if any(owner(s.face) == ranks.rank for s in each.sides)
+        ]
+        walls = [wall for wall in ledger.walls if owner(wall.side.face) == ranks.rank]
+        sizes = {name: 2 * each.face.ports.impedance.size for name, each in outlines.items()}
+        halo = Halo.of(ranks, sizes, owner, ((j.sides[0].face, j.sides[1].face) for j in joints))
+
+        slots, size, traces = {}, 0, 0
+        for name, subdomain in subdomains.items():
+            if owners[name] == ranks.rank:
+                slots[name] = Slot(subdomain, size, traces)
+                size += subdomain.size
+                traces += sum(sizes[f"{name}.{key}"] for key in subdomain.faces)
+
+        weights = [np.resize(outlines[name].weights, sizes[name]) for name in halo.offsets]
+        coupling = Coupling(joints, walls, halo.offsets, np.concatenate([[], *weights]), upwind)
+        with ranks.together("the penalties"):
+            penalties = coupling.matrix()[: halo.own]
+        damping = Damping.of(slots, walls, ranks)
+        return cls(dict(subdomains), owners, slots, size, halo, coupling, penalties, damping)
+
+    @property
+    def ranks(self) -> Ranks:
+        return self.halo.ranks
+
+    @cached_property
+    def fields(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(f for each in self.subdomains.values() for f in each.fields))
+
+    def parts(self) -> Iterator[tuple[str, Subdomain, slice]]:
+        """Each of this rank's subdomains, with its name and its place in a state."""
+        for name, slot in self.slots.items():
+            yield name, slot.subdomain, slice(slot.state, slot.state + slot.subdomain.size)
+
+    def by_subdomain(self, what: str, own: Mapping[str, Any]) -> dict[str, Any]:
+        """From values for this rank's subdomains to those of all ranks, in the order of adding."""
+        found = {k: v for each in self.ranks.gather(what, dict(own)) for k, v in each.items()}
+        return {name: found[name] for name in self.subdomains if name in found}
+
+    def as_state(self, u: Any) -> Array:
+        """A user's array, as a contiguous float64 state."""
+        array = np.asarray(u)
+        if array.shape != (self.size,) or array.dtype.kind not in "iuf":
+            raise GlueframeError(
+                f"a state of this system is a real array of shape ({self.size},), not "
+                f"{array.dtype.name} of shape {array.shape}; system.state() makes one"
+            )
+        return np.ascontiguousarray(array, dtype=float)
+
+    def sample(self, fn: FieldFunction, label: str = "the state function") -> Array:
+        """Each subdomain takes the fields that it has. A field that none has is refused."""
+
+        def own(fields: Sequence[str], x: Array, y: Array) -> Mapping[str, Array]:
+            return as_fields(label, called(label, "(x, y)", fn, x, y), x, y, fields, self.fields)
+
+        u = np.empty(self.size)
+        for _, subdomain, part in self.parts():
+            u[part] = subdomain.sample(partial(own, subdomain.fields))
+        return u
+
+    def total(self, what: str, terms: Sequence[float]) -> float:
+        """The sum of all ranks' terms, which does not depend on who holds which."""
+        terms = [term for each in self.ranks.gather(what, terms) for term in each]
+        try:
+            return math.fsum(terms)
+        except (OverflowError, ValueError):
+            return sum(terms)
+
+    def inner(self, u: Array, v: Array) -> float:
+        terms = [each.inner(u[part], v[part]) for _, each, part in self.parts()]
+        return self.total("an inner product", terms)

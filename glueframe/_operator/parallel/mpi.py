@@ -1,0 +1,114 @@
+"""Ranks over mpi4py.
+
+No call blocks inside MPI. A rank that has waited for long tells the next one in a ring which call
+it is in. If that one has made another call at the same count, the wait would never be over, and
+the job ends with a message. The end of a script counts as a call.
+"""
+
+import atexit
+import os
+import pickle
+import sys
+import time
+import traceback
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, NoReturn, cast
+
+import numpy as np
+from mpi4py import MPI
+
+from glueframe._core.errors import GlueframeError
+from glueframe._operator.parallel.launcher import end_all, end_all_on_uncaught_errors
+from glueframe._operator.parallel.ranks import Parcels, Ranks, T
+
+_KEY = MPI.Comm.Create_keyval()
+_PARCEL, _NOTE = 0, 1
+#: Seconds for which a waiting rank spins before it sleeps, and sleeps before it sends a note.
+_SPIN, _PATIENCE = 0.01, 1.0
+
+
+def attached(comm: Any) -> Ranks:
+    """The one `Ranks` of a communicator, which all its systems share."""
+    comm = MPI.COMM_WORLD if comm is None else comm
+    if not isinstance(comm, MPI.Intracomm):
+        raise GlueframeError(f"comm must be an mpi4py communicator, not {comm!r}")
+    if comm.Get_attr(_KEY) is None:
+        comm.Set_attr(_KEY, _Many(comm.Dup()) if comm.size > 1 else Ranks())
+    return cast(Ranks, comm.Get_attr(_KEY))
+
+
+class _Many(Ranks):
+    def __init__(self, comm: Any) -> None:
+        self._comm, self.rank, self.count = comm, comm.rank, comm.size
+        self._calls, self._latest = 0, deque[str](maxlen=4096)
+        self._note: tuple[int, str] | None = None
+        atexit.register(self._leave)
+        end_all_on_uncaught_errors()
+
+    def gather(self, what: str, value: T) -> list[T]:
+        self._begin(what)
+        data = pickle.dumps((what, value))
+        size, sizes = np.array([len(data)], np.int64), np.empty(self.count, np.int64)
+        self._wait([self._comm.Iallgather(size, sizes)])
+        received = np.empty(sizes.sum(), np.uint8)
+        self._wait([self._comm.Iallgatherv(data, (received, sizes.tolist(), MPI.BYTE))])
+        pairs = [pickle.loads(each.data) for each in np.split(received, sizes.cumsum()[:-1])]
+        for rank, (theirs, _) in enumerate(pairs):
+            if theirs != what:
+                self._out_of_step(what, rank, theirs)
+        return [value for _, value in pairs]
+
+    def exchange(self, sends: Parcels, receives: Parcels) -> Callable[[], None]:
+        self._begin("an exchange with its neighbours")
+        requests = [self._comm.Irecv(array, rank, _PARCEL) for rank, array in receives]
+        requests += [self._comm.Isend(array, rank, _PARCEL) for rank, array in sends]
+        return lambda: self._wait(requests)
+
+    @contextmanager
+    def fatal(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception:
+            print(f"rank {self.rank} failed:\n{traceback.format_exc()}", file=sys.stderr)
+            end_all()
+
+    def _begin(self, what: str) -> None:
+        self._calls += 1
+        self._latest.append(what)
+
+    def _wait(self, requests: list[Any]) -> None:
+        start, told = time.monotonic(), False
+        while not MPI.Request.Testall(requests):
+            waited = time.monotonic() - start
+            if waited < _SPIN and hasattr(os, "sched_yield"):
+                os.sched_yield()
+                continue
+            time.sleep(1e-4)
+            self._read_notes()
+            if waited > _PATIENCE and not told:
+                note, told = (self._calls, self._latest[-1]), True
+                requests.append(self._comm.isend(note, (self.rank + 1) % self.count, _NOTE))
+
+    def _read_notes(self) -> None:
+        before = (self.rank - 1) % self.count
+        while self._comm.iprobe(before, _NOTE):
+            self._note = self._comm.recv(source=before, tag=_NOTE)
+        if self._note:
+            ago, theirs = self._calls - self._note[0], self._note[1]
+            if 0 <= ago < len(self._latest) and self._latest[-1 - ago] != theirs:
+                self._out_of_step(self._latest[-1 - ago], before, theirs)
+
+    def _out_of_step(self, ours: str, rank: int, theirs: str) -> NoReturn:
+        print(
+            f"rank {self.rank} is at {ours}, but rank {rank} is at {theirs}; every rank must make "
+            "the same calls on a system",
+            file=sys.stderr,
+        )
+        end_all()
+
+    def _leave(self) -> None:
+        if not MPI.Is_finalized():
+            self.gather("the end of its script", None)
+            self._read_notes()

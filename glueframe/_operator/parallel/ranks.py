@@ -1,0 +1,46 @@
+"""The processes that share a system. Serial use is the case of one."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import TypeAlias, TypeVar
+
+from glueframe._core.contract.arrays import Array
+from glueframe._core.errors import CompatibilityError, GeometryError, GlueframeError
+
+T = TypeVar("T")
+#: Contiguous arrays, each with the rank to which it goes or from which it comes.
+Parcels: TypeAlias = Sequence[tuple[int, Array]]
+
+
+class Ranks:
+    """One process alone. Every rank must make the same calls, in the same order."""
+
+    rank = 0
+    count = 1
+
+    def gather(self, what: str, value: T) -> list[T]:
+        """Every rank's value. `what` it is for tells when the ranks have got out of step."""
+        return [value]
+
+    def exchange(self, sends: Parcels, receives: Parcels) -> Callable[[], None]:
+        """Start these transfers, and give the function that waits for them."""
+        return lambda: None
+
+    def fatal(self) -> AbstractContextManager[None]:
+        """For work in which ranks wait on each other: an error ends them all, with its message."""
+        return nullcontext()
+
+    @contextmanager
+    def together(self, what: str) -> Iterator[None]:
+        """For work that each rank does alone: an error on one is raised on all."""
+        try:
+            yield
+        except Exception as error:
+            kinds = (CompatibilityError, GeometryError, GlueframeError)
+            kind = next((kind for kind in kinds if isinstance(error, kind)), None)
+            message = str(error) if kind else f"{type(error).__name__}: {error}"
+            self.gather(what, (kind or GlueframeError, message))
+            raise
+        for rank, failure in enumerate(self.gather(what, None)):
+            if failure:
+                raise failure[0](f"on rank {rank}: {failure[1]}")

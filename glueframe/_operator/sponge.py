@@ -1,0 +1,125 @@
+"""The layers of `Sponge` boundaries, as one sparse matrix."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Self, cast
+
+import attrs
+import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from glueframe._core.contract.arrays import Array, Indices, Sparse
+from glueframe._core.contract.capabilities import Multiplying, Pointwise, Slot, offers
+from glueframe._core.contract.subdomain import Subdomain
+from glueframe._core.coupling.conditions import Sponge
+from glueframe._core.coupling.glue import Wall
+from glueframe._core.errors import GlueframeError
+from glueframe._operator.parallel.ranks import Ranks
+
+
+@attrs.frozen(eq=False)
+class Damping:
+    """u ↦ σu, by the rows that are not zero."""
+
+    rows: Indices
+    matrix: Sparse
+
+    @classmethod
+    def of(cls, slots: Mapping[str, Slot], walls: Sequence[Wall], ranks: Ranks) -> Self:
+        """From this rank's subdomains and walls. A layer may reach into any subdomain."""
+        with ranks.together("the sponges' walls"):
+            own = [
+                (wall.condition, _rim(wall, slots[wall.side.face.partition(".")[0]].subdomain))
+                for wall in walls
+                if isinstance(wall.condition, Sponge)
+            ]
+        rims = defaultdict(list)
+        for sponge, rim in (pair for each in ranks.gather("the sponges", own) for pair in each):
+            rims[sponge].append(rim)
+        layers = [_Layer.of(sponge, np.hstack(each)) for sponge, each in rims.items()]
+
+        size = sum(slot.subdomain.size for slot in slots.values())
+        rows, parts = [np.empty(0, np.intp)], [sparse.csr_array((0, size))]
+        with ranks.together("the sponges' layers"):
+            for name, slot in slots.items():
+                if near := [layer for layer in layers if layer.reaches(slot.subdomain)]:
+                    part = _multiplication(name, slot.subdomain, near)
+                    used = np.flatnonzero(np.diff(part.indptr))
+                    entries = part.data, part.indices + np.intp(slot.state), part.indptr[used]
+                    entries = *entries[:2], np.append(entries[2], part.nnz)
+                    parts.append(sparse.csr_array(entries, shape=(len(used), size)))
+                    rows.append(slot.state + used)
+        return cls(np.concatenate(rows), sparse.vstack(parts, format="csr"))
+
+    def add(self, factor: float, u: Array, to: Array) -> None:
+        """to += factor·σu."""
+        if len(self.rows):
+            values = self.matrix @ u
+            values *= factor
+            np.add.at(to, self.rows, values)
+
+
+@attrs.frozen(eq=False)
+class _Layer:
+    """σ of one sponge, from points of its walls that each stand for a short straight piece."""
+
+    sponge: Sponge
+    tree: KDTree
+    normals: Array
+    lengths: Array
+    speeds: Array
+
+    @classmethod
+    def of(cls, sponge: Sponge, rim: Array) -> Self:
+        # In an order that does not depend on the ranks, as it settles ties between two walls.
+        rim = rim[:, np.lexsort(rim)]
+        return cls(sponge, KDTree(rim[:2].T), rim[2:4], rim[4], rim[5])
+
+    def reaches(self, subdomain: Subdomain) -> bool:
+        return any(self(*face.nodes).any() for face in subdomain.faces.values())
+
+    def __call__(self, x: Array, y: Array) -> Array:
+        width, points = self.sponge.width, np.column_stack([x, y])
+        far, k = self.tree.query(points, distance_upper_bound=width + self.lengths.max())
+        near, sigma = np.isfinite(far), np.zeros(len(points))
+        k = k[near]
+        (dx, dy), (nx, ny) = (points[near] - self.tree.data[k]).T, self.normals[:, k]
+        along = np.maximum(np.abs(dy * nx - dx * ny) - 2 * self.lengths[k], 0)
+        depth = np.maximum(1 - np.hypot(dx * nx + dy * ny, along) / width, 0)
+        sigma[near] = 3 * self.sponge.decay * self.speeds[k] / width * depth**2
+        return sigma
+
+
+def _rim(wall: Wall, subdomain: Subdomain) -> Array:
+    """Rows of x, y, the normal, the length, and the fastest speed Z·(flow M⁻¹ flowᵀ)."""
+    name, _, key = wall.side.face.partition(".")
+    _require(name, subdomain, Pointwise)
+    face = subdomain.faces[key]
+    order = np.argsort(face.parameters, kind="stable")
+    some, speeds = order[np.unique(np.linspace(0, len(order) - 1, 24).astype(int))], []
+    for node in some:
+        mass = cast(Pointwise, subdomain).delta(face.nodes[:, node])[1]
+        flow = face.ports.flow[..., node]
+        speeds.append(
+            max(face.ports.impedance[:, node] * np.diag(flow @ np.linalg.solve(mass, flow.T)))
+        )
+    t = face.parameters[KDTree(face.nodes.T).query(wall.points.T)[1]]
+    speed = np.interp(t, face.parameters[some], speeds)
+    return np.vstack([wall.points, wall.normals, wall.lengths, speed])
+
+
+def _multiplication(name: str, subdomain: Subdomain, layers: Sequence[_Layer]) -> Sparse:
+    _require(name, subdomain, Multiplying)
+    matrix = cast(Multiplying, subdomain).multiplication(
+        lambda x, y: np.max([layer(x.ravel(), y.ravel()) for layer in layers], 0).reshape(x.shape)
+    )
+    return sparse.csr_array(matrix)
+
+
+def _require(name: str, subdomain: Subdomain, capability: type) -> None:
+    if not offers(subdomain, capability):
+        raise GlueframeError(
+            f"a sponge reaches into {name}, which is not gf.{capability.__name__}; keep sponges "
+            "out of it, or use gf.Absorbing()"
+        )

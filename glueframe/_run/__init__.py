@@ -1,0 +1,1 @@
+"""An experiment on an operator: sources, receivers, the loop, output and checkpoints."""

@@ -1,0 +1,37 @@
+"""No NaN goes unseen."""
+
+import math
+from typing import cast
+
+import numpy as np
+
+from glueframe._core.contract.arrays import Array
+from glueframe._core.contract.capabilities import Drawable, offers
+from glueframe._core.contract.subdomain import Subdomain
+from glueframe._core.errors import GlueframeError, place
+from glueframe._operator.operator import Scheme
+
+
+def require_finite(scheme: Scheme, u: Array, t: float, *, stepped: bool) -> None:
+    """Refuse a state with NaN or infinity, with its place.
+
+    A step spreads an infinity to both signs, so one pass is enough for a state that was `stepped`.
+    """
+    if math.isfinite(u.max(initial=0)) and (stepped or math.isfinite(u.min(initial=0))):
+        return
+    for name, subdomain, part in scheme.parts():
+        if not np.isfinite(u[part]).all():
+            raise GlueframeError(
+                f"the state is not finite at t = {t:g}, in {name}{_where(subdomain, u[part])}"
+            )
+
+
+def _where(subdomain: Subdomain, u: Array) -> str:
+    """The middle of the patch over which one step has spread it."""
+    if not offers(subdomain, Drawable):
+        return f" at index {np.isfinite(u).argmin()}"
+    shown = cast(Drawable, subdomain)
+    with np.errstate(all="ignore"):
+        points = shown.output_cells().points[:, ~np.isfinite(shown.output_values(u)).all(axis=0)]
+    offsets = points - points.mean(axis=1, keepdims=True)
+    return f" near {place(points[:, np.hypot(*offsets).argmin()])}"

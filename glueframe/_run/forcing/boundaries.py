@@ -1,0 +1,105 @@
+"""Boundary conditions with data. Each holds for the difference between the traces and its data."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol, TypeAlias, runtime_checkable
+
+import attrs
+import numpy as np
+
+from glueframe._core.arguments import as_fields, as_values, function_of
+from glueframe._core.contract.arrays import Array
+from glueframe._core.contract.subdomain import Face
+from glueframe._core.coupling.conditions import Absorbing, Free, Rigid
+from glueframe._core.coupling.glue import Wall
+from glueframe._core.errors import GlueframeError, called
+from glueframe._operator.operator import Scheme
+from glueframe._run.forcing.sources import Forcing, Wave
+
+#: (x, y, t) ↦ the values at the normal port, or a tuple of those at each port.
+PortFunction: TypeAlias = Callable[[Array, Array, float], Any]
+
+
+@attrs.frozen
+class _Site:
+    """A face on which data are wanted, the fields there, and those of the whole system."""
+
+    name: str
+    face: Face
+    fields: Sequence[str]
+    known: Sequence[str]
+
+    def by_port(self, kind: str, fn: PortFunction, t: float) -> Array:
+        (x, y), values = self.face.nodes, np.zeros(self.face.ports.impedance.shape)
+        label = f"the {kind} on {self.name} at t = {t:g}"
+        given = called(label, "(x, y, t)", fn, x, y, t)
+        several = isinstance(given, tuple | list) or np.ndim(given) == 2
+        if several and len(given) != len(values):
+            raise GlueframeError(f"{label} has {len(given)} parts for {len(values)} ports")
+        for port, each in enumerate(given if several else [given]):
+            values[port] = as_values(label, each, x, y)
+        return values
+
+
+@runtime_checkable
+class _Driven(Protocol):
+    def _data(self, site: _Site, t: float) -> Sequence[Array]:
+        """Effort and flow at the nodes of a state that keeps the condition."""
+
+
+@attrs.frozen
+class PrescribedEffort(Free):
+    """Effort = fn(x, y, t): a pressure, or with a tuple, the effort at each port."""
+
+    fn: PortFunction = attrs.field(validator=function_of("(x, y, t)"))
+
+    def _data(self, site: _Site, t: float) -> Sequence[Array]:
+        effort = site.by_port("effort", self.fn, t)
+        return effort, np.zeros_like(effort)
+
+
+@attrs.frozen
+class PrescribedFlow(Rigid):
+    """Flow = fn(x, y, t): an outward velocity, or with a tuple, the flow at each port."""
+
+    fn: PortFunction = attrs.field(validator=function_of("(x, y, t)"))
+
+    def _data(self, site: _Site, t: float) -> Sequence[Array]:
+        flow = site.by_port("flow", self.fn, t)
+        return np.zeros_like(flow), flow
+
+
+@attrs.frozen
+class Incoming(Absorbing):
+    """Lets a wave pass as if there were no boundary, and absorbs what differs from it.
+
+    Attributes:
+        wave: (x, y, t) ↦ a dict by field name, such as a `PlaneWave`.
+    """
+
+    wave: Wave = attrs.field(validator=function_of("(x, y, t)"))
+
+    def _data(self, site: _Site, t: float) -> Sequence[Array]:
+        (x, y), ports = site.face.nodes, site.face.ports
+        label = f"the incoming wave on {site.name} at t = {t:g}"
+        wave = called(label, "(x, y, t)", self.wave, x, y, t)
+        given = as_fields(label, wave, x, y, site.fields, site.known)
+        values = np.array([given.get(field, np.zeros_like(x)) for field in site.fields])
+        return (ports.effort * values).sum(axis=1), (ports.flow * values).sum(axis=1)
+
+
+def boundary_forcings(scheme: Scheme) -> list[Forcing]:
+    """One for each of this rank's walls that has data."""
+    walls = scheme.coupling.walls
+    return [_forcing(scheme, w, w.condition) for w in walls if isinstance(w.condition, _Driven)]
+
+
+def _forcing(scheme: Scheme, wall: Wall, condition: _Driven) -> Forcing:
+    name, _, key = wall.side.face.partition(".")
+    subdomain = scheme.subdomains[name]
+    site = _Site(wall.side.face, subdomain.faces[key], subdomain.fields, scheme.fields)
+    where, response = scheme.coupling.response(wall)
+
+    def force(t: float, dt: float, carry: Array, penalties: Array) -> None:
+        penalties[where] += response @ np.ravel(condition._data(site, t))
+
+    return force

@@ -1,0 +1,91 @@
+"""Functions of time for sources."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from glueframe._core.arguments import as_array, as_number
+from glueframe._core.contract.arrays import Array
+from glueframe._core.errors import GlueframeError
+
+#: Any function of t. One that has a `highest_frequency` is checked against the grids.
+Wavelet: TypeAlias = Callable[[Any], ArrayLike]
+
+
+def _frequency(value: float) -> float:
+    return as_number("frequency", value, above=0)
+
+
+def _delay(value: float) -> float:
+    return as_number("delay", value)
+
+
+@attrs.frozen
+class Ricker:
+    """The wavelet (1 − 2s²)·exp(−s²), with s = π·frequency·(t − delay).
+
+    Attributes:
+        frequency: where its spectrum peaks.
+        delay: the time of its peak. The default, 1.5/frequency, starts it from 1e-8.
+    """
+
+    frequency: float = attrs.field(converter=_frequency)
+    delay: float = attrs.field(converter=_delay)
+
+    @delay.default
+    def _from_rest(self) -> float:
+        return 1.5 / self.frequency
+
+    @property
+    def highest_frequency(self) -> float:
+        """Where its spectrum has fallen to a thirtieth of the peak."""
+        return 2.5 * self.frequency
+
+    def __call__(self, t: ArrayLike) -> Array:
+        square = (np.pi * self.frequency * np.subtract(t, self.delay)) ** 2
+        return (1 - 2 * square) * np.exp(-square)
+
+
+def _samples(values: ArrayLike) -> Array:
+    return as_array("a wavelet's samples", values).copy()
+
+
+@attrs.frozen(eq=False)
+class Sampled:
+    """The quintic spline through `values` at increasing `times`, and zero outside them."""
+
+    times: Array = attrs.field(converter=_samples)
+    values: Array = attrs.field(converter=_samples)
+
+    def __attrs_post_init__(self) -> None:
+        if self.times.ndim != 1 or self.values.shape != self.times.shape or len(self.times) < 2:
+            raise GlueframeError(
+                "a sampled wavelet needs two or more times and as many values, not shapes "
+                f"{self.times.shape} and {self.values.shape}"
+            )
+        if not (rising := np.diff(self.times) > 0).all():
+            raise GlueframeError(
+                f"a wavelet's times must increase; see sample {rising.argmin() + 1}"
+            )
+
+    @property
+    def highest_frequency(self) -> float:
+        """Where its spectrum has fallen, for good, to a thirtieth of the peak."""
+        times = np.linspace(self.times[0], self.times[-1], len(self.times))
+        spectrum = np.abs(np.fft.rfft(self(times), 8 * len(times)))
+        frequencies = np.fft.rfftfreq(8 * len(times), times[1] - times[0])
+        return float(frequencies[spectrum > spectrum.max() / 30].max(initial=0))
+
+    def __call__(self, t: ArrayLike) -> Array:
+        within = np.clip(t, self.times[0], self.times[-1])
+        return self._spline(within) * (within == t)
+
+    @cached_property
+    def _spline(self) -> Callable[[Array], Array]:
+        from scipy.interpolate import make_interp_spline  # slow to import
+
+        return make_interp_spline(self.times, self.values, k=min(5, len(self.times) - 1))

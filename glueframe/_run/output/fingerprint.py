@@ -1,0 +1,68 @@
+"""A few numbers by which a checkpoint knows its own problem.
+
+A hash would not do: the same problem differs by rounding on another machine or number of ranks.
+These numbers are part of the checkpoint format, so how they are made must not change.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import TypeAlias
+
+import numpy as np
+
+from glueframe._core.contract.arrays import Array
+from glueframe._operator.operator import Scheme
+from glueframe._operator.stages import Stages
+from glueframe._run.forcing.sources import Forcing
+
+#: For each aspect of a subdomain, a value and its scale.
+Fingerprint: TypeAlias = Mapping[str, Sequence[float]]
+_ASPECTS = {
+    "norm": "grid or material",
+    "operator": "grid, material, boundaries or interfaces",
+    "forcing": "sources or boundary data",
+    "start": "first state",
+}
+
+
+def fingerprints(
+    scheme: Scheme, forcings: Sequence[Forcing], u0: Array, until: float, steps: int
+) -> dict[str, Fingerprint]:
+    """By subdomain, for a run of so many steps from u0."""
+    probe, driven = np.empty(scheme.size), np.zeros(scheme.size)
+    if forcings or scheme.ranks.count > 1:
+        # At times that spread out as they go, so that an early pulse and a late one both show.
+        stages, probe[:] = Stages(scheme, forcings), 0
+        stages.start(probe)
+        for k, share in enumerate(np.geomspace(1 / max(steps, 1), 1, 48)):
+            stages.advance(share * until, probe, driven, dt=1.0 + k, weight=0.0, keep=1.0)
+    for _, subdomain, part in scheme.parts():
+        probe[part] = _scrambled(subdomain.size, 1)
+    vectors = {"operator": Stages(scheme).rate(0.0, probe), "forcing": driven, "start": u0}
+
+    own = {}
+    for name, subdomain, part in scheme.parts():
+        weights, square = _scrambled(subdomain.size, 2), subdomain.inner(probe[part], probe[part])
+        own[name] = {"norm": [float(square), float(square) / math.sqrt(subdomain.size)]} | {
+            aspect: [float(weights @ each[part]), float(np.linalg.norm(each[part]))]
+            for aspect, each in vectors.items()
+        }
+    return scheme.by_subdomain("the fingerprints", own)
+
+
+def difference(ours: Fingerprint, theirs: Fingerprint) -> str | None:
+    """In words, the first aspect that differs by more than rounding."""
+    for aspect, words in _ASPECTS.items():
+        (value, scale), (other, other_scale) = ours[aspect], theirs[aspect]
+        if not abs(value - other) <= 1e-9 * max(scale, other_scale):
+            return words
+    return None
+
+
+def _scrambled(count: int, seed: int) -> Array:
+    """Noise in [−1, 1) from whole-number arithmetic, which no release of numpy will change."""
+    bits = np.arange(seed << 40, (seed << 40) + count, dtype=np.uint64)
+    for _ in range(3):
+        bits *= np.uint64(0x9E3779B97F4A7C15)
+        bits ^= bits >> np.uint64(32)
+    return (bits >> np.uint64(11)) / 2.0**52 - 1

@@ -1,0 +1,100 @@
+"""Fields on disk as a run goes on: VTU files, and the PVD file that lists them."""
+
+import os
+from collections import defaultdict
+from pathlib import Path
+from typing import cast
+from xml.etree import ElementTree
+
+import attrs
+import numpy as np
+
+from glueframe._core.contract.arrays import Array
+from glueframe._core.contract.capabilities import Drawable, offers
+from glueframe._core.contract.subdomain import Subdomain
+from glueframe._core.errors import GlueframeError
+from glueframe._operator.operator import Scheme
+from glueframe._run.output.callbacks import Observer, as_interval, due
+from glueframe._run.output.files import as_path, replacing, require_writable, writing
+from glueframe._run.output.vtu import quoted, write_vtu
+
+_INDEX = "snapshots.pvd"
+_HEAD = b'<?xml version="1.0"?>\n<VTKFile type="Collection" version="1.0">\n<Collection>\n'
+_TAIL = b"</Collection>\n</VTKFile>\n"
+
+
+@attrs.frozen
+class Snapshots:
+    """A callback that writes every field to `folder`, where ParaView opens "snapshots.pvd".
+
+    Each subdomain gets one VTU file for each snapshot, from the rank that owns it. Nothing is kept
+    in memory, and a run that resumes keeps the snapshots from before.
+
+    Attributes:
+        every: the time between snapshots. The first and the last step get one too.
+    """
+
+    folder: Path = attrs.field(converter=as_path)
+    every: float = attrs.field(converter=as_interval)
+
+    def _observer(self, scheme: Scheme, times: Array, first: int) -> Observer:
+        for name, subdomain in scheme.subdomains.items():
+            drawable(name, subdomain)
+        index, chosen = self.folder / _INDEX, due(times, self.every)
+        numbers = {name: k for k, name in enumerate(scheme.subdomains)}
+
+        def entries(step: int) -> bytes:
+            return "".join(
+                f'<DataSet timestep="{float(times[step])!r}" part="{k}" name={quoted(name)} '
+                f'file="{_file(step, k)}"/>\n'
+                for name, k in numbers.items()
+            ).encode()
+
+        if scheme.ranks.rank == 0:
+            require_writable(index)
+            # The files tell what came before, and not the index, which a kill may have cut short.
+            earlier = [
+                k
+                for k in np.flatnonzero(chosen[:first]).tolist()
+                if (self.folder / _file(k, 0)).exists()
+            ]
+            with replacing(index) as file:
+                file.write(_HEAD + b"".join(map(entries, earlier)) + _TAIL)
+
+        def observe(step: int, u: Array) -> None:
+            if not chosen[step]:
+                return
+            with scheme.ranks.together("a snapshot"):
+                for name, subdomain, part in scheme.parts():
+                    shown = drawable(name, subdomain)
+                    fields = dict(zip(subdomain.fields, shown.output_values(u[part]), strict=True))
+                    with replacing(self.folder / _file(step, numbers[name])) as file:
+                        write_vtu(file, shown.output_cells(), fields, float(times[step]))
+            if scheme.ranks.rank == 0:
+                with writing(index), index.open("r+b") as file:
+                    file.seek(-len(_TAIL), os.SEEK_END)
+                    file.write(entries(step) + _TAIL)
+
+        return observe
+
+
+def drawable(name: str, subdomain: Subdomain) -> Drawable:
+    if not offers(subdomain, Drawable):
+        raise GlueframeError(f"{name} cannot be drawn: it lacks output_cells and output_values")
+    return cast(Drawable, subdomain)
+
+
+def read_index(folder: Path) -> dict[float, list[Path]]:
+    """The files of each snapshot, by its time."""
+    files = defaultdict(list)
+    try:
+        for entry in ElementTree.parse(folder / _INDEX).iter("DataSet"):
+            files[float(entry.attrib["timestep"])].append(folder / entry.attrib["file"])
+    except (OSError, ElementTree.ParseError, KeyError, ValueError) as error:
+        raise GlueframeError(f"cannot read the snapshots in {folder}: {error}") from error
+    return dict(files)
+
+
+def _file(step: int, subdomain: int) -> str:
+    """By numbers, as a subdomain's name need not be fit for a file."""
+    return f"step{step:08d}_part{subdomain}.vtu"

@@ -1,0 +1,84 @@
+"""Points per wavelength, and the summary of a system."""
+
+from collections.abc import Mapping, Sequence
+from typing import Self, cast
+
+import attrs
+
+from glueframe._core.arguments import as_number
+from glueframe._core.contract.capabilities import Resolved, offers
+from glueframe._core.contract.subdomain import Subdomain
+from glueframe._operator.operator import Scheme
+from glueframe._steppers.limit import StepLimit
+
+
+@attrs.frozen
+class Resolution:
+    """By subdomain, the points on the shortest driven wave, and the fewest that would do."""
+
+    frequency: float
+    points: Mapping[str, float]
+    needed: Mapping[str, int]
+
+    @classmethod
+    def of(cls, scheme: Scheme, frequency: float) -> Self:
+        own = {
+            name: 1 / (frequency * cast(Resolved, subdomain).slowness())
+            for name, subdomain, _ in scheme.parts()
+            if frequency and offers(subdomain, Resolved)
+        }
+        points = scheme.by_subdomain("the resolution", own)
+        return cls(frequency, points, {name: _needed(scheme.subdomains[name]) for name in points})
+
+    @property
+    def warning(self) -> str | None:
+        worst = min(self.points, key=lambda k: self.points[k] / self.needed[k], default=None)
+        if worst is None or self.points[worst] >= self.needed[worst]:
+            return None
+        return (
+            f"a source is under-resolved: it reaches a frequency of {self.frequency:.3g}, at which "
+            f"{worst} has {self.points[worst]:.1f} points per wavelength and needs at least "
+            f"{self.needed[worst]}; refine it, or lower the frequency"
+        )
+
+
+def highest_frequency(drivers: Sequence[object]) -> float:
+    """Among the wavelets of sources and of incoming waves; 0 if none says."""
+    wavelets = [getattr(getattr(each, "wave", each), "wavelet", None) for each in drivers]
+    told = [getattr(each, "highest_frequency", 0.0) for each in wavelets]
+    return max((as_number("a wavelet's highest_frequency", f, least=0) for f in told), default=0.0)
+
+
+def summary(scheme: Scheme, limit: StepLimit, resolution: Resolution) -> str:
+    sizes = {name: each.size for name, each in scheme.subdomains.items()}
+    table = {
+        "subdomain": list(sizes),
+        "method": [type(each).__name__ for each in scheme.subdomains.values()],
+        "unknowns": [f"{size:,}" for size in sizes.values()],
+    }
+    if resolution.points:
+        table[f"points per wavelength at frequency {resolution.frequency:.3g}"] = [
+            f"{resolution.points[name]:.1f}" if name in resolution.points else "?" for name in sizes
+        ]
+    if scheme.ranks.count > 1:
+        table["rank"] = [str(rank) for rank in scheme.owners.values()]
+    lines = [
+        f"{sum(sizes.values()):,} unknowns of {', '.join(scheme.fields)}; upwind "
+        f"{scheme.coupling.upwind:g}",
+        f"stable step {limit.safe:.3g}, limited by {limit.subdomain}",
+        *aligned(table),
+    ]
+    return "\n".join([*lines, f"warning: {resolution.warning}"] if resolution.warning else lines)
+
+
+def aligned(table: Mapping[str, Sequence[str]]) -> list[str]:
+    """The lines of a table that is given by its columns."""
+    columns = [[heading, *cells] for heading, cells in table.items()]
+    padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in columns]
+    return ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]
+
+
+def _needed(subdomain: Subdomain) -> int:
+    """Below this the result is plainly wrong; accurate work wants twice as many."""
+    degree = min((face.projection.degree for face in subdomain.faces.values()), default=2)
+    return (10, 5, 3)[min(max(degree, 0), 2)]

@@ -1,0 +1,53 @@
+"""Problems that are well posed, but are seldom what was meant. Each gets a warning."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from glueframe._core.coupling.glue import Joint, Wall
+from glueframe._core.errors import place
+from glueframe._run.forcing.boundaries import Incoming
+from glueframe._run.forcing.plane_wave import PlaneWave
+from glueframe._run.forcing.wavelets import Ricker
+
+
+def separate_pieces(names: Sequence[str], joints: Sequence[Joint]) -> Iterator[str]:
+    """Subdomains that no chain of interfaces joins."""
+    number = {name: k for k, name in enumerate(names)}
+    pairs = [[number[side.face.partition(".")[0]] for side in joint.sides] for joint in joints]
+    ends = np.reshape(pairs, (-1, 2)).T.astype(int)
+    graph = sparse.csr_array((np.ones(len(pairs)), ends), shape=(len(names),) * 2)
+    count, piece = connected_components(graph, directed=False)
+    if count > 1:
+        yield (
+            f"the domain is in {count} separate pieces, and no wave can pass from {names[0]} to "
+            f"{names[(piece != piece[0]).argmax()]}; connect their faces before you bound the rest"
+        )
+
+
+def misplaced_waves(walls: Sequence[Wall]) -> Iterator[str]:
+    """Incoming plane waves that are over before the run starts, or are of another material."""
+    entries: dict[PlaneWave, list[Wall]] = defaultdict(list)
+    for wall in walls:
+        if isinstance(wall.condition, Incoming) and isinstance(wall.condition.wave, PlaneWave):
+            entries[wall.condition.wave].append(wall)
+    for wave, own in entries.items():
+        label, origin = f"the plane wave on {own[0].side.face}", np.array(wave.origin)[:, None]
+        distances = np.array(wave.direction) @ (np.hstack([each.points for each in own]) - origin)
+        if isinstance(wave.wavelet, Ricker) and distances.max() < -wave.speed * wave.wavelet.delay:
+            yield (
+                f"{label} has passed before t = 0, as its wavelet is timed at "
+                f"{place(wave.origin)}; give it an origin= where it enters the domain"
+            )
+        # All that is asked is that the wave suits some point at which it enters.
+        normal = np.array(wave.direction)[:, None]
+        impedance = wave.physics.ports(origin[0], origin[1], normal).impedance[0, 0]
+        found = np.concatenate([each.side.impedance[0] for each in own])
+        if not found.min() / 1.5 <= impedance <= found.max() * 1.5:
+            yield (
+                f"{label} is of a material with the impedance {impedance:.3g}, but the face has "
+                f"{found[0]:.3g}; give it the physics of the subdomain that it enters"
+            )

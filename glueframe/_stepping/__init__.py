@@ -1,1 +1,0 @@
-"""Advancing a state in time."""

@@ -1,0 +1,113 @@
+"""Real runs under mpiexec."""
+
+import os
+import pickle
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import glueframe as gf
+from glueframe._run.output.snapshots import read_index
+
+TESTS = Path(__file__).parents[2]
+MPIEXEC = shutil.which(
+    "mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.getenv('PATH')}"
+)
+pytestmark = [
+    pytest.mark.skipif(not MPIEXEC, reason="there is no mpiexec"),
+]
+
+
+def launch(ranks, folder, scenario="plain"):
+    """With no ranks, a plain serial process."""
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OMP_NUM_THREADS": "1"}
+    command = [MPIEXEC, "-n", str(ranks)] if ranks else []
+    command += [sys.executable, TESTS / "parallel" / "case.py", folder, scenario]
+    return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=120)
+
+
+def results(ranks, folder):
+    finished = launch(ranks, folder)
+    assert finished.returncode == 0, finished.stderr
+    return [pickle.loads(path.read_bytes()) for path in sorted(folder.glob("rank*.pickle"))]
+
+
+@pytest.fixture(scope="module")
+def serial(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("serial")
+    [found] = results(0, folder)
+    return found | {"folder": folder}
+
+
+def assert_same(found, serial):
+    for name, fields in serial["traces"].items():
+        assert list(found["traces"][name]) == list(fields)
+        for field, values in fields.items():
+            assert np.abs(values).max() > 1e-4
+            assert (
+                np.abs(found["traces"][name][field] - values).max() < 1e-12 * np.abs(values).max()
+            )
+    np.testing.assert_allclose(found["energy"], serial["energy"], rtol=1e-12)
+    np.testing.assert_allclose(found["values"]["vy"], serial["values"]["vy"], rtol=1e-11)
+    assert found["dissipation"] == pytest.approx(serial["dissipation"], rel=1e-11)
+    assert found["dt"] == serial["dt"]
+    assert found["checks"] == serial["checks"]
+    assert all(passed for _, _, passed in found["checks"])
+    assert found["growth"] < 1e-11
+
+
+@pytest.mark.parametrize("ranks", [1, 2, 3, 4])
+def test_the_ranks_change_nothing(ranks, serial, tmp_path):
+    everyone = results(ranks, tmp_path)
+    assert len(everyone) == ranks
+    assert sum(found["size"] for found in everyone) == serial["size"]
+    for found in everyone:
+        assert_same(found, serial)
+        assert found["volumes"] == len(found["own"]) > 0
+    ours, theirs = (gf.read_checkpoint(each / "run.npz") for each in (tmp_path, serial["folder"]))
+    np.testing.assert_allclose(ours.state, theirs.state, atol=1e-12)
+    assert [[file.exists() for file in each] for each in read_index(tmp_path).values()] == [
+        [True] * 5
+    ] * 5
+    assert (tmp_path / "traces.csv").exists()
+
+
+def test_a_killed_run_resumes_on_another_number_of_ranks(serial, tmp_path):
+    assert launch(3, tmp_path, "kill").returncode != 0
+    assert gf.read_checkpoint(tmp_path / "run.npz").times[-1] == pytest.approx(0.2, abs=0.01)
+    first = (tmp_path / "step00000000_part0.vtu").stat().st_mtime_ns
+    for found in results(2, tmp_path):
+        assert_same(found, serial)
+    assert (tmp_path / "step00000000_part0.vtu").stat().st_mtime_ns == first
+    assert len(read_index(tmp_path)) == 5
+
+
+def test_ctrl_c_on_one_rank_stops_all_with_a_checkpoint(tmp_path):
+    assert "run it again to resume" in launch(2, tmp_path, "ctrl-c").stderr
+    assert len(gf.read_checkpoint(tmp_path / "run.npz").times) == 1
+
+
+def test_spare_ranks_idle_with_a_hint(tmp_path):
+    finished = launch(5, tmp_path, "idle")
+    assert finished.returncode == 0, finished.stderr
+    assert finished.stderr.count("5 ranks share 4 subdomains") == 1
+
+
+@pytest.mark.parametrize(
+    ("scenario", "message"),
+    [
+        ("the start", "rank one fails in the start"),
+        ("material", "speed must be positive and finite, but is nan at (1.7, 0.45)"),
+        ("a callback", "rank one fails in a callback"),
+        ("early exit", "rank 1 is at the end of its script"),
+        ("one rank asks", "every rank must make the same calls"),
+    ],
+)
+def test_a_failure_on_one_rank_ends_all_with_its_message(scenario, message, tmp_path):
+    finished = launch(2, tmp_path, scenario)
+    assert finished.returncode != 0
+    assert message in finished.stderr

@@ -1,0 +1,195 @@
+"""Saving, resuming, and stopping a run."""
+
+import errno
+import json
+import os
+import re
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import glueframe as gf
+import shot
+from glueframe._run.output.snapshots import read_index
+from shot import build, shoot
+
+
+@pytest.fixture(scope="module")
+def system():
+    return build()
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "run.npz"
+
+
+def assert_identical(run, wanted):
+    for part in ("times", "state", "energy", "_table"):
+        assert getattr(run, part).tobytes() == getattr(wanted, part).tobytes()
+    assert run.receivers == wanted.receivers
+
+
+def at(time, action):
+    return lambda t, u: abs(t - time) < 1e-9 and action()
+
+
+def crash():
+    raise RuntimeError("crash")
+
+
+def test_a_crashed_run_resumes_where_it_was_saved(system, path):
+    checkpoint, seen = gf.Checkpoint(path, every=0.25), []
+    with pytest.raises(RuntimeError):
+        shoot(system, checkpoint=checkpoint, callbacks=[at(0.6, crash)])
+    run = shoot(build(), checkpoint=checkpoint, callbacks=[lambda t, u: seen.append(t)])
+    assert seen[0] == 0.5
+    assert_identical(run, shoot(system))
+    assert_identical(gf.read_checkpoint(path), run)
+    assert_identical(shoot(system, checkpoint=path), run)
+
+
+def test_a_finished_run_may_go_on(system, path):
+    shoot(system, 0.5, checkpoint=path)
+    np.testing.assert_allclose(
+        shoot(system, checkpoint=path)._table, shoot(system)._table, atol=1e-13
+    )
+
+
+def test_the_clock_saves_too(system, path):
+    with pytest.raises(RuntimeError):
+        shoot(system, checkpoint=gf.Checkpoint(path, minutes=0), callbacks=[at(0.02, crash)])
+    assert gf.read_checkpoint(path).times[-1] == pytest.approx(0.015)
+
+
+def test_a_run_that_is_killed_again_and_again_ends_the_same(system, tmp_path, path):
+    """It saves at every step, so most kills land in the middle of a write."""
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    reached = 0
+    for pause in (0.03, 0.11, 0.07):
+        process = subprocess.Popen([sys.executable, shot.__file__, tmp_path], env=environment)
+        while not path.exists() or len(gf.read_checkpoint(path).times) <= reached:
+            assert process.poll() is None
+            time.sleep(0.02)
+        time.sleep(pause)
+        process.kill()
+        process.wait()
+        reached = len(gf.read_checkpoint(path).times)
+    assert reached < 601
+    run = shoot(system, 3.0, checkpoint=path, callbacks=[gf.Snapshots(tmp_path, 0.05)])
+    assert_identical(run, shoot(system, 3.0))
+    listed = read_index(tmp_path)
+    np.testing.assert_allclose(list(listed), np.linspace(0, 3, 61))
+    assert all(len(files) == 2 and all(map(Path.exists, files)) for files in listed.values())
+    assert not list(tmp_path.glob(".run.npz*"))
+
+
+@pytest.mark.parametrize(
+    "press",
+    [lambda: signal.raise_signal(signal.SIGINT), lambda: signal.default_int_handler(2, None)],
+)
+def test_ctrl_c_keeps_what_was_computed(system, tmp_path, monkeypatch, press):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    with pytest.raises(gf.Interrupted, match=r"stopped at t = 0\.4;") as caught:
+        shoot(system, callbacks=[at(0.4, press)], save=tmp_path / "traces.npz")
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    whole = shoot(system)
+    np.testing.assert_array_equal(caught.value.run._table, whole._table[:, :81])
+    assert np.load(tmp_path / "traces.npz")["times"][-1] == pytest.approx(0.4)
+    rescued = re.search(r"Checkpoint\('(.*)'\)", str(caught.value))[1]
+    assert len(gf.read_checkpoint(rescued).times) == 81
+    assert_identical(shoot(system, checkpoint=rescued), whole)
+
+
+@pytest.mark.parametrize(
+    ("built", "solved", "message"),
+    [
+        ({"right": "sbp"}, {}, "its right has 600 unknowns"),
+        (
+            {"speed": lambda x, y: 1 + 1e-4 * (np.hypot(x + 0.5, y) < 0.05)},
+            {},
+            "left differs.*material",
+        ),
+        ({"upwind": 0.999}, {}, "left differs.*interfaces"),
+        ({"wall": gf.Rigid()}, {}, "boundaries"),
+        ({"delay": 0.301}, {}, "right differs in its sources"),
+        ({}, {"level": 2.0}, "first state"),
+        ({}, {"dt": 0.004}, "its step is 0.005, not 0.004"),
+        ({}, {"until": 0.25}, "it has reached t = 0.5"),
+        ({}, {"receivers": {"block": (-0.4, 0.2)}}, "receivers differ"),
+        ({}, {"energy": False}, "energy=True"),
+    ],
+)
+def test_another_runs_checkpoint_is_refused_and_kept(system, path, built, solved, message):
+    shoot(system, 0.5, checkpoint=path)
+    before = path.read_bytes()
+    with pytest.raises(gf.GlueframeError, match=f"checkpoint of another run: .*{message}"):
+        shoot(build(**built), checkpoint=path, **solved)
+    assert path.read_bytes() == before
+
+
+def test_damage_is_refused_or_harmless(system, path):
+    run = shoot(system, 0.05, checkpoint=path)
+    whole, rng, refusals = path.read_bytes(), np.random.default_rng(0), 0
+    for k in [*rng.integers(len(whole), size=100), *range(len(whole) - 450, len(whole))]:
+        path.write_bytes(whole[:k] + bytes([whole[k] ^ 1 << rng.integers(8)]) + whole[k + 1 :])
+        try:
+            assert_identical(gf.read_checkpoint(path), run)
+        except gf.GlueframeError:
+            refusals += 1
+    assert refusals > 200
+    for length in (0, 10, len(whole) // 2, len(whole) - 1):
+        path.write_bytes(whole[:length])
+        with pytest.raises(gf.GlueframeError, match="is damaged"):
+            shoot(system, checkpoint=path)
+
+
+def test_other_files_are_refused_by_name(path):
+    with pytest.raises(gf.GlueframeError, match=r"cannot read.*No such file"):
+        gf.read_checkpoint(path)
+    np.savez(path, state=np.array([object()]))
+    with pytest.raises(gf.GlueframeError, match="is not a checkpoint"):
+        gf.read_checkpoint(path)
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr(
+            "header.json", json.dumps({"format": "glueframe checkpoint", "version": 2})
+        )
+    with pytest.raises(gf.GlueframeError, match=r"of format 2.*upgrade glueframe"):
+        gf.read_checkpoint(path)
+
+
+def test_a_full_disk_leaves_the_last_checkpoint(system, path, monkeypatch):
+    def full(member, array, **_):
+        member.write(b"half of it")
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    fill = at(0.3, lambda: monkeypatch.setattr(np.lib.format, "write_array", full))
+    with pytest.raises(gf.GlueframeError, match=r"cannot write .*run\.npz: No space left"):
+        shoot(system, checkpoint=gf.Checkpoint(path, every=0.25), callbacks=[fill])
+    assert gf.read_checkpoint(path).times[-1] == 0.25
+    assert list(path.parent.iterdir()) == [path]
+
+
+@pytest.mark.parametrize("option", ["checkpoint", "save", "callbacks"])
+def test_a_path_that_cannot_be_written_fails_before_the_run(system, tmp_path, option):
+    (tmp_path / "file").touch()
+    bad = tmp_path / "file" / "out.npz"
+    options = {"callbacks": [lambda t, u: crash()]}
+    options[option] = (
+        [*options["callbacks"], gf.Snapshots(bad, 1)] if option == "callbacks" else bad
+    )
+    with pytest.raises(gf.GlueframeError, match=r"cannot write .*out\.npz"):
+        shoot(system, **options)
+
+
+def test_a_folder_is_not_replaced_by_a_file(system, path):
+    path.mkdir()
+    with pytest.raises(gf.GlueframeError, match="is not a plain file"):
+        shoot(system, checkpoint=path)
