@@ -18,7 +18,7 @@ from glueframe._core.coupling.conditions import Condition
 from glueframe._core.coupling.ledger import Ledger
 from glueframe._core.errors import GlueframeError, GlueframeWarning
 from glueframe._core.registry import plugins
-from glueframe._operator.operator import Scheme
+from glueframe._operator.operator import Operator
 from glueframe._operator.parallel.launcher import ranks_of
 from glueframe._operator.parallel.ownership import assign
 from glueframe._run.forcing.boundaries import boundary_forcings
@@ -133,14 +133,16 @@ class Coupler:
         self._ledger.require_closed()
         owners = assign(self._subdomains, self._ranks)
         checks = self._all_checks([name for name in owners if owners[name] == self._ranks.rank])
-        scheme = Scheme.of(self._subdomains, self._ledger, self._upwind, owners, self._ranks)
-        forcings = [source._forcing(scheme) for source in self._sources] + boundary_forcings(scheme)
+        operator = Operator.of(self._subdomains, self._ledger, self._upwind, owners, self._ranks)
+        forcings = [source._forcing(operator) for source in self._sources] + boundary_forcings(
+            operator
+        )
         drivers = [*self._sources, *(wall.condition for wall in self._ledger.walls)]
-        resolution = Resolution.of(scheme, highest_frequency(drivers))
+        resolution = Resolution.of(operator, highest_frequency(drivers))
         apart = separate_pieces([*self._subdomains], self._ledger.joints)
         for warning in (*apart, *misplaced_waves(self._ledger.walls), resolution.warning):
             self._warn(warning)
-        return System(scheme, forcings, checks, resolution)
+        return System(operator, forcings, checks, resolution)
 
     def _enter(self, name: str, subdomain: Subdomain) -> None:
         self._require_free(name)

@@ -17,7 +17,7 @@ from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.errors import GlueframeError
 from glueframe._operator.assembly import assemble
 from glueframe._operator.certificate import Certificate, certify
-from glueframe._operator.operator import Scheme
+from glueframe._operator.operator import Operator
 from glueframe._operator.points import Reader
 from glueframe._operator.stages import Stages
 from glueframe._run.forcing.sources import Forcing
@@ -45,37 +45,37 @@ class System:
 
     def __init__(
         self,
-        scheme: Scheme,
+        operator: Operator,
         forcings: Sequence[Forcing],
         checks: Sequence[Check],
         resolution: Resolution,
     ) -> None:
-        self._scheme, self._forcings = scheme, forcings
+        self._operator, self._forcings = operator, forcings
         self._checks, self._resolution = checks, resolution
         self._governors: dict[int, Governor] = {}
 
     def __repr__(self) -> str:
-        return f"<System of {len(self._scheme.slots)} subdomains, with {self.size} unknowns>"
+        return f"<System of {len(self._operator.slots)} subdomains, with {self.size} unknowns>"
 
     @property
     def size(self) -> int:
         """The number of unknowns in a state."""
-        return self._scheme.size
+        return self._operator.size
 
     @property
     def fields(self) -> tuple[str, ...]:
         """The names of all subdomains' fields."""
-        return self._scheme.fields
+        return self._operator.fields
 
     @property
     def subdomains(self) -> dict[str, Subdomain]:
         """Those in a state, by name, in the order in which they were added."""
-        return {name: subdomain for name, subdomain, _ in self._scheme.parts()}
+        return {name: subdomain for name, subdomain, _ in self._operator.parts()}
 
     @property
     def rank(self) -> int:
         """The number of this process among those that share the system; 0 in serial."""
-        return self._scheme.ranks.rank
+        return self._operator.ranks.rank
 
     # States
 
@@ -85,13 +85,13 @@ class System:
             return np.zeros(self.size)
         if not callable(fn):
             raise GlueframeError(f"state takes a function of (x, y), not {type(fn).__name__}")
-        with self._scheme.ranks.together("a state"):
-            return self._scheme.sample(fn)
+        with self._operator.ranks.together("a state"):
+            return self._operator.sample(fn)
 
     def parts(self, u: Array) -> dict[str, Array]:
         """Each subdomain's part of a state, as a view."""
-        u = self._scheme.as_state(u)
-        return {name: u[part] for name, _, part in self._scheme.parts()}
+        u = self._operator.as_state(u)
+        return {name: u[part] for name, _, part in self._operator.parts()}
 
     def evaluate(
         self, u: Array, points: ArrayLike, fields: Collection[str] = ()
@@ -102,11 +102,11 @@ class System:
             fields: those that are wanted; by default, those that there are at all of the points.
                 A point on an interface goes to the first subdomain that has them.
         """
-        u, xy = self._scheme.as_state(u), as_array("points", points)
+        u, xy = self._operator.as_state(u), as_array("points", points)
         if xy.shape[-1:] != (2,):
             raise GlueframeError(f"points must be shaped (..., 2), not {xy.shape}")
         fields = [fields] if isinstance(fields, str) else list(fields)
-        reader = Reader.of(self._scheme, xy.reshape(-1, 2).T, "point {}".format, fields)
+        reader = Reader.of(self._operator, xy.reshape(-1, 2).T, "point {}".format, fields)
         values = reader.merge(reader.matrix @ u)
         found = {field: values[reader.fields == field] for field in fields or self.fields}
         return {
@@ -117,11 +117,11 @@ class System:
 
     def rhs(self, t: float, u: Array) -> Array:
         """du/dt, with the signature that `scipy.integrate.solve_ivp` wants."""
-        return self._stages.rate(t, self._scheme.as_state(u).copy())
+        return self._stages.rate(t, self._operator.as_state(u).copy())
 
     def matrix(self) -> Sparse:
         """A, assembled: `rhs` without sources and boundary data."""
-        return assemble(self._scheme)
+        return assemble(self._operator)
 
     def spectrum(self) -> NDArray[np.complex128]:
         """All eigenvalues of A, by falling real part. For a few thousand unknowns."""
@@ -134,7 +134,7 @@ class System:
 
     def inner(self, u: Array, v: Array) -> float:
         """The energy inner product."""
-        return self._scheme.inner(self._scheme.as_state(u), self._scheme.as_state(v))
+        return self._operator.inner(self._operator.as_state(u), self._operator.as_state(v))
 
     def energy(self, u: Array) -> float:
         """½ inner(u, u)."""
@@ -145,25 +145,25 @@ class System:
 
         The energy identity says that this is −inner(u, A u).
         """
-        scheme, u, damped = self._scheme, self._scheme.as_state(u).copy(), self.state()
+        operator, u, damped = self._operator, self._operator.as_state(u).copy(), self.state()
         self._stages.start(u)
-        scheme.damping.add(1.0, u, damped)
-        powers = scheme.coupling.dissipation(self._stages.traces, scheme.halo.own)
-        for _, subdomain, part in scheme.parts():
+        operator.damping.add(1.0, u, damped)
+        powers = operator.coupling.dissipation(self._stages.traces, operator.halo.own)
+        for _, subdomain, part in operator.parts():
             if offers(subdomain, Dissipative):
                 inside = cast(Dissipative, subdomain).dissipation
-                powers.append(inside(u[part], scheme.coupling.upwind))
-            if len(scheme.damping.rows):
+                powers.append(inside(u[part], operator.coupling.upwind))
+            if len(operator.damping.rows):
                 powers.append(subdomain.inner(u[part], damped[part]))
-        return scheme.total("the dissipation", powers)
+        return operator.total("the dissipation", powers)
 
     def certificate(self) -> Certificate:
         """Every check's residual, and the largest energy growth rate. It costs about 50 steps."""
-        return certify(self._scheme, self._checks, self.dissipation)
+        return certify(self._operator, self._checks, self.dissipation)
 
     def summary(self) -> str:
         """The unknowns, the step and what limits it, and the points per wavelength, as text."""
-        return summary(self._scheme, self._step_limit, self._resolution)
+        return summary(self._operator, self._step_limit, self._resolution)
 
     # Time
 
@@ -203,16 +203,16 @@ class System:
         Raises:
             Interrupted: on Ctrl-C, with the run so far.
         """
-        u0, times = self._scheme.as_state(u0), self._times(until, dt)
+        u0, times = self._operator.as_state(u0), self._times(until, dt)
         if checkpoint is not None and not isinstance(checkpoint, Checkpoint):
             checkpoint = Checkpoint(checkpoint)
         return Job(
-            scheme=self._scheme,
+            operator=self._operator,
             forcings=self._forcings,
             method=CARPENTER_KENNEDY,
             governor=self._governor(threads),
             recording=Recording(
-                self._scheme, times, {} if receivers is None else receivers, energy
+                self._operator, times, {} if receivers is None else receivers, energy
             ),
             callbacks=list(callbacks) if isinstance(callbacks, Iterable) else [callbacks],
             checkpoint=checkpoint,
@@ -239,15 +239,15 @@ class System:
     def _governor(self, threads: int | None) -> Governor:
         """What it has learnt lasts from one run to the next."""
         if threads is None:
-            threads = available_threads() if self._scheme.ranks.count == 1 else 1
+            threads = available_threads() if self._operator.ranks.count == 1 else 1
         if not isinstance(threads, Integral) or threads < 1:
             raise GlueframeError(f"threads must be a whole number, 1 or more, not {threads!r}")
         return self._governors.setdefault(threads, Governor(int(threads), self.size))
 
     @cached_property
     def _stages(self) -> Stages:
-        return Stages(self._scheme, self._forcings)
+        return Stages(self._operator, self._forcings)
 
     @cached_property
     def _step_limit(self) -> StepLimit:
-        return step_limit(self._scheme, CARPENTER_KENNEDY)
+        return step_limit(self._operator, CARPENTER_KENNEDY)

@@ -29,7 +29,7 @@ def measure(cells: int, order: int) -> None:
     step, steps = solving(system, pulse(system)), 2 if options.quick else 30_000_000 // cells**2
     stage = seconds(lambda: step(steps)) / steps / len(STAGES)
     # The halo is private, and is read here only to count what it sends.
-    sends = system._scheme.halo.sends.values()
+    sends = system._operator.halo.sends.values()
     found = COMM_WORLD.gather((stage, peak_memory() - base, len(sends), 8 * sum(map(len, sends))))
     if found:
         print(json.dumps([max(each) for each in zip(*found, strict=True)]))

@@ -1,4 +1,4 @@
-"""The scheme as one sparse matrix, for analysis."""
+"""The operator as one sparse matrix, for analysis."""
 
 from collections.abc import Callable
 from typing import cast
@@ -10,18 +10,18 @@ from glueframe._core.contract.arrays import Array, Sparse
 from glueframe._core.contract.capabilities import Assembled, offers
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.errors import GlueframeError
-from glueframe._operator.operator import Scheme
+from glueframe._operator.operator import Operator
 
 
-def assemble(scheme: Scheme) -> Sparse:
+def assemble(operator: Operator) -> Sparse:
     """volume + lift · penalties · trace − σ."""
-    if scheme.ranks.count > 1:
+    if operator.ranks.count > 1:
         raise GlueframeError("the matrix and its spectrum need the whole system: use one rank")
-    blocks = [_matrices(each, scheme.coupling.upwind) for _, each, _ in scheme.parts()]
+    blocks = [_matrices(each, operator.coupling.upwind) for _, each, _ in operator.parts()]
     volume, trace, lift = (sparse.block_diag(each, "csr") for each in zip(*blocks, strict=True))
-    rows, damping = scheme.damping.rows, scheme.damping.matrix.tocoo()
+    rows, damping = operator.damping.rows, operator.damping.matrix.tocoo()
     sponges = sparse.csr_array((damping.data, (rows[damping.row], damping.col)), volume.shape)
-    return sparse.csr_array(volume + lift @ (scheme.penalties @ trace) - sponges)
+    return sparse.csr_array(volume + lift @ (operator.penalties @ trace) - sponges)
 
 
 def _matrices(subdomain: Subdomain, upwind: float) -> tuple[Sparse, Sparse, Sparse]:

@@ -18,7 +18,7 @@ from scipy.linalg import eigvalsh_tridiagonal
 from glueframe._core.checks.probes import Probes
 from glueframe._core.checks.result import Check
 from glueframe._core.contract.arrays import Array, Sparse
-from glueframe._operator.operator import Scheme
+from glueframe._operator.operator import Operator
 from glueframe._operator.stages import Stages
 from glueframe._run.resolution import aligned
 
@@ -58,24 +58,24 @@ class Certificate:
 
 
 def certify(
-    scheme: Scheme, checks: Sequence[Check], dissipation: Callable[[Array], float]
+    operator: Operator, checks: Sequence[Check], dissipation: Callable[[Array], float]
 ) -> Certificate:
-    stages = Stages(scheme)
+    stages = Stages(operator)
     excess, speed = 0.0, 1e-300
     for seed in range(3):
-        u = _noise(scheme, seed)
+        u = _noise(operator, seed)
         rate = stages.rate(0.0, u)
-        excess = max(excess, scheme.inner(u, rate) + dissipation(u))
-        speed = max(speed, math.sqrt(scheme.inner(rate, rate)))
+        excess = max(excess, operator.inner(u, rate) + dissipation(u))
+        speed = max(speed, math.sqrt(operator.inner(rate, rate)))
 
-    form = _face_form(scheme)
+    form = _face_form(operator)
 
     def at_faces(u: Array) -> Array:
         stages.start(u)
         return stages.lift(form @ stages.traces)
 
     # A state without traces neither gains nor loses at the faces, so the top is never below 0.
-    top = max(0.0, _top_eigenvalue(at_faces, scheme.inner, _noise(scheme, 3)))
+    top = max(0.0, _top_eigenvalue(at_faces, operator.inner, _noise(operator, 3)))
     whole = [
         Check("the system", "the energy identity", excess / speed, _TOLERANCE),
         Check("the system", "no growth at interfaces and boundaries", top / speed, _TOLERANCE),
@@ -83,17 +83,17 @@ def certify(
     return Certificate((*checks, *whole), 2 * (top + excess))
 
 
-def _noise(scheme: Scheme, seed: int) -> Array:
+def _noise(operator: Operator, seed: int) -> Array:
     """Of unit norm, with as much in each subdomain as in any other."""
-    u = np.empty(scheme.size)
-    for name, subdomain, part in scheme.parts():
+    u = np.empty(operator.size)
+    for name, subdomain, part in operator.parts():
         u[part] = Probes(name, subdomain).state(100 + seed)
-    return u / math.sqrt(scheme.inner(u, u))
+    return u / math.sqrt(operator.inner(u, u))
 
 
-def _face_form(scheme: Scheme) -> Sparse:
+def _face_form(operator: Operator) -> Sparse:
     """W⁻¹JB, from traces to penalties."""
-    coupling = scheme.coupling
+    coupling = operator.coupling
     count = len(coupling.weights)
     ends = [*coupling.offsets.values(), count]
     halves = [np.roll(np.arange(a, b), (b - a) // 2) for a, b in pairwise(ends)]
@@ -104,7 +104,7 @@ def _face_form(scheme: Scheme) -> Sparse:
         @ (sparse.eye_array(count) / 2 + coupling.matrix())
     )
     form = sparse.diags_array(coupling.inverse_weights) @ swap @ (power + power.T) / 2
-    return sparse.csr_array(form)[: scheme.halo.own]
+    return sparse.csr_array(form)[: operator.halo.own]
 
 
 def _top_eigenvalue(

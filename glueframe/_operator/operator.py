@@ -1,4 +1,4 @@
-"""The semi-discrete scheme: subdomains laid out in one state, and what couples them."""
+"""The semi-discrete operator: subdomains laid out in one state, and what couples them."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -21,7 +21,7 @@ from glueframe._operator.sponge import Damping
 
 
 @attrs.frozen(eq=False)
-class Scheme:
+class Operator:
     """du/dt = volume(u) + lift(penalties · trace(u)) − σu, as one rank holds it.
 
     Attributes:

@@ -10,39 +10,39 @@ from scipy import sparse
 from glueframe._core.contract.arrays import Array, Indices, Sparse
 from glueframe._core.contract.capabilities import Pointwise, offers
 from glueframe._core.errors import GeometryError, GlueframeError, place, unknown
-from glueframe._operator.operator import Scheme
+from glueframe._operator.operator import Operator
 
 
 def locate(
-    scheme: Scheme, points: Array, label: Callable[[int], str], fields: Collection[str] = ()
+    operator: Operator, points: Array, label: Callable[[int], str], fields: Collection[str] = ()
 ) -> dict[str, Indices]:
     """The points that each subdomain holds, among the subdomains that have all these fields.
 
     A point on an interface goes to the subdomain that was added first.
     """
     for field in fields:
-        if field not in scheme.fields:
-            raise unknown("field", field, scheme.fields)
-    able = [name for name, each in scheme.subdomains.items() if set(fields) <= set(each.fields)]
+        if field not in operator.fields:
+            raise unknown("field", field, operator.fields)
+    able = [name for name, each in operator.subdomains.items() if set(fields) <= set(each.fields)]
     if not able:
         raise GlueframeError(f"no subdomain has all of the fields {', '.join(fields)}")
-    blind = [name for name in able if not offers(scheme.subdomains[name], Pointwise)]
+    blind = [name for name in able if not offers(operator.subdomains[name], Pointwise)]
 
     own, left = {}, np.arange(points.shape[1])
-    with scheme.ranks.together("the search for points"):
+    with operator.ranks.together("the search for points"):
         for name in able:
-            if len(left) and name in scheme.slots and name not in blind:
-                inside = cast(Pointwise, scheme.subdomains[name]).contains(points[:, left])
+            if len(left) and name in operator.slots and name not in blind:
+                inside = cast(Pointwise, operator.subdomains[name]).contains(points[:, left])
                 own[name], left = left[inside], left[~inside]
 
     held, free = {}, np.ones(points.shape[1], bool)
-    for name, claimed in scheme.by_subdomain("the places of points", own).items():
+    for name, claimed in operator.by_subdomain("the places of points", own).items():
         if free[claimed].any():
             held[name], free[claimed] = claimed[free[claimed]], False
     if free.any():
         k = int(free.argmax())
         message = f"{label(k)} at {place(points[:, k])} is outside the domain"
-        message += f" of {', '.join(fields)}" * (len(able) < len(scheme.subdomains))
+        message += f" of {', '.join(fields)}" * (len(able) < len(operator.subdomains))
         message += f", and so are {free.sum() - 1} more" * bool(free.sum() > 1)
         message += f"; or it is in {', '.join(blind)}, which cannot evaluate at points" * bool(
             blind
@@ -62,7 +62,7 @@ class Reader:
         matrix: from its states to those.
     """
 
-    scheme: Scheme
+    operator: Operator
     points: Indices
     fields: np.ndarray
     own: Indices
@@ -71,35 +71,37 @@ class Reader:
     @classmethod
     def of(
         cls,
-        scheme: Scheme,
+        operator: Operator,
         points: Array,
         label: Callable[[int], str],
         fields: Collection[str] = (),
     ) -> Self:
-        held = locate(scheme, points, label, fields)
+        held = locate(operator, points, label, fields)
         counts = np.zeros(points.shape[1], np.intp)
         for name, which in held.items():
-            counts[which] = len(scheme.subdomains[name].fields)
+            counts[which] = len(operator.subdomains[name].fields)
         starts, names = counts.cumsum() - counts, np.empty(counts.sum(), object)
 
-        own, parts = [np.empty(0, np.intp)], [sparse.csr_array((0, scheme.size))]
+        own, parts = [np.empty(0, np.intp)], [sparse.csr_array((0, operator.size))]
         for name, which in held.items():
-            subdomain = scheme.subdomains[name]
+            subdomain = operator.subdomains[name]
             values = starts[which, None] + np.arange(len(subdomain.fields))
             names[values] = subdomain.fields
-            if name in scheme.slots:
+            if name in operator.slots:
                 part = sparse.csr_array(cast(Pointwise, subdomain).evaluation(points[:, which]))
-                entries = part.data, part.indices + np.intp(scheme.slots[name].state), part.indptr
-                parts.append(sparse.csr_array(entries, shape=(values.size, scheme.size)))
+                entries = part.data, part.indices + np.intp(operator.slots[name].state), part.indptr
+                parts.append(sparse.csr_array(entries, shape=(values.size, operator.size)))
                 own.append(values.ravel())
         numbers = np.repeat(np.arange(len(counts)), counts)
-        return cls(scheme, numbers, names, np.concatenate(own), sparse.vstack(parts, format="csr"))
+        return cls(
+            operator, numbers, names, np.concatenate(own), sparse.vstack(parts, format="csr")
+        )
 
     def merge(self, values: Array) -> Array:
         """From this rank's values, along the last axis, to those of all ranks."""
-        if self.scheme.ranks.count == 1 and (np.diff(self.own) == 1).all():
+        if self.operator.ranks.count == 1 and (np.diff(self.own) == 1).all():
             return values
         merged = np.empty((*values.shape[:-1], len(self.points)))
-        for own, each in self.scheme.ranks.gather("values at points", (self.own, values)):
+        for own, each in self.operator.ranks.gather("values at points", (self.own, values)):
             merged[..., own] = each
         return merged

@@ -30,7 +30,7 @@ class Damping:
         """From this rank's subdomains and walls. A layer may reach into any subdomain."""
         with ranks.together("the sponges' walls"):
             own = [
-                (wall.condition, _rim(wall, slots[wall.side.face.partition(".")[0]].subdomain))
+                (wall.condition, _rim(wall, slots[wall.side.subdomain].subdomain))
                 for wall in walls
                 if isinstance(wall.condition, Sponge)
             ]
@@ -93,7 +93,7 @@ class _Layer:
 
 def _rim(wall: Wall, subdomain: Subdomain) -> Array:
     """Rows of x, y, the normal, the length, and the fastest speed Z·(flow M⁻¹ flowᵀ)."""
-    name, _, key = wall.side.face.partition(".")
+    name, key = wall.side.subdomain, wall.side.key
     _require(name, subdomain, Pointwise)
     face = subdomain.faces[key]
     order = np.argsort(face.parameters, kind="stable")

@@ -8,7 +8,7 @@ import numpy as np
 
 from glueframe._core.contract.arrays import Array
 from glueframe._core.contract.capabilities import Fused, Slot, Stage, offers
-from glueframe._operator.operator import Scheme
+from glueframe._operator.operator import Operator
 from glueframe._run.forcing.sources import Forcing
 
 
@@ -18,30 +18,30 @@ class Stages:
     The subdomains that meet another rank's go first, and their traces travel during the rest.
     """
 
-    def __init__(self, scheme: Scheme, forcings: Sequence[Forcing] = ()) -> None:
+    def __init__(self, operator: Operator, forcings: Sequence[Forcing] = ()) -> None:
         border = set()
-        for joint in scheme.coupling.joints:
-            names = {side.face.partition(".")[0] for side in joint.sides}
-            border |= names if names - scheme.slots.keys() else set()
-        upwind, slots = scheme.coupling.upwind, scheme.slots.items()
+        for joint in operator.coupling.joints:
+            names = {side.subdomain for side in joint.sides}
+            border |= names if names - operator.slots.keys() else set()
+        upwind, slots = operator.coupling.upwind, operator.slots.items()
         self._border = _fused([slot for name, slot in slots if name in border], upwind)
         self._inner = _fused([slot for name, slot in slots if name not in border], upwind)
-        self._scheme, self._forcings = scheme, forcings
-        self.traces = np.zeros(scheme.penalties.shape[1])
+        self._operator, self._forcings = operator, forcings
+        self.traces = np.zeros(operator.penalties.shape[1])
         self.threads = 1
 
     def start(self, u: Array) -> None:
         """Take the traces of u. Call it first, and whenever anything else has changed u."""
         for stage in self._border + self._inner:
             stage.trace(u, self.traces)
-        self._scheme.halo.exchange(self.traces)()
+        self._operator.halo.exchange(self.traces)()
 
     def advance(
         self, t: float, u: Array, carry: Array, dt: float, weight: float, keep: float
     ) -> None:
         """With k = carry + dt·rhs(t, u): u += weight·k, and carry = keep·k."""
-        penalties = self._scheme.penalties @ self.traces
-        self._scheme.damping.add(-dt, u, carry)
+        penalties = self._operator.penalties @ self.traces
+        self._operator.damping.add(-dt, u, carry)
         for force in self._forcings:
             force(t, dt, carry, penalties)
         self._sweep(u, carry, self.traces, penalties, dt, weight, keep, self.threads)
@@ -55,7 +55,7 @@ class Stages:
 
     def lift(self, penalties: Array) -> Array:
         """What penalties on this rank's faces add to du/dt."""
-        zero, rate = np.zeros((2, self._scheme.size))
+        zero, rate = np.zeros((2, self._operator.size))
         self.start(zero)
         self._sweep(zero, rate, self.traces, penalties, 1.0, 0.0, 1.0, 1)
         return rate
@@ -63,7 +63,7 @@ class Stages:
     def _sweep(self, *arguments: Any) -> None:
         for stage in self._border:
             stage.advance(*arguments)
-        wait = self._scheme.halo.exchange(self.traces)
+        wait = self._operator.halo.exchange(self.traces)
         for stage in self._inner:
             stage.advance(*arguments)
         wait()

@@ -9,17 +9,17 @@ from glueframe._core.contract.arrays import Array
 from glueframe._core.contract.capabilities import Drawable, offers
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.errors import GlueframeError, place
-from glueframe._operator.operator import Scheme
+from glueframe._operator.operator import Operator
 
 
-def require_finite(scheme: Scheme, u: Array, t: float, *, stepped: bool) -> None:
+def require_finite(operator: Operator, u: Array, t: float, *, stepped: bool) -> None:
     """Refuse a state with NaN or infinity, with its place.
 
     A step spreads an infinity to both signs, so one pass is enough for a state that was `stepped`.
     """
     if math.isfinite(u.max(initial=0)) and (stepped or math.isfinite(u.min(initial=0))):
         return
-    for name, subdomain, part in scheme.parts():
+    for name, subdomain, part in operator.parts():
         if not np.isfinite(u[part]).all():
             raise GlueframeError(
                 f"the state is not finite at t = {t:g}, in {name}{_where(subdomain, u[part])}"

@@ -8,7 +8,7 @@ import attrs
 from glueframe._core.arguments import as_number
 from glueframe._core.contract.capabilities import Resolved, offers
 from glueframe._core.contract.subdomain import Subdomain
-from glueframe._operator.operator import Scheme
+from glueframe._operator.operator import Operator
 from glueframe._steppers.limit import StepLimit
 
 
@@ -21,14 +21,14 @@ class Resolution:
     needed: Mapping[str, int]
 
     @classmethod
-    def of(cls, scheme: Scheme, frequency: float) -> Self:
+    def of(cls, operator: Operator, frequency: float) -> Self:
         own = {
             name: 1 / (frequency * cast(Resolved, subdomain).slowness())
-            for name, subdomain, _ in scheme.parts()
+            for name, subdomain, _ in operator.parts()
             if frequency and offers(subdomain, Resolved)
         }
-        points = scheme.by_subdomain("the resolution", own)
-        return cls(frequency, points, {name: _needed(scheme.subdomains[name]) for name in points})
+        points = operator.by_subdomain("the resolution", own)
+        return cls(frequency, points, {name: _needed(operator.subdomains[name]) for name in points})
 
     @property
     def warning(self) -> str | None:
@@ -49,22 +49,22 @@ def highest_frequency(drivers: Sequence[object]) -> float:
     return max((as_number("a wavelet's highest_frequency", f, least=0) for f in told), default=0.0)
 
 
-def summary(scheme: Scheme, limit: StepLimit, resolution: Resolution) -> str:
-    sizes = {name: each.size for name, each in scheme.subdomains.items()}
+def summary(operator: Operator, limit: StepLimit, resolution: Resolution) -> str:
+    sizes = {name: each.size for name, each in operator.subdomains.items()}
     table = {
         "subdomain": list(sizes),
-        "method": [type(each).__name__ for each in scheme.subdomains.values()],
+        "method": [type(each).__name__ for each in operator.subdomains.values()],
         "unknowns": [f"{size:,}" for size in sizes.values()],
     }
     if resolution.points:
         table[f"points per wavelength at frequency {resolution.frequency:.3g}"] = [
             f"{resolution.points[name]:.1f}" if name in resolution.points else "?" for name in sizes
         ]
-    if scheme.ranks.count > 1:
-        table["rank"] = [str(rank) for rank in scheme.owners.values()]
+    if operator.ranks.count > 1:
+        table["rank"] = [str(rank) for rank in operator.owners.values()]
     lines = [
-        f"{sum(sizes.values()):,} unknowns of {', '.join(scheme.fields)}; upwind "
-        f"{scheme.coupling.upwind:g}",
+        f"{sum(sizes.values()):,} unknowns of {', '.join(operator.fields)}; upwind "
+        f"{operator.coupling.upwind:g}",
         f"stable step {limit.safe:.3g}, limited by {limit.subdomain}",
         *aligned(table),
     ]

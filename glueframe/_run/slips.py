@@ -17,7 +17,7 @@ from glueframe._run.forcing.wavelets import Ricker
 def separate_pieces(names: Sequence[str], joints: Sequence[Joint]) -> Iterator[str]:
     """Subdomains that no chain of interfaces joins."""
     number = {name: k for k, name in enumerate(names)}
-    pairs = [[number[side.face.partition(".")[0]] for side in joint.sides] for joint in joints]
+    pairs = [[number[side.subdomain] for side in joint.sides] for joint in joints]
     ends = np.reshape(pairs, (-1, 2)).T.astype(int)
     graph = sparse.csr_array((np.ones(len(pairs)), ends), shape=(len(names),) * 2)
     count, piece = connected_components(graph, directed=False)

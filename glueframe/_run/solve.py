@@ -12,7 +12,7 @@ import numpy as np
 
 from glueframe._core.contract.arrays import Array
 from glueframe._core.errors import GlueframeError
-from glueframe._operator.operator import Scheme
+from glueframe._operator.operator import Operator
 from glueframe._operator.stages import Stages
 from glueframe._run.finite import require_finite
 from glueframe._run.forcing.sources import Forcing
@@ -34,7 +34,7 @@ _MEETINGS = 32
 class Job:
     """One call of `System.solve`, with its arguments checked."""
 
-    scheme: Scheme
+    operator: Operator
     forcings: Sequence[Forcing]
     method: LowStorage
     governor: Governor
@@ -49,16 +49,16 @@ class Job:
             raise GlueframeError(f"{self.save} is the checkpoint; save the traces elsewhere")
 
     def solve(self, u0: Array) -> Run:
-        ranks, times = self.scheme.ranks, self.recording.times
-        keeper = Keeper(self.scheme, self.forcings, u0, times)
+        ranks, times = self.operator.ranks, self.recording.times
+        keeper = Keeper(self.operator, self.forcings, u0, times)
         with ranks.together("the first state"):
-            require_finite(self.scheme, u0, 0.0, stepped=False)
+            require_finite(self.operator, u0, 0.0, stepped=False)
             if self.save and ranks.rank == 0:
                 require_writable(self.save)
         first, u = self._starting_point(keeper, u0)
         u = _placed(u, 0)
         with ranks.together("the callbacks"):
-            observers = [observer(each, self.scheme, times, first) for each in self.callbacks]
+            observers = [observer(each, self.operator, times, first) for each in self.callbacks]
 
         with ranks.fatal():
             last, stopped = self._march(keeper, observers, first, u)
@@ -85,8 +85,8 @@ class Job:
         self, keeper: Keeper, observers: Sequence[Observer], first: int, u: Array
     ) -> tuple[int, bool]:
         """Step u in place. Gives the step reached, and whether Ctrl-C was pressed."""
-        ranks, times, checkpoint = self.scheme.ranks, self.recording.times, self.checkpoint
-        stages, view = Stages(self.scheme, self.forcings), u.view()
+        ranks, times, checkpoint = self.operator.ranks, self.recording.times, self.checkpoint
+        stages, view = Stages(self.operator, self.forcings), u.view()
         carry = _placed(np.broadcast_to(0.0, u.shape), 440)
         view.flags.writeable = False
         saves = due(times, (checkpoint and checkpoint.every) or math.inf)
@@ -100,7 +100,7 @@ class Job:
                     stages.threads = self.governor.begin()
                     self.method.step(stages, float(times[step - 1]), u, carry, float(times[1]))
                     self.governor.end()
-                    require_finite(self.scheme, u, times[step], stepped=step < len(times) - 1)
+                    require_finite(self.operator, u, times[step], stepped=step < len(times) - 1)
                     self.recording.take(step, u)
                     tick()
                 try:
@@ -127,7 +127,7 @@ class Job:
         if self.checkpoint:
             return f"run it again to resume from {self.checkpoint.path}"
         name = f"glueframe-{uuid.uuid4().hex[:12]}.npz"
-        path = self.scheme.ranks.gather("a rescue", Path(tempfile.gettempdir()) / name)[0]
+        path = self.operator.ranks.gather("a rescue", Path(tempfile.gettempdir()) / name)[0]
         try:
             keeper.save(path, run)
         except GlueframeError as error:

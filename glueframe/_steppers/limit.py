@@ -13,7 +13,7 @@ import attrs
 import numpy as np
 
 from glueframe._core.errors import CompatibilityError
-from glueframe._operator.operator import Scheme
+from glueframe._operator.operator import Operator
 from glueframe._operator.stages import Stages
 from glueframe._steppers.runge_kutta import LowStorage
 
@@ -36,17 +36,17 @@ class StepLimit:
     subdomain: str
 
 
-def step_limit(scheme: Scheme, method: LowStorage) -> StepLimit:
-    stages, u = Stages(scheme), np.empty(scheme.size)
-    for name, _, part in scheme.parts():
+def step_limit(operator: Operator, method: LowStorage) -> StepLimit:
+    stages, u = Stages(operator), np.empty(operator.size)
+    for name, _, part in operator.parts():
         np.random.default_rng(zlib.crc32(name.encode(errors="replace"))).standard_normal(
             out=u[part]
         )
 
     def normalise() -> float:
-        size = math.sqrt(scheme.inner(u, u))
+        size = math.sqrt(operator.inner(u, u))
         if not 0 < size < math.inf:
-            raise CompatibilityError(f"the scheme takes noise to a state of norm {size}")
+            raise CompatibilityError(f"the operator takes noise to a state of norm {size}")
         np.divide(u, size, out=u)
         return size
 
@@ -56,7 +56,7 @@ def step_limit(scheme: Scheme, method: LowStorage) -> StepLimit:
         u[:] = stages.rate(0.0, u)
     dt = 3 / normalise()
 
-    carry, estimates = np.zeros(scheme.size), []
+    carry, estimates = np.zeros(operator.size), []
     for _ in range(_STEPS):
         stages.start(u)
         method.step(stages, 0.0, u, carry, dt)
@@ -65,8 +65,8 @@ def step_limit(scheme: Scheme, method: LowStorage) -> StepLimit:
         dt *= math.exp(-0.6 * excess)
 
     limit = SHRINK * math.exp(np.mean(estimates[-10:]))
-    own = {name: each.inner(u[part], u[part]) for name, each, part in scheme.parts()}
-    energies = scheme.by_subdomain("the step limit", own)
+    own = {name: each.inner(u[part], u[part]) for name, each, part in operator.parts()}
+    energies = operator.by_subdomain("the step limit", own)
     return StepLimit(
         _rounded(limit), _rounded(_MARGIN * limit), max(energies, key=energies.__getitem__)
     )

@@ -48,7 +48,7 @@ def mesh(system: System, *, ax: Axes | None = None) -> Axes:
     for k, cells in enumerate(shown):
         ax.add_collection(LineCollection(list(sides(cells)), color=colours[k % 6], linewidth=0.3))
 
-    coupling = system._scheme.coupling
+    coupling = system._operator.coupling
     joined = {side.face for joint in coupling.joints for side in joint.sides}
     faces = {
         f"{name}.{k}": f for name, each in system.subdomains.items() for k, f in each.faces.items()

@@ -8,6 +8,7 @@ from glueframe._core.contract.arrays import Array, Indices, Mask, Sparse
 from glueframe._core.contract.projection import GlueSpace, legendre
 from glueframe._core.contract.subdomain import Face
 from glueframe._core.coupling.conditions import Condition
+from glueframe._core.coupling.outline import FaceName
 from glueframe._core.matching.arcs import Arcs, plane
 from glueframe._core.matching.cover import Pieces
 from glueframe._core.matching.segments import Segments
@@ -27,6 +28,14 @@ class Side:
     face: str
     matrix: Sparse
     impedance: Array
+
+    @property
+    def subdomain(self) -> str:
+        return FaceName(self.face).subdomain
+
+    @property
+    def key(self) -> str:
+        return FaceName(self.face).key
 
 
 @attrs.frozen(eq=False)

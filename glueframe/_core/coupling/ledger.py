@@ -12,7 +12,7 @@ from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.coupling.conditions import Condition
 from glueframe._core.coupling.glue import Joint, Wall, wall_at_nodes, wall_on_pieces
 from glueframe._core.coupling.interfaces import Interface
-from glueframe._core.coupling.outline import Outline, on_intervals
+from glueframe._core.coupling.outline import FaceName, Outline, on_intervals
 from glueframe._core.errors import GlueframeError, place, unknown
 from glueframe._core.matching.arcs import plane
 
@@ -91,7 +91,7 @@ class Ledger:
     def _find(self, name: str) -> list[Outline]:
         if not isinstance(name, str):
             raise GlueframeError(f'a face is named as "subdomain.face", not by {type(name)}')
-        subdomain, _, key = name.partition(".")
+        subdomain, key = FaceName(name).subdomain, FaceName(name).key
         if subdomain not in self.faces:
             raise unknown("subdomain", subdomain, self.faces)
         if key not in self.faces[subdomain]:

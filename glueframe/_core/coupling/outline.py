@@ -12,6 +12,21 @@ from glueframe._core.matching.arcs import Arcs
 from glueframe._core.matching.cover import Pieces, remainder
 
 
+class FaceName(str):
+    """The text "subdomain.face", which is taken apart here alone."""
+
+    __slots__ = ()
+
+    @property
+    def subdomain(self) -> str:
+        return self.partition(".")[0]
+
+    @property
+    def key(self) -> str:
+        """The face's name among the subdomain's `faces`."""
+        return self.partition(".")[2]
+
+
 @attrs.frozen(eq=False)
 class Outline:
     """A face and its state.
@@ -25,7 +40,7 @@ class Outline:
         used_by: what has closed any part of it, for messages.
     """
 
-    name: str
+    name: FaceName
     face: Face
     arcs: Arcs
     ceded: Mask
@@ -36,11 +51,11 @@ class Outline:
 
     @classmethod
     def of(cls, name: str, face: Face) -> Self:
-        return cls(name, face, Arcs.of(face), np.zeros(len(face.breakpoints) - 1, bool))
+        return cls(FaceName(name), face, Arcs.of(face), np.zeros(len(face.breakpoints) - 1, bool))
 
     @property
     def subdomain(self) -> str:
-        return self.name.partition(".")[0]
+        return self.name.subdomain
 
     @cached_property
     def open(self) -> Pieces:

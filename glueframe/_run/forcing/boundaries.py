@@ -12,7 +12,7 @@ from glueframe._core.contract.subdomain import Face
 from glueframe._core.coupling.conditions import Absorbing, Free, Rigid
 from glueframe._core.coupling.glue import Wall
 from glueframe._core.errors import GlueframeError, called
-from glueframe._operator.operator import Scheme
+from glueframe._operator.operator import Operator
 from glueframe._run.forcing.sources import Forcing, Wave
 
 #: (x, y, t) ↦ the values at the normal port, or a tuple of those at each port.
@@ -87,17 +87,17 @@ class Incoming(Absorbing):
         return (ports.effort * values).sum(axis=1), (ports.flow * values).sum(axis=1)
 
 
-def boundary_forcings(scheme: Scheme) -> list[Forcing]:
+def boundary_forcings(operator: Operator) -> list[Forcing]:
     """One for each of this rank's walls that has data."""
-    walls = scheme.coupling.walls
-    return [_forcing(scheme, w, w.condition) for w in walls if isinstance(w.condition, _Driven)]
+    walls = operator.coupling.walls
+    return [_forcing(operator, w, w.condition) for w in walls if isinstance(w.condition, _Driven)]
 
 
-def _forcing(scheme: Scheme, wall: Wall, condition: _Driven) -> Forcing:
-    name, _, key = wall.side.face.partition(".")
-    subdomain = scheme.subdomains[name]
-    site = _Site(wall.side.face, subdomain.faces[key], subdomain.fields, scheme.fields)
-    where, response = scheme.coupling.response(wall)
+def _forcing(operator: Operator, wall: Wall, condition: _Driven) -> Forcing:
+    name, key = wall.side.subdomain, wall.side.key
+    subdomain = operator.subdomains[name]
+    site = _Site(wall.side.face, subdomain.faces[key], subdomain.fields, operator.fields)
+    where, response = operator.coupling.response(wall)
 
     def force(t: float, dt: float, carry: Array, penalties: Array) -> None:
         penalties[where] += response @ np.ravel(condition._data(site, t))

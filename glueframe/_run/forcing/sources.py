@@ -12,7 +12,7 @@ from glueframe._core.arguments import as_number, as_point, function_of
 from glueframe._core.contract.arrays import Array, FieldFunction, Indices
 from glueframe._core.contract.capabilities import Pointwise
 from glueframe._core.errors import GlueframeError, called, place, unknown
-from glueframe._operator.operator import Scheme
+from glueframe._operator.operator import Operator
 from glueframe._operator.points import locate
 from glueframe._run.forcing.wavelets import Wavelet
 
@@ -24,8 +24,8 @@ Wave: TypeAlias = Callable[[Array, Array, float], Mapping[str, ArrayLike]]
 
 @runtime_checkable
 class Source(Protocol):
-    def _forcing(self, scheme: Scheme) -> Forcing:
-        """The source, as this rank's part of a scheme sees it."""
+    def _forcing(self, operator: Operator) -> Forcing:
+        """The source, as this rank's part of an operator sees it."""
 
 
 def _place(xy: ArrayLike) -> tuple[float, float]:
@@ -56,16 +56,16 @@ class PointSource:
     def _loads(self, mass: Array, amplitudes: Array) -> Array:
         return mass @ amplitudes
 
-    def _forcing(self, scheme: Scheme) -> Forcing:
+    def _forcing(self, operator: Operator) -> Forcing:
         named = {self.field: 1.0} if isinstance(self.field, str) else self.field
-        if missing := [field for field in named if field not in scheme.fields]:
-            refusal = unknown("field", missing[0], scheme.fields)
+        if missing := [field for field in named if field not in operator.fields]:
+            refusal = unknown("field", missing[0], operator.fields)
             raise GlueframeError(f"a {type(self).__name__} does not suit this physics: {refusal}")
         point = np.array(self.xy)
-        [name] = locate(scheme, point[:, None], lambda _: "the source", named)
-        if name not in scheme.slots:
+        [name] = locate(operator, point[:, None], lambda _: "the source", named)
+        if name not in operator.slots:
             return lambda *_: None
-        slot = scheme.slots[name]
+        slot = operator.slots[name]
         load, mass = cast(Pointwise, slot.subdomain).delta(point)
         rows = np.unique(load.nonzero()[0])
         amplitudes = np.array([named.get(field, 0.0) for field in slot.subdomain.fields])
@@ -89,9 +89,9 @@ class ShapedSource:
     shape: FieldFunction = attrs.field(validator=function_of("(x, y)"))
     wavelet: Wavelet = attrs.field(validator=function_of("t"))
 
-    def _forcing(self, scheme: Scheme) -> Forcing:
-        with scheme.ranks.together("a source's shape"):
-            shape = scheme.sample(self.shape, "a source's shape")
+    def _forcing(self, operator: Operator) -> Forcing:
+        with operator.ranks.together("a source's shape"):
+            shape = operator.sample(self.shape, "a source's shape")
         rows = np.flatnonzero(shape)
         return _separable("a shaped source", rows, shape[rows], self.wavelet)
 
@@ -106,10 +106,10 @@ class VolumeSource:
 
     fn: Wave = attrs.field(validator=function_of("(x, y, t)"))
 
-    def _forcing(self, scheme: Scheme) -> Forcing:
+    def _forcing(self, operator: Operator) -> Forcing:
         def force(t: float, dt: float, carry: Array, penalties: Array) -> None:
             label = f"the volume source at t = {t:g}"
-            carry += dt * scheme.sample(
+            carry += dt * operator.sample(
                 lambda x, y: called(label, "(x, y, t)", self.fn, x, y, t), label
             )
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from glueframe._core.arguments import as_number, function_of, require_function
 from glueframe._core.contract.arrays import Array, Mask
-from glueframe._operator.operator import Scheme
+from glueframe._operator.operator import Operator
 
 #: (step, u), called at every step.
 Observer: TypeAlias = Callable[[int, Array], object]
@@ -16,7 +16,7 @@ Observer: TypeAlias = Callable[[int, Array], object]
 
 @runtime_checkable
 class Scheduled(Protocol):
-    def _observer(self, scheme: Scheme, times: Array, first: int) -> Observer:
+    def _observer(self, operator: Operator, times: Array, first: int) -> Observer:
         """Get ready for a run that starts, or resumes, at step `first`."""
 
 
@@ -34,7 +34,7 @@ class Every:
     interval: float = attrs.field(converter=as_interval)
     callback: Callable[[float, Array], object] = attrs.field(validator=function_of("(t, u)"))
 
-    def _observer(self, scheme: Scheme, times: Array, first: int) -> Observer:
+    def _observer(self, operator: Operator, times: Array, first: int) -> Observer:
         chosen = due(times, self.interval)
         return lambda step, u: chosen[step] and self.callback(float(times[step]), u)
 
@@ -47,8 +47,8 @@ def due(times: Array, interval: float) -> Mask:
     return chosen
 
 
-def observer(callback: Callback, scheme: Scheme, times: Array, first: int) -> Observer:
+def observer(callback: Callback, operator: Operator, times: Array, first: int) -> Observer:
     if isinstance(callback, Scheduled):
-        return callback._observer(scheme, times, first)
+        return callback._observer(operator, times, first)
     require_function("a callback", "(t, u)", callback)
     return lambda step, u: callback(float(times[step]), u)

@@ -10,7 +10,7 @@ import numpy as np
 from glueframe._core.arguments import as_number
 from glueframe._core.contract.arrays import Array
 from glueframe._core.errors import GlueframeError
-from glueframe._operator.operator import Scheme
+from glueframe._operator.operator import Operator
 from glueframe._run.forcing.sources import Forcing
 from glueframe._run.output.archive import Identity, read_archive, receivers_of, write_archive
 from glueframe._run.output.callbacks import as_interval
@@ -44,23 +44,23 @@ class Checkpoint:
 
 @attrs.frozen(eq=False)
 class Keeper:
-    """Saves and restores one run: a scheme with its forcings, from u0 through these times."""
+    """Saves and restores one run: an operator with its forcings, from u0 through these times."""
 
-    scheme: Scheme
+    operator: Operator
     forcings: Sequence[Forcing]
     u0: Array
     times: Array
 
     def restore(self, path: Path, empty: Run) -> Run | None:
         """The run so far, if there is one. It must record what the `empty` run does."""
-        ranks = self.scheme.ranks
+        ranks = self.operator.ranks
         with ranks.together("the checkpoint's path"):
             if ranks.rank == 0:
                 require_writable(path)
         if not ranks.gather("the checkpoint's presence", path.exists())[0]:
             return None
         with ranks.together("reading the checkpoint"):
-            theirs, run = read_archive(path, self.scheme.slots)
+            theirs, run = read_archive(path, self.operator.slots)
         if cause := self._other_system(theirs) or self._other_run(run, empty):
             raise GlueframeError(
                 f"{path} is the checkpoint of another run: {cause}; move it away to start afresh"
@@ -69,9 +69,9 @@ class Keeper:
 
     def save(self, path: Path, run: Run) -> None:
         identity, states = self._identity, self._states(run.state)
-        with self.scheme.ranks.together("writing the checkpoint"):
+        with self.operator.ranks.together("writing the checkpoint"):
             try:
-                if self.scheme.ranks.rank == 0:
+                if self.operator.ranks.rank == 0:
                     write_archive(path, identity, run, states)
             finally:
                 for _ in states:  # Whatever befalls the file, the other ranks go on sending.
@@ -82,8 +82,8 @@ class Keeper:
         return self._identity_of(float(self.times[-1]), len(self.times) - 1)
 
     def _identity_of(self, until: float, steps: int) -> Identity:
-        sizes = {name: int(each.size) for name, each in self.scheme.subdomains.items()}
-        prints = fingerprints(self.scheme, self.forcings, self.u0, until, steps)
+        sizes = {name: int(each.size) for name, each in self.operator.subdomains.items()}
+        prints = fingerprints(self.operator, self.forcings, self.u0, until, steps)
         return Identity(until, steps, sizes, prints)
 
     def _other_run(self, run: Run, empty: Run) -> str | None:
@@ -113,9 +113,11 @@ class Keeper:
 
     def _states(self, u: Array) -> Iterator[Array]:
         """On rank 0, each subdomain's state in turn."""
-        ranks, own = self.scheme.ranks, {name: u[part] for name, _, part in self.scheme.parts()}
-        for name, owner in self.scheme.owners.items():
+        ranks, own = self.operator.ranks, {name: u[part] for name, _, part in self.operator.parts()}
+        for name, owner in self.operator.owners.items():
             arrives = ranks.rank == 0 != owner
-            state = np.empty(self.scheme.subdomains[name].size) if arrives else own.get(name, u[:0])
+            state = (
+                np.empty(self.operator.subdomains[name].size) if arrives else own.get(name, u[:0])
+            )
             ranks.exchange([(0, state)] * (ranks.rank == owner != 0), [(owner, state)] * arrives)()
             yield state

@@ -11,7 +11,7 @@ from typing import TypeAlias
 import numpy as np
 
 from glueframe._core.contract.arrays import Array
-from glueframe._operator.operator import Scheme
+from glueframe._operator.operator import Operator
 from glueframe._operator.stages import Stages
 from glueframe._run.forcing.sources import Forcing
 
@@ -26,28 +26,28 @@ _ASPECTS = {
 
 
 def fingerprints(
-    scheme: Scheme, forcings: Sequence[Forcing], u0: Array, until: float, steps: int
+    operator: Operator, forcings: Sequence[Forcing], u0: Array, until: float, steps: int
 ) -> dict[str, Fingerprint]:
     """By subdomain, for a run of so many steps from u0."""
-    probe, driven = np.empty(scheme.size), np.zeros(scheme.size)
-    if forcings or scheme.ranks.count > 1:
+    probe, driven = np.empty(operator.size), np.zeros(operator.size)
+    if forcings or operator.ranks.count > 1:
         # At times that spread out as they go, so that an early pulse and a late one both show.
-        stages, probe[:] = Stages(scheme, forcings), 0
+        stages, probe[:] = Stages(operator, forcings), 0
         stages.start(probe)
         for k, share in enumerate(np.geomspace(1 / max(steps, 1), 1, 48)):
             stages.advance(share * until, probe, driven, dt=1.0 + k, weight=0.0, keep=1.0)
-    for _, subdomain, part in scheme.parts():
+    for _, subdomain, part in operator.parts():
         probe[part] = _scrambled(subdomain.size, 1)
-    vectors = {"operator": Stages(scheme).rate(0.0, probe), "forcing": driven, "start": u0}
+    vectors = {"operator": Stages(operator).rate(0.0, probe), "forcing": driven, "start": u0}
 
     own = {}
-    for name, subdomain, part in scheme.parts():
+    for name, subdomain, part in operator.parts():
         weights, square = _scrambled(subdomain.size, 2), subdomain.inner(probe[part], probe[part])
         own[name] = {"norm": [float(square), float(square) / math.sqrt(subdomain.size)]} | {
             aspect: [float(weights @ each[part]), float(np.linalg.norm(each[part]))]
             for aspect, each in vectors.items()
         }
-    return scheme.by_subdomain("the fingerprints", own)
+    return operator.by_subdomain("the fingerprints", own)
 
 
 def difference(ours: Fingerprint, theirs: Fingerprint) -> str | None:

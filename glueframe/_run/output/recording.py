@@ -8,7 +8,7 @@ import numpy as np
 from glueframe._core.arguments import as_point
 from glueframe._core.contract.arrays import Array
 from glueframe._core.errors import GlueframeError
-from glueframe._operator.operator import Scheme
+from glueframe._operator.operator import Operator
 from glueframe._operator.points import Reader
 from glueframe._run.output.run import Run
 
@@ -18,7 +18,7 @@ class Recording:
 
     def __init__(
         self,
-        scheme: Scheme,
+        operator: Operator,
         times: Array,
         receivers: Mapping[str, tuple[float, float]],
         energy: bool,
@@ -31,7 +31,7 @@ class Recording:
         self.times = times
         self._receivers = {key: as_point(f"receiver {key!r}", xy) for key, xy in receivers.items()}
         names, points = list(receivers), np.reshape(list(self._receivers.values()), (-1, 2)).T
-        self._reader = Reader.of(scheme, points, lambda k: f"receiver {names[k]!r}")
+        self._reader = Reader.of(operator, points, lambda k: f"receiver {names[k]!r}")
         self._heard = np.empty((len(times), len(self._reader.own)))
         self._energy = np.empty(len(times)) if energy else None
 
@@ -39,7 +39,7 @@ class Recording:
         if len(self._reader.own):
             self._heard[step] = self._reader.matrix @ u
         if self._energy is not None:
-            self._energy[step] = self._reader.scheme.inner(u, u) / 2
+            self._energy[step] = self._reader.operator.inner(u, u) / 2
 
     def restore(self, earlier: Run) -> None:
         """Go on from a run with the same receivers."""

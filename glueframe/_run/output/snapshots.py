@@ -13,7 +13,7 @@ from glueframe._core.contract.arrays import Array
 from glueframe._core.contract.capabilities import Drawable, offers
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.errors import GlueframeError
-from glueframe._operator.operator import Scheme
+from glueframe._operator.operator import Operator
 from glueframe._run.output.callbacks import Observer, as_interval, due
 from glueframe._run.output.files import as_path, replacing, require_writable, writing
 from glueframe._run.output.vtu import quoted, write_vtu
@@ -37,11 +37,11 @@ class Snapshots:
     folder: Path = attrs.field(converter=as_path)
     every: float = attrs.field(converter=as_interval)
 
-    def _observer(self, scheme: Scheme, times: Array, first: int) -> Observer:
-        for name, subdomain in scheme.subdomains.items():
+    def _observer(self, operator: Operator, times: Array, first: int) -> Observer:
+        for name, subdomain in operator.subdomains.items():
             drawable(name, subdomain)
         index, chosen = self.folder / _INDEX, due(times, self.every)
-        numbers = {name: k for k, name in enumerate(scheme.subdomains)}
+        numbers = {name: k for k, name in enumerate(operator.subdomains)}
 
         def entries(step: int) -> bytes:
             return "".join(
@@ -50,7 +50,7 @@ class Snapshots:
                 for name, k in numbers.items()
             ).encode()
 
-        if scheme.ranks.rank == 0:
+        if operator.ranks.rank == 0:
             require_writable(index)
             # The files tell what came before, and not the index, which a kill may have cut short.
             earlier = [
@@ -64,13 +64,13 @@ class Snapshots:
         def observe(step: int, u: Array) -> None:
             if not chosen[step]:
                 return
-            with scheme.ranks.together("a snapshot"):
-                for name, subdomain, part in scheme.parts():
+            with operator.ranks.together("a snapshot"):
+                for name, subdomain, part in operator.parts():
                     shown = drawable(name, subdomain)
                     fields = dict(zip(subdomain.fields, shown.output_values(u[part]), strict=True))
                     with replacing(self.folder / _file(step, numbers[name])) as file:
                         write_vtu(file, shown.output_cells(), fields, float(times[step]))
-            if scheme.ranks.rank == 0:
+            if operator.ranks.rank == 0:
                 with writing(index), index.open("r+b") as file:
                     file.seek(-len(_TAIL), os.SEEK_END)
                     file.write(entries(step) + _TAIL)

@@ -26,7 +26,7 @@ def launch(ranks, folder, scenario="plain"):
     """With no ranks, a plain serial process."""
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OMP_NUM_THREADS": "1"}
     command = [MPIEXEC, "-n", str(ranks)] if ranks else []
-    command += [sys.executable, TESTS / "parallel" / "case.py", folder, scenario]
+    command += [sys.executable, Path(__file__).with_name("case.py"), folder, scenario]
     return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=120)
 
 
