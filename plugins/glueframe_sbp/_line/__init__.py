@@ -1,8 +1,15 @@
-"""The mathematics of one grid line at unit spacing: derivative, projection and point stencils."""
+"""The mathematics of one grid line at unit spacing: derivatives, projection and point weights."""
 
-from glueframe_sbp._line._families import ORDERS, minimum_cells
-from glueframe_sbp._line._operator import Operator, operator
-from glueframe_sbp._line._projection import projection
-from glueframe_sbp._line._stencils import stencils
+from glueframe_sbp._line._classical import minimum_cells, operator, projection, stencils
+from glueframe_sbp._line._families import ORDERS
+from glueframe_sbp._line._operator import Difference, Operator
 
-__all__ = ["ORDERS", "Operator", "minimum_cells", "operator", "projection", "stencils"]
+__all__ = [
+    "ORDERS",
+    "Difference",
+    "Operator",
+    "minimum_cells",
+    "operator",
+    "projection",
+    "stencils",
+]

@@ -36,7 +36,7 @@ def half_line(operator: Operator, width: int) -> gf.Array:
     If the width allows, H⁻¹w is the derivative of order q + 1 of a local grid function.
     """
     q = operator.order // 2
-    norm, derivative = operator.norm(LENGTH), operator.derivative(LENGTH).toarray()
+    norm, derivative = operator.norm(LENGTH), operator.plus(LENGTH).toarray()
     sawteeth = _sawteeth(derivative, q + 1)[:, : width - q - 1] / norm[:, None]
     smooth, rough = _waves(operator, derivative)
     sampled = np.exp(1j * np.outer(WAVENUMBERS, np.arange(LENGTH + 1)))
@@ -46,7 +46,7 @@ def half_line(operator: Operator, width: int) -> gf.Array:
 
     def weights(cell: int, first: int) -> gf.Array:
         nodes, x = first + np.arange(width), cell + tau
-        degree = 2 * q - 1 if first >= len(operator.weights) and width > 3 * q else q
+        degree = 2 * q - 1 if first >= operator.rows and width > 3 * q else q
         at_nodes, at_x = (legvander(2 * (y - nodes.mean()) / width, degree) for y in (nodes, x))
         exact = np.exp(1j * np.outer(WAVENUMBERS, x))
         values = scale * np.vstack([exact, 0 * exact, SAMPLED * exact])
@@ -79,7 +79,7 @@ def _waves(operator: Operator, derivative: gf.Array) -> tuple[np.ndarray, np.nda
     Penalties change only the first and last rows of D, so these rows are left out: whatever lies
     beyond the end, a field is a sum of such waves. Each result is shaped (wavenumbers, nodes).
     """
-    c, identity = operator.interior, np.eye(LENGTH + 1)
+    c, identity = operator.plus.interior[operator.reach + 1 :], np.eye(LENGTH + 1)
     middle = LENGTH // 2 + np.arange(2)
     pairs = []
     for k in WAVENUMBERS:

@@ -58,8 +58,3 @@ FAMILIES = {
 }
 
 ORDERS = tuple(FAMILIES)
-
-
-def minimum_cells(order: int) -> int:
-    """The fewest intervals on which the closures of the two ends share no row of D."""
-    return 2 * FAMILIES[order].rows - 1

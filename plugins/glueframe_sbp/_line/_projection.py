@@ -6,17 +6,18 @@ import numpy as np
 from scipy import sparse
 
 import glueframe as gf
-from glueframe_sbp._line._operator import operator
+from glueframe_sbp._line._operator import Operator
 from glueframe_sbp._line._table import stored
 
 
 @lru_cache(maxsize=128)
-def projection(order: int, cells: int) -> gf.MatrixProjection:
+def classical(operator: Operator, cells: int) -> gf.MatrixProjection:
     """The pair for breakpoints 0 … cells, with H·from_glue = to_glueᵀ for the operator's H.
 
     With order 2q, both directions are exact to degree 2q − 1 inside and q − 1 near the ends.
     """
-    norm, table = operator(order).norm(cells), stored(order)
+    order = operator.order
+    norm, table = operator.norm(cells), stored(order)
     pairing = _pairing(table["projection_interior"], table["projection_closure"], cells)
     return gf.MatrixProjection(
         modes=order,

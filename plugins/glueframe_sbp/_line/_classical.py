@@ -1,0 +1,77 @@
+"""The central operators on equally spaced nodes that an integer order stands for."""
+
+from functools import cache
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+import glueframe as gf
+from glueframe_sbp._line import _projection, _stencils
+from glueframe_sbp._line._families import ORDERS
+from glueframe_sbp._line._operator import Difference, Operator
+from glueframe_sbp._line._table import stored
+
+
+class Classical(Operator):
+    """Order 2q inside and q next to the ends. The far end mirrors the near one."""
+
+    def __init__(self, order: int) -> None:
+        table = stored(order)
+        half, near = table["derivative_interior"], table["derivative_closure"]
+        both = Difference(np.concatenate([-half[::-1], [0], half]), near, -near[::-1, ::-1])
+        weights = table["weights"], table["weights"][::-1]
+        super().__init__(plus=both, minus=both, weights=weights, order=order, degree=order // 2)
+
+    def projection(self, cells: int) -> gf.Projection:
+        return _projection.classical(self, cells)
+
+    def point_weights(self, cells: int, positions: gf.Array) -> tuple[gf.Indices, gf.Array]:
+        return _stencils.classical(self, cells, positions)
+
+    @property
+    def closure(self) -> gf.Array:
+        return self.plus.near
+
+    @property
+    def interior(self) -> gf.Array:
+        return self.plus.interior[self.reach + 1 :]
+
+    def derivative(self, cells: int) -> gf.Sparse:
+        return self.plus(cells)
+
+    def __str__(self) -> str:
+        return f"order {self.order}"
+
+    def __repr__(self) -> str:
+        return f"Classical({self.order})"
+
+
+def operator(order: Any) -> Any:
+    """The operator that a block's `order` means."""
+    if isinstance(order, Operator):
+        return order
+    whole = isinstance(order, Integral | float) and not isinstance(order, bool)
+    if not whole or order not in ORDERS:
+        raise gf.GlueframeError(
+            f"a block's order must be one of {', '.join(map(str, ORDERS))}, or an operator such "
+            f"as Fitted(6), not {order!r}"
+        )
+    return _classical(int(order))
+
+
+def minimum_cells(order: int | Operator) -> int:
+    """The fewest intervals on which the closures of the two ends share no row."""
+    return operator(order).fewest_cells
+
+
+def projection(order: int | Operator, cells: int) -> gf.Projection:
+    """The operator's own projection, for a face with so many intervals."""
+    return operator(order).projection(cells)
+
+
+def stencils(order: int | Operator, cells: int, positions: gf.Array) -> tuple[gf.Indices, gf.Array]:
+    return operator(order).point_weights(cells, positions)
+
+
+_classical = cache(Classical)
