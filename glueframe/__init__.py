@@ -45,6 +45,7 @@ from glueframe._core.errors import (
     GlueframeWarning,
     place,
 )
+from glueframe._core.matching.tree import point_tree
 from glueframe._core.memory import require_memory
 from glueframe._core.registry import (
     Discretization,
@@ -145,6 +146,7 @@ __all__ = [
     "parameter_values",
     "place",
     "plugins",
+    "point_tree",
     "read_checkpoint",
     "require_memory",
 ]

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from glueframe._core.contract.arrays import Array, Indices
 from glueframe._core.errors import GeometryError
 from glueframe._core.matching.arcs import Arcs, plane, spot
 from glueframe._core.matching.segments import Segments
+from glueframe._core.matching.tree import point_tree
 
 #: Two drawings of one curve meet at least once within this many cells of any point.
 _NEIGHBOURHOOD = 4
@@ -41,7 +41,7 @@ def refuse_real_gaps(segments: Segments, arcs: Arcs, names: Sequence[str]) -> No
     if not len(suspects):
         return
     gap, faces, middles = segments.gap, arcs.face[segments.arcs], plane(segments.middles)
-    tree, straighter = KDTree(middles), _turning(arcs)[faces].min(axis=0)
+    tree, straighter = point_tree(middles), _turning(arcs)[faces].min(axis=0)
     for k in suspects[np.argsort(-gap[suspects])]:
         reach = _NEIGHBOURHOOD * segments.cell[k]
         near = np.array(tree.query_ball_point(middles[k], reach + segments.cell[k] / 2))

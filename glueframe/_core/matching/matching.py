@@ -1,11 +1,11 @@
 """Of the segments on which arcs come close, keep those that are meant to be one curve."""
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from glueframe._core.contract.arrays import Indices, Mask
 from glueframe._core.matching.arcs import Arcs, plane
 from glueframe._core.matching.segments import Segments, find_segments
+from glueframe._core.matching.tree import point_tree
 
 #: Arcs further apart than this part of the longer one have nothing to do with each other.
 _REACH = 0.6
@@ -53,7 +53,7 @@ def _parting(segments: Segments, apart: Mask) -> Mask:
     if not open_.any():
         return parted
     centres = plane(segments.points + segments.gaps * segments.normals[0] / 2)
-    tree = KDTree(centres[[0, -1]].reshape(-1, 2))
+    tree = point_tree(centres[[0, -1]].reshape(-1, 2))
     widest, steep = segments.gaps.argmax(axis=0), segments.cosine > -_SHALLOW
     sloping = np.flatnonzero(open_ & ~apart & np.isin(widest, (0, len(centres) - 1)))
     for k in sloping[np.argsort(-gap[sloping])]:

@@ -5,10 +5,10 @@ from typing import Self
 
 import attrs
 import numpy as np
-from scipy.spatial import KDTree
 
 from glueframe._core.contract.arrays import Array, Indices, Mask
 from glueframe._core.matching.arcs import Arcs, plane
+from glueframe._core.matching.tree import point_tree
 
 #: Arcs closer than this part of the shorter one are the same curve.
 COINCIDENT = 1e-5
@@ -101,7 +101,9 @@ def _neighbours(
     middles = plane(arcs.middles)
 
     def around(centres: Indices, others: Indices) -> Indices:
-        found = KDTree(middles[others]).query_ball_point(middles[centres], 1.3 * lengths[centres])
+        found = point_tree(middles[others]).query_ball_point(
+            middles[centres], 1.3 * lengths[centres]
+        )
         near = np.concatenate([*found, []]).astype(np.intp)
         return np.array([np.repeat(centres, [len(each) for each in found]), others[near]])
 
