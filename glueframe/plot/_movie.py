@@ -8,12 +8,12 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib import animation
 from matplotlib.collections import LineCollection
-from scipy.spatial import KDTree
 
 from glueframe._core.arguments import as_number
 from glueframe._core.contract.arrays import Array
 from glueframe._core.contract.capabilities import Cells
 from glueframe._core.errors import GlueframeError, unknown
+from glueframe._core.matching.tree import point_tree
 from glueframe._run.output.files import PathLike, as_path, replacing, require_writable
 from glueframe._run.output.snapshots import read_index
 from glueframe._run.output.vtu import read_vtu
@@ -77,5 +77,5 @@ def _outline(cells: Cells) -> Array:
     """The sides that only one cell has, told by their middles."""
     lines = sides(cells)
     middles = lines.mean(axis=1)
-    nearest = KDTree(middles).query(middles, k=[2])[0][:, 0]
+    nearest = point_tree(middles).query(middles, k=[2])[0][:, 0]
     return lines[nearest > 1e-4 * np.hypot(*(lines[:, -1] - lines[:, 0]).T)]

@@ -6,11 +6,14 @@ the job ends with a message. The end of a script counts as a call.
 """
 
 import atexit
+import gc
+import itertools
 import os
 import pickle
 import sys
 import time
 import traceback
+import weakref
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -20,13 +23,29 @@ import numpy as np
 from mpi4py import MPI
 
 from glueframe._core.errors import GlueframeError
-from glueframe._operator.parallel.launcher import end_all, end_all_on_uncaught_errors
+from glueframe._operator.parallel.ending import end_all, end_all_on_uncaught_errors
 from glueframe._operator.parallel.ranks import Parcels, Ranks, T
 
-_KEY = MPI.Comm.Create_keyval()
 _PARCEL, _NOTE = 0, 1
 #: Seconds for which a waiting rank spins before it sleeps, and sleeps before it sends a note.
 _SPIN, _PATIENCE = 0.01, 1.0
+#: Garbage is collected once in so many duplicates. MPICH has only 2048 communicators.
+_DUPLICATES = 256
+_duplicates = itertools.count(1)
+
+
+def _detach(comm: Any, key: int, ranks: Ranks) -> None:
+    """The user has freed a communicator. Its duplicate goes with the last system that uses it."""
+    if isinstance(ranks, _Many):
+        atexit.unregister(ranks._leave)
+
+
+def _free(duplicate: Any) -> None:
+    if not MPI.Is_finalized():
+        duplicate.Free()
+
+
+_KEY = MPI.Comm.Create_keyval(delete_fn=_detach)
 
 
 def attached(comm: Any) -> Ranks:
@@ -34,7 +53,11 @@ def attached(comm: Any) -> Ranks:
     comm = MPI.COMM_WORLD if comm is None else comm
     if not isinstance(comm, MPI.Intracomm):
         raise GlueframeError(f"comm must be an mpi4py communicator, not {comm!r}")
+    if comm == MPI.COMM_NULL:
+        raise GlueframeError("comm has been freed, or this rank is no member of it")
     if comm.Get_attr(_KEY) is None:
+        if next(_duplicates) % _DUPLICATES == 0:
+            gc.collect()
         comm.Set_attr(_KEY, _Many(comm.Dup()) if comm.size > 1 else Ranks())
     return cast(Ranks, comm.Get_attr(_KEY))
 
@@ -44,8 +67,17 @@ class _Many(Ranks):
         self._comm, self.rank, self.count = comm, comm.rank, comm.size
         self._calls, self._latest = 0, deque[str](maxlen=4096)
         self._note: tuple[int, str] | None = None
+        # MPI may hand a freed communicator's unread notes to the one that takes its place.
+        self._token = comm.bcast(os.urandom(8))
+        weakref.finalize(self, _free, comm).atexit = False
         atexit.register(self._leave)
         end_all_on_uncaught_errors()
+
+    def __reduce__(self) -> NoReturn:
+        raise GlueframeError(
+            f"a System or Coupler that {self.count} MPI ranks share cannot be pickled or copied, "
+            "since each rank holds only a part of it; build it with gf.Coupler(comm=MPI.COMM_SELF)"
+        )
 
     def gather(self, what: str, value: T) -> list[T]:
         self._begin(what)
@@ -88,13 +120,15 @@ class _Many(Ranks):
             time.sleep(1e-4)
             self._read_notes()
             if waited > _PATIENCE and not told:
-                note, told = (self._calls, self._latest[-1]), True
+                note, told = (self._token, self._calls, self._latest[-1]), True
                 requests.append(self._comm.isend(note, (self.rank + 1) % self.count, _NOTE))
 
     def _read_notes(self) -> None:
         before = (self.rank - 1) % self.count
         while self._comm.iprobe(before, _NOTE):
-            self._note = self._comm.recv(source=before, tag=_NOTE)
+            token, calls, what = self._comm.recv(source=before, tag=_NOTE)
+            if token == self._token:
+                self._note = calls, what
         if self._note:
             ago, theirs = self._calls - self._note[0], self._note[1]
             if 0 <= ago < len(self._latest) and self._latest[-1 - ago] != theirs:
