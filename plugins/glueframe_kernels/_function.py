@@ -1,0 +1,72 @@
+"""A compiled function, and one call of it."""
+
+from collections.abc import Callable, Hashable, Mapping
+from functools import cache
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import DTypeLike
+
+import glueframe as gf
+from glueframe_kernels import _compiler
+from glueframe_kernels._arguments import Parameter, packed
+from glueframe_kernels._code import Code
+
+
+@attrs.frozen(eq=False)
+class Function:
+    """The machine code of `void f(table, step, part, parts, workspace)`."""
+
+    address: int
+    parameters: tuple[Parameter, ...]
+    dtype: np.dtype
+    owner: object
+
+    def call(self, arguments: Mapping[str, Any], workspace: int = 0) -> "Call":
+        """Bound to its arguments, and with so many reals in `code.workspace`."""
+        table = packed(self.parameters, arguments)
+        held = self, [arguments[each.name] for each in self.parameters]
+        return Call(self.address, table, held, workspace * self.dtype.itemsize)
+
+
+@attrs.frozen(eq=False)
+class Call:
+    """A function with all that it needs. It keeps alive whatever it holds an address of."""
+
+    address: int
+    table: np.ndarray
+    held: object
+    workspace: int
+    part: int = 0
+    parts: int = 1
+
+
+def function(
+    write: Callable[..., None], *constants: Hashable, dtype: DTypeLike = float, lanes: int = 0
+) -> Function:
+    """Compile what `write(code, *constants)` describes, or find it compiled.
+
+    A vector has so many `lanes`, a power of two, or else fills one of the processor's registers.
+    """
+    real = np.dtype(dtype)
+    if real not in (np.float32, np.float64):
+        raise gf.GlueframeError(f"kernels work in float64 or float32, not in {real}")
+    if lanes < 0 or lanes & (lanes - 1):
+        raise gf.GlueframeError(f"the lanes of a vector must number a power of two, not {lanes}")
+    return _function(write, constants, real, lanes or native_lanes(real))
+
+
+def native_lanes(dtype: DTypeLike) -> int:
+    """How many reals one of the processor's vector registers holds."""
+    return _compiler.processor().register // np.dtype(dtype).itemsize
+
+
+@cache
+def _function(
+    write: Callable[..., None], constants: tuple[Hashable, ...], dtype: np.dtype, lanes: int
+) -> Function:
+    code = Code(dtype, lanes)
+    write(code, *constants)
+    address, owner = _compiler.load(code.text())
+    return Function(address, tuple(code.parameters), dtype, owner)

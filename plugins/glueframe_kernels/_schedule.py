@@ -1,0 +1,83 @@
+"""Calls laid out for the compiled loops, and the threads that run those."""
+
+import ctypes
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import cache
+from typing import TypeAlias
+
+import numpy as np
+
+from glueframe_kernels import _crew
+from glueframe_kernels._function import Call, function
+from glueframe_kernels._memory import aligned
+
+#: Shares that may be done at the same time. Each is some calls, which one thread makes in order.
+Round: TypeAlias = Sequence[Sequence[Call]]
+
+_native = cache(ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 5))
+
+
+class Schedule:
+    """Some rounds in order. Share k of each has workspace k."""
+
+    def __init__(self, rounds: Sequence[Round], workspaces: Sequence[np.ndarray]) -> None:
+        rounds = [shares for shares in rounds if shares]
+        tables = [
+            [_share(calls, workspace) for calls, workspace in zip(shares, workspaces, strict=False)]
+            for shares in rounds
+        ]
+        addresses = [np.array([t.ctypes.data for t in shares], np.int64) for shares in tables]
+        rows = np.array([(len(each), each.ctypes.data) for each in addresses], np.int64)
+        arguments = {"rounds": rows.reshape(-1, 2), **_crew.system_calls()}
+        call = function(_crew.lead).call(arguments)
+        self._lead, self._table = _native(call.address), call.table.ctypes.data
+        self._held = call, rounds, workspaces, tables, addresses
+
+    def run(self, mailboxes: int, first: int, last: int) -> None:
+        """Do the steps from `first` up to `last`, without the interpreter's lock."""
+        self._lead(self._table, mailboxes, first, last, 0)
+
+
+def workspaces_for(rounds: Sequence[Round]) -> list[np.ndarray]:
+    """One for each thread, as large as any call needs."""
+    size = max((call.workspace for each in rounds for calls in each for call in calls), default=0)
+    return [aligned(size, np.uint8) for _ in range(max(map(len, rounds), default=1))]
+
+
+@contextmanager
+def crew(shares: int, helped: bool) -> Iterator[int]:
+    """The address of mailboxes for rounds of so many shares; if `helped`, with a thread at each.
+
+    No thread outlives the context, so a process may fork whenever it is not inside one.
+    """
+    if shares < 2:
+        yield 0
+        return
+    mailboxes = aligned((shares, _crew.MAILBOX), np.int64)
+    helpers = []
+    try:
+        # If the system allows no more threads, the leader does their shares.
+        with suppress(RuntimeError):
+            for mailbox in mailboxes[1:] if helped else ():
+                helper = threading.Thread(target=_assistant(), args=(mailbox,), daemon=True)
+                helper.start()
+                helpers.append(helper)
+        yield mailboxes.ctypes.data
+    finally:
+        mailboxes[:, _crew.STATE] = _crew.DISMISSED
+        for helper in helpers:
+            helper.join()
+
+
+@cache
+def _assistant() -> Callable[[np.ndarray], None]:
+    call = function(_crew.assist).call(_crew.system_calls())
+    loop = _native(call.address)
+    return lambda mailbox: loop(call.table.ctypes.data, mailbox.ctypes.data, 0, 0, 0)
+
+
+def _share(calls: Sequence[Call], workspace: np.ndarray) -> np.ndarray:
+    words = [word for c in calls for word in (c.address, c.table.ctypes.data, c.part, c.parts)]
+    return np.array([len(calls), workspace.ctypes.data, *words], np.int64)
