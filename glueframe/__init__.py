@@ -5,6 +5,7 @@ from glueframe._core.checks.subdomain import check_subdomain
 from glueframe._core.contract.arrays import Array, FieldFunction, Indices, Mask, Sparse
 from glueframe._core.contract.capabilities import (
     Assembled,
+    Cautious,
     Cells,
     Costed,
     Dissipative,
@@ -75,6 +76,7 @@ __all__ = [
     "Absorbing",
     "Array",
     "Assembled",
+    "Cautious",
     "Cells",
     "Certificate",
     "Check",

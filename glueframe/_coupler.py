@@ -17,7 +17,9 @@ from glueframe._core.coupling import interfaces
 from glueframe._core.coupling.conditions import Condition
 from glueframe._core.coupling.ledger import Ledger
 from glueframe._core.errors import GlueframeError, GlueframeWarning
+from glueframe._core.memory import require_memory
 from glueframe._core.registry import plugins
+from glueframe._operator.cautions import cautions
 from glueframe._operator.operator import Operator
 from glueframe._operator.parallel.launcher import ranks_of
 from glueframe._operator.parallel.ownership import assign
@@ -140,7 +142,8 @@ class Coupler:
         drivers = [*self._sources, *(wall.condition for wall in self._ledger.walls)]
         resolution = Resolution.of(operator, highest_frequency(drivers))
         apart = separate_pieces([*self._subdomains], self._ledger.joints)
-        for warning in (*apart, *misplaced_waves(self._ledger.walls), resolution.warning):
+        slips = *apart, *misplaced_waves(self._ledger.walls), *cautions(operator)
+        for warning in (*slips, resolution.warning):
             self._warn(warning)
         return System(operator, forcings, checks, resolution)
 
@@ -157,6 +160,9 @@ class Coupler:
         if not offers(subdomain, Splittable):
             raise GlueframeError(f"{name} cannot be split: {type(subdomain).__name__} has no split")
         split = cast(Splittable, subdomain).split(parts)
+        # The checks, like a run, hold three states at once.
+        share = 24 * sum(part.size for part in split.parts.values()) // self._ranks.count
+        require_memory(f"each rank's share of {name}", share, "use fewer cells, or more MPI ranks")
         for key, part in split.parts.items():
             self._enter(f"{name}[{key}]", part)
         for seam in split.seams:

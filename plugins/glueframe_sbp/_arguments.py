@@ -1,13 +1,13 @@
 """What users hand to a block, checked once at the edge."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 import glueframe as gf
-from glueframe_sbp._line import ORDERS, minimum_cells
+from glueframe_sbp._line import ORDERS, Operator
 
 
 def cells(value: Any) -> tuple[int, int]:
@@ -19,10 +19,14 @@ def cells(value: Any) -> tuple[int, int]:
     return int(counts[0]), int(counts[1])
 
 
-def order(value: Any) -> int:
+def order(value: Any) -> int | Operator:
+    if isinstance(value, Operator):
+        return value
     if not _whole(value) or value not in ORDERS:
-        known = ", ".join(map(str, ORDERS))
-        raise gf.GlueframeError(f"a block's order must be one of {known}, not {value!r}")
+        raise gf.GlueframeError(
+            f"a block's order must be an operator such as Fitted(6), or one of "
+            f"{', '.join(map(str, ORDERS))}, not {value!r}"
+        )
     return int(value)
 
 
@@ -40,7 +44,7 @@ def projection(value: Any) -> Any:
     if isinstance(value, str):
         known = [name for name, part in gf.plugins().items() if part.kind == "projection"]
         if value not in known:
-            raise unknown("projection", value, known)
+            raise gf.GlueframeError.unknown("projection", value, known)
     elif not callable(value):
         raise gf.GlueframeError(
             f"a block's projection must be a name or a function of (order, cells), not {value!r}"
@@ -48,12 +52,28 @@ def projection(value: Any) -> Any:
     return value
 
 
-def refuse_too_few(cells: tuple[int, int], order: int) -> None:
-    if min(cells) < minimum_cells(order):
+def require_room(cells: tuple[int, int], line: Operator) -> None:
+    """Refuse too few cells for the operator, and so many that even the faces would not fit."""
+    if line.most_cells is not None:
+        for count in cells:
+            line.require(count)
+    if min(cells) < line.fewest_cells:
         raise gf.GlueframeError(
-            f"a block of order {order} needs at least {minimum_cells(order)} cells each way, "
+            f"a block of {line} needs at least {line.fewest_cells} cells each way, "
             f"not {cells}; add cells or lower the order"
         )
+    # Every rank holds the faces of all blocks, so splitting is no cure for this.
+    what = f"the outline alone of a block of {cells[0]} × {cells[1]} cells"
+    gf.require_memory(what, 1000 * sum(cells), "use fewer cells")
+
+
+def require_volume(cells: tuple[int, int], size: int) -> None:
+    """Refuse a block of which one process could not hold the three states that checks need."""
+    gf.require_memory(
+        f"a block of {cells[0]} × {cells[1]} cells",
+        24 * size,
+        "use fewer cells, or share it among MPI ranks with coupler.add(..., split=)",
+    )
 
 
 def state(u: Any, size: int) -> gf.Array:
@@ -83,18 +103,13 @@ def named_values(values: Any, fields: tuple[str, ...]) -> Mapping[str, Any]:
         )
     for name in values:
         if name not in fields:
-            raise unknown("field", name, fields)
+            raise gf.GlueframeError.unknown("field", name, fields)
     return values
 
 
 def finite(name: str, values: Any, x: gf.Array, y: gf.Array) -> gf.Array:
     """What a function gave at (x, y), as an array like x. Refuses NaN with its place."""
     return gf.parameter_values(name, lambda *_: values, x, y, positive=False)
-
-
-def unknown(kind: str, name: object, known: Iterable[str]) -> gf.GlueframeError:
-    listed = ", ".join(sorted(known))
-    return gf.GlueframeError(f"unknown {kind} {name!r}; the known ones are: {listed}")
 
 
 def _whole(value: Any) -> bool:

@@ -5,28 +5,49 @@ from scipy import sparse
 
 import glueframe as gf
 from glueframe_sbp._geometry.grid import jacobian
-from glueframe_sbp._line import operator
-from glueframe_sbp._medium import Medium
+from glueframe_sbp._planes import Planes
 
 
-def volume_matrix(medium: Medium, coupling: gf.Array, order: int) -> gf.Sparse:
-    """−(J M)⁻¹ Σ_r Σ_i [[0, B_iᵀ m_ri D_r], [B_i D_r m_ri, 0]], shaped (size, size)."""
-    grid = medium.grid
+def directional_matrix(planes: Planes, r: int) -> gf.Sparse:
+    """−(J M)⁻¹ Σ_i [[0, B_iᵀ m_ri D⁻_r], [B_i D⁺_r m_ri, 0]], shaped (size, size)."""
+    grid, coupling = planes.grid, planes.coupling
     nodes = np.arange(grid.size)
-    along_a, along_b = (operator(order).derivative(cells) for cells in grid.cells)
-    derivatives = (
-        sparse.kron(sparse.eye_array(grid.shape[0]), along_a, format="csr"),
-        sparse.kron(along_b, sparse.eye_array(grid.shape[1]), format="csr"),
+    same = sparse.eye_array(grid.shape[r])
+    plus, minus = (
+        sparse.kron(*(same, derivative(grid.cells[r]))[:: 1 - 2 * r], format="csr")
+        for derivative in (grid.line.plus, grid.line.minus)
     )
-    metrics = medium.metrics(nodes)
+    metrics = planes.metrics(nodes)
     chain_rule = conservative = 0
-    for r, i in np.ndindex(2, 2):
+    for i in range(2):
         metric = sparse.diags_array(metrics[r, i])
-        chain_rule += sparse.kron(coupling[i].T, metric @ derivatives[r], format="csr")
-        conservative += sparse.kron(coupling[i], derivatives[r] @ metric, format="csr")
+        chain_rule += sparse.kron(coupling[i].T, metric @ minus, format="csr")
+        conservative += sparse.kron(coupling[i], plus @ metric, format="csr")
     divergence = sparse.block_array([[None, chain_rule], [conservative, None]], format="csr")
-    scale = -medium.inverse_mass(nodes) / np.abs(jacobian(metrics))
+    scale = -planes.inverse_mass(nodes) / np.abs(jacobian(metrics))
     return nodal_matrix(scale, nodes, grid.size) @ divergence
+
+
+def local_matrix(planes: Planes) -> gf.Sparse | None:
+    """−M⁻¹C, shaped (size, size), or None without loss."""
+    if not planes.loss:
+        return None
+    nodes = np.arange(planes.grid.size)
+    products = np.einsum("kfg,lgh->klfh", planes.patterns, planes.loss_patterns)
+    rows, columns, values = [], [], []
+    for f, h in zip(*np.nonzero(products.any(axis=(0, 1))), strict=True):
+        terms = zip(*np.nonzero(products[:, :, f, h]), strict=True)
+        rate = sum(-products[k, m, f, h] * planes.material[k] * planes.loss[m] for k, m in terms)
+        values.append(np.broadcast_to(rate, planes.grid.shape).ravel())
+        rows.append(f * len(nodes) + nodes)
+        columns.append(h * len(nodes) + nodes)
+    if not values:
+        return None
+    size = products.shape[2] * len(nodes)
+    entries = np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))
+    matrix = sparse.csr_array(entries, shape=(size, size))
+    matrix.eliminate_zeros()
+    return matrix
 
 
 def nodal_matrix(blocks: gf.Array, nodes: gf.Indices, size: int) -> gf.Sparse:
@@ -36,7 +57,6 @@ def nodal_matrix(blocks: gf.Array, nodes: gf.Indices, size: int) -> gf.Sparse:
     """
     count, fields, _ = blocks.shape
     c, f, n = np.nonzero(blocks)
-    return sparse.csr_array(
-        (blocks[c, f, n], (c * len(nodes) + n, f * size + nodes[n])),
-        shape=(count * len(nodes), fields * size),
-    )
+    kind = np.int32 if fields * size < 2**31 else np.int64
+    where = (c * len(nodes) + n).astype(kind), (f * size + nodes[n]).astype(kind)
+    return sparse.csr_array((blocks[c, f, n], where), shape=(count * len(nodes), fields * size))

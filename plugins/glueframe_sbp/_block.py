@@ -12,11 +12,12 @@ from scipy import sparse
 import glueframe as gf
 from glueframe_sbp import _arguments, _assembly, _kernel, _line
 from glueframe_sbp._faces import Terminal, build_face
-from glueframe_sbp._geometry.chart import Chart, place
+from glueframe_sbp._geometry.chart import Chart, image
 from glueframe_sbp._geometry.grid import SIDES, Grid
 from glueframe_sbp._geometry.inverse import Inverse
 from glueframe_sbp._geometry.shapes import Curve, Rectangle, Spline, Transfinite
-from glueframe_sbp._medium import Medium
+from glueframe_sbp._jumps import Sites
+from glueframe_sbp._planes import Planes
 from glueframe_sbp._tiles import tiling
 
 
@@ -30,23 +31,26 @@ class Block:
     Attributes:
         mapping: takes arrays (a, b) to (x, y), with either handedness. It needs no derivative.
         cells: the numbers of intervals along a and along b.
-        order: of the interior stencil: 2, 4, 6, 8 or 10. It is half of that next to a face.
-        physics: the equations and the material.
+        order: a 1-D operator such as `Fitted(6)`, whose nodes may crowd towards the faces. Or the
+            order of a classical one: 2, 4, 6, 8 or 10 inside, and half of that next to a face.
+        physics: the equations and the material. Where that jumps on a face, the block takes the
+            value from its own side.
         projection: a function (order, cells) ↦ `gf.Projection` for a face of unit spacing, or the
             name under which a plugin offers one.
     """
 
     mapping: Chart
     cells: tuple[int, int] = attrs.field(converter=_arguments.cells)
-    order: int = attrs.field(converter=_arguments.order)
+    order: int | _line.Operator = attrs.field(converter=_arguments.order)
     physics: gf.Physics = attrs.field(converter=_arguments.physics)
-    projection: Callable[[int, int], gf.Projection] | str = attrs.field(
+    projection: Callable[[Any, int], gf.Projection] | str = attrs.field(
         default=_line.projection, converter=_arguments.projection, kw_only=True, repr=False
     )
 
     def __attrs_post_init__(self) -> None:
-        _arguments.refuse_too_few(self.cells, self.order)
-        self.physics.material(*self._grid.points(self._grid.few_nodes()))
+        _arguments.require_room(self.cells, _line.operator(self.order))
+        few = self._grid.reference(self._grid.few_nodes())
+        self._sites.near(image(self.mapping, few), few)
 
     @classmethod
     def rectangle(
@@ -54,7 +58,7 @@ class Block:
         x: tuple[float, float],
         y: tuple[float, float],
         cells: tuple[int, int],
-        order: int,
+        order: int | _line.Operator,
         physics: gf.Physics,
         **options: Any,
     ) -> Self:
@@ -69,7 +73,7 @@ class Block:
         south: Curve,
         north: Curve,
         cells: tuple[int, int],
-        order: int,
+        order: int | _line.Operator,
         physics: gf.Physics,
         **options: Any,
     ) -> Self:
@@ -79,13 +83,19 @@ class Block:
 
     @classmethod
     def from_grid(
-        cls, x: ArrayLike, y: ArrayLike, order: int, physics: gf.Physics, **options: Any
+        cls,
+        x: ArrayLike,
+        y: ArrayLike,
+        order: int | _line.Operator,
+        physics: gf.Physics,
+        **options: Any,
     ) -> Self:
         """The block with nodes (x[i, j], y[i, j]): `west` is i = 0, and `south` is j = 0.
 
-        A spline joins the nodes, so the order holds if they come from a smooth grid.
+        A spline joins the nodes, so the order holds if they come from a smooth grid. An operator
+        with unequal spacings, such as `Fitted`, slides the nodes along that spline.
         """
-        mapping = Spline.of(x, y, _arguments.order(order))
+        mapping = Spline.of(x, y, _line.operator(_arguments.order(order)).order)
         return cls(mapping, mapping.cells, order, physics, **options)
 
     # gf.Subdomain
@@ -100,11 +110,12 @@ class Block:
 
     @cached_property
     def faces(self) -> Mapping[str, gf.Face]:
+        _arguments.require_volume(self.cells, self.size)
         named = self.projection
         project = partial(gf.create, named) if isinstance(named, str) else named
         projections = [project(self.order, cells) for cells in self.cells]
         return {
-            name: build_face(name, self._grid, self.physics, self._norms[1 - r], projections[1 - r])
+            name: build_face(name, self._sites, projections[1 - r])
             for name, (r, _) in SIDES.items()
         }
 
@@ -130,9 +141,10 @@ class Block:
 
     def sample(self, fn: gf.FieldFunction) -> gf.Array:
         """The values of a function at the nodes."""
+        _arguments.require_volume(self.cells, self.size)
         u = np.zeros((len(self.fields), self._grid.size))
-        for nodes in self._grid.slabs():
-            x, y = self._grid.points(nodes)
+        for rows in self._grid.slabs():
+            nodes, (x, y) = self._grid.slab_nodes(rows), self._grid.slab_points(rows)
             for name, values in _arguments.named_values(fn(x, y), self.fields).items():
                 u[self.fields.index(name), nodes] = _arguments.finite(name, values, x, y)
         return u.ravel()
@@ -144,7 +156,9 @@ class Block:
         return _kernel.Stage([cast(Block, slot.subdomain)._operands for slot in slots], slots)
 
     def volume_matrix(self, upwind: float = 1.0) -> gf.Sparse:
-        return _assembly.volume_matrix(self._medium, self.physics.coupling, self.order)
+        along_a, along_b = (_assembly.directional_matrix(self._planes, r) for r in range(2))
+        local = self.local_matrix()
+        return along_a + along_b if local is None else along_a + along_b + local
 
     def trace_matrix(self, face: str) -> gf.Sparse:
         terminal = self._terminal(face)
@@ -154,13 +168,51 @@ class Block:
         terminal = self._terminal(face)
         return _assembly.nodal_matrix(terminal.lift, terminal.nodes, self._grid.size).T.tocsr()
 
+    # gf.Reversible, gf.Local, gf.Dissipative and gf.Cautious
+
+    def odd(self) -> gf.Mask:
+        """The group of fields that the flows read."""
+        in_a = np.arange(len(self.fields)) < np.shape(self.physics.coupling)[2]
+        flows_read_a = any(face.ports.flow[:, in_a].any() for face in self.faces.values())
+        return np.repeat(in_a == flows_read_a, self._grid.size)
+
+    def local_matrix(self) -> gf.Sparse | None:
+        return _assembly.local_matrix(self._planes)
+
+    def dissipation(self, u: gf.Array, upwind: float = 1.0) -> float:
+        """Σ H_i H_j J uᵀC u over the nodes, which only a physics with loss has."""
+        planes, fields, power = self._planes, self._nodal(u), 0.0
+        for rows in self._grid.slabs() if planes.loss else ():
+            span = self._grid.slab_nodes(rows)
+            nodes, values = np.arange(span.start, span.stop), fields[:, span]
+            density = np.einsum("fn,fgn,gn->n", values, planes.loss_matrix(nodes), values)
+            power += float(density @ planes.areas(nodes))
+        return power
+
+    def cautions(self, upwind: float) -> Mapping[str, str]:
+        found = {}
+        jump = self._sites.inner_jump([*self._planes.material, *self._planes.loss])
+        if jump is not None:
+            found["jump"] = (
+                f"the material jumps inside the block, as at {gf.place(jump)}, so waves that meet "
+                "the jump are only first-order accurate; let two subdomains meet along it, or "
+                "smooth it over a few cells"
+            )
+        if upwind == 0 and self._grid.line.needs_upwind:
+            found["upwind"] = (
+                f"with upwind=0, the walls and interfaces of {self._grid.line} carry a spurious "
+                "wave, which can spoil traces near them; keep upwind=1, or give the block an "
+                "integer order if the energy must be conserved"
+            )
+        return found
+
     # gf.Pointwise
 
     def contains(self, points: gf.Array) -> gf.Mask:
         return ~np.isnan(self._inverse(_arguments.points(points))[0])
 
     def evaluation(self, points: gf.Array) -> gf.Sparse:
-        nodes, weights = self._stencils(points)
+        nodes, weights = self._stencils(self._located(points))
         count, width = len(nodes) * len(self.fields), nodes.shape[1]
         columns = nodes[:, None] + self._grid.size * np.arange(len(self.fields))[:, None]
         values = np.broadcast_to(weights[:, None], columns.shape).flatten()
@@ -169,21 +221,22 @@ class Block:
 
     def delta(self, point: gf.Array) -> tuple[gf.Sparse, gf.Array]:
         points = _arguments.points(np.reshape(point, (-1, 1)))
-        (nodes,), (weights,) = self._stencils(points)
-        loads = self._medium.response(nodes, self._norms) * weights
+        reference = self._located(points)
+        (nodes,), (weights,) = self._stencils(reference)
+        loads = self._planes.response(nodes) * weights
         f, k, n = np.nonzero(loads)
         entries = loads[f, k, n], (f * self._grid.size + nodes[n], k)
         load = sparse.csr_array(entries, shape=(self.size, len(self.fields)))
-        return load, self.physics.material(*points).mass[:, :, 0]
+        return load, self.physics.material(*self._sites.near(points, reference)).mass[:, :, 0]
 
     # gf.Multiplying, gf.Resolved and gf.Drawable
 
     def multiplication(self, fn: Callable[[gf.Array, gf.Array], gf.Array]) -> gf.Sparse:
         support, factors = [], []
-        for nodes in self._grid.slabs():
-            x, y = self._grid.points(nodes)
+        for rows in self._grid.slabs():
+            x, y = self._grid.slab_points(rows)
             values = _arguments.finite("a factor", fn(x, y), x, y)
-            support.append(nodes[values != 0])
+            support.append(self._grid.slab_nodes(rows).start + np.flatnonzero(values))
             factors.append(values[values != 0])
         offsets = self._grid.size * np.arange(len(self.fields))
         diagonal = np.add.outer(offsets, np.concatenate(support)).ravel()
@@ -191,7 +244,7 @@ class Block:
         return sparse.csr_array(entries, shape=(self.size, self.size))
 
     def slowness(self) -> float:
-        return self._medium.slowness(self.physics.coupling)
+        return self._planes.slowness()
 
     def output_cells(self) -> gf.Cells:
         """The grid's own cells, as bilinear quadrilaterals."""
@@ -210,64 +263,70 @@ class Block:
     def split(self, parts: int | tuple[int, int]) -> gf.Split:
         """Into so many tiles with the shortest seams, or into (along a, along b) of them.
 
-        The tiles keep the block's nodes. At a seam the order drops as it does at any face.
+        At a seam the order drops as it does at any face. With an integer order, the tiles keep
+        the block's nodes.
         """
-        tiles, seams = tiling(self.mapping, self.cells, self.order, parts)
+        tiles, seams = tiling(self.mapping, self.cells, self._grid.line, parts)
         blocks = {key: attrs.evolve(self, mapping=t, cells=t.cells) for key, t in tiles.items()}
         return gf.Split(blocks, seams)
 
     def cost(self) -> float:
-        return self.size * (0.6 + 0.1 * self.order)
+        return self.size * (0.6 + 0.2 * self._grid.line.reach)
 
     # What is built on first use
 
     @cached_property
     def _grid(self) -> Grid:
-        return Grid.of(self.mapping, self.cells)
+        return Grid.of(self.mapping, self.cells, _line.operator(self.order))
 
     @cached_property
     def _inverse(self) -> Inverse:
         return Inverse(self._grid)
 
     @cached_property
-    def _norms(self) -> tuple[gf.Array, gf.Array]:
-        along_a, along_b = map(_line.operator(self.order).norm, self.cells)
-        return along_a, along_b
+    def _sites(self) -> Sites:
+        return Sites(self._grid, self.physics)
 
     @cached_property
-    def _medium(self) -> Medium:
-        return Medium.of(self._grid, self.physics)
+    def _planes(self) -> Planes:
+        _arguments.require_volume(self.cells, self.size)
+        return Planes.of(self._sites)
 
     @cached_property
     def _terminals(self) -> Mapping[str, Terminal]:
-        return {
-            name: Terminal.of(name, face, self._medium, self._norms)
-            for name, face in self.faces.items()
-        }
+        return {name: Terminal.of(name, face, self._planes) for name, face in self.faces.items()}
 
     @cached_property
     def _operands(self) -> _kernel.Operands:
         terminals = list(self._terminals.values())
-        return _kernel.Operands.of(self._medium, terminals, self.physics.coupling, self.order)
+        return _kernel.Operands.of(self._planes, terminals, self.physics.coupling, self.order)
 
     def _terminal(self, face: str) -> Terminal:
         if face not in SIDES:
-            raise _arguments.unknown("face", face, SIDES)
+            raise gf.GlueframeError.unknown("face", face, SIDES)
         return self._terminals[face]
 
     def _nodal(self, u: gf.Array) -> gf.Array:
         """A state as a contiguous array shaped (fields, nodes)."""
         return _arguments.state(u, self.size).reshape(-1, self._grid.size)
 
-    def _stencils(self, points: gf.Array) -> tuple[gf.Indices, gf.Array]:
-        """The nodes that interpolate at each point and their weights, shaped (points, width²)."""
+    def _located(self, points: gf.Array) -> gf.Array:
+        """(a, b) of points that must lie in the block."""
         points = _arguments.points(points)
         reference = self._inverse(points)
         if (outside := np.isnan(reference[0])).any():
-            raise gf.GeometryError(f"{place(points[:, outside.argmax()])} lies outside the block")
+            raise gf.GeometryError(
+                f"{gf.place(points[:, outside.argmax()])} lies outside the block"
+            )
+        return reference
+
+    def _stencils(self, reference: gf.Array) -> tuple[gf.Indices, gf.Array]:
+        """The nodes that interpolate at each (a, b) and their weights, shaped (points, width²)."""
         (i, along_a), (j, along_b) = (
-            _line.stencils(self.order, cells, (coordinate + 1) * cells / 2)
-            for cells, coordinate in zip(self.cells, reference, strict=True)
+            self._grid.line.point_weights(cells, (coordinate + 1) * length / 2)
+            for cells, length, coordinate in zip(
+                self.cells, self._grid.lengths, reference, strict=True
+            )
         )
         columns = self._grid.shape[1]
         patch = np.add.outer(columns * np.arange(along_b.shape[1]), np.arange(along_a.shape[1]))

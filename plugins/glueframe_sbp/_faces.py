@@ -6,30 +6,28 @@ import attrs
 import numpy as np
 
 import glueframe as gf
-from glueframe_sbp._geometry.grid import SIDES, Grid
-from glueframe_sbp._medium import Medium
+from glueframe_sbp._geometry.grid import SIDES
+from glueframe_sbp._jumps import Sites
+from glueframe_sbp._planes import Planes
 
 
-def build_face(
-    name: str, grid: Grid, physics: gf.Physics, norm: gf.Array, projection: gf.Projection
-) -> gf.Face:
-    """A face whose parameter is the grid index along it, in which `norm` is H."""
-    r, end = SIDES[name]
+def build_face(name: str, sites: Sites, projection: gf.Projection) -> gf.Face:
+    """A face whose parameter is the 1-D operator's coordinate along it."""
+    grid, (r, end) = sites.grid, SIDES[name]
     nodes = grid.side(name)
-    points = grid.points(nodes)
-    outward = end * grid.metrics(nodes)[r]
+    outward = end * grid.outline_metrics(nodes)[r]
+    x, y = sites(nodes)
     jacobian = np.hypot(*outward)
     normals = outward / jacobian
-    indices = np.arange(len(nodes), dtype=float)
     return gf.Face(
         curve=partial(grid.curve, name),
-        breakpoints=indices,
-        parameters=indices,
-        nodes=points,
+        breakpoints=grid.axes[1 - r],
+        parameters=grid.axes[1 - r],
+        nodes=grid.points(nodes),
         normals=normals,
-        weights=norm * jacobian,
+        weights=grid.norms[1 - r] * jacobian,
         jacobian=jacobian,
-        ports=physics.ports(points[0], points[1], normals),
+        ports=sites.physics.ports(x, y, normals),
         projection=projection,
     )
 
@@ -49,13 +47,11 @@ class Terminal:
     lift: gf.Array
 
     @classmethod
-    def of(
-        cls, name: str, face: gf.Face, medium: Medium, norms: tuple[gf.Array, gf.Array]
-    ) -> "Terminal":
+    def of(cls, name: str, face: gf.Face, planes: Planes) -> "Terminal":
         """Lift is the adjoint of trace, with effort and flow exchanged."""
-        nodes = medium.grid.side(name)
+        nodes = planes.grid.side(name)
         effort, flow = face.ports.effort, face.ports.flow
-        response = -face.weights * medium.response(nodes, norms)
+        response = -face.weights * planes.response(nodes)
         lift = np.einsum("fgn,cgn->cfn", response, np.concatenate([flow, effort]))
         trace = np.concatenate([effort, flow])
         return cls(nodes, np.ascontiguousarray(trace, float), np.ascontiguousarray(lift, float))

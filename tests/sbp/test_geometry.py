@@ -58,7 +58,7 @@ def test_metrics_need_no_derivative(name):
         warnings.simplefilter("always")
         block = Block(mapping, (40, 40), 4, WATER)
         nodes = np.arange(41**2)
-        metrics = 20 * block._medium.metrics(nodes)
+        metrics = 20 * block._planes.metrics(nodes)
     assert not caught
     a = block._grid.reference(nodes)[0]
     one = np.ones_like(a)
@@ -137,7 +137,7 @@ def test_a_grid_of_coordinates_gives_the_metrics_of_its_mapping(order, rate):
         exact = Block(wavy, (n, n + 2), order, WATER)
         assert_close(block.output_cells().points, exact.output_cells().points)
         nodes = np.arange(a.size)
-        errors.append(n * np.abs(block._medium.metrics(nodes) - exact._medium.metrics(nodes)).max())
+        errors.append(n * np.abs(block._planes.metrics(nodes) - exact._planes.metrics(nodes)).max())
     assert np.log2(errors[0] / errors[1]) > rate - 0.5
     assert errors[1] < 0.1**rate
 

@@ -192,6 +192,13 @@ class Costed(Protocol):
         """The work of one stage, where an unknown of a fourth-order block counts as 1."""
 
 
+class Cautious(Protocol):
+    """Warnings at `Coupler.build`, which adds the subdomain's name."""
+
+    def cautions(self, upwind: float) -> Mapping[str, str]:
+        """What limits accuracy and how to cure it, by a short key. Each key is told once."""
+
+
 def offers(subdomain: object, capability: type) -> bool:
     """Whether a subdomain has every member of a capability."""
     members = [name for name in vars(capability) if not name.startswith("_")]

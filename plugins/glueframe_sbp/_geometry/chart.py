@@ -1,6 +1,6 @@
 """A user's mapping of the square [−1, 1]², called safely."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -26,8 +26,8 @@ def image(mapping: Chart, reference: gf.Array) -> gf.Array:
     if not np.isfinite(points).all():
         bad = np.argmin(np.isfinite(points).all(axis=0))
         raise gf.GeometryError(
-            f"a block's mapping gives {place(points[:, bad])} at (a, b) = {place(flat[:, bad])}; "
-            "it must be finite on all of [-1, 1]²"
+            f"a block's mapping gives {gf.place(points[:, bad])} at (a, b) = "
+            f"{gf.place(flat[:, bad])}; it must be finite on all of [-1, 1]²"
         )
     return points.reshape(reference.shape)
 
@@ -41,8 +41,3 @@ def call(mapping: Chart, reference: np.ndarray) -> np.ndarray:
     np.copyto(points[0], x)
     np.copyto(points[1], y)
     return points
-
-
-def place(point: Iterable[float]) -> str:
-    """A point in a message, with digits enough for map coordinates."""
-    return "({:.8g}, {:.8g})".format(*point)

@@ -1,10 +1,11 @@
 """The nodes of a block, and the metric terms there.
 
-Node (i, j) has the number j · columns + i. The coordinates r = (i, j) have unit spacing, and the
-metrics are m[r, i] = J ∂r/∂x_i, with J > 0 the area of a cell whichever the handedness.
+Node (i, j) has the number j · columns + i. The coordinates r are those of the 1-D operator, in
+which its interior nodes are a unit apart. The metrics are m[r, i] = J ∂r/∂x_i, with J > 0 the area
+of an interior cell whichever the handedness.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -12,13 +13,14 @@ import attrs
 import numpy as np
 
 import glueframe as gf
-from glueframe_sbp._geometry.chart import Chart, image, place
+from glueframe_sbp._geometry.chart import EPS, Chart, image
 from glueframe_sbp._geometry.tangents import Tangents
+from glueframe_sbp._line import Operator
 
 #: For each face, the coordinate r that is constant on it, and the value of a or b there.
 SIDES = {"west": (0, -1), "east": (0, 1), "south": (1, -1), "north": (1, 1)}
 
-_SLAB = 4096
+_SLAB = 8192
 
 
 def jacobian(metrics: Any) -> Any:
@@ -26,28 +28,38 @@ def jacobian(metrics: Any) -> Any:
     return metrics[0, 0] * metrics[1, 1] - metrics[0, 1] * metrics[1, 0]
 
 
+def gather(planes: Sequence[gf.Array], j: gf.Indices, i: gf.Indices) -> gf.Array:
+    """The entries [j, i] of arrays shaped (rows or 1, columns or 1), shaped (planes, nodes)."""
+    found = np.empty((len(planes), len(j)))
+    for row, plane in zip(found, planes, strict=True):
+        row[:] = plane[j if len(plane) > 1 else 0, i if plane.shape[1] > 1 else 0]
+    return found
+
+
 @attrs.frozen(eq=False)
 class Grid:
-    """The image of a uniform grid on [−1, 1]².
+    """The image of an operator's nodes, laid out on [−1, 1]².
 
     Attributes:
         tangents: the mapping, with its derivatives.
         cells: the numbers of intervals along a and b.
+        line: the 1-D operator.
         area: of a typical cell; negative if the mapping is left-handed.
     """
 
     tangents: Tangents
     cells: tuple[int, int]
+    line: Operator
     area: float
 
     @classmethod
-    def of(cls, mapping: Chart, cells: tuple[int, int]) -> "Grid":
+    def of(cls, mapping: Chart, cells: tuple[int, int], line: Operator) -> "Grid":
         """The grid of a mapping that does not fold at a few nodes, at least."""
-        grid = cls(Tangents.of(mapping, cells), cells, area=1.0)
-        nodes = grid.few_nodes()
-        metrics = grid._metrics(nodes)
+        grid = cls(Tangents.of(mapping, cells), cells, line, area=1.0)
+        reference = grid.reference(grid.few_nodes())
+        metrics = grid._metrics(reference)
         grid = attrs.evolve(grid, area=float(jacobian(metrics).mean()))
-        grid._refuse_folds(nodes, metrics)
+        grid._refuse_folds(reference, metrics)
         return grid
 
     @property
@@ -68,6 +80,26 @@ class Grid:
         """The number of nodes."""
         return (self.cells[0] + 1) * (self.cells[1] + 1)
 
+    @cached_property
+    def axes(self) -> tuple[gf.Array, gf.Array]:
+        """The coordinate r of the nodes along a, and along b."""
+        return self.line.nodes(self.cells[0]), self.line.nodes(self.cells[1])
+
+    @cached_property
+    def lengths(self) -> gf.Array:
+        """Where the two `axes` end."""
+        return np.array([axis[-1] for axis in self.axes])
+
+    @cached_property
+    def norms(self) -> tuple[gf.Array, gf.Array]:
+        """H along a, and along b."""
+        return self.line.norm(self.cells[0]), self.line.norm(self.cells[1])
+
+    @cached_property
+    def outline(self) -> gf.Indices:
+        """The nodes of all faces, in order."""
+        return np.unique(np.concatenate([self.side(face) for face in SIDES]))
+
     def few_nodes(self) -> gf.Indices:
         """Nine by nine nodes, spread over the block."""
         j, i = (np.arange(9) * (count - 1) // 8 for count in self.shape)
@@ -80,78 +112,127 @@ class Grid:
             return np.arange(rows) * columns + (end > 0) * (columns - 1)
         return np.arange(columns) + (end > 0) * (rows - 1) * columns
 
-    def slabs(self) -> Iterator[gf.Indices]:
-        """All nodes in order, some whole rows at a time, so that temporaries stay small."""
-        step = max(1, _SLAB // self.shape[1]) * self.shape[1]
-        for start in range(0, self.size, step):
-            yield np.arange(start, min(start + step, self.size))
-
     def reference(self, nodes: gf.Indices) -> gf.Array:
         """(a, b), shaped (2, nodes)."""
         j, i = np.divmod(nodes, self.shape[1])
-        cells = np.array(self.cells)[:, None]
-        return (2 * np.array([i, j]) - cells) / cells
+        return np.array([self._ticks[0][i], self._ticks[1][j]])
 
     def points(self, nodes: gf.Indices) -> gf.Array:
         """(x, y), shaped (2, nodes)."""
         return image(self.mapping, self.reference(nodes))
 
     def curve(self, face: str, t: gf.Array) -> gf.Array:
-        """The points of a face at fractional indices t, shaped (2, points)."""
+        """The points of a face at the coordinates t along it, shaped (2, points)."""
         r, end = SIDES[face]
-        cells = self.cells[1 - r]
+        length = self.lengths[1 - r]
         reference = np.full((2, *np.shape(t)), float(end))
-        reference[1 - r] = (2 * np.asarray(t) - cells) / cells
+        reference[1 - r] = (2 * np.asarray(t) - length) / length
         return image(self.mapping, reference)
 
-    def metrics(self, nodes: gf.Indices) -> gf.Array:
-        """m, shaped (r, i, nodes). Refuses a fold.
+    def outline_metrics(self, nodes: gf.Indices) -> gf.Array:
+        """m at some nodes of the outline, shaped (r, i, nodes).
 
-        The outline's values are computed once, so that faces and volume agree in every bit: the
-        energy identity then holds however noisy the mapping is.
+        These are computed once, so that faces and volume agree in every bit: the energy identity
+        then holds however noisy the mapping is.
         """
-        outline, known, level = self._outline
-        index = np.searchsorted(outline, nodes)
-        metrics = known[:, :, index]
-        inside = outline[index] != nodes
-        if inside.any():
-            fresh = self._metrics(nodes[inside])
-            self._refuse_folds(nodes[inside], fresh)
-            metrics[:, :, inside] = np.where(np.abs(fresh - level) <= self._noise, level, fresh)
-        return metrics
+        return self._rim[0][:, :, np.searchsorted(self.outline, nodes)]
+
+    def slabs(self) -> Iterator[slice]:
+        """All rows in order, a few at a time, so that temporaries stay small."""
+        rows, step = self.shape[0], max(1, _SLAB // self.shape[1])
+        return (slice(first, min(first + step, rows)) for first in range(0, rows, step))
+
+    def slab_nodes(self, rows: slice) -> slice:
+        return slice(rows.start * self.shape[1], rows.stop * self.shape[1])
+
+    def slab_points(self, rows: slice) -> gf.Array:
+        """(x, y) of whole rows, shaped (2, nodes)."""
+        return image(self.mapping, self._slab_reference(rows))
+
+    def slab_metrics(self, rows: slice, points: gf.Array) -> list[gf.Array]:
+        """The four m of the rows at `points`, shaped (rows or 1, columns or 1). Refuses a fold."""
+        known, profiles = self._rim
+        levels = [p if p is None or len(p) == 1 else p[rows] for p in profiles]
+        flat = [level for level in levels if level is not None]
+        if len(flat) == 4 and not (flat[1].any() or flat[2].any()) and self._straight(points):
+            return flat
+        reference = self._slab_reference(rows)
+        fresh = self._metrics(reference)
+        self._refuse_folds(reference, fresh)
+        slabs = fresh.reshape(4, -1, self.shape[1])
+        for slab, level, noise in zip(slabs, levels, self._noise, strict=True):
+            if level is not None:
+                np.copyto(slab, level, where=np.abs(slab - level) <= noise)
+        nodes = self.slab_nodes(rows)
+        rim = slice(*np.searchsorted(self.outline, [nodes.start, nodes.stop]))
+        j, i = np.divmod(self.outline[rim] - nodes.start, self.shape[1])
+        slabs[:, j, i] = known[:, :, rim].reshape(4, -1)
+        return list(slabs)
 
     @cached_property
-    def _outline(self) -> tuple[gf.Indices, gf.Array, gf.Array]:
-        """The outline's nodes in order, their metrics, and the level of each metric (else NaN).
+    def _ticks(self) -> list[gf.Array]:
+        return [(2 * axis - axis[-1]) / axis[-1] for axis in self.axes]
 
-        A metric that is constant or zero but for rounding is made exactly so, to need no array.
+    def _slab_reference(self, rows: slice) -> gf.Array:
+        reference = np.empty((2, rows.stop - rows.start, self.shape[1]))
+        reference[0], reference[1] = self._ticks[0], self._ticks[1][rows, None]
+        return reference.reshape(2, -1)
+
+    def _straight(self, points: gf.Array) -> bool:
+        """Whether whole rows are level, and their nodes lie right above those of the south face."""
+        x, y = points.reshape(2, -1, self.shape[1])
+        rounding = 8 * EPS * self.tangents.magnitude
+        misses = np.abs(x - self._south).max(), np.abs(y - y[:, :1]).max()
+        return bool((misses <= rounding).all())
+
+    @cached_property
+    def _south(self) -> gf.Array:
+        return self.points(self.side("south"))[0]
+
+    @cached_property
+    def _rim(self) -> tuple[gf.Array, list[gf.Array | None]]:
+        """The outline's metrics, and for each the profile that it seems to have, if any.
+
+        A profile is constant, or varies along one axis only. A metric that follows it but for
+        rounding is made to follow it exactly, and so needs no array over the volume.
         """
-        nodes = np.unique(np.concatenate([self.side(face) for face in SIDES]))
-        metrics = self._metrics(nodes)
-        self._refuse_folds(nodes, metrics)
-        level = np.sort(metrics)[:, :, [len(nodes) // 2]]
-        level[np.abs(level) <= self._noise] = 0.0
-        flat = (np.abs(metrics - level) <= self._noise).all(axis=2, keepdims=True)
-        return nodes, np.where(flat, level, metrics), np.where(flat, level, np.nan)
+        reference = self.reference(self.outline)
+        metrics = self._metrics(reference)
+        self._refuse_folds(reference, metrics)
+        j, i = np.divmod(self.outline, self.shape[1])
+        values, profiles = metrics.reshape(4, -1), []
+        for row, noise in zip(values, self._noise, strict=True):
+            level = np.sort(row)[len(row) // 2]
+            constant = np.full((1, 1), level if abs(level) > noise else 0.0)
+            fits = (
+                profile
+                for profile in (constant, row[None, j == 0], row[i == 0, None])
+                if (np.abs(row - gather([profile], j, i)) <= noise).all()
+            )
+            profiles.append(profile := next(fits, None))
+            if profile is not None:
+                row[:] = gather([profile], j, i)[0]
+        return values.reshape(2, 2, -1), profiles
 
     @cached_property
     def _noise(self) -> gf.Array:
-        """The rounding error of the metrics, shaped (r, i, 1)."""
-        return (self.tangents.noise * 2 / np.array(self.cells)[:, None])[::-1, ::-1, None]
+        """The rounding error of each of the four metrics."""
+        return (self.tangents.noise * 2 / self.lengths[:, None])[::-1, ::-1].ravel()
 
-    def _metrics(self, nodes: gf.Indices) -> gf.Array:
-        spacing = 2 * self.handedness / np.array(self.cells)[:, None, None]
-        (x_i, y_i), (x_j, y_j) = self.tangents(self.reference(nodes)) * spacing
+    def _metrics(self, reference: gf.Array) -> gf.Array:
+        spacing = 2 * self.handedness / self.lengths[:, None, None]
+        (x_i, y_i), (x_j, y_j) = self.tangents(reference) * spacing
         return np.array([[y_j, -x_j], [-y_i, x_i]])
 
-    def _refuse_folds(self, nodes: gf.Indices, metrics: gf.Array) -> None:
+    def _refuse_folds(self, reference: gf.Array, metrics: gf.Array) -> None:
         area = self.handedness * jacobian(metrics)
-        rectangle = np.hypot(*metrics[0]) * np.hypot(*metrics[1])
-        margin = area - 1e-9 * rectangle - 1e-12 * abs(self.area)
+        first, second = np.sqrt((metrics**2).sum(axis=1))
+        margin = area - 1e-9 * first * second - 1e-12 * abs(self.area)
         if not (margin > 0).all():
-            worst = nodes[[np.argmin(margin)]]
+            worst = reference[:, [np.argmin(margin)]]
             raise gf.GeometryError(
-                f"a block's mapping folds or collapses at {place(self.points(worst)[:, 0])}, where "
-                f"(a, b) = {place(self.reference(worst)[:, 0])}: its Jacobian must keep one sign "
-                "and never vanish; distort the block less, or split it"
+                f"a block's mapping folds or collapses at "
+                f"{gf.place(image(self.mapping, worst)[:, 0])}, where (a, b) = "
+                f"{gf.place(worst[:, 0])}: its Jacobian must keep one sign and never vanish; "
+                "distort the block less, or split it"
             )

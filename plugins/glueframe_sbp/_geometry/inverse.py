@@ -56,7 +56,7 @@ class Inverse:
         total, aspect = np.clip(self.grid.size, 256, _SEEDS), (south + north) / (west + east)
         counts = np.sqrt([total * aspect, total / aspect]).clip(4, total // 4).astype(int)
         seeds = np.reshape(np.meshgrid(*((2 * np.arange(n) + 1) / n - 1 for n in counts)), (2, -1))
-        return seeds, KDTree(image(self.grid.mapping, seeds).T)
+        return seeds, gf.point_tree(image(self.grid.mapping, seeds).T)
 
     @property
     def _rounding(self) -> float:

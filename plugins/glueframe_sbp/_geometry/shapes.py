@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 import glueframe as gf
-from glueframe_sbp._geometry.chart import EPS, image, place
+from glueframe_sbp._geometry.chart import EPS, image
 
 #: t in [−1, 1] ↦ (x, y), on flat arrays.
 Curve: TypeAlias = Callable[[Any], Any]
@@ -75,8 +75,9 @@ class Transfinite:
             names = list(curves)
             raise gf.GeometryError(
                 f"the {names[i]} and {names[2 + j]} curves of a block do not meet: they end "
-                f"{gap.max():.2g} apart, at {place(sides[i, -j])} and {place(sides[2 + j, -i])}; "
-                "each must run from corner to corner as t goes over [-1, 1]"
+                f"{gap.max():.2g} apart, at {gf.place(sides[i, -j])} and "
+                f"{gf.place(sides[2 + j, -i])}; each must run from corner to corner as t "
+                "goes over [-1, 1]"
             )
         return cls(tuple(curves.values()), directions, sides[:2, [0, -1]])
 

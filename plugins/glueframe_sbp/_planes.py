@@ -1,0 +1,170 @@
+"""What a block stores over its volume: the metrics, the material and its loss."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+import glueframe as gf
+from glueframe_sbp._geometry.grid import Grid, gather, jacobian
+from glueframe_sbp._jumps import Sites, loss_of
+
+
+@attrs.frozen(eq=False)
+class Planes:
+    """The coefficients of the equations on a grid.
+
+    A plane holds one coefficient, and is shaped (rows or 1, columns or 1): along an axis on which
+    it does not vary, it is stored once.
+
+    Attributes:
+        grid: the nodes.
+        coupling: the physics' matrices B.
+        patterns: (terms, fields, fields), those of `gf.Material`.
+        loss_patterns: those of `gf.Loss`, of which there may be none.
+        metric: the planes of m[r, i], in the order 00, 01, 10, 11. J is not stored: it costs less
+            to form it from these than to read it.
+        material: a plane for each of the `patterns`.
+        loss: a plane for each of the `loss_patterns`.
+    """
+
+    grid: Grid
+    coupling: gf.Array
+    patterns: gf.Array
+    loss_patterns: gf.Array
+    metric: tuple[gf.Array, ...]
+    material: tuple[gf.Array, ...]
+    loss: tuple[gf.Array, ...]
+
+    @classmethod
+    def of(cls, sites: Sites) -> "Planes":
+        """Evaluate them at every node. Refuses a fold or a bad material, with its place."""
+        grid, physics = sites.grid, sites.physics
+        planes: list[gf.Array] = []
+        for rows in grid.slabs():
+            points = grid.slab_points(rows)
+            slabs = grid.slab_metrics(rows, points)
+            x, y = sites.of_slab(rows, points)
+            material, loss = physics.material(x, y), loss_of(physics, x, y)
+            for values in (*material.coefficients, *loss.coefficients):
+                slabs.append(values.reshape(-1, min(values.size, grid.shape[1])))
+            planes = planes or [slab[:1, :1].astype(float) for slab in slabs]
+            for k, slab in enumerate(slabs):
+                planes[k] = _with_slab(planes[k], slab, rows, grid.shape, k)
+        last = 4 + len(material.patterns)
+        matrices = (physics.coupling, material.patterns, loss.patterns)
+        groups = tuple(planes[:4]), tuple(planes[4:last]), tuple(planes[last:])
+        coupling, patterns, loss_patterns = (np.asarray(each, dtype=float) for each in matrices)
+        return cls(grid, coupling, patterns, loss_patterns, *groups)
+
+    @cached_property
+    def planes(self) -> tuple[gf.Array, ...]:
+        """All of them, with whole rows."""
+        columns = self.grid.shape[1]
+        return tuple(
+            plane if plane.shape[1] == columns else np.repeat(plane, columns, axis=1)
+            for plane in (*self.metric, *self.material, *self.loss)
+        )
+
+    @property
+    def aligned(self) -> bool:
+        """Whether x depends on a alone and y on b alone, so that half of the terms vanish."""
+        return not (self.metric[1].any() or self.metric[2].any())
+
+    def metrics(self, nodes: gf.Indices) -> gf.Array:
+        """J ∂r/∂x_i, shaped (r, i, nodes)."""
+        return self._at(self.metric, nodes).reshape(2, 2, -1)
+
+    def inverse_mass(self, nodes: gf.Indices) -> gf.Array:
+        """M⁻¹, shaped (fields, fields, nodes)."""
+        return gf.Material(self.patterns, self._at(self.material, nodes)).inverse_mass
+
+    def loss_matrix(self, nodes: gf.Indices) -> gf.Array:
+        """C, shaped (fields, fields, nodes)."""
+        return gf.Loss(self.loss_patterns, self._at(self.loss, nodes)).matrix
+
+    def areas(self, nodes: gf.Indices) -> gf.Array:
+        """H_i H_j J, the weights of the nodes in an integral."""
+        j, i = np.divmod(nodes, self.grid.shape[1])
+        along_a, along_b = self.grid.norms
+        return along_a[i] * along_b[j] * np.abs(jacobian(self.metrics(nodes)))
+
+    def response(self, nodes: gf.Indices) -> gf.Array:
+        """(H_i H_j J M)⁻¹, the inverse of the energy norm, shaped (fields, fields, nodes)."""
+        return self.inverse_mass(nodes) / self.areas(nodes)
+
+    def slowness(self) -> float:
+        """The longest time that the slowest wave takes along the side of a cell."""
+        planes = (*self.metric, *self.material)
+        height, width = np.broadcast_shapes(*(plane.shape for plane in planes))
+        least, step = np.inf, max(1, 8192 // width)
+        for first in range(0, height, step):
+            slab = np.array([np.broadcast_to(p, (height, width))[first:][:step] for p in planes])
+            slab = slab.reshape(len(planes), -1)
+            for m_x, m_y in (slab[:2], slab[2:4]):
+                # (−m_y, m_x) is a side of the cell. Along it, a wave's rate is speed/length.
+                side = np.array([-m_y, m_x]) / (m_x**2 + m_y**2)
+                rates = squared_speeds(self.coupling, self.patterns, slab[4:], side)
+                travelling = rates > 1e-12 * rates.max(axis=0)
+                least = min(least, rates.min(initial=np.inf, where=travelling))
+        return float(least**-0.5)
+
+    def _at(self, planes: Sequence[gf.Array], nodes: gf.Indices) -> gf.Array:
+        return gather(planes, *np.divmod(nodes, self.grid.shape[1]))
+
+
+def squared_speeds(
+    coupling: gf.Array, patterns: gf.Array, coefficients: gf.Array, wavevectors: gf.Array
+) -> gf.Array:
+    """ω² of the plane waves at each point, shaped (waves, points): those of M_a⁻¹ Bᵀ M_b⁻¹ B."""
+    split = coupling.shape[2]
+    a = np.flatnonzero(coupling.any(axis=(0, 1)))
+    pairs = np.einsum("iba,kbc,jcd->ijkad", coupling, patterns[:, split:, split:], coupling)
+    pairs = pairs[..., a, :][..., a]
+    forms = np.array([pairs[0, 0], pairs[0, 1] + pairs[1, 0], pairs[1, 1]])
+    k_x, k_y = wavevectors
+    stiffness = sum(
+        np.tensordot(form, coefficients, axes=(0, 0)) * factor
+        for form, factor in zip(forms, (k_x**2, k_x * k_y, k_y**2), strict=True)
+    )
+    inverse = np.tensordot(patterns[:, a][:, :, a], coefficients, axes=(0, 0))
+    square = (inverse[:, :, None] * stiffness).sum(axis=1)
+    if len(a) == 1:
+        return square[0]
+    if len(a) > 2:
+        return np.linalg.eigvals(np.moveaxis(square, 2, 0)).real.T
+    (p, q), (r, s) = square
+    fast = (p + s) / 2 + np.sqrt(np.maximum((p - s) ** 2 / 4 + q * r, 0))
+    return np.array([(p * s - q * r) / np.where(fast > 0, fast, 1), fast])
+
+
+def _with_slab(
+    plane: gf.Array, slab: gf.Array, rows: slice, shape: tuple[int, int], number: int
+) -> gf.Array:
+    """The plane with these rows filled in, and made larger only if they demand it."""
+    if plane.shape[1] == 1 and (slab == slab[:, :1]).all():
+        slab = slab[:, :1]
+    width = max(plane.shape[1], slab.shape[1])
+    if rows.start == 0:
+        plane = np.broadcast_to(slab[:1], (1, width)).astype(float)
+    if len(plane) == 1 and (slab == plane).all():
+        return plane
+    if plane.shape != (shape[0], width):
+        plane = _spread(plane, (shape[0], width), number)
+    plane[rows] = slab
+    return plane
+
+
+def _spread(values: gf.Array, shape: tuple[int, int], number: int) -> gf.Array:
+    """A broadcast copy. Each row starts a cache line, and each plane another part of a page.
+
+    Left to themselves, large arrays all start alike and compete for the same places in the cache.
+    """
+    (rows, columns), line, page = shape, 8, 512
+    pitch = -(-columns // line) * line if columns > 1 else 1
+    memory = np.empty(rows * pitch + page)
+    start = (7 * line * (number + 1) - memory.ctypes.data // 8) % page
+    plane = memory[start : start + rows * pitch].reshape(rows, pitch)[:, :columns]
+    plane[:] = values
+    return plane
