@@ -71,11 +71,11 @@ def test_hardly_amplifies_anything(order):
 
 def test_table_is_what_the_derivation_gives(order):
     fresh = derived(order)
-    assert fresh.keys() == stored(order).keys()
+    assert fresh.keys() == stored("table", order).keys()
     for name, values in fresh.items():
         # The fit is ill-conditioned, so its last digits depend on the linear algebra library.
         tolerance = 1e-7 if name == "projection_closure" else 0
-        assert_allclose(stored(order)[name], values, rtol=0, atol=tolerance, err_msg=name)
+        assert_allclose(stored("table", order)[name], values, rtol=0, atol=tolerance, err_msg=name)
 
 
 def test_interior_is_the_published_one(order):

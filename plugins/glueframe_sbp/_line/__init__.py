@@ -1,12 +1,15 @@
 """The mathematics of one grid line at unit spacing: derivatives, projection and point weights."""
 
 from glueframe_sbp._line._classical import minimum_cells, operator, projection, stencils
+from glueframe_sbp._line._difference import Difference
 from glueframe_sbp._line._families import ORDERS
-from glueframe_sbp._line._operator import Difference, Operator
+from glueframe_sbp._line._fitted import Fitted
+from glueframe_sbp._line._operator import Operator
 
 __all__ = [
     "ORDERS",
     "Difference",
+    "Fitted",
     "Operator",
     "minimum_cells",
     "operator",

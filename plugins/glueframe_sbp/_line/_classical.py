@@ -9,7 +9,8 @@ import numpy as np
 import glueframe as gf
 from glueframe_sbp._line import _projection, _stencils
 from glueframe_sbp._line._families import ORDERS
-from glueframe_sbp._line._operator import Difference, Operator
+from glueframe_sbp._line._difference import Difference
+from glueframe_sbp._line._operator import Operator
 from glueframe_sbp._line._table import stored
 
 
@@ -17,11 +18,11 @@ class Classical(Operator):
     """Order 2q inside and q next to the ends. The far end mirrors the near one."""
 
     def __init__(self, order: int) -> None:
-        table = stored(order)
+        table = stored("table", order)
         half, near = table["derivative_interior"], table["derivative_closure"]
         both = Difference(np.concatenate([-half[::-1], [0], half]), near, -near[::-1, ::-1])
         weights = table["weights"], table["weights"][::-1]
-        super().__init__(plus=both, minus=both, weights=weights, order=order, degree=order // 2)
+        super().__init__(plus=both, minus=both, weights=weights, order=order, degree=order // 2, band=0.6)
 
     def projection(self, cells: int) -> gf.Projection:
         return _projection.classical(self, cells)

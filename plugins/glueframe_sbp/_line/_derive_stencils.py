@@ -12,6 +12,7 @@ from numpy.polynomial.legendre import leggauss, legvander
 
 import glueframe as gf
 from glueframe_sbp._line._operator import Operator
+from glueframe_sbp._line._waves import constrained_fit
 
 # From this cell on, the closure's mark on the waves has decayed to rounding.
 CELLS = 48
@@ -50,7 +51,7 @@ def half_line(operator: Operator, width: int) -> gf.Array:
         at_nodes, at_x = (legvander(2 * (y - nodes.mean()) / width, degree) for y in (nodes, x))
         exact = np.exp(1j * np.outer(WAVENUMBERS, x))
         values = scale * np.vstack([exact, 0 * exact, SAMPLED * exact])
-        return _constrained_fit(
+        return constrained_fit(
             conditions=np.hstack([at_nodes, np.linalg.qr(sawteeth[nodes])[0]]).T,
             required=np.pad(at_x.T, [(0, sawteeth.shape[1]), (0, 0)]),
             aims=np.vstack(
@@ -90,14 +91,3 @@ def _waves(operator: Operator, derivative: gf.Array) -> tuple[np.ndarray, np.nda
         pairs.append(np.linalg.solve(equations, identity[:, :2] @ values))
     smooth, rough = np.transpose(pairs, (2, 0, 1))
     return smooth, rough
-
-
-def _constrained_fit(
-    *, conditions: gf.Array, required: gf.Array, aims: gf.Array, wished: gf.Array
-) -> gf.Array:
-    """The w with conditions·w = required that makes aims·w − wished least."""
-    count = len(conditions)
-    basis, triangle = np.linalg.qr(conditions.T, mode="complete")
-    bound, free = basis[:, :count], basis[:, count:]
-    w = bound @ np.linalg.solve(triangle[:count].T, required)
-    return w + free @ np.linalg.lstsq(aims @ free, wished - aims @ w)[0]

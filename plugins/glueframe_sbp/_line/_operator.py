@@ -1,59 +1,19 @@
 """The one-dimensional operator of a block: a norm and two derivatives that sum by parts."""
 
-from functools import cached_property
+import warnings
+from collections.abc import Mapping, Sequence
+from functools import cached_property, lru_cache
 from hashlib import sha256
-from typing import Any
 
 import attrs
 import numpy as np
-from scipy import sparse
+from numpy.typing import ArrayLike
 
 import glueframe as gf
-
-
-def read_only(values: Any) -> gf.Array:
-    array = np.array(values, dtype=float) + 0.0  # The sum turns −0 into 0, which hashes otherwise.
-    array.flags.writeable = False
-    return array
-
-
-@attrs.frozen(eq=False)
-class Difference:
-    """A first derivative on a line of any length. Call it with the cells to get its matrix.
-
-    Attributes:
-        interior: (2w + 1,), the weights of the nodes i − w … i + w in an interior row i.
-        near: (r, c), the top left corner of the matrix. The rest of these rows is zero.
-        far: (r, c), the bottom right corner.
-    """
-
-    interior: gf.Array = attrs.field(converter=read_only)
-    near: gf.Array = attrs.field(converter=read_only)
-    far: gf.Array = attrs.field(converter=read_only)
-
-    @property
-    def fewest_cells(self) -> int:
-        rows, columns = self.near.shape
-        return max(2 * rows, columns) - 1
-
-    def __call__(self, cells: int) -> gf.Sparse:
-        if cells < self.fewest_cells:
-            raise gf.GlueframeError(
-                f"this derivative needs {self.fewest_cells} cells or more, not {cells}"
-            )
-        (r, c), w, n = self.near.shape, len(self.interior) // 2, cells + 1
-        inner = np.arange(r, n - r)
-        rows = [np.arange(r).repeat(c), inner.repeat(2 * w + 1), np.arange(n - r, n).repeat(c)]
-        columns = [
-            np.tile(np.arange(c), r),
-            np.add.outer(inner, np.arange(-w, w + 1)).ravel(),
-            np.tile(np.arange(n - c, n), r),
-        ]
-        values = [self.near.ravel(), np.tile(self.interior, len(inner)), self.far.ravel()]
-        entries = np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))
-        matrix = sparse.csr_array(entries, shape=(n, n))
-        matrix.eliminate_zeros()
-        return matrix
+from glueframe_sbp._line import _given, _pairing
+from glueframe_sbp._line._difference import Difference, read_only
+from glueframe_sbp._line._points import Reader
+from glueframe_sbp._line._spectrum import trapped_frequency
 
 
 @attrs.frozen(eq=False, repr=False, slots=False, kw_only=True)
@@ -71,6 +31,7 @@ class Operator:
         spacings: (2, m), the first and the last distances between nodes. Those between are 1.
         order: of the interior stencil.
         degree: both derivatives are exact, at every node, on polynomials of this degree.
+        band: projection and point weights are fitted to waves up to so many radians a spacing.
         most_cells: None, unless the operator exists on one number of cells only.
     """
 
@@ -80,7 +41,49 @@ class Operator:
     spacings: gf.Array = attrs.field(converter=read_only, default=((), ()))
     order: int
     degree: int
+    band: float
     most_cells: int | None = None
+
+    @staticmethod
+    def from_coefficients(
+        interior: ArrayLike | Mapping[int, float],
+        closure: Sequence[ArrayLike],
+        weights: ArrayLike,
+        spacings: ArrayLike = (),
+        *,
+        minus: Sequence[ArrayLike] | None = None,
+    ) -> "Operator":
+        """An operator as papers print it: one end, at unit spacing. The other end mirrors it.
+
+        Args:
+            interior: the centred stencil of D⁺, or a map from offsets to its coefficients. Unless
+                it is antisymmetric, the operator is a dual pair.
+            closure: the first rows of D⁺, each from column 0. They may differ in length.
+            weights: the first entries of H.
+            spacings: the first distances between nodes, if they are not 1.
+            minus: the first rows of D⁻. By default they follow from summation by parts.
+        """
+        return Operator.from_matrices(*_given.printed(interior, closure, weights, spacings, minus))
+
+    @staticmethod
+    def from_matrices(
+        nodes: ArrayLike, norm: ArrayLike, plus: ArrayLike, minus: ArrayLike | None = None
+    ) -> "Operator":
+        """An operator from its dense or sparse matrices on one grid, over any interval.
+
+        Leave `minus` out for a central operator. If the middle rows repeat one stencil on equally
+        spaced nodes, the operator serves any number of cells. Otherwise it serves this number only.
+        """
+        operator = Operator(**_given.parts(*_given.checked(nodes, norm, plus, minus)))
+        if (k := trapped_frequency(operator)) is not None:
+            warnings.warn(
+                f"this operator has a mode that is trapped at an end: between two walls it has more "
+                f"frequencies below {k:.2f}/h than the wave equation. Runs stay stable, but waves "
+                f"with about {2 * np.pi / k:.0f} points a wavelength or fewer may ring there",
+                gf.GlueframeWarning,
+                stacklevel=2,
+            )
+        return operator
 
     @property
     def reach(self) -> int:
@@ -125,11 +128,28 @@ class Operator:
 
     def projection(self, cells: int) -> gf.Projection:
         """To and from the piecewise polynomials between the nodes, compatible with H."""
-        raise NotImplementedError
+        return _projection(self, cells)
 
     def point_weights(self, cells: int, positions: gf.Array) -> tuple[gf.Indices, gf.Array]:
         """(first, weights) with u(positions[n]) ≈ Σ_j weights[n, j]·u[first[n] + j]."""
-        raise NotImplementedError
+        return _reader(self, min(cells, Reader.longest(self)))(cells, np.asarray(positions, float))
+
+    def _paired(self, cells: int) -> _pairing.Pairing:
+        degree, shifted = self.degree - 1, self.spacings.shape[1]
+        reach = max(self.degree, min((self.order + 1) // 2, self.reach))
+        stencil = _pairing.interior(reach, min(2 * reach, max(6, reach)), degree, self.band)
+        rows = max(self.rows, shifted + reach) + 1
+        if self.most_cells or cells < rows + reach + shifted:
+            stencil = stencil if self.most_cells is None else 0 * stencil
+            nodes, norm = self.nodes(cells), self.norm(cells)
+            whole = _pairing.correction(stencil, nodes, norm, cells + 1, degree, self.band)
+            return _pairing.Pairing(stencil, whole, 0 * whole)
+        nodes, norm = self.nodes(6 * rows), self.norm(6 * rows)
+        near, far = (
+            _pairing.correction(stencil, x[: 3 * rows], h[: 3 * rows], rows, degree, self.band)
+            for x, h in ((nodes, norm), (nodes[-1] - nodes[::-1], norm[::-1]))
+        )
+        return _pairing.Pairing(stencil, near, _pairing.mirrored(far))
 
     @cached_property
     def _digest(self) -> str:
@@ -149,3 +169,12 @@ class Operator:
 
 def _with_ends(ends: gf.Array, length: int) -> gf.Array:
     return np.concatenate([ends[0], np.ones(length - ends.size), ends[1]])
+
+
+@lru_cache(maxsize=128)
+def _projection(operator: Operator, cells: int) -> gf.Projection:
+    nodes, norm = operator.nodes(cells), operator.norm(cells)
+    return operator._paired(cells).projection(nodes, norm, operator.degree - 1)
+
+
+_reader = lru_cache(maxsize=32)(Reader)

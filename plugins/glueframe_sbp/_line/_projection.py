@@ -17,7 +17,7 @@ def classical(operator: Operator, cells: int) -> gf.MatrixProjection:
     With order 2q, both directions are exact to degree 2q − 1 inside and q − 1 near the ends.
     """
     order = operator.order
-    norm, table = operator.norm(cells), stored(order)
+    norm, table = operator.norm(cells), stored("table", order)
     pairing = _pairing(table["projection_interior"], table["projection_closure"], cells)
     return gf.MatrixProjection(
         modes=order,

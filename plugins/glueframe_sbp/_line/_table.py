@@ -8,13 +8,15 @@ import numpy as np
 
 import glueframe as gf
 
-PATH = Path(__file__).with_name("table.json")
+
+def path(table: str) -> Path:
+    return Path(__file__).with_name(f"{table}.json")
 
 
 @cache
-def stored(order: int) -> dict[str, gf.Array]:
-    """One order's arrays by name, read-only."""
-    entries = json.loads(PATH.read_text(encoding="utf-8"))[str(order)]
+def stored(table: str, key: int) -> dict[str, gf.Array]:
+    """One operator's arrays by name, read-only."""
+    entries = json.loads(path(table).read_text(encoding="utf-8"))[str(key)]
     arrays = {name: np.array(values, dtype=float) for name, values in entries.items()}
     for array in arrays.values():
         array.flags.writeable = False

@@ -1,16 +1,27 @@
-"""Write the table of coefficients anew: `python -m glueframe_sbp._line._tabulate`."""
+"""Write the tables of coefficients anew: `python -m glueframe_sbp._line._tabulate [fitted]`.
+
+Checkpoints depend on the tables, so a released entry must never change.
+"""
 
 import json
 import re
+import sys
 
 import glueframe as gf
-from glueframe_sbp._line import _derive_operator, _derive_projection
+from glueframe_sbp._line import (
+    _derive_closure,
+    _derive_interior,
+    _derive_operator,
+    _derive_projection,
+    _pairing,
+)
+from glueframe_sbp._line._designs import DESIGNS
 from glueframe_sbp._line._families import ORDERS
-from glueframe_sbp._line._table import PATH
+from glueframe_sbp._line._table import path
 
 
 def derived(order: int) -> dict[str, gf.Array]:
-    """One order's entry in the table."""
+    """The entry of a classical operator."""
     weights, rows = _derive_operator.closure(order)
     return {
         "weights": weights.astype(float),
@@ -21,13 +32,34 @@ def derived(order: int) -> dict[str, gf.Array]:
     }
 
 
-def main() -> None:
-    """Write every order, with each innermost list on one line."""
-    table = {
-        order: {name: array.tolist() for name, array in derived(order).items()} for order in ORDERS
+def fitted(width: int) -> dict[str, gf.Array]:
+    """The entry of `Fitted(width)`."""
+    design = DESIGNS[width]
+    r, degree, band = design.rows, design.degree - 1, design.band
+    end = _derive_closure.closure(_derive_interior.interior(design), design)
+    (nodes, _), (norm, plus, minus) = end.nodes(3 * r), end.matrices(3 * r)
+    stencil = _pairing.interior(design.projection_reach, design.modes, degree, band)
+    return {
+        "weights": end.weights,
+        "spacings": end.spacings,
+        "interior": end.stencil,
+        "plus": (plus / norm[:, None])[:r, : r + width],
+        "minus": (minus / norm[:, None])[:r, : r + width],
+        "projection_interior": stencil,
+        "projection_closure": _pairing.correction(stencil, nodes, norm, r, degree, band),
     }
-    text = re.sub(r"\s+(?=[-\d])|(?<=\d)\s+(?=\])", "", json.dumps(table, indent=1))
-    PATH.write_text(text + "\n", encoding="utf-8")
+
+
+TABLES = {"table": (derived, ORDERS), "fitted": (fitted, tuple(DESIGNS))}
+
+
+def main() -> None:
+    """Write the tables that are named, or both, with each innermost list on one line."""
+    for name in sys.argv[1:] or TABLES:
+        derive, keys = TABLES[name]
+        table = {key: {part: each.tolist() for part, each in derive(key).items()} for key in keys}
+        text = re.sub(r"\s+(?=[-\d])|(?<=\d)\s+(?=\])", "", json.dumps(table, indent=1))
+        path(name).write_text(text + "\n", encoding="utf-8")
 
 
 if __name__ == "__main__":

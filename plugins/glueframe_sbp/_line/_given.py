@@ -1,0 +1,197 @@
+"""A user's own coefficients: checked, and taken apart into an interior stencil and two ends."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.polynomial.legendre import legder, legval
+from scipy import sparse
+
+import glueframe as gf
+from glueframe_sbp._line._difference import Difference
+from glueframe_sbp._line._waves import symbol
+
+# Relative to the terms of an identity. Coefficients with 12 digits or more pass.
+TOLERANCE = 1e-10
+
+Matrices = tuple[gf.Array, gf.Array, gf.Array, gf.Array]
+
+
+def printed(
+    interior: Any, closure: Sequence[Any], weights: Any, spacings: Any, minus: Sequence[Any] | None
+) -> Matrices:
+    """Nodes, norm, D⁺ and D⁻ on a long line whose far end mirrors the near one."""
+    if isinstance(interior, Mapping):
+        w = max(map(abs, interior), default=0)
+        interior = [interior.get(offset, 0) for offset in range(-w, w + 1)]
+    stencil = _numbers("interior", interior, 1)
+    if len(stencil) % 2 == 0 or len(stencil) < 3:
+        raise gf.GlueframeError(
+            f"an operator's interior must be a whole centred stencil, such as [-1/2, 0, 1/2], or "
+            f"map offsets to coefficients, such as {{0: -3/2, 1: 2, 2: -1/2}}, not {interior!r}"
+        )
+    weights, spacings = _numbers("weights", weights, 1), _numbers("spacings", spacings, 1)
+    rows = [_rows("closure", closure), [] if minus is None else _rows("minus", minus)]
+    half = max(map(len, [weights, spacings, *rows, *rows[0], *rows[1]])) + 2 * len(stencil)
+    n, w = 2 * half + 1, len(stencil) // 2
+    norm = np.concatenate([weights, np.ones(n - 2 * len(weights)), weights[::-1]])
+    gaps = np.concatenate([[0], spacings, np.ones(n - 1 - 2 * len(spacings)), spacings[::-1]])
+    _require_positive(norm)
+
+    def near(stencil: gf.Array, rows: list[gf.Array]) -> gf.Array:
+        matrix = sum(c * np.eye(n, k=j - w) for j, c in enumerate(stencil))
+        for i, row in enumerate(rows):
+            matrix[i] = np.pad(row, (0, n - len(row)))
+        return matrix
+
+    forward = near(stencil, rows[0])
+    if minus is not None:
+        backward = near(-stencil[::-1], rows[1])
+    elif np.allclose(stencil, -stencil[::-1], rtol=0, atol=TOLERANCE):
+        backward = forward
+    else:
+        backward = _dual(np.concatenate([norm[:half], np.ones(half + 1)]), forward)
+    pair = [
+        np.vstack([own[: half + 1], -other[:half][::-1, ::-1]])
+        for own, other in ((forward, backward), (backward, forward))
+    ]
+    return gaps.cumsum(), norm, pair[0], pair[1]
+
+
+def checked(nodes: Any, norm: Any, plus: Any, minus: Any) -> Matrices:
+    """The same as dense arrays, with the rounding taken out of the summation-by-parts identity."""
+    x = _numbers("nodes", nodes, 1)
+    if len(x) < 2 or (np.diff(x) <= 0).any():
+        raise gf.GlueframeError("an operator's nodes must be two or more, and must increase")
+    norm = _numbers("norm", norm, 1, 2)
+    if norm.ndim == 2:
+        if np.count_nonzero(norm) > np.count_nonzero(np.diag(norm)):
+            raise gf.GlueframeError(
+                "an operator's norm must be diagonal: with any other, the energy identity fails on "
+                "curved grids and in varying materials"
+            )
+        norm = np.diag(norm)
+    plus = _numbers("plus", plus, 2)
+    minus = plus if minus is None else _numbers("minus", minus, 2)
+    if not (norm.shape == x.shape and plus.shape == minus.shape == 2 * x.shape):
+        raise gf.GlueframeError(
+            f"an operator on {len(x)} nodes needs {len(x)} weights and derivatives shaped "
+            f"{2 * x.shape}, not {len(norm)} weights, {plus.shape} and {minus.shape}"
+        )
+    _require_positive(norm)
+    central = np.allclose(plus, minus, rtol=0, atol=TOLERANCE * abs(plus).max())
+    for name, derivative in {"D": plus}.items() if central else {"D⁺": plus, "D⁻": minus}.items():
+        for degree, identity in enumerate([f"{name}·1 = 0", f"{name}·x = 1"]):
+            if (miss := _inexactness(x, derivative, degree)).max() > TOLERANCE:
+                raise gf.GlueframeError(
+                    f"the operator is not a derivative: {identity} fails in row "
+                    f"{np.argmax(miss > TOLERANCE)}, by {miss[miss > TOLERANCE][0]:.1e} of its "
+                    "terms; check that row and the nodes, give 12 digits or more, and give the "
+                    "rows of D, not those of Q = H·D"
+                )
+    dual = _dual(norm, plus)
+    miss = abs(norm[:, None] * (minus - dual))
+    if miss.max() > TOLERANCE * abs(norm[:, None] * plus).max():
+        i, j = np.argwhere(miss > 0.999 * miss.max())[0]
+        identity = "H·D + (H·D)ᵀ" if central else "H·D⁻ + (H·D⁺)ᵀ"
+        raise gf.GlueframeError(
+            f"the operator does not sum by parts: {identity} = diag(−1, 0, …, 0, 1) fails by "
+            f"{miss[i, j]:.1e} in row {i}, column {j}; check the weights and rows {i} and {j}"
+            + (", or give D⁻ too if this is one of a dual pair" if central else "")
+        )
+    return (x, norm, (plus + dual) / 2, (plus + dual) / 2) if central else (x, norm, plus, dual)
+
+
+def parts(x: gf.Array, norm: gf.Array, plus: gf.Array, minus: gf.Array) -> dict[str, Any]:
+    """The attributes of an operator. One without a repeating interior keeps its size."""
+    n, middle = len(x), len(x) // 2
+    h = norm[middle] if n % 2 else x[middle] - x[middle - 1]
+    gaps, norm, pair = np.diff(x) / h, norm / h, h * np.array([plus, minus])
+    degree = next(
+        d - 1
+        for d in range(n + 1)
+        if d == n or max(_inexactness(x, each, d).max() for each in (plus, minus)) > TOLERANCE
+    )
+    w = int(abs(np.flatnonzero(abs(pair[:, middle]).max(axis=0) > 1e-14) - middle).max())
+    padded = np.pad(pair, [(0, 0), (0, 0), (n, n)])
+    aligned = np.stack([padded[:, i, i : i + 2 * n + 1] for i in range(n)])
+    m = _depth(abs(gaps - 1))
+    r = max(_depth(abs(aligned - aligned[middle]).max(axis=(1, 2)) + abs(norm - 1)), w + m)
+    if fixed := n < 2 * r + 2:
+        r, w, m = middle, middle, (n - 1) // 2
+    stencils, c = aligned[middle, :, n - w : n + w + 1], n if fixed else r + w
+    plus_parts, minus_parts = (
+        Difference(stencil, each[:r, :c], each[-r:, -c:])
+        for stencil, each in zip(stencils, pair, strict=True)
+    )
+    return {
+        "plus": plus_parts,
+        "minus": minus_parts,
+        "weights": (norm[:r], norm[-r:]),
+        "spacings": (gaps[:m], gaps[n - 1 - m :]),
+        "degree": degree,
+        "order": degree if fixed else _order(stencils[0]),
+        "band": 0.6 if fixed else _band(stencils[0]),
+        "most_cells": n - 1 if fixed else None,
+    }
+
+
+def _depth(differences: gf.Array) -> int:
+    """How far from the nearer end the last entry lies that is not zero."""
+    odd = np.flatnonzero(differences > TOLERANCE)
+    return int(np.minimum(odd + 1, len(differences) - odd).max(initial=0))
+
+
+def _order(stencil: gf.Array) -> int:
+    offsets = np.arange(len(stencil), dtype=float) - len(stencil) // 2
+    terms = (stencil * offsets**power for power in range(2, len(stencil) + 1))
+    inexact = (n for n, each in enumerate(terms, 1) if abs(each.sum()) > 1e-9 * abs(each).sum())
+    return next(inexact, len(stencil) - 1)
+
+
+def _band(stencil: gf.Array) -> float:
+    """Up to where the stencil differentiates waves to 0.3%; but no less than 0.6."""
+    k = np.arange(12, 41) / 20
+    return float(k[np.cumprod(abs(symbol(stencil, k) / (1j * k) - 1) < 3e-3)[1:].sum()])
+
+
+def _inexactness(x: gf.Array, derivative: gf.Array, degree: int) -> gf.Array:
+    """Each row's relative error on a polynomial that is scaled to the nodes that the row takes."""
+    errors = []
+    for at, row in zip(x, derivative, strict=True):
+        used = np.append(x[row != 0], at)
+        scale, basis = 2 / (np.ptp(used) or 1), np.eye(degree + 1)[degree]
+        s = scale * (used - used.min()) - 1
+        miss = row[row != 0] @ legval(s[:-1], basis) - scale * legval(s[-1], legder(basis))
+        errors.append(abs(miss) / (abs(row).sum() or 1))
+    return np.array(errors)
+
+
+def _dual(norm: gf.Array, plus: gf.Array) -> gf.Array:
+    """The one D⁻ that sums by parts with D⁺."""
+    ends = np.diag(np.concatenate([[-1], np.zeros(len(norm) - 2), [1]]))
+    return (ends - plus.T * norm) / norm[:, None]
+
+
+def _require_positive(norm: gf.Array) -> None:
+    if norm.min() <= 0:
+        raise gf.GlueframeError(
+            f"an operator's norm must be positive, but weight {norm.argmin()} is {norm.min():g}"
+        )
+
+
+def _rows(name: str, rows: Any) -> list[gf.Array]:
+    rows = rows.toarray() if sparse.issparse(rows) else rows
+    return [_numbers(f"rows of {name}", row, 1) for row in (rows if np.iterable(rows) else [rows])]
+
+
+def _numbers(name: str, values: Any, *axes: int) -> gf.Array:
+    try:
+        array = np.array(values.toarray() if sparse.issparse(values) else values)
+        real = array.astype(float) if array.dtype.kind in "iufO" else np.array(np.nan)
+    except (TypeError, ValueError):
+        real = np.array(np.nan)
+    if real.ndim not in axes or not np.isfinite(real).all():
+        form = " or ".join(("a list", "a matrix")[each - 1] for each in axes)
+        raise gf.GlueframeError(f"an operator's {name} must be {form} of finite real numbers")
+    return real

@@ -1,0 +1,126 @@
+"""A projection for any nodes and norm: exact on polynomials, and otherwise fitted to waves.
+
+One matrix gives both directions, C = H·from_glue = to_glueᵀ·M, so the pair is H-compatible whatever
+its entries are. Here C is shaped (nodes, intervals, modes).
+"""
+
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+from numpy.polynomial.legendre import leggauss, legvander
+from scipy import sparse
+from scipy.linalg import null_space
+
+import glueframe as gf
+from glueframe_sbp._line._waves import constrained_fit, emphasis
+
+# The price of leaving the interior stencil. It keeps short waves from being amplified.
+RIDGE = 3e-3
+
+Functions = Callable[[gf.Array], gf.Array]
+
+
+@attrs.frozen(eq=False)
+class Pairing:
+    """C on a line of any length.
+
+    Attributes:
+        interior: (2q, modes), the modes on [0, 1] from the nodes 1 − q … q.
+        near: (s, t, modes), what the first nodes and intervals add to that.
+        far: the same for the last ones.
+    """
+
+    interior: gf.Array
+    near: gf.Array
+    far: gf.Array
+
+    def projection(self, nodes: gf.Array, norm: gf.Array, degree: int) -> gf.MatrixProjection:
+        (s, t, modes), cells = self.near.shape, len(nodes) - 1
+        pairing = _banded(self.interior, cells)
+        for corner, origin in ((self.near, (0, 0)), (self.far, (cells + 1 - s, cells - t))):
+            i, j = np.indices((s, t * modes)).reshape(2, -1)
+            entries = corner.ravel(), (origin[0] + i, modes * origin[1] + j)
+            pairing = pairing + sparse.csr_array(entries, shape=pairing.shape)
+        return gf.MatrixProjection(
+            modes=modes,
+            degree=degree,
+            to_glue=sparse.diags_array(1 / np.diff(nodes).repeat(modes)) @ pairing.T,
+            from_glue=sparse.diags_array(1 / norm) @ pairing,
+        )
+
+
+def mirrored(corner: gf.Array) -> gf.Array:
+    """Part of C, seen from the other end of the line."""
+    return corner[::-1, ::-1] * (-1) ** np.arange(corner.shape[2])
+
+
+def interior(reach: int, modes: int, degree: int, band: float) -> gf.Array:
+    """A stencil with which closures can be exact to this degree, shaped (2·reach, modes)."""
+    nodes, unit = np.arange(1.0 - reach, reach + 1), np.array([0.0, 1.0])
+    exact, waves = _polynomials(nodes, 2 * degree + 1), _waves(band, degree)
+    return constrained_fit(
+        conditions=exact(nodes).T,
+        required=_moments(exact, unit, modes).T,
+        aims=waves(nodes).T,
+        wished=_moments(waves, unit, modes).T,
+    )
+
+
+def correction(
+    stencil: gf.Array, nodes: gf.Array, norm: gf.Array, rows: int, degree: int, band: float
+) -> gf.Array:
+    """What the first rows of C add to the stencil, on as many intervals as the line has of these.
+
+    The fit is made for G = H^(−1/2)·C·M^(−1/2), in which both directions' errors are Euclidean.
+    """
+    modes, cells = stencil.shape[1], len(nodes) - 1
+    columns = modes * min(rows, cells)
+    left, right = np.sqrt(norm)[:, None], np.sqrt(np.diff(nodes).repeat(modes))[:, None]
+    plain = _banded(stencil, cells).toarray() / left / right.T
+
+    def wishes(functions: Functions) -> tuple[gf.Array, ...]:
+        """(u, to, c, back), such that the change Δ should give uᵀΔ = to and Δ·c = back."""
+        u, c = left * functions(nodes), right * _moments(functions, nodes, modes)
+        return u[:rows], (c.T - u.T @ plain)[:, :columns], c[:columns], (u - plain @ c)[:rows]
+
+    u, to, c, back = wishes(_polynomials(nodes[: rows + 1], degree))
+    change = np.linalg.pinv(u.T) @ to
+    change += (back - change @ c) @ np.linalg.pinv(c)
+
+    # It stays exact if it moves by a·Z·bᵀ. In these bases the normal equations for Z are diagonal.
+    a, b = null_space(u.T), null_space(c.T)
+    u, to, c, back = wishes(_waves(band, degree))
+    (gain_a, turn_a), (gain_b, turn_b) = (np.linalg.eigh(m @ m.T) for m in (a.T @ u, b.T @ c))
+    a, b = a @ turn_a, b @ turn_b
+    pull = u @ (to - u.T @ change) + (back - change @ c) @ c.T - RIDGE**2 * change
+    change += a @ (a.T @ pull @ b / (np.add.outer(gain_a, gain_b) + RIDGE**2)) @ b.T
+    return (left[:rows] * change * right[:columns].T).reshape(rows, -1, modes)
+
+
+def _banded(stencil: gf.Array, cells: int) -> gf.Sparse:
+    width, modes = stencil.shape
+    j, n, i = np.indices((cells, width, modes)).reshape(3, -1)
+    node = j + n + 1 - width // 2
+    kept = (node >= 0) & (node <= cells)
+    entries = stencil[n, i][kept], (node[kept], (modes * j + i)[kept])
+    return sparse.csr_array(entries, shape=(cells + 1, cells * modes))
+
+
+def _polynomials(nodes: gf.Array, degree: int) -> Functions:
+    return lambda x: legvander(2 * (x - nodes[0]) / np.ptp(nodes) - 1, degree)
+
+
+def _waves(band: float, degree: int) -> Functions:
+    k = band * np.arange(2, 21) / 16
+    weight = np.tile(emphasis(k / band, degree + 1), 2)
+    return lambda x: weight * np.cos(x[..., None] * np.tile(k, 2) - np.repeat([0, np.pi / 2], 19))
+
+
+def _moments(functions: Functions, nodes: gf.Array, modes: int) -> gf.Array:
+    """The Legendre coefficients on each interval, shaped (intervals · modes, functions)."""
+    points, weights = leggauss(modes + 10)
+    tau = (points + 1) / 2
+    values = functions(nodes[:-1, None] + np.diff(nodes)[:, None] * tau)
+    moments = np.einsum("jtf,t,ti->jif", values, weights / 2, gf.legendre(tau, modes))
+    return moments.reshape(-1, values.shape[-1])

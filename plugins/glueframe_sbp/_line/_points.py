@@ -1,0 +1,137 @@
+"""Weights that read a grid function between its nodes, for any operator. Transposed, they load it.
+
+Next to an end, a computed wave differs from the true one by a ripple that does not travel. The
+weights are fitted to computed waves as well as true ones, so they read through that ripple. They
+also annul the sawtooth wave of a central operator, which a source would otherwise emit.
+"""
+
+from functools import cached_property
+from math import comb
+from typing import TYPE_CHECKING
+
+import attrs
+import numpy as np
+from numpy.polynomial.legendre import legvander
+
+import glueframe as gf
+from glueframe_sbp._line._waves import constrained_fit, emphasis, symbol
+
+if TYPE_CHECKING:
+    from glueframe_sbp._line._operator import Operator
+
+# The impedances of penalties under which waves are computed. At an angle, they differ from 1.
+IMPEDANCES = (0.5, 2.0)
+# Against the error on a true wave: the prices of that on a computed one, and of large weights.
+COMPUTED, SIZE = 0.5, 1e-2
+
+
+@attrs.frozen(eq=False, slots=False)
+class Reader:
+    """The weights on a line of so many cells. A long one stands for all longer ones."""
+
+    operator: "Operator"
+    cells: int
+    _fits: dict[int, gf.Array] = attrs.field(factory=dict, init=False)
+
+    @staticmethod
+    def width_of(operator: "Operator") -> int:
+        return max(2 * operator.reach + 2, 4 * operator.degree + 2 if operator.central else 0)
+
+    @classmethod
+    def longest(cls, operator: "Operator") -> int:
+        return 2 * (operator.rows + cls.width_of(operator))
+
+    def __call__(self, cells: int, positions: gf.Array) -> tuple[gf.Indices, gf.Array]:
+        nodes, width = self.operator.nodes(cells), self._width
+        cell = np.searchsorted(nodes, positions, side="right") - 1
+        shift = np.clip(cell - self.cells // 2, 0, cells - self.cells)
+        first = np.clip(cell - shift + 1 - width // 2, 0, self.cells + 1 - width)
+        weights = np.empty((len(positions), width))
+        for start in np.unique(first).tolist():
+            x = (positions - shift)[first == start]
+            waves = np.exp(1j * np.outer(x, self._wavenumbers))
+            targets = np.hstack([self._polynomials(start, x), waves.real, waves.imag])
+            weights[first == start] = targets @ self._fit(start).T
+        return first + shift, weights
+
+    @property
+    def _width(self) -> int:
+        return min(self.width_of(self.operator), self.cells + 1)
+
+    @property
+    def _band(self) -> float:
+        """On shorter waves, annulling the sawtooth would take very large weights."""
+        return 0.5 if self.operator.central else self.operator.band
+
+    @cached_property
+    def _nodes(self) -> gf.Array:
+        return self.operator.nodes(self.cells)
+
+    @cached_property
+    def _wavenumbers(self) -> gf.Array:
+        return self._band * np.arange(2, 24) / 16
+
+    def _polynomials(self, first: int, x: gf.Array) -> gf.Array:
+        nodes = self._nodes[first : first + self._width]
+        return legvander(2 * (x - nodes[0]) / np.ptp(nodes) - 1, self.operator.degree)
+
+    def _fit(self, first: int) -> gf.Array:
+        """The weights, as a linear map of the polynomials' and the waves' values at the point."""
+        if first not in self._fits:
+            stencil, exact = slice(first, first + self._width), self.operator.degree + 1
+            waves, values = self._aims
+            wished = np.block([[values, 0 * values], [0 * values, values]])
+            size = np.diag(SIZE / np.sqrt(self.operator.norm(self.cells)[stencil]))
+            self._fits[first] = constrained_fit(
+                conditions=self._polynomials(first, self._nodes[stencil]).T,
+                required=np.eye(exact, exact + wished.shape[1]),
+                aims=np.vstack([waves[:, stencil].real, waves[:, stencil].imag, size]),
+                wished=np.pad(wished, [(0, self._width), (exact, 0)]),
+            )
+        return self._fits[first]
+
+    @cached_property
+    def _aims(self) -> tuple[np.ndarray, gf.Array]:
+        """Weighted grid functions, and the multiple of each true wave that they should read as."""
+        operator, k = self.operator, self._wavenumbers
+        weight = np.diag(emphasis(k / self._band, operator.degree, decay=8))
+        aims = [(weight @ np.exp(1j * np.outer(k, self._nodes)), weight)]
+        inside = np.flatnonzero(k <= self._band) if operator.most_cells is None else ()
+        for n in inside:
+            if operator.central:
+                aims.append(([weight[n, n] * self._sawtooth(k[n])], 0 * weight[[n]]))
+            else:
+                waves = COMPUTED * weight[n, n] * self._computed(k[n])
+                aims.append((waves, COMPUTED * weight[[n] * len(waves)]))
+        waves, values = map(np.vstack, zip(*aims, strict=True))
+        return waves, values
+
+    @cached_property
+    def _matrices(self) -> tuple[gf.Array, gf.Array, gf.Array]:
+        operator, cells = self.operator, self.cells
+        return operator.norm(cells), operator.plus(cells).toarray(), operator.minus(cells).toarray()
+
+    def _computed(self, k: float) -> np.ndarray:
+        """Solutions of ∂t a = −D⁻b, ∂t b = −D⁺a, where a = b = exp(ikx) enters at both ends."""
+        (norm, plus, minus), n = self._matrices, self.cells + 1
+        frequency = abs(symbol(self.operator.plus.interior, k))
+        volume = np.block([[0 * plus, minus], [plus, 0 * plus]]) - 1j * frequency * np.eye(2 * n)
+        ends = np.diag((np.eye(n)[0] + np.eye(n)[-1]) / norm / 2)
+        inward, wave = ends * np.sign(n / 2 - 0.5 - np.arange(n)), np.exp(1j * k * self._nodes)
+        penalties = [np.block([[ends / z, inward], [inward, z * ends]]) for z in IMPEDANCES]
+        solutions = [np.linalg.solve(volume + p, p @ np.tile(wave, 2)) for p in penalties]
+        return np.reshape(solutions, (-1, n))
+
+    def _sawtooth(self, k: float) -> np.ndarray:
+        """The solution of D·u = iω·u, but for the penalised end rows, that has no smooth part."""
+        derivative, n = self._matrices[1], self.cells + 1
+        shifted = derivative - symbol(self.operator.plus.interior, k) * np.eye(n)
+        solutions = np.linalg.svd(shifted[1:-1])[2][-2:].conj()
+        count = min(12, n - 2)
+        smoothed = [
+            np.convolve(each, [comb(count, i) for i in range(count + 1)], "valid")
+            for each in solutions
+        ]
+        one, other = np.array(smoothed)[:, (n - count) // 2]
+        rough = other * solutions[0] - one * solutions[1]
+        return rough / abs(rough).mean()
