@@ -22,7 +22,9 @@ class Classical(Operator):
         half, near = table["derivative_interior"], table["derivative_closure"]
         both = Difference(np.concatenate([-half[::-1], [0], half]), near, -near[::-1, ::-1])
         weights = table["weights"], table["weights"][::-1]
-        super().__init__(plus=both, minus=both, weights=weights, order=order, degree=order // 2, band=0.6)
+        super().__init__(
+            plus=both, minus=both, weights=weights, order=order, degree=order // 2, band=0.6
+        )
 
     def projection(self, cells: int) -> gf.Projection:
         return _projection.classical(self, cells)

@@ -173,12 +173,20 @@ class _Waves:
                 values = np.outer([1, ratio], np.exp(1j * k * np.arange(r + w)))
                 return values / np.sqrt(ratio * np.sign(ratio.real))
 
-            roots = np.roots(np.convolve(stencil, stencil[::-1]) - omega**2 * np.eye(4 * w + 1)[2 * w])
-            roots = sorted(roots, key=lambda z: min(abs(z - np.exp(1j * k)), abs(z - np.exp(-1j * k))))[2:]
-            decaying = [mode(-1j * np.log(z + 0j)).ravel() for z in sorted(roots, key=abs)[: 2 * w - 1]]
+            roots = np.roots(
+                np.convolve(stencil, stencil[::-1]) - omega**2 * np.eye(4 * w + 1)[2 * w]
+            )
+            roots = sorted(
+                roots, key=lambda z: min(abs(z - np.exp(1j * k)), abs(z - np.exp(-1j * k)))
+            )[2:]
+            decaying = [
+                mode(-1j * np.log(z + 0j)).ravel() for z in sorted(roots, key=abs)[: 2 * w - 1]
+            ]
             basis = np.zeros((2, r + w, 2 * r), complex)
             basis[..., 0] = wave(k)
-            basis[:, r - w :, 1 : 2 * w] = np.linalg.qr(np.transpose(decaying))[0].reshape(2, 2 * w, -1)
+            basis[:, r - w :, 1 : 2 * w] = np.linalg.qr(np.transpose(decaying))[0].reshape(
+                2, 2 * w, -1
+            )
             basis[:, : r - w, 2 * w :] = np.eye(2 * (r - w)).reshape(2, r - w, -1)
             for signed in (k, -k) if np.isreal(k) else (k,):
                 problems += [(signed, omega, z, wave(signed), basis) for z in IMPEDANCES]
@@ -226,6 +234,8 @@ class _Waves:
         passed = (miss[:, 0, 0] - z * miss[:, 1, 0]) / (2 * np.sqrt(z))
         parts = [leaving[:, None], passed[:, None], design.surface * miss[:, :, 0], nodal]
         table = np.concatenate([each.reshape(problems, -1, added.shape[2]) for each in parts], 1)
-        table = (table * emphasis(abs(k) / design.band, design.rise, 10)).reshape(-1, added.shape[2])
+        table = (table * emphasis(abs(k) / design.band, design.rise, 10)).reshape(
+            -1, added.shape[2]
+        )
         yield table[:, 0].real, table[:, 1:].real
         yield table[:, 0].imag, table[:, 1:].imag

@@ -23,7 +23,27 @@ class Design:
 
 
 DESIGNS = {
-    4: Design(width=4, degree=2, interior_band=1.0, band=1.0, rows=6, radius=3.8, sawtooth=2.0, projection_reach=4),
+    4: Design(
+        width=4,
+        degree=2,
+        interior_band=1.0,
+        band=1.0,
+        rows=6,
+        radius=3.8,
+        sawtooth=2.0,
+        projection_reach=4,
+    ),
     6: Design(width=6, degree=2, interior_band=1.4, band=1.35, rows=9, radius=4.6, sawtooth=2.3),
-    8: Design(width=8, degree=3, interior_band=1.65, band=1.55, rows=12, radius=6.0, sawtooth=2.4, decay=20, projection_reach=6, modes=5),
+    8: Design(
+        width=8,
+        degree=3,
+        interior_band=1.65,
+        band=1.55,
+        rows=12,
+        radius=6.0,
+        sawtooth=2.4,
+        decay=20,
+        projection_reach=6,
+        modes=5,
+    ),
 }

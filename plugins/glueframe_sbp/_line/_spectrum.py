@@ -17,7 +17,9 @@ def frequencies(operator: "Operator", cells: int) -> gf.Array:
     The wave equation has n·π/length for n = 0, 1, 2, … The largest one limits the time step.
     """
     root = np.sqrt(operator.norm(cells))
-    pair = [root[:, None] * each(cells).toarray() / root for each in (operator.plus, operator.minus)]
+    pair = [
+        root[:, None] * each(cells).toarray() / root for each in (operator.plus, operator.minus)
+    ]
     return np.linalg.svd(pair, compute_uv=False)[:, ::-1]
 
 
