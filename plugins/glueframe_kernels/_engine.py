@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import attrs
 
 import glueframe as gf
+from glueframe_kernels import _algebra
 from glueframe_kernels._task import program
 
 
@@ -13,13 +14,9 @@ class Engine:
     """Makes compiled tasks of linear algebra, and runs lists of tasks. All engines are equal."""
 
     def product(self, matrix: gf.Sparse, source: gf.Array, target: gf.Array, add: bool) -> gf.Task:
-        from glueframe_kernels import _algebra
-
         return _algebra.product(matrix, source, target, add)
 
     def solution(self, matrix: gf.Sparse, vector: gf.Array) -> gf.Task:
-        from glueframe_kernels import _algebra
-
         return _algebra.solution(matrix, vector)
 
     def program(self, tasks: Sequence[gf.Task], threads: int) -> Callable[[int], None]:

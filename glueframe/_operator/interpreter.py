@@ -1,0 +1,36 @@
+"""The `Engine` of a system with no compiled method: numpy and scipy, called from Python."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy import sparse
+
+from glueframe._core.contract.arrays import Array, Sparse
+from glueframe._core.contract.compiled import Task
+
+
+class Interpreter:
+    def product(self, matrix: Sparse, source: Array, target: Array, add: bool) -> Task:
+        entries = sparse.coo_array(matrix)
+        rows, row = np.unique(entries.row, return_inverse=True)
+        used = sparse.csr_array((entries.data, (row, entries.col)), (len(rows), matrix.shape[1]))
+
+        def multiply(step: int) -> None:
+            vector, result = (each[step] if each.ndim == 2 else each for each in (source, target))
+            result[rows] = used @ vector + (result[rows] if add else 0)
+
+        return multiply
+
+    def solution(self, matrix: Sparse, vector: Array) -> Task:
+        from scipy.sparse.linalg import splu  # slow to import
+
+        factors = splu(sparse.csc_array(matrix))
+        return lambda step: np.copyto(vector, factors.solve(vector.astype(float)))
+
+    def program(self, tasks: Sequence[Task], threads: int) -> Callable[[int], None]:
+        def run(steps: int) -> None:
+            for step in range(steps):
+                for task in tasks:
+                    task(step)
+
+        return run
