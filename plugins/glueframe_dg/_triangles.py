@@ -1,5 +1,6 @@
 """The discontinuous Galerkin subdomain."""
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from numbers import Integral
@@ -12,12 +13,14 @@ from numpy.typing import ArrayLike
 
 import glueframe as gf
 from glueframe_dg._mesh import Mesh
+from glueframe_dg._mesh.lattice import lattice
+from glueframe_dg._mesh.locator import Locator
 from glueframe_dg._mesh.partition import partition
+from glueframe_dg._mesh.seams import unjoined
 from glueframe_dg._scheme import reference, sides
 from glueframe_dg._scheme.assembly import Assembly
 from glueframe_dg._scheme.elements import Elements
 from glueframe_dg._scheme.layout import Layout, arrange
-from glueframe_dg._scheme.locator import Locator
 from glueframe_dg._scheme.medium import fill
 
 if TYPE_CHECKING:
@@ -62,10 +65,12 @@ class Triangles:
             )
         elements = Elements(self.mesh, int(self.degree), fill(self.mesh, self.physics))
         object.__setattr__(self, "_elements", elements)
+        if fault := unjoined(self.mesh._geometry, self.mesh._neighbours, self.mesh._sides):
+            warnings.warn(fault, gf.GlueframeWarning, stacklevel=3)
 
-    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+    def __reduce__(self) -> tuple[object, ...]:
         """A copy is the description alone, and builds its own arrays."""
-        return type(self), (self.mesh, self.degree, self.physics)
+        return _copy, (type(self), self.mesh, self.degree, self.physics)
 
     @property
     def size(self) -> int:
@@ -114,7 +119,7 @@ class Triangles:
                 )
             for name, value in given.items():
                 if name not in self.fields:
-                    raise _unknown("field", name, self.fields)
+                    raise gf.GlueframeError.unknown("field", name, self.fields)
                 table[:, self.fields.index(name)] = _finite(name, value, x, y)
             return table
 
@@ -161,12 +166,12 @@ class Triangles:
 
     def output_cells(self) -> gf.Cells:
         degree = self._cell_degree
-        points = self._elements.points(np.arange(len(self.mesh)), *reference.lattice(degree))
+        points = self._elements.points(np.arange(len(self.mesh)), *lattice(degree)[1:] / degree)
         connectivity = np.arange(points[0].size).reshape(len(self.mesh), -1)
         return gf.Cells(points.reshape(2, -1), connectivity, "triangle", degree)
 
     def output_values(self, u: gf.Array) -> gf.Array:
-        basis = reference.basis(self.degree, *reference.lattice(self._cell_degree))
+        basis = reference.basis(self.degree, *lattice(self._cell_degree)[1:] / self._cell_degree)
         return np.moveaxis(basis @ self._modes(u), 2, 0).reshape(len(self.fields), -1)
 
     def split(self, parts: int) -> gf.Split:
@@ -188,7 +193,7 @@ class Triangles:
         physics = self.physics
         if isinstance(physics, Mapping):
             physics = {name: each for name, each in physics.items() if name in mesh.regions}
-        return Triangles(mesh, self.degree, physics)
+        return _copy(Triangles, mesh, self.degree, physics)
 
     @cached_property
     def _layout(self) -> Layout:
@@ -203,7 +208,7 @@ class Triangles:
 
     @cached_property
     def _locator(self) -> Locator:
-        return Locator.of(self._elements)
+        return Locator.of(self.mesh._geometry)
 
     @property
     def _assembly(self) -> Assembly:
@@ -216,7 +221,7 @@ class Triangles:
 
     def _sides(self, face: str) -> gf.Indices:
         if face not in self._elements.faces:
-            raise _unknown("face", face, list(self._elements.faces))
+            raise gf.GlueframeError.unknown("face", face, list(self._elements.faces))
         return self._elements.faces[face]
 
     def _checked(self, u: gf.Array) -> gf.Array:
@@ -234,17 +239,19 @@ class Triangles:
         points = np.asarray(points, float)
         triangles, where = self._locator.locate(points)
         if (triangles < 0).any():
-            x, y = points[:, np.argmin(triangles)]
-            raise gf.GeometryError(f"the point ({x:.8g}, {y:.8g}) lies in none of the triangles")
+            point = gf.place(points[:, np.argmin(triangles)])
+            raise gf.GeometryError(f"the point {point} lies in none of the triangles")
         return triangles, where
+
+
+def _copy(kind: type[Triangles], mesh: Mesh, degree: int, physics: Filling) -> Triangles:
+    """Triangles on a mesh, or a part of one, about which the user has been warned already."""
+    copy = object.__new__(kind)
+    elements = Elements(mesh, int(degree), fill(mesh, physics))
+    vars(copy).update(mesh=mesh, degree=degree, physics=physics, _elements=elements)
+    return copy
 
 
 def _finite(name: str, values: ArrayLike, x: gf.Array, y: gf.Array) -> gf.Array:
     """What a user's function gave at some points, as real numbers shaped like x."""
     return gf.parameter_values(name, lambda *_: values, x, y, positive=False)
-
-
-def _unknown(kind: str, name: str, known: Sequence[str]) -> gf.GlueframeError:
-    return gf.GlueframeError(
-        f"unknown {kind} {name!r}; the known ones are: {', '.join(sorted(known))}"
-    )

@@ -1,4 +1,4 @@
-"""Gmsh's MSH files, versions 2.2 and 4.1, as ASCII or binary."""
+"""Gmsh's MSH files, versions 1 to 4.1, as ASCII or binary."""
 
 from glueframe_dg._gmsh.read import read_gmsh
 

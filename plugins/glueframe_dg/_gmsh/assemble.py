@@ -7,19 +7,20 @@ import attrs
 import numpy as np
 
 import glueframe as gf
-from glueframe_dg._gmsh.elements import Contents, Elements, lattice_order
+from glueframe_dg._gmsh.cells import Cells, cells_of
+from glueframe_dg._gmsh.elements import Block, Nodes
 from glueframe_dg._mesh import Mesh
-from glueframe_dg._mesh.lattice import elevation, lattice
-from glueframe_dg._mesh.refusals import LARGEST, place
+from glueframe_dg._mesh.lattice import elevation, mirror
+from glueframe_dg._mesh.refusals import LARGEST
 from glueframe_dg._mesh.topology import EPSILON
 
 #: An element may be in this many groups on average. More would let a small file fill the memory.
 GROUPS_PER_ELEMENT = 100
 
 
-def assembled(contents: Contents, names: dict[tuple[int, int], str]) -> Mesh:
+def assembled(nodes: list[Nodes], blocks: list[Block], names: dict[tuple[int, int], str]) -> Mesh:
     """The mesh of the triangles. Its points are their corners, in the order of the node tags."""
-    xyz, elements = _numbered(contents)
+    xyz, elements = _numbered(*map(np.concatenate, zip(*nodes, strict=True)), blocks)
     surfaces = [block for block in elements if block.shape.dimension == 2]
     curves = [block for block in elements if block.shape.dimension == 1]
     if not surfaces:
@@ -32,12 +33,12 @@ def assembled(contents: Contents, names: dict[tuple[int, int], str]) -> Mesh:
         raise gf.GlueframeError(
             f"the elements are in over {GROUPS_PER_ELEMENT} physical groups each; use fewer groups"
         )
-    _check_plane(xyz[np.concatenate([block.nodes.ravel() for block in surfaces])])
-    xy = xyz[:, :2]
+    xy = xyz[:, _plane(xyz[np.concatenate([block.nodes.ravel() for block in surfaces])])]
+    cells = [each for block in surfaces for each in cells_of(block, xy.T)]
 
-    corners = np.concatenate([block.nodes[:, :3] for block in surfaces])
-    first, number = _distinct(corners, np.concatenate([b.nodes.sum(axis=1) for b in surfaces]))
-    numbers = np.split(number, np.cumsum([len(block.nodes) for block in surfaces])[:-1])
+    corners = np.concatenate([each.corners for each in cells])
+    first, number = _distinct(corners, np.concatenate([each.checksum for each in cells]))
+    numbers = np.split(number, np.cumsum([len(each.corners) for each in cells])[:-1])
     vertices = np.flatnonzero(np.bincount(corners.ravel()))
     vertex = np.full(len(xy), -1)
     vertex[vertices] = np.arange(len(vertices))
@@ -47,36 +48,36 @@ def assembled(contents: Contents, names: dict[tuple[int, int], str]) -> Mesh:
         if (vertex[pairs] < 0).any():
             raise gf.GeometryError(
                 f"the curve group {name!r} leaves the triangles at "
-                f"{place(xy[pairs[vertex[pairs] < 0][0]])}; put its surface in a Physical Surface, "
+                f"{gf.place(xy[pairs[vertex[pairs] < 0][0]])}; put its surface in a Physical Surface, "
                 "embed the curve in the surface, or take it out of the group"
             )
-    regions = _grouped(2, names, zip((block.groups for block in surfaces), numbers, strict=True))
+    regions = _grouped(2, names, zip((each.groups for each in cells), numbers, strict=True))
     mesh = Mesh(
         xy[vertices],
         vertex[corners[first]],
         {name: vertex[pairs] for name, pairs in edges.items()},
         {name: np.unique(members) for name, members in regions.items()},
     )
-    return _curved(mesh, xy, vertices[mesh.triangles], zip(surfaces, numbers, strict=True))
+    return _curved(mesh, vertices[mesh.triangles], cells, first)
 
 
-def _numbered(contents: Contents) -> tuple[gf.Array, list[Elements]]:
+def _numbered(listed: gf.Indices, places: gf.Array, blocks: list[Block]) -> tuple[gf.Array, list[Block]]:
     """The nodes sorted by tag, and the elements with indices into them in place of tags."""
-    tags, first, index = np.unique(contents.tags, return_index=True, return_inverse=True)
-    xyz = contents.xyz[first]
-    wild = ~(np.abs(contents.xyz) < LARGEST).all(axis=1)
+    tags, first, index = np.unique(listed, return_index=True, return_inverse=True)
+    xyz = places[first]
+    wild = ~(np.abs(places) < LARGEST).all(axis=1)
     if wild.any():
         raise gf.GeometryError(
-            f"node {contents.tags[wild][0]} is at {contents.xyz[wild][0].tolist()}; "
+            f"node {listed[wild][0]} is at {places[wild][0].tolist()}; "
             f"coordinates must be finite, and below {LARGEST:g}"
         )
-    twice = (xyz[index] != contents.xyz).any(axis=1)
+    twice = (xyz[index] != places).any(axis=1)
     if twice.any():
         raise gf.GlueframeError(
-            f"two different nodes have the tag {contents.tags[twice][0]}; export the file again"
+            f"two different nodes have the tag {listed[twice][0]}; export the file again"
         )
     elements = []
-    for block in contents.elements:
+    for block in blocks:
         nodes = np.searchsorted(tags, block.nodes)
         missing = block.nodes[nodes == np.searchsorted(tags, block.nodes, side="right")]
         if missing.size:
@@ -88,13 +89,18 @@ def _numbered(contents: Contents) -> tuple[gf.Array, list[Elements]]:
     return xyz, elements
 
 
-def _check_plane(xyz: gf.Array) -> None:
-    z = xyz[:, 2]
-    if np.ptp(z) > 1e-9 * np.ptp(xyz[:, :2], axis=0).max() + 8 * EPSILON * np.abs(z).max():
+def _plane(xyz: gf.Array) -> list[int]:
+    """The two axes of the coordinate plane to which the points are parallel."""
+    extent = np.ptp(xyz, axis=0)
+    flat = extent <= 1e-9 * extent.max() + 8 * EPSILON * np.abs(xyz).max(axis=0)
+    if not flat.any():
+        k = extent.argmin()
         raise gf.GeometryError(
-            f"the mesh is 3-D or not in a plane of constant z: z runs from {z.min():.9g} to "
-            f"{z.max():.9g}; draw the geometry in the xy-plane, and mesh it with gmsh -2"
+            f"the mesh is 3-D or tilted: {'xyz'[k]} runs from {xyz[:, k].min():.9g} to "
+            f"{xyz[:, k].max():.9g}; draw the geometry with x, y or z constant, and mesh it with "
+            "gmsh -2"
         )
+    return [0, 1] if flat[2] else [0, 2] if flat[1] else [1, 2]
 
 
 def _distinct(corners: gf.Indices, checksum: gf.Indices) -> tuple[gf.Indices, gf.Indices]:
@@ -129,31 +135,20 @@ def _grouped(
     return {name: np.concatenate(parts) for name, parts in by_name.items()}
 
 
-def _curved(
-    mesh: Mesh, xy: gf.Array, corners: gf.Indices, blocks: Iterable[tuple[Elements, gf.Indices]]
-) -> Mesh:
-    """The mesh through its high-order nodes. `corners` are its triangles' vertices in `xy`."""
-    by_degree = defaultdict(list)
-    for block, triangles in blocks:
-        if block.shape.degree > 1:
-            by_degree[block.shape.degree].append(np.column_stack([triangles, block.nodes]))
-    if not by_degree:
+def _curved(mesh: Mesh, corners: gf.Indices, cells: list[Cells], first: gf.Indices) -> Mesh:
+    """The mesh through its high-order nodes.
+
+    `corners` are the nodes of its triangles, and `first` their places among all of the cells.
+    """
+    top = max(each.degree for each in cells)
+    if top == 1:
         return mesh
-    top, owners, offsets = max(by_degree), [], []
-    for degree, parts in by_degree.items():
-        table = np.concatenate(parts)
-        triangles, nodes = table[:, 0], table[:, 1:]
-        # A triangle that is listed again, for another group, may start at another corner.
-        listed = (nodes[:, 0] == corners[triangles, 0]).nonzero()[0]
-        triangles, nodes = triangles[listed], nodes[listed]
-        turned = nodes[:, [1]] != corners[triangles, 1:2]
-        nodes = np.where(
-            turned, nodes[:, lattice_order(degree, True)], nodes[:, lattice_order(degree, False)]
-        )
-        origin = xy.T[:, corners[triangles, :1]]
-        affine = (xy.T[:, corners[triangles]] - origin) @ (lattice(degree) / degree)
-        offset = xy.T[:, nodes] - origin - affine
-        owners.append(triangles)
-        offsets.append(offset if degree == top else offset @ elevation(degree, top))
-    triangles, once = np.unique(np.concatenate(owners), return_index=True)
-    return mesh._shaped(mesh._geometry.bent(top, triangles, np.hstack(offsets)[:, once]))
+    offsets = np.hstack(
+        [
+            each.offsets if each.degree == top else each.offsets @ elevation(each.degree, top)
+            for each in cells
+        ]
+    )[:, first]
+    turned = np.concatenate([each.corners[:, 1] for each in cells])[first] != corners[:, 1]
+    offsets[:, turned] = offsets[:, turned][..., mirror(top)]
+    return mesh._shaped(mesh._geometry.bent(top, np.arange(len(mesh)), offsets))

@@ -4,14 +4,17 @@ import os
 from pathlib import Path
 
 import glueframe as gf
-from glueframe_dg._gmsh import version2, version4
+from glueframe_dg._gmsh import version2, version3, version4
 from glueframe_dg._gmsh.assemble import assembled
 from glueframe_dg._gmsh.sections import Sections
 from glueframe_dg._mesh import Mesh
 
 
 def read_gmsh(path: str | os.PathLike[str], *, encoding: str | None = None) -> Mesh:
-    """The triangles of a Gmsh file: MSH 2.2 or 4.1, ASCII or binary, of order 1 to 10.
+    """The mesh in a Gmsh file: MSH 1 to 4.1, ASCII or binary, of order 1 to 10.
+
+    Each quadrilateral is cut into two triangles. A mesh in the xz-plane is read as (x, z), and one
+    in the yz-plane as (y, z).
 
     Physical curves become `mesh.edges`, and physical surfaces `mesh.regions`. A group without a
     name goes by its number, as a string.
@@ -30,8 +33,8 @@ def read_gmsh(path: str | os.PathLike[str], *, encoding: str | None = None) -> M
         ) from None
     try:
         sections = Sections.of(_bytes(Path(path)), encoding)
-        contents = version2.contents if sections.version == 2 else version4.contents
-        return assembled(contents(sections), sections.names())
+        reader = (version2, version2, version3, version4)[int(sections.version) - 1]
+        return assembled(reader.nodes(sections), reader.blocks(sections), sections.names())
     except gf.GlueframeError as error:
         raise type(error)(f"cannot read {path}: {error}") from None
 

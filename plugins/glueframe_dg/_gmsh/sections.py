@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections.abc import Iterator
 
 import attrs
 import numpy as np
@@ -20,9 +21,10 @@ _MARKS = {
     b"\0$": "utf-16-be",
 }
 _HEADING = re.compile(rb"(?:^|(?<=[\r\n]))[ \t]*\$(\w+)[ \t]*(?:\r?\n|\r|$)")
-_NAME = re.compile(rb'\s*([0-3])\s+(-?\d{1,19})\s+(?:"(.*)"|([\w.-]+))\s*')
+_NAME = re.compile(rb'\s*(?:([0-3])\s+)?(-?\d{1,19})\s+(?:"(.*)"|([\w.-]+))\s*')
+#: The sections of version 1, by their later names.
+_OLD = {"NOD": "Nodes", "NOE": "Nodes", "ELM": "Elements"}
 _USED = {
-    "MeshFormat",
     "PhysicalNames",
     "Entities",
     "PartitionedEntities",
@@ -37,15 +39,15 @@ class Sections:
     """The sections that describe the mesh.
 
     Attributes:
-        bodies: what stands between $Name and $EndName.
+        bodies: what stands between $Name and $EndName, for each time that a section occurs.
         encoding: of the names.
-        version: 2 or 4.
+        version: from 1 to 4.1.
         layout: None for ASCII, or else the byte order and the width of a size.
     """
 
-    bodies: dict[str, bytes]
+    bodies: dict[str, list[bytes]]
     encoding: str
-    version: int
+    version: float
     layout: tuple[str, int] | None
 
     @classmethod
@@ -55,47 +57,39 @@ class Sections:
             raise gf.GlueframeError(f"the file is empty; {EXPORT}")
         if data.startswith((b"\x1f\x8b", b"PK\x03\x04")):
             raise gf.GlueframeError("the file is compressed; unpack it first")
-        if data.lstrip().startswith(b"$NOD"):
-            raise gf.GlueframeError(f"the file is in the old format MSH 1; {EXPORT}")
-        if b"$MeshFormat" not in data:
+        if b"$MeshFormat" not in data and b"$NOD" not in data and b"$NOE" not in data:
             raise gf.GlueframeError(f"this is no Gmsh mesh, for it has no $MeshFormat; {EXPORT}")
-        bodies = _split(data)
+        bodies, heading = _split(data)
         encoding = "utf-8" if marked or encoding is None else encoding
-        return cls(bodies, encoding, *_format(bodies.get("MeshFormat", b"")))
+        return cls(bodies, encoding, *((1, None) if heading is None else _format(heading)))
 
-    def numbers(self, name: str) -> Numbers:
-        """A reader at the start of a section that the file must have."""
-        if name not in self.bodies:
+    def numbers(self, name: str, required: bool = True) -> Iterator[Numbers]:
+        """A reader at the start of each section of a name."""
+        if required and name not in self.bodies:
             raise gf.GlueframeError(
                 f"the file has no ${name}: it is truncated, or was saved before meshing; {EXPORT}"
             )
-        body = self.bodies[name]
-        return Text(name, body) if self.layout is None else Binary(name, body, *self.layout)
+        for body in self.bodies.get(name, []):
+            yield Text(name, body) if self.layout is None else Binary(name, body, *self.layout)
 
     def names(self) -> dict[tuple[int, int], str]:
         """The names of physical groups, by dimension and tag."""
-        body = self.bodies.get("PhysicalNames", b"0")
-        count, *lines = [line.strip() for line in body.splitlines() if line.strip()] or [b""]
-        if count != b"%d" % len(lines):
-            raise gf.GlueframeError(
-                f"$PhysicalNames claims {count[:40].decode('latin-1')!r} names but holds "
-                f"{len(lines)}; the file is damaged, so export it again"
-            )
         names: dict[tuple[int, int], str] = {}
-        for line in lines:
-            match = _NAME.fullmatch(line)
-            if not match:
-                raise gf.GlueframeError(
-                    f'$PhysicalNames has the line {line[:80]!r}; write it as: dimension tag "name"'
-                )
-            key, name = (
-                (int(match[1]), abs(int(match[2]))),
-                self._decoded(match[3] or match[4] or b""),
-            )
-            if names.setdefault(key, name) != name:
-                raise gf.GlueframeError(
-                    f"$PhysicalNames calls {key[1]} both {names[key]!r} and {name!r}; keep one"
-                )
+        for body in self.bodies.get("PhysicalNames", []):
+            for line in _counted_lines(body):
+                match = _NAME.fullmatch(line)
+                if not match or not (match[1] or self.version <= 2):
+                    raise gf.GlueframeError(
+                        f"$PhysicalNames has the line {line[:80]!r}; write it as: "
+                        'dimension tag "name"'
+                    )
+                tag, name = abs(int(match[2])), self._decoded(match[3] or match[4] or b"")
+                # Until version 2.1 a name had no dimension.
+                for key in [(int(match[1]), tag)] if match[1] else [(1, tag), (2, tag)]:
+                    if names.setdefault(key, name) != name:
+                        raise gf.GlueframeError(
+                            f"$PhysicalNames calls {tag} both {names[key]!r} and {name!r}; keep one"
+                        )
         return names
 
     def _decoded(self, name: bytes) -> str:
@@ -124,42 +118,62 @@ def _narrowed(data: bytes) -> tuple[bytes, bool]:
     return (data[marks.end() :], True) if marks else (data, False)
 
 
-def _split(data: bytes) -> dict[str, bytes]:
-    bodies: dict[str, bytes] = {}
-    at = 0
+def _counted_lines(body: bytes) -> list[bytes]:
+    count, *lines = [line.strip() for line in body.splitlines() if line.strip()] or [b""]
+    if count != b"%d" % len(lines):
+        raise gf.GlueframeError(
+            f"$PhysicalNames claims {count[:40].decode('latin-1')!r} names but holds "
+            f"{len(lines)}; the file is damaged, so export it again"
+        )
+    return lines
+
+
+def _split(data: bytes) -> tuple[dict[str, list[bytes]], bytes | None]:
+    """The distinct bodies of the sections in use, and that of their $MeshFormat, if any."""
+    bodies: dict[str, dict[bytes, None]] = {}
+    formats: dict[bytes | None, None] = {}
+    at, latest = 0, None
     while heading := _HEADING.search(data, at):
         name = heading[1].decode()
         if name.startswith("End"):
             raise gf.GlueframeError(f"${name:.40} closes no section; the file is damaged: {EXPORT}")
-        end = data.find(b"$End" + heading[1], heading.end())
+        closing = ("$END" if name in _OLD else "$End") + name
+        end = data.find(closing.encode(), heading.end())
         if end < 0:
             raise gf.GlueframeError(
                 f"the file is truncated: it is cut short within ${name:.40}, which has no "
-                f"$End{name:.40}; copy or export it again"
+                f"{closing:.44}; copy or export it again"
             )
-        body, at = data[heading.end() : end], end + len("$End" + name)
-        if name in _USED and bodies.setdefault(name, body) != body:
-            raise gf.GlueframeError(
-                f"the file has two different ${name} sections; open it in Gmsh and save one mesh"
-            )
-    return bodies
+        body, at = data[heading.end() : end], end + len(closing)
+        if name == "MeshFormat":
+            latest = body
+        elif name in _USED or name in _OLD:
+            bodies.setdefault(_OLD.get(name, name), {})[body] = None
+            formats[None if name in _OLD else latest or b""] = None
+    if len({each and _format(each) for each in formats} - {b""}) > 1:
+        raise gf.GlueframeError(
+            "the file holds meshes in two formats; open it in Gmsh and save one mesh"
+        )
+    used = next((each for each in formats if each != b""), latest or b"")
+    return {name: list(distinct) for name, distinct in bodies.items()}, used
 
 
-def _format(body: bytes) -> tuple[int, tuple[str, int] | None]:
+def _format(body: bytes) -> tuple[float, tuple[str, int] | None]:
     match = re.match(rb"\s*(\d(?:\.\d+)?)\s+([01])\s+(\d+)\s*", body)
     if not match:
         raise gf.GlueframeError(
             f"$MeshFormat reads {body[:40]!r}, not a line like '4.1 0 8'; {EXPORT}"
         )
     version = float(match[1])
-    if version not in (2.0, 2.1, 2.2, 4.1):
+    if version not in (1.4, 2.0, 2.1, 2.2, 3.0, 4.0, 4.1):
         raise gf.GlueframeError(f"the format MSH {version} is not supported; {EXPORT}")
+    version = max(version, 2.0)  # 1.4 was the first name of 2.0
     if match[2] == b"0":
-        return int(version), None
+        return version, None
     one = body[match.end() :][:4]
     orders = {np.array(1, order + "i4").tobytes(): order for order in "<>"}
     if one not in orders or match[3] not in ((b"4", b"8") if version > 4 else (b"8",)):
         raise gf.GlueframeError(
             f"$MeshFormat is not that of a binary mesh: {body[:40]!r}; {EXPORT}"
         )
-    return int(version), (orders[one], int(match[3]))
+    return version, (orders[one], int(match[3]))

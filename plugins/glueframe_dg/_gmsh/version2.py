@@ -1,30 +1,39 @@
-"""MSH 2.2: each element carries its own physical tag, and is repeated for each further group."""
+"""MSH 1 and 2: each element carries its physical tag, and is repeated for each further group."""
 
 from collections import defaultdict
 
 import numpy as np
 
 import glueframe as gf
-from glueframe_dg._gmsh.elements import Contents, Elements, Shape, shape_of
+from glueframe_dg._gmsh.elements import Block, Nodes, shape_of
 from glueframe_dg._gmsh.numbers import Numbers
 from glueframe_dg._gmsh.sections import Sections
 
 
-def contents(sections: Sections) -> Contents:
-    if "ParametricNodes" in sections.bodies:
-        tags, xyz = _parametric_nodes(sections.numbers("ParametricNodes"))
-    else:
-        tags, xyz = _nodes(sections.numbers("Nodes"))
-    return Contents(tags, xyz, _elements(sections.numbers("Elements"), bool(sections.layout)))
+def nodes(sections: Sections) -> list[Nodes]:
+    parametric = [_parametric_nodes(each) for each in sections.numbers("ParametricNodes", False)]
+    return parametric + [_nodes(each) for each in sections.numbers("Nodes", not parametric)]
 
 
-def _nodes(numbers: Numbers) -> tuple[gf.Indices, gf.Array]:
+def blocks(sections: Sections) -> list[Block]:
+    return [block for each in sections.numbers("Elements") for block in _blocks(each, sections)]
+
+
+def gathered(array: gf.Indices, starts: dict[tuple[int, tuple[int, ...]], list[int]]) -> list[Block]:
+    """Blocks, from where in an array the nodes of each element start, by its type and groups."""
+    return [
+        Block(shape_of(kind), array[np.add.outer(first, np.arange(shape_of(kind).nodes))], groups)
+        for (kind, groups), first in starts.items()
+    ]
+
+
+def _nodes(numbers: Numbers) -> Nodes:
     tags, *xyz = numbers.columns(numbers.heading(), "iddd", "nodes")
     numbers.finish()
     return tags, np.column_stack(xyz)
 
 
-def _parametric_nodes(numbers: Numbers) -> tuple[gf.Indices, gf.Array]:
+def _parametric_nodes(numbers: Numbers) -> Nodes:
     tags, xyz = [], []
     claimed = numbers.heading()
     for found in range(claimed):
@@ -38,37 +47,31 @@ def _parametric_nodes(numbers: Numbers) -> tuple[gf.Indices, gf.Array]:
     return np.array(tags, np.int64), np.reshape(xyz, (-1, 3))
 
 
-def _elements(numbers: Numbers, binary: bool) -> list[Elements]:
+def _blocks(numbers: Numbers, sections: Sections) -> list[Block]:
     """An ASCII record is (number, type, n, n tags, nodes).
 
     A binary file has runs of (type, length, n), each followed by records (number, n tags, nodes).
+    The tags are the group, the entity, a count of partitions and those, negative for a ghost.
+    A record of version 1 is (number, type, group, entity, count of nodes, nodes).
     """
     claimed = numbers.heading()
     array = numbers.remaining_ints()
     numbers.finish()
     words = array.data
-    shapes: dict[int, Shape] = {}
-    starts: dict[tuple[int, int], list[int]] = defaultdict(list)
+    starts: dict[tuple[int, tuple[int, ...]], list[int]] = defaultdict(list)
     at = found = 0
     while at + 3 <= len(words):
         first, second, tags = words[at : at + 3]
-        kind, run, skip = (first, second, 1) if binary else (second, 1, 0)
-        if kind not in shapes:
-            shapes[kind] = shape_of(kind)
-        at, width = at + 3, skip + tags + shapes[kind].nodes
+        kind, run, skip = (first, second, 1) if sections.layout else (second, 1, 0)
+        at, tags = (at + 2, 3) if sections.version == 1 else (at + 3, tags)
+        width = skip + tags + shape_of(kind).nodes
         if tags < 0 or not 0 <= run * width <= len(words) - at:
             raise numbers.damaged(f"breaks off after {found} of the {claimed} elements it claims")
-        for _ in range(run):
-            starts[kind, abs(words[at + skip]) if tags else 0].append(at + skip + tags)
-            at += width
-        found += run
+        for own in range(at + skip, at + run * width, width):
+            group = abs(words[own]) if tags else 0
+            if tags < 4 or max(words[own + 3 : own + tags]) >= 0:
+                starts[kind, (group,) if group else ()].append(own + tags)
+        at, found = at + run * width, found + run
     if found != claimed or at != len(words):
         raise numbers.damaged(f"claims {claimed} elements, but holds {found + (at != len(words))}")
-    return [
-        Elements(
-            shapes[kind],
-            array[np.add.outer(first_nodes, np.arange(shapes[kind].nodes))],
-            (group,) if group else (),
-        )
-        for (kind, group), first_nodes in starts.items()
-    ]
+    return gathered(array, starts)

@@ -9,12 +9,28 @@ from numpy.polynomial.legendre import leggauss
 
 import glueframe as gf
 from glueframe_dg._mesh.lattice import basis, elevation, gradient, lattice, side_nodes
-from glueframe_dg._mesh.refusals import place
 from glueframe_dg._mesh.topology import EPSILON, cross
 
 #: Nodes that slide along a straight side by less than this part of it leave it straight. The
 #: shape is the same, and mesh generators space their nodes no better.
 SLIDE = 1e-6
+
+
+#: Set-up takes triangles a batch at a time, so that no temporary grows with the mesh.
+BATCH = 512
+
+
+def batches(items: gf.Indices, size: int = BATCH) -> Iterator[gf.Indices]:
+    return (items[start : start + size] for start in range(0, len(items), size))
+
+
+def determinant(jacobian: gf.Array) -> gf.Array:
+    return jacobian[0, 0] * jacobian[1, 1] - jacobian[0, 1] * jacobian[1, 0]
+
+
+def cofactors(jacobian: gf.Array) -> gf.Array:
+    """J·∂r/∂x_i from ∂x_i/∂r, both indexed [i, r, ...]."""
+    return np.array([[jacobian[1, 1], -jacobian[1, 0]], [-jacobian[0, 1], jacobian[0, 0]]])
 
 
 @attrs.frozen(eq=False)
@@ -71,7 +87,7 @@ class Geometry:
         u = (1 + ξ) / 2
         r, s = np.outer(1 - u, u).ravel(), np.repeat(u, len(u))
         weights = np.outer((1 - u) * w, w).ravel() / 4
-        for batch in self._batches():
+        for batch in batches(self.curved):
             area += (cross(*self.jacobian(batch, r, s)) @ weights).sum()
         return float(area)
 
@@ -108,14 +124,14 @@ class Geometry:
         """Refuses a curved triangle that is inverted, or parts from its neighbour."""
         _, r, s = lattice(3 * self.degree + 6) / (3 * self.degree + 6)
         nodes = side_nodes(self.degree)
-        for batch in self._batches():
+        for batch in batches(self.curved):
             axes = self._affine(batch)[1]
             ratio = cross(*self.jacobian(batch, r, s)) / cross(*axes)
             k, p = np.unravel_index(ratio.argmin(), ratio.shape)
             if ratio[k, p] <= 0:
                 raise gf.GeometryError(
                     f"curved triangle {batch[k]} of the mesh is inverted at "
-                    f"{place(self.map(batch[[k]], r[[p]], s[[p]]).ravel())}, where its Jacobian is "
+                    f"{gf.place(self.map(batch[[k]], r[[p]], s[[p]]).ravel())}, where its Jacobian is "
                     f"{ratio[k, p]:.2g} times the straight triangle's; use smaller triangles "
                     "there, or in Gmsh set Mesh.HighOrderOptimize = 2"
                 )
@@ -130,7 +146,7 @@ class Geometry:
                 k = apart.argmax()
                 raise gf.GeometryError(
                     f"triangles {batch[inner[k]]} and {other[k]} of the mesh curve their common "
-                    f"edge from {place(self.points[self.triangles[other[k], facing[k]]])} "
+                    f"edge from {gf.place(self.points[self.triangles[other[k], facing[k]]])} "
                     f"differently, by {gap[k]:.2g}; they must share the nodes on it"
                 )
 
@@ -144,6 +160,3 @@ class Geometry:
         rows = np.searchsorted(self.curved, triangles)
         bent = np.flatnonzero(rows < np.searchsorted(self.curved, triangles, side="right"))
         return bent, self.offsets[:, rows[bent]]
-
-    def _batches(self, size: int = 1024) -> Iterator[gf.Indices]:
-        return (self.curved[k : k + size] for k in range(0, len(self.curved), size))

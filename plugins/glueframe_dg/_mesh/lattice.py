@@ -9,6 +9,14 @@ from numpy.polynomial.legendre import legvander
 
 import glueframe as gf
 
+CORNERS = np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]])
+TANGENTS = np.roll(CORNERS, -1, axis=0) - CORNERS
+
+
+def side_points(tau: gf.Array) -> gf.Array:
+    """(r, s) at the fractions τ of the way along each side, shaped (2, sides, points)."""
+    return CORNERS.T[:, :, None] + TANGENTS.T[:, :, None] * tau
+
 
 def lattice(degree: int) -> gf.Indices:
     """(3, nodes): degree · λ at each node, with r running fastest."""
@@ -20,6 +28,12 @@ def lattice(degree: int) -> gf.Indices:
 def node_number(degree: int, i: gf.Indices, j: gf.Indices) -> gf.Indices:
     """The place in the lattice of the node at (r, s) = (i, j) / degree."""
     return j * (2 * degree + 3 - j) // 2 + i
+
+
+def mirror(degree: int) -> gf.Indices:
+    """For each node, the one that takes its place when vertices 1 and 2 are swapped."""
+    _, i, j = lattice(degree)
+    return node_number(degree, j, i)
 
 
 def side_nodes(degree: int) -> gf.Indices:

@@ -1,7 +1,10 @@
 """A mesh of triangles with named groups of edges and of triangles."""
 
+import pickle
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from types import MappingProxyType
+from typing import Any
 
 import attrs
 import numpy as np
@@ -15,11 +18,12 @@ from glueframe_dg._mesh.refusals import (
     checked_indices,
     checked_points,
     look_up,
-    place,
 )
+from glueframe_dg._mesh.seams import welded
 from glueframe_dg._mesh.snap import snapped
 from glueframe_dg._mesh.target import Curve, Piece, pieces_of
-from glueframe_dg._mesh.topology import Sides, anticlockwise, chained, side_ends
+from glueframe_dg._mesh.topology import SideIndex, anticlockwise, chained, side_ends
+from glueframe_dg._mesh.transform import Motion, carried, moved, offsets_under
 
 
 @attrs.frozen(eq=False, init=False, repr=False)
@@ -57,15 +61,15 @@ class Mesh:
             raise gf.GeometryError("the mesh has no triangles; it needs at least one")
         pairs = checked_groups("edge group", edges, (2,), len(xy))
         members = checked_groups("region", regions, (), len(corners))
-        table = Sides.of(corners, len(xy))
+        table = SideIndex.of(corners, len(xy))
         neighbours = table.neighbours(xy, corners)
         sides = {name: table.find(group) for name, group in pairs.items()}
         for name, found in sides.items():
             if (found < 0).any():
                 a, b = pairs[name][found.argmin()]
                 raise gf.GeometryError(
-                    f"edge group {name!r} joins point {a} at {place(xy[a])} to point {b} at "
-                    f"{place(xy[b])}, but that is no edge of a triangle"
+                    f"edge group {name!r} joins point {a} at {gf.place(xy[a])} to point {b} at "
+                    f"{gf.place(xy[b])}, but that is no edge of a triangle"
                 )
         self.__attrs_init__(Geometry(xy, corners), pairs, members, sides, neighbours, {})
 
@@ -78,6 +82,16 @@ class Mesh:
             f"<Mesh of {len(self)} triangles, {len(self._curved)} curved; "
             f"edges {list(self._edges)}, regions {list(self._regions)}>"
         )
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """A copy keeps its shape, but forgets a curve that cannot be pickled, such as a lambda."""
+        targets = {}
+        for name, target in self._targets.items():
+            with suppress(pickle.PicklingError, AttributeError, TypeError):
+                pickle.dumps(target)
+                targets[name] = target
+        parts = self._edges, self._regions, self._sides, self._neighbours
+        return _assembled, (self._geometry, *parts, targets)
 
     @property
     def points(self) -> gf.Array:
@@ -140,6 +154,36 @@ class Mesh:
         """
         look_up("edge group", name, self._edges)
         return self._snapped(name, pieces_of(to, interval))
+
+    def transform(self, fn: Motion) -> "Mesh":
+        """The mesh with each point moved to fn(x, y), which may scale, turn, mirror or warp it.
+
+        Groups are kept. Curved edges move with all their points, and straight ones stay straight.
+
+        Args:
+            fn: takes two flat arrays and gives (x, y), as `lambda x, y: (x / 1000, -y / 1000)`.
+        """
+        try:
+            points = moved(fn, self.points.T).T
+            mesh = Mesh(points, self.triangles, self._edges, self._regions)
+            turned = mesh.triangles[self._curved, 1] != self.triangles[self._curved, 1]
+            offsets = offsets_under(fn, self._geometry, turned)
+            targets = {name: carried(fn, target) for name, target in self._targets.items()}
+            return mesh._shaped(mesh._geometry.bent(self._degree, self._curved, offsets), targets)
+        except gf.GeometryError as error:
+            raise gf.GeometryError(f"cannot transform the mesh: {error}") from error.__cause__
+
+    def weld(self) -> "Mesh":
+        """The mesh with the vertices of its outline that coincide made one.
+
+        This joins parts that were meshed apart but match edge for edge. It closes slits too.
+        """
+        same = welded(self._geometry, self._neighbours)
+        kept, number = np.unique(same, return_inverse=True)
+        edges = {name: number[pairs] for name, pairs in self._edges.items()}
+        mesh = Mesh(self.points[kept], number[self.triangles], edges, self._regions)
+        geometry = attrs.evolve(self._geometry, points=mesh.points, triangles=mesh.triangles)
+        return mesh._shaped(geometry, self._targets)
 
     def region(self, names: str | Iterable[str]) -> "Mesh":
         """The part of the mesh in one region or several, with the groups that reach into it.
@@ -251,9 +295,13 @@ class Mesh:
     ) -> "Mesh":
         """The same triangles and groups in another shape."""
         geometry.check_curved(self._neighbours)
-        geometry.points.flags.writeable = geometry.triangles.flags.writeable = False
-        mesh = object.__new__(Mesh)
-        mesh.__attrs_init__(
-            geometry, self._edges, self._regions, self._sides, self._neighbours, targets or {}
-        )
-        return mesh
+        parts = self._edges, self._regions, self._sides, self._neighbours
+        return _assembled(geometry, *parts, targets or {})
+
+
+def _assembled(geometry: Geometry, *parts: Any) -> Mesh:
+    """A mesh from its attributes, which are known to be sound."""
+    geometry.points.flags.writeable = geometry.triangles.flags.writeable = False
+    mesh = object.__new__(Mesh)
+    mesh.__attrs_init__(geometry, *parts)
+    return mesh

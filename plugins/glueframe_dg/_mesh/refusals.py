@@ -1,6 +1,6 @@
-"""The checks of a mesh's arguments, and the phrases that its refusals share."""
+"""The checks of a mesh's arguments."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import TypeVar
 
 import numpy as np
@@ -12,11 +12,6 @@ T = TypeVar("T")
 
 #: Products of coordinates beyond this would overflow.
 LARGEST = 1e70
-
-
-def place(xy: Iterable[float]) -> str:
-    """A point in a message, with digits enough for map coordinates."""
-    return "({:.9g}, {:.9g})".format(*xy)
 
 
 def look_up(kind: str, name: str, groups: Mapping[str, T]) -> T:
@@ -33,7 +28,7 @@ def checked_points(points: ArrayLike) -> gf.Array:
     bad = np.flatnonzero(~(np.abs(array) < LARGEST).all(axis=1))
     if bad.size:
         raise gf.GeometryError(
-            f"point {bad[0]} of the mesh is {place(array[bad[0]])}; "
+            f"point {bad[0]} of the mesh is {gf.place(array[bad[0]])}; "
             f"coordinates must be finite, and below {LARGEST:g}"
         )
     array.flags.writeable = False

@@ -8,7 +8,6 @@ from scipy.spatial import KDTree
 import glueframe as gf
 from glueframe_dg._mesh.geometry import Geometry
 from glueframe_dg._mesh.lattice import blend, interpolation, side_nodes
-from glueframe_dg._mesh.refusals import place
 from glueframe_dg._mesh.target import Piece, Target
 from glueframe_dg._mesh.topology import cross, side_ends
 
@@ -106,7 +105,7 @@ def _followed(geometry: Geometry, sides: gf.Indices, target: Target) -> gf.Array
     if misfit[k, p] > MISFIT * lengths[k, 0]:
         raise gf.GeometryError(
             f"an edge of length {lengths[k, 0]:.2g} would still miss the curve by "
-            f"{misfit[k, p]:.2g} at {place(between[:, k, p])}; put a vertex on each corner of the "
+            f"{misfit[k, p]:.2g} at {gf.place(between[:, k, p])}; put a vertex on each corner of the "
             f"curve, and use shorter edges where it bends sharply{_hint(target)}"
         )
     return (nodes - chord * (1 + ξ) / 2) @ interpolation(ξ, even[1:-1])
@@ -129,7 +128,7 @@ def _check_reach(old: gf.Array, new: gf.Array, size: gf.Array, target: Target) -
     k = (distance / size).argmax()
     if distance.flat[k] > REACH * size.flat[k]:
         raise gf.GeometryError(
-            f"the curve lies {distance.flat[k]:.2g} from {place(old.reshape(2, -1)[:, k])}, too "
+            f"the curve lies {distance.flat[k]:.2g} from {gf.place(old.reshape(2, -1)[:, k])}, too "
             f"far for an edge of length {size.flat[k]:.2g}. The edges must lie close to the curve "
             f"already, and it must reach them all{_hint(target)}"
         )
@@ -142,7 +141,7 @@ def _check_corners(moved: Geometry, before: Geometry) -> None:
     shift = np.hypot(*(moved.points - before.points).T)[moved.triangles].max(axis=1)
     for k in np.flatnonzero(inverted & (shift > 0))[:1]:
         raise gf.GeometryError(
-            f"triangle {k} at {place((a + b + c)[:, k] / 3)} would be inverted when a corner "
+            f"triangle {k} at {gf.place((a + b + c)[:, k] / 3)} would be inverted when a corner "
             f"moves by {shift[k]:.2g}; mesh closer to the curve"
         )
 

@@ -6,7 +6,6 @@ import attrs
 import numpy as np
 
 import glueframe as gf
-from glueframe_dg._mesh.refusals import place
 
 EPSILON = float(np.finfo(float).eps)
 
@@ -28,7 +27,7 @@ def anticlockwise(points: gf.Array, triangles: gf.Indices) -> gf.Indices:
     noise = 4 * EPSILON * np.abs([a, b, c]).max(axis=(0, 1)) * np.abs([b - a, c - a]).max((0, 1))
     flat = np.flatnonzero(np.abs(doubled_area) <= noise)
     if flat.size:
-        corners = ", ".join(map(place, points[triangles[flat[0]]]))
+        corners = ", ".join(map(gf.place, points[triangles[flat[0]]]))
         raise gf.GeometryError(
             f"triangle {flat[0]} of the mesh is degenerate: its corners {corners} lie on one line; "
             "remove it or mesh again"
@@ -39,7 +38,7 @@ def anticlockwise(points: gf.Array, triangles: gf.Indices) -> gf.Indices:
 
 
 @attrs.frozen(eq=False)
-class Sides:
+class SideIndex:
     """The sides of a mesh, sorted so that a pair of vertices finds its own."""
 
     vertices: int
@@ -47,7 +46,7 @@ class Sides:
     order: gf.Indices
 
     @classmethod
-    def of(cls, triangles: gf.Indices, vertices: int) -> "Sides":
+    def of(cls, triangles: gf.Indices, vertices: int) -> "SideIndex":
         keys = _keys(side_ends(triangles), vertices)
         order = np.argsort(keys, kind="stable")
         return cls(vertices, keys[order], order)
@@ -71,7 +70,7 @@ class Sides:
         ):
             if faulty.any():
                 k = faulty.argmax()
-                start, end = map(place, points[ends[one[k]]])
+                start, end = map(gf.place, points[ends[one[k]]])
                 raise gf.GeometryError(
                     f"triangles {one[k] // 3} and {other[k] // 3} of the mesh {fault} the edge "
                     f"from {start} to {end}; an edge can have one triangle on each side"

@@ -7,8 +7,9 @@ import numpy as np
 from scipy import sparse
 
 import glueframe as gf
+from glueframe_dg._mesh.geometry import batches
 from glueframe_dg._scheme import reference
-from glueframe_dg._scheme.elements import Elements, batches
+from glueframe_dg._scheme.elements import Elements
 from glueframe_dg._scheme.layout import Layout
 from glueframe_dg._scheme.sides import Sides, measure, side_basis, sides_of
 

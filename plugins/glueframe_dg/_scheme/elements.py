@@ -1,7 +1,7 @@
 """Polynomials of one degree on the triangles of a mesh, and the integrals within a triangle."""
 
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cache, cached_property
 
 import attrs
 import numpy as np
@@ -9,32 +9,29 @@ from scipy.sparse.csgraph import connected_components
 
 import glueframe as gf
 from glueframe_dg._mesh import Mesh
+from glueframe_dg._mesh.geometry import batches, cofactors, determinant
 from glueframe_dg._scheme import reference
 from glueframe_dg._scheme.medium import Medium
 
-#: Set-up takes triangles a batch at a time, so that no temporary grows with the mesh.
-BATCH = 512
-
 #: This part of the way from a side to the centre, a triangle's material is surely its own.
 DEPTH = 0.15
+#: This part of the way, it is its own if the side follows the line of a jump closely.
+SKIN = 1e-4
 
 
-def strays(near: gf.Array, deep: gf.Array) -> gf.Mask:
-    """Whether the material jumps between a point and the one `DEPTH` further in."""
-    return np.abs(near - deep) > 0.25 * np.minimum(near, deep)
+def from_inside(sample: Callable[[float], gf.Array]) -> gf.Array:
+    """The limit of a material's values at a triangle's outline, where they may jump.
 
-
-def batches(items: gf.Indices, size: int = BATCH) -> Iterator[gf.Indices]:
-    return (items[start : start + size] for start in range(0, len(items), size))
-
-
-def determinant(jacobian: gf.Array) -> gf.Array:
-    return jacobian[0, 0] * jacobian[1, 1] - jacobian[0, 1] * jacobian[1, 0]
-
-
-def cofactors(jacobian: gf.Array) -> gf.Array:
-    """J·∂r/∂x_i from ∂x_i/∂r, both indexed [i, r, ...]."""
-    return np.array([[jacobian[1, 1], -jacobian[1, 0]], [-jacobian[0, 1], jacobian[0, 0]]])
+    `sample(depth)` gives them at that part of the way to the centre. Smooth values are returned
+    as they are at depth 0. A large jump is found even where a side is only a chord of its line.
+    """
+    near, deep = sample(0.0), sample(DEPTH)
+    if np.array_equal(near, deep):
+        return near
+    skin, below = sample(SKIN), sample(2 * SKIN)
+    jumps = np.abs(near - skin) > 4 * np.abs(skin - below) + 1e-4 * np.abs(skin)
+    near = np.where(jumps, 2 * skin - below, near)
+    return np.where(np.abs(near - deep) > 0.25 * np.minimum(near, deep), deep, near)
 
 
 @attrs.frozen(eq=False)
@@ -152,12 +149,15 @@ class Elements:
 
     def material_inside(self, triangle: gf.Indices, rs: gf.Array) -> gf.Array:
         """M at one point, (2, 1), of one triangle: its own, if the material jumps at that point."""
-        near, deep = (
-            self.medium.inverse_mass(triangle, self.points(triangle, *(rs + depth * (1 / 3 - rs))))
-            for depth in (1e-12, DEPTH)
-        )
-        astray = strays(np.diagonal(near[0, 0]), np.diagonal(deep[0, 0])).any()
-        return np.linalg.inv((deep if astray else near)[0, 0])
+
+        @cache
+        def inverse(depth: float) -> gf.Array:
+            xy = self.points(triangle, *(rs + max(depth, 1e-12) * (1 / 3 - rs)))
+            return self.medium.inverse_mass(triangle, xy)[0, 0]
+
+        own = from_inside(lambda depth: inverse(depth).diagonal())
+        depth = min((0.0, SKIN, DEPTH), key=lambda d: np.abs(inverse(d).diagonal() / own - 1).max())
+        return np.linalg.inv(inverse(depth))
 
     def varying(self) -> gf.Mask:
         """In which triangles the material is not uniform."""

@@ -120,8 +120,7 @@ def _owners(mesh: Mesh, physics: Mapping[str, gf.Physics]) -> tuple[list[str], g
     owner = np.full(len(mesh), -1)
     for name, each in physics.items():
         if name not in mesh.regions:
-            known = ", ".join(sorted(mesh.regions)) or "none"
-            raise gf.GlueframeError(f"unknown region {name!r}; the known ones are: {known}")
+            raise gf.GlueframeError.unknown("region", name, mesh.regions)
         _require_physics(f"the physics of region {name!r}", each)
         triangles = mesh.regions[name]
         if not len(triangles):
@@ -170,4 +169,4 @@ def _centres(mesh: Mesh, triangles: list[int]) -> gf.Array:
 
 
 def _place(mesh: Mesh, triangle: int) -> str:
-    return "({:.8g}, {:.8g})".format(*_centres(mesh, [triangle])[0])
+    return gf.place(_centres(mesh, [triangle])[0])

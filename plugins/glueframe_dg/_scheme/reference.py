@@ -6,12 +6,9 @@ import numpy as np
 from scipy.special import eval_jacobi, roots_jacobi, roots_legendre
 
 import glueframe as gf
+from glueframe_dg._mesh.lattice import side_points
 
 MAX_DEGREE = 8
-
-#: Side k runs from corner k to corner k + 1.
-CORNERS = np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]])
-TANGENTS = np.roll(CORNERS, -1, axis=0) - CORNERS
 
 
 def mode_count(degree: int) -> int:
@@ -46,20 +43,10 @@ def cubature(exactness: int) -> tuple[gf.Array, gf.Array, gf.Array]:
     return np.tile(along, count) * (1 - s), s, np.outer(up_weights / 4, along_weights).ravel()
 
 
-def side_points(tau: gf.Array) -> gf.Array:
-    """(r, s) at the fractions τ of the way along each side, shaped (2, sides, points)."""
-    return CORNERS.T[:, :, None] + TANGENTS.T[:, :, None] * tau
-
-
 @cache
 def side_basis(degree: int, nodes: int) -> gf.Array:
     """`basis` at the Gauss points of the sides, shaped (sides, nodes, modes)."""
     return basis(degree, *side_points(gauss(nodes)[0]))
-
-
-def lattice(degree: int) -> gf.Array:
-    """The equispaced points (r, s), shaped (2, points), with r running fastest."""
-    return np.array([(i, j) for j in range(degree + 1) for i in range(degree + 1 - j)]).T / degree
 
 
 @cache

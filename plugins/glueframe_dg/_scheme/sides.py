@@ -10,8 +10,10 @@ import numpy as np
 
 import glueframe as gf
 from glueframe_dg._mesh import Mesh
+from glueframe_dg._mesh.geometry import BATCH, batches
+from glueframe_dg._mesh.lattice import CORNERS, TANGENTS, side_points
 from glueframe_dg._scheme import reference
-from glueframe_dg._scheme.elements import BATCH, DEPTH, Elements, batches, strays
+from glueframe_dg._scheme.elements import DEPTH, Elements, from_inside
 
 
 @attrs.frozen(eq=False)
@@ -53,12 +55,12 @@ def measure(elements: Elements, numbers: gf.Indices, nodes: int | None = None) -
     tau, weights = reference.gauss(nodes or elements.side_nodes)
     triangles, side = np.divmod(numbers, 3)
     xy, deep, tangents = np.empty((3, 2, len(numbers), len(tau)))
-    for k, on in enumerate(reference.side_points(tau).swapaxes(0, 1)):
+    for k, on in enumerate(side_points(tau).swapaxes(0, 1)):
         mine = side == k
         xy[:, mine] = elements.points(triangles[mine], *on)
         deep[:, mine] = elements.points(triangles[mine], *(on + DEPTH * (1 / 3 - on)))
         jacobian = elements.mesh._jacobian(triangles[mine], *on)
-        tangents[:, mine] = np.einsum("irkn,r->ikn", jacobian, reference.TANGENTS[k])
+        tangents[:, mine] = np.einsum("irkn,r->ikn", jacobian, TANGENTS[k])
     length = np.hypot(*tangents)
     normals = np.array([tangents[1], -tangents[0]]) / length
     ports = _inner_ports(elements, triangles, xy, deep, normals)
@@ -71,13 +73,16 @@ def _inner_ports(
     """The ports with the triangle's own impedance, where the material jumps on its side.
 
     A step of a few roundings inwards leaves a smooth material as it is. Where the side only
-    approximates the line of a jump, that step may not cross it; the `deep` points tell.
+    approximates the line of a jump, that step may not cross it; points towards the `deep` tell.
     """
     rounding = 64 * np.finfo(float).eps * (np.abs(xy) + np.abs(deep)).max(axis=(0, 2))[:, None]
     near = elements.medium.ports(triangles, xy - rounding * normals, normals)
-    inside = elements.medium.ports(triangles, deep, normals).impedance
-    astray = strays(near.impedance, inside)
-    return attrs.evolve(near, impedance=np.where(astray, inside, near.impedance))
+
+    def impedance(depth: float) -> gf.Array:
+        inside = xy + depth / DEPTH * (deep - xy)
+        return (elements.medium.ports(triangles, inside, normals) if depth else near).impedance
+
+    return attrs.evolve(near, impedance=from_inside(impedance))
 
 
 def flux_weights(own: gf.Array, other: gf.Array) -> gf.Array:
@@ -139,5 +144,5 @@ def _curve(mesh: Mesh, numbers: gf.Indices, t: gf.Array) -> gf.Array:
     t = np.asarray(t, float)
     interval = np.clip(t.ravel().astype(np.intp), 0, len(numbers) - 1)
     triangles, side = np.divmod(numbers[interval], 3)
-    r, s = reference.CORNERS[side].T + reference.TANGENTS[side].T * (t.ravel() - interval)
+    r, s = CORNERS[side].T + TANGENTS[side].T * (t.ravel() - interval)
     return np.reshape(mesh._map(triangles, r[:, None], s[:, None]), (2, *t.shape))
