@@ -1,6 +1,5 @@
 """The discontinuous Galerkin subdomain."""
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from numbers import Integral
@@ -16,7 +15,7 @@ from glueframe_dg._mesh import Mesh
 from glueframe_dg._mesh.lattice import lattice
 from glueframe_dg._mesh.locator import Locator
 from glueframe_dg._mesh.partition import partition
-from glueframe_dg._mesh.seams import unjoined
+from glueframe_dg._mesh.seams import caution, contacts
 from glueframe_dg._scheme import reference, sides
 from glueframe_dg._scheme.assembly import Assembly
 from glueframe_dg._scheme.elements import Elements
@@ -65,12 +64,10 @@ class Triangles:
             )
         elements = Elements(self.mesh, int(self.degree), fill(self.mesh, self.physics))
         object.__setattr__(self, "_elements", elements)
-        if fault := unjoined(self.mesh._geometry, self.mesh._neighbours, self.mesh._sides):
-            warnings.warn(fault, gf.GlueframeWarning, stacklevel=3)
 
-    def __reduce__(self) -> tuple[object, ...]:
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         """A copy is the description alone, and builds its own arrays."""
-        return _copy, (type(self), self.mesh, self.degree, self.physics)
+        return type(self), (self.mesh, self.degree, self.physics)
 
     @property
     def size(self) -> int:
@@ -177,7 +174,14 @@ class Triangles:
     def split(self, parts: int) -> gf.Split:
         """Into so many parts of about equal cost, by coordinate bisection."""
         meshes, seams = partition(self.mesh, self._costs, parts)
-        return gf.Split({key: self._on(mesh) for key, mesh in meshes.items()}, seams)
+        return gf.Split({key: self._on(*part) for key, part in meshes.items()}, seams)
+
+    def caution(self, joined: Mapping[str, gf.Indices]) -> str | None:
+        """A warning if parts of the mesh overlap, or touch where no interface joins them."""
+        faces = self._elements.faces
+        passable = np.concatenate([[], *(faces[name][own] for name, own in joined.items())])
+        walls = np.setdiff1d(np.concatenate(list(faces.values())), passable)
+        return caution(self.mesh._geometry, self._contacts, walls)
 
     def cost(self) -> float:
         return float(self._costs.sum())
@@ -189,11 +193,17 @@ class Triangles:
         costs[self.mesh._curved] *= 4
         return costs
 
-    def _on(self, mesh: Mesh) -> "Triangles":
+    def _on(self, mesh: Mesh, triangles: gf.Indices) -> "Triangles":
         physics = self.physics
         if isinstance(physics, Mapping):
             physics = {name: each for name, each in physics.items() if name in mesh.regions}
-        return _copy(Triangles, mesh, self.degree, physics)
+        part = Triangles(mesh, self.degree, physics)
+        vars(part)["_contacts"] = self._contacts[triangles]  # a seam may run between two parts
+        return part
+
+    @cached_property
+    def _contacts(self) -> gf.Indices:
+        return contacts(self.mesh._geometry, self.mesh._neighbours, self.mesh._sides)
 
     @cached_property
     def _layout(self) -> Layout:
@@ -242,14 +252,6 @@ class Triangles:
             point = gf.place(points[:, np.argmin(triangles)])
             raise gf.GeometryError(f"the point {point} lies in none of the triangles")
         return triangles, where
-
-
-def _copy(kind: type[Triangles], mesh: Mesh, degree: int, physics: Filling) -> Triangles:
-    """Triangles on a mesh, or a part of one, about which the user has been warned already."""
-    copy = object.__new__(kind)
-    elements = Elements(mesh, int(degree), fill(mesh, physics))
-    vars(copy).update(mesh=mesh, degree=degree, physics=physics, _elements=elements)
-    return copy
 
 
 def _finite(name: str, values: ArrayLike, x: gf.Array, y: gf.Array) -> gf.Array:

@@ -81,6 +81,7 @@ RESAVED = {
     "end-of-file mark": lambda text: text + "\x1a",
     "title": lambda text: "The dome, coarse\n" + text,
     "comments": lambda text: text + "$Comments\n$Nodes\nnone\n$EndComments\n",
+    "a view in another format": lambda text: text + "$MeshFormat\n2.1 0 8\n$EndMeshFormat\n",
     "written twice": lambda text: 2 * text,
 }
 
@@ -145,16 +146,81 @@ def test_orders_may_be_mixed(read):
     assert read(version2(nodes, ["1 9 0 1 2 3 5 6 7", HALVES[1]])).area == pytest.approx(1.1)
 
 
+def test_version_one():
+    mesh = read_gmsh(MESHES / "straight_v1.msh")
+    assert mesh.area == pytest.approx(2 + np.sqrt(2), rel=1e-12)
+    assert {k: len(v) for k, v in mesh.regions.items()} == {"1": 4, "2": 8, "3": 12}
+
+
+def test_version_four_zero_in_binary(read):
+    nodes = struct.pack("<2q3iq" + 3 * "i3d", 1, 3, 1, 2, 0, 3, 1, 0, 0, 0, 2, 3, 0, 0, 3, 0, 2, 0)
+    mesh = read(
+        b"$MeshFormat\n4 1 8\n\1\0\0\0\n$EndMeshFormat\n$Nodes\n%s\n$EndNodes\n"
+        b"$Elements\n%s\n$EndElements\n"
+        % (nodes, struct.pack("<2q3iq4i", 1, 1, 1, 2, 2, 1, 1, 1, 2, 3))
+    )
+    assert mesh.area == 3
+
+
+def test_names_without_a_dimension_and_repeated_sections(read):
+    first = version2(SQUARE[:3], ["1 2 1 5 1 2 3"], ['5 "rock"'])
+    mesh = read((first + version2(SQUARE[3:], ["2 2 1 5 1 3 4"])).replace("2.2 0 8", "2 0 8"))
+    assert (mesh.area, len(mesh.regions["rock"])) == (1, 2)
+
+
+def test_ghost_cells_are_left_out(read):
+    parts = [read_gmsh(MESHES / f"split_{k}.msh") for k in (1, 2)]
+    assert sum(map(len, parts)) == 12
+    assert sum(part.area for part in parts) == pytest.approx(AREA, rel=1e-12)
+    assert read(version2(SQUARE, ["1 2 5 1 1 2 1 -2 1 2 3", "2 2 4 1 1 1 -1 1 3 4"])).area == 0.5
+
+
+@pytest.mark.parametrize("form", ["{} 7 {}", "7 {} {}"])
+def test_any_coordinate_plane(read, form):
+    points = [[0, 0], [3, 0], [0, 2]]
+    nodes = [f"{k} {form.format(*point)}" for k, point in enumerate(points, 1)]
+    assert read(version2(nodes, HALVES[:1])).points.tolist() == points
+
+
+@pytest.mark.parametrize("name", ["incomplete", "quadrilaterals_v22", "quadrilaterals_incomplete"])
+def test_other_elements_keep_their_curved_edges_and_groups(name):
+    mesh = read_gmsh(MESHES / f"{name}.msh")
+    areas = {name: mesh.region(name).area for name in mesh.regions}
+    assert areas == pytest.approx({"cap": np.pi / 2, "base rock": 2, "all": mesh.area}, rel=1e-8)
+    assert {k: len(v) for k, v in mesh.edges.items()} == {"voûte": 4, "seam": 2, "7": 6}
+
+
+@pytest.mark.parametrize(("corner", "area"), [("0.2 0.2", 0.2), ("0.5 0.5", 0.5), ("1 1", 1)])
+def test_a_quadrilateral_of_any_shape_is_cut_once_however_it_is_listed(read, corner, area):
+    for k in range(4):
+        order = np.roll([1, 2, 3, 4], k)
+        ways = [" ".join(map(str, each)) for each in (order, order[::-1], np.roll(order, 1))]
+        elements = [f"{j} 3 1 {j} {way}" for j, way in enumerate(ways, 1)]
+        mesh = read(version2([*SQUARE[:2], f"3 {corner} 0", SQUARE[3]], elements))
+        assert (len(mesh), mesh.area) == (2, pytest.approx(area))
+        assert [len(members) for members in mesh.regions.values()] == [2, 2, 2]
+
+
+def test_a_quadrilateral_with_a_corner_twice_is_a_triangle(read):
+    mesh = read(version2(SQUARE, ["1 3 0 1 2 3 3", "2 3 0 1 1 3 4"]))
+    assert (len(mesh), mesh.area) == (2, 1)
+
+
+def test_the_diagonal_of_a_thin_curved_quadrilateral_bends_with_it(read):
+    xy = [(-1, 0), (1, 0), (1, 0.02), (-1, 0.02), (0, 0.3), (1, 0.01), (0, 0.32), (-1, 0.01)]
+    nodes = [f"{k} {x} {y} 0" for k, (x, y) in enumerate(xy, 1)]
+    assert read(version2(nodes, ["1 16 0 1 2 3 4 5 6 7 8"])).area == pytest.approx(0.04)
+
+
 def bent(middle_of_floor, middle_of_diagonal):
     nodes = [*SQUARE, f"5 {middle_of_floor} 0", "6 1 0.5 0", f"7 {middle_of_diagonal} 0"]
     return version2(nodes, ["1 9 0 1 2 3 5 6 7", HALVES[1]])
 
 
 REFUSED = {
-    "MSH 1.*msh41": saved("refused_v1"),
-    "MSH 4.0.*msh41": saved("refused_v40"),
-    "quadrilaterals.*Recombine": saved("refused_quadrilaterals"),
-    "incomplete.*SecondOrderIncomplete": saved("refused_incomplete"),
+    "MSH 5.0.*msh41": saved("v41_ascii").replace(b"4.1 0 8", b"5 0 8"),
+    "two formats": saved("v41_ascii") + saved("v22_ascii"),
+    r"quadrilateral .* \(0, 0\) .* sides that cross": version2(SQUARE, ["1 3 0 1 3 2 4"]),
     "3-D elements": version2(SQUARE, ["1 4 0 1 2 3 4"]),
     "unknown elements": version2(SQUARE, ["1 999 0 1 2 3 4"]),
     "z runs from 0 to 0.1": version2([*SQUARE[:3], "4 0 1 0.1"], HALVES),
@@ -172,7 +238,6 @@ REFUSED = {
     "both 'a' and 'b'": version2(SQUARE, HALVES, ['1 9 "a"', '1 9 "b"']),
     r"triangle 0 .* inverted at \(": bent("0.5 0.45", "0.5 0.5"),
     "common edge.*differently": bent("0.5 0", "0.45 0.55"),
-    r"two different \$Nodes": version2(SQUARE, HALVES) + "$Nodes\n0\n$EndNodes\n",
     "closes no section": saved("v41_ascii").replace(b"$Entities", b"Entities"),
 }
 

@@ -12,7 +12,6 @@ from glueframe_dg._gmsh import read_gmsh
 CORPUS = Path(__file__).parents[3] / "shared" / "meshes"
 CAUSES = {
     "the file is cut short": "cut short",
-    "quadrilaterals, not triangles": "quadrilaterals",
     "a 3-D mesh": "3-D",
     "no triangles": "no triangles",
     "an empty file": "file is empty",
@@ -29,6 +28,11 @@ def indexed(folder):
 
 @pytest.mark.parametrize(("path", "entry"), indexed("generated"))
 def test_one_geometry_saved_in_many_ways(path, entry):
+    if "quadrilaterals" in path.name:
+        mesh, plain = read_gmsh(path), read_gmsh(path.with_name("v41_plain.msh"))
+        assert set(mesh._faces) == set(plain._faces)
+        assert mesh.area == pytest.approx(plain.area, rel=0.01)
+        return
     if entry["expect"] == "refuse":
         with pytest.raises(gf.GlueframeError, match=rf"\.msh: .*{CAUSES[entry['why']]}"):
             read_gmsh(path)

@@ -97,7 +97,7 @@ def test_a_description_touches_only_the_outline():
     domain = gf.create("dg", square(40), 3, Acoustic(density, 1.0))
     assert domain.size == 3200 * 30
     assert sorted(domain.faces) == ["boundary", "east", "south"]
-    assert sum(asked) < len(domain.mesh)
+    assert sum(asked) < 2 * len(domain.mesh)  # a cubature would ask for 25 points in each
 
 
 def test_a_used_subdomain_can_be_pickled():

@@ -48,8 +48,8 @@ def assembled(nodes: list[Nodes], blocks: list[Block], names: dict[tuple[int, in
         if (vertex[pairs] < 0).any():
             raise gf.GeometryError(
                 f"the curve group {name!r} leaves the triangles at "
-                f"{gf.place(xy[pairs[vertex[pairs] < 0][0]])}; put its surface in a Physical Surface, "
-                "embed the curve in the surface, or take it out of the group"
+                f"{gf.place(xy[pairs[vertex[pairs] < 0][0]])}; put its surface in a Physical "
+                "Surface, embed the curve in the surface, or take it out of the group"
             )
     regions = _grouped(2, names, zip((each.groups for each in cells), numbers, strict=True))
     mesh = Mesh(
@@ -61,7 +61,9 @@ def assembled(nodes: list[Nodes], blocks: list[Block], names: dict[tuple[int, in
     return _curved(mesh, vertices[mesh.triangles], cells, first)
 
 
-def _numbered(listed: gf.Indices, places: gf.Array, blocks: list[Block]) -> tuple[gf.Array, list[Block]]:
+def _numbered(
+    listed: gf.Indices, places: gf.Array, blocks: list[Block]
+) -> tuple[gf.Array, list[Block]]:
     """The nodes sorted by tag, and the elements with indices into them in place of tags."""
     tags, first, index = np.unique(listed, return_index=True, return_inverse=True)
     xyz = places[first]

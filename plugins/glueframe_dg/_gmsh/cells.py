@@ -1,4 +1,4 @@
-"""Gmsh's surface elements as triangles: incomplete ones are filled in, quadrilaterals cut in two."""
+"""Surface elements as triangles: incomplete ones are filled in, and quadrilaterals cut in two."""
 
 import attrs
 import numpy as np
@@ -66,7 +66,9 @@ def cells_of(block: Block, xy: gf.Array) -> list[Cells]:
         each, kept = np.arange(len(chosen)), real[chosen, way]
         checksum = np.repeat(block.nodes[chosen].sum(axis=1), kept.sum(axis=1))
         shaped = offsets[:, each, way][:, kept]
-        return left[each, way], Cells(halves[chosen, way][kept], checksum, top, shaped, block.groups)
+        return left[each, way], Cells(
+            halves[chosen, way][kept], checksum, top, shaped, block.groups
+        )
 
     every, straight = np.arange(len(nodes)), _straight_cut(grids)
     left, cells = cut(every, straight, degree)
@@ -93,7 +95,7 @@ def _triangles(block: Block, xy: gf.Array) -> Cells:
 
 
 def _canonical(nodes: gf.Indices) -> gf.Indices:
-    """Grids (n, p + 1, p + 1), turned so that one quadrilateral is cut alike however it is listed."""
+    """Grids (n, p + 1, p + 1), turned so that a quadrilateral is cut alike however listed."""
     for axis in (1, 2):
         ends = nodes[:, :: nodes.shape[1] - 1, :: nodes.shape[1] - 1].min(axis=3 - axis)
         nodes = np.where((ends[:, 1] < ends[:, 0])[:, None, None], np.flip(nodes, axis), nodes)
@@ -121,7 +123,7 @@ def _straight_cut(grids: gf.Array) -> gf.Array:
     degree = grids.shape[-1] - 1
     if degree == 1:
         return np.zeros((*grids.shape[:2], 2, 2, 3))
-    outer = (_HALVES == np.roll(_HALVES, -1, axis=2)).any(axis=-1)
+    outer = (np.roll(_HALVES, -1, axis=2) == _HALVES).any(axis=-1)
     sides = _mapped(grids, degree)[..., side_nodes(degree)[:, 1:-1]] * outer[..., None]
     return np.tensordot(sides, blend(degree))
 

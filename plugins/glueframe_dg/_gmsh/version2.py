@@ -19,7 +19,9 @@ def blocks(sections: Sections) -> list[Block]:
     return [block for each in sections.numbers("Elements") for block in _blocks(each, sections)]
 
 
-def gathered(array: gf.Indices, starts: dict[tuple[int, tuple[int, ...]], list[int]]) -> list[Block]:
+def gathered(
+    array: gf.Indices, starts: dict[tuple[int, tuple[int, ...]], list[int]]
+) -> list[Block]:
     """Blocks, from where in an array the nodes of each element start, by its type and groups."""
     return [
         Block(shape_of(kind), array[np.add.outer(first, np.arange(shape_of(kind).nodes))], groups)

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-import glueframe as gf
 from glueframe_dg._gmsh.elements import Block, Nodes, shape_of
 from glueframe_dg._gmsh.numbers import Numbers
 from glueframe_dg._gmsh.sections import Sections

@@ -7,8 +7,9 @@ import numpy as np
 
 import glueframe as gf
 from glueframe_dg._kernel.form import Form
+from glueframe_dg._mesh.geometry import BATCH, cofactors, determinant
 from glueframe_dg._scheme import reference
-from glueframe_dg._scheme.elements import BATCH, Elements, cofactors, determinant
+from glueframe_dg._scheme.elements import Elements
 from glueframe_dg._scheme.layout import LANES, Layout
 from glueframe_dg._scheme.sides import flux_weights, measure, side_basis, sides_of
 

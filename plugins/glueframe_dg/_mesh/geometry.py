@@ -8,7 +8,15 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 
 import glueframe as gf
-from glueframe_dg._mesh.lattice import basis, elevation, gradient, lattice, side_nodes
+from glueframe_dg._mesh.lattice import (
+    basis,
+    blend,
+    elevation,
+    gradient,
+    interpolation,
+    lattice,
+    side_nodes,
+)
 from glueframe_dg._mesh.topology import EPSILON, cross
 
 #: Nodes that slide along a straight side by less than this part of it leave it straight. The
@@ -120,6 +128,28 @@ class Geometry:
             return Geometry(self.points, self.triangles)
         return Geometry(self.points, self.triangles, degree, triangles[keep], offsets[:, keep])
 
+    def with_sides(self, sides: gf.Indices, curves: gf.Array, neighbours: gf.Indices) -> "Geometry":
+        """The geometry with some sides, and those across from them, bent anew.
+
+        `curves`, (2, sides, n − 1), are their offsets from their chords at the inner ends of n
+        equal steps.
+        """
+        given = curves.shape[2] + 1
+        degree = max(given, self.degree)
+        if degree > given:
+            old, new = (np.linspace(-1, 1, n + 1) for n in (given, degree))
+            curves = curves @ interpolation(old, new)[1:-1, 1:-1]
+        across = neighbours.ravel()[sides]
+        sides = np.append(sides, across[across >= 0])
+        curves = np.hstack([curves, curves[:, across >= 0, ::-1]])
+        touched = np.unique(sides // 3)
+        outlines = self.offsets_of(touched, degree)[:, :, side_nodes(degree)[:, 1:-1]]
+        outlines[:, np.searchsorted(touched, sides // 3), sides % 3] = curves
+        curved = np.union1d(self.curved, touched)
+        offsets = self.offsets_of(curved, degree)
+        offsets[:, np.searchsorted(curved, touched)] = np.tensordot(outlines, blend(degree))
+        return self.bent(degree, curved, offsets)
+
     def check_curved(self, neighbours: gf.Indices) -> None:
         """Refuses a curved triangle that is inverted, or parts from its neighbour."""
         _, r, s = lattice(3 * self.degree + 6) / (3 * self.degree + 6)
@@ -131,8 +161,8 @@ class Geometry:
             if ratio[k, p] <= 0:
                 raise gf.GeometryError(
                     f"curved triangle {batch[k]} of the mesh is inverted at "
-                    f"{gf.place(self.map(batch[[k]], r[[p]], s[[p]]).ravel())}, where its Jacobian is "
-                    f"{ratio[k, p]:.2g} times the straight triangle's; use smaller triangles "
+                    f"{gf.place(self.map(batch[[k]], r[[p]], s[[p]]).ravel())}, where its Jacobian "
+                    f"is {ratio[k, p]:.2g} times the straight triangle's; use smaller triangles "
                     "there, or in Gmsh set Mesh.HighOrderOptimize = 2"
                 )
             inner, side = np.nonzero(neighbours[batch] >= 0)

@@ -36,9 +36,11 @@ class Locator:
             radii[batch] = 1.1 * np.hypot(*outline).max(axis=1)
         octave = np.frexp(radii)[1]
         sizes = (np.flatnonzero(octave == each) for each in np.unique(octave))
-        return cls(geometry, [(k, KDTree(centres[k]), radii[k].max()) for k in sizes])
+        return cls(geometry, [(k, gf.point_tree(centres[k]), radii[k].max()) for k in sizes])
 
-    def locate(self, points: gf.Array, but: gf.Indices | None = None) -> tuple[gf.Indices, gf.Array]:
+    def locate(
+        self, points: gf.Array, but: gf.Indices | None = None
+    ) -> tuple[gf.Indices, gf.Array]:
         """For points (2, n): the triangle that holds each best, or −1, and (r, s) in it.
 
         `but` gives for each point a triangle to pass over.
@@ -61,7 +63,7 @@ class Locator:
 
     def _candidates(self, points: gf.Array) -> tuple[gf.Indices, gf.Indices]:
         """Pairs of a point and a triangle whose disc may hold it."""
-        tree, point, triangle = KDTree(points.T), [], []
+        tree, point, triangle = gf.point_tree(points.T), [], []
         for members, centres, radius in self.sizes:
             pairs = tree.sparse_distance_matrix(centres, radius, output_type="ndarray")
             point.append(pairs["i"])

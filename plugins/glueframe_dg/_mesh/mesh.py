@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 import glueframe as gf
 from glueframe_dg._mesh.geometry import Geometry
+from glueframe_dg._mesh.lattice import side_points
 from glueframe_dg._mesh.refine import children, quartered
 from glueframe_dg._mesh.refusals import (
     checked_groups,
@@ -20,7 +21,7 @@ from glueframe_dg._mesh.refusals import (
     look_up,
 )
 from glueframe_dg._mesh.seams import welded
-from glueframe_dg._mesh.snap import snapped
+from glueframe_dg._mesh.snap import offsets_through, snapped
 from glueframe_dg._mesh.target import Curve, Piece, pieces_of
 from glueframe_dg._mesh.topology import SideIndex, anticlockwise, chained, side_ends
 from glueframe_dg._mesh.transform import Motion, carried, moved, offsets_under
@@ -63,14 +64,7 @@ class Mesh:
         members = checked_groups("region", regions, (), len(corners))
         table = SideIndex.of(corners, len(xy))
         neighbours = table.neighbours(xy, corners)
-        sides = {name: table.find(group) for name, group in pairs.items()}
-        for name, found in sides.items():
-            if (found < 0).any():
-                a, b = pairs[name][found.argmin()]
-                raise gf.GeometryError(
-                    f"edge group {name!r} joins point {a} at {gf.place(xy[a])} to point {b} at "
-                    f"{gf.place(xy[b])}, but that is no edge of a triangle"
-                )
+        sides = {name: table.find(f"edge group {name!r}", each, xy) for name, each in pairs.items()}
         self.__attrs_init__(Geometry(xy, corners), pairs, members, sides, neighbours, {})
 
     def __len__(self) -> int:
@@ -154,6 +148,30 @@ class Mesh:
         """
         look_up("edge group", name, self._edges)
         return self._snapped(name, pieces_of(to, interval))
+
+    def bend(self, pairs: ArrayLike, points: ArrayLike) -> "Mesh":
+        """The mesh with some edges made the polynomials through given points. No vertex moves.
+
+        Args:
+            pairs: (k, 2), the vertices of each edge.
+            points: (k, n, 2), with n from 3 to 11: at equal steps of each edge's parameter, from
+                its first vertex to its second.
+        """
+        sides, backwards = self._joining(pairs)
+        curves = offsets_through(self._geometry, sides, backwards, points)
+        reshaped = np.append(sides, self._neighbours.ravel()[sides])
+        targets = {
+            name: target
+            for name, target in self._targets.items()
+            if not np.isin(self._sides[name], reshaped).any()
+        }
+        return self._shaped(self._geometry.with_sides(sides, curves, self._neighbours), targets)
+
+    def along(self, pairs: ArrayLike, count: int) -> gf.Array:
+        """(k, count, 2): points at equal steps along edges, given as (k, 2) pairs of vertices."""
+        (sides, backwards), tau = self._joining(pairs), np.linspace(0, 1, count)
+        xy = np.moveaxis(self._map(sides // 3, *side_points(tau)[:, sides % 3]), 0, 2)
+        return np.where(backwards[:, None, None], xy[:, ::-1], xy)
 
     def transform(self, fn: Motion) -> "Mesh":
         """The mesh with each point moved to fn(x, y), which may scale, turn, mirror or warp it.
@@ -274,6 +292,13 @@ class Mesh:
         offsets = self._geometry.offsets_of(triangles[curved], self._degree)
         targets = {name: to for name, to in self._targets.items() if name in part._edges}
         return part._shaped(part._geometry.bent(self._degree, curved, offsets), targets)
+
+    def _joining(self, pairs: ArrayLike) -> tuple[gf.Indices, gf.Mask]:
+        """A side for each pair of vertices, and whether it runs from the second to the first."""
+        ends = checked_indices("pairs", pairs, (2,), len(self.points))
+        index = SideIndex.of(self.triangles, len(self.points))
+        sides = index.find("a pair", ends, self.points)
+        return sides, self.triangles.ravel()[sides] != ends[:, 0]
 
     def _both_sides(self, name: str) -> gf.Indices:
         """Every side on the edges of a group."""

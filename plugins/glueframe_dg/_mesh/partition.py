@@ -11,8 +11,8 @@ from glueframe_dg._mesh.mesh import Mesh
 
 def partition(
     mesh: Mesh, costs: gf.Array, count: int
-) -> tuple[dict[str, Mesh], list[tuple[str, str]]]:
-    """Meshes by number, each with an edge group towards each neighbour; and the pairs of those."""
+) -> tuple[dict[str, tuple[Mesh, gf.Indices]], list[tuple[str, str]]]:
+    """Meshes by number, with their triangles; and the pairs of edge groups at which they meet."""
     if not isinstance(count, Integral) or not 1 <= count <= len(mesh):
         raise gf.GlueframeError(
             f"a mesh of {len(mesh)} triangles splits into 1 to {len(mesh)} parts, not {count!r}"
@@ -32,9 +32,8 @@ def partition(
         across = mesh._neighbours.ravel()[sides]
         beyond = np.where(across >= 0, owner[across // 3], k)
         others = np.setdiff1d(beyond, k)
-        meshes[str(k)] = mesh._subset(
-            triangles, {f"{prefix}{j}": sides[beyond == j] for j in others}
-        )
+        cut = {f"{prefix}{j}": sides[beyond == j] for j in others}
+        meshes[str(k)] = mesh._subset(triangles, cut), triangles
         seams += [(f"{k}.{prefix}{j}", f"{j}.{prefix}{k}") for j in others if j > k]
     return meshes, seams
 

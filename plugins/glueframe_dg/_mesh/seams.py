@@ -5,7 +5,6 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
 import glueframe as gf
 from glueframe_dg._mesh.geometry import Geometry
@@ -18,41 +17,49 @@ GAP = 1e-3
 #: The fractions of a side at which we look beyond it.
 _PROBES = np.array([0.11, 0.47, 0.89])
 
+#: What lies beyond a side: nothing unforeseen, a triangle that touches it, or one that covers it.
+CLEAR, TOUCHED, COVERED = range(3)
 
-def unjoined(geometry: Geometry, neighbours: gf.Indices, groups: Mapping[str, gf.Indices]) -> str:
-    """A warning about parts that overlap, or that touch along edges which no group singles out.
 
-    A group that holds the two lips of a slit and nothing else, or one lip without the other, shows
-    that the user knows of the seam. Empty if there is nothing to tell.
+def contacts(
+    geometry: Geometry, neighbours: gf.Indices, groups: Mapping[str, gf.Indices]
+) -> gf.Indices:
+    """(m, 3): what lies beyond each side.
+
+    A seam counts as foreseen if a group holds one of its lips without the other, or both and
+    nothing else.
     """
-    sides = np.flatnonzero(neighbours.ravel() < 0)
+    sides, found = np.flatnonzero(neighbours.ravel() < 0), np.zeros(neighbours.shape, np.int8)
     # Straight triangles are far quicker to search, and where curved ones meet, their chords do.
-    straight = Geometry(geometry.points, geometry.triangles)
-    if (_beyond(straight, sides)[0] < 0).all():
-        return ""
-    others, xy = _beyond(geometry, sides)
-    covered = others[:, -1] >= 0
-    if covered.any():
-        return (
-            f"parts of the mesh lie on top of each other at {gf.place(xy[:, covered.argmax(), -1])}"
-            ", and no wave passes between them; in Gmsh, join the surfaces with BooleanFragments, "
-            "or cut one out of the other, and mesh again"
-        )
+    if (_beyond(Geometry(geometry.points, geometry.triangles), sides) < 0).all():
+        return found
+    others = _beyond(geometry, sides)
     touching = (others >= 0).any(axis=1)
-    known = np.zeros(len(sides), bool)
+    found.flat[sides[touching]] = TOUCHED
     for members in groups.values():
         mine = np.isin(sides, members)
-        both_lips = np.isin(others[mine], sides[mine] // 3).any()
-        known |= mine & (touching[mine].all() or not both_lips)
-    stray = touching & ~known
-    if not stray.any():
-        return ""
-    k = stray.argmax()
+        if touching[mine].all() or not np.isin(others[mine], sides[mine] // 3).any():
+            found.flat[sides[mine]] = CLEAR
+    found.flat[sides[others[:, -1] >= 0]] = COVERED
+    return found
+
+
+def caution(geometry: Geometry, found: gf.Indices, walls: gf.Indices) -> str | None:
+    """What to tell of the worst of the `contacts` of some sides, which waves cannot cross."""
+    kinds = found.ravel()[walls]
+    if not kinds.any():
+        return None
+    worst = walls[kinds.argmax()]
+    where = gf.place(geometry.points[side_ends(geometry.triangles)[worst]].mean(axis=0))
+    if kinds.max() == COVERED:
+        return (
+            f"parts of the mesh lie on top of each other at {where}, and no wave passes between "
+            "them; in Gmsh, join the surfaces with BooleanFragments, and mesh again"
+        )
     return (
-        f"parts of the mesh touch along {stray.sum()} edges but share no nodes there, as at "
-        f"{gf.place(xy[:, k, others[k].argmax()])}, so no wave passes between them. Join them with "
-        "mesh.weld() if their vertices match, or else with BooleanFragments in Gmsh. If a slit is "
-        "meant, give its edges a group of their own"
+        f"parts of the mesh touch but share no nodes, as at {where}, so the seam is a wall. Join "
+        "them with mesh.weld() if their vertices match, or call connect_touching() before bound(). "
+        "If a slit is meant, give its edges a group of their own"
     )
 
 
@@ -62,7 +69,7 @@ def welded(geometry: Geometry, neighbours: gf.Indices) -> gf.Indices:
     size = np.full(len(points), np.inf)
     np.minimum.at(size, ends.ravel(), np.repeat(np.hypot(*np.diff(points[ends], axis=1).T), 2))
     outline = np.unique(ends[neighbours.ravel() < 0])
-    near = KDTree(points[outline]).query_ball_point(points[outline], GAP * size[outline])
+    near = gf.point_tree(points[outline]).query_ball_point(points[outline], GAP * size[outline])
     a, b = np.repeat(outline, list(map(len, near))), outline[np.concatenate(near)]
     links = sparse.coo_array((np.ones(len(a)), (a, b)), shape=(len(points), len(points)))
     _, first, label = np.unique(
@@ -71,13 +78,10 @@ def welded(geometry: Geometry, neighbours: gf.Indices) -> gf.Indices:
     return first[label]
 
 
-def _beyond(geometry: Geometry, sides: gf.Indices) -> tuple[gf.Indices, gf.Array]:
-    """Other triangles, or −1, at points just outside each side and last at its own centre.
-
-    They are shaped (sides, probes + 1), and come with those points.
-    """
+def _beyond(geometry: Geometry, sides: gf.Indices) -> gf.Indices:
+    """(sides, probes + 1): other triangles, or −1, just outside each side and at its own centre."""
     rs = CORNERS.T[:, sides % 3, None] + TANGENTS.T[:, sides % 3, None] * _PROBES
     rs = np.concatenate([rs + 3 * GAP * (rs - 1 / 3), np.full((2, len(sides), 1), 1 / 3)], axis=2)
     xy = geometry.map(sides // 3, *rs)
     own = np.repeat(sides // 3, rs.shape[2])
-    return Locator.of(geometry).locate(xy.reshape(2, -1), own)[0].reshape(len(sides), -1), xy
+    return Locator.of(geometry).locate(xy.reshape(2, -1), own)[0].reshape(len(sides), -1)

@@ -3,11 +3,11 @@
 import attrs
 import numpy as np
 from numpy.polynomial import chebyshev
-from scipy.spatial import KDTree
+from numpy.typing import ArrayLike
 
 import glueframe as gf
 from glueframe_dg._mesh.geometry import Geometry
-from glueframe_dg._mesh.lattice import blend, interpolation, side_nodes
+from glueframe_dg._mesh.lattice import interpolation, side_nodes
 from glueframe_dg._mesh.target import Piece, Target
 from glueframe_dg._mesh.topology import cross, side_ends
 
@@ -32,18 +32,30 @@ def snapped(
     target = Target.near(pieces, (start + stop) / 2, np.hypot(*(stop - start)))
     moved = attrs.evolve(geometry, points=_landed(geometry, pairs, target))
     _check_corners(moved, geometry)
-    curves = _followed(moved, sides, target)
+    return moved.with_sides(sides, _followed(moved, sides, target), neighbours)
 
-    across = neighbours.ravel()[sides]
-    sides = np.append(sides, across[across >= 0])
-    curves = np.hstack([curves, curves[:, across >= 0, ::-1]])
-    touched = np.unique(sides // 3)
-    outlines = geometry.offsets_of(touched, DEGREE)[:, :, side_nodes(DEGREE)[:, 1:-1]]
-    outlines[:, np.searchsorted(touched, sides // 3), sides % 3] = curves
-    curved = np.union1d(geometry.curved, touched)
-    offsets = geometry.offsets_of(curved, DEGREE)
-    offsets[:, np.searchsorted(curved, touched)] = np.tensordot(outlines, blend(DEGREE))
-    return moved.bent(DEGREE, curved, offsets)
+
+def offsets_through(
+    geometry: Geometry, sides: gf.Indices, backwards: gf.Mask, points: ArrayLike
+) -> gf.Array:
+    """(2, sides, n − 2): the offsets from their chords of sides through points (sides, n, 2)."""
+    xy = np.asarray(points, float)
+    fits = xy.ndim == 3 and xy.shape[::2] == (len(sides), 2) and 3 <= xy.shape[1] <= DEGREE + 1
+    if not fits or not np.isfinite(xy).all():
+        raise gf.GeometryError(
+            f"to bend {len(sides)} edges, give finite points shaped ({len(sides)}, n, 2) with n "
+            f"from 3 to {DEGREE + 1}; these are shaped {xy.shape}"
+        )
+    xy = np.where(backwards[:, None, None], xy[:, ::-1], xy).transpose(2, 0, 1)
+    ends = geometry.points[side_ends(geometry.triangles)[sides]].transpose(2, 0, 1)
+    miss = np.hypot(*(xy[..., [0, -1]] - ends)) / np.hypot(*np.diff(ends))
+    for k, end in np.argwhere(miss > MISFIT):
+        raise gf.GeometryError(
+            f"the points of an edge miss its vertex at {gf.place(ends[:, k, end])}; they must "
+            "start on the first vertex of its pair and end on the second"
+        )
+    xy = xy - xy[..., :1]
+    return (xy - xy[..., -1:] * np.linspace(0, 1, xy.shape[2]))[..., 1:-1]
 
 
 def _landed(geometry: Geometry, pairs: gf.Indices, target: Target) -> gf.Array:
@@ -60,7 +72,7 @@ def _landed(geometry: Geometry, pairs: gf.Indices, target: Target) -> gf.Array:
     # short of the curve's end, and goes there only if that is within the mesh's own error.
     error = np.clip(3 * np.hypot(*(new - old)).max(), size / 100, REACH * size)
     corners, loose_ends = target.landmarks(probe=size.min() / 50)
-    tree = KDTree(old.T)
+    tree = gf.point_tree(old.T)
     for marks, reach in ((loose_ends, 0.0), (corners, REACH * size)):
         distance, vertex = tree.query(marks.T)
         near = np.flatnonzero(distance <= np.where(valence == 1, error, reach)[vertex])
@@ -128,9 +140,9 @@ def _check_reach(old: gf.Array, new: gf.Array, size: gf.Array, target: Target) -
     k = (distance / size).argmax()
     if distance.flat[k] > REACH * size.flat[k]:
         raise gf.GeometryError(
-            f"the curve lies {distance.flat[k]:.2g} from {gf.place(old.reshape(2, -1)[:, k])}, too "
-            f"far for an edge of length {size.flat[k]:.2g}. The edges must lie close to the curve "
-            f"already, and it must reach them all{_hint(target)}"
+            f"the curve lies {distance.flat[k]:.2g} from {gf.place(old.reshape(2, -1)[:, k])}, "
+            f"too far for an edge of length {size.flat[k]:.2g}. The edges must lie close to the "
+            f"curve already, and it must reach them all{_hint(target)}"
         )
 
 

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial import KDTree
 
 import glueframe as gf
 from glueframe_dg._mesh.refusals import LARGEST
@@ -95,7 +94,7 @@ class Target:
     @classmethod
     def near(cls, pieces: tuple[Piece, ...], middles: gf.Array, lengths: gf.Array) -> "Target":
         """Resolved around edges with those middles (2, k) and lengths, and coarse far from them."""
-        tree, arcs = KDTree(middles.T), []
+        tree, arcs = gf.point_tree(middles.T), []
         for k, piece in enumerate(pieces):
             # An odd count, so that a curve that repeats itself does not look like a point.
             cuts = np.linspace(piece.start, piece.stop, (254 // len(piece.start) + 2) | 1, axis=1)
@@ -167,7 +166,7 @@ class Target:
         near = self._at(owner, t + step / 2) - ends
         # Secants turn in proportion to their length, so this extrapolates to the tangent.
         inward = _unit(np.hypot(*far) * _unit(near) - np.hypot(*near) * _unit(far))
-        distance, other = KDTree(ends.T).query(ends.T, k=2)
+        distance, other = gf.point_tree(ends.T).query(ends.T, k=2)
         other = np.where(other[:, 0] == np.arange(len(t)), other[:, 1], other[:, 0])
         joined = distance[:, 1] <= probe / 10
         turns = np.hypot(*(inward + inward[:, other])) > CORNER
@@ -187,7 +186,7 @@ class Target:
         candidates = []
         for like in (np.flatnonzero(size == s) for s in np.unique(size)):
             ranks = list(range(1, min(len(like), 6) + 1))
-            candidates.append(like[KDTree(middle[:, like].T).query(points.T, k=ranks)[1]])
+            candidates.append(like[gf.point_tree(middle[:, like].T).query(points.T, k=ranks)[1]])
         arcs = np.hstack(candidates)
         away, chord = points[..., None] - start[:, arcs], chord[:, arcs]
         length, along = np.hypot(*chord), _unit(chord)

@@ -51,11 +51,16 @@ class SideIndex:
         order = np.argsort(keys, kind="stable")
         return cls(vertices, keys[order], order)
 
-    def find(self, pairs: gf.Indices) -> gf.Indices:
-        """A side that joins each pair, in either direction, or −1."""
+    def find(self, what: str, pairs: gf.Indices, points: gf.Array) -> gf.Indices:
+        """A side that joins each pair, in either direction. Refuses a pair that none joins."""
         keys = _keys(pairs, self.vertices)
         at = np.minimum(np.searchsorted(self.keys, keys), len(self.keys) - 1)
-        return np.where(self.keys[at] == keys, self.order[at], -1)
+        for a, b in pairs[self.keys[at] != keys]:
+            raise gf.GeometryError(
+                f"{what} joins point {a} at {gf.place(points[a])} to point {b} at "
+                f"{gf.place(points[b])}, but that is no edge of a triangle"
+            )
+        return self.order[at]
 
     def neighbours(self, points: gf.Array, triangles: gf.Indices) -> gf.Indices:
         """(m, 3): the side across each side, or −1. Refuses triangles that overlap there."""

@@ -20,10 +20,26 @@ FILES = {
     "v41_partitioned_binary": {"NbPartitions": 3, "PartitionCreateGhostCells": 1, "Binary": 1},
     "v41_save_all": {"SaveAll": 1},
     "order10": {"ElementOrder": 10, "Binary": 1},
-    "refused_v1": {"MshFileVersion": 1, "ElementOrder": 1},
-    "refused_v40": {"MshFileVersion": 4.0, "ElementOrder": 1},
-    "refused_quadrilaterals": {"RecombineAll": 1, "ElementOrder": 1},
-    "refused_incomplete": {"ElementOrder": 3, "SecondOrderIncomplete": 1},
+    "v30_ascii": {"MshFileVersion": 3},
+    "v30_parametric_binary": {"MshFileVersion": 3, "SaveParametric": 1, "Binary": 1},
+    "v40_ascii": {"MshFileVersion": 4.0},
+    "v40_parametric": {"MshFileVersion": 4.0, "SaveParametric": 1},
+    "v40_partitioned": {"MshFileVersion": 4.0, "NbPartitions": 3},
+    "straight_v1": {"MshFileVersion": 1, "ElementOrder": 1},
+    "split": {"NbPartitions": 2, "PartitionCreateGhostCells": 1, "PartitionSplitMeshFiles": 1},
+    "incomplete": {"ElementOrder": 7, "SecondOrderIncomplete": 1, "Binary": 1},
+    "quadrilaterals_v22": {
+        "RecombineAll": 1,
+        "MshFileVersion": 2.2,
+        "ElementOrder": 7,
+        "Binary": 1,
+    },
+    "quadrilaterals_incomplete": {
+        "RecombineAll": 1,
+        "ElementOrder": 7,
+        "SecondOrderIncomplete": 1,
+        "Binary": 1,
+    },
 }
 
 
