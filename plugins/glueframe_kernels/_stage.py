@@ -28,6 +28,9 @@ class Stage(ABC):
     def __init__(self) -> None:
         self._programs: dict[tuple[Any, ...], Callable[[int], None]] = {}
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_programs": {}}
+
     @abstractmethod
     def tracing(self, u: gf.Array, traces: gf.Array) -> Sequence[gf.Task]: ...
 

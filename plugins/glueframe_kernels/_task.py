@@ -9,7 +9,7 @@ import attrs
 from numpy.typing import DTypeLike
 
 import glueframe as gf
-from glueframe_kernels._function import Function, function
+from glueframe_kernels._function import Call, Function, function
 from glueframe_kernels._schedule import Round, Schedule, crew, workspaces_for
 
 #: The least work, in nanoseconds, that repays handing a share to another thread,
@@ -51,8 +51,12 @@ class Kernel:
         A kernel that does only its `code.share` may give its `work`, in nanoseconds on one thread,
         and is then divided among as many threads as that repays. `workspace` counts reals.
         """
-        call = self.function.call(arguments, workspace)
+        call = self.call(workspace, **arguments)
         return Task(work, lambda n: [[[attrs.evolve(call, part=k, parts=n)] for k in range(n)]])
+
+    def call(self, workspace: int = 0, **arguments: Any) -> Call:
+        """One call, for a task that makes its own rounds."""
+        return self.function.call(arguments, workspace)
 
 
 def kernel(

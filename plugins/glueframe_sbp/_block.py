@@ -121,7 +121,7 @@ class Block:
 
     def volume(self, u: gf.Array, upwind: float = 1.0) -> gf.Array:
         """du/dt without the faces' terms. A block has no inner fluxes, so `upwind` is idle."""
-        return _kernel.volume(self._operands, self._nodal(u))
+        return _kernel.volume(self._operands(), self._nodal(u))
 
     def trace(self, face: str, u: gf.Array) -> tuple[gf.Array, gf.Array]:
         terminal = self._terminal(face)
@@ -137,7 +137,7 @@ class Block:
 
     def inner(self, u: gf.Array, v: gf.Array) -> float:
         """Σ H_i H_j J uᵀM v over the nodes."""
-        return _kernel.inner(self._operands, self._nodal(u), self._nodal(v))
+        return _kernel.inner(self._operands(), self._nodal(u), self._nodal(v))
 
     def sample(self, fn: gf.FieldFunction) -> gf.Array:
         """The values of a function at the nodes."""
@@ -297,9 +297,14 @@ class Block:
         return {name: Terminal.of(name, face, self._planes) for name, face in self.faces.items()}
 
     @cached_property
-    def _operands(self) -> _kernel.Operands:
-        terminals = list(self._terminals.values())
-        return _kernel.Operands.of(self._planes, terminals, self.physics.coupling, self.order)
+    def _by_dtype(self) -> dict[str, _kernel.Operands]:
+        return {}
+
+    def _operands(self, dtype: Any = float) -> _kernel.Operands:
+        if (name := np.dtype(dtype).name) not in self._by_dtype:
+            terminals = list(self._terminals.values())
+            self._by_dtype[name] = _kernel.Operands.of(self._planes, terminals, dtype)
+        return self._by_dtype[name]
 
     def _terminal(self, face: str) -> Terminal:
         if face not in SIDES:

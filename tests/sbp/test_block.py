@@ -141,7 +141,7 @@ def test_a_copy_outlives_the_arrays_of_its_original():
     block = Block(wavy, (9, 9), 4, WATER)
     u = noise(block.size)
     rate, copy = block.volume(u), pickle.loads(pickle.dumps(block))
-    assert copy._operands is not block._operands
+    assert copy._operands() is not block._operands()
     del block
     assert (copy.volume(u) == rate).all()
 

@@ -1,21 +1,18 @@
 """The compiled kernels against the assembled matrices."""
 
-import os
-import shutil
-import subprocess
-import sys
 import tracemalloc
-from pathlib import Path
 
+import attrs
 import numpy as np
 import pytest
 from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
 import glueframe as gf
-import glueframe_sbp
+from glueframe_acoustics import Acoustic
+from glueframe_kernels import _task
 from glueframe_sbp import Block
-from glueframe_sbp._kernel import stage as stage_module
-from glueframe_sbp._line import ORDERS, minimum_cells
+from glueframe_sbp._line import ORDERS, Difference, Operator, operator
 from sbp.cases import LAYERED, WATER, Solid, assert_close, box, mirrored, noise, sheared, wavy
 
 DT, WEIGHT, KEEP = 0.01, 0.4, -0.7
@@ -36,54 +33,135 @@ def fused(blocks):
     return Block.fuse(slots, 1.0), *(sparse.block_diag(c, format="csr") for c in columns)
 
 
-def assert_stage_is_right(blocks, threads=(1,)):
+def assert_stage_is_right(blocks, threads=(1,), dtype=np.float64):
     stage, volume, trace, lift = fused(blocks)
     channels, size = trace.shape
-    start, carried, penalties = noise(size, 1), noise(size, 2), noise(channels, 3)
+    start, carried, penalties = (
+        noise(n, k).astype(dtype) for k, n in enumerate([size, size, channels])
+    )
+    tolerance = 500 * np.finfo(dtype).eps
     owned = np.diff(volume.indptr) > 0
     k = carried + DT * (volume @ start + lift @ penalties)
     results = []
     for count in threads:
-        u, carry, traces = start.copy(), carried.copy(), np.zeros(channels)
+        u, carry, traces = start.copy(), carried.copy(), np.zeros(channels, dtype)
         stage.trace(u, traces)
-        assert_close(traces, trace @ start)
+        assert_close(traces, trace @ start, tolerance)
         stage.advance(u, carry, traces, penalties, DT, WEIGHT, KEEP, count)
-        assert_close(u, np.where(owned, start + WEIGHT * k, start))
-        assert_close(carry, np.where(owned, KEEP * k, carried))
-        assert_close(traces, trace @ u)
+        assert_close(u, np.where(owned, start + WEIGHT * k, start), tolerance)
+        assert_close(carry, np.where(owned, KEEP * k, carried), tolerance)
+        assert_close(traces, trace @ u, tolerance)
+        for odd in (True, False):
+            expected = drifted(blocks, u, odd)
+            stage.engine.program(stage.drifting(u, odd, DT), count)(1)
+            assert_close(u, expected, tolerance)
         results.append(np.concatenate([u, carry, traces]).tobytes())
     assert len(set(results)) == 1
 
 
-@pytest.mark.parametrize("order", ORDERS)
-def test_a_stage_is_right_for_every_length_of_a_rows_last_vector(order):
-    least = minimum_cells(order)
-    extras = [*range(9), 30]
-    assert_stage_is_right([Block(wavy, (least + k, least + k), order, LAYERED) for k in extras])
+def drifted(blocks, u, odd):
+    """One kind of unknown moves, with the local term at the mean of the old and the new values."""
+    u, start = u.astype(float), 0
+    for block in blocks:
+        own, kind = u[start : start + block.size], block.odd() == odd
+        change = DT * (block.volume_matrix() @ own)[kind]
+        if (local := block.local_matrix()) is not None:
+            implicit = sparse.eye_array(kind.sum()) - DT / 2 * local.tocsr()[kind][:, kind]
+            change = spsolve(implicit.tocsc(), change)
+        own[kind] += change
+        start += block.size + GAP
+    return u
 
 
-def test_one_stage_serves_blocks_of_every_kind():
-    assert_stage_is_right(
-        [
-            Block(box, (33, 12), 4, WATER),
-            Block(box, (9, 40), 4, LAYERED),
-            Block(lambda a, b: (-np.sinh(a), np.exp(b)), (20, 21), 4, WATER),
-            Block(sheared, (24, 25), 8, WATER),
-            Block(mirrored, (31, 17), 4, Solid()),
-            Block(box, (17, 31), 4, Solid(variation=0.0)),
-        ]
-    )
+@attrs.frozen(eq=False, repr=False, slots=False, kw_only=True)
+class Scrambled(Operator):
+    """Random weights, so that no symmetry of an operator can hide a kernel's mistake."""
+
+    @classmethod
+    def of(cls, reach, rows, columns):
+        rng = np.random.default_rng(rows)
+        plus, minus = (
+            Difference(rng.normal(size=2 * reach + 1), *rng.normal(size=(2, rows, columns)))
+            for _ in range(2)
+        )
+        weights = rng.uniform(0.5, 1, (2, rows))
+        return cls(
+            plus=plus, minus=minus, weights=weights, spacings=[[0.4], [0.7]], order=2, degree=0
+        )
+
+    def projection(self, cells):
+        return operator(2).projection(cells)
+
+
+@attrs.frozen
+class Lossy(Solid):
+    """A solid with a memory field, Coriolis' force, and a loss that M⁻¹ does not commute with."""
+
+    fields = (*Solid.fields, "_memory")
+    coupling = np.pad(Solid.coupling, [(0, 0), (0, 1), (0, 0)])
+
+    def material(self, x, y):
+        solid = Solid.material(self, x, y)
+        patterns = np.pad(solid.patterns, [(0, 0), (0, 1), (0, 1)])
+        patterns[1, 5, 5], patterns[1, 2, 5], patterns[1, 5, 2] = 0.2, 0.1, 0.1
+        return gf.Material(patterns, solid.coefficients)
+
+    def loss(self, x, y):
+        patterns = np.zeros((2, 6, 6))
+        patterns[0, :2, :2] = [[1, 3], [-3, 0]]
+        patterns[1, 2::3, 2::3] = [[1, -1], [-1, 2]]
+        return gf.Loss(patterns, 20 * np.array([2 + np.sin(x), 2 + np.cos(x * y)]))
+
+    def ports(self, x, y, normals):
+        ports, pad = Solid.ports(self, x, y, normals), [(0, 0), (0, 1), (0, 0)]
+        return attrs.evolve(ports, effort=np.pad(ports.effort, pad), flow=np.pad(ports.flow, pad))
+
+
+def stretched(a, b):
+    return -np.sinh(a), np.exp(b)
+
+
+dtypes = pytest.mark.parametrize("dtype", [np.float64, np.float32])
+
+
+@pytest.mark.parametrize(
+    ("order", "dtype"),
+    [
+        *((order, np.float64) for order in ORDERS),
+        (Scrambled.of(8, 13, 21), np.float64),
+        (Scrambled.of(6, 9, 15), np.float32),
+        (Scrambled.of(2, 27, 40), np.float32),
+        (2, np.float32),
+    ],
+)
+def test_a_stage_is_right_for_every_length_of_a_rows_last_vector(order, dtype):
+    least = operator(order).fewest_cells
+    cells = [*((least + k, least + k) for k in range(9)), (least + 170, least + 20)]
+    assert_stage_is_right([Block(wavy, each, order, LAYERED) for each in cells], dtype=dtype)
+
+
+@dtypes
+def test_one_stage_serves_blocks_of_every_kind(dtype):
+    blocks = [
+        Block(box, (700, 12), 4, WATER),
+        Block(stretched, (20, 31), Scrambled.of(4, 7, 11), LAYERED),
+        Block(stretched, (20, 21), 4, Acoustic(lambda x, y: 2 + y, lambda x, y: 3 + x)),
+        Block(sheared, (24, 25), 8, WATER),
+        Block(mirrored, (31, 17), 4, Solid()),
+        Block(box, (17, 31), 4, Lossy()),
+    ]
+    assert_stage_is_right(blocks, dtype=dtype)
 
 
 def test_threads_change_no_bit(monkeypatch):
-    monkeypatch.setattr(stage_module, "GRAIN", 300)
+    monkeypatch.setattr(_task, "GRAIN", 10)
+    monkeypatch.setattr(_task, "START", 0)
     blocks = [
-        Block(wavy, (30, 70), 8, LAYERED),
+        Block(wavy, (30, 70), Scrambled.of(8, 13, 21), LAYERED),
         Block(box, (10, 10), 4, WATER),
-        Block(wavy, (20, 40), 4, Solid()),
-        Block(wavy, (150, 9), 2, WATER),
+        Block(mirrored, (20, 42), 4, Solid()),
+        Block(wavy, (150, 9), 2, LAYERED),
     ]
-    assert len(stage_module._cuts([block._operands for block in blocks], 16)) > 10
     assert_stage_is_right(blocks, threads=(1, 2, 3, 7, 16))
 
 
@@ -112,7 +190,13 @@ def test_short_arrays_are_refused_before_a_kernel_overruns_them():
 
 @pytest.mark.parametrize(
     ("mapping", "physics", "planes"),
-    [(box, WATER, 0), (sheared, WATER, 0), (box, LAYERED, 2), (wavy, WATER, 4), (wavy, LAYERED, 6)],
+    [
+        (stretched, WATER, 0),
+        (sheared, WATER, 0),
+        (box, LAYERED, 2),
+        (wavy, WATER, 4),
+        (wavy, LAYERED, 6),
+    ],
 )
 def test_a_block_stores_only_the_planes_that_vary(mapping, physics, planes):
     Block(mapping, (8, 8), 4, physics).inner(*noise((2, 243)))
@@ -131,39 +215,3 @@ def test_a_block_stores_only_the_planes_that_vary(mapping, physics, planes):
     assert stored < (planes + 0.5) * plane
     assert peak < (planes + 1.2) * plane
     assert peak_of_volume < stored + 3.1 * plane
-
-
-SCRIPT = """
-import numpy as np
-import glueframe_sbp
-from glueframe_acoustics import Acoustic
-from glueframe_sbp._kernel import compiler, programs
-
-block = glueframe_sbp.Block(lambda a, b: (a, b), (4, 4), 2, Acoustic(1.0, 1.0))
-ones = np.ones(block.size)
-print(block.inner(ones, ones), compiler.kernel(programs.inner, block._operands.scheme).cache_hits)
-"""
-
-
-def test_the_cache_is_used_follows_the_sources_and_may_be_missing(tmp_path):
-    package = tmp_path / "glueframe_sbp"
-    ignore = shutil.ignore_patterns("__pycache__")
-    shutil.copytree(Path(glueframe_sbp.__file__).parent, package, ignore=ignore)
-    (tmp_path / "file").touch()
-    nowhere = str(tmp_path / "file" / "cache")
-    homes = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], nowhere)
-
-    def run():
-        command = [sys.executable, "-c", SCRIPT]
-        options = {"cwd": tmp_path, "env": os.environ | homes, "text": True}
-        return subprocess.check_output(command, **options).split()
-
-    assert run() == ["12.0", "0"]
-    assert run() == ["12.0", "1"]
-    source = package / "_kernel" / "programs.py"
-    source.write_bytes(source.read_bytes().replace(b"term = area *", b"term = 2 * area *"))
-    assert run() == ["24.0", "0"]
-    # A file in the way stops even a user who may write anywhere.
-    shutil.rmtree(package / "_kernel" / "__pycache__")
-    (package / "_kernel" / "__pycache__").touch()
-    assert run() == ["24.0", "0"]

@@ -1,11 +1,12 @@
 """The compiled work of blocks: one generator, driven by the physics.
 
-`code` is the small language in which `sweep` and `programs` write the kernels. `scheme` says what
-a kernel is specialised for, and `layout` what it reads when it runs. `compiler` turns a program
-into cached machine code, and `stage` calls that for many blocks, on many threads.
+`recipe` says what a kernel is specialised for, and `operands` and `bands` what it reads when it
+runs. `sweep` is the kernel itself: it takes `derivatives`, and then does the `update` of each
+vector of `nodes`. `faces` reads and drives the outline, and `energy` is the inner product. `stage`
+makes tasks of them, for many blocks and many threads.
 """
 
-from glueframe_sbp._kernel.layout import Operands
+from glueframe_sbp._kernel.operands import Operands
 from glueframe_sbp._kernel.stage import Stage, inner, volume
 
 __all__ = ["Operands", "Stage", "inner", "volume"]

@@ -1,0 +1,131 @@
+"""All that a kernel is specialised for. Blocks that agree in it share their machine code."""
+
+from functools import cached_property
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+import attrs
+import numpy as np
+
+#: The fields that a sweep changes: both groups in a Runge-Kutta stage, or one in a drift.
+Groups: TypeAlias = Literal["ab", "a", "b"]
+
+
+def _frozen(array: Any) -> Any:
+    """An array as nested tuples, which compare and hash exactly."""
+    return tuple(map(_frozen, array)) if np.ndim(array) else float(array)
+
+
+class Source(NamedTuple):
+    """What is differentiated: a field, or with a direction r, the flux (G_r a) of a field of b."""
+
+    field: int
+    flux: int | None = None
+
+
+class Slope(NamedTuple):
+    """The derivative of a source along the coordinate r: by D⁺, or else by D⁻."""
+
+    r: int
+    source: Source
+    plus: bool
+
+
+@attrs.frozen(cache_hash=True)
+class Recipe:
+    """The constants of a block's kernels.
+
+    Attributes:
+        coupling: the physics' matrices B, shaped (2, fields of b, fields of a).
+        patterns: those of its material, shaped (terms, fields, fields).
+        loss_patterns: those of its loss.
+        separable: whether x depends on the column alone and y on the row. The metrics are then
+            just the two factors ∂r/∂x and ∂r/∂y, and commute with the derivatives.
+        wide: for each plane, whether it varies along a row.
+        taps: the offsets at which an interior stencil is not zero.
+        closure: how many nodes at each end have stencils of their own.
+        terminals: (trace and lift, channels, fields), 1 where any face node has an entry.
+    """
+
+    coupling: Any = attrs.field(converter=_frozen)
+    patterns: Any = attrs.field(converter=_frozen)
+    loss_patterns: Any = attrs.field(converter=_frozen)
+    separable: bool
+    wide: tuple[bool, ...]
+    taps: tuple[int, ...]
+    closure: int
+    terminals: Any = attrs.field(converter=_frozen)
+
+    @property
+    def fields(self) -> int:
+        return len(self.patterns[0])
+
+    @property
+    def split(self) -> int:
+        """The number of fields in group a, and so the index of the first in group b."""
+        return len(self.coupling[0][0])
+
+    @property
+    def channels(self) -> int:
+        """The number of efforts and flows at a node of a face."""
+        return len(self.terminals[0])
+
+
+@attrs.frozen(cache_hash=True)
+class Sweep:
+    """One kind of pass over a block, in vectors of so many lanes and reals of so many bytes."""
+
+    recipe: Recipe
+    groups: Groups
+    lanes: int
+    itemsize: int
+
+    @property
+    def changed(self) -> range:
+        """The fields that it updates."""
+        split, fields = self.recipe.split, self.recipe.fields
+        return range(0 if "a" in self.groups else split, fields if "b" in self.groups else split)
+
+    @cached_property
+    def slopes(self) -> list[Slope]:
+        """The derivatives that they need: those along a row, and then those across rows."""
+        recipe, coupling = self.recipe, np.array(self.recipe.coupling) != 0
+        found = []
+        for r in range(2):
+            coupled = coupling[r] if recipe.separable else coupling.any(axis=0)
+            a = np.flatnonzero(coupled.any(axis=0)).tolist()
+            b = (recipe.split + np.flatnonzero(coupled.any(axis=1))).tolist()
+            if "a" in self.groups:
+                found += [Slope(r, Source(f), False) for f in b]
+            if "b" in self.groups:
+                sources = map(Source, a) if recipe.separable else (Source(f, r) for f in b)
+                found += [Slope(r, source, True) for source in sources]
+        return found
+
+    @cached_property
+    def lasting(self) -> list[Source]:
+        """The sources that are differentiated across rows, and so are kept for many rows."""
+        return [slope.source for slope in self.slopes if slope.r == 1]
+
+    @cached_property
+    def sources(self) -> list[Source]:
+        """Those that last, and then the others."""
+        return list(dict.fromkeys([*self.lasting, *(slope.source for slope in self.slopes)]))
+
+    @property
+    def edge(self) -> int:
+        """How many vectors at the end of a row are differentiated at once."""
+        vectors = -(-self.recipe.closure // self.lanes)
+        return max(vectors, 1) if vectors <= 3 else 2
+
+    @property
+    def span(self) -> int:
+        """The most columns whose slopes are held at once, so that they stay in the first cache."""
+        run = RUN * self.lanes
+        return max(1, _CACHED // (max(len(self.slopes), 1) * BAND * self.itemsize * run)) * run
+
+
+#: The rows in a band, which are differentiated together so that each value is loaded seldom.
+BAND = 4
+#: The vectors of a row that are differentiated together, for the same reason.
+RUN = 4
+_CACHED = 20_480  # bytes
