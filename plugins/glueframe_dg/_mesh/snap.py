@@ -139,8 +139,9 @@ def _check_reach(old: gf.Array, new: gf.Array, size: gf.Array, target: Target) -
     distance, size = np.broadcast_arrays(np.hypot(*(new - old)), size)
     k = (distance / size).argmax()
     if distance.flat[k] > REACH * size.flat[k]:
+        where = gf.place(old.reshape(2, -1)[:, k])
         raise gf.GeometryError(
-            f"the curve lies {distance.flat[k]:.2g} from {gf.place(old.reshape(2, -1)[:, k])}, "
+            f"the curve lies {distance.flat[k]:.2g} from {where}, "
             f"too far for an edge of length {size.flat[k]:.2g}. The edges must lie close to the "
             f"curve already, and it must reach them all{_hint(target)}"
         )

@@ -60,15 +60,17 @@ class Medium:
 
     def ports(self, triangles: gf.Indices, xy: gf.Array, normals: gf.Array) -> gf.Ports:
         """The ports at xy, shaped like `normals` (2, triangles, points), with those two axes."""
-        count = len(self.probe(self.physics[0], self.places[0], np.eye(2)).impedance)
+        first = self.probe(self.physics[0], self.places[0], np.eye(2))
+        count = len(first.impedance)
         effort, flow = np.empty((2, count, len(self.fields), *xy.shape[1:]))
         impedance = np.empty((count, *xy.shape[1:]))
         for k, mine in self._split(triangles):
             x, y = xy[:, mine].reshape(2, -1)
             found = self.physics[k].ports(x, y, normals[:, mine].reshape(2, -1))
-            for whole, part in zip((effort, flow, impedance), attrs.astuple(found), strict=True):
+            parts = found.effort, found.flow, found.impedance
+            for whole, part in zip((effort, flow, impedance), parts, strict=True):
                 whole[..., mine, :] = part.reshape(*whole.shape[:-2], -1, xy.shape[2])
-        return gf.Ports(effort, flow, impedance)
+        return attrs.evolve(first, effort=effort, flow=flow, impedance=impedance)
 
     @staticmethod
     def probe(physics: gf.Physics, place: gf.Array, normals: gf.Array) -> gf.Ports:
