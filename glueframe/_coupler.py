@@ -23,6 +23,7 @@ from glueframe._operator.cautions import cautions
 from glueframe._operator.operator import Operator
 from glueframe._operator.parallel.launcher import ranks_of
 from glueframe._operator.parallel.ownership import assign
+from glueframe._operator.pml import with_layers
 from glueframe._run.forcing.boundaries import boundary_forcings
 from glueframe._run.forcing.sources import Source
 from glueframe._run.resolution import Resolution, highest_frequency
@@ -135,7 +136,8 @@ class Coupler:
         self._ledger.require_closed()
         owners = assign(self._subdomains, self._ranks)
         checks = self._all_checks([name for name in owners if owners[name] == self._ranks.rank])
-        operator = Operator.of(self._subdomains, self._ledger, self._upwind, owners, self._ranks)
+        subdomains, _ = with_layers(self._subdomains, self._ledger.walls)
+        operator = Operator.of(subdomains, self._ledger, self._upwind, owners, self._ranks)
         forcings = [source._forcing(operator) for source in self._sources] + boundary_forcings(
             operator
         )

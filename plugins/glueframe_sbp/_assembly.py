@@ -8,8 +8,15 @@ from glueframe_sbp._geometry.grid import jacobian
 from glueframe_sbp._planes import Planes
 
 
-def directional_matrix(planes: Planes, r: int) -> gf.Sparse:
-    """−(J M)⁻¹ Σ_i [[0, B_iᵀ m_ri D⁻_r], [B_i D⁺_r m_ri, 0]], shaped (size, size)."""
+def volume_matrix(planes: Planes) -> gf.Sparse:
+    """(J M)⁻¹ (F_0 + F_1) − M⁻¹C, shaped (size, size)."""
+    waves = rate_matrix(planes) @ (force_matrix(planes, 0) + force_matrix(planes, 1))
+    loss = local_matrix(planes)
+    return waves if loss is None else waves + loss
+
+
+def force_matrix(planes: Planes, r: int) -> gf.Sparse:
+    """F_r = −Σ_i [[0, B_iᵀ m_ri D⁻_r], [B_i D⁺_r m_ri, 0]], shaped (size, size)."""
     grid, coupling = planes.grid, planes.coupling
     nodes = np.arange(grid.size)
     same = sparse.eye_array(grid.shape[r])
@@ -23,9 +30,14 @@ def directional_matrix(planes: Planes, r: int) -> gf.Sparse:
         metric = sparse.diags_array(metrics[r, i])
         chain_rule += sparse.kron(coupling[i].T, metric @ minus, format="csr")
         conservative += sparse.kron(coupling[i], plus @ metric, format="csr")
-    divergence = sparse.block_array([[None, chain_rule], [conservative, None]], format="csr")
-    scale = -planes.inverse_mass(nodes) / np.abs(jacobian(metrics))
-    return nodal_matrix(scale, nodes, grid.size) @ divergence
+    return -sparse.block_array([[None, chain_rule], [conservative, None]], format="csr")
+
+
+def rate_matrix(planes: Planes) -> gf.Sparse:
+    """(J M)⁻¹, shaped (size, size)."""
+    nodes = np.arange(planes.grid.size)
+    scale = planes.inverse_mass(nodes) / np.abs(jacobian(planes.metrics(nodes)))
+    return nodal_matrix(scale, nodes, len(nodes))
 
 
 def local_matrix(planes: Planes) -> gf.Sparse | None:

@@ -13,11 +13,13 @@ import glueframe as gf
 from glueframe_sbp import _arguments, _assembly, _kernel, _line
 from glueframe_sbp._faces import Terminal, build_face
 from glueframe_sbp._geometry.chart import Chart, image
-from glueframe_sbp._geometry.grid import SIDES, Grid
+from glueframe_sbp._geometry.grid import SIDES, Grid, jacobian
 from glueframe_sbp._geometry.inverse import Inverse
 from glueframe_sbp._geometry.shapes import Curve, Rectangle, Spline, Transfinite
 from glueframe_sbp._jumps import Sites
-from glueframe_sbp._planes import Planes
+from glueframe_sbp._layer.layered import Layered
+from glueframe_sbp._layer.patches import patches
+from glueframe_sbp._planes import Planes, squared_speeds
 from glueframe_sbp._tiles import tiling
 
 
@@ -156,9 +158,7 @@ class Block:
         return _kernel.Stage([cast(Block, slot.subdomain)._operands for slot in slots], slots)
 
     def volume_matrix(self, upwind: float = 1.0) -> gf.Sparse:
-        along_a, along_b = (_assembly.directional_matrix(self._planes, r) for r in range(2))
-        local = self.local_matrix()
-        return along_a + along_b if local is None else along_a + along_b + local
+        return _assembly.volume_matrix(self._planes)
 
     def trace_matrix(self, face: str) -> gf.Sparse:
         terminal = self._terminal(face)
@@ -257,6 +257,23 @@ class Block:
 
     def output_values(self, u: gf.Array) -> gf.Array:
         return self._nodal(u).copy()
+
+    # gf.Stretchable
+
+    def crossing(self, face: str) -> gf.Array:
+        """The fastest and the slowest speed across a face, and the interior spacing, by node."""
+        nodes, own = self._grid.side(face), self.faces[face]
+        material = self.physics.material(*self._sites(nodes))
+        values = np.broadcast_to(material.coefficients, (len(material.patterns), len(nodes)))
+        squares = squared_speeds(self.physics.coupling, material.patterns, values, own.normals)
+        fastest = squares.max(axis=0)
+        slowest = squares.min(axis=0, initial=np.inf, where=squares > 1e-12 * fastest)
+        spacing = np.abs(jacobian(self._grid.outline_metrics(nodes))) / own.jacobian
+        return np.array([np.sqrt(fastest), np.sqrt(slowest), spacing])
+
+    def stretched(self, layers: "gf.Layers") -> gf.Subdomain:
+        found = patches(self._grid, np.asarray(self.physics.coupling), layers)
+        return Layered(self, found, layers.peak) if found else self
 
     # gf.Splittable and gf.Costed
 

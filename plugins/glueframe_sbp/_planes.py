@@ -1,7 +1,6 @@
 """What a block stores over its volume: the metrics, the material and its loss."""
 
 from collections.abc import Sequence
-from functools import cached_property
 
 import attrs
 import numpy as np
@@ -57,15 +56,6 @@ class Planes:
         groups = tuple(planes[:4]), tuple(planes[4:last]), tuple(planes[last:])
         coupling, patterns, loss_patterns = (np.asarray(each, dtype=float) for each in matrices)
         return cls(grid, coupling, patterns, loss_patterns, *groups)
-
-    @cached_property
-    def planes(self) -> tuple[gf.Array, ...]:
-        """All of them, with whole rows."""
-        columns = self.grid.shape[1]
-        return tuple(
-            plane if plane.shape[1] == columns else np.repeat(plane, columns, axis=1)
-            for plane in (*self.metric, *self.material, *self.loss)
-        )
 
     @property
     def aligned(self) -> bool:

@@ -129,6 +129,15 @@ class Grid:
         reference[1 - r] = (2 * np.asarray(t) - length) / length
         return image(self.mapping, reference)
 
+    def metrics(self, nodes: gf.Indices) -> gf.Array:
+        """m at a few nodes, shaped (r, i, nodes), with no array over the volume."""
+        metrics = self._metrics(self.reference(nodes)).reshape(4, -1)
+        for row, profile, noise in zip(metrics, self._rim[1], self._noise, strict=True):
+            if profile is not None:
+                (level,) = gather([profile], *np.divmod(nodes, self.shape[1]))
+                np.copyto(row, level, where=np.abs(row - level) <= noise)
+        return metrics.reshape(2, 2, -1)
+
     def outline_metrics(self, nodes: gf.Indices) -> gf.Array:
         """m at some nodes of the outline, shaped (r, i, nodes).
 

@@ -8,8 +8,8 @@ import numpy as np
 
 import glueframe as gf
 from glueframe_sbp._line import _projection, _stencils
-from glueframe_sbp._line._families import ORDERS
 from glueframe_sbp._line._difference import Difference
+from glueframe_sbp._line._families import ORDERS
 from glueframe_sbp._line._operator import Operator
 from glueframe_sbp._line._table import stored
 

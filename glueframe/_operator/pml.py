@@ -1,0 +1,189 @@
+"""Perfectly matched layers: the condition, and how strongly they absorb at each point.
+
+A layer stretches the coordinate across it by S = 1 + σ/(s + α), where s is the Laplace variable.
+A wave then enters at any angle without an echo, and decays. A subdomain carries the stretch with
+auxiliary unknowns of its own, so nothing above the operator knows of them.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol, Self, cast
+
+import attrs
+import numpy as np
+
+from glueframe._core.arguments import as_number
+from glueframe._core.contract.arrays import Array, Mask
+from glueframe._core.contract.capabilities import offers
+from glueframe._core.contract.subdomain import Subdomain
+from glueframe._core.coupling.conditions import Absorbing
+from glueframe._core.coupling.glue import Wall
+from glueframe._core.errors import GlueframeError, place
+from glueframe._core.matching.tree import point_tree
+
+#: A layer is designed to return exp(−this) for each of its cells, up to so many cells. A stronger
+#: one would change too fast for the grid, and limit the time step.
+_DECAY_PER_CELL, _MOST_CELLS = 1.15, 20
+#: α, in units of the slowest speed over the width.
+_SHIFT = 0.5
+#: Up to this part of the width, σ is a millionth of its peak at most, and is left out.
+_FRINGE = 0.01
+
+
+def _width(value: float) -> float:
+    return as_number("a PML's width", value, above=0)
+
+
+def _stabilise(value: float) -> float:
+    if not 0 <= (share := as_number("a PML's stabilise", value)) <= 1:
+        raise GlueframeError(f"a PML's stabilise must be from 0 to 1, such as 0.1, not {value!r}")
+    return share
+
+
+@attrs.frozen
+class PML(Absorbing):
+    """An absorbing boundary, and a perfectly matched layer inside it.
+
+    Attributes:
+        width: of the layer, which lies inside the domain. 10 to 20 cells do well.
+        stabilise: the share of the absorption that also acts along the layer. Some anisotropic
+            solids and elastic plates need it, and `build` warns of those. It costs some echo.
+    """
+
+    width: float = attrs.field(converter=_width)
+    stabilise: float = attrs.field(default=0.0, converter=_stabilise, kw_only=True)
+
+
+class Stretchable(Protocol):
+    """Perfectly matched layers. Neither member should build arrays over the whole volume."""
+
+    def crossing(self, face: str) -> Array:
+        """Shaped (3, nodes): the fastest and slowest speed, and the node spacing, across a face."""
+
+    def stretched(self, layers: "Layers") -> Subdomain:
+        """This subdomain with the layers in it: the same faces, and more unknowns after its own.
+
+        The result gives the number of those as `auxiliary`.
+        """
+
+
+@attrs.frozen(eq=False)
+class _Front:
+    """The layer of one wall, from points of it that each stand for a short straight piece."""
+
+    wall: Wall
+    pml: PML
+    peak: float
+    tree: Any
+
+    def __call__(self, points: Array) -> tuple[Array, Array]:
+        """The depth in the layer, from 0 at its start to 1 at the wall, and the wall's normal."""
+        wall, width = self.wall, self.pml.width
+        depth, normals = np.zeros(points.shape[1]), np.zeros(points.shape)
+        reach = 1.5 * width + 3 * wall.lengths.max()
+        low, high = self.tree.mins[:, None] - reach, self.tree.maxes[:, None] + reach
+        near = np.flatnonzero(((low <= points) & (points <= high)).all(axis=0))
+        far, k = self.tree.query(points[:, near].T, distance_upper_bound=reach)
+        near, k = near[np.isfinite(far)], k[np.isfinite(far)]
+        (dx, dy), (nx, ny) = points[:, near] - wall.points[:, k], wall.normals[:, k]
+        # The layer spreads at 45° past a wall's end, so as to fill a corner under a rising surface.
+        across = np.abs(dx * nx + dy * ny)
+        along = np.maximum(np.abs(dy * nx - dx * ny) - 2 * wall.lengths[k] - across, 0)
+        depth[near], normals[:, near] = 1 - np.hypot(across, along) / width, (nx, ny)
+        return np.where(depth > _FRINGE, depth, 0), normals
+
+
+@attrs.frozen(eq=False)
+class Layers:
+    """The perfectly matched layers that reach a subdomain.
+
+    Attributes:
+        shift: α, the same everywhere.
+        peak: the largest σ of all layers.
+    """
+
+    _fronts: Sequence[_Front]
+    shift: float
+    peak: float
+
+    def absorption(self, points: Array, directions: Array) -> tuple[Array, Array]:
+        """σ along each of two directions, and the share of each that `stabilise` asks for.
+
+        `directions` are unit vectors shaped (2 directions, 2, points). A layer acts along the one
+        that is nearer to its wall's normal. Both results are shaped (2 directions, points).
+        """
+        sigma, share = np.zeros((2, *points.shape))
+        for front in self._fronts:
+            depth, normals = front(points)
+            first, second = np.abs((directions * normals).sum(axis=1))
+            own = front.peak * depth**3 * np.array([first >= second, first < second])
+            share = np.where(own > sigma, front.pml.stabilise, share)
+            sigma = np.maximum(own, sigma)
+        return sigma, share
+
+    def covers(self, points: Array) -> Mask:
+        """Which points, shaped (2, points), lie in a layer."""
+        inside = np.zeros(points.shape[1], bool)
+        for front in self._fronts:
+            inside |= front(points)[0] > 0
+        return inside
+
+    @classmethod
+    def _of(cls, subdomains: Mapping[str, Subdomain], walls: Sequence[Wall]) -> Self:
+        groups = defaultdict(list)
+        for wall in walls:
+            if isinstance(wall.condition, PML):
+                groups[wall.condition].append(wall)
+        fronts, shifts = [], []
+        for pml, group in groups.items():
+            fastest, slowest, spacing = np.hstack([_crossing(each, subdomains) for each in group])
+            # One σ for all materials along a wall: otherwise their interfaces would echo.
+            decay = _DECAY_PER_CELL * np.minimum(pml.width / spacing, _MOST_CELLS)
+            peak = float((2 * _rounded(fastest) * decay / pml.width).max())
+            fronts += [_Front(wall, pml, peak, point_tree(wall.points.T)) for wall in group]
+            shifts.append(_SHIFT * float(_rounded(slowest).min()) / pml.width)
+        return cls(fronts, min(shifts, default=0.0), max((f.peak for f in fronts), default=0.0))
+
+
+def with_layers(
+    subdomains: Mapping[str, Subdomain], walls: Sequence[Wall]
+) -> tuple[dict[str, Subdomain], Layers]:
+    """The subdomains, of which each that a layer reaches now carries it; and all the layers."""
+    layers, result = Layers._of(subdomains, walls), dict(subdomains)
+    for name, subdomain in subdomains.items() if layers._fronts else ():
+        outline = np.hstack([face.nodes for face in subdomain.faces.values()])
+        depths = {front: front(outline)[0] for front in layers._fronts}
+        if near := [front for front, depth in depths.items() if depth.any()]:
+            if not offers(subdomain, Stretchable):
+                raise _refusal(near[0], name, subdomain, outline, depths[near[0]])
+            own = attrs.evolve(layers, fronts=near)
+            result[name] = cast(Stretchable, subdomain).stretched(own)
+    return result, layers
+
+
+def _crossing(wall: Wall, subdomains: Mapping[str, Subdomain]) -> Array:
+    name, subdomain = wall.side.subdomain, subdomains[wall.side.subdomain]
+    if not offers(subdomain, Stretchable):
+        raise GlueframeError(
+            f"{wall.side.face} cannot have a PML, as {type(subdomain).__name__} is not "
+            f"gf.Stretchable; put a Block as wide as the layer between {name} and the boundary, "
+            "or use gf.Sponge"
+        )
+    return cast(Stretchable, subdomain).crossing(wall.side.key)
+
+
+def _refusal(
+    front: _Front, name: str, subdomain: Subdomain, outline: Array, depth: Array
+) -> GlueframeError:
+    room = front.pml.width * (1 - depth.max())
+    narrower = f"narrow it to {room:.4g}, " * bool(depth.max() < 0.9)
+    return GlueframeError(
+        f"the PML of {front.wall.side.face} reaches into {name} at "
+        f"{place(outline[:, depth.argmax()])}, but {type(subdomain).__name__} is not "
+        f"gf.Stretchable; {narrower}let Blocks fill the whole layer, or use gf.Sponge"
+    )
+
+
+def _rounded(speeds: Array) -> Array:
+    """To a quarter of an octave, so that a small change of material leaves the layer as it is."""
+    return 2 ** (np.round(4 * np.log2(speeds)) / 4)

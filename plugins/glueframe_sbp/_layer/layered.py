@@ -1,0 +1,151 @@
+"""A block that perfectly matched layers reach."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+import glueframe as gf
+from glueframe_sbp import _arguments
+from glueframe_sbp._layer import matrices
+from glueframe_sbp._layer.patches import Patch
+
+if TYPE_CHECKING:
+    from glueframe_sbp._block import Block
+
+
+@attrs.frozen(eq=False)
+class Layered:
+    """A subdomain whose state is that of a block, followed by the w of each patch.
+
+    Attributes:
+        plain: the block without its layers.
+        patches: see `Patch` for the equations.
+        peak: the largest σ of all layers, by which w is weighed in `inner`.
+    """
+
+    plain: "Block"
+    patches: tuple[Patch, ...]
+    peak: float
+
+    @property
+    def auxiliary(self) -> int:
+        """How many unknowns at the end of a state belong to the layers."""
+        return sum(patch.size for patch in self.patches)
+
+    # gf.Subdomain
+
+    @property
+    def size(self) -> int:
+        return self.plain.size + self.auxiliary
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        return self.plain.fields
+
+    @property
+    def faces(self) -> Mapping[str, gf.Face]:
+        return self.plain.faces
+
+    def volume(self, u: gf.Array, upwind: float = 1.0) -> gf.Array:
+        return self._volume @ u
+
+    def trace(self, face: str, u: gf.Array) -> tuple[gf.Array, gf.Array]:
+        return self.plain.trace(face, self._parts(u)[0])
+
+    def lift(self, face: str, effort: gf.Array, flow: gf.Array) -> gf.Array:
+        rate = self.plain.lift(face, effort, flow)
+        return np.concatenate([rate, self._lifts[face] @ np.ravel([effort, flow])])
+
+    def inner(self, u: gf.Array, v: gf.Array) -> float:
+        """The block's, and a share for w that is zero until a wave enters the layer."""
+        (u, w), (v, z) = self._parts(u), self._parts(v)
+        with np.errstate(over="ignore", invalid="ignore"):
+            return self.plain.inner(u, v) + float(w @ (self._norm @ z))
+
+    def sample(self, fn: gf.FieldFunction) -> gf.Array:
+        return np.pad(self.plain.sample(fn), (0, self.auxiliary))
+
+    # gf.Assembled
+
+    def volume_matrix(self, upwind: float = 1.0) -> gf.Sparse:
+        planes = self.plain._planes
+        derivatives = matrices.derivative_matrix(planes, self.patches)
+        return _widened(derivatives, self.size, self.size) + self.local_matrix()
+
+    def trace_matrix(self, face: str) -> gf.Sparse:
+        matrix = self.plain.trace_matrix(face)
+        return _widened(matrix, matrix.shape[0], self.size)
+
+    def lift_matrix(self, face: str) -> gf.Sparse:
+        return sparse.vstack([self.plain.lift_matrix(face), self._lifts[face]], "csr")
+
+    # gf.Reversible, gf.Local, gf.Dissipative and gf.Cautious
+
+    def odd(self) -> gf.Mask:
+        plain = self.plain.odd()
+        kinds = plain[:: self.plain._grid.size]
+        rest = (np.repeat(kinds[list(p.fields)], p.size // len(p.fields)) for p in self.patches)
+        return np.concatenate([plain, *rest])
+
+    def local_matrix(self) -> gf.Sparse:
+        return matrices.local_matrix(self.plain._planes, self.patches)
+
+    def cautions(self, upwind: float) -> Mapping[str, str]:
+        return self.plain.cautions(upwind)
+
+    # gf.Pointwise, gf.Multiplying, gf.Resolved and gf.Drawable
+
+    def contains(self, points: gf.Array) -> gf.Mask:
+        return self.plain.contains(points)
+
+    def evaluation(self, points: gf.Array) -> gf.Sparse:
+        matrix = self.plain.evaluation(points)
+        return _widened(matrix, matrix.shape[0], self.size)
+
+    def delta(self, point: gf.Array) -> tuple[gf.Sparse, gf.Array]:
+        load, mass = self.plain.delta(point)
+        return _widened(load, self.size, load.shape[1]), mass
+
+    def multiplication(self, fn: Callable[[gf.Array, gf.Array], gf.Array]) -> gf.Sparse:
+        return _widened(self.plain.multiplication(fn), self.size, self.size)
+
+    def slowness(self) -> float:
+        return self.plain.slowness()
+
+    def output_cells(self) -> gf.Cells:
+        return self.plain.output_cells()
+
+    def output_values(self, u: gf.Array) -> gf.Array:
+        return self.plain.output_values(self._parts(u)[0])
+
+    # What is built on first use
+
+    @cached_property
+    def _volume(self) -> gf.Sparse:
+        return self.volume_matrix()
+
+    @cached_property
+    def _lifts(self) -> Mapping[str, gf.Sparse]:
+        planes, terminals = self.plain._planes, self.plain._terminals
+        return {
+            name: matrices.lift_matrix(planes, self.patches, name, face, terminals[name])
+            for name, face in self.faces.items()
+        }
+
+    @cached_property
+    def _norm(self) -> gf.Sparse:
+        return matrices.norm_matrix(self.plain._planes, self.patches, self.peak)
+
+    def _parts(self, state: gf.Array) -> tuple[gf.Array, gf.Array]:
+        state = _arguments.state(state, self.size)
+        return state[: self.plain.size], state[self.plain.size :]
+
+
+def _widened(matrix: gf.Sparse, rows: int, columns: int) -> gf.Sparse:
+    matrix = sparse.csr_array(matrix)
+    starts = np.pad(matrix.indptr, (0, rows - matrix.shape[0]), "edge")
+    return sparse.csr_array((matrix.data, matrix.indices, starts), shape=(rows, columns))
