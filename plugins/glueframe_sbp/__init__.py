@@ -11,6 +11,10 @@ __all__ = ["Block", "Fitted", "Operator"]
 def glueframe_plugin() -> gf.Plugin:
     rates = {order: order // 2 + 1 for order in (4, 6, 2, 8, 10)}
     block = gf.Discretization(Block, rates, fewest_cells=minimum_cells)
+    pairs = {line: line.degree + 1 for line in map(Fitted, (4, 6, 8))}
+    fitted = gf.Discretization(Block, pairs, fewest_cells=minimum_cells)
     return gf.Plugin(
-        api=1, discretizations={"sbp": block}, projections={"sbp-projection": projection}
+        api=1,
+        discretizations={"sbp": block, "sbp-fitted": fitted},
+        projections={"sbp-projection": projection},
     )

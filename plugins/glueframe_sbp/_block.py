@@ -19,7 +19,8 @@ from glueframe_sbp._geometry.shapes import Curve, Rectangle, Spline, Transfinite
 from glueframe_sbp._jumps import Sites
 from glueframe_sbp._layer.layered import Layered
 from glueframe_sbp._layer.patches import patches
-from glueframe_sbp._planes import Planes, squared_speeds
+from glueframe_sbp._planes import Planes
+from glueframe_sbp._speeds import squared_frequencies
 from glueframe_sbp._tiles import tiling
 
 
@@ -264,10 +265,9 @@ class Block:
         """The fastest and the slowest speed across a face, and the interior spacing, by node."""
         nodes, own = self._grid.side(face), self.faces[face]
         material = self.physics.material(*self._sites(nodes))
-        values = np.broadcast_to(material.coefficients, (len(material.patterns), len(nodes)))
-        squares = squared_speeds(self.physics.coupling, material.patterns, values, own.normals)
-        fastest = squares.max(axis=0)
-        slowest = squares.min(axis=0, initial=np.inf, where=squares > 1e-12 * fastest)
+        terms = np.asarray(self.physics.coupling), material.patterns, material.coefficients
+        squares = squared_frequencies(*terms, own.normals)
+        fastest, slowest = squares[-1], squares.min(axis=0)
         spacing = np.abs(jacobian(self._grid.outline_metrics(nodes))) / own.jacobian
         return np.array([np.sqrt(fastest), np.sqrt(slowest), spacing])
 

@@ -8,6 +8,7 @@ import numpy as np
 import glueframe as gf
 from glueframe_sbp._geometry.grid import Grid, gather, jacobian
 from glueframe_sbp._jumps import Sites, loss_of
+from glueframe_sbp._speeds import squared_frequencies
 
 
 @attrs.frozen(eq=False)
@@ -90,43 +91,17 @@ class Planes:
         height, width = np.broadcast_shapes(*(plane.shape for plane in planes))
         least, step = np.inf, max(1, 8192 // width)
         for first in range(0, height, step):
-            slab = np.array([np.broadcast_to(p, (height, width))[first:][:step] for p in planes])
-            slab = slab.reshape(len(planes), -1)
+            slab = [plane[first : first + step] if len(plane) > 1 else plane for plane in planes]
             for m_x, m_y in (slab[:2], slab[2:4]):
                 # (−m_y, m_x) is a side of the cell. Along it, a wave's rate is speed/length.
-                side = np.array([-m_y, m_x]) / (m_x**2 + m_y**2)
-                rates = squared_speeds(self.coupling, self.patterns, slab[4:], side)
-                travelling = rates > 1e-12 * rates.max(axis=0)
-                least = min(least, rates.min(initial=np.inf, where=travelling))
+                square = m_x**2 + m_y**2
+                side = -m_y / square, m_x / square
+                rates = squared_frequencies(self.coupling, self.patterns, slab[4:], side)
+                least = min(least, rates.min())
         return float(least**-0.5)
 
     def _at(self, planes: Sequence[gf.Array], nodes: gf.Indices) -> gf.Array:
         return gather(planes, *np.divmod(nodes, self.grid.shape[1]))
-
-
-def squared_speeds(
-    coupling: gf.Array, patterns: gf.Array, coefficients: gf.Array, wavevectors: gf.Array
-) -> gf.Array:
-    """ω² of the plane waves at each point, shaped (waves, points): those of M_a⁻¹ Bᵀ M_b⁻¹ B."""
-    split = coupling.shape[2]
-    a = np.flatnonzero(coupling.any(axis=(0, 1)))
-    pairs = np.einsum("iba,kbc,jcd->ijkad", coupling, patterns[:, split:, split:], coupling)
-    pairs = pairs[..., a, :][..., a]
-    forms = np.array([pairs[0, 0], pairs[0, 1] + pairs[1, 0], pairs[1, 1]])
-    k_x, k_y = wavevectors
-    stiffness = sum(
-        np.tensordot(form, coefficients, axes=(0, 0)) * factor
-        for form, factor in zip(forms, (k_x**2, k_x * k_y, k_y**2), strict=True)
-    )
-    inverse = np.tensordot(patterns[:, a][:, :, a], coefficients, axes=(0, 0))
-    square = (inverse[:, :, None] * stiffness).sum(axis=1)
-    if len(a) == 1:
-        return square[0]
-    if len(a) > 2:
-        return np.linalg.eigvals(np.moveaxis(square, 2, 0)).real.T
-    (p, q), (r, s) = square
-    fast = (p + s) / 2 + np.sqrt(np.maximum((p - s) ** 2 / 4 + q * r, 0))
-    return np.array([(p * s - q * r) / np.where(fast > 0, fast, 1), fast])
 
 
 def _with_slab(
