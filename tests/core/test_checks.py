@@ -147,6 +147,36 @@ def test_a_broken_subdomain_gets_its_own_diagnosis(sound, fault):
     assert re.search(diagnosis, message := refusal(damage(sound))), message
 
 
+@pytest.mark.parametrize("member", ["trace_matrix", "lift_matrix"])
+@pytest.mark.parametrize("damage", [lambda matrix: 1.001 * matrix, lambda matrix: matrix[1:]])
+def test_a_face_matrix_must_agree_with_its_member(member, damage):
+    def wrong(self, face):
+        matrix = getattr(Block, member)(self, face)
+        return damage(matrix) if face == "north" else matrix
+
+    block = type("Stale", (Block,), {member: wrong})(left_map, (8, 9), 4, MEDIUM)
+    assert re.search(f"{member} and .* on north disagree", refusal(block))
+
+
+def test_unknowns_may_each_mix_the_fields():
+    block = half("sbp", "left")
+    turn = np.linalg.qr(np.random.default_rng(0).normal(size=(3, 3)))[0]
+
+    def turned(u, matrix=turn):
+        return (matrix @ u.reshape(3, -1)).ravel()
+
+    mixed = broken.changed(
+        block,
+        volume=lambda u, upwind: turned(block.volume(turned(u, turn.T), upwind)),
+        trace=lambda key, u: block.trace(key, turned(u, turn.T)),
+        lift=lambda *penalty: turned(block.lift(*penalty)),
+        inner=lambda u, v: block.inner(turned(u, turn.T), turned(v, turn.T)),
+        sample=lambda fn: turned(block.sample(fn)),
+    )
+    assert all(check.passed for check in gf.check_subdomain(mixed))
+    assert "lift against trace" in refusal(broken.scaled_lift(mixed))
+
+
 def test_plain_interpolation_is_no_projection():
     assert "H-compatibility" in refusal(broken.interpolating(half("sbp", "left")))
 
@@ -171,7 +201,7 @@ def test_one_negative_weight_among_many(large):
     assert re.search(rf"positive definite norm.*index {index} .*\(-0\.75, ", message), message
 
 
-def test_a_negative_weight_beyond_fields_that_the_norm_couples():
+def test_a_negative_weight_in_a_norm_that_couples_fields():
     block = half("sbp", "left")
     wrong = broken.negative_weight(block, block.size - 9)
 
@@ -238,9 +268,10 @@ def test_the_checks_cost_a_few_dozen_calls_and_hold_few_states(large):
     members = {member: counted(member) for member in ("volume", "lift", "inner", "sample")}
     gf.check_subdomain(attrs.evolve(Bare.of(large), **members))
     assert calls.count("volume") <= 8
-    assert len(calls) <= 80
+    assert calls.count("sample") == 1
+    assert len(calls) <= 56
     tracemalloc.start()
     gf.check_subdomain(large)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 4 * 8 * large.size
+    assert peak < 2.5 * 8 * large.size

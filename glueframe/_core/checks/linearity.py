@@ -1,10 +1,9 @@
 """The scheme is a matrix: every proof, and the step limit, rest on that."""
 
 from collections.abc import Callable
+from functools import partial
 
-import numpy as np
-
-from glueframe._core.checks.probes import Probes
+from glueframe._core.checks.probes import Probes, apart
 from glueframe._core.checks.result import Check
 from glueframe._core.contract.arrays import Array
 
@@ -14,44 +13,27 @@ _TOLERANCE = 1e-10
 
 
 def check_linearity(probes: Probes, upwind: float) -> Check:
-    """Of `volume`, in the energy norm."""
+    """Of `volume`."""
     return _superposition(
-        probes.name, "volume", lambda u: probes.volume(u, upwind), probes.state, probes.norm
+        probes.name, "volume", lambda u: probes.digest(probes.volume(u, upwind)), probes.state
     )
 
 
 def require_linear_face(probes: Probes, key: str) -> None:
     """Of `trace` and `lift`. They cannot be adjoint otherwise, so this is only for a diagnosis."""
-    subject = f"{probes.name}.{key}"
-    _superposition(
-        subject, "trace", lambda u: probes.trace(key, u), probes.state, lambda t: np.abs(t).max()
-    )
-    _superposition(
-        subject,
-        "lift",
-        lambda penalty: probes.lift(key, penalty),
-        lambda seed: probes.penalty(key, seed),
-        probes.norm,
-    )
+    subject, penalty = f"{probes.name}.{key}", partial(probes.penalty, key)
+    _superposition(subject, "trace", partial(probes.trace, key), probes.state)
+    _superposition(subject, "lift", lambda each: probes.digest(probes.lift(key, each)), penalty)
 
 
 def _superposition(
-    subject: str,
-    member: str,
-    apply: Callable[[Array], Array],
-    probe: Callable[[int], Array],
-    size: Callable[[Array], float],
+    subject: str, member: str, apply: Callable[[Array], Array], probe: Callable[[int], Array]
 ) -> Check:
+    wanted = _FACTOR * apply(probe(0)) + apply(probe(1))
     both = probe(0)
     both *= _FACTOR
     both += probe(1)
-    miss = apply(both).copy()
-    del both
-    scale = max(size(miss), 1e-300)
-    miss -= apply(probe(1))
-    miss /= _FACTOR
-    miss -= apply(probe(0))
-    residual = abs(_FACTOR) * size(miss) / scale
+    residual = apart(apply(both), wanted)
     return Check(subject, f"the linearity of {member}", residual, _TOLERANCE)._require(
         lambda: (
             f"{member}(c u + v) must equal c {member}(u) + {member}(v); it may hold no source, "

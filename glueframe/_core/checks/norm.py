@@ -2,14 +2,16 @@
 
 import numpy as np
 
-from glueframe._core.checks.probes import TOLERANCE, Probes
+from glueframe._core.checks.probes import TOLERANCE, Probes, worst_of
 from glueframe._core.checks.result import Check
+from glueframe._core.contract.arrays import Mask
 from glueframe._core.errors import CompatibilityError, GlueframeError, place
 
 
 def check_norm(probes: Probes) -> Check:
     """Symmetry and bilinearity on noise, and the sign of every weight of a diagonal norm."""
-    require_weight(probes, _suspect(probes))
+    for field in range(len(probes.scales)):
+        _require_weights(probes, field)
     u, v = probes.state(0), probes.state(1)
     sizes, product = (probes.norm(u), probes.norm(v)), probes.inner(u, v)
     scale = sizes[0] * sizes[1]
@@ -46,32 +48,22 @@ def require_weight(probes: Probes, index: int) -> None:
     )
 
 
-def _suspect(probes: Probes) -> int:
-    """The unknown that is most likely to have a negative weight.
+def _require_weights(probes: Probes, field: int) -> None:
+    """One call clears a field of a diagonal norm: huge terms sum to +∞ only if all are positive.
 
-    No finite probe shows one negative term in a sum of a million. But if every term overflows, the
-    sum is +∞ only when all are positive; so one call clears a diagonal norm, and bisection finds
-    a culprit. Other norms may raise a false alarm, which is why a finite state must confirm it.
+    A norm that is not diagonal has terms of both signs, and is left to `glueframe.testing`.
     """
-    u = probes.state(0)
+    own = probes.owners == field
 
-    def alarming(low: int, high: int) -> bool:
-        u[:] = 0
-        u[low:high] = 1e250
+    def negative(unknowns: Mask) -> bool:
+        u = unknowns * 1e250
         try:
             with np.errstate(all="ignore"):
-                return not probes.subdomain.inner(u, u) > 0
+                return not probes.subdomain.inner(u, u) >= 0
         except (ArithmeticError, ValueError, GlueframeError):
-            return True
+            return False
 
-    # A false alarm dies out when its range is split, and the search then goes on beyond it.
-    ranges, low = [(0, len(u))], 0
-    for _ in range(2 * len(u).bit_length() + 8):
-        if not ranges:
-            break
-        low, high = ranges.pop()
-        if alarming(low, high):
-            if high - low == 1:
-                break
-            ranges += [((low + high) // 2, high), (low, (low + high) // 2)]
-    return low
+    if negative(own):
+        half = np.random.default_rng(0).integers(2, size=len(own), dtype=bool)
+        if probes.inner(1.0 * (own & half), 1.0 * (own & ~half)) == 0:
+            require_weight(probes, worst_of(lambda some: negative(own & some), len(own)))

@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from glueframe._core.checks.curve import Drawn
 from glueframe._core.errors import CompatibilityError, place
 from glueframe._core.matching.arcs import plane
+from glueframe._core.matching.tree import point_tree
 
 
 def require_outward(faces: Mapping[str, Drawn]) -> None:
@@ -31,7 +31,7 @@ def require_outward(faces: Mapping[str, Drawn]) -> None:
     areas = (centred[:-1].conj() * centred[1:]).imag.sum(axis=0)
     ends, count = plane(centred[[0, -1]].ravel()), len(owners)
     reach = 1e-4 * np.abs(np.diff(path, axis=0)).sum(axis=0).min()
-    pairs = KDTree(ends).query_pairs(reach, output_type="ndarray")
+    pairs = point_tree(ends).query_pairs(reach, output_type="ndarray")
     partners = np.bincount(pairs.ravel(), minlength=2 * count)
     alike = (pairs[:, 0] // count == pairs[:, 1] // count) & (partners[pairs] == 1).all(axis=1)
 

@@ -1,8 +1,7 @@
 """Seeded states and penalties on which a subdomain's identities are measured."""
 
 import math
-import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from typing import TypeVar
 
@@ -17,14 +16,15 @@ from glueframe._core.errors import CompatibilityError
 
 T = TypeVar("T")
 TOLERANCE = 1e-11
-_CHUNK = 1 << 15
+_CHUNK = 1 << 14
 
 
 @attrs.frozen(eq=False)
 class Probes:
     """A subdomain under test. Its members are called through here, so that no NaN gets past.
 
-    A probe is made again from its seed when needed: no check holds more than three states.
+    A probe is made again from its seed when needed, and results are compared by their `digest`.
+    So no check holds more than two states, which is the least that a call of `volume` takes.
     """
 
     name: str
@@ -33,11 +33,18 @@ class Probes:
 
     def state(self, seed: int) -> Array:
         """Noise in which all fields have about the same energy, whatever their units."""
-        exponents, top = self._envelope
-        u = noise(np.random.default_rng(seed), exponents.shape)
-        np.ldexp(u, exponents, out=u)
-        u *= top
+        u, rng = np.empty(self.subdomain.size), np.random.default_rng(seed)
+        table = noise(rng, (2 * min(_CHUNK, len(u)),))
+        for part, scale in self._scaled_chunks():
+            np.multiply(scale, table[rng.integers(len(table) // 2) :][: len(u[part])], out=u[part])
         return u
+
+    def digest(self, u: Array) -> Array:
+        """A short linear image of a state, without units: the sum of its chunks."""
+        total = np.zeros(min(_CHUNK, len(u)))
+        for part, scale in self._scaled_chunks():
+            total[: len(u[part])] += u[part] * (1 / scale)
+        return total
 
     def sample(self, values: Callable[[Array, Array], Array]) -> Array:
         """The state whose fields each take a call's values, in units of about equal energy."""
@@ -105,44 +112,61 @@ class Probes:
                 seen = np.concatenate([seen, face.edges])
         return counted
 
-    @cached_property
+    @property
     def scales(self) -> dict[str, float]:
-        """The constant value of each field that has unit norm."""
-        scales = {}
-        for field in self.subdomain.fields:
-            ones = self.subdomain.sample(lambda x, y, field=field: {field: np.ones(np.shape(x))})  # type: ignore[misc]
-            size = self.norm(self._valid("sample", ones))
-            if size == 0:
-                raise CompatibilityError(f"{self.name}: sample drops the field {field!r}")
-            scales[field] = 1 / size
-        return scales
+        """A size for each field, at which all have about the same energy."""
+        return dict(zip(self.subdomain.fields, self._balance[1], strict=True))
+
+    @property
+    def owners(self) -> NDArray[np.int8]:
+        """The number of the field that each unknown stands for."""
+        return self._balance[0]
 
     @cached_property
-    def _envelope(self) -> tuple[NDArray[np.int8], float]:
-        """The size of each unknown in sampled noise, as a power of two times the largest.
+    def _balance(self) -> tuple[NDArray[np.int8], Array]:
+        """Sampling is slow, so one call serves: each field is far smaller than the one before."""
+        fields, rng = self.subdomain.fields, np.random.default_rng(0)
+        bits = min(100, 900 // len(fields))
 
-        Sampling is slow, so it is kept; and in a byte, because the checks set the peak of memory.
-        """
-        rng = np.random.default_rng(0)
-        sizes = np.abs(self.sample(lambda x, y: noise(rng, np.shape(x))))
-        top = float(sizes.max())
-        sizes /= top
-        np.log2(sizes.clip(2.0**-127, out=sizes), out=sizes)
-        return sizes.round(out=sizes).astype(np.int8), top
+        def sampled(sizes: Mapping[str, float]) -> Array:
+            u = self.subdomain.sample(
+                lambda x, y: {
+                    f: size * (0.5 + rng.random(np.shape(x))) for f, size in sizes.items()
+                }
+            )
+            return self._valid("sample", u)
+
+        marked = sampled({field: 2.0 ** (-bits * k) for k, field in enumerate(fields)})
+        owners, norms = np.empty(len(marked), np.int8), []
+        for part in _chunks(len(marked)):
+            exponents = np.frexp(marked[part])[1]
+            owners[part] = ((bits // 2 - exponents) // bits).clip(0, len(fields) - 1)
+        for k, field in enumerate(fields):
+            own = np.multiply(marked, owners == k)
+            own *= 2.0 ** (bits * k)
+            # Where each unknown mixes several fields, a small one has none to itself.
+            norms.append(self.norm(own) or self.norm(sampled({field: 1.0})))
+            del own
+            if not norms[-1]:
+                raise CompatibilityError(f"{self.name}: sample drops the field {field!r}")
+        return owners, 1 / np.array(norms)
+
+    def _scaled_chunks(self) -> Iterator[tuple[slice, Array]]:
+        owners, scales = self._balance
+        for part in _chunks(len(owners)):
+            own = owners[part]
+            yield part, scales.take(own[:1] if own.min() == own.max() else own)
 
     def _watched(self, member: str, call: Callable[[], T], *arguments: Array) -> T:
         """The first call of each member must leave its arguments as they were."""
         if member in self._trusted:
             return call()
-        before = [zlib.crc32(np.ascontiguousarray(each).data) for each in arguments]
-        result = call()
-        if before != [zlib.crc32(np.ascontiguousarray(each).data) for each in arguments]:
+        before, result = [each.sum() for each in arguments], call()
+        if before != [each.sum() for each in arguments]:
             raise CompatibilityError(
                 f"{self.name}: {member} changes its argument in place; it must work on a copy"
             )
-        # A constant can be a fixed point of the change, so it proves nothing.
-        if all(each.min() < 0 < each.max() for each in arguments):
-            self._trusted.add(member)
+        self._trusted.add(member)
         return result
 
     def _valid(self, member: str, result: Array, shape: tuple[int, ...] | None = None) -> Array:
@@ -150,7 +174,7 @@ class Probes:
         if not isinstance(result, np.ndarray) or result.dtype != float or result.shape != shape:
             found = f"{getattr(result, 'dtype', type(result).__name__)} of shape {np.shape(result)}"
             raise CompatibilityError(f"{self.name}: {member} gave {found}, not float64 of {shape}")
-        if not (math.isfinite(result.min()) and math.isfinite(result.max())):
+        if not math.isfinite(result.sum()):
             raise CompatibilityError(
                 f"{self.name}: {member} is not finite (NaN or infinity at index "
                 f"{np.isfinite(result).argmin()})"
@@ -161,18 +185,26 @@ class Probes:
 def noise(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
     """Random signs on sizes from ½ to 1½, so that no defect hides behind a small value."""
     values = rng.uniform(-1, 1, shape)
-    flat = values.reshape(-1)
-    for start in range(0, len(flat), _CHUNK):
-        chunk = flat[start : start + _CHUNK]
-        chunk += np.copysign(0.5, chunk)
-    return values
+    return values + np.copysign(0.5, values)
+
+
+def apart(found: Array, wanted: Array) -> float:
+    """The largest difference of two arrays, relative to the largest entry of the second."""
+    return np.abs(found - wanted).max(initial=0) / np.abs(wanted).max(initial=1e-300)
+
+
+def _chunks(size: int) -> list[slice]:
+    return [slice(start, start + _CHUNK) for start in range(0, size, _CHUNK)]
 
 
 def worst_of(miss: Callable[[Mask], float], count: int) -> int:
     """Halve the nodes that a probe touches, and keep the half that misses by more."""
-    nodes, low, high = np.arange(count), 0, count
+    low, high = 0, count
+
+    def of(half: tuple[int, int]) -> float:
+        return miss(np.repeat([False, True, False], np.diff([0, *half, count])))
+
     while high - low > 1:
         middle = (low + high) // 2
-        halves = (low, middle), (middle, high)
-        low, high = max(halves, key=lambda half: miss((nodes >= half[0]) & (nodes < half[1])))
+        low, high = max((low, middle), (middle, high), key=of)
     return low

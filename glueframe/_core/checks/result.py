@@ -36,5 +36,6 @@ class Check:
     def _refuse(self, diagnosis: str) -> NoReturn:
         raise CompatibilityError(
             f"{self.subject} breaks {self.identity}, with residual {self.residual:.2e} "
-            f"against tolerance {self.tolerance:.0e}: {diagnosis}"
+            f"against tolerance {self.tolerance:.0e}: {diagnosis}. docs/plugins.md explains "
+            "these terms, and what to try"
         )

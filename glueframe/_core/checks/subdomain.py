@@ -7,14 +7,14 @@ import numpy as np
 from glueframe._core.arguments import as_number, require_function
 from glueframe._core.checks.adjointness import check_adjointness
 from glueframe._core.checks.face import check_face
-from glueframe._core.checks.fused import check_fused
+from glueframe._core.checks.fused import check_face_matrices, check_fused
 from glueframe._core.checks.linearity import check_linearity
 from glueframe._core.checks.norm import check_norm
 from glueframe._core.checks.orientation import require_outward
 from glueframe._core.checks.probes import Probes
 from glueframe._core.checks.result import Check
 from glueframe._core.checks.summation import check_summation
-from glueframe._core.contract.capabilities import Fused, offers
+from glueframe._core.contract.capabilities import Assembled, Fused, offers
 from glueframe._core.contract.subdomain import Face, Subdomain
 from glueframe._core.errors import CompatibilityError, GlueframeError
 
@@ -32,7 +32,7 @@ def check_subdomain(
 ) -> list[Check]:
     """The checks of `Coupler.add`, alone. Raises `CompatibilityError` at the first that fails.
 
-    They cost a few dozen right-hand sides. The result lists every residual.
+    They call `volume` six times. The result lists every residual.
     """
     upwind = as_number("upwind", upwind, least=0)
     return check_faces(subdomain, name) + check_volume(subdomain, name, upwind=upwind)
@@ -56,6 +56,8 @@ def check_volume(subdomain: Subdomain, name: str, *, upwind: float) -> list[Chec
     checks.append(check_summation(probes, upwind))
     if offers(subdomain, Fused):
         checks.append(check_fused(probes, upwind))
+    if offers(subdomain, Assembled):
+        checks.append(check_face_matrices(probes))
     return checks
 
 

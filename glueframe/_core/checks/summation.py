@@ -25,7 +25,7 @@ def check_summation(probes: Probes, upwind: float) -> Check:
 
     def diagnose() -> str:
         # A face's defect turns round with the flow, and one of the volume's mostly does not.
-        if max(edge) > max(TOLERANCE, *inside.values()) and min(edge) < max(edge) / 2:
+        if max(edge) > max(TOLERANCE, max(inside.values()) / 100, 2 * min(edge)):
             return _blame_face(probes)
         worst = max(inside, key=inside.__getitem__)
         flux = f" with upwind = {worst:g}" if inside[0.0] <= TOLERANCE < inside[worst] else ""
@@ -49,7 +49,7 @@ def _growth(probes: Probes, u: Array, upwind: float) -> float:
 
 def _further_growths(probes: Probes) -> Iterator[float]:
     """On more noise, and on constants, where artificial dissipation has no hold to hide a fault."""
-    for seed in range(7, 19):
+    for seed in range(7, 10):
         u = probes.state(seed)
         excess, scale = _excess(probes, u, 0.0)
         yield excess / scale
