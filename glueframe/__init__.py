@@ -38,7 +38,15 @@ from glueframe._core.contract.projection import (
     legendre,
 )
 from glueframe._core.contract.subdomain import Face, Subdomain
-from glueframe._core.coupling.conditions import Absorbing, Free, Impedance, Rigid, Sponge
+from glueframe._core.coupling.conditions import (
+    Absorbing,
+    Condition,
+    Free,
+    FreeSlip,
+    Impedance,
+    Rigid,
+    Sponge,
+)
 from glueframe._core.errors import (
     CompatibilityError,
     GeometryError,
@@ -58,8 +66,13 @@ from glueframe._core.registry import (
     plugins,
 )
 from glueframe._coupler import Coupler
-from glueframe._materials.gridded import GriddedModel
 from glueframe._operator.certificate import Certificate
+from glueframe._physics.constant_q import ConstantQ
+from glueframe._physics.gridded import GriddedModel
+from glueframe._physics.members import as_physics, loss_at
+from glueframe._physics.ports import derived_ports
+from glueframe._physics.relaxing import Relaxing
+from glueframe._physics.speeds import wave_speeds
 from glueframe._run.forcing.boundaries import Incoming, PrescribedEffort, PrescribedFlow
 from glueframe._run.forcing.plane_wave import PlaneWave
 from glueframe._run.forcing.sources import PointLoad, PointSource, ShapedSource, VolumeSource
@@ -83,6 +96,8 @@ __all__ = [
     "Checkpoint",
     "CompatibilityError",
     "CompiledStage",
+    "Condition",
+    "ConstantQ",
     "Costed",
     "Coupler",
     "Discretization",
@@ -94,6 +109,7 @@ __all__ = [
     "Face",
     "FieldFunction",
     "Free",
+    "FreeSlip",
     "Fused",
     "GeometryError",
     "GlueSpace",
@@ -122,6 +138,7 @@ __all__ = [
     "PrescribedFlow",
     "Projection",
     "Registry",
+    "Relaxing",
     "Resolved",
     "Reversible",
     "Ricker",
@@ -140,15 +157,19 @@ __all__ = [
     "System",
     "Task",
     "VolumeSource",
+    "as_physics",
     "check_subdomain",
     "create",
+    "derived_ports",
     "element_projection",
     "hookimpl",
     "legendre",
+    "loss_at",
     "parameter_values",
     "place",
     "plugins",
     "point_tree",
     "read_checkpoint",
     "require_memory",
+    "wave_speeds",
 ]

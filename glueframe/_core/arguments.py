@@ -39,7 +39,12 @@ def require_function(name: str, arguments: str, value: Any) -> None:
     if isinstance(value, type):
         raise GlueframeError(f"{wanted}, not a class; write {value.__name__}(...)")
     if not callable(value):
-        raise GlueframeError(f"{wanted}, not {type(value).__name__}")
+        cure = ""
+        if arguments == "t" and isinstance(value, int | float | list | np.ndarray):
+            cure = "; use gf.Ricker(frequency) or gf.Sampled(times, values)"
+        elif isinstance(value, int | float):
+            cure = f"; for a constant write lambda {arguments.strip('()')}: {value}"
+        raise GlueframeError(f"{wanted}, not {type(value).__name__}{cure}")
     try:
         signature = inspect.signature(value, follow_wrapped=False)
     except (TypeError, ValueError):  # Some functions that are written in C do not tell theirs.
@@ -47,7 +52,9 @@ def require_function(name: str, arguments: str, value: Any) -> None:
     try:
         signature.bind(*arguments.split(","))
     except TypeError:
-        raise GlueframeError(f"{wanted}, not of ({', '.join(signature.parameters)})") from None
+        own = ", ".join(signature.parameters)
+        cure = f"; write lambda {arguments.strip('()')}: wavelet(t)" * (own == "t" in arguments)
+        raise GlueframeError(f"{wanted}, not of ({own}){cure}") from None
 
 
 def require_instance(name: str, value: Any, kind: type, source: str) -> None:

@@ -30,12 +30,16 @@ unknown = GlueframeError.unknown
 
 
 def called(name: str, form: str, function: Callable[..., Any], *arguments: Any) -> Any:
-    """A user's function of `form`, with the two usual slips explained."""
+    """A user's function of `form`, with the usual slips explained."""
     try:
         return function(*arguments)
     except (TypeError, ValueError) as error:
+        entered = error.__traceback__ and error.__traceback__.tb_next
         on_arrays = any(hasattr(each, "__len__") for each in arguments)
+        on_arrays &= "array" in str(error) or not (entered or "argument" in str(error))
         cure = " that works on arrays, as numpy's own and numpy.where do" * on_arrays
+        if type(function).__module__.startswith("scipy.interpolate") and form == "(x, y)":
+            cure = ", point by point; for values on a grid use gf.GriddedModel(x, y, values)"
         raise GlueframeError(
             f"{name} must be a function of {form}{cure}; it raised {type(error).__name__}: {error}"
         ) from error

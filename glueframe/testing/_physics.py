@@ -1,12 +1,17 @@
 """What every discretization takes for granted of a physics, and the core of a glue space."""
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from glueframe._core.checks.glue import check_glue
 from glueframe._core.checks.result import Check
+from glueframe._core.contract.arrays import Array
+from glueframe._core.contract.physics import Physics
 from glueframe._core.contract.projection import GlueSpace
 from glueframe._core.errors import CompatibilityError, place
+from glueframe._physics.members import as_physics, loss_at
 from glueframe.testing._cases import Medium
 from glueframe.testing._waves import symbols
 
@@ -14,36 +19,21 @@ _POINTS = 12
 
 
 def physics_contract(medium: Medium) -> list[Check]:
-    """M is positive definite and keeps a apart from b, and the ports carry the power ½ uᵀ(n·A)u."""
-    physics, name = medium.build(), medium.name
+    """Its members fit together, and its ports carry the power and have the waves' impedances."""
+    name = medium.name
     x, y, angles = np.random.default_rng(0).uniform(-np.pi, np.pi, (3, _POINTS))
-    normals, count = np.array([np.cos(angles), np.sin(angles)]), len(physics.fields)
+    physics = as_physics(medium.build(), np.array([x, y]), name)
+    normals = np.array([np.cos(angles), np.sin(angles)])
 
     def require(good: ArrayLike, rule: str) -> None:
         if not np.all(good):
             raise CompatibilityError(f"{name}: {rule}")
 
-    shape = np.shape(physics.coupling)
-    require(
-        len(shape) == 3 and shape[0] == 2 and sum(shape[1:]) == count,
-        f"coupling must be shaped (2, fields of b, fields of a), with {count} in all, not {shape}",
-    )
-    material, ports = physics.material(x, y), physics.ports(x, y, normals)
-    inverse = np.moveaxis(material.inverse_mass, 2, 0)
-    require(inverse.shape in ((1, count, count), (_POINTS, count, count)), "M has the wrong shape")
-    require(material.patterns == material.patterns.mT, "the patterns of M⁻¹ must be symmetric")
-    same = np.array_equal(material.patterns, physics.material(y[:1], x[:1]).patterns)
-    require(same, "the patterns of M⁻¹ must be the same at every call")
-    require(inverse[:, : shape[2], shape[2] :] == 0, "M must not couple the fields a and b")
-    diagonal = np.einsum("nff->nf", inverse)
-    require(np.isfinite(inverse).all() and (diagonal > 0).all(), "M must be positive definite")
-    balanced = inverse / np.sqrt(diagonal[:, :, None] * diagonal[:, None])
-    require(np.linalg.eigvalsh(balanced) > 0, "M must be positive definite")
-
-    wanted = (len(ports.impedance), count, _POINTS)
-    shapes = np.shape(ports.effort), np.shape(ports.flow), np.shape(ports.impedance)
-    require(shapes == (wanted, wanted, wanted[::2]), f"its ports have the wrong shapes, {shapes}")
-    require(np.isfinite(ports.impedance) & (ports.impedance >= 0), "impedances must be 0 or more")
+    for member, terms in (("M⁻¹", physics.material), ("the loss", partial(loss_at, physics))):
+        here, there = (getattr(terms(*at), "patterns", []) for at in ((x, y), (y[:1], x[:1])))
+        same = np.array_equal(here, there)
+        require(same, f"the patterns of {member} must be the same at every call")
+    ports = physics.ports(x, y, normals)
     elsewhere = physics.ports(y, x, normals)
     require(
         np.allclose([ports.effort, ports.flow], [elsewhere.effort, elsewhere.flow], 1e-13, 0),
@@ -61,7 +51,46 @@ def physics_contract(medium: Medium) -> list[Check]:
     facing = Check(name, "the ports of two sides", miss / np.abs(ports.flow).max(), 1e-12)._require(
         lambda: "turning the normal round must keep each effort and negate each flow"
     )
-    return [carried, facing]
+    return [carried, facing, _impedances(name, physics, x, y, normals)]
+
+
+def _impedances(name: str, physics: Physics, x: Array, y: Array, normals: Array) -> Check:
+    """The waves that leave have e = Z f, with Z F Z = E = e M⁻¹ eᵀ and F = f M⁻¹ fᵀ.
+
+    Where ports are coupled, Z is a full matrix, and any number between the bounds that E and F set
+    on its diagonal will do. With attenuation, so will one between the given and unrelaxed speeds.
+    """
+    bounds = []
+    for each in (physics, as_physics(getattr(physics, "lossless", physics))):
+        ports, inverse = each.ports(x, y, normals), each.material(x, y).inverse_mass
+        stiffness, mobility = (
+            np.einsum("pf...,fg...,qg...->...pq", rows, inverse, rows)
+            for rows in (ports.effort, ports.flow)
+        )
+        e, f = (np.einsum("npp->pn", each) for each in (stiffness, mobility))
+        # A port whose effort or flow is zero carries no power, so its impedance is free.
+        live = (e > 0) & (f > 0)
+        head_on = np.sqrt(np.where(live, e, 1) / np.where(live, f, 1))
+        bounds += [head_on / _coupledness(stiffness), head_on * _coupledness(mobility)]
+    given = physics.ports(x, y, normals).impedance
+    nearest = np.clip(given, np.min(bounds, axis=0), np.max(bounds, axis=0))
+    echoes = live * np.abs(given - nearest) / (given + nearest)
+    port, k = np.unravel_index(echoes.argmax(), echoes.shape)
+    return Check(name, "the impedance of its waves", echoes.max(), 1e-3)._require(
+        lambda: (
+            f"port {port} has impedance {given[port, k]:.6g}, but a wave along the normal "
+            f"{place(normals[:, k])} has effort/flow = {head_on[port, k]:.6g}, so gf.Absorbing() "
+            "would reflect; give that ratio, or leave `ports` out and they are derived"
+        )
+    )
+
+
+def _coupledness(matrices: Array) -> Array:
+    """√(A_pp·(A⁻¹)_pp), shaped (ports, points): 1 for a port that is coupled to no other."""
+    roots = np.sqrt(np.einsum("npp->np", matrices))
+    roots = np.where(roots > 0, roots, 1)
+    balanced = matrices / roots[:, :, None] / roots[:, None] + 1e-12 * np.eye(roots.shape[1])
+    return np.sqrt(np.einsum("npp->pn", np.linalg.inv(balanced)))
 
 
 def glue_contract(glue: GlueSpace) -> list[Check]:

@@ -1,5 +1,7 @@
 """The acoustic wave equation as a `Physics`."""
 
+from functools import cached_property
+
 import attrs
 import numpy as np
 
@@ -13,40 +15,62 @@ class Acoustic:
     Attributes:
         density: ρ, a number or a function of (x, y).
         speed: c, likewise.
+        attenuation: a `gf.ConstantQ`. The speed is then the one at its reference frequency.
     """
 
     density: gf.Parameter
     speed: gf.Parameter
+    attenuation: gf.ConstantQ | None = None
 
     def __attrs_post_init__(self) -> None:
         nowhere = np.empty(0)
         for name, parameter in (("density", self.density), ("speed", self.speed)):
             if not callable(parameter):
                 gf.parameter_values(name, parameter, nowhere, nowhere)
+        self._lossy  # noqa: B018 (it refuses a wrong attenuation)
 
     @property
     def fields(self) -> tuple[str, ...]:
-        return ("p", "vx", "vy")
+        return self._lossy.fields if self._lossy else ("p", "vx", "vy")
 
     @property
     def coupling(self) -> gf.Array:
-        return np.eye(2)[:, :, None]
+        return self._lossy.coupling if self._lossy else np.eye(2)[:, :, None]
 
     def material(self, x: gf.Array, y: gf.Array) -> gf.Material:
         """M⁻¹ = diag(ρc², 1/ρ, 1/ρ)."""
+        if self._lossy:
+            return self._lossy.material(x, y)
         density, speed = self._values(x, y)
-        patterns = np.array([np.diag([1.0, 0, 0]), np.diag([0, 1.0, 1.0])])
-        return gf.Material(patterns, np.array([density * speed**2, 1 / density]))
+        return gf.Material.diagonal([density * speed**2, 1 / density], repeats=[1, 2])
+
+    def loss(self, x: gf.Array, y: gf.Array) -> gf.Loss | None:
+        """That of the attenuation's mechanisms, if there are any."""
+        return self._lossy.loss(x, y) if self._lossy else None
 
     def ports(self, x: gf.Array, y: gf.Array, normals: gf.Array) -> gf.Ports:
         """One port: e = p, f = v·n and Z = ρc."""
+        if self._lossy:
+            return self._lossy.ports(x, y, normals)
         density, speed = self._values(x, y)
         one, zero = np.ones(len(x)), np.zeros(len(x))
         return gf.Ports(
             effort=np.array([[one, zero, zero]]),
             flow=np.array([[zero, *normals]]),
             impedance=np.array([density * speed * one]),
+            meaning="in-plane motion",
         )
+
+    @property
+    def lossless(self) -> gf.Physics:
+        """The same fluid without attenuation."""
+        return self._lossy.lossless if self._lossy else self
+
+    @cached_property
+    def _lossy(self) -> gf.Relaxing | None:
+        if self.attenuation is None:
+            return None
+        return gf.Relaxing(Acoustic(self.density, self.speed), self.attenuation, ["p"])
 
     def _values(self, x: gf.Array, y: gf.Array) -> tuple[gf.Array, ...]:
         return np.broadcast_arrays(

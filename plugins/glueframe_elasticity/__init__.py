@@ -4,10 +4,11 @@ from collections.abc import Callable
 
 import glueframe as gf
 from glueframe_elasticity._anisotropic import Anisotropic
+from glueframe_elasticity._antiplane import Antiplane
 from glueframe_elasticity._elastic import Elastic
 from glueframe_elasticity._sources import MomentTensor, PointForce
 
-__all__ = ["Anisotropic", "Elastic", "MomentTensor", "PointForce"]
+__all__ = ["Anisotropic", "Antiplane", "Elastic", "MomentTensor", "PointForce"]
 
 _Draw = Callable[[float, float], gf.Parameter]
 
@@ -23,10 +24,15 @@ def _anisotropic(draw: _Draw) -> Anisotropic:
     return Anisotropic(draw(0.25, 4), stiffness)
 
 
+def _antiplane(draw: _Draw) -> Antiplane:
+    return Antiplane(density=draw(1e-3, 1e3), s_speed=draw(0.25, 4))
+
+
 @gf.hookimpl
 def glueframe_plugin() -> gf.Plugin:
     physics = {
         "elastic": gf.Equations(Elastic, specimen=_elastic),
         "anisotropic": gf.Equations(Anisotropic, specimen=_anisotropic),
+        "antiplane": gf.Equations(Antiplane, specimen=_antiplane),
     }
     return gf.Plugin(api=1, physics=physics)

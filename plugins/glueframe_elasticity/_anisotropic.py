@@ -1,6 +1,8 @@
 """A solid of any stiffness as a `Physics`."""
 
+from collections.abc import Sequence
 from functools import cached_property
+from itertools import chain
 from typing import Any, TypeAlias
 
 import attrs
@@ -19,6 +21,11 @@ def _three_by_three(stiffness: Any) -> _Stiffness:
         rows = tuple(tuple(row) for row in stiffness)
     except TypeError:
         rows = ()
+    if [len(row) for row in rows] == [6] * 6:
+        raise gf.GlueframeError(
+            "stiffness must be a 3×3 matrix; of a 6×6 one in Voigt's order, the plane of the first "
+            "and third axes has stiffness[::2, ::2]"
+        )
     if [len(row) for row in rows] != [3, 3, 3]:
         raise gf.GlueframeError(
             "stiffness must be a 3×3 matrix in the order xx, yy, xy, each entry a number or a "
@@ -37,10 +44,13 @@ class Anisotropic:
         density: ρ, a number or a function of (x, y).
         stiffness: C, symmetric and positive definite, as three rows of three such entries. An
             entry that is the number 0 is neither stored nor multiplied.
+        attenuation: a `gf.ConstantQ`. C is then the stiffness at its reference frequency. With a
+            pair, q_p and q_s are those of the nearest isotropic solid.
     """
 
     density: gf.Parameter
     stiffness: _Stiffness = attrs.field(converter=_three_by_three)
+    attenuation: gf.ConstantQ | None = None
 
     def __attrs_post_init__(self) -> None:
         nowhere = np.empty(0)
@@ -51,17 +61,20 @@ class Anisotropic:
             self._entry(i, j, nowhere, nowhere)
         if len(numbers) == 9:
             self._stiffness(nowhere, nowhere)
+        _solid.require_attenuation(self._lossy, self.density, *chain(*self.stiffness))
 
     @property
     def fields(self) -> tuple[str, ...]:
-        return _solid.FIELDS
+        return self._lossy.fields if self._lossy else _solid.FIELDS
 
     @property
     def coupling(self) -> gf.Array:
-        return _solid.coupling()
+        return self._lossy.coupling if self._lossy else _solid.coupling()
 
     def material(self, x: gf.Array, y: gf.Array) -> gf.Material:
         """M⁻¹ = diag(1/ρ, 1/ρ, C), from 1/ρ and the entries in and above C's diagonal."""
+        if self._lossy:
+            return self._lossy.material(x, y)
         density, stiffness = (
             gf.parameter_values("density", self.density, x, y),
             self._stiffness(x, y),
@@ -69,12 +82,18 @@ class Anisotropic:
         coefficients = np.broadcast_arrays(1 / density, *(stiffness[at] for at in self._terms))
         return gf.Material(self._patterns, np.array(coefficients))
 
+    def loss(self, x: gf.Array, y: gf.Array) -> gf.Loss | None:
+        """That of the attenuation's mechanisms, if there are any."""
+        return self._lossy.loss(x, y) if self._lossy else None
+
     def ports(self, x: gf.Array, y: gf.Array, normals: gf.Array) -> gf.Ports:
         """A normal and a tangential port, each with Z = √(ρ d·Γd) for its direction d.
 
         Γ is the Christoffel matrix of the normal. Where the waves along the normal are polarised
         along it and across it, as on an axis of symmetry, these are their impedances.
         """
+        if self._lossy:
+            return self._lossy.ports(x, y, normals)
         density, stiffness = (
             gf.parameter_values("density", self.density, x, y),
             self._stiffness(x, y),
@@ -83,16 +102,27 @@ class Anisotropic:
         moduli = np.einsum("pi...,ij...,pj...->p...", strains, stiffness, strains)
         return _solid.ports(normals, np.sqrt(density * moduli))
 
+    @property
+    def lossless(self) -> gf.Physics:
+        """The same solid without attenuation."""
+        return self._lossy.lossless if self._lossy else self
+
+    @cached_property
+    def _lossy(self) -> gf.Relaxing | None:
+        if self.attenuation is None:
+            return None
+        units = _units(_UPPER if {(0, 2), (1, 2)} & {*self._terms} else _UPPER[:4])
+        lossless, forms = Anisotropic(self.density, self.stiffness), (units, units)
+        stresses = _solid.FIELDS[2:]
+        return gf.Relaxing(lossless, self.attenuation, stresses, forms=forms, split=_solid.bulk)
+
     @cached_property
     def _terms(self) -> list[tuple[int, int]]:
         return [(i, j) for i, j in _UPPER if i == j or self.stiffness[i][j] != 0]
 
     @cached_property
     def _patterns(self) -> gf.Array:
-        units = np.zeros((len(self._terms), 3, 3))
-        for unit, (i, j) in zip(units, self._terms, strict=True):
-            unit[i, j] = unit[j, i] = 1
-        return _solid.patterns(units)
+        return _solid.patterns(_units(self._terms))
 
     def _entry(self, i: int, j: int, x: gf.Array, y: gf.Array) -> gf.Array:
         name = f"stiffness[{i}][{j}]"
@@ -109,6 +139,13 @@ class Anisotropic:
         _require_symmetric(stiffness, x, y)
         _require_definite(stiffness, x, y)
         return stiffness
+
+
+def _units(entries: Sequence[tuple[int, int]]) -> gf.Array:
+    units = np.zeros((len(entries), 3, 3))
+    for unit, (i, j) in zip(units, entries, strict=True):
+        unit[i, j] = unit[j, i] = 1
+    return units
 
 
 def _require_symmetric(c: gf.Array, x: gf.Array, y: gf.Array) -> None:

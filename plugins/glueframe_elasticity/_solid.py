@@ -45,9 +45,27 @@ def ports(normals: gf.Array, impedance: gf.Array) -> gf.Ports:
     effort, flow = np.zeros((2, 2, len(FIELDS), normals.shape[1]))
     flow[:, :2] = directions(normals)
     effort[:, 2:] = [-strain(d, normals) for d in directions(normals)]
-    return gf.Ports(effort, flow, impedance * np.ones(normals.shape[1]))
+    return gf.Ports(effort, flow, impedance * np.ones(normals.shape[1]), meaning="in-plane motion")
+
+
+def bulk(stiffness: gf.Array) -> tuple[gf.Array, gf.Array]:
+    """The part of C that resists a change of area, and the ratio of shear to bulk modulus.
+
+    The rest of C is positive semi-definite too. The moduli are averages over all directions.
+    """
+    pressure = stiffness[:, 0] + stiffness[:, 1]
+    modulus = (pressure[0] + pressure[1]) / 4
+    shear = (stiffness[0, 0] + stiffness[1, 1] - 2 * stiffness[0, 1] + 4 * stiffness[2, 2]) / 8
+    return pressure[:, None] * pressure / (4 * modulus), shear / modulus
+
+
+def require_attenuation(lossy: gf.Relaxing | None, *parameters: gf.Parameter) -> None:
+    """Refuse a wrong pair of Qs at once, if nothing varies in space."""
+    q = lossy and lossy.attenuation.q
+    if lossy and isinstance(q, tuple) and not any(map(callable, (*q, *parameters))):
+        lossy.material(np.empty(0), np.empty(0))
 
 
 def where(x: gf.Array, y: gf.Array, bad: gf.Mask) -> str:
     """The first bad point, for a message. A fault that was found with no points has no place."""
-    return f" at ({x[bad.argmax()]:.8g}, {y[bad.argmax()]:.8g})" if len(x) else ""
+    return f" at {gf.place((x[bad.argmax()], y[bad.argmax()]))}" if len(x) else ""

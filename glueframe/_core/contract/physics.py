@@ -1,8 +1,8 @@
 """A physics: the symmetric system that a discretization carries without knowing which it is."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from numbers import Real
-from typing import Protocol, TypeAlias
+from typing import Any, Protocol, Self, TypeAlias
 
 import attrs
 import numpy as np
@@ -13,6 +13,13 @@ from glueframe._core.errors import GlueframeError, called, place
 
 #: A material parameter: a number, or a function of (x, y).
 Parameter: TypeAlias = float | Callable[[Array, Array], ArrayLike]
+
+
+def _rows(rows: Any) -> Array:
+    """An array, from one or from a list in which numbers stand for uniform rows."""
+    if isinstance(rows, list | tuple) and rows and all(np.ndim(row) < 2 for row in rows):
+        rows = np.broadcast_arrays(*map(np.atleast_1d, rows))
+    return np.asarray(rows, float)
 
 
 @attrs.frozen(eq=False)
@@ -26,8 +33,14 @@ class Material:
         coefficients: (terms, points), or (terms, 1) for a material that is uniform.
     """
 
-    patterns: Array
-    coefficients: Array
+    patterns: Array = attrs.field(converter=_rows)
+    coefficients: Array = attrs.field(converter=_rows)
+
+    @classmethod
+    def diagonal(cls, values: Sequence[ArrayLike], repeats: Sequence[int] | int = 1) -> Self:
+        """M⁻¹ with these numbers or arrays on its diagonal, each for so many fields in a row."""
+        owners = np.repeat(np.eye(len(values)), repeats, axis=1)
+        return cls([np.diag(each) for each in owners], list(values))
 
     @property
     def inverse_mass(self) -> Array:
@@ -52,8 +65,8 @@ class Loss:
         coefficients: (terms, points), or (terms, 1) for a loss that is uniform.
     """
 
-    patterns: Array
-    coefficients: Array
+    patterns: Array = attrs.field(converter=_rows)
+    coefficients: Array = attrs.field(converter=_rows)
 
     @property
     def matrix(self) -> Array:
@@ -71,15 +84,24 @@ class Ports:
         effort: (ports, fields, points); e is its product with the fields at each point.
         flow: (ports, fields, points), likewise for f.
         impedance: (ports, points), not negative.
+        meaning: what crosses, such as "in-plane motion". Ports of two meanings are not joined.
+        exchanged: whether `effort` holds a velocity and `flow` a traction, as they must where the
+            velocity is a scalar. Boundary conditions then read each as the other.
     """
 
     effort: Array
     flow: Array
     impedance: Array
+    meaning: str = attrs.field(default="", kw_only=True)
+    exchanged: bool = attrs.field(default=False, kw_only=True)
 
 
 class Physics(Protocol):
-    """M_a ∂t a = −Σ_i B_iᵀ ∂_i b and M_b ∂t b = −Σ_i B_i ∂_i a, with M = diag(M_a, M_b)."""
+    """M_a ∂t a = −Σ_i B_iᵀ ∂_i b and M_b ∂t b = −Σ_i B_i ∂_i a, with M = diag(M_a, M_b).
+
+    It may also have a method `loss(x, y)`, which gives a `Loss`. `as_physics` checks the members,
+    and derives `ports` for a physics that has none.
+    """
 
     @property
     def fields(self) -> tuple[str, ...]:
@@ -110,8 +132,13 @@ def parameter_values(
         values = real_values(name, called(name, "(x, y)", parameter, x, y), x.shape)
     elif isinstance(parameter, Real) and not isinstance(parameter, bool):
         values = np.array([float(parameter)])
+    elif isinstance(parameter, np.ndarray) and parameter.ndim == 0:
+        values = real_values(name, parameter, (1,))
     else:
-        raise GlueframeError(f"{name} must be a number or a function of (x, y), not {parameter!r}")
+        given = repr(parameter)
+        if isinstance(parameter, list | tuple) or np.ndim(parameter):
+            given = "a bare array; say where its values lie with gf.GriddedModel(x, y, values)"
+        raise GlueframeError(f"{name} must be a number or a function of (x, y), not {given}")
     good = np.isfinite(values) & (values > 0 if positive else True)
     if not good.all():
         bad = np.argmin(good)
@@ -124,9 +151,15 @@ def parameter_values(
 def real_values(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Array:
     """What a user's function returned, as a float array of the shape of its arguments."""
     array = np.asarray(values)
+    if np.ma.is_masked(values) and array.dtype.kind in "biuf":
+        array = np.where(np.ma.getmask(values), np.nan, array)
     if array.dtype.kind not in "biuf":
-        raise GlueframeError(f"{name} must give real numbers, not {array.dtype.name}")
+        found = "None; does it lack a return?" if values is None else array.dtype.name
+        raise GlueframeError(f"{name} must give real numbers, not {found}")
     if array.size != 1 and array.shape != shape:
-        raise GlueframeError(f"{name} must give a number or shape {shape}, not {array.shape}")
+        raise GlueframeError(
+            f"{name} must give a number or shape {shape}, not {array.shape}: one value for each "
+            "point that it is called with; gf.GriddedModel(x, y, values) makes them from a grid"
+        )
     array = array.astype(float, copy=False)
     return array if array.shape == shape else np.full(shape, array.item())

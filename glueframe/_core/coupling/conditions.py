@@ -1,51 +1,64 @@
-"""Boundary conditions, as fluxes at the ports of a face.
+"""Boundary conditions, each given by how it reflects a wave that meets the wall head on."""
 
-Each is three weights θ, s ≥ 0 and c ≥ 0 in
-
-    e* = θe + sf        f* = ce + (1 − θ)f,
-
-which takes the power ce² + sf² from the domain. So no condition can create energy.
-"""
-
-from typing import Protocol, TypeAlias, runtime_checkable
+from typing import Protocol, runtime_checkable
 
 import attrs
+import numpy as np
+from numpy.typing import ArrayLike
 
 from glueframe._core.arguments import as_number
 from glueframe._core.contract.arrays import Array
 from glueframe._core.contract.physics import Parameter, parameter_values
 
-Weights: TypeAlias = tuple[Array | float, Array | float, Array | float]
-
 
 @runtime_checkable
 class Condition(Protocol):
-    def _weights(self, impedance: Array, upwind: float, points: Array) -> Weights:
-        """θ, s and c, for positive impedances shaped (ports, points)."""
+    """A boundary condition: at each port, e − Zf = R·(e + Zf).
+
+    That is, the wave that comes back is R times the wave that leaves. An R beyond ±1 is refused,
+    so no condition can create energy.
+    """
+
+    def reflection(self, x: Array, y: Array, impedance: Array) -> ArrayLike:
+        """R at the wall's points: a number, or an array that broadcasts to the shape of Z.
+
+        The medium's `impedance` Z is positive, and is shaped (ports, points).
+        """
 
 
 @attrs.frozen
 class Free:
     """No effort: a pressure release, or a surface free of traction."""
 
-    def _weights(self, impedance: Array, upwind: float, points: Array) -> Weights:
-        return 0.0, 0.0, upwind / impedance
+    def reflection(self, x: Array, y: Array, impedance: Array) -> ArrayLike:
+        return -1.0
 
 
 @attrs.frozen
 class Rigid:
     """No flow: a hard wall, or a clamped surface."""
 
-    def _weights(self, impedance: Array, upwind: float, points: Array) -> Weights:
-        return 1.0, upwind * impedance, 0.0
+    def reflection(self, x: Array, y: Array, impedance: Array) -> ArrayLike:
+        return 1.0
+
+
+@attrs.frozen
+class FreeSlip:
+    """No normal flow and no shear: a wall without friction, or a plane of mirror symmetry.
+
+    A fluid meets it as a `Rigid` wall, and an SH wave, which is all shear, as a `Free` one.
+    """
+
+    def reflection(self, x: Array, y: Array, impedance: Array) -> ArrayLike:
+        return np.where(np.arange(len(impedance)) == 0, 1.0, -1.0)[:, None]
 
 
 @attrs.frozen
 class Absorbing:
     """Nothing comes in along the normal. Exact for a wave that meets the face head on."""
 
-    def _weights(self, impedance: Array, upwind: float, points: Array) -> Weights:
-        return _backed_by(impedance, impedance)
+    def reflection(self, x: Array, y: Array, impedance: Array) -> ArrayLike:
+        return 0.0
 
 
 @attrs.frozen
@@ -62,8 +75,9 @@ class Impedance:
         if not callable(self.z):
             as_number("a wall's impedance", self.z, above=0)
 
-    def _weights(self, impedance: Array, upwind: float, points: Array) -> Weights:
-        return _backed_by(parameter_values("a wall's impedance", self.z, *points), impedance)
+    def reflection(self, x: Array, y: Array, impedance: Array) -> ArrayLike:
+        z = parameter_values("a wall's impedance", self.z, x, y)
+        return (z - impedance) / (z + impedance)
 
 
 def _width(value: float) -> float:
@@ -89,8 +103,3 @@ class Sponge(Absorbing):
 
     width: float = attrs.field(converter=_width)
     decay: float = attrs.field(default=3.0, converter=_decay)
-
-
-def _backed_by(far: Array, near: Array) -> Weights:
-    """The upwind flux against a medium at rest."""
-    return far / (near + far), near * far / (near + far), 1 / (near + far)

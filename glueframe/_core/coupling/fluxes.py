@@ -1,4 +1,4 @@
-"""The flux between two ports that face each other."""
+"""The flux between two ports that face each other, and the flux at a wall."""
 
 import numpy as np
 
@@ -23,6 +23,19 @@ def interface_dissipation(near: Array, far: Array, impedances: Array, upwind: fl
     """The power that the flux takes from two sides' (e, f): upwind times their jumps, squared."""
     effort_jump, flow_jump = near[0] - far[0], near[1] + far[1]
     return upwind * (impedances.prod(axis=0) * flow_jump**2 + effort_jump**2) / _total(*impedances)
+
+
+def wall_flux(reflection: Array, impedance: Array, upwind: float) -> Array:
+    """(e*, f*) as a matrix [[θ, s], [c, 1 − θ]] on (e, f), which takes the power ce² + sf².
+
+    It is the upwind flux, of which a wall that reflects everything needs only the part `upwind`.
+    A port with no impedance carries no power, whatever the reflection.
+    """
+    live = impedance > 0
+    theta = np.where(live, (1 + reflection) / 2, 0.5)
+    share = live * np.where(np.abs(reflection) == 1, upwind, 1)
+    compliance = share * (1 - theta) / np.where(live, impedance, 1)
+    return np.array([[theta, share * theta * impedance], [compliance, 1 - theta]])
 
 
 def _total(near: Array, far: Array) -> Array:

@@ -7,8 +7,9 @@ from scipy import sparse
 from glueframe._core.contract.arrays import Array, Indices, Mask, Sparse
 from glueframe._core.contract.projection import GlueSpace, legendre
 from glueframe._core.contract.subdomain import Face
-from glueframe._core.coupling.conditions import Condition
+from glueframe._core.coupling.conditions import Condition, FreeSlip
 from glueframe._core.coupling.outline import FaceName
+from glueframe._core.errors import GlueframeError, called, place
 from glueframe._core.matching.arcs import Arcs, plane
 from glueframe._core.matching.cover import Pieces
 from glueframe._core.matching.segments import Segments
@@ -53,6 +54,7 @@ class Wall:
         points: (2, points).
         normals: (2, points).
         lengths: the length that each point stands for.
+        exchanged: as the face's `Ports` are.
     """
 
     side: Side
@@ -60,6 +62,32 @@ class Wall:
     points: Array
     normals: Array
     lengths: Array
+    exchanged: bool = False
+
+    def reflection(self) -> Array:
+        """The condition's R for these ports, shaped like their impedance. Refuses a gain."""
+        impedance = np.where(self.side.impedance > 0, self.side.impedance, 1)
+        name = f"the reflection of {type(self.condition).__name__} on {self.side.face}"
+        arguments = *self.points, 1 / impedance if self.exchanged else impedance
+        found = np.asarray(called(name, "(x, y, impedance)", self.condition.reflection, *arguments))
+        pairs = zip(found.shape[::-1], impedance.shape[::-1], strict=False)
+        if (
+            found.dtype.kind not in "iuf"
+            or found.ndim > 2
+            or any(m not in (1, n) for m, n in pairs)
+        ):
+            raise GlueframeError(
+                f"{name} must be real, and broadcast to (ports, points) = {impedance.shape}, "
+                f"not {found.dtype.name} shaped {found.shape}"
+            )
+        found = found * np.ones(impedance.shape)
+        if not (good := np.abs(found) <= 1).all():
+            raise GlueframeError(
+                f"{name} is {found.T[~good.T][0]} at {place(self.points[:, good.all(0).argmin()])}"
+                "; it must lie between −1 and 1, or the wall would create energy"
+            )
+        # A scalar velocity runs along every wall, and so it slips.
+        return -found if self.exchanged and not isinstance(self.condition, FreeSlip) else found
 
 
 def join(
@@ -104,7 +132,8 @@ def join_nodes(names: tuple[str, str], faces: tuple[Face, Face], shift: complex)
 def wall_at_nodes(name: str, face: Face, nodes: Mask, condition: Condition) -> Wall:
     """The classical wall, G = √W."""
     side = _nodal(name, face, np.flatnonzero(nodes))
-    return Wall(side, condition, face.nodes[:, nodes], face.normals[:, nodes], face.weights[nodes])
+    geometry = face.nodes[:, nodes], face.normals[:, nodes], face.weights[nodes]
+    return Wall(side, condition, *geometry, face.ports.exchanged)
 
 
 def wall_on_pieces(
@@ -120,6 +149,7 @@ def wall_on_pieces(
         points=plane(arcs.position(interval, tau).ravel()).T,
         normals=plane(arcs.normal(interval, tau).ravel()).T,
         lengths=(share * np.abs(arcs.velocity(interval, tau))).ravel(),
+        exchanged=face.ports.exchanged,
     )
 
 

@@ -9,8 +9,9 @@ import numpy as np
 from glueframe._core.contract.arrays import Indices
 from glueframe._core.contract.projection import GlueSpace
 from glueframe._core.coupling.glue import Joint, join, join_nodes
+from glueframe._core.coupling.meanings import compare_ports
 from glueframe._core.coupling.outline import Outline
-from glueframe._core.errors import GeometryError
+from glueframe._core.errors import GeometryError, place
 from glueframe._core.matching.arcs import Arcs, plane, spot
 from glueframe._core.matching.cover import Pieces
 from glueframe._core.matching.gaps import accuracy_warning, refuse_real_gaps, refuse_same_side
@@ -68,6 +69,7 @@ def between(
                 f"{left.describe(outline.arcs)[0]:.3g}: it lies up to {distance:.2e} away, at "
                 f"{where}; name the faces that it meets"
                 + (", or give rest= a boundary condition" if met[k] else "")
+                + (_periodic(first, second) if whole and not any(met) else "")
             )
     return interface
 
@@ -149,9 +151,10 @@ def _interface(
 
     faces, pairs = arcs.face[segments.arcs], segments.pairs(arcs)
     groups = np.split(np.argsort(pairs, kind="stable"), np.cumsum(np.bincount(pairs)))[:-1]
-    joints, after = [], dict[str, Outline]()
+    joints, after, doubt = [], dict[str, Outline](), None
     for group in groups:
         common, (a, b) = segments[group], faces[:, group[0]]
+        doubt = compare_ports(outlines[a], outlines[b]) or doubt
         pair = (names[a], names[b]), (outlines[a].face, outlines[b].face)
         whole = all(
             len(np.unique(common.arcs[s])) == len(outlines[k].arcs) for s, k in enumerate((a, b))
@@ -168,7 +171,16 @@ def _interface(
             )
     for outline in after.values():
         outline.open  # noqa: B018 (it refuses a face that is met twice)
-    return Interface(joints, list(after.values()), accuracy_warning(segments, arcs, names, degrees))
+    warnings = filter(None, (doubt, accuracy_warning(segments, arcs, names, degrees)))
+    return Interface(joints, list(after.values()), "\n".join(warnings) or None)
+
+
+def _periodic(*sides: Sequence[Outline]) -> str:
+    """The shift that is wanted, if one side is a copy of the other."""
+    near, far = (np.hstack([each.face.nodes for each in side]) for side in sides)
+    low, high = far.min(axis=1) - near.min(axis=1), far.max(axis=1) - near.max(axis=1)
+    alike = np.allclose(low, high, 0, 1e-9 * np.ptp(near, axis=1).max())
+    return f", or if they are periodic, give shift={place(low)}" * alike
 
 
 def _furthest(arcs: Arcs, own: Indices, pieces: Pieces, others: Indices) -> tuple[float, str]:

@@ -35,7 +35,8 @@ class Ledger:
         return type(self)(*(each.copy() for each in attrs.astuple(self, recurse=False)))
 
     def enter(self, name: str, subdomain: Subdomain) -> None:
-        outlines = {key: Outline.of(f"{name}.{key}", face) for key, face in subdomain.faces.items()}
+        faces, fields = subdomain.faces.items(), subdomain.fields
+        outlines = {key: Outline.of(f"{name}.{key}", face, fields) for key, face in faces}
         self.faces[name] = {key: [outline.name] for key, outline in outlines.items()}
         self.outlines |= {outline.name: outline for outline in outlines.values()}
 
@@ -59,7 +60,9 @@ class Ledger:
             used = [each for each in pieces if each.used_by]
             spent = any(each.ceded.any() for each in used) or not any(len(p.open) for p in pieces)
             if used and (spent or not partly):
-                raise GlueframeError(f"{name} is used twice: it is closed by {used[0].used_by}")
+                cure = "; bound named faces first, as bound(condition) alone closes all the rest"
+                closer = used[0].used_by + cure * used[0].walled
+                raise GlueframeError(f"{name} is used twice: it is closed by {closer}")
             found.append(pieces)
         return found
 
@@ -68,19 +71,22 @@ class Ledger:
         self._update(interface.outlines)
 
     def close(self, names: Iterable[str], condition: Condition, glue: GlueSpace) -> None:
-        """Put a wall on whatever is open of these faces."""
+        """Put a wall on whatever is open of these faces, or if one is refused, on none."""
+        after = self.copy()
         for name in names:
-            outline = self.outlines[name]
+            outline = after.outlines[name]
             if not len(outline.open):
                 continue
             face, arcs = outline.face, outline.arcs
-            self.walls.append(
+            after.walls.append(
                 wall_on_pieces(name, face, arcs, outline.open, condition, glue)
                 if len(outline.joined)
                 else wall_at_nodes(name, face, ~on_intervals(face, outline.ceded), condition)
             )
+            after.walls[-1].reflection()
             used_by = f"the condition {type(condition).__name__}"
-            self._update([attrs.evolve(outline, walled=True, used_by=used_by)])
+            after._update([attrs.evolve(outline, walled=True, used_by=used_by)])
+        self.walls, self.outlines = after.walls, after.outlines
 
     def require_closed(self) -> None:
         if unclosed := [each for each in self.outlines.values() if len(each.open)]:
@@ -92,6 +98,8 @@ class Ledger:
         if not isinstance(name, str):
             raise GlueframeError(f'a face is named as "subdomain.face", not by {type(name)}')
         subdomain, key = FaceName(name).subdomain, FaceName(name).key
+        if not key and (owners := [each for each in self.faces if name in self.faces[each]]):
+            raise GlueframeError(f'a face is named as "subdomain.face": write "{owners[0]}.{name}"')
         if subdomain not in self.faces:
             raise unknown("subdomain", subdomain, self.faces)
         if key not in self.faces[subdomain]:

@@ -1,5 +1,6 @@
 """One face in a coupler: its geometry, and how much of it is still open."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Self
 
@@ -33,6 +34,7 @@ class Outline:
 
     Attributes:
         name: as "subdomain.face".
+        fields: those of its subdomain.
         ceded: the intervals that it shares with another face, which closes them in its place.
         joined: the pieces that lie on interfaces.
         gap: the widest gap of those interfaces.
@@ -42,6 +44,7 @@ class Outline:
 
     name: FaceName
     face: Face
+    fields: Sequence[str]
     arcs: Arcs
     ceded: Mask
     joined: Pieces = attrs.field(factory=Pieces)
@@ -50,8 +53,9 @@ class Outline:
     used_by: str = ""
 
     @classmethod
-    def of(cls, name: str, face: Face) -> Self:
-        return cls(FaceName(name), face, Arcs.of(face), np.zeros(len(face.breakpoints) - 1, bool))
+    def of(cls, name: str, face: Face, fields: Sequence[str] = ()) -> Self:
+        ceded = np.zeros(len(face.breakpoints) - 1, bool)
+        return cls(FaceName(name), face, fields, Arcs.of(face), ceded)
 
     @property
     def subdomain(self) -> str:

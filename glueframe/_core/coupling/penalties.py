@@ -16,7 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from glueframe._core.contract.arrays import Array, Indices, Sparse
-from glueframe._core.coupling.fluxes import interface_dissipation, interface_flux
+from glueframe._core.coupling.fluxes import interface_dissipation, interface_flux, wall_flux
 from glueframe._core.coupling.glue import Joint, Side, Wall
 
 _Entries = tuple[Array, Indices, Indices]
@@ -93,12 +93,7 @@ class Coupling:
         return 1 / np.where(self.weights > 0, self.weights, np.inf)
 
     def _wall_flux(self, wall: Wall) -> Array:
-        """A port with no impedance carries no power, whatever the condition."""
-        live = wall.side.impedance > 0
-        impedance = np.where(live, wall.side.impedance, 1)
-        theta, s, c = wall.condition._weights(impedance, self.upwind, wall.points)
-        theta = np.where(live, theta, 0.5)
-        return np.array([[theta, s * live], [c * live, 1 - theta]])
+        return wall_flux(wall.reflection(), wall.side.impedance, self.upwind)
 
     def _at_glue(self, side: Side, traces: Array) -> Array:
         """Shaped (effort and flow, ports, points)."""

@@ -1,1 +1,0 @@
-"""Ways to describe a material that any physics can use."""

@@ -1,0 +1,1 @@
+"""What any physics can use: gridded models, attenuation, and ports and speeds from B and M."""
