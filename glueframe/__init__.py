@@ -34,7 +34,6 @@ from glueframe._core.contract.projection import (
     GlueSpace,
     MatrixProjection,
     Projection,
-    element_projection,
     legendre,
 )
 from glueframe._core.contract.subdomain import Face, Subdomain
@@ -66,6 +65,9 @@ from glueframe._core.registry import (
     plugins,
 )
 from glueframe._coupler import Coupler
+from glueframe._matrices.faces import curve_face, edge_face
+from glueframe._matrices.projections import element_projection, nodal_projection
+from glueframe._matrices.subdomain import MatrixSubdomain
 from glueframe._operator.certificate import Certificate
 from glueframe._physics.constant_q import ConstantQ
 from glueframe._physics.gridded import GriddedModel
@@ -125,6 +127,7 @@ __all__ = [
     "Mask",
     "Material",
     "MatrixProjection",
+    "MatrixSubdomain",
     "Multiplying",
     "Parameter",
     "Physics",
@@ -160,11 +163,14 @@ __all__ = [
     "as_physics",
     "check_subdomain",
     "create",
+    "curve_face",
     "derived_ports",
+    "edge_face",
     "element_projection",
     "hookimpl",
     "legendre",
     "loss_at",
+    "nodal_projection",
     "parameter_values",
     "place",
     "plugins",

@@ -1,6 +1,5 @@
 """How a face's nodal values become piecewise polynomials, and where two faces' polynomials meet."""
 
-from numbers import Integral
 from typing import Protocol
 
 import attrs
@@ -9,7 +8,6 @@ from numpy.polynomial.legendre import legvander
 from scipy import sparse
 
 from glueframe._core.contract.arrays import Array, Sparse
-from glueframe._core.errors import GlueframeError
 
 
 class Projection(Protocol):
@@ -68,31 +66,3 @@ class MatrixProjection:
 def legendre(tau: Array, modes: int) -> Array:
     """√(2i+1)·P_i(2τ − 1) for i < modes, along a new last axis: orthonormal on [0, 1]."""
     return legvander(2 * np.asarray(tau) - 1, modes - 1) * np.sqrt(2 * np.arange(modes) + 1)
-
-
-def element_projection(points: Array, weights: Array, intervals: int) -> MatrixProjection:
-    """The projection of a face whose intervals each hold one quadrature rule, on [0, 1].
-
-    It goes to the interpolant through an interval's nodes, and comes back by the adjoint. That is
-    exact to degree n − 1 for n Gauss points, and to n − 2 for n Gauss-Lobatto points.
-    """
-    points, weights = np.asarray(points, float), np.asarray(weights, float)
-    rule = points.ndim == 1 and points.shape == weights.shape and abs(weights.sum() - 1) < 1e-9
-    if not (rule and (np.abs(points - 0.5) < 0.5 + 1e-12).all() and (weights > 0).all()):
-        raise GlueframeError(
-            "element_projection needs a rule on [0, 1], with positive weights that sum to 1; from "
-            "one on [-1, 1], give (points + 1)/2 and weights/2"
-        )
-    if not isinstance(intervals, Integral) or intervals < 1:
-        raise GlueframeError(f"intervals must be their number, 1 or more, not {intervals!r}")
-    values = legendre(points, len(points))
-    to_glue = np.linalg.inv(values)
-    from_glue = to_glue.T / weights[:, None]
-    exact = np.isclose(from_glue, values, rtol=0, atol=1e-10).all(axis=0)
-    each = sparse.eye_array(intervals)
-    return MatrixProjection(
-        modes=len(points),
-        degree=int(np.cumprod(exact).sum()) - 1,
-        to_glue=sparse.kron(each, to_glue),
-        from_glue=sparse.kron(each, from_glue),
-    )

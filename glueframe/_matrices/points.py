@@ -1,0 +1,81 @@
+"""Points in a subdomain that is known only by its outline and its nodes."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import attrs
+import numpy as np
+from scipy import sparse
+from scipy.spatial import Delaunay
+
+from glueframe._core.contract.arrays import Array, Mask, Sparse
+from glueframe._core.contract.capabilities import Cells
+from glueframe._core.contract.subdomain import Face
+from glueframe._core.matching.arcs import Arcs, plane
+from glueframe._core.matching.tree import point_tree
+
+_TAU = np.linspace(0, 1, 9)[:, None]
+
+
+@attrs.frozen(eq=False)
+class Region:
+    """What lies within an outline."""
+
+    arcs: Arcs
+
+    @classmethod
+    def within(cls, faces: Iterable[Face]) -> "Region":
+        return cls(Arcs.join([Arcs.of(face) for face in faces]))
+
+    def contains(self, points: Array) -> Mask:
+        """By the side of the nearest arc; and where that is in doubt, by the winding number."""
+        z, path = points[0] + 1j * points[1], self._path
+        nearest = point_tree(plane(path.T.ravel())).query(points.T, k=4)[1] // len(_TAU)
+        tau = self.arcs.closest(nearest, z[:, None])
+        offsets = z[:, None] - self.arcs.position(nearest, tau)
+        pick = np.arange(len(z)), np.abs(offsets).argmin(axis=1)
+        arc, tau, offset = nearest[pick], tau[pick], offsets[pick]
+        on = np.abs(offset) <= 1e-8 * self.arcs.lengths[arc] + self.arcs.rounding[arc]
+        outwards = (offset * self.arcs.normal(arc, tau).conj()).real
+        inside = outwards < 0
+        doubtful = np.flatnonzero((np.abs(outwards) < 0.999 * np.abs(offset)) & ~on)
+        for part in np.array_split(doubtful, 1 + len(doubtful) * path.size // 10**6):
+            rays = path[..., None] - z[part]
+            inside[part] = np.angle(rays[1:] * rays[:-1].conj()).sum(axis=(0, 1)) > np.pi
+        return on | inside
+
+    def triangles(self, nodes: Array) -> Cells:
+        """For drawing: those between some nodes and the ends of the arcs."""
+        origin, cell = nodes.mean(axis=1), self.arcs.lengths.min()
+        points = np.vstack([nodes.T, plane(self._path[0])])
+        distinct = np.unique(np.round((points - origin) / cell, 4), axis=0, return_index=True)[1]
+        points = points[distinct]
+        corners = Delaunay((points - origin) / cell).simplices
+        (ax, ay), (bx, by) = (np.transpose(points[corners[:, k]] - points[corners[:, 0]]) for k in (1, 2))
+        solid = ax * by - ay * bx > 1e-6 * np.hypot(ax, ay) * np.hypot(bx, by)
+        kept = corners[solid & self.contains(points[corners].mean(axis=1).T)]
+        return Cells(points.T, kept.astype(np.intp), "triangle", 1)
+
+    @cached_property
+    def _path(self) -> np.ndarray:
+        """(points, arcs), with the region on the left."""
+        tau = 0.5 + (_TAU - 0.5) * self.arcs.turn
+        return self.arcs.position(np.arange(len(self.arcs)), tau)
+
+
+def fitted_values(nodes: Array, points: Array, degree: int) -> Sparse:
+    """(points, nodes): at each point, the polynomial that best fits the near nodes' values.
+
+    Nearer nodes count for more, so at a node the result is close to the node's own value.
+    """
+    i, j = np.array([(i, j) for i in range(degree + 1) for j in range(degree + 1 - i)]).T
+    count = min(3 * len(i), nodes.shape[1])
+    near = point_tree(nodes.T).query(points.T, k=np.arange(1, count + 1))[1]
+    x, y = nodes[:, near] - points[:, :, None]
+    reach = np.hypot(x, y).max(axis=1, keepdims=True).clip(1e-300)
+    x, y = (x / reach)[..., None], (y / reach)[..., None]
+    closeness = 1 / (x * x + y * y + 0.01)
+    weights = np.linalg.pinv(closeness * x**i * y**j, rcond=1e-10)[:, 0] * closeness[..., 0]
+    weights /= weights.sum(axis=1, keepdims=True)
+    entries = weights.ravel(), near.ravel(), count * np.arange(len(near) + 1)
+    return sparse.csr_array(entries, shape=(len(near), nodes.shape[1]))

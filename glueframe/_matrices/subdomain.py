@@ -1,0 +1,251 @@
+"""A `Subdomain` from a method's sparse matrices."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, cast
+
+import numpy as np
+from scipy import sparse
+
+from glueframe._core.arguments import as_fields
+from glueframe._core.contract.arrays import Array, FieldFunction, Mask, Sparse
+from glueframe._core.contract.capabilities import Cells, Slot, Stage
+from glueframe._core.contract.physics import Physics
+from glueframe._core.contract.subdomain import Face
+from glueframe._core.errors import GlueframeError
+from glueframe._matrices.forms import port_matrix, power_matrix, weak_volume
+from glueframe._matrices.norm import Norm
+from glueframe._matrices.points import Region, fitted_values
+from glueframe._matrices.spaces import Spaces, as_matrix
+from glueframe._matrices.stage import MatrixStage, Part
+from glueframe._physics.members import as_physics, loss_at
+from glueframe._physics.speeds import wave_speeds
+
+#: With a mass matrix that is not diagonal, the lift matrices are dense. They are offered only up
+#: to this number of entries, as `Coupler.add` would build them in order to check them.
+_DENSE = 3e7
+
+
+class MatrixSubdomain:
+    """A subdomain of any nodal method, from the matrices that it has for one scalar field.
+
+    The physics supplies the equations, the material and any loss. A state holds the values at the
+    nodes, field after field. On a staggered grid, give `nodes`, `mass` and each face's matrix as
+    dicts by field name. Below, φ_j is the basis function of node j.
+
+    Args:
+        nodes: (2, nodes), their x and y.
+        mass: the matrix of ∫ φ_i φ_j, or its diagonal if it has no other entries. If it has and
+            the material varies, a function that takes c(x, y) and gives the matrix of ∫ c φ_i φ_j.
+        faces: by name, a pair: a `Face`, as `curve_face` and `edge_face` make, and the matrix from
+            a field's values at the nodes to those at the face's nodes. They cover the outline.
+        derivatives: the two matrices of ∫ φ_i ∂x φ_j and ∫ φ_i ∂y φ_j; for differences D, that is
+            mass @ D. They act on the physics' second group of fields. The first group takes their
+            adjoints, so the scheme conserves energy whatever they are.
+        volume: in their place, the matrix K of the whole system mass·M·du/dt = K u, without the
+            material M and its loss. It must keep uᵀK u ≤ −Σ W e f, which `Coupler.add` checks.
+        interpolation: takes points, shaped (2, points), to the matrix from the nodes to them, for
+            receivers and sources. By default a polynomial is fitted to the nearest nodes.
+    """
+
+    def __init__(
+        self,
+        physics: Physics,
+        nodes: Any,
+        mass: Any,
+        faces: Mapping[str, tuple[Face, Any]],
+        *,
+        derivatives: tuple[Any, Any] | None = None,
+        volume: Any = None,
+        interpolation: Callable[[Array], Any] | None = None,
+    ) -> None:
+        if (derivatives is None) == (volume is None):
+            raise GlueframeError("give either derivatives, a pair of matrices, or volume")
+        self.physics = as_physics(physics)
+        self.fields, self.faces = tuple(self.physics.fields), _faces(faces)
+        point = next(iter(self.faces.values())).nodes[:, :1]
+        self.physics, loss = as_physics(self.physics, point), loss_at(self.physics, *point)
+        patterns = [self.physics.material(*point).patterns, *([loss.patterns] if loss else [])]
+        self._spaces = spaces = Spaces.of(self.fields, nodes, mass, np.concatenate(patterns))
+        self.size, self._interpolation = sum(spaces.counts), interpolation
+
+        self._traces = {key: port_matrix(key, *pair, spaces) for key, pair in faces.items()}
+        self._loads = {key: _load(self.faces[key], each) for key, each in self._traces.items()}
+        self._power = power_matrix(self.faces, self._traces, self.size)
+        if volume is None:
+            coupling = np.asarray(self.physics.coupling, float)
+            self._volume = weak_volume(derivatives, coupling, self._power, spaces)
+        else:
+            self._volume = as_matrix("volume", volume, (self.size,) * 2, "(unknowns, unknowns)")
+        self._lossy = loss is not None
+        if self._lossy:
+            self._volume = self._volume - spaces.weighted(self._loss, mass)
+
+        inverse = None
+        if spaces.diagonal:
+            weights = np.concatenate([each.diagonal() for each in spaces.masses])
+            inverse = spaces.nodal(self._inverse_mass) @ sparse.diags_array(1 / weights)
+        self._norm = Norm(spaces.weighted(self._mass, mass), inverse)
+
+    def __repr__(self) -> str:
+        return f"<MatrixSubdomain of {self.size} unknowns, with faces {', '.join(self.faces)}>"
+
+    # gf.Subdomain
+
+    def volume(self, u: Array, upwind: float = 1.0) -> Array:
+        return self._norm.solve(self._volume @ u)
+
+    def trace(self, face: str, u: Array) -> tuple[Array, Array]:
+        effort, flow = (self._traces[face] @ u).reshape(2, *self.faces[face].ports.impedance.shape)
+        return effort, flow
+
+    def lift(self, face: str, effort: Array, flow: Array) -> Array:
+        return self._norm.solve(self._loads[face] @ np.append(effort, flow))
+
+    def inner(self, u: Array, v: Array) -> float:
+        return float(u @ (self._norm.matrix @ v))
+
+    def sample(self, fn: FieldFunction) -> Array:
+        parts, before = [], None
+        for field, (x, y) in zip(self.fields, self._spaces.nodes, strict=True):
+            if not np.array_equal(before, (x, y)):
+                before, values = (x, y), as_fields("fn", fn(x, y), x, y, self.fields, self.fields)
+            parts.append(values.get(field, 0 * x))
+        return np.concatenate(parts)
+
+    # gf.Fused, gf.Assembled, gf.Dissipative, gf.Reversible and gf.Local
+
+    @staticmethod
+    def fuse(slots: Sequence[Slot], upwind: float = 1.0) -> Stage:
+        return MatrixStage([cast(MatrixSubdomain, slot.subdomain)._part(slot) for slot in slots])
+
+    def volume_matrix(self, upwind: float = 1.0) -> Sparse:
+        return self._norm.solve_columns(self._volume)
+
+    def trace_matrix(self, face: str) -> Sparse:
+        return self._traces[face]
+
+    @property
+    def lift_matrix(self) -> Callable[[str], Sparse] | None:
+        entries = self.size * sum(load.shape[1] for load in self._loads.values())
+        return self._lift_matrix if self._spaces.diagonal or entries < _DENSE else None
+
+    def dissipation(self, u: Array, upwind: float = 1.0) -> float:
+        return -float(u @ (self._symmetric @ u))
+
+    def odd(self) -> Mask:
+        first = np.shape(self.physics.coupling)[2]
+        in_b = any(face.ports.flow[:, first:].any() for face in self.faces.values())
+        return np.repeat((np.arange(len(self.fields)) >= first) == in_b, self._spaces.counts)
+
+    def local_matrix(self) -> Sparse | None:
+        if not self._lossy:
+            return None
+        if not self._spaces.diagonal and self._decay(*self._spaces.nodes[0][:, :2]).shape[2] > 1:
+            raise GlueframeError(
+                "a loss that varies acts on all nodes at once where the mass matrix is not "
+                "diagonal, so it cannot be stepped node by node; use gf.RungeKutta()"
+            )
+        return self._spaces.nodal(self._decay)
+
+    # gf.Pointwise, gf.Multiplying, gf.Resolved and gf.Drawable
+
+    def contains(self, points: Array) -> Mask:
+        return self._region.contains(np.asarray(points, float))
+
+    def evaluation(self, points: Array) -> Sparse:
+        count, matrices, before = np.shape(points)[1], [], None
+        for nodes in self._spaces.nodes:
+            if not np.array_equal(before, nodes):
+                before, own = nodes, self._values(nodes, np.asarray(points, float))
+            matrices.append(own)
+        by_point = np.arange(len(self.fields) * count).reshape(-1, count).T.ravel() if count else []
+        return sparse.csr_array(sparse.block_diag(matrices, format="csr"))[by_point]
+
+    def delta(self, point: Array) -> tuple[Sparse, Array]:
+        points = np.reshape(point, (2, 1))
+        return self._norm.solve_columns(self.evaluation(points).T), self._mass(*points)[:, :, 0]
+
+    @property
+    def multiplication(self) -> Callable[[Callable[[Array, Array], Array]], Sparse] | None:
+        """Only with a diagonal mass is a product node by node symmetric in `inner`."""
+        return self._multiplication if self._spaces.diagonal else None
+
+    def slowness(self) -> float:
+        (x, y), areas = self._spaces.nodes[0], self._spaces.masses[0].sum(axis=1)
+        speeds = np.vstack([wave_speeds(self.physics, x, y, each) for each in np.eye(2)])
+        return float((np.sqrt(np.abs(areas)) / np.where(speeds > 0, speeds, np.inf)).max())
+
+    def output_cells(self) -> Cells:
+        return self._drawing[0]
+
+    def output_values(self, u: Array) -> Array:
+        return (self._drawing[1] @ u).reshape(-1, len(self.fields)).T
+
+    def _part(self, slot: Slot) -> Part:
+        loads = sparse.hstack(list(self._loads.values()), format="csr")
+        trace = sparse.vstack(list(self._traces.values()), format="csr")
+        return Part(slot, self._norm, self._volume, loads, trace)
+
+    def _mass(self, x: Array, y: Array) -> Array:
+        return self.physics.material(x, y).mass
+
+    def _inverse_mass(self, x: Array, y: Array) -> Array:
+        return self.physics.material(x, y).inverse_mass
+
+    def _loss(self, x: Array, y: Array) -> Array:
+        loss = loss_at(self.physics, x, y)
+        return np.zeros((len(self.fields),) * 2 + (1,)) if loss is None else loss.matrix
+
+    def _decay(self, x: Array, y: Array) -> Array:
+        """−M⁻¹C."""
+        return -(self._loss(x, y).T @ self._inverse_mass(x, y).T).T
+
+    def _lift_matrix(self, face: str) -> Sparse:
+        return self._norm.solve_columns(self._loads[face])
+
+    def _multiplication(self, fn: Callable[[Array, Array], Array]) -> Sparse:
+        factors = np.concatenate([fn(x, y) * np.ones(len(x)) for x, y in self._spaces.nodes])
+        where = np.flatnonzero(factors)
+        return sparse.csr_array((factors[where], (where, where)), shape=(self.size, self.size))
+
+    def _values(self, nodes: Array, points: Array) -> Sparse:
+        if self._interpolation is None:
+            modes = max(face.projection.modes for face in self.faces.values())
+            return fitted_values(nodes, points, min(modes - 1, 5))
+        shape, given = (points.shape[1], nodes.shape[1]), self._interpolation(points)
+        return as_matrix("what interpolation gives", given, shape, "(points, nodes)")
+
+    @cached_property
+    def _symmetric(self) -> Sparse:
+        return sparse.csr_array((self._volume + self._volume.T + self._power) / 2)
+
+    @cached_property
+    def _region(self) -> Region:
+        return Region.within(self.faces.values())
+
+    @cached_property
+    def _drawing(self) -> tuple[Cells, Sparse]:
+        """Triangles between the first field's nodes and the faces', and the values at them."""
+        cells = self._region.triangles(self._spaces.nodes[0])
+        return cells, self.evaluation(cells.points)
+
+
+def _faces(faces: Any) -> dict[str, Face]:
+    pairs = list(faces.values()) if isinstance(faces, Mapping) else []
+    if not pairs or not all(
+        isinstance(pair, tuple | list) and len(pair) == 2 and isinstance(pair[0], Face)
+        for pair in pairs
+    ):
+        raise GlueframeError(
+            "faces must be a dict that gives a pair for each name: a face, from gf.curve_face or "
+            "gf.edge_face, and the matrix from the nodes to that face's nodes"
+        )
+    return {key: face for key, (face, _) in faces.items()}
+
+
+def _load(face: Face, trace: Sparse) -> Sparse:
+    """H·lift: the transpose of trace, with effort and flow exchanged, times −W."""
+    count = trace.shape[0]
+    exchanged = trace[np.roll(np.arange(count), count // 2)]
+    return sparse.csr_array(-exchanged.T @ sparse.diags_array(np.resize(face.weights, count)))
