@@ -124,13 +124,15 @@ class Code:
             yield index.get()
             index.add(step)
 
-    def along(self, number: Value, body: Callable[[Value, Value | None], None]) -> None:
-        """body(i, mask) for each vector of a row of so many reals. Only the last has a mask."""
-        rest = number & (self.lanes - 1)
-        for i in self.range(0, number - rest, self.lanes):
+    def along(
+        self, stop: Value, body: Callable[[Value, Value | None], None], start: Any = 0
+    ) -> None:
+        """body(i, mask) for each vector of a row of reals. Only a last, short one has a mask."""
+        rest = (stop - start) & (self.lanes - 1)
+        for i in self.range(start, stop - rest, self.lanes):
             body(i, None)
         with self.when(rest > 0):
-            body(number - rest, self.first_lanes(rest))
+            body(stop - rest, self.first_lanes(rest))
 
     @contextmanager
     def repeat(self, condition: Callable[[], Value]) -> Iterator[None]:

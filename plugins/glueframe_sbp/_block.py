@@ -1,8 +1,8 @@
 """A curvilinear block as a `gf.Subdomain`, with every capability."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import cached_property, partial
-from typing import Any, Self, cast
+from typing import Any, Self
 
 import attrs
 import numpy as np
@@ -154,9 +154,7 @@ class Block:
 
     # gf.Fused and gf.Assembled
 
-    @staticmethod
-    def fuse(slots: Sequence[gf.Slot], upwind: float = 1.0) -> gf.Stage:
-        return _kernel.Stage([cast(Block, slot.subdomain)._operands for slot in slots], slots)
+    fuse = staticmethod(_kernel.fuse)
 
     def volume_matrix(self, upwind: float = 1.0) -> gf.Sparse:
         return _assembly.volume_matrix(self._planes)

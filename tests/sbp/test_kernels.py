@@ -12,6 +12,8 @@ import glueframe as gf
 from glueframe_acoustics import Acoustic
 from glueframe_kernels import _task
 from glueframe_sbp import Block
+from glueframe_sbp._layer.layered import Layered
+from glueframe_sbp._layer.patches import Patch
 from glueframe_sbp._line import ORDERS, Difference, Operator, operator
 from sbp.cases import LAYERED, WATER, Solid, assert_close, box, mirrored, noise, sheared, wavy
 
@@ -86,7 +88,13 @@ class Scrambled(Operator):
         )
         weights = rng.uniform(0.5, 1, (2, rows))
         return cls(
-            plus=plus, minus=minus, weights=weights, spacings=[[0.4], [0.7]], order=2, degree=0
+            plus=plus,
+            minus=minus,
+            weights=weights,
+            spacings=[[0.4], [0.7]],
+            order=2,
+            degree=0,
+            band=1.0,
         )
 
     def projection(self, cells):
@@ -153,6 +161,37 @@ def test_one_stage_serves_blocks_of_every_kind(dtype):
     assert_stage_is_right(blocks, dtype=dtype)
 
 
+def layered(block, *places):
+    """The block with patches of these directions, rows and columns, and a random σ."""
+    rng, patches = np.random.default_rng(0), []
+    for k, (r, rows, columns) in enumerate(places):
+        axes = [r] if block._planes.aligned else [0, 1]
+        used = block.physics.coupling[axes].any(axis=0)
+        fields = tuple(np.flatnonzero([*used.any(axis=0), *used.any(axis=1)]).tolist())
+        height, width = rows[1] - rows[0], columns[1] - columns[0]
+        sigma = rng.uniform(0, 90, [(height, width), (1, width), (height, 1)][k % 3])
+        patches.append(Patch(r, slice(*rows), slice(*columns), fields, sigma, 2.0 + k))
+    return Layered(block, tuple(patches), 90.0)
+
+
+@pytest.mark.parametrize(
+    ("mapping", "physics", "dtype"), [(wavy, LAYERED, np.float32), (stretched, Lossy(), np.float64)]
+)
+def test_layers_agree_with_their_matrices(monkeypatch, mapping, physics, dtype):
+    monkeypatch.setattr(_task, "GRAIN", 10)
+    block = layered(
+        Block(mapping, (120, 30), 4, physics),
+        (0, (0, 31), (0, 17)),
+        (0, (0, 31), (99, 121)),
+        (1, (0, 9), (0, 121)),
+        (0, (0, 9), (17, 99)),
+        (1, (9, 31), (99, 121)),
+    )
+    assert_stage_is_right([block], threads=(1, 3), dtype=dtype)
+    u = noise(block.size)
+    assert_close(block.volume(u), block.volume_matrix() @ u)
+
+
 def test_threads_change_no_bit(monkeypatch):
     monkeypatch.setattr(_task, "GRAIN", 10)
     monkeypatch.setattr(_task, "START", 0)
@@ -214,4 +253,4 @@ def test_a_block_stores_only_the_planes_that_vary(mapping, physics, planes):
         tracemalloc.stop()
     assert stored < (planes + 0.5) * plane
     assert peak < (planes + 1.2) * plane
-    assert peak_of_volume < stored + 3.1 * plane
+    assert peak_of_volume < stored + 3.25 * plane

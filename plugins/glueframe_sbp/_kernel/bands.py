@@ -1,17 +1,16 @@
-"""A block's derivatives, cut into the pieces that a sweep takes: bands of rows, spans of columns.
+"""A block's derivatives, cut into the pieces that a sweep takes: bands of rows, ends of rows.
 
 Interior nodes share one stencil. A piece that touches a closure is a small dense matrix.
 """
 
 from functools import lru_cache
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 import glueframe as gf
 import glueframe_kernels as gk
-from glueframe_sbp._kernel.recipe import BAND, RUN
+from glueframe_sbp._kernel.recipe import BAND
 from glueframe_sbp._line import Operator
 
 
@@ -32,19 +31,18 @@ class Bands(NamedTuple):
     slots: gf.Indices
 
 
-class Spans(NamedTuple):
+class Edges(NamedTuple):
     """The derivative along a row.
 
     Attributes:
-        table: (spans, 6): a span's columns, those that take the interior stencil, and its edges,
-            each from and up to.
-        edges: (edges, 4): the first column, the columns read from and up to, and the offset of
-            the weights.
-        weights: (2, entries), of D⁻ and of D⁺. An edge's are shaped (columns read, its width).
+        interior: the columns whose vectors take the interior stencil in every lane.
+        table: (edges, 4) for each other vector: its first column, the columns that it reads, from
+            and up to, and the offset of its weights.
+        weights: (2, entries), of D⁻ and of D⁺. An edge's are shaped (columns read, lanes).
     """
 
+    interior: range
     table: gf.Indices
-    edges: gf.Indices
     weights: gf.Array
 
 
@@ -52,9 +50,8 @@ class Spans(NamedTuple):
 def bands_of(line: Operator, rows: int, dtype: np.dtype) -> Bands:
     first = np.arange(0, rows, BAND)
     table = np.column_stack([first - line.reach, first + BAND + line.reach, first, first * 0 - 1])
-    dense = (first < max(line.rows, line.reach)) | (
-        first + BAND > rows - max(line.rows, line.reach)
-    )
+    closure = max(line.rows, line.reach)
+    dense = (first < closure) | (first + BAND > rows - closure)
     found, weights = _pieces(line, rows, first[dense].tolist(), BAND, dtype)
     table[dense] = found[:, [1, 2, 0, 3]]
     table[:, 2] = np.maximum.accumulate(table[:, 1])
@@ -71,28 +68,18 @@ def bands_of(line: Operator, rows: int, dtype: np.dtype) -> Bands:
 
 
 @lru_cache(maxsize=128)
-def spans_of(
-    line: Operator, columns: int, longest: int, lanes: int, width: int, dtype: np.dtype
-) -> Spans:
-    """Spans of about equal length, up to the `longest`, whose edges have so many columns."""
-    run, closure = RUN * lanes, max(line.rows, line.reach)
-    length = -(-columns // (-(-columns // longest) * run)) * run
-    table: list[tuple[int, ...]] = []
-    starts: list[int] = []
-    for start, stop in pairwise([*range(0, columns, length), columns]):
-        near = range(start, min(closure, stop), width)
-        inner = start + len(near) * width
-        far = range(max(inner, columns - closure), stop, width)
-        edges = len(starts), len(starts) + len(near) + len(far)
-        table.append((start, stop, inner, min(far.start, stop), *edges))
-        starts += [*near, *far]
-    return Spans(np.array(table), *_pieces(line, columns, starts, width, dtype))
+def edges_of(line: Operator, columns: int, lanes: int, dtype: np.dtype) -> Edges:
+    closure = max(line.rows, line.reach)
+    start, stop = -(-closure // lanes) * lanes, (columns - closure) // lanes * lanes
+    interior = range(start, stop) if start < stop else range(0)
+    starts = [first for first in range(0, columns, lanes) if first not in interior]
+    return Edges(interior, *_pieces(line, columns, starts, lanes, dtype))
 
 
 def _pieces(
     line: Operator, nodes: int, starts: list[int], width: int, dtype: np.dtype
 ) -> tuple[gf.Indices, gf.Array]:
-    """So many rows of D⁻ and D⁺ from each start: the table of `Spans.edges`, and its weights."""
+    """So many rows of D⁻ and D⁺ from each start: the table of `Edges.table`, and its weights."""
     matrices = line.minus(nodes - 1), line.plus(nodes - 1)
     table, pieces, offset = [], [np.zeros((2, 0))], 0
     for start in starts:

@@ -78,7 +78,7 @@ class Nodes:
 
     def _combined(self, patterns: Any, skipped: int) -> np.ndarray:
         """Σ_k coefficient[k] · patterns[k]. Only the entries that are there cost any time."""
-        coefficients = self._coefficients[(2 if self.recipe.separable else 4) + skipped :]
+        coefficients = self._coefficients[self.recipe.metrics + skipped :]
         matrix = np.zeros((self.recipe.fields,) * 2, dtype=object)
         for k, f, g in np.argwhere(np.reshape(patterns, (-1, *matrix.shape))):
             matrix[f, g] += coefficients[k] * patterns[k][f][g]

@@ -11,8 +11,9 @@ from numpy.lib.stride_tricks import as_strided
 import glueframe as gf
 import glueframe_kernels as gk
 from glueframe_sbp._faces import Terminal
-from glueframe_sbp._kernel.bands import Bands, bands_of, spans_of
-from glueframe_sbp._kernel.recipe import BAND, RUN, Groups, Recipe, Sweep
+from glueframe_sbp._kernel.bands import Bands, bands_of, edges_of
+from glueframe_sbp._kernel.recipe import BAND, SUMS, Groups, Recipe, Sweep
+from glueframe_sbp._layer.patches import Patch
 from glueframe_sbp._line import Operator
 from glueframe_sbp._planes import Planes
 
@@ -26,6 +27,8 @@ class Operands:
         planes: the metrics, the material and the loss, each shaped (rows or 1, columns or 1).
         terminals: for each face its trace and its lift, shaped (2, channels, fields, nodes).
         odd: the group of fields that the flows read.
+        patches: those of its layers.
+        layer_lift: from the penalties on all faces to the rates of the patches' fields.
     """
 
     recipe: Recipe
@@ -34,6 +37,8 @@ class Operands:
     planes: Sequence[gf.Array]
     terminals: Sequence[gf.Array]
     odd: Groups
+    patches: Sequence[Patch] = ()
+    layer_lift: gf.Sparse | None = None
 
     @classmethod
     def of(cls, planes: Planes, terminals: Sequence[Terminal], dtype: Any = float) -> "Operands":
@@ -53,12 +58,17 @@ class Operands:
             separable=separable,
             wide=tuple(plane.shape[1] > 1 for plane in stored),
             taps=tuple(taps.tolist()),
-            closure=line.rows,
             terminals=used,
         )
         odd: Groups = "a" if used[0, recipe.channels // 2 :, : recipe.split].any() else "b"
         converted = [_converted(plane, dtype, k) for k, plane in enumerate(stored)]
         return cls(recipe, line, planes.grid.shape, converted, faces, odd)
+
+    def layered(self, patches: Sequence[Patch], lift: gf.Sparse) -> "Operands":
+        """The same block, with the fields of these patches after its own in a state."""
+        kinds = tuple(sorted({(patch.direction, patch.fields) for patch in patches}))
+        recipe = attrs.evolve(self.recipe, layers=kinds)
+        return attrs.evolve(self, recipe=recipe, patches=patches, layer_lift=lift)
 
     @property
     def dtype(self) -> np.dtype:
@@ -67,7 +77,8 @@ class Operands:
     @property
     def size(self) -> int:
         """Of a state."""
-        return self.recipe.fields * self.shape[0] * self.shape[1]
+        own = self.recipe.fields * self.shape[0] * self.shape[1]
+        return own + sum(patch.size for patch in self.patches)
 
     @property
     def face_size(self) -> int:
@@ -77,9 +88,6 @@ class Operands:
     @property
     def bands(self) -> Bands:
         return bands_of(self.line, self.shape[0], self.dtype)
-
-    def sweep(self, groups: Groups) -> Sweep:
-        return Sweep(self.recipe, groups, gk.native_lanes(self.dtype), self.dtype.itemsize)
 
     @cached_property
     def pointwise(self) -> dict[str, Any]:
@@ -92,32 +100,59 @@ class Operands:
             arguments[f"stride{k}"] = stride
         return arguments | {f"terminal{k}": each for k, each in enumerate(self.terminals)}
 
+    @cached_property
+    def absorbing(self) -> dict[str, Any]:
+        """The arguments that `layers` asks for."""
+        table, sigmas = [], [np.zeros(0)]
+        offset = self.size - sum(patch.size for patch in self.patches)
+        for patch in self.patches:
+            kind = self.recipe.layers.index((patch.direction, patch.fields))
+            rows, columns, width = patch.rows, patch.columns, patch.shape[1]
+            place = rows.start, rows.stop, columns.start, columns.stop, offset
+            table.append((kind, *place, sum(map(len, sigmas)), width * (len(patch.sigma) > 1)))
+            sigmas.append(np.broadcast_to(patch.sigma, (len(patch.sigma), width)).ravel())
+            offset += patch.size
+        return {
+            "patches": np.array(table, np.int64).reshape(-1, 8),
+            "sigmas": np.concatenate(sigmas).astype(self.dtype),
+            "shifts": np.array([patch.shift for patch in self.patches], self.dtype),
+        }
+
     def differential(self, sweep: Sweep) -> dict[str, Any]:
         """The arguments that `derivatives` asks for, and the size of the workspace."""
         (rows, columns), bands, line = self.shape, self.bands, self.line
-        width = sweep.edge * sweep.lanes
-        spans = spans_of(line, columns, sweep.span, sweep.lanes, width, self.dtype)
-        # Derivatives run past the end of a row. An odd number of cache lines keeps the buffers
-        # from competing for the same places in the cache.
-        reals = 64 // sweep.itemsize
-        pitch = reals * (-(-(columns + RUN * sweep.lanes) // reals) | 1)
-        places, taken = [], 0
+        lanes = gk.native_lanes(self.dtype)
+        edges = edges_of(line, columns, lanes, self.dtype)
+        # A derivative across rows loads so many columns at once, even if a row has fewer.
+        loaded = SUMS // BAND * lanes
+        # An odd number of cache lines keeps the buffers from competing for the same places.
+        reals = 64 // self.dtype.itemsize
+        pitch = reals * (-(-max(columns, loaded) // reals) | 1)
+        buffered = not sweep.direct or columns < loaded
+        places, taken = [], len(sweep.slopes) * BAND
         for source in sweep.sources:
-            slots = bands.slots if source in sweep.lasting else np.arange(rows) % BAND
-            places.append(pitch * (taken + slots))
-            taken += slots.max() + 1
+            if buffered:
+                slots = bands.slots if source in sweep.lasting else np.arange(rows) % BAND
+                places.append(pitch * (taken + slots))
+                taken += slots.max() + 1
+            else:
+                places.append(columns * (source.field * rows + np.arange(rows)))
         slopes = [(sweep.sources.index(slope.source), slope.plus) for slope in sweep.slopes]
         interior = np.array([line.minus.interior, line.plus.interior], self.dtype)
         return {
             "workspace": int(pitch * taken),
+            "pitch": pitch,
+            "buffered": buffered,
+            "last_loaded": pitch - loaded if buffered else columns - loaded,
             "places": np.array(places, np.int64).reshape(-1, rows),
             "slopes": np.array(slopes, np.int64).reshape(-1, 2),
-            "interior": interior.take(line.reach + np.array(self.recipe.taps, int), axis=1),
+            "stencils": interior.take(line.reach + np.array(self.recipe.taps, int), axis=1),
             "bands": bands.table,
             "band_weights": bands.weights,
-            "spans": spans.table,
-            "edges": spans.edges,
-            "edge_weights": spans.weights,
+            "interior_start": edges.interior.start,
+            "interior_stop": edges.interior.stop,
+            "edges": edges.table,
+            "edge_weights": edges.weights,
         }
 
 

@@ -8,6 +8,10 @@ import numpy as np
 
 #: The fields that a sweep changes: both groups in a Runge-Kutta stage, or one in a drift.
 Groups: TypeAlias = Literal["ab", "a", "b"]
+#: How many sums a loop keeps in registers: enough that none waits for its last product.
+SUMS = 8
+#: The rows of a band, which are differentiated together so that each value is loaded seldom.
+BAND = 4
 
 
 def _frozen(array: Any) -> Any:
@@ -42,8 +46,8 @@ class Recipe:
             just the two factors ∂r/∂x and ∂r/∂y, and commute with the derivatives.
         wide: for each plane, whether it varies along a row.
         taps: the offsets at which an interior stencil is not zero.
-        closure: how many nodes at each end have stencils of their own.
         terminals: (trace and lift, channels, fields), 1 where any face node has an entry.
+        layers: each direction and set of fields that some patch of a layer has.
     """
 
     coupling: Any = attrs.field(converter=_frozen)
@@ -52,8 +56,8 @@ class Recipe:
     separable: bool
     wide: tuple[bool, ...]
     taps: tuple[int, ...]
-    closure: int
     terminals: Any = attrs.field(converter=_frozen)
+    layers: tuple[tuple[int, tuple[int, ...]], ...] = ()
 
     @property
     def fields(self) -> int:
@@ -65,6 +69,11 @@ class Recipe:
         return len(self.coupling[0][0])
 
     @property
+    def metrics(self) -> int:
+        """The number of planes that come before the material's."""
+        return 2 if self.separable else 4
+
+    @property
     def channels(self) -> int:
         """The number of efforts and flows at a node of a face."""
         return len(self.terminals[0])
@@ -72,12 +81,10 @@ class Recipe:
 
 @attrs.frozen(cache_hash=True)
 class Sweep:
-    """One kind of pass over a block, in vectors of so many lanes and reals of so many bytes."""
+    """One kind of pass over a block, which changes one group of fields or both."""
 
     recipe: Recipe
     groups: Groups
-    lanes: int
-    itemsize: int
 
     @property
     def changed(self) -> range:
@@ -111,21 +118,17 @@ class Sweep:
         """Those that last, and then the others."""
         return list(dict.fromkeys([*self.lasting, *(slope.source for slope in self.slopes)]))
 
-    @property
-    def edge(self) -> int:
-        """How many vectors at the end of a row are differentiated at once."""
-        vectors = -(-self.recipe.closure // self.lanes)
-        return max(vectors, 1) if vectors <= 3 else 2
+    def along(self, r: int) -> list[int]:
+        """The numbers of the slopes along a coordinate."""
+        return [s for s, slope in enumerate(self.slopes) if slope.r == r]
 
     @property
-    def span(self) -> int:
-        """The most columns whose slopes are held at once, so that they stay in the first cache."""
-        run = RUN * self.lanes
-        return max(1, _CACHED // (max(len(self.slopes), 1) * BAND * self.itemsize * run)) * run
+    def direct(self) -> bool:
+        """Whether the sources are fields that it leaves alone, so that they need no buffers."""
+        return self.groups == "a" or (self.groups == "b" and self.recipe.separable)
 
-
-#: The rows in a band, which are differentiated together so that each value is loaded seldom.
-BAND = 4
-#: The vectors of a row that are differentiated together, for the same reason.
-RUN = 4
-_CACHED = 20_480  # bytes
+    @property
+    def run(self) -> int:
+        """How many vectors of a row are updated together, so that they share what they load."""
+        count = len(self.along(0))
+        return SUMS if count == 1 else 2 if 2 * count <= SUMS else 1

@@ -1,8 +1,8 @@
 """The kernels as tasks: for one block at a time, or for many blocks on many threads."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -10,7 +10,7 @@ import glueframe as gf
 import glueframe_kernels as gk
 from glueframe_sbp._kernel import energy, faces, sweep
 from glueframe_sbp._kernel.operands import Operands
-from glueframe_sbp._kernel.recipe import BAND, Groups
+from glueframe_sbp._kernel.recipe import BAND, Groups, Sweep
 
 
 def volume(block: Operands, u: gf.Array) -> gf.Array:
@@ -32,14 +32,17 @@ def inner(block: Operands, u: gf.Array, v: gf.Array) -> float:
         return float((across * sums).sum())
 
 
+def fuse(slots: Sequence[gf.Slot], upwind: float = 1.0) -> gf.Stage:
+    """One stage for blocks with and without layers. They have no inner fluxes to upwind."""
+    return Stage(slots)
+
+
 class Stage(gk.Stage):
     """The `gf.CompiledStage` of any number of blocks, of any operators and physics."""
 
-    def __init__(
-        self, operands: Sequence[Callable[[np.dtype], Operands]], slots: Sequence[gf.Slot]
-    ) -> None:
+    def __init__(self, slots: Sequence[gf.Slot]) -> None:
         super().__init__()
-        self._members = list(zip(operands, slots, strict=True))
+        self._slots = slots
 
     def tracing(self, u: gf.Array, traces: gf.Array) -> list[gf.Task]:
         tasks = [
@@ -61,11 +64,15 @@ class Stage(gk.Stage):
         keep: float,
     ) -> list[gf.Task]:
         on_faces = {"face_values": traces, "penalties": penalties}
-        tasks = [
-            _sweeping(block, "ab", **own, stepping=1, dt=dt, weight=weight, keep=keep)
-            for block, own in self._parts({"u": u, "carry": carry}, on_faces)
-        ]
-        return [gk.together(tasks)]
+        lifts, sweeps = [], []
+        for block, own in self._parts({"u": u, "carry": carry}, on_faces):
+            sweeps.append(
+                _sweeping(block, "ab", **own, stepping=1, dt=dt, weight=weight, keep=keep)
+            )
+            if (lift := block.layer_lift) is not None:
+                rates = own["carry"][-lift.shape[0] :]
+                lifts.append(self.engine.product(dt * lift, own["penalties"], rates, add=True))
+        return [gk.together(tasks) for tasks in (lifts, sweeps) if tasks]
 
     def drifting(self, u: gf.Array, odd: bool, dt: float) -> list[gf.Task]:
         tasks = [
@@ -78,8 +85,8 @@ class Stage(gk.Stage):
         self, states: dict[str, gf.Array], on_faces: dict[str, gf.Array]
     ) -> Iterator[tuple[Operands, dict[str, Any]]]:
         """Each block, with its own part of each array. Kernels check no bounds, so this does."""
-        for operands, slot in self._members:
-            block, own = operands(states["u"].dtype), {}
+        for slot in self._slots:
+            block, own = cast(Any, slot.subdomain)._operands(states["u"].dtype), {}
             for what, arrays, start, size in (
                 ("states", states, slot.state, block.size),
                 ("face values", on_faces, slot.traces, block.face_size),
@@ -96,10 +103,10 @@ class Stage(gk.Stage):
 
 def _sweeping(block: Operands, groups: Groups, **given: Any) -> gk.Task:
     """A sweep of one block. Threads take whole bands of rows."""
-    kind, (rows, columns), bands = block.sweep(groups), block.shape, block.bands
+    kind, (rows, columns), bands = Sweep(block.recipe, groups), block.shape, block.bands
     in_place = groups == "ab"
     kernel = gk.kernel(sweep.advance if in_place else sweep.over_rows, kind, dtype=block.dtype)
-    arguments = given | block.pointwise | block.differential(kind)
+    arguments = given | block.pointwise | block.absorbing | block.differential(kind)
 
     def divide(threads: int) -> list[Any]:
         cuts = sorted({round(k * rows / (threads * BAND)) * BAND for k in range(threads)} | {rows})
@@ -119,4 +126,4 @@ def _sweeping(block: Operands, groups: Groups, **given: Any) -> gk.Task:
         return [saving, sweeping] if any(saving) else [sweeping]
 
     products = len(kind.slopes) * (len(kind.recipe.taps) + 8) + 8 * len(kind.changed)
-    return gk.Task(0.2 * products * rows * columns / kind.lanes, divide)
+    return gk.Task(0.2 * products * rows * columns / gk.native_lanes(block.dtype), divide)

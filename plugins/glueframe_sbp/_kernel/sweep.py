@@ -2,16 +2,18 @@
 
 Rows are overwritten as the sweep passes, so what a derivative needs is first put into buffers.
 Each flux is thus formed once, and each array crosses from memory once. The sweep takes a band of
-rows at a time, and within it a span of columns whose slopes fit in the first cache.
+rows at a time. Derivatives across the band are stored, and those along a row go straight into the
+update, whose waiting for memory they hide.
 """
 
 from collections.abc import Sequence
 
 from glueframe_kernels import Code, Table, Value
 from glueframe_sbp._kernel import faces
-from glueframe_sbp._kernel.derivatives import Tile, buffer
+from glueframe_sbp._kernel.derivatives import Slopes
+from glueframe_sbp._kernel.layers import absorb_row
 from glueframe_sbp._kernel.nodes import Nodes, row_of_planes, state
-from glueframe_sbp._kernel.recipe import BAND, RUN, Source, Sweep
+from glueframe_sbp._kernel.recipe import BAND, Source, Sweep
 from glueframe_sbp._kernel.update import update_row
 
 
@@ -28,26 +30,22 @@ def advance(code: Code, sweep: Sweep) -> None:
 def over_rows(code: Code, sweep: Sweep) -> None:
     """Update the rows from `first` up to `last`, which read those from `oldest` on."""
     first, last = code.integer("first"), code.integer("last")
-    bands, spans = code.array("bands", None, 4, dtype=int), code.array("spans", None, 6, dtype=int)
-    pitch = sweep.span + RUN * code.lanes
-    slopes = code.scratch(len(sweep.slopes), BAND, pitch // code.lanes).scalars()
-    slopes = slopes.reshape(len(sweep.slopes), BAND, pitch)
-    entered = code.variable(code.integer("oldest"))
+    slopes, entered = Slopes(code, sweep), code.variable(code.integer("oldest"))
     for j in code.range(first, last, BAND):
-        band, height = bands.at(j // BAND), (last - j < BAND).select(last - j, BAND)
-        for ahead in code.range(entered.get(), band[2]):
-            _fill(code, sweep, sweep.lasting, ahead, _old_row(code, sweep, ahead))
-        entered.set(band[2])
-        if passing := sweep.sources[len(sweep.lasting) :]:
-            for row in code.range(j, j + height):
+        band = code.array("bands", None, 4, dtype=int).at(j // BAND)
+        stop = (last < j + BAND).select(last, j + BAND)
+        with code.when(code.integer("buffered") > 0):
+            for ahead in code.range(entered.get(), band[2]):
+                _fill(code, slopes, sweep.lasting, ahead, _old_row(code, sweep, ahead))
+            entered.set(band[2])
+            for row in code.range(j, stop):
                 u = [state(code, "u").at(f, row) for f in range(sweep.recipe.fields)]
-                _fill(code, sweep, passing, row, u)
-        for s in code.range(0, spans.shape[0]):
-            span = spans.at(s)
-            Tile(code, sweep, band, span, j, slopes).differentiate()
-            for k in code.range(0, height):
-                own = [slopes.at(n, k) for n in range(len(sweep.slopes))]
-                update_row(code, sweep, j + k, span[0], span[1], own)
+                _fill(code, slopes, sweep.sources[len(sweep.lasting) :], row, u)
+        slopes.across(j, band)
+        slopes.at_edges(j)
+        for row in code.range(j, stop):
+            update_row(code, slopes, row, row - j)
+            absorb_row(code, slopes, row, row - j)
 
 
 def save(code: Code) -> None:
@@ -75,10 +73,11 @@ def _old_row(code: Code, sweep: Sweep, j: Value) -> list[Table]:
     ]
 
 
-def _fill(code: Code, sweep: Sweep, sources: Sequence[Source], j: Value, u: list[Table]) -> None:
+def _fill(code: Code, slopes: Slopes, sources: Sequence[Source], j: Value, u: list[Table]) -> None:
     """Put row j of some sources into their buffers."""
-    recipe, planes = sweep.recipe, row_of_planes(code, sweep.recipe, j)
-    buffers = [buffer(code, sweep.sources.index(source), j) for source in sources]
+    recipe = slopes.sweep.recipe
+    planes = row_of_planes(code, recipe, j)
+    buffers = [slopes.source(slopes.sweep.sources.index(source), j) for source in sources]
 
     def fill(i: Value, mask: Value | None) -> None:
         nodes = Nodes(recipe, planes, i, mask)
@@ -90,4 +89,5 @@ def _fill(code: Code, sweep: Sweep, sources: Sequence[Source], j: Value, u: list
         for target, value in zip(buffers, values, strict=True):
             target.store(i, value)
 
-    code.along(code.integer("columns"), fill)
+    if sources:
+        code.along(code.integer("columns"), fill)

@@ -6,54 +6,89 @@ With G_r = Σ_i m[r, i] B_i, the equations are
 """
 
 from collections.abc import Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from glueframe_kernels import Code, Table, Value, runge_kutta
-from glueframe_sbp._kernel.nodes import Nodes, column, row_of_planes, solved, state
+from glueframe_sbp._kernel.derivatives import Slopes
+from glueframe_sbp._kernel.nodes import Nodes, row_of_planes, solved, state
 from glueframe_sbp._kernel.recipe import Sweep
 
+#: How many bytes early the update asks memory for its operands.
+_AHEAD = 1024
 
-def update_row(
-    code: Code, sweep: Sweep, j: Value, start: Value, stop: Value, slopes: Sequence[Table]
-) -> None:
-    """Columns from `start` up to `stop` of row j, with their slopes from the first on."""
-    recipe, dt = sweep.recipe, code.number("dt")
-    planes = [p.after(start) if isinstance(p, Table) else p for p in row_of_planes(code, recipe, j)]
 
-    def fields(name: str) -> list[Table]:
-        return [state(code, name).at(f, j).after(start) for f in sweep.changed]
+def update_row(code: Code, slopes: Slopes, j: Value, k: Value) -> None:
+    """Row j of the block, which is row k of its band."""
+    sweep, dt, lanes = slopes.sweep, code.number("dt"), code.lanes
+    recipe, planes = sweep.recipe, row_of_planes(code, sweep.recipe, j)
+    u, carry = rows_of(code, sweep, j)
+    sources, stored = slopes.sources_along(j), slopes.stored(k)
 
-    u, carry = fields("u"), fields("carry") if sweep.groups == "ab" else []
-
-    def update(i: Value, mask: Value | None) -> None:
-        nodes = Nodes(recipe, planes, i, mask)
-        own = np.ix_(sweep.changed, sweep.changed)
+    def update(i: Value, mask: Value | None, along: Sequence[Value] = ()) -> None:
+        nodes, own = Nodes(recipe, planes, i, mask), np.ix_(sweep.changed, sweep.changed)
         response, loss, old = nodes.inverse_mass[own], nodes.loss[own], nodes.load(u)
-        force = _force(sweep, nodes, column(slope.load(i) for slope in slopes), (0, 1), -dt)
+        derivatives = [*along, *(row.load(i) for row in stored[len(along) :])]
+        if recipe.separable:
+            force = divergence(sweep, nodes, derivatives, (0, 1), -dt)
+        else:
+            force = divergence(sweep, nodes, derivatives, (0, 1), 1) * (-dt / nodes.area)
         change = response @ (force - loss @ old * dt)
         if not carry:
-            nodes.store(u, old + _implicit(response, loss * (dt * 0.5), change))
-            return
-        with code.either(code.integer("stepping") > 0) as (stepping, evaluating):
-            with stepping:
-                weight, keep = code.number("weight"), code.number("keep")
-                new, kept = runge_kutta(old, nodes.load(carry), change, weight, keep)
-                nodes.store([*u, *carry], [*new, *kept])
-            with evaluating:
-                nodes.store(carry, change)
+            change = implicit(response, loss * (dt * 0.5), change)
+        apply(nodes, u, carry, old, change)
 
-    code.along(stop - start, update)
+    start, stop = code.integer("interior_start"), code.integer("interior_stop")
+    run = sweep.run * lanes
+    rest = stop - (stop - start) % run
+    # The buffers have brought the state and the metrics into the cache already.
+    cold = [row for row in (*carry, *planes[recipe.metrics :]) if carry and isinstance(row, Table)]
+    size = code.dtype.itemsize
+    for i in code.range(start, rest, run):
+        for row, offset in product(cold, range(0, run, 64 // size)):
+            row.after(i).prefetch(offset + _AHEAD // size, level=2)
+        for v, along in enumerate(slopes.along(sources, i, sweep.run)):
+            update(i + v * lanes, None, along)
+    slopes.store_along(sources, stored, rest, stop)
+    for end in code.range(0, 2):
+        code.along((end > 0).select(code.integer("columns"), start), update, start=end * rest)
 
 
-def _force(
-    sweep: Sweep, nodes: Nodes, slopes: np.ndarray, directions: Sequence[int], factor: Value
+def rows_of(code: Code, sweep: Sweep, j: Value) -> tuple[list[Table], list[Table]]:
+    """Row j of the changed fields in u, and in the carry if there is one."""
+    u = [state(code, "u").at(f, j) for f in sweep.changed]
+    return u, [state(code, "carry").at(f, j) for f in sweep.changed] if sweep.groups == "ab" else []
+
+
+def apply(
+    nodes: Nodes, u: Sequence[Table], carry: Sequence[Table], old: np.ndarray, change: np.ndarray
+) -> None:
+    """Take dt times the rate into a drift, or into a stage, or else give it in the carry."""
+    code = nodes.i.code
+    if not carry:
+        nodes.store(u, old + change)
+        return
+    with code.either(code.integer("stepping") > 0) as (stepping, evaluating):
+        with stepping:
+            weight, keep = code.number("weight"), code.number("keep")
+            new, kept = runge_kutta(old, nodes.load(carry), change, weight, keep)
+            nodes.store([*u, *carry], [*new, *kept])
+        with evaluating:
+            nodes.store(carry, change)
+
+
+def divergence(
+    sweep: Sweep, nodes: Nodes, slopes: Sequence[Any], directions: Sequence[int], factor: Any
 ) -> np.ndarray:
-    """factor · Σ_r (G_rᵀ D⁻_r b, D⁺_r G_r a)/J over some directions, for the changed fields."""
+    """Σ_r (G_rᵀ D⁻_r b, D⁺_r G_r a) over some directions, for the changed fields.
+
+    In a separable block it is divided by J, and may be multiplied by a factor at no cost.
+    """
     recipe, split = sweep.recipe, sweep.recipe.split
     total = np.zeros(recipe.fields, dtype=object)
-    symbols = {r: nodes.symbol(r) * (factor if recipe.separable else 1) for r in directions}
+    symbols = {r: nodes.symbol(r) * factor for r in directions}
     for (r, source, plus), value in zip(sweep.slopes, slopes, strict=True):
         if r not in directions:
             continue
@@ -62,11 +97,11 @@ def _force(
         elif source.flux is None:
             total[split:] += symbols[r][:, source.field] * value
         else:
-            total[source.field] += value
-    return total[sweep.changed] * (1 if recipe.separable else factor / nodes.area)
+            total[source.field] += value * factor
+    return total[sweep.changed]
 
 
-def _implicit(response: np.ndarray, loss: np.ndarray, change: np.ndarray) -> np.ndarray:
+def implicit(response: np.ndarray, loss: np.ndarray, change: np.ndarray) -> np.ndarray:
     """The Δ with Δ = change − M⁻¹·loss·Δ, which is Crank and Nicolson's rule if loss is C·dt/2.
 
     Only the fields that the loss touches are solved for.

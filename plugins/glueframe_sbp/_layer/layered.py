@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
 from scipy import sparse
 
 import glueframe as gf
-from glueframe_sbp import _arguments
+from glueframe_sbp import _arguments, _kernel
 from glueframe_sbp._layer import matrices
 from glueframe_sbp._layer.patches import Patch
 
@@ -51,7 +51,7 @@ class Layered:
         return self.plain.faces
 
     def volume(self, u: gf.Array, upwind: float = 1.0) -> gf.Array:
-        return self._volume @ u
+        return _kernel.volume(self._operands(), _arguments.state(u, self.size))
 
     def trace(self, face: str, u: gf.Array) -> tuple[gf.Array, gf.Array]:
         return self.plain.trace(face, self._parts(u)[0])
@@ -69,7 +69,9 @@ class Layered:
     def sample(self, fn: gf.FieldFunction) -> gf.Array:
         return np.pad(self.plain.sample(fn), (0, self.auxiliary))
 
-    # gf.Assembled
+    # gf.Fused and gf.Assembled
+
+    fuse = staticmethod(_kernel.fuse)
 
     def volume_matrix(self, upwind: float = 1.0) -> gf.Sparse:
         planes = self.plain._planes
@@ -125,8 +127,14 @@ class Layered:
     # What is built on first use
 
     @cached_property
-    def _volume(self) -> gf.Sparse:
-        return self.volume_matrix()
+    def _by_dtype(self) -> dict[str, _kernel.Operands]:
+        return {}
+
+    def _operands(self, dtype: Any = float) -> _kernel.Operands:
+        if (name := np.dtype(dtype).name) not in self._by_dtype:
+            lift = sparse.hstack(list(self._lifts.values()), "csr")
+            self._by_dtype[name] = self.plain._operands(dtype).layered(self.patches, lift)
+        return self._by_dtype[name]
 
     @cached_property
     def _lifts(self) -> Mapping[str, gf.Sparse]:
