@@ -69,6 +69,7 @@ from glueframe._matrices.faces import curve_face, edge_face
 from glueframe._matrices.projections import element_projection, nodal_projection
 from glueframe._matrices.subdomain import MatrixSubdomain
 from glueframe._operator.certificate import Certificate
+from glueframe._operator.pml import PML, Layers, Stretchable
 from glueframe._physics.constant_q import ConstantQ
 from glueframe._physics.gridded import GriddedModel
 from glueframe._physics.members import as_physics, loss_at
@@ -88,6 +89,7 @@ from glueframe._run.output.snapshots import Snapshots
 from glueframe._system import System
 
 __all__ = [
+    "PML",
     "Absorbing",
     "Array",
     "Assembled",
@@ -122,6 +124,7 @@ __all__ = [
     "Incoming",
     "Indices",
     "Interrupted",
+    "Layers",
     "Local",
     "Loss",
     "Mask",
@@ -156,6 +159,7 @@ __all__ = [
     "Splittable",
     "Sponge",
     "Stage",
+    "Stretchable",
     "Subdomain",
     "System",
     "Task",

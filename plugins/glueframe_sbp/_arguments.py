@@ -30,14 +30,17 @@ def order(value: Any) -> int | Operator:
     return int(value)
 
 
-def physics(value: Any) -> gf.Physics:
-    members = ("fields", "coupling", "material", "ports")
-    if isinstance(value, type) or not all(hasattr(value, name) for name in members):
-        raise gf.GlueframeError(
-            f"a block's physics must be an object with {', '.join(members)}, "
-            f"such as Acoustic(density=1.0, speed=1.0), not {value!r}"
+def mapping(value: Any) -> Any:
+    if not callable(value):
+        raise gf.GeometryError(
+            f"a block's mapping must take two flat arrays (a, b) to (x, y), and not be {value!r}; "
+            "for a box, use Block.rectangle(x, y, cells, order, physics)"
         )
     return value
+
+
+def physics(value: Any) -> gf.Physics:
+    return gf.as_physics(value, name="a block's physics")
 
 
 def projection(value: Any) -> Any:

@@ -42,7 +42,7 @@ class Block:
             name under which a plugin offers one.
     """
 
-    mapping: Chart
+    mapping: Chart = attrs.field(converter=_arguments.mapping)
     cells: tuple[int, int] = attrs.field(converter=_arguments.cells)
     order: int | _line.Operator = attrs.field(converter=_arguments.order)
     physics: gf.Physics = attrs.field(converter=_arguments.physics)
@@ -53,6 +53,7 @@ class Block:
     def __attrs_post_init__(self) -> None:
         _arguments.require_room(self.cells, _line.operator(self.order))
         few = self._grid.reference(self._grid.few_nodes())
+        gf.as_physics(self.physics, at=image(self.mapping, 0.3 * few[:, ::10]))
         self._sites.near(image(self.mapping, few), few)
 
     @classmethod
@@ -269,7 +270,7 @@ class Block:
         spacing = np.abs(jacobian(self._grid.outline_metrics(nodes))) / own.jacobian
         return np.array([np.sqrt(fastest), np.sqrt(slowest), spacing])
 
-    def stretched(self, layers: "gf.Layers") -> gf.Subdomain:
+    def stretched(self, layers: gf.Layers) -> gf.Subdomain:
         found = patches(self._grid, np.asarray(self.physics.coupling), layers)
         return Layered(self, found, layers.peak) if found else self
 

@@ -26,7 +26,7 @@ _SUSPECTS = 1024
 
 def loss_of(physics: gf.Physics, x: gf.Array, y: gf.Array) -> gf.Loss:
     """The physics' loss, which has no terms if there is none."""
-    loss = physics.loss(x, y) if hasattr(physics, "loss") else None
+    loss = gf.loss_at(physics, x, y)
     count = len(physics.fields)
     return gf.Loss(np.empty((0, count, count)), np.empty((0, 1))) if loss is None else loss
 

@@ -67,9 +67,13 @@ class Planes:
         """J ∂r/∂x_i, shaped (r, i, nodes)."""
         return self._at(self.metric, nodes).reshape(2, 2, -1)
 
+    def coefficients(self, nodes: gf.Indices) -> gf.Array:
+        """Those of the material, shaped (terms, nodes)."""
+        return self._at(self.material, nodes)
+
     def inverse_mass(self, nodes: gf.Indices) -> gf.Array:
         """M⁻¹, shaped (fields, fields, nodes)."""
-        return gf.Material(self.patterns, self._at(self.material, nodes)).inverse_mass
+        return gf.Material(self.patterns, self.coefficients(nodes)).inverse_mass
 
     def loss_matrix(self, nodes: gf.Indices) -> gf.Array:
         """C, shaped (fields, fields, nodes)."""

@@ -162,7 +162,7 @@ def test_blocks_and_projections_are_plugins():
         ({"cells": 16}, "two whole numbers"),
         ({"cells": (16, 16.5)}, "two whole numbers"),
         ({"cells": (30, 12), "order": 8}, f"at least {minimum_cells(8)} cells"),
-        ({"physics": Acoustic}, "physics must be an object"),
+        ({"physics": Acoustic}, "physics must be a physics"),
         ({"physics": Acoustic(1.0, lambda x, y: x)}, r"speed must be positive.* at \(-1, "),
         ({"projection": "nearest"}, "unknown projection 'nearest'.*sbp-projection"),
         ({"projection": 4}, "a name or a function"),

@@ -10,7 +10,7 @@ from scipy import sparse
 
 import glueframe as gf
 from glueframe_sbp import _arguments, _kernel
-from glueframe_sbp._layer import matrices
+from glueframe_sbp._layer import growth, matrices
 from glueframe_sbp._layer.patches import Patch
 
 if TYPE_CHECKING:
@@ -97,7 +97,8 @@ class Layered:
         return matrices.local_matrix(self.plain._planes, self.patches)
 
     def cautions(self, upwind: float) -> Mapping[str, str]:
-        return self.plain.cautions(upwind)
+        words = growth.caution(self.plain._planes, self.patches)
+        return {**self.plain.cautions(upwind), **({"layer": words} if words else {})}
 
     # gf.Pointwise, gf.Multiplying, gf.Resolved and gf.Drawable
 

@@ -47,7 +47,7 @@ class Patch:
         return _nodes(grid, self.rows, self.columns).ravel()
 
 
-def patches(grid: Grid, coupling: gf.Array, layers: "gf.Layers") -> tuple[Patch, ...]:
+def patches(grid: Grid, coupling: gf.Array, layers: gf.Layers) -> tuple[Patch, ...]:
     """The fewest strips along the faces that hold all nodes with σ > 0."""
     gaps = [_gap(grid, layers, r) for r in range(2)]
     found = []
@@ -69,14 +69,14 @@ def patches(grid: Grid, coupling: gf.Array, layers: "gf.Layers") -> tuple[Patch,
 
 
 def _absorption(
-    grid: Grid, layers: "gf.Layers", nodes: gf.Indices, metrics: gf.Array
+    grid: Grid, layers: gf.Layers, nodes: gf.Indices, metrics: gf.Array
 ) -> tuple[gf.Array, gf.Array]:
     return layers.absorption(
         grid.points(nodes), metrics / np.hypot(*metrics.swapaxes(0, 1))[:, None]
     )
 
 
-def _stabilised(grid: Grid, layers: "gf.Layers", nodes: gf.Indices, metrics: gf.Array) -> gf.Array:
+def _stabilised(grid: Grid, layers: gf.Layers, nodes: gf.Indices, metrics: gf.Array) -> gf.Array:
     """σ for each r, shaped (2, nodes), with the share that each layer gives to the other r.
 
     Where grid lines miss a right angle by θ, a stretch along one of them amplifies the waves that
@@ -91,7 +91,7 @@ def _stabilised(grid: Grid, layers: "gf.Layers", nodes: gf.Indices, metrics: gf.
 _SKEW = 1.0
 
 
-def _gap(grid: Grid, layers: "gf.Layers", r: int) -> slice:
+def _gap(grid: Grid, layers: gf.Layers, r: int) -> slice:
     """The longest run of indices along r at which no layer acts along r."""
 
     def touched(nodes: gf.Indices) -> gf.Indices:
