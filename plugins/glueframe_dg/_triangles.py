@@ -19,16 +19,16 @@ from glueframe_dg._mesh.seams import caution, contacts
 from glueframe_dg._scheme import reference, sides
 from glueframe_dg._scheme.assembly import Assembly
 from glueframe_dg._scheme.elements import Elements
-from glueframe_dg._scheme.layout import Layout, arrange
-from glueframe_dg._scheme.medium import fill
+from glueframe_dg._scheme.filling import fill
+from glueframe_dg._scheme.ordering import Ordering, arrange
 
 if TYPE_CHECKING:
-    from glueframe_dg._kernel.stage import Operator
+    from glueframe_dg._kernel.stage import Tabulated
 
-Filling: TypeAlias = gf.Physics | Mapping[str, gf.Physics]
+Given: TypeAlias = gf.Physics | Mapping[str, gf.Physics]
 
 
-def _snapshot(physics: Filling) -> Filling:
+def _snapshot(physics: Given) -> Given:
     return dict(physics) if isinstance(physics, Mapping) else physics
 
 
@@ -47,7 +47,7 @@ class Triangles:
 
     mesh: Mesh
     degree: int
-    physics: Filling = attrs.field(converter=_snapshot)
+    physics: Given = attrs.field(converter=_snapshot)
     _elements: Elements = attrs.field(init=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
@@ -75,7 +75,7 @@ class Triangles:
 
     @property
     def fields(self) -> tuple[str, ...]:
-        return self._elements.medium.fields
+        return self._elements.filling.fields
 
     @cached_property
     def faces(self) -> Mapping[str, gf.Face]:
@@ -84,11 +84,11 @@ class Triangles:
         )
 
     def volume(self, u: gf.Array, upwind: float = 1.0) -> gf.Array:
-        return self._operator.rate(self._checked(u), np.zeros(self._operator.trace_size), upwind)
+        return self._tabulated.rate(self._checked(u), np.zeros(self._tabulated.face_size), upwind)
 
     def trace(self, face: str, u: gf.Array) -> tuple[gf.Array, gf.Array]:
         numbers, ports = self._sides(face), self.faces[face].ports
-        modes = self._checked(u)[self._layout.unknowns(numbers // 3)]
+        modes = self._checked(u)[self._ordering.unknowns(numbers // 3)]
         values = np.concatenate(sides.side_basis(self._elements)[numbers % 3] @ modes).T
         return (ports.effort * values).sum(axis=1), (ports.flow * values).sum(axis=1)
 
@@ -98,12 +98,12 @@ class Triangles:
         penalties = {name: np.zeros(shape) for name, shape in shapes.items()}
         penalties[face][0], penalties[face][1] = effort, flow
         flat = np.concatenate(list(penalties.values()), axis=None)
-        return self._operator.rate(np.zeros(self.size), flat, 0.0)
+        return self._tabulated.rate(np.zeros(self.size), flat, 0.0)
 
     def inner(self, u: gf.Array, v: gf.Array) -> float:
-        left = self._layout.chunked(self._checked(u))
-        right = left if v is u else self._layout.chunked(self._checked(v))
-        return self._operator.norm.inner(left, right)
+        left = self._ordering.chunked(self._checked(u))
+        right = left if v is u else self._ordering.chunked(self._checked(v))
+        return self._tabulated.masses.inner(left, right)
 
     def sample(self, fn: gf.FieldFunction) -> gf.Array:
         """The L² projection of a function of (x, y)."""
@@ -120,14 +120,22 @@ class Triangles:
                 table[:, self.fields.index(name)] = _finite(name, value, x, y)
             return table
 
-        return self._layout.state(self._elements.project(values))
+        return self._ordering.state(self._elements.project(values))
 
     @staticmethod
     def fuse(slots: Sequence[gf.Slot], upwind: float) -> gf.Stage:
-        from glueframe_dg._kernel.stage import Stage
+        from glueframe_dg._kernel.stage import TriangleStage
 
-        members = [(slot.subdomain._operator, slot.state, slot.traces) for slot in slots]  # type: ignore[attr-defined]
-        return Stage(members, upwind)
+        members = [(slot.subdomain._tabulated, slot.state, slot.traces) for slot in slots]  # type: ignore[attr-defined]
+        return TriangleStage(members, upwind)
+
+    def odd(self) -> gf.Mask:
+        """The unknowns of the group of fields that the flows read."""
+        shape = len(self.mesh), self._elements.modes, len(self.fields)
+        return self._ordering.state(np.broadcast_to(self._elements.filling.odd, shape))
+
+    def local_matrix(self) -> gf.Sparse | None:
+        return self._assembly.local()
 
     def volume_matrix(self, upwind: float = 1.0) -> gf.Sparse:
         return self._assembly.volume(upwind)
@@ -139,9 +147,10 @@ class Triangles:
         return self._assembly.lift(self._sides(face))
 
     def dissipation(self, u: gf.Array, upwind: float = 1.0) -> float:
-        if upwind == 0:
-            return 0.0
-        return upwind * sides.dissipation(self._elements, self._modes(u))
+        """What the upwind fluxes between the triangles take, and the physics' loss."""
+        modes = self._modes(u)
+        fluxes = upwind and upwind * sides.dissipation(self._elements, modes)
+        return fluxes + self._elements.power_lost(modes)
 
     def contains(self, points: gf.Array) -> gf.Mask:
         return self._locator.locate(np.asarray(points, float))[0] >= 0
@@ -173,7 +182,7 @@ class Triangles:
 
     def split(self, parts: int) -> gf.Split:
         """Into so many parts of about equal cost, by coordinate bisection."""
-        meshes, seams = partition(self.mesh, self._costs, parts)
+        meshes, seams = partition(self.mesh, self._elements.costs, parts)
         return gf.Split({key: self._on(*part) for key, part in meshes.items()}, seams)
 
     def caution(self, joined: Mapping[str, gf.Indices]) -> str | None:
@@ -184,14 +193,7 @@ class Triangles:
         return caution(self.mesh._geometry, self._contacts, walls)
 
     def cost(self) -> float:
-        return float(self._costs.sum())
-
-    @property
-    def _costs(self) -> gf.Array:
-        """Of each triangle. A curved one has matrices of its own to read."""
-        costs = np.full(len(self.mesh), self.size / len(self.mesh) * (1.0 + 0.1 * self.degree))
-        costs[self.mesh._curved] *= 4
-        return costs
+        return float(self._elements.costs.sum())
 
     def _on(self, mesh: Mesh, triangles: gf.Indices) -> "Triangles":
         physics = self.physics
@@ -206,15 +208,15 @@ class Triangles:
         return contacts(self.mesh._geometry, self.mesh._neighbours, self.mesh._sides)
 
     @cached_property
-    def _layout(self) -> Layout:
+    def _ordering(self) -> Ordering:
         return arrange(self._elements)
 
     @cached_property
-    def _operator(self) -> "Operator":
-        # numba is slow to import, and whoever only reads a mesh or lists plugins needs none of it.
-        from glueframe_dg._kernel.stage import Operator
+    def _tabulated(self) -> "Tabulated":
+        # Whoever only reads a mesh or lists plugins needs no compiler.
+        from glueframe_dg._kernel.stage import Tabulated
 
-        return Operator.of(self._elements, self._layout)
+        return Tabulated(self._elements, self._ordering)
 
     @cached_property
     def _locator(self) -> Locator:
@@ -222,7 +224,7 @@ class Triangles:
 
     @property
     def _assembly(self) -> Assembly:
-        return Assembly(self._elements, self._layout)
+        return Assembly(self._elements, self._ordering)
 
     @property
     def _cell_degree(self) -> int:
@@ -243,7 +245,7 @@ class Triangles:
         return np.asarray(u, float)
 
     def _modes(self, u: gf.Array) -> gf.Array:
-        return self._layout.by_triangle(self._checked(u))
+        return self._ordering.by_triangle(self._checked(u))
 
     def _located(self, points: gf.Array) -> tuple[gf.Indices, gf.Array]:
         points = np.asarray(points, float)

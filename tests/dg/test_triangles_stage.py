@@ -1,20 +1,41 @@
-"""The fused stage: its formula, its threads, its memory and its cache."""
+"""The compiled stage: its formulas, its threads, its precision, and a physics' loss."""
 
-import os
-import shutil
-import subprocess
-import sys
 import tracemalloc
-from pathlib import Path
 
+import attrs
 import numpy as np
 import pytest
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
 import glueframe as gf
-import glueframe_dg
-from dg_cases import WATER, patch, square, wavy
+from dg_cases import PHYSICS, WATER, patch, square, wavy
 from glueframe_acoustics import Acoustic
 from glueframe_dg import Triangles
+
+
+@attrs.frozen
+class Damped:
+    """Sound with a damped pressure, and a velocity that turns as by a Coriolis force."""
+
+    damping: gf.Parameter
+    turning: gf.Parameter
+
+    fields, coupling = WATER.fields, WATER.coupling
+    material, ports = Acoustic(1.0, 1.0).material, Acoustic(1.0, 1.0).ports
+
+    def loss(self, x, y):
+        patterns = np.array([np.diag([1.0, 0, 0]), [[0, 0, 0], [0, 0, -1], [0, 1, 0]]])
+        values = (gf.parameter_values(k, v, x, y) for k, v in attrs.asdict(self).items())
+        return gf.Loss(patterns, np.array(np.broadcast_arrays(*values)))
+
+
+LOSSY = {
+    "varying": Damped(patch, patch),
+    "one region": {"left": Acoustic(1.0, 1.0), "right": Damped(0.3, 2.0)},
+    "constant Q": Acoustic(patch, 1.0, attenuation=gf.ConstantQ(10, band=(1, 3), reference=1)),
+}
+ALL = PHYSICS | LOSSY
 
 
 def all_traces(domain, u):
@@ -68,55 +89,82 @@ def test_threads_change_no_bit_and_a_stage_allocates_nothing():
         assert peak < u.nbytes / 50
         results.append(np.concatenate([u, carry, traces]).tobytes())
     assert results[0] == results[1] == results[2]
-    assert domain._operator.kernels.parallel.signatures
 
 
-SCRIPT = """
-import sys
-import numpy as np
-from glueframe_acoustics import Acoustic
-from glueframe_dg import Mesh, Triangles
-domain = Triangles(Mesh([(0, 0), (1, 0), (0, 1)], [(0, 1, 2)]), 2, Acoustic(1.0, 1.0))
-rate = domain.volume(domain.sample(lambda x, y: {"p": x}))
-assert abs(domain.inner(rate, rate) - 0.5) < 1e-12
-kernels = domain._operator.kernels
-assert "parallel" not in vars(kernels)
-print(kernels.serial.stats.cache_path is not None, sum(kernels.serial.stats.cache_hits.values()))
-"""
+def run(tasks):
+    for task in tasks:
+        task(0)
 
 
-def caching(**environment):
-    """Whether a new process has a cache, and how many kernels it finds there."""
-    result = subprocess.run(
-        [sys.executable, "-c", SCRIPT], env=os.environ | environment, capture_output=True, text=True
+@pytest.mark.parametrize("name", ["acoustic", "patchy solid", *LOSSY])
+def test_a_drift_advances_one_kind_with_its_loss_at_the_mean(name):
+    domain = Triangles(wavy(6), 2, ALL[name])
+    stage, dt = domain.fuse([gf.Slot(domain, 2, 0)], 1.0), 0.05
+    matrix, local = domain.volume_matrix(0.0), domain.local_matrix()
+    identity, u = sparse.eye_array(domain.size), np.zeros(domain.size + 2)
+    for odd in (True, False):
+        tasks, own = stage.drifting(u, odd, dt), sparse.diags_array(1.0 * (domain.odd() == odd))
+        u[:] = np.random.default_rng(0).standard_normal(len(u))
+        implicit = identity if local is None else identity - dt / 2 * own @ local @ own
+        wanted = np.append(u[:2], u[2:] + spsolve(implicit.tocsc(), dt * own @ matrix @ u[2:]))
+        run(tasks)
+        np.testing.assert_allclose(u, wanted, atol=1e-11)
+
+
+def test_velocities_are_odd():
+    domain = Triangles(square(3), 1, WATER)
+    u = domain.sample(lambda x, y: {"p": 1 + x, "vy": y})
+    reversed_u = domain.sample(lambda x, y: {"p": 1 + x, "vy": -y})
+    np.testing.assert_array_equal(np.where(domain.odd(), -u, u), reversed_u)
+
+
+def test_tasks_replay_in_either_precision():
+    domain = Triangles(wavy(5), 3, Acoustic(patch, 1.0))
+    start = np.random.default_rng(0).standard_normal(domain.size)
+    count, results = len(all_traces(domain, start)), []
+    for dtype in (np.float64, np.float32):
+        u, carry, (traces, penalties) = (
+            start.astype(dtype),
+            np.zeros(domain.size, dtype),
+            np.zeros((2, count), dtype),
+        )
+        stage = domain.fuse([gf.Slot(domain, 0, 0)], 1.0)
+        run(stage.tracing(u, traces))
+        stage.engine.program(stage.advancing(u, carry, traces, penalties, 1e-3, 1, 0), 1)(3)
+        run(stage.drifting(u, True, 1e-3))
+        results.append(u)
+    for matrix in 3 * [domain.volume_matrix()]:
+        start = start + 1e-3 * matrix @ start
+    start += 1e-3 * domain.odd() * domain.volume(start, 0.0)
+    np.testing.assert_allclose(results[0], start, atol=1e-13)
+    np.testing.assert_allclose(results[1], start, atol=3e-6)
+
+
+@pytest.mark.parametrize("name", LOSSY)
+def test_a_loss_takes_exactly_its_dissipation(name):
+    domain = Triangles(wavy(6), 2, LOSSY[name])
+    u = np.random.default_rng(0).standard_normal(domain.size)
+    rate, lost = domain.volume(u, 0.5), domain.local_matrix() @ u
+    np.testing.assert_allclose(rate, domain.volume_matrix(0.5) @ u, atol=1e-10)
+    leaving = sum(
+        np.sum(face.weights * np.prod(domain.trace(key, u), axis=0))
+        for key, face in domain.faces.items()
     )
-    assert result.returncode == 0, result.stderr
-    return result.stdout.split()
+    assert -domain.inner(u, rate) - leaving == pytest.approx(domain.dissipation(u, 0.5), rel=1e-11)
+    assert -domain.inner(u, lost) == pytest.approx(domain.dissipation(u, 0.0), rel=1e-11)
 
 
-@pytest.fixture
-def copy(tmp_path):
-    source = Path(glueframe_dg.__file__).parent
-    ignore = shutil.ignore_patterns("__pycache__")
-    return shutil.copytree(source, tmp_path / "glueframe_dg", ignore=ignore)
+def test_a_loss_has_its_size():
+    domain = Triangles(wavy(4), 3, {"left": Acoustic(1.0, 1.0), "right": Damped(0.3, 2.0)})
+    u = domain.sample(lambda x, y: {"p": 1.0, "vx": 1.0})
+    rates = domain.evaluation([[-0.5, 0.97], [0.2, 0.3]]) @ domain.volume(u)
+    np.testing.assert_allclose(rates, [0, 0, 0, -0.3, 0, -2], atol=1e-11)
 
 
-def test_a_second_process_finds_the_kernel_until_a_source_changes(copy):
-    domain = Triangles(square(2), 1, WATER)
-    domain.volume(np.zeros(domain.size))
-    assert caching() == ["True", "1"]
-    name = SCRIPT.split("rate =")[0] + "print(domain._operator.kernels.serial.py_func.__qualname__)"
-    with (copy / "_kernel" / "lanes.py").open("a") as file:
-        file.write("# changed\n")
-    environment = os.environ | {"PYTHONPATH": str(copy.parent)}
-    changed = subprocess.check_output([sys.executable, "-c", name], env=environment, text=True)
-    assert changed.startswith("serial_")
-    assert changed.strip() != domain._operator.kernels.serial.py_func.__qualname__
+def test_regions_with_and_without_mechanisms_are_refused_with_a_cure():
+    def fluid(q):
+        return Acoustic(1.0, 1.0, attenuation=gf.ConstantQ(q, band=(0.5, 2), reference=1))
 
-
-def test_an_install_with_nowhere_to_cache_works(copy):
-    # A file in a directory's place stops the superuser too.
-    blocked = copy / "_kernel" / "__pycache__"
-    blocked.touch()
-    nowhere = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(blocked))
-    assert caching(PYTHONPATH=str(copy.parent), **nowhere) == ["False", "0"]
+    with pytest.raises(gf.GlueframeError, match=r"q=np\.inf"):
+        Triangles(square(2), 1, {"left": WATER, "right": fluid(20)})
+    assert Triangles(square(2), 1, {"left": fluid(np.inf), "right": fluid(20)}).size

@@ -7,8 +7,8 @@ import attrs
 import numpy as np
 
 import glueframe as gf
-from glueframe_dg._gmsh.cells import Cells, cells_of
-from glueframe_dg._gmsh.elements import Block, Nodes
+from glueframe_dg._gmsh.cells import Patch, cells_of
+from glueframe_dg._gmsh.elements import Listing, Nodes
 from glueframe_dg._mesh import Mesh
 from glueframe_dg._mesh.lattice import elevation, mirror
 from glueframe_dg._mesh.refusals import LARGEST
@@ -18,7 +18,7 @@ from glueframe_dg._mesh.topology import EPSILON
 GROUPS_PER_ELEMENT = 100
 
 
-def assembled(nodes: list[Nodes], blocks: list[Block], names: dict[tuple[int, int], str]) -> Mesh:
+def assembled(nodes: list[Nodes], blocks: list[Listing], names: dict[tuple[int, int], str]) -> Mesh:
     """The mesh of the triangles. Its points are their corners, in the order of the node tags."""
     xyz, elements = _numbered(*map(np.concatenate, zip(*nodes, strict=True)), blocks)
     surfaces = [block for block in elements if block.shape.dimension == 2]
@@ -62,8 +62,8 @@ def assembled(nodes: list[Nodes], blocks: list[Block], names: dict[tuple[int, in
 
 
 def _numbered(
-    listed: gf.Indices, places: gf.Array, blocks: list[Block]
-) -> tuple[gf.Array, list[Block]]:
+    listed: gf.Indices, places: gf.Array, blocks: list[Listing]
+) -> tuple[gf.Array, list[Listing]]:
     """The nodes sorted by tag, and the elements with indices into them in place of tags."""
     tags, first, index = np.unique(listed, return_index=True, return_inverse=True)
     xyz = places[first]
@@ -137,7 +137,7 @@ def _grouped(
     return {name: np.concatenate(parts) for name, parts in by_name.items()}
 
 
-def _curved(mesh: Mesh, corners: gf.Indices, cells: list[Cells], first: gf.Indices) -> Mesh:
+def _curved(mesh: Mesh, corners: gf.Indices, cells: list[Patch], first: gf.Indices) -> Mesh:
     """The mesh through its high-order nodes.
 
     `corners` are the nodes of its triangles, and `first` their places among all of the cells.

@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 import glueframe as gf
-from glueframe_dg._gmsh.elements import Block, grid_order, lattice_order
+from glueframe_dg._gmsh.elements import Listing, grid_order, lattice_order
 from glueframe_dg._mesh.lattice import blend, gradient, interpolation, lattice, side_nodes
 from glueframe_dg._mesh.topology import cross
 
@@ -21,7 +21,7 @@ _HIGHEST_DEGREE = 10
 
 
 @attrs.frozen(eq=False)
-class Cells:
+class Patch:
     """Triangles of one degree, either way round, that are all in the same physical groups.
 
     Attributes:
@@ -37,7 +37,7 @@ class Cells:
     groups: tuple[int, ...]
 
 
-def cells_of(block: Block, xy: gf.Array) -> list[Cells]:
+def cells_of(block: Listing, xy: gf.Array) -> list[Patch]:
     """The triangles of a block of surface elements, whose nodes are indices into xy, (2, n)."""
     if block.shape.corners == 3:
         return [_triangles(block, xy)]
@@ -58,7 +58,7 @@ def cells_of(block: Block, xy: gf.Array) -> list[Cells]:
     quality = np.where(real, shapes, np.inf).min(axis=2)
     _check_untangled(quality, real, xy[:, corners[:, 0, 0]])
 
-    def cut(chosen: gf.Indices, offsets: gf.Array, top: int) -> tuple[gf.Array, Cells]:
+    def cut(chosen: gf.Indices, offsets: gf.Array, top: int) -> tuple[gf.Array, Patch]:
         """Along the better diagonal: the part of the Jacobian that is left, and the triangles."""
         left = np.where(real[chosen], _squeeze(axes[:, chosen], offsets, top), 1).min(axis=2)
         score = np.where(quality[chosen] > 0, quality[chosen] * left, -np.inf)
@@ -66,7 +66,7 @@ def cells_of(block: Block, xy: gf.Array) -> list[Cells]:
         each, kept = np.arange(len(chosen)), real[chosen, way]
         checksum = np.repeat(block.nodes[chosen].sum(axis=1), kept.sum(axis=1))
         shaped = offsets[:, each, way][:, kept]
-        return left[each, way], Cells(
+        return left[each, way], Patch(
             halves[chosen, way][kept], checksum, top, shaped, block.groups
         )
 
@@ -83,7 +83,7 @@ def cells_of(block: Block, xy: gf.Array) -> list[Cells]:
     return [cells for _, cells in both if len(cells.corners)]
 
 
-def _triangles(block: Block, xy: gf.Array) -> Cells:
+def _triangles(block: Listing, xy: gf.Array) -> Patch:
     degree, corners = block.shape.degree, block.nodes[:, :3]
     order = lattice_order(degree)
     origin = xy[:, corners[:, :1]]
@@ -91,7 +91,7 @@ def _triangles(block: Block, xy: gf.Array) -> Cells:
     offsets = xy[:, block.nodes[:, np.minimum(order, block.shape.nodes - 1)]] - origin - affine
     if block.shape.nodes < len(order):
         offsets = np.tensordot(offsets[..., side_nodes(degree)[:, 1:-1]], blend(degree))
-    return Cells(corners, block.nodes.sum(axis=1), degree, offsets, block.groups)
+    return Patch(corners, block.nodes.sum(axis=1), degree, offsets, block.groups)
 
 
 def _canonical(nodes: gf.Indices) -> gf.Indices:

@@ -21,7 +21,7 @@ class Shape:
 
 
 @attrs.frozen(eq=False)
-class Block:
+class Listing:
     """Elements of one shape, (count, nodes) node tags, that are all in the same physical groups."""
 
     shape: Shape

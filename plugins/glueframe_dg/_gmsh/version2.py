@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 import glueframe as gf
-from glueframe_dg._gmsh.elements import Block, Nodes, shape_of
+from glueframe_dg._gmsh.elements import Listing, Nodes, shape_of
 from glueframe_dg._gmsh.numbers import Numbers
 from glueframe_dg._gmsh.sections import Sections
 
@@ -15,16 +15,16 @@ def nodes(sections: Sections) -> list[Nodes]:
     return parametric + [_nodes(each) for each in sections.numbers("Nodes", not parametric)]
 
 
-def blocks(sections: Sections) -> list[Block]:
+def blocks(sections: Sections) -> list[Listing]:
     return [block for each in sections.numbers("Elements") for block in _blocks(each, sections)]
 
 
 def gathered(
     array: gf.Indices, starts: dict[tuple[int, tuple[int, ...]], list[int]]
-) -> list[Block]:
+) -> list[Listing]:
     """Blocks, from where in an array the nodes of each element start, by its type and groups."""
     return [
-        Block(shape_of(kind), array[np.add.outer(first, np.arange(shape_of(kind).nodes))], groups)
+        Listing(shape_of(kind), array[np.add.outer(first, np.arange(shape_of(kind).nodes))], groups)
         for (kind, groups), first in starts.items()
     ]
 
@@ -49,7 +49,7 @@ def _parametric_nodes(numbers: Numbers) -> Nodes:
     return np.array(tags, np.int64), np.reshape(xyz, (-1, 3))
 
 
-def _blocks(numbers: Numbers, sections: Sections) -> list[Block]:
+def _blocks(numbers: Numbers, sections: Sections) -> list[Listing]:
     """An ASCII record is (number, type, n, n tags, nodes).
 
     A binary file has runs of (type, length, n), each followed by records (number, n tags, nodes).

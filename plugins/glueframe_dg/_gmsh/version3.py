@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from glueframe_dg._gmsh.elements import Block, Nodes, shape_of
+from glueframe_dg._gmsh.elements import Listing, Nodes, shape_of
 from glueframe_dg._gmsh.numbers import Numbers, Text
 from glueframe_dg._gmsh.sections import Sections
 from glueframe_dg._gmsh.version2 import gathered
@@ -24,7 +24,7 @@ def nodes(sections: Sections) -> list[Nodes]:
     return [(np.array(tags, np.int64), np.reshape(xyz, (-1, 3)))]
 
 
-def blocks(sections: Sections) -> list[Block]:
+def blocks(sections: Sections) -> list[Listing]:
     groups = {}
     for body in sections.bodies.get("Entities", []):
         numbers = Text("Entities", body)  # in a binary file too
@@ -39,7 +39,7 @@ def blocks(sections: Sections) -> list[Block]:
     return [block for each in sections.numbers("Elements") for block in _blocks(each, groups)]
 
 
-def _blocks(numbers: Numbers, groups: dict[tuple[int, int], tuple[int, ...]]) -> list[Block]:
+def _blocks(numbers: Numbers, groups: dict[tuple[int, int], tuple[int, ...]]) -> list[Listing]:
     """A record is (number, type, entity, n, n integers), of which the nodes are the first."""
     claimed, array = numbers.heading(), numbers.remaining_ints()
     starts: dict[tuple[int, tuple[int, ...]], list[int]] = defaultdict(list)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from glueframe_dg._gmsh.elements import Block, Nodes, shape_of
+from glueframe_dg._gmsh.elements import Listing, Nodes, shape_of
 from glueframe_dg._gmsh.numbers import Numbers
 from glueframe_dg._gmsh.sections import Sections
 
@@ -15,7 +15,7 @@ def nodes(sections: Sections) -> list[Nodes]:
     return [_nodes(each, sections.version == 4) for each in sections.numbers("Nodes")]
 
 
-def blocks(sections: Sections) -> list[Block]:
+def blocks(sections: Sections) -> list[Listing]:
     groups: Groups = {}
     old = sections.version == 4
     for name in ("Entities", "PartitionedEntities"):
@@ -71,7 +71,7 @@ def _nodes(numbers: Numbers, old: bool) -> Nodes:
     return np.concatenate(tags), np.concatenate(xyz)
 
 
-def _blocks(numbers: Numbers, groups: Groups, old: bool) -> list[Block]:
+def _blocks(numbers: Numbers, groups: Groups, old: bool) -> list[Listing]:
     count, claimed, *_ = numbers.record("ss" if old else "ssss")
     found, total = [], 0
     for _ in range(count):
@@ -82,7 +82,7 @@ def _blocks(numbers: Numbers, groups: Groups, old: bool) -> list[Block]:
         _, *tags = numbers.columns(length, ("i" if old else "s") * (1 + shape.nodes), "elements")
         total += length
         if own is not None:
-            found.append(Block(shape, np.column_stack(tags), own))
+            found.append(Listing(shape, np.column_stack(tags), own))
     _finish(numbers, claimed, total, "elements")
     return found
 

@@ -1,27 +1,36 @@
 """All that a kernel knows of a physics."""
 
+from functools import cached_property
+
 import attrs
 import numpy as np
 
 import glueframe as gf
 from glueframe_dg._scheme.elements import Elements
+from glueframe_dg._scheme.terms import blocks_of
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Form:
     """The constants and the zeros of a physics. Its materials and the degree are left to tables.
 
     Attributes:
         symbol: (2, fields, fields), A_x and A_y.
-        patterns: (terms, fields, fields), those of M⁻¹.
-        blocks: the sets of fields that M couples, each shaped (copies, fields of a set).
         port_matrix: (2, ports, fields), effort and flow, with NaN where they turn with the normal.
+        patterns: (terms, fields, fields), those of M⁻¹.
+        losses: (terms, fields, fields), those of C.
+        blocks: the sets of fields that M couples, each shaped (copies, fields of a set).
+        targets: the fields that a sweep advances: all, or for a drift those of one kind.
+        implicit: whether the M above stands for M + ½dt·C, as in a drift with loss.
     """
 
     symbol: gf.Array
-    patterns: gf.Array
-    blocks: list[gf.Indices]
     port_matrix: gf.Array
+    patterns: gf.Array
+    losses: gf.Array
+    blocks: list[gf.Indices]
+    targets: list[int]
+    implicit: bool = False
 
     @property
     def fields(self) -> int:
@@ -30,6 +39,23 @@ class Form:
     @property
     def ports(self) -> int:
         return self.port_matrix.shape[1]
+
+    @property
+    def drifts(self) -> bool:
+        return len(self.targets) < self.fields
+
+    @property
+    def symmetric(self) -> bool:
+        """Whether the mass matrices are."""
+        own = self.losses[:, self.targets][:, :, self.targets]
+        return not self.implicit or np.array_equal(own, own.mT)
+
+    @property
+    def channels(self) -> list[int]:
+        """The rows of the port matrix, efforts and then flows, that the targets need."""
+        reads = np.concatenate(self.port_matrix)[:, self.targets].any(axis=1)
+        partners = np.roll(reads, self.ports) | (not self.drifts)
+        return np.flatnonzero(partners).tolist()
 
     @property
     def turning(self) -> gf.Mask:
@@ -41,25 +67,33 @@ class Form:
         """The numbers that describe a point on a side: flux weights, then the turning entries."""
         return 4 * self.ports + int(self.turning.sum())
 
-    @property
-    def key(self) -> str:
+    def drifting(self, chosen: gf.Mask) -> "Form":
+        """The form that advances the chosen fields alone, with their loss at the mean value."""
+        targets = np.flatnonzero(chosen)
+        if not self.losses[:, chosen][:, :, chosen].any():
+            return attrs.evolve(self, targets=targets.tolist())
+        blocks = blocks_of(np.concatenate([self.patterns, self.losses]), targets)
+        # The inverse of M + ½dt·C may be full within a block, so each entry is a term.
+        units = np.eye(self.fields)
+        patterns = [units[f].T @ units[g] for copies in blocks for f in copies.T for g in copies.T]
+        parts = np.array(patterns), self.losses, blocks, targets.tolist()
+        return Form(self.symbol, self.port_matrix, *parts, implicit=True)
+
+    @cached_property
+    def _key(self) -> str:
         """Equal for two forms exactly when their kernels are."""
-        return repr([each.tolist() for each in (self.symbol, self.patterns, self.port_matrix)])
+        arrays = self.symbol, self.port_matrix, self.patterns, self.losses, *self.blocks
+        return repr([each.tolist() for each in arrays] + [self.targets, self.implicit])
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Form) and self.key == other.key
+        return isinstance(other, Form) and self._key == other._key
 
     def __hash__(self) -> int:
-        return hash(self.key)
+        return hash(self._key)
 
 
 def form_of(elements: Elements) -> Form:
-    medium = elements.medium
-    angles = np.arange(32.0)  # whole radians scatter round the circle, and repeat no symmetry
-    normals = np.array([np.cos(angles), np.sin(angles)])
-    probes = [
-        medium.probe(*each, normals) for each in zip(medium.physics, medium.places, strict=True)
-    ]
-    values = np.concatenate([[ports.effort, ports.flow] for ports in probes], axis=-1)
-    port_matrix = np.where(np.ptp(values, axis=-1) == 0, values[..., 0], np.nan)
-    return Form(medium.symbol, medium.patterns, elements.blocks, port_matrix)
+    filling = elements.filling
+    patterns = filling.material.patterns, filling.loss.patterns
+    everything = list(range(len(filling.fields)))
+    return Form(filling.symbol, filling.port_matrix, *patterns, elements.blocks, everything)

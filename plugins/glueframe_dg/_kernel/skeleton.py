@@ -1,89 +1,109 @@
 """The skeleton: Legendre modes of effort and flow on every side, and how faces meet it.
 
-It is shaped (rows, modes, effort and flow of each port, LANES). Row 3c + k holds side k of chunk
-c. The rows after those hold a ghost for each exposed side: a neighbour with e* and −f*.
+It is shaped (rows, modes, channels, LANES), where a channel is the effort or the flow of one port.
+Row 3c + k holds side k of chunk c. The rows after those hold a ghost for each exposed side: a
+neighbour with e* and −f*.
 """
 
-from typing import NamedTuple
-
-import numba
 import numpy as np
 
-import glueframe as gf
+import glueframe_kernels as gk
+from glueframe_dg._kernel.form import Form
+from glueframe_dg._kernel.tables import Tables
 from glueframe_dg._scheme.elements import Elements
-from glueframe_dg._scheme.layout import LANES, Layout
+from glueframe_dg._scheme.ordering import LANES, Ordering
 
 
-class Skeleton(NamedTuple):
-    """Addresses in the flat skeleton.
+def skeleton_tables(elements: Elements, ordering: Ordering, form: Form) -> tuple[int, Tables]:
+    """The length of the flat skeleton, and addresses in it.
 
-    Attributes:
-        size: its length.
-        across: (triangles, 3), the address of the neighbour or ghost across each side.
-        intervals: (intervals of all faces, 4): the addresses of the side and of its ghost, the
-            place of its first node in the subdomain's traces, and the nodes of its face.
+    across: (chunks, 3, LANES), that of the neighbour or ghost across each side.
+    intervals: (intervals of all faces, 4): those of the side and of its ghost, the place of its
+        first node in the subdomain's face values, and the nodes of its face.
+    spans: (chunks + 1,), where each chunk's intervals start.
     """
-
-    size: int
-    across: gf.Indices
-    intervals: gf.Indices
-
-
-def skeleton_of(elements: Elements, layout: Layout, ports: int) -> Skeleton:
-    mesh, nodes = elements.mesh, elements.side_nodes
-    row = nodes * 2 * ports * LANES
-    chunk, lane = np.divmod(layout.position[:, None], LANES)
+    nodes = elements.side_nodes
+    row = nodes * len(form.channels) * LANES
+    chunk, lane = np.divmod(ordering.position[:, None], LANES)
     own = ((3 * chunk + np.arange(3)) * row + lane).ravel()
-    others = mesh._neighbours.ravel()
+    others = elements.mesh._neighbours.ravel()
+    exposed = np.flatnonzero(others < 0)
+    ghost_row, ghost_lane = np.divmod(np.argsort(np.argsort(own[exposed])), LANES)
     across = own[others]
-    ghost_row, ghost_lane = np.divmod(np.arange(np.count_nonzero(others < 0)), LANES)
-    across[others < 0] = (3 * layout.chunks + ghost_row) * row + ghost_lane
-    intervals, start = [], 0
+    across[exposed] = (3 * ordering.chunks + ghost_row) * row + ghost_lane
+    parts, start = [], 0
     for sides in elements.faces.values():
         length = len(sides) * nodes
         first = np.arange(start, start + length, nodes)
-        intervals.append(np.c_[own[sides], across[sides], first, np.full(len(sides), length)])
-        start += 2 * ports * length
-    size = int(3 * layout.chunks + ghost_row[-1] + 1) * row
-    return Skeleton(size, across.reshape(-1, 3), np.ascontiguousarray(np.vstack(intervals)))
+        parts.append(np.c_[own[sides], across[sides], first, np.full(len(sides), length)])
+        start += 2 * form.ports * length
+    intervals = np.vstack(parts)
+    intervals = intervals[np.argsort(intervals[:, 0], kind="stable")]
+    tables = {
+        "across": across.reshape(-1, 3)[ordering.triangles(0, ordering.chunks)]
+        .reshape(-1, LANES, 3)
+        .mT,
+        "intervals": intervals,
+        "spans": np.searchsorted(intervals[:, 0], 3 * row * np.arange(ordering.chunks + 1)),
+    }
+    size = int(3 * ordering.chunks + ghost_row.max() + 1) * row
+    return size, {name: np.ascontiguousarray(each, np.int64) for name, each in tables.items()}
 
 
-@numba.njit(error_model="numpy")
-def fill_ghosts(
-    skeleton: gf.Array, intervals: gf.Indices, moments: gf.Array, penalties: gf.Array, ports: int
-) -> None:
-    """Give each ghost e + δe and −(f + δf), running backwards. Overlapping faces add up."""
-    nodes = len(moments)
-    for j in range(len(intervals)):
-        own, ghost = intervals[j, 0], intervals[j, 1]
-        for mode in range(nodes):
-            for k in range(2 * ports):
-                at = (mode * 2 * ports + k) * LANES
-                sign = 1.0 if (mode & 1 == 0) == (k < ports) else -1.0
-                skeleton[np.uintp(ghost + at)] = sign * skeleton[np.uintp(own + at)]
-    for j in range(len(intervals)):
-        ghost, first, length = intervals[j, 1], intervals[j, 2], intervals[j, 3]
-        for mode in range(nodes):
-            for k in range(2 * ports):
-                total = 0.0
-                for node in range(nodes):
-                    total += moments[mode, node] * penalties[np.uintp(first + k * length + node)]
-                sign = 1.0 if (mode & 1 == 0) == (k < ports) else -1.0
-                skeleton[np.uintp(ghost + (mode * 2 * ports + k) * LANES)] += sign * total
+class Exposed:
+    """Writes the code for the exposed sides of one chunk, which no other chunk reads."""
+
+    def __init__(self, code: gk.Code, form: Form) -> None:
+        self.code, self.form = code, form
+        self.intervals = code.array("intervals", None, 4, dtype=np.int64)
+        self.spans = code.array("spans", dtype=np.int64)
+        self.legendre = code.array("legendre", 2, None, None)
+        self.nodes = self.legendre.shape[1]
+
+    def fill_ghosts(self, chunk: gk.Value, skeleton: gk.Table) -> None:
+        """Give each ghost e + δe and −(f + δf), running backwards. Overlapping faces add up."""
+        code, channels = self.code, self.form.channels
+        signs = [1.0 if k < self.form.ports else -1.0 for k in channels]
+        for j in code.range(self.spans[chunk], self.spans[chunk + 1]):
+            own, ghost = (self._side(skeleton, j, k) for k in (0, 1))
+            for mode in code.range(0, self.nodes):
+                for k, sign in enumerate(signs):
+                    ghost[mode, k, 0] = own[mode, k, 0] * parity(mode) * sign
+        if self.form.drifts:
+            return
+        for j in code.range(self.spans[chunk], self.spans[chunk + 1]):
+            ghost, penalties = self._side(skeleton, j, 1), self._on_face("penalties", j)
+            for mode in code.range(0, self.nodes):
+                totals = [code.variable(0.0) for _ in channels]
+                for node in code.range(0, self.nodes):
+                    for k in channels:
+                        totals[k].add(self.legendre[1, mode, node] * penalties[k, node])
+                for k, sign in enumerate(signs):
+                    ghost[mode, k, 0] += totals[k].get() * parity(mode) * sign
+
+    def write_values(self, chunk: gk.Value, skeleton: gk.Table) -> None:
+        """Evaluate effort and flow at the Gauss points."""
+        code, channels = self.code, self.form.channels
+        for j in code.range(self.spans[chunk], self.spans[chunk + 1]):
+            own, values = self._side(skeleton, j, 0), self._on_face("face_values", j)
+            for node in code.range(0, self.nodes):
+                totals = [code.variable(0.0) for _ in channels]
+                for mode in code.range(0, self.nodes):
+                    for k in channels:
+                        totals[k].add(self.legendre[0, node, mode] * own[mode, k, 0])
+                for k in channels:
+                    values[k, node] = totals[k].get()
+
+    def _side(self, skeleton: gk.Table, interval: gk.Value, which: int) -> gk.Table:
+        start = skeleton.after(self.intervals[interval, which])
+        return start.reshape(None, len(self.form.channels), LANES)
+
+    def _on_face(self, name: str, interval: gk.Value) -> gk.Table:
+        """(channels, nodes of the interval)."""
+        start = self.code.array(name).after(self.intervals[interval, 2])
+        return start.reshape(None, self.intervals[interval, 3])
 
 
-@numba.njit(error_model="numpy")
-def write_traces(
-    skeleton: gf.Array, intervals: gf.Indices, values: gf.Array, traces: gf.Array, ports: int
-) -> None:
-    """Evaluate the exposed sides' effort and flow at their Gauss points."""
-    nodes = len(values)
-    for j in range(len(intervals)):
-        own, first, length = intervals[j, 0], intervals[j, 2], intervals[j, 3]
-        for k in range(2 * ports):
-            for node in range(nodes):
-                total = 0.0
-                for mode in range(nodes):
-                    at = np.uintp(own + (mode * 2 * ports + k) * LANES)
-                    total += values[node, mode] * skeleton[at]
-                traces[np.uintp(first + k * length + node)] = total
+def parity(mode: gk.Value) -> gk.Value:
+    """The sign that a Legendre mode takes when its side is run backwards."""
+    return ((mode & 1) < 1).select(1.0, -1.0)

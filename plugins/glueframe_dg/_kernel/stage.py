@@ -1,76 +1,100 @@
-"""The fused Runge-Kutta stage of some subdomains."""
+"""The kernels of some subdomains, bound to a system's arrays."""
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import attrs
 import numpy as np
 
 import glueframe as gf
-from glueframe_dg._kernel.compiler import Kernels, kernels
-from glueframe_dg._kernel.form import form_of
-from glueframe_dg._kernel.mass import Norm
-from glueframe_dg._kernel.skeleton import Skeleton, skeleton_of
-from glueframe_dg._kernel.tables import Tables, aligned, tabulate
+import glueframe_kernels as gk
+from glueframe_dg._kernel.form import Form, form_of
+from glueframe_dg._kernel.mass import Masses
+from glueframe_dg._kernel.skeleton import skeleton_tables
+from glueframe_dg._kernel.sweep import sweep
+from glueframe_dg._kernel.tables import Tables, geometry_tables, narrowed
 from glueframe_dg._scheme.elements import Elements
-from glueframe_dg._scheme.layout import Layout
-
-#: With fewer unknowns than this for each thread, waking it costs more than it saves.
-PART = 8000
+from glueframe_dg._scheme.ordering import LANES, Ordering
 
 
 @attrs.frozen(eq=False, slots=False)
-class Operator:
+class Tabulated:
     """All that the kernels need of one subdomain, and that no step changes."""
 
-    kernels: Kernels
-    tables: Tables
-    skeleton: Skeleton
-    size: int
-    trace_size: int
-
-    @classmethod
-    def of(cls, elements: Elements, layout: Layout) -> "Operator":
-        form = form_of(elements)
-        skeleton = skeleton_of(elements, layout, form.ports)
-        tables = tabulate(elements, layout, form, skeleton.across)
-        trace_size = len(skeleton.intervals) * elements.side_nodes * 2 * form.ports
-        return cls(kernels(form), tables, skeleton, layout.size, trace_size)
+    elements: Elements
+    ordering: Ordering
+    _tables: dict[np.dtype, Tables] = attrs.field(factory=dict, init=False)
+    _skeletons: dict[Form, tuple[int, Tables]] = attrs.field(factory=dict, init=False)
 
     @cached_property
-    def norm(self) -> Norm:
-        return Norm(self.kernels.form, self.tables)
+    def form(self) -> Form:
+        return form_of(self.elements)
+
+    @cached_property
+    def masses(self) -> Masses:
+        return Masses(self.elements, self.ordering, self.form)
+
+    @property
+    def face_size(self) -> int:
+        """How many face values the subdomain has."""
+        intervals = sum(map(len, self.elements.faces.values()))
+        return intervals * self.elements.side_nodes * 2 * self.form.ports
 
     def rate(self, u: gf.Array, penalties: gf.Array, upwind: float) -> gf.Array:
         """volume(u) + lift(penalties), as one stage that moves nothing."""
-        stage = Stage([(self, 0, 0)], upwind)
-        u, rate, traces = np.array(u, float), np.zeros(self.size), np.empty(self.trace_size)
-        stage.trace(u, traces)
-        stage.advance(u, rate, traces, penalties, 1.0, 0.0, 1.0, 1)
+        stage = TriangleStage([(self, 0, 0)], upwind)
+        u, rate, values = np.array(u, float), np.zeros(len(u)), np.empty(self.face_size)
+        for task in (
+            *stage.tracing(u, values),
+            *stage.advancing(u, rate, values, penalties, 1, 0, 1),
+        ):
+            task(0)
         return rate
 
+    def skeleton(self, form: Form, dtype: np.dtype, colour: int) -> gf.Array:
+        return gk.aligned(self._addresses(form)[0], dtype, colour)
 
-class Stage:
-    """A `gf.Stage` of operators, each with the offsets of its state and of its traces."""
+    def task(self, form: Form, share: float, **arguments: Any) -> gk.Task:
+        """A sweep that costs about that share of a stage. Arguments override the tables."""
+        elements, ordering, dtype = self.elements, self.ordering, arguments["u"].dtype
+        ends = 0, ordering.first_general, ordering.first_curved, ordering.chunks
+        sizes = {
+            "triangles": len(ordering.order),
+            "modes": elements.modes,
+            "side_modes": elements.degree + 1,
+            "ends": np.array(ends, np.int64),
+        }
+        kernel = gk.kernel(sweep, form, dtype=dtype, lanes=LANES)
+        given = sizes | self._narrowed(dtype) | self._addresses(form)[1] | arguments
+        return kernel.task(share * elements.costs.sum() * dtype.itemsize / 8, **given)
 
-    def __init__(self, members: Sequence[tuple[Operator, int, int]], upwind: float) -> None:
-        self._upwind = float(upwind)
-        self._members = [
-            (
-                operator,
-                slice(state, state + operator.size),
-                slice(traces, traces + operator.trace_size),
-                [aligned((operator.skeleton.size,)) for _ in ("old", "new")],
-            )
-            for operator, state, traces in members
-        ]
-        self._size = max((state.stop for _, state, _, _ in self._members), default=0)
-        self._trace_size = max((faces.stop for _, _, faces, _ in self._members), default=0)
+    def _narrowed(self, dtype: np.dtype) -> Tables:
+        if not self._tables:
+            geometry = geometry_tables(self.elements, self.ordering, self.form)
+            self._tables[np.dtype(float)] = self.masses.tables | geometry
+        if dtype not in self._tables:
+            self._tables[dtype] = narrowed(self._tables[np.dtype(float)], dtype)
+        return self._tables[dtype]
 
-    def trace(self, u: gf.Array, traces: gf.Array) -> None:
-        self._sweep(u, u, traces, traces, (0.0, 0.0, 0.0, 0.0), 0)
+    def _addresses(self, form: Form) -> tuple[int, Tables]:
+        if form not in self._skeletons:
+            self._skeletons[form] = skeleton_tables(self.elements, self.ordering, form)
+        return self._skeletons[form]
 
-    def advance(
+
+class TriangleStage(gk.Stage):
+    """The stage of some subdomains, each with the offsets of its state and of its face values."""
+
+    def __init__(self, members: Sequence[tuple[Tabulated, int, int]], upwind: float) -> None:
+        super().__init__()
+        self._members, self._upwind = list(members), float(upwind)
+        self._memories: dict[np.dtype, list[Tables]] = {}
+
+    def tracing(self, u: gf.Array, traces: gf.Array) -> list[gf.Task]:
+        return self._sweeps(u, u, traces, traces, stepping=0, dt=0.0, weight=0.0, keep=0.0)
+
+    def advancing(
         self,
         u: gf.Array,
         carry: gf.Array,
@@ -79,40 +103,56 @@ class Stage:
         dt: float,
         weight: float,
         keep: float,
-        threads: int,
-    ) -> None:
-        numbers = (self._upwind, float(dt), float(weight), float(keep))
-        self._sweep(u, carry, traces, penalties, numbers, max(1, int(threads)))
+    ) -> list[gf.Task]:
+        return self._sweeps(
+            u, carry, traces, penalties, stepping=1, dt=dt, weight=weight, keep=keep
+        )
 
-    def _sweep(
-        self,
-        u: gf.Array,
-        carry: gf.Array,
-        traces: gf.Array,
-        penalties: gf.Array,
-        numbers: tuple[float, float, float, float],
-        threads: int,
-    ) -> None:
-        # The kernels check no bounds.
-        if (
-            min(len(u), len(carry)) < self._size
-            or min(len(traces), len(penalties)) < self._trace_size
-        ):
-            raise gf.GlueframeError(
-                f"this stage needs states of {self._size} numbers and traces of {self._trace_size}"
+    def drifting(self, u: gf.Array, odd: bool, dt: float) -> list[gf.Task]:
+        passes: tuple[list[gk.Task], list[gk.Task]] = [], []
+        for member, state, _ in self._members:
+            form = member.form.drifting(member.elements.filling.odd == odd)
+            given = narrowed(member.masses.shifted(form, dt / 2), u.dtype) if form.implicit else {}
+            given["u"] = _part(u, state, member.ordering.size, "states")
+            given["first"] = member.skeleton(form, u.dtype, 3)
+            for stepping, share in enumerate((0.15, 0.4)):
+                passes[stepping].append(member.task(form, share, stepping=stepping, dt=dt, **given))
+        return [gk.together(tasks) for tasks in passes]
+
+    def _sweeps(
+        self, u: gf.Array, carry: gf.Array, values: gf.Array, penalties: gf.Array, **numbers: float
+    ) -> list[gf.Task]:
+        if u.dtype not in self._memories:
+            self._memories[u.dtype] = [
+                {
+                    "first": member.skeleton(member.form, u.dtype, 3),
+                    "second": member.skeleton(member.form, u.dtype, 4),
+                    "turns": np.zeros(member.ordering.chunks, np.int32),
+                }
+                for member, _, _ in self._members
+            ]
+        tasks = [
+            member.task(
+                member.form,
+                1.0 if numbers["stepping"] else 0.3,
+                u=_part(u, state, member.ordering.size, "states"),
+                carry=_part(carry, state, member.ordering.size, "states"),
+                face_values=_part(values, faces, member.face_size, "face values"),
+                penalties=_part(penalties, faces, member.face_size, "face values"),
+                upwind=self._upwind,
+                **memory | numbers,
             )
-        for operator, state, faces, skeletons in self._members:
-            parts = threads if threads < 2 else max(1, min(threads, operator.size // PART))
-            kernel = operator.kernels.parallel if parts > 1 else operator.kernels.serial
-            kernel(
-                operator.tables,
-                operator.skeleton.intervals,
-                *skeletons,
-                u[state],
-                carry[state],
-                traces[faces],
-                penalties[faces],
-                numbers,
-                parts,
+            for (member, state, faces), memory in zip(
+                self._members, self._memories[u.dtype], strict=True
             )
-            skeletons.reverse()
+        ]
+        return [gk.together(tasks)]
+
+
+def _part(array: gf.Array, start: int, length: int, what: str) -> gf.Array:
+    """A slice that is whole, for the kernels check no bounds."""
+    if len(array) < start + length:
+        raise gf.GlueframeError(
+            f"this stage needs {what} of at least {start + length} numbers, not {len(array)}"
+        )
+    return array[start : start + length]

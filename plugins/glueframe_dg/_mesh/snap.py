@@ -117,8 +117,8 @@ def _followed(geometry: Geometry, sides: gf.Indices, target: Target) -> gf.Array
     if misfit[k, p] > MISFIT * lengths[k, 0]:
         raise gf.GeometryError(
             f"an edge of length {lengths[k, 0]:.2g} would still miss the curve by "
-            f"{misfit[k, p]:.2g} at {gf.place(between[:, k, p])}; put a vertex on each corner of the "
-            f"curve, and use shorter edges where it bends sharply{_hint(target)}"
+            f"{misfit[k, p]:.2g} at {gf.place(between[:, k, p])}; put a vertex on each corner of "
+            f"the curve, and use shorter edges where it bends sharply{_hint(target)}"
         )
     return (nodes - chord * (1 + ξ) / 2) @ interpolation(ξ, even[1:-1])
 

@@ -1,32 +1,58 @@
-"""The scheme as sparse matrices, built from cubature alone and sharing no table with a kernel."""
+"""The scheme as sparse matrices, which share no table with a kernel."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 
 import attrs
 import numpy as np
 from scipy import sparse
 
 import glueframe as gf
-from glueframe_dg._mesh.geometry import batches
+from glueframe_dg._mesh.geometry import batches, determinant
 from glueframe_dg._scheme import reference
-from glueframe_dg._scheme.elements import Elements
-from glueframe_dg._scheme.layout import Layout
+from glueframe_dg._scheme.elements import Cubature, Elements
+from glueframe_dg._scheme.ordering import Ordering
 from glueframe_dg._scheme.sides import Sides, measure, side_basis, sides_of
+from glueframe_dg._scheme.terms import Terms
+
+#: Some triangles, a field of rows and one of columns, and for each triangle a matrix on the modes.
+#: That is shaped (triangles, modes, modes), or (triangles,) for a multiple of the identity.
+Piece = tuple[gf.Indices, int, int, gf.Array]
 
 
 @attrs.frozen(eq=False)
 class Assembly:
     elements: Elements
-    layout: Layout
+    ordering: Ordering
 
     def volume(self, upwind: float) -> gf.Sparse:
         """Mass⁻¹ times the triangles' own terms and the fluxes between them."""
         triangles, across = np.arange(len(self.elements.mesh)), self.elements.mesh._neighbours
         inner = np.flatnonzero(across >= 0)
-        stiffness = self._diagonal((k, self._stiffness(k)) for k in batches(triangles))
+        stiffness = self._diagonal(each for k in batches(triangles) for each in self._stiffness(k))
         if len(inner):
             stiffness = stiffness + self._fluxes(inner, across.ravel()[inner], upwind)
-        return -(self.inverse_mass(triangles) @ stiffness).tocsr()
+        lossless, local = -(self.inverse_mass(triangles) @ stiffness), self.local()
+        return (lossless if local is None else lossless + local).tocsr()
+
+    def local(self) -> gf.Sparse | None:
+        """−Mass⁻¹ ∫ φ C φ, if there is a loss."""
+        elements, loss = self.elements, self.elements.filling.loss
+        if not len(loss.patterns):
+            return None
+        uniform, varying = np.flatnonzero(~elements.varying), np.flatnonzero(elements.varying)
+        rates = self._diagonal(
+            each
+            for k in batches(uniform, 2**13)
+            for each in _scaled(
+                k, self._uniform(elements.filling.material, k) @ self._uniform(loss, k)
+            )
+        )
+        grams = self._diagonal(
+            each
+            for rule in elements.cubatures(varying)
+            for each in _grams(rule, loss.matrix(rule.triangles, rule.xy))
+        )
+        return -(rates + self.inverse_mass(varying) @ grams).tocsr()
 
     def trace(self, numbers: gf.Indices) -> gf.Sparse:
         """Effort and then flow on some sides, with rows (ports, sides, nodes) each."""
@@ -42,39 +68,67 @@ class Assembly:
 
     def inverse_mass(self, triangles: gf.Indices) -> gf.Sparse:
         """On some triangles, and zero on the others."""
-        return self._diagonal(
-            (rule.triangles, np.linalg.inv(rule.mass(self.elements.material(rule))))
-            for rule in self.elements.cubatures(triangles)
-        )
+        elements, material = self.elements, self.elements.filling.material
+        varying, curved = elements.varying[triangles], elements.curved[triangles]
+
+        def pieces() -> Iterator[Piece]:
+            for k in batches(triangles[~varying & ~curved], 2**13):
+                area = determinant(elements.centres(k)[1])
+                yield from _scaled(k, self._uniform(material, k) / area[:, None, None])
+            for rule in elements.cubatures(triangles[~varying & curved]):
+                inverse = self._uniform(material, rule.triangles)
+                yield from _scaled(rule.triangles, inverse, np.linalg.inv(rule.gram()))
+            for rule in elements.cubatures(triangles[varying]):
+                yield from self._by_block(rule, lambda m, rule=rule: np.linalg.inv(rule.mass(m)))  # type: ignore[misc]
+
+        return self._diagonal(pieces())
 
     def multiplication(self, fn: Callable[[gf.Array, gf.Array], gf.Array]) -> gf.Sparse:
         """Mass⁻¹ ∫ φ fn M φ."""
 
-        def blocks() -> Iterable[tuple[gf.Indices, gf.Array]]:
-            for rule in self.elements.cubatures(np.arange(len(self.elements.mesh))):
-                values = fn(*rule.xy.reshape(2, -1)).reshape(rule.weights.shape)
-                if (used := np.count_nonzero(values, axis=1) > 0).any():
-                    part = rule.only(used)
-                    material = self.elements.material(part)
-                    weighted = part.mass(material * values[used, :, None, None])
-                    yield part.triangles, np.linalg.solve(part.mass(material), weighted)
+        def pieces(rule: Cubature) -> Iterator[Piece]:
+            values = fn(*rule.xy.reshape(2, -1)).reshape(rule.weights.shape)
+            used, varying = values.any(axis=1), self.elements.varying[rule.triangles]
+            part = rule.only(used & ~varying)
+            modal = np.linalg.solve(part.gram(), part.gram(values[used & ~varying]))
+            yield from ((part.triangles, f, f, modal) for f in range(self.ordering.fields))
+            if (used := used & varying).any():
+                part, factor = rule.only(used), values[used, :, None, None]
+                yield from self._by_block(
+                    part, lambda m: np.linalg.solve(part.mass(m), part.mass(m * factor))
+                )
 
-        return self._diagonal(blocks())
+        rules = self.elements.cubatures(np.arange(len(self.elements.mesh)))
+        return self._diagonal(each for rule in rules for each in pieces(rule))
 
     def evaluation(self, triangles: gf.Indices, r: gf.Array, s: gf.Array) -> gf.Sparse:
         """The fields at one point of each triangle, with rows (points, fields)."""
-        columns = self.layout.unknowns(triangles).mT
+        columns = self.ordering.unknowns(triangles).mT
         return self._rows(columns, reference.basis(self.elements.degree, r, s)[:, None])
 
-    def _stiffness(self, triangles: gf.Indices) -> gf.Array:
+    def _uniform(self, terms: Terms, triangles: gf.Indices) -> gf.Array:
+        return np.tensordot(self.elements.uniform(terms, triangles), terms.patterns, 1)
+
+    def _by_block(self, rule: Cubature, fn: Callable[[gf.Array], gf.Array]) -> Iterator[Piece]:
+        """From a function of a block of M at the rule's points, which gives rows (mode, field)."""
+        material, modes = self.elements.material(rule), self.ordering.modes
+        for copies in self.elements.blocks:
+            width = copies.shape[1]
+            found = fn(material[..., copies[0, :, None], copies[0]])
+            found = found.reshape(-1, modes, width, modes, width)
+            for c, i, j in np.ndindex(len(copies), width, width):
+                yield rule.triangles, copies[c, i], copies[c, j], found[:, :, i, :, j]
+
+    def _stiffness(self, triangles: gf.Indices) -> Iterator[Piece]:
         """Σ_i A_i ⊗ ½(∫ φ ∂_i φ − ∫ ∂_i φ φ + ∮ φ n_i φ), whose symmetric part is on the sides."""
         sides, basis = measure(self.elements, sides_of(triangles)), side_basis(self.elements)
         normals = (sides.normals * sides.weights).reshape(2, len(triangles), 3, -1)
         outline = np.tensordot(normals, basis[..., None] * basis[..., None, :], 2)
         inside = self.elements.stiffness(triangles)
         skew = (inside - inside.mT + outline) / 2
-        blocks = np.einsum("ikmn,ifg->kmfng", skew, self.elements.medium.symbol)
-        return blocks.reshape(len(triangles), *2 * [self.layout.modes * self.layout.fields])
+        symbol = self.elements.filling.symbol
+        for f, g in np.argwhere(symbol.any(axis=0)):
+            yield triangles, f, g, np.tensordot(symbol[:, f, g], skew, 1)
 
     def _fluxes(self, numbers: gf.Indices, others: gf.Indices, upwind: float) -> gf.Sparse:
         """∮ φ (flowᵀ δe + effortᵀ δf) on the inner sides."""
@@ -91,7 +145,10 @@ class Assembly:
         return f.T @ delta_e + e.T @ delta_f
 
     def _ports(self, numbers: gf.Indices, sides: Sides) -> list[gf.Sparse]:
-        basis, unknowns = side_basis(self.elements)[numbers % 3], self.layout.unknowns(numbers // 3)
+        basis, unknowns = (
+            side_basis(self.elements)[numbers % 3],
+            self.ordering.unknowns(numbers // 3),
+        )
         columns = unknowns.reshape(len(numbers), 1, -1)
         return [
             self._rows(
@@ -107,24 +164,39 @@ class Assembly:
         used = np.broadcast_to(values != 0, shape)
         starts = np.append(0, used.sum(axis=-1).cumsum())
         entries = [np.broadcast_to(each, shape)[used] for each in (values, columns)]
-        return sparse.csr_array((*entries, starts), shape=(len(starts) - 1, self.layout.size))
+        return sparse.csr_array((*entries, starts), shape=(len(starts) - 1, self.ordering.size))
 
-    def _diagonal(self, blocks: Iterable[tuple[gf.Indices, gf.Array]]) -> gf.Sparse:
-        """From batches of triangles, with one matrix each on its (modes, fields)."""
+    def _diagonal(self, pieces: Iterable[Piece]) -> gf.Sparse:
+        """The matrix that joins no two triangles, without what rounding leaves of a zero."""
         found: list[tuple[gf.Array, gf.Indices, gf.Indices]]
-        found = [(np.empty(0), np.empty(0, np.intp), np.empty(0, np.intp))]
-        for triangles, block in blocks:
-            unknowns = self.layout.unknowns(triangles).reshape(len(triangles), -1)
-            k, row, column = np.nonzero(self._chop(block))
-            found.append((block[k, row, column], unknowns[k, row], unknowns[k, column]))
+        found, last = [(np.empty(0), np.empty(0, np.intp), np.empty(0, np.intp))], None
+        for triangles, f, g, modal in pieces:
+            if triangles is not last:
+                last, unknowns = triangles, self.ordering.unknowns(triangles)
+            if modal.ndim == 1:
+                k, row = np.nonzero(np.broadcast_to(modal[:, None], unknowns.shape[:2]))
+                values, column = modal[k], row
+            else:
+                size = np.abs(modal)
+                k, row, column = np.nonzero(size > 1e-14 * size.max(axis=(1, 2), keepdims=True))
+                values = modal[k, row, column]
+            found.append((values, unknowns[k, row, f], unknowns[k, column, g]))
         values, rows, columns = map(np.concatenate, zip(*found, strict=True))
-        return sparse.csr_array((values, (rows, columns)), shape=2 * (self.layout.size,))
+        return sparse.csr_array((values, (rows, columns)), shape=2 * (self.ordering.size,))
 
-    def _chop(self, blocks: gf.Array) -> gf.Array:
-        """Drop what rounding leaves of a zero. Each pair of fields has its own units and scale."""
-        size = np.abs(blocks).reshape(-1, *2 * (self.layout.modes, self.layout.fields))
-        kept = size > 1e-14 * size.max(axis=(1, 3), keepdims=True)
-        return np.where(kept.reshape(blocks.shape), blocks, 0.0)
+
+def _scaled(
+    triangles: gf.Indices, pointwise: gf.Array, modal: gf.Array | None = None
+) -> Iterator[Piece]:
+    """The product of matrices on the fields and on the modes, or the identity there."""
+    for f, g in np.argwhere(pointwise.any(axis=0)):
+        entries = pointwise[:, f, g]
+        yield triangles, f, g, entries if modal is None else entries[:, None, None] * modal
+
+
+def _grams(rule: Cubature, matrix: gf.Array) -> Iterator[Piece]:
+    for f, g in np.argwhere(matrix.any(axis=(0, 1))):
+        yield rule.triangles, f, g, rule.gram(matrix[:, :, f, g])
 
 
 def _scaling(values: gf.Array) -> gf.Sparse:

@@ -5,13 +5,13 @@ from functools import cache, cached_property
 
 import attrs
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 import glueframe as gf
 from glueframe_dg._mesh import Mesh
-from glueframe_dg._mesh.geometry import batches, cofactors, determinant
+from glueframe_dg._mesh.geometry import BATCH, batches, cofactors, determinant
 from glueframe_dg._scheme import reference
-from glueframe_dg._scheme.medium import Medium
+from glueframe_dg._scheme.filling import Filling
+from glueframe_dg._scheme.terms import Terms, blocks_of
 
 #: This part of the way from a side to the centre, a triangle's material is surely its own.
 DEPTH = 0.15
@@ -72,7 +72,7 @@ class Elements:
 
     mesh: Mesh
     degree: int
-    medium: Medium
+    filling: Filling
 
     @property
     def modes(self) -> int:
@@ -101,17 +101,14 @@ class Elements:
 
     @cached_property
     def blocks(self) -> list[gf.Indices]:
-        """The sets of fields that M couples, each shaped (copies, fields of a set).
+        """The sets of fields that M couples; see `blocks_of`."""
+        return blocks_of(self.filling.material.patterns, np.arange(len(self.filling.fields)))
 
-        Copies, such as the components of a velocity, have the same part of M.
-        """
-        patterns = self.medium.patterns
-        count, labels = connected_components(patterns.any(axis=0))
-        alike: dict[bytes, list[gf.Indices]] = {}
-        for label in range(count):
-            fields = np.flatnonzero(labels == label)
-            alike.setdefault(patterns[:, fields[:, None], fields].tobytes(), []).append(fields)
-        return [np.array(copies) for copies in alike.values()]
+    @property
+    def costs(self) -> gf.Array:
+        """Of each triangle in a stage. A curved one has matrices of its own to read."""
+        unknowns = self.modes * len(self.filling.fields)
+        return unknowns * (1.0 + 0.1 * self.degree) * np.where(self.curved, 4, 1)
 
     def points(self, triangles: gf.Indices, r: gf.Array, s: gf.Array) -> gf.Array:
         """(x, y), shaped (2, triangles, points)."""
@@ -139,7 +136,7 @@ class Elements:
 
     def material(self, rule: Cubature) -> gf.Array:
         """M at a rule's points, shaped (triangles, points, fields, fields)."""
-        inverse = self.medium.inverse_mass(rule.triangles, rule.xy)
+        inverse = self.filling.material.matrix(rule.triangles, rule.xy)
         mass = np.zeros_like(inverse)
         for copies in self.blocks:
             own = inverse[..., copies[0, :, None], copies[0]]
@@ -153,22 +150,42 @@ class Elements:
         @cache
         def inverse(depth: float) -> gf.Array:
             xy = self.points(triangle, *(rs + max(depth, 1e-12) * (1 / 3 - rs)))
-            return self.medium.inverse_mass(triangle, xy)[0, 0]
+            return self.filling.material.matrix(triangle, xy)[0, 0]
 
         own = from_inside(lambda depth: inverse(depth).diagonal())
         depth = min((0.0, SKIN, DEPTH), key=lambda d: np.abs(inverse(d).diagonal() / own - 1).max())
         return np.linalg.inv(inverse(depth))
 
+    @cached_property
     def varying(self) -> gf.Mask:
-        """In which triangles the material is not uniform."""
+        """In which triangles the material or the loss is not uniform."""
         varying = np.zeros(len(self.mesh), bool)
-        for k, physics in enumerate(self.medium.physics):
-            x, y = np.repeat(self.medium.places[k, :, None], 2, axis=1)
-            if physics.material(x, y).coefficients.shape[1] > 1:
-                for rule in self.cubatures(np.flatnonzero(self.medium.owner == k)):
-                    values = self.medium.coefficients(rule.triangles, rule.xy)
-                    varying[rule.triangles] = (values != values[:, :1]).any(axis=(1, 2))
+        for terms in (self.filling.material, self.filling.loss):
+            for rule in self.cubatures(np.flatnonzero(~terms.uniform[terms.owner] & ~varying)):
+                values = terms.coefficients(rule.triangles, rule.xy)
+                varying[rule.triangles] = (values != values[:, :1]).any(axis=(1, 2))
         return varying
+
+    def uniform(self, terms: Terms, triangles: gf.Indices) -> gf.Array:
+        """(triangles, terms): the coefficients, at a point of the rule that found them uniform."""
+        xy = np.empty((2, len(triangles), 1))
+        for curved in (False, True):
+            (r, s, _), mine = self.rule(curved), self.curved[triangles] == curved
+            xy[:, mine] = self.points(triangles[mine], r[:1], s[:1])
+        return terms.coefficients(triangles, xy)[:, 0]
+
+    def power_lost(self, modes: gf.Array) -> float:
+        """∫ uᵀC u, for modes shaped (triangles, modes, fields)."""
+        loss, power = self.filling.loss, 0.0
+        symmetric = (loss.patterns + loss.patterns.mT) / 2
+        for rule in self.cubatures(np.arange(len(self.mesh) * symmetric.any())):
+            u, values = (
+                rule.basis @ modes[rule.triangles],
+                loss.coefficients(rule.triangles, rule.xy),
+            )
+            for k, pattern in enumerate(symmetric):
+                power += np.vdot((u @ pattern * u).sum(axis=2), values[..., k] * rule.weights)
+        return float(power)
 
     def stiffness(self, triangles: gf.Indices) -> gf.Array:
         """∫ φ_m ∂_i φ_n, exactly, shaped (2, triangles, modes, modes)."""
@@ -180,24 +197,22 @@ class Elements:
     def slowness(self) -> float:
         """The longest time that the slowest wave takes along a side, for each of its nodes."""
         angles = np.linspace(0, np.pi, 8, endpoint=False)
-        symbols = np.tensordot(np.c_[np.cos(angles), np.sin(angles)], self.medium.symbol, 1)
         corners = self.mesh.points[self.mesh.triangles]
         longest = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
         r, s, _ = reference.cubature(2)
         times = []
-        for batch in batches(np.arange(len(self.mesh))):
-            values = self.medium.coefficients(batch, self.points(batch, r, s))
-            distinct, repeat = np.unique(np.concatenate(values), axis=0, return_inverse=True)
-            root = np.linalg.cholesky(np.tensordot(distinct, self.medium.patterns, 1))[:, None]
-            speeds = np.abs(np.linalg.eigvalsh(root.mT @ symbols @ root))
-            waves = speeds > 1e-9 * speeds.max(axis=2, keepdims=True)
-            slowest = speeds.min(axis=(1, 2), where=waves, initial=np.inf)
-            times.append((longest[batch, None] / slowest[repeat].reshape(len(batch), -1)).max())
+        for k, physics in enumerate(self.filling.physics):
+            for batch in batches(np.flatnonzero(self.filling.owner == k), 16 * BATCH):
+                x, y = self.points(batch, r, s).reshape(2, -1)
+                for direction in np.c_[np.cos(angles), np.sin(angles)]:
+                    speeds = gf.wave_speeds(physics, x, y, direction)
+                    slowest = speeds.min(axis=0, where=speeds > 0, initial=np.inf)
+                    times.append((np.repeat(longest[batch], len(r)) / slowest).max())
         return float(max(times) / (self.degree + 1))
 
     def project(self, fn: Callable[[gf.Array, gf.Array], gf.Array]) -> gf.Array:
         """The L² projection of (x, y) ↦ (points, fields), shaped (triangles, modes, fields)."""
-        modes = np.empty((len(self.mesh), self.modes, len(self.medium.fields)))
+        modes = np.empty((len(self.mesh), self.modes, len(self.filling.fields)))
         for rule in self.cubatures(np.arange(len(self.mesh))):
             values = fn(*rule.xy.reshape(2, -1)).reshape(*rule.weights.shape, -1)
             moments = rule.basis.T @ (rule.weights[:, :, None] * values)

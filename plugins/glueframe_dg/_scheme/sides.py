@@ -76,11 +76,11 @@ def _inner_ports(
     approximates the line of a jump, that step may not cross it; points towards the `deep` tell.
     """
     rounding = 64 * np.finfo(float).eps * (np.abs(xy) + np.abs(deep)).max(axis=(0, 2))[:, None]
-    near = elements.medium.ports(triangles, xy - rounding * normals, normals)
+    near = elements.filling.ports(triangles, xy - rounding * normals, normals)
 
     def impedance(depth: float) -> gf.Array:
         inside = xy + depth / DEPTH * (deep - xy)
-        return (elements.medium.ports(triangles, inside, normals) if depth else near).impedance
+        return (elements.filling.ports(triangles, inside, normals) if depth else near).impedance
 
     return attrs.evolve(near, impedance=from_inside(impedance))
 

@@ -1,20 +1,19 @@
 """Which physics fills which triangle."""
 
-from collections.abc import Iterator, Mapping
-from functools import cached_property
+from collections.abc import Mapping
+from functools import cached_property, partial
 
 import attrs
 import numpy as np
 
 import glueframe as gf
 from glueframe_dg._mesh import Mesh
-
-_MEMBERS = ("fields", "coupling", "material", "ports")
+from glueframe_dg._scheme.terms import Terms, owned
 
 
 @attrs.frozen(eq=False)
-class Medium:
-    """Physics that differ in their material alone.
+class Filling:
+    """Physics that differ in their material and their loss alone.
 
     Attributes:
         physics: the distinct ones.
@@ -40,31 +39,44 @@ class Medium:
         return lower + lower.mT
 
     @cached_property
-    def patterns(self) -> gf.Array:
-        """Those of all the materials here, each once, shaped (terms, fields, fields)."""
-        distinct = {each.tobytes(): each for own in self._own_patterns for each in own}
-        return np.array(list(distinct.values()))
+    def material(self) -> Terms:
+        """M⁻¹."""
+        functions = [each.material for each in self.physics]
+        return Terms(functions, self.owner, self.places, len(self.fields))
 
-    def coefficients(self, triangles: gf.Indices, xy: gf.Array) -> gf.Array:
-        """Of M⁻¹ at xy, shaped (2, triangles, points): (triangles, points, terms)."""
-        values = np.empty((*xy.shape[1:], len(self.patterns)))
-        for k, mine in self._split(triangles):
-            own = self.physics[k].material(*xy[:, mine].reshape(2, -1)).coefficients
-            found = own.T @ (self._own_patterns[k][:, None] == self.patterns).all(axis=(2, 3))
-            values[mine] = found if len(found) == 1 else found.reshape(-1, *values.shape[1:])
-        return values
+    @cached_property
+    def loss(self) -> Terms:
+        """C."""
+        functions = [partial(gf.loss_at, each) for each in self.physics]
+        return Terms(functions, self.owner, self.places, len(self.fields))
 
-    def inverse_mass(self, triangles: gf.Indices, xy: gf.Array) -> gf.Array:
-        """M⁻¹ at xy, shaped (2, triangles, points): (triangles, points, fields, fields)."""
-        return np.tensordot(self.coefficients(triangles, xy), self.patterns, 1)
+    @cached_property
+    def port_matrix(self) -> gf.Array:
+        """(2, ports, fields): effort and flow, with NaN where they turn with the normal."""
+        values = np.concatenate([[each.effort, each.flow] for each in self._probes], axis=-1)
+        return np.where(np.ptp(values, axis=-1) == 0, values[..., 0], np.nan)
+
+    @property
+    def odd(self) -> gf.Mask:
+        """The group of fields that the flows read, which change sign when time is reversed."""
+        first = np.arange(len(self.fields)) < np.shape(self.physics[0].coupling)[2]
+        effort, flow = self.port_matrix.any(axis=1)
+        odd = first == flow[first].any()
+        if (flow & ~odd).any() or (effort & odd).any():
+            raise gf.GlueframeError(
+                f"the ports of {type(self.physics[0]).__name__} mix its two groups of fields, so "
+                "time cannot be reversed by a change of sign; let the flows read one group and "
+                "the efforts the other, or step with gf.RungeKutta(4)"
+            )
+        return odd
 
     def ports(self, triangles: gf.Indices, xy: gf.Array, normals: gf.Array) -> gf.Ports:
         """The ports at xy, shaped like `normals` (2, triangles, points), with those two axes."""
-        first = self.probe(self.physics[0], self.places[0], np.eye(2))
+        first = self._probes[0]
         count = len(first.impedance)
         effort, flow = np.empty((2, count, len(self.fields), *xy.shape[1:]))
         impedance = np.empty((count, *xy.shape[1:]))
-        for k, mine in self._split(triangles):
+        for k, mine in owned(self.owner[triangles]):
             x, y = xy[:, mine].reshape(2, -1)
             found = self.physics[k].ports(x, y, normals[:, mine].reshape(2, -1))
             parts = found.effort, found.flow, found.impedance
@@ -72,48 +84,48 @@ class Medium:
                 whole[..., mine, :] = part.reshape(*whole.shape[:-2], -1, xy.shape[2])
         return attrs.evolve(first, effort=effort, flow=flow, impedance=impedance)
 
-    @staticmethod
-    def probe(physics: gf.Physics, place: gf.Array, normals: gf.Array) -> gf.Ports:
-        """The ports at one place, for several normals."""
-        x, y = np.repeat(place[:, None], normals.shape[1], axis=1)
-        return physics.ports(x, y, normals)
-
     @cached_property
-    def _own_patterns(self) -> list[gf.Array]:
-        # Adding zero turns −0 into 0, so that equal patterns have equal bytes.
+    def _probes(self) -> list[gf.Ports]:
+        """Each physics' ports at one place, for many normals."""
+        angles = np.arange(32.0)  # whole radians scatter round the circle, and repeat no symmetry
+        normals = np.array([np.cos(angles), np.sin(angles)])
         return [
-            np.asarray(physics.material(*place[:, None]).patterns, float) + 0.0
+            physics.ports(*np.repeat(place[:, None], len(angles), axis=1), normals)
             for physics, place in zip(self.physics, self.places, strict=True)
         ]
 
-    def _split(self, triangles: gf.Indices) -> Iterator[tuple[int, gf.Mask | slice]]:
-        owners = self.owner[triangles]
-        present = np.flatnonzero(np.bincount(owners))
-        for k in present:
-            yield int(k), owners == k if len(present) > 1 else slice(None)
 
-
-def fill(mesh: Mesh, physics: gf.Physics | Mapping[str, gf.Physics]) -> Medium:
-    """The medium of one physics, or of one for each region. Refuses any that do not fit."""
+def fill(mesh: Mesh, physics: gf.Physics | Mapping[str, gf.Physics]) -> Filling:
+    """The filling of one physics, or of one for each region. Refuses any that do not fit."""
     if not isinstance(physics, Mapping):
-        _require_physics("physics", physics)
-        return Medium((physics,), np.broadcast_to(np.intp(0), len(mesh)), _centres(mesh, [0]))
+        places = _centres(mesh, [0])
+        checked = gf.as_physics(physics, places.T)
+        return Filling((checked,), np.broadcast_to(np.intp(0), len(mesh)), places)
     names, owner = _owners(mesh, physics)
-    firsts = [int(np.argmax(owner == k)) for k in range(len(names))]
-    medium = Medium(tuple(physics[name] for name in names), owner, _centres(mesh, firsts))
-    for name, place in zip(names, medium.places, strict=True):
-        alone = attrs.evolve(medium, physics=(physics[name],), places=place[None])
-        if alone.fields != medium.fields:
-            difference = f"fields, {medium.fields} and {alone.fields}"
-        elif not np.array_equal(alone.symbol, medium.symbol):
+    places = _centres(mesh, [int(np.argmax(owner == k)) for k in range(len(names))])
+    each = tuple(
+        gf.as_physics(physics[name], place[:, None], f"the physics of region {name!r}")
+        for name, place in zip(names, places, strict=True)
+    )
+    filling = Filling(each, owner, places)
+    for k, name in enumerate(names[1:], 1):
+        alone = attrs.evolve(filling, physics=each[k : k + 1], places=places[k : k + 1])
+        cure = ""
+        if alone.fields != filling.fields:
+            difference = f"fields, {filling.fields} and {alone.fields}"
+            if {f for f in {*alone.fields} ^ {*filling.fields} if f[0] != "_"} == set():
+                cure = "give all of them a ConstantQ of one band, with q=np.inf for no loss, or "
+        elif not np.array_equal(alone.symbol, filling.symbol):
             difference = "coupling matrices"
+        elif len({(p.meaning, p.exchanged, len(p.flow)) for p in filling._probes[: k + 1]}) > 1:
+            difference = "ports"
         else:
             continue
         raise gf.GlueframeError(
-            f"regions {names[0]!r} and {name!r} have different {difference}; give each its own "
-            f"subdomain, as in Triangles(mesh.region({name!r}), ...), and connect them"
+            f"regions {names[0]!r} and {name!r} have different {difference}; {cure}give each its "
+            f"own subdomain, as in Triangles(mesh.region({name!r}), ...), and connect them"
         )
-    return medium
+    return filling
 
 
 def _owners(mesh: Mesh, physics: Mapping[str, gf.Physics]) -> tuple[list[str], gf.Indices]:
@@ -123,7 +135,7 @@ def _owners(mesh: Mesh, physics: Mapping[str, gf.Physics]) -> tuple[list[str], g
     for name, each in physics.items():
         if name not in mesh.regions:
             raise gf.GlueframeError.unknown("region", name, mesh.regions)
-        _require_physics(f"the physics of region {name!r}", each)
+        gf.as_physics(each, name=f"the physics of region {name!r}")
         triangles = mesh.regions[name]
         if not len(triangles):
             continue
@@ -156,13 +168,6 @@ def _same(first: gf.Physics, second: gf.Physics) -> bool:
         return first is second or bool(first == second)
     except ValueError:  # a physics that holds arrays compares element by element
         return False
-
-
-def _require_physics(what: str, physics: object) -> None:
-    if isinstance(physics, type) or not all(hasattr(physics, name) for name in _MEMBERS):
-        raise gf.GlueframeError(
-            f"{what} must be a physics, such as Acoustic(density, speed), not {physics!r}"
-        )
 
 
 def _centres(mesh: Mesh, triangles: list[int]) -> gf.Array:

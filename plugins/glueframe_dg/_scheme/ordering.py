@@ -16,7 +16,7 @@ LANES = 8
 
 
 @attrs.frozen(eq=False, slots=False)
-class Layout:
+class Ordering:
     """Triangles by cost: the plain ones, then those near a varying material, then the curved.
 
     A plain triangle is straight, and the material is uniform in it and in its neighbours.
@@ -80,9 +80,9 @@ class Layout:
         return np.concatenate([whole, padded], axis=None).reshape(shape)
 
 
-def arrange(elements: Elements) -> Layout:
+def arrange(elements: Elements) -> Ordering:
     """Sort the triangles by cost, and within a cost so that neighbours are close in memory."""
-    mesh, varying = elements.mesh, elements.varying()
+    mesh, varying = elements.mesh, elements.varying
     across = mesh._neighbours
     general = varying | (varying[across // 3] & (across >= 0)).any(axis=1) | elements.curved
     cost = general.astype(int) + elements.curved
@@ -91,7 +91,9 @@ def arrange(elements: Elements) -> Layout:
         int(cheaper // LANES if cheaper < len(mesh) else -(-cheaper // LANES))
         for cheaper in np.searchsorted(cost[order], [1, 2])
     )
-    return Layout(order, elements.modes, len(elements.medium.fields), first_general, first_curved)
+    return Ordering(
+        order, elements.modes, len(elements.filling.fields), first_general, first_curved
+    )
 
 
 def _morton(points: gf.Array, bits: int = 20) -> gf.Indices:
