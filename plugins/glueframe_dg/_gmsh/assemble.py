@@ -20,7 +20,8 @@ GROUPS_PER_ELEMENT = 100
 
 def assembled(nodes: list[Nodes], blocks: list[Listing], names: dict[tuple[int, int], str]) -> Mesh:
     """The mesh of the triangles. Its points are their corners, in the order of the node tags."""
-    xyz, elements = _numbered(*map(np.concatenate, zip(*nodes, strict=True)), blocks)
+    tags, places = map(np.concatenate, zip(*nodes, strict=True))
+    xyz, elements = _numbered(tags, places, blocks)
     surfaces = [block for block in elements if block.shape.dimension == 2]
     curves = [block for block in elements if block.shape.dimension == 1]
     if not surfaces:

@@ -45,7 +45,7 @@ def cells_of(block: Listing, xy: gf.Array) -> list[Patch]:
     nodes = block.nodes[:, np.minimum(order, block.shape.nodes - 1)]
     nodes = _canonical(np.where(order < block.shape.nodes, nodes, -1))
     corners = nodes[:, ::degree, ::degree]
-    grids = xy[:, nodes] - xy[:, nodes[:, :1, :1]]
+    grids: gf.Array = xy[:, nodes] - xy[:, nodes[:, :1, :1]]
     if block.shape.nodes < order.size:
         grids = _coons(grids)
     # Some generators write a triangle as a quadrilateral with one corner twice.

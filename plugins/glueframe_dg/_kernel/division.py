@@ -36,14 +36,14 @@ def divide(
             if form.losses[:, form.targets].any():
                 _add_loss(code, form, chunk - plain, state, load)
             for copies in form.blocks:
-                entries: Any = triangular(code.integer("modes") * copies.shape[1])  # type: ignore[arg-type]
+                entries = triangular(code.integer("modes") * copies.shape[1])
                 upper = factors if form.symmetric else factors.after(entries)
                 if len(own := copies[np.isin(copies[:, 0], form.targets)]):
                     _solve(code, factors, upper, own, load)
                 factors = upper.after(entries)
 
 
-def _combined(patterns: gf.Array, coefficients: gk.Table) -> list[dict[int, gk.Value]]:
+def _combined(patterns: gf.Array, coefficients: gk.Table) -> list[dict[int, Any]]:
     """Σ_k coefficients[k]·patterns[k], as the entries of each row that are not always zero."""
     values = [coefficients[k] for k in range(len(patterns))]
     return [

@@ -66,7 +66,7 @@ class Tabulated:
             "ends": np.array(ends, np.int64),
         }
         kernel = gk.kernel(sweep, form, dtype=dtype, lanes=LANES)
-        given = sizes | self._narrowed(dtype) | self._addresses(form)[1] | arguments
+        given: dict[str, Any] = sizes | self._narrowed(dtype) | self._addresses(form)[1] | arguments
         return kernel.task(share * elements.costs.sum() * dtype.itemsize / 8, **given)
 
     def _narrowed(self, dtype: np.dtype) -> Tables:

@@ -84,7 +84,7 @@ class Locator:
                 break
             # A curved map is only known to be regular on its triangle, so start each step there.
             start = _clamp(rs[:, moving])
-            at = (triangles[moving], *start[..., None])
+            at = triangles[moving], start[0, :, None], start[1, :, None]
             miss = xy[:, moving] - geometry.map(*at)[..., 0]
             rs[:, moving] = start + _solve(geometry.jacobian(*at)[..., 0], miss)
             moving = moving[np.abs(_clamp(rs[:, moving]) - start).max(axis=0) > slack[moving]]

@@ -29,12 +29,12 @@ def contacts(
     A seam counts as foreseen if a group holds one of its lips without the other, or both and
     nothing else.
     """
-    sides, found = np.flatnonzero(neighbours.ravel() < 0), np.zeros(neighbours.shape, np.int8)
+    sides, found = np.flatnonzero(neighbours.ravel() < 0), np.zeros(neighbours.shape, np.intp)
     # Straight triangles are far quicker to search, and where curved ones meet, their chords do.
     if (_beyond(Geometry(geometry.points, geometry.triangles), sides) < 0).all():
         return found
     others = _beyond(geometry, sides)
-    touching = (others >= 0).any(axis=1)
+    touching = others.max(axis=1) >= 0
     found.flat[sides[touching]] = TOUCHED
     for members in groups.values():
         mine = np.isin(sides, members)

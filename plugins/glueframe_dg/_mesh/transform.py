@@ -44,7 +44,7 @@ def offsets_under(fn: Motion, geometry: Geometry, turned: gf.Mask) -> gf.Array:
     nodes -= nodes[..., :1].copy()
     offsets = nodes - nodes[..., sides[:, 0]] @ λ
     # A straight side stays so, for the triangle beyond it may be straight.
-    straight = ~geometry.offsets[..., sides].any(axis=(0, 3))
+    straight = np.count_nonzero(geometry.offsets[..., sides], axis=(0, 3)) == 0
     offsets -= np.tensordot(offsets[..., sides[:, 1:-1]] * straight[..., None], blend(degree))
     return np.where(turned[:, None], offsets[..., mirror(degree)], offsets)
 

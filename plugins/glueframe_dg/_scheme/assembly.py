@@ -117,7 +117,7 @@ class Assembly:
             found = fn(material[..., copies[0, :, None], copies[0]])
             found = found.reshape(-1, modes, width, modes, width)
             for c, i, j in np.ndindex(len(copies), width, width):
-                yield rule.triangles, copies[c, i], copies[c, j], found[:, :, i, :, j]
+                yield rule.triangles, copies.item(c, i), copies.item(c, j), found[:, :, i, :, j]
 
     def _stiffness(self, triangles: gf.Indices) -> Iterator[Piece]:
         """Σ_i A_i ⊗ ½(∫ φ ∂_i φ − ∫ ∂_i φ φ + ∮ φ n_i φ), whose symmetric part is on the sides."""

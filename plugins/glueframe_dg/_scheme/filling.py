@@ -60,7 +60,7 @@ class Filling:
     def odd(self) -> gf.Mask:
         """The group of fields that the flows read, which change sign when time is reversed."""
         first = np.arange(len(self.fields)) < np.shape(self.physics[0].coupling)[2]
-        effort, flow = self.port_matrix.any(axis=1)
+        effort, flow = (each.any(axis=0) for each in self.port_matrix)
         odd = first == flow[first].any()
         if (flow & ~odd).any() or (effort & odd).any():
             raise gf.GlueframeError(
@@ -90,8 +90,8 @@ class Filling:
         angles = np.arange(32.0)  # whole radians scatter round the circle, and repeat no symmetry
         normals = np.array([np.cos(angles), np.sin(angles)])
         return [
-            physics.ports(*np.repeat(place[:, None], len(angles), axis=1), normals)
-            for physics, place in zip(self.physics, self.places, strict=True)
+            physics.ports(np.full(len(angles), x), np.full(len(angles), y), normals)
+            for physics, (x, y) in zip(self.physics, self.places, strict=True)
         ]
 
 

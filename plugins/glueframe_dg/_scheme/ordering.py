@@ -58,7 +58,7 @@ class Ordering:
         rows = np.arange(self.modes * self.fields).reshape(self.modes, self.fields)
         return chunk * LANES * rows.size + rows * width + lane
 
-    def state(self, modes: gf.Array) -> gf.Array:
+    def state(self, modes: np.ndarray) -> np.ndarray:
         """From an array shaped (triangles, modes, fields)."""
         rows = modes[self.order].reshape(len(self.order), -1)
         whole, rest = np.split(rows, [len(rows) // LANES * LANES])

@@ -122,7 +122,7 @@ def face(elements: Elements, numbers: gf.Indices) -> gf.Face:
     """The face whose interval j, from t = j to j + 1, is the side numbers[j]."""
     sides = measure(elements, numbers)
     tau, weights = reference.gauss(elements.side_nodes)
-    flat = {name: _flat(getattr(sides.ports, name)) for name in ("effort", "flow", "impedance")}
+    effort, flow, impedance = map(_flat, (*sides.port_matrix, sides.ports.impedance))
     return gf.Face(
         curve=partial(_curve, elements.mesh, numbers),
         breakpoints=np.arange(len(numbers) + 1.0),
@@ -131,7 +131,7 @@ def face(elements: Elements, numbers: gf.Indices) -> gf.Face:
         normals=_flat(sides.normals),
         weights=_flat(sides.weights),
         jacobian=_flat(sides.jacobian),
-        ports=attrs.evolve(sides.ports, **flat),
+        ports=attrs.evolve(sides.ports, effort=effort, flow=flow, impedance=impedance),
         projection=gf.element_projection(tau, weights, len(numbers)),
         edges=numbers,
     )

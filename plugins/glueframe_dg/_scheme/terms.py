@@ -78,7 +78,7 @@ def blocks_of(patterns: gf.Array, fields: gf.Indices) -> list[gf.Indices]:
 
     Copies, such as the components of a velocity, have the same part of every pattern.
     """
-    coupled = patterns.any(axis=0)[fields[:, None], fields]
+    coupled = patterns[:, fields[:, None], fields].any(axis=0)
     count, labels = connected_components(coupled, directed=False)
     alike: dict[bytes, list[gf.Indices]] = {}
     for label in range(count):
