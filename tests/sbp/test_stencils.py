@@ -36,7 +36,7 @@ def matrix(order, cells, positions):
 def resolvent(order, cells, end):
     """Solves s·p + ∂v = the first load and s·v + ∂p = the second, with the loads times H."""
     norm = sparse.diags_array(operator(order).norm(cells))
-    q, mass = norm @ operator(order).derivative(cells), S * LENGTH / cells * norm
+    q, mass = norm @ operator(order).plus(cells), S * LENGTH / cells * norm
     system = sparse.block_array([[mass, q], [q, mass]])
     for node, normal, name in [(0, -1, end), (cells, 1, "absorbing")]:
         trace = sparse.coo_array(
@@ -96,7 +96,7 @@ def test_takes_no_positions(order):
 def test_source_is_a_high_derivative(order):
     """Its repeated integrals exist, which leaves the sawteeth unexcited, in every cell."""
     cells = 130
-    norm, derivative = operator(order).norm(cells), operator(order).derivative(cells).toarray()
+    norm, derivative = operator(order).norm(cells), operator(order).plus(cells).toarray()
     sources = (matrix(order, cells, np.arange(cells) + 0.3) / norm).T
     for _ in range(order // 2 + 1):
         sources /= abs(sources).max(axis=0)

@@ -32,17 +32,6 @@ class Classical(Operator):
     def point_weights(self, cells: int, positions: gf.Array) -> tuple[gf.Indices, gf.Array]:
         return _stencils.classical(self, cells, positions)
 
-    @property
-    def closure(self) -> gf.Array:
-        return self.plus.near
-
-    @property
-    def interior(self) -> gf.Array:
-        return self.plus.interior[self.reach + 1 :]
-
-    def derivative(self, cells: int) -> gf.Sparse:
-        return self.plus(cells)
-
     def __str__(self) -> str:
         return f"order {self.order}"
 
@@ -50,7 +39,7 @@ class Classical(Operator):
         return f"Classical({self.order})"
 
 
-def operator(order: Any) -> Any:
+def operator(order: Any) -> Operator:
     """The operator that a block's `order` means."""
     if isinstance(order, Operator):
         return order

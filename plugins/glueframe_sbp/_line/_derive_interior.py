@@ -14,6 +14,8 @@ import glueframe as gf
 from glueframe_sbp._line._designs import Design
 from glueframe_sbp._line._waves import emphasis, symbol
 
+# The errors are weighed as they stand after a wave has crossed so many spacings.
+DISTANCE = 30
 
 def interior(design: Design) -> gf.Array:
     """The 2w + 1 weights of D⁺. It has order 2p, which a closure of degree p needs."""
@@ -29,11 +31,11 @@ def interior(design: Design) -> gf.Array:
         return np.fft.fftshift(np.fft.fft(1j * np.sin(angles) * of_p - of_r).real) / len(angles)
 
     k = np.linspace(0, 2.6, 105)[1:]
-    weight = emphasis(k / design.interior_band, 2, design.decay)
+    weight = emphasis(k / design.interior_band, 2, 2 * w + 6)
 
     def errors(free: gf.Array) -> gf.Array:
         ratio = symbol(stencil(free), k) / (1j * k)
-        lag = design.distance * k * (abs(ratio) - 1)
+        lag = DISTANCE * k * (abs(ratio) - 1)
         return 1e3 * np.concatenate([lag, np.angle(ratio)]) * np.tile(weight, 2)
 
     start = np.concatenate([taylor[p:], np.zeros(w - p - 1)])

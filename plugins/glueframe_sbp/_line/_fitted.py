@@ -20,12 +20,17 @@ class Fitted(Operator):
 
     Args:
         width: 4, 6 or 8, the number of nodes that the interior stencil takes on each side.
+        fast: take the variant for errors of about 1%. Its time step is about 1.5 times as long,
+            and it bears shorter waves, but it is ten times less accurate on and next to a face.
     """
 
-    def __init__(self, width: int) -> None:
-        if not isinstance(width, Integral) or width not in DESIGNS:
+    _name: str
+
+    def __init__(self, width: int, *, fast: bool = False) -> None:
+        if not isinstance(width, Integral) or str(width) not in DESIGNS:
             raise gf.GlueframeError(f"Fitted takes a width of 4, 6 or 8, not {width!r}")
-        table, design = stored("fitted", int(width)), DESIGNS[width]
+        name = f"{width} fast" if fast else str(width)
+        table, design = stored("fitted", name), DESIGNS[name]
         stencil, plus, minus = table["interior"], table["plus"], table["minus"]
         super().__init__(
             plus=Difference(stencil, plus, -np.flip(minus)),
@@ -36,11 +41,12 @@ class Fitted(Operator):
             degree=design.degree,
             band=design.band,
         )
+        object.__setattr__(self, "_name", name)
 
     def _paired(self, cells: int) -> Pairing:
-        table = stored("fitted", self.reach)
+        table = stored("fitted", self._name)
         near = table["projection_closure"]
         return Pairing(table["projection_interior"], near, mirrored(near))
 
     def __repr__(self) -> str:
-        return f"Fitted({self.reach})"
+        return f"Fitted({self._name.replace(' fast', ', fast=True')})"

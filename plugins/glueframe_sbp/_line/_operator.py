@@ -77,7 +77,7 @@ class Operator:
         operator = Operator(**_given.parts(*_given.checked(nodes, norm, plus, minus)))
         if (k := trapped_frequency(operator)) is not None:
             warnings.warn(
-                f"this operator has a mode that is trapped at an end: between two walls it has more "
+                f"this operator has a mode that is trapped at an end: between walls it has more "
                 f"frequencies below {k:.2f}/h than the wave equation. Runs stay stable, but waves "
                 f"with about {2 * np.pi / k:.0f} points a wavelength or fewer may ring there",
                 gf.GlueframeWarning,

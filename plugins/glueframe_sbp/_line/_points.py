@@ -1,8 +1,7 @@
 """Weights that read a grid function between its nodes, for any operator. Transposed, they load it.
 
-Next to an end, a computed wave differs from the true one by a ripple that does not travel. The
-weights are fitted to computed waves as well as true ones, so they read through that ripple. They
-also annul the sawtooth wave of a central operator, which a source would otherwise emit.
+They are exact on polynomials of the operator's degree, and otherwise fitted to the waves of its
+band. They also annul the sawtooth wave of a central operator, which a source would otherwise emit.
 """
 
 from functools import cached_property
@@ -19,10 +18,8 @@ from glueframe_sbp._line._waves import constrained_fit, emphasis, symbol
 if TYPE_CHECKING:
     from glueframe_sbp._line._operator import Operator
 
-# The impedances of penalties under which waves are computed. At an angle, they differ from 1.
-IMPEDANCES = (0.5, 2.0)
-# Against the error on a true wave: the prices of that on a computed one, and of large weights.
-COMPUTED, SIZE = 0.5, 1e-2
+# The price of large weights, against an error of 1 on a wave at the edge of the band.
+SIZE = 1e-2
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -94,37 +91,18 @@ class Reader:
     def _aims(self) -> tuple[np.ndarray, gf.Array]:
         """Weighted grid functions, and the multiple of each true wave that they should read as."""
         operator, k = self.operator, self._wavenumbers
-        weight = np.diag(emphasis(k / self._band, operator.degree, decay=8))
+        weight = np.diag(emphasis(k / self._band, operator.degree if operator.central else 2, decay=8))
         aims = [(weight @ np.exp(1j * np.outer(k, self._nodes)), weight)]
-        inside = np.flatnonzero(k <= self._band) if operator.most_cells is None else ()
-        for n in inside:
-            if operator.central:
-                aims.append(([weight[n, n] * self._sawtooth(k[n])], 0 * weight[[n]]))
-            else:
-                waves = COMPUTED * weight[n, n] * self._computed(k[n])
-                aims.append((waves, COMPUTED * weight[[n] * len(waves)]))
+        if operator.central and operator.most_cells is None:
+            sawteeth = [self._sawtooth(each) for each in k[k <= self._band]]
+            count = len(sawteeth)
+            aims.append((weight[:count, :count] @ np.array(sawteeth), 0 * weight[:count]))
         waves, values = map(np.vstack, zip(*aims, strict=True))
         return waves, values
 
-    @cached_property
-    def _matrices(self) -> tuple[gf.Array, gf.Array, gf.Array]:
-        operator, cells = self.operator, self.cells
-        return operator.norm(cells), operator.plus(cells).toarray(), operator.minus(cells).toarray()
-
-    def _computed(self, k: float) -> np.ndarray:
-        """Solutions of ∂t a = −D⁻b, ∂t b = −D⁺a, where a = b = exp(ikx) enters at both ends."""
-        (norm, plus, minus), n = self._matrices, self.cells + 1
-        frequency = abs(symbol(self.operator.plus.interior, k))
-        volume = np.block([[0 * plus, minus], [plus, 0 * plus]]) - 1j * frequency * np.eye(2 * n)
-        ends = np.diag((np.eye(n)[0] + np.eye(n)[-1]) / norm / 2)
-        inward, wave = ends * np.sign(n / 2 - 0.5 - np.arange(n)), np.exp(1j * k * self._nodes)
-        penalties = [np.block([[ends / z, inward], [inward, z * ends]]) for z in IMPEDANCES]
-        solutions = [np.linalg.solve(volume + p, p @ np.tile(wave, 2)) for p in penalties]
-        return np.reshape(solutions, (-1, n))
-
     def _sawtooth(self, k: float) -> np.ndarray:
         """The solution of D·u = iω·u, but for the penalised end rows, that has no smooth part."""
-        derivative, n = self._matrices[1], self.cells + 1
+        derivative, n = self.operator.plus(self.cells).toarray(), self.cells + 1
         shifted = derivative - symbol(self.operator.plus.interior, k) * np.eye(n)
         solutions = np.linalg.svd(shifted[1:-1])[2][-2:].conj()
         count = min(12, n - 2)

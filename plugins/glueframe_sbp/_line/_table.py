@@ -14,7 +14,7 @@ def path(table: str) -> Path:
 
 
 @cache
-def stored(table: str, key: int) -> dict[str, gf.Array]:
+def stored(table: str, key: int | str) -> dict[str, gf.Array]:
     """One operator's arrays by name, read-only."""
     entries = json.loads(path(table).read_text(encoding="utf-8"))[str(key)]
     arrays = {name: np.array(values, dtype=float) for name, values in entries.items()}

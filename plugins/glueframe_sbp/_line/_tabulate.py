@@ -6,6 +6,7 @@ Checkpoints depend on the tables, so a released entry must never change.
 import json
 import re
 import sys
+from collections.abc import Callable
 
 import glueframe as gf
 from glueframe_sbp._line import (
@@ -32,25 +33,25 @@ def derived(order: int) -> dict[str, gf.Array]:
     }
 
 
-def fitted(width: int) -> dict[str, gf.Array]:
-    """The entry of `Fitted(width)`."""
-    design = DESIGNS[width]
+def fitted(name: str) -> dict[str, gf.Array]:
+    """The entry of a fitted operator."""
+    design = DESIGNS[name]
     r, degree, band = design.rows, design.degree - 1, design.band
     end = _derive_closure.closure(_derive_interior.interior(design), design)
     (nodes, _), (norm, plus, minus) = end.nodes(3 * r), end.matrices(3 * r)
-    stencil = _pairing.interior(design.projection_reach, design.modes, degree, band)
+    stencil = _pairing.interior(*design.projection, degree, band)
     return {
         "weights": end.weights,
         "spacings": end.spacings,
         "interior": end.stencil,
-        "plus": (plus / norm[:, None])[:r, : r + width],
-        "minus": (minus / norm[:, None])[:r, : r + width],
+        "plus": (plus / norm[:, None])[:r, : r + design.width],
+        "minus": (minus / norm[:, None])[:r, : r + design.width],
         "projection_interior": stencil,
         "projection_closure": _pairing.correction(stencil, nodes, norm, r, degree, band),
     }
 
 
-TABLES = {"table": (derived, ORDERS), "fitted": (fitted, tuple(DESIGNS))}
+TABLES: dict[str, tuple[Callable, tuple]] = {"table": (derived, ORDERS), "fitted": (fitted, tuple(DESIGNS))}
 
 
 def main() -> None:
