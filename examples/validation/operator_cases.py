@@ -29,11 +29,12 @@ Method = Callable[[Callable, tuple[float, float], float, gf.Physics], gf.Subdoma
 
 
 def blocks(order: int | Operator) -> Method:
-    """Blocks with so many cells on a unit of length, on average."""
+    """Blocks whose interior has so many cells on a unit of length."""
     fewest = order.fewest_cells if isinstance(order, Operator) else 2 * order + 1
+    crowding = fewest - order.nodes(fewest)[-1] if isinstance(order, Operator) else 0
 
     def make(mapping, lengths, points, physics):
-        cells = tuple(max(fewest, round(each * points)) for each in lengths)
+        cells = tuple(max(fewest, round(each * points + crowding)) for each in lengths)
         return Block(mapping, cells, order, physics)
 
     return make
@@ -69,7 +70,11 @@ def recorded(coupler: gf.Coupler, stations: gf.Array, until: float, fields: list
         warnings.filterwarnings("ignore", "a source is under-resolved")
         system = coupler.build()
         run = system.solve(
-            system.state(), until, 0.5 * system.stable_dt(), receivers={str(k): tuple(s) for k, s in enumerate(stations)}, progress=False
+            system.state(),
+            until,
+            0.5 * system.stable_dt(),
+            receivers={str(k): tuple(s) for k, s in enumerate(stations)},
+            progress=False,
         )
     return run.times, np.array([[t[f] for f in fields] for t in run.traces.values()])
 
@@ -182,7 +187,9 @@ def reflections(order: Operator, beyond: Method, ratio: float, points: float) ->
     system = coupler.build()
     across = np.pi / height * np.arange(16)
     along = np.sqrt(4 * np.pi**2 - across**2)
-    solve = splu(sparse.csc_array(-2j * np.pi * sparse.eye_array(system.size) - system.matrix())).solve
+    solve = splu(
+        sparse.csc_array(-2j * np.pi * sparse.eye_array(system.size) - system.matrix())
+    ).solve
 
     def driven(end: float, k: float) -> np.ndarray:
         load = system.state(lambda x, y: {"p": np.exp(-9 * (x - end) ** 2) * np.cos(k * y)})

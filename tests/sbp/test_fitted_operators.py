@@ -11,7 +11,7 @@ import glueframe as gf
 from glueframe_sbp import Fitted
 from glueframe_sbp._line import _spectrum, _tabulate, operator
 from glueframe_sbp._line._table import path, stored
-from lines import assert_projection_is_exact, projection_errors, read
+from sbp.lines import assert_projection_is_exact, projection_errors, read
 
 #: The largest frequency between walls, and at 6 points a wavelength the errors in the speed of a
 #: wave and in a value next to an end.
@@ -92,7 +92,7 @@ def test_refuses_another_width(width):
 def test_the_table_is_the_released_one():
     """Checkpoints depend on every digit."""
     text = path("fitted").read_text(encoding="utf-8")
-    assert sha256(text.encode()).hexdigest()[:16] == "e4e4fe107239e037"
+    assert sha256(text.encode()).hexdigest()[:16] == "0f97a5ef18a03de3"
 
 
 @pytest.mark.parametrize("name", ["4", pytest.param("6 fast", marks=pytest.mark.slow)])

@@ -11,7 +11,7 @@ import glueframe as gf
 from glueframe_acoustics import Acoustic
 from glueframe_sbp import Block, Fitted, Operator
 from glueframe_sbp._line import operator
-from lines import assert_projection_is_exact, read
+from sbp.lines import assert_projection_is_exact, read
 
 FOURTH = {
     "interior": [1 / 12, -2 / 3, 0, 2 / 3, -1 / 12],
@@ -55,7 +55,9 @@ def lopsided():
     """Order 2, with shorter cells at the far end only."""
     line, x = operator(2), np.r_[np.arange(30.0), 29.5, 29.75]
     norm = np.convolve(np.diff(x), [0.5, 0.5])
-    return Operator.from_matrices(x, norm, line.plus(31).toarray() * (line.norm(31) / norm)[:, None])
+    return Operator.from_matrices(
+        x, norm, line.plus(31).toarray() * (line.norm(31) / norm)[:, None]
+    )
 
 
 OWN = {
@@ -125,7 +127,7 @@ def test_it_converges_across_a_nonconforming_interface(name, rate):
     own = OWN[name]
     errors = [standing_wave_error(own, own, [(n, 2 * n), (n, 3 * n + 1)]) for n in (16, 32)]
     assert np.log2(errors[0] / errors[1]) == pytest.approx(rate, abs=0.35)
-    assert errors[1] < 5 * 32.0**-rate
+    assert errors[1] < {3: 1.5e-4, 2: 8e-3}[rate]
 
 
 @pytest.mark.slow

@@ -11,7 +11,7 @@ from glueframe_sbp._line._derive_errors import Waves
 from glueframe_sbp._line._designs import Design
 
 # Against an error of 1: the price of exceeding the design's radius by 1, and that of leaving the
-# interior stencil. Without the second, a mode that is trapped in the closure can fall into the band.
+# interior stencil. Without the second, a mode trapped in the closure can fall into the band.
 EXCESS, RIDGE = 2.0, 1e-3
 ITERATIONS = 120
 

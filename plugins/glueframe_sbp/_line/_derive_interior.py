@@ -17,6 +17,7 @@ from glueframe_sbp._line._waves import emphasis, symbol
 # The errors are weighed as they stand after a wave has crossed so many spacings.
 DISTANCE = 30
 
+
 def interior(design: Design) -> gf.Array:
     """The 2w + 1 weights of D⁺. It has order 2p, which a closure of degree p needs."""
     w, p = design.width, design.degree

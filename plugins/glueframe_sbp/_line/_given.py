@@ -1,4 +1,4 @@
-"""A user's own coefficients: checked, and taken apart into an interior stencil and two ends."""
+"""A user's own coefficients: made into matrices, and checked."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -8,8 +8,6 @@ from numpy.polynomial.legendre import legder, legval
 from scipy import sparse
 
 import glueframe as gf
-from glueframe_sbp._line._difference import Difference
-from glueframe_sbp._line._waves import symbol
 
 # Relative to the terms of an identity. Coefficients with 12 digits or more pass.
 TOLERANCE = 1e-10
@@ -80,15 +78,7 @@ def checked(nodes: Any, norm: Any, plus: Any, minus: Any) -> Matrices:
         )
     _require_positive(norm)
     central = np.allclose(plus, minus, rtol=0, atol=TOLERANCE * abs(plus).max())
-    for name, derivative in {"D": plus}.items() if central else {"D⁺": plus, "D⁻": minus}.items():
-        for degree, identity in enumerate([f"{name}·1 = 0", f"{name}·x = 1"]):
-            if (miss := _inexactness(x, derivative, degree)).max() > TOLERANCE:
-                raise gf.GlueframeError(
-                    f"the operator is not a derivative: {identity} fails in row "
-                    f"{np.argmax(miss > TOLERANCE)}, by {miss[miss > TOLERANCE][0]:.1e} of its "
-                    "terms; check that row and the nodes, give 12 digits or more, and give the "
-                    "rows of D, not those of Q = H·D"
-                )
+    _require_derivatives(x, {"D": plus} if central else {"D⁺": plus, "D⁻": minus})
     dual = _dual(norm, plus)
     miss = abs(norm[:, None] * (minus - dual))
     if miss.max() > TOLERANCE * abs(norm[:, None] * plus).max():
@@ -102,60 +92,7 @@ def checked(nodes: Any, norm: Any, plus: Any, minus: Any) -> Matrices:
     return (x, norm, (plus + dual) / 2, (plus + dual) / 2) if central else (x, norm, plus, dual)
 
 
-def parts(x: gf.Array, norm: gf.Array, plus: gf.Array, minus: gf.Array) -> dict[str, Any]:
-    """The attributes of an operator. One without a repeating interior keeps its size."""
-    n, middle = len(x), len(x) // 2
-    h = norm[middle] if n % 2 else x[middle] - x[middle - 1]
-    gaps, norm, pair = np.diff(x) / h, norm / h, h * np.array([plus, minus])
-    degree = next(
-        d - 1
-        for d in range(n + 1)
-        if d == n or max(_inexactness(x, each, d).max() for each in (plus, minus)) > TOLERANCE
-    )
-    w = int(abs(np.flatnonzero(abs(pair[:, middle]).max(axis=0) > 1e-14) - middle).max())
-    padded = np.pad(pair, [(0, 0), (0, 0), (n, n)])
-    aligned = np.stack([padded[:, i, i : i + 2 * n + 1] for i in range(n)])
-    m = _depth(abs(gaps - 1))
-    r = max(_depth(abs(aligned - aligned[middle]).max(axis=(1, 2)) + abs(norm - 1)), w + m)
-    if fixed := n < 2 * r + 2:
-        r, w, m = middle, middle, (n - 1) // 2
-    stencils, c = aligned[middle, :, n - w : n + w + 1], n if fixed else r + w
-    plus_parts, minus_parts = (
-        Difference(stencil, each[:r, :c], each[-r:, -c:])
-        for stencil, each in zip(stencils, pair, strict=True)
-    )
-    return {
-        "plus": plus_parts,
-        "minus": minus_parts,
-        "weights": (norm[:r], norm[-r:]),
-        "spacings": (gaps[:m], gaps[n - 1 - m :]),
-        "degree": degree,
-        "order": degree if fixed else _order(stencils[0]),
-        "band": 0.6 if fixed else _band(stencils[0]),
-        "most_cells": n - 1 if fixed else None,
-    }
-
-
-def _depth(differences: gf.Array) -> int:
-    """How far from the nearer end the last entry lies that is not zero."""
-    odd = np.flatnonzero(differences > TOLERANCE)
-    return int(np.minimum(odd + 1, len(differences) - odd).max(initial=0))
-
-
-def _order(stencil: gf.Array) -> int:
-    offsets = np.arange(len(stencil), dtype=float) - len(stencil) // 2
-    terms = (stencil * offsets**power for power in range(2, len(stencil) + 1))
-    inexact = (n for n, each in enumerate(terms, 1) if abs(each.sum()) > 1e-9 * abs(each).sum())
-    return next(inexact, len(stencil) - 1)
-
-
-def _band(stencil: gf.Array) -> float:
-    """Up to where the stencil differentiates waves to 0.3%; but no less than 0.6."""
-    k = np.arange(12, 41) / 20
-    return float(k[np.cumprod(abs(symbol(stencil, k) / (1j * k) - 1) < 3e-3)[1:].sum()])
-
-
-def _inexactness(x: gf.Array, derivative: gf.Array, degree: int) -> gf.Array:
+def inexactness(x: gf.Array, derivative: gf.Array, degree: int) -> gf.Array:
     """Each row's relative error on a polynomial that is scaled to the nodes that the row takes."""
     errors = []
     for at, row in zip(x, derivative, strict=True):
@@ -171,6 +108,18 @@ def _dual(norm: gf.Array, plus: gf.Array) -> gf.Array:
     """The one D⁻ that sums by parts with D⁺."""
     ends = np.diag(np.concatenate([[-1], np.zeros(len(norm) - 2), [1]]))
     return (ends - plus.T * norm) / norm[:, None]
+
+
+def _require_derivatives(x: gf.Array, named: Mapping[str, gf.Array]) -> None:
+    identities = [f"{name}·{rule}" for rule in ("1 = 0", "x = 1") for name in named]
+    misses = np.transpose([inexactness(x, d, degree) for degree in (0, 1) for d in named.values()])
+    if misses.max() > TOLERANCE:
+        row, which = np.argwhere(misses > TOLERANCE)[0]
+        raise gf.GlueframeError(
+            f"the operator is not a derivative: {identities[which]} fails in row {row}, by "
+            f"{misses[row, which]:.1e} of its terms; check that row, the nodes and the weights, "
+            "give 12 digits or more, and give the rows of D, not those of Q = H·D"
+        )
 
 
 def _require_positive(norm: gf.Array) -> None:

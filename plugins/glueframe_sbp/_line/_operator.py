@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import glueframe as gf
-from glueframe_sbp._line import _given, _pairing
+from glueframe_sbp._line import _dissect, _given, _pairing
 from glueframe_sbp._line._difference import Difference, read_only
 from glueframe_sbp._line._points import Reader
 from glueframe_sbp._line._spectrum import trapped_frequency
@@ -74,7 +74,7 @@ class Operator:
         Leave `minus` out for a central operator. If the middle rows repeat one stencil on equally
         spaced nodes, the operator serves any number of cells. Otherwise it serves this number only.
         """
-        operator = Operator(**_given.parts(*_given.checked(nodes, norm, plus, minus)))
+        operator = Operator(**_dissect.parts(*_given.checked(nodes, norm, plus, minus)))
         if (k := trapped_frequency(operator)) is not None:
             warnings.warn(
                 f"this operator has a mode that is trapped at an end: between walls it has more "
@@ -174,7 +174,10 @@ def _with_ends(ends: gf.Array, length: int) -> gf.Array:
 @lru_cache(maxsize=128)
 def _projection(operator: Operator, cells: int) -> gf.Projection:
     nodes, norm = operator.nodes(cells), operator.norm(cells)
-    return operator._paired(cells).projection(nodes, norm, operator.degree - 1)
+    degree = operator.degree - 1
+    while operator.most_cells and (nodes[-1] / np.diff(nodes).min()) ** degree > 1e5:
+        degree -= 1  # Rounding would hide the exactness on a short interval, so it claims less.
+    return operator._paired(cells).projection(nodes, norm, degree)
 
 
 _reader = lru_cache(maxsize=32)(Reader)

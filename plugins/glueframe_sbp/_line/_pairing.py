@@ -15,8 +15,9 @@ from scipy.linalg import null_space
 import glueframe as gf
 from glueframe_sbp._line._waves import constrained_fit, emphasis
 
-# The price of leaving the interior stencil. It keeps short waves from being amplified.
-RIDGE = 3e-3
+# The price of leaving the interior stencil rises until no grid function is amplified by more than
+# this, since amplification would shorten the time step.
+RIDGES, AMPLIFICATION = 3e-3 * 3.0 ** np.arange(8), 1.05
 
 Functions = Callable[[gf.Array], gf.Array]
 
@@ -84,17 +85,26 @@ def correction(
         u, c = left * functions(nodes), right * _moments(functions, nodes, modes)
         return u[:rows], (c.T - u.T @ plain)[:, :columns], c[:columns], (u - plain @ c)[:rows]
 
-    u, to, c, back = wishes(_polynomials(nodes[: rows + 1], degree))
-    change = np.linalg.pinv(u.T) @ to
-    change += (back - change @ c) @ np.linalg.pinv(c)
+    exact = wishes(_polynomials(nodes[: rows + 1], degree))
 
+    def made_exact(change: gf.Array) -> gf.Array:
+        u, to, c, back = exact
+        change = change + np.linalg.pinv(u.T) @ (to - u.T @ change)
+        return change + (back - change @ c) @ np.linalg.pinv(c)
+
+    # The stencil suits intervals of length 1, so the start scales it to the others.
+    least = made_exact((plain * (right.T**2 - 1))[:rows, :columns])
     # It stays exact if it moves by a·Z·bᵀ. In these bases the normal equations for Z are diagonal.
-    a, b = null_space(u.T), null_space(c.T)
+    a, b = null_space(exact[0].T), null_space(exact[2].T)
     u, to, c, back = wishes(_waves(band, degree))
     (gain_a, turn_a), (gain_b, turn_b) = (np.linalg.eigh(m @ m.T) for m in (a.T @ u, b.T @ c))
     a, b = a @ turn_a, b @ turn_b
-    pull = u @ (to - u.T @ change) + (back - change @ c) @ c.T - RIDGE**2 * change
-    change += a @ (a.T @ pull @ b / (np.add.outer(gain_a, gain_b) + RIDGE**2)) @ b.T
+    pull = a.T @ (u @ (to - u.T @ least) + (back - least @ c) @ c.T) @ b
+    for ridge in RIDGES:
+        change = made_exact(least + a @ (pull / (np.add.outer(gain_a, gain_b) + ridge**2)) @ b.T)
+        padded = np.pad(change, [(0, len(plain) - rows), (0, plain.shape[1] - columns)])
+        if np.linalg.norm(plain + padded, 2) < AMPLIFICATION:
+            break
     return (left[:rows] * change * right[:columns].T).reshape(rows, -1, modes)
 
 
@@ -113,7 +123,7 @@ def _polynomials(nodes: gf.Array, degree: int) -> Functions:
 
 def _waves(band: float, degree: int) -> Functions:
     k = band * np.arange(2, 21) / 16
-    weight = np.tile(emphasis(k / band, degree + 1), 2)
+    weight = np.tile(emphasis(k / band, min(degree + 1, 4)), 2)
     return lambda x: weight * np.cos(x[..., None] * np.tile(k, 2) - np.repeat([0, np.pi / 2], 19))
 
 

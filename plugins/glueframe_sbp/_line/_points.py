@@ -91,7 +91,9 @@ class Reader:
     def _aims(self) -> tuple[np.ndarray, gf.Array]:
         """Weighted grid functions, and the multiple of each true wave that they should read as."""
         operator, k = self.operator, self._wavenumbers
-        weight = np.diag(emphasis(k / self._band, operator.degree if operator.central else 2, decay=8))
+        weight = np.diag(
+            emphasis(k / self._band, operator.degree if operator.central else 2, decay=8)
+        )
         aims = [(weight @ np.exp(1j * np.outer(k, self._nodes)), weight)]
         if operator.central and operator.most_cells is None:
             sawteeth = [self._sawtooth(each) for each in k[k <= self._band]]

@@ -51,7 +51,10 @@ def fitted(name: str) -> dict[str, gf.Array]:
     }
 
 
-TABLES: dict[str, tuple[Callable, tuple]] = {"table": (derived, ORDERS), "fitted": (fitted, tuple(DESIGNS))}
+TABLES: dict[str, tuple[Callable, tuple]] = {
+    "table": (derived, ORDERS),
+    "fitted": (fitted, tuple(DESIGNS)),
+}
 
 
 def main() -> None:
