@@ -78,7 +78,13 @@ from glueframe._physics.relaxing import Relaxing
 from glueframe._physics.speeds import wave_speeds
 from glueframe._run.forcing.boundaries import Incoming, PrescribedEffort, PrescribedFlow
 from glueframe._run.forcing.plane_wave import PlaneWave
-from glueframe._run.forcing.sources import PointLoad, PointSource, ShapedSource, VolumeSource
+from glueframe._run.forcing.sources import (
+    PointLoad,
+    PointSource,
+    ShapedSource,
+    Source,
+    VolumeSource,
+)
 from glueframe._run.forcing.wavelets import Ricker, Sampled
 from glueframe._run.interrupts import Interrupted
 from glueframe._run.output.archive import read_checkpoint
@@ -86,6 +92,9 @@ from glueframe._run.output.callbacks import Every
 from glueframe._run.output.checkpoint import Checkpoint
 from glueframe._run.output.run import Run
 from glueframe._run.output.snapshots import Snapshots
+from glueframe._steppers.leapfrog import Leapfrog
+from glueframe._steppers.protocol import Dynamics, Stepper
+from glueframe._steppers.runge_kutta import RungeKutta
 from glueframe._system import System
 
 __all__ = [
@@ -107,6 +116,7 @@ __all__ = [
     "Discretization",
     "Dissipative",
     "Drawable",
+    "Dynamics",
     "Engine",
     "Equations",
     "Every",
@@ -125,6 +135,7 @@ __all__ = [
     "Indices",
     "Interrupted",
     "Layers",
+    "Leapfrog",
     "Local",
     "Loss",
     "Mask",
@@ -150,15 +161,18 @@ __all__ = [
     "Ricker",
     "Rigid",
     "Run",
+    "RungeKutta",
     "Sampled",
     "ShapedSource",
     "Slot",
     "Snapshots",
+    "Source",
     "Sparse",
     "Split",
     "Splittable",
     "Sponge",
     "Stage",
+    "Stepper",
     "Stretchable",
     "Subdomain",
     "System",

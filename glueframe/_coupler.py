@@ -1,6 +1,5 @@
 """The coupler: where a user describes subdomains, and how their faces are closed."""
 
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import chain
@@ -16,17 +15,17 @@ from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.coupling import interfaces
 from glueframe._core.coupling.conditions import Condition
 from glueframe._core.coupling.ledger import Ledger
-from glueframe._core.errors import GlueframeError, GlueframeWarning
+from glueframe._core.coupling.outline import FaceName
+from glueframe._core.errors import GlueframeError
 from glueframe._core.memory import require_memory
 from glueframe._core.registry import plugins
 from glueframe._operator.cautions import cautions
 from glueframe._operator.operator import Operator
 from glueframe._operator.parallel.launcher import ranks_of
 from glueframe._operator.parallel.ownership import assign
-from glueframe._operator.pml import with_layers
-from glueframe._run.forcing.boundaries import boundary_forcings
-from glueframe._run.forcing.sources import Source
-from glueframe._run.resolution import Resolution, highest_frequency
+from glueframe._run.drive import Drive
+from glueframe._run.forcing.boundaries import driven
+from glueframe._run.forcing.sources import Source, simple_parts
 from glueframe._run.slips import misplaced_waves, separate_pieces
 from glueframe._system import System
 
@@ -53,6 +52,7 @@ class Coupler:
         self._ledger = Ledger()
         self._rest: Condition | None = None
         self._sources: list[Source] = []
+        self._demand: tuple[float, float] | None = None
         self._checks: dict[str, list[Check]] = {}
         self._glue_checks: dict[int, Check] = {}
 
@@ -118,16 +118,26 @@ class Coupler:
         names = [outline.name for outline in chain(*named)] if faces else [*self._ledger.outlines]
         if not faces and not any(len(self._ledger.outlines[name].open) for name in names):
             if self._rest not in (None, condition):
-                self._warn(f"no face is left for {condition}, as {self._rest} has closed them all")
+                told = f"no face is left for {condition}, as {self._rest} has closed them all"
+                self._ranks.warn([told])
             return
         self._ledger.close(names, condition, self._glue)
         self._rest = self._rest if faces else condition
 
     def source(self, source: Source) -> None:
-        """Add a `PointSource`, `PointLoad`, `ShapedSource` or `VolumeSource`."""
-        if isinstance(source, type) or not isinstance(source, Source):
-            raise GlueframeError(f"{source!r} is not a source, such as gf.PointSource(...)")
-        self._sources.append(source)
+        """Add a `Source`, such as a `PointSource`, for all runs that name none of their own."""
+        self._sources += [*simple_parts(source)]
+
+    def resolve(self, frequency: float, error: float) -> None:
+        """Ask for steps that are accurate as well as stable, in runs that are given no `dt`.
+
+        `RungeKutta` then takes steps so short that a wave of this frequency gains no more than
+        this relative error in each of its periods. The traces of `Leapfrog` have no such error.
+        """
+        self._demand = (
+            as_number("frequency", frequency, above=0),
+            as_number("error", error, above=0),
+        )
 
     def build(self) -> System:
         """The coupled system. Refuses a face that is still open."""
@@ -136,18 +146,12 @@ class Coupler:
         self._ledger.require_closed()
         owners = assign(self._subdomains, self._ranks)
         checks = self._all_checks([name for name in owners if owners[name] == self._ranks.rank])
-        subdomains, _ = with_layers(self._subdomains, self._ledger.walls)
-        operator = Operator.of(subdomains, self._ledger, self._upwind, owners, self._ranks)
-        forcings = [source._forcing(operator) for source in self._sources] + boundary_forcings(
-            operator
-        )
-        drivers = [*self._sources, *(wall.condition for wall in self._ledger.walls)]
-        resolution = Resolution.of(operator, highest_frequency(drivers))
+        operator = Operator.of(self._subdomains, self._ledger, self._upwind, owners, self._ranks)
+        drive = Drive.of(operator, self._sources, driven(self._ledger.walls))
         apart = separate_pieces([*self._subdomains], self._ledger.joints)
         slips = *apart, *misplaced_waves(self._ledger.walls), *cautions(operator)
-        for warning in (*slips, resolution.warning):
-            self._warn(warning)
-        return System(operator, forcings, checks, resolution)
+        self._ranks.warn([*slips, *drive.warnings])
+        return System(operator, checks, drive, self._demand)
 
     def _enter(self, name: str, subdomain: Subdomain) -> None:
         self._require_free(name)
@@ -168,7 +172,7 @@ class Coupler:
         for key, part in split.parts.items():
             self._enter(f"{name}[{key}]", part)
         for seam in split.seams:
-            a, b = ("{}[{}].{}".format(name, *face.split(".", 1)) for face in seam)
+            a, b = (f"{name}[{face.subdomain}].{face.key}" for face in map(FaceName, seam))
             self.connect(a, b)
         self._ledger.enter_whole(name, (f"{name}[{key}]" for key in split.parts))
 
@@ -182,14 +186,9 @@ class Coupler:
         checks = {
             count: check_glue(self._glue, count) for count in modes - self._glue_checks.keys()
         }
-        self._warn(interface.warning, depth=2)
+        self._ranks.warn([interface.warning])
         self._glue_checks |= checks
         self._ledger.join(interface)
-
-    def _warn(self, message: str | None, depth: int = 1) -> None:
-        """Once for all ranks, at the user's line, which is so many of our calls away."""
-        if message and self._ranks.rank == 0:
-            warnings.warn(message, GlueframeWarning, stacklevel=2 + depth)
 
     def _all_checks(self, own: Sequence[str]) -> list[Check]:
         """Those made so far, and those that have waited for their subdomain's owner."""

@@ -1,15 +1,12 @@
 """The coupled system: what a user analyses and solves."""
 
-import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from functools import cached_property
-from numbers import Integral
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from glueframe._core.arguments import as_array, as_number
+from glueframe._core.arguments import as_array
 from glueframe._core.checks.result import Check
 from glueframe._core.contract.arrays import Array, FieldFunction, Sparse
 from glueframe._core.contract.capabilities import Dissipative, offers
@@ -17,20 +14,22 @@ from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.errors import GlueframeError
 from glueframe._operator.assembly import assemble
 from glueframe._operator.certificate import Certificate, certify
-from glueframe._operator.operator import Operator
+from glueframe._operator.operator import Operator, shown
 from glueframe._operator.points import Reader
 from glueframe._operator.stages import Stages
-from glueframe._run.forcing.sources import Forcing
+from glueframe._operator.surface import heights
+from glueframe._run.drive import Drive
+from glueframe._run.experiment import Experiment
+from glueframe._run.forcing.sources import Source
 from glueframe._run.output.callbacks import Callback
 from glueframe._run.output.checkpoint import Checkpoint
 from glueframe._run.output.files import PathLike
-from glueframe._run.output.recording import Recording
-from glueframe._run.output.run import Run, as_traces_path
-from glueframe._run.resolution import Resolution, summary
-from glueframe._run.solve import Job
-from glueframe._run.threads import Governor, available_threads
-from glueframe._steppers.limit import StepLimit, step_limit
-from glueframe._steppers.runge_kutta import CARPENTER_KENNEDY
+from glueframe._run.output.run import Run
+from glueframe._run.summary import summary
+from glueframe._run.threads import as_threads
+from glueframe._steppers.choice import AnyStepper, as_stepper, limit_of
+from glueframe._steppers.limit import StepLimit
+from glueframe._steppers.protocol import Dynamics
 
 #: The most unknowns of which all eigenvalues are computed: 3 GB, and many minutes.
 _DENSE = 20_000
@@ -46,13 +45,11 @@ class System:
     def __init__(
         self,
         operator: Operator,
-        forcings: Sequence[Forcing],
         checks: Sequence[Check],
-        resolution: Resolution,
+        drive: Drive,
+        demand: tuple[float, float] | None,
     ) -> None:
-        self._operator, self._forcings = operator, forcings
-        self._checks, self._resolution = checks, resolution
-        self._governors: dict[int, Governor] = {}
+        self._operator, self._checks, self._drive, self._demand = operator, checks, drive, demand
 
     def __repr__(self) -> str:
         return f"<System of {len(self._operator.slots)} subdomains, with {self.size} unknowns>"
@@ -65,7 +62,7 @@ class System:
     @property
     def fields(self) -> tuple[str, ...]:
         """The names of all subdomains' fields."""
-        return self._operator.fields
+        return shown(self._operator.fields)
 
     @property
     def subdomains(self) -> dict[str, Subdomain]:
@@ -106,18 +103,28 @@ class System:
         if xy.shape[-1:] != (2,):
             raise GlueframeError(f"points must be shaped (..., 2), not {xy.shape}")
         fields = [fields] if isinstance(fields, str) else list(fields)
-        reader = Reader.of(self._operator, xy.reshape(-1, 2).T, "point {}".format, fields)
+        reader = Reader.of(self._operator, xy.reshape(-1, 2).T, "point {}".format, [fields])
         values = reader.merge(reader.matrix @ u)
         found = {field: values[reader.fields == field] for field in fields or self.fields}
         return {
             f: each.reshape(xy.shape[:-1]) for f, each in found.items() if 2 * each.size == xy.size
         }
 
+    def on_face(self, face: str | Iterable[str], x: ArrayLike) -> Array:
+        """The points of a face that have these x, shaped (..., 2), for sources and receivers.
+
+        Args:
+            face: a "subdomain.face", or a list of those that make up a surface.
+        """
+        x = as_array("x", x)
+        names = face if isinstance(face, Iterable) and not isinstance(face, str) else [face]
+        return np.stack([x, heights(self._operator, names, x.ravel()).reshape(x.shape)], axis=-1)
+
     # The operator
 
     def rhs(self, t: float, u: Array) -> Array:
         """du/dt, with the signature that `scipy.integrate.solve_ivp` wants."""
-        return self._stages.rate(t, self._operator.as_state(u).copy())
+        return Dynamics(self._stages, self._drive.forcing).rate(t, self._operator.as_state(u))
 
     def matrix(self) -> Sparse:
         """A, assembled: `rhs` without sources and boundary data."""
@@ -148,7 +155,7 @@ class System:
         operator, u, damped = self._operator, self._operator.as_state(u).copy(), self.state()
         self._stages.start(u)
         operator.damping.add(1.0, u, damped)
-        powers = operator.coupling.dissipation(self._stages.traces, operator.halo.own)
+        powers = operator.coupling.dissipation(self._stages.face_values, operator.halo.own)
         for _, subdomain, part in operator.parts():
             if offers(subdomain, Dissipative):
                 inside = cast(Dissipative, subdomain).dissipation
@@ -161,23 +168,31 @@ class System:
         """Every check's residual, and the largest energy growth rate. It costs about 50 steps."""
         return certify(self._operator, self._checks, self.dissipation)
 
-    def summary(self) -> str:
-        """The unknowns, the step and what limits it, and the points per wavelength, as text."""
-        return summary(self._operator, self._step_limit, self._resolution)
+    def summary(self, stepper: AnyStepper | None = None) -> str:
+        """The unknowns, the step and what limits it, the interfaces and the sources, as text."""
+        return summary(self._operator, self._limit(stepper), self._drive)
 
     # Time
 
-    def stable_dt(self) -> float:
-        """A safe step for the whole coupled operator. The first call costs about 50 steps."""
-        return self._step_limit.safe
+    def stable_dt(self, stepper: AnyStepper | None = None) -> float:
+        """A safe step for the whole coupled operator, with `RungeKutta(4)` or another stepper.
+
+        It is measured once for each stepper, at the cost of some dozens of its steps.
+        """
+        return self._limit(stepper).safe
 
     def solve(
         self,
         u0: Array,
         until: float,
         dt: float | None = None,
-        receivers: Mapping[str, tuple[float, float]] | None = None,
+        receivers: Mapping[Any, tuple[float, float]] | ArrayLike | None = None,
         *,
+        sources: Iterable[Source] | None = None,
+        fields: Iterable[str] | None = None,
+        interval: float | None = None,
+        stepper: AnyStepper | None = None,
+        dtype: DTypeLike = float,
         energy: bool = False,
         callbacks: Iterable[Callback] = (),
         save: PathLike | None = None,
@@ -188,9 +203,15 @@ class System:
         """Advance from `u0` at t = 0 in ⌈until/dt⌉ equal steps. `u0` is not changed.
 
         Args:
-            dt: the longest step to take; `stable_dt()` if not given.
-            receivers: points by name, at which every field is recorded at every step.
-            energy: whether to record the energy at every step, which adds about a fifth.
+            dt: the longest step to take; `stable_dt(stepper)` if not given.
+            receivers: the points at which traces are recorded, by name or shaped (receivers, 2).
+            sources: for this run, in place of the coupler's. Data on walls stay.
+            fields: those that the receivers record, which may be any that `Run.gather` gives;
+                by default, all of their physics' own.
+            interval: the time between two samples of a trace; by default, one step.
+            stepper: `RungeKutta(4)` if not given. `Leapfrog()` is the fastest way to traces.
+            dtype: float64, or float32, which is faster and good to about 1e-5.
+            energy: whether to record the energy too, which needs Python at every step.
             callbacks: `Snapshots`, `Every`, or functions that are called as `callback(t, u)` at
                 the start and after every step. `u` is a read-only view, which the run goes on
                 changing: copy what you keep.
@@ -198,56 +219,32 @@ class System:
             checkpoint: a `Checkpoint`, or the path of one.
             progress: whether to show a bar; by default, for a long run on a terminal.
             threads: the most that this process may use; by default all its cores, or one under
-                MPI. It uses them only while that is faster. The result is the same in every bit.
+                MPI. A small problem uses fewer. The result is the same in every bit.
 
         Raises:
-            Interrupted: on Ctrl-C, with the run so far.
+            Interrupted: on Ctrl-C or SIGTERM, with the run so far.
         """
-        u0, times = self._operator.as_state(u0), self._times(until, dt)
-        if checkpoint is not None and not isinstance(checkpoint, Checkpoint):
-            checkpoint = Checkpoint(checkpoint)
-        return Job(
-            operator=self._operator,
-            forcings=self._forcings,
-            method=CARPENTER_KENNEDY,
-            governor=self._governor(threads),
-            recording=Recording(
-                self._operator, times, {} if receivers is None else receivers, energy
-            ),
-            callbacks=list(callbacks) if isinstance(callbacks, Iterable) else [callbacks],
-            checkpoint=checkpoint,
-            save=None if save is None else as_traces_path(save),
-            progress=progress,
-        ).solve(u0)
+        options = {"fields": fields, "interval": interval, "stepper": stepper, "dtype": dtype}
+        experiment = self._experiment(u0, until, dt, receivers, sources, threads=threads, **options)
+        loop = experiment.loop(energy, callbacks, save, checkpoint, progress)
+        run = loop.run()
+        self._operator.ranks.warn(experiment.underflow(loop))
+        return run
 
-    def _times(self, until: float, dt: float | None) -> Array:
-        until = as_number("until", until, least=0)
-        dt = self.stable_dt() if dt is None else as_number("dt", dt, above=0)
-        if until / dt > 1e9:
-            raise GlueframeError(
-                f"until = {until:g} is {until / dt:.2g} steps of {dt:.3g}; check the units"
-            )
-        # A quotient that is whole but for rounding must not cost one more step.
-        times = np.linspace(0, until, math.ceil(until / dt * (1 - 1e-14)) + 1)
-        if len(times) > 1 and times[1] > self._step_limit.limit:
-            raise GlueframeError(
-                f"dt = {dt:.3g} is above the stability limit, {self._step_limit.limit:.3g}, which "
-                f"{self._step_limit.subdomain} sets; stable_dt() is {self.stable_dt():.3g}"
-            )
-        return times
+    def _experiment(
+        self, u0: Any, until: Any, dt: Any, receivers: Any, sources: Any, **options: Any
+    ) -> Experiment:
+        operator, drive = self._operator, self._drive
+        if sources is not None:
+            drive = Drive.of(operator, sources, drive.walls)
+            operator.ranks.warn(drive.warnings)
+        found = Experiment.of(operator, drive, self._demand, u0, until, dt, receivers, **options)
+        operator.ranks.warn(found.warnings())
+        return found
 
-    def _governor(self, threads: int | None) -> Governor:
-        """What it has learnt lasts from one run to the next."""
-        if threads is None:
-            threads = available_threads() if self._operator.ranks.count == 1 else 1
-        if not isinstance(threads, Integral) or threads < 1:
-            raise GlueframeError(f"threads must be a whole number, 1 or more, not {threads!r}")
-        return self._governors.setdefault(threads, Governor(int(threads), self.size))
+    def _limit(self, stepper: AnyStepper | None) -> StepLimit:
+        return limit_of(self._operator, as_stepper(stepper), as_threads(None))
 
-    @cached_property
+    @property
     def _stages(self) -> Stages:
-        return Stages(self._operator, self._forcings)
-
-    @cached_property
-    def _step_limit(self) -> StepLimit:
-        return step_limit(self._operator, CARPENTER_KENNEDY)
+        return self._operator.remembered("stages", None, lambda: Stages(self._operator))

@@ -19,19 +19,23 @@ def assemble(operator: Operator) -> Sparse:
         raise GlueframeError("the matrix and its spectrum need the whole system: use one rank")
     blocks = [_matrices(each, operator.coupling.upwind) for _, each, _ in operator.parts()]
     volume, trace, lift = (sparse.block_diag(each, "csr") for each in zip(*blocks, strict=True))
-    rows, damping = operator.damping.rows, operator.damping.matrix.tocoo()
-    sponges = sparse.csr_array((damping.data, (rows[damping.row], damping.col)), volume.shape)
-    return sparse.csr_array(volume + lift @ (operator.penalties @ trace) - sponges)
+    return sparse.csr_array(volume + lift @ (operator.penalties @ trace) + operator.damping.term)
+
+
+def face_matrices(subdomain: Subdomain) -> tuple[Sparse, Sparse]:
+    """Trace and lift on all faces, in the order of the face values."""
+    source, none = _assembled(subdomain), sparse.csr_array((0, subdomain.size))
+    lifts = (sparse.coo_array(source.lift_matrix(key)) for key in subdomain.faces)
+    trace = sparse.vstack([none, *map(source.trace_matrix, subdomain.faces)])
+    return trace, sparse.hstack([none.T, *lifts], "coo")
 
 
 def _matrices(subdomain: Subdomain, upwind: float) -> tuple[Sparse, Sparse, Sparse]:
-    source = cast(Assembled, subdomain) if offers(subdomain, Assembled) else _ByColumns(subdomain)
-    none = sparse.csr_array((0, subdomain.size))
-    return (
-        source.volume_matrix(upwind),
-        sparse.vstack([none, *map(source.trace_matrix, subdomain.faces)]),
-        sparse.hstack([none.T, *map(source.lift_matrix, subdomain.faces)]),
-    )
+    return _assembled(subdomain).volume_matrix(upwind), *face_matrices(subdomain)
+
+
+def _assembled(subdomain: Subdomain) -> Assembled:
+    return cast(Assembled, subdomain) if offers(subdomain, Assembled) else _ByColumns(subdomain)
 
 
 class _ByColumns:

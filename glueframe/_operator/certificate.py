@@ -64,7 +64,7 @@ def certify(
     excess, speed = 0.0, 1e-300
     for seed in range(3):
         u = _noise(operator, seed)
-        rate = stages.rate(0.0, u)
+        rate = stages.rate(u)
         excess = max(excess, operator.inner(u, rate) + dissipation(u))
         speed = max(speed, math.sqrt(operator.inner(rate, rate)))
 
@@ -72,7 +72,7 @@ def certify(
 
     def at_faces(u: Array) -> Array:
         stages.start(u)
-        return stages.lift(form @ stages.traces)
+        return stages.lift(form @ stages.face_values)
 
     # A state without traces neither gains nor loses at the faces, so the top is never below 0.
     top = max(0.0, _top_eigenvalue(at_faces, operator.inner, _noise(operator, 3)))

@@ -1,9 +1,9 @@
 """The semi-discrete operator: subdomains laid out in one state, and what couples them."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property, partial
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import attrs
 import numpy as np
@@ -17,7 +17,15 @@ from glueframe._core.coupling.penalties import Coupling
 from glueframe._core.errors import GlueframeError, called
 from glueframe._operator.parallel.halo import Halo
 from glueframe._operator.parallel.ranks import Ranks
+from glueframe._operator.pml import Layers, with_layers
 from glueframe._operator.sponge import Damping
+
+T = TypeVar("T")
+
+
+def shown(fields: Iterable[str]) -> tuple[str, ...]:
+    """Without those whose names start with "_", which a physics keeps for itself."""
+    return tuple(field for field in fields if not field.startswith("_"))
 
 
 @attrs.frozen(eq=False)
@@ -28,7 +36,8 @@ class Operator:
         subdomains: of all ranks, in the order in which they were added.
         owners: the rank of each.
         slots: of this rank's subdomains, which make up its states.
-        penalties: from the halo's traces to the penalties on this rank's faces.
+        penalties: from the halo's face values to the penalties on this rank's faces.
+        faces: by subdomain and by the name of a face, the faces that the name stands for.
     """
 
     subdomains: Mapping[str, Subdomain]
@@ -39,6 +48,9 @@ class Operator:
     coupling: Coupling
     penalties: Sparse
     damping: Damping
+    faces: Mapping[str, Mapping[str, Sequence[str]]]
+    layers: Layers
+    _memory: dict[str, tuple[Hashable, Any]] = attrs.field(factory=dict, init=False, repr=False)
 
     @classmethod
     def of(
@@ -49,7 +61,7 @@ class Operator:
         owners: Mapping[str, int],
         ranks: Ranks,
     ) -> Self:
-        outlines = ledger.outlines
+        outlines, (subdomains, layers) = ledger.outlines, with_layers(subdomains, ledger.walls)
 
         def owner(face: str) -> int:
             return owners[outlines[face].subdomain]
@@ -61,23 +73,34 @@ class Operator:
         sizes = {name: 2 * each.face.ports.impedance.size for name, each in outlines.items()}
         halo = Halo.of(ranks, sizes, owner, ((j.sides[0].face, j.sides[1].face) for j in joints))
 
-        slots, size, traces = {}, 0, 0
+        slots, size, start = {}, 0, 0
         for name, subdomain in subdomains.items():
             if owners[name] == ranks.rank:
-                slots[name] = Slot(subdomain, size, traces)
+                slots[name] = Slot(subdomain, size, start)
                 size += subdomain.size
-                traces += sum(sizes[f"{name}.{key}"] for key in subdomain.faces)
+                start += sum(sizes[f"{name}.{key}"] for key in subdomain.faces)
 
         weights = [np.resize(outlines[name].weights, sizes[name]) for name in halo.offsets]
         coupling = Coupling(joints, walls, halo.offsets, np.concatenate([[], *weights]), upwind)
         with ranks.together("the penalties"):
             penalties = coupling.matrix()[: halo.own]
         damping = Damping.of(slots, walls, ranks)
-        return cls(dict(subdomains), owners, slots, size, halo, coupling, penalties, damping)
+        rest = halo, coupling, penalties, damping, dict(ledger.faces), layers
+        return cls(dict(subdomains), owners, slots, size, *rest)
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        """A copy makes again what this one has remembered."""
+        return type(self), tuple(getattr(self, a.name) for a in attrs.fields(type(self)) if a.init)
+
+    def remembered(self, name: str, key: Hashable, make: Callable[[], T]) -> T:
+        """What was last made under this name, if that was for the same key; or else make it."""
+        if name not in self._memory or self._memory[name][0] != key:
+            self._memory[name] = key, make()
+        return self._memory[name][1]
 
     @property
     def ranks(self) -> Ranks:
-        return self.halo.ranks
+        return self.halo.swap.ranks
 
     @cached_property
     def fields(self) -> tuple[str, ...]:

@@ -1,6 +1,6 @@
 """Find the subdomain that holds a point, and read the fields there."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from typing import Self, cast
 
 import attrs
@@ -10,50 +10,78 @@ from scipy import sparse
 from glueframe._core.contract.arrays import Array, Indices, Sparse
 from glueframe._core.contract.capabilities import Pointwise, offers
 from glueframe._core.errors import GeometryError, GlueframeError, place, unknown
-from glueframe._operator.operator import Operator
+from glueframe._operator.nearest import SLACK, nearest
+from glueframe._operator.operator import Operator, shown
 
 
 def locate(
-    operator: Operator, points: Array, label: Callable[[int], str], fields: Collection[str] = ()
-) -> dict[str, Indices]:
-    """The points that each subdomain holds, among the subdomains that have all these fields.
+    operator: Operator,
+    points: Array,
+    label: Callable[[int], str],
+    choices: Sequence[Collection[str]] = ((),),
+) -> tuple[dict[str, Indices], Array]:
+    """The points that each subdomain holds, and all points as they are taken, shaped (2, points).
 
-    A point on an interface goes to the subdomain that was added first.
+    Only the subdomains count that have all the fields of one of the `choices`. A point on an
+    interface goes to the one that was added first. One that is just outside goes to the outline.
     """
-    for field in fields:
-        if field not in operator.fields:
-            raise unknown("field", field, operator.fields)
-    able = [name for name, each in operator.subdomains.items() if set(fields) <= set(each.fields)]
-    if not able:
-        raise GlueframeError(f"no subdomain has all of the fields {', '.join(fields)}")
-    blind = [name for name in able if not offers(operator.subdomains[name], Pointwise)]
+    able = _having(operator, choices)
+    seeing = [name for name in able if offers(operator.subdomains[name], Pointwise)]
+    own = {name: operator.subdomains[name] for name in seeing if name in operator.slots}
 
-    own, left = {}, np.arange(points.shape[1])
+    claims, left = {}, np.arange(points.shape[1])
     with operator.ranks.together("the search for points"):
-        for name in able:
-            if len(left) and name in operator.slots and name not in blind:
-                inside = cast(Pointwise, operator.subdomains[name]).contains(points[:, left])
-                own[name], left = left[inside], left[~inside]
+        for name, subdomain in own.items():
+            if len(left):
+                inside = cast(Pointwise, subdomain).contains(points[:, left])
+                claims[name], left = left[inside], left[~inside]
+    holder = np.full(points.shape[1], -1)
+    for name, claimed in reversed(operator.by_subdomain("the places of points", claims).items()):
+        holder[claimed] = seeing.index(name)
 
-    held, free = {}, np.ones(points.shape[1], bool)
-    for name, claimed in operator.by_subdomain("the places of points", own).items():
-        if free[claimed].any():
-            held[name], free[claimed] = claimed[free[claimed]], False
-    if free.any():
-        k = int(free.argmax())
-        message = f"{label(k)} at {place(points[:, k])} is outside the domain"
-        message += f" of {', '.join(fields)}" * (len(able) < len(operator.subdomains))
-        message += f", and so are {free.sum() - 1} more" * bool(free.sum() > 1)
-        message += f"; or it is in {', '.join(blind)}, which cannot evaluate at points" * bool(
-            blind
-        )
-        raise GeometryError(message)
-    return held
+    points, left = points.copy(), np.flatnonzero(holder < 0)
+    if len(left):
+        with operator.ranks.together("the search near the outline"):
+            near = {name: nearest(subdomain, points[:, left]) for name, subdomain in own.items()}
+        least, gaps = np.full((2, len(left)), np.inf)
+        taken = points[:, left]
+        for name, (distances, _, places) in operator.by_subdomain("near places", near).items():
+            better = (distances < least) & ~np.isnan(places[0])
+            holder[left[better]], least[better] = seeing.index(name), distances[better]
+            taken[:, better], gaps = places[:, better], np.minimum(gaps, distances)
+        if len(lost := np.flatnonzero(holder[left] < 0)):
+            k, blind = left[lost[0]], [name for name in able if name not in seeing]
+            raise GeometryError(
+                f"{label(k)} at {place(points[:, k])} is outside the domain"
+                + f" of {', '.join(choices[0])}" * (len(able) < len(operator.subdomains))
+                + f", by {gaps[lost[0]]:.3g}" * bool(gaps[lost[0]] < np.inf)
+                + f", and so are {len(lost) - 1} more" * (len(lost) > 1)
+                + f"; or it is in {', '.join(blind)}, which cannot evaluate at points" * bool(blind)
+                + f"; a point may be outside by {SLACK:.0%} of a cell, and system.on_face(face, x) "
+                "gives points that lie on a face"
+            )
+        points[:, left] = taken
+    return {seeing[k]: np.flatnonzero(holder == k) for k in np.unique(holder)}, points
+
+
+def _having(operator: Operator, choices: Sequence[Collection[str]]) -> list[str]:
+    """The subdomains with all the fields of some choice."""
+    able = [
+        name
+        for name, each in operator.subdomains.items()
+        if any(set(fields) <= set(each.fields) for fields in choices)
+    ]
+    if not able:
+        for field in choices[0]:
+            if field not in operator.fields:
+                raise unknown("field", field, shown(operator.fields))
+        raise GlueframeError(f"no subdomain has all of the fields {', '.join(choices[0])}")
+    return able
 
 
 @attrs.frozen(eq=False)
 class Reader:
-    """From a state to every field at fixed points.
+    """From a state to some fields at fixed points.
 
     Attributes:
         points: for each of the values of all ranks, the number of its point.
@@ -74,28 +102,33 @@ class Reader:
         operator: Operator,
         points: Array,
         label: Callable[[int], str],
-        fields: Collection[str] = (),
+        choices: Sequence[Collection[str]] = ((),),
     ) -> Self:
-        held = locate(operator, points, label, fields)
-        counts = np.zeros(points.shape[1], np.intp)
+        """Each point reads the first of the `choices` that its subdomain has; if that is empty,
+        all the fields that are shown."""
+        held, points = locate(operator, points, label, choices)
+        counts, read = np.zeros(points.shape[1], np.intp), {}
         for name, which in held.items():
-            counts[which] = len(operator.subdomains[name].fields)
+            fields = operator.subdomains[name].fields
+            wanted = next(each for each in choices if set(each) <= set(fields)) or shown(fields)
+            read[name] = np.flatnonzero(np.isin(fields, list(wanted)))
+            counts[which] = len(read[name])
         starts, names = counts.cumsum() - counts, np.empty(counts.sum(), object)
 
         own, parts = [np.empty(0, np.intp)], [sparse.csr_array((0, operator.size))]
         for name, which in held.items():
             subdomain = operator.subdomains[name]
-            values = starts[which, None] + np.arange(len(subdomain.fields))
-            names[values] = subdomain.fields
+            values = starts[which, None] + np.arange(len(read[name]))
+            names[values] = [subdomain.fields[k] for k in read[name]]
             if name in operator.slots:
                 part = sparse.csr_array(cast(Pointwise, subdomain).evaluation(points[:, which]))
-                entries = part.data, part.indices + np.intp(operator.slots[name].state), part.indptr
+                rows = len(subdomain.fields) * np.arange(len(which))[:, None] + read[name]
+                part, offset = part[rows.ravel()], np.intp(operator.slots[name].state)
+                entries = part.data, part.indices + offset, part.indptr
                 parts.append(sparse.csr_array(entries, shape=(values.size, operator.size)))
                 own.append(values.ravel())
-        numbers = np.repeat(np.arange(len(counts)), counts)
-        return cls(
-            operator, numbers, names, np.concatenate(own), sparse.vstack(parts, format="csr")
-        )
+        numbers, matrix = np.repeat(np.arange(len(counts)), counts), sparse.vstack(parts, "csr")
+        return cls(operator, numbers, names, np.concatenate(own), matrix)
 
     def merge(self, values: Array) -> Array:
         """From this rank's values, along the last axis, to those of all ranks."""

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Self, cast
 
 import attrs
@@ -15,6 +16,7 @@ from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.coupling.conditions import Sponge
 from glueframe._core.coupling.glue import Wall
 from glueframe._core.errors import GlueframeError
+from glueframe._core.matching.tree import point_tree
 from glueframe._operator.parallel.ranks import Ranks
 
 
@@ -24,6 +26,7 @@ class Damping:
 
     rows: Indices
     matrix: Sparse
+    layers: Sequence["_Layer"]
 
     @classmethod
     def of(cls, slots: Mapping[str, Slot], walls: Sequence[Wall], ranks: Ranks) -> Self:
@@ -50,14 +53,24 @@ class Damping:
                     entries = *entries[:2], np.append(entries[2], part.nnz)
                     parts.append(sparse.csr_array(entries, shape=(len(used), size)))
                     rows.append(slot.state + used)
-        return cls(np.concatenate(rows), sparse.vstack(parts, format="csr"))
+        return cls(np.concatenate(rows), sparse.vstack(parts, format="csr"), layers)
+
+    @cached_property
+    def term(self) -> Sparse:
+        """−σ, shaped (size, size)."""
+        entries, size = self.matrix.tocoo(), self.matrix.shape[1]
+        return sparse.coo_array(
+            (-entries.data, (self.rows[entries.row], entries.col)), (size, size)
+        )
 
     def add(self, factor: float, u: Array, to: Array) -> None:
         """to += factor·σu."""
-        if len(self.rows):
-            values = self.matrix @ u
-            values *= factor
-            np.add.at(to, self.rows, values)
+        to[self.rows] += factor * (self.matrix @ u)
+
+    def losses(self, points: Array) -> Array:
+        """The part of its amplitude that a wave loses on its way in from each of some points."""
+        depths = [each.sponge.decay * each.depths(*points)[0] ** 3 for each in self.layers]
+        return -np.expm1(-np.max([np.zeros(points.shape[1]), *depths], axis=0))
 
 
 @attrs.frozen(eq=False)
@@ -74,21 +87,26 @@ class _Layer:
     def of(cls, sponge: Sponge, rim: Array) -> Self:
         # In an order that does not depend on the ranks, as it settles ties between two walls.
         rim = rim[:, np.lexsort(rim)]
-        return cls(sponge, KDTree(rim[:2].T), rim[2:4], rim[4], rim[5])
+        return cls(sponge, point_tree(rim[:2].T), rim[2:4], rim[4], rim[5])
 
     def reaches(self, subdomain: Subdomain) -> bool:
         return any(self(*face.nodes).any() for face in subdomain.faces.values())
 
     def __call__(self, x: Array, y: Array) -> Array:
+        depths, speeds = self.depths(x, y)
+        return 3 * self.sponge.decay * speeds / self.sponge.width * depths**2
+
+    def depths(self, x: Array, y: Array) -> tuple[Array, Array]:
+        """How deep points lie in the layer, from 0 to 1 at the wall, and the speed at that wall."""
         width, points = self.sponge.width, np.column_stack([x, y])
         far, k = self.tree.query(points, distance_upper_bound=width + self.lengths.max())
-        near, sigma = np.isfinite(far), np.zeros(len(points))
+        near, (depths, speeds) = np.isfinite(far), np.zeros((2, len(points)))
         k = k[near]
         (dx, dy), (nx, ny) = (points[near] - self.tree.data[k]).T, self.normals[:, k]
         along = np.maximum(np.abs(dy * nx - dx * ny) - 2 * self.lengths[k], 0)
-        depth = np.maximum(1 - np.hypot(dx * nx + dy * ny, along) / width, 0)
-        sigma[near] = 3 * self.sponge.decay * self.speeds[k] / width * depth**2
-        return sigma
+        depths[near] = np.maximum(1 - np.hypot(dx * nx + dy * ny, along) / width, 0)
+        speeds[near] = self.speeds[k]
+        return depths, speeds
 
 
 def _rim(wall: Wall, subdomain: Subdomain) -> Array:
@@ -104,7 +122,7 @@ def _rim(wall: Wall, subdomain: Subdomain) -> Array:
         speeds.append(
             max(face.ports.impedance[:, node] * np.diag(flow @ np.linalg.solve(mass, flow.T)))
         )
-    t = face.parameters[KDTree(face.nodes.T).query(wall.points.T)[1]]
+    t = face.parameters[point_tree(face.nodes.T).query(wall.points.T)[1]]
     speed = np.interp(t, face.parameters[some], speeds)
     return np.vstack([wall.points, wall.normals, wall.lengths, speed])
 

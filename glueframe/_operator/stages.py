@@ -1,122 +1,140 @@
-"""The right-hand side in the form that a low-storage stepper wants: one stage, in place."""
+"""The operator as lists of tasks, which a stepper strings together and an engine replays."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, cast
+from functools import partial
+from typing import Any, NamedTuple, cast
 
-import attrs
 import numpy as np
+from numpy.typing import DTypeLike
 
-from glueframe._core.contract.arrays import Array
+from glueframe._core.contract.arrays import Array, Mask, Sparse
 from glueframe._core.contract.capabilities import Fused, Slot, Stage, offers
+from glueframe._core.contract.compiled import CompiledStage, Engine, Task
+from glueframe._operator.interpreter import Interpreter
 from glueframe._operator.operator import Operator
-from glueframe._run.forcing.sources import Forcing
+from glueframe._operator.plain import Called, Unfused, drift
+
+
+class Group(NamedTuple):
+    """Subdomains that share a stage, and whether they meet a subdomain of another rank."""
+
+    slots: Sequence[Slot]
+    stage: CompiledStage | Called
+    border: bool
 
 
 class Stages:
-    """Every subdomain's stage, the penalties between them, and the work arrays of one run.
+    """Every subdomain's stage, and the arrays on the faces, for one run in one precision.
 
-    The subdomains that meet another rank's go first, and their traces travel during the rest.
+    The subdomains that meet another rank's go first, and their face values travel during the rest.
     """
 
-    def __init__(self, operator: Operator, forcings: Sequence[Forcing] = ()) -> None:
-        border = set()
-        for joint in operator.coupling.joints:
-            names = {side.subdomain for side in joint.sides}
-            border |= names if names - operator.slots.keys() else set()
-        upwind, slots = operator.coupling.upwind, operator.slots.items()
-        self._border = _fused([slot for name, slot in slots if name in border], upwind)
-        self._inner = _fused([slot for name, slot in slots if name not in border], upwind)
-        self._operator, self._forcings = operator, forcings
-        self.traces = np.zeros(operator.penalties.shape[1])
-        self.threads = 1
+    def __init__(self, operator: Operator, dtype: DTypeLike = float, threads: int = 1) -> None:
+        self.operator, self.dtype, self.threads = operator, np.dtype(dtype), threads
+        self.groups = self._grouped()
+        engines = (each.stage.engine for each in self.groups if not isinstance(each.stage, Called))
+        self.engine: Engine = next(engines, Interpreter())
+        self.penalties, self.face_values = (np.zeros(n, dtype) for n in operator.penalties.shape)
+
+    # Tasks
+
+    def tracing(self, u: Array) -> list[Task]:
+        """Take the face values of u. Needed first, and whenever anything else has changed u."""
+        return self._exchanging(lambda stage: stage.tracing(u, self.face_values))
+
+    def advancing(
+        self,
+        u: Array,
+        carry: Array,
+        weight: float,
+        keep: float,
+        driving: Sequence[Task] = (),
+    ) -> list[Task]:
+        """With k = carry + A u: u += weight·k, and carry = keep·k.
+
+        The `driving` tasks may add to the carry and to the penalties before those are used.
+        """
+        arguments = u, carry, self.face_values, self.penalties, 1.0, weight, keep
+        return [
+            *self.product(self.operator.penalties, self.face_values, self.penalties, add=False),
+            *self.product(self.operator.damping.term, u, carry),
+            *driving,
+            *self._exchanging(lambda stage: stage.advancing(*arguments)),
+        ]
+
+    def drifting(self, u: Array, kind: Mask, odd: bool, dt: float) -> list[Task]:
+        """u += dt·volume(u, upwind=0) on the unknowns of one `kind`, which is `odd` or not.
+
+        A compiled stage includes its local terms, and any other leaves them out.
+        """
+        return [
+            task
+            for slots, stage, _ in self.groups
+            for task in (
+                [partial(drift, slots, u, kind, dt)]
+                if isinstance(stage, Called)
+                else stage.drifting(u, odd, dt)
+            )
+        ]
+
+    def product(self, matrix: Sparse, source: Array, target: Array, add: bool = True) -> list[Task]:
+        return [self.engine.product(matrix, source, target, add)] if matrix.nnz else []
+
+    def program(self, tasks: Sequence[Task]) -> Callable[[int], None]:
+        return self.engine.program(tasks, self.threads)
+
+    def vector(self, colour: int = 0) -> Array:
+        """A state of zeros. Kernels are faster if it starts a line of the cache, and if those that
+        they read side by side have different colours, which are places in a page of memory."""
+        size = self.operator.size * self.dtype.itemsize
+        memory = np.zeros(size + 4096, np.uint8)
+        return memory[(3520 * colour - memory.ctypes.data) % 4096 :][:size].view(self.dtype)
+
+    # The same, done at once
 
     def start(self, u: Array) -> None:
-        """Take the traces of u. Call it first, and whenever anything else has changed u."""
-        for stage in self._border + self._inner:
-            stage.trace(u, self.traces)
-        self._operator.halo.exchange(self.traces)()
+        """Take the face values of u."""
+        self.program(self.tracing(u))(1)
 
-    def advance(
-        self, t: float, u: Array, carry: Array, dt: float, weight: float, keep: float
-    ) -> None:
-        """With k = carry + dt·rhs(t, u): u += weight·k, and carry = keep·k."""
-        penalties = self._operator.penalties @ self.traces
-        self._operator.damping.add(-dt, u, carry)
-        for force in self._forcings:
-            force(t, dt, carry, penalties)
-        self._sweep(u, carry, self.traces, penalties, dt, weight, keep, self.threads)
-
-    def rate(self, t: float, u: Array) -> Array:
-        """du/dt, for a u that may be written to."""
+    def rate(self, u: Array, penalties: Array | None = None) -> Array:
+        """A u, and what further penalties on this rank's faces add. u must be writable."""
         rate = np.zeros_like(u)
-        self.start(u)
-        self.advance(t, u, rate, dt=1.0, weight=0.0, keep=1.0)
+
+        def push(step: int) -> None:
+            self.penalties += penalties
+
+        advancing = self.advancing(u, rate, 0.0, 1.0, [push] * (penalties is not None))
+        self.penalties[:] = 0
+        self.program(self.tracing(u) + advancing)(1)
         return rate
 
     def lift(self, penalties: Array) -> Array:
         """What penalties on this rank's faces add to du/dt."""
-        zero, rate = np.zeros((2, self._operator.size))
-        self.start(zero)
-        self._sweep(zero, rate, self.traces, penalties, 1.0, 0.0, 1.0, 1)
-        return rate
+        return self.rate(np.zeros(self.operator.size), penalties)
 
-    def _sweep(self, *arguments: Any) -> None:
-        for stage in self._border:
-            stage.advance(*arguments)
-        wait = self._operator.halo.exchange(self.traces)
-        for stage in self._inner:
-            stage.advance(*arguments)
-        wait()
+    def _exchanging(self, tasks: Callable[[Any], Sequence[Task]]) -> list[Task]:
+        border, inner = (
+            [task for group in self.groups if group.border is side for task in tasks(group.stage)]
+            for side in (True, False)
+        )
+        send, wait = self.operator.halo.swap.exchanging(self.face_values)
+        return [*border, *send, *inner, *wait]
 
+    def _grouped(self) -> list[Group]:
+        """One stage for all the subdomains that share a `fuse`."""
+        operator, border = self.operator, set()
+        for joint in operator.coupling.joints:
+            names = {side.subdomain for side in joint.sides}
+            border |= names if names - operator.slots.keys() else set()
+        members: dict[tuple[Callable[..., Stage], bool], list[Slot]] = {}
+        for name, slot in operator.slots.items():
+            fuse = cast(Fused, slot.subdomain).fuse if offers(slot.subdomain, Fused) else Unfused
+            members.setdefault((fuse, name in border), []).append(slot)
+        return [Group(own, self._stage(fuse, own), side) for (fuse, side), own in members.items()]
 
-def _fused(slots: Sequence[Slot], upwind: float) -> list[Stage]:
-    """One stage for all the subdomains that share a `fuse`."""
-    groups: dict[Callable[..., Stage], list[Slot]] = {}
-    for slot in slots:
-        fuse = cast(Fused, slot.subdomain).fuse if offers(slot.subdomain, Fused) else _Unfused
-        groups.setdefault(fuse, []).append(slot)
-    return [fuse(members, upwind) for fuse, members in groups.items()]
-
-
-@attrs.frozen
-class _Unfused:
-    """A `Stage` from the required members alone."""
-
-    slots: Sequence[Slot]
-    upwind: float
-
-    def trace(self, u: Array, traces: Array) -> None:
-        for slot in self.slots:
-            own = u[slot.state : slot.state + slot.subdomain.size]
-            for key, view in _by_face(slot, traces).items():
-                view[:] = slot.subdomain.trace(key, own)
-
-    def advance(
-        self,
-        u: Array,
-        carry: Array,
-        traces: Array,
-        penalties: Array,
-        dt: float,
-        weight: float,
-        keep: float,
-        threads: int,
-    ) -> None:
-        for slot in self.slots:
-            own = slice(slot.state, slot.state + slot.subdomain.size)
-            k = carry[own] + dt * slot.subdomain.volume(u[own], self.upwind)
-            for key, (effort, flow) in _by_face(slot, penalties).items():
-                k += dt * slot.subdomain.lift(key, effort, flow)
-            u[own] += weight * k
-            carry[own] = keep * k
-        self.trace(u, traces)
-
-
-def _by_face(slot: Slot, traces: Array) -> dict[str, Array]:
-    """Views shaped (effort and flow, ports, nodes)."""
-    views, start = {}, slot.traces
-    for key, face in slot.subdomain.faces.items():
-        shape, count = face.ports.impedance.shape, 2 * face.ports.impedance.size
-        views[key] = traces[start : start + count].reshape(2, *shape)
-        start += count
-    return views
+    def _stage(self, fuse: Callable[..., Stage], slots: Sequence[Slot]) -> CompiledStage | Called:
+        stage = fuse(slots, upwind := self.operator.coupling.upwind)
+        if offers(stage, CompiledStage):
+            return cast(CompiledStage, stage)
+        # A plain stage was promised float64.
+        return Called(stage if self.dtype == float else Unfused(slots, upwind), self.threads)

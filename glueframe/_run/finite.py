@@ -12,17 +12,21 @@ from glueframe._core.errors import GlueframeError, place
 from glueframe._operator.operator import Operator
 
 
-def require_finite(operator: Operator, u: Array, t: float, *, stepped: bool) -> None:
-    """Refuse a state with NaN or infinity, with its place.
+def peak(u: Array) -> float:
+    """The largest entry, which is not finite if any is once a step has spread it to both signs."""
+    return float(u.max(initial=0))
 
-    A step spreads an infinity to both signs, so one pass is enough for a state that was `stepped`.
-    """
-    if math.isfinite(u.max(initial=0)) and (stepped or math.isfinite(u.min(initial=0))):
+
+def require_finite(operator: Operator, u: Array, t: float) -> None:
+    """Refuse a state with NaN or infinity, with its place."""
+    if math.isfinite(peak(u)) and math.isfinite(u.min(initial=0)):
         return
+    cure = "; float32 holds numbers up to 3e38, so scale the sources down, or use float64"
     for name, subdomain, part in operator.parts():
         if not np.isfinite(u[part]).all():
+            where = _where(subdomain, u[part].astype(float))
             raise GlueframeError(
-                f"the state is not finite at t = {t:g}, in {name}{_where(subdomain, u[part])}"
+                f"the state is not finite at t = {t:g}, in {name}{where}" + cure * (u.itemsize < 8)
             )
 
 

@@ -9,7 +9,6 @@ from glueframe._core.arguments import as_number
 from glueframe._core.contract.capabilities import Resolved, offers
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._operator.operator import Operator
-from glueframe._steppers.limit import StepLimit
 
 
 @attrs.frozen
@@ -47,28 +46,6 @@ def highest_frequency(drivers: Sequence[object]) -> float:
     wavelets = [getattr(getattr(each, "wave", each), "wavelet", None) for each in drivers]
     told = [getattr(each, "highest_frequency", 0.0) for each in wavelets]
     return max((as_number("a wavelet's highest_frequency", f, least=0) for f in told), default=0.0)
-
-
-def summary(operator: Operator, limit: StepLimit, resolution: Resolution) -> str:
-    sizes = {name: each.size for name, each in operator.subdomains.items()}
-    table = {
-        "subdomain": list(sizes),
-        "method": [type(each).__name__ for each in operator.subdomains.values()],
-        "unknowns": [f"{size:,}" for size in sizes.values()],
-    }
-    if resolution.points:
-        table[f"points per wavelength at frequency {resolution.frequency:.3g}"] = [
-            f"{resolution.points[name]:.1f}" if name in resolution.points else "?" for name in sizes
-        ]
-    if operator.ranks.count > 1:
-        table["rank"] = [str(rank) for rank in operator.owners.values()]
-    lines = [
-        f"{sum(sizes.values()):,} unknowns of {', '.join(operator.fields)}; upwind "
-        f"{operator.coupling.upwind:g}",
-        f"stable step {limit.safe:.3g}, limited by {limit.subdomain}",
-        *aligned(table),
-    ]
-    return "\n".join([*lines, f"warning: {resolution.warning}"] if resolution.warning else lines)
 
 
 def aligned(table: Mapping[str, Sequence[str]]) -> list[str]:

@@ -7,11 +7,20 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from glueframe._core.contract.arrays import Sparse
 from glueframe._core.coupling.glue import Joint, Wall
 from glueframe._core.errors import place
+from glueframe._operator.operator import Operator
 from glueframe._run.forcing.boundaries import Incoming
 from glueframe._run.forcing.plane_wave import PlaneWave
 from glueframe._run.forcing.wavelets import Ricker
+
+#: The part of a wave's amplitude that a sponge may take at a source or a receiver, unremarked.
+_DAMPED = 1e-3
+_CURE = (
+    "; the layer lies within the domain, so enlarge the domain, narrow the layer, or give the "
+    "nearest face another condition, such as gf.Free()"
+)
 
 
 def separate_pieces(names: Sequence[str], joints: Sequence[Joint]) -> Iterator[str]:
@@ -51,3 +60,36 @@ def misplaced_waves(walls: Sequence[Wall]) -> Iterator[str]:
                 f"{label} is of a material with the impedance {impedance:.3g}, but the face has "
                 f"{found[0]:.3g}; give it the physics of the subdomain that it enters"
             )
+
+
+def damped_points(
+    operator: Operator, kind: str, points: Sequence[tuple[float, float]]
+) -> Iterator[str]:
+    """Sources or receivers that lie in a sponge or a perfectly matched layer."""
+    xy = np.reshape(points, (-1, 2)).T
+    if count := (covered := operator.layers.covers(xy)).sum():
+        yield (
+            f"the {kind} at {place(points[covered.argmax()])} lies inside a perfectly matched "
+            "layer (PML), where waves are not physical"
+            + f", and so do {count - 1} more" * bool(count > 1)
+            + _CURE
+        )
+    losses = operator.damping.losses(xy)
+    if count := (losses > _DAMPED).sum():
+        yield (
+            f"the {kind} at {place(points[losses.argmax()])} lies inside a sponge, which takes "
+            f"{losses.max():.1%} or more of the waves there"
+            + f", and so do {count - 1} more" * bool(count > 1)
+            + _CURE
+        )
+
+
+def damped_shape(operator: Operator, column: Sparse) -> Iterator[str]:
+    """A shaped source of which a good part lies in a sponge."""
+    if operator.damping.layers:
+        shape = column @ np.ones(1)
+        inside = np.zeros_like(shape)
+        inside[operator.damping.rows] = shape[operator.damping.rows]
+        part, whole = operator.inner(inside, inside), operator.inner(shape, shape)
+        if part > 0.1 * whole:
+            yield f"{part / whole:.0%} of a shaped source lies inside a sponge{_CURE}"

@@ -1,4 +1,4 @@
-"""The largest stable step, measured on the coupled operator with the stepper itself.
+"""The largest stable step of a Runge-Kutta method, measured on the operator with the method itself.
 
 A bound from the spectral radius would waste up to a third of the step, as the stability region
 is no disc. So noise is stepped with dt steered to make it grow by a fixed factor. The modes that
@@ -7,22 +7,42 @@ vectors.
 """
 
 import math
-import zlib
+from typing import NamedTuple, Self
 
 import attrs
 import numpy as np
 
-from glueframe._core.errors import CompatibilityError
+from glueframe._core.contract.arrays import Array
 from glueframe._operator.operator import Operator
 from glueframe._operator.stages import Stages
-from glueframe._steppers.runge_kutta import LowStorage
+from glueframe._steppers.low_storage import LowStorage
+from glueframe._steppers.protocol import noise, normalise
 
-_STEPS = 48
-GROWTH = 1.6
-#: d log growth/d log dt at the edge of the stability region is near this in every direction.
-_SLOPE = 7.0
-#: The stability region holds the set of growth `GROWTH`, scaled by this.
-SHRINK = 0.89
+
+class Steering(NamedTuple):
+    """How the limit of one method is found.
+
+    Attributes:
+        growth: the factor by which noise is made to grow in a step.
+        slope: d log growth/d log dt is near this at the edge of the stability region.
+        shrink: the stability region holds the set of that growth, scaled by this.
+        first: the first step to try, times the spectral radius.
+        steps: how many are taken.
+    """
+
+    growth: float
+    slope: float
+    shrink: float
+    first: float
+    steps: int
+
+
+#: By order. A checkpoint resumes only with its own step, so those of order 4 must never change.
+STEERING = {
+    4: Steering(1.6, 7.0, 0.89, 3.0, 48),
+    6: Steering(2.0, 13.0, 0.91, 5.0, 32),
+    8: Steering(2.0, 15.0, 0.92, 6.0, 32),
+}
 #: Covers modes close to the limit, which the steps have not had time to tell apart.
 _MARGIN = 0.94
 
@@ -35,43 +55,33 @@ class StepLimit:
     safe: float
     subdomain: str
 
+    @classmethod
+    def of(cls, operator: Operator, limit: float, safe: float, mode: Array) -> Self:
+        """To three digits, so that rounding errors do not change the number of steps in a run."""
+        own = {name: each.inner(mode[part], mode[part]) for name, each, part in operator.parts()}
+        energies = operator.by_subdomain("the step limit", own)
+        limit, safe = (float(f"{dt:.2e}") for dt in (limit, safe))
+        return cls(limit, safe, max(energies, key=energies.__getitem__))
 
-def step_limit(operator: Operator, method: LowStorage) -> StepLimit:
-    stages, u = Stages(operator), np.empty(operator.size)
-    for name, _, part in operator.parts():
-        np.random.default_rng(zlib.crc32(name.encode(errors="replace"))).standard_normal(
-            out=u[part]
-        )
 
-    def normalise() -> float:
-        size = math.sqrt(operator.inner(u, u))
-        if not 0 < size < math.inf:
-            raise CompatibilityError(f"the operator takes noise to a state of norm {size}")
-        np.divide(u, size, out=u)
-        return size
+def step_limit(operator: Operator, method: LowStorage, threads: int = 1) -> StepLimit:
+    steering, stages, u = STEERING[method.order], Stages(operator, float, threads), noise(operator)
 
     # Two products give a first step. They also spread the noise over fields of unlike units.
     for _ in range(2):
-        normalise()
-        u[:] = stages.rate(0.0, u)
-    dt = 3 / normalise()
+        normalise(operator, u)
+        u[:] = stages.rate(u)
+    dt = steering.first / normalise(operator, u)
 
-    carry, estimates = np.zeros(operator.size), []
-    for _ in range(_STEPS):
-        stages.start(u)
-        method.step(stages, 0.0, u, carry, dt)
-        excess = math.log(normalise() / GROWTH) / _SLOPE
+    carry, estimates = stages.vector(1), []
+    for _ in range(steering.steps):
+        tasks = stages.tracing(u)
+        for weight, keep in zip(method.weights, method.keeps, strict=True):
+            tasks += stages.advancing(u, carry, dt * weight, keep)
+        stages.program(tasks)(1)
+        excess = math.log(normalise(operator, u) / steering.growth) / steering.slope
         estimates.append(math.log(dt) - excess)
         dt *= math.exp(-0.6 * excess)
 
-    limit = SHRINK * math.exp(np.mean(estimates[-10:]))
-    own = {name: each.inner(u[part], u[part]) for name, each, part in operator.parts()}
-    energies = operator.by_subdomain("the step limit", own)
-    return StepLimit(
-        _rounded(limit), _rounded(_MARGIN * limit), max(energies, key=energies.__getitem__)
-    )
-
-
-def _rounded(dt: float) -> float:
-    """To three digits, so that rounding errors do not change the number of steps in a run."""
-    return float(f"{dt:.2e}")
+    limit = steering.shrink * math.exp(np.mean(estimates[-10:]))
+    return StepLimit.of(operator, limit, _MARGIN * limit, u)

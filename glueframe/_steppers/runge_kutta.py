@@ -1,50 +1,112 @@
-"""Low-storage Runge-Kutta methods: two vectors, however many stages."""
+"""Runge-Kutta steppers of order 4, 6 and 8."""
 
-from functools import cached_property
+from numbers import Integral
 
 import attrs
+import numpy as np
 
 from glueframe._core.contract.arrays import Array
-from glueframe._operator.stages import Stages
+from glueframe._core.errors import GlueframeError
+from glueframe._operator.operator import Operator
+from glueframe._steppers.limit import StepLimit, step_limit
+from glueframe._steppers.low_storage import METHODS, LowStorage
+from glueframe._steppers.motion import Course, Motion, batch_size
+from glueframe._steppers.protocol import Dynamics
+
+
+def _order(value: int) -> int:
+    if not isinstance(value, Integral) or value not in METHODS:
+        raise GlueframeError(f"the order of RungeKutta must be 4, 6 or 8, not {value!r}")
+    return int(value)
 
 
 @attrs.frozen
-class LowStorage:
-    """Stage s takes k = a[s]·k + dt·rhs(u), and then u += b[s]·k."""
+class RungeKutta:
+    """An explicit Runge-Kutta method that keeps two vectors. It serves every system.
 
-    a: tuple[float, ...]
-    b: tuple[float, ...]
+    Attributes:
+        order: 4, 6 or 8, with sources and boundary data too. For the same simulated time, the
+            higher orders cost about a sixth more than order 4, and are far more accurate.
+    """
 
-    def step(self, stages: Stages, t: float, u: Array, carry: Array, dt: float) -> None:
-        """Advance u by dt, in place. The carry is zero before and after."""
-        for time, weight, keep in self._table:
-            stages.advance(t + time * dt, u, carry, dt, weight, keep)
+    order: int = attrs.field(default=4, converter=_order)
 
-    @cached_property
-    def _table(self) -> list[tuple[float, float, float]]:
-        """A stage's time is what the stages before it make of du/dt = 1."""
-        table, time, k = [], 0.0, 0.0
-        for a, b, keep in zip(self.a, self.b, (*self.a[1:], 0.0), strict=True):
-            table.append((time, b, keep))
-            k = a * k + 1
-            time += b * k
-        return table
+    def limit(self, dynamics: Dynamics) -> float:
+        """The longest step that is safely stable."""
+        return self._limit(dynamics._operator).safe
+
+    def step(self, dynamics: Dynamics, t: float, u: Array, dt: float) -> None:
+        """Advance u from t to t + dt, in place."""
+        method = self._method
+        amplitudes = method.sampling @ dynamics._forcing.amplitudes(t + dt * method.nodes)
+        for state in method.states(u, lambda s, u: dt * dynamics._driven(u, amplitudes[s])):  # noqa: B007
+            pass
+        u[:] = state
+
+    @property
+    def _method(self) -> LowStorage:
+        return METHODS[self.order]
+
+    def _limit(self, operator: Operator, threads: int = 1) -> StepLimit:
+        return operator.remembered(
+            repr(self), None, lambda: step_limit(operator, self._method, threads)
+        )
+
+    def _longest_accurate(self, frequency: float, error: float) -> float:
+        """The longest step at which a wave of this frequency errs by no more in each period."""
+        angles = np.geomspace(1e-3, np.pi, 2000)
+        misses = np.abs(self._method.amplification(1j * angles) - np.exp(1j * angles))
+        good = angles[2 * np.pi * misses / angles <= error]
+        return float(f"{good.max(initial=angles[0]) / (2 * np.pi * frequency):.2e}")
+
+    def _motion(self, course: Course) -> Motion:
+        return _Motion(course, self._method)
 
 
-#: Five stages and fourth order: Carpenter and Kennedy (1994), NASA TM-109112.
-CARPENTER_KENNEDY = LowStorage(
-    a=(
-        0.0,
-        -567301805773 / 1357537059087,
-        -2404267990393 / 2016746695238,
-        -3550918686646 / 2091501179385,
-        -1275806237668 / 842570457699,
-    ),
-    b=(
-        1432997174477 / 9575080441755,
-        5161836677717 / 13612068292357,
-        1720146321549 / 2090206949498,
-        3134564353537 / 4481467310338,
-        2277821191437 / 14882151754819,
-    ),
-)
+class _Motion(Motion):
+    """All stages as one program, which reads the sources from a table and writes to another."""
+
+    def __init__(self, course: Course, method: LowStorage) -> None:
+        super().__init__(course)
+        stages, forcing, count = self.stages, course.forcing, len(method.weights)
+        # A sample within a step is a blend of the states after each stage.
+        heard = range(count) if course.interval else [count - 1]
+        self._method, width = method, course.readout.shape[0]
+        self.batch = batch_size(count * len(forcing) + len(heard) * width)
+        self._amplitudes = np.zeros((count, self.batch, len(forcing)), course.dtype)
+        self._heard = np.zeros((len(heard), self.batch + 1, width), course.dtype)
+
+        self._carry, tasks = stages.vector(1), []
+        for s, amplitudes in enumerate(self._amplitudes):
+            driving = stages.product(forcing.rates, amplitudes, self._carry)
+            driving += stages.product(forcing.penalties, amplitudes, stages.penalties)
+            weight, keep = course.dt * method.weights[s], method.keeps[s]
+            tasks += stages.advancing(self.u, self._carry, weight, keep, driving)
+            if s in heard:
+                tasks += stages.product(course.readout, self.u, self._heard[s - count, 1:], False)
+        self._steps = stages.program(tasks)
+
+    def resume(self, u: Array, record: Array) -> None:
+        super().resume(u, record)
+        self._carry[:] = 0
+        listening = self.stages.product(self.course.readout, self.u, self._heard[-1], False)
+        self.stages.program(self.stages.tracing(self.u) + listening)(1)
+
+    def advance(self, first: int, last: int) -> None:
+        course, method, count = self.course, self._method, last - first
+        if len(course.forcing):
+            values = course.forcing.amplitudes(
+                np.add.outer(course.dt * method.nodes, course.times[first:last])
+            )
+            if not method.classical:
+                values = sum(map(np.multiply.outer, method.sampling.T, values))  # type: ignore[assignment]
+            self._amplitudes[:, :count] = values
+        self._steps(count)
+
+        if course.interval is None:
+            self.record[first + 1 : last + 1] = self._heard[-1, 1 : count + 1]
+        elif self._heard.size:
+            rows, before, shares = course.between(first, last)
+            states = [self._heard[-1, before - first], *self._heard[:, before - first + 1]]
+            self.record[rows] = sum(map(np.multiply, method.blend(shares).T[..., None], states))
+        self._heard[-1, 0] = self._heard[-1, count]

@@ -159,9 +159,9 @@ def test_other_files_are_refused_by_name(path):
         gf.read_checkpoint(path)
     with zipfile.ZipFile(path, "w") as archive:
         archive.writestr(
-            "header.json", json.dumps({"format": "glueframe checkpoint", "version": 2})
+            "header.json", json.dumps({"format": "glueframe checkpoint", "version": 3})
         )
-    with pytest.raises(gf.GlueframeError, match=r"of format 2.*upgrade glueframe"):
+    with pytest.raises(gf.GlueframeError, match=r"of format 3.*upgrade glueframe"):
         gf.read_checkpoint(path)
 
 

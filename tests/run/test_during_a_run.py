@@ -3,7 +3,6 @@
 import functools
 import re
 import sys
-import time
 
 import numpy as np
 import pytest
@@ -11,7 +10,7 @@ import tqdm
 
 import glueframe as gf
 from acoustic_cases import halves
-from glueframe._run.threads import Governor, available_threads
+from glueframe._run.threads import as_threads
 from glueframe_elasticity import Elastic
 from glueframe_sbp import Block
 from pairs import closed, half, noise, pair
@@ -60,20 +59,9 @@ def test_threads_change_no_bit():
         system.solve(u, until, threads=0)
 
 
-def test_the_governor_follows_the_faster_choice(monkeypatch):
-    """On a clock of its own: a second thread first helps, then hinders, then helps again."""
-    now, governor = 0.0, Governor(2, 10**6)
-    monkeypatch.setattr(time, "perf_counter", lambda: now)
-    for with_two in (0.0006, 0.004, 0.0006):
-        start = now
-        for _ in range(60_000):
-            threads = governor.begin()
-            now += with_two if threads == 2 else 0.001
-            governor.end()
-        assert now - start < 1.08 * 60_000 * min(with_two, 0.001)
-    assert Governor(2, 1000).begin() == 1
+def test_the_environment_limits_the_threads(monkeypatch):
     monkeypatch.setenv("NUMBA_NUM_THREADS", "1")
-    assert available_threads() == 1
+    assert (as_threads(None), as_threads(3)) == (1, 3)
 
 
 def test_evaluation_takes_any_shape_and_the_fields_that_are_there():

@@ -1,4 +1,4 @@
-"""The traces that one rank holds: those of its own faces, then of the faces that they meet."""
+"""The face values that one rank holds: those of its own faces, then of the faces that they meet."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
@@ -7,24 +7,22 @@ from typing import Self
 import attrs
 import numpy as np
 
-from glueframe._core.contract.arrays import Array, Indices
 from glueframe._operator.parallel.ranks import Ranks
+from glueframe._operator.parallel.swap import Swap
 
 
 @attrs.frozen(eq=False)
 class Halo:
-    """Where each face's traces lie, and which of them pass to and from which rank.
+    """Where each face's values lie, and which of them pass to and from which rank.
 
     Attributes:
         offsets: by face, in increasing order.
-        own: the number of traces of this rank's faces.
+        own: the number of values on this rank's faces.
     """
 
-    ranks: Ranks
     offsets: Mapping[str, int]
     own: int
-    sends: Mapping[int, Indices]
-    receives: Mapping[int, slice]
+    swap: Swap
 
     @classmethod
     def of(
@@ -34,7 +32,7 @@ class Halo:
         owner: Callable[[str], int],
         meetings: Iterable[tuple[str, str]],
     ) -> Self:
-        """From every face's number of traces and owner, and the pairs of faces that meet."""
+        """From every face's number of values and owner, and the pairs of faces that meet."""
         sent, received = defaultdict(set), defaultdict(set)
         for pair in meetings:
             for near, far in (pair, pair[::-1]):
@@ -55,11 +53,4 @@ class Halo:
             spans = [offsets[face] + np.arange(sizes[face]) for face in sorted(sent[rank])]
             sends[rank] = np.concatenate(spans)
             receives[rank] = slice(end, end := append(sorted(received[rank]), end))
-        return cls(ranks, offsets, own, sends, receives)
-
-    def exchange(self, traces: Array) -> Callable[[], None]:
-        """Start one message to and from each neighbour, and give the function that waits."""
-        return self.ranks.exchange(
-            [(rank, traces[which]) for rank, which in self.sends.items()],
-            [(rank, traces[where]) for rank, where in self.receives.items()],
-        )
+        return cls(offsets, own, Swap(ranks, sends, receives))

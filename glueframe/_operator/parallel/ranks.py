@@ -1,11 +1,18 @@
 """The processes that share a system. Serial use is the case of one."""
 
-from collections.abc import Callable, Iterator, Sequence
+import inspect
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import TypeAlias, TypeVar
 
 from glueframe._core.contract.arrays import Array
-from glueframe._core.errors import CompatibilityError, GeometryError, GlueframeError
+from glueframe._core.errors import (
+    CompatibilityError,
+    GeometryError,
+    GlueframeError,
+    GlueframeWarning,
+)
 
 T = TypeVar("T")
 #: Contiguous arrays, each with the rank to which it goes or from which it comes.
@@ -29,6 +36,15 @@ class Ranks:
     def fatal(self) -> AbstractContextManager[None]:
         """For work in which ranks wait on each other: an error ends them all, with its message."""
         return nullcontext()
+
+    def warn(self, messages: Iterable[str | None]) -> None:
+        """Once for all ranks, at the line where the user has called glueframe."""
+        for message in messages:
+            if message and self.rank == 0:
+                frame, depth = inspect.currentframe(), 1
+                while frame and frame.f_globals.get("__name__", "").startswith("glueframe._"):
+                    frame, depth = frame.f_back, depth + 1
+                warnings.warn(message, GlueframeWarning, stacklevel=depth)
 
     @contextmanager
     def together(self, what: str) -> Iterator[None]:

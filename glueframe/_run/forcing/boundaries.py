@@ -1,10 +1,12 @@
 """Boundary conditions with data. Each holds for the difference between the traces and its data."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, Protocol, TypeAlias, runtime_checkable
+from functools import partial
+from typing import Any, Protocol, TypeAlias, cast, runtime_checkable
 
 import attrs
 import numpy as np
+from scipy import sparse
 
 from glueframe._core.arguments import as_fields, as_values, function_of
 from glueframe._core.contract.arrays import Array
@@ -13,7 +15,8 @@ from glueframe._core.coupling.conditions import Absorbing, Free, Rigid
 from glueframe._core.coupling.glue import Wall
 from glueframe._core.errors import GlueframeError, called
 from glueframe._operator.operator import Operator
-from glueframe._run.forcing.sources import Forcing, Wave
+from glueframe._run.forcing.sources import Wave
+from glueframe._steppers.forcing import EFFORT, FLOW, Forcing
 
 #: (x, y, t) ↦ the values at the normal port, or a tuple of those at each port.
 PortFunction: TypeAlias = Callable[[Array, Array, float], Any]
@@ -27,6 +30,10 @@ class _Site:
     face: Face
     fields: Sequence[str]
     known: Sequence[str]
+
+    def ordered(self, effort: Array, flow: Array) -> Sequence[Array]:
+        """As the face has them."""
+        return (flow, effort) if self.face.ports.exchanged else (effort, flow)
 
     def by_port(self, kind: str, fn: PortFunction, t: float) -> Array:
         (x, y), values = self.face.nodes, np.zeros(self.face.ports.impedance.shape)
@@ -54,7 +61,7 @@ class PrescribedEffort(Free):
 
     def _data(self, site: _Site, t: float) -> Sequence[Array]:
         effort = site.by_port("effort", self.fn, t)
-        return effort, np.zeros_like(effort)
+        return site.ordered(effort, np.zeros_like(effort))
 
 
 @attrs.frozen
@@ -65,7 +72,7 @@ class PrescribedFlow(Rigid):
 
     def _data(self, site: _Site, t: float) -> Sequence[Array]:
         flow = site.by_port("flow", self.fn, t)
-        return np.zeros_like(flow), flow
+        return site.ordered(np.zeros_like(flow), flow)
 
 
 @attrs.frozen
@@ -87,19 +94,33 @@ class Incoming(Absorbing):
         return (ports.effort * values).sum(axis=1), (ports.flow * values).sum(axis=1)
 
 
+def driven(walls: Sequence[Wall]) -> list[Wall]:
+    """Those that have data."""
+    return [wall for wall in walls if isinstance(wall.condition, _Driven)]
+
+
 def boundary_forcings(operator: Operator) -> list[Forcing]:
     """One for each of this rank's walls that has data."""
-    walls = operator.coupling.walls
-    return [_forcing(operator, w, w.condition) for w in walls if isinstance(w.condition, _Driven)]
+    return [_forcing(operator, wall) for wall in driven(operator.coupling.walls)]
 
 
-def _forcing(operator: Operator, wall: Wall, condition: _Driven) -> Forcing:
-    name, key = wall.side.subdomain, wall.side.key
-    subdomain = operator.subdomains[name]
-    site = _Site(wall.side.face, subdomain.faces[key], subdomain.fields, operator.fields)
+def _forcing(operator: Operator, wall: Wall) -> Forcing:
+    """Its amplitudes are the efforts and the flows that are prescribed at the face's nodes."""
+    subdomain = operator.subdomains[wall.side.subdomain]
+    site = _Site(wall.side.face, subdomain.faces[wall.side.key], subdomain.fields, operator.fields)
     where, response = operator.coupling.response(wall)
+    entries, count = response.tocoo(), response.shape[1]
+    places = entries.row + where.start, entries.col
+    return Forcing(
+        rates=sparse.coo_array((operator.size, count)),
+        penalties=sparse.coo_array((entries.data, places), (operator.halo.own, count)),
+        roles=np.repeat([EFFORT, FLOW], count // 2),
+        signals=[partial(_tabulated, cast(_Driven, wall.condition), site)],
+    )
 
-    def force(t: float, dt: float, carry: Array, penalties: Array) -> None:
-        penalties[where] += response @ np.ravel(condition._data(site, t))
 
-    return force
+def _tabulated(condition: _Driven, site: _Site, times: Array) -> Array:
+    values = np.empty((len(times), 2, *site.face.ports.impedance.shape))
+    for row, t in zip(values, times.tolist(), strict=True):
+        row[:] = condition._data(site, t)
+    return values.reshape(len(times), 2 * site.face.ports.impedance.size)

@@ -1,31 +1,54 @@
 """Sources: terms of du/dt that do not depend on u."""
 
-import math
-from collections.abc import Callable, Mapping
-from typing import Any, Protocol, TypeAlias, cast, runtime_checkable
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Protocol, Self, TypeAlias, runtime_checkable
 
 import attrs
-import numpy as np
 from numpy.typing import ArrayLike
 
 from glueframe._core.arguments import as_number, as_point, function_of
-from glueframe._core.contract.arrays import Array, FieldFunction, Indices
-from glueframe._core.contract.capabilities import Pointwise
-from glueframe._core.errors import GlueframeError, called, place, unknown
-from glueframe._operator.operator import Operator
-from glueframe._operator.points import locate
+from glueframe._core.contract.arrays import Array, FieldFunction
+from glueframe._core.errors import GlueframeError
 from glueframe._run.forcing.wavelets import Wavelet
 
-#: (t, dt, carry, penalties): adds dt times a term of du/dt to the carry, or data to the penalties.
-Forcing: TypeAlias = Callable[[float, float, Array, Array], None]
 #: (x, y, t) ↦ values by field name.
 Wave: TypeAlias = Callable[[Array, Array, float], Mapping[str, ArrayLike]]
 
 
 @runtime_checkable
 class Source(Protocol):
-    def _forcing(self, operator: Operator) -> Forcing:
-        """The source, as this rank's part of an operator sees it."""
+    """Anything that drives the volume. The equations are linear, so it is a sum of simple ones."""
+
+    def parts(self) -> Iterable["Source"]:
+        """The sources whose sum it is: points, shapes and volume sources, or sums of those."""
+
+
+class Simple:
+    """A source that glueframe places on the grids itself."""
+
+    __slots__ = ()
+
+    def parts(self) -> tuple[Self]:
+        return (self,)
+
+
+def simple_parts(source: Source) -> Iterator[Simple]:
+    """Refuses what is no source."""
+    if isinstance(source, type) or not isinstance(source, Source):
+        raise GlueframeError(
+            f"{source!r} is not a source, such as gf.PointSource(...); one of your own needs a "
+            "method parts(), which gives the sources whose sum it is"
+        )
+    parts = source.parts()
+    if not isinstance(parts, Iterable):
+        raise GlueframeError(f"parts() of {source!r} must give a list of sources, not {parts!r}")
+    for part in parts:
+        if part is not source:
+            yield from simple_parts(part)
+        elif isinstance(part, Simple):
+            yield part
+        else:
+            raise GlueframeError(f"{source!r} gives itself among its parts; give simpler sources")
 
 
 def _place(xy: ArrayLike) -> tuple[float, float]:
@@ -43,7 +66,7 @@ def _field(field: str | Mapping[str, float]) -> str | Mapping[str, float]:
 
 
 @attrs.frozen
-class PointSource:
+class PointSource(Simple):
     """Adds wavelet(t)·δ(x − xy) to ∂t of one field, or of several with an amplitude for each.
 
     On an interface it goes to the first subdomain that has all the fields named.
@@ -56,22 +79,9 @@ class PointSource:
     def _loads(self, mass: Array, amplitudes: Array) -> Array:
         return mass @ amplitudes
 
-    def _forcing(self, operator: Operator) -> Forcing:
-        named = {self.field: 1.0} if isinstance(self.field, str) else self.field
-        if missing := [field for field in named if field not in operator.fields]:
-            refusal = unknown("field", missing[0], operator.fields)
-            raise GlueframeError(f"a {type(self).__name__} does not suit this physics: {refusal}")
-        point = np.array(self.xy)
-        [name] = locate(operator, point[:, None], lambda _: "the source", named)
-        if name not in operator.slots:
-            return lambda *_: None
-        slot = operator.slots[name]
-        load, mass = cast(Pointwise, slot.subdomain).delta(point)
-        rows = np.unique(load.nonzero()[0])
-        amplitudes = np.array([named.get(field, 0.0) for field in slot.subdomain.fields])
-        shape = load[rows] @ self._loads(mass, amplitudes)
-        label = f"the source at {place(point)}"
-        return _separable(label, rows + np.intp(slot.state), shape, self.wavelet)
+    @property
+    def _named(self) -> Mapping[str, float]:
+        return {self.field: 1.0} if isinstance(self.field, str) else self.field
 
 
 @attrs.frozen
@@ -83,21 +93,15 @@ class PointLoad(PointSource):
 
 
 @attrs.frozen
-class ShapedSource:
+class ShapedSource(Simple):
     """Adds wavelet(t)·shape(x, y) to ∂t u, where `shape` gives a dict by field name."""
 
     shape: FieldFunction = attrs.field(validator=function_of("(x, y)"))
     wavelet: Wavelet = attrs.field(validator=function_of("t"))
 
-    def _forcing(self, operator: Operator) -> Forcing:
-        with operator.ranks.together("a source's shape"):
-            shape = operator.sample(self.shape, "a source's shape")
-        rows = np.flatnonzero(shape)
-        return _separable("a shaped source", rows, shape[rows], self.wavelet)
-
 
 @attrs.frozen
-class VolumeSource:
+class VolumeSource(Simple):
     """Adds fn(x, y, t), a dict by field name, to ∂t u.
 
     It is sampled everywhere at every stage, which costs many times the stage itself. Where it is a
@@ -105,24 +109,3 @@ class VolumeSource:
     """
 
     fn: Wave = attrs.field(validator=function_of("(x, y, t)"))
-
-    def _forcing(self, operator: Operator) -> Forcing:
-        def force(t: float, dt: float, carry: Array, penalties: Array) -> None:
-            label = f"the volume source at t = {t:g}"
-            carry += dt * operator.sample(
-                lambda x, y: called(label, "(x, y, t)", self.fn, x, y, t), label
-            )
-
-        return force
-
-
-def _separable(label: str, rows: Indices, shape: Array, wavelet: Wavelet) -> Forcing:
-    name = f"the wavelet of {label}"
-
-    def force(t: float, dt: float, carry: Array, penalties: Array) -> None:
-        value: Any = np.asarray(called(name, "t", wavelet, t))
-        if value.size != 1 or value.dtype.kind not in "biuf" or not math.isfinite(value.item()):
-            raise GlueframeError(f"{name} is {value} at t = {t:g}")
-        np.add.at(carry, rows, dt * value.item() * shape)
-
-    return force

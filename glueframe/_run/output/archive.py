@@ -16,66 +16,99 @@ from glueframe._run.output.files import PathLike, as_path, replacing
 from glueframe._run.output.fingerprint import Fingerprint
 from glueframe._run.output.run import Run
 
-_FORMAT, _VERSION = "glueframe checkpoint", 1
+_FORMAT, _VERSION = "glueframe checkpoint", 2
 
 
 @attrs.frozen
 class Identity:
-    """The run that a checkpoint is of: its whole length, and its subdomains by name."""
+    """The run that a checkpoint is of: how it is stepped, how far, and its subdomains by name."""
 
     until: float
     steps: int
+    stepper: str
+    dtype: str
+    interval: float | None
     sizes: Mapping[str, int]
     fingerprints: Mapping[str, Fingerprint]
 
 
+@attrs.frozen(eq=False)
+class Progress:
+    """A run so far, as users see it, and whatever else it takes to go on.
+
+    Attributes:
+        step: the number of steps taken.
+        held: the state as the stepper holds it, if that is not the run's.
+        record: what was read, shaped (rows, values), if that is not the run's traces.
+        energies: at every step, if they are recorded.
+    """
+
+    run: Run
+    step: int
+    held: Array | None
+    record: Array | None
+    energies: Array | None
+
+
 def read_checkpoint(path: PathLike) -> Run:
     """The run so far, with no need of its system. The state is that of a run on one rank."""
-    return read_archive(as_path(path))[1]
+    return read_archive(as_path(path))[1].run
 
 
-def write_archive(path: Path, identity: Identity, run: Run, states: Iterable[Array]) -> None:
-    """The subdomains' states come one by one, so that no rank need hold them all."""
+def write_archive(
+    path: Path, identity: Identity, progress: Progress, states: Iterable[tuple[str, Array]]
+) -> None:
+    """The subdomains' states come one by one and by name, so that no rank need hold them all."""
+    run = progress.run
     header = {
         "format": _FORMAT,
         "version": _VERSION,
-        "until": identity.until,
-        "steps": identity.steps,
+        **{
+            key: getattr(identity, key)
+            for key in ("until", "steps", "stepper", "dtype", "interval")
+        },
         "subdomains": [
             {"name": name, "size": size, "fingerprint": identity.fingerprints[name]}
             for name, size in identity.sizes.items()
         ],
         "receivers": receivers_of(run),
+        "sources": run.sources,
+        "step": progress.step,
         "energy": run.energy is not None,
+        "held": progress.held is not None,
+        "record": progress.record is not None,
     }
+    arrays = {
+        "times": run.times,
+        "traces": run._table,
+        "energy": run.energy,
+        "record": progress.record,
+    }
+    arrays["energies"] = None if identity.interval is None else progress.energies
     with replacing(path, durable=True) as file, zipfile.ZipFile(file, "w") as archive:
-
-        def put(name: str, array: Array) -> None:
-            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                np.lib.format.write_array(member, array, allow_pickle=False)
-
         archive.writestr("header.json", json.dumps(header))
-        put("times", run.times)
-        put("traces", run._table)
-        if run.energy is not None:
-            put("energy", run.energy)
-        for k, state in enumerate(states):
-            put(f"state{k}", state)
+        for some in (arrays.items(), states):
+            for name, array in some:
+                if array is not None:
+                    with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                        np.lib.format.write_array(member, array, allow_pickle=False)
 
 
-def read_archive(path: Path, wanted: Collection[str] | None = None) -> tuple[Identity, Run]:
+def read_archive(path: Path, wanted: Collection[str] | None = None) -> tuple[Identity, Progress]:
     """With the states of the wanted subdomains, or of all."""
     try:
         with zipfile.ZipFile(path) as archive:
             header = json.loads(archive.read("header.json"))
             if header["format"] != _FORMAT:
                 raise ValueError(f"its format is {header['format']!r}")
-            if header["version"] != _VERSION:
+            if header["version"] not in (1, _VERSION):
                 raise GlueframeError(
                     f"{path} is a checkpoint of format {header['version']!r}, and this release "
-                    f"reads format {_VERSION}; upgrade glueframe"
+                    f"reads formats up to {_VERSION}; upgrade glueframe"
                 )
-            return _version_1(archive, header, wanted)
+            return _read(
+                archive, _FROM_FORMAT_1 | header if header["version"] == 1 else header, wanted
+            )
     except GlueframeError:
         raise
     except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
@@ -93,34 +126,60 @@ def receivers_of(run: Run) -> list[dict[str, Any]]:
     ]
 
 
-def _version_1(
+#: What format 1 left unsaid, as it had no choice. Its `step` is that of its last time.
+_FROM_FORMAT_1 = {
+    "stepper": "RungeKutta(order=4)",
+    "dtype": "float64",
+    "interval": None,
+    "sources": [],
+    "step": None,
+    "held": False,
+    "record": False,
+}
+
+
+def _read(
     archive: zipfile.ZipFile, header: Any, wanted: Collection[str] | None
-) -> tuple[Identity, Run]:
-    def get(name: str, *shape: int) -> Array:
+) -> tuple[Identity, Progress]:
+    def get(name: str, *shape: int | None, dtype: str = "float64") -> Array:
         array = np.load(io.BytesIO(archive.read(f"{name}.npy")), allow_pickle=False)
-        if array.dtype != float or array.shape != (shape or (array.size,)):
+        fits = [n in (None, found) for n, found in zip(shape, array.shape, strict=True)]
+        if array.dtype != dtype or not all(fits):
             raise ValueError(f"{name} is {array.dtype} of shape {array.shape}")
         return array
 
-    subdomains, receivers, times = header["subdomains"], header["receivers"], get("times")
+    def state(prefix: str) -> Array:
+        parts = [
+            get(f"{prefix}{k}", size, dtype=identity.dtype)
+            for k, (name, size) in enumerate(identity.sizes.items())
+            if wanted is None or name in wanted
+        ]
+        return np.concatenate([np.empty(0, identity.dtype), *parts])
+
+    subdomains, receivers, times = header["subdomains"], header["receivers"], get("times", None)
     identity = Identity(
         float(header["until"]),
         int(header["steps"]),
-        {each["name"]: each["size"] for each in subdomains},
+        *(header[key] for key in ("stepper", "dtype", "interval")),
+        {each["name"]: each["size"] for each in subdomains},  # type: ignore[call-arg]
         {each["name"]: each["fingerprint"] for each in subdomains},
     )
     rows = iter(get("traces", sum(len(each["fields"]) for each in receivers), len(times)))
-    states = [
-        get(f"state{k}", size)
-        for k, (name, size) in enumerate(identity.sizes.items())
-        if wanted is None or name in wanted
-    ]
-    return identity, Run(
+    run = Run(
         times=times,
-        traces={
-            each["name"]: {field: next(rows) for field in each["fields"]} for each in receivers
-        },
-        state=np.concatenate([[], *states]),
+        traces={each["name"]: {f: next(rows) for f in each["fields"]} for each in receivers},
+        state=state("state"),
         receivers={each["name"]: (each["xy"][0], each["xy"][1]) for each in receivers},
         energy=get("energy", len(times)) if header["energy"] else None,
+        sources=tuple((x, y) for x, y in header["sources"]),
+    )
+    step = len(times) - 1 if header["step"] is None else int(header["step"])
+    return identity, Progress(
+        run,
+        step,
+        held=state("held") if header["held"] else None,
+        record=get("record", None, None) if header["record"] else None,
+        energies=get("energies", step + 1)
+        if header["energy"] and identity.interval
+        else run.energy,
     )

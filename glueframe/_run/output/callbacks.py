@@ -1,7 +1,7 @@
 """What is called during a run, and when."""
 
 from collections.abc import Callable
-from typing import Protocol, TypeAlias, runtime_checkable
+from typing import NamedTuple, Protocol, TypeAlias, runtime_checkable
 
 import attrs
 import numpy as np
@@ -10,8 +10,12 @@ from glueframe._core.arguments import as_number, function_of, require_function
 from glueframe._core.contract.arrays import Array, Mask
 from glueframe._operator.operator import Operator
 
-#: (step, u), called at every step.
-Observer: TypeAlias = Callable[[int, Array], object]
+
+class Observer(NamedTuple):
+    """The steps at which it wants the state, and what is then called as see(step, u)."""
+
+    steps: Mask
+    see: Callable[[int, Array], object]
 
 
 @runtime_checkable
@@ -35,8 +39,7 @@ class Every:
     callback: Callable[[float, Array], object] = attrs.field(validator=function_of("(t, u)"))
 
     def _observer(self, operator: Operator, times: Array, first: int) -> Observer:
-        chosen = due(times, self.interval)
-        return lambda step, u: chosen[step] and self.callback(float(times[step]), u)
+        return Observer(due(times, self.interval), _by_time(self.callback, times))
 
 
 def due(times: Array, interval: float) -> Mask:
@@ -51,4 +54,8 @@ def observer(callback: Callback, operator: Operator, times: Array, first: int) -
     if isinstance(callback, Scheduled):
         return callback._observer(operator, times, first)
     require_function("a callback", "(t, u)", callback)
+    return Observer(np.ones(len(times), bool), _by_time(callback, times))
+
+
+def _by_time(callback: Callable[[float, Array], object], times: Array) -> Callable[..., object]:
     return lambda step, u: callback(float(times[step]), u)

@@ -1,6 +1,6 @@
 """When a run is saved, and whether a saved one may be resumed."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
 
@@ -10,13 +10,18 @@ import numpy as np
 from glueframe._core.arguments import as_number
 from glueframe._core.contract.arrays import Array
 from glueframe._core.errors import GlueframeError
-from glueframe._operator.operator import Operator
-from glueframe._run.forcing.sources import Forcing
-from glueframe._run.output.archive import Identity, read_archive, receivers_of, write_archive
+from glueframe._run.output.archive import (
+    Identity,
+    Progress,
+    read_archive,
+    receivers_of,
+    write_archive,
+)
 from glueframe._run.output.callbacks import as_interval
 from glueframe._run.output.files import as_path, require_writable
 from glueframe._run.output.fingerprint import difference, fingerprints
 from glueframe._run.output.run import Run
+from glueframe._steppers.motion import Course
 
 
 def _minutes(value: float) -> float:
@@ -27,8 +32,8 @@ def _minutes(value: float) -> float:
 class Checkpoint:
     """A file from which `solve` resumes if it is there, and which it keeps up to date.
 
-    It is written at the end of a run and on Ctrl-C too. A later run may go on to a later time with
-    the same step.
+    It is written at the end of a run too, and on Ctrl-C or SIGTERM. A later run may go on to a
+    later time with the same step.
 
     Attributes:
         every: the simulated time between two writes, if any.
@@ -44,55 +49,61 @@ class Checkpoint:
 
 @attrs.frozen(eq=False)
 class Keeper:
-    """Saves and restores one run: an operator with its forcings, from u0 through these times."""
+    """Saves and restores one course, which is taken by the stepper of this name."""
 
-    operator: Operator
-    forcings: Sequence[Forcing]
-    u0: Array
-    times: Array
+    course: Course
+    stepper: str
 
-    def restore(self, path: Path, empty: Run) -> Run | None:
+    def restore(self, path: Path, empty: Run) -> Progress | None:
         """The run so far, if there is one. It must record what the `empty` run does."""
-        ranks = self.operator.ranks
+        operator, ranks = self.course.operator, self.course.operator.ranks
         with ranks.together("the checkpoint's path"):
             if ranks.rank == 0:
                 require_writable(path)
         if not ranks.gather("the checkpoint's presence", path.exists())[0]:
             return None
         with ranks.together("reading the checkpoint"):
-            theirs, run = read_archive(path, self.operator.slots)
-        if cause := self._other_system(theirs) or self._other_run(run, empty):
+            theirs, progress = read_archive(path, operator.slots)
+        if cause := self._other_system(theirs) or self._other_run(theirs, progress, empty):
             raise GlueframeError(
                 f"{path} is the checkpoint of another run: {cause}; move it away to start afresh"
             )
-        return run
+        return progress
 
-    def save(self, path: Path, run: Run) -> None:
-        identity, states = self._identity, self._states(run.state)
-        with self.operator.ranks.together("writing the checkpoint"):
+    def save(self, path: Path, progress: Progress) -> None:
+        identity, ranks = self._identity, self.course.operator.ranks
+        vectors = {"state": progress.run.state, "held": progress.held}
+        states = (s for name, u in vectors.items() if u is not None for s in self._states(name, u))
+        with ranks.together("writing the checkpoint"):
             try:
-                if self.operator.ranks.rank == 0:
-                    write_archive(path, identity, run, states)
+                if ranks.rank == 0:
+                    write_archive(path, identity, progress, states)
             finally:
                 for _ in states:  # Whatever befalls the file, the other ranks go on sending.
                     pass
 
     @cached_property
     def _identity(self) -> Identity:
-        return self._identity_of(float(self.times[-1]), len(self.times) - 1)
+        return self._identity_of(float(self.course.times[-1]), self.course.steps)
 
     def _identity_of(self, until: float, steps: int) -> Identity:
-        sizes = {name: int(each.size) for name, each in self.operator.subdomains.items()}
-        prints = fingerprints(self.operator, self.forcings, self.u0, until, steps)
-        return Identity(until, steps, sizes, prints)
+        course = self.course
+        sizes = {name: int(each.size) for name, each in course.operator.subdomains.items()}
+        prints = fingerprints(course.operator, course.forcing, course.u0, until, steps)
+        return Identity(
+            until, steps, self.stepper, course.dtype.name, course.interval, sizes, prints
+        )
 
-    def _other_run(self, run: Run, empty: Run) -> str | None:
-        if len(run.times) > 1 and len(self.times) > 1:
-            theirs, ours = float(run.times[1]), float(self.times[1])
-            if abs(theirs - ours) > 1e-12 * ours:
-                return f"its step is {theirs!r}, not {ours!r} (until must be a multiple of it)"
-        if len(run.times) > len(self.times):
-            return f"it has reached t = {run.times[-1]:g}, which is after {self.times[-1]:g}"
+    def _other_run(self, theirs: Identity, progress: Progress, empty: Run) -> str | None:
+        course, run, dt = self.course, progress.run, theirs.until / max(theirs.steps, 1)
+        ours = {"stepper": self.stepper, "dtype": course.dtype.name, "interval": course.interval}
+        for option, value in ours.items():
+            if getattr(theirs, option) != value:
+                return f"it was made with {option}={getattr(theirs, option)}, not {value}"
+        if theirs.steps and course.steps and abs(dt - course.dt) > 1e-12 * course.dt:
+            return f"its step is {dt!r}, not {course.dt!r} (until must be a multiple of it)"
+        if progress.step > course.steps:
+            return f"it has reached t = {progress.step * dt:g}, which is after {course.times[-1]:g}"
         if receivers_of(run) != receivers_of(empty):
             return "its receivers differ"
         if (run.energy is None) != (empty.energy is None):
@@ -111,13 +122,12 @@ class Keeper:
                 return f"{name} differs in its {aspect}"
         return None
 
-    def _states(self, u: Array) -> Iterator[Array]:
-        """On rank 0, each subdomain's state in turn."""
-        ranks, own = self.operator.ranks, {name: u[part] for name, _, part in self.operator.parts()}
-        for name, owner in self.operator.owners.items():
-            arrives = ranks.rank == 0 != owner
-            state = (
-                np.empty(self.operator.subdomains[name].size) if arrives else own.get(name, u[:0])
-            )
+    def _states(self, prefix: str, u: Array) -> Iterator[tuple[str, Array]]:
+        """On rank 0, each subdomain's part of u in turn, with the name under which it is stored."""
+        operator = self.course.operator
+        ranks, own = operator.ranks, {name: u[part] for name, _, part in operator.parts()}
+        for k, (name, owner) in enumerate(operator.owners.items()):
+            arrives, size = ranks.rank == 0 != owner, operator.subdomains[name].size
+            state = np.empty(size, u.dtype) if arrives else own.get(name, u[:0])
             ranks.exchange([(0, state)] * (ranks.rank == owner != 0), [(owner, state)] * arrives)()
-            yield state
+            yield f"{prefix}{k}", state

@@ -13,7 +13,8 @@ import numpy as np
 from glueframe._core.contract.arrays import Array
 from glueframe._operator.operator import Operator
 from glueframe._operator.stages import Stages
-from glueframe._run.forcing.sources import Forcing
+from glueframe._steppers.forcing import Forcing
+from glueframe._steppers.protocol import Dynamics
 
 #: For each aspect of a subdomain, a value and its scale.
 Fingerprint: TypeAlias = Mapping[str, Sequence[float]]
@@ -26,19 +27,17 @@ _ASPECTS = {
 
 
 def fingerprints(
-    operator: Operator, forcings: Sequence[Forcing], u0: Array, until: float, steps: int
+    operator: Operator, forcing: Forcing, u0: Array, until: float, steps: int
 ) -> dict[str, Fingerprint]:
     """By subdomain, for a run of so many steps from u0."""
-    probe, driven = np.empty(operator.size), np.zeros(operator.size)
-    if forcings or operator.ranks.count > 1:
-        # At times that spread out as they go, so that an early pulse and a late one both show.
-        stages, probe[:] = Stages(operator, forcings), 0
-        stages.start(probe)
-        for k, share in enumerate(np.geomspace(1 / max(steps, 1), 1, 48)):
-            stages.advance(share * until, probe, driven, dt=1.0 + k, weight=0.0, keep=1.0)
+    stages, probe = Stages(operator), np.zeros(operator.size)
+    # At times that spread out as they go, so that an early pulse and a late one both show.
+    times = until * np.geomspace(1 / max(steps, 1), 1, 48)
+    amplitudes = sum((1.0 + k) * forcing.amplitudes(t) for k, t in enumerate(times))
+    driven = Dynamics(stages, forcing)._driven(probe, np.asarray(amplitudes))
     for _, subdomain, part in operator.parts():
         probe[part] = _scrambled(subdomain.size, 1)
-    vectors = {"operator": Stages(operator).rate(0.0, probe), "forcing": driven, "start": u0}
+    vectors = {"operator": stages.rate(probe), "forcing": driven, "start": u0}
 
     own = {}
     for name, subdomain, part in operator.parts():

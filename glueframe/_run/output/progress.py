@@ -8,8 +8,8 @@ from glueframe._core.errors import GlueframeError
 
 
 @contextmanager
-def progress_bar(wanted: bool | None, first: int, last: int) -> Iterator[Callable[[], object]]:
-    """Gives what to call after each step. If not told, it shows for long runs on a terminal."""
+def progress_bar(wanted: bool | None, first: int, last: int) -> Iterator[Callable[[int], object]]:
+    """Gives what to call with the steps just taken. By default it shows on a terminal."""
     tqdm = None
     if wanted or (wanted is None and sys.stderr is not None and sys.stderr.isatty()):
         try:
@@ -20,7 +20,7 @@ def progress_bar(wanted: bool | None, first: int, last: int) -> Iterator[Callabl
                     "a progress bar needs tqdm: install the extra 'progress'"
                 ) from error
     if tqdm is None:
-        yield lambda: None
+        yield lambda steps: None
         return
     with tqdm(total=last, initial=first, unit="step", delay=0 if wanted else 2) as bar:
         yield bar.update

@@ -2,18 +2,23 @@
 
 import csv
 import io
+import re
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import attrs
 import numpy as np
 
 from glueframe._core.contract.arrays import Array
 from glueframe._core.errors import GlueframeError
+from glueframe._run.output.derived import gathered
 from glueframe._run.output.files import PathLike, as_path, replacing
+
+#: Where a spreadsheet that assumes another separator would start a cell, and find a formula in it.
+_FORMULA = re.compile(r"""([;,:|\t\r\n])(?=[\s"]*[-=+@＝＋－＠])""")
 
 
 @attrs.frozen(eq=False, kw_only=True, repr=False)
@@ -21,22 +26,34 @@ class Run:
     """The result of `System.solve`.
 
     Attributes:
-        times: of every step, from 0.
+        times: of the traces, from 0: those of the steps, or the multiples of `interval`.
         traces: `traces[receiver][field]` holds the values at those times.
-        state: at the last time.
-        receivers: their places, by name.
+        state: at the end of the run.
+        receivers: their places, by name. Those that were given as an array have their numbers.
+        sources: the places of the point sources.
         energy: at every time, if it was asked for.
     """
 
     times: Array
-    traces: Mapping[str, Mapping[str, Array]]
+    traces: Mapping[Any, Mapping[str, Array]]
     state: Array
-    receivers: Mapping[str, tuple[float, float]]
+    receivers: Mapping[Any, tuple[float, float]]
     energy: Array | None = None
+    sources: Sequence[tuple[float, float]] = ()
 
     def __repr__(self) -> str:
-        steps, end = len(self.times) - 1, self.times[-1]
-        return f"<Run of {steps} steps to t = {end:g}, with {len(self.traces)} receivers>"
+        count, end = len(self.times), self.times[-1]
+        return f"<Run of {count} times up to t = {end:g}, with {len(self.traces)} receivers>"
+
+    def gather(self, field: str) -> Array:
+        """One field at all receivers, in their order, shaped (receivers, times).
+
+        Besides the fields that were recorded, it may be a displacement, `ux`, `uy` or `uz`, which
+        is counted from t = 0, or in a solid the pressure `p`, which is −(sxx + syy)/2.
+        """
+        if not self.traces:
+            raise GlueframeError("this run has no receivers; give solve some, as receivers=")
+        return gathered(field, self.traces, self.times)
 
     def save(self, path: PathLike) -> None:
         """Write the traces, and the energy if it is there, as ".npz" or ".csv"."""
@@ -67,7 +84,8 @@ class Run:
 
     def _write_csv(self, file: BinaryIO) -> None:
         # No heading starts with a user's text, so a spreadsheet takes none for a formula.
-        headings = ["t", *(f"{field} at {name}" for name, field in self._columns)]
+        headings = [_FORMULA.sub(r"\1'", f"{field} at {name}") for name, field in self._columns]
+        headings = ["t", *headings]
         columns = [self.times, *self._table]
         if self.energy is not None:
             headings, columns = [*headings, "energy"], [*columns, self.energy]

@@ -13,7 +13,7 @@ from glueframe._core.contract.arrays import Array
 from glueframe._core.contract.capabilities import Drawable, offers
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.errors import GlueframeError
-from glueframe._operator.operator import Operator
+from glueframe._operator.operator import Operator, shown
 from glueframe._run.output.callbacks import Observer, as_interval, due
 from glueframe._run.output.files import as_path, replacing, require_writable, writing
 from glueframe._run.output.vtu import quoted, write_vtu
@@ -62,20 +62,19 @@ class Snapshots:
                 file.write(_HEAD + b"".join(map(entries, earlier)) + _TAIL)
 
         def observe(step: int, u: Array) -> None:
-            if not chosen[step]:
-                return
             with operator.ranks.together("a snapshot"):
                 for name, subdomain, part in operator.parts():
-                    shown = drawable(name, subdomain)
-                    fields = dict(zip(subdomain.fields, shown.output_values(u[part]), strict=True))
+                    drawn = drawable(name, subdomain)
+                    values = drawn.output_values(np.asarray(u[part], float))
+                    fields = {f: values[subdomain.fields.index(f)] for f in shown(subdomain.fields)}
                     with replacing(self.folder / _file(step, numbers[name])) as file:
-                        write_vtu(file, shown.output_cells(), fields, float(times[step]))
+                        write_vtu(file, drawn.output_cells(), fields, float(times[step]))
             if operator.ranks.rank == 0:
                 with writing(index), index.open("r+b") as file:
                     file.seek(-len(_TAIL), os.SEEK_END)
                     file.write(entries(step) + _TAIL)
 
-        return observe
+        return Observer(chosen, observe)
 
 
 def drawable(name: str, subdomain: Subdomain) -> Drawable:

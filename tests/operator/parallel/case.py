@@ -11,6 +11,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+from glueframe_sbp._medium import Medium
 
 import glueframe as gf
 from glueframe_acoustics import Acoustic
@@ -18,7 +19,6 @@ from glueframe_dg import Triangles
 from glueframe_dg._kernel.stage import Operator
 from glueframe_elasticity import Elastic
 from glueframe_sbp import Block
-from glueframe_sbp._medium import Medium
 from pairs import grid_mesh
 
 folder, scenario = Path(sys.argv[1]), sys.argv[2]

@@ -1,0 +1,113 @@
+"""The operator split by how it behaves when time runs backwards.
+
+Unknowns are of two kinds. Odd ones, such as velocities, change sign with time, and even ones, such
+as stresses, do not. The part S of A takes each kind to the other, and keeps the energy. The part D
+keeps to one kind: it holds the upwind terms of the fluxes, absorbing walls, sponges and losses.
+"""
+
+from itertools import pairwise
+from typing import Self, cast
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+from glueframe._core.contract.arrays import Array, Mask, Sparse
+from glueframe._core.contract.capabilities import Fused, Local, Reversible, offers
+from glueframe._core.contract.subdomain import Subdomain
+from glueframe._core.errors import GlueframeError
+from glueframe._operator.assembly import face_matrices
+from glueframe._operator.clusters import within
+from glueframe._operator.operator import Operator
+
+
+@attrs.frozen(eq=False)
+class Kinds:
+    """This rank's part of the split.
+
+    Attributes:
+        odd: which unknowns are.
+        flows: which face values, the halo's too, are flows. These read the odd unknowns, while
+            the penalties in the same places, δf, drive the even ones.
+        trace: from a state to its face values.
+        lift: from penalties to du/dt.
+        local: the subdomains' `Local` terms.
+    """
+
+    odd: Mask
+    flows: Mask
+    trace: Sparse
+    lift: Sparse
+    local: Sparse
+
+    @classmethod
+    def of(cls, operator: Operator) -> Self:
+        halo, flows = operator.halo, np.zeros(operator.penalties.shape[1], bool)
+        ends = [*halo.offsets.values(), len(flows)]
+        for start, stop in pairwise(ends):
+            flows[(start + stop) // 2 : stop] = True
+
+        none = sparse.coo_array((0, 0))
+        parts = [(np.empty(0, bool), none, none, none)]
+        with operator.ranks.together("the two kinds of unknown"):
+            for name, slot in operator.slots.items():
+                parts.append(_split(name, slot.subdomain, flows[slot.traces :]))
+        odd, *matrices = zip(*parts, strict=True)
+        trace, lift, local = (sparse.block_diag(each, "coo") for each in matrices)
+        trace.resize(len(flows), operator.size)
+        return cls(np.concatenate(odd), flows, trace, lift, local)
+
+
+def kinds_of(operator: Operator) -> Kinds:
+    return operator.remembered("kinds", None, lambda: Kinds.of(operator))
+
+
+def _split(name: str, subdomain: Subdomain, flows: Mask) -> tuple[Mask, Sparse, Sparse, Sparse]:
+    told = offers(subdomain, Reversible)
+    odd = np.asarray(cast(Reversible, subdomain).odd(), bool) if told else _sampled(subdomain)
+    trace, lift = map(sparse.coo_array, face_matrices(subdomain))
+    flows = flows[: trace.shape[0]]
+    local = cast(Local, subdomain).local_matrix() if offers(subdomain, Local) else None
+    local = sparse.coo_array((subdomain.size,) * 2 if local is None else local)
+
+    def require(holds: bool, fault: str) -> None:
+        if not holds:
+            raise GlueframeError(
+                "velocities and stresses cannot be stepped in turn, as Leapfrog does, since "
+                f"{name} {fault}; use stepper=gf.RungeKutta(6), which serves every system"
+            )
+
+    require(odd.shape == (subdomain.size,), "gives an odd() that is not a mask of its unknowns")
+    require(
+        _keeps(trace, flows, odd) and _keeps(lift, odd, ~flows),
+        "has unknowns that both its efforts and its flows read",
+    )
+    require(_keeps(local, odd, odd), "has a local term that joins velocities to stresses")
+    if not (told and offers(subdomain, Fused)):
+        noise = np.random.default_rng(0).standard_normal(subdomain.size)
+        for kind in (odd, ~odd):
+            rate = subdomain.volume(noise * kind, 0.0) - local @ (noise * kind)
+            require(
+                _norm(subdomain, rate * kind) <= 1e-10 * _norm(subdomain, rate),
+                "has a volume term that damps or mixes unknowns of one kind, and does not give "
+                "that term as gf.Local",
+            )
+    return odd, trace, lift, local
+
+
+def _sampled(subdomain: Subdomain) -> Mask:
+    """The unknowns that stand for the fields that a flow reads."""
+    read = np.zeros(len(subdomain.fields), bool)
+    for face in subdomain.faces.values():
+        read |= face.ports.flow.any(axis=(0, 2))
+    fields, rng = np.array(subdomain.fields)[read].tolist(), np.random.default_rng(0)
+    return subdomain.sample(lambda x, y: {f: 1 + rng.random(np.shape(x)) for f in fields}) != 0
+
+
+def _keeps(matrix: Sparse, rows: Mask, columns: Mask) -> bool:
+    """Whether it takes the chosen columns only to the chosen rows, and the others to the others."""
+    return not (within(matrix, rows, ~columns).nnz or within(matrix, ~rows, columns).nnz)
+
+
+def _norm(subdomain: Subdomain, u: Array) -> float:
+    return subdomain.inner(u, u) ** 0.5

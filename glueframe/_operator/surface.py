@@ -1,0 +1,68 @@
+"""Points that lie on named faces, found from their x alone."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from glueframe._core.contract.arrays import Array
+from glueframe._core.coupling.outline import FaceName
+from glueframe._core.errors import GeometryError, GlueframeError, unknown
+from glueframe._core.matching.arcs import Arcs
+from glueframe._operator.operator import Operator
+
+
+def heights(operator: Operator, faces: Iterable[str], x: Array) -> Array:
+    """The y at which the faces pass each of a flat array of x. Refuses none, and several."""
+    names = list(faces)
+    arcs = Arcs.join(
+        [Arcs.of(operator.subdomains[f.subdomain].faces[f.key]) for f in _pieces(operator, names)]
+    )
+    taus = np.linspace(0, 1, 9)
+    marks = arcs.position(np.arange(len(arcs))[:, None], taus).real
+    slack = (1e-9 * arcs.lengths + arcs.rounding)[:, None]
+    ends = marks[:, :-1], marks[:, 1:]
+    low, high = np.minimum(*ends) - slack, np.maximum(*ends) + slack
+
+    # Every pair of a short piece of an arc, and an x that it spans.
+    order = np.argsort(x)
+    first, last = (np.searchsorted(x[order], each.ravel()) for each in (low, high))
+    piece = np.repeat(np.arange(first.size), last - first)
+    point = order[first[piece] + np.arange(len(piece)) - np.searchsorted(piece, piece)]
+    arc, k = np.divmod(piece, len(taus) - 1)
+    start, stop = taus[k], taus[k + 1]
+    rising = marks[arc, k + 1] > marks[arc, k]
+    for _ in range(50):
+        middle = (start + stop) / 2
+        beyond = (arcs.position(arc, middle).real < x[point]) == rising
+        start, stop = np.where(beyond, middle, start), np.where(beyond, stop, middle)
+
+    y, lowest, highest = (
+        arcs.position(arc, start).imag,
+        np.full(len(x), np.inf),
+        np.full(len(x), -np.inf),
+    )
+    np.minimum.at(lowest, point, y)
+    np.maximum.at(highest, point, y)
+    label = ", ".join(names)
+    if (missed := np.isinf(lowest)).any():
+        raise GeometryError(
+            f"{label} does not pass x = {x[missed][0]:.8g}; it lies between x = {marks.min():.8g} "
+            f"and {marks.max():.8g}"
+        )
+    if (twice := highest - lowest > 1e-4 * arcs.lengths.max()).any():
+        raise GeometryError(
+            f"{label} passes x = {x[twice][0]:.8g} more than once, at y = {lowest[twice][0]:.8g} "
+            f"and {highest[twice][0]:.8g}; name fewer faces, or give the whole point"
+        )
+    return highest
+
+
+def _pieces(operator: Operator, names: list[str]) -> list[FaceName]:
+    """A face of a subdomain that was split stands for several."""
+    if not names or not all(isinstance(name, str) for name in names):
+        raise GlueframeError(f'faces are named as "subdomain.face", not as {names!r}')
+    known = {f"{s}.{key}": own for s, faces in operator.faces.items() for key, own in faces.items()}
+    for name in names:
+        if name not in known:
+            raise unknown("face", name, known)
+    return [FaceName(piece) for name in names for piece in known[name]]

@@ -1,0 +1,86 @@
+"""All that drives one run: its sources and the data on its walls, and what to warn of them."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Self
+
+import attrs
+import numpy as np
+
+from glueframe._core.contract.arrays import Array
+from glueframe._core.coupling.glue import Wall
+from glueframe._core.errors import GlueframeError
+from glueframe._operator.operator import Operator
+from glueframe._run.forcing.boundaries import Incoming, boundary_forcings
+from glueframe._run.forcing.placing import label_of, placed
+from glueframe._run.forcing.plane_wave import PlaneWave
+from glueframe._run.forcing.sources import PointSource, ShapedSource, Simple, Source, simple_parts
+from glueframe._run.forcing.timing import mistimed
+from glueframe._run.resolution import Resolution, highest_frequency
+from glueframe._run.slips import damped_points, damped_shape
+from glueframe._steppers.forcing import Forcing
+
+
+@attrs.frozen(eq=False)
+class Drive:
+    """Sources, placed on an operator.
+
+    Attributes:
+        walls: those of all ranks that have data.
+        forcing: of the sources in order, and then of this rank's walls.
+        warnings: what can be said without knowing the run.
+    """
+
+    sources: Sequence[Simple]
+    walls: Sequence[Wall]
+    forcing: Forcing
+    resolution: Resolution
+    warnings: Sequence[str]
+
+    @classmethod
+    def of(cls, operator: Operator, sources: Iterable[Source], walls: Sequence[Wall]) -> Self:
+        if isinstance(sources, Source) or not isinstance(sources, Iterable):
+            sources = [sources]  # type: ignore[list-item]
+        simple = [part for source in sources for part in simple_parts(source)]
+        forcings = placed(operator, simple)
+        frequency = highest_frequency([*simple, *(wall.condition for wall in walls)])
+        resolution = operator.remembered(
+            "resolution", frequency, lambda: Resolution.of(operator, frequency)
+        )
+        points = [each for each in simple if isinstance(each, PointSource)]
+        warnings = [*damped_points(operator, "source", [each.xy for each in points])]
+        for source, forcing in zip(simple, forcings, strict=True):
+            if isinstance(source, ShapedSource):
+                warnings += damped_shape(operator, forcing.rates)
+        warnings += [resolution.warning] if resolution.warning else []
+        total = Forcing.total(operator, forcings + boundary_forcings(operator))
+        return cls(simple, walls, total, resolution, warnings)
+
+    @property
+    def places(self) -> tuple[tuple[float, float], ...]:
+        return tuple(each.xy for each in self.sources if isinstance(each, PointSource))
+
+    def mistimed(self, times: Array, at_rest: bool) -> Iterator[str]:
+        """The first wavelet that a run of these steps does not hold whole, if there is one."""
+        timed = [
+            (label_of(each), each.wavelet, 0.0)
+            for each in self.sources
+            if isinstance(each, PointSource | ShapedSource)
+        ]
+        entries: dict[PlaneWave, list[Wall]] = defaultdict(list)
+        for wall in self.walls:
+            if isinstance(wall.condition, Incoming) and isinstance(wall.condition.wave, PlaneWave):
+                entries[wall.condition.wave].append(wall)
+        for wave, walls in entries.items():
+            points = np.hstack([wall.points for wall in walls]).T - wave.origin
+            delay = (points @ wave.direction).min() / wave.speed
+            timed.append((f"the plane wave on {walls[0].side.face}", wave.wavelet, delay))
+
+        found = []
+        for label, wavelet, delay in timed if len(times) > 1 else ():
+            try:
+                found += mistimed(f"the wavelet of {label}", wavelet, times, delay, at_rest)
+            except GlueframeError:  # The run will tell of it, when it gets there.
+                continue
+        if found:
+            yield found[0] + f" (and {len(found) - 1} more are mistimed too)" * (len(found) > 1)

@@ -1,0 +1,118 @@
+"""What one call of `System.solve` asks for, checked and placed on the operator."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any, Self
+
+import attrs
+import numpy as np
+
+from glueframe._core.arguments import as_number
+from glueframe._operator.operator import Operator
+from glueframe._run.drive import Drive
+from glueframe._run.finite import peak
+from glueframe._run.loop import Loop
+from glueframe._run.output.checkpoint import Checkpoint, Keeper
+from glueframe._run.output.run import as_traces_path
+from glueframe._run.receivers import Receivers
+from glueframe._run.recording import Recording
+from glueframe._run.slips import damped_points
+from glueframe._run.threads import as_threads
+from glueframe._steppers.choice import (
+    AnyStepper,
+    as_dtype,
+    as_stepper,
+    limit_of,
+    motion_of,
+    name_of,
+    step_times,
+)
+from glueframe._steppers.motion import Course
+from glueframe._steppers.runge_kutta import RungeKutta
+
+#: float32 takes numbers below 1e-38 for zero, so a state that stays below this loses digits.
+_FAINT = 1e-30
+
+
+@attrs.frozen(eq=False)
+class Experiment:
+    """Sources, receivers and a stepper, and the course that they make on an operator."""
+
+    drive: Drive
+    receivers: Receivers
+    stepper: AnyStepper
+    course: Course
+
+    @classmethod
+    def of(
+        cls,
+        operator: Operator,
+        drive: Drive,
+        demand: tuple[float, float] | None,
+        u0: Any,
+        until: Any,
+        dt: Any = None,
+        receivers: Any = None,
+        *,
+        fields: Any = None,
+        interval: Any = None,
+        stepper: Any = None,
+        dtype: Any = float,
+        threads: Any = None,
+    ) -> Self:
+        """From the arguments of `System.solve`. `demand` is that of `Coupler.resolve`."""
+        u0, until = operator.as_state(u0), as_number("until", until, least=0)
+        stepper, dtype, threads = as_stepper(stepper), as_dtype(dtype), as_threads(threads)
+        interval = None if interval is None else as_number("interval", interval, above=0)
+        dt = None if dt is None else as_number("dt", dt, above=0)
+        listeners, limit = (
+            Receivers.of(operator, receivers, fields),
+            limit_of(operator, stepper, threads),
+        )
+        if dt is None and demand and isinstance(stepper, RungeKutta):
+            dt = min(limit.safe, stepper._longest_accurate(*demand))
+        course = Course(
+            operator=operator,
+            forcing=drive.forcing,
+            u0=u0,
+            times=step_times(until, dt or limit.safe, limit),
+            readout=listeners.reader.matrix,
+            listening=bool(listeners.places),
+            interval=interval,
+            dtype=dtype,
+            threads=threads,
+        )
+        return cls(drive, listeners, stepper, course)
+
+    def warnings(self) -> Iterator[str]:
+        """What can be said before the run."""
+        operator = self.course.operator
+        yield from damped_points(operator, "receiver", [*self.receivers.places.values()])
+        at_rest = not any(operator.ranks.gather("a first state", bool(self.course.u0.any())))
+        yield from self.drive.mistimed(self.course.times, at_rest)
+
+    def loop(self, energy: bool, callbacks: Any, save: Any, checkpoint: Any, progress: Any) -> Loop:
+        if checkpoint is not None and not isinstance(checkpoint, Checkpoint):
+            checkpoint = Checkpoint(checkpoint)
+        motion = motion_of(self.stepper, self.course)
+        return Loop(
+            recording=Recording(motion, self.receivers, self.drive.places, energy),
+            keeper=Keeper(self.course, name_of(self.stepper)),
+            callbacks=list(callbacks) if isinstance(callbacks, Iterable) else [callbacks],
+            checkpoint=checkpoint,
+            save=None if save is None else as_traces_path(save),
+            progress=progress,
+        )
+
+    def underflow(self, loop: Loop) -> Iterator[str]:
+        """What can be said after it."""
+        course = self.course
+        if course.dtype == np.float32 and course.steps:
+            largest = max(loop.largest, peak(loop.recording.motion.u))
+            found = course.operator.ranks.gather(
+                "the state's size", (largest, len(course.forcing) or course.u0.any())
+            )
+            if max(size for size, _ in found) < _FAINT and any(driven for _, driven in found):
+                yield (
+                    f"the state stayed below {_FAINT:g}, and float32 takes numbers below 1e-38 for "
+                    "zero; scale the sources up, or use float64"
+                )

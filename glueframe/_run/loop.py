@@ -1,0 +1,154 @@
+"""A run: equal steps from a first state or a checkpoint, and all that happens between them."""
+
+import math
+import multiprocessing
+import signal
+import tempfile
+import time
+import uuid
+from collections.abc import Sequence
+from pathlib import Path
+
+import attrs
+import numpy as np
+
+from glueframe._core.errors import GlueframeError
+from glueframe._run.finite import peak, require_finite
+from glueframe._run.interrupts import Interrupted, deferred_signals
+from glueframe._run.output.archive import Progress
+from glueframe._run.output.callbacks import Callback, Observer, due, observer
+from glueframe._run.output.checkpoint import Checkpoint, Keeper
+from glueframe._run.output.files import require_writable
+from glueframe._run.output.progress import progress_bar
+from glueframe._run.output.run import Run
+from glueframe._run.recording import Recording
+
+#: The steps after which several ranks meet, to agree whether to save or to stop.
+_MEETINGS = 32
+#: The seconds for which compiled steps may run without a look at the state, the clock and Ctrl-C.
+_BATCH = 0.05
+#: A run that overflows within so many seconds is taken again, step by step, to find where.
+_REPLAY = 30.0
+
+
+@attrs.define(eq=False, kw_only=True)
+class Loop:
+    """Takes a recording to its end, in batches of steps.
+
+    Attributes:
+        largest: the largest entry that the state has had, at the end of a batch.
+    """
+
+    recording: Recording
+    keeper: Keeper
+    callbacks: Sequence[Callback]
+    checkpoint: Checkpoint | None
+    save: Path | None
+    progress: bool | None
+    largest: float = 0.0
+
+    def __attrs_post_init__(self) -> None:
+        if self.save and self.checkpoint and self.save.resolve() == self.checkpoint.path.resolve():
+            raise GlueframeError(f"{self.save} is the checkpoint; save the traces elsewhere")
+
+    def run(self) -> Run:
+        course, recording = self.keeper.course, self.recording
+        operator, ranks, times = course.operator, course.operator.ranks, course.times
+        with ranks.together("the first state"):
+            require_finite(operator, course.u0, 0.0)
+            if self.save and ranks.rank == 0:
+                require_writable(self.save)
+        earlier = self.checkpoint and self.keeper.restore(self.checkpoint.path, recording.outline())
+        first = recording.start(earlier)
+        with ranks.together("the callbacks"):
+            observers = [observer(each, operator, times, first) for each in self.callbacks]
+
+        with deferred_signals() as signals:
+            with ranks.fatal():
+                last, stopped = self._march(earlier, first, observers, signals)
+            rescue = self._rescue(last) if stopped else None
+            run = recording.run(last)
+            if self.save:
+                with ranks.together("saving the traces"):
+                    if ranks.rank == 0:
+                        run.save(self.save)
+        if signal.SIGTERM in signals and (multiprocessing.parent_process() or not stopped):
+            # A pool that ends its workers waits until they are dead.
+            signal.raise_signal(signal.SIGTERM)
+        if stopped or signals:
+            raise Interrupted(
+                f"stopped at t = {times[last]:g}; {rescue or 'the run is whole'}", run
+            )
+        return run
+
+    def _march(
+        self, earlier: Progress | None, step: int, observers: Sequence[Observer], signals: list[int]
+    ) -> tuple[int, bool]:
+        """Gives the step reached, and whether a signal has stopped the run."""
+        motion, checkpoint = self.recording.motion, self.checkpoint
+        ranks, times, end = motion.course.operator.ranks, motion.course.times, motion.course.steps
+        saves = due(times, (checkpoint and checkpoint.every) or math.inf)
+        saves[step] = step == end
+        pauses = np.flatnonzero(np.any([saves, *(each.steps for each in observers)], axis=0))
+        single = ranks.count > 1 or self.recording.energies is not None
+        began = saved = time.monotonic()
+        batch = 1
+
+        with progress_bar(self.progress if ranks.rank == 0 else False, step, end) as tick:
+            while True:
+                self._show(step, observers, signals)
+                if ranks.count == 1 or saves[step] or step % _MEETINGS == 0:
+                    late = bool(checkpoint and time.monotonic() > saved + 60 * checkpoint.minutes)
+                    votes = ranks.gather("a pause between steps", (bool(signals), late))
+                    stop, late = map(any, zip(*votes, strict=True))
+                    if checkpoint and (saves[step] or stop or late):
+                        self.keeper.save(checkpoint.path, self.recording.progress(step))
+                        saved = time.monotonic()
+                    if stop or step == end:
+                        return step, stop or any(ranks.gather("the end of a run", bool(signals)))
+
+                pause = int(pauses[np.searchsorted(pauses, step, "right")])
+                before, step, start = step, min(step + batch, pause), time.monotonic()
+                motion.advance(before, step)
+                self.largest = max(top := peak(motion.u), self.largest)
+                if not math.isfinite(top) or step == end:
+                    if not math.isfinite(top) and step > before + 1 and start < began + _REPLAY:
+                        self._replay(earlier, before, step)
+                    require_finite(motion.course.operator, motion.u, times[step])
+                self.recording.take(step)
+                tick(step - before)
+                pace = (step - before) / max(time.monotonic() - start, 1e-6)
+                batch = 1 if single else max(1, min(int(_BATCH * pace), motion.batch))
+
+    def _show(self, step: int, observers: Sequence[Observer], signals: list[int]) -> None:
+        if not (seeing := [each.see for each in observers if each.steps[step]]):
+            return
+        view = self.recording.motion.state(step).view()
+        view.flags.writeable = False
+        try:
+            for see in seeing:
+                see(step, view)
+        except KeyboardInterrupt:
+            if self.keeper.course.operator.ranks.count > 1:
+                raise
+            signals.append(signal.SIGINT)
+
+    def _replay(self, earlier: Progress | None, good: int, bad: int) -> None:
+        """Take the steps again, and stop at the first that leaves the state not finite."""
+        motion, step = self.recording.motion, self.recording.start(earlier)
+        while step < bad:
+            before, step = step, max(min(step + motion.batch, good), step + 1)
+            motion.advance(before, step)
+            require_finite(motion.course.operator, motion.u, motion.course.times[step])
+
+    def _rescue(self, step: int) -> str:
+        """Keep a run that has no checkpoint of its own. Gives what to tell the user."""
+        if self.checkpoint:
+            return f"run it again to resume from {self.checkpoint.path}"
+        name, ranks = f"glueframe-{uuid.uuid4().hex[:12]}.npz", self.keeper.course.operator.ranks
+        path = ranks.gather("a rescue", Path(tempfile.gettempdir()) / name)[0]
+        try:
+            self.keeper.save(path, self.recording.progress(step))
+        except GlueframeError as error:
+            return f"the run is only in this exception's attribute `run`, as glueframe {error}"
+        return f"to resume, give solve checkpoint=gf.Checkpoint({str(path)!r})"

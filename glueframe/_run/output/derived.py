@@ -1,0 +1,62 @@
+"""Quantities that are no field of a physics, but follow from its traces."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping
+from itertools import chain, product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from glueframe._core.contract.arrays import Array
+from glueframe._core.errors import GlueframeError
+
+
+class Recipe(NamedTuple):
+    """A sum of fields, each with its factor, or the integral of that in time."""
+
+    terms: Mapping[str, float]
+    integrated: bool = False
+
+
+RECIPES = {
+    "p": Recipe({"sxx": -0.5, "syy": -0.5}),
+    **{f"u{axis}": Recipe({f"v{axis}": 1.0}, integrated=True) for axis in "xyz"},
+}
+
+
+def choices_for(fields: Iterable[str]) -> list[tuple[str, ...]]:
+    """The sets of a physics' fields from which all of these can be had."""
+    ways = [[(f,), *([tuple(RECIPES[f].terms)] if f in RECIPES else [])] for f in fields]
+    return [tuple(dict.fromkeys(chain(*each))) for each in product(*ways)]
+
+
+def recipe_for(field: str, recorded: Collection[str]) -> Recipe | None:
+    if field in recorded:
+        return Recipe({field: 1.0})
+    recipe = RECIPES.get(field)
+    return recipe if recipe and set(recipe.terms) <= set(recorded) else None
+
+
+def gathered(field: str, traces: Mapping[Any, Mapping[str, Array]], times: Array) -> Array:
+    """Shaped (receivers, times)."""
+    gather, rows = np.zeros((len(traces), len(times))), defaultdict(list)
+    for k, (name, recorded) in enumerate(traces.items()):
+        if (recipe := recipe_for(field, recorded)) is None:
+            raise GlueframeError(
+                f"receiver {name!r} has not recorded {field!r}, but only {', '.join(recorded)}"
+            )
+        gather[k] = sum(factor * recorded[term] for term, factor in recipe.terms.items())
+        rows[recipe.integrated].append(k)
+    if rows[True]:
+        gather[rows[True]] = integral(gather[rows[True]], times)
+    return gather
+
+
+def integral(values: Array, times: Array) -> Array:
+    """From the first time, along the last axis, of the spline of degree 7 through the values."""
+    from scipy.interpolate import make_interp_spline  # slow to import
+
+    if len(times) < 2:
+        return 0 * values
+    spline = make_interp_spline(times, values, min(7, len(times) - 1), axis=-1)
+    return spline.antiderivative()(times)

@@ -1,0 +1,88 @@
+"""Where a run listens, and to which fields."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import Any, Self
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from glueframe._core.arguments import as_array, as_point
+from glueframe._core.contract.arrays import Array
+from glueframe._core.errors import GlueframeError
+from glueframe._operator.operator import Operator
+from glueframe._operator.points import Reader
+from glueframe._run.output.derived import choices_for, gathered
+
+
+@attrs.frozen(eq=False)
+class Receivers:
+    """Points by name, the fields that are wanted there if not all, and what reads them."""
+
+    places: Mapping[Any, tuple[float, float]]
+    fields: tuple[str, ...]
+    reader: Reader
+
+    @classmethod
+    def of(
+        cls,
+        operator: Operator,
+        receivers: Mapping[Any, tuple[float, float]] | ArrayLike | None,
+        fields: Iterable[str] | None,
+    ) -> Self:
+        places, wanted = _by_name({} if receivers is None else receivers), _as_fields(fields)
+        names, points = list(places), np.reshape(list(places.values()), (-1, 2)).T
+        reader = operator.remembered(
+            "reader",
+            (points.tobytes(), wanted),
+            lambda: Reader.of(
+                operator, points, lambda k: f"receiver {names[k]!r}", choices_for(wanted)
+            ),
+        )
+        return cls(places, wanted, reader)
+
+    @property
+    def derived(self) -> bool:
+        """Whether the traces are anything but the reader's values, in its order."""
+        return bool(self.fields) and self.reader.fields.tolist() != [*self.fields] * len(
+            self.places
+        )
+
+    def traces(self, values: Array, times: Array) -> dict[Any, dict[str, Array]]:
+        """From this rank's values at these times, shaped (times, values), to those of all ranks."""
+        names, reader = list(self.places), self.reader
+        read: dict[Any, dict[str, Array]] = {name: {} for name in names}
+        for trace, k, field in zip(
+            reader.merge(values).T, reader.points, reader.fields, strict=True
+        ):
+            read[names[k]][field] = trace
+        if not self.derived:
+            return read
+        gathers = {field: gathered(field, read, times) for field in self.fields}
+        return {name: {f: each[k] for f, each in gathers.items()} for k, name in enumerate(names)}
+
+
+def _by_name(receivers: Any) -> dict[Any, tuple[float, float]]:
+    if not isinstance(receivers, Mapping):
+        wanted = 'an array shaped (receivers, 2), or points by name, such as {"far": (1.0, 0.5)}'
+        if isinstance(receivers, str) or not np.iterable(receivers):
+            raise GlueframeError(f"receivers must be {wanted}, not {receivers!r}")
+        points = as_array("receivers", receivers if hasattr(receivers, "__len__") else [*receivers])
+        if points.size and points.shape[1:] != (2,):
+            cure = "; transpose it" if points.ndim == 2 and len(points) == 2 else ""
+            raise GlueframeError(f"receivers must be {wanted}, not of shape {points.shape}{cure}")
+        return {k: (x, y) for k, (x, y) in enumerate(points.tolist())}
+    if len(set(map(str, receivers))) < len(receivers):
+        [(name, _)] = Counter(map(str, receivers)).most_common(1)
+        raise GlueframeError(f"two receivers would both be saved as {name!r}; rename one")
+    return {key: as_point(f"receiver {key!r}", xy) for key, xy in receivers.items()}
+
+
+def _as_fields(fields: Any) -> tuple[str, ...]:
+    if fields is None:
+        return ()
+    names = [*fields] if isinstance(fields, Iterable) and not isinstance(fields, str) else [fields]
+    if not names or not all(isinstance(name, str) for name in names):
+        raise GlueframeError(f'fields must be some names, such as ["p"], not {fields!r}')
+    return tuple(dict.fromkeys(names))

@@ -1,0 +1,67 @@
+"""A system in a few lines of text."""
+
+from collections import Counter
+
+from glueframe._core.errors import place
+from glueframe._operator.operator import Operator, shown
+from glueframe._run.drive import Drive
+from glueframe._run.forcing.sources import PointSource, Simple
+from glueframe._run.resolution import aligned
+from glueframe._steppers.limit import StepLimit
+
+#: The most interfaces or sources that are listed one by one.
+_LISTED = 12
+
+
+def summary(operator: Operator, limit: StepLimit, drive: Drive) -> str:
+    sizes, resolution = {n: each.size for n, each in operator.subdomains.items()}, drive.resolution
+    table = {
+        "subdomain": list(sizes),
+        "method": [type(each).__name__ for each in operator.subdomains.values()],
+        "unknowns": [f"{size:,}" for size in sizes.values()],
+    }
+    if resolution.points:
+        table[f"points per wavelength at frequency {resolution.frequency:.3g}"] = [
+            f"{resolution.points[name]:.1f}" if name in resolution.points else "?" for name in sizes
+        ]
+    if operator.ranks.count > 1:
+        table["rank"] = [str(rank) for rank in operator.owners.values()]
+    driven = Counter(type(wall.condition).__name__ for wall in drive.walls)
+    lines = [
+        f"{sum(sizes.values()):,} unknowns of {', '.join(shown(operator.fields))}; upwind "
+        f"{operator.coupling.upwind:g}",
+        f"stable step {limit.safe:.3g}, limited by {limit.subdomain}",
+        *aligned(table),
+        *_listed("interfaces", _interfaces(operator)),
+        *_listed(
+            "sources",
+            [
+                *map(_described, drive.sources),
+                *(f"{kind} on {n} faces" for kind, n in driven.items()),
+            ],
+        ),
+        *(f"warning: {warning}" for warning in drive.warnings),
+    ]
+    return "\n".join(lines)
+
+
+def _interfaces(operator: Operator) -> list[str]:
+    own = [
+        f"{near.face} and {far.face}, "
+        + ("node to node" if near.matrix.nnz == near.matrix.shape[0] else "through glue")
+        for near, far in (joint.sides for joint in operator.coupling.joints)
+    ]
+    return sorted({each for some in operator.ranks.gather("the interfaces", own) for each in some})
+
+
+def _described(source: Simple) -> str:
+    text = type(source).__name__
+    if isinstance(source, PointSource):
+        fields = ", ".join(field for field, amplitude in source._named.items() if amplitude)
+        text += f" on {fields or 'nothing'} at {place(source.xy)}"
+    return text
+
+
+def _listed(heading: str, items: list[str]) -> list[str]:
+    more = [f"and {len(items) - _LISTED} more"] * (len(items) > _LISTED)
+    return [f"{heading}: {len(items) or 'none'}", *(f"  {each}" for each in items[:_LISTED] + more)]

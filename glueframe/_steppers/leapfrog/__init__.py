@@ -1,0 +1,45 @@
+"""Leapfrog: the two kinds of unknown are stepped in turn, in place, with one product of A a step.
+
+`halves` is the step, `skew` its limit and its energy, `warp` the transform that takes its error out
+of the traces, and `motion` puts them together.
+"""
+
+import attrs
+
+from glueframe._operator.operator import Operator
+from glueframe._steppers.leapfrog.motion import Leaping
+from glueframe._steppers.leapfrog.skew import Skew
+from glueframe._steppers.limit import StepLimit
+from glueframe._steppers.motion import Course, Motion
+from glueframe._steppers.protocol import Dynamics
+
+#: The parts of 2/‖S‖ up to which a step is allowed, and is taken by default. The norm is found from
+#: below, to a few parts in a thousand.
+_ALLOWED, _SAFE = 0.99, 0.97
+
+
+@attrs.frozen
+class Leapfrog:
+    """The fastest stepper for traces, which it gives with no error from the length of the step.
+
+    Velocities and stresses are advanced in turn, half a step apart. That changes every frequency a
+    little, by a known rule, so the wavelets are changed to match and the traces are changed back.
+    States and snapshots cannot be corrected so, and are of second order in time.
+
+    Walls and interfaces keep their upwinding. Fluxes inside a subdomain, such as those between
+    triangles, are central.
+    """
+
+    def limit(self, dynamics: Dynamics) -> float:
+        """The longest step that is safely stable."""
+        return self._limit(dynamics._operator).safe
+
+    def _limit(self, operator: Operator, threads: int = 1) -> StepLimit:
+        def measure() -> StepLimit:
+            norm, mode = Skew(operator, threads).norm()
+            return StepLimit.of(operator, _ALLOWED * 2 / norm, _SAFE * 2 / norm, mode)
+
+        return operator.remembered(repr(self), None, measure)
+
+    def _motion(self, course: Course) -> Motion:
+        return Leaping(course)

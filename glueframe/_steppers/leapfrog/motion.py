@@ -1,0 +1,193 @@
+"""A run of leapfrog. At step n it holds the even unknowns at n·dt, and the odd at (n − ½)·dt."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+
+import numpy as np
+
+from glueframe._core.contract.arrays import Array, Mask
+from glueframe._core.errors import GlueframeError
+from glueframe._core.memory import require_memory
+from glueframe._operator.kinds import kinds_of
+from glueframe._steppers.forcing import EFFORT, FLOW
+from glueframe._steppers.leapfrog.halves import Half
+from glueframe._steppers.leapfrog.skew import Skew
+from glueframe._steppers.leapfrog.warp import FADE, Warp, fade
+from glueframe._steppers.motion import Course, Motion, batch_size
+
+
+def overrun(steps: int) -> int:
+    """How many more steps the traces need, as the transform smears the end of a long record."""
+    return FADE + 2 * math.ceil(steps ** (1 / 3))
+
+
+class Leaping(Motion):
+    """The record holds the readout at every step, as it is. `traces` transforms it."""
+
+    staggered = True
+
+    def __init__(self, course: Course) -> None:
+        super().__init__(course)
+        operator, stages, dt = course.operator, self.stages, course.dt
+        self._odd, width = kinds_of(operator).odd, course.readout.shape[0]
+        self.batch = batch_size(2 * len(course.forcing) + width)
+        self._table = _amplitudes(course)
+        self._amplitudes = np.zeros((2, self.batch, len(course.forcing)), course.dtype)
+        self._heard = np.zeros((self.batch, width), course.dtype)
+
+        halves = operator.remembered(
+            "halves", dt, lambda: [Half.of(stages, odd, dt) for odd in (True, False)]
+        )
+        first, second = (
+            half.tasks(stages, self.u, course.forcing, amplitudes)
+            for half, amplitudes in zip(halves, self._amplitudes, strict=True)
+        )
+        listening = stages.product(course.readout, self.u, self._heard, add=False)
+        self._steps, self._kick = stages.program(first + second + listening), stages.program(first)
+        tracing = (stages.product(h.trace, self.u, stages.face_values, add=False) for h in halves)
+        self._trace = stages.program([task for tasks in tracing for task in tasks])
+
+    def begin(self) -> None:
+        self._start(self._u0, self._table[:, :1])
+        self.record[0] = self.course.readout @ self.u
+
+    def resume(self, u: Array, record: Array) -> None:
+        super().resume(u, record)
+        self._trace(1)
+
+    def advance(self, first: int, last: int) -> None:
+        self._run(self._table[:, first:last], self.record[first + 1 : last + 1])
+
+    def rows(self, step: int) -> int:
+        return step + 1
+
+    def state(self, step: int) -> Array:
+        """The odd unknowns are the mean of those half a step before and after."""
+        if not step:
+            return self.course.u0.astype(self.u.dtype)
+        state = self.u.copy()
+        self._amplitudes[:, :1] = self._table[:, step : step + 1]
+        self._kick(1)
+        # A part at a time, so that no third vector is needed.
+        for k in range(0, len(state), 1 << 15):
+            after, before = self.u[k : k + (1 << 15)], state[k : k + (1 << 15)]
+            before[:], after[:] = (before + after) / 2, before.copy()
+        self._trace(1)
+        return state
+
+    def energy(self, step: int) -> float:
+        """The one that leapfrog never raises."""
+        return self._skew.energy(self.u, self.course.dt)
+
+    def traces(self, step: int) -> Array:
+        course = self.course
+        traces = np.zeros((course.reached(step), self.record.shape[1]))
+        if not course.listening:
+            return traces
+        ahead = np.empty((overrun(step), self.record.shape[1]))
+        with self._aside():
+            self._run(self._table[:, step : step + len(ahead)], ahead)
+            heard = np.vstack([self._history, self.record[: step + 1], ahead])
+        heard *= fade(len(heard))
+        spacing = (course.interval or course.dt) / course.dt
+        for odd, values in enumerate((~self._reads_odd, self._reads_odd)):
+            if values.any():
+                warp = Warp.of_traces(-FADE - odd / 2, len(heard), spacing, len(traces))
+                traces[:, values] = warp(heard[:, values])
+        return traces
+
+    def _start(self, u0: Array, amplitudes: Array) -> None:
+        """Take the odd unknowns back by half of what a step would add to them."""
+        self.u[:], self._amplitudes[:, :1] = u0, amplitudes
+        self._trace(1)
+        self._kick(1)
+        for k in range(0, len(u0), 1 << 15):
+            part = slice(k, k + (1 << 15))
+            self.u[part] = u0[part] - (self.u[part] - u0[part]) / 2
+        self._trace(1)
+
+    def _run(self, amplitudes: Array, record: Array) -> None:
+        for k in range(0, len(record), self.batch):
+            count = min(self.batch, len(record) - k)
+            self._amplitudes[:, :count] = amplitudes[:, k : k + count]
+            self._steps(count)
+            record[k : k + count] = self._heard[:count]
+
+    @contextmanager
+    def _aside(self) -> Iterator[None]:
+        """For steps that are not part of the run."""
+        kept = self.u.copy()
+        yield
+        self.resume(kept, self.record[:0])
+
+    @cached_property
+    def _history(self) -> Array:
+        """The record of the steps before t = 0, without which a trace would seem to jump there.
+
+        Time runs backwards if the odd unknowns change sign.
+        """
+        mirror = np.zeros((FADE + 1, self.record.shape[1]))
+        if self._anywhere(self.course.u0.any()):
+            silence = np.zeros((2, len(mirror), len(self.course.forcing)))
+            self._start(np.where(self._odd, -self._u0, self._u0), silence[:, :1])
+            self._run(silence, mirror)
+        return np.where(self._reads_odd, -mirror[1:], mirror[:-1])[::-1]
+
+    @property
+    def _u0(self) -> Array:
+        course = self.course
+        if not self._anywhere(np.any(course.u0, where=self._odd)):
+            return course.u0
+        return Skew(course.operator, course.threads, smooth=True).shrunk(course.u0, course.dt)
+
+    @cached_property
+    def _reads_odd(self) -> Mask:
+        entries = self.course.readout.tocoo()
+        return (
+            np.bincount(entries.row, self._odd[entries.col] * abs(entries.data), entries.shape[0])
+            > 0
+        )
+
+    @cached_property
+    def _skew(self) -> Skew:
+        return Skew(self.course.operator, self.course.threads)
+
+    def _anywhere(self, here: object) -> bool:
+        return any(self.course.operator.ranks.gather("a first state", bool(here)))
+
+
+def _amplitudes(course: Course) -> Array:
+    """For the odd half of each step and for the even one: shaped (2, steps, amplitudes)."""
+    forcing, steps = course.forcing, course.steps + overrun(course.steps) + 1
+    table = np.zeros((2, steps, 0))
+    with course.operator.ranks.together("leapfrog's wavelets"):
+        if len(forcing):
+            # Leapfrog runs fast, so it needs the wavelets of later times.
+            given = range(-FADE, math.ceil(1.25 * steps) + FADE)
+            require_memory(
+                f"Leapfrog's table of {len(forcing):,} source values at {steps:,} steps",
+                8 * 6 * steps * len(forcing),
+                "use a ShapedSource in place of a VolumeSource, or stepper=gf.RungeKutta(6)",
+            )
+            values = _read(course, course.dt * np.arange(given.stop))
+            values = np.vstack([2 * values[0] - values[FADE:0:-1], values]) * fade(len(given))
+            halves = Warp.of_wavelets(given, 2 * steps + 2)(values)
+            table = np.array([halves[1:-1:2], halves[2::2]])
+            # Where a wall damps the difference from its data, those are averaged like the state.
+            flows, efforts = forcing.roles == FLOW, forcing.roles == EFFORT
+            table[0][:, flows] = (halves[:-2:2, flows] + halves[2::2, flows]) / 2
+            table[1][:, efforts] = (halves[1:-1:2, efforts] + halves[3::2, efforts]) / 2
+    return table
+
+
+def _read(course: Course, times: Array) -> Array:
+    within = course.forcing.amplitudes(times[: course.steps + 1])
+    try:
+        return np.vstack([within, course.forcing.amplitudes(times[course.steps + 1 :])])
+    except GlueframeError as error:
+        raise GlueframeError(
+            f"Leapfrog reads the sources beyond the end of the run, up to t = {times[-1]:g}, but "
+            f"{error}; define them there, or use stepper=gf.RungeKutta(6)"
+        ) from error

@@ -1,0 +1,145 @@
+"""A state on its way through the steps of a run, and what is read from it as it goes."""
+
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from glueframe._core.contract.arrays import Array, Indices, Sparse
+from glueframe._core.memory import require_memory
+from glueframe._operator.operator import Operator
+from glueframe._operator.stages import Stages
+from glueframe._steppers.forcing import Forcing
+from glueframe._steppers.protocol import Dynamics, Stepper
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Course:
+    """What a stepper is asked to do.
+
+    Attributes:
+        u0: the state at t = 0.
+        times: of the steps, from 0 and evenly spaced.
+        readout: from this rank's state to the values that it reads.
+        listening: whether any rank reads anything.
+        interval: between the times at which they are wanted, if not at every step.
+    """
+
+    operator: Operator
+    forcing: Forcing
+    u0: Array
+    times: Array
+    readout: Sparse
+    listening: bool
+    interval: float | None = None
+    dtype: np.dtype = attrs.field(default=float, converter=np.dtype)
+    threads: int = 1
+
+    @property
+    def steps(self) -> int:
+        return len(self.times) - 1
+
+    @property
+    def dt(self) -> float:
+        return float(self.times[1]) if self.steps else 1.0
+
+    @cached_property
+    def samples(self) -> Array:
+        """The times at which values are wanted."""
+        if self.interval is None:
+            return self.times
+        count = self.times[-1] / self.interval * (1 + 1e-12) + 1
+        require_record(count, self.readout.shape[0])
+        return self.interval * np.arange(int(count))
+
+    @cached_property
+    def _ends(self) -> Indices:
+        """For each sample, the first step that is not before it."""
+        return np.ceil(self.samples / self.dt * (1 - 1e-12)).astype(np.intp).clip(0, self.steps)
+
+    def reached(self, step: int) -> int:
+        """How many samples lie at or before a step."""
+        if self.interval is None:
+            return step + 1
+        return int(np.searchsorted(self._ends, step, "right"))
+
+    def between(self, first: int, last: int) -> tuple[slice, Indices, Array]:
+        """The samples after step `first` up to `last`, the step before each, and how far on."""
+        rows = slice(self.reached(first), self.reached(last))
+        before = self._ends[rows] - 1
+        return rows, before, (self.samples[rows] - self.times[before]) / self.dt
+
+
+class Motion:
+    """The course of any `Stepper`, one call of `step` at a time. Ours have faster ones.
+
+    Attributes:
+        u: the state as the stepper holds it.
+        record: what has been read so far, by rows. With u, it is all that a resumed run needs.
+        batch: the most steps that `advance` takes at once.
+        staggered: whether u and the record differ from the state and the traces that users see.
+    """
+
+    batch, staggered = 1, False
+
+    def __init__(self, course: Course, stepper: Stepper | None = None) -> None:
+        self.course, self._stepper = course, stepper
+        self.stages = Stages(course.operator, course.dtype, course.threads)
+        self.u = self.stages.vector()
+        require_record(self.rows(course.steps), course.readout.shape[0])
+        self.record = np.empty((self.rows(course.steps), course.readout.shape[0]))
+
+    def begin(self) -> None:
+        """Go to step 0."""
+        self.resume(self.course.u0, self.record[:0])
+        self.record[0] = self.course.readout @ self.u
+
+    def resume(self, u: Array, record: Array) -> None:
+        self.u[:], self.record[: len(record)] = u, record
+
+    def advance(self, first: int, last: int) -> None:
+        """From step `first`, where it is, to step `last`."""
+        assert self._stepper is not None
+        course, t = self.course, float(self.course.times[first])
+        if course.interval is not None:
+            # A sample within a step gets a shorter step of its own.
+            rows, _, shares = course.between(first, last)
+            for row, share in zip(self.record[rows], shares, strict=True):
+                self._stepper.step(self._dynamics, t, aside := self.u.copy(), share * course.dt)
+                row[:] = course.readout @ aside
+        self._stepper.step(self._dynamics, t, self.u, course.dt)
+        if course.interval is None:
+            self.record[last] = course.readout @ self.u
+
+    def rows(self, step: int) -> int:
+        """How many rows the record has at a step."""
+        return self.course.reached(step)
+
+    def state(self, step: int) -> Array:
+        """At the step where it is. The next step may change the array."""
+        return self.u
+
+    def energy(self, step: int) -> float:
+        """At the step where it is."""
+        return self.course.operator.inner(self.u, self.u) / 2
+
+    def traces(self, step: int) -> Array:
+        """The samples up to the step where it is, shaped (samples, values)."""
+        return self.record[: self.rows(step)]
+
+    @cached_property
+    def _dynamics(self) -> Dynamics:
+        return Dynamics(self.stages, self.course.forcing)
+
+
+def batch_size(numbers: int) -> int:
+    """The steps whose tables, of so many numbers a step, fit in a few megabytes."""
+    return int(np.clip(500_000 // max(numbers, 1), 1, 512))
+
+
+def require_record(rows: float, values: int) -> None:
+    require_memory(
+        f"a record of {values:,} values at {rows:.3g} times",
+        8 * rows * (values + 2),
+        "give solve a longer interval=, fewer receivers, or only the fields= that you need",
+    )

@@ -1,0 +1,89 @@
+"""What a stepper is, and what it is given to work with."""
+
+import math
+import zlib
+from typing import Protocol
+
+import numpy as np
+
+from glueframe._core.contract.arrays import Array, Mask
+from glueframe._core.errors import CompatibilityError
+from glueframe._operator.kinds import kinds_of
+from glueframe._operator.operator import Operator
+from glueframe._operator.stages import Stages
+from glueframe._steppers.forcing import Forcing
+
+
+class Dynamics:
+    """The equation du/dt = A u + sources(t), as a `Stepper` sees it. glueframe makes it.
+
+    On several ranks a state holds one rank's part, and every rank must make the same calls.
+    """
+
+    def __init__(self, stages: Stages, forcing: Forcing | None = None) -> None:
+        self._stages, self._operator = stages, stages.operator
+        self._forcing = Forcing.total(stages.operator) if forcing is None else forcing
+
+    def rate(self, t: float, u: Array) -> Array:
+        """du/dt, as a new array."""
+        return self._driven(u, self._forcing.amplitudes(np.array(float(t))))
+
+    def inner(self, u: Array, v: Array) -> float:
+        """The energy inner product, in which inner(u, A u) is never positive."""
+        return self._operator.inner(u, v)
+
+    @property
+    def odd(self) -> Mask:
+        """The unknowns that change sign with time, for a method that steps the kinds in turn."""
+        return kinds_of(self._operator).odd
+
+    @property
+    def radius(self) -> float:
+        """A little more than the largest size of an eigenvalue of A, by the power method."""
+        return self._operator.remembered("radius", None, lambda: _radius(self._operator))
+
+    def _driven(self, u: Array, amplitudes: Array) -> Array:
+        forcing, u = self._forcing, np.array(u, self._stages.dtype)
+        rate = self._stages.rate(
+            u, forcing.penalties @ amplitudes if forcing.penalties.nnz else None
+        )
+        if forcing.rates.nnz:
+            rate += forcing.rates @ amplitudes
+        return rate
+
+
+class Stepper(Protocol):
+    """A method that takes a state from one time to the next, for `solve(stepper=...)`.
+
+    It must keep no memory of earlier steps, as a run may resume from any one of them.
+    """
+
+    def limit(self, dynamics: Dynamics) -> float:
+        """The longest step that is safely stable, such as a number over `dynamics.radius`."""
+
+    def step(self, dynamics: Dynamics, t: float, u: Array, dt: float) -> None:
+        """Advance u from t to t + dt, in place."""
+
+
+def _radius(operator: Operator) -> float:
+    stages, u = Stages(operator), noise(operator)
+    growths = [normalise(operator, u := stages.rate(u)) for _ in range(100)]
+    return 1.03 * math.exp(np.log(growths[-40:]).mean())
+
+
+def noise(operator: Operator) -> Array:
+    """A state of random numbers, which do not depend on the rank that holds them."""
+    u = np.empty(operator.size)
+    for name, _, part in operator.parts():
+        seed = zlib.crc32(name.encode(errors="replace"))
+        np.random.default_rng(seed).standard_normal(out=u[part])
+    return u
+
+
+def normalise(operator: Operator, u: Array) -> float:
+    """Divide a state by its norm, and give that."""
+    size = math.sqrt(operator.inner(u, u))
+    if not 0 < size < math.inf:
+        raise CompatibilityError(f"the operator takes noise to a state of norm {size}")
+    u /= size
+    return size

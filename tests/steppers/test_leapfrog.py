@@ -1,0 +1,150 @@
+"""Leapfrog against a Runge-Kutta method with no error to speak of, and against its own energy."""
+
+import attrs
+import numpy as np
+import pytest
+
+import glueframe as gf
+from glueframe._operator.kinds import kinds_of
+from glueframe._steppers.leapfrog.warp import Warp
+from glueframe_acoustics import Acoustic
+from glueframe_elasticity import Elastic, PointForce
+from glueframe_sbp import Block, Fitted
+from pairs import PAIRINGS, Bare, closed, half, noise, pair
+
+LEAPFROG, WATER, ROCK = gf.Leapfrog(), Acoustic(1.0, 1.0), Elastic(2.0, 1.8, 1.0)
+POINTS = np.array([(-0.6, 0.3), (0.5, -0.4), (0.7, 1.0)])
+
+
+def blocks(right=WATER, wall=None, **options):
+    coupler = gf.Coupler(**options)
+    coupler.add("left", Block.rectangle((-1, 0), (-1, 1), (20, 34), Fitted(6), WATER))
+    coupler.add("right", Block.rectangle((0, 1), (-1, 1), (22, 41), Fitted(6), right))
+    coupler.connect_touching()
+    return closed(coupler, wall)
+
+
+def miss(system, u0=None, until=6.0, field="vx", **options):
+    """Of leapfrog's traces at its own step."""
+    u0, options = system.state() if u0 is None else u0, {"interval": 0.05} | options
+    exact = options | {"stepper": gf.RungeKutta(8), "dtype": float}
+    wanted = system.solve(u0, until, receivers=POINTS, **exact).gather(field)
+    found = system.solve(u0, until, receivers=POINTS, stepper=LEAPFROG, **options).gather(field)
+    return np.abs(found - wanted).max() / np.abs(wanted).max()
+
+
+SHOT = gf.PointSource((-0.4, 0.1), gf.Ricker(1.0), "p")
+
+
+@pytest.mark.parametrize(
+    ("right", "source", "field"),
+    [(WATER, SHOT, "p"), (ROCK, PointForce((0.4, 0), gf.Ricker(1.0), (1, 2)), "vy")],
+)
+@pytest.mark.parametrize(("dtype", "tolerance"), [(float, 3e-6), (np.float32, 3e-5)])
+def test_traces_have_no_error_in_time(right, source, field, dtype, tolerance):
+    assert miss(blocks(right), field=field, sources=[source], dtype=dtype) < tolerance
+
+
+def test_the_state_is_of_second_order():
+    system = blocks(wall=gf.Absorbing())
+    u0 = system.state(lambda x, y: dict.fromkeys(("p", "vx"), np.exp(-12 * (x**2 + y**2))))
+    wanted = system.solve(u0, 1.0, stepper=gf.RungeKutta(8)).state
+    states = [system.solve(u0, 1.0, 1 / n, stepper=LEAPFROG).state for n in (100, 200)]
+    coarse, fine = (np.sqrt(system.energy(u - wanted)) for u in states)
+    assert coarse / fine == pytest.approx(4, abs=0.3)
+
+
+def test_a_first_state_of_both_kinds_is_exact_from_the_first_sample():
+    system = blocks()
+    k = np.pi * 1.5
+
+    def mode(x, y):
+        p = np.cos(k * x) * np.cos(k * y)
+        return {"p": p, "vx": np.sin(k * x) * np.cos(k * y), "vy": np.cos(k * x) * np.sin(k * y)}
+
+    assert miss(system, system.state(mode)) < 1e-5
+
+
+def test_data_on_a_wall_are_transformed_too():
+    wall = gf.PrescribedEffort(lambda x, y, t: np.exp(-8 * y**2) * (x < -0.99) * gf.Ricker(1.0)(t))
+    assert miss(blocks(wall=wall)) < 2e-5
+
+
+@pytest.mark.parametrize(
+    "wall",
+    [
+        gf.Absorbing(),
+        gf.Sponge(0.2),
+        gf.Incoming(gf.PlaneWave(WATER, (1, 0), gf.Ricker(1), (-1, 0))),
+    ],
+    ids=["absorbing", "sponge", "incoming"],
+)
+@pytest.mark.filterwarnings("ignore:the receiver")
+def test_walls_that_absorb_leave_only_a_small_error(wall):
+    assert miss(blocks(wall=wall), sources=[SHOT]) < 5e-4
+
+
+@pytest.mark.parametrize(("left", "right"), PAIRINGS)
+@pytest.mark.parametrize(
+    ("upwind", "wall"), [(0, gf.Rigid()), (1, gf.Sponge(0.4)), (20, gf.Free())]
+)
+def test_the_energy_never_rises_up_to_the_limit(left, right, upwind, wall):
+    system = closed(pair(half(left, "left"), half(right, "right", ROCK), upwind), wall)
+    dt = 1.015 * system.stable_dt(LEAPFROG)
+    energy = system.solve(noise(system), 100 * dt, dt, stepper=LEAPFROG, energy=True).energy
+    assert energy[-1] > 0
+    assert np.diff(energy).max() < 1e-13 * energy[0]
+    assert (energy[-1] > (1 - 1e-11) * energy[0]) == (upwind == 0)
+
+
+@pytest.mark.parametrize(("left", "right"), PAIRINGS)
+def test_the_step_is_just_below_two_over_the_norm(left, right):
+    system = closed(pair(half(left, "left"), half(right, "right", Acoustic(1e3, 2.0)), 0))
+    odd, matrix = kinds_of(system._operator).odd, system.matrix()
+    square = (matrix[~odd][:, odd] @ matrix[odd][:, ~odd]).toarray()
+    limit = 2 / np.sqrt(np.abs(np.linalg.eigvals(square)).max())
+    assert system.stable_dt(LEAPFROG) == pytest.approx(0.97 * limit, rel=0.006)
+    with pytest.raises(gf.GlueframeError, match="above the stability limit"):
+        system.solve(system.state(), 1000 * limit, limit, stepper=LEAPFROG)
+
+
+@pytest.mark.parametrize("stepper", [LEAPFROG, gf.RungeKutta(6)], ids=repr)
+@pytest.mark.parametrize("dtype", [float, np.float32])
+def test_the_required_members_are_enough(stepper, dtype):
+    left, right = half("sbp", "left"), half("dg", "right", ROCK)
+    runs = []
+    for wrap in (lambda each: each, Bare.of):
+        system = closed(pair(wrap(left), wrap(right)), gf.Absorbing())
+        runs.append(system.solve(noise(system), 0.05, 0.005, stepper=stepper, dtype=dtype).state)
+    assert runs[0].dtype == dtype
+    np.testing.assert_allclose(runs[1], runs[0], atol=3e3 * np.finfo(dtype).eps)
+
+
+def test_a_volume_term_that_damps_in_secret_is_refused():
+    block = half("sbp", "left")
+    coupler = gf.Coupler()
+    coupler.add("a", attrs.evolve(Bare.of(block), volume=lambda u, upwind: block.volume(u) - u))
+    with pytest.raises(gf.GlueframeError, match=r"since a has .*gf\.Local.*RungeKutta\(6\)"):
+        closed(coupler).stable_dt(LEAPFROG)
+
+
+def test_a_wavelet_that_ends_with_the_run_is_explained():
+    source = gf.PointSource((0.5, 0), lambda t: np.where(t > 1.01, np.nan, t**4), "p")
+    system = blocks()
+    with pytest.raises(gf.GlueframeError, match=r"beyond the end of the run.*RungeKutta"):
+        system.solve(system.state(), 1.0, sources=[source], stepper=LEAPFROG)
+
+
+@pytest.mark.parametrize("spacing", [0.3, 1, 7.7])
+def test_the_warp_changes_a_frequency_and_has_a_transpose(spacing):
+    """A packet of θ = 0.3 comes out with the frequency 2·sin θ, late by 1/cos θ."""
+    steps, warp = np.arange(-48.5, 3000), Warp.of_traces(-48.5, 3049, spacing, int(3000 / spacing))
+    theta = 0.3 + np.linspace(-0.06, 0.06, 801)[:, None]
+    weights = np.exp(-(((theta - 0.3) / 0.012) ** 2))
+    given, wanted = (
+        (weights * np.cos(omega * t - 2 * theta * 1200)).sum(axis=0)
+        for omega, t in ((2 * theta, steps), (2 * np.sin(theta), spacing * np.arange(warp.count)))
+    )
+    np.testing.assert_allclose(warp(given[:, None])[:, 0], wanted, atol=1e-8 * wanted.max())
+    x, y = (np.random.default_rng(0).normal(size=(n, 2)) for n in (len(steps), warp.count))
+    assert np.vdot(warp(x), y) == pytest.approx(np.vdot(x, warp.transposed(y)), rel=1e-11)
