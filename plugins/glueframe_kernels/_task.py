@@ -15,7 +15,7 @@ from glueframe_kernels._schedule import Round, Schedule, crew, workspaces_for
 #: The least work, in nanoseconds, that repays handing a share to another thread,
 GRAIN = 4_000
 #: and the least that repays starting that thread.
-START = 300_000
+START = 1_500_000
 
 
 @attrs.frozen(eq=False, slots=False)
