@@ -20,6 +20,7 @@ nav:
       - parallel.md
   - Extending:
       - plugins.md
+      - kernels.md
       - stability-testing.md
   - Evidence:
       - method.md

@@ -2,15 +2,16 @@
 
 import statistics
 
-import numba
 import numpy as np
 
 import glueframe as gf
+import glueframe_kernels as gk
 from devito_peer import SETTINGS, Peer, fastest
 from glueframe_acoustics import Acoustic
 from glueframe_sbp import Block
 from media import FLUID, SOLID, curved, pulse, walled
 from racing import (
+    STAGES,
     Stepper,
     arguments,
     hardware,
@@ -23,26 +24,28 @@ from racing import (
 )
 
 
-@numba.njit(parallel=True, cache=True)
-def stream(u: gf.Array, carry: gf.Array, planes: gf.Array, threads: int, stages: int) -> None:
-    """Read the planes and rewrite u and the carry, row by row, with next to no arithmetic."""
-    fields, rows, columns = u.shape
-    for _ in range(stages):
-        for part in numba.prange(threads):
-            for j in range(rows * part // threads, rows * (part + 1) // threads):
-                for f in range(fields):
-                    own, k = u[f, j], carry[f, j]
-                    first, second = planes[f, j], planes[min(f + fields, len(planes) - 1), j]
-                    for i in range(columns):
-                        k[i] = first[i] * second[i] - k[i]
-                        own[i] = k[i] - own[i]
+def stream(code: gk.Code, fields: int, count: int) -> None:
+    """Read so many planes and rewrite u and the carry, with next to no arithmetic."""
+    u, carry = (code.array(name, fields, None, code.lanes).vectors() for name in ("u", "carry"))
+    planes = code.array("planes", count, None, code.lanes).vectors()
+    for i in code.range(*code.share(u.shape[1])):
+        total = sum(planes[k, i] for k in range(count))
+        for f in range(fields):
+            carry[f, i] = k = total - carry[f, i]
+            u[f, i] = k - u[f, i]
 
 
 def streaming(block: Block, threads: int) -> Stepper:
-    terms = len(block.physics.material(np.zeros(1), np.zeros(1)).patterns)
-    shape = [n + 1 for n in block.cells]
-    u, carry, planes = (np.ones((n, *shape)) for n in (*[len(block.fields)] * 2, 4 + terms))
-    return lambda steps: stream(u, carry, planes, threads, 5 * steps)
+    fields, lanes = len(block.fields), gk.native_lanes(float)
+    count = 4 + len(block.physics.material(np.zeros(1), np.zeros(1)).patterns)
+    vectors = block.size // fields // lanes | 1
+    arrays = {
+        name: gk.aligned((n, vectors, lanes), colour=1 + k)
+        for k, (name, n) in enumerate({"u": fields, "carry": fields, "planes": count}.items())
+    }
+    arrays["planes"][:] = 1
+    task = gk.kernel(stream, fields, count).task(block.size, **arrays)
+    return gk.Engine().program([task] * len(STAGES), threads)
 
 
 def contest(physics: gf.Physics, order: int, points: int) -> list[float]:
@@ -83,7 +86,7 @@ def contest(physics: gf.Physics, order: int, points: int) -> list[float]:
 
 parser = arguments(__doc__)
 parser.add_argument("--physics", nargs="+", choices=("fluid", "solid"), default=["fluid", "solid"])
-parser.add_argument("--orders", type=int, nargs="+", default=[4, 8])
+parser.add_argument("--orders", type=int, nargs="+", default=[4, 6, 8, 10])
 parser.add_argument("--points", type=int, nargs="+", default=[257, 1025, 2049])
 parser.add_argument("--threads", type=int, nargs="+", default=[1, 2])
 options = parser.parse_args()

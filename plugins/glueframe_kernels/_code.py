@@ -117,8 +117,11 @@ class Code:
         """The start and the stop of this call's part of so many items."""
         return self.part * number // self.parts, (self.part + 1) * number // self.parts
 
-    def range(self, start: Any, stop: Any, step: int = 1) -> Iterator[Value]:
-        """A loop in the kernel: the body of `for i in code.range(...)` is written once."""
+    def range(self, start: Any, stop: Any, step: Any = 1) -> Iterator[Value]:
+        """A loop in the kernel: the body of `for i in code.range(...)` is written once.
+
+        The step is a number, not a value. Do not leave the body by `break`.
+        """
         index = self.variable(start)
         with self.repeat(lambda: index.get() < stop if step > 0 else index.get() > stop):
             yield index.get()

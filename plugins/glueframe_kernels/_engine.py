@@ -6,17 +6,17 @@ import attrs
 
 import glueframe as gf
 from glueframe_kernels import _algebra
-from glueframe_kernels._task import program
+from glueframe_kernels._task import Task, program
 
 
 @attrs.frozen
 class Engine:
     """Makes compiled tasks of linear algebra, and runs lists of tasks. All engines are equal."""
 
-    def product(self, matrix: gf.Sparse, source: gf.Array, target: gf.Array, add: bool) -> gf.Task:
+    def product(self, matrix: gf.Sparse, source: gf.Array, target: gf.Array, add: bool) -> Task:
         return _algebra.product(matrix, source, target, add)
 
-    def solution(self, matrix: gf.Sparse, vector: gf.Array) -> gf.Task:
+    def solution(self, matrix: gf.Sparse, vector: gf.Array) -> Task:
         return _algebra.solution(matrix, vector)
 
     def program(self, tasks: Sequence[gf.Task], threads: int) -> Callable[[int], None]:

@@ -60,6 +60,8 @@ class Stage(ABC):
         keep: float,
         threads: int,
     ) -> None:
+        if not all(array.flags.writeable for array in (u, carry, traces)):
+            raise gf.GlueframeError("a stage works in place, but was given a read-only array")
         self._run(self.advancing, (u, carry, traces, penalties), (dt, weight, keep), threads)
 
     def _run(

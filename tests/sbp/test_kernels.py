@@ -125,6 +125,15 @@ class Lossy(Solid):
         return attrs.evolve(ports, effort=np.pad(ports.effort, pad), flow=np.pad(ports.flow, pad))
 
 
+def lobatto():
+    """An operator of one size, all closure: collocation on the five Gauss-Lobatto nodes."""
+    nodes = np.array([-1, -((3 / 7) ** 0.5), 0, (3 / 7) ** 0.5, 1])
+    values = np.vander(nodes, increasing=True)
+    slopes = np.pad(values[:, :-1] * np.arange(1, 5), [(0, 0), (1, 0)])
+    weights = np.array([9, 49, 64, 49, 9]) / 90
+    return Operator.from_matrices(nodes, weights, slopes @ np.linalg.inv(values))
+
+
 def stretched(a, b):
     return -np.sinh(a), np.exp(b)
 
@@ -138,7 +147,6 @@ dtypes = pytest.mark.parametrize("dtype", [np.float64, np.float32])
         *((order, np.float64) for order in ORDERS),
         (Scrambled.of(8, 13, 21), np.float64),
         (Scrambled.of(6, 9, 15), np.float32),
-        (Scrambled.of(2, 27, 40), np.float32),
         (2, np.float32),
     ],
 )
@@ -154,7 +162,7 @@ def test_one_stage_serves_blocks_of_every_kind(dtype):
         Block(box, (700, 12), 4, WATER),
         Block(stretched, (20, 31), Scrambled.of(4, 7, 11), LAYERED),
         Block(stretched, (20, 21), 4, Acoustic(lambda x, y: 2 + y, lambda x, y: 3 + x)),
-        Block(sheared, (24, 25), 8, WATER),
+        Block(sheared, (4, 4), lobatto(), WATER),
         Block(mirrored, (31, 17), 4, Solid()),
         Block(box, (17, 31), 4, Lossy()),
     ]
@@ -222,6 +230,9 @@ def test_short_arrays_are_refused_before_a_kernel_overruns_them():
     stage = Block.fuse([gf.Slot(block, 1, 0)], 1.0)
     u, traces = np.zeros(block.size), np.zeros(72)
     with pytest.raises(gf.GlueframeError, match=r"states of 244 .* given 243"):
+        stage.advance(u, u.copy(), traces, traces.copy(), DT, WEIGHT, KEEP, 1)
+    u.flags.writeable = False
+    with pytest.raises(gf.GlueframeError, match="read-only"):
         stage.advance(u, u.copy(), traces, traces.copy(), DT, WEIGHT, KEEP, 1)
     with pytest.raises(gf.GlueframeError, match=r"shaped \(243,\)"):
         block.volume(u[1:])

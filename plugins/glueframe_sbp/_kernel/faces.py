@@ -46,6 +46,6 @@ def _outline(
             matrix = np.zeros(used.shape, dtype=object)
             for c, f in np.argwhere(used):
                 matrix[c, f] = terminal[c, f, n]
-            node = (n, (end > 0) * (columns - 1)) if r == 0 else ((end > 0) * (rows - 1), n)
-            yield *node, [offset + c * count + n for c in range(len(used))], matrix
+            j, i = (n, (end > 0) * (columns - 1)) if r == 0 else ((end > 0) * (rows - 1), n)
+            yield j, i, [offset + c * count + n for c in range(len(used))], matrix
         offset += len(used) * count

@@ -103,7 +103,8 @@ class Operands:
     @cached_property
     def absorbing(self) -> dict[str, Any]:
         """The arguments that `layers` asks for."""
-        table, sigmas = [], [np.zeros(0)]
+        table = []
+        sigmas: list[gf.Array] = [np.zeros(0)]
         offset = self.size - sum(patch.size for patch in self.patches)
         for patch in self.patches:
             kind = self.recipe.layers.index((patch.direction, patch.fields))

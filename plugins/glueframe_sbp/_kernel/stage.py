@@ -114,14 +114,15 @@ def _sweeping(block: Operands, groups: Groups, **given: Any) -> gk.Task:
         for first, last in pairwise(cut for cut in cuts if cut <= rows):
             oldest, newest = bands.oldest[first // BAND], bands.table[(last - 1) // BAND, 2]
             beyond = {"before": (oldest, first), "after": (last, newest)} if in_place else {}
-            copies, calls = {}, []
+            copies: dict[str, Any] = {}
+            calls = []
             for name, (start, stop) in beyond.items():
                 copies[name] = np.empty((kind.recipe.fields, stop - start, columns), block.dtype)
                 if stop > start:
                     save = gk.kernel(sweep.save, dtype=block.dtype)
                     calls.append(save.call(**arguments, first=start, saved=copies[name]))
             saving.append(calls)
-            own = {"first": first, "last": last, "oldest": oldest}
+            own: dict[str, Any] = {"first": first, "last": last, "oldest": oldest}
             sweeping.append([kernel.call(**arguments, **own, **copies)])
         return [saving, sweeping] if any(saving) else [sweeping]
 

@@ -5,7 +5,7 @@ With G_r = Σ_i m[r, i] B_i, the equations are
     J M_a ∂t a = −Σ_r G_rᵀ D⁻_r b − J (C u)_a        J M_b ∂t b = −Σ_r D⁺_r G_r a − J (C u)_b.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import product
 from typing import Any
 
@@ -80,7 +80,7 @@ def apply(
 
 
 def divergence(
-    sweep: Sweep, nodes: Nodes, slopes: Sequence[Any], directions: Sequence[int], factor: Any
+    sweep: Sweep, nodes: Nodes, slopes: Iterable[Any], directions: Sequence[int], factor: Any
 ) -> np.ndarray:
     """Σ_r (G_rᵀ D⁻_r b, D⁺_r G_r a) over some directions, for the changed fields.
 
