@@ -16,7 +16,7 @@ def derived_ports(
 
     There is a port for each differentiated field of the smaller group. That field is the effort,
     as a pressure is, and what B makes of the other group is the flow. But if the smaller group is
-    a vector, as a solid's velocity is, its normal and tangential parts are the flows.
+    made of vectors, as a solid's velocity is, their normal and tangential parts are the flows.
 
     Each impedance is √(e M⁻¹ eᵀ / f M⁻¹ fᵀ), that of the wave which carries this port alone.
     """
@@ -28,9 +28,12 @@ def derived_ports(
     few = min(touched[touched < a], touched[touched >= a], key=len)
     effort = np.eye(a + b)[few, :, None] * np.ones(len(x))
     flow = np.einsum("ipf,in->pfn", symbol[:, few], normals)
-    if len(few) == 2 and _is_vector(symbol[:, few]):
-        directions = np.array([normals, [-normals[1], normals[0]]])
-        effort, flow = (np.einsum("dpn,pfn->dfn", directions, each) for each in (flow, effort))
+    if len(few) % 2 == 0 and all(_is_vector(symbol[:, pair]) for pair in few.reshape(-1, 2)):
+        # A vector that only a pressure drives, as the flow through pores, has no tangential port.
+        probe = np.array([[1, 0.6, 0], [0, 0.8, 1]])
+        sizes = np.abs(_turned(np.einsum("ipf,in->pfn", symbol[:, few], probe), probe))
+        live = sizes.max(axis=(1, 2)) > 1e-12 * sizes.max()
+        effort, flow = _turned(flow, normals)[live], _turned(effort, normals)[live]
 
     inverse = physics.material(x, y).inverse_mass
     stiffness, mobility = (
@@ -38,6 +41,13 @@ def derived_ports(
     )
     impedance = np.sqrt(stiffness / np.where(mobility > 0, mobility, np.inf))
     return Ports(effort, flow, impedance, meaning=meaning, exchanged=exchanged)
+
+
+def _turned(rows: Array, normals: Array) -> Array:
+    """Each pair of rows, along x and y, as the rows along the normal and across it."""
+    (nx, ny), along_x, along_y = normals, rows[::2], rows[1::2]
+    turned = np.stack([nx * along_x + ny * along_y, nx * along_y - ny * along_x], axis=1)
+    return turned.reshape(rows.shape)
 
 
 def _is_vector(rows: Array) -> bool:
