@@ -21,12 +21,15 @@ from glueframe._core.coupling.glue import Wall
 from glueframe._core.errors import GlueframeError, place
 from glueframe._core.matching.tree import point_tree
 
-#: A layer is designed to return exp(−this) for each of its cells, up to so many cells. A stronger
-#: one would change too fast for the grid, and limit the time step.
-_DECAY_PER_CELL, _MOST_CELLS = 1.15, 20
+#: Head on, a layer returns exp(−this) of its slowest wave for each cell, up to so many cells, and at
+#: least the root of that of its fastest. At an angle θ the exponent is cos θ times as large, so 16
+#: cells return under 1e-3 at 80°. A stronger layer would change too fast for the grid.
+_DECAY_PER_CELL, _MOST_CELLS = 2.5, 16
+#: The mean of `_profile` over the layer.
+_MEAN = 0.4036
 #: α, in units of the slowest speed over the width.
 _SHIFT = 0.5
-#: Up to this part of the width, σ is a millionth of its peak at most, and is left out.
+#: Up to this part of the width, σ is a few millionths of its peak, and is left out.
 _FRINGE = 0.01
 
 
@@ -116,7 +119,7 @@ class Layers:
         for front in self._fronts:
             depth, normals = front(points)
             first, second = np.abs((directions * normals).sum(axis=1))
-            own = front.peak * depth**3 * np.array([first >= second, first < second])
+            own = front.peak * _profile(depth) * np.array([first >= second, first < second])
             share = np.where(own > sigma, front.pml.stabilise, share)
             sigma = np.maximum(own, sigma)
         return sigma, share
@@ -139,7 +142,8 @@ class Layers:
             fastest, slowest, spacing = np.hstack([_crossing(each, subdomains) for each in group])
             # One σ for all materials along a wall: otherwise their interfaces would echo.
             decay = _DECAY_PER_CELL * np.minimum(pml.width / spacing, _MOST_CELLS)
-            peak = float((2 * _rounded(fastest) * decay / pml.width).max())
+            speed = _rounded(np.maximum(slowest, fastest / 2))
+            peak = float((speed * decay).max()) / (2 * _MEAN * pml.width)
             fronts += [_Front(wall, pml, peak, point_tree(wall.points.T)) for wall in group]
             shifts.append(_SHIFT * float(_rounded(slowest).min()) / pml.width)
         return cls(fronts, min(shifts, default=0.0), max((f.peak for f in fronts), default=0.0))
@@ -182,6 +186,11 @@ def _refusal(
         f"{place(outline[:, depth.argmax()])}, but {type(subdomain).__name__} is not "
         f"gf.Stretchable; {narrower}let Blocks fill the whole layer, or use gf.Sponge"
     )
+
+
+def _profile(depth: Array) -> Array:
+    """σ over its peak. It starts as a cube, and levels off so as to spare the time step."""
+    return np.tanh(2.5 * depth**3)
 
 
 def _rounded(speeds: Array) -> Array:
