@@ -23,6 +23,7 @@ from glueframe._operator.cautions import cautions
 from glueframe._operator.operator import Operator
 from glueframe._operator.parallel.launcher import ranks_of
 from glueframe._operator.parallel.ownership import assign
+from glueframe._operator.pml import waveguides
 from glueframe._run.drive import Drive
 from glueframe._run.forcing.boundaries import driven
 from glueframe._run.forcing.sources import Source, simple_parts
@@ -150,7 +151,8 @@ class Coupler:
         drive = Drive.of(operator, self._sources, driven(self._ledger.walls))
         apart = separate_pieces([*self._subdomains], self._ledger.joints)
         slips = *apart, *misplaced_waves(self._ledger.walls), *cautions(operator)
-        self._ranks.warn([*slips, *drive.warnings])
+        unstable = waveguides(self._ledger.walls, operator.layers)
+        self._ranks.warn([*slips, *unstable, *drive.warnings])
         return System(operator, checks, drive, self._demand)
 
     def _enter(self, name: str, subdomain: Subdomain) -> None:

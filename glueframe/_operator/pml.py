@@ -6,7 +6,7 @@ auxiliary unknowns of its own, so nothing above the operator knows of them.
 """
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Protocol, Self, cast
 
 import attrs
@@ -16,7 +16,7 @@ from glueframe._core.arguments import as_number
 from glueframe._core.contract.arrays import Array, Mask
 from glueframe._core.contract.capabilities import offers
 from glueframe._core.contract.subdomain import Subdomain
-from glueframe._core.coupling.conditions import Absorbing
+from glueframe._core.coupling.conditions import Absorbing, Impedance
 from glueframe._core.coupling.glue import Wall
 from glueframe._core.errors import GlueframeError, place
 from glueframe._core.matching.tree import point_tree
@@ -131,6 +131,13 @@ class Layers:
             inside |= front(points)[0] > 0
         return inside
 
+    def __bool__(self) -> bool:
+        return bool(self._fronts)
+
+    def _wall_at(self, point: Array) -> Wall:
+        """The one in whose layer a point lies deepest."""
+        return max(self._fronts, key=lambda front: front(point[:, None])[0][0]).wall
+
     @classmethod
     def _of(cls, subdomains: Mapping[str, Subdomain], walls: Sequence[Wall]) -> Self:
         groups = defaultdict(list)
@@ -154,7 +161,7 @@ def with_layers(
 ) -> tuple[dict[str, Subdomain], Layers]:
     """The subdomains, of which each that a layer reaches now carries it; and all the layers."""
     layers, result = Layers._of(subdomains, walls), dict(subdomains)
-    for name, subdomain in subdomains.items() if layers._fronts else ():
+    for name, subdomain in subdomains.items() if layers else ():
         outline = np.hstack([face.nodes for face in subdomain.faces.values()])
         depths = {front: front(outline)[0] for front in layers._fronts}
         if near := [front for front, depth in depths.items() if depth.any()]:
@@ -163,6 +170,31 @@ def with_layers(
             own = attrs.evolve(layers, fronts=near)
             result[name] = cast(Stretchable, subdomain).stretched(own)
     return result, layers
+
+
+def waveguides(walls: Sequence[Wall], layers: Layers) -> Iterator[str]:
+    """The first layer that ends a solid between two reflecting walls, if it is not stabilised.
+
+    Some guided waves of such a plate travel against their phase, and a layer amplifies those.
+    """
+    mirrors = [wall for wall in walls if not isinstance(wall.condition, Absorbing | Impedance)]
+    for front in layers._fronts if mirrors else ():
+        if front.pml.stabilise or len(front.wall.side.impedance) < 2:
+            continue
+        n_x, n_y = normal = front.wall.normals.mean(axis=1)
+        level = [f for f in layers._fronts if f.wall.normals.mean(axis=1) @ normal > 0.9]
+        sides = {}
+        for wall in mirrors:
+            within = np.any([each(wall.points)[0] > 0.5 for each in level], axis=0)
+            turns = n_x * wall.normals[1, within] - n_y * wall.normals[0, within]
+            sides |= {sign: wall.side.face for sign in (-1, 1) if (sign * turns > 0.5).any()}
+        if len(sides) == 2:
+            yield (
+                f"the PML of {front.wall.side.face} ends an elastic waveguide between {sides[-1]} "
+                f"and {sides[1]}, where layers are known to be unstable; use gf.PML(width, "
+                "stabilise=0.1), or a gf.Sponge"
+            )
+            return
 
 
 def _crossing(wall: Wall, subdomains: Mapping[str, Subdomain]) -> Array:

@@ -14,6 +14,7 @@ import numpy as np
 
 from glueframe._core.errors import GlueframeError
 from glueframe._run.finite import peak, require_finite
+from glueframe._run.growth import LOOKS, Watch
 from glueframe._run.interrupts import Interrupted, deferred_signals
 from glueframe._run.output.archive import Progress
 from glueframe._run.output.callbacks import Callback, Observer, due, observer
@@ -89,13 +90,18 @@ class Loop:
         ranks, times, end = motion.course.operator.ranks, motion.course.times, motion.course.steps
         saves = due(times, (checkpoint and checkpoint.every) or math.inf)
         saves[step] = step == end
-        pauses = np.flatnonzero(np.any([saves, *(each.steps for each in observers)], axis=0))
+        looks, watch = np.zeros(len(times), bool), Watch(motion.course)
+        if motion.course.operator.layers:
+            looks[::LOOKS] = looks[[step, end]] = True
+        pauses = np.flatnonzero(np.any([saves, looks, *(each.steps for each in observers)], axis=0))
         single = ranks.count > 1 or self.recording.energies is not None
         began = saved = time.monotonic()
         batch = 1
 
         with progress_bar(self.progress if ranks.rank == 0 else False, step, end) as tick:
             while True:
+                if looks[step]:
+                    watch(step, motion.u)
                 self._show(step, observers, signals)
                 if ranks.count == 1 or saves[step] or step % _MEETINGS == 0:
                     late = bool(checkpoint and time.monotonic() > saved + 60 * checkpoint.minutes)
