@@ -13,7 +13,7 @@ from glueframe_kernels._function import Call, Function, function
 from glueframe_kernels._schedule import Round, Schedule, crew, workspaces_for
 
 #: The least work, in nanoseconds, that repays handing a share to another thread,
-GRAIN = 4_000
+GRAIN = 20_000
 #: and the least that repays starting that thread.
 START = 1_500_000
 
