@@ -31,6 +31,7 @@ EXAMPLES = {
     "validation/acoustic.py": r"changes the trace by \S+e-1[4-7]",
     "validation/elastic.py": r"\| Lamb \|",
     "validation/operators.py": r"Fitted\(6\) against a block.* \| \d\.\de-04 \|.*degree 4",
+    "benchmarks/drift.py": r"\| Fitted\(6\) \| 40 × 30 \| \d",
     "benchmarks/footprint.py": r"\| triangles \| 2 \| 1,800 \|",
     "benchmarks/overhead.py": r"\| 4 of 16 × 16 \| not \|",
     "benchmarks/ranks.py": r"\| 200 × 200 \| 4 \|.* \| 1 \| 3216 \|",

@@ -9,7 +9,7 @@ import numpy as np
 from glueframe_kernels import Code, Table, Value
 from glueframe_sbp._kernel.derivatives import Slopes
 from glueframe_sbp._kernel.nodes import Nodes, row_of_planes
-from glueframe_sbp._kernel.update import apply, divergence, implicit, rows_of
+from glueframe_sbp._kernel.update import Change, apply, divergence, implicit, rows_of
 
 
 def absorb_row(code: Code, slopes: Slopes, j: Value, k: Value) -> None:
@@ -50,7 +50,7 @@ def _absorb(
         change = (force - old * (sigma + shift)) * dt
         if not carry:
             change = change * (1 / (1 + (sigma + shift) * (dt * 0.5)))
-        apply(nodes, w, w_carry, old, change)
+        apply(code, w, w_carry, [Change(nodes, old, change)])
 
         response = nodes.inverse_mass[square]
         drag = (old if carry else old + change * 0.5) * (sigma * -dt / nodes.area)

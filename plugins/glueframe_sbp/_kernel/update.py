@@ -7,7 +7,7 @@ With G_r = Σ_i m[r, i] B_i, the equations are
 
 from collections.abc import Iterable, Sequence
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,14 @@ from glueframe_sbp._kernel.recipe import Sweep
 _AHEAD = 1024
 
 
+class Change(NamedTuple):
+    """The old values of the changed fields at some nodes, and dt times their rates."""
+
+    nodes: Nodes
+    old: np.ndarray
+    change: np.ndarray
+
+
 def update_row(code: Code, slopes: Slopes, j: Value, k: Value) -> None:
     """Row j of the block, which is row k of its band."""
     sweep, dt, lanes = slopes.sweep, code.number("dt"), code.lanes
@@ -27,7 +35,7 @@ def update_row(code: Code, slopes: Slopes, j: Value, k: Value) -> None:
     u, carry = rows_of(code, sweep, j)
     sources, stored = slopes.sources_along(j), slopes.stored(k)
 
-    def update(i: Value, mask: Value | None, along: Sequence[Value] = ()) -> None:
+    def changed(i: Value, mask: Value | None, along: Sequence[Value] = ()) -> Change:
         nodes, own = Nodes(recipe, planes, i, mask), np.ix_(sweep.changed, sweep.changed)
         response, loss, old = nodes.inverse_mass[own], nodes.loss[own], nodes.load(u)
         derivatives = [*along, *(row.load(i) for row in stored[len(along) :])]
@@ -38,7 +46,7 @@ def update_row(code: Code, slopes: Slopes, j: Value, k: Value) -> None:
         change = response @ (force - loss @ old * dt)
         if not carry:
             change = implicit(response, loss * (dt * 0.5), change)
-        apply(nodes, u, carry, old, change)
+        return Change(nodes, old, change)
 
     start, stop = code.integer("interior_start"), code.integer("interior_stop")
     run = sweep.run * lanes
@@ -49,11 +57,19 @@ def update_row(code: Code, slopes: Slopes, j: Value, k: Value) -> None:
     for i in code.range(start, rest, run):
         for row, offset in product(cold, range(0, run, 64 // size)):
             row.after(i).prefetch(offset + _AHEAD // size, level=2)
-        for v, along in enumerate(slopes.along(sources, i, sweep.run)):
-            update(i + v * lanes, None, along)
+        along = slopes.along(sources, i, sweep.run)
+        # Two vectors are read before either is written. A load must wait for an earlier store to
+        # the same place in another page, and with 2ⁿ + 1 nodes a side the fields lie just so.
+        for first in range(0, sweep.run, 2):
+            pair = range(sweep.run)[first : first + 2]
+            apply(code, u, carry, [changed(i + v * lanes, None, along[v]) for v in pair])
     slopes.store_along(sources, stored, rest, stop)
     for end in code.range(0, 2):
-        code.along((end > 0).select(code.integer("columns"), start), update, start=end * rest)
+        code.along(
+            (end > 0).select(code.integer("columns"), start),
+            lambda i, mask: apply(code, u, carry, [changed(i, mask)]),
+            start=end * rest,
+        )
 
 
 def rows_of(code: Code, sweep: Sweep, j: Value) -> tuple[list[Table], list[Table]]:
@@ -62,21 +78,21 @@ def rows_of(code: Code, sweep: Sweep, j: Value) -> tuple[list[Table], list[Table
     return u, [state(code, "carry").at(f, j) for f in sweep.changed] if sweep.groups == "ab" else []
 
 
-def apply(
-    nodes: Nodes, u: Sequence[Table], carry: Sequence[Table], old: np.ndarray, change: np.ndarray
-) -> None:
-    """Take dt times the rate into a drift, or into a stage, or else give it in the carry."""
-    code = nodes.i.code
+def apply(code: Code, u: Sequence[Table], carry: Sequence[Table], changes: list[Change]) -> None:
+    """Take some changes into a drift, or into a stage, or else give them in the carry."""
     if not carry:
-        nodes.store(u, old + change)
+        for nodes, old, change in changes:
+            nodes.store(u, old + change)
         return
     with code.either(code.integer("stepping") > 0) as (stepping, evaluating):
         with stepping:
-            weight, keep = code.number("weight"), code.number("keep")
-            new, kept = runge_kutta(old, nodes.load(carry), change, weight, keep)
-            nodes.store([*u, *carry], [*new, *kept])
+            numbers = code.number("weight"), code.number("keep")
+            results = [runge_kutta(c.old, c.nodes.load(carry), c.change, *numbers) for c in changes]
+            for each, (new, kept) in zip(changes, results, strict=True):
+                each.nodes.store([*u, *carry], [*new, *kept])
         with evaluating:
-            nodes.store(carry, change)
+            for nodes, _, change in changes:
+                nodes.store(carry, change)
 
 
 def divergence(
