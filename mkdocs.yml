@@ -17,6 +17,7 @@ nav:
       - modelling.md
       - elasticity.md
       - output.md
+      - surveys.md
       - parallel.md
   - Extending:
       - plugins.md

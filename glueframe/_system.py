@@ -1,6 +1,8 @@
 """The coupled system: what a user analyses and solves."""
 
+import copy
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from concurrent.futures import Executor
 from typing import Any, cast
 
 import numpy as np
@@ -26,6 +28,7 @@ from glueframe._run.output.checkpoint import Checkpoint
 from glueframe._run.output.files import PathLike
 from glueframe._run.output.run import Run
 from glueframe._run.summary import summary
+from glueframe._run.survey import survey
 from glueframe._run.threads import as_threads
 from glueframe._steppers.choice import AnyStepper, as_stepper, limit_of
 from glueframe._steppers.limit import StepLimit
@@ -230,6 +233,35 @@ class System:
         run = loop.run()
         self._operator.ranks.warn(experiment.underflow(loop))
         return run
+
+    def survey(
+        self,
+        shots: Iterable[Source | Iterable[Source] | Mapping[str, Any]],
+        until: float,
+        *,
+        executor: Executor | None = None,
+        comm: Any = None,
+        folder: PathLike | None = None,
+        progress: bool | None = None,
+        **options: Any,
+    ) -> list[Run]:
+        """One run from rest for each shot, in order. The runs keep their traces, and no state.
+
+        Args:
+            shots: each a source, a list of sources, or a dict of its own arguments for `solve`.
+            executor: takes the shots side by side, as a `ProcessPoolExecutor` does.
+            comm: or else an mpi4py communicator, whose ranks each have the whole system.
+            folder: where each finished shot is saved, and from where it is taken the next time.
+            progress: whether to show a bar; by default, for a long survey on a terminal.
+            options: arguments of `solve` for all shots, such as `receivers`.
+        """
+        return survey(self, shots, {"until": until, **options}, executor, comm, folder, progress)
+
+    def _twin(self) -> "System":
+        """A copy that remembers nothing, for another thread."""
+        twin = copy.copy(self)
+        twin._operator = copy.copy(self._operator)
+        return twin
 
     def _experiment(
         self, u0: Any, until: Any, dt: Any, receivers: Any, sources: Any, **options: Any

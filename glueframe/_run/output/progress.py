@@ -8,7 +8,9 @@ from glueframe._core.errors import GlueframeError
 
 
 @contextmanager
-def progress_bar(wanted: bool | None, first: int, last: int) -> Iterator[Callable[[int], object]]:
+def progress_bar(
+    wanted: bool | None, first: int, last: int, unit: str = "step"
+) -> Iterator[Callable[[int], object]]:
     """Gives what to call with the steps just taken. By default it shows on a terminal."""
     tqdm = None
     if wanted or (wanted is None and sys.stderr is not None and sys.stderr.isatty()):
@@ -22,5 +24,5 @@ def progress_bar(wanted: bool | None, first: int, last: int) -> Iterator[Callabl
     if tqdm is None:
         yield lambda steps: None
         return
-    with tqdm(total=last, initial=first, unit="step", delay=0 if wanted else 2) as bar:
+    with tqdm(total=last, initial=first, unit=unit, delay=0 if wanted else 2) as bar:
         yield bar.update

@@ -1,0 +1,93 @@
+"""The traces of one shot, with the places and times at which they were recorded."""
+
+from typing import Any, Self
+
+import attrs
+import numpy as np
+
+import glueframe as gf
+
+
+def finite(name: str, value: Any) -> gf.Array:
+    """A user's numbers, as a new float array."""
+    try:
+        array = np.array(value)
+    except ValueError:  # rows of unequal lengths
+        array = np.array(None)
+    if array.dtype.kind not in "iuf" or not np.isfinite(array).all():
+        raise gf.GlueframeError(f"{name} must be finite real numbers")
+    return array.astype(float, copy=False)
+
+
+def number(name: str, value: Any, *, positive: bool = False) -> float:
+    array = finite(name, value)
+    if array.ndim or (positive and array <= 0):
+        raise gf.GlueframeError(f"{name} must be one {'positive ' * positive}number, not {value!r}")
+    return float(array)
+
+
+def _source(xy: Any) -> tuple[float, float] | None:
+    if xy is None:
+        return None
+    point = finite("a gather's source", xy)
+    if point.shape != (2,):
+        raise gf.GlueframeError(f"a gather's source must be a point (x, y), not {xy!r}")
+    return float(point[0]), float(point[1])
+
+
+@attrs.frozen(eq=False, repr=False)
+class Gather:
+    """One field of one shot at many receivers. Lengths are in metres, and y points up.
+
+    Attributes:
+        values: (receivers, samples).
+        interval: the seconds between samples.
+        receivers: (receivers, 2), their x and y.
+        source: its (x, y), if there is a single one.
+        field: such as "p" or "vy"; empty if a file does not tell.
+        start: the time of the first sample, in seconds after the shot.
+    """
+
+    values: gf.Array = attrs.field(converter=lambda v: finite("a gather's values", v))
+    interval: float = attrs.field(converter=lambda v: number("interval", v, positive=True))
+    receivers: gf.Array = attrs.field(converter=lambda v: finite("a gather's receivers", v))
+    source: tuple[float, float] | None = attrs.field(default=None, converter=_source)
+    field: str = ""
+    start: float = attrs.field(default=0.0, converter=lambda v: number("start", v))
+
+    def __attrs_post_init__(self) -> None:
+        shape = self.values.shape
+        if len(shape) != 2 or not self.values.size or self.receivers.shape != (shape[0], 2):
+            raise gf.GlueframeError(
+                "a gather needs values shaped (receivers, samples) and receivers shaped "
+                f"(receivers, 2), not {shape} and {self.receivers.shape}"
+            )
+
+    def __repr__(self) -> str:
+        return "<Gather of {} traces, each of {} samples>".format(*self.values.shape)
+
+    @classmethod
+    def of(cls, run: gf.Run, field: str) -> Self:
+        """From a run of `System.solve`. Give that an `interval` if the gather is for SEG-Y."""
+        if not isinstance(run, gf.Run):
+            raise gf.GlueframeError(f"Gather.of takes a run of solve, not {type(run).__name__}")
+        if len(run.times) < 2:
+            raise gf.GlueframeError("this run has a single sample: solve for a longer time")
+        places = np.unique(np.reshape(run.sources, (-1, 2)), axis=0)
+        return cls(
+            run.gather(field),
+            run.times[-1] / (len(run.times) - 1),
+            np.array(list(run.receivers.values())),
+            places[0] if len(places) == 1 else None,
+            field,
+        )
+
+    @property
+    def times(self) -> gf.Array:
+        """Of the samples."""
+        return self.start + self.interval * np.arange(self.values.shape[1])
+
+    @property
+    def offsets(self) -> gf.Array:
+        """Each receiver's x, less that of the source if there is one."""
+        return self.receivers[:, 0] - (self.source[0] if self.source else 0.0)

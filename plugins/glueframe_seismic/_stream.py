@@ -1,0 +1,49 @@
+"""Gathers as ObsPy streams."""
+
+from typing import Any
+
+import glueframe as gf
+from glueframe_seismic._gather import Gather
+from glueframe_seismic._headers import by_trace, geometry, library
+
+#: SEED's instrument and orientation codes.
+_CHANNELS = {"p": "DH", "vx": "X1", "vy": "XZ"}
+
+
+def to_stream(gather: Gather, origin: Any = 0) -> Any:
+    """An `obspy.Stream`, with one trace for each receiver.
+
+    A trace's `stats` hold the sampling, `distance` from the source along x, `receiver` and `source`
+    as (x, y), and the geometry again in `segy.trace_header`. Stations are numbered from 0.
+
+    Args:
+        origin: when the shot was fired: anything that `obspy.UTCDateTime` takes.
+    """
+    if not isinstance(gather, Gather):
+        raise gf.GlueframeError("to_stream takes a gather; Gather.of(run, field) makes one")
+    obspy, layout = library("obspy"), library("obspy.io.segy.header").TRACE_HEADER_FORMAT
+    names = {start + 1: name for _, name, _, start in layout}
+    shared = {
+        "network": "SY",
+        "channel": _band(1 / gather.interval) + _CHANNELS.get(gather.field, "X"),
+        "delta": gather.interval,
+        "starttime": obspy.UTCDateTime(origin) + gather.start,
+        "source": gather.source,
+        "field": gather.field,
+    }
+    traces, offsets = [], gather.offsets
+    for k, header in enumerate(by_trace(geometry(gather), len(gather.values))):
+        own = {
+            "station": str(k),
+            "distance": abs(float(offsets[k])),
+            "receiver": tuple(gather.receivers[k].tolist()),
+            "segy": {"trace_header": {names[byte]: value for byte, value in header.items()}},
+        }
+        traces.append(obspy.Trace(gather.values[k].copy(), shared | own))
+    return obspy.Stream(traces)
+
+
+def _band(rate: float) -> str:
+    """SEED's code for a broad band at this many samples a second."""
+    floors = {"F": 1000, "C": 250, "H": 80, "B": 10, "M": 1.5}
+    return next((code for code, floor in floors.items() if rate >= floor), "L")
