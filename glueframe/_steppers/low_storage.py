@@ -71,7 +71,7 @@ class LowStorage:
         """The times within a step, from 0 to 1, at which the sources are evaluated."""
         if self.classical:
             return np.array([*self.states(np.zeros(()), lambda s, u: u * 0 + 1)][:-1])
-        return (legendre.leggauss(self.order + 2)[0] + 1) / 2
+        return (legendre.leggauss(self.order)[0] + 1) / 2
 
     @cached_property
     def sampling(self) -> Array:
@@ -80,10 +80,11 @@ class LowStorage:
         if self.classical:
             return np.eye(count)
         # The polynomial through those values goes through the stages too, with d/dt for A.
-        slope = 2 * legendre.legder(np.eye(count + 1))[:, :count]
-        start = np.linalg.inv(legendre.legvander(2 * self.nodes - 1, count - 1))
-        stages = [*self.states(start, lambda s, u: slope @ u)][:-1]
-        return np.array([legendre.legval(-1.0, each) for each in stages])
+        others = [np.delete(self.nodes, j) for j in range(count)]
+        taylor = np.array([polynomial.polyfromroots(each) for each in others])
+        taylor /= np.prod(self.nodes[:, None] - others, axis=1)[:, None]
+        factorials = [math.factorial(k) for k in range(count)]
+        return self._polynomials[:-1, :count] @ (taylor * factorials).T
 
     def blend(self, shares: Array) -> Array:
         """The weights of the stages' `states` that give the state part of the way through a step.
