@@ -66,6 +66,8 @@ class Coupler:
             split: into how many parts to cut it, so that several ranks can share it. They are
                 joined here, and "name.face" stands for all the pieces of that face.
         """
+        if isinstance(subdomain, str):
+            raise GlueframeError(f"the name comes first, as in add({subdomain!r}, subdomain)")
         if not isinstance(name, str) or not name or "." in name:
             raise GlueframeError(f"a subdomain's name must be text without a dot, not {name!r}")
         with self._all_or_nothing():
@@ -97,8 +99,12 @@ class Coupler:
         calls = (first, second) if offset else ([*first, *second],)
         named = [face for names in calls for face in self._ledger.unused(names, partly=False)]
         near, far = named[: len(first)], named[len(first) :]
-        self._join(interfaces.between(near, far, offset, self._glue, whole=rest is None))
-        if rest is not None:
+        interface = interfaces.between(near, far, offset, self._glue, whole=rest is None)
+        if rest is None:
+            self._join(interface)
+            return
+        with self._all_or_nothing():
+            self._join(interface)
             self._ledger.close([outline.name for outline in chain(*named)], rest, self._glue)
 
     def connect_touching(self) -> None:
@@ -229,5 +235,13 @@ def _glue_space(glue: GlueSpace | str) -> GlueSpace:
 
 
 def _require_condition(condition: object) -> None:
-    if isinstance(condition, type) or not isinstance(condition, Condition):
-        raise GlueframeError(f"{condition!r} is not a boundary condition, such as gf.Free()")
+    if isinstance(condition, type):
+        raise GlueframeError(
+            f"{condition.__name__} is a class, and not a boundary condition; write "
+            f"{condition.__name__}()"
+        )
+    if not isinstance(condition, Condition):
+        cure = f"; it comes first, as in bound(gf.Free(), {condition!r})" * isinstance(
+            condition, str
+        )
+        raise GlueframeError(f"{condition!r} is not a boundary condition, such as gf.Free(){cure}")

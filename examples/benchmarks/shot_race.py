@@ -58,9 +58,15 @@ def devito(order: int, spacing: float, milliseconds: float, transform: bool = Fa
     equations = [dv.Eq(p.forward, dv.solve(slowness * p.dt2 - p.laplace, p.forward))]
     equations += source.inject(p.forward, source * grid.time_dim.spacing**2 / slowness)
     for k in range(1, order // 2 + 1):
-        equations += [dv.Eq(p[new, end + way * k, z], -p[new, end - way * k, z]) for end, way in ((0, -1), (x.symbolic_max, 1))]
+        equations += [
+            dv.Eq(p[new, end + way * k, z], -p[new, end - way * k, z])
+            for end, way in ((0, -1), (x.symbolic_max, 1))
+        ]
     for k in range(1, order // 2 + 1):
-        equations += [dv.Eq(p[new, x, end + way * k], -p[new, x, end - way * k]) for end, way in ((0, -1), (z.symbolic_max, 1))]
+        equations += [
+            dv.Eq(p[new, x, end + way * k], -p[new, x, end - way * k])
+            for end, way in ((0, -1), (z.symbolic_max, 1))
+        ]
     equations += line.interpolate(p)
 
     @cache
@@ -91,14 +97,17 @@ def transformed(times: gf.Array) -> tuple[gf.Array, gf.Array]:
 
 #: By code and by error, the settings that came nearest in a wider search.
 SETTINGS = {
-    "glueframe": (ours, {0.05: [(8, 24.5), (8, 24)], 0.01: [(8, 21), (8, 20.5)]}),
+    "glueframe": (ours, {0.05: [(8, 24.5)], 0.01: [(8, 21), (8, 20.5)]}),
     "Devito": (
         devito,
-        {0.05: [(8, 20, 1.5), (8, 15, 1.4), (12, 20, 1.3)], 0.01: [(8, 15, 0.55), (12, 20, 0.6)]},
+        {
+            0.05: [(12, 20, 1.4), (8, 15, 1.4), (10, 20, 1.45)],
+            0.01: [(8, 15, 0.62), (10, 15, 0.62), (14, 20, 0.62), (16, 20, 0.6)],
+        },
     ),
     "Devito with the transform": (
         partial(devito, transform=True),
-        {0.05: [(8, 20, 2.4), (16, 30, 3.3)], 0.01: [(8, 15, 1.8), (12, 20, 2.3), (16, 20, 2.2)]},
+        {0.05: [(10, 20, 2.35), (8, 15, 1.8)], 0.01: [(10, 15, 1.75), (16, 20, 2.2)]},
     ),
 }
 
@@ -122,7 +131,16 @@ if not quick:
     print(f"On fine grids the two codes differ by {apart:.2%}.")
 
 table(
-    *("error", "code", "settings", "points", "steps", "measured error", "set-up, s", "first shot, s"),
+    *(
+        "error",
+        "code",
+        "settings",
+        "points",
+        "steps",
+        "measured error",
+        "set-up, s",
+        "first shot, s",
+    ),
     *("a shot, s", "÷ ours", "on two threads, s", "÷ ours"),
 )
 for target in (0.05,) if quick else (0.05, 0.01):
@@ -140,4 +158,6 @@ for target in (0.05,) if quick else (0.05, 0.01):
     one, two = timed(entries, 1), timed(entries, 1 if quick else 2)
     for k, (entry, code, *facts) in enumerate(chosen):
         ratios = one[k], one[k] / one[0], two[k], two[k] / two[0]
-        row(f"{target:.0%}", code, entry.settings, f"{entry.points:,}", entry.steps, *facts, *ratios)
+        row(
+            f"{target:.0%}", code, entry.settings, f"{entry.points:,}", entry.steps, *facts, *ratios
+        )

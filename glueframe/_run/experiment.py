@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from glueframe._core.arguments import as_number
+from glueframe._core.errors import GlueframeError
 from glueframe._operator.operator import Operator
 from glueframe._run.drive import Drive
 from glueframe._run.finite import peak
@@ -60,6 +61,8 @@ class Experiment:
         threads: Any = None,
     ) -> Self:
         """From the arguments of `System.solve`. `demand` is that of `Coupler.resolve`."""
+        if np.ndim(u0) == 0:
+            raise GlueframeError("the first state comes first, as in solve(system.state(), until)")
         u0, until = operator.as_state(u0), as_number("until", until, least=0)
         stepper, dtype, threads = as_stepper(stepper), as_dtype(dtype), as_threads(threads)
         interval = None if interval is None else as_number("interval", interval, above=0)

@@ -1,24 +1,27 @@
-"""The public names and signatures. Lines may be added to the list, and must never leave it.
+"""The public names and signatures. Whatever a release has had, every later one keeps.
 
-`python tests/release/test_interface.py` prints the list as it is now.
+`released.txt` lists those of the last release, and `interface.txt` those of today, so that nothing
+becomes public by accident. `python tests/release/test_interface.py` prints today's list.
 """
 
+import ast
 import importlib
 import inspect
 import re
 from pathlib import Path
 
 import attrs
+import pytest
 
 from glueframe._cli import _parser
 
+HERE = Path(__file__).parent
 MODULES = (
     *("glueframe", "glueframe.plot", "glueframe.testing", "glueframe.testing.strategies"),
-    *("glueframe_acoustics", "glueframe_dg", "glueframe_elasticity"),
-    *("glueframe_polyglue", "glueframe_sbp"),
+    *sorted(path.parent.name for path in HERE.parents[1].glob("plugins/*/__init__.py")),
 )
 #: glueframe makes these, so their constructors are private.
-RESULTS = ("Certificate", "Interrupted", "Registry", "Report", "System", "Trial")
+RESULTS = ("Certificate", "Dynamics", "Interrupted", "Registry", "Report", "System", "Trial")
 SPECIAL = ("__call__", "__getitem__", "__iter__", "__len__")
 
 
@@ -63,9 +66,98 @@ def interface():
             yield from (f"glueframe {command} {flag}" for flag in action.option_strings)
 
 
+def parameters(text):
+    """By name: its position if it has one, whether it can be named, and its default as text."""
+    arguments = (
+        ast.parse(f"def f{re.sub(r'<[^<>]*>', lambda m: repr(m[0]), text)}: ...").body[0].args
+    )
+    ordered = [*arguments.posonlyargs, *arguments.args]
+    defaults = [None] * (len(ordered) - len(arguments.defaults)) + arguments.defaults
+    found = {
+        each.arg: (k, each in arguments.args, default and ast.unparse(default))
+        for k, (each, default) in enumerate(zip(ordered, defaults, strict=True))
+    }
+    for each, default in zip(arguments.kwonlyargs, arguments.kw_defaults, strict=True):
+        found[each.arg] = None, True, default and ast.unparse(default)
+    if arguments.vararg:
+        found["*"] = len(ordered), False, "()"
+    if arguments.kwarg:
+        found["**"] = None, False, "{}"
+    return found
+
+
+def keeps(new, old):
+    """Whether every call that suited the old signature means the same with the new one."""
+    new, old = parameters(new), parameters(old)
+    for name, (position, named, default) in old.items():
+        now = new.get(name)
+        if (
+            not now
+            or position not in (None, now[0])
+            or named > now[1]
+            or default not in (None, now[2])
+        ):
+            return False
+    return all(default for name, (_, _, default) in new.items() if name not in old)
+
+
+def breaks(today, released, protocols=()):
+    """Users' own classes follow the protocols, so those may not even gain anything."""
+    signatures = {
+        name: f"({rest}" for name, _, rest in (each.partition("(") for each in today) if rest
+    }
+    for line in released:
+        name, _, rest = line.partition("(")
+        if line not in today and not (rest and keeps(signatures.get(name, "(_)"), f"({rest}")):
+            yield line
+    for line in today:
+        owner = line.partition("(")[0].rpartition(".")[0]
+        if line not in released and owner in released and owner in protocols:
+            yield line
+
+
+def listed(name):
+    return (HERE / name).read_text("utf-8").splitlines()
+
+
+def test_nothing_released_is_broken():
+    protocols = [
+        f"{module.__name__}.{key}"
+        for module in map(importlib.import_module, MODULES)
+        for key in module.__all__
+        if getattr(getattr(module, key), "_is_protocol", False)
+    ]
+    assert list(breaks(list(interface()), listed("released.txt"), protocols)) == []
+
+
 def test_the_interface_is_as_listed():
-    listed = Path(__file__).with_name("interface.txt").read_text("utf-8").splitlines()
-    assert list(interface()) == listed
+    assert list(interface()) == listed("interface.txt")
+
+
+@pytest.mark.parametrize(
+    ("today", "broken"),
+    [
+        ("f(a, b=1, *, c=2, d=3)", False),
+        ("f(a, b=1, d=3, *, c=2)", False),
+        ("f(a=0, b=1, c=2)", False),
+        ("f(a, b=1, *, c=2, d)", True),
+        ("f(a, d=3, b=1, *, c=2)", True),
+        ("f(a, b=2, *, c=2)", True),
+        ("f(a, b, *, c=2)", True),
+        ("f(x, b=1, *, c=2)", True),
+        ("f(a, /, b=1, *, c=2)", True),
+        ("f(a, *, b=1, c=2)", True),
+        ("f(a, b=1)", True),
+        ("g(a, b=1, *, c=2)", True),
+    ],
+)
+def test_an_added_keyword_is_told_from_a_break(today, broken):
+    assert any(breaks([today], ["f(a, b=1, *, c=2)"])) == broken
+
+
+def test_a_protocol_may_gain_no_member():
+    assert list(breaks(["P", "P.more(self)"], ["P"], ["P"])) == ["P.more(self)"]
+    assert not any(breaks(["P", "P.more(self)"], ["P"]))
 
 
 if __name__ == "__main__":

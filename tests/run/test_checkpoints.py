@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 import zipfile
 from pathlib import Path
@@ -193,3 +194,70 @@ def test_a_folder_is_not_replaced_by_a_file(system, path):
     path.mkdir()
     with pytest.raises(gf.GlueframeError, match="is not a plain file"):
         shoot(system, checkpoint=path)
+
+
+CHOICES = [
+    {"stepper": gf.RungeKutta(6), "interval": 0.0123},
+    {"stepper": gf.RungeKutta(8), "dtype": np.float32, "fields": ["ux", "p"]},
+    {"stepper": gf.Leapfrog()},
+    {"stepper": gf.Leapfrog(), "dtype": np.float32, "interval": 0.03, "energy": False},
+]
+
+
+@pytest.mark.parametrize("options", CHOICES, ids=str)
+def test_each_stepper_resumes_in_every_bit(path, options):
+    system, seen = build(wall=gf.Sponge(0.2)), []
+    whole = shoot(system, **options)
+    with pytest.raises(RuntimeError):
+        checkpoint = gf.Checkpoint(path, every=0.35)
+        shoot(system, checkpoint=checkpoint, callbacks=[at(0.4, crash)], **options)
+    early = gf.read_checkpoint(path)
+    assert early.times[-1] == pytest.approx(0.35, abs=0.03)
+    np.testing.assert_allclose(early._table, whole._table[:, : len(early.times)], atol=1e-4)
+
+    run = shoot(
+        system, checkpoint=path, callbacks=[gf.Every(0.05, lambda t, u: seen.append(t))], **options
+    )
+    assert seen[0] == pytest.approx(0.35)
+    for each in (run, gf.read_checkpoint(path)):
+        assert each.state.tobytes() == whole.state.tobytes()
+        assert each._table.tobytes() == whole._table.tobytes()
+        np.testing.assert_array_equal(each.energy, whole.energy)
+        assert each.sources == ((0.5, 0.1),)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"stepper": gf.Leapfrog()}, r"stepper=RungeKutta\(order=4\), not Leapfrog\(\)"),
+        ({"dtype": np.float32}, "dtype=float64, not float32"),
+        ({"interval": 0.01}, "interval=None, not 0.01"),
+        ({"fields": ["p"]}, "receivers differ"),
+        ({"sources": []}, "right differs in its sources"),
+    ],
+)
+def test_a_checkpoint_knows_how_it_was_stepped(system, path, options, message):
+    shoot(system, 0.5, checkpoint=path)
+    with pytest.raises(gf.GlueframeError, match=f"checkpoint of another run: .*{message}"):
+        shoot(system, checkpoint=path, **options)
+
+
+def test_sigterm_saves_the_checkpoint_even_if_it_comes_twice(system, path):
+    def terminate():
+        for _ in range(2):
+            signal.raise_signal(signal.SIGTERM)
+
+    with pytest.raises(gf.Interrupted, match=r"stopped at t = 0\.4;"):
+        shoot(system, checkpoint=path, callbacks=[at(0.4, terminate)])
+    assert signal.getsignal(signal.SIGTERM) is signal.SIG_DFL
+    assert gf.read_checkpoint(path).times[-1] == pytest.approx(0.4)
+    assert_identical(shoot(system, checkpoint=path), shoot(system))
+
+
+def test_ctrl_c_reaches_compiled_steps(system, path):
+    """With no callback to pause them, they would go on for minutes."""
+    timer = threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT))
+    with pytest.raises(gf.Interrupted) as caught:
+        start = gf.Every(1e9, lambda t, u: timer.start())
+        shoot(system, 5e4, receivers=None, energy=False, checkpoint=path, callbacks=[start])
+    assert 0 < caught.value.run.times[-1] == gf.read_checkpoint(path).times[-1] < 5e4

@@ -54,8 +54,9 @@ def wavelet_values(name: str, wavelet: Wavelet, times: Array) -> Array:
     with suppress(Exception):  # Any objection will do: a wavelet need only take numbers.
         values = np.asarray(wavelet(times.copy()))
     if np.shape(values) == times.shape and values.dtype.kind in "biuf" and len(times):
-        top = np.abs(values := values.astype(float)).argmax()
-        if math.isclose(values[top], _value(name, wavelet, float(times[top])), rel_tol=1e-9):
+        # One that mixes the times, as a sum or a running mean does, gives itself away here.
+        tried = np.abs(values := values.astype(float)).argmax(), -1
+        if all(math.isclose(values[k], _value(name, wavelet, float(times[k]))) for k in tried):
             return values
     return np.array([_value(name, wavelet, t) for t in times.tolist()])
 
@@ -73,12 +74,15 @@ def _points(operator: Operator, sources: dict[int, PointSource]) -> Iterator[tup
     for k, source in sources.items():
         if missing := [field for field in source._named if field not in operator.fields]:
             refusal = unknown("field", missing[0], shown(operator.fields))
-            raise GlueframeError(f"a {type(source).__name__} does not suit this physics: {refusal}")
+            raise GlueframeError(
+                f"a {type(source).__name__} does not suit this physics: {refusal}; drive one of "
+                f"those, as in gf.PointSource(xy, wavelet, {operator.fields[0]!r})"
+            )
         groups[tuple(source._named)].append(k)
     for fields, numbers in groups.items():
         asked = np.array([sources[k].xy for k in numbers]).T
         held, taken = locate(operator, asked, lambda _: "the source", [fields])
-        for name in held.keys() & operator.slots.keys():
+        for name in filter(operator.slots.__contains__, held):
             slot = operator.slots[name]
             for j in held[name]:
                 source = sources[numbers[j]]
