@@ -1,36 +1,20 @@
-"""What interfaces, boundaries and Python add to a step, and what a second thread gains."""
+"""What interfaces, sources and receivers add to a step, and what a second thread gains."""
 
 import multiprocessing
-from unittest.mock import patch
 
 import numpy as np
 
 import glueframe as gf
-from glueframe_sbp import Block
-from media import FLUID, curved, patchwork, pulse
-from racing import STAGES, Stepper, arguments, hardware, race, row, seconds, solving, table
+from glueframe_sbp import Block, Fitted
+from media import FLUID, curved, patchwork, pulse, walled
+from racing import arguments, hardware, race, row, solving, table
 
-
-def bare(block: Block) -> Stepper:
-    """A block's compiled stage, with nothing between two calls of it."""
-    stage = Block.fuse([gf.Slot(block, 0, 0)])
-    traces = sum(2 * face.ports.impedance.size for face in block.faces.values())
-    vectors = np.ones(block.size), np.ones(block.size), np.ones(traces), np.ones(traces)
-
-    def step(steps: int) -> None:
-        for _ in range(steps * len(STAGES)):
-            stage.advance(*vectors, 1e-9, 0.5, 0.5, 1)
-
-    return step
-
-
-def outside_kernels(block: Block, step: Stepper, steps: int) -> float:
-    """The share of one run's time. The difference of two runs would drown in their noise."""
-    kind, inside = type(Block.fuse([gf.Slot(block, 0, 0)])), []
-    advance = kind.advance
-    with patch.object(kind, "advance", lambda *a: inside.append(seconds(lambda: advance(*a)))):
-        total = seconds(lambda: step(steps))
-    return 1 - sum(inside) / total
+#: By name, a block's operator and the options of `solve`.
+WAYS = {
+    "order 4, RungeKutta(4)": (4, {}),
+    "order 8, RungeKutta(4)": (8, {}),
+    "Fitted(6), Leapfrog, float32": (Fitted(6), {"stepper": gf.Leapfrog(), "dtype": np.float32}),
+}
 
 
 def spin() -> None:
@@ -38,38 +22,58 @@ def spin() -> None:
         pass
 
 
-def contest(tiles: tuple[int, int], cells: int, order: int, conforming: bool) -> None:
+def cutting(tiles: tuple[int, int], cells: int, way: str, conforming: bool) -> None:
+    """Against one block of as many points."""
+    order, options = WAYS[way]
     system = patchwork(tiles, cells, order, conforming)
-    u = pulse(system)
-    whole = Block(curved, (tiles[0] * cells, tiles[1] * cells), order, FLUID)
-    threaded = {threads: solving(system, u, threads) for threads in (1, 2)}
-    times = race(threaded | {"whole": bare(whole)}, duration)
-    steps = round(4 * duration / times[1] / len(STAGES)) + 1
-    outside = np.median([outside_kernels(whole, threaded[1], steps) for _ in range(3)])
+    whole, u = (
+        walled(Block(curved, (tiles[0] * cells, tiles[1] * cells), order, FLUID)),
+        pulse(system),
+    )
+    threaded = {threads: solving(system, u, threads, **options) for threads in (1, 2)}
+    times = race(threaded | {"whole": solving(whole, pulse(whole), **options)}, duration, rounds=5)
 
     rival = multiprocessing.get_context("spawn").Process(target=spin, daemon=True)
     rival.start()
-    busy = race(threaded, duration, rounds=3)
+    busy = race(threaded, duration, rounds=1)
     rival.terminate()
     rival.join()
     row(
         f"{len(system.subdomains)} of {cells} × {cells}",
-        *("conforming" if conforming else "not", order),
-        f"{outside:.0%}",
-        f"{1 - times['whole'] * system.size / whole.size / times[1]:.0%}",
+        *("conforming" if conforming else "not", way),
+        f"{times[1] / system.size / (times['whole'] / whole.size) - 1:.0%}",
         *(times[1] / times[2], busy[1] / busy[2]),
     )
 
 
+def surveying(cells: int, way: str) -> None:
+    """128 sources with wavelets of their own and 500 receivers, against one of each."""
+    order, options = WAYS[way]
+    block, rng = Block(curved, (cells, cells), order, FLUID), np.random.default_rng(0)
+    runs = {}
+    for sources, receivers in ((1, 1), (128, 500)):
+        coupler = gf.Coupler()
+        coupler.add("all", block)
+        coupler.bound(gf.Rigid())
+        for xy in rng.uniform(-0.8, 0.8, (sources, 2)):
+            coupler.source(gf.PointSource(xy, gf.Ricker(rng.uniform(0.02, 0.03) * cells), "p"))
+        system, line = coupler.build(), rng.uniform(-0.8, 0.8, (receivers, 2))
+        for fields in (None, ["p"]):
+            more = options | {"receivers": line, "fields": fields}
+            runs[sources, bool(fields)] = solving(system, system.state(), **more)
+    times = race(runs, duration, rounds=3, steps=20 if quick else 1000)
+    row(f"{cells} × {cells}", way, *(times[128, few] / times[1, few] for few in (True, False)))
+
+
 if __name__ == "__main__":
     quick = arguments(__doc__).parse_args().quick
-    duration = 0.01 if quick else 0.5
+    duration, ways = (0.01, [*WAYS][:1]) if quick else (0.4, [*WAYS])
     print(hardware())
-    table(
-        *("blocks", "grids", "order", "outside the kernels", "over one bare block"),
-        *("2 threads ÷ 1", "on a busy machine"),
-    )
-    for layout in [((2, 2), 16)] if quick else [((2, 1), 512), ((10, 10), 64), ((2, 1), 64)]:
-        for order in (4,) if quick else (4, 8):
-            for conforming in (True, False):
-                contest(*layout, order, conforming)
+    table("blocks", "grids", "way", "more than one block", "2 threads ÷ 1", "on a busy machine")
+    layouts = [((2, 1), 512, False), ((10, 10), 64, True), ((10, 10), 64, False)]
+    for tiles, cells, conforming in [((2, 2), 16, False)] if quick else layouts:
+        for way in ways:
+            cutting(tiles, cells, way, conforming)
+    table("block", "way", "128 sources and 500 receivers of p ÷ one of each", "of all fields")
+    for way in ways:
+        surveying(20 if quick else 200, way)

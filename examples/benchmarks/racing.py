@@ -7,6 +7,7 @@ import resource
 import statistics
 import time
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -46,24 +47,30 @@ def peak_memory() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
-def race(steppers: Mapping[str, Stepper], duration: float, rounds: int = 7) -> dict[str, float]:
-    """Each one's median time for a stage. They take turns, of about `duration` seconds each."""
-    steps, times = {}, {name: [] for name in steppers}
+def race(
+    steppers: Mapping[str, Stepper], duration: float, rounds: int = 7, steps: int = 0
+) -> dict[str, float]:
+    """Each one's median time for a fifth of a step, which is a stage of `RungeKutta(4)`.
+
+    They take turns, of so many `steps` or else of about `duration` seconds each.
+    """
+    counts, times = {}, {name: [] for name in steppers}
     for name, step in steppers.items():
         step(1)
-        steps[name] = max(2, round(2 * duration / seconds(lambda step=step: step(2))))
+        few, more = (seconds(partial(step, count)) for count in (2, 12))
+        counts[name] = steps or max(2, round(10 * duration / max(more - few, more / 10)))
     for _ in range(rounds):
         for name, step in steppers.items():
             start = time.perf_counter()
-            step(steps[name])
-            times[name].append((time.perf_counter() - start) / steps[name] / len(STAGES))
+            step(counts[name])
+            times[name].append((time.perf_counter() - start) / counts[name] / len(STAGES))
     return {name: statistics.median(each) for name, each in times.items()}
 
 
-def solving(system: gf.System, u: gf.Array, threads: int = 1) -> Stepper:
+def solving(system: gf.System, u: gf.Array, threads: int = 1, **options: object) -> Stepper:
     """Through `system.solve`, with all that it does before and between steps."""
-    dt = system.stable_dt()
-    return lambda steps: system.solve(u, steps * dt, dt, progress=False, threads=threads).state
+    dt, options = system.stable_dt(options.get("stepper")), {"progress": False} | options
+    return lambda steps: system.solve(u, steps * dt, dt, threads=threads, **options).state
 
 
 def multiplying(system: gf.System, u: gf.Array) -> Stepper:

@@ -28,6 +28,7 @@ EXAMPLES = {
     "paper/convergence.py": r"\| nested \| 4 \| 64 \| 2\.\d+e-04",
     "paper/eigenvalues.py": r"\| glue \| 0 \| \d+ \| \S+e-1\d",
     "paper/step_limit.py": r"\| conforming \| 4 \| \S+ \| 0\.[789]",
+    "stepping/polynomials.py": r"\| 8 \| 12 \| 6\.\d\d \|",
     "validation/acoustic.py": r"changes the trace by \S+e-1[4-7]",
     "validation/elastic.py": r"\| Lamb \|",
     "validation/operators.py": r"Fitted\(6\) against a block.* \| \d\.\de-04 \|.*degree 4",
@@ -38,6 +39,7 @@ EXAMPLES = {
 }
 AGAINST_PEERS = {
     "benchmarks/blocks.py": r"geometric mean \d",
+    "benchmarks/shot_race.py": r"\| 5% \| glueframe \|.* 4\.\d\d% \|.*Devito with the transform",
     "benchmarks/triangles.py": r"\| 3 \| 2 \|",
     "benchmarks/work_precision.py": r"\| NGSolve \|.*wrote output",
 }

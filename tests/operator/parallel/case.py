@@ -11,18 +11,19 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from glueframe_sbp._medium import Medium
 
 import glueframe as gf
 from glueframe_acoustics import Acoustic
 from glueframe_dg import Triangles
-from glueframe_dg._kernel.stage import Operator
 from glueframe_elasticity import Elastic
 from glueframe_sbp import Block
+from glueframe_dg._kernel.stage import Tabulated
+from glueframe_sbp._planes import Planes
 from pairs import grid_mesh
 
 folder, scenario = Path(sys.argv[1]), sys.argv[2]
 last = os.environ.get("PMI_RANK", os.environ.get("OMPI_COMM_WORLD_RANK")) == "1"
+CHOICES = [(gf.Leapfrog(), np.float64), (gf.Leapfrog(), np.float32), (gf.RungeKutta(6), np.float64)]
 
 
 def fail_in(where):
@@ -76,9 +77,18 @@ run = system.solve(
     checkpoint=gf.Checkpoint(folder / "run.npz", every=0.2),
     save=folder / "traces.csv",
 )
+others = {}
+for stepper, dtype in CHOICES if scenario == "steppers" else ():
+    options = {"stepper": stepper, "dtype": dtype, "interval": 0.05, "fields": ["vx", "p"]}
+    for until in (0.25, 0.5):
+        options["checkpoint"] = folder / f"{stepper}{dtype.__name__}.npz"
+        other = system.solve(u0, until, 0.005, receivers, **options)
+    others[str(stepper), dtype] = other.gather("vx")
 certificate = system.certificate()
 results = {
     "traces": run.traces,
+    "others": others,
+    "leapfrog's dt": others and system.stable_dt(gf.Leapfrog()),
     "energy": run.energy,
     "dt": system.stable_dt(),
     "dissipation": system.dissipation(run.state),
@@ -87,7 +97,7 @@ results = {
     "growth": certificate.growth_rate,
     "summary": system.summary(),
     "size": system.size,
-    "volumes": sum(isinstance(each, Medium | Operator) for each in gc.get_objects()),
+    "volumes": sum(isinstance(each, Planes | Tabulated) for each in gc.get_objects()),
     "own": list(system.subdomains),
 }
 (folder / f"rank{system.rank}.pickle").write_bytes(pickle.dumps(results))

@@ -30,8 +30,8 @@ def launch(ranks, folder, scenario="plain"):
     return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=120)
 
 
-def results(ranks, folder):
-    finished = launch(ranks, folder)
+def results(ranks, folder, scenario="plain"):
+    finished = launch(ranks, folder, scenario)
     assert finished.returncode == 0, finished.stderr
     return [pickle.loads(path.read_bytes()) for path in sorted(folder.glob("rank*.pickle"))]
 
@@ -74,6 +74,17 @@ def test_the_ranks_change_nothing(ranks, serial, tmp_path):
         [True] * 5
     ] * 5
     assert (tmp_path / "traces.csv").exists()
+
+
+def test_the_ranks_change_nothing_with_any_stepper(tmp_path):
+    """Leapfrog's system on the faces then has bands that run through several ranks."""
+    [alone], shared = (results(ranks, tmp_path / str(ranks), "steppers") for ranks in (0, 3))
+    for found in shared:
+        assert found["leapfrog's dt"] == alone["leapfrog's dt"]
+        for (stepper, dtype), gather in alone["others"].items():
+            assert np.abs(gather).max() > 0.5
+            tolerance = 1e-11 if dtype is np.float64 else 1e-5
+            np.testing.assert_allclose(found["others"][stepper, dtype], gather, atol=tolerance)
 
 
 def test_a_killed_run_resumes_on_another_number_of_ranks(serial, tmp_path):
