@@ -18,9 +18,9 @@ from scipy.linalg import eigvalsh_tridiagonal
 from glueframe._core.checks.probes import Probes
 from glueframe._core.checks.result import Check
 from glueframe._core.contract.arrays import Array, Sparse
+from glueframe._core.text import tabulated
 from glueframe._operator.operator import Operator
 from glueframe._operator.stages import Stages
-from glueframe._run.resolution import aligned
 
 _ITERATIONS = 60
 _TOLERANCE = 1e-10
@@ -54,7 +54,7 @@ class Certificate:
         failed = sum(not check.passed for check in self.checks)
         verdict = f"{failed} checks FAILED" if failed else f"all {len(self.checks)} checks passed"
         growth = f"largest energy growth rate: {self.growth_rate:.1e} per unit of time"
-        return "\n".join([*aligned(table), growth, verdict])
+        return "\n".join([*tabulated(table), growth, verdict])
 
 
 def certify(

@@ -48,13 +48,6 @@ def highest_frequency(drivers: Sequence[object]) -> float:
     return max((as_number("a wavelet's highest_frequency", f, least=0) for f in told), default=0.0)
 
 
-def aligned(table: Mapping[str, Sequence[str]]) -> list[str]:
-    """The lines of a table that is given by its columns."""
-    columns = [[heading, *cells] for heading, cells in table.items()]
-    padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in columns]
-    return ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]
-
-
 def _needed(subdomain: Subdomain) -> int:
     """Below this the result is plainly wrong; accurate work wants twice as many."""
     degree = min((face.projection.degree for face in subdomain.faces.values()), default=2)

@@ -9,6 +9,7 @@ import attrs
 
 from glueframe._core.errors import GlueframeError, unknown
 from glueframe._core.registry.plugin import Constructor, Plugin
+from glueframe._core.text import tabulated
 
 
 @attrs.frozen(order=True)
@@ -65,11 +66,13 @@ class Registry(Mapping[str, Part]):
         return len(self._parts)
 
     def __repr__(self) -> str:
-        rows = [("name", "kind", "plugin", "distribution")]
-        rows += [(p.name, p.kind, p.origin.plugin, p.origin.distribution) for p in self.values()]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-        return "\n".join([*lines, *(f"failed: {failure}" for failure in self.failures)])
+        table = {
+            "name": list(self),
+            "kind": [part.kind for part in self.values()],
+            "plugin": [part.origin.plugin for part in self.values()],
+            "distribution": [part.origin.distribution for part in self.values()],
+        }
+        return "\n".join([*tabulated(table), *(f"failed: {each}" for each in self.failures)])
 
     @property
     def failures(self) -> tuple[Failure, ...]:
