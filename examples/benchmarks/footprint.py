@@ -6,10 +6,12 @@ import subprocess
 import sys
 import tempfile
 import time
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
 
+import glueframe as gf
 from glueframe_acoustics import Acoustic
 from glueframe_dg import Triangles, read_gmsh
 from glueframe_sbp import Block
@@ -34,22 +36,30 @@ def write_mesh(path: Path, cells: int) -> None:
 
 
 def measure(folder: Path, method: str, order: int, cells: int) -> list[float]:
-    """The set-up's seconds, a step's, and the peak of memory above that of a tiny problem."""
+    """The seconds to build, to find the step and for a step; then the peak of memory above that of
+    a tiny problem, and what a run allocates."""
+    options = {"stepper": gf.Leapfrog(), "dtype": np.float32} if "Leapfrog" in method else {}
 
     def subdomain(cells: int) -> Block | Triangles:
-        if method == "block":
+        if method.startswith("block"):
             return Block(curved, (cells, cells), order, FLUID)
         return Triangles(read_gmsh(folder / f"{cells}.msh"), order, Acoustic(1.0, 1.0))
 
     tiny = walled(subdomain(20))
-    solving(tiny, pulse(tiny))(1)
+    solving(tiny, pulse(tiny), **options)(1)
     base, start = peak_memory(), time.perf_counter()
     system = walled(subdomain(cells))
-    u = pulse(system)
     built = time.perf_counter()
-    step = solving(system, u)
+    u = pulse(system)
+    sampled = time.perf_counter()
+    step = solving(system, u, **options)
     limited = time.perf_counter()
-    return [built - start, limited - built, seconds(lambda: step(10)) / 10, peak_memory() - base]
+    tracemalloc.start()
+    step(1)
+    allocated = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    few, more = seconds(lambda: step(2)), seconds(lambda: step(12))
+    return [built - start, limited - sampled, (more - few) / 10, peak_memory() - base, allocated]
 
 
 def process(code: str, cache: str) -> float:
@@ -68,25 +78,25 @@ if options.case:
     print(json.dumps(measure(Path(folder), method, *map(int, numbers))))
     sys.exit()
 
-cases = [("block", order, cells) for order in (4, 8) for cells in (1000, 3162)]
-cases += [("triangles", degree, cells) for degree in (3, 5) for cells in (100, 316)]
+cases = [("block", 8, 1000), ("block, Leapfrog, float32", 8, 1000), ("block", 4, 2000)]
+cases += [("triangles", degree, 100) for degree in (3, 5)]
 print(hardware())
 table(
-    *("method", "order", "points or triangles", "bytes each", "µs each to set up"),
-    *("ns each a step", "steps to build", "steps for stable_dt"),
+    *("method", "order", "points or triangles", "bytes each at the peak", "bytes each for a run"),
+    *("ns each to build", "ns each for stable_dt", "ns each a step"),
 )
 with tempfile.TemporaryDirectory() as folder:
     for method, order, cells in [("triangles", 2, 30)] if options.quick else cases:
         for size in (20, cells) if method == "triangles" else ():
             write_mesh(Path(folder) / f"{size}.msh", size)
         command = [sys.executable, __file__, "--case", folder, method, str(order), str(cells)]
-        build, limit, step, memory = json.loads(subprocess.check_output(command))
-        count = (cells + 1) ** 2 if method == "block" else 2 * cells**2
-        each = round(memory / count), (build + limit) / count * 1e6, round(step / count * 1e9)
-        row(method, order, f"{count:,}", *each, round(build / step), round(limit / step))
+        *times, peak, run = json.loads(subprocess.check_output(command))
+        count = 2 * cells**2 if method == "triangles" else (cells + 1) ** 2
+        each = [round(amount / count) for amount in (peak, run, *np.multiply(times, 1e9))]
+        row(method, order, f"{count:,}", *each)
 
 table("the paper's case, N = 64, order 4", "cold, s", "warm, s")
 for case in () if options.quick else ("nested", "SBP-DG"):
     with tempfile.TemporaryDirectory() as cache:
-        cold, *warm = (process(PAPER.format(case), cache) for _ in range(6))
+        cold, *warm = (process(PAPER.format(case), cache) for _ in range(4))
         row(case, cold, float(np.median(warm)))

@@ -35,8 +35,8 @@ class Half:
     """The matrices of one half, for one length of step.
 
     Attributes:
-        kind: the unknowns that it advances.
-        drives: the penalties that act on those.
+        odd: which kind it advances.
+        drives: the penalties that act on that kind.
         local: dt/2 times the local part of D.
         damping: from the sum of the states before and after the drift, to what is then missing
             because the kernels know nothing of sponges.
@@ -50,7 +50,6 @@ class Half:
 
     odd: bool
     dt: float
-    kind: Mask
     drives: Mask
     local: Sparse
     damping: Sparse
@@ -88,17 +87,18 @@ class Half:
         penalties.data *= np.where(reads, 0.5, 1.0)[penalties.col]
         system, swap = _face_system(operator, within(penalties, drives, reads), trace @ lift)
         return cls(
-            odd, dt, kind, drives, local, damping, spread, trace, penalties, system, swap, lift
+            odd, dt, drives, local, damping, spread, trace, penalties, system, swap, lift
         )
 
     def tasks(self, stages: Stages, u: Array, forcing: Forcing, amplitudes: Array) -> list[Task]:
         """They expect the face values of u on this rank, and leave them so."""
         product, values = stages.product, stages.face_values
+        kind = kinds_of(stages.operator).odd == self.odd
         missing, shared = (np.zeros(m.shape[0], u.dtype) for m in (self.damping, self.system))
-        delta, sources = shared[: len(self.drives)], self.dt * within(forcing.rates, self.kind)
+        delta, sources = shared[: len(self.drives)], self.dt * within(forcing.rates, kind)
         return [
             *product(self.damping, u, missing, add=False),
-            *stages.drifting(u, self.kind, self.odd, self.dt),
+            *stages.drifting(u, kind, self.odd, self.dt),
             *product(self.damping, u, missing),
             *product(self.spread, missing, u),
             *product(resolved(self.local, sources), amplitudes, u),
