@@ -21,9 +21,9 @@ from glueframe._core.coupling.glue import Wall
 from glueframe._core.errors import GlueframeError, place
 from glueframe._core.matching.tree import point_tree
 
-#: Head on, a layer returns exp(−this) of its slowest wave for each cell, up to so many cells, and at
-#: least the root of that of its fastest. At an angle θ the exponent is cos θ times as large, so 16
-#: cells return under 1e-3 at 80°. A stronger layer would change too fast for the grid.
+#: Head on, a layer returns exp(−this) of its slowest wave for each cell, up to so many cells, and
+#: no more than the root of that of its fastest. At an angle θ the exponent is cos θ times as large,
+#: so 16 cells return under 1e-3 at 80°. A stronger layer would change too fast for the grid.
 _DECAY_PER_CELL, _MOST_CELLS = 2.5, 16
 #: The mean of `_profile` over the layer.
 _MEAN = 0.4036

@@ -10,17 +10,16 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 import glueframe as gf
-from glueframe_sbp import _arguments, _assembly, _kernel, _line
-from glueframe_sbp._faces import Terminal, build_face
+from glueframe_sbp import _arguments, _assembly, _kernel, _line, _points
+from glueframe_sbp._faces import Terminal, build_face, crossing
 from glueframe_sbp._geometry.chart import Chart, image
-from glueframe_sbp._geometry.grid import SIDES, Grid, jacobian
+from glueframe_sbp._geometry.grid import SIDES, Grid
 from glueframe_sbp._geometry.inverse import Inverse
 from glueframe_sbp._geometry.shapes import Curve, Rectangle, Spline, Transfinite
 from glueframe_sbp._jumps import Sites
 from glueframe_sbp._layer.layered import Layered
 from glueframe_sbp._layer.patches import patches
 from glueframe_sbp._planes import Planes
-from glueframe_sbp._speeds import squared_frequencies
 from glueframe_sbp._tiles import tiling
 
 
@@ -181,13 +180,7 @@ class Block:
 
     def dissipation(self, u: gf.Array, upwind: float = 1.0) -> float:
         """Σ H_i H_j J uᵀC u over the nodes, which only a physics with loss has."""
-        planes, fields, power = self._planes, self._nodal(u), 0.0
-        for rows in self._grid.slabs() if planes.loss else ():
-            span = self._grid.slab_nodes(rows)
-            nodes, values = np.arange(span.start, span.stop), fields[:, span]
-            density = np.einsum("fn,fgn,gn->n", values, planes.loss_matrix(nodes), values)
-            power += float(density @ planes.areas(nodes))
-        return power
+        return self._planes.lost_power(self._nodal(u))
 
     def cautions(self, upwind: float) -> Mapping[str, str]:
         found = {}
@@ -212,21 +205,13 @@ class Block:
         return ~np.isnan(self._inverse(_arguments.points(points))[0])
 
     def evaluation(self, points: gf.Array) -> gf.Sparse:
-        nodes, weights = self._stencils(self._located(points))
-        count, width = len(nodes) * len(self.fields), nodes.shape[1]
-        columns = nodes[:, None] + self._grid.size * np.arange(len(self.fields))[:, None]
-        values = np.broadcast_to(weights[:, None], columns.shape).flatten()
-        starts = width * np.arange(count + 1)
-        return sparse.csr_array((values, columns.ravel(), starts), shape=(count, self.size))
+        reference = self._inverse.within(_arguments.points(points))
+        return _points.evaluation(self._grid, len(self.fields), reference)
 
     def delta(self, point: gf.Array) -> tuple[gf.Sparse, gf.Array]:
         points = _arguments.points(np.reshape(point, (-1, 1)))
-        reference = self._located(points)
-        (nodes,), (weights,) = self._stencils(reference)
-        loads = self._planes.response(nodes) * weights
-        f, k, n = np.nonzero(loads)
-        entries = loads[f, k, n], (f * self._grid.size + nodes[n], k)
-        load = sparse.csr_array(entries, shape=(self.size, len(self.fields)))
+        reference = self._inverse.within(points)
+        load = _points.load(self._planes, reference)
         return load, self.physics.material(*self._sites.near(points, reference)).mass[:, :, 0]
 
     # gf.Multiplying, gf.Resolved and gf.Drawable
@@ -262,13 +247,7 @@ class Block:
 
     def crossing(self, face: str) -> gf.Array:
         """The fastest and the slowest speed across a face, and the interior spacing, by node."""
-        nodes, own = self._grid.side(face), self.faces[face]
-        material = self.physics.material(*self._sites(nodes))
-        terms = np.asarray(self.physics.coupling), material.patterns, material.coefficients
-        squares = squared_frequencies(*terms, own.normals)
-        fastest, slowest = squares[-1], squares.min(axis=0)
-        spacing = np.abs(jacobian(self._grid.outline_metrics(nodes))) / own.jacobian
-        return np.array([np.sqrt(fastest), np.sqrt(slowest), spacing])
+        return crossing(face, self.faces[face], self._sites)
 
     def stretched(self, layers: gf.Layers) -> gf.Subdomain:
         found = patches(self._grid, np.asarray(self.physics.coupling), layers)
@@ -330,26 +309,3 @@ class Block:
     def _nodal(self, u: gf.Array) -> gf.Array:
         """A state as a contiguous array shaped (fields, nodes)."""
         return _arguments.state(u, self.size).reshape(-1, self._grid.size)
-
-    def _located(self, points: gf.Array) -> gf.Array:
-        """(a, b) of points that must lie in the block."""
-        points = _arguments.points(points)
-        reference = self._inverse(points)
-        if (outside := np.isnan(reference[0])).any():
-            raise gf.GeometryError(
-                f"{gf.place(points[:, outside.argmax()])} lies outside the block"
-            )
-        return reference
-
-    def _stencils(self, reference: gf.Array) -> tuple[gf.Indices, gf.Array]:
-        """The nodes that interpolate at each (a, b) and their weights, shaped (points, width²)."""
-        (i, along_a), (j, along_b) = (
-            self._grid.line.point_weights(cells, (coordinate + 1) * length / 2)
-            for cells, length, coordinate in zip(
-                self.cells, self._grid.lengths, reference, strict=True
-            )
-        )
-        columns = self._grid.shape[1]
-        patch = np.add.outer(columns * np.arange(along_b.shape[1]), np.arange(along_a.shape[1]))
-        weights = along_b[:, :, None] * along_a[:, None, :]
-        return np.add.outer(j * columns + i, patch.ravel()), weights.reshape(len(i), patch.size)

@@ -6,9 +6,10 @@ import attrs
 import numpy as np
 
 import glueframe as gf
-from glueframe_sbp._geometry.grid import SIDES
+from glueframe_sbp._geometry.grid import SIDES, jacobian
 from glueframe_sbp._jumps import Sites
 from glueframe_sbp._planes import Planes
+from glueframe_sbp._speeds import squared_frequencies
 
 
 def build_face(name: str, sites: Sites, projection: gf.Projection) -> gf.Face:
@@ -17,19 +18,28 @@ def build_face(name: str, sites: Sites, projection: gf.Projection) -> gf.Face:
     nodes = grid.side(name)
     outward = end * grid.outline_metrics(nodes)[r]
     x, y = sites(nodes)
-    jacobian = np.hypot(*outward)
-    normals = outward / jacobian
+    stretch = np.hypot(*outward)
+    normals = outward / stretch
     return gf.Face(
         curve=partial(grid.curve, name),
         breakpoints=grid.axes[1 - r],
         parameters=grid.axes[1 - r],
         nodes=grid.points(nodes),
         normals=normals,
-        weights=grid.norms[1 - r] * jacobian,
-        jacobian=jacobian,
+        weights=grid.norms[1 - r] * stretch,
+        jacobian=stretch,
         ports=sites.physics.ports(x, y, normals),
         projection=projection,
     )
+
+
+def crossing(name: str, face: gf.Face, sites: Sites) -> gf.Array:
+    """The fastest and the slowest speed across a face, and the interior spacing, by node."""
+    nodes, coupling = sites.grid.side(name), np.asarray(sites.physics.coupling)
+    material = sites.physics.material(*sites(nodes))
+    squares = squared_frequencies(coupling, material.patterns, material.coefficients, face.normals)
+    spacing = np.abs(jacobian(sites.grid.outline_metrics(nodes))) / face.jacobian
+    return np.array([np.sqrt(squares[-1]), np.sqrt(squares.min(axis=0)), spacing])
 
 
 @attrs.frozen(eq=False)

@@ -57,6 +57,8 @@ class Sites:
     def near(self, points: gf.Array, reference: gf.Array) -> gf.Array:
         """Those of any points of the block, whose (a, b) are `reference`."""
         clipped = self._clipped(reference)
+        if (clipped == reference).all():
+            return points
         inward = (image(self.grid.mapping, clipped) - points) * (clipped != reference).any(axis=0)
         points = self._valid(points, inward)
         if self.values(points).shape[1] == 1 < points.shape[1]:

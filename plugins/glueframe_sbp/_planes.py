@@ -75,10 +75,6 @@ class Planes:
         """M⁻¹, shaped (fields, fields, nodes)."""
         return gf.Material(self.patterns, self.coefficients(nodes)).inverse_mass
 
-    def loss_matrix(self, nodes: gf.Indices) -> gf.Array:
-        """C, shaped (fields, fields, nodes)."""
-        return gf.Loss(self.loss_patterns, self._at(self.loss, nodes)).matrix
-
     def areas(self, nodes: gf.Indices) -> gf.Array:
         """H_i H_j J, the weights of the nodes in an integral."""
         j, i = np.divmod(nodes, self.grid.shape[1])
@@ -88,6 +84,15 @@ class Planes:
     def response(self, nodes: gf.Indices) -> gf.Array:
         """(H_i H_j J M)⁻¹, the inverse of the energy norm, shaped (fields, fields, nodes)."""
         return self.inverse_mass(nodes) / self.areas(nodes)
+
+    def lost_power(self, u: gf.Array) -> float:
+        """Σ H_i H_j J uᵀC u, of a state shaped (fields, nodes)."""
+        power = 0.0
+        for span in map(self.grid.slab_nodes, self.grid.slabs() if self.loss else ()):
+            nodes = np.arange(span.start, span.stop)
+            loss = gf.Loss(self.loss_patterns, self._at(self.loss, nodes)).matrix
+            power += np.einsum("fn,fgn,gn->n", u[:, span], loss, u[:, span]) @ self.areas(nodes)
+        return float(power)
 
     def slowness(self) -> float:
         """The longest time that the slowest wave takes along the side of a cell."""

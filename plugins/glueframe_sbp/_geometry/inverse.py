@@ -20,9 +20,29 @@ class Inverse:
     """Newton's method on a grid's mapping, kept within the square and started from nearby seeds."""
 
     grid: Grid
+    #: The latest batch of points and their (a, b), as each is often asked for again by itself.
+    _latest: dict[str, gf.Array] = attrs.field(factory=dict, init=False)
 
     def __call__(self, points: gf.Array) -> gf.Array:
         """(a, b) of points shaped (2, points); NaN for those outside the block."""
+        if points.shape[1] == 1 and self._latest:
+            same = np.flatnonzero((self._latest["points"] == points).all(axis=0))
+            if len(same):
+                return self._latest["reference"][:, same[:1]]
+        reference = self._searched(points)
+        if 1 < points.shape[1] <= _SEEDS:
+            self._latest.update(points=points.copy(), reference=reference.copy())
+        return reference
+
+    def within(self, points: gf.Array) -> gf.Array:
+        """The same, for points that must lie in the block."""
+        reference = self(points)
+        if (outside := np.isnan(reference[0])).any():
+            where = gf.place(points[:, outside.argmax()])
+            raise gf.GeometryError(f"{where} lies outside the block")
+        return reference
+
+    def _searched(self, points: gf.Array) -> gf.Array:
         reference = np.full(points.shape, np.nan)
         low, high = self._box
         pending = np.flatnonzero(((low <= points) & (points <= high)).all(axis=0))
