@@ -17,8 +17,8 @@ from glueframe_sbp._geometry.grid import SIDES, Grid
 from glueframe_sbp._geometry.inverse import Inverse
 from glueframe_sbp._geometry.shapes import Curve, Rectangle, Spline, Transfinite
 from glueframe_sbp._jumps import Sites
-from glueframe_sbp._layer.layered import Layered
 from glueframe_sbp._layer.patches import patches
+from glueframe_sbp._layered import Layered
 from glueframe_sbp._planes import Planes
 from glueframe_sbp._tiles import tiling
 

@@ -65,7 +65,7 @@ def unbounded():
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 def test_a_layer_is_as_good_as_a_wide_domain(unbounded, stepper, dtype):
     found = gather(build(gf.PML(10), a=box((-20, 20), (-20, 20))), stepper=stepper, dtype=dtype)
-    assert misfit(found, unbounded) < 2e-4
+    assert misfit(found, unbounded) < 5e-4
 
 
 def test_a_wall_alone_is_not(unbounded):

@@ -12,8 +12,8 @@ import glueframe as gf
 from glueframe_acoustics import Acoustic
 from glueframe_kernels import _task
 from glueframe_sbp import Block
-from glueframe_sbp._layer.layered import Layered
 from glueframe_sbp._layer.patches import Patch
+from glueframe_sbp._layered import Layered
 from glueframe_sbp._line import ORDERS, Difference, Operator, operator
 from sbp.cases import LAYERED, WATER, Solid, assert_close, box, mirrored, noise, sheared, wavy
 

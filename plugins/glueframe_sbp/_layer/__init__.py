@@ -1,1 +1,1 @@
-"""Perfectly matched layers in a block: where they lie, and the block that carries them."""
+"""Perfectly matched layers in a block: where they lie, their matrices, and whether they grow."""
