@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from glueframe._core.arguments import as_array
 from glueframe._core.checks.result import Check
 from glueframe._core.contract.arrays import Array, FieldFunction, Sparse
-from glueframe._core.contract.capabilities import Dissipative, offers
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.errors import GlueframeError
 from glueframe._operator.assembly import assemble
+from glueframe._operator.balance import inner_loss
 from glueframe._operator.certificate import Certificate, certify
 from glueframe._operator.operator import Operator, shown
 from glueframe._operator.points import Reader
@@ -156,16 +156,15 @@ class System:
     def dissipation(self, u: Array) -> float:
         """The power that fluxes, boundaries and sponges take from u, summed from their formulas.
 
-        The energy identity says that this is −inner(u, A u).
+        The energy identity says that this is −inner(u, A u). What a subdomain loses without a
+        formula for it is measured.
         """
         operator, u, damped = self._operator, self._operator.as_state(u).copy(), self.state()
         self._stages.start(u)
         operator.damping.add(1.0, u, damped)
         powers = operator.coupling.dissipation(self._stages.face_values, operator.halo.own)
-        for _, subdomain, part in operator.parts():
-            if offers(subdomain, Dissipative):
-                inside = cast(Dissipative, subdomain).dissipation
-                powers.append(inside(u[part], operator.coupling.upwind))
+        for name, subdomain, part in operator.parts():
+            powers.append(inner_loss(name, subdomain, u[part], operator.coupling.upwind))
             if len(operator.damping.rows):
                 powers.append(subdomain.inner(u[part], damped[part]))
         return operator.total("the dissipation", powers)

@@ -6,6 +6,8 @@ from typing import cast
 import numpy as np
 from scipy import sparse
 
+from glueframe._core.checks.probes import Probes, apart
+from glueframe._core.checks.result import Check
 from glueframe._core.contract.arrays import Array, Sparse
 from glueframe._core.contract.capabilities import Assembled, offers
 from glueframe._core.contract.subdomain import Subdomain
@@ -17,7 +19,10 @@ def assemble(operator: Operator) -> Sparse:
     """volume + lift · penalties · trace − σ."""
     if operator.ranks.count > 1:
         raise GlueframeError("the matrix and its spectrum need the whole system: use one rank")
-    blocks = [_matrices(each, operator.coupling.upwind) for _, each, _ in operator.parts()]
+    blocks = [
+        (volume_matrix(name, each, operator.coupling.upwind), *face_matrices(each))
+        for name, each, _ in operator.parts()
+    ]
     volume, trace, lift = (sparse.block_diag(each, "csr") for each in zip(*blocks, strict=True))
     return sparse.csr_array(volume + lift @ (operator.penalties @ trace) + operator.damping.term)
 
@@ -30,8 +35,19 @@ def face_matrices(subdomain: Subdomain) -> tuple[Sparse, Sparse]:
     return trace, sparse.hstack([none.T, *lifts], "coo")
 
 
-def _matrices(subdomain: Subdomain, upwind: float) -> tuple[Sparse, Sparse, Sparse]:
-    return _assembled(subdomain).volume_matrix(upwind), *face_matrices(subdomain)
+def volume_matrix(name: str, subdomain: Subdomain, upwind: float) -> Sparse:
+    """Refuses one that is not `volume`, as `Coupler.add` does for the faces' matrices."""
+    matrix, probes = _assembled(subdomain).volume_matrix(upwind), Probes(name, subdomain)
+    u, miss = probes.state(0), np.inf
+    if matrix.shape == (len(u), len(u)):
+        miss = apart(probes.digest(matrix @ u), probes.digest(probes.volume(u, upwind)))
+    Check(name, "gf.Assembled", miss, 1e-9)._require(
+        lambda: (
+            "volume_matrix and volume disagree, so the matrix is not the scheme that is stepped; "
+            "mend it, or set volume_matrix = None to have it built from volume"
+        )
+    )
+    return matrix
 
 
 def _assembled(subdomain: Subdomain) -> Assembled:

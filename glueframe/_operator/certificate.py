@@ -1,7 +1,7 @@
 """The evidence that a system creates no energy.
 
-By the subdomains' promises, inner(u, A u) is at most −τᵀBτ, where τ are the traces of u, B is the
-symmetric part of WJ(½ + K), K is the matrix of penalties and J exchanges effort and flow. That
+By the subdomains' promises, inner(u, A u) is at most −τᵀBτ, where τ are the face values of u, B is
+the symmetric part of WJ(½ + K), K is the matrix of penalties and J exchanges effort and flow. That
 form belongs to the self-adjoint operator lift·W⁻¹JB·trace, whose top eigenvalue Lanczos' method
 finds from three state vectors.
 """
@@ -19,11 +19,20 @@ from glueframe._core.checks.probes import Probes
 from glueframe._core.checks.result import Check
 from glueframe._core.contract.arrays import Array, Sparse
 from glueframe._core.text import tabulated
+from glueframe._operator.balance import auxiliary, losses
 from glueframe._operator.operator import Operator
 from glueframe._operator.stages import Stages
 
 _ITERATIONS = 60
 _TOLERANCE = 1e-10
+_SILENT = (
+    "Only an inequality: energy is lost inside {}, by more than a member dissipation(u, upwind) "
+    "states. That loss is measured, and cannot be checked against a formula."
+)
+_LAYERED = (
+    "Not covered: the perfectly matched layer in {} has no energy identity, so nothing here shows "
+    "that it is stable. The checks hold for the scheme without the layer's own unknowns."
+)
 
 
 @attrs.frozen(repr=False)
@@ -34,10 +43,12 @@ class Certificate:
         checks: those of `add` and `connect`, and then those of the whole system.
         growth_rate: the largest (dE/dt)/E that was found without sources. It is a measurement, by
             Lanczos' method on the interface and boundary terms and by probes on the rest.
+        notes: what the checks leave out, in words.
     """
 
     checks: Sequence[Check]
     growth_rate: float
+    notes: Sequence[str] = attrs.field(default=(), kw_only=True)
 
     @property
     def passed(self) -> bool:
@@ -54,33 +65,44 @@ class Certificate:
         failed = sum(not check.passed for check in self.checks)
         verdict = f"{failed} checks FAILED" if failed else f"all {len(self.checks)} checks passed"
         growth = f"largest energy growth rate: {self.growth_rate:.1e} per unit of time"
-        return "\n".join([*tabulated(table), growth, verdict])
+        return "\n".join([*tabulated(table), growth, *self.notes, verdict])
 
 
 def certify(
     operator: Operator, checks: Sequence[Check], dissipation: Callable[[Array], float]
 ) -> Certificate:
     stages = Stages(operator)
-    excess, speed = 0.0, 1e-300
+    excesses, speed, silent = [], 1e-300, {}
     for seed in range(3):
         u = _noise(operator, seed)
         rate = stages.rate(u)
-        excess = max(excess, operator.inner(u, rate) + dissipation(u))
+        excesses.append(operator.inner(u, rate) + dissipation(u))
         speed = max(speed, math.sqrt(operator.inner(rate, rate)))
+        for name, subdomain, part in operator.parts():
+            if losses(name, subdomain, u[part], operator.coupling.upwind)[1] > 0:
+                silent[name] = True
 
     form = _face_form(operator)
 
     def at_faces(u: Array) -> Array:
         stages.start(u)
-        return stages.lift(form @ stages.face_values)
+        return _without_layers(operator, stages.lift(form @ stages.face_values))
 
-    # A state without traces neither gains nor loses at the faces, so the top is never below 0.
+    # A state that is zero on the faces neither gains nor loses there, so the top is never below 0.
     top = max(0.0, _top_eigenvalue(at_faces, operator.inner, _noise(operator, 3)))
+    silent = operator.by_subdomain("the certificate", silent)
+    balance = "the energy inequality" if silent else "the energy identity"
     whole = [
-        Check("the system", "the energy identity", excess / speed, _TOLERANCE),
+        Check("the system", balance, np.abs(excesses).max() / speed, _TOLERANCE),
         Check("the system", "no growth at interfaces and boundaries", top / speed, _TOLERANCE),
     ]
-    return Certificate((*checks, *whole), 2 * (top + excess))
+    layered = [name for name, each in operator.subdomains.items() if auxiliary(each)]
+    notes = [
+        note.format(", ".join(names))
+        for note, names in ((_SILENT, silent), (_LAYERED, layered))
+        if names
+    ]
+    return Certificate((*checks, *whole), 2 * (top + max(0.0, *excesses)), notes=notes)
 
 
 def _noise(operator: Operator, seed: int) -> Array:
@@ -88,11 +110,19 @@ def _noise(operator: Operator, seed: int) -> Array:
     u = np.empty(operator.size)
     for name, subdomain, part in operator.parts():
         u[part] = Probes(name, subdomain).state(100 + seed)
+    u = _without_layers(operator, u)
     return u / math.sqrt(operator.inner(u, u))
 
 
+def _without_layers(operator: Operator, u: Array) -> Array:
+    """The same state, with the unknowns of perfectly matched layers set to zero."""
+    for _, subdomain, part in operator.parts():
+        u[part.stop - auxiliary(subdomain) : part.stop] = 0
+    return u
+
+
 def _face_form(operator: Operator) -> Sparse:
-    """W⁻¹JB, from traces to penalties."""
+    """W⁻¹JB, from face values to penalties."""
     coupling = operator.coupling
     count = len(coupling.weights)
     ends = [*coupling.offsets.values(), count]
