@@ -15,7 +15,7 @@ from glueframe._core.contract.subdomain import Face
 from glueframe._core.errors import GlueframeError
 from glueframe._matrices.forms import port_matrix, power_matrix, weak_volume
 from glueframe._matrices.norm import Norm
-from glueframe._matrices.points import Region, fitted_values
+from glueframe._matrices.points import Region, drawn_values, values_at
 from glueframe._matrices.spaces import Spaces, as_matrix
 from glueframe._matrices.stage import MatrixStage, Part
 from glueframe._physics.members import as_physics, loss_at
@@ -44,8 +44,6 @@ class MatrixSubdomain:
             adjoints, so the scheme conserves energy whatever they are.
         volume: in their place, the matrix K of the whole system mass·M·du/dt = K u, without the
             material M and its loss. It must keep uᵀK u ≤ −Σ W e f, which `Coupler.add` checks.
-        interpolation: takes points, shaped (2, points), to the matrix from the nodes to them, for
-            receivers and sources. By default a polynomial is fitted to the nearest nodes.
     """
 
     def __init__(
@@ -57,7 +55,6 @@ class MatrixSubdomain:
         *,
         derivatives: tuple[Any, Any] | None = None,
         volume: Any = None,
-        interpolation: Callable[[Array], Any] | None = None,
     ) -> None:
         if (derivatives is None) == (volume is None):
             raise GlueframeError("give either derivatives, a pair of matrices, or volume")
@@ -67,7 +64,7 @@ class MatrixSubdomain:
         self.physics, loss = as_physics(self.physics, point), loss_at(self.physics, *point)
         patterns = [self.physics.material(*point).patterns, *([loss.patterns] if loss else [])]
         self._spaces = spaces = Spaces.of(self.fields, nodes, mass, np.concatenate(patterns))
-        self.size, self._interpolation = sum(spaces.counts), interpolation
+        self.size = sum(spaces.counts)
 
         self._traces = {key: port_matrix(key, *pair, spaces) for key, pair in faces.items()}
         self._loads = {key: _load(self.faces[key], each) for key, each in self._traces.items()}
@@ -154,17 +151,12 @@ class MatrixSubdomain:
         return self._region.contains(np.asarray(points, float))
 
     def evaluation(self, points: Array) -> Sparse:
-        count, matrices, before = np.shape(points)[1], [], None
-        for nodes in self._spaces.nodes:
-            if not np.array_equal(before, nodes):
-                before, own = nodes, self._values(nodes, np.asarray(points, float))
-            matrices.append(own)
-        by_point = np.arange(len(self.fields) * count).reshape(-1, count).T.ravel() if count else []
-        return sparse.csr_array(sparse.block_diag(matrices, format="csr"))[by_point]
+        return self._by_point(values_at, np.asarray(points, float))
 
     def delta(self, point: Array) -> tuple[Sparse, Array]:
         points = np.reshape(point, (2, 1))
-        return self._norm.solve_columns(self.evaluation(points).T), self._mass(*points)[:, :, 0]
+        load = self._norm.solve_columns(self.evaluation(points).T)
+        return load, self._mass(*points)[:, :, 0]
 
     @property
     def multiplication(self) -> Callable[[Callable[[Array, Array], Array]], Sparse] | None:
@@ -209,12 +201,16 @@ class MatrixSubdomain:
         where = np.flatnonzero(factors)
         return sparse.csr_array((factors[where], (where, where)), shape=(self.size, self.size))
 
-    def _values(self, nodes: Array, points: Array) -> Sparse:
-        if self._interpolation is None:
-            modes = max(face.projection.modes for face in self.faces.values())
-            return fitted_values(nodes, points, min(modes - 1, 5))
-        shape, given = (points.shape[1], nodes.shape[1]), self._interpolation(points)
-        return as_matrix("what interpolation gives", given, shape, "(points, nodes)")
+    def _by_point(self, values: Callable[..., Sparse], points: Array) -> Sparse:
+        """From a state to all fields at the first point, then at the second, and so on."""
+        modes = max(face.projection.modes for face in self.faces.values())
+        matrices, before, degree = [], None, int(np.clip(modes - 1, 3, 7))
+        for nodes, mass in zip(self._spaces.nodes, self._spaces.masses, strict=True):
+            if not np.array_equal(before, nodes):
+                before, own = nodes, values(points, nodes, mass, degree)
+            matrices.append(own)
+        rows = np.arange(len(self.fields) * points.shape[1]).reshape(len(self.fields), -1)
+        return sparse.csr_array(sparse.block_diag(matrices, format="csr"))[rows.T.ravel()]
 
     @cached_property
     def _symmetric(self) -> Sparse:
@@ -228,7 +224,7 @@ class MatrixSubdomain:
     def _drawing(self) -> tuple[Cells, Sparse]:
         """Triangles between the first field's nodes and the faces', and the values at them."""
         cells = self._region.triangles(self._spaces.nodes[0])
-        return cells, self.evaluation(cells.points)
+        return cells, self._by_point(drawn_values, cells.points)
 
 
 def _faces(faces: Any) -> dict[str, Face]:

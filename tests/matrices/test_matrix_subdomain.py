@@ -1,0 +1,193 @@
+"""Methods that are given by their matrices couple, converge and have what a run needs."""
+
+import pickle
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+import glueframe as gf
+from glueframe_acoustics import Acoustic
+from glueframe_elasticity import Elastic
+from glueframe_sbp import Block
+from pairs import identity_residual, noise
+from periodic import joined, plane_wave_error
+from staggered import staggered
+
+skfem = pytest.importorskip("skfem")
+from finite_elements import finite_elements, unstructured  # noqa: E402
+
+WATER, ROCK = Acoustic(1.0, 1.0), Elastic(1.0, 1.0, 0.6)
+VARYING = Acoustic(lambda x, y: 2 + np.sin(3 * x + y), lambda x, y: 1 + 0.3 * x * y)
+
+
+def elements(cells, physics=WATER):
+    return finite_elements(unstructured(cells), skfem.ElementTriP2(), physics)
+
+
+def grid(cells, physics=WATER):
+    return staggered(*[np.linspace(0, 1, 2 * cells + 1)] * 2, physics)
+
+
+def block(cells, physics=WATER):
+    return Block.rectangle((-1, 0), (0, 1), (3 * cells, 3 * cells + 1), 4, physics)
+
+
+def alone(subdomain, condition):
+    coupler = gf.Coupler()
+    coupler.add("all", subdomain)
+    coupler.bound(condition)
+    return coupler
+
+
+@pytest.mark.parametrize(
+    ("method", "physics", "most"),
+    [(elements, WATER, 6e-3), (elements, ROCK, 6e-3), (grid, WATER, 6e-3)],
+)
+def test_a_wave_crosses_into_a_block_at_second_order(method, physics, most):
+    coarse, fine = (
+        plane_wave_error(block(n, physics), method(n, physics), physics) for n in (8, 16)
+    )
+    assert fine < most
+    assert np.log2(coarse / fine) > 1.8
+
+
+@pytest.mark.parametrize("method", [elements, grid])
+@pytest.mark.parametrize("upwind", [0, 1])
+def test_the_energy_identity_holds_in_a_material_that_varies(method, upwind):
+    system = joined(block(3), method(3, VARYING), upwind)
+    u = noise(system)
+    assert identity_residual(system, u) < 1e-13
+    assert np.allclose(system.matrix() @ u, system.rhs(0, u), rtol=0, atol=1e-10)
+
+
+def test_a_whole_mass_matrix_is_weighted_with_the_material():
+    subdomain = elements(4, Acoustic(lambda x, y: 1 + x, 1.0))
+    u = subdomain.sample(lambda x, y: {"vx": y})
+    assert subdomain.inner(u, u) == pytest.approx(1.5 / 3, rel=1e-12)
+
+
+@pytest.mark.parametrize("method", [elements, grid])
+def test_a_point_source_is_heard_as_in_a_block(method):
+    traces = []
+    for subdomain in method(16), Block.rectangle((0, 1), (0, 1), (50, 50), 6, WATER):
+        coupler = alone(subdomain, gf.Free())
+        coupler.source(gf.PointSource((0.31, 0.42), gf.Ricker(1.2), field="p"))
+        system = coupler.build()
+        run = system.solve(system.state(), 1.6, 0.005, {"r": (0.77, 0.68)})
+        traces.append(run.traces["r"]["p"])
+    assert np.linalg.norm(traces[0] - traces[1]) < 0.02 * np.linalg.norm(traces[1])
+
+
+def test_points_and_drawings_keep_out_of_a_notch():
+    mesh = skfem.MeshTri.init_lshaped().refined(2).with_boundaries({"all": lambda x: x[0] < 9})
+    subdomain = finite_elements(mesh, skfem.ElementTriP2(), WATER)
+    x, y = points = np.random.default_rng(0).uniform(-1.3, 1.3, (2, 2000))
+    inside = (np.abs(points) < 1).all(axis=0) & ((x < 0) | (y < 0))
+    assert np.array_equal(subdomain.contains(points), inside)
+    assert subdomain.contains(mesh.p).all()
+    u = subdomain.sample(lambda x, y: {"p": x * y, "vy": x})
+    values = (subdomain.evaluation(points[:, inside]) @ u).reshape(-1, 3).T
+    assert np.allclose(values, np.array([x * y, 0 * x, x])[:, inside], atol=1e-9)
+    cells = subdomain.output_cells()
+    a, b, c = (cells.points[0] + 1j * cells.points[1])[cells.connectivity.T]
+    assert ((b - a).conj() * (c - a)).imag.sum() / 2 == pytest.approx(3)
+    assert np.allclose(subdomain.output_values(u)[0], cells.points.prod(axis=0), atol=1e-9)
+
+
+@pytest.mark.parametrize("method", [elements, grid])
+def test_it_survives_pickle(method):
+    subdomain = method(3)
+    u, copy = np.arange(subdomain.size) % 7.0, pickle.loads(pickle.dumps(subdomain))
+    assert np.array_equal(copy.volume(u), subdomain.volume(u))
+
+
+class Spinning:
+    """Water with drag, which is turned as by the Coriolis force."""
+
+    fields, coupling = WATER.fields, WATER.coupling
+    material, ports = staticmethod(WATER.material), staticmethod(WATER.ports)
+
+    def loss(self, x, y):
+        return gf.Loss(np.array([[[0.0, 0, 0], [0, 0.5, -2], [0, 2, 0.5]]]), np.ones((1, 1)))
+
+
+def test_a_loss_is_part_of_the_volume_term():
+    subdomain = elements(3, Spinning())
+    u = subdomain.sample(lambda x, y: {"vx": 1.0})
+    wanted = subdomain.sample(lambda x, y: {"vx": -0.5, "vy": -2.0})
+    assert np.allclose(subdomain.volume(u), wanted, atol=1e-11)
+    assert np.allclose(subdomain.local_matrix() @ u, wanted)
+    assert subdomain.dissipation(u) == pytest.approx(0.5)
+    assert np.array_equal(subdomain.odd(), subdomain.sample(lambda x, y: {"vx": 1, "vy": 1}) > 0)
+    with pytest.raises(gf.GlueframeError, match="couples vx and vy"):
+        grid(3, Spinning())
+
+
+def bilinear(physics=WATER, cells=4):
+    """The arguments for second-order differences on the unit square."""
+    t, h = np.linspace(0, 1, cells + 1), np.convolve(np.full(cells, 1 / cells), [0.5, 0.5])
+    q, eye = h[:, None] * np.gradient(np.eye(cells + 1), t, axis=0), np.eye(cells + 1)
+    faces = {}
+    for k in 0, 1:
+        faces[f"x{k}"] = (
+            gf.curve_face(physics, [(k, 0), (k, 1)], t, h, (k - 0.5, 0)),
+            np.kron(eye[[-k]], eye),
+        )
+        faces[f"y{k}"] = (
+            gf.curve_face(physics, [(0, k), (1, k)], t, h, (0, k - 0.5)),
+            np.kron(eye, eye[[-k]]),
+        )
+    return {
+        "physics": physics,
+        "nodes": np.meshgrid(t, t, indexing="ij"),
+        "mass": np.kron(h, h),
+        "faces": faces,
+        "derivatives": (np.kron(q, np.diag(h)), np.kron(np.diag(h), q)),
+    }
+
+
+def test_the_whole_volume_operator_will_do():
+    given = bilinear(VARYING)
+    qx, qy = map(sparse.csr_array, given["derivatives"])
+    volume = -sparse.block_array([[None, qx, qy], [qx, None, None], [qy, None, None]])
+    subdomains = [
+        gf.MatrixSubdomain(**given | more) for more in ({}, {"derivatives": None, "volume": volume})
+    ]
+    first, second = (alone(each, gf.Rigid()).build().matrix().toarray() for each in subdomains)
+    assert np.allclose(first, second, atol=1e-12)
+    with pytest.raises(gf.CompatibilityError, match="summation by parts"):
+        gf.check_subdomain(gf.MatrixSubdomain(**given | {"derivatives": None, "volume": -volume}))
+
+
+def whole(mass, coupling):
+    return np.diag(mass) + coupling * mass.min() * (
+        np.eye(len(mass), k=1) + np.eye(len(mass), k=-1)
+    )
+
+
+SLIPS = {
+    "either derivatives": lambda g: {"derivatives": None},
+    "give mass @ D": lambda g: {"derivatives": [q / g["mass"][:, None] for q in g["derivatives"]]},
+    "x comes before y": lambda g: {"derivatives": g["derivatives"][::-1]},
+    r"near \(0, .*cover the whole outline": lambda g: {"faces": dict(list(g["faces"].items())[1:])},
+    "a pair for each name": lambda g: {"faces": {k: v[0] for k, v in g["faces"].items()}},
+    "lacks a matrix for vx": lambda g: {
+        "faces": {k: (f, {"p": t}) for k, (f, t) in g["faces"].items()}
+    },
+    r"shaped \(2, nodes\)": lambda g: {"nodes": np.ones((25, 2))},
+    "nodes lacks the fields vx, vy": lambda g: {"nodes": {"p": g["nodes"]}},
+    "at node 0, .* must be positive": lambda g: {"mass": g["mass"] - g["mass"][0]},
+    "must be symmetric": lambda g: {"mass": np.triu(whole(g["mass"], 0.01))},
+    "give mass as a function": lambda g: {"physics": VARYING, "mass": whole(g["mass"], 0.01)},
+    "positive definite": lambda g: {
+        "mass": whole(g["mass"], 3) - 3 * g["mass"][0] * (np.eye(25, k=2) + np.eye(25, k=-2))
+    },
+}
+
+
+@pytest.mark.parametrize("message", SLIPS)
+def test_a_slip_is_explained(message):
+    given = bilinear()
+    with pytest.raises(gf.GlueframeError, match=message):
+        gf.MatrixSubdomain(**given | SLIPS[message](given))
