@@ -1,13 +1,17 @@
-"""The command line: `glueframe plugins` and `glueframe check`."""
+"""The command line: `glueframe plugins`, `glueframe check` and `glueframe new`."""
 
 import argparse
+import shlex
 import sys
 import traceback
 from collections.abc import Sequence
+from contextlib import closing
 from importlib.util import find_spec
+from pathlib import Path
 
 from glueframe._core.errors import GlueframeError
 from glueframe._core.registry import Discretization, Equations, plugins
+from glueframe._template import write_plugin
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -24,7 +28,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="glueframe", description="List and test plugins.")
+    parser = argparse.ArgumentParser(prog="glueframe", description="List, test and start plugins.")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     listing = commands.add_parser("plugins", help="list what is installed, and what failed to load")
     listing.set_defaults(run=_list)
@@ -40,12 +44,25 @@ def _parser() -> argparse.ArgumentParser:
     add("--partners", nargs="*", metavar="NAME", help="couple only with these discretizations")
     add("--physics", nargs="+", metavar="NAME", help="carry only these physics")
     add("--thorough", action="store_true", help="try every order with every physics and partner")
+    add("--jobs", type=int, metavar="N", help="processes to use (default: one for each core)")
     add("-x", "--exit-first", action="store_true", help="stop at the first trial that fails")
+    new = commands.add_parser("new", help="write a small plugin with its test, to start from")
+    new.add_argument("name", metavar="NAME", help="of the method, and of the folder to write")
+    new.set_defaults(run=_new)
     return parser
 
 
 def _order(text: str) -> int | str:
     return int(text) if text.isdecimal() else text
+
+
+def _new(options: argparse.Namespace) -> int:
+    folder = Path(options.name)
+    name = write_plugin(folder)
+    print(f"wrote {folder}. To install it and test it:")
+    print(f"    pip install -e {shlex.quote(f'{folder.absolute()}[test]')}")
+    print(f"    glueframe check {name}")
+    return 0
 
 
 def _list(options: argparse.Namespace) -> int:
@@ -59,31 +76,21 @@ def _list(options: argparse.Namespace) -> int:
 def _check(options: argparse.Namespace) -> int:
     if find_spec("hypothesis") is None:
         raise GlueframeError('check needs hypothesis: pip install "glueframe[testing]"')
-    from glueframe.testing import TrialError, trials
-    from glueframe.testing._trial import summary
+    from glueframe.testing._campaign import Campaign
 
     keys = ("examples", "seed", "orders", "partners", "physics", "thorough")
     choices = {key: getattr(options, key) for key in keys}
-    planned = {
-        t.name: t for name in options.names or _everything() for t in trials(name, **choices)
-    }
+    outcomes = Campaign(options.names or _everything(), choices, options.verbose).run(options.jobs)
     unloaded = () if options.names else plugins().failures
     for failure in unloaded:
         print(f"FAILED  {failure}")
     passed, failed = 0, len(unloaded)
-    for name, trial in planned.items():
-        try:
-            checks = trial()
-        except TrialError as error:
-            failed += 1
-            print(f"FAILED  {error}", flush=True)
-            if options.verbose and error.__cause__:
-                traceback.print_exception(error.__cause__, file=sys.stdout)
-            if options.exit_first:
+    with closing(outcomes):
+        for good, text in outcomes:
+            print(text, flush=True)
+            passed, failed = passed + good, failed + (not good)
+            if options.exit_first and not good:
                 break
-        else:
-            passed += 1
-            print(summary(name, checks if options.verbose else ()), flush=True)
     print(f"{passed} passed, {failed} failed")
     return int(failed > 0)
 

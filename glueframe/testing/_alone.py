@@ -1,10 +1,11 @@
 """Properties of one subdomain: the promises, and consistency with its mapping and physics."""
 
-import attrs
+from collections.abc import Callable
+from functools import wraps
+
 import numpy as np
 
 from glueframe._core.checks.curve import at_node
-from glueframe._core.checks.norm import require_weight
 from glueframe._core.checks.probes import Probes, noise
 from glueframe._core.checks.result import Check
 from glueframe._core.checks.subdomain import check_subdomain
@@ -13,22 +14,33 @@ from glueframe._core.contract.physics import Physics
 from glueframe._core.errors import CompatibilityError
 from glueframe.testing._cases import Specimen, require_sides
 from glueframe.testing._chart import SIDES, Chart
-from glueframe.testing._waves import mass_at, symbols
-
-#: Leaves room for the digits that map coordinates take.
-EXACT = 1e-8
+from glueframe.testing._declined import noted
+from glueframe.testing._local import EXACT, frequency, lossy, own_term, plain
+from glueframe.testing._waves import decay, mass_at, symbols
 
 
 def promises(specimen: Specimen) -> list[Check]:
-    """The checks of `add`, and then the energy of single unknowns, whatever kind the norm is."""
-    subdomain = specimen.build()
-    checks = check_subdomain(subdomain, specimen.name, upwind=specimen.upwind)
-    probes = Probes(specimen.name, subdomain)
-    for index in np.random.default_rng(0).permutation(subdomain.size)[:300]:
-        require_weight(probes, int(index))
-    return checks
+    """The checks of `add`."""
+    return check_subdomain(specimen.build(), specimen.name, upwind=specimen.upwind) + noted(
+        specimen
+    )
 
 
+def basics_first(rule: Callable[[Specimen], list[Check]]) -> Callable[[Specimen], list[Check]]:
+    """So that a fault which `add` refuses is not reported by its consequences."""
+
+    @wraps(rule)
+    def tried(specimen: Specimen) -> list[Check]:
+        try:
+            return rule(specimen)
+        except Exception:
+            promises(specimen)
+            raise
+
+    return tried
+
+
+@basics_first
 def consistency(specimen: Specimen) -> list[Check]:
     """Faces lie where they were asked for; constants are kept, and linear fields are exact."""
     probes, physics = examined(specimen), specimen.medium.build()
@@ -39,22 +51,20 @@ def consistency(specimen: Specimen) -> list[Check]:
         checks += [_placed(probes, key, specimen.mapping), *_ports(probes, key, physics)]
 
     # A curved grid need keep constants only to truncation error, which convergence measures.
-    flat = attrs.evolve(specimen.mapping.plane, bend=(0.0, 0.0))
-    straight = attrs.evolve(specimen.mapping, plane=flat, stretch=(0.0, 0.0))
-    specimen = attrs.evolve(specimen, mapping=straight)
-    probes = examined(specimen)
-    checks.append(_polynomial(probes, specimen, degree=0))
+    own = own_term(specimen)
+    specimen = plain(specimen) if own.any() or lossy(specimen) else specimen.straight
+    probes = Probes(specimen.name, specimen.build())
+    checks.append(_polynomial(probes, specimen, own, degree=0))
     if specimen.medium.uniform:
         checks.append(_total_energy(probes, specimen))
         if specimen.rate >= 2:
-            checks.append(_polynomial(probes, specimen, degree=1))
-    return checks
+            checks.append(_polynomial(probes, specimen, own, degree=1))
+    note = "not tried: its own loss or rotation, which is measured and allowed for"
+    return checks + [Check(specimen.name, note, 0, 0)] * bool(own.any())
 
 
 def examined(specimen: Specimen) -> Probes:
-    """A subdomain that `add` takes, so that a basic fault is not reported by its consequences."""
     subdomain = specimen.build()
-    check_subdomain(subdomain, specimen.name, upwind=specimen.upwind)
     require_sides(specimen.name, subdomain)
     return Probes(specimen.name, subdomain)
 
@@ -118,23 +128,38 @@ def _ports(probes: Probes, key: str, physics: Physics) -> list[Check]:
     ]
 
 
-def _polynomial(probes: Probes, specimen: Specimen, degree: int) -> Check:
-    """volume(u) = −M⁻¹ Σ A_i ∂_i u on a straight grid."""
+def _polynomial(probes: Probes, specimen: Specimen, own: Array, degree: int) -> Check:
+    """volume(u) = −M⁻¹ (Σ A_i ∂_i u + C u) + own·u on a straight grid."""
     chart, physics = specimen.mapping, specimen.medium.build()
     terms = constant(probes)[0] * noise(np.random.default_rng(2), (3, len(physics.fields)))
     terms[1:] *= degree
-    mass, exact = mass_at(physics, _centre(chart)), np.zeros_like(terms)
-    exact[0] = -np.linalg.solve(mass, np.einsum("ifg,ig->f", symbols(physics), terms[1:]))
-    u, rough = _linear(probes, chart, terms), probes.state(0)
-    frequency = probes.norm(probes.volume(rough, specimen.upwind)) / probes.norm(rough)
-    miss = probes.volume(u, specimen.upwind) - _linear(probes, chart, exact / chart.plane.scale)
-    residual = probes.norm(miss) / max(frequency * probes.norm(u), 1e-300)
-    identity, rule = (
-        ("the preservation of constants", "volume(u) must vanish for constant fields"),
-        ("exactness on linear fields", "volume(u) must be −M⁻¹(Bᵢᵀ ∂ᵢb, Bᵢ ∂ᵢa) for linear fields"),
-    )[degree]
+    exact = terms @ (own + decay(physics, specimen.centre)).T
+    slopes = np.einsum("ifg,ig->f", symbols(physics), terms[1:]) / chart.plane.scale
+    exact[0] -= np.linalg.solve(mass_at(physics, specimen.centre), slopes)
+    u = _linear(probes, chart, terms)
+    miss = probes.volume(u, specimen.upwind) - _linear(probes, chart, exact)
+    residual = probes.norm(miss) / (frequency(probes, specimen.upwind) * probes.norm(u))
+    if degree:
+        identity = "exactness on linear fields"
+        rule = "must be exact for linear fields; check the metric, and the stencils at the faces"
+    elif lossy(specimen):
+        identity = "the physics' loss"
+        rule = (
+            "must be −M⁻¹C u for constant fields, with C from gf.loss_at(physics, x, y); add that "
+            "term, or decline such a physics by raising NotImplementedError"
+        )
+    else:
+        identity = "the preservation of constants"
+        rule = (
+            "must vanish for constant fields; check that each row of a derivative sums to zero. If "
+            "the method is meant to lose energy, say so with a member dissipation(u, upwind), or "
+            "let the physics give the loss"
+        )
     return Check(probes.name, identity, residual, EXACT)._require(
-        lambda: f"on this grid made straight, {rule}; it misses most at index {abs(miss).argmax()}"
+        lambda: (
+            f"on this grid made straight, volume(u) {rule}. "
+            f"It misses most at index {abs(miss).argmax()}"
+        )
     )
 
 
@@ -142,12 +167,11 @@ def _total_energy(probes: Probes, specimen: Specimen) -> Check:
     chart, (values, u) = specimen.mapping, constant(probes)
     left, right, bottom, top = chart.box
     area = (right - left) * (top - bottom) * chart.plane.scale**2
-    mass = mass_at(specimen.medium.build(), _centre(chart))
+    mass = mass_at(specimen.medium.build(), specimen.centre)
     factor = probes.inner(u, u) / (area * values @ mass @ values)
     return Check(probes.name, "the energy of a constant", abs(factor - 1), EXACT)._require(
-        lambda: f"on this grid made straight, inner(u, u) is {factor:.9g} times ∫ uᵀM u"
+        lambda: (
+            f"on this grid made straight, inner(u, u) is {factor:.9g} times ∫ uᵀM u; "
+            "check the mass matrix's Jacobian, and that it holds the material M"
+        )
     )
-
-
-def _centre(chart: Chart) -> Array:
-    return np.ravel(chart(np.zeros(1), np.zeros(1)))

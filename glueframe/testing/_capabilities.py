@@ -5,19 +5,22 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from glueframe._core.checks.fused import check_face_matrices
 from glueframe._core.checks.probes import Probes
 from glueframe._core.checks.result import Check
 from glueframe._core.contract import capabilities as optional
 from glueframe._core.contract.arrays import Array
 from glueframe._core.errors import CompatibilityError
-from glueframe.testing._alone import EXACT, constant, examined
+from glueframe.testing._alone import basics_first, constant, examined
 from glueframe.testing._cases import Specimen
+from glueframe.testing._local import EXACT, frequency, plain
 from glueframe.testing._waves import mass_at, travelling
 
 #: Rules, each with its relative residual; one that holds or not has 0 or 1.
 _Misses: TypeAlias = Iterator[tuple[str, Any]]
 
 
+@basics_first
 def capabilities(specimen: Specimen) -> list[Check]:
     probes, checks = examined(specimen), []
     for capability, misses in _CAPABILITIES.items():
@@ -31,7 +34,8 @@ def capabilities(specimen: Specimen) -> list[Check]:
         for rule, residual in () if absent else misses(probes.subdomain, probes, specimen):
             checks.append(Check(probes.name, f"gf.{capability.__name__}", residual, EXACT))
             if not checks[-1].passed:
-                checks[-1]._refuse(rule)
+                cure = f"mend it, or set {members[0]} = None to do without this capability"
+                checks[-1]._refuse(f"{rule}; {cure}")
     return checks
 
 
@@ -77,13 +81,7 @@ def _assembled(subdomain: Any, probes: Probes, specimen: Specimen) -> _Misses:
     u, upwind = probes.state(0), specimen.upwind
     found, wanted = subdomain.volume_matrix(upwind) @ u, probes.volume(u, upwind)
     yield "volume_matrix must be volume", _apart(found, wanted, probes.norm)
-    for key in subdomain.faces:
-        trace, penalty = probes.trace(key, u), probes.penalty(key, 1)
-        halves = np.array_split(subdomain.trace_matrix(key) @ u, 2)
-        for found, wanted in zip(halves, trace, strict=True):
-            yield f"trace_matrix must be trace on {key}", _apart(found, wanted.ravel())
-        found, wanted = subdomain.lift_matrix(key) @ penalty.ravel(), probes.lift(key, penalty)
-        yield f"lift_matrix must be lift on {key}", _apart(found, wanted, probes.norm)
+    check_face_matrices(probes)
 
 
 def _dissipative(subdomain: Any, probes: Probes, specimen: Specimen) -> _Misses:
@@ -92,6 +90,25 @@ def _dissipative(subdomain: Any, probes: Probes, specimen: Specimen) -> _Misses:
     miss = subdomain.dissipation(u, specimen.upwind) + probes.inner(u, rate) + probes.power(u)
     rule = "dissipation must be −inner(u, volume(u)) − Σ W e f"
     yield rule, abs(miss) / (probes.norm(u) * probes.norm(rate))
+
+
+def _reversible(subdomain: Any, probes: Probes, specimen: Specimen) -> _Misses:
+    odd, u = np.asarray(subdomain.odd()), probes.state(0)
+    yield "odd must give True or False for each unknown", odd.shape != u.shape or odd.dtype != bool
+    for key in subdomain.faces:
+        effort, flow = probes.trace(key, u)
+        rule = f"on {key}, flow must read only the odd unknowns, and effort only the others"
+        yield rule, _apart(probes.trace(key, u * odd)[1], flow)
+        yield rule, _apart(probes.trace(key, u * ~odd)[0], effort)
+
+
+def _local(subdomain: Any, probes: Probes, specimen: Specimen) -> _Misses:
+    subdomain = plain(specimen).build()
+    probes, matrix = Probes(probes.name, subdomain), subdomain.local_matrix()
+    u = constant(probes)[1]
+    miss = probes.volume(u, specimen.upwind) - (0 if matrix is None else matrix @ u)
+    rule = "local_matrix must be all that volume does to constant fields on a straight grid"
+    yield rule, probes.norm(miss) / (frequency(probes, specimen.upwind) * probes.norm(u))
 
 
 def _pointwise(subdomain: Any, probes: Probes, specimen: Specimen) -> _Misses:
@@ -152,6 +169,8 @@ _CAPABILITIES: dict[type, Callable[[Any, Probes, Specimen], _Misses]] = {
     optional.Fused: _fused,
     optional.Assembled: _assembled,
     optional.Dissipative: _dissipative,
+    optional.Reversible: _reversible,
+    optional.Local: _local,
     optional.Pointwise: _pointwise,
     optional.Multiplying: _multiplying,
     optional.Resolved: _resolved,

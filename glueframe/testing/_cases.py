@@ -1,7 +1,7 @@
 """What the strategies draw: small descriptions that print well and build themselves."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, Self
 
 import attrs
@@ -15,6 +15,7 @@ from glueframe._core.coupling.conditions import Condition, Free
 from glueframe._core.errors import CompatibilityError, GlueframeError, GlueframeWarning
 from glueframe._core.registry import Discretization, Equations
 from glueframe._coupler import Coupler
+from glueframe._physics.members import as_physics
 from glueframe._system import System
 from glueframe.testing._chart import SIDES, Chart, Plane, brief
 
@@ -68,9 +69,29 @@ class Medium:
     def uniform(self) -> bool:
         return not any(map(callable, self.parameters))
 
+    @property
+    def mean(self) -> Self:
+        """The uniform material about which this one varies."""
+        means = (each.mean if isinstance(each, Ripple) else each for each in self.parameters)
+        return attrs.evolve(self, parameters=tuple(means))
+
     def build(self) -> Physics:
         parameters = iter(self.parameters)
-        return self.equations.specimen(lambda low, high: next(parameters))
+        return as_physics(self.equations.specimen(lambda low, high: next(parameters)))
+
+
+def akin(name: str, physics: Mapping[str, Equations]) -> dict[str, Equations]:
+    """Those whose ports mean the same as one's own, so that they may be joined to it."""
+
+    def meaning(other: str) -> tuple[str, bool] | None:
+        try:
+            medium = Medium.typical(other, physics[other])
+            ports = medium.build().ports(np.zeros(1), np.zeros(1), np.eye(2, 1))
+        except Exception:  # Its own trials report that.
+            return None
+        return ports.meaning or "in-plane motion", ports.exchanged
+
+    return {other: each for other, each in physics.items() if meaning(other) == meaning(name)}
 
 
 @attrs.frozen(repr=False)
@@ -91,6 +112,18 @@ class Specimen:
     def rate(self) -> float:
         return self.discretization.rates[self.order]
 
+    @property
+    def centre(self) -> Array:
+        return np.ravel(self.mapping(np.zeros(1), np.zeros(1)))
+
+    @property
+    def straight(self) -> Self:
+        """On a grid that is neither bent nor stretched."""
+        flat = attrs.evolve(self.mapping.plane, bend=(0.0, 0.0))
+        return attrs.evolve(
+            self, mapping=attrs.evolve(self.mapping, plane=flat, stretch=(0.0, 0.0))
+        )
+
     def build(self) -> Subdomain:
         physics = self.medium.build()
         return self.discretization.specimen(self.mapping, self.cells, self.order, physics)
@@ -102,12 +135,14 @@ class Layout:
 
     Attributes:
         boundary: the condition all round, or None for a square that is periodic both ways.
+        stepper: what to solve with, or None for the default.
     """
 
     tiles: tuple[Specimen, ...]
     upwind: float = 1.0
     boundary: Condition | None = attrs.field(default=Free())
     glue: GlueSpace | str = "polyglue"
+    stepper: Any = None
 
     def __repr__(self) -> str:
         tiles = "".join(f"    {tile!r},\n" for tile in self.tiles)
@@ -125,7 +160,7 @@ class Layout:
 
         right, plane = range(1, len(self.tiles)), self.tiles[0].mapping.plane
         with warnings.catch_warnings():
-            # These grids are coarse on purpose, so their gaps may well limit accuracy.
+            # These grids are coarse on purpose, and some fluxes central, which may limit accuracy.
             warnings.simplefilter("ignore", GlueframeWarning)
             coupler.connect(faces(1, 0), faces(-1, *right))
             if len(right) == 2:
@@ -136,7 +171,7 @@ class Layout:
                     coupler.connect(faces(-1j, low), faces(1j, high), shift=plane.period(1j))
             else:
                 coupler.bound(self.boundary)
-        return coupler.build()
+            return coupler.build()
 
     @property
     def _names(self) -> list[str]:

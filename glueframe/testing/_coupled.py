@@ -1,6 +1,8 @@
 """Properties of subdomains that are coupled: stability, steady constants and convergence."""
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import attrs
 import numpy as np
@@ -8,11 +10,14 @@ import numpy as np
 from glueframe._core.checks.probes import TOLERANCE, Probes
 from glueframe._core.checks.result import Check
 from glueframe._core.contract.arrays import Array
+from glueframe._core.errors import GlueframeError
+from glueframe._steppers.leapfrog import Leapfrog
 from glueframe._system import System
-from glueframe.testing._alone import EXACT
-from glueframe.testing._cases import Layout, Medium, Specimen
+from glueframe.testing._cases import Layout, Specimen
 from glueframe.testing._chart import Chart, Plane
-from glueframe.testing._waves import mass_at, plane_waves, travelling
+from glueframe.testing._declined import accepted
+from glueframe.testing._local import EXACT, applied, own_term
+from glueframe.testing._waves import decay, mass_at, plane_waves, travelling
 
 #: Eigenvalues are taken of systems up to this size, at which they cost a tenth of a second.
 _DENSE = 450
@@ -22,6 +27,8 @@ _REFINEMENTS = (1, 2, 3, 4)
 #: How far a measured rate may fall short of its claim. A claim one too high is beyond it.
 _SHORTFALL = 0.4
 _ROUNDING = 2e-11
+#: dt times the spectral radius. Twelve terms of the exponential are stable up to 3.38.
+_REACH = 2.8
 
 
 def stability(layout: Layout) -> list[Check]:
@@ -35,15 +42,13 @@ def stability(layout: Layout) -> list[Check]:
         growth = max(growth, (system.inner(u, rate) + system.dissipation(u)) / size)
     checks = [
         Check(subject, "the energy identity", growth, TOLERANCE)._require(
-            lambda: "inner(u, A u) must not exceed minus the power that the fluxes take"
+            lambda: (
+                "inner(u, A u) must not exceed minus the power that the fluxes take; check that "
+                "dissipation does not state more than volume takes"
+            )
         )
     ]
-    gain = system.energy(system.solve(u, 20 * system.stable_dt()).state) / system.energy(u) - 1
-    checks.append(
-        Check(subject, "the energy bound of a run", max(gain, 0), 1e-9)._require(
-            lambda: "20 steps of stable_dt() from noise must not add energy"
-        )
-    )
+    checks.append(_run(subject, system, layout.stepper, u))
     if system.size <= _DENSE:
         values = np.linalg.eigvals(system.matrix().toarray())
         growth = max(values.real.max(), 0) / np.abs(values).max()
@@ -55,17 +60,39 @@ def stability(layout: Layout) -> list[Check]:
     return checks
 
 
+def _run(subject: str, system: System, stepper: Any, u: Array) -> Check:
+    """Noise must not grow at the stable step.
+
+    Leapfrog keeps an energy of its own, which bounds the system's only to within a factor. So it
+    takes steps enough for any growth to pass that.
+    """
+    steps, allowed = (300, 100.0) if isinstance(stepper, Leapfrog) else (20, 1e-9)
+    try:
+        until = steps * system.stable_dt(stepper)
+    except GlueframeError:
+        if not isinstance(stepper, Leapfrog):
+            raise
+        return Check(subject, "not tried: leapfrog, which refuses this scheme", 0, 0)
+    state = system.solve(u, until, stepper=stepper, threads=1).state
+    gain = max(system.energy(state) / system.energy(u) - 1, 0)
+    name = f"the energy bound of a {'leapfrog ' * isinstance(stepper, Leapfrog)}run"
+    return Check(subject, name, gain, allowed)._require(
+        lambda: f"{steps} steps of stable_dt({stepper or ''}) from noise must not let it grow"
+    )
+
+
 def convergence(layout: Layout) -> list[Check]:
     """Plane waves of every kind cross a bent periodic square, with the lower of the claimed rates.
 
     Grids are refined until two in a row show that rate, as coarse ones may be short of it.
     """
     subject, claimed = _subject(layout), min(tile.rate for tile in layout.tiles)
-    steady = _steady(layout)
+    terms = [own_term(tile) for tile in layout.tiles]
+    steady = _steady(layout, terms)
     errors: list[float] = []
     for level, factor in enumerate(_REFINEMENTS):
         tiles = (attrs.evolve(t, cells=tuple(factor * n for n in t.cells)) for t in layout.tiles)  # type: ignore[arg-type]
-        errors.append(_error(attrs.evolve(layout, tiles=tuple(tiles))))
+        errors.append(_error(attrs.evolve(layout, tiles=tuple(tiles)), terms))
         if level:
             rate = math.log(errors[-2] / errors[-1], factor / _REFINEMENTS[level - 1])
             shortfall = 0 if errors[-1] < _ROUNDING else np.maximum(claimed - rate, 0)
@@ -74,7 +101,9 @@ def convergence(layout: Layout) -> list[Check]:
     Check(subject, "its claimed rate of convergence", shortfall, _SHORTFALL)._require(
         lambda: (
             f"it claims {claimed:g} and reaches {rate:.2f}; with these cells times "
-            f"{_REFINEMENTS}, a plane wave's errors are {', '.join(f'{e:.2e}' for e in errors)}"
+            f"{_REFINEMENTS}, a plane wave's errors are {', '.join(f'{e:.2e}' for e in errors)}. "
+            "Errors that stall point to a wrong metric, or to edges that are not curved; a steady "
+            "but lower rate, to the closure at the faces or their projection, or to the claim"
         )
     )
     return [
@@ -90,12 +119,12 @@ def side_by_side(left: Specimen, right: Specimen) -> Layout:
     tiles = []
     for extra, (tile, chart) in enumerate(zip((left, right), charts, strict=True)):
         fewest = tile.discretization.fewest_cells(tile.order)
-        trial = attrs.evolve(tile, cells=(fewest + 3, fewest + 3), mapping=chart).build()
+        trial = attrs.evolve(tile, cells=(fewest + 3, fewest + 3)).build()
         per_cell = math.sqrt(trial.size / len(trial.fields)) / (fewest + 3)
         along = math.ceil(_NODES / per_cell)
         cells = max(fewest, math.ceil(along / 2)), max(fewest, along) + extra
         tiles.append(attrs.evolve(tile, cells=cells, mapping=chart))
-    return Layout(tuple(tiles), boundary=None)
+    return Layout(accepted(tiles), boundary=None)
 
 
 def _subject(layout: Layout) -> str:
@@ -106,36 +135,64 @@ def _noise(system: System, seed: int) -> Array:
     return np.concatenate([Probes(*part).state(seed) for part in system.subdomains.items()])
 
 
-def _steady(layout: Layout) -> Check:
+def _rate(system: System, terms: list[Array]) -> Callable[[Array], Array]:
+    """A u, without the terms that the methods have of their own, which no exact solution knows."""
+    pairs = zip(system.subdomains.items(), terms, strict=True)
+    own = {name: (term, Probes(name, each).owners) for (name, each), term in pairs if term.any()}
+
+    def rate(u: Array) -> Array:
+        found = system.rhs(0.0, u)
+        for name, (term, owners) in own.items():
+            system.parts(found)[name] -= applied(term, owners, system.parts(u)[name])
+        return found
+
+    return rate
+
+
+def _steady(layout: Layout, terms: list[Array]) -> Check:
     """On straight grids, the projections and the glue must pass a constant on unchanged."""
     tiles = (attrs.evolve(tile, mapping=Chart(box=tile.mapping.box)) for tile in layout.tiles)
-    system, medium = attrs.evolve(layout, tiles=tuple(tiles)).build(), layout.tiles[0].medium
-    u, rough = system.state(lambda x, y: _levels(medium)), _noise(system, 0)
-    ratios = [system.energy(system.rhs(0.0, each)) / system.energy(each) for each in (u, rough)]
-    residual = math.sqrt(ratios[0] / ratios[1])
+    system, physics = (
+        attrs.evolve(layout, tiles=tuple(tiles)).build(),
+        layout.tiles[0].medium.build(),
+    )
+    levels = np.diag(mass_at(physics, np.zeros(2))) ** -0.5
+    u, wanted = (
+        system.state(lambda x, y, values=values: dict(zip(physics.fields, values, strict=True)))  # type: ignore[misc]
+        for values in (levels, decay(physics, np.zeros(2)) @ levels)
+    )
+    rate, rough = _rate(system, terms), _noise(system, 0)
+    miss = system.energy(rate(u) - wanted) / system.energy(u)
+    residual = math.sqrt(miss * system.energy(rough) / system.energy(rate(rough)))
     return Check(_subject(layout), "the preservation of constants", residual, EXACT)._require(
-        lambda: "with this layout made straight, constant fields must be steady"
+        lambda: (
+            "with this layout made straight, constant fields must be steady but for the physics' "
+            "loss; if the consistency trial passes, check the faces' traces and projections"
+        )
     )
 
 
-def _levels(medium: Medium) -> dict[str, float]:
-    physics = medium.build()
-    levels = np.diag(mass_at(physics, np.zeros(2))) ** -0.5
-    return dict(zip(physics.fields, levels, strict=True))
+def _radius(system: System, rate: Callable[[Array], Array]) -> float:
+    """Close to the spectral radius, by the power method."""
+    u, growths = _noise(system, 0), []
+    for _ in range(16):
+        growths.append(math.sqrt(system.inner(u, u)))
+        u = rate(u / growths[-1])
+    return max(growths[-4:])
 
 
-def _error(layout: Layout) -> float:
+def _error(layout: Layout, terms: list[Array]) -> float:
     """Relative, in the energy norm, after a third of the shortest period."""
     system, physics = layout.build(), layout.tiles[0].medium.build()
-    wavenumber = np.array([np.pi, np.pi])
+    wavenumber, rate = np.array([np.pi, np.pi]), _rate(system, terms)
     exact = plane_waves(physics, wavenumber)
     until = 2 / travelling(physics, wavenumber, np.zeros(2))[0].max()
-    steps, u = math.ceil(until / (0.8 * system.stable_dt())), system.state(exact(0.0))
+    steps, u = math.ceil(until * _radius(system, rate) / _REACH), system.state(exact(0.0))
     # Twelve terms of exp(dt·A), as a stepper of order four would hide any higher order in space.
     for _ in range(steps):
         term = u
         for power in range(12, 0, -1):
-            term = u + until / steps / power * system.rhs(0.0, term)
+            term = u + until / steps / power * rate(term)
         u = term
     wanted = system.state(exact(until))
     return max(math.sqrt(system.energy(u - wanted) / system.energy(wanted)), 1e-300)

@@ -1,5 +1,6 @@
 """One property, tried on cases; and the smallest case on which it fails."""
 
+import math
 import textwrap
 import time
 from collections.abc import Callable, Iterable
@@ -16,6 +17,7 @@ from glueframe._core.errors import CompatibilityError, GlueframeError
 
 #: The CPU seconds that may go into making a failing case smaller.
 _SHRINKING = 10.0
+_MANUAL = "docs/stability-testing.md says what each trial asks, and what to try when it fails."
 
 
 class TrialError(CompatibilityError, AssertionError):
@@ -48,6 +50,10 @@ class Trial:
     _cases: SearchStrategy[Any] | Callable[[], Any]
     _examples: int = 1
     _seed: int = 0
+    #: The part of a suite's `examples` that it takes.
+    _share: float = 1.0
+    #: A trial that is part of this one, and is run after it.
+    _then: "Trial | None" = None
 
     def __repr__(self) -> str:
         return self.name
@@ -57,10 +63,14 @@ class Trial:
         checks: list[Check] = []
         faults: dict[str, tuple[Any, Exception]] = {}
         deadline = float("inf")
+        # The first case is always the plainest. A trial that has few cases cannot spare one for it.
+        skipping = self._share < 1
 
         def fails(case: Any) -> bool:
-            nonlocal deadline
-            if repr(case) not in faults and time.process_time() < deadline:
+            nonlocal deadline, skipping
+            if skipping:
+                skipping = False
+            elif repr(case) not in faults and time.process_time() < deadline:
                 try:
                     checks.extend(self._property(case))
                 except Exception as fault:
@@ -71,12 +81,15 @@ class Trial:
         try:
             smallest = self._search(fails)
         except NoSuchExample:
-            return _worst(checks)
+            return _worst(checks) + (self._then() if self._then else [])
         except Exception as fault:
             raise TrialError(f"{self.name}: no case could be made\n  {_told(fault)}") from fault
         case, cause = faults[repr(smallest)]
         shown = textwrap.indent(repr(case), "    ")
-        error = TrialError(f"{self.name}\n  {_told(cause)}\n  The smallest case found:\n{shown}")
+        error = TrialError(
+            f"{self.name}\n  {_told(cause)}\n  The smallest case found, which the error's "
+            f"case.build() makes:\n{shown}\n  {_MANUAL}"
+        )
         error.case = case
         raise error from cause
 
@@ -86,21 +99,28 @@ class Trial:
                 return case
             raise NoSuchExample(self.name)
         settings = hypothesis.settings(
-            max_examples=self._examples,
+            max_examples=math.ceil(self._examples * self._share) + (self._share < 1),
             database=None,
             deadline=None,
             derandomize=False,
             phases=(hypothesis.Phase.generate, hypothesis.Phase.shrink),
             verbosity=hypothesis.Verbosity.quiet,
         )
-        random = Random(f"{self.name} {self._seed}")
+        # The trials of one subdomain draw the same cases, and so share their compiled kernels.
+        random = Random(f"{self.name.rpartition(':')[0]} {self._seed}")
         return hypothesis.find(self._cases, fails, settings=settings, random=random)
 
 
-def summary(name: str, checks: Iterable[Check]) -> str:
-    """A trial that passed, with a line for each identity."""
-    rows = (f"    {c.identity:<44}{c.residual:9.1e}  (at most {c.tolerance:.0e})" for c in checks)
-    return "\n".join([f"passed  {name}", *rows])
+def summary(name: str, checks: Iterable[Check], residuals: bool = True) -> str:
+    """A trial that passed, with what it left out, and perhaps a line for each identity."""
+    rows = [f"passed  {name}"]
+    for check in checks:
+        if residuals and check.tolerance:
+            figures = f"{check.residual:9.1e}  (at most {check.tolerance:.0e})"
+            rows.append(f"    {check.identity:<44}{figures}")
+        elif residuals or check.identity.startswith("not tried"):
+            rows.append(f"    {check.identity}")
+    return "\n".join(rows)
 
 
 def _worst(checks: Iterable[Check]) -> list[Check]:

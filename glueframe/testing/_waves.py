@@ -1,12 +1,13 @@
-"""Exact solutions of any physics, from its B and M alone: M ∂t u = −Σ A_i ∂_i u."""
+"""Exact solutions of any physics, from its matrices alone: M ∂t u = −Σ A_i ∂_i u − C u."""
 
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import eigh
+from scipy.linalg import eigh, expm
 
 from glueframe._core.contract.arrays import Array, FieldFunction
 from glueframe._core.contract.physics import Physics
+from glueframe._physics.members import loss_at
 
 
 def symbols(physics: Physics) -> Array:
@@ -19,6 +20,12 @@ def symbols(physics: Physics) -> Array:
 def mass_at(physics: Physics, point: Array) -> Array:
     """M at one point."""
     return physics.material(*np.reshape(point, (2, 1))).mass[:, :, 0]
+
+
+def decay(physics: Physics, point: Array) -> Array:
+    """−M⁻¹C at one point."""
+    mass, loss = mass_at(physics, point), loss_at(physics, *np.reshape(point, (2, 1)))
+    return 0 * mass if loss is None else -np.linalg.solve(mass, loss.matrix[:, :, 0])
 
 
 def travelling(physics: Physics, wavenumber: Array, point: Array) -> tuple[Array, Array]:
@@ -34,10 +41,16 @@ def travelling(physics: Physics, wavenumber: Array, point: Array) -> tuple[Array
 
 def plane_waves(physics: Physics, wavenumber: Array) -> Callable[[float], FieldFunction]:
     """t ↦ one wave of each kind along k, in a uniform material."""
-    frequencies, modes = travelling(physics, wavenumber, np.zeros(2))
+    origin = np.zeros(2)
+    mass, modes = mass_at(physics, origin), travelling(physics, wavenumber, origin)[1]
+    symbol, units = np.tensordot(wavenumber, symbols(physics), axes=1), np.diag(mass) ** -0.5
+    generator = (
+        (decay(physics, origin) - 1j * np.linalg.solve(mass, symbol)) * units / units[:, None]
+    )
+    start = modes @ np.exp(1j * np.arange(modes.shape[1])) / units
 
     def at(t: float) -> FieldFunction:
-        amplitudes = modes @ np.exp(1j * (np.arange(len(frequencies)) - frequencies * t))
+        amplitudes = units * (expm(t * generator) @ start)
 
         def fields(x: Array, y: Array) -> dict[str, Array]:
             phase = np.exp(1j * (wavenumber[0] * x + wavenumber[1] * y))

@@ -14,12 +14,24 @@ from glueframe._core.contract.physics import Parameter, Physics
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.coupling.conditions import Absorbing, Free, Rigid
 from glueframe._core.registry import Discretization, Equations, plugins
+from glueframe._steppers.leapfrog import Leapfrog
+from glueframe._steppers.runge_kutta import RungeKutta
 from glueframe._system import System
-from glueframe.testing._cases import Layout, Medium, Ripple, Specimen
+from glueframe.testing._cases import Layout, Medium, Ripple, Specimen, akin
 from glueframe.testing._chart import Chart, Plane
+from glueframe.testing._declined import accepted
 from glueframe.testing._scope import named
 
-__all__ = ["layouts", "mappings", "materials", "meshes", "specimens", "states", "upwinds"]
+__all__ = [
+    "layouts",
+    "mappings",
+    "materials",
+    "meshes",
+    "specimens",
+    "states",
+    "steppers",
+    "upwinds",
+]
 
 _Methods: TypeAlias = str | Discretization | Sequence[Any] | Mapping[str, Discretization] | None
 _Physics: TypeAlias = str | Equations | Sequence[Any] | Mapping[str, Equations] | None
@@ -29,6 +41,11 @@ _Draw: TypeAlias = Callable[[st.SearchStrategy[Any]], Any]
 def upwinds() -> st.SearchStrategy[float]:
     """Values of `upwind`: the upwind flux, the central one, and others."""
     return st.sampled_from([1.0, 0.0, 0.3, 2.0])
+
+
+def steppers() -> st.SearchStrategy[Any]:
+    """Values of `stepper`: the default, which is None, and the others that glueframe has."""
+    return st.sampled_from([None, Leapfrog(), RungeKutta(6), RungeKutta(8)])
 
 
 def mappings() -> st.SearchStrategy[Callable[[Array, Array], tuple[Array, Array]]]:
@@ -80,7 +97,7 @@ def specimens(draw: _Draw, discretizations: _Methods = None, physics: _Physics =
     """
     methods = named(discretizations, Discretization, plugins())
     equations = named(physics, Equations, plugins())
-    specimen = draw(_specimens(methods, equations, draw(mappings())))
+    (specimen,) = accepted([draw(_specimens(methods, equations, draw(mappings())))])
     return attrs.evolve(specimen, upwind=draw(upwinds()))
 
 
@@ -94,22 +111,24 @@ def layouts(
 ) -> Layout:
     """Descriptions of two or three subdomains on grids that do not match; `.build()` couples them.
 
-    Three meet in a T-junction. Each has its own order, orientation, physics and material, and the
-    whole is walled or periodic. If `partners` are given, the second subdomain is one of them.
+    Three meet in a T-junction. Each has its own order, orientation, material and physics, among
+    those that can be joined. The whole is walled or periodic.
+    If `partners` are given, the second subdomain is one of them.
     """
     methods = named(discretizations, Discretization, plugins())
     others = methods if partners is None else named(partners, Discretization, plugins())
     equations, plane = named(physics, Equations, plugins()), draw(_planes())
+    equations = akin(draw(st.sampled_from(list(equations))), equations)
     x, y = draw(st.sampled_from([0.0, -0.17, 0.13])), draw(st.sampled_from([None, 0.0, 0.11]))
     boxes = [(x, 1.0, -1.0, 1.0)] if y is None else [(x, 1.0, -1.0, y), (x, 1.0, y, 1.0)]
-    tiles = tuple(
+    tiles = accepted(
         draw(_specimens(own, equations, draw(_charts(plane, box))))
         for own, box in zip(
             (methods, others, methods), [(-1.0, x, -1.0, 1.0), *boxes], strict=False
         )
     )
     boundary = draw(st.sampled_from([Free(), None, Rigid(), Absorbing()]))
-    return Layout(tiles, draw(upwinds()), boundary)
+    return Layout(tiles, draw(upwinds()), boundary, stepper=draw(steppers()))
 
 
 def _seeds() -> st.SearchStrategy[int]:

@@ -69,7 +69,10 @@ def _require_members(name: str, subdomain: Subdomain) -> None:
     members = [member for member in vars(Subdomain) if not member.startswith("_")]
     present = dir(subdomain)
     if missing := [m for m in members if m not in present and not hasattr(subdomain, m)]:
-        raise CompatibilityError(f"{name} is not a Subdomain: it lacks {', '.join(missing)}")
+        raise CompatibilityError(
+            f"{name} is not a Subdomain, such as Block(...) or Triangles(mesh, degree, physics): "
+            f"it lacks {', '.join(missing)}"
+        )
     for member, arguments in _METHODS.items():
         try:
             require_function(f"{name}: {member}", arguments, getattr(subdomain, member))

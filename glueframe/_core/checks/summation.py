@@ -8,7 +8,9 @@ from glueframe._core.checks.curve import Drawn, at_node
 from glueframe._core.checks.probes import TOLERANCE, Probes, noise, worst_of
 from glueframe._core.checks.result import Check
 from glueframe._core.contract.arrays import Array, Mask
-from glueframe._core.errors import place
+from glueframe._core.contract.physics import Loss
+from glueframe._core.contract.subdomain import Subdomain
+from glueframe._core.errors import CompatibilityError, place
 
 _RULE = "inner(u, volume(u)) must not exceed −Σ W e f"
 
@@ -16,6 +18,11 @@ _RULE = "inner(u, volume(u)) must not exceed −Σ W e f"
 def check_summation(probes: Probes, upwind: float) -> Check:
     """On noise everywhere, and on noise at the faces alone, where one wrong node stands out."""
     inside = {0.0: _growth(probes, probes.state(5), 0.0)}
+    if abs(inside[0.0]) < 1e-14 and _should_lose(probes.subdomain):
+        raise CompatibilityError(
+            f"{probes.name} ignores the loss of its physics: its volume term takes no energy. Add "
+            "−M⁻¹C u with C from gf.loss_at, or use a Block, Triangles or a gf.MatrixSubdomain"
+        )
     if inside[0.0] < -TOLERANCE:
         # Either it dissipates by itself, or its error has both signs: more probes tell which.
         inside[0.0] = max(_further_growths(probes))
@@ -33,6 +40,14 @@ def check_summation(probes: Probes, upwind: float) -> Check:
 
     residual = max(0.0, *edge, *inside.values())
     return Check(probes.name, "summation by parts", residual, TOLERANCE)._require(diagnose)
+
+
+def _should_lose(subdomain: Subdomain) -> bool:
+    """As far as one can tell: by the hidden fields of attenuation, or by a member `physics`."""
+    loss = getattr(getattr(subdomain, "physics", None), "loss", None)
+    terms = (loss(*face.nodes) for face in subdomain.faces.values() if callable(loss))
+    damped = (np.trace(term.matrix).any() for term in terms if isinstance(term, Loss))
+    return any(field.startswith("_") for field in subdomain.fields) or any(damped)
 
 
 def _excess(probes: Probes, u: Array, upwind: float) -> tuple[float, float]:
@@ -62,9 +77,7 @@ def _further_growths(probes: Probes) -> Iterator[float]:
 def _constant(probes: Probes, seed: int) -> Array:
     levels = noise(np.random.default_rng(seed), (len(probes.scales),))
     fields = {f: level * s for level, (f, s) in zip(levels, probes.scales.items(), strict=True)}
-    return probes.subdomain.sample(
-        lambda x, y: {field: np.full(np.shape(x), value) for field, value in fields.items()}
-    )
+    return probes.subdomain.sample(lambda x, y: {f: 0 * x + value for f, value in fields.items()})
 
 
 def _at_faces(probes: Probes, nodes: Mapping[str, Mask], sign: int) -> Array:

@@ -54,6 +54,7 @@ class SpectralElements:
             raise gf.GlueframeError(
                 f"two cell counts and a degree must be positive integers, not {cells} and {degree}"
             )
+        physics = gf.as_physics(physics)
         self.mapping, self.physics, self.fields = mapping, physics, tuple(physics.fields)
         self.lines = [Line(count, degree) for count in cells]
         a, b = np.meshgrid(*(line.nodes for line in self.lines), indexing="ij")
@@ -76,6 +77,11 @@ class SpectralElements:
         self.mass = mass * self.quadrature * np.abs(jacobian)
         self.inverse_mass = np.linalg.inv(self.mass.T).T
 
+        # A physics' loss takes H J C u at each node.
+        loss = gf.loss_at(physics, *self.points.reshape(2, -1))
+        loss = np.broadcast_to(0 if loss is None else loss.matrix, (*mass.shape[:2], a.size))
+        self.loss = loss.reshape(mass.shape) * self.quadrature * np.abs(jacobian)
+
     @cached_property
     def faces(self) -> dict[str, gf.Face]:
         return {name: self._face(name) for name in SIDES}
@@ -88,7 +94,8 @@ class SpectralElements:
         for r, matrix in enumerate(np.einsum("rixy,iba->rbaxy", self.metrics, coupling)):
             of_b += np.einsum("baxy,bxy->axy", matrix, self._along(r, b))
             of_a += self._along(r, np.einsum("baxy,axy->bxy", matrix, a))
-        return self._response(-self.quadrature * np.concatenate([of_b, of_a]))
+        lost = np.einsum("fgxy,gxy->fxy", self.loss, u.reshape(self.shape))
+        return self._response(-self.quadrature * np.concatenate([of_b, of_a]) - lost)
 
     def trace(self, face: str, u: gf.Array) -> tuple[gf.Array, gf.Array]:
         ports, values = self.faces[face].ports, u.reshape(self.shape)[_on(face)]

@@ -1,0 +1,87 @@
+"""What a method cannot do: the cells and the physics that its specimen refuses.
+
+A specimen declines a kind of cell by raising `GeometryError`, and a physics by raising
+`NotImplementedError`. Each kind is offered to it once, and is then left out of its cases.
+"""
+
+from collections.abc import Collection, Iterable
+from weakref import WeakKeyDictionary
+
+import attrs
+
+from glueframe._core.checks.result import Check
+from glueframe._core.errors import GeometryError
+from glueframe._core.registry import Discretization, Equations
+from glueframe.testing._cases import Medium, Specimen
+from glueframe.testing._chart import Chart, Plane
+
+#: The first two belong to the plane, which all subdomains of a layout share.
+_KINDS = {
+    "curved": Chart(Plane(bend=(0.03, 0.03))),
+    "rotated": Chart(Plane(angle=0.5)),
+    "stretched": Chart(stretch=(0.2, 0.2)),
+    "turned": Chart(turns=1),
+    "mirrored": Chart(mirrored=True),
+}
+_DECLINED: WeakKeyDictionary[Discretization, dict[object, list[str]]] = WeakKeyDictionary()
+
+
+def declined(specimen: Specimen) -> list[str]:
+    """The kinds of cell that its method refuses. One that refuses a plain square declines none."""
+    known = _DECLINED.setdefault(specimen.discretization, {})
+    if specimen.order not in known:
+        kinds = [kind for kind, chart in _KINDS.items() if _raises(specimen, chart, GeometryError)]
+        known[specimen.order] = [] if kinds and _raises(specimen, Chart(), Exception) else kinds
+    return known[specimen.order]
+
+
+def noted(specimen: Specimen) -> list[Check]:
+    """A line for the report, so that nothing is left out in silence."""
+    kinds = ", ".join(declined(specimen))
+    return [Check(specimen.name, f"not tried: {kinds} cells, which it declines", 0, 0)] * bool(
+        kinds
+    )
+
+
+def accepted(tiles: Iterable[Specimen]) -> tuple[Specimen, ...]:
+    """Specimens on one plane, without the kinds of cell that they decline."""
+    own = [(tile, declined(tile)) for tile in tiles]
+    shared = {kind for _, kinds in own for kind in kinds} & {"curved", "rotated"}
+    return tuple(
+        attrs.evolve(tile, mapping=_without(tile.mapping, {*kinds, *shared})) for tile, kinds in own
+    )
+
+
+def carries(method: Discretization, name: str, equations: Equations) -> bool:
+    """Whether a method takes a physics. Any other fault is left for the trials to report."""
+    try:
+        specimen = Specimen(
+            "", next(iter(method.rates)), (1, 1), Medium.typical(name, equations), method
+        )
+    except Exception:
+        return True
+    return not _raises(specimen, Chart(), NotImplementedError)
+
+
+def _raises(specimen: Specimen, chart: Chart, kind: type[Exception]) -> bool:
+    try:
+        cells = specimen.discretization.fewest_cells(specimen.order) + 2
+        len(attrs.evolve(specimen, mapping=chart, cells=(cells, cells)).build().faces)
+    except Exception as error:
+        return isinstance(error, kind)
+    return False
+
+
+def _without(chart: Chart, kinds: Collection[str]) -> Chart:
+    plane = attrs.evolve(
+        chart.plane,
+        bend=(0.0, 0.0) if "curved" in kinds else chart.plane.bend,
+        angle=0.0 if "rotated" in kinds else chart.plane.angle,
+    )
+    return Chart(
+        plane,
+        chart.box,
+        (0.0, 0.0) if "stretched" in kinds else chart.stretch,
+        0 if "turned" in kinds else chart.turns,
+        chart.mirrored and "mirrored" not in kinds,
+    )
