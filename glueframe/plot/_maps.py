@@ -1,13 +1,18 @@
 """Pictures of the plane."""
 
+from collections.abc import Mapping, Sequence
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from glueframe._core.arguments import as_number, require_instance
 from glueframe._core.contract.arrays import Array
-from glueframe._core.contract.subdomain import Face
-from glueframe._core.errors import unknown
+from glueframe._core.contract.subdomain import Face, Subdomain
+from glueframe._core.contract.capabilities import offers
+from glueframe._coupler import Coupler
+from glueframe._core.errors import GlueframeError, unknown
 from glueframe._run.output.snapshots import drawable
 from glueframe._system import System
 from glueframe.plot._cells import label, paint, plane_axes, sides
@@ -39,22 +44,26 @@ def field(
     return ax
 
 
-def mesh(system: System, *, ax: Axes | None = None) -> Axes:
-    """Each subdomain's cells in a colour of its own, with interfaces in red and walls in black."""
-    require_instance("what plot.mesh draws", system, System, "coupler.build()")
-    shown = [drawable(name, each).output_cells() for name, each in system.subdomains.items()]
+def mesh(system: Any, *, ax: Axes | None = None) -> Axes:
+    """Each subdomain's cells in a colour of its own, with interfaces in red and walls in black.
+
+    Args:
+        system: a `System`, or what is not built yet: a `Coupler`, a mesher's model, a subdomain,
+            or several in a dict or a list. Faces that are still open are grey.
+    """
+    subdomains, joints, walls = _parts(system)
+    shown = [drawable(name, each).output_cells() for name, each in subdomains.items()]
     ax = plane_axes(ax, (cells.points for cells in shown))
     colours = ("C0", "C2", "C1", "C4", "C9", "C5")
     for k, cells in enumerate(shown):
         ax.add_collection(LineCollection(list(sides(cells)), color=colours[k % 6], linewidth=0.3))
 
-    coupling = system._operator.coupling
-    joined = {side.face for joint in coupling.joints for side in joint.sides}
-    faces = {
-        f"{name}.{k}": f for name, each in system.subdomains.items() for k, f in each.faces.items()
-    }
+    joined = {side.face for joint in joints for side in joint.sides}
+    faces = {f"{name}.{k}": f for name, each in subdomains.items() for k, f in each.faces.items()}
+    if not isinstance(system, System):
+        _outline(ax, list(faces.values()), color="0.3", linewidth=0.8)
     _outline(ax, [faces[name] for name in faces if name in joined], color="red", linewidth=1.2)
-    for wall in coupling.walls:
+    for wall in walls:
         # Point by point, as a wall may take only a part of its face.
         along = wall.lengths / 2 * np.array([-wall.normals[1], wall.normals[0]])
         pieces = np.transpose([wall.points - along, wall.points + along], (2, 0, 1))
@@ -63,6 +72,24 @@ def mesh(system: System, *, ax: Axes | None = None) -> Axes:
         )
     ax.autoscale_view()
     return ax
+
+
+def _parts(what: Any) -> tuple[Mapping[str, Subdomain], Sequence[Any], Sequence[Any]]:
+    """The subdomains by name, and whatever joints and walls they have so far."""
+    if isinstance(what, System):
+        return what.subdomains, what._operator.coupling.joints, what._operator.coupling.walls
+    found, joints, walls = getattr(what, "subdomains", what), [], []
+    if isinstance(what, Coupler):
+        found, joints, walls = what._subdomains, what._ledger.joints, what._ledger.walls
+    if not isinstance(found, Mapping):
+        several = found if isinstance(found, list | tuple) else [found]
+        found = {f"subdomain {k}": each for k, each in enumerate(several)}
+    if not found or not all(offers(each, Subdomain) for each in found.values()):
+        raise GlueframeError(
+            "what plot.mesh draws must be a System, a Coupler or a model with subdomains in it, "
+            f"or subdomains themselves, not {what!r:.60}"
+        )
+    return found, joints, walls
 
 
 def _outline(ax: Axes, faces: list[Face], *, color: str, linewidth: float) -> None:

@@ -1,0 +1,107 @@
+"""Obstacles in a box: blocks in the open, and a collar of triangles round each obstacle."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+import glueframe as gf
+from glueframe_meshing import _arguments
+from glueframe_meshing._assembly import SEAMS, assembled, require_room, with_rectangles
+from glueframe_meshing._fitting import netgen
+from glueframe_meshing._fitting.waves import Waves, speeds
+from glueframe_meshing._geometry.curves import Arc, place
+from glueframe_meshing._geometry.obstacles import Loop, bordered, opened
+from glueframe_meshing._geometry.regions import Region, Strip
+from glueframe_meshing._geometry.tracing import softened
+from glueframe_meshing._model import Model
+
+_SIDES = {"south": "bottom", "east": "right", "north": "top", "west": "left"}
+
+
+def around(
+    obstacles: Mapping[str, Any],
+    x: tuple[float, float],
+    y: tuple[float, float],
+    physics: gf.Physics,
+    *,
+    frequency: float,
+    error: float,
+    fill: Mapping[str, gf.Physics] | None = None,
+) -> Model:
+    """Mesh a box round obstacles. The faces are `top`, `bottom`, `left`, `right` and each hole.
+
+    Args:
+        obstacles: by name, a closed curve t in [−1, 1] ↦ (x, y), or a polygon's points. They may
+            touch each other, lie inside one that is filled, and touch or cross the box's sides.
+        x: where the box starts and ends.
+        y: likewise.
+        physics: of the open space.
+        frequency: the highest that matters, such as a wavelet's `highest_frequency`.
+        error: the relative error wanted in a trace that crosses the model.
+        fill: by name, the physics inside an obstacle. One that has none is a hole.
+    """
+    frame = Strip.rectangle(_arguments.interval("x", x), _arguments.interval("y", y))
+    materials = _materials(obstacles, physics, {} if fill is None else fill)
+    sides = [attrs.evolve(arc, name=_SIDES[k]) for k, arc in frame.sides().items()]
+    corners = np.array([arc.ends[0] for arc in sides])
+    tolerance = 10 * _arguments.tolerance(corners)
+    goal = _arguments.goal(frequency, error, abs(corners[2] - corners[0]))
+    empty = Waves(Region("open", materials[""], sides, tolerance), goal)
+    require_room([empty])
+    if not obstacles:
+        return assembled([(empty, [frame])])
+
+    netgen.require_extra("obstacles take triangles")
+    loops = [Loop.of(name, given) for name, given in obstacles.items()]
+    slowest = empty.outline[1].max()
+    for loop in loops:
+        z = np.concatenate([arc.table[2] for arc in loop.arcs])
+        if loop.name in materials and (z := z[empty.region.holds(z)]).size:
+            slowest = max(slowest, speeds(materials[loop.name], z)[0].max())
+    shortest = goal.wavelength(slowest)
+    leeway = _arguments.leeway(shortest, goal)
+    loops = [Loop(each.name, softened(each.arcs, leeway, shortest, graph=False)) for each in loops]
+    pieces = list(bordered(Loop("", sides), loops, tolerance))
+    area = _arguments.negligible_area(shortest, goal) / 5
+
+    outlines: dict[str, list[Arc]] = {name: [] for name in materials}
+    for arc, left, right in opened(pieces, materials, area, 10 * tolerance):
+        for own, inside, beyond in ((arc, left, right), (arc.reversed(), right, left)):
+            if inside is not None and inside in materials:
+                other = None if beyond is None else materials.get(beyond)
+                name = None if other else beyond or own.name
+                outlines[inside].append(attrs.evolve(own, name=name, beyond=other))
+    regions = [
+        Region(name or "open", materials[name], arcs, 10 * tolerance)
+        for name, arcs in outlines.items()
+        if arcs
+    ]
+    reached = {arc.name for region in regions for arc in region.arcs}
+    for loop in loops:
+        if loop.name not in reached and not outlines.get(loop.name):
+            raise gf.GeometryError(
+                f"obstacle {loop.name!r}, at {place(loop.arcs[0].ends[0])}, borders on no "
+                "material: it lies inside a hole, or covers the whole model"
+            )
+    require_room([Waves(region, goal) for region in regions])
+    return assembled([with_rectangles(region, goal) for region in regions])
+
+
+def _materials(obstacles: Any, physics: Any, fill: Any) -> dict[str, gf.Physics]:
+    """By obstacle, and by "" for the open space."""
+    for name, given in (("obstacles", obstacles), ("fill", fill)):
+        if not isinstance(given, Mapping):
+            raise gf.GlueframeError(f"{name} must be a dict by name, not {type(given).__name__}")
+    for name in obstacles:
+        if not isinstance(name, str) or not name or name in (*_SIDES.values(), *SEAMS):
+            raise gf.GlueframeError(
+                f"an obstacle cannot be named {name!r}; its name must be text, and none of "
+                f"{', '.join([*_SIDES.values(), *SEAMS])}"
+            )
+    for name in fill:
+        if name not in obstacles:
+            raise gf.GlueframeError.unknown("obstacle", name, obstacles)
+    fills = {k: gf.as_physics(each, name=f"the fill of {k!r}") for k, each in fill.items()}
+    return {"": gf.as_physics(physics), **fills}

@@ -1,0 +1,1 @@
+"""Blocks and triangles that fit a region, as cheaply as the error wanted allows."""

@@ -1,0 +1,150 @@
+"""The blocks that fill a strip at the least cost.
+
+A run costs the work of one step times the number of steps, which the stiffest part sets. So a
+plan is judged by its work times its `rate`, or times the `floor` that other parts impose.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.polynomial import polynomial
+
+import glueframe as gf
+from glueframe_meshing._fitting.accuracy import BLOCK_POINTS, FACE_ROWS, Goal, Stencil, stencils
+from glueframe_meshing._fitting.survey import Survey, centres
+from glueframe_meshing._fitting.waves import Waves
+from glueframe_meshing._geometry.regions import Strip
+from glueframe_sbp import Block
+
+#: A cut or a grading must save this part of the cost, as the estimates are no better.
+_WORTHWHILE = 0.08
+
+
+@attrs.frozen
+class Graded:
+    """The mapping on to a strip, whose rows lie at the polynomial `rows` of (1 + b)/2."""
+
+    strip: Strip
+    rows: tuple[float, ...]
+
+    def __call__(self, a: Any, b: Any) -> tuple[Any, Any]:
+        x = self.strip.x((1 + a) / 2)
+        return x, self.strip.y(x, polynomial.polyval((1 + b) / 2, self.rows))
+
+
+@attrs.frozen(eq=False)
+class Plan:
+    """A block before it is made. `points` is the fewest that it has on a wavelength."""
+
+    mapping: Graded
+    stencil: Stencil
+    cells: tuple[int, int]
+    rate: float
+    points: float
+    periods: float
+
+    @property
+    def strip(self) -> Strip:
+        return self.mapping.strip
+
+    @property
+    def nodes(self) -> int:
+        return (self.cells[0] + 1) * (self.cells[1] + 1)
+
+    @property
+    def work(self) -> float:
+        return self.stencil.work * (self.nodes + 2 * FACE_ROWS * sum(self.cells)) + BLOCK_POINTS
+
+    @property
+    def error(self) -> float:
+        return float(self.stencil.error(self.points, self.periods))
+
+    def block(self, physics: gf.Physics) -> Block:
+        strip, order = self.strip, self.stencil.order
+        if strip.is_rectangle and len(self.mapping.rows) == 2:
+            y = float(strip.lower.height(0.0)), float(strip.upper.height(0.0))
+            return Block.rectangle((strip.left, strip.right), y, self.cells, order, physics)
+        return Block(self.mapping, self.cells, order, physics)
+
+
+def planned(survey: Survey, waves: Waves, floor: float) -> list[Plan]:
+    """One block, or those of its two best parts if cutting it pays."""
+    whole = _best(survey, waves, floor)
+    best, halves = (1 - _WORTHWHILE) * _cost([whole], floor), None
+    for axis, count in enumerate(survey.slow.shape):
+        if whole.cells[axis] < 22 or not _varies(survey, axis):
+            continue
+        shares = np.array([0.03, 0.06, 0.125, 0.25, 0.375, 0.5, 0.625, 0.75, 0.875, 0.94, 0.97])
+        for k in np.unique(np.clip(np.rint(shares * count), 1, count - 1).astype(int)):
+            parts = survey.part(axis, 0, k), survey.part(axis, k, count)
+            cost = _cost([_best(part, waves, floor) for part in parts], floor)
+            if cost < best:
+                best, halves = cost, parts
+    if halves is None:
+        return [whole]
+    return [plan for half in halves for plan in planned(half, waves, floor)]
+
+
+def _varies(survey: Survey, axis: int) -> bool:
+    arrays = [survey.slow, survey.fast]
+    if axis == 0:
+        arrays += [survey.thickness[1], survey.finer, np.hypot(1, survey.slopes.max(axis=0))]
+    return any((each.max(axis=axis) > 1.1 * each.min(axis=axis)).any() for each in arrays)
+
+
+def _cost(plans: Sequence[Plan], floor: float) -> float:
+    return sum(plan.work for plan in plans) * max(floor, *(plan.rate for plan in plans))
+
+
+@cache
+def _resolutions(goal: Goal, periods: float) -> list[tuple[Stencil, float]]:
+    needs = [(stencil, stencil.needed(goal.share, periods)) for stencil in stencils()]
+    return [(stencil, points) for stencil, points in needs if np.isfinite(points)]
+
+
+def _best(survey: Survey, waves: Waves, floor: float) -> Plan:
+    """The cheapest operator for a single block, with even rows or graded ones."""
+    goal, periods = waves.goal, waves.periods
+    strip, v = survey.strip, centres(survey.slow.shape[1])
+    skew = np.hypot(1, np.outer(survey.slopes[0], 1 - v) + np.outer(survey.slopes[1], v))
+    # In wavelengths: the width, and the thickness if it were all like each row of patches.
+    along = goal.frequency * strip.width * (survey.slow * skew * survey.finer[:, None]).max()
+    across = goal.frequency * (survey.slow * survey.thickness[1, :, None]).max(axis=0)
+    stiff_x = survey.fast.max(axis=0) / strip.width
+    stiff_y = (survey.fast * skew / survey.thickness[0, :, None]).max(axis=0)
+
+    plans = []
+    for rows, stretch in _gradings(across):
+        lengths = along, (across * stretch).max()
+        for stencil, points in _resolutions(goal, periods):
+            nx, ny = (stencil.cells(points * length) for length in lengths)
+            spans = stencil.span(nx), stencil.span(ny)
+            rate = stencil.radius * np.hypot(stiff_x * spans[0], stiff_y * spans[1] / stretch).max()
+            fewest = min(spans[0] / lengths[0], spans[1] / lengths[1])
+            plans.append(Plan(Graded(strip, rows), stencil, (nx, ny), rate, fewest, periods))
+    return min(
+        plans,
+        key=lambda plan: _cost([plan], floor) * (1 + _WORTHWHILE * (len(plan.mapping.rows) > 2)),
+    )
+
+
+def _gradings(across: gf.Array) -> list[tuple[tuple[float, ...], gf.Array]]:
+    """Polynomials for the rows, each with its slope where the rows of patches lie."""
+    even = (0.0, 1.0), np.ones(len(across))
+    if across.max() < 1.15 * across.mean() or len(across) < 6:
+        return [even]
+    # The spacing follows the wavelength, but changes by no more than a fifth in one wavelength.
+    v, wanted = centres(len(across)), 1 / across
+    wanted = (wanted + 0.2 * np.abs(v[:, None] - v)).min(axis=1)
+    b = (np.cumsum(1 / wanted) - 0.5 / wanted) / (1 / wanted).sum()
+    terms = np.linalg.lstsq(np.vander(b, 4, True) / wanted[:, None], np.ones(len(b)))[0]
+    rows = np.r_[0, terms / np.arange(1, 5)]
+    fine = np.linspace(0, 1, 129)
+    slope = polynomial.polyval(fine, terms) / rows.sum()
+    if slope.min() < 0.1:
+        return [even]
+    stretch = np.interp(v, polynomial.polyval(fine, rows) / rows.sum(), slope)
+    return [even, (tuple(map(float, rows / rows.sum())), stretch)]

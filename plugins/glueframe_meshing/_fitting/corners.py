@@ -1,0 +1,32 @@
+"""The corners at which a wave is singular, so that a grid must be finer there."""
+
+import numpy as np
+
+import glueframe as gf
+from glueframe_meshing._geometry.regions import Corner
+
+
+def weakness(corner: Corner, physics: gf.Physics, solid: bool) -> float:
+    """1 − λ, where a wave varies as r^λ.
+
+    Between two walls at the angle α, λ is π/α in a fluid, and less in a solid: 0.544 at 270°.
+    Between materials the singularity is weaker, and strongest at a right angle.
+    """
+    walled = max(0.0, 1 - np.pi / max(corner.angle, np.pi))
+    contrasts = [_contrast(physics, other, corner.point) for other in corner.beyond]
+    weakness = walled * min(contrasts)
+    if None not in corner.beyond:
+        weakness = max(weakness, max(contrasts) * abs(np.sin(corner.angle)) / 3)
+    return min(0.5, weakness * (1.37 if solid else 1))
+
+
+def _contrast(own: gf.Physics, other: gf.Physics | None, z: complex) -> float:
+    """From 0 for one material to 1 for a wall, or for a medium of another kind."""
+    if other is None or tuple(own.fields) != tuple(other.fields):
+        return 1.0
+    x, y = np.array([z.real]), np.array([z.imag])
+    a, b = (np.diagonal(each.material(x, y).inverse_mass[:, :, 0]) for each in (own, other))
+    # A gradient is singular, and the vector fields are the gradients.
+    split = own.coupling.shape[2]
+    larger = slice(split, None) if 2 * split <= len(a) else slice(split)
+    return float((np.abs(a - b) / (a + b))[larger].max())

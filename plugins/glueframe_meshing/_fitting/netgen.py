@@ -1,0 +1,86 @@
+"""Straight triangles within given edges, from Netgen."""
+
+import numpy as np
+
+import glueframe as gf
+from glueframe_meshing._geometry.curves import Points, cross, plane
+
+
+def require_extra(why: str) -> None:
+    """Refuse what needs the mesher, if it is missing."""
+    try:
+        import netgen.geom2d  # noqa: F401
+        import shapely  # noqa: F401
+    except ImportError as error:
+        raise gf.GlueframeError(
+            f"{why}, which needs netgen-mesher and shapely: install the extra 'meshing'"
+        ) from error
+
+
+def crossing(points: Points, pairs: gf.Indices) -> gf.Mask:
+    """The edges that meet one with which they share no vertex."""
+    import shapely
+
+    lines = shapely.linestrings(plane(points[pairs] - points[0]))
+    a, b = shapely.STRtree(lines).query(lines, predicate="intersects")
+    shared = (pairs[a][:, :, None] == pairs[b][:, None, :]).sum(axis=(1, 2))
+    return np.isin(np.arange(len(pairs)), a[(shared == 0) | ((shared == 2) & (a != b))])
+
+
+def tightest(points: Points, pairs: gf.Indices) -> gf.Mask:
+    """The edges that come closest, for their length, to a vertex that is not their own."""
+    import shapely
+
+    ends = points[pairs] - points[0]
+    lines, lengths = shapely.linestrings(plane(ends)), np.abs(ends[:, 1] - ends[:, 0])
+    vertices = shapely.points(plane(points - points[0]))
+    edge, vertex = shapely.STRtree(vertices).query(lines, "dwithin", lengths)
+    gaps = shapely.distance(lines[edge], vertices[vertex]) / lengths[edge]
+    least = np.ones(len(pairs))
+    np.minimum.at(least, edge, np.where((vertex == pairs[edge].T).any(axis=0), 1, gaps))
+    return least <= 3 * least.min()
+
+
+def triangulated(
+    points: Points, pairs: gf.Indices, size: float, finer: tuple[Points, gf.Array]
+) -> tuple[Points, gf.Indices] | None:
+    """Points, which start with those given, and triangles for the left of edges that form loops.
+
+    Edges are about `size` long, or as `finer` says at its points. Netgen may split a given edge.
+    The result is None if it fails.
+    """
+    from netgen.geom2d import SplineGeometry
+    from netgen.meshing import MeshingParameters, NgException
+
+    # Netgen's tolerances are absolute.
+    origin = points.mean()
+    geometry = SplineGeometry()
+    for x, y in plane((points - origin) / size):
+        geometry.AppendPoint(x, y)
+    for a, b in pairs.tolist():
+        geometry.Append(["line", a, b], leftdomain=1, rightdomain=0)
+    area = cross(*(points[pairs] - origin).T).sum() / size**2
+    # The advancing front makes the better triangles, but Delaunay's method is the surer.
+    for delaunay, longest in ((False, 1.0), (True, 0.5), (False, 0.6), (True, 0.3)):
+        options = MeshingParameters(
+            maxh=longest, grading=0.9, segmentsperedge=0.3, delaunay2d=delaunay
+        )
+        for z, h in zip((finer[0] - origin) / size, finer[1] / size, strict=True):
+            options.RestrictH(z.real, z.imag, 0, h * longest)
+        try:
+            mesh = geometry.GenerateMesh(options)
+        except NgException:
+            continue
+        z = mesh.Coordinates()[:, :2] @ [1, 1j]
+        corners = np.array(mesh.Elements2D().NumPy()["nodes"][:, :3], np.intp) - 1
+        areas = cross(*(z[corners[:, 1:]] - z[corners[:, :1]]).T)
+        if len(areas) and areas.min() > 0 and abs(areas.sum() - area) < 1e-7 * area:
+            break
+    else:
+        return None
+    z = origin + size * z
+    # The given points keep their numbers and their exact places.
+    distance, given = gf.point_tree(plane(points)).query(plane(z))
+    new = distance > 1e-7 * size
+    number = np.where(new, len(points) + np.cumsum(new) - 1, given)
+    return np.r_[points, z[new]], number[corners]

@@ -1,0 +1,110 @@
+"""The room for blocks in a region: what is left of a lattice once the outline has its collar."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import attrs
+import numpy as np
+
+import glueframe as gf
+from glueframe_meshing._fitting.survey import centres
+from glueframe_meshing._geometry.curves import Points, plane
+from glueframe_meshing._geometry.regions import Region, Strip
+
+#: In cells of the lattice, which are as wide as a triangle: the thinnest collar.
+_COLLAR = 0.6
+#: A block away from the sides pays if it is so many cells wide, and has so many in all.
+_NARROWEST, _SMALLEST = 2, 16
+
+
+def flush(region: Region, strip: Strip) -> Region:
+    """The region with those straight arcs that lie along a strip's sides put on their curves."""
+    arcs = []
+    for arc in region.arcs:
+        for side in strip.sides().values():
+            if arc.straight and side.straight and arc.curve != side.curve:
+                t = arc.ends.imag if side.curve.velocity == 1j else arc.ends.real  # type: ignore[attr-defined]
+                if np.abs(side.curve(t) - arc.ends).max() <= region.tolerance:
+                    arc = attrs.evolve(arc, curve=side.curve, start=t[0], stop=t[1])
+        arcs.append(arc)
+    return attrs.evolve(region, arcs=arcs)
+
+
+def packed(region: Region, strip: Strip, size: float, avoided: Points) -> list[Strip]:
+    """Parts of a strip that lie in the region, clear of its outline and of the points `avoided`.
+
+    Where the outline runs along a side of the strip they may reach it, and they always do so if
+    they can. `size` is that of the triangles which will fill the rest.
+    """
+    height = strip.thickness(strip.x(np.linspace(0, 1, 65))).max()
+    shape = np.ceil(np.array([strip.width, height]) / size).astype(int)
+    sides = strip.sides()
+    curves = {side.curve for side in sides.values()}
+    near = [
+        arc
+        for arc in region.arcs
+        if arc.table[2].real.max() > strip.left - size
+        and arc.table[2].real.min() < strip.right + size
+    ]
+    z = [avoided, *(arc.samples(size / 8) for arc in near if arc.curve not in curves)]
+    # A block's side must have one name, so it cannot span a change from one to another.
+    for curve in curves:
+        along = sorted((arc for arc in near if arc.curve == curve), key=lambda arc: arc.start)
+        z += [
+            a.ends[np.abs(a.ends[:, None] - b.ends).min(axis=1) <= region.tolerance]
+            for a, b in pairwise(along)
+            if a.name != b.name
+        ]
+
+    free = region.holds(strip.grid(centres(shape[0]), centres(shape[1])))
+    if len(points := np.concatenate(z)):
+        lattice = strip.grid(*(np.linspace(0, 1, 2 * n + 1) for n in shape))
+        distance = gf.point_tree(plane(points)).query(plane(lattice), distance_upper_bound=size)[0]
+        windows = np.lib.stride_tricks.sliding_window_view(distance, (3, 3))[::2, ::2]
+        free &= windows.min(axis=(2, 3)) > _COLLAR * size
+    outer = [any(a.curve == sides[k].curve and a.name for a in near) for k in _SIDES]
+    return [
+        strip.part(*((low / n, high / n) for (low, high), n in zip(box, shape, strict=True)))
+        for box in _boxes(free, np.c_[[0, 0], shape], np.reshape(outer, (2, 2)))
+    ]
+
+
+_SIDES = "west", "east", "south", "north"
+
+
+def _boxes(free: gf.Mask, box: gf.Indices, outer: gf.Mask) -> Iterator[gf.Indices]:
+    """Boxes [[i₀, i₁], [j₀, j₁]] of free cells within one, by cuts that run right across it."""
+    cells, extent = free[slice(*box[0]), slice(*box[1])], box[:, 1] - box[:, 0]
+    at_sides = outer & (box == np.c_[[0, 0], free.shape])
+    worth = extent.min() >= _NARROWEST and cells.sum() >= _SMALLEST
+    if not cells.any() or not (worth or at_sides.any()):
+        return
+    if cells.all():
+        yield box
+        return
+    best, axis, cuts = 0.0, int(extent.argmax()), [extent.max() // 2]
+    for way in range(2):
+        clear = np.r_[False, cells.all(axis=1 - way), False]
+        for low, high in np.flatnonzero(clear[1:] != clear[:-1]).reshape(-1, 2):
+            area = (high - low) * extent[1 - way]
+            lines_a_side = at_sides[way] @ [low == 0, high == extent[way]]
+            pays = lines_a_side or (high - low >= _NARROWEST and area >= _SMALLEST)
+            if pays and (score := area * (1 + lines_a_side * free.size)) > best:
+                best, axis, cuts = score, way, [low, high]
+    if not best and at_sides.any():
+        axis, cuts = _along_a_side(cells, at_sides) or (axis, cuts)
+    for low, high in pairwise(np.unique([0, *cuts, extent[axis]])):
+        part = box.copy()
+        part[axis] = box[axis, 0] + low, box[axis, 0] + high
+        yield from _boxes(free, part, outer)
+
+
+def _along_a_side(cells: gf.Mask, at_sides: gf.Mask) -> tuple[int, list[int]] | None:
+    """Cuts round the longest free stretch of a side that is not free all along."""
+    longest, found = 0, None
+    for way, end in np.argwhere(at_sides):
+        clear = np.r_[False, np.take(cells, -end, axis=way), False]
+        for low, high in np.flatnonzero(clear[1:] != clear[:-1]).reshape(-1, 2):
+            if longest < high - low < cells.shape[1 - way]:
+                longest, found = high - low, (1 - int(way), [low, high])
+    return found

@@ -1,0 +1,101 @@
+"""What a strip's material and shape ask of a grid, on a coarse lattice of patches."""
+
+from typing import Self
+
+import attrs
+import numpy as np
+
+import glueframe as gf
+from glueframe_meshing._fitting.accuracy import POINTS, Goal
+from glueframe_meshing._fitting.waves import Waves, is_uniform, speeds
+from glueframe_meshing._geometry.curves import Curve, Line
+from glueframe_meshing._geometry.regions import Strip
+
+_PATCHES, _MOST_SAMPLES = 96, 500_000
+#: The factors by which a grid may be finer than the waves ask.
+_FINER = 1.0, 1.25, 1.6, 2.0, 2.5
+
+
+@attrs.frozen(eq=False)
+class Survey:
+    """Arrays are shaped (patches along x, patches across), or (patches along x,).
+
+    Attributes:
+        slow: the greatest slowness to resolve.
+        fast: the greatest speed.
+        thickness: (2, patches along x), the least and the greatest.
+        slopes: (2, patches along x), the steepest of the lower and of the upper side.
+        finer: by how much the wiggles of those sides shorten the spacing along x.
+    """
+
+    strip: Strip
+    slow: gf.Array
+    fast: gf.Array
+    thickness: gf.Array
+    slopes: gf.Array
+    finer: gf.Array
+
+    @classmethod
+    def of(cls, waves: Waves, strip: Strip) -> Self:
+        region, goal = waves.region, waves.goal
+        coarse = strip.grid(*2 * [centres(12)])
+        slowest = speeds(region.physics, coarse)[0].max()
+        wavelength = goal.wavelength(slowest)
+        extent = np.array([strip.width, strip.thickness(coarse.real[:, 0]).max()])
+        patches = np.clip(np.ceil(4 * extent / wavelength), 4, _PATCHES).astype(int)
+        each = np.ceil(3 * extent / wavelength / patches)
+        if is_uniform(region.physics, coarse.ravel()):
+            each = np.ones(2)
+        each /= max(1, np.sqrt(np.prod(each * patches) / _MOST_SAMPLES))
+        each = np.maximum(each, 1).astype(int)
+
+        z = strip.grid(*map(centres, each * patches))
+        slow, fast = (
+            values.reshape(patches[0], each[0], patches[1], each[1]).max(axis=(1, 3))
+            for values in speeds(region.physics, z)
+        )
+        z = strip.grid(*map(centres, patches))
+        slow = waves.resolved(z, slow, extent[1] / patches[1] / 2)
+
+        along = int(np.clip(8 * strip.width / wavelength / patches[0], 2, 200))
+        x = strip.x((np.arange(patches[0])[:, None] + np.linspace(0, 1, along + 1)) / patches[0])
+        sides = strip.lower, strip.upper
+        slopes = np.array([np.abs(np.diff(g.height(x)) / np.diff(x)).max(axis=1) for g in sides])
+        thickness = np.sort(strip.thickness(x), axis=1)[:, [0, -1]].T
+        ends = strip.left, strip.right
+        finer = np.max([wiggles(g, x, ends, wavelength, goal) for g in sides], axis=(0, 2))
+        return cls(strip, slow, fast, thickness, slopes, np.minimum(finer, _FINER[-1]))
+
+    def part(self, axis: int, start: int, stop: int) -> "Survey":
+        count, some = self.slow.shape[axis], slice(start, stop)
+        low, high = start / count, stop / count
+        if axis == 0:
+            arrays = self.thickness[:, some], self.slopes[:, some], self.finer[some]
+            strip = self.strip.part((low, high), (0, 1))
+            return Survey(strip, self.slow[some], self.fast[some], *arrays)
+        slopes = np.array([[1 - low, low], [1 - high, high]]) @ self.slopes
+        arrays = self.thickness * (high - low), slopes, self.finer
+        strip = self.strip.part((0, 1), (low, high))
+        return Survey(strip, self.slow[:, some], self.fast[:, some], *arrays)
+
+
+def centres(count: int) -> gf.Array:
+    return (np.arange(count) + 0.5) / count
+
+
+#: The part of a sequence that alternates: an eighth difference, scaled to keep ±1 as it is.
+_SAWTOOTH = np.array([1, -8, 28, -56, 70, -56, 28, -8, 1]) / 256
+
+
+def wiggles(
+    graph: Curve, x: gf.Array, ends: tuple[float, float], wavelength: float, goal: Goal
+) -> gf.Array:
+    """How much finer than usual a grid must be to follow a graph at x; infinite if none will do."""
+    finer = np.full(x.shape, 1.0 if isinstance(graph, Line) else np.inf)
+    for factor in () if isinstance(graph, Line) else _FINER[::-1]:
+        step = min(1.5 * wavelength / POINTS / factor, (ends[1] - ends[0]) / 8)
+        centre = np.clip(x, ends[0] + 4 * step, ends[1] - 4 * step)
+        missed = np.abs(graph.height(centre[..., None] + step * np.arange(-4, 5)) @ _SAWTOOTH)
+        good = 2 * np.pi * missed / wavelength < goal.share / 2
+        finer[good & (np.isfinite(finer) | (factor == _FINER[-1]))] = factor
+    return finer

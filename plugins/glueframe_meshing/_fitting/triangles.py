@@ -1,0 +1,152 @@
+"""Curved triangles for the part of a region that blocks have left."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import attrs
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+import glueframe as gf
+from glueframe_dg import Mesh
+from glueframe_meshing._fitting import accuracy, netgen
+from glueframe_meshing._fitting.edges import Edges
+from glueframe_meshing._fitting.waves import Waves, speeds
+from glueframe_meshing._geometry.curves import Arc, Points, cross, place, plane
+from glueframe_meshing._geometry.regions import Region
+
+_ATTEMPTS = 30
+
+
+@attrs.frozen(eq=False, slots=False)
+class Collar:
+    """Triangles of one degree, before they are made. Its first points are those of `edges`."""
+
+    region: Region
+    degree: int
+    edges: Edges
+    points: Points
+    triangles: gf.Indices
+    error: float
+
+    @cached_property
+    def sides(self) -> gf.Indices:
+        """(triangles, 3), the edge that each side is, or −1."""
+        count = len(self.points)
+        keys = self.edges.pairs @ [count, 1]
+        own = self.triangles * count + np.roll(self.triangles, -1, axis=1)
+        order = np.argsort(keys)
+        found = order[np.searchsorted(keys[order], own) % len(keys)]
+        return np.where(keys[found] == own, found, -1)
+
+    @cached_property
+    def work(self) -> float:
+        curved = (self.edges.curved[self.sides] & (self.sides >= 0)).any(axis=1)
+        return accuracy.triangle_work(self.degree, curved)
+
+    @cached_property
+    def _rates(self) -> gf.Array:
+        z = self.points[self.triangles]
+        chords = np.roll(z, -1, axis=1) - z
+        inradius = cross(chords[:, 0], chords[:, 1]) / np.abs(chords).sum(axis=1)
+        speed = speeds(self.region.physics, z.mean(axis=1))[1]
+        return accuracy.triangle_rate(
+            self.degree, speed, inradius * np.sqrt(self._health.min(axis=1).clip(0, 1))
+        )
+
+    @property
+    def rate(self) -> float:
+        return float(self._rates.max())
+
+    @property
+    def stiffest(self) -> complex:
+        return complex(self.points[self.triangles[self._rates.argmax()]].mean())
+
+    @cached_property
+    def _health(self) -> gf.Array:
+        """(triangles, 6): the Jacobian, over the straight triangle's, at corners and mid-sides."""
+        z = self.points[self.triangles]
+        chords = np.roll(z, -1, axis=1) - z
+        on_outline = self.sides >= 0
+        leaving, arriving = (
+            np.where(on_outline, self.edges.velocities[self.sides, end], chords) for end in range(2)
+        )
+        nodes = self.edges.nodes
+        inwards = cross(nodes[:, -1:] - nodes[:, :1], nodes - nodes[:, :1]).max(axis=1)
+        bulge = np.where(on_outline, inwards[self.sides], 0)
+        twice = cross(chords[:, 0], chords[:, 1])[:, None]
+        return np.c_[cross(np.roll(arriving, 1, axis=1), leaving) / twice, 1 - 2 * bulge / twice]
+
+    @property
+    def faulty(self) -> gf.Mask:
+        """The edges that bend too far for their triangles."""
+        sides = self.sides[self._health.min(axis=1) < 0.3]
+        return np.isin(np.arange(len(self.edges.pairs)), sides) & self.edges.curved
+
+    def meshes(self, groups: Sequence[str]) -> Iterator[Mesh]:
+        """One for each connected part. `groups` names the group of each arc."""
+        t, count = self.triangles, len(self.points)
+        links = np.ones(2 * len(t)), (t[:, :2].ravel(), t[:, 1:].ravel())
+        part = connected_components(sparse.coo_array(links, shape=(count, count)), False)[1]
+        pairs, nodes, names = self.edges.pairs, self.edges.nodes, np.array(groups)[self.edges.arc]
+        for k in np.unique(part[t[:, 0]]):
+            vertices, corners = np.unique(t[part[t[:, 0]] == k], return_inverse=True)
+            own = np.flatnonzero(part[pairs[:, 0]] == k)
+            local = np.searchsorted(vertices, pairs[own])
+            named = {str(name): local[names[own] == name] for name in np.unique(names[own])}
+            mesh = Mesh(plane(self.points[vertices]), corners.reshape(-1, 3), named)
+            curved = self.edges.curved[own]
+            yield mesh.bend(local[curved], plane(nodes[own[curved]])) if curved.any() else mesh
+
+
+def collar(waves: Waves, arcs: Sequence[Arc], degree: int) -> Collar:
+    """Triangles to the left of `arcs`, as large as the waves, the bends and the corners allow."""
+    region, goal = waves.region, waves.goal
+    wavelengths = accuracy.triangle_size(degree, goal.share, waves.periods)
+
+    def size(z: Points) -> gf.Array:
+        return wavelengths * goal.wavelength(waves.resolved(z, speeds(region.physics, z)[0]))
+
+    corners, scales = waves.singular
+    spots = corners, degree**2 * scales * waves.wavelength
+    turn = accuracy.triangle_turn(degree, goal.share)
+    edges = Edges.of(arcs, size, turn, spots, region.tolerance)
+
+    inner = _lattice(attrs.evolve(region, arcs=list(arcs)), wavelengths * waves.wavelength)
+    sizes = size(inner) if len(inner) else size(edges.points)
+    largest = float(sizes.max())
+    finer = sizes[: len(inner)] < 0.9 * largest
+    restrictions = inner[finer], sizes[: len(inner)][finer]
+    joined = np.array([arc.name is None for arc in arcs])
+    most = 2000 + 30 * len(edges.arc)
+    for _ in range(_ATTEMPTS):
+        ends = edges.points[edges.pairs]
+        # An interface must be drawn alike from both sides, and a wall only well enough for waves.
+        allowed = np.where(joined[edges.arc], 2e-7, min(1e-5, goal.error / 100))
+        faulty = edges.misfit > allowed * np.maximum(np.abs(ends[:, 1] - ends[:, 0]), largest / 8)
+        faulty |= netgen.crossing(edges.points, edges.pairs) & edges.curved
+        faulty |= edges.pairs[:, 0] == edges.pairs[:, 1]
+        if not faulty.any():
+            if made := netgen.triangulated(edges.points, edges.pairs, largest, restrictions):
+                edges, points, triangles = edges.as_split(*made)
+                found = Collar(region, degree, edges, points, triangles, goal.share)
+                if not (faulty := found.faulty).any():
+                    return found
+            else:
+                faulty = netgen.tightest(edges.points, edges.pairs)
+        where, edges = edges.points[edges.pairs[faulty.argmax(), 0]], edges.halved(faulty)
+        if len(edges.arc) > most:
+            break
+    raise gf.GeometryError(
+        f"no triangles fit {region.name} at {place(where)}, where its outline all but meets "
+        "itself; widen the gap there, or close it"
+    )
+
+
+def _lattice(region: Region, spacing: float) -> Points:
+    """Points that lie evenly in a region."""
+    frame = region.frame
+    shape = frame.width / spacing, float(frame.thickness(0.0)) / spacing
+    z = frame.grid(*((np.arange(n) + 0.5) / n for n in np.ceil(shape).astype(int)))
+    return z[region.holds(z)]

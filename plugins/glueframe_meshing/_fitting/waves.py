@@ -1,0 +1,133 @@
+"""The speeds of the waves that a grid must carry."""
+
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+
+import glueframe as gf
+from glueframe_meshing._fitting.accuracy import (
+    POINTS,
+    USUAL_DEGREE,
+    Goal,
+    corner_scale,
+    triangle_size,
+)
+from glueframe_meshing._fitting.corners import weakness
+from glueframe_meshing._geometry.curves import Points, plane
+from glueframe_meshing._geometry.regions import Region
+
+_ANGLES = np.pi * np.arange(12) / 12
+#: A wave along a solid's surface is slower than the slowest in its body, by about this factor.
+_SURFACE = 1.12
+#: The part of a neighbour's slowness that must be resolved right at the interface.
+_ALONG = 0.7
+
+
+def is_solid(physics: gf.Physics, z: complex) -> bool:
+    return len(_branches(physics, np.array([z]), np.zeros(1))) > 1
+
+
+def is_uniform(physics: gf.Physics, z: Points) -> bool:
+    return physics.material(z.real[[0, -1]], z.imag[[0, -1]]).coefficients.shape[1] == 1
+
+
+def speeds(physics: gf.Physics, z: Points) -> tuple[gf.Array, gf.Array]:
+    """The greatest slowness and the greatest speed at some points, in any direction."""
+    flat = z.ravel()[:1] if is_uniform(physics, z.ravel()) else z.ravel()
+    some = flat[:: 1 + len(flat) // 16]
+    trial = _branches(physics, np.repeat(some, len(_ANGLES)), np.tile(_ANGLES, len(some)))
+    trial = trial.reshape(len(trial), len(some), -1)
+    isotropic = (np.ptp(trial, axis=2) <= 1e-3 * trial.max(axis=2)).all()
+    slow, fast = np.zeros(len(flat)), np.zeros(len(flat))
+    for angle in _ANGLES[: 1 if isotropic else None]:
+        branches = _branches(physics, flat, np.array([angle]))
+        slowest = np.where(branches > 0, branches, np.inf).min(axis=0)
+        slow, fast = np.maximum(slow, 1 / slowest), np.maximum(fast, branches[0])
+    return np.resize(slow * (_SURFACE if len(trial) > 1 else 1), z.shape), np.resize(fast, z.shape)
+
+
+def _branches(physics: gf.Physics, z: Points, angles: gf.Array) -> gf.Array:
+    found = gf.wave_speeds(physics, z.real, z.imag, [np.cos(angles), np.sin(angles)])
+    if not (moving := found.any(axis=1)).any():
+        raise gf.GlueframeError(f"no wave travels in {physics}, so no wavelength sets its grid")
+    return found[moving]
+
+
+@attrs.frozen(eq=False, slots=False)
+class Waves:
+    """What the waves of a goal ask of any grid in a region."""
+
+    region: Region
+    goal: Goal
+
+    @cached_property
+    def solid(self) -> bool:
+        return is_solid(self.region.physics, self.region.arcs[0].middle)
+
+    @cached_property
+    def outline(self) -> tuple[Points, gf.Array]:
+        """A few points of each arc, and the slowness there."""
+        z = np.concatenate([arc.samples(arc.length / 8) for arc in self.region.arcs])
+        return z, speeds(self.region.physics, z)[0]
+
+    @property
+    def wavelength(self) -> float:
+        """The shortest on the outline."""
+        return float(self.goal.wavelength(self.outline[1].max()))
+
+    @property
+    def periods(self) -> float:
+        """How many a wave takes to cross the model."""
+        return self.goal.distance / self.wavelength
+
+    def resolved(self, z: Points, slow: gf.Array, reach: float = 0.0) -> gf.Array:
+        """The slowness to resolve within `reach` of the points z, where the region's is `slow`.
+
+        A slow wave that runs along an interface reaches into the fast side. It keeps its slowness
+        σ there, and dies away as exp(−ω·d·√(σ² − s²)) at the distance d.
+        """
+        if self._neighbours is None:
+            return slow
+        tree, theirs = self._neighbours
+        distance, nearest = tree.query(plane(z))
+        depth = np.maximum(distance - reach, 1e-4 * self.wavelength)
+        decay = np.log(1 / self.goal.error) / 4 / (2 * np.pi * self.goal.frequency * depth)
+        return np.maximum(slow, np.minimum(theirs[nearest], np.hypot(slow, decay)))
+
+    @cached_property
+    def _neighbours(self) -> tuple[Any, gf.Array] | None:
+        """The points of interfaces that have slower waves beyond, and the slowness of those."""
+        groups: dict[int, tuple[gf.Physics, list[Points]]] = {}
+        for arc in self.region.arcs:
+            if arc.beyond is not None:
+                samples = arc.samples(max(self.wavelength / 8, arc.length / 2000))
+                groups.setdefault(id(arc.beyond), (arc.beyond, []))[1].append(samples)
+        if not groups:
+            return None
+        sides = [(physics, np.concatenate(z)) for physics, z in groups.values()]
+        z = np.concatenate([z for _, z in sides])
+        theirs = _ALONG * np.concatenate([speeds(*side)[0] for side in sides])
+        slower = theirs > speeds(self.region.physics, z)[0]
+        return (gf.point_tree(plane(z[slower])), theirs[slower]) if slower.any() else None
+
+    @cached_property
+    def singular(self) -> tuple[Points, gf.Array]:
+        """The singular corners, and how far from each the nearest node may be, in wavelengths."""
+        corners, physics = self.region.corners, self.region.physics
+        weaknesses = (weakness(corner, physics, self.solid) for corner in corners)
+        scales = np.array([corner_scale(each, self.goal.share) for each in weaknesses])
+        points = np.array([corner.point for corner in corners], complex)
+        return points[np.isfinite(scales)], scales[np.isfinite(scales)]
+
+    @property
+    def sharp(self) -> Points:
+        """The corners that scatter too strongly for the grid of a block."""
+        points, scales = self.singular
+        return points[scales < 0.25 / POINTS]
+
+    @property
+    def triangle_size(self) -> float:
+        """Of a usual triangle."""
+        return self.wavelength * triangle_size(USUAL_DEGREE, self.goal.share, self.periods)
