@@ -69,14 +69,13 @@ def recorded(coupler: gf.Coupler, stations: gf.Array, until: float, fields: list
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "a source is under-resolved")
         system = coupler.build()
+        # Triangles need upwind fluxes inside, which leapfrog lacks. Their step is short anyway.
+        meshed = any(isinstance(each, Triangles) for each in system.subdomains.values())
+        options = {"stepper": gf.RungeKutta(4) if meshed else gf.Leapfrog(), "dtype": np.float32}
         run = system.solve(
-            system.state(),
-            until,
-            0.5 * system.stable_dt(),
-            receivers={str(k): tuple(s) for k, s in enumerate(stations)},
-            progress=False,
+            system.state(), until, receivers=stations, interval=0.1, progress=False, **options
         )
-    return run.times, np.array([[t[f] for f in fields] for t in run.traces.values()])
+    return run.times, np.stack([run.gather(field) for field in fields], axis=1)
 
 
 def misfits(found: gf.Array, exact: gf.Array, window: gf.Array) -> gf.Array:

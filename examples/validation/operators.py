@@ -71,12 +71,12 @@ def calibrate(methods: dict, least: float, most: tuple[float, float]) -> None:
 
 def of_blocks(quick: bool) -> None:
     orders = PAIRS[1:2] if quick else [*PAIRS, 2, 4, 6, 8, 10]
-    calibrate({each: blocks(each) for each in orders}, 5e-2 if quick else 1e-4, (34, 18))
+    calibrate({each: blocks(each) for each in orders}, 5e-2 if quick else 1e-4, (31, 22))
 
 
 def of_triangles(quick: bool) -> None:
     degrees = (4,) if quick else (1, 2, 3, 4, 6, 8)
-    calibrate({f"degree {q}": triangles(q) for q in degrees}, 0.5 if quick else 1e-2, (18, 13))
+    calibrate({f"degree {q}": triangles(q) for q in degrees}, 0.5 if quick else 5e-2, (19, 12))
 
 
 STUDIES = {
