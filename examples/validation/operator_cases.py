@@ -18,7 +18,7 @@ from acoustic_exact import green
 from glueframe_acoustics import Acoustic
 from glueframe_dg import Mesh, Triangles
 from glueframe_elasticity import Elastic, PointForce
-from glueframe_sbp import Block, Operator
+from glueframe_sbp import Block, DifferenceOperator
 
 WATER = Acoustic(1.0, 1.0)
 WAVELET = gf.Ricker(0.4)
@@ -28,10 +28,10 @@ TAIL = 3.0
 Method = Callable[[Callable, tuple[float, float], float, gf.Physics], gf.Subdomain]
 
 
-def blocks(order: int | Operator) -> Method:
+def blocks(order: int | DifferenceOperator) -> Method:
     """Blocks whose interior has so many cells on a unit of length."""
-    fewest = order.fewest_cells if isinstance(order, Operator) else 2 * order + 1
-    crowding = fewest - order.nodes(fewest)[-1] if isinstance(order, Operator) else 0
+    fewest = order.fewest_cells if isinstance(order, DifferenceOperator) else 2 * order + 1
+    crowding = fewest - order.nodes(fewest)[-1] if isinstance(order, DifferenceOperator) else 0
 
     def make(mapping, lengths, points, physics):
         cells = tuple(max(fewest, round(each * points + crowding)) for each in lengths)
@@ -73,7 +73,13 @@ def recorded(coupler: gf.Coupler, stations: gf.Array, until: float, fields: list
         meshed = any(isinstance(each, Triangles) for each in system.subdomains.values())
         options = {"stepper": gf.RungeKutta(4) if meshed else gf.Leapfrog(), "dtype": np.float32}
         run = system.solve(
-            system.state(), until, receivers=stations, interval=0.1, progress=False, **options
+            system.state(),
+            until,
+            receivers=stations,
+            interval=0.1,
+            threads=1,
+            progress=False,
+            **options,
         )
     return run.times, np.stack([run.gather(field) for field in fields], axis=1)
 
@@ -106,7 +112,7 @@ def along_wall(method: Method, points: float, distance: float = 10.0) -> tuple[g
     return fluid, float(np.sqrt(np.mean(errors**2)))
 
 
-def across_interface(order: int | Operator, points: float) -> float:
+def across_interface(order: int | DifferenceOperator, points: float) -> float:
     """A pulse crosses a sine curve into a block 1.37 times as fine: the worst station's error."""
 
     def cut(b):
@@ -169,7 +175,7 @@ def _surface_velocity(cp: float, cs: float, offsets: gf.Array, times: gf.Array) 
     return np.einsum("cwn,wt->nct", motion @ waves, spectrum[:, None] * np.exp(s * times)).real
 
 
-def reflections(order: Operator, beyond: Method, ratio: float, points: float) -> gf.Array:
+def reflections(order: DifferenceOperator, beyond: Method, ratio: float, points: float) -> gf.Array:
     """Rows of angles in degrees, and of the amplitudes that an interface sends back at each.
 
     Steady waves run in a channel with rigid sides, from a block into a part `ratio` times as fine.

@@ -17,7 +17,7 @@ from scipy.interpolate import CubicSpline
 import glueframe as gf
 from glueframe_acoustics import Acoustic
 from glueframe_elasticity import Elastic, PointForce
-from glueframe_sbp import Block, Fitted, Operator
+from glueframe_sbp import Block, DifferenceOperator, Fitted
 
 Height = Callable[[gf.Array], gf.Array]
 
@@ -26,7 +26,7 @@ Height = Callable[[gf.Array], gf.Array]
 class Grid:
     """The blocks' operator, their spacing in the slowest part, and the width of a PML, if any."""
 
-    order: int | Operator
+    order: int | DifferenceOperator
     spacing: float
     pml: float = 0.0
 
@@ -142,7 +142,9 @@ def topography(grid: Grid) -> Case:
     coupler.source(PointForce((2500, 2500), RickerIntegral(10.0), (0, 1e10)))
     along = np.arange(300.0, 3701, 340)
     images = [np.hypot(image - along, ground(along) - 2500) for image in (-2200, 5200)]
-    return Case(coupler, np.column_stack([along, ground(along)]), 0.15, np.min(images, 0) / 2700 - 0.1)
+    return Case(
+        coupler, np.column_stack([along, ground(along)]), 0.15, np.min(images, 0) / 2700 - 0.1
+    )
 
 
 #: By case: a classical grid, and a fitted one.
@@ -175,8 +177,16 @@ def compare(model: Callable[[Grid], Case], grid: Grid, data: dict) -> None:
     early = times < np.reshape(case.echo, (-1, 1, 1))
     setting = f"{grid.order}, {grid.spacing:g} m" + (", PML" if grid.pml else "")
     for name, theirs in references(data).items():
-        misfits = [np.linalg.norm((ours - theirs) * w) / np.linalg.norm(theirs * w) for w in (early, 1)]
-        cells = model.__name__, setting, f"{system.size:,}", f"{time.process_time() - start:.0f}", name
+        misfits = [
+            np.linalg.norm((ours - theirs) * w) / np.linalg.norm(theirs * w) for w in (early, 1)
+        ]
+        cells = (
+            model.__name__,
+            setting,
+            f"{system.size:,}",
+            f"{time.process_time() - start:.0f}",
+            name,
+        )
         print(f"| {' | '.join(cells)} | {misfits[0]:.3%} | {misfits[1]:.3%} |", flush=True)
 
 
@@ -185,7 +195,9 @@ if __name__ == "__main__":
     parser.add_argument("folder", type=Path, nargs="?", help="holds the seismograms")
     parser.add_argument("--cases", nargs="+", choices=[each.__name__ for each in GRIDS])
     parser.add_argument("--classical", action="store_true", help="also run the classical grids")
-    parser.add_argument("--quick", action="store_true", help="only count the unknowns; needs no data")
+    parser.add_argument(
+        "--quick", action="store_true", help="only count the unknowns; needs no data"
+    )
     options = parser.parse_args()
     if not (options.quick or options.folder):
         parser.error("name the folder that holds the seismograms")

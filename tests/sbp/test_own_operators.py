@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import glueframe as gf
 from glueframe_acoustics import Acoustic
-from glueframe_sbp import Block, Fitted, Operator
+from glueframe_sbp import Block, DifferenceOperator, Fitted
 from glueframe_sbp._line import operator
 from sbp.lines import assert_projection_is_exact, read
 
@@ -40,7 +40,7 @@ def lobatto(count):
     x = np.r_[-1, top.deriv().roots(), 1]
     derivative = np.outer(top(x), 1 / top(x)) / (np.subtract.outer(x, x) + np.eye(count))
     derivative -= np.diag(derivative.sum(axis=1))
-    return Operator.from_matrices(x, 2 / (count * (count - 1) * top(x) ** 2), derivative)
+    return DifferenceOperator.from_matrices(x, 2 / (count * (count - 1) * top(x) ** 2), derivative)
 
 
 def irregular(count):
@@ -48,23 +48,23 @@ def irregular(count):
     x = np.cumsum(np.random.default_rng(0).uniform(0.7, 1.3, count))
     norm = np.convolve(np.diff(x), [0.5, 0.5])
     q = (np.eye(count, k=1) - np.eye(count, k=-1) + np.diag([-1, *[0] * (count - 2), 1])) / 2
-    return Operator.from_matrices(x, np.diag(norm), q / norm[:, None])
+    return DifferenceOperator.from_matrices(x, np.diag(norm), q / norm[:, None])
 
 
 def lopsided():
     """Order 2, with shorter cells at the far end only."""
     line, x = operator(2), np.r_[np.arange(30.0), 29.5, 29.75]
     norm = np.convolve(np.diff(x), [0.5, 0.5])
-    return Operator.from_matrices(
+    return DifferenceOperator.from_matrices(
         x, norm, line.plus(31).toarray() * (line.norm(31) / norm)[:, None]
     )
 
 
 OWN = {
-    "central": Operator.from_coefficients(**FOURTH),
-    "upwind": Operator.from_coefficients(**UPWIND),
-    "shifted": Operator.from_matrices(*matrices(Fitted(6), 30, 0.01)),
-    "eighth": Operator.from_matrices(*matrices(operator(8), 25, 1e3)),
+    "central": DifferenceOperator.from_coefficients(**FOURTH),
+    "upwind": DifferenceOperator.from_coefficients(**UPWIND),
+    "shifted": DifferenceOperator.from_matrices(*matrices(Fitted(6), 30, 0.01)),
+    "eighth": DifferenceOperator.from_matrices(*matrices(operator(8), 25, 1e3)),
     "lopsided": lopsided(),
     "odd Lobatto": lobatto(9),
     "even Lobatto": lobatto(12),
@@ -86,7 +86,7 @@ def test_it_extends_to_any_length(name, known):
 def test_the_second_of_a_pair_follows_from_the_first():
     minus = OWN["upwind"].minus(12).toarray()
     assert_allclose(minus[:3, :3], [[-1, 1, 0], [-1, 1, 0], [1 / 2, -2, 3 / 2]], atol=1e-14)
-    assert Operator.from_coefficients(**UPWIND, minus=[[-1, 1], [-1, 1]]) == OWN["upwind"]
+    assert DifferenceOperator.from_coefficients(**UPWIND, minus=[[-1, 1], [-1, 1]]) == OWN["upwind"]
     assert (OWN["upwind"].order, OWN["upwind"].degree) == (2, 1)
 
 
@@ -167,17 +167,17 @@ def test_a_source_on_a_central_operator_emits_no_sawtooth(place):
 )
 def test_a_refusal_names_the_identity_that_fails(change, message):
     with pytest.raises(gf.GlueframeError, match=message):
-        Operator.from_coefficients(**FOURTH | change)
+        DifferenceOperator.from_coefficients(**FOURTH | change)
 
 
 def test_refuses_matrices_that_do_not_fit():
     x, norm, plus, _ = matrices(Fitted(4), 20)
     with pytest.raises(gf.GlueframeError, match="give D⁻ too"):
-        Operator.from_matrices(x, norm, plus)
+        DifferenceOperator.from_matrices(x, norm, plus)
     with pytest.raises(gf.GlueframeError, match="must be diagonal"):
-        Operator.from_matrices(x, np.diag(norm) + 0.01, plus)
+        DifferenceOperator.from_matrices(x, np.diag(norm) + 0.01, plus)
     with pytest.raises(gf.GlueframeError, match="on 20 nodes needs 20 weights"):
-        Operator.from_matrices(x[1:], norm, plus)
+        DifferenceOperator.from_matrices(x[1:], norm, plus)
 
 
 def test_warns_of_a_trapped_mode():
@@ -188,4 +188,4 @@ def test_warns_of_a_trapped_mode():
     q -= np.outer(rough, rough) / (rough @ np.linalg.pinv(q, rcond=1e-8) @ rough) * 0.9
     minus = (np.diag([-1, *[0] * 39, 1]) - q.T) / norm[:, None]
     with pytest.warns(gf.GlueframeWarning, match="trapped at an end"):
-        Operator.from_matrices(x, norm, q / norm[:, None], minus)
+        DifferenceOperator.from_matrices(x, norm, q / norm[:, None], minus)

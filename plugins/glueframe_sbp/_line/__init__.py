@@ -4,11 +4,14 @@ from glueframe_sbp._line._classical import minimum_cells, operator, projection, 
 from glueframe_sbp._line._difference import Difference
 from glueframe_sbp._line._families import ORDERS
 from glueframe_sbp._line._fitted import Fitted
-from glueframe_sbp._line._operator import Operator
+from glueframe_sbp._line._operator import DifferenceOperator
+
+Operator = DifferenceOperator
 
 __all__ = [
     "ORDERS",
     "Difference",
+    "DifferenceOperator",
     "Fitted",
     "Operator",
     "minimum_cells",

@@ -10,11 +10,11 @@ import glueframe as gf
 from glueframe_sbp._line import _projection, _stencils
 from glueframe_sbp._line._difference import Difference
 from glueframe_sbp._line._families import ORDERS
-from glueframe_sbp._line._operator import Operator
+from glueframe_sbp._line._operator import DifferenceOperator
 from glueframe_sbp._line._table import stored
 
 
-class Classical(Operator):
+class Classical(DifferenceOperator):
     """Order 2q inside and q next to the ends. The far end mirrors the near one."""
 
     def __init__(self, order: int) -> None:
@@ -39,9 +39,9 @@ class Classical(Operator):
         return f"Classical({self.order})"
 
 
-def operator(order: Any) -> Operator:
+def operator(order: Any) -> DifferenceOperator:
     """The operator that a block's `order` means."""
-    if isinstance(order, Operator):
+    if isinstance(order, DifferenceOperator):
         return order
     whole = isinstance(order, Integral | float) and not isinstance(order, bool)
     if not whole or order not in ORDERS:
@@ -52,17 +52,19 @@ def operator(order: Any) -> Operator:
     return _classical(int(order))
 
 
-def minimum_cells(order: int | Operator) -> int:
+def minimum_cells(order: int | DifferenceOperator) -> int:
     """The fewest intervals on which the closures of the two ends share no row."""
     return operator(order).fewest_cells
 
 
-def projection(order: int | Operator, cells: int) -> gf.Projection:
+def projection(order: int | DifferenceOperator, cells: int) -> gf.Projection:
     """The operator's own projection, for a face with so many intervals."""
     return operator(order).projection(cells)
 
 
-def stencils(order: int | Operator, cells: int, positions: gf.Array) -> tuple[gf.Indices, gf.Array]:
+def stencils(
+    order: int | DifferenceOperator, cells: int, positions: gf.Array
+) -> tuple[gf.Indices, gf.Array]:
     return operator(order).point_weights(cells, positions)
 
 

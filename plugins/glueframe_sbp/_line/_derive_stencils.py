@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss, legvander
 
 import glueframe as gf
-from glueframe_sbp._line._operator import Operator
+from glueframe_sbp._line._operator import DifferenceOperator
 from glueframe_sbp._line._waves import constrained_fit
 
 # From this cell on, the closure's mark on the waves has decayed to rounding.
@@ -30,7 +30,7 @@ def first_node(cell: gf.Indices, width: int) -> gf.Indices:
     return np.maximum(cell - (width - 1) // 2, 0)
 
 
-def half_line(operator: Operator, width: int) -> gf.Array:
+def half_line(operator: DifferenceOperator, width: int) -> gf.Array:
     """The weights in each cell, in Legendre modes of the position: (CELLS, modes, width).
 
     With order 2q, the weights w are exact to degree q, and to 2q − 1 clear of the closure.
@@ -74,7 +74,7 @@ def _sawteeth(derivative: gf.Array, count: int) -> gf.Array:
     return chain
 
 
-def _waves(operator: Operator, derivative: gf.Array) -> tuple[np.ndarray, np.ndarray]:
+def _waves(operator: DifferenceOperator, derivative: gf.Array) -> tuple[np.ndarray, np.ndarray]:
     """The solutions of Du = iωu that become exp(ikx), and its sawtooth, away from the end.
 
     Penalties change only the first and last rows of D, so these rows are left out: whatever lies

@@ -7,12 +7,12 @@ import numpy as np
 import glueframe as gf
 from glueframe_sbp._line._designs import DESIGNS
 from glueframe_sbp._line._difference import Difference
-from glueframe_sbp._line._operator import Operator
+from glueframe_sbp._line._operator import DifferenceOperator
 from glueframe_sbp._line._pairing import Pairing, mirrored
 from glueframe_sbp._line._table import stored
 
 
-class Fitted(Operator):
+class Fitted(DifferenceOperator):
     """An operator that needs few points a wavelength. It goes where a block takes its order.
 
     Its coefficients minimise the error on waves down to about 6, 5 or 4 points a wavelength. The

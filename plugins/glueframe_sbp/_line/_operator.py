@@ -10,14 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import glueframe as gf
-from glueframe_sbp._line import _dissect, _given, _pairing
+from glueframe_sbp._line import _dissect, _given, _needs, _pairing
 from glueframe_sbp._line._difference import Difference, read_only
 from glueframe_sbp._line._points import Reader
 from glueframe_sbp._line._spectrum import trapped_frequency
 
 
 @attrs.frozen(eq=False, repr=False, slots=False, kw_only=True)
-class Operator:
+class DifferenceOperator:
     """A diagonal norm H and two derivatives with H·D⁺ + (H·D⁻)ᵀ = diag(−1, 0, …, 0, 1).
 
     A block differentiates one group of fields with D⁺ and the other with D⁻. In a central operator
@@ -52,7 +52,7 @@ class Operator:
         spacings: ArrayLike = (),
         *,
         minus: Sequence[ArrayLike] | None = None,
-    ) -> "Operator":
+    ) -> "DifferenceOperator":
         """An operator as papers print it: one end, at unit spacing. The other end mirrors it.
 
         Args:
@@ -63,18 +63,20 @@ class Operator:
             spacings: the first distances between nodes, if they are not 1.
             minus: the first rows of D⁻. By default they follow from summation by parts.
         """
-        return Operator.from_matrices(*_given.printed(interior, closure, weights, spacings, minus))
+        return DifferenceOperator.from_matrices(
+            *_given.printed(interior, closure, weights, spacings, minus)
+        )
 
     @staticmethod
     def from_matrices(
         nodes: ArrayLike, norm: ArrayLike, plus: ArrayLike, minus: ArrayLike | None = None
-    ) -> "Operator":
+    ) -> "DifferenceOperator":
         """An operator from its dense or sparse matrices on one grid, over any interval.
 
         Leave `minus` out for a central operator. If the middle rows repeat one stencil on equally
         spaced nodes, the operator serves any number of cells. Otherwise it serves this number only.
         """
-        operator = Operator(**_dissect.parts(*_given.checked(nodes, norm, plus, minus)))
+        operator = DifferenceOperator(**_dissect.parts(*_given.checked(nodes, norm, plus, minus)))
         if (k := trapped_frequency(operator)) is not None:
             warnings.warn(
                 f"this operator has a mode that is trapped at an end: between walls it has more "
@@ -134,6 +136,26 @@ class Operator:
         """(first, weights) with u(positions[n]) ≈ Σ_j weights[n, j]·u[first[n] + j]."""
         return _reader(self, min(cells, Reader.longest(self)))(cells, np.asarray(positions, float))
 
+    def points_per_wavelength(
+        self, error: float = 1e-2, *, distance: float = 10.0, surface: bool = False
+    ) -> float:
+        """How many interior points the shortest wave of a pulse needs, for this error in its trace.
+
+        The library's operators were measured. A user's is judged by its interior stencil, and if it
+        is central, also as the classical one of its degree.
+
+        Args:
+            error: relative, in the L² norm.
+            distance: that the pulse travels, in its shortest wavelengths.
+            surface: whether it is recorded on the free surface of a solid, or on an interface.
+        """
+        if not (0 < error < 1 and 0 <= distance < np.inf):
+            raise gf.GlueframeError(
+                f"points_per_wavelength needs an error between 0 and 1 and a distance of 0 or "
+                f"more, not {error!r} and {distance!r}"
+            )
+        return _points_needed(self, error, distance, surface)
+
     def _paired(self, cells: int) -> _pairing.Pairing:
         degree, shifted = self.degree - 1, self.spacings.shape[1]
         reach = max(self.degree, min((self.order + 1) // 2, self.reach))
@@ -158,13 +180,15 @@ class Operator:
         return sha256(repr((type(self).__name__, content, self.most_cells)).encode()).hexdigest()
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Operator) and self._digest == other._digest
+        return isinstance(other, DifferenceOperator) and self._digest == other._digest
 
     def __hash__(self) -> int:
         return int(self._digest[:15], 16)
 
     def __repr__(self) -> str:
-        return f"Operator(order={self.order}, degree={self.degree}, id={self._digest[:12]})"
+        return (
+            f"DifferenceOperator(order={self.order}, degree={self.degree}, id={self._digest[:12]})"
+        )
 
 
 def _with_ends(ends: gf.Array, length: int) -> gf.Array:
@@ -172,12 +196,25 @@ def _with_ends(ends: gf.Array, length: int) -> gf.Array:
 
 
 @lru_cache(maxsize=128)
-def _projection(operator: Operator, cells: int) -> gf.Projection:
+def _projection(operator: DifferenceOperator, cells: int) -> gf.Projection:
     nodes, norm = operator.nodes(cells), operator.norm(cells)
     degree = operator.degree - 1
     while operator.most_cells and (nodes[-1] / np.diff(nodes).min()) ** degree > 1e5:
         degree -= 1  # Rounding would hide the exactness on a short interval, so it claims less.
     return operator._paired(cells).projection(nodes, norm, degree)
+
+
+@lru_cache(maxsize=128)
+def _points_needed(
+    operator: DifferenceOperator, error: float, distance: float, surface: bool
+) -> float:
+    as_classical = operator.central or operator.most_cells
+    name = f"order {min(2 * operator.degree, 10)}" if as_classical else str(operator)
+    needed = _needs.near_faces(name, operator.degree, error, surface)
+    if operator.most_cells and needed:
+        return needed
+    stencil = np.array([-0.5, 0, 0.5]) if operator.most_cells else operator.plus.interior
+    return max(needed, _needs.against_dispersion(stencil, error, distance))
 
 
 _reader = lru_cache(maxsize=32)(Reader)

@@ -16,7 +16,7 @@ import glueframe as gf
 from glueframe_sbp._line._waves import constrained_fit, emphasis, symbol
 
 if TYPE_CHECKING:
-    from glueframe_sbp._line._operator import Operator
+    from glueframe_sbp._line._operator import DifferenceOperator
 
 # The price of large weights, against an error of 1 on a wave at the edge of the band.
 SIZE = 1e-2
@@ -26,16 +26,16 @@ SIZE = 1e-2
 class Reader:
     """The weights on a line of so many cells. A long one stands for all longer ones."""
 
-    operator: "Operator"
+    operator: "DifferenceOperator"
     cells: int
     _fits: dict[int, gf.Array] = attrs.field(factory=dict, init=False)
 
     @staticmethod
-    def width_of(operator: "Operator") -> int:
+    def width_of(operator: "DifferenceOperator") -> int:
         return max(2 * operator.reach + 2, 4 * operator.degree + 2 if operator.central else 0)
 
     @classmethod
-    def longest(cls, operator: "Operator") -> int:
+    def longest(cls, operator: "DifferenceOperator") -> int:
         return 2 * (operator.rows + cls.width_of(operator))
 
     def __call__(self, cells: int, positions: gf.Array) -> tuple[gf.Indices, gf.Array]:

@@ -6,12 +6,12 @@ import numpy as np
 from scipy import sparse
 
 import glueframe as gf
-from glueframe_sbp._line._operator import Operator
+from glueframe_sbp._line._operator import DifferenceOperator
 from glueframe_sbp._line._table import stored
 
 
 @lru_cache(maxsize=128)
-def classical(operator: Operator, cells: int) -> gf.MatrixProjection:
+def classical(operator: DifferenceOperator, cells: int) -> gf.MatrixProjection:
     """The pair for breakpoints 0 … cells, with H·from_glue = to_glueᵀ for the operator's H.
 
     With order 2q, both directions are exact to degree 2q − 1 inside and q − 1 near the ends.

@@ -8,10 +8,10 @@ import glueframe as gf
 from glueframe_sbp._line._waves import symbol
 
 if TYPE_CHECKING:
-    from glueframe_sbp._line._operator import Operator
+    from glueframe_sbp._line._operator import DifferenceOperator
 
 
-def frequencies(operator: "Operator", cells: int) -> gf.Array:
+def frequencies(operator: "DifferenceOperator", cells: int) -> gf.Array:
     """Between rigid walls and between free ones, without upwinding: (2, cells + 1), rising.
 
     The wave equation has n·π/length for n = 0, 1, 2, … The largest one limits the time step.
@@ -23,7 +23,7 @@ def frequencies(operator: "Operator", cells: int) -> gf.Array:
     return np.linalg.svd(pair, compute_uv=False)[:, ::-1]
 
 
-def trapped_frequency(operator: "Operator") -> float | None:
+def trapped_frequency(operator: "DifferenceOperator") -> float | None:
     """Where in its band an operator first has more frequencies than the wave equation, if it does.
 
     Sawtooth waves would be counted too, so the search ends below the slowest of them.

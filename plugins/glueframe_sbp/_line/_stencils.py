@@ -7,10 +7,12 @@ import numpy as np
 import glueframe as gf
 from glueframe_sbp._line._derive_stencils import CELLS, first_node, half_line
 from glueframe_sbp._line._families import FAMILIES
-from glueframe_sbp._line._operator import Operator
+from glueframe_sbp._line._operator import DifferenceOperator
 
 
-def classical(operator: Operator, cells: int, positions: gf.Array) -> tuple[gf.Indices, gf.Array]:
+def classical(
+    operator: DifferenceOperator, cells: int, positions: gf.Array
+) -> tuple[gf.Indices, gf.Array]:
     """(first, weights) with u(positions[n]) ≈ Σ_j weights[n, j]·u[first[n] + j].
 
     `positions` is flat and lies in [0, cells]. With order 2q, the weights are exact to degree q,
