@@ -31,6 +31,7 @@ EXAMPLES = {
     "stepping/polynomials.py": r"\| 8 \| 12 \| 6\.\d\d \|",
     "validation/acoustic.py": r"changes the trace by \S+e-1[4-7]",
     "validation/elastic.py": r"\| Lamb \|",
+    "validation/specfem2d.py": r"topography: [\d,]+ unknowns",
     "validation/operators.py": r"Fitted\(6\) against a block.* \| \d\.\de-04 \|.*degree 4",
     "benchmarks/drift.py": r"\| Fitted\(6\) \| 40 × 30 \| \d",
     "benchmarks/footprint.py": r"\| triangles \| 2 \| 1,800 \|",
