@@ -6,12 +6,13 @@ from glueframe_kernels._function import native_lanes
 from glueframe_kernels._memory import aligned
 from glueframe_kernels._stage import Stage, runge_kutta
 from glueframe_kernels._table import Table
-from glueframe_kernels._task import Task, kernel, together
+from glueframe_kernels._task import Kernel, Task, kernel, together
 from glueframe_kernels._values import Value
 
 __all__ = [
     "Code",
     "Engine",
+    "Kernel",
     "Stage",
     "Table",
     "Task",

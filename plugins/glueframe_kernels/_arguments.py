@@ -2,11 +2,13 @@
 
 import struct
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 import glueframe as gf
+
+_NUMBERS = {("i", 8): "q", ("f", 8): "d", ("f", 4): "f4x"}
 
 
 class Parameter(NamedTuple):
@@ -19,7 +21,7 @@ class Parameter(NamedTuple):
     def words(self, given: Any) -> bytes:
         """A number; or an array's address, and then those of its lengths that are not fixed."""
         if not self.shape:
-            return self.dtype.type(given).tobytes().ljust(8, b"\0")
+            return struct.pack(_NUMBERS[self.dtype.kind, self.dtype.itemsize], given)
         if not self._fits(given):
             raise gf.GlueframeError(
                 f"a kernel's argument {self.name!r} must be a contiguous array of {self.dtype} "
@@ -38,12 +40,18 @@ class Parameter(NamedTuple):
         )
 
 
-def packed(parameters: Sequence[Parameter], arguments: Mapping[str, Any]) -> np.ndarray:
-    """The table of a call. Arguments that the kernel did not ask for are left out."""
-    if missing := [each.name for each in parameters if each.name not in arguments]:
-        raise gf.GlueframeError(f"a kernel was not given its arguments {', '.join(missing)}")
-    words = b"".join(each.words(arguments[each.name]) for each in parameters)
-    return np.frombuffer(words, np.int64)
+#: The table of a call: the words of each argument, or the parameter that still waits for them.
+Words: TypeAlias = Sequence[Parameter | bytes]
+
+
+def packed(table: Words, arguments: Mapping[str, Any]) -> Words:
+    """With these arguments filled in. Those that the kernel did not ask for are left out."""
+    return [
+        each.words(arguments[each.name])
+        if isinstance(each, Parameter) and each.name in arguments
+        else each
+        for each in table
+    ]
 
 
 def _describe(given: Any) -> str:

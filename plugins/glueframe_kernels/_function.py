@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Mapping
 from functools import cache
-from typing import Any
+from typing import Any, cast
 
 import attrs
 import numpy as np
@@ -10,24 +10,31 @@ from numpy.typing import DTypeLike
 
 import glueframe as gf
 from glueframe_kernels import _compiler
-from glueframe_kernels._arguments import Parameter, packed
+from glueframe_kernels._arguments import Parameter, Words, packed
 from glueframe_kernels._code import Code
 
 
 @attrs.frozen(eq=False)
 class Function:
-    """The machine code of `void f(table, step, part, parts, workspace)`."""
+    """The machine code of `void f(table, step, part, parts, workspace)`, and its table so far."""
 
     address: int
-    parameters: tuple[Parameter, ...]
+    table: Words
     dtype: np.dtype
-    owner: object
+    held: object
+
+    def given(self, arguments: Mapping[str, Any]) -> "Function":
+        """With some of its arguments."""
+        table = packed(self.table, arguments)
+        return Function(self.address, table, self.dtype, (self.held, arguments))
 
     def call(self, arguments: Mapping[str, Any], workspace: int = 0) -> "Call":
-        """Bound to its arguments, and with so many reals in `code.workspace`."""
-        table = packed(self.parameters, arguments)
-        held = self, [arguments[each.name] for each in self.parameters]
-        return Call(self.address, table, held, workspace * self.dtype.itemsize)
+        """With all the rest, and with so many reals in `code.workspace`."""
+        whole = self.given(arguments)
+        if missing := [each.name for each in whole.table if isinstance(each, Parameter)]:
+            raise gf.GlueframeError(f"a kernel was not given its arguments {', '.join(missing)}")
+        table = np.frombuffer(b"".join(cast(list[bytes], whole.table)), np.int64)
+        return Call(self.address, table, whole.held, workspace * self.dtype.itemsize)
 
 
 @attrs.frozen(eq=False)

@@ -1,5 +1,7 @@
 """Arrays for kernels."""
 
+import math
+
 import numpy as np
 from numpy.typing import DTypeLike
 
@@ -13,7 +15,7 @@ def aligned(shape: int | tuple[int, ...], dtype: DTypeLike = float, colour: int 
     Left to themselves, large arrays all start alike within a page, and so compete for the same
     places in the cache. Give those that a kernel reads side by side the colours 1, 2, 3 and so on.
     """
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    size = (math.prod(shape) if isinstance(shape, tuple) else shape) * np.dtype(dtype).itemsize
     period = PAGE if colour else LINE
     memory = np.zeros(size + period, np.uint8)
     start = (7 * LINE * colour - memory.ctypes.data) % period

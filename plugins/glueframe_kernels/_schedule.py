@@ -10,7 +10,7 @@ from typing import TypeAlias
 import numpy as np
 
 from glueframe_kernels import _crew
-from glueframe_kernels._function import Call, function
+from glueframe_kernels._function import Call, Function, function
 from glueframe_kernels._memory import aligned
 
 #: Shares that may be done at the same time. Each is some calls, which one thread makes in order.
@@ -30,8 +30,7 @@ class Schedule:
         ]
         addresses = [np.array([t.ctypes.data for t in shares], np.int64) for shares in tables]
         rows = np.array([(len(each), each.ctypes.data) for each in addresses], np.int64)
-        arguments = {"rounds": rows.reshape(-1, 2), **_crew.system_calls()}
-        call = function(_crew.lead).call(arguments)
+        call = _leader().call({"rounds": rows.reshape(-1, 2)})
         self._lead, self._table = _native(call.address), call.table.ctypes.data
         self._held = call, rounds, workspaces, tables, addresses
 
@@ -69,6 +68,11 @@ def crew(shares: int, helped: bool) -> Iterator[int]:
         mailboxes[:, _crew.STATE] = _crew.DISMISSED
         for helper in helpers:
             helper.join()
+
+
+@cache
+def _leader() -> Function:
+    return function(_crew.lead).given(_crew.system_calls())
 
 
 @cache

@@ -45,6 +45,10 @@ class Kernel:
 
     function: Function
 
+    def given(self, **arguments: Any) -> "Kernel":
+        """The kernel with some arguments bound, which makes many tasks of it quicker to make."""
+        return Kernel(self.function.given(arguments))
+
     def task(self, work: float = 0, workspace: int = 0, **arguments: Any) -> Task:
         """The task that runs it on these arguments.
 

@@ -161,7 +161,7 @@ def test_one_stage_serves_blocks_of_every_kind(dtype):
     blocks = [
         Block(box, (700, 12), 4, WATER),
         Block(stretched, (20, 31), Scrambled.of(4, 7, 11), LAYERED),
-        Block(stretched, (20, 21), 4, Acoustic(lambda x, y: 2 + y, lambda x, y: 3 + x)),
+        Block(stretched, (40, 50), 4, Acoustic(lambda x, y: 2 + y, lambda x, y: 3 + x)),
         Block(sheared, (4, 4), lobatto(), WATER),
         Block(mirrored, (31, 17), 4, Solid()),
         Block(box, (17, 31), 4, Lossy()),

@@ -17,6 +17,10 @@ from glueframe_sbp._layer.patches import Patch
 from glueframe_sbp._line import Operator
 from glueframe_sbp._planes import Planes
 
+#: A block with fewer nodes stores whole rows of every plane. It would gain less from a kernel of
+#: its own than that takes to compile.
+_SMALL = 2000
+
 
 @attrs.frozen(eq=False)
 class Operands:
@@ -48,6 +52,8 @@ class Operands:
         if separable:
             metric = np.sign(m00[0, 0]) / np.abs(m11), np.sign(m11[0, 0]) / np.abs(m00)
         stored = [*metric, *planes.material, *planes.loss]
+        if (shape := planes.grid.shape)[0] * shape[1] < _SMALL:
+            stored = [np.broadcast_to(plane, (len(plane), shape[1])) for plane in stored]
         faces = [np.array([each.trace, each.lift], dtype) for each in terminals]
         used = np.any([each.any(axis=3) for each in faces], axis=0)
         taps = np.flatnonzero((line.plus.interior != 0) | (line.minus.interior != 0)) - line.reach
@@ -62,7 +68,7 @@ class Operands:
         )
         odd: Groups = "a" if used[0, recipe.channels // 2 :, : recipe.split].any() else "b"
         converted = [_converted(plane, dtype, k) for k, plane in enumerate(stored)]
-        return cls(recipe, line, planes.grid.shape, converted, faces, odd)
+        return cls(recipe, line, shape, converted, faces, odd)
 
     def layered(self, patches: Sequence[Patch], lift: gf.Sparse) -> "Operands":
         """The same block, with the fields of these patches after its own in a state."""
@@ -85,9 +91,14 @@ class Operands:
         """The number of efforts and flows on the outline."""
         return self.recipe.channels * 2 * sum(self.shape)
 
-    @property
+    @cached_property
     def bands(self) -> Bands:
         return bands_of(self.line, self.shape[0], self.dtype)
+
+    @cached_property
+    def prepared(self) -> dict[str, Any]:
+        """Where the stage keeps each kernel, with these operands bound to it."""
+        return {}
 
     @cached_property
     def pointwise(self) -> dict[str, Any]:
@@ -100,7 +111,7 @@ class Operands:
             arguments[f"stride{k}"] = stride
         return arguments | {f"terminal{k}": each for k, each in enumerate(self.terminals)}
 
-    @cached_property
+    @property
     def absorbing(self) -> dict[str, Any]:
         """The arguments that `layers` asks for."""
         table = []

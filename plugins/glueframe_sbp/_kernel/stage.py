@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any, cast
 
+import attrs
 import numpy as np
 
 import glueframe as gf
@@ -23,10 +24,13 @@ def volume(block: Operands, u: gf.Array) -> gf.Array:
 
 def inner(block: Operands, u: gf.Array, v: gf.Array) -> float:
     """The energy inner product of two contiguous states."""
-    across, along = (block.line.norm(nodes - 1) for nodes in block.shape)
+    if "inner" not in block.prepared:
+        across, along = (block.line.norm(nodes - 1) for nodes in block.shape)
+        kernel = gk.kernel(energy.inner, attrs.evolve(block.recipe, taps=(), terminals=()))
+        block.prepared["inner"] = kernel.given(norm=along, **block.pointwise), across
+    kernel, across = block.prepared["inner"]
     sums = np.empty(len(across))
-    kernel = gk.kernel(energy.inner, block.recipe)
-    kernel.task(u=u.ravel(), v=v.ravel(), norm=along, sums=sums, **block.pointwise)()
+    kernel.task(u=u.ravel(), v=v.ravel(), sums=sums)()
     # A state that has blown up should give inf or NaN, as the kernel does, and no warning.
     with np.errstate(over="ignore", invalid="ignore"):
         return float((across * sums).sum())
@@ -45,12 +49,12 @@ class Stage(gk.Stage):
         self._slots = slots
 
     def tracing(self, u: gf.Array, traces: gf.Array) -> list[gf.Task]:
-        tasks = [
-            gk.kernel(faces.trace, block.recipe, dtype=u.dtype).task(
-                first=0, last=block.shape[0], **own, **block.pointwise
-            )
-            for block, own in self._parts({"u": u}, {"face_values": traces})
-        ]
+        tasks = []
+        for block, own in self._parts({"u": u}, {"face_values": traces}):
+            if "trace" not in block.prepared:
+                kernel = gk.kernel(faces.trace, attrs.evolve(block.recipe, taps=()), dtype=u.dtype)
+                block.prepared["trace"] = kernel.given(last=block.shape[0], **block.pointwise)
+            tasks.append(block.prepared["trace"].task(first=0, **own))
         return [gk.together(tasks)]
 
     def advancing(
@@ -103,28 +107,36 @@ class Stage(gk.Stage):
 
 def _sweeping(block: Operands, groups: Groups, **given: Any) -> gk.Task:
     """A sweep of one block. Threads take whole bands of rows."""
-    kind, (rows, columns), bands = Sweep(block.recipe, groups), block.shape, block.bands
-    in_place = groups == "ab"
-    kernel = gk.kernel(sweep.advance if in_place else sweep.over_rows, kind, dtype=block.dtype)
-    arguments = given | block.pointwise | block.absorbing | block.differential(kind)
+    if groups not in block.prepared:
+        block.prepared[groups] = _prepared(block, Sweep(block.recipe, groups))
+    kernel, workspace, work = block.prepared[groups]
+    (rows, columns), bands = block.shape, block.bands
 
     def divide(threads: int) -> list[Any]:
         cuts = sorted({round(k * rows / (threads * BAND)) * BAND for k in range(threads)} | {rows})
         saving, sweeping = [], []
         for first, last in pairwise(cut for cut in cuts if cut <= rows):
             oldest, newest = bands.oldest[first // BAND], bands.table[(last - 1) // BAND, 2]
-            beyond = {"before": (oldest, first), "after": (last, newest)} if in_place else {}
-            copies: dict[str, Any] = {}
-            calls = []
+            # A stage overwrites the rows that the next thread reads, so that one copies them first.
+            beyond = {"before": (oldest, first), "after": (last, newest)} if groups == "ab" else {}
+            own, calls = given | {"first": first, "last": last, "oldest": oldest}, []
             for name, (start, stop) in beyond.items():
-                copies[name] = np.empty((kind.recipe.fields, stop - start, columns), block.dtype)
+                own[name] = np.empty((block.recipe.fields, stop - start, columns), block.dtype)
                 if stop > start:
-                    save = gk.kernel(sweep.save, dtype=block.dtype)
-                    calls.append(save.call(**arguments, first=start, saved=copies[name]))
+                    save = gk.kernel(sweep.save, dtype=block.dtype).given(**block.pointwise)
+                    calls.append(save.call(u=given["u"], first=start, saved=own[name]))
             saving.append(calls)
-            own: dict[str, Any] = {"first": first, "last": last, "oldest": oldest}
-            sweeping.append([kernel.call(**arguments, **own, **copies)])
+            sweeping.append([kernel.call(workspace, **own)])
         return [saving, sweeping] if any(saving) else [sweeping]
 
+    return gk.Task(work, divide)
+
+
+def _prepared(block: Operands, kind: Sweep) -> tuple[gk.Kernel, int, float]:
+    """A sweep's kernel with the block bound to it, its workspace, and its work."""
+    write = sweep.advance if kind.groups == "ab" else sweep.over_rows
+    arguments = block.pointwise | block.absorbing | block.differential(kind)
+    kernel = gk.kernel(write, kind, dtype=block.dtype).given(**arguments)
     products = len(kind.slopes) * (len(kind.recipe.taps) + 8) + 8 * len(kind.changed)
-    return gk.Task(0.2 * products * rows * columns / gk.native_lanes(block.dtype), divide)
+    vectors = block.shape[0] * block.shape[1] / gk.native_lanes(block.dtype)
+    return kernel, arguments["workspace"], 0.2 * products * vectors

@@ -1,0 +1,37 @@
+"""What perfectly matched layers of 16 cells on three sides of a block add to the time of a step."""
+
+import numpy as np
+
+import glueframe as gf
+from glueframe_sbp import Block, Fitted
+from media import FLUID, SOLID, pulse
+from racing import Stepper, arguments, hardware, race, row, table
+
+STEPPERS = {
+    "order 4, Runge-Kutta, float64": (4, gf.RungeKutta(), np.float64),
+    "Fitted(6), leapfrog, float32": (Fitted(6), gf.Leapfrog(), np.float32),
+}
+
+
+def stepping(block: Block, sides: object, stepper: object, dtype: type) -> Stepper:
+    coupler = gf.Coupler()
+    coupler.add("earth", block)
+    coupler.bound(gf.Free(), "earth.north")
+    coupler.bound(sides)
+    system = coupler.build()
+    u, dt = pulse(system), system.stable_dt(stepper)
+    options = {"stepper": stepper, "dtype": dtype, "threads": 1, "progress": False}
+    return lambda steps: system.solve(u, 20 * steps * dt, dt, **options)
+
+
+quick = arguments(__doc__).parse_args().quick
+rows = 40 if quick else 200
+print(hardware())
+table("physics", "scheme", "with layers ÷ without")
+for physics in (FLUID,) if quick else (FLUID, SOLID):
+    for name, (order, *how) in list(STEPPERS.items())[: 1 if quick else None]:
+        block = Block.rectangle((-2, 2), (-1, 1), (2 * rows, rows), order, physics)
+        conditions = {"layers": gf.PML(16 * 2 / rows), "none": gf.Absorbing()}
+        steppers = {key: stepping(block, sides, *how) for key, sides in conditions.items()}
+        times = race(steppers, 0.001 if quick else 0.3, rounds=1 if quick else 7)
+        row(type(physics).__name__, name, times["layers"] / times["none"])
