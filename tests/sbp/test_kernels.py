@@ -249,8 +249,8 @@ def test_short_arrays_are_refused_before_a_kernel_overruns_them():
     ],
 )
 def test_a_block_stores_only_the_planes_that_vary(mapping, physics, planes):
-    Block(mapping, (8, 8), 4, physics).inner(*noise((2, 243)))
-    Block(mapping, (8, 8), 4, physics).volume(noise(243))
+    Block(mapping, (49, 49), 4, physics).inner(*noise((2, 7500)))
+    Block(mapping, (49, 49), 4, physics).volume(noise(7500))
     block = Block(mapping, (600, 600), 4, physics)
     u, plane = np.ones(block.size), 8 * 601**2
     tracemalloc.start()

@@ -14,7 +14,7 @@ from glueframe_sbp._kernel.derivatives import Slopes
 from glueframe_sbp._kernel.layers import absorb_row
 from glueframe_sbp._kernel.nodes import Nodes, row_of_planes, state
 from glueframe_sbp._kernel.recipe import BAND, Source, Sweep
-from glueframe_sbp._kernel.update import update_row
+from glueframe_sbp._kernel.update import AHEAD, update_row
 
 
 def advance(code: Code, sweep: Sweep) -> None:
@@ -78,8 +78,16 @@ def _fill(code: Code, slopes: Slopes, sources: Sequence[Source], j: Value, u: li
     recipe = slopes.sweep.recipe
     planes = row_of_planes(code, recipe, j)
     buffers = [slopes.source(slopes.sweep.sources.index(source), j) for source in sources]
+    directions = sorted({r for _, r in sources if r is not None})
+    # This is where a sweep first reads u, and the metrics of each direction.
+    cold = [planes[2 * r + axis] for r in directions for axis in (0, 1)]
+    if slopes.sweep.groups == "ab" and sources is slopes.sweep.lasting:
+        cold += u
 
     def fill(i: Value, mask: Value | None) -> None:
+        for row in cold:
+            if isinstance(row, Table):
+                row.prefetch(i + 2 * AHEAD // code.dtype.itemsize, level=2)
         nodes = Nodes(recipe, planes, i, mask)
         fields = nodes.load(u)
         values = [

@@ -17,7 +17,7 @@ from glueframe_sbp._kernel.nodes import Nodes, row_of_planes, solved, state
 from glueframe_sbp._kernel.recipe import Sweep
 
 #: How many bytes early the update asks memory for its operands.
-_AHEAD = 1024
+AHEAD = 1024
 
 
 class Change(NamedTuple):
@@ -56,7 +56,7 @@ def update_row(code: Code, slopes: Slopes, j: Value, k: Value) -> None:
     size = code.dtype.itemsize
     for i in code.range(start, rest, run):
         for row, offset in product(cold, range(0, run, 64 // size)):
-            row.after(i).prefetch(offset + _AHEAD // size, level=2)
+            row.after(i).prefetch(offset + AHEAD // size, level=2)
         along = slopes.along(sources, i, sweep.run)
         # Two vectors are read before either is written. A load must wait for an earlier store to
         # the same place in another page, and with 2ⁿ + 1 nodes a side the fields lie just so.
