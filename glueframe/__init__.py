@@ -86,6 +86,13 @@ from glueframe._run.forcing.sources import (
     VolumeSource,
 )
 from glueframe._run.forcing.wavelets import Ricker, Sampled
+from glueframe._run.gradient.contract import (
+    Differentiable,
+    OneSided,
+    Quadrature,
+    Sites,
+    Transposable,
+)
 from glueframe._run.interrupts import Interrupted
 from glueframe._run.output.archive import read_checkpoint
 from glueframe._run.output.callbacks import Every
@@ -113,6 +120,7 @@ __all__ = [
     "ConstantQ",
     "Costed",
     "Coupler",
+    "Differentiable",
     "Discretization",
     "Dissipative",
     "Drawable",
@@ -143,6 +151,7 @@ __all__ = [
     "MatrixProjection",
     "MatrixSubdomain",
     "Multiplying",
+    "OneSided",
     "Parameter",
     "Physics",
     "PlaneWave",
@@ -154,6 +163,7 @@ __all__ = [
     "PrescribedEffort",
     "PrescribedFlow",
     "Projection",
+    "Quadrature",
     "Registry",
     "Relaxing",
     "Resolved",
@@ -164,6 +174,7 @@ __all__ = [
     "RungeKutta",
     "Sampled",
     "ShapedSource",
+    "Sites",
     "Slot",
     "Snapshots",
     "Source",
@@ -177,6 +188,7 @@ __all__ = [
     "Subdomain",
     "System",
     "Task",
+    "Transposable",
     "VolumeSource",
     "as_physics",
     "check_subdomain",

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
@@ -20,9 +20,12 @@ from glueframe._operator.operator import Operator, shown
 from glueframe._operator.points import Reader
 from glueframe._operator.stages import Stages
 from glueframe._operator.surface import heights
+from glueframe._physics.gridded import GriddedModel
 from glueframe._run.drive import Drive
 from glueframe._run.experiment import Experiment
 from glueframe._run.forcing.sources import Source
+from glueframe._run.gradient.refill import refilled
+from glueframe._run.gradient.reverse import Misfit, gradient
 from glueframe._run.output.callbacks import Callback
 from glueframe._run.output.checkpoint import Checkpoint
 from glueframe._run.output.files import PathLike
@@ -33,6 +36,9 @@ from glueframe._run.threads import as_threads
 from glueframe._steppers.choice import AnyStepper, as_stepper, limit_of
 from glueframe._steppers.limit import StepLimit
 from glueframe._steppers.protocol import Dynamics
+
+if TYPE_CHECKING:
+    from scipy.sparse.linalg import LinearOperator
 
 #: The most unknowns of which all eigenvalues are computed: 3 GB, and many minutes.
 _DENSE = 20_000
@@ -258,6 +264,83 @@ class System:
             options: arguments of `solve` for all shots, such as `receivers`.
         """
         return survey(self, shots, {"until": until, **options}, executor, comm, folder, progress)
+
+    # Derivatives
+
+    def gradient(
+        self,
+        misfit: Misfit,
+        wrt: Iterable[GriddedModel],
+        until: float,
+        dt: float | None = None,
+        receivers: Mapping[Any, tuple[float, float]] | ArrayLike | None = None,
+        *,
+        memory: float | None = None,
+        progress: bool | None = None,
+        **options: Any,
+    ) -> tuple[float, list[Array]]:
+        """The misfit of a run, and its exact derivative by the values of some gridded models.
+
+        The step is held fixed, so give `dt` if you compare misfits of different materials.
+
+        Args:
+            misfit: takes the `Run`, and gives a number and a dict. That holds, for each field that
+                the number depends on, its derivative by `run.gather(field)`.
+            wrt: the `GriddedModel`s of the materials. Each gets an array shaped like its values.
+            memory: the bytes that may be spent on keeping the run; 1 GB by default. If they do not
+                hold it, parts of it are taken again. The result stays the same.
+            options: `sources`, `fields`, `interval`, `stepper`, `dtype` and `threads` as for
+                `solve`, and `u0` if the run does not start from rest.
+        """
+        experiment = self._experiment(**self._for_adjoint(until, dt, receivers, options))
+        return gradient(experiment, misfit, wrt, memory, progress)
+
+    def wavelet_operator(
+        self,
+        until: float,
+        dt: float | None = None,
+        receivers: Mapping[Any, tuple[float, float]] | ArrayLike | None = None,
+        **options: Any,
+    ) -> "LinearOperator":
+        """The map from wavelets to gathers and its adjoint, as a scipy `LinearOperator`.
+
+        It takes samples shaped (sources, times) to (fields, receivers, times), both flattened. The
+        samples stand for `Sampled` wavelets at the operator's attribute `times`, and take the
+        place of the point sources' own. The run starts from rest, with no data on walls.
+
+        Args:
+            options: `fields`, and any of `sources`, `interval`, `stepper`, `dtype` and `threads`.
+        """
+        from glueframe._run.gradient.wavelets import WaveletOperator  # slow to import
+
+        return WaveletOperator(self._experiment(**self._for_adjoint(until, dt, receivers, options)))
+
+    def with_materials(self, changes: Mapping[Any, Any]) -> "System":
+        """A system with other materials, but the same grids, glue, boundaries and sources.
+
+        This is much quicker than a new `build`. Perfectly matched layers keep their strength.
+
+        Args:
+            changes: for each `GriddedModel` or physics to replace, the one that takes its place.
+        """
+        system = copy.copy(self)
+        system._operator = operator = refilled(self._operator, changes)
+        system._drive = Drive.of(operator, self._drive.sources, self._drive.walls)
+        operator.ranks.warn(system._drive.warnings)
+        return system
+
+    def _for_adjoint(
+        self, until: Any, dt: Any, receivers: Any, options: dict[str, Any]
+    ) -> dict[str, Any]:
+        """The arguments of `_experiment`."""
+        known = "sources", "fields", "interval", "stepper", "dtype", "threads", "u0"
+        if others := [name for name in options if name not in known]:
+            raise GlueframeError(
+                f"an adjoint run takes no {others[0]}=; of the arguments of solve it takes until, "
+                f"dt, receivers, {', '.join(known)}"
+            )
+        given = {"until": until, "dt": dt, "receivers": receivers}
+        return {"u0": self.state(), "sources": None} | given | options
 
     def _twin(self) -> "System":
         """A copy that remembers nothing, for another thread."""

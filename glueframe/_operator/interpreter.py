@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy import sparse
 
-from glueframe._core.contract.arrays import Array, Sparse
+from glueframe._core.contract.arrays import Array, Indices, Sparse
 from glueframe._core.contract.compiled import Task
 
 
@@ -26,6 +26,15 @@ class Interpreter:
 
         factors = splu(sparse.csc_array(matrix))
         return lambda step: np.copyto(vector, factors.solve(vector.astype(float)))
+
+    def record(
+        self, source: Array, spans: Indices, table: Array, rows: Indices, factor: float
+    ) -> Task:
+        def write(step: int) -> None:
+            if rows[step] >= 0:
+                table[rows[step]] = factor * np.concatenate([source[a:b] for a, b in spans])
+
+        return write
 
     def program(self, tasks: Sequence[Task], threads: int) -> Callable[[int], None]:
         def run(steps: int) -> None:

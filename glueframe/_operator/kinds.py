@@ -62,9 +62,14 @@ def kinds_of(operator: Operator) -> Kinds:
     return operator.remembered("kinds", None, lambda: Kinds.of(operator))
 
 
+def odd_unknowns(subdomain: Subdomain) -> Mask:
+    if offers(subdomain, Reversible):
+        return np.asarray(cast(Reversible, subdomain).odd(), bool)
+    return _sampled(subdomain)
+
+
 def _split(name: str, subdomain: Subdomain, flows: Mask) -> tuple[Mask, Sparse, Sparse, Sparse]:
-    told = offers(subdomain, Reversible)
-    odd = np.asarray(cast(Reversible, subdomain).odd(), bool) if told else _sampled(subdomain)
+    told, odd = offers(subdomain, Reversible), odd_unknowns(subdomain)
     trace, lift = map(sparse.coo_array, face_matrices(subdomain))
     flows = flows[: trace.shape[0]]
     local = cast(Local, subdomain).local_matrix() if offers(subdomain, Local) else None

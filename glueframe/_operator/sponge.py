@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 
 from glueframe._core.contract.arrays import Array, Indices, Sparse
 from glueframe._core.contract.capabilities import Multiplying, Pointwise, Slot, offers
-from glueframe._core.contract.subdomain import Subdomain
+from glueframe._core.contract.subdomain import Face, Subdomain
 from glueframe._core.coupling.conditions import Sponge
 from glueframe._core.coupling.glue import Wall
 from glueframe._core.errors import GlueframeError
@@ -75,25 +75,32 @@ class Damping:
 
 @attrs.frozen(eq=False)
 class _Layer:
-    """σ of one sponge, from points of its walls that each stand for a short straight piece."""
+    """σ of one sponge, from points of its walls that each stand for a short straight piece.
+
+    Attributes:
+        order: the number of each point among those of the walls, taken in turn.
+    """
 
     sponge: Sponge
     tree: KDTree
     normals: Array
     lengths: Array
     speeds: Array
+    order: Indices
 
     @classmethod
     def of(cls, sponge: Sponge, rim: Array) -> Self:
         # In an order that does not depend on the ranks, as it settles ties between two walls.
-        rim = rim[:, np.lexsort(rim)]
-        return cls(sponge, point_tree(rim[:2].T), rim[2:4], rim[4], rim[5])
+        rim = rim[:, order := np.lexsort(rim)]
+        return cls(sponge, point_tree(rim[:2].T), rim[2:4], rim[4], rim[5], order)
 
     def reaches(self, subdomain: Subdomain) -> bool:
         return any(self(*face.nodes).any() for face in subdomain.faces.values())
 
     def __call__(self, x: Array, y: Array) -> Array:
-        depths, speeds = self.depths(x, y)
+        return self.strength(*self.depths(x, y))
+
+    def strength(self, depths: Array, speeds: Array) -> Array:
         return 3 * self.sponge.decay * speeds / self.sponge.width * depths**2
 
     def depths(self, x: Array, y: Array) -> tuple[Array, Array]:
@@ -109,20 +116,25 @@ class _Layer:
         return depths, speeds
 
 
+def gauges(wall: Wall, face: Face) -> tuple[Indices, Array]:
+    """The nodes between which the speed is linear, and the parameters of the wall's points."""
+    order = np.argsort(face.parameters, kind="stable")
+    some = order[np.unique(np.linspace(0, len(order) - 1, 24).astype(int))]
+    return some, face.parameters[point_tree(face.nodes.T).query(wall.points.T)[1]]
+
+
 def _rim(wall: Wall, subdomain: Subdomain) -> Array:
     """Rows of x, y, the normal, the length, and the fastest speed Z·(flow M⁻¹ flowᵀ)."""
     name, key = wall.side.subdomain, wall.side.key
     _require(name, subdomain, Pointwise)
     face = subdomain.faces[key]
-    order = np.argsort(face.parameters, kind="stable")
-    some, speeds = order[np.unique(np.linspace(0, len(order) - 1, 24).astype(int))], []
+    (some, t), speeds = gauges(wall, face), []
     for node in some:
         mass = cast(Pointwise, subdomain).delta(face.nodes[:, node])[1]
         flow = face.ports.flow[..., node]
         speeds.append(
             max(face.ports.impedance[:, node] * np.diag(flow @ np.linalg.solve(mass, flow.T)))
         )
-    t = face.parameters[point_tree(face.nodes.T).query(wall.points.T)[1]]
     speed = np.interp(t, face.parameters[some], speeds)
     return np.vstack([wall.points, wall.normals, wall.lengths, speed])
 

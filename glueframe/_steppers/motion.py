@@ -1,11 +1,13 @@
 """A state on its way through the steps of a run, and what is read from it as it goes."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import attrs
 import numpy as np
 
 from glueframe._core.contract.arrays import Array, Indices, Sparse
+from glueframe._core.contract.compiled import Task
 from glueframe._core.memory import require_memory
 from glueframe._operator.operator import Operator
 from glueframe._operator.stages import Stages
@@ -23,6 +25,7 @@ class Course:
         readout: from this rank's state to the values that it reads.
         listening: whether any rank reads anything.
         interval: between the times at which they are wanted, if not at every step.
+        watching: gives further tasks that see u after each stage of a compiled stepper.
     """
 
     operator: Operator
@@ -34,6 +37,7 @@ class Course:
     interval: float | None = None
     dtype: np.dtype = attrs.field(default=float, converter=np.dtype)
     threads: int = 1
+    watching: Callable[[Stages, Array, int], list[Task]] = lambda stages, u, stage: []
 
     @property
     def steps(self) -> int:

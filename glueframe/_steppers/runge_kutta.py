@@ -82,6 +82,7 @@ class _Motion(Motion):
             driving += stages.product(forcing.penalties, amplitudes, stages.penalties)
             weight, keep = course.dt * method.weights[s], method.keeps[s]
             tasks += stages.advancing(self.u, self._carry, weight, keep, driving)
+            tasks += course.watching(stages, self.u, s)
             if s in heard:
                 tasks += stages.product(course.readout, self.u, self._heard[s - count, 1:], False)
         self._steps = stages.program(tasks)

@@ -1,6 +1,6 @@
 """The discontinuous Galerkin subdomain."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from numbers import Integral
 from types import MappingProxyType
@@ -16,7 +16,7 @@ from glueframe_dg._mesh.lattice import lattice
 from glueframe_dg._mesh.locator import Locator
 from glueframe_dg._mesh.partition import partition
 from glueframe_dg._mesh.seams import caution, contacts
-from glueframe_dg._scheme import reference, sides
+from glueframe_dg._scheme import reference, sampling, sides
 from glueframe_dg._scheme.assembly import Assembly
 from glueframe_dg._scheme.elements import Elements
 from glueframe_dg._scheme.filling import fill
@@ -194,6 +194,33 @@ class Triangles:
 
     def cost(self) -> float:
         return float(self._elements.costs.sum())
+
+    def quadratures(self) -> Iterator[gf.Quadrature]:
+        return sampling.quadratures(self._elements, self._ordering)
+
+    def refilled(self, change: Callable[[gf.Physics], gf.Physics]) -> "Triangles":
+        given = self.physics if isinstance(self.physics, Mapping) else {"": self.physics}
+        new = {id(each): change(each) for each in given.values()}
+        if all(new[id(each)] is each for each in given.values()):
+            return self
+        physics = {name: new[id(each)] for name, each in given.items()}
+        triangles = Triangles(
+            self.mesh, self.degree, physics if given is self.physics else physics[""]
+        )
+        vars(triangles).update(
+            {k: v for k, v in vars(self).items() if k in ("_contacts", "_locator")}
+        )
+        return triangles
+
+    def face_sites(self, face: str) -> list[gf.Sites]:
+        numbers = self._sides(face)
+        return sampling.side_sites(self._elements, numbers, sides.measure(self._elements, numbers))
+
+    def point_sites(self, points: gf.Array) -> list[gf.Sites]:
+        return sampling.point_sites(self._elements, *self._located(points))
+
+    def inner_sides(self) -> Iterator[tuple[gf.Quadrature, gf.Quadrature]]:
+        return sampling.inner_sides(self._elements, self._ordering)
 
     def _on(self, mesh: Mesh, triangles: gf.Indices) -> "Triangles":
         physics = self.physics

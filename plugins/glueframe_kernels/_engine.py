@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import attrs
 
 import glueframe as gf
-from glueframe_kernels import _algebra
+from glueframe_kernels import _algebra, _record
 from glueframe_kernels._task import Task, program
 
 
@@ -18,6 +18,11 @@ class Engine:
 
     def solution(self, matrix: gf.Sparse, vector: gf.Array) -> Task:
         return _algebra.solution(matrix, vector)
+
+    def record(
+        self, source: gf.Array, spans: gf.Indices, table: gf.Array, rows: gf.Indices, factor: float
+    ) -> gf.Task:
+        return _record.record(source, spans, table, rows, factor)
 
     def program(self, tasks: Sequence[gf.Task], threads: int) -> Callable[[int], None]:
         return program(tasks, threads)

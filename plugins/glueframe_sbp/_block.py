@@ -1,5 +1,6 @@
 """A curvilinear block as a `gf.Subdomain`, with every capability."""
 
+import copy
 from collections.abc import Callable, Mapping
 from functools import cached_property, partial
 from typing import Any, Self
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 import glueframe as gf
-from glueframe_sbp import _arguments, _assembly, _kernel, _line, _points
+from glueframe_sbp import _arguments, _assembly, _kernel, _line, _points, _sampling
 from glueframe_sbp._faces import Terminal, build_face, crossing
 from glueframe_sbp._geometry.chart import Chart, image
 from glueframe_sbp._geometry.grid import SIDES, Grid
@@ -252,6 +253,28 @@ class Block:
     def stretched(self, layers: gf.Layers) -> gf.Subdomain:
         found = patches(self._grid, np.asarray(self.physics.coupling), layers)
         return Layered(self, found, layers.peak) if found else self
+
+    # gf.Differentiable and gf.OneSided
+
+    def quadratures(self) -> list[gf.Quadrature]:
+        return [_sampling.quadrature(self._sites, self._planes)]
+
+    def refilled(self, change: Callable[[gf.Physics], gf.Physics]) -> Self:
+        if (physics := change(self.physics)) is self.physics:
+            return self
+        block = copy.copy(self)
+        for name, value in ("physics", physics), ("_grid", self._grid), ("_inverse", self._inverse):
+            object.__setattr__(block, name, value)
+        return block
+
+    def face_sites(self, face: str) -> list[gf.Sites]:
+        return [gf.Sites(self.physics, self._sites(self._grid.side(face)))]
+
+    def point_sites(self, points: gf.Array) -> list[gf.Sites]:
+        return [gf.Sites(self.physics, self._sites.near(points, self._inverse.within(points)))]
+
+    def inner_sides(self) -> tuple[()]:
+        return ()
 
     # gf.Splittable and gf.Costed
 

@@ -12,6 +12,7 @@ import glueframe as gf
 from glueframe_sbp import _arguments, _kernel
 from glueframe_sbp._layer import growth, matrices
 from glueframe_sbp._layer.patches import Patch
+from glueframe_sbp._transposed import Transposed
 
 if TYPE_CHECKING:
     from glueframe_sbp._block import Block
@@ -124,6 +125,27 @@ class Layered:
 
     def output_values(self, u: gf.Array) -> gf.Array:
         return self.plain.output_values(self._parts(u)[0])
+
+    # gf.Differentiable, gf.OneSided and gf.Transposable
+
+    def quadratures(self) -> list[gf.Quadrature]:
+        return self.plain.quadratures()
+
+    def refilled(self, change: Callable[[gf.Physics], gf.Physics]) -> "Layered":
+        plain = self.plain.refilled(change)
+        return self if plain is self.plain else attrs.evolve(self, plain=plain)
+
+    def face_sites(self, face: str) -> list[gf.Sites]:
+        return self.plain.face_sites(face)
+
+    def point_sites(self, points: gf.Array) -> list[gf.Sites]:
+        return self.plain.point_sites(points)
+
+    def inner_sides(self) -> tuple[()]:
+        return ()
+
+    def transposed(self) -> Any:
+        return Transposed(self)
 
     # What is built on first use
 

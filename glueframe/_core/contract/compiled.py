@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Protocol, TypeAlias
 
-from glueframe._core.contract.arrays import Array, Sparse
+from glueframe._core.contract.arrays import Array, Indices, Sparse
 
 #: A piece of a step, bound to its arrays. It is called with the number of the step in its batch.
 #: Any function will do; an `Engine` runs those that it has made itself without Python.
@@ -26,6 +26,14 @@ class Engine(Protocol):
 
     def solution(self, matrix: Sparse, vector: Array) -> Task:
         """vector = matrix⁻¹·vector, for a matrix that is the identity but for some narrow bands."""
+
+    def record(
+        self, source: Array, spans: Indices, table: Array, rows: Indices, factor: float
+    ) -> Task:
+        """At step n, table[rows[n]] = factor·source on the `spans`; nothing if that is negative.
+
+        `spans` holds a start and a stop in each row. `rows` is int64, and may change between runs.
+        """
 
     def program(self, tasks: Sequence[Task], threads: int) -> Callable[[int], None]:
         """The function that does all tasks in order, for each of so many steps from 0.

@@ -24,11 +24,13 @@ class Side:
         matrix: G, shaped (points, nodes). G e is e at the points, times the root of the length
             that each stands for; so Σ (G e)(G f) is the power that crosses.
         impedance: (ports, points).
+        interpolation: (points, nodes), which has taken it there from the face's own.
     """
 
     face: str
     matrix: Sparse
     impedance: Array
+    interpolation: Sparse
 
     @property
     def subdomain(self) -> str:
@@ -156,7 +158,8 @@ def wall_on_pieces(
 def _nodal(name: str, face: Face, nodes: Indices) -> Side:
     entries = (np.sqrt(face.weights[nodes]), nodes, np.arange(len(nodes) + 1))
     matrix = sparse.csr_array(entries, shape=(len(nodes), len(face.weights)))
-    return Side(name, matrix, face.ports.impedance[:, nodes])
+    picking = sparse.csr_array((np.ones(len(nodes)), *entries[1:]), shape=matrix.shape)
+    return Side(name, matrix, face.ports.impedance[:, nodes], picking)
 
 
 def _projected(name: str, face: Face, interval: Indices, tau: Array, share: Array) -> Side:
@@ -172,11 +175,11 @@ def _projected(name: str, face: Face, interval: Indices, tau: Array, share: Arra
     )
     matrix = sparse.csr_array(evaluation @ to_glue)
     matrix.data *= np.sqrt(face.jacobian)[matrix.indices]
+    interpolation = _interpolation(face, interval, tau)
+    return Side(name, matrix, (interpolation @ face.ports.impedance.T).T, interpolation)
 
-    return Side(name, matrix, _impedance(face, interval, tau))
 
-
-def _impedance(face: Face, interval: Indices, tau: Array) -> Array:
+def _interpolation(face: Face, interval: Indices, tau: Array) -> Sparse:
     """Linear between the nodes of each point's own interval, as the material may jump at its ends.
 
     Any positive impedance gives a consistent flux, but a neighbour's could cost most of the step.
@@ -185,4 +188,8 @@ def _impedance(face: Face, interval: Indices, tau: Array) -> Array:
     nodes, (start, stop) = face.parameters[order], face.breakpoints[[interval, interval + 1]]
     first, last = np.searchsorted(nodes, start), np.searchsorted(nodes, stop, "right") - 1
     t = np.clip(start + (stop - start) * tau, *nodes.take([first, last], mode="clip"))
-    return np.array([np.interp(t, nodes, z[order]) for z in face.ports.impedance])
+    left = np.searchsorted(nodes, t, "right") - 1
+    right = np.minimum(left + 1, len(nodes) - 1)
+    share = (t - nodes[left]) / np.where(right > left, nodes[right] - nodes[left], 1)
+    places = np.tile(np.arange(len(t)), 2), order[np.append(left, right)]
+    return sparse.csr_array((np.append(1 - share, share), places), (len(t), len(nodes)))

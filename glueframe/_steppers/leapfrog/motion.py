@@ -23,6 +23,11 @@ def overrun(steps: int) -> int:
     return FADE + 2 * math.ceil(steps ** (1 / 3))
 
 
+def wavelet_steps(steps: int) -> range:
+    """Those at which the wavelets are read. Leapfrog runs fast, so it needs later times too."""
+    return range(-FADE, math.ceil(1.25 * steps) + FADE)
+
+
 class Leaping(Motion):
     """The record holds the readout at every step, as it is. `traces` transforms it."""
 
@@ -45,6 +50,7 @@ class Leaping(Motion):
             for half, amplitudes in zip(halves, self._amplitudes, strict=True)
         )
         listening = stages.product(course.readout, self.u, self._heard, add=False)
+        listening += course.watching(stages, self.u, 0)
         self._steps, self._kick = stages.program(first + second + listening), stages.program(first)
         tracing = (stages.product(h.trace, self.u, stages.face_values, add=False) for h in halves)
         self._trace = stages.program([task for tasks in tracing for task in tasks])
@@ -91,12 +97,16 @@ class Leaping(Motion):
             self._run(self._table[:, step : step + len(ahead)], ahead)
             heard = np.vstack([self._history, self.record[: step + 1], ahead])
         heard *= fade(len(heard))
-        spacing = (course.interval or course.dt) / course.dt
+        for values, warp in self.warps(len(heard), len(traces)):
+            traces[:, values] = warp(heard[:, values])
+        return traces
+
+    def warps(self, length: int, count: int) -> Iterator[tuple[Mask, Warp]]:
+        """For the values of each kind, from so many steps since −FADE to `count` samples."""
+        spacing = (self.course.interval or self.course.dt) / self.course.dt
         for odd, values in enumerate((~self._reads_odd, self._reads_odd)):
             if values.any():
-                warp = Warp.of_traces(-FADE - odd / 2, len(heard), spacing, len(traces))
-                traces[:, values] = warp(heard[:, values])
-        return traces
+                yield values, Warp.of_traces(-FADE - odd / 2, length, spacing, count)
 
     def _start(self, u0: Array, amplitudes: Array) -> None:
         """Take the odd unknowns back by half of what a step would add to them."""
@@ -164,8 +174,7 @@ def _amplitudes(course: Course) -> Array:
     table = np.zeros((2, steps, 0))
     with course.operator.ranks.together("leapfrog's wavelets"):
         if len(forcing):
-            # Leapfrog runs fast, so it needs the wavelets of later times.
-            given = range(-FADE, math.ceil(1.25 * steps) + FADE)
+            given = wavelet_steps(steps)
             require_memory(
                 f"Leapfrog's table of {len(forcing):,} source values at {steps:,} steps",
                 8 * 6 * steps * len(forcing),

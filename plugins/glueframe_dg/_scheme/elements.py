@@ -146,15 +146,23 @@ class Elements:
 
     def material_inside(self, triangle: gf.Indices, rs: gf.Array) -> gf.Array:
         """M at one point, (2, 1), of one triangle: its own, if the material jumps at that point."""
+        xy = self.inwards(triangle, rs, self.own_depth(triangle, rs))
+        return np.linalg.inv(self.filling.material.matrix(triangle, xy)[0, 0])
+
+    def own_depth(self, triangle: gf.Indices, rs: gf.Array) -> float:
+        """How far `inwards` of one point the triangle's own material is to be read."""
 
         @cache
-        def inverse(depth: float) -> gf.Array:
-            xy = self.points(triangle, *(rs + max(depth, 1e-12) * (1 / 3 - rs)))
-            return self.filling.material.matrix(triangle, xy)[0, 0]
+        def diagonal(depth: float) -> gf.Array:
+            xy = self.inwards(triangle, rs, depth)
+            return self.filling.material.matrix(triangle, xy)[0, 0].diagonal()
 
-        own = from_inside(lambda depth: inverse(depth).diagonal())
-        depth = min((0.0, SKIN, DEPTH), key=lambda d: np.abs(inverse(d).diagonal() / own - 1).max())
-        return np.linalg.inv(inverse(depth))
+        own = from_inside(diagonal)
+        return min((0.0, SKIN, DEPTH), key=lambda depth: np.abs(diagonal(depth) / own - 1).max())
+
+    def inwards(self, triangles: gf.Indices, rs: gf.Array, depth: float) -> gf.Array:
+        """(x, y) of the points that part of the way from rs to the centres."""
+        return self.points(triangles, *(rs + max(depth, 1e-12) * (1 / 3 - rs)))
 
     @cached_property
     def varying(self) -> gf.Mask:

@@ -26,6 +26,7 @@ class Sides:
         jacobian: (sides, nodes), |d(x, y)/dτ|.
         weights: (sides, nodes), a quadrature in arc length.
         ports: with the axes (sides, nodes) for their points.
+        deep: like xy, but `DEPTH` of the way to the triangles' centres.
     """
 
     xy: gf.Array
@@ -33,6 +34,7 @@ class Sides:
     jacobian: gf.Array
     weights: gf.Array
     ports: gf.Ports
+    deep: gf.Array
 
     @property
     def port_matrix(self) -> gf.Array:
@@ -64,7 +66,15 @@ def measure(elements: Elements, numbers: gf.Indices, nodes: int | None = None) -
     length = np.hypot(*tangents)
     normals = np.array([tangents[1], -tangents[0]]) / length
     ports = _inner_ports(elements, triangles, xy, deep, normals)
-    return Sides(xy, normals, length, length * weights, ports)
+    return Sides(xy, normals, length, length * weights, ports, deep)
+
+
+def inside(xy: gf.Array, deep: gf.Array, normals: gf.Array, depth: float) -> gf.Array:
+    """The points that part of the way from some sides to the centres; at 0, a few roundings in."""
+    if depth:
+        return xy + depth / DEPTH * (deep - xy)
+    rounding = 64 * np.finfo(float).eps * (np.abs(xy) + np.abs(deep)).max(axis=(0, 2))[:, None]
+    return xy - rounding * normals
 
 
 def _inner_ports(
@@ -75,12 +85,11 @@ def _inner_ports(
     A step of a few roundings inwards leaves a smooth material as it is. Where the side only
     approximates the line of a jump, that step may not cross it; points towards the `deep` tell.
     """
-    rounding = 64 * np.finfo(float).eps * (np.abs(xy) + np.abs(deep)).max(axis=(0, 2))[:, None]
-    near = elements.filling.ports(triangles, xy - rounding * normals, normals)
+    near = elements.filling.ports(triangles, inside(xy, deep, normals, 0.0), normals)
 
     def impedance(depth: float) -> gf.Array:
-        inside = xy + depth / DEPTH * (deep - xy)
-        return (elements.filling.ports(triangles, inside, normals) if depth else near).impedance
+        points = inside(xy, deep, normals, depth)
+        return (elements.filling.ports(triangles, points, normals) if depth else near).impedance
 
     return attrs.evolve(near, impedance=from_inside(impedance))
 

@@ -1,0 +1,1 @@
+"""Exact derivatives of a run, by stepping its transpose backwards in time."""

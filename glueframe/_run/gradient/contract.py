@@ -1,0 +1,89 @@
+"""What a subdomain tells of its material, so that a run can be differentiated by it."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Protocol
+
+import attrs
+
+from glueframe._core.contract.arrays import Array, Indices
+from glueframe._core.contract.physics import Physics
+from glueframe._core.contract.subdomain import Subdomain
+
+
+@attrs.frozen(eq=False)
+class Sites:
+    """Where a material is read. A node's value is the sum of shares·value over the sites for it.
+
+    Attributes:
+        physics: what is read.
+        points: (2, points).
+        nodes: the node that each point is for, if they are not simply all in order.
+        shares: a number, or for impedances an array shaped (ports, points).
+    """
+
+    physics: Physics
+    points: Array
+    nodes: Indices | slice = slice(None)
+    shares: Array | float = 1.0
+
+
+@attrs.frozen(eq=False)
+class Quadrature:
+    """Nodes of integration in some cells, at which field f is basis @ u[unknowns[cell, :, f]].
+
+    Attributes:
+        sites: of the nodes, which are numbered cell by cell.
+        weights: (cells, nodes of a cell).
+        basis: (nodes of a cell, modes). A nodal method has cells of one node, and the basis [[1]].
+        unknowns: (cells, modes, fields), places in the subdomain's state. Cells share none.
+        normals: (2, cells, nodes of a cell), outward. Only for the sides of cells.
+    """
+
+    sites: Sequence[Sites]
+    weights: Array
+    basis: Array
+    unknowns: Indices
+    normals: Array | None = None
+
+
+class Differentiable(Protocol):
+    """Gradients by the material, and `System.with_materials`.
+
+    The material may enter only through these integrals, and through impedances.
+    """
+
+    def quadratures(self) -> Iterable[Quadrature]:
+        """The rules by which `inner` is ∫ uᵀM v. A loss and a sponge must use the same ones."""
+
+    def refilled(self, change: Callable[[Physics], Physics]) -> Subdomain:
+        """The same grid and faces, with change(physics) in the place of each physics."""
+
+
+class OneSided(Protocol):
+    """For a `Differentiable` subdomain that reads its material on its own side of a jump.
+
+    Without this, the faces and `delta` must read it at their very points, and there can be no
+    fluxes inside.
+    """
+
+    def face_sites(self, face: str) -> Sequence[Sites]:
+        """Those of a face's impedances."""
+
+    def point_sites(self, points: Array) -> Sequence[Sites]:
+        """Those of the matrices M that `delta` gives at points shaped (2, points)."""
+
+    def inner_sides(self) -> Iterable[tuple[Quadrature, Quadrature]]:
+        """Sides of cells that meet node for node, by the same flux as an interface."""
+
+
+class Transposable(Protocol):
+    """For a subdomain with further unknowns that carry no energy, such as those of a PML.
+
+    Any other is its own adjoint, but for the sign of its odd unknowns and a loss that is skew.
+    """
+
+    def transposed(self) -> Subdomain:
+        """The one that steps the adjoint, with the odd unknowns negated, behind the same faces.
+
+        The transpose is taken in `inner` on the fields, and in any product on the rest.
+        """

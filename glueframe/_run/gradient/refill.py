@@ -1,0 +1,160 @@
+"""An operator with other materials in the same grids."""
+
+from collections.abc import Callable, Collection, Hashable, Mapping
+from numbers import Real
+from typing import Any, cast
+
+import attrs
+import numpy as np
+
+from glueframe._core.contract.capabilities import offers
+from glueframe._core.contract.physics import Physics
+from glueframe._core.contract.subdomain import Subdomain
+from glueframe._core.coupling.glue import Joint, Side
+from glueframe._core.errors import GlueframeError
+from glueframe._operator.operator import Operator
+from glueframe._operator.sponge import Damping
+from glueframe._physics.gridded import STAND_INS, GriddedModel
+from glueframe._physics.members import as_physics
+from glueframe._physics.ports import WithPorts
+from glueframe._run.gradient.contract import Differentiable
+from glueframe._run.gradient.sites import outline
+from glueframe._run.gradient.slopes import called, readings, standing_in
+
+
+@attrs.frozen(eq=False)
+class Redirected:
+    """A physics, or a member of one, whose calls of some models go to others.
+
+    That reaches a model inside a user's own function too, which no copying of attributes would.
+    """
+
+    given: Any
+    models: Mapping[GriddedModel, GriddedModel]
+
+    def __call__(self, *arguments: Any, **options: Any) -> Any:
+        outer = STAND_INS.get()
+        answers = {old: outer.get(new, new._interpolated) for old, new in self.models.items()}
+        with standing_in(answers):
+            return self.given(*arguments, **options)
+
+    def __getattr__(self, name: str) -> Any:
+        if name in ("given", "models") or name.startswith("__"):
+            raise AttributeError(name)
+        member = getattr(self.given, name)
+        if isinstance(member, GriddedModel):
+            return self.models.get(member, member)
+        active = callable(member) or hasattr(member, "material")
+        return Redirected(member, self.models) if active else member
+
+
+def redirected(physics: Any, models: Mapping[GriddedModel, GriddedModel]) -> Any:
+    """One wrapper however often it is done, and none if the physics holds only numbers."""
+    if isinstance(physics, Redirected):
+        earlier = {old: models.get(new, new) for old, new in physics.models.items()}
+        return Redirected(physics.given, {**models, **earlier})
+    members = attrs.astuple(physics, recurse=False) if attrs.has(type(physics)) else ()
+    plain = members and all(each is None or isinstance(each, Real) for each in members)
+    return physics if plain or not models else Redirected(physics, models)
+
+
+def refilled(operator: Operator, changes: Any) -> Operator:
+    """As `System.with_materials`. The glue's matrices and the places of all unknowns stay."""
+    if getattr(operator, "slowings", None):
+        raise GlueframeError(
+            "the slowing of small cells by multirate=True depends on the materials, so they cannot "
+            "be changed; build a new system"
+        )
+    models, swaps = _as_changes(changes)
+    met: list[Any] = []
+
+    def change(physics: Any) -> Any:
+        given = physics.given if isinstance(physics, WithPorts) else physics
+        for old, new in swaps.items():
+            if old is given or (isinstance(given, Hashable) and old == given):
+                met.append(old)
+                return _like(physics, as_physics(new, name="the new physics"))
+        return redirected(physics, models)
+
+    with operator.ranks.together("the new materials"):
+        subdomains = {n: _refilled(n, s, change, models) for n, s in operator.subdomains.items()}
+        used = _in_use(subdomains, models.values())
+    for old, new in changes.items():
+        if old not in met and models.get(old) not in used:
+            raise GlueframeError(
+                f"the {type(old).__name__} that is to be replaced by {type(new).__name__} is not "
+                "among this system's materials; pass the very one that it has now"
+            )
+
+    def side(old: Side) -> Side:
+        face = subdomains[old.subdomain].faces[old.key]
+        return attrs.evolve(old, impedance=(old.interpolation @ face.ports.impedance.T).T)
+
+    joints = [Joint((side(j.sides[0]), side(j.sides[1]))) for j in operator.coupling.joints]
+    walls = [attrs.evolve(wall, side=side(wall.side)) for wall in operator.coupling.walls]
+    coupling = attrs.evolve(operator.coupling, joints=joints, walls=walls)
+    slots = {n: attrs.evolve(s, subdomain=subdomains[n]) for n, s in operator.slots.items()}
+    with operator.ranks.together("the penalties"):
+        penalties = coupling.matrix()[: operator.halo.own]
+    damping = operator.damping
+    return attrs.evolve(
+        operator,
+        subdomains=subdomains,
+        slots=slots,
+        coupling=coupling,
+        penalties=penalties,
+        damping=Damping.of(slots, walls, operator.ranks) if damping.layers else damping,
+    )
+
+
+def _as_changes(changes: Any) -> tuple[dict[GriddedModel, GriddedModel], dict[Any, Any]]:
+    if not isinstance(changes, Mapping):
+        raise GlueframeError(
+            "with_materials takes a dict from each old gridded model or physics to the new one"
+        )
+    models = {old: new for old, new in changes.items() if isinstance(old, GriddedModel)}
+    if not all(isinstance(new, GriddedModel) for new in models.values()):
+        raise GlueframeError(
+            "a gridded model can be replaced only by another; write "
+            "gf.GriddedModel(old.x, old.y, values, old.method)"
+        )
+    return models, {old: new for old, new in changes.items() if old not in models}
+
+
+def _like(old: Physics, new: Physics) -> Physics:
+    """Refuses a physics that would need other unknowns, or other glue."""
+    if tuple(old.fields) != tuple(new.fields) or not np.array_equal(old.coupling, new.coupling):
+        raise GlueframeError(
+            f"only the material can change, but the new physics has other equations, with the "
+            f"fields {', '.join(new.fields)} for {', '.join(old.fields)}; build a new system"
+        )
+    return new
+
+
+def _refilled(
+    name: str, subdomain: Subdomain, change: Callable[[Any], Any], models: Collection[GriddedModel]
+) -> Subdomain:
+    if offers(subdomain, Differentiable):
+        return cast(Differentiable, subdomain).refilled(change)
+    physics: Any = getattr(subdomain, "physics", None)
+    if hasattr(physics, "material"):
+        changed = change(physics)
+        swapped = changed is not physics and not isinstance(changed, Redirected)
+        if swapped or called(physics, outline(subdomain), models):
+            raise GlueframeError(
+                f"the material of {name} cannot be changed, as {type(subdomain).__name__} is not "
+                "gf.Differentiable; build a new system"
+            )
+    return subdomain
+
+
+def _in_use(
+    subdomains: Mapping[str, Subdomain], models: Collection[GriddedModel]
+) -> set[GriddedModel]:
+    """Those of the models that the subdomains call. Their faces tell of most, and cost little."""
+    used = {r.model for r in readings(models, lambda: [s.faces for s in subdomains.values()])}
+    for subdomain in subdomains.values():
+        if len(used) < len(set(models)) and offers(subdomain, Differentiable):
+            for rule in cast(Differentiable, subdomain).quadratures():
+                used |= called(rule.sites[0].physics, rule.sites[0].points, models)
+    return used

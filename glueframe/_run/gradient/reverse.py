@@ -1,0 +1,147 @@
+"""`System.gradient`: a run forwards, its misfit, and the adjoint run backwards."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, TypeAlias
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from glueframe._core.arguments import as_number
+from glueframe._core.contract.arrays import Array
+from glueframe._core.errors import GlueframeError
+from glueframe._core.memory import require_memory
+from glueframe._physics.gridded import GriddedModel
+from glueframe._run.experiment import Experiment
+from glueframe._run.finite import require_finite
+from glueframe._run.gradient.schedule import Schedule
+from glueframe._run.gradient.sensitivity import Sensitivity
+from glueframe._run.gradient.steppers import sweep_of
+from glueframe._run.gradient.sweep import Sweep
+from glueframe._run.gradient.traces import by_values
+from glueframe._run.gradient.transpose import receiver_loads
+from glueframe._run.output.progress import progress_bar
+from glueframe._run.output.run import Run
+from glueframe._run.recording import Recording
+
+#: A run ↦ a number, and its derivative by each gather that it depends on.
+Misfit: TypeAlias = Callable[[Run], tuple[float, Mapping[str, ArrayLike]]]
+
+
+def gradient(
+    experiment: Experiment, misfit: Misfit, wrt: Any, memory: Any, progress: bool | None
+) -> tuple[float, list[Array]]:
+    """As `System.gradient`."""
+    models, course = _as_models(wrt), experiment.course
+    if not callable(misfit):
+        raise GlueframeError(f"misfit must be a function of a run, not {misfit!r}")
+    sweep = sweep_of(experiment.stepper, course)
+    sensitivity = Sensitivity(sweep, experiment.drive, list(dict.fromkeys(models)))
+    schedule = _schedule(sweep, sensitivity, memory)
+    loads = receiver_loads(course.operator, experiment.receivers)
+    sweep.prepare(sensitivity.ahead, sensitivity.back, loads)
+
+    kept: list[Array] = []
+    run, value, scale = None, None, 1.0
+    sweep.motion.begin()
+    with progress_bar(progress, 0, sweep.steps) as tick:
+        for action, first, last in schedule.actions():
+            if action == "keep":
+                kept.append(sweep.motion.u.copy())
+            elif action == "drop":
+                kept.pop()
+            elif action == "restore":
+                sweep.motion.resume(kept[-1], sweep.motion.record[:0])
+            else:
+                origin = first if action == "reverse" else None
+                if run is None and course.steps <= last:
+                    sweep.forward(first, course.steps, origin)
+                    run = _run_of(experiment, sweep)
+                    sweep.forward(course.steps, last, origin)
+                else:
+                    sweep.forward(first, last, origin)
+            if action == "reverse":
+                if value is None:
+                    value, by_gathers = _evaluated(misfit, run)
+                    by_traces = by_values(experiment.receivers, course.samples, by_gathers)
+                    scale = listen(sweep, by_traces)
+                _reverse(sweep, sensitivity, first, last, schedule.window, tick)
+    found = dict(zip(dict.fromkeys(models), sensitivity.gradients(), strict=True))
+    if not all(np.isfinite(each).all() for each in found.values()):
+        raise GlueframeError("the gradient has overflowed; scale the sources down, or use float64")
+    assert value is not None
+    return value, [scale * found[model] for model in models]
+
+
+def listen(sweep: Sweep, by_traces: Array) -> float:
+    """Start the adjoint run at a size near 1, which float32 can hold. Gives the factor left out."""
+    size = np.abs(by_traces).max(initial=0) * np.abs(sweep.loads.data).max(initial=0)
+    scale = math.ldexp(1.0, math.frexp(size)[1])
+    sweep.listen(by_traces / scale)
+    return scale
+
+
+def _schedule(sweep: Sweep, sensitivity: Sensitivity, memory: Any) -> Schedule:
+    """Plan the run, and give the tapes their tables."""
+    course, groups = sweep.course, (sensitivity.ahead, sensitivity.back)
+    budget = None if memory is None else as_number("memory", memory, above=0)
+    rows = [course.dtype.itemsize * sum(tape.width for tape in tapes) for tapes in groups]
+    plan = Schedule.within(
+        budget, sweep.steps, sweep.stages, course.dtype.itemsize * course.operator.size, *rows
+    )
+    lengths = sweep.stages * plan.segment + 1, sweep.stages * plan.window
+    require_memory("a gradient's tapes", np.dot(rows, lengths), "give it a smaller memory=")
+    for tapes, length in zip(groups, lengths, strict=True):
+        for tape in tapes:
+            tape.table = np.empty((length, tape.width), course.dtype)
+    return plan
+
+
+def _reverse(
+    sweep: Sweep,
+    sensitivity: Sensitivity,
+    first: int,
+    last: int,
+    window: int,
+    tick: Callable[[int], object],
+) -> None:
+    """Go back through the steps that are on the tapes."""
+    tables = [tape.table for tape in sensitivity.ahead]
+    for stop in range(last, first, -window):
+        start = max(stop - window, first)
+        sweep.backward(start, stop)
+        rows = slice(sweep.stages * (start - first), sweep.stages * (stop - first) + 1)
+        sensitivity.add(start, stop, *(table[rows] for table in tables))
+        tick(stop - start)
+    if first == 0 > sweep.first:
+        sweep.backward(-1, 0)
+        sensitivity.add(-1, 0, *(np.array([0 * table[0], table[0]]) for table in tables))
+
+
+def _run_of(experiment: Experiment, sweep: Sweep) -> Run:
+    course = experiment.course
+    require_finite(course.operator, sweep.motion.u, course.times[-1])
+    recording = Recording(sweep.motion, experiment.receivers, experiment.drive.places, False)
+    run = recording.run(course.steps)
+    return attrs.evolve(run, state=run.state.copy())
+
+
+def _evaluated(misfit: Misfit, run: Any) -> tuple[float, Mapping[str, Any]]:
+    found = misfit(run)
+    if not (isinstance(found, tuple | list) and len(found) == 2 and isinstance(found[1], Mapping)):
+        raise GlueframeError(
+            "misfit must return its value and its derivatives by field, as in "
+            '`return 0.5 * np.sum(residual**2), {"p": residual}`'
+        )
+    return as_number("the misfit's value", found[0]), found[1]
+
+
+def _as_models(wrt: Any) -> list[GriddedModel]:
+    models = list(wrt) if isinstance(wrt, Iterable) else [wrt]
+    if not models or not all(isinstance(each, GriddedModel) for each in models):
+        raise GlueframeError(
+            "wrt must list the gf.GriddedModel objects to differentiate by, such as [speed]; a "
+            "number or a function has no values to vary"
+        )
+    return models

@@ -1,0 +1,180 @@
+"""The transposes of the Runge-Kutta methods and of leapfrog."""
+
+import numpy as np
+from scipy import sparse
+
+from glueframe._core.contract.arrays import Array
+from glueframe._core.contract.compiled import Task
+from glueframe._core.errors import GlueframeError
+from glueframe._run.gradient.sweep import Sweep
+from glueframe._run.gradient.tape import Columns
+from glueframe._run.gradient.transpose import odd_of
+from glueframe._steppers.choice import AnyStepper, name_of
+from glueframe._steppers.forcing import Forcing
+from glueframe._steppers.leapfrog import Leapfrog
+from glueframe._steppers.leapfrog.halves import Half
+from glueframe._steppers.leapfrog.motion import Leaping, overrun, wavelet_steps
+from glueframe._steppers.leapfrog.warp import FADE, Warp, fade
+from glueframe._steppers.motion import Course, Motion
+from glueframe._steppers.runge_kutta import RungeKutta
+
+
+def sweep_of(stepper: AnyStepper, course: Course) -> Sweep:
+    if not course.steps or not course.listening:
+        raise GlueframeError("an adjoint run needs traces: give receivers=, and an until above 0")
+    if type(stepper) is RungeKutta:
+        return _RungeKutta(course, stepper)
+    if not isinstance(stepper, Leapfrog):
+        raise GlueframeError(
+            f"the transpose of the stepper {name_of(stepper)} is not known; an adjoint run needs "
+            "gf.RungeKutta(order) or gf.Leapfrog()"
+        )
+    if course.u0.any():
+        raise GlueframeError(
+            "Leapfrog can be differentiated only from rest; use stepper=gf.RungeKutta(6) with u0"
+        )
+    return _Leapfrog(course, 1, course.steps + overrun(course.steps))
+
+
+class _RungeKutta(Sweep):
+    """A stage takes k = carry + A u + f, u += w·k and carry = keep·k. Its transpose is
+
+        k̄ = w·ū + keep·k̄,      ū += A* k̄.
+
+    That is a forward stage again, with k̄/γ for the state and ū/γ for the carry, where γ is the
+    product of the keeps so far. Where a keep is zero, k̄ starts afresh from ū.
+    """
+
+    def __init__(self, course: Course, stepper: RungeKutta) -> None:
+        self._stepper, self._method = stepper, stepper._method
+        super().__init__(course, len(self._method.weights), course.steps)
+
+    def listen(self, by_traces: Array) -> None:
+        course, count = self.course, len(by_traces)
+        if course.interval is None:
+            states, shares = self.stages * np.arange(count)[:, None], np.ones((count, 1))
+        else:
+            _, before, within = course.between(0, course.steps)
+            states = self.stages * np.append(0, before)[:, None] + np.arange(self.stages + 1)
+            shares = np.vstack([np.eye(1, self.stages + 1), self._method.blend(within)])
+        places = states.ravel(), np.repeat(np.arange(count), states.shape[1])
+        shape = self.stages * self.steps + 1, count
+        self._blend, self._by_traces = sparse.csr_array((shares.ravel(), places), shape), by_traces
+
+        self._carry[:] = self.loads @ (self._blend[-1:] @ by_traces)[0]
+        self._y[:] = course.dt * self._method.weights[-1] * self._carry
+        self._adjoint.start(self._y)
+
+    def amplitudes(self, first: int, last: int) -> Array:
+        values = self.course.forcing.amplitudes(self._times(first, last))
+        values = self._method.sampling @ values
+        return np.broadcast_to(flat := np.concatenate(values), (2, *flat.shape))
+
+    def by_wavelets(self, by_amplitudes: Array) -> tuple[Array, Array]:
+        by_stage = by_amplitudes.sum(axis=0).reshape(self.steps, self.stages, -1)
+        return self._times(0, self.steps).ravel(), np.concatenate(
+            self._method.sampling.T @ by_stage
+        )
+
+    def _times(self, first: int, last: int) -> Array:
+        return np.add.outer(self.course.times[first:last], self.course.dt * self._method.nodes)
+
+    def _motion(self, course: Course) -> Motion:
+        return self._stepper._motion(course)
+
+    def _advance(self, first: int, last: int) -> None:
+        self.motion.advance(first, last)
+
+    def _backward_tasks(self) -> list[Task]:
+        stages, y, dt, method = self._adjoint, self._y, self.course.dt, self._method
+        self._carry, self._scales = stages.vector(1), np.empty(self.stages)
+        whole, zeros = Columns.of(np.ones(len(y), bool)).spans, np.zeros(self.batch, np.int64)
+        tasks, scale = [], 1.0
+        for s in reversed(range(self.stages)):
+            self._scales[s] = scale
+            for tape in self._back:
+                vector, factor = (self._carry, scale) if tape.reads == "change" else (y, scale / dt)
+                tasks += tape.tasks(stages, vector, self._rows[1, s], factor)
+            heard = self.course.interval is not None or s == 0
+            driving = stages.product(self.loads, self._heard[s], self._carry) if heard else []
+            weight, keep = dt * method.weights[s - 1], method.keeps[s - 1]
+            if keep:
+                tasks += stages.advancing(y, self._carry, weight / keep, 1 / keep, driving)
+            else:
+                tasks += stages.advancing(y, self._carry, 0.0, scale, driving)
+                tasks += [stages.engine.record(self._carry, whole, y[None], zeros, weight)]
+                tasks += stages.tracing(y)
+            scale = scale * keep or 1.0
+        return tasks
+
+    def _hearing(self, first: int, last: int) -> Array:
+        by_state = self._blend[self.stages * first : self.stages * last] @ self._by_traces
+        by_state = by_state.reshape(last - first, self.stages, -1) / self._scales[:, None]
+        return by_state.swapaxes(0, 1)
+
+
+class _Leapfrog(Sweep):
+    """Each half is its own transpose, so the adjoint run takes them in the other order.
+
+    Step −1 is the odd half that takes the state at rest back to t = −dt/2.
+    """
+
+    first, staggered = -1, True
+    motion: Leaping
+
+    def listen(self, by_traces: Array) -> None:
+        course, length = self.course, FADE + self.steps + 1
+        heard = np.empty((length, by_traces.shape[1]))
+        for values, warp in self.motion.warps(length, len(by_traces)):
+            heard[:, values] = warp.transposed(by_traces[:, values])
+        self._by_record = (heard * fade(length))[FADE:] / course.dt
+        self._y[:] = self._adjoint.face_values[:] = 0
+
+    def backward(self, first: int, last: int) -> None:
+        if first >= 0:
+            return super().backward(first, last)
+        self._y[~odd_of(self.course.operator)] = 0
+        self._rows[1, 0, 0], self._heard[0, 0] = 0, self._by_record[0]
+        self._last_half(1)
+
+    def amplitudes(self, first: int, last: int) -> Array:
+        if first < 0:
+            return self.motion._table[:, :1] * np.array([-0.5, 0])[:, None, None]
+        return self.motion._table[:, first:last]
+
+    def by_wavelets(self, by_amplitudes: Array) -> tuple[Array, Array]:
+        steps = self.steps + 1
+        given, halves = wavelet_steps(steps), by_amplitudes[:, 1:]
+        by_halves = np.zeros((2 * steps + 2, by_amplitudes.shape[2]))
+        by_halves[1:-3:2], by_halves[2:-2:2] = halves
+        by_halves[1] -= by_amplitudes[0, 0] / 2
+        weights = Warp.of_wavelets(given, len(by_halves)).transposed(by_halves) * fade(len(given))
+        # Before t = 0 a wavelet is continued as its mirror image through its first value.
+        earlier, weights = weights[:FADE], weights[FADE:]
+        weights[0] += 2 * earlier.sum(axis=0)
+        weights[FADE:0:-1] -= earlier
+        return self.course.dt * np.arange(given.stop), weights
+
+    def _motion(self, course: Course) -> Motion:
+        return Leaping(course)
+
+    def _advance(self, first: int, last: int) -> None:
+        heard = np.empty((last - first, self.motion.record.shape[1]))
+        self.motion._run(self.motion._table[:, first:last], heard)
+        within = self.motion.record[first + 1 : last + 1]
+        within[:] = heard[: len(within)]
+
+    def _backward_tasks(self) -> list[Task]:
+        stages, y, dt = self._adjoint, self._y, self.course.dt
+        halves = stages.operator.remembered(
+            "halves", dt, lambda: [Half.of(stages, odd, dt) for odd in (True, False)]
+        )
+        forcing = Forcing.in_volume(stages.operator, self.loads, ())
+        odd, even = (half.tasks(stages, y, forcing, self._heard[0]) for half in halves)
+        taping = [task for tape in self._back for task in tape.tasks(stages, y, self._rows[1, 0])]
+        tracing = stages.product(halves[1].trace, y, stages.face_values, add=False)
+        self._last_half = stages.program(tracing + odd + taping)
+        return even + odd + taping
+
+    def _hearing(self, first: int, last: int) -> Array:
+        return self._by_record[None, first + 1 : last + 1]

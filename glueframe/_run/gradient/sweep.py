@@ -1,0 +1,94 @@
+"""A stepper's run forwards and its transpose backwards, each writing on its tapes."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from glueframe._core.contract.arrays import Array, Sparse
+from glueframe._core.contract.compiled import Task
+from glueframe._operator.stages import Stages
+from glueframe._run.gradient.tape import Tape
+from glueframe._run.gradient.transpose import transposed
+from glueframe._steppers.motion import Course, Motion, batch_size
+
+
+class Sweep(ABC):
+    """A tape has a row for each stage, counted from the first step that is on it.
+
+    Attributes:
+        stages: in a step.
+        steps: all that the traces depend on. They start at `first`, which is 0 or −1.
+        staggered: as for `Window`.
+    """
+
+    first, staggered = 0, False
+
+    def __init__(self, course: Course, stages: int, steps: int) -> None:
+        self.course, self.stages, self.steps = course, stages, steps
+
+    def prepare(self, ahead: Sequence[Tape], back: Sequence[Tape], loads: Sparse) -> None:
+        """Bind the tapes of both runs, and the loads of the values that the receivers read."""
+        course, self._back, self.loads = self.course, back, loads
+        self._rows = np.full((2, self.stages, batch_size(0)), -1, np.int64)
+
+        def watching(stages: Stages, u: Array, stage: int) -> list[Task]:
+            return [task for tape in ahead for task in tape.tasks(stages, u, self._rows[0, stage])]
+
+        self.motion = self._motion(attrs.evolve(course, watching=watching))
+        self._start = self.motion.stages.program(
+            watching(self.motion.stages, self.motion.u, self.stages - 1)
+        )
+        self._adjoint = Stages(transposed(course.operator), course.dtype, course.threads)
+        self._y, self.batch = self._adjoint.vector(), batch_size(self.stages * loads.shape[1])
+        self._heard = np.zeros((self.stages, self.batch, loads.shape[1]), course.dtype)
+        self._steps_back = self._adjoint.program(self._backward_tasks())
+
+    def forward(self, first: int, last: int, origin: int | None = None) -> None:
+        """From one step to a later one; and on tape, if told the step at which that begins."""
+        if origin == first:
+            self._rows[0, :, 0] = 0
+            self._start(1)
+        for start in range(first, last, self.motion.batch):
+            steps = np.arange(start, min(start + self.motion.batch, last))
+            if origin is not None:
+                self._rows[0, :, : len(steps)] = 1 + self._stages_of(steps - origin)
+            self._advance(start, start + len(steps))
+            self._rows[0] = -1
+
+    def backward(self, first: int, last: int) -> None:
+        """From the later step to the earlier one."""
+        for stop in range(last, first, -self.batch):
+            steps = np.arange(stop - 1, max(stop - self.batch, first) - 1, -1)
+            self._rows[1, :, : len(steps)] = self._stages_of(steps - first)
+            self._heard[:, : len(steps)] = self._hearing(steps[-1], stop)[:, ::-1]
+            self._steps_back(len(steps))
+
+    def _stages_of(self, steps: Array) -> Array:
+        return np.add.outer(np.arange(self.stages), self.stages * steps)
+
+    @abstractmethod
+    def listen(self, by_traces: Array) -> None:
+        """Start the adjoint run, from the derivative by the motion's traces."""
+
+    @abstractmethod
+    def amplitudes(self, first: int, last: int) -> Array:
+        """The forcing's, shaped (on odd and on even unknowns, stages, amplitudes)."""
+
+    @abstractmethod
+    def by_wavelets(self, by_amplitudes: Array) -> tuple[Array, Array]:
+        """The transpose of `amplitudes` for all steps: times, and weights of the wavelets there."""
+
+    @abstractmethod
+    def _motion(self, course: Course) -> Motion: ...
+
+    @abstractmethod
+    def _advance(self, first: int, last: int) -> None: ...
+
+    @abstractmethod
+    def _backward_tasks(self) -> list[Task]: ...
+
+    @abstractmethod
+    def _hearing(self, first: int, last: int) -> Array:
+        """What the receivers give to the adjoint stages, shaped (stages, steps, values)."""

@@ -1,0 +1,106 @@
+"""Tables of states, with a row for each stage and a column for each unknown that matters."""
+
+from typing import Literal, NamedTuple, Self
+
+import attrs
+import numpy as np
+
+from glueframe._core.contract.arrays import Array, Indices, Mask, Sparse
+from glueframe._core.contract.compiled import Task
+from glueframe._operator.stages import Stages
+
+#: A gap shorter than this is cheaper to copy than to skip.
+_GAP = 16
+
+
+@attrs.frozen(eq=False)
+class Columns:
+    """Pieces of a state, laid side by side.
+
+    Attributes:
+        spans: (pieces, 2), where each starts and stops in a state.
+    """
+
+    spans: Indices
+
+    @classmethod
+    def of(cls, wanted: Mask) -> Self:
+        edges = np.flatnonzero(np.diff(wanted, prepend=False, append=False))
+        apart = np.repeat(edges[2::2] - edges[1:-1:2] > _GAP, 2)
+        kept = np.concatenate([edges[:1], edges[1:-1][apart], edges[-1:]])
+        return cls(kept.astype(np.int64).reshape(-1, 2))
+
+    @property
+    def width(self) -> int:
+        return int(np.diff(self.spans).sum())
+
+    @property
+    def unknowns(self) -> Indices:
+        """The one in each column."""
+        return np.concatenate([np.empty(0, np.intp), *(np.arange(*span) for span in self.spans)])
+
+    def holding(self, unknowns: Indices) -> Indices:
+        """The columns of some wanted unknowns."""
+        skipped = self.spans[:, 1] - np.diff(self.spans)[:, 0].cumsum()
+        return unknowns - skipped[np.searchsorted(self.spans[:, 1], unknowns, "right")]
+
+
+class Tape:
+    """What a run writes down at each stage: some columns of a vector, or a matrix times it.
+
+    Attributes:
+        reads: the state, its face values, or the adjoint of its change (see `Window`).
+        table: (stages, width). Whoever runs the stages gives it its length.
+    """
+
+    def __init__(self, reads: Literal["state", "faces", "change"], pick: Columns | Sparse) -> None:
+        self.reads, self._pick = reads, pick
+        self.width = pick.width if isinstance(pick, Columns) else pick.shape[0]
+        self.table = np.empty((0, self.width))
+
+    def tasks(self, stages: Stages, vector: Array, rows: Indices, factor: float = 1) -> list[Task]:
+        """Step n of a program writes factor times its values to the row rows[n]."""
+        vector, pick, tasks = (
+            stages.face_values if self.reads == "faces" else vector,
+            self._pick,
+            [],
+        )
+        if not self.width:
+            return []
+        if not isinstance(pick, Columns):
+            values = np.zeros(self.width, vector.dtype)
+            tasks = stages.product(pick, vector, values, add=False)
+            vector, pick = values, Columns.of(np.ones(self.width, bool))
+        return [*tasks, stages.engine.record(vector, pick.spans, self.table, rows, factor)]
+
+
+class Window(NamedTuple):
+    """Some stages in a row, which together solve N·du/dt = K·u + f.
+
+    N is the matrix of the energy norm. A stage from u₀ to u₁ adds
+    dt·b·(dK·u + df) − a·dN·(u₁ − u₀) to the gradient, where a and b come from the adjoint run.
+    They are stored with their odd unknowns negated.
+
+    Attributes:
+        forward: (stages + 1, columns), the states before and after each stage.
+        of_change: (stages, columns), a.
+        of_state: (stages, columns), b.
+        staggered: whether the kinds of unknown are stepped in turn. Otherwise u is u₀.
+    """
+
+    forward: Array
+    of_change: Array
+    of_state: Array
+    staggered: bool
+
+    def change(self, u: Array) -> Array:
+        """u₁ − u₀, from any columns of `forward`."""
+        return u[1:] - u[:-1]
+
+    def within_kind(self, u: Array) -> Array:
+        """The u on which the terms act that keep to one kind."""
+        return (u[1:] + u[:-1]) / 2 if self.staggered else u[:-1]
+
+    def across_kinds(self, u: Array, odd: bool) -> Array:
+        """The u of one kind that drives the other. The odd kind is stepped first."""
+        return u[1:] if self.staggered and odd else u[:-1]

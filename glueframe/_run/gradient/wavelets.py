@@ -1,0 +1,87 @@
+"""`System.wavelet_operator`: from the samples of wavelets to gathers, and back by the adjoint."""
+
+from functools import partial
+
+import attrs
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from glueframe._core.contract.arrays import Array
+from glueframe._core.errors import GlueframeError
+from glueframe._run.experiment import Experiment
+from glueframe._run.forcing.sources import PointSource
+from glueframe._run.forcing.wavelets import Sampled
+from glueframe._run.gradient.reverse import listen
+from glueframe._run.gradient.sources import Points
+from glueframe._run.gradient.steppers import sweep_of
+from glueframe._run.gradient.tape import Tape
+from glueframe._run.gradient.traces import by_values, sampled_transposed
+from glueframe._run.gradient.transpose import odd_of, receiver_loads
+from glueframe._steppers.forcing import Forcing
+
+
+class WaveletOperator(LinearOperator):
+    """From (sources, times) to (fields, receivers, times), both flattened.
+
+    Attributes:
+        times: at which both the wavelets and the gathers are sampled.
+    """
+
+    def __init__(self, experiment: Experiment) -> None:
+        course, sources = experiment.course, experiment.drive.sources
+        if not sources or not all(isinstance(each, PointSource) for each in sources):
+            raise GlueframeError("wavelet_operator needs sources=, and all must be point sources")
+        if not experiment.receivers.fields:
+            raise GlueframeError('wavelet_operator needs the fields to record, as fields=["p"]')
+        if len(course.samples) < 2:
+            raise GlueframeError("wavelet_operator needs an until of one interval or more")
+        self._rates = course.forcing.rates.tocsc()[:, : len(sources)]
+        self._experiment, self.times = experiment, course.samples
+        self._points = Points.of(course.operator, sources, odd_of(course.operator))
+        self._loads = self._points.loads(course.operator)
+
+        silent = self._driven(np.zeros((len(sources), len(self.times)))).course
+        self._sweep, self._tape = (
+            sweep_of(experiment.stepper, silent),
+            Tape("state", self._points.matrix),
+        )
+        rows = self._sweep.stages * self._sweep.steps
+        self._tape.table = np.empty((rows, self._tape.width), course.dtype)
+        self._sweep.prepare([], [self._tape], receiver_loads(course.operator, experiment.receivers))
+        traces = len(experiment.receivers.fields) * len(experiment.receivers.places)
+        super().__init__(
+            np.dtype(float), (traces * len(self.times), len(sources) * len(self.times))
+        )
+
+    def _matvec(self, x: Array) -> Array:
+        wavelets = np.reshape(x, (-1, len(self.times)))
+        run = self._driven(wavelets).loop(False, (), None, None, False).run()
+        return np.ravel([run.gather(field) for field in self._experiment.receivers.fields])
+
+    def _rmatvec(self, x: Array) -> Array:
+        sweep, receivers, points = self._sweep, self._experiment.receivers, self._points
+        gathers = np.reshape(x, (len(receivers.fields), -1, len(self.times)))
+        by_gathers = dict(zip(receivers.fields, gathers, strict=True))
+        scale = listen(sweep, by_values(receivers, self.times, by_gathers))
+        sweep.backward(0, sweep.steps)
+        adjoint = self._tape.table.astype(float)
+        if sweep.first < 0:
+            sweep.backward(-1, 0)
+            adjoint = np.vstack([self._tape.table[:1], adjoint])
+        sources = points.columns[:, None] == np.arange(self._rates.shape[1])
+        loads = scale * sweep.course.dt * self._loads[:, None] * sources
+        by_amplitudes = np.array(
+            [adjoint[:, own] @ loads[own] for own in (points.odd, ~points.odd)]
+        )
+        return sampled_transposed(self.times, *sweep.by_wavelets(by_amplitudes)).T.ravel()
+
+    def _driven(self, wavelets: Array) -> Experiment:
+        """By these wavelets alone: data on walls would not be linear in them."""
+        course = self._experiment.course
+        signal = partial(_values, [Sampled(self.times, each) for each in wavelets])
+        forcing = Forcing.in_volume(course.operator, self._rates, [signal])
+        return attrs.evolve(self._experiment, course=attrs.evolve(course, forcing=forcing))
+
+
+def _values(wavelets: list[Sampled], times: Array) -> Array:
+    return np.column_stack([wavelet(times) for wavelet in wavelets])

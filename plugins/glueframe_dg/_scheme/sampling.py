@@ -1,0 +1,88 @@
+"""Where the triangles read their material, for gradients."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+import glueframe as gf
+from glueframe_dg._scheme import sides
+from glueframe_dg._scheme.elements import DEPTH, SKIN, Elements
+from glueframe_dg._scheme.ordering import Ordering
+
+
+def quadratures(elements: Elements, ordering: Ordering) -> Iterator[gf.Quadrature]:
+    for k, physics in enumerate(elements.filling.physics):
+        for rule in elements.cubatures(np.flatnonzero(elements.filling.owner == k)):
+            sites = gf.Sites(physics, rule.xy.reshape(2, -1))
+            yield gf.Quadrature(
+                [sites], rule.weights, rule.basis, ordering.unknowns(rule.triangles)
+            )
+
+
+def inner_sides(
+    elements: Elements, ordering: Ordering
+) -> Iterator[tuple[gf.Quadrature, gf.Quadrature]]:
+    """In groups whose sides are the same one of their triangles' three, and so share a basis."""
+    across, bases = elements.mesh._neighbours.ravel(), sides.side_basis(elements)
+    numbers = np.flatnonzero(across > np.arange(len(across)))
+    numbers = numbers[np.argsort(ordering.position[numbers // 3], kind="stable")]
+
+    def rule(own: gf.Indices, way: int) -> gf.Quadrature:
+        found = sides.measure(elements, own)
+        return gf.Quadrature(
+            side_sites(elements, own, found, way),
+            found.weights[:, ::way],
+            bases[own[0] % 3, ::way],
+            ordering.unknowns(own // 3),
+            found.normals[..., ::way],
+        )
+
+    for near, far in np.ndindex(3, 3):
+        if len(own := numbers[(numbers % 3 == near) & (across[numbers] % 3 == far)]):
+            yield rule(own, 1), rule(across[own], -1)
+
+
+def side_sites(
+    elements: Elements, numbers: gf.Indices, found: sides.Sides, way: int = 1
+) -> list[gf.Sites]:
+    """Those of the impedances on some sides, with the nodes of each in one `way` or the other."""
+    triangles, depths = numbers // 3, (0.0, SKIN, 2 * SKIN, DEPTH)
+    points = {d: sides.inside(found.xy, found.deep, found.normals, d) for d in depths}
+    near, skin, below = (
+        elements.filling.ports(triangles, xy, found.normals).impedance
+        for xy in [*points.values()][:3]
+    )
+    at_side = found.ports.impedance == near
+    limit = ~at_side & (found.ports.impedance == 2 * skin - below)
+    shares = 1.0 * at_side, 2.0 * limit, -1.0 * limit, 1.0 * (~at_side & ~limit)
+    owners = np.repeat(elements.filling.owner[triangles], near.shape[2])
+    return _sites(
+        elements,
+        owners,
+        {d: xy[..., ::way].reshape(2, -1) for d, xy in points.items()},
+        {d: s[..., ::way].reshape(len(s), -1) for d, s in zip(depths, shares, strict=True)},
+    )
+
+
+def point_sites(elements: Elements, triangles: gf.Indices, rs: gf.Array) -> list[gf.Sites]:
+    depths = 0.0, SKIN, DEPTH
+    chosen = np.array(
+        [elements.own_depth(triangles[[k]], rs[:, [k]]) for k in range(len(triangles))]
+    )
+    points = {depth: elements.inwards(triangles, rs[..., None], depth)[..., 0] for depth in depths}
+    shares = {depth: 1.0 * (chosen == depth)[None] for depth in depths}
+    return _sites(elements, elements.filling.owner[triangles], points, shares)
+
+
+def _sites(
+    elements: Elements,
+    owners: gf.Indices,
+    points: Mapping[float, gf.Array],
+    shares: Mapping[float, gf.Array],
+) -> list[gf.Sites]:
+    return [
+        gf.Sites(physics, points[depth][:, nodes], nodes, share[:, nodes])
+        for depth, share in shares.items()
+        for k, physics in enumerate(elements.filling.physics)
+        if len(nodes := np.flatnonzero(share.any(axis=0) & (owners == k)))
+    ]

@@ -1,0 +1,97 @@
+"""`with_materials`, and what a subdomain from elsewhere must give for it and for gradients."""
+
+import pickle
+
+import attrs
+import numpy as np
+import pytest
+
+import glueframe as gf
+from glueframe_acoustics import Acoustic
+from glueframe_elasticity import Elastic
+from inversions import block, error, joined, model, quadratic, shot, triangles
+
+pytestmark = pytest.mark.filterwarnings("ignore::glueframe.GlueframeWarning")
+RNG = np.random.default_rng(0)
+SPEEDS = [model(RNG, 1.0), model(RNG, 1.3, "cubic"), model(RNG, 0.9)]
+
+
+def build(physics):
+    return joined(block(0, physics), triangles(1, physics), special=(gf.Sponge(0.3), "west.west"))
+
+
+def assert_same(system, other):
+    u = np.random.default_rng(1).normal(size=system.size)
+    np.testing.assert_allclose(system.rhs(0, u), other.rhs(0, u), rtol=1e-11, atol=1e-11)
+
+
+def test_it_gives_the_system_that_build_would_and_leaves_the_old_one():
+    first = build(Acoustic(2.0, SPEEDS[0]))
+    third = first.with_materials({SPEEDS[0]: SPEEDS[1]}).with_materials({SPEEDS[1]: SPEEDS[2]})
+    assert third.subdomains["west"].physics.speed is SPEEDS[2]
+    assert_same(pickle.loads(pickle.dumps(third)), fresh := build(Acoustic(2.0, SPEEDS[2])))
+    assert third.stable_dt() == fresh.stable_dt() != first.stable_dt()
+    assert_same(first, build(Acoustic(2.0, SPEEDS[0])))
+
+
+def test_a_whole_physics_is_replaced():
+    system = build(Acoustic(2.0, 1.0))
+    changed = system.with_materials({Acoustic(2.0, 1.0): Acoustic(3.0, SPEEDS[0])})
+    assert_same(changed, build(Acoustic(3.0, SPEEDS[0])))
+    for changes, message in [
+        ({Acoustic(2.0, 1.0): Elastic(1.0, 2.0, 1.0)}, "other equations"),
+        ({Acoustic(2.0, 1.5): Acoustic(2.0, 1.0)}, "not among"),
+        ({SPEEDS[0]: SPEEDS[1]}, "not among"),
+        ({SPEEDS[0]: SPEEDS[1].values}, "only by another"),
+    ]:
+        with pytest.raises(gf.GlueframeError, match=message):
+            system.with_materials(changes)
+    with pytest.raises(gf.GlueframeError, match="speed must be positive"):
+        changed.with_materials({SPEEDS[0]: attrs.evolve(SPEEDS[0], values=-SPEEDS[0].values)})
+
+
+def spectral(physics, differentiable=True, weight=1.0):
+    sem = pytest.importorskip("glueframe_sem")
+
+    class Mine(sem.SpectralElements):
+        def quadratures(self):
+            (m_xa, m_ya), (m_xb, m_yb) = self.metrics
+            weights = weight * self.quadrature * np.abs(m_xa * m_yb - m_ya * m_xb)
+            unknowns = np.arange(self.size).reshape(len(self.fields), 1, -1).T
+            sites = gf.Sites(self.physics, self.points.reshape(2, -1))
+            return [gf.Quadrature([sites], weights.reshape(-1, 1), np.ones((1, 1)), unknowns)]
+
+        def refilled(self, change):
+            return Mine(self.mapping, (2, 2), 3, change(self.physics))
+
+    if not differentiable:
+        Mine.quadratures = None
+    return Mine(lambda a, b: (1.5 + a / 2, 0.5 + b / 2), (2, 2), 3, physics)
+
+
+def with_spectral(physics, **options):
+    """The sources and receivers stay in the block, as these elements cannot hold points."""
+    run = shot() | {"receivers": [(0.3, 0.2)], "until": 1.8, "dt": 0.018}
+    run["sources"] = run["sources"][:1]
+    return joined(block(0, Acoustic(1.0, SPEEDS[0])), spectral(physics, **options)), run
+
+
+@pytest.mark.parametrize("stepper", [gf.RungeKutta(), gf.Leapfrog()], ids=repr)
+def test_two_members_make_a_subdomain_differentiable(stepper):
+    system, run = with_spectral(Acoustic(2.0, SPEEDS[1]))
+    assert error(system, SPEEDS[1:2], np.random.default_rng(2), **run, stepper=stepper) < 1e-6
+
+
+def test_one_without_them_passes_the_adjoint_but_its_own_material_is_refused():
+    system, run = with_spectral(Acoustic(2.0, SPEEDS[1]), differentiable=False)
+    assert error(system, SPEEDS[:1], np.random.default_rng(2), **run) < 1e-7
+    with pytest.raises(gf.GlueframeError, match=r"east .* not gf\.Differentiable"):
+        system.gradient(quadratic(), SPEEDS[1:2], **run)
+    with pytest.raises(gf.GlueframeError, match=r"east .* not gf\.Differentiable"):
+        system.with_materials({SPEEDS[1]: SPEEDS[2]})
+
+
+def test_wrong_quadratures_are_refused():
+    system, run = with_spectral(Acoustic(2.0, SPEEDS[1]), weight=1.001)
+    with pytest.raises(gf.GlueframeError, match="quadratures of east"):
+        system.gradient(quadratic(), SPEEDS[1:2], **run)
