@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import glueframe as gf
-from glueframe_sbp._line import ORDERS, Operator
+from glueframe_sbp._line import ORDERS, DifferenceOperator
 
 
 def cells(value: Any) -> tuple[int, int]:
@@ -19,8 +19,8 @@ def cells(value: Any) -> tuple[int, int]:
     return int(counts[0]), int(counts[1])
 
 
-def order(value: Any) -> int | Operator:
-    if isinstance(value, Operator):
+def order(value: Any) -> int | DifferenceOperator:
+    if isinstance(value, DifferenceOperator):
         return value
     if not _whole(value) or value not in ORDERS:
         raise gf.GlueframeError(
@@ -55,7 +55,7 @@ def projection(value: Any) -> Any:
     return value
 
 
-def require_room(cells: tuple[int, int], line: Operator) -> None:
+def require_room(cells: tuple[int, int], line: DifferenceOperator) -> None:
     """Refuse too few cells for the operator, and so many that even the faces would not fit."""
     if line.most_cells is not None:
         for count in cells:

@@ -44,7 +44,7 @@ class Block:
 
     mapping: Chart = attrs.field(converter=_arguments.mapping)
     cells: tuple[int, int] = attrs.field(converter=_arguments.cells)
-    order: int | _line.Operator = attrs.field(converter=_arguments.order)
+    order: int | _line.DifferenceOperator = attrs.field(converter=_arguments.order)
     physics: gf.Physics = attrs.field(converter=_arguments.physics)
     projection: Callable[[Any, int], gf.Projection] | str = attrs.field(
         default=_line.projection, converter=_arguments.projection, kw_only=True, repr=False
@@ -62,7 +62,7 @@ class Block:
         x: tuple[float, float],
         y: tuple[float, float],
         cells: tuple[int, int],
-        order: int | _line.Operator,
+        order: int | _line.DifferenceOperator,
         physics: gf.Physics,
         **options: Any,
     ) -> Self:
@@ -77,7 +77,7 @@ class Block:
         south: Curve,
         north: Curve,
         cells: tuple[int, int],
-        order: int | _line.Operator,
+        order: int | _line.DifferenceOperator,
         physics: gf.Physics,
         **options: Any,
     ) -> Self:
@@ -90,7 +90,7 @@ class Block:
         cls,
         x: ArrayLike,
         y: ArrayLike,
-        order: int | _line.Operator,
+        order: int | _line.DifferenceOperator,
         physics: gf.Physics,
         **options: Any,
     ) -> Self:

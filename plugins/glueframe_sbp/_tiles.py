@@ -10,7 +10,7 @@ import numpy as np
 
 import glueframe as gf
 from glueframe_sbp._geometry.chart import Chart
-from glueframe_sbp._line import Operator
+from glueframe_sbp._line import DifferenceOperator
 
 
 @attrs.frozen
@@ -35,7 +35,7 @@ class Tile:
 
 
 def tiling(
-    mapping: Chart, cells: tuple[int, int], line: Operator, parts: Any
+    mapping: Chart, cells: tuple[int, int], line: DifferenceOperator, parts: Any
 ) -> tuple[dict[str, Tile], list[tuple[str, str]]]:
     """Tiles by the name "i,j", and the pairs of their faces that meet."""
     counts = _counts(cells, line, parts)
@@ -47,7 +47,7 @@ def tiling(
     return tiles, seams
 
 
-def _spans(cells: int, count: int, line: Operator) -> list[tuple[int, int, int]]:
+def _spans(cells: int, count: int, line: DifferenceOperator) -> list[tuple[int, int, int]]:
     """The start, the stop and the cells of each tile along one axis."""
     shortfall = cells - line.nodes(cells)[-1]
     return [
@@ -56,7 +56,7 @@ def _spans(cells: int, count: int, line: Operator) -> list[tuple[int, int, int]]
     ]
 
 
-def _counts(cells: tuple[int, int], line: Operator, parts: Any) -> tuple[int, int]:
+def _counts(cells: tuple[int, int], line: DifferenceOperator, parts: Any) -> tuple[int, int]:
     given = tuple(parts) if np.iterable(parts) else (parts, 1)
     if len(given) != 2 or not all(isinstance(n, Integral) and int(n) > 0 for n in given):
         raise gf.GlueframeError(

@@ -73,7 +73,7 @@ def test_a_wall_alone_is_not(unbounded):
 
 
 def test_it_ends_a_nonconforming_interface_between_a_fluid_and_a_lossy_solid():
-    lossy = Elastic(2.0, 1.8, 1.0, gf.ConstantQ(40, band=(0.02, 0.2)))
+    lossy = Elastic(2.0, 1.8, 1.0, attenuation=gf.ConstantQ(40, band=(0.02, 0.2)))
 
     def model(condition, n):
         sea, bed = box((-n, n), (0, 8), fineness=1.5), box((-n, n), (-n, 0), lossy)

@@ -15,7 +15,7 @@ import numpy as np
 import glueframe as gf
 from glueframe_sbp._geometry.chart import EPS, Chart, image
 from glueframe_sbp._geometry.tangents import Tangents
-from glueframe_sbp._line import Operator
+from glueframe_sbp._line import DifferenceOperator
 
 #: For each face, the coordinate r that is constant on it, and the value of a or b there.
 SIDES = {"west": (0, -1), "east": (0, 1), "south": (1, -1), "north": (1, 1)}
@@ -49,11 +49,11 @@ class Grid:
 
     tangents: Tangents
     cells: tuple[int, int]
-    line: Operator
+    line: DifferenceOperator
     area: float
 
     @classmethod
-    def of(cls, mapping: Chart, cells: tuple[int, int], line: Operator) -> "Grid":
+    def of(cls, mapping: Chart, cells: tuple[int, int], line: DifferenceOperator) -> "Grid":
         """The grid of a mapping that does not fold at a few nodes, at least."""
         grid = cls(Tangents.of(mapping, cells), cells, line, area=1.0)
         reference = grid.reference(grid.few_nodes())

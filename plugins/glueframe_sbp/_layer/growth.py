@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 import glueframe as gf
-from glueframe_sbp._layer.patches import Patch
+from glueframe_sbp._layer.patches import Patch, unit
 from glueframe_sbp._planes import Planes
 from glueframe_sbp._speeds import squared_frequencies
 
@@ -46,8 +46,7 @@ def caution(planes: Planes, patches: Sequence[Patch]) -> str | None:
 
 def _share(planes: Planes, nodes: gf.Indices) -> gf.Array:
     """φ_0, shaped (waves, directions, nodes), and NaN for a wave that does not travel."""
-    metrics = planes.metrics(nodes)
-    first, second = (metrics / np.hypot(*metrics.swapaxes(0, 1))[:, None])[:, :, None]
+    first, second = unit(planes.metrics(nodes))[:, :, None]
     angles = np.pi * (np.arange(_ANGLES)[:, None] + 0.5) / _ANGLES
     material, step = planes.coefficients(nodes), 1e-4
     low, high = (

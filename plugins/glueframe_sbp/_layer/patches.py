@@ -1,12 +1,20 @@
 """The rectangles of a grid on which a layer keeps auxiliary fields."""
 
-from collections.abc import Iterator
+from typing import TypeAlias
 
 import attrs
 import numpy as np
 
 import glueframe as gf
 from glueframe_sbp._geometry.grid import Grid
+
+Box: TypeAlias = tuple[slice, slice]
+
+#: The share of a layer's σ that a curved grid needs along the layer, for each unit of its skew and
+#: of its bending (see `_needed_share`). Theory needs 1 for the first; rings and hills need 0.05.
+_SKEW, _BENDING = 1.25, 0.1
+#: A share below this is left out, with its auxiliary fields.
+_SLIGHT = 1e-4
 
 
 @attrs.frozen(eq=False)
@@ -47,48 +55,79 @@ class Patch:
         return _nodes(grid, self.rows, self.columns).ravel()
 
 
+@attrs.frozen(eq=False)
+class _Strip:
+    """The nodes next to one face at which layers act along r.
+
+    Attributes:
+        box: its rows and columns.
+        sigma: (2, rows, columns), what these layers add to σ_0 and σ_1.
+    """
+
+    box: Box
+    sigma: gf.Array
+
+    @classmethod
+    def of(cls, grid: Grid, layers: gf.Layers, r: int, box: Box) -> "_Strip":
+        nodes = _nodes(grid, *box)
+        metrics = grid.metrics(nodes.ravel())
+        found = _absorption(grid, layers, nodes.ravel(), metrics)
+        sigma, asked = (each[r].reshape(nodes.shape) for each in found)
+        needed = _needed_share(metrics.reshape(2, 2, *nodes.shape), r, sigma > 0)
+        return cls(box, np.array([sigma, np.minimum(asked + needed, 1) * sigma])[:: 1 - 2 * r])
+
+    def on(self, box: Box, r: int) -> gf.Array:
+        """Its part of σ_r on some rows and columns."""
+        j, i = (np.arange(a.start, a.stop) - b.start for a, b in zip(box, self.box, strict=True))
+        height, width = self.sigma.shape[1:]
+        inside = np.outer((j >= 0) & (j < height), (i >= 0) & (i < width))
+        return self.sigma[r][np.ix_(j % height, i % width)] * inside
+
+
 def patches(grid: Grid, coupling: gf.Array, layers: gf.Layers) -> tuple[Patch, ...]:
-    """The fewest strips along the faces that hold all nodes with σ > 0."""
+    """The fewest rectangles along the faces that hold all nodes with σ > 0."""
     gaps = [_gap(grid, layers, r) for r in range(2)]
+    ends = [_outside(gaps[r], grid.shape[1 - r]) for r in range(2)]
+    boxes = [[_box(r, end, slice(0, grid.shape[r])) for end in ends[r]] for r in range(2)]
+    strips = [_Strip.of(grid, layers, r, box) for r in range(2) for box in boxes[r]]
     found = []
     for r in range(2):
-        # The layers across r, and between them those that are stabilised by a stretch along r.
-        whole = slice(0, grid.shape[r])
-        spans = [(strip, whole) for strip in _outside(gaps[r], grid.shape[1 - r])]
-        spans += [(gaps[r], strip) for strip in _outside(gaps[1 - r], grid.shape[r])]
-        for rows, columns in (span[:: 2 * r - 1] for span in spans):
-            nodes = _nodes(grid, rows, columns)
-            if nodes.size == 0:
-                continue
-            metrics = grid.metrics(nodes.ravel())
-            sigma = _stabilised(grid, layers, nodes.ravel(), metrics)[r].reshape(nodes.shape)
-            if sigma.any():
+        # The layers across r, and between them those that give a share to r.
+        for box in (*boxes[r], *(_box(r, gaps[r], end) for end in ends[1 - r])):
+            if (sigma := np.sum([strip.on(box, r) for strip in strips], axis=0)).any():
+                metrics = grid.metrics(_nodes(grid, *box).ravel())
                 fields = _active(coupling, metrics[r].any(axis=1))
-                found.append(Patch(r, rows, columns, fields, _reduced(sigma), layers.shift))
+                found.append(Patch(r, *box, fields, _reduced(sigma), layers.shift))
     return tuple(found)
 
 
 def _absorption(
     grid: Grid, layers: gf.Layers, nodes: gf.Indices, metrics: gf.Array
 ) -> tuple[gf.Array, gf.Array]:
-    return layers.absorption(
-        grid.points(nodes), metrics / np.hypot(*metrics.swapaxes(0, 1))[:, None]
-    )
+    return layers.absorption(grid.points(nodes), unit(metrics))
 
 
-def _stabilised(grid: Grid, layers: gf.Layers, nodes: gf.Indices, metrics: gf.Array) -> gf.Array:
-    """σ for each r, shaped (2, nodes), with the share that each layer gives to the other r.
+def unit(metrics: gf.Array) -> gf.Array:
+    """The unit normals of the grid lines, from metrics shaped (r, i, ...)."""
+    return metrics / np.hypot(metrics[:, :1], metrics[:, 1:])
+
+
+def _needed_share(metrics: gf.Array, r: int, inside: gf.Mask) -> gf.Array:
+    """For each grid line across a layer, the share of σ_r that must also act along the other axis.
 
     Where grid lines miss a right angle by θ, a stretch along one of them amplifies the waves that
-    graze the layer. A share of tan²(θ/2) along the other is just enough to cancel that.
+    graze the layer, and a share of tan²(θ/2) just cancels that. Where they bend or spread on their
+    way across the layer, a perfect match would stretch the other axis too.
     """
-    sigma, share = _absorption(grid, layers, nodes, metrics)
-    sine = (metrics[0] * metrics[1]).sum(axis=0) / np.hypot(*metrics.swapaxes(0, 1)).prod(axis=0)
-    skew = (sine / (1 + np.sqrt(1 - sine**2))) ** 2
-    return sigma + ((share + _SKEW * np.where(skew > 1e-6, skew, 0)) * sigma)[::-1]
-
-
-_SKEW = 1.0
+    across, (first, second) = 1 - r, unit(metrics)
+    angle = np.arcsin((first * second).sum(axis=0))
+    skew = (np.tan(angle / 2) ** 2 * inside).max(axis=across, keepdims=True)
+    logarithm = np.log(metrics[r, 0] + 1j * metrics[r, 1])
+    parts = angle, logarithm.real, np.unwrap(logarithm.imag, axis=across)
+    bends = np.linalg.norm(np.diff(parts, axis=1 + across), axis=0)
+    bending = (bends * np.delete(inside, 0, across)).sum(axis=across, keepdims=True)
+    share = _SKEW * skew + _BENDING * bending
+    return share * (share.max() > _SLIGHT)
 
 
 def _gap(grid: Grid, layers: gf.Layers, r: int) -> slice:
@@ -106,15 +145,19 @@ def _gap(grid: Grid, layers: gf.Layers, r: int) -> slice:
         if start == stop:
             return slice(count, count)
         # A layer may bulge further than it does on the outline.
-        ends = (slice(start, start + 1), whole), (slice(stop - 1, stop), whole)
-        more = touched(np.hstack([_nodes(grid, *end[:: 2 * r - 1]).ravel() for end in ends]))
-        if not len(more):
+        lines = (_nodes(grid, *_box(r, slice(n, n + 1), whole)) for n in (start, stop - 1))
+        if not len(more := touched(np.concatenate(list(lines), axis=None))):
             return slice(start, stop)
         marks = np.union1d(marks, more)
 
 
-def _outside(gap: slice, count: int) -> Iterator[slice]:
-    yield from (slice(0, gap.start), slice(gap.stop, count))
+def _outside(gap: slice, count: int) -> list[slice]:
+    return [end for end in (slice(0, gap.start), slice(gap.stop, count)) if end.stop > end.start]
+
+
+def _box(r: int, along: slice, other: slice) -> Box:
+    """The rows and columns with these indices along r and along the other axis."""
+    return (along, other) if r else (other, along)
 
 
 def _nodes(grid: Grid, rows: slice, columns: slice) -> gf.Indices:
