@@ -88,8 +88,8 @@ class ConstantQ:
         """The largest relative error of Q in the band, for these values of Q or else its own."""
         if q is None and any(map(callable, self._named.values())):
             raise GlueframeError("this Q varies in space; give its values or its least: error(20)")
-        values: Any = np.ravel([*self._named.values()] if q is None else q).tolist()
-        nowhere = np.empty(0)
+        given: Any = [*self._named.values()] if q is None else q
+        values, nowhere = np.ravel(given).tolist(), np.empty(0)
         return self._fit.error(np.hstack([_inverse("q", v, nowhere, nowhere) for v in set(values)]))
 
     def modulus(self, frequencies: ArrayLike, q: float) -> Any:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextvars import ContextVar
 from functools import cached_property
 from types import MappingProxyType
-from typing import Self
+from typing import Any, Self
 
 import attrs
 import numpy as np
@@ -40,7 +40,7 @@ def _axis(values: ArrayLike) -> Array:
 
 def _values(values: ArrayLike) -> Array:
     try:
-        array = np.ma.asarray(values)
+        array: Any = np.ma.asarray(values)
     except ValueError:
         array = np.ma.asarray(None)
     if array.dtype.kind not in "iuf":

@@ -21,14 +21,14 @@ from glueframe._core.contract.arrays import Array, Indices
 from glueframe._core.contract.physics import Loss, Material, Physics, Ports
 from glueframe._core.errors import GlueframeError, place
 from glueframe._physics.constant_q import ConstantQ
-from glueframe._physics.members import as_physics
+from glueframe._physics.members import as_physics, loss_at
 
 _Split: TypeAlias = Callable[[Array], tuple[Array, Array]]
 
 
 def _lossless(physics: Physics) -> Physics:
-    if callable(getattr(physics, "loss", None)) and getattr(physics, "attenuation", 1) is not None:
-        raise GlueframeError(f"this {type(physics).__name__} has a loss already; give one without")
+    if isinstance(getattr(physics, "attenuation", None), ConstantQ):
+        raise GlueframeError(f"this {type(physics).__name__} has a Q already; give one without")
     return as_physics(physics, name="the lossless physics")
 
 
@@ -46,7 +46,7 @@ class Relaxing:
     """Any physics with a constant Q. It is what `attenuation=` makes of the shipped ones.
 
     Attributes:
-        lossless: the physics without loss, whose speeds hold at the reference frequency.
+        lossless: the physics without the Q, whose speeds hold at the reference frequency.
         stresses: the fields whose block of M⁻¹ is the stiffness that relaxes.
         forms: two lists of matrices, of which every stiffness, and every inverse of one, is a
             combination. Fewer make faster kernels. By default they are any symmetric matrices.
@@ -80,11 +80,15 @@ class Relaxing:
         return self._padded(coupling, 2) if self._end == a else self._padded(coupling, 1, -a)
 
     def material(self, x: Array, y: Array) -> Material:
-        """M⁻¹: the lossless terms that hold no stress, then those of K, then those of each X_l."""
+        """M⁻¹: the lossless terms but the stiffness, then those of K, and of each X_l."""
         lossless = self.lossless.material(x, y)
         unrelaxed, links = self._stiffnesses(lossless, x, y)
-        others = ~lossless.patterns[:, self._old].any(axis=(1, 2))
-        kept = self._padded(self._padded(lossless.patterns[others], 1), 2)
+        rest = lossless.patterns.copy()
+        rest[:, self._old[:, None], self._old] = 0
+        if rest[:, self._old].any():
+            raise GlueframeError(f"M joins {self.stresses} to other fields; list all as stresses")
+        others = rest.any(axis=(1, 2))
+        kept = self._padded(self._padded(rest[others], 1), 2)
         units, forms = np.eye(len(links) + 1), self._forms[0]
         blocks = [units, *(np.outer(units[0], e) + np.outer(e, units[0]) for e in units[1:])]
         terms = [lossless.coefficients[others], *(_in(forms, k) for k in (unrelaxed, *links))]
@@ -92,11 +96,15 @@ class Relaxing:
         return Material(np.vstack([kept, self._patterns(blocks, forms)]), np.array(rows))
 
     def loss(self, x: Array, y: Array) -> Loss:
-        """C = diag(0, K⁻¹/τ_l)."""
+        """C = diag(0, K⁻¹/τ_l), and any local term that the physics has of its own."""
         unrelaxed, _ = self._stiffnesses(self.lossless.material(x, y), x, y)
         rates = np.diag([0, *(2 * np.pi * self.attenuation._fit.frequencies)])
         compliance = 1 / unrelaxed if len(unrelaxed) == 1 else np.linalg.inv(unrelaxed.T).T
-        return Loss(self._patterns([rates], self._forms[1]), _in(self._forms[1], compliance))
+        patterns, rows = self._patterns([rates], self._forms[1]), _in(self._forms[1], compliance)
+        if (own := loss_at(self.lossless, x, y)) is None:
+            return Loss(patterns, rows)
+        kept = self._padded(self._padded(own.patterns, 1), 2)
+        return Loss(np.vstack([kept, patterns]), [*own.coefficients, *rows])
 
     def ports(self, x: Array, y: Array, normals: Array) -> Ports:
         """Those of the lossless physics, whose impedances are right at the reference frequency."""

@@ -1,10 +1,18 @@
 """How fast the waves of any physics travel."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from glueframe._core.contract.arrays import Array
 from glueframe._core.contract.physics import Physics
+
+
+def lossless(physics: Physics) -> Physics:
+    """A physics without its `ConstantQ`, if it has one."""
+    given: Any = getattr(physics, "lossless", None)
+    return given if hasattr(given, "material") else physics
 
 
 def wave_speeds(physics: Physics, x: Array, y: Array, direction: ArrayLike) -> Array:
@@ -15,7 +23,7 @@ def wave_speeds(physics: Physics, x: Array, y: Array, direction: ArrayLike) -> A
     Args:
         direction: a unit vector, or one for each point, shaped (2, points).
     """
-    physics = getattr(physics, "lossless", physics)
+    physics = lossless(physics)
     symbol = np.tensordot(np.reshape(direction, (2, -1)).T, physics.coupling, axes=1)
     inverse, a = np.moveaxis(physics.material(x, y).inverse_mass, 2, 0), symbol.shape[2]
     few, many = inverse[:, :a, :a], inverse[:, a:, a:]

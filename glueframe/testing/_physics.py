@@ -12,6 +12,7 @@ from glueframe._core.contract.physics import Physics
 from glueframe._core.contract.projection import GlueSpace
 from glueframe._core.errors import CompatibilityError, place
 from glueframe._physics.members import as_physics, loss_at
+from glueframe._physics.speeds import lossless
 from glueframe.testing._cases import Medium
 from glueframe.testing._waves import symbols
 
@@ -61,7 +62,7 @@ def _impedances(name: str, physics: Physics, x: Array, y: Array, normals: Array)
     on its diagonal will do. With attenuation, so will one between the given and unrelaxed speeds.
     """
     bounds = []
-    for each in (physics, as_physics(getattr(physics, "lossless", physics))):
+    for each in (physics, as_physics(lossless(physics))):
         ports, inverse = each.ports(x, y, normals), each.material(x, y).inverse_mass
         stiffness, mobility = (
             np.einsum("pf...,fg...,qg...->...pq", rows, inverse, rows)

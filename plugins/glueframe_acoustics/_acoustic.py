@@ -20,7 +20,7 @@ class Acoustic:
 
     density: gf.Parameter
     speed: gf.Parameter
-    attenuation: gf.ConstantQ | None = None
+    attenuation: gf.ConstantQ | None = attrs.field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         nowhere = np.empty(0)

@@ -50,7 +50,7 @@ class Anisotropic:
 
     density: gf.Parameter
     stiffness: _Stiffness = attrs.field(converter=_three_by_three)
-    attenuation: gf.ConstantQ | None = None
+    attenuation: gf.ConstantQ | None = attrs.field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         nowhere = np.empty(0)

@@ -25,7 +25,7 @@ class Antiplane:
 
     density: gf.Parameter
     s_speed: gf.Parameter
-    attenuation: gf.ConstantQ | None = None
+    attenuation: gf.ConstantQ | None = attrs.field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         for name, parameter in (("density", self.density), ("s_speed", self.s_speed)):

@@ -34,7 +34,7 @@ class Elastic:
     density: gf.Parameter
     p_speed: gf.Parameter
     s_speed: gf.Parameter
-    attenuation: gf.ConstantQ | None = None
+    attenuation: gf.ConstantQ | None = attrs.field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         nowhere = np.empty(0)

@@ -2,12 +2,14 @@
 
 import pickle
 
+import attrs
 import numpy as np
 import pytest
 
 import glueframe as gf
 from glueframe_acoustics import Acoustic
 from glueframe_elasticity import Anisotropic, Elastic
+from glueframe_electromagnetics import Maxwell
 
 BAND, HERE = (2.0, 40.0), np.zeros((2, 1))
 TILTED = [[9e9, 2e9, 1e9], [2e9, 7e9, 5e8], [1e9, 5e8, 3e9]]
@@ -103,9 +105,27 @@ def test_extreme_solids_keep_a_positive_energy(q):
         (lambda: gf.ConstantQ(20, band=BAND, reference=0), "reference frequency"),
         (lambda: gf.ConstantQ(np.hypot, band=BAND).error(), "varies in space"),
         (lambda: Acoustic(1, 1, attenuation=20), "attenuation must be a gf.ConstantQ"),
-        (lambda: Elastic(1, 2, 1, gf.ConstantQ((200, 20), band=BAND)), "gives energy.* = 80,"),
+        (
+            lambda: Elastic(1, 2, 1, attenuation=gf.ConstantQ((200, 20), band=BAND)),
+            "gives energy.* = 80,",
+        ),
     ],
 )
 def test_bad_attenuation_is_refused(make, message):
     with pytest.raises(gf.GlueframeError, match=message):
         make()
+
+
+def test_any_physics_can_relax_and_keeps_its_own_loss():
+    law = gf.ConstantQ(20, band=BAND, reference=7)
+    k = wavenumbers(gf.Relaxing(Maxwell(1e-6, 1e-2, 1e-5), law, ["hx", "hy"]), 7)
+    permittivity, permeability = 1e-6 + 1e-5 / (14j * np.pi), 1e-2 / law.modulus(7, 20)
+    np.testing.assert_allclose(k, 14 * np.pi * np.sqrt(permittivity * permeability), 1e-10)
+
+
+def test_a_subclass_may_still_add_a_third_argument():
+    @attrs.frozen
+    class Salty(Acoustic):
+        salinity: float
+
+    assert Salty(1, 2, 35).salinity == 35

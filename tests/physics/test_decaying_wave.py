@@ -21,9 +21,9 @@ def constant_q(c, q):
 @pytest.mark.parametrize(
     ("physics", "branch", "field", "speed", "tolerance"),
     [
-        (Acoustic(2, 1, LAW), 0, "p", constant_q(1, 40), 1e-3),
-        (Elastic(2, 2, 1, LAW), 0, "vx", constant_q(2, 40), 1e-3),
-        (Elastic(2, 2, 1, LAW), 1, "vy", constant_q(1, 15), 1e-3),
+        (Acoustic(2, 1, attenuation=LAW), 0, "p", constant_q(1, 40), 1e-3),
+        (Elastic(2, 2, 1, attenuation=LAW), 0, "vx", constant_q(2, 40), 1e-3),
+        (Elastic(2, 2, 1, attenuation=LAW), 1, "vy", constant_q(1, 15), 1e-3),
         (Maxwell(1, 1, 0.5), 0, "ez", (1 + 0.5 / (2j * np.pi * F)) ** -0.5, 1e-5),
     ],
 )
@@ -37,11 +37,13 @@ def test_a_plane_wave_decays_as_its_medium_says(physics, branch, field, speed, t
 
 
 def test_its_speed_is_the_given_one():
-    assert gf.PlaneWave(Elastic(2, 2, 1, LAW), (1, 1), RICKER, branch=1).speed == pytest.approx(1)
+    assert gf.PlaneWave(
+        Elastic(2, 2, 1, attenuation=LAW), (1, 1), RICKER, branch=1
+    ).speed == pytest.approx(1)
 
 
 def test_what_cannot_be_made_is_refused():
     with pytest.raises(gf.GlueframeError, match=r"gf\.Sampled"):
-        gf.PlaneWave(Acoustic(2, 1, LAW), (1, 0), np.sin)
+        gf.PlaneWave(Acoustic(2, 1, attenuation=LAW), (1, 0), np.sin)
     with pytest.raises(gf.GlueframeError, match="3 before its origin"):
-        gf.PlaneWave(Acoustic(2, 1, LAW), (1, 0), RICKER)(-3, 0, 1)
+        gf.PlaneWave(Acoustic(2, 1, attenuation=LAW), (1, 0), RICKER)(-3, 0, 1)

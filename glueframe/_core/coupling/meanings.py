@@ -1,7 +1,5 @@
 """Whether the ports of two faces mean the same. Any two could be joined stably, sense or not."""
 
-import numpy as np
-
 from glueframe._core.coupling.outline import Outline
 from glueframe._core.errors import GlueframeError
 
@@ -11,7 +9,7 @@ _STRESSES = {"p", "sxx", "syy", "sxy"}
 
 def compare_ports(near: Outline, far: Outline) -> str | None:
     """Refuses ports whose meanings differ. Gives a warning if that cannot be told."""
-    (a, first), (b, second) = _described(near), _described(far)
+    (a, first), (b, second) = sides = _described(near), _described(far)
     names = f"{near.name} and {far.name}"
     if (a and b and a != b) or near.face.ports.exchanged != far.face.ports.exchanged:
         raise GlueframeError(
@@ -19,7 +17,8 @@ def compare_ports(near: Outline, far: Outline) -> str | None:
             f"{a or ', '.join(first)}, and {b or ', '.join(second)}; give both subdomains physics "
             "of one kind, or put a boundary condition on each face"
         )
-    if (a and b) or {*first} == {*second} or all(map(_moves, (a, b), (first, second))):
+    moving = (m == "in-plane motion" if m else {*read} <= _STRESSES for m, read in sides)
+    if (a and b) or {*first} == {*second} or all(moving):
         return None
     return (
         f"{names} are joined, so that {', '.join(first)} is made equal to {', '.join(second)}, "
@@ -30,9 +29,5 @@ def compare_ports(near: Outline, far: Outline) -> str | None:
 
 def _described(outline: Outline) -> tuple[str, list[str]]:
     """The ports' meaning, and the fields that their efforts read."""
-    read = np.flatnonzero(outline.face.ports.effort.any(axis=(0, 2)))
-    return outline.face.ports.meaning, [outline.fields[k] for k in read]
-
-
-def _moves(meaning: str, efforts: list[str]) -> bool:
-    return meaning == "in-plane motion" if meaning else {*efforts} <= _STRESSES
+    ports = outline.face.ports
+    return ports.meaning, [f for k, f in enumerate(outline.fields) if ports.effort[:, k].any()]
