@@ -16,10 +16,12 @@ nav:
       - mesh-files.md
       - modelling.md
       - elasticity.md
+      - attenuation.md
       - output.md
       - surveys.md
       - parallel.md
   - Extending:
+      - physics.md
       - plugins.md
       - kernels.md
       - stability-testing.md
