@@ -5,6 +5,7 @@ from glueframe._core.checks.subdomain import check_subdomain
 from glueframe._core.contract.arrays import Array, FieldFunction, Indices, Mask, Sparse
 from glueframe._core.contract.capabilities import (
     Assembled,
+    Calibrated,
     Cautious,
     Cells,
     Costed,
@@ -109,6 +110,7 @@ __all__ = [
     "Absorbing",
     "Array",
     "Assembled",
+    "Calibrated",
     "Cautious",
     "Cells",
     "Certificate",

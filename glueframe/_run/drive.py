@@ -52,7 +52,8 @@ class Drive:
         for source, forcing in zip(simple, forcings, strict=True):
             if isinstance(source, ShapedSource):
                 warnings += damped_shape(operator, forcing.rates)
-        warnings += [resolution.warning] if resolution.warning else []
+        coarse = resolution.warning(operator, [each.xy for each in points])
+        warnings += [coarse] if coarse else []
         total = Forcing.total(operator, forcings + boundary_forcings(operator))
         return cls(simple, walls, total, resolution, warnings)
 

@@ -90,6 +90,9 @@ class Experiment:
         """What can be said before the run."""
         operator = self.course.operator
         yield from damped_points(operator, "receiver", [*self.receivers.places.values()])
+        resolution = self.drive.resolution
+        if not resolution.warning(operator, self.drive.places):
+            yield from filter(None, [resolution.warning(operator, self.receivers.places.values())])
         at_rest = not any(operator.ranks.gather("a first state", bool(self.course.u0.any())))
         yield from self.drive.mistimed(self.course.times, at_rest)
 

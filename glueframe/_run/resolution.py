@@ -1,44 +1,80 @@
-"""Points per wavelength, and the summary of a system."""
+"""Points per wavelength: how many each subdomain has, and how many its method needs."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Collection, Mapping, Sequence
 from typing import Self, cast
 
 import attrs
+import numpy as np
 
 from glueframe._core.arguments import as_number
-from glueframe._core.contract.capabilities import Resolved, offers
+from glueframe._core.contract.capabilities import Calibrated, Resolved, offers
 from glueframe._core.contract.subdomain import Subdomain
+from glueframe._core.coupling.conditions import Free
+from glueframe._core.matching.tree import point_tree
 from glueframe._operator.operator import Operator
 
 
 @attrs.frozen
 class Resolution:
-    """By subdomain, the points on the shortest driven wave, and the fewest that would do."""
+    """By subdomain, the points on the shortest driven wave.
+
+    Attributes:
+        distance: about how many such waves lie across the model.
+    """
 
     frequency: float
     points: Mapping[str, float]
-    needed: Mapping[str, int]
+    distance: float
 
     @classmethod
     def of(cls, operator: Operator, frequency: float) -> Self:
         own = {
-            name: 1 / (frequency * cast(Resolved, subdomain).slowness())
+            name: (
+                1 / (frequency * cast(Resolved, subdomain).slowness()),
+                sum(len(face.weights) for face in subdomain.faces.values()) / 4,
+            )
             for name, subdomain, _ in operator.parts()
             if frequency and offers(subdomain, Resolved)
         }
-        points = operator.by_subdomain("the resolution", own)
-        return cls(frequency, points, {name: _needed(operator.subdomains[name]) for name in points})
+        found = operator.by_subdomain("the resolution", own)
+        distance = math.hypot(*(across / points for points, across in found.values()))
+        # Points are rounded down and needs up, so that a message never shows them as equal.
+        points = {name: math.floor(10 * each + 1e-6) / 10 for name, (each, _) in found.items()}
+        return cls(frequency, points, distance)
 
-    @property
-    def warning(self) -> str | None:
-        worst = min(self.points, key=lambda k: self.points[k] / self.needed[k], default=None)
-        if worst is None or self.points[worst] >= self.needed[worst]:
+    def warning(self, operator: Operator, places: Collection[tuple[float, float]]) -> str | None:
+        """What to say if traces may be 5% wrong, with sources or receivers at these places."""
+        if not self.points:
             return None
+        surfaces = self._surfaces(operator, places)
+        needs = {
+            name: _needed(operator.subdomains[name], self.distance, name in surfaces)
+            for name in self.points
+        }
+        coarse = [name for name, points in self.points.items() if points < needs[name]]
+        if not coarse:
+            return None
+        worst = min(coarse, key=lambda name: self.points[name] / needs[name])
+        reason = " for the waves along its free surface" * (worst in surfaces)
+        others = f" and {len(coarse) - 1} more that are too coarse" * (len(coarse) > 1)
         return (
             f"a source is under-resolved: it reaches a frequency of {self.frequency:.3g}, at which "
             f"{worst} has {self.points[worst]:.1f} points per wavelength and needs at least "
-            f"{self.needed[worst]}; refine it, or lower the frequency"
+            f"{needs[worst]:.1f}{reason}; with fewer, a wave that crosses the model can be 5% "
+            f"wrong or more. Refine {worst}{others}, or lower the frequency"
         )
+
+    def _surfaces(self, operator: Operator, places: Collection[tuple[float, float]]) -> set[str]:
+        """The solids that have one of the places within a wavelength of their free surface."""
+        own = {}
+        for wall in operator.coupling.walls if places else ():
+            name, solid = wall.side.subdomain, np.count_nonzero(wall.side.impedance.any(axis=1)) > 1
+            if solid and isinstance(wall.condition, Free) and name in self.points:
+                wavelength = max(self.points[name], 2) * np.median(wall.lengths)
+                if point_tree(wall.points.T).query(list(places))[0].min() < wavelength:
+                    own[name] = True
+        return set(operator.by_subdomain("the free surfaces", own))
 
 
 def highest_frequency(drivers: Sequence[object]) -> float:
@@ -48,7 +84,10 @@ def highest_frequency(drivers: Sequence[object]) -> float:
     return max((as_number("a wavelet's highest_frequency", f, least=0) for f in told), default=0.0)
 
 
-def _needed(subdomain: Subdomain) -> int:
-    """Below this the result is plainly wrong; accurate work wants twice as many."""
+def _needed(subdomain: Subdomain, distance: float, surface: bool) -> float:
+    """A method that does not say is only held to the count below which any result is wrong."""
+    if offers(subdomain, Calibrated):
+        found = cast(Calibrated, subdomain).points_needed(distance, surface)
+        return math.ceil(10 * as_number("the result of points_needed", found, above=0) - 1e-6) / 10
     degree = min((face.projection.degree for face in subdomain.faces.values()), default=2)
     return (10, 5, 3)[min(max(degree, 0), 2)]

@@ -20,6 +20,7 @@ from glueframe_dg._scheme import reference, sampling, sides
 from glueframe_dg._scheme.assembly import Assembly
 from glueframe_dg._scheme.elements import Elements
 from glueframe_dg._scheme.filling import fill
+from glueframe_dg._scheme.needs import points_needed
 from glueframe_dg._scheme.ordering import Ordering, arrange
 
 if TYPE_CHECKING:
@@ -168,7 +169,10 @@ class Triangles:
         return self._assembly.multiplication(lambda x, y: _finite("a factor", fn(x, y), x, y))
 
     def slowness(self) -> float:
-        return self._elements.slowness()
+        return float(self._elements.crossings.max() / (self.degree + 1))
+
+    def points_needed(self, distance: float, surface: bool) -> float:
+        return points_needed(self.mesh, self.degree, self._elements.crossings, distance, surface)
 
     def output_cells(self) -> gf.Cells:
         degree = self._cell_degree

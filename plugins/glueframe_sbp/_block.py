@@ -232,6 +232,9 @@ class Block:
     def slowness(self) -> float:
         return self._planes.slowness()
 
+    def points_needed(self, distance: float, surface: bool) -> float:
+        return self._grid.line.points_per_wavelength(0.05, distance=distance, surface=surface)
+
     def output_cells(self) -> gf.Cells:
         """The grid's own cells, as bilinear quadrilaterals."""
         nodes = np.arange(self._grid.size)

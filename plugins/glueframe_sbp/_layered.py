@@ -120,6 +120,9 @@ class Layered:
     def slowness(self) -> float:
         return self.plain.slowness()
 
+    def points_needed(self, distance: float, surface: bool) -> float:
+        return self.plain.points_needed(distance, surface)
+
     def output_cells(self) -> gf.Cells:
         return self.plain.output_cells()
 

@@ -135,6 +135,16 @@ class Resolved(Protocol):
         """
 
 
+class Calibrated(Protocol):
+    """A warning of too few points per wavelength that suits the method. It needs `Resolved`."""
+
+    def points_needed(self, distance: float, surface: bool) -> float:
+        """With fewer, a pulse is 5% wrong after `distance` of its shortest wavelengths.
+
+        `surface` says whether it is sent or recorded on the free surface of a solid.
+        """
+
+
 @attrs.frozen(eq=False)
 class Cells:
     """Polynomial cells on which fields are drawn.

@@ -202,21 +202,23 @@ class Elements:
         slopes = np.einsum("irkp,rpn->ikpn", metric, reference.gradient(self.degree, r, s))
         return reference.basis(self.degree, r, s).T @ slopes
 
-    def slowness(self) -> float:
-        """The longest time that the slowest wave takes along a side, for each of its nodes."""
+    @cached_property
+    def crossings(self) -> gf.Array:
+        """For each triangle, the time that the slowest wave takes along its longest side."""
         angles = np.linspace(0, np.pi, 8, endpoint=False)
         corners = self.mesh.points[self.mesh.triangles]
         longest = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
         r, s, _ = reference.cubature(2)
-        times = []
+        times = np.zeros(len(self.mesh))
         for k, physics in enumerate(self.filling.physics):
             for batch in batches(np.flatnonzero(self.filling.owner == k), 16 * BATCH):
                 x, y = self.points(batch, r, s).reshape(2, -1)
                 for direction in np.c_[np.cos(angles), np.sin(angles)]:
                     speeds = gf.wave_speeds(physics, x, y, direction)
                     slowest = speeds.min(axis=0, where=speeds > 0, initial=np.inf)
-                    times.append((np.repeat(longest[batch], len(r)) / slowest).max())
-        return float(max(times) / (self.degree + 1))
+                    least = np.broadcast_to(slowest, x.shape).reshape(len(batch), -1).min(axis=1)
+                    times[batch] = np.maximum(times[batch], longest[batch] / least)
+        return times
 
     def project(self, fn: Callable[[gf.Array, gf.Array], gf.Array]) -> gf.Array:
         """The L² projection of (x, y) ↦ (points, fields), shaped (triangles, modes, fields)."""

@@ -35,7 +35,7 @@ def near_faces(name: str, degree: int, error: float, surface: bool) -> float:
 
 
 def against_dispersion(stencil: gf.Array, error: float, distance: float) -> float:
-    """From which on the stencil's error in speed spoils a pulse by less, after so many wavelengths."""
+    """The points that keep the error from the stencil's wrong speed, over so many wavelengths."""
     points, frequency = 2 * 1.01 ** np.arange(800), np.arange(1, 29) / 20
     share = frequency**5 * np.exp(-2 * (2.5 * frequency) ** 2)
     k = 2 * np.pi * frequency / points[:, None]

@@ -214,7 +214,9 @@ def _points_needed(
     if operator.most_cells and needed:
         return needed
     stencil = np.array([-0.5, 0, 0.5]) if operator.most_cells else operator.plus.interior
-    return max(needed, _needs.against_dispersion(stencil, error, distance))
+    there, at_ten = (_needs.against_dispersion(stencil, error, d) for d in (max(distance, 3), 10))
+    # If dispersion alone explains what was measured, a shorter path needs fewer points.
+    return there if needed < 1.01 * at_ten else max(needed, there)
 
 
 _reader = lru_cache(maxsize=32)(Reader)
