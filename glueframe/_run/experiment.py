@@ -72,7 +72,7 @@ class Experiment:
             limit_of(operator, stepper, threads),
         )
         if dt is None and demand and isinstance(stepper, RungeKutta):
-            dt = min(limit.safe, stepper._longest_accurate(*demand))
+            dt = min(limit.safe, stepper._longest_accurate(operator, *demand))
         course = Course(
             operator=operator,
             forcing=drive.forcing,

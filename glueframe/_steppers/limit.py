@@ -7,7 +7,7 @@ vectors.
 """
 
 import math
-from typing import NamedTuple, Self
+from typing import Self
 
 import attrs
 import numpy as np
@@ -19,30 +19,8 @@ from glueframe._steppers.low_storage import LowStorage
 from glueframe._steppers.protocol import noise, normalise
 
 
-class Steering(NamedTuple):
-    """How the limit of one method is found.
-
-    Attributes:
-        growth: the factor by which noise is made to grow in a step.
-        slope: d log growth/d log dt is near this at the edge of the stability region.
-        shrink: the stability region holds the set of that growth, scaled by this.
-        first: the first step to try, times the spectral radius.
-        steps: how many are taken.
-    """
-
-    growth: float
-    slope: float
-    shrink: float
-    first: float
-    steps: int
-
-
-#: By order. A checkpoint resumes only with its own step, so those of order 4 must never change.
-STEERING = {
-    4: Steering(1.6, 7.0, 0.89, 3.0, 48),
-    6: Steering(2.0, 13.0, 0.91, 5.0, 32),
-    8: Steering(2.0, 15.0, 0.92, 6.0, 32),
-}
+#: The factor by which noise is made to grow in a step.
+GROWTH = 1.6
 #: Covers modes close to the limit, which the steps have not had time to tell apart.
 _MARGIN = 0.94
 
@@ -65,7 +43,7 @@ class StepLimit:
 
 
 def step_limit(operator: Operator, method: LowStorage, threads: int = 1) -> StepLimit:
-    steering, stages, u = STEERING[method.order], Stages(operator, float, threads), noise(operator)
+    steering, stages, u = method.steering, Stages(operator, float, threads), noise(operator)
 
     # Two products give a first step. They also spread the noise over fields of unlike units.
     for _ in range(2):
@@ -79,7 +57,7 @@ def step_limit(operator: Operator, method: LowStorage, threads: int = 1) -> Step
         for weight, keep in zip(method.weights, method.keeps, strict=True):
             tasks += stages.advancing(u, carry, dt * weight, keep)
         stages.program(tasks)(1)
-        excess = math.log(normalise(operator, u) / steering.growth) / steering.slope
+        excess = math.log(normalise(operator, u) / GROWTH) / steering.slope
         estimates.append(math.log(dt) - excess)
         dt *= math.exp(-0.6 * excess)
 

@@ -7,13 +7,29 @@ p if P agrees with the exponential up to that power, and it is stable where |P| 
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import attrs
 import numpy as np
 from numpy.polynomial import legendre, polynomial
 
 from glueframe._core.contract.arrays import Array
+
+
+class Steering(NamedTuple):
+    """How the step limit of a method is found, by steering dt to make noise grow.
+
+    Attributes:
+        slope: d log growth/d log dt is near this at the edge of the stability region.
+        shrink: the stability region holds the set of that growth, scaled by this.
+        first: the first step to try, times the spectral radius.
+        steps: how many are taken.
+    """
+
+    slope: float
+    shrink: float
+    first: float
+    steps: int
 
 
 @attrs.frozen(eq=False)
@@ -29,10 +45,11 @@ class LowStorage:
     order: int
     weights: tuple[float, ...]
     keeps: tuple[float, ...]
+    steering: Steering
     classical: bool = False
 
     @classmethod
-    def of(cls, order: int, rest: Sequence[float]) -> Self:
+    def of(cls, order: int, rest: Sequence[float], steering: Steering) -> Self:
         """With P(z) = Σ c_j·zʲ/j!, where c_j is 1 up to the order and then the `rest`.
 
         Two stages make a factor 1 + a·z + b·z². The factors are taken in the order that keeps the
@@ -51,7 +68,7 @@ class LowStorage:
             product, first = product * (1 + a * z + b * z**2), math.sqrt(abs(b))
             weights += [first, b / first]
             keeps += [(a - first) * first / b - 1, 0.0]
-        return cls(order, tuple(map(float, weights)), tuple(map(float, keeps)))
+        return cls(order, tuple(map(float, weights)), tuple(map(float, keeps)), steering)
 
     def states(self, u: Array, rate: Callable[[int, Array], Array]) -> Iterator[Array]:
         """u, and what each stage makes of it, where rate(stage, u) is dt·du/dt."""
@@ -106,27 +123,47 @@ class LowStorage:
         return np.array([*self.states(one, lambda s, u: np.roll(u, 1))])
 
 
-METHODS = {
-    # Carpenter and Kennedy (1994), NASA TM-109112.
-    4: LowStorage(
-        order=4,
-        weights=(
-            1432997174477 / 9575080441755,
-            5161836677717 / 13612068292357,
-            1720146321549 / 2090206949498,
-            3134564353537 / 4481467310338,
-            2277821191437 / 14882151754819,
-        ),
-        keeps=(
-            -567301805773 / 1357537059087,
-            -2404267990393 / 2016746695238,
-            -3550918686646 / 2091501179385,
-            -1275806237668 / 842570457699,
-            0.0,
-        ),
-        classical=True,
+#: Carpenter and Kennedy (1994), NASA TM-109112. A checkpoint resumes only with its own step, so the
+#: steering of this one must never change.
+_FOURTH = LowStorage(
+    order=4,
+    weights=(
+        1432997174477 / 9575080441755,
+        5161836677717 / 13612068292357,
+        1720146321549 / 2090206949498,
+        3134564353537 / 4481467310338,
+        2277821191437 / 14882151754819,
     ),
-    # From examples/stepping/polynomials.py.
-    6: LowStorage.of(6, (0.99883997, 0.97050589, 0.86087919, 0.65681927)),
-    8: LowStorage.of(8, (0.97710359, 0.89547524, 0.70005030, 0.38420403)),
+    keeps=(
+        -567301805773 / 1357537059087,
+        -2404267990393 / 2016746695238,
+        -3550918686646 / 2091501179385,
+        -1275806237668 / 842570457699,
+        0.0,
+    ),
+    steering=Steering(7.0, 0.89, 3.0, 48),
+    classical=True,
+)
+
+#: By order, the method for central fluxes and that for upwind ones, whose eigenvalues reach two or
+#: three times as far along the real axis as along the imaginary. examples/stepping/polynomials.py
+#: finds their coefficients.
+METHODS = {
+    4: (_FOURTH, _FOURTH),
+    6: (
+        LowStorage.of(
+            6, (0.998667099, 0.970518256, 0.860429634, 0.657135895), Steering(13, 0.95, 5, 32)
+        ),
+        LowStorage.of(
+            6, (1.057420257, 1.093727833, 0.819255848, 0.292394836), Steering(16, 0.87, 8, 32)
+        ),
+    ),
+    8: (
+        LowStorage.of(
+            8, (0.977416610, 0.896132684, 0.701089219, 0.385575961), Steering(15, 0.96, 6, 32)
+        ),
+        LowStorage.of(
+            8, (0.945189061, 0.729603880, 0.376025755, 0.092710914), Steering(20, 0.92, 10, 32)
+        ),
+    ),
 }

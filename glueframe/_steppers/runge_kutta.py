@@ -26,7 +26,7 @@ class RungeKutta:
 
     Attributes:
         order: 4, 6 or 8, with sources and boundary data too. For the same simulated time, the
-            higher orders cost about a sixth more than order 4, and are far more accurate.
+            higher orders cost little more than order 4, and are far more accurate.
     """
 
     order: int = attrs.field(default=4, converter=_order)
@@ -37,30 +37,29 @@ class RungeKutta:
 
     def step(self, dynamics: Dynamics, t: float, u: Array, dt: float) -> None:
         """Advance u from t to t + dt, in place."""
-        method = self._method
+        method = self._method(dynamics._operator)
         amplitudes = method.sampling @ dynamics._forcing.amplitudes(t + dt * method.nodes)
         for state in method.states(u, lambda s, u: dt * dynamics._driven(u, amplitudes[s])):  # noqa: B007
             pass
         u[:] = state
 
-    @property
-    def _method(self) -> LowStorage:
-        return METHODS[self.order]
+    def _method(self, operator: Operator) -> LowStorage:
+        return METHODS[self.order][operator.coupling.upwind > 0.5]
 
     def _limit(self, operator: Operator, threads: int = 1) -> StepLimit:
         return operator.remembered(
-            repr(self), None, lambda: step_limit(operator, self._method, threads)
+            repr(self), None, lambda: step_limit(operator, self._method(operator), threads)
         )
 
-    def _longest_accurate(self, frequency: float, error: float) -> float:
+    def _longest_accurate(self, operator: Operator, frequency: float, error: float) -> float:
         """The longest step at which a wave of this frequency errs by no more in each period."""
         angles = np.geomspace(1e-3, np.pi, 2000)
-        misses = np.abs(self._method.amplification(1j * angles) - np.exp(1j * angles))
+        misses = np.abs(self._method(operator).amplification(1j * angles) - np.exp(1j * angles))
         good = angles[2 * np.pi * misses / angles <= error]
         return float(f"{good.max(initial=angles[0]) / (2 * np.pi * frequency):.2e}")
 
     def _motion(self, course: Course) -> Motion:
-        return _Motion(course, self._method)
+        return _Motion(course, self._method(course.operator))
 
 
 class _Motion(Motion):

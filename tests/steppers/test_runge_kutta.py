@@ -19,10 +19,14 @@ WATER, OMEGA = Acoustic(1.0, 1.0), 5.0
 POINTS = np.array([(0.3, 0.4), (0.9, 0.1)])
 
 
-@pytest.mark.parametrize(("order", "radius"), [(6, 5.38), (8, 6.66)])
-def test_the_half_disc_is_stable_in_exact_arithmetic(order, radius):
+@pytest.mark.parametrize(
+    ("order", "shape", "real", "imaginary"),
+    [(6, 0, 5.38, 5.38), (6, 1, 9.01, 3.91), (8, 0, 6.67, 6.67), (8, 1, 11.92, 5.18)],
+)
+def test_the_half_ellipse_is_stable_in_exact_arithmetic(order, shape, real, imaginary):
     """|P(iy)|² − 1 is y^(order + 2) times a polynomial in y² that stays negative."""
-    terms = [Fraction(each) for each in METHODS[order]._polynomials[-1]]
+    method = METHODS[order][shape]
+    terms = [Fraction(each) for each in method._polynomials[-1]]
     factorials = [1, *itertools.accumulate(range(1, order + 1), lambda a, b: a * b)]
     for j, factorial in enumerate(factorials):
         assert abs(terms[j] * factorial - 1) < 1e-10
@@ -31,16 +35,17 @@ def test_the_half_disc_is_stable_in_exact_arithmetic(order, radius):
     square = polynomial.polymul(np.array(terms), signed)[::2]
     assert not any(square[1 : order // 2 + 1])
     for k in range(201):
-        y = Fraction(radius) * k / 200
+        y = Fraction(imaginary) * k / 200
         assert polynomial.polyval(-y * y, square[order // 2 + 1 :]) * (-1) ** (order // 2 + 1) < 0
-    rim = radius * np.exp(1j * np.linspace(np.pi / 2, np.pi, 2000))
-    assert np.abs(METHODS[order].amplification(rim)).max() <= 1
-    assert np.abs(METHODS[order].amplification(1.02 * rim)).max() > 1
+    angles = np.linspace(np.pi / 2, np.pi, 2000)
+    rim = real * np.cos(angles) + 1j * imaginary * np.sin(angles)
+    assert np.abs(method.amplification(rim)).max() <= 1
+    assert np.abs(method.amplification(1.02 * rim)).max() > 1
 
 
-def driven(wrap=lambda block: block):
+def driven(wrap=lambda block: block, upwind=1):
     """A point source and a wall, which both go as sin(OMEGA·t)."""
-    coupler = gf.Coupler()
+    coupler = gf.Coupler(upwind)
     block = Block.rectangle((0, 1), (0, 1), (3, 4), 2, WATER)
     coupler.add("box", wrap(block))
     coupler.bound(gf.PrescribedEffort(lambda x, y, t: y * np.sin(OMEGA * t)), "box.west")
@@ -59,10 +64,10 @@ def exact(system, times):
     return np.array([expm(t * matrix)[:size, -1] for t in times])
 
 
-@pytest.mark.parametrize("wrap", [lambda block: block, Bare.of], ids=["compiled", "bare"])
+@pytest.mark.parametrize(("wrap", "upwind"), [(lambda b: b, 1), (Bare.of, 0)], ids=["ours", "bare"])
 @pytest.mark.parametrize("order", METHODS)
-def test_the_order_holds_with_sources_and_boundary_data(order, wrap):
-    system, stepper = driven(wrap), gf.RungeKutta(order)
+def test_the_order_holds_with_sources_and_boundary_data(order, wrap, upwind):
+    system, stepper = driven(wrap, upwind), gf.RungeKutta(order)
     [wanted] = exact(system, [1.0])
     errors = [
         np.abs(system.solve(system.state(), 1.0, 1 / n, stepper=stepper).state - wanted).max()

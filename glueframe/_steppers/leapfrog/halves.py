@@ -86,9 +86,7 @@ class Half:
         penalties = within(operator.penalties, drives)
         penalties.data *= np.where(reads, 0.5, 1.0)[penalties.col]
         system, swap = _face_system(operator, within(penalties, drives, reads), trace @ lift)
-        return cls(
-            odd, dt, drives, local, damping, spread, trace, penalties, system, swap, lift
-        )
+        return cls(odd, dt, drives, local, damping, spread, trace, penalties, system, swap, lift)
 
     def tasks(self, stages: Stages, u: Array, forcing: Forcing, amplitudes: Array) -> list[Task]:
         """They expect the face values of u on this rank, and leave them so."""
