@@ -46,7 +46,7 @@ class _RungeKutta(Sweep):
     """
 
     def __init__(self, course: Course, stepper: RungeKutta) -> None:
-        self._stepper, self._method = stepper, stepper._method
+        self._stepper, self._method = stepper, stepper._method(course.operator)
         super().__init__(course, len(self._method.weights), course.steps)
 
     def listen(self, by_traces: Array) -> None:
