@@ -1,4 +1,4 @@
-"""Every snippet of the manual runs, and so does every example, at a small size."""
+"""Every snippet of the manual prints what the manual says. Every example runs, at a small size."""
 
 import os
 import re
@@ -13,7 +13,9 @@ import matplotlib.pyplot as plt
 import pytest
 
 ROOT = Path(__file__).parents[2]
-SNIPPET = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
+#: Python, and the block of text that shows what it prints, if one follows it directly.
+SNIPPET = re.compile(r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.MULTILINE | re.DOTALL)
+DECIMAL = r"-?\d+(?:\.\d+(?:e[-+]?\d+)?|e[-+]?\d+)"
 PAGES = [
     page
     for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
@@ -60,13 +62,30 @@ def checkout(tmp_path, monkeypatch):
     plt.close("all")
 
 
+def says(shown, printed):
+    """Whether they agree but for spacing and 2% of a decimal number. "..." stands for anything."""
+    parts = re.split(f"({DECIMAL})", " ".join(shown.split()))
+    words = [re.escape(each).replace(re.escape("..."), ".*") for each in parts[::2]]
+    found = re.fullmatch(f"({DECIMAL})".join(words), " ".join(printed.split()))
+    numbers = [float(each) for each in parts[1::2]]
+    return bool(found) and [*map(float, found.groups())] == pytest.approx(numbers, 0.02, 0)
+
+
+def test_a_wrong_output_is_noticed():
+    assert says("peak 1.50 at ... of 12", "peak  1.51 at (3, 4)\nof 12")
+    for printed in ("peak 8e-09 at x of 12", "peak 1.50 at x of 13", ""):
+        assert not says("peak 1.50 at ... of 12", printed)
+
+
 @pytest.mark.filterwarnings("error::glueframe.GlueframeWarning")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_page_runs_from_top_to_bottom(page):
+def test_a_page_runs_from_top_to_bottom(page, capsys):
     text, names = page.read_text("utf-8"), {}
     for snippet in SNIPPET.finditer(text):
         lines_before = "\n" * text.count("\n", 0, snippet.start(1))
         exec(compile(lines_before + snippet[1], page, "exec"), names)
+        printed, where = capsys.readouterr().out, f"{page.name}, line {len(lines_before)}"
+        assert says(snippet[2] or "", printed), f"the snippet at {where} prints:\n{printed}"
     assert len(names) > 1
 
 
@@ -80,12 +99,14 @@ def run_quickly(name, monkeypatch):
         runpy.run_path(str(script), run_name="__main__")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_an_example_runs(name, monkeypatch, capfd):
     run_quickly(name, monkeypatch)
     assert re.search(EXAMPLES[name], capfd.readouterr().out, re.DOTALL)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(
     not (find_spec("devito") and find_spec("ngsolve")), reason="needs extra 'peers'"
 )
