@@ -50,7 +50,8 @@ class PML(Absorbing):
     Attributes:
         width: of the layer, which lies inside the domain. 10 to 20 cells do well.
         stabilise: the share of the absorption that also acts along the layer. Some anisotropic
-            solids and elastic plates need it, and `build` warns of those. It costs some echo.
+            solids and elastic plates need it, and `build` warns of those. It costs an echo of
+            about that size at 45°, so take no more than you need.
     """
 
     width: float = attrs.field(converter=_width)
@@ -179,7 +180,7 @@ def waveguides(walls: Sequence[Wall], layers: Layers) -> Iterator[str]:
     """
     mirrors = [wall for wall in walls if not isinstance(wall.condition, Absorbing | Impedance)]
     for front in layers._fronts if mirrors else ():
-        if front.pml.stabilise or len(front.wall.side.impedance) < 2:
+        if front.pml.stabilise >= 0.05 or len(front.wall.side.impedance) < 2:
             continue
         n_x, n_y = normal = front.wall.normals.mean(axis=1)
         level = [f for f in layers._fronts if f.wall.normals.mean(axis=1) @ normal > 0.9]

@@ -230,7 +230,12 @@ class Block:
         return sparse.csr_array(entries, shape=(self.size, self.size))
 
     def slowness(self) -> float:
-        return self._planes.slowness()
+        # With attenuation, M holds the speeds of the very highest frequencies, which are faster.
+        lossless = getattr(self.physics, "lossless", self.physics)
+        planes = (
+            self._planes if lossless is self.physics else Planes.of(Sites(self._grid, lossless))
+        )
+        return planes.slowness()
 
     def points_needed(self, distance: float, surface: bool) -> float:
         return self._grid.line.points_per_wavelength(0.05, distance=distance, surface=surface)

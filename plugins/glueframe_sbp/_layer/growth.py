@@ -35,7 +35,7 @@ def caution(planes: Planes, patches: Sequence[Patch]) -> str | None:
     if growth.max() < 1e-3:
         return None
     backward = np.nanmax(np.maximum(-share, share - 1), initial=0)
-    enough = min(1, math.ceil(200 * backward / (1 + backward)) / 100)
+    enough = min(1, math.ceil(130 * backward / (1 + backward)) / 100)
     where = gf.place(grid.points(nodes[[growth.argmax()]])[:, 0])
     return (
         f"the PML is likely to be unstable near {where}, as the material there has waves whose "

@@ -10,9 +10,9 @@ from glueframe_sbp._geometry.grid import Grid
 
 Box: TypeAlias = tuple[slice, slice]
 
-#: The share of a layer's σ that a curved grid needs along the layer, for each unit of its skew and
-#: of its bending (see `_needed_share`). Theory needs 1 for the first; rings and hills need 0.05.
-_SKEW, _BENDING = 1.25, 0.1
+#: The share that a layer needs at its wall for each unit of bending, and of the largest skew on the
+#: way there (see `_needed_share`). Half of the first was just enough for rings and hills of rock.
+_BENDING, _SKEW = 0.12, 0.5
 #: A share below this is left out, with its auxiliary fields.
 _SLIGHT = 1e-4
 
@@ -73,7 +73,7 @@ class _Strip:
         metrics = grid.metrics(nodes.ravel())
         found = _absorption(grid, layers, nodes.ravel(), metrics)
         sigma, asked = (each[r].reshape(nodes.shape) for each in found)
-        needed = _needed_share(metrics.reshape(2, 2, *nodes.shape), r, sigma > 0)
+        needed = _needed_share(metrics.reshape(2, 2, *nodes.shape), r, sigma / layers.peak)
         return cls(box, np.array([sigma, np.minimum(asked + needed, 1) * sigma])[:: 1 - 2 * r])
 
     def on(self, box: Box, r: int) -> gf.Array:
@@ -112,21 +112,23 @@ def unit(metrics: gf.Array) -> gf.Array:
     return metrics / np.hypot(metrics[:, :1], metrics[:, 1:])
 
 
-def _needed_share(metrics: gf.Array, r: int, inside: gf.Mask) -> gf.Array:
-    """For each grid line across a layer, the share of σ_r that must also act along the other axis.
+def _needed_share(metrics: gf.Array, r: int, strength: gf.Array) -> gf.Array:
+    """The share of σ_r that must also act along the other axis. `strength` is σ_r over its peak.
 
     Where grid lines miss a right angle by θ, a stretch along one of them amplifies the waves that
     graze the layer, and a share of tan²(θ/2) just cancels that. Where they bend or spread on their
-    way across the layer, a perfect match would stretch the other axis too.
+    way across the layer, a perfect match would stretch the other axis too. That part is kept
+    for the depth of the layer, where it is needed most and echoes least.
     """
     across, (first, second) = 1 - r, unit(metrics)
     angle = np.arcsin((first * second).sum(axis=0))
-    skew = (np.tan(angle / 2) ** 2 * inside).max(axis=across, keepdims=True)
+    inside = strength > 0
+    skew = np.tan(angle / 2) ** 2 * inside
     logarithm = np.log(metrics[r, 0] + 1j * metrics[r, 1])
     parts = angle, logarithm.real, np.unwrap(logarithm.imag, axis=across)
     bends = np.linalg.norm(np.diff(parts, axis=1 + across), axis=0)
     bending = (bends * np.delete(inside, 0, across)).sum(axis=across, keepdims=True)
-    share = _SKEW * skew + _BENDING * bending
+    share = skew + strength * (_BENDING * bending + _SKEW * skew.max(axis=across, keepdims=True))
     return share * (share.max() > _SLIGHT)
 
 
