@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Callable, Iterator, Mapping
 from contextvars import ContextVar
-from functools import cached_property
+from functools import cached_property, partial
 from types import MappingProxyType
 from typing import Any, Self
 
@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from glueframe._core.arguments import as_array
 from glueframe._core.contract.arrays import Array, Indices, Mask
 from glueframe._core.errors import GlueframeError, place, unknown
-from glueframe._physics.slopes import Slopes
+from glueframe._physics.slopes import slopes
 
 _METHODS = ("nearest", "linear", "cubic")
 #: A point within this part of a cell from a row or column needs no value beyond it.
@@ -119,9 +119,8 @@ class GriddedModel:
             sums[table] += np.bincount(nodes, weight * weights, self.values.size)
         plain, by_y, by_x, by_both = sums.reshape(4, *self.values.shape)
         if self.method == "cubic":
-            along_x, along_y = self._slopes()
-            by_x = by_x + along_y.transposed(by_both)
-            plain = plain + along_y.transposed(by_y) + along_x.transposed(by_x.T).T
+            back = partial(self._slopes, transposed=True)
+            plain = plain + back(1, by_y) + back(0, by_x + back(1, by_both))
         return np.where(self._known, plain, 0)[self._rising]
 
     def _locate(self, x: Array, y: Array) -> tuple[Indices, Array, Array]:
@@ -179,8 +178,10 @@ class GriddedModel:
         for (by_x, i, first), (by_y, j, second) in itertools.product(*bases):
             yield 2 * by_x + by_y, corner + (i * strides[0] + j), first * second
 
-    def _slopes(self) -> tuple[Slopes, Slopes]:
-        return Slopes.of(self._axes[0], self._known.T), Slopes.of(self._axes[1], self._known)
+    def _slopes(self, axis: int, values: Array, *, transposed: bool = False) -> Array:
+        known, rows = self._known.swapaxes(axis, 1), values.swapaxes(axis, 1)
+        found = slopes(self._axes[axis], known, rows, transposed=transposed)
+        return np.ascontiguousarray(found.swapaxes(axis, 1))
 
     @cached_property
     def _tables(self) -> list[Array]:
@@ -189,9 +190,8 @@ class GriddedModel:
         values = np.ascontiguousarray(values if self._whole else np.where(self._known, values, 0))
         if self.method != "cubic":
             return [values]
-        along_x, along_y = self._slopes()
-        by_x = np.ascontiguousarray(along_x(values.T).T)
-        return [values, along_y(values), by_x, along_y(by_x)]
+        by_x = self._slopes(0, values)
+        return [values, self._slopes(1, values), by_x, self._slopes(1, by_x)]
 
     @cached_property
     def _rising(self) -> tuple[slice, ...]:

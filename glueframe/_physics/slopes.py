@@ -9,13 +9,27 @@ from scipy.linalg import solve_banded
 
 from glueframe._core.contract.arrays import Array, Mask, Sparse
 
+_BATCH = 1 << 15
+
+
+def slopes(axis: Array, known: Mask, values: Array, *, transposed: bool = False) -> Array:
+    """Along each row, those of a not-a-knot spline through each unbroken run of known values.
+
+    A run of three has a parabola, and one of two a line. That is a linear map of the values, which
+    are shaped (rows, len(axis)); `transposed` applies its transpose instead.
+    """
+    result, count, mask = np.empty(values.shape), 1 + _BATCH // len(axis), np.empty(0, bool)
+    for start in range(0, len(values), count):
+        rows = slice(start, start + count)
+        if not np.array_equal(known[rows], mask):
+            system = _Splines.of(axis, mask := known[rows])
+        result[rows] = (system.transposed if transposed else system)(values[rows])
+    return result
+
 
 @attrs.frozen(eq=False)
-class Slopes:
-    """values ↦ slopes, of a not-a-knot spline through each unbroken run of known values.
-
-    A run of three has a parabola, and one of two a line. All rows are laid end to end, so that
-    they make one tridiagonal system: T·slopes = R·values.
+class _Splines:
+    """Rows that are laid end to end, and so make one tridiagonal system: T·slopes = R·values.
 
     Attributes:
         bands: of T, by its rows: below, on and above the diagonal.

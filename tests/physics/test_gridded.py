@@ -85,3 +85,11 @@ def test_a_masked_value_of_a_function_is_not_read():
     fluid = Acoustic(1, lambda x, y: np.ma.masked_greater(x + 1, 5))
     with pytest.raises(gf.GlueframeError, match="speed must be positive and finite, but is nan at"):
         fluid.material(*POINTS)
+
+
+def test_a_large_cubic_model_under_hills_is_exact():
+    x, y = np.linspace(0, 1, 400), np.linspace(0, 1, 300)
+    values = np.where(y > 0.8 + 0.1 * np.sin(3 * x[:, None]), np.nan, np.outer(x**3, y**3))
+    x_at, y_at = np.random.default_rng(2).uniform(0, [1, 0.79], (20000, 2)).T
+    found = gf.GriddedModel(x, y, values, "cubic")(x_at, y_at)
+    np.testing.assert_allclose(found, (x_at * y_at) ** 3, rtol=0, atol=1e-13)
