@@ -8,6 +8,7 @@ from glueframe._core.contract.capabilities import (
     Calibrated,
     Cautious,
     Cells,
+    Cellwise,
     Costed,
     Dissipative,
     Drawable,
@@ -21,6 +22,7 @@ from glueframe._core.contract.capabilities import (
     Split,
     Splittable,
     Stage,
+    Weighed,
 )
 from glueframe._core.contract.compiled import CompiledStage, Engine, Task
 from glueframe._core.contract.physics import (
@@ -113,6 +115,7 @@ __all__ = [
     "Calibrated",
     "Cautious",
     "Cells",
+    "Cellwise",
     "Certificate",
     "Check",
     "Checkpoint",
@@ -192,6 +195,7 @@ __all__ = [
     "Task",
     "Transposable",
     "VolumeSource",
+    "Weighed",
     "as_physics",
     "check_subdomain",
     "create",

@@ -5,6 +5,8 @@ from contextlib import contextmanager
 from itertools import chain
 from typing import Any, cast
 
+import numpy as np
+
 from glueframe._core.arguments import as_number, as_point
 from glueframe._core.checks.glue import check_glue
 from glueframe._core.checks.result import Check
@@ -20,6 +22,7 @@ from glueframe._core.errors import GlueframeError
 from glueframe._core.memory import require_memory
 from glueframe._core.registry import plugins
 from glueframe._operator.cautions import cautions
+from glueframe._operator.multirate.modes import with_slowings
 from glueframe._operator.operator import Operator
 from glueframe._operator.parallel.launcher import ranks_of
 from glueframe._operator.parallel.ownership import assign
@@ -28,6 +31,7 @@ from glueframe._run.drive import Drive
 from glueframe._run.forcing.boundaries import driven
 from glueframe._run.forcing.sources import Source, simple_parts
 from glueframe._run.slips import misplaced_waves, separate_pieces
+from glueframe._run.threads import as_threads
 from glueframe._system import System
 
 
@@ -146,17 +150,26 @@ class Coupler:
             as_number("error", error, above=0),
         )
 
-    def build(self) -> System:
-        """The coupled system. Refuses a face that is still open."""
+    def build(self, *, multirate: bool = False) -> System:
+        """The coupled system. Refuses a face that is still open.
+
+        Args:
+            multirate: whether to keep a few small cells from setting the step of all the others.
+                `System.summary` says what that would gain.
+        """
+        if not isinstance(multirate, bool | np.bool_):
+            raise GlueframeError(f"multirate must be True or False, not {multirate!r}")
         if not self._subdomains:
             raise GlueframeError("there is nothing to build: add a subdomain first")
         self._ledger.require_closed()
         owners = assign(self._subdomains, self._ranks)
         checks = self._all_checks([name for name in owners if owners[name] == self._ranks.rank])
         operator = Operator.of(self._subdomains, self._ledger, self._upwind, owners, self._ranks)
+        if multirate:
+            operator = with_slowings(operator, as_threads(None))
         drive = Drive.of(operator, self._sources, driven(self._ledger.walls))
         apart = separate_pieces([*self._subdomains], self._ledger.joints)
-        slips = *apart, *misplaced_waves(self._ledger.walls), *cautions(operator)
+        slips = *apart, *misplaced_waves(self._ledger.walls), *cautions(operator, self._ledger)
         unstable = waveguides(self._ledger.walls, operator.layers)
         self._ranks.warn([*slips, *unstable, *drive.warnings])
         return System(operator, checks, drive, self._demand)

@@ -119,6 +119,9 @@ class MatrixSubdomain:
     def volume_matrix(self, upwind: float = 1.0) -> Sparse:
         return self._norm.solve_columns(self._volume)
 
+    def mass_matrix(self) -> Sparse:
+        return self._norm.matrix
+
     def trace_matrix(self, face: str) -> Sparse:
         return self._traces[face]
 

@@ -12,11 +12,12 @@ from glueframe._core.contract.arrays import Array, Sparse
 from glueframe._core.contract.capabilities import Assembled, offers
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.errors import GlueframeError
+from glueframe._operator.multirate.slowing import slowed
 from glueframe._operator.operator import Operator
 
 
 def assemble(operator: Operator) -> Sparse:
-    """volume + lift · penalties · trace − σ."""
+    """volume + lift · penalties · trace − σ, times Φ under multirate."""
     if operator.ranks.count > 1:
         raise GlueframeError("the matrix and its spectrum need the whole system: use one rank")
     blocks = [
@@ -24,12 +25,15 @@ def assemble(operator: Operator) -> Sparse:
         for name, each, _ in operator.parts()
     ]
     volume, trace, lift = (sparse.block_diag(each, "csr") for each in zip(*blocks, strict=True))
-    return sparse.csr_array(volume + lift @ (operator.penalties @ trace) + operator.damping.term)
+    matrix = sparse.csr_array(volume + lift @ (operator.penalties @ trace) + operator.damping.term)
+    for each in operator.slowings or ():
+        matrix = slowed(each, matrix)
+    return matrix
 
 
 def face_matrices(subdomain: Subdomain) -> tuple[Sparse, Sparse]:
     """Trace and lift on all faces, in the order of the face values."""
-    source, none = _assembled(subdomain), sparse.csr_array((0, subdomain.size))
+    source, none = assembled(subdomain), sparse.csr_array((0, subdomain.size))
     lifts = (sparse.coo_array(source.lift_matrix(key)) for key in subdomain.faces)
     trace = sparse.vstack([none, *map(source.trace_matrix, subdomain.faces)])
     return trace, sparse.hstack([none.T, *lifts], "coo")
@@ -37,7 +41,7 @@ def face_matrices(subdomain: Subdomain) -> tuple[Sparse, Sparse]:
 
 def volume_matrix(name: str, subdomain: Subdomain, upwind: float) -> Sparse:
     """Refuses one that is not `volume`, as `Coupler.add` does for the faces' matrices."""
-    matrix, probes = _assembled(subdomain).volume_matrix(upwind), Probes(name, subdomain)
+    matrix, probes = assembled(subdomain).volume_matrix(upwind), Probes(name, subdomain)
     u, miss = probes.state(0), np.inf
     if matrix.shape == (len(u), len(u)):
         miss = apart(probes.digest(matrix @ u), probes.digest(probes.volume(u, upwind)))
@@ -50,7 +54,7 @@ def volume_matrix(name: str, subdomain: Subdomain, upwind: float) -> Sparse:
     return matrix
 
 
-def _assembled(subdomain: Subdomain) -> Assembled:
+def assembled(subdomain: Subdomain) -> Assembled:
     return cast(Assembled, subdomain) if offers(subdomain, Assembled) else _ByColumns(subdomain)
 
 

@@ -11,9 +11,14 @@ from glueframe._core.contract.compiled import Task
 
 class Interpreter:
     def product(self, matrix: Sparse, source: Array, target: Array, add: bool) -> Task:
-        entries = sparse.coo_array(matrix)
-        rows, row = np.unique(entries.row, return_inverse=True)
-        used = sparse.csr_array((entries.data, (row, entries.col)), (len(rows), matrix.shape[1]))
+        if matrix.format == "csr":
+            used, rows = matrix, np.flatnonzero(np.diff(matrix.indptr))
+            used = used if len(rows) == used.shape[0] else used[rows]
+        else:
+            entries = sparse.coo_array(matrix)
+            rows, row = np.unique(entries.row, return_inverse=True)
+            shape = len(rows), matrix.shape[1]
+            used = sparse.csr_array((entries.data, (row, entries.col)), shape)
 
         def multiply(step: int) -> None:
             vector, result = (each[step] if each.ndim == 2 else each for each in (source, target))

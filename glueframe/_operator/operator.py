@@ -15,6 +15,7 @@ from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.coupling.ledger import Ledger
 from glueframe._core.coupling.penalties import Coupling
 from glueframe._core.errors import GlueframeError, called
+from glueframe._operator.multirate.slowing import Slowing, added_product
 from glueframe._operator.parallel.halo import Halo
 from glueframe._operator.parallel.ranks import Ranks
 from glueframe._operator.pml import Layers, with_layers
@@ -38,6 +39,7 @@ class Operator:
         slots: of this rank's subdomains, which make up its states.
         penalties: from the halo's face values to the penalties on this rank's faces.
         faces: by subdomain and by the name of a face, the faces that the name stands for.
+        slowings: if built with multirate, the factors Φ that multiply du/dt; see `multirate`.
     """
 
     subdomains: Mapping[str, Subdomain]
@@ -50,6 +52,7 @@ class Operator:
     damping: Damping
     faces: Mapping[str, Mapping[str, Sequence[str]]]
     layers: Layers
+    slowings: Sequence[Slowing] | None = None
     _memory: dict[str, tuple[Hashable, Any]] = attrs.field(factory=dict, init=False, repr=False)
 
     @classmethod
@@ -106,6 +109,9 @@ class Operator:
     def fields(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(f for each in self.subdomains.values() for f in each.fields))
 
+    def unslowed(self) -> "Operator":
+        return attrs.evolve(self, slowings=None) if self.slowings else self
+
     def parts(self) -> Iterator[tuple[str, Subdomain, slice]]:
         """Each of this rank's subdomains, with its name and its place in a state."""
         for name, slot in self.slots.items():
@@ -147,4 +153,5 @@ class Operator:
 
     def inner(self, u: Array, v: Array) -> float:
         terms = [each.inner(u[part], v[part]) for _, each, part in self.parts()]
-        return self.total("an inner product", terms)
+        added = sum(added_product(each, u, v) for each in self.slowings or ())
+        return self.total("an inner product", terms) + added

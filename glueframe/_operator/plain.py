@@ -68,11 +68,15 @@ class Unfused:
         self.trace(u, face_values)
 
 
-def drift(slots: Sequence[Slot], u: Array, kind: Mask, dt: float, step: int) -> None:
-    """Add dt times what the volume term makes of the other unknowns to those of one kind."""
+def drift(slots: Sequence[Slot], u: Array, kind: Mask, dt: float, upwind: float, step: int) -> None:
+    """Add dt times the volume term, without its local part, to the unknowns of one kind."""
     for slot in slots:
-        own = span(slot)
-        rate = slot.subdomain.volume(np.where(kind[own], 0.0, u[own].astype(float)), 0.0)
+        own, volume = span(slot), slot.subdomain.volume
+        old = u[own].astype(float)
+        if upwind:
+            rate = volume(old, upwind) - volume(np.where(kind[own], old, 0.0), 0.0)
+        else:
+            rate = volume(np.where(kind[own], 0.0, old), 0.0)
         u[own] += dt * rate * kind[own]
 
 

@@ -55,15 +55,20 @@ class Stages:
         The `driving` tasks may add to the carry and to the penalties before those are used.
         """
         arguments = u, carry, self.face_values, self.penalties, 1.0, weight, keep
+        pushing = [*self.product(self.operator.damping.term, u, carry), *driving]
+        for each in self.operator.slowings or ():
+            later = (each.volume, u), (each.lift, self.penalties)
+            pushing = each.around(self.product, carry, pushing, later)
         return [
             *self.product(self.operator.penalties, self.face_values, self.penalties, add=False),
-            *self.product(self.operator.damping.term, u, carry),
-            *driving,
+            *pushing,
             *self._exchanging(lambda stage: stage.advancing(*arguments)),
         ]
 
-    def drifting(self, u: Array, kind: Mask, odd: bool, dt: float) -> list[Task]:
-        """u += dt·volume(u, upwind=0) on the unknowns of one `kind`, which is `odd` or not.
+    def drifting(
+        self, u: Array, kind: Mask, odd: bool, dt: float, upwind: float = 0.0
+    ) -> list[Task]:
+        """u += dt·volume(u, upwind) on the unknowns of one `kind`, which is `odd` or not.
 
         A compiled stage includes its local terms, and any other leaves them out.
         """
@@ -71,9 +76,9 @@ class Stages:
             task
             for slots, stage, _ in self.groups
             for task in (
-                [partial(drift, slots, u, kind, dt)]
+                [partial(drift, slots, u, kind, dt, upwind)]
                 if isinstance(stage, Called)
-                else stage.drifting(u, odd, dt)
+                else stage.drifting(u, odd, dt, upwind)
             )
         ]
 

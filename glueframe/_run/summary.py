@@ -4,9 +4,11 @@ from collections import Counter
 
 from glueframe._core.errors import place
 from glueframe._core.text import tabulated
+from glueframe._operator.multirate.advice import advice
 from glueframe._operator.operator import Operator, shown
 from glueframe._run.drive import Drive
 from glueframe._run.forcing.sources import PointSource, Simple
+from glueframe._run.threads import as_threads
 from glueframe._steppers.limit import StepLimit
 
 #: The most interfaces or sources that are listed one by one.
@@ -31,6 +33,7 @@ def summary(operator: Operator, limit: StepLimit, drive: Drive) -> str:
         f"{sum(sizes.values()):,} unknowns of {', '.join(shown(operator.fields))}; upwind "
         f"{operator.coupling.upwind:g}",
         f"stable step {limit.safe:.3g}, limited by {limit.subdomain}",
+        *advice(operator, as_threads(None)),
         *tabulated(table),
         *_listed("interfaces", _interfaces(operator)),
         *_listed(

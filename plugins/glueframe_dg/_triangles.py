@@ -132,14 +132,24 @@ class Triangles:
 
     def odd(self) -> gf.Mask:
         """The unknowns of the group of fields that the flows read."""
-        shape = len(self.mesh), self._elements.modes, len(self.fields)
-        return self._ordering.state(np.broadcast_to(self._elements.filling.odd, shape))
+        return self._spread(self._elements.filling.odd)
 
     def local_matrix(self) -> gf.Sparse | None:
-        return self._assembly.local()
+        return self._assembly.local(np.arange(len(self.mesh)))
 
     def volume_matrix(self, upwind: float = 1.0) -> gf.Sparse:
-        return self._assembly.volume(upwind)
+        return self._assembly.volume(upwind, np.arange(len(self.mesh)))
+
+    def volume_rows(self, cells: gf.Indices, upwind: float = 1.0) -> gf.Sparse:
+        """`volume_matrix`, with only the rows of some triangles."""
+        return self._assembly.volume(upwind, np.unique(cells))
+
+    def mass_matrix(self) -> gf.Sparse:
+        return self._assembly.mass()
+
+    def cells(self) -> gf.Indices:
+        """The triangle of each unknown."""
+        return self._spread(np.arange(len(self.mesh))[:, None, None])
 
     def trace_matrix(self, face: str) -> gf.Sparse:
         return self._assembly.trace(self._sides(face))
@@ -189,7 +199,7 @@ class Triangles:
         meshes, seams = partition(self.mesh, self._elements.costs, parts)
         return gf.Split({key: self._on(*part) for key, part in meshes.items()}, seams)
 
-    def caution(self, joined: Mapping[str, gf.Indices]) -> str | None:
+    def unjoined(self, joined: Mapping[str, gf.Indices]) -> str | None:
         """A warning if parts of the mesh overlap, or touch where no interface joins them."""
         faces = self._elements.faces
         passable = np.concatenate([[], *(faces[name][own] for name, own in joined.items())])
@@ -274,6 +284,11 @@ class Triangles:
                 f"{np.asarray(u).dtype} of shape {np.shape(u)}"
             )
         return np.asarray(u, float)
+
+    def _spread(self, values: np.ndarray) -> np.ndarray:
+        """In the order of a state, from values that broadcast to (triangles, modes, fields)."""
+        shape = len(self.mesh), self._elements.modes, len(self.fields)
+        return self._ordering.state(np.broadcast_to(values, shape))
 
     def _modes(self, u: gf.Array) -> gf.Array:
         return self._ordering.by_triangle(self._checked(u))

@@ -40,6 +40,13 @@ def rate_matrix(planes: Planes) -> gf.Sparse:
     return nodal_matrix(scale, nodes, len(nodes))
 
 
+def mass_matrix(planes: Planes) -> gf.Sparse:
+    """H_i H_j J M at each node, shaped (size, size)."""
+    nodes = np.arange(planes.grid.size)
+    mass = np.linalg.inv(planes.inverse_mass(nodes).T).T * planes.areas(nodes)
+    return nodal_matrix(mass, nodes, len(nodes))
+
+
 def local_matrix(planes: Planes) -> gf.Sparse | None:
     """−M⁻¹C, shaped (size, size), or None without loss."""
     if not planes.loss:

@@ -160,6 +160,9 @@ class Block:
     def volume_matrix(self, upwind: float = 1.0) -> gf.Sparse:
         return _assembly.volume_matrix(self._planes)
 
+    def mass_matrix(self) -> gf.Sparse:
+        return _assembly.mass_matrix(self._planes)
+
     def trace_matrix(self, face: str) -> gf.Sparse:
         terminal = self._terminal(face)
         return _assembly.nodal_matrix(terminal.trace, terminal.nodes, self._grid.size)

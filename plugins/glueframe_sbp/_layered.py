@@ -79,6 +79,9 @@ class Layered:
         derivatives = matrices.derivative_matrix(planes, self.patches)
         return _widened(derivatives, self.size, self.size) + self.local_matrix()
 
+    def mass_matrix(self) -> gf.Sparse:
+        return sparse.block_diag([self.plain.mass_matrix(), self._norm], "csr")
+
     def trace_matrix(self, face: str) -> gf.Sparse:
         matrix = self.plain.trace_matrix(face)
         return _widened(matrix, matrix.shape[0], self.size)

@@ -152,7 +152,7 @@ class _Stage(gk.Stage):
         tasks += self._plain.advancing(u, carry, traces, penalties, dt, weight, keep)
         return tasks + self._reading(u, traces)
 
-    def drifting(self, u: gf.Array, odd: bool, dt: float) -> list[gf.Task]:
+    def drifting(self, u: gf.Array, odd: bool, dt: float, upwind: float = 0.0) -> list[gf.Task]:
         """z takes the mean of y before and after. The loss acts on the mean of what F_r(z) adds."""
         product, before, after = self.engine.product, [], []
         for own, slot in self._members:

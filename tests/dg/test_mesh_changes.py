@@ -2,6 +2,7 @@
 
 import pickle
 import re
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -89,7 +90,7 @@ def two_squares(corner, size=1.0, groups=()):
     ],
 )
 def test_parts_that_share_no_nodes_are_told(mesh, cause):
-    assert re.search(cause, Triangles(mesh, 1, AIR).caution({}))
+    assert re.search(cause, Triangles(mesh, 1, AIR).unjoined({}))
 
 
 @pytest.mark.parametrize(
@@ -103,7 +104,21 @@ def test_parts_that_share_no_nodes_are_told(mesh, cause):
     ],
 )
 def test_gaps_and_named_slits_are_meant(mesh):
-    assert Triangles(mesh, 1, AIR).caution({}) is None
+    assert Triangles(mesh, 1, AIR).unjoined({}) is None
+
+
+@pytest.mark.parametrize("split", [None, 2])
+def test_build_warns_of_a_seam_unless_it_is_joined(split):
+    for joining in (False, True):
+        coupler = gf.Coupler()
+        coupler.add("mesh", Triangles(two_squares((1, 0.25), 0.5), 2, AIR), split=split)
+        if joining:
+            coupler.connect_touching()
+        coupler.bound(gf.Free())
+        with warnings.catch_warnings(record=True) as seen:
+            warnings.simplefilter("always")
+            coupler.build()
+        assert any("share no nodes" in str(each.message) for each in seen) is not joining
 
 
 def test_welding_makes_a_seam_an_inner_edge():

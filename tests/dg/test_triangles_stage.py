@@ -100,10 +100,16 @@ def run(tasks):
 def test_a_drift_advances_one_kind_with_its_loss_at_the_mean(name):
     domain = Triangles(wavy(6), 2, ALL[name])
     stage, dt = domain.fuse([gf.Slot(domain, 2, 0)], 1.0), 0.05
-    matrix, local = domain.volume_matrix(0.0), domain.local_matrix()
+    local = domain.local_matrix()
     identity, u = sparse.eye_array(domain.size), np.zeros(domain.size + 2)
-    for odd in (True, False):
-        tasks, own = stage.drifting(u, odd, dt), sparse.diags_array(1.0 * (domain.odd() == odd))
+    for odd, upwind in (
+        ((True, 0.0), (False, 0.4)) if "solid" in name else ((True, 0.4), (False, 0))
+    ):
+        matrix = domain.volume_matrix(upwind)
+        tasks, own = (
+            stage.drifting(u, odd, dt, upwind),
+            sparse.diags_array(1.0 * (domain.odd() == odd)),
+        )
         u[:] = np.random.default_rng(0).standard_normal(len(u))
         implicit = identity if local is None else identity - dt / 2 * own @ local @ own
         wanted = np.append(u[:2], u[2:] + spsolve(implicit.tocsc(), dt * own @ matrix @ u[2:]))

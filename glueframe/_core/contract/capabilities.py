@@ -91,6 +91,23 @@ class Assembled(Protocol):
         """Shaped (size, 2 · ports · nodes): δe, then δf."""
 
 
+class Weighed(Protocol):
+    """Multirate. Without it, the matrix is found from `inner`, at three or more calls a row."""
+
+    def mass_matrix(self) -> Sparse:
+        """H, shaped (size, size), such that inner(u, v) = uᵀH v."""
+
+
+class Cellwise(Protocol):
+    """Multirate, without assembling the whole of a large subdomain."""
+
+    def cells(self) -> Indices:
+        """The cell of each unknown, numbered from 0. `inner` joins no two cells."""
+
+    def volume_rows(self, cells: Indices, upwind: float) -> Sparse:
+        """`volume_matrix`, of which only the rows of these cells need be filled."""
+
+
 class Dissipative(Protocol):
     """Fluxes inside the subdomain that take energy away."""
 

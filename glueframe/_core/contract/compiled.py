@@ -64,9 +64,9 @@ class CompiledStage(Protocol):
     ) -> Sequence[Task]:
         """As `Stage.advance`. They may follow any others of `tracing` or `advancing` on this u."""
 
-    def drifting(self, u: Array, odd: bool, dt: float) -> Sequence[Task]:
-        """Advance one kind of unknown (see `Reversible`) by dt·volume(u, upwind=0), in place.
+    def drifting(self, u: Array, odd: bool, dt: float, upwind: float = 0.0) -> Sequence[Task]:
+        """Advance one kind of unknown (see `Reversible`) by dt·volume(u, upwind), in place.
 
         The faces play no part, and u may have changed in any way since the last task. A `Local`
-        term acts on the mean of the old and the new values.
+        term acts on the mean of the old and the new values, and inner upwinding on the old.
         """

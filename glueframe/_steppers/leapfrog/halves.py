@@ -29,6 +29,13 @@ from glueframe._operator.plain import Called, span
 from glueframe._operator.stages import Stages
 from glueframe._steppers.forcing import Forcing
 
+#: The most upwinding of the fluxes inside a subdomain. It acts on the old values.
+INNER_UPWIND = 0.0
+
+
+def inner_upwind(operator: Operator) -> float:
+    return min(operator.coupling.upwind, INNER_UPWIND)
+
 
 @attrs.frozen(eq=False)
 class Half:
@@ -96,15 +103,15 @@ class Half:
         delta, sources = shared[: len(self.drives)], self.dt * within(forcing.rates, kind)
         return [
             *product(self.damping, u, missing, add=False),
-            *stages.drifting(u, kind, self.odd, self.dt),
+            *stages.drifting(u, kind, self.odd, self.dt, inner_upwind(stages.operator)),
             *product(self.damping, u, missing),
             *product(self.spread, missing, u),
             *product(resolved(self.local, sources), amplitudes, u),
             *product(self.trace, u, values),
-            *_at_once(stages.operator.halo.swap, values),
+            *at_once(stages.operator.halo.swap, values),
             *product(self.penalties, values, delta, add=False),
             *product(within(forcing.penalties, self.drives), amplitudes, delta),
-            *_at_once(self.swap, shared),
+            *at_once(self.swap, shared),
             *([stages.engine.solution(self.system, shared)] if len(shared) else []),
             *product(self.lift, delta, u),
             *product(self.trace, u, values, add=False),
@@ -119,7 +126,7 @@ def _sum(*matrices: Sparse) -> Sparse:
     return sparse.coo_array((data, (rows, columns)), matrices[0].shape)
 
 
-def _at_once(swap: Swap, vector: Array) -> list[Task]:
+def at_once(swap: Swap, vector: Array) -> list[Task]:
     send, wait = swap.exchanging(vector)
     return send + wait
 

@@ -12,8 +12,8 @@ from glueframe._core.errors import GlueframeError
 from glueframe._core.memory import require_memory
 from glueframe._operator.kinds import kinds_of
 from glueframe._steppers.forcing import EFFORT, FLOW
-from glueframe._steppers.leapfrog.halves import Half
 from glueframe._steppers.leapfrog.skew import Skew
+from glueframe._steppers.leapfrog.slowed import halves_of
 from glueframe._steppers.leapfrog.warp import FADE, Warp, fade
 from glueframe._steppers.motion import Course, Motion, batch_size
 
@@ -42,9 +42,7 @@ class Leaping(Motion):
         self._amplitudes = np.zeros((2, self.batch, len(course.forcing)), course.dtype)
         self._heard = np.zeros((self.batch, width), course.dtype)
 
-        halves = operator.remembered(
-            "halves", dt, lambda: [Half.of(stages, odd, dt) for odd in (True, False)]
-        )
+        halves = operator.remembered("halves", dt, lambda: halves_of(stages, dt))
         first, second = (
             half.tasks(stages, self.u, course.forcing, amplitudes)
             for half, amplitudes in zip(halves, self._amplitudes, strict=True)

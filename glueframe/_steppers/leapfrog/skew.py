@@ -50,9 +50,10 @@ class Skew:
             tasks = [*stages.product(within(kinds.trace, other), self.v, values, False), *send]
             tasks += [*stages.drifting(self.v, kinds.odd == odd, odd, _TINY), *wait]
             tasks += stages.product(central, values, stages.penalties, add=False)
-            self._programs.append(
-                stages.program(tasks + stages.product(lift, stages.penalties, self.v))
-            )
+            tasks += stages.product(lift, stages.penalties, self.v)
+            for each in operator.slowings or ():
+                tasks = each.around(stages.product, self.v, tasks) if each.odd == odd else tasks
+            self._programs.append(stages.program(tasks))
 
     def norm(self) -> tuple[float, Array]:
         """‖S‖ by Lanczos' method, and a vector that shows where the fastest modes lie."""

@@ -108,7 +108,7 @@ class Fluxes:
     def _force(self, entries: gk.Table, jumps: Row) -> Row:
         """flowᵀ δe + effortᵀ δf, from [e] and {f}; see `flux_weights`."""
         count, matrix = self.form.ports, self._port_matrix(entries)
-        upwind = 0 if self.form.drifts else self.code.number("upwind")
+        upwind = self.code.number("upwind") if self.form.upwinded else 0
         known = {channel: jumps[k] for k, channel in enumerate(self.form.channels)}
         terms = []
         for p in range(count):

@@ -21,6 +21,7 @@ class Form:
         losses: (terms, fields, fields), those of C.
         blocks: the sets of fields that M couples, each shaped (copies, fields of a set).
         targets: the fields that a sweep advances: all, or for a drift those of one kind.
+        upwinded: whether the fluxes between triangles have their upwind terms.
         implicit: whether the M above stands for M + ½dt·C, as in a drift with loss.
     """
 
@@ -30,6 +31,7 @@ class Form:
     losses: gf.Array
     blocks: list[gf.Indices]
     targets: list[int]
+    upwinded: bool = True
     implicit: bool = False
 
     @property
@@ -54,7 +56,7 @@ class Form:
     def channels(self) -> list[int]:
         """The rows of the port matrix, efforts and then flows, that the targets need."""
         reads = np.concatenate(self.port_matrix)[:, self.targets].any(axis=1)
-        partners = np.roll(reads, self.ports) | (not self.drifts)
+        partners = np.roll(reads, self.ports) | self.upwinded
         return np.flatnonzero(partners).tolist()
 
     @property
@@ -67,23 +69,25 @@ class Form:
         """The numbers that describe a point on a side: flux weights, then the turning entries."""
         return 4 * self.ports + int(self.turning.sum())
 
-    def drifting(self, chosen: gf.Mask) -> "Form":
+    def drifting(self, chosen: gf.Mask, upwinded: bool) -> "Form":
         """The form that advances the chosen fields alone, with their loss at the mean value."""
         targets = np.flatnonzero(chosen)
         if not self.losses[:, chosen][:, :, chosen].any():
-            return attrs.evolve(self, targets=targets.tolist())
+            return attrs.evolve(self, targets=targets.tolist(), upwinded=upwinded)
         blocks = blocks_of(np.concatenate([self.patterns, self.losses]), targets)
         # The inverse of M + ½dt·C may be full within a block, so each entry is a term.
         units = np.eye(self.fields)
         patterns = [units[f].T @ units[g] for copies in blocks for f in copies.T for g in copies.T]
         parts = np.array(patterns), self.losses, blocks, targets.tolist()
-        return Form(self.symbol, self.port_matrix, *parts, implicit=True)
+        return Form(self.symbol, self.port_matrix, *parts, upwinded, implicit=True)
 
     @cached_property
     def _key(self) -> str:
         """Equal for two forms exactly when their kernels are."""
         arrays = self.symbol, self.port_matrix, self.patterns, self.losses, *self.blocks
-        return repr([each.tolist() for each in arrays] + [self.targets, self.implicit])
+        return repr(
+            [each.tolist() for each in arrays] + [self.targets, self.upwinded, self.implicit]
+        )
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Form) and self._key == other._key

@@ -108,15 +108,17 @@ class TriangleStage(gk.Stage):
             u, carry, traces, penalties, stepping=1, dt=dt, weight=weight, keep=keep
         )
 
-    def drifting(self, u: gf.Array, odd: bool, dt: float) -> list[gf.Task]:
+    def drifting(self, u: gf.Array, odd: bool, dt: float, upwind: float = 0.0) -> list[gf.Task]:
         passes: tuple[list[gk.Task], list[gk.Task]] = [], []
         for member, state, _ in self._members:
-            form = member.form.drifting(member.elements.filling.odd == odd)
+            form = member.form.drifting(member.elements.filling.odd == odd, upwind > 0)
             given = narrowed(member.masses.shifted(form, dt / 2), u.dtype) if form.implicit else {}
             given["u"] = _part(u, state, member.ordering.size, "states")
             given["first"] = member.skeleton(form, u.dtype, 3)
-            for stepping, share in enumerate((0.15, 0.4)):
-                passes[stepping].append(member.task(form, share, stepping=stepping, dt=dt, **given))
+            for stepping, share in enumerate((0.3 if upwind else 0.15, 0.4)):
+                passes[stepping].append(
+                    member.task(form, share, stepping=stepping, dt=dt, upwind=upwind, **given)
+                )
         return [gk.together(tasks) for tasks in passes]
 
     def _sweeps(

@@ -24,22 +24,22 @@ class Assembly:
     elements: Elements
     ordering: Ordering
 
-    def volume(self, upwind: float) -> gf.Sparse:
-        """Mass⁻¹ times the triangles' own terms and the fluxes between them."""
-        triangles, across = np.arange(len(self.elements.mesh)), self.elements.mesh._neighbours
-        inner = np.flatnonzero(across >= 0)
+    def volume(self, upwind: float, triangles: gf.Indices) -> gf.Sparse:
+        """Mass⁻¹ times some triangles' own terms and the fluxes into them."""
+        across, own = self.elements.mesh._neighbours.ravel(), sides_of(triangles)
+        inner = np.union1d(own[across[own] >= 0], across[own][across[own] >= 0])
         stiffness = self._diagonal(each for k in batches(triangles) for each in self._stiffness(k))
         if len(inner):
-            stiffness = stiffness + self._fluxes(inner, across.ravel()[inner], upwind)
-        lossless, local = -(self.inverse_mass(triangles) @ stiffness), self.local()
+            stiffness = stiffness + self._fluxes(inner, across[inner], upwind)
+        lossless, local = -(self.inverse_mass(triangles) @ stiffness), self.local(triangles)
         return (lossless if local is None else lossless + local).tocsr()
 
-    def local(self) -> gf.Sparse | None:
-        """−Mass⁻¹ ∫ φ C φ, if there is a loss."""
+    def local(self, triangles: gf.Indices) -> gf.Sparse | None:
+        """−Mass⁻¹ ∫ φ C φ on some triangles, if there is a loss."""
         elements, loss = self.elements, self.elements.filling.loss
         if not len(loss.patterns):
             return None
-        uniform, varying = np.flatnonzero(~elements.varying), np.flatnonzero(elements.varying)
+        uniform, varying = (triangles[elements.varying[triangles] == k] for k in (False, True))
         rates = self._diagonal(
             each
             for k in batches(uniform, 2**13)
@@ -66,22 +66,12 @@ class Assembly:
         load = sparse.hstack([flow.T @ weights, effort.T @ weights], format="csr")
         return -(self.inverse_mass(np.unique(numbers // 3)) @ load)
 
+    def mass(self) -> gf.Sparse:
+        return self._diagonal(self._masses(np.arange(len(self.elements.mesh)), 1))
+
     def inverse_mass(self, triangles: gf.Indices) -> gf.Sparse:
         """On some triangles, and zero on the others."""
-        elements, material = self.elements, self.elements.filling.material
-        varying, curved = elements.varying[triangles], elements.curved[triangles]
-
-        def pieces() -> Iterator[Piece]:
-            for k in batches(triangles[~varying & ~curved], 2**13):
-                area = determinant(elements.centres(k)[1])
-                yield from _scaled(k, self._uniform(material, k) / area[:, None, None])
-            for rule in elements.cubatures(triangles[~varying & curved]):
-                inverse = self._uniform(material, rule.triangles)
-                yield from _scaled(rule.triangles, inverse, np.linalg.inv(rule.gram()))
-            for rule in elements.cubatures(triangles[varying]):
-                yield from self._by_block(rule, lambda m, rule=rule: np.linalg.inv(rule.mass(m)))  # type: ignore[misc]
-
-        return self._diagonal(pieces())
+        return self._diagonal(self._masses(triangles, -1))
 
     def multiplication(self, fn: Callable[[gf.Array, gf.Array], gf.Array]) -> gf.Sparse:
         """Mass⁻¹ ∫ φ fn M φ."""
@@ -105,6 +95,24 @@ class Assembly:
         """The fields at one point of each triangle, with rows (points, fields)."""
         columns = self.ordering.unknowns(triangles).mT
         return self._rows(columns, reference.basis(self.elements.degree, r, s)[:, None])
+
+    def _masses(self, triangles: gf.Indices, power: int) -> Iterator[Piece]:
+        """The mass matrices, to the power 1 or −1."""
+        elements, raised = self.elements, np.linalg.matrix_power
+        varying, curved = elements.varying[triangles], elements.curved[triangles]
+
+        def pointwise(k: gf.Indices) -> gf.Array:
+            return raised(self._uniform(elements.filling.material, k), -power)
+
+        for k in batches(triangles[~varying & ~curved], 2**13):
+            area = determinant(elements.centres(k)[1])
+            yield from _scaled(k, pointwise(k) * area[:, None, None] ** power)
+        for rule in elements.cubatures(triangles[~varying & curved]):
+            yield from _scaled(
+                rule.triangles, pointwise(rule.triangles), raised(rule.gram(), power)
+            )
+        for rule in elements.cubatures(triangles[varying]):
+            yield from self._by_block(rule, lambda m, rule=rule: raised(rule.mass(m), power))  # type: ignore[misc]
 
     def _uniform(self, terms: Terms, triangles: gf.Indices) -> gf.Array:
         return np.tensordot(self.elements.uniform(terms, triangles), terms.patterns, 1)

@@ -78,7 +78,7 @@ class Stage(gk.Stage):
                 lifts.append(self.engine.product(dt * lift, own["penalties"], rates, add=True))
         return [gk.together(tasks) for tasks in (lifts, sweeps) if tasks]
 
-    def drifting(self, u: gf.Array, odd: bool, dt: float) -> list[gf.Task]:
+    def drifting(self, u: gf.Array, odd: bool, dt: float, upwind: float = 0.0) -> list[gf.Task]:
         tasks = [
             _sweeping(block, "a" if odd == (block.odd == "a") else "b", **own, dt=dt)
             for block, own in self._parts({"u": u}, {})

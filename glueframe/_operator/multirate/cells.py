@@ -1,0 +1,213 @@
+"""A system's cells, and the rows of its matrices for a few of them.
+
+A cell is a set of unknowns that the mass matrix joins to no others. Unknowns go by their numbers
+among those of all ranks here, and every rank is given every result.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Any, cast
+
+import attrs
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from glueframe._core.contract.arrays import Indices, Mask, Sparse
+from glueframe._core.contract.capabilities import Cellwise, Local, Weighed, offers
+from glueframe._core.contract.subdomain import Subdomain
+from glueframe._core.coupling.outline import FaceName
+from glueframe._core.errors import GlueframeError
+from glueframe._operator.assembly import assembled, face_matrices
+from glueframe._operator.kinds import odd_unknowns
+from glueframe._operator.multirate.probing import probed_mass
+from glueframe._operator.operator import Operator
+
+
+@attrs.frozen(eq=False, slots=False)
+class Piece:
+    """One of this rank's subdomains.
+
+    Attributes:
+        span: its place in this rank's states.
+        start: the number of its first unknown.
+        faces: the place of its first face value.
+    """
+
+    name: str
+    subdomain: Subdomain
+    span: slice
+    start: int
+    faces: int
+    upwind: float
+
+    @cached_property
+    def mass(self) -> Sparse:
+        if offers(self.subdomain, Weighed):
+            return sparse.csr_array(cast(Weighed, self.subdomain).mass_matrix())
+        return probed_mass(self.name, self.subdomain)
+
+    @cached_property
+    def cells(self) -> Indices:
+        """The cell of each unknown."""
+        if offers(self.subdomain, Cellwise):
+            return cast(Cellwise, self.subdomain).cells()
+        return connected_components(self.mass, directed=False)[1]
+
+    @cached_property
+    def odd(self) -> Mask:
+        """Which unknowns are; none, if the subdomain does not have two kinds."""
+        try:
+            odd = odd_unknowns(self.subdomain)
+        except GlueframeError:
+            odd = np.zeros(self.subdomain.size, bool)
+        return odd & (self.mass[odd][:, ~odd].count_nonzero() == 0)
+
+    @cached_property
+    def lift(self) -> Sparse:
+        return sparse.csr_array(face_matrices(self.subdomain)[1])
+
+    @cached_property
+    def local(self) -> Sparse:
+        told = offers(self.subdomain, Local)
+        local = cast(Local, self.subdomain).local_matrix() if told else None
+        return sparse.csr_array((self.subdomain.size,) * 2 if local is None else local)
+
+    def volume(self, rows: Indices) -> Sparse:
+        if not offers(self.subdomain, Cellwise):
+            return self._volume[rows]
+        whole = cast(Cellwise, self.subdomain).volume_rows(np.unique(self.cells[rows]), self.upwind)
+        return sparse.csr_array(whole)[rows]
+
+    @cached_property
+    def _volume(self) -> Sparse:
+        return sparse.csr_array(assembled(self.subdomain).volume_matrix(self.upwind))
+
+
+class Cellular:
+    """The operator, cell by cell.
+
+    Attributes:
+        size: the unknowns of all ranks.
+        starts: the number of each subdomain's first.
+        cell: for each of this rank's unknowns, its cell among those of the rank.
+        weights: the diagonal of this rank's mass matrix.
+    """
+
+    def __init__(self, operator: Operator) -> None:
+        self.operator, sizes = operator, [each.size for each in operator.subdomains.values()]
+        self.size, self.starts = sum(sizes), np.cumsum([0, *sizes[:-1]])
+        first, upwind = (
+            dict(zip(operator.subdomains, self.starts, strict=True)),
+            operator.coupling.upwind,
+        )
+        self.pieces = [
+            Piece(name, each, span, int(first[name]), operator.slots[name].traces, upwind)
+            for name, each, span in operator.parts()
+        ]
+        self.cell, self.weights = np.empty(operator.size, np.intp), np.empty(operator.size)
+        self._traces: dict[str, Sparse] = {}
+        with operator.ranks.together("the mass matrices"):
+            count = 0
+            for piece in self.pieces:
+                self.cell[piece.span] = count + piece.cells
+                self.weights[piece.span] = piece.mass.diagonal()
+                count += piece.cells.max() + 1
+
+    def numbers(self, cells: Mask) -> Indices:
+        """The unknowns of some of each rank's cells, sorted."""
+        own = [each.start + np.flatnonzero(cells[self.cell[each.span]]) for each in self.pieces]
+        return np.concatenate(self._in_order(dict(zip(self.pieces, own, strict=True))))
+
+    def filled(self, numbers: Indices) -> Indices:
+        """All unknowns of the cells that hold these."""
+        cells = np.zeros(self.cell.max(initial=0) + 1, bool)
+        cells[self.cell[self.own(numbers)[1]]] = True
+        return self.numbers(cells)
+
+    def own(self, numbers: Indices) -> tuple[Indices, Indices]:
+        """Which of some sorted unknowns are this rank's, and their places in its states."""
+        found = [np.empty((2, 0), np.intp)]
+        for piece, rows in self._held(numbers):
+            found.append(
+                np.array([np.searchsorted(numbers, piece.start + rows), piece.span.start + rows])
+            )
+        which, places = np.hstack(found)
+        return which, places
+
+    def owners(self, numbers: Indices) -> Indices:
+        ranks = np.array([self.operator.owners[name] for name in self.operator.subdomains])
+        return ranks[np.searchsorted(self.starts, numbers, "right") - 1]
+
+    def leaders(self, numbers: Indices) -> Indices:
+        """For the unknowns of whole cells, a number that those of one cell share."""
+        return np.concatenate(self._collected(numbers, lambda p, rows: p.start + p.cells[rows]))
+
+    def odd(self, numbers: Indices) -> Mask:
+        return np.concatenate(self._collected(numbers, lambda piece, rows: piece.odd[rows]))
+
+    def mass(self, numbers: Indices) -> Sparse:
+        """The mass matrix among the unknowns of whole cells."""
+        blocks = self._collected(numbers, lambda piece, rows: piece.mass[rows][:, rows])
+        return sparse.csr_array(sparse.block_diag(blocks))
+
+    def waves(self, numbers: Indices) -> Sparse:
+        """Rows of A without losses and sponges, which no small cell makes stiff."""
+
+        def of(piece: Piece, rows: Indices) -> Sparse:
+            inside = _shifted(piece.volume(rows) - piece.local[rows], piece.start, self.size)
+            penalties = sparse.csr_array(self._lift(piece, rows) @ self.operator.penalties)
+            return inside + self._through_faces(penalties)
+
+        return sparse.csr_array(sparse.vstack(self._collected(numbers, of)))
+
+    def terms(self, numbers: Indices) -> tuple[Sparse, Sparse]:
+        """This rank's rows of du/dt, from its state and from its penalties."""
+        size, faces = self.operator.size, self.operator.halo.own
+        volumes, lifts = [sparse.csr_array((0, size))], [sparse.csr_array((0, faces))]
+        for piece, rows in self._held(numbers):
+            volumes.append(_shifted(piece.volume(rows), piece.span.start, size))
+            lifts.append(self._lift(piece, rows))
+        return sparse.vstack(volumes, "csr"), sparse.vstack(lifts, "csr")
+
+    def _lift(self, piece: Piece, rows: Indices) -> Sparse:
+        return _shifted(piece.lift[rows], piece.faces, self.operator.halo.own)
+
+    def _through_faces(self, matrix: Sparse) -> Sparse:
+        """From a matrix that reads the halo's face values to one that reads the unknowns."""
+        faces, offsets = zip(*self.operator.halo.offsets.items(), strict=True)
+        total = sparse.csr_array((matrix.shape[0], self.size))
+        for k in np.unique(np.searchsorted(offsets, matrix.indices, "right") - 1):
+            if faces[k] not in self._traces:
+                face, names = FaceName(faces[k]), list(self.operator.subdomains)
+                trace = assembled(self.operator.subdomains[face.subdomain]).trace_matrix(face.key)
+                self._traces[face] = _shifted(
+                    trace, self.starts[names.index(face.subdomain)], self.size
+                )
+            trace = self._traces[faces[k]]
+            total += matrix[:, offsets[k] : offsets[k] + trace.shape[0]] @ trace
+        return total
+
+    def _held(self, numbers: Indices) -> Iterator[tuple[Piece, Indices]]:
+        for piece in self.pieces:
+            first, last = np.searchsorted(
+                numbers, [piece.start, piece.start + piece.subdomain.size]
+            )
+            if first < last:
+                yield piece, numbers[first:last] - piece.start
+
+    def _collected(self, numbers: Indices, fn: Callable[[Piece, Indices], Any]) -> list[Any]:
+        with self.operator.ranks.together("the stiff cells' matrices"):
+            own = {piece: fn(piece, rows) for piece, rows in self._held(numbers)}
+        return self._in_order(own)
+
+    def _in_order(self, own: dict[Piece, Any]) -> list[Any]:
+        named = {piece.name: value for piece, value in own.items()}
+        return list(self.operator.by_subdomain("the stiff cells", named).values())
+
+
+def _shifted(matrix: Sparse, start: int, width: int) -> Sparse:
+    """The matrix, as the columns from `start` on of a wider one."""
+    rows = sparse.csr_array(matrix)
+    entries = rows.data, rows.indices + np.intp(start), rows.indptr
+    return sparse.csr_array(entries, (rows.shape[0], width))
