@@ -24,7 +24,7 @@ def draw(seed: int) -> tuple[Drawn, float]:
 
 
 def verify(seed: int) -> tuple[float, float]:
-    """The greatest miss in area, as a part of the whole, and the residual of the energy identity."""
+    """The greatest miss in area, as a part of the whole, and that of the energy identity."""
     with warnings.catch_warnings():
         warnings.simplefilter("error", gf.GlueframeWarning)
         warnings.filterwarnings("ignore", ".*separate pieces")
@@ -52,7 +52,11 @@ def _relief(rng: np.random.Generator, width: float, level: float) -> tuple[Calla
     kind, a, b, c = rng.integers(7), *rng.uniform(0.1, 1, 3)
     if kind < 2:
         count = rng.integers(0, 6) if kind else 150
-        x = np.r_[0, np.sort(rng.uniform(0, width, count)), width] if kind else np.linspace(0, width, count)
+        x = (
+            np.r_[0, np.sort(rng.uniform(0, width, count)), width]
+            if kind
+            else np.linspace(0, width, count)
+        )
         y = level + (a * rng.normal(size=len(x)) if kind else a * np.sin(b * x + 9 * c))
         return lambda s: np.interp(s, x, y), np.c_[x, y]
     return [

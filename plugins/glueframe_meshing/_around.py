@@ -8,7 +8,7 @@ import numpy as np
 
 import glueframe as gf
 from glueframe_meshing import _arguments
-from glueframe_meshing._assembly import SEAMS, assembled, require_room, with_rectangles
+from glueframe_meshing._assembly import assembled, require_room, with_rectangles
 from glueframe_meshing._fitting import netgen
 from glueframe_meshing._fitting.waves import Waves, speeds
 from glueframe_meshing._geometry.curves import Arc, place
@@ -16,6 +16,7 @@ from glueframe_meshing._geometry.obstacles import Loop, bordered, opened
 from glueframe_meshing._geometry.regions import Region, Strip
 from glueframe_meshing._geometry.tracing import softened
 from glueframe_meshing._model import Model
+from glueframe_meshing._naming import SEAMS
 
 _SIDES = {"south": "bottom", "east": "right", "north": "top", "west": "left"}
 

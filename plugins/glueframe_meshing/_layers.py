@@ -100,11 +100,11 @@ def _with_strips(
 ) -> tuple[Waves, list[Strip]]:
     """A block from horizon to horizon wherever one fits, and between those a lattice of them."""
     region, goal, sharp = waves.region, waves.goal, waves.sharp
-    size, wavelength = waves.triangle_size, waves.wavelength
+    size, wavelength = waves.triangle_size() * waves.wavelength, waves.wavelength
     whole = [Strip(lower.start, lower.stop, lower.curve, upper.curve) for lower, upper in spans]
     ends = whole[0].left, whole[-1].right
     faults = [_faults(strip, wavelength, goal, (ends[0] + rim, ends[1] - rim)) for strip in whole]
-    cliffs = [arc.middle for arc in region.arcs if arc.curve == Line.upright(arc.ends[0].real)]
+    cliffs = [a.middle for a in region.arcs if a.name and a.curve == Line.upright(a.ends[0].real)]
     walls = np.r_[sharp, [z for z in cliffs if ends[0] < z.real < ends[1]]]
     # Triangles need room round what they are there for.
     rough = np.sort(np.concatenate([walls.real, *(x[bad.any(axis=0)] for x, bad in faults)]))

@@ -4,8 +4,10 @@ Errors are those of a Ricker wavelet whose `highest_frequency` is the goal's, an
 counted on the wavelength at that frequency. `examples/meshing/calibration.py` measures the figures.
 """
 
+import json
 import math
 from functools import cache
+from importlib.resources import files
 from typing import Any
 
 import attrs
@@ -26,7 +28,7 @@ class Goal:
     @property
     def share(self) -> float:
         """What one cause of error may take: the blocks, the triangles or their corners."""
-        return self.error / 2
+        return 0.55 * self.error
 
     def wavelength(self, slowness: Any) -> Any:
         return 1 / (self.frequency * slowness)
@@ -34,40 +36,42 @@ class Goal:
 
 @attrs.frozen(eq=False)
 class Stencil:
-    """A block's operator.
+    """A block's operator, and its `name` in the table of measured errors.
 
     Attributes:
         radius: its spectral radius next to a wall, times the spacing.
         work: of a point, in units of the narrowest fitted operator's.
-        points: some numbers of points on a wavelength.
-        local: the error at each that arises at sources, receivers and faces.
-        drift: the error at each that arises in one period of travel.
     """
 
+    name: str
     order: Any
-    fewest: int
     radius: float
     work: float
-    points: tuple[float, ...]
-    local: tuple[float, ...]
-    drift: tuple[float, ...]
 
-    def error(self, points: Any, periods: float) -> Any:
-        errors = np.hypot(self.local, periods * np.array(self.drift))
-        return np.exp(np.interp(np.log(points), np.log(self.points), np.log(errors)))
+    def error(self, points: Any, periods: float, *, surface: bool = False) -> Any:
+        """With so many points on a wavelength: in the body, or across a solid's `surface`."""
+        series, near, far = np.transpose(
+            _measured()[f"{'solid' if surface else 'fluid'} {self.name}"]
+        )
+        if surface:
+            series, far = series / SURFACE, np.sqrt(np.maximum(far**2 - near**2, 0))
+        errors = (np.hypot if surface else np.maximum)(near, far * periods / _FAR)
+        beyond = np.minimum(series[-1] / points, 1) ** 2.5
+        return beyond * np.exp(np.interp(np.log(points), np.log(series), np.log(errors), np.inf))
 
-    def needed(self, error: float, periods: float) -> float:
-        """The points on a wavelength from which on the error is reached; infinite if none do."""
-        points = np.geomspace(self.points[0], self.points[-1], 200)
-        too_few = np.flatnonzero(self.error(points, periods) > error)
-        return float(np.r_[points, np.inf][too_few.max(initial=-1) + 1])
+    def needed(self, error: float, periods: float, *, surface: bool = False) -> float:
+        """The points on a wavelength from which on the error is reached."""
+        points = np.geomspace(2.5, 2000, 1000)
+        too_few = np.flatnonzero(self.error(points, periods, surface=surface) > error)
+        return float(points[min(too_few[-1] + 1, len(points) - 1)])
 
     def span(self, cells: int) -> float:
         """The length of so many cells, in inner spacings. Those at the ends may be shorter."""
         return cells - self._trimmed
 
     def cells(self, span: float) -> int:
-        return max(self.fewest, math.ceil(span + self._trimmed))
+        fewest = 2 * self.order if isinstance(self.order, int) else self.order.fewest_cells
+        return max(fewest, math.ceil(span + self._trimmed))
 
     @property
     def _trimmed(self) -> float:
@@ -76,30 +80,37 @@ class Stencil:
 
 @cache
 def stencils() -> tuple[Stencil, ...]:
-    def law(order: Any, radius: float, work: float, p: float) -> Stencil:
-        fewest = 2 * order if isinstance(order, int) else order.fewest_cells
-        pts = (0.8 * p, p, 1.4 * p, 6 * p)
-        return Stencil(
-            order, fewest, radius, work, pts, (3e-2, 4e-3, 3e-4, 1e-6), (1e-3, 3e-5, 3e-6, 1e-8)
-        )
-
+    """The classical one is for thin blocks, as it makes do with few cells."""
     return (
-        law(Fitted(8), 6.0, 1.4, 4.0),
-        law(Fitted(6), 4.6, 1.2, 4.7),
-        law(Fitted(4), 3.8, 1.0, 6.3),
-        law(4, 2.5, 0.8, 20),
+        Stencil("8", Fitted(8), 5.9, 1.3),
+        Stencil("6", Fitted(6), 5.0, 1.15),
+        Stencil("4", Fitted(4), 4.3, 1.0),
+        Stencil("8 fast", Fitted(8, fast=True), 3.3, 1.3),
+        Stencil("6 fast", Fitted(6, fast=True), 3.2, 1.15),
+        Stencil("classical", 4, 1.9, 0.85),
     )
 
 
+@cache
+def _measured() -> dict[str, list[list[float]]]:
+    """Rows of points on a wavelength, the error nearby, and the error `_FAR` wavelengths away."""
+    return json.loads(files(__package__).joinpath("measured.json").read_text("utf-8"))
+
+
+_FAR = 33
+#: A wave along a solid's surface is slower than the slowest in its body, by about this factor.
+SURFACE = 1.12
 #: A usual block has so many points on a wavelength.
 POINTS = 4.5
 #: A face costs as much as so many rows of points, and a block as so many points more.
-FACE_ROWS, BLOCK_POINTS = 10, 300
+FACE_ROWS, BLOCK_POINTS = 7, 300
+#: A point costs so many times as much if its block is no plain rectangle.
+CURVED = 1.6
 DEGREES = (3, 4, 6, 8)
 #: The degree by whose size the room for triangles is laid out.
 USUAL_DEGREE = 6
 #: The step of the default stepper, times the `rate` of the stiffest part.
-COURANT = 3.0
+COURANT = 3.4
 
 
 def triangle_error(degree: int, size: Any, periods: float) -> Any:
@@ -108,7 +119,7 @@ def triangle_error(degree: int, size: Any, periods: float) -> Any:
     The second is from Ainsworth (2004), J. Comput. Phys. 198, 106–130.
     """
     kh = 2 * np.pi * size
-    local = 1.0 * (kh / 4) ** (degree + 1) / math.factorial(degree + 1)
+    local = 0.35 * (kh / 4) ** (degree + 1) / math.factorial(degree + 1)
     damping = (math.factorial(degree) / math.factorial(2 * degree + 1)) ** 2
     return np.hypot(local, 0.5 * damping * (0.8 * kh) ** (2 * degree + 2) * periods / size)
 
@@ -126,12 +137,12 @@ def triangle_turn(degree: int, error: float) -> float:
 
 def triangle_work(degree: int, curved: gf.Mask) -> float:
     """In units of a block's point."""
-    return float((degree + 1) * (degree + 2) / 2 * (1.6 + 0.1 * degree) * (1 + 2 * curved).sum())
+    return float((degree + 1) * (degree + 2) / 2 * (1 + degree / 3) * (1 + 1.5 * curved).sum())
 
 
 def triangle_rate(degree: int, speed: Any, inradius: Any) -> Any:
     """The spectral radius on a triangle."""
-    return 0.55 * (degree + 1) * (degree + 2) * speed / inradius
+    return 0.74 * (degree + 1) ** 1.62 * speed / inradius
 
 
 def corner_scale(weakness: float, error: float) -> float:

@@ -13,7 +13,13 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 import glueframe as gf
-from glueframe_meshing._fitting.accuracy import BLOCK_POINTS, FACE_ROWS, Goal, Stencil, stencils
+from glueframe_meshing._fitting.accuracy import (
+    BLOCK_POINTS,
+    CURVED,
+    FACE_ROWS,
+    Stencil,
+    stencils,
+)
 from glueframe_meshing._fitting.survey import Survey, centres
 from glueframe_meshing._fitting.waves import Waves
 from glueframe_meshing._geometry.regions import Strip
@@ -37,14 +43,13 @@ class Graded:
 
 @attrs.frozen(eq=False)
 class Plan:
-    """A block before it is made. `points` is the fewest that it has on a wavelength."""
+    """A block before it is made. `rate` is its spectral radius."""
 
     mapping: Graded
     stencil: Stencil
     cells: tuple[int, int]
     rate: float
-    points: float
-    periods: float
+    error: float
 
     @property
     def strip(self) -> Strip:
@@ -56,11 +61,8 @@ class Plan:
 
     @property
     def work(self) -> float:
-        return self.stencil.work * (self.nodes + 2 * FACE_ROWS * sum(self.cells)) + BLOCK_POINTS
-
-    @property
-    def error(self) -> float:
-        return float(self.stencil.error(self.points, self.periods))
+        inner = self.nodes * (1 if self.strip.is_rectangle else CURVED)
+        return self.stencil.work * (inner + 2 * FACE_ROWS * sum(self.cells)) + BLOCK_POINTS
 
     def block(self, physics: gf.Physics) -> Block:
         strip, order = self.strip, self.stencil.order
@@ -100,45 +102,63 @@ def _cost(plans: Sequence[Plan], floor: float) -> float:
 
 
 @cache
-def _resolutions(goal: Goal, periods: float) -> list[tuple[Stencil, float]]:
-    needs = [(stencil, stencil.needed(goal.share, periods)) for stencil in stencils()]
-    return [(stencil, points) for stencil, points in needs if np.isfinite(points)]
+def _resolutions(error: float, periods: float) -> list[tuple[Stencil, float, float]]:
+    """Each operator, with the points that it needs in the body and across a solid's surface."""
+    return [
+        (each, each.needed(error, periods), each.needed(error, periods, surface=True))
+        for each in stencils()
+    ]
 
 
 def _best(survey: Survey, waves: Waves, floor: float) -> Plan:
     """The cheapest operator for a single block, with even rows or graded ones."""
-    goal, periods = waves.goal, waves.periods
-    strip, v = survey.strip, centres(survey.slow.shape[1])
+    strip, v, frequency = survey.strip, centres(survey.slow.shape[1]), waves.goal.frequency
     skew = np.hypot(1, np.outer(survey.slopes[0], 1 - v) + np.outer(survey.slopes[1], v))
     # In wavelengths: the width, and the thickness if it were all like each row of patches.
-    along = goal.frequency * strip.width * (survey.slow * skew * survey.finer[:, None]).max()
-    across = goal.frequency * (survey.slow * survey.thickness[1, :, None]).max(axis=0)
+    along = frequency * strip.width * (survey.slow * skew * survey.finer[:, None]).max()
+    across = frequency * (survey.slow * survey.thickness[1, :, None]).max(axis=0)
     stiff_x = survey.fast.max(axis=0) / strip.width
     stiff_y = (survey.fast * skew / survey.thickness[0, :, None]).max(axis=0)
+    # Likewise for the surface waves of a solid, in the rows within a wavelength of its outline.
+    clinging = np.zeros(len(v))
+    for side, depth in ((strip.lower, v - v[0]), (strip.upper, v[-1] - v)):
+        thinnest, thickest = (
+            frequency * waves.surface_waves(side) * np.sort(survey.thickness, None)[[0, -1]]
+        )
+        clinging = np.maximum(clinging, thickest * (depth * thinnest <= 1))
 
-    plans = []
-    for rows, stretch in _gradings(across):
-        lengths = along, (across * stretch).max()
-        for stencil, points in _resolutions(goal, periods):
-            nx, ny = (stencil.cells(points * length) for length in lengths)
-            spans = stencil.span(nx), stencil.span(ny)
-            rate = stencil.radius * np.hypot(stiff_x * spans[0], stiff_y * spans[1] / stretch).max()
-            fewest = min(spans[0] / lengths[0], spans[1] / lengths[1])
-            plans.append(Plan(Graded(strip, rows), stencil, (nx, ny), rate, fewest, periods))
-    return min(
-        plans,
-        key=lambda plan: _cost([plan], floor) * (1 + _WORTHWHILE * (len(plan.mapping.rows) > 2)),
-    )
+    options = []
+    for stencil, body, face in _resolutions(waves.goal.share, waves.periods):
+        if waves.solid and "fast" in stencil.name:
+            body = face
+        wanted = np.maximum(body * across, face * clinging)
+        for rows, stretch in _gradings(wanted, 0.2 / body):
+            cells = stencil.cells(body * along), stencil.cells((wanted * stretch).max())
+            spans = stencil.span(cells[0]), stencil.span(cells[1]) / stretch
+            rate = stencil.radius * np.hypot(stiff_x * spans[0], stiff_y * spans[1]).max()
+            plan = Plan(Graded(strip, rows), stencil, cells, rate, np.nan)
+            cost = _cost([plan], floor) * (1 + _WORTHWHILE * (len(rows) > 2))
+            options.append((cost, plan, spans[0] / along, spans[1]))
+    _, plan, points, spans_y = min(options, key=lambda option: option[0])
+    error = plan.stencil.error(min(points, (spans_y / across).min()), waves.periods)
+    if clinging.any():
+        points = 1 / (clinging / spans_y).max()
+        error = np.hypot(error, plan.stencil.error(points, waves.periods, surface=True))
+    return attrs.evolve(plan, error=float(error))
 
 
-def _gradings(across: gf.Array) -> list[tuple[tuple[float, ...], gf.Array]]:
-    """Polynomials for the rows, each with its slope where the rows of patches lie."""
+def _gradings(across: gf.Array, growth: float) -> list[tuple[tuple[float, ...], gf.Array]]:
+    """Polynomials for the rows, each with its slope where the rows of patches lie.
+
+    Args:
+        across: the cells that the block would need if it were all like each row of patches.
+        growth: the part by which one spacing may be longer than the next.
+    """
     even = (0.0, 1.0), np.ones(len(across))
     if across.max() < 1.15 * across.mean() or len(across) < 6:
         return [even]
-    # The spacing follows the wavelength, but changes by no more than a fifth in one wavelength.
     v, wanted = centres(len(across)), 1 / across
-    wanted = (wanted + 0.2 * np.abs(v[:, None] - v)).min(axis=1)
+    wanted = (wanted + growth * np.abs(v[:, None] - v)).min(axis=1)
     b = (np.cumsum(1 / wanted) - 0.5 / wanted) / (1 / wanted).sum()
     terms = np.linalg.lstsq(np.vander(b, 4, True) / wanted[:, None], np.ones(len(b)))[0]
     rows = np.r_[0, terms / np.arange(1, 5)]

@@ -15,8 +15,12 @@ def weakness(corner: Corner, physics: gf.Physics, solid: bool) -> float:
     walled = max(0.0, 1 - np.pi / max(corner.angle, np.pi))
     contrasts = [_contrast(physics, other, corner.point) for other in corner.beyond]
     weakness = walled * min(contrasts)
-    if None not in corner.beyond:
-        weakness = max(weakness, max(contrasts) * abs(np.sin(corner.angle)) / 3)
+    first, second = corner.beyond
+    if first is not None and second is not None:
+        # Where two neighbours meet along a straight side, the corners are theirs.
+        theirs = _contrast(first, second, corner.point) * (first is not second)
+        bent, flat = abs(np.sin(corner.angle)), -0.7 * np.cos(corner.angle)
+        weakness = max(weakness, max(contrasts) * bent / 3, theirs * flat / 3)
     return min(0.5, weakness * (1.37 if solid else 1))
 
 

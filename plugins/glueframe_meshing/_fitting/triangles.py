@@ -19,6 +19,17 @@ from glueframe_meshing._geometry.regions import Region
 _ATTEMPTS = 30
 
 
+@attrs.frozen(eq=False)
+class Meshed:
+    """The triangles of a region. `rate` is their spectral radius, which is set at `stiffest`."""
+
+    meshes: list[Mesh]
+    degree: int
+    rate: float
+    stiffest: complex
+    error: float
+
+
 @attrs.frozen(eq=False, slots=False)
 class Collar:
     """Triangles of one degree, before they are made. Its first points are those of `edges`."""
@@ -84,7 +95,10 @@ class Collar:
         sides = self.sides[self._health.min(axis=1) < 0.3]
         return np.isin(np.arange(len(self.edges.pairs)), sides) & self.edges.curved
 
-    def meshes(self, groups: Sequence[str]) -> Iterator[Mesh]:
+    def finished(self, groups: Sequence[str]) -> "Meshed":
+        return Meshed([*self._meshes(groups)], self.degree, self.rate, self.stiffest, self.error)
+
+    def _meshes(self, groups: Sequence[str]) -> Iterator[Mesh]:
         """One for each connected part. `groups` names the group of each arc."""
         t, count = self.triangles, len(self.points)
         links = np.ones(2 * len(t)), (t[:, :2].ravel(), t[:, 1:].ravel())
@@ -103,13 +117,13 @@ class Collar:
 def collar(waves: Waves, arcs: Sequence[Arc], degree: int) -> Collar:
     """Triangles to the left of `arcs`, as large as the waves, the bends and the corners allow."""
     region, goal = waves.region, waves.goal
-    wavelengths = accuracy.triangle_size(degree, goal.share, waves.periods)
+    wavelengths = waves.triangle_size(degree)
 
     def size(z: Points) -> gf.Array:
         return wavelengths * goal.wavelength(waves.resolved(z, speeds(region.physics, z)[0]))
 
     corners, scales = waves.singular
-    spots = corners, degree**2 * scales * waves.wavelength
+    spots = corners, 0.8 * degree**2 * scales * waves.wavelength
     turn = accuracy.triangle_turn(degree, goal.share)
     edges = Edges.of(arcs, size, turn, spots, region.tolerance)
 

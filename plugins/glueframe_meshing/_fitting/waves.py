@@ -9,20 +9,21 @@ import numpy as np
 import glueframe as gf
 from glueframe_meshing._fitting.accuracy import (
     POINTS,
+    SURFACE,
     USUAL_DEGREE,
     Goal,
     corner_scale,
     triangle_size,
 )
 from glueframe_meshing._fitting.corners import weakness
-from glueframe_meshing._geometry.curves import Points, plane
+from glueframe_meshing._geometry.curves import Curve, Points, plane
 from glueframe_meshing._geometry.regions import Region
 
 _ANGLES = np.pi * np.arange(12) / 12
-#: A wave along a solid's surface is slower than the slowest in its body, by about this factor.
-_SURFACE = 1.12
 #: The part of a neighbour's slowness that must be resolved right at the interface.
-_ALONG = 0.7
+_ALONG = 0.75
+#: The part of a fluid's slowness that must be resolved across the surface of a solid under it.
+_ACROSS = 1.25
 
 
 def is_solid(physics: gf.Physics, z: complex) -> bool:
@@ -45,7 +46,7 @@ def speeds(physics: gf.Physics, z: Points) -> tuple[gf.Array, gf.Array]:
         branches = _branches(physics, flat, np.array([angle]))
         slowest = np.where(branches > 0, branches, np.inf).min(axis=0)
         slow, fast = np.maximum(slow, 1 / slowest), np.maximum(fast, branches[0])
-    return np.resize(slow * (_SURFACE if len(trial) > 1 else 1), z.shape), np.resize(fast, z.shape)
+    return np.resize(slow * (SURFACE if len(trial) > 1 else 1), z.shape), np.resize(fast, z.shape)
 
 
 def _branches(physics: gf.Physics, z: Points, angles: gf.Array) -> gf.Array:
@@ -112,6 +113,22 @@ class Waves:
         slower = theirs > speeds(self.region.physics, z)[0]
         return (gf.point_tree(plane(z[slower])), theirs[slower]) if slower.any() else None
 
+    def surface_waves(self, curve: Curve) -> float:
+        """The slowness of the waves that cling to a solid's outline along a curve; else 0."""
+        return self._surfaces.get(curve, 0.0)
+
+    @cached_property
+    def _surfaces(self) -> dict[Curve, float]:
+        found: dict[Curve, float] = {}
+        for arc in self.region.arcs if self.solid else ():
+            z = arc.samples(arc.length / 8)
+            slow = speeds(self.region.physics, z)[0].max()
+            if arc.beyond is not None:
+                factor = 1 if is_solid(arc.beyond, z[0]) else _ACROSS
+                slow = max(slow, factor * speeds(arc.beyond, z)[0].max())
+            found[arc.curve] = max(found.get(arc.curve, 0.0), slow)
+        return found
+
     @cached_property
     def singular(self) -> tuple[Points, gf.Array]:
         """The singular corners, and how far from each the nearest node may be, in wavelengths."""
@@ -127,7 +144,6 @@ class Waves:
         points, scales = self.singular
         return points[scales < 0.25 / POINTS]
 
-    @property
-    def triangle_size(self) -> float:
-        """Of a usual triangle."""
-        return self.wavelength * triangle_size(USUAL_DEGREE, self.goal.share, self.periods)
+    def triangle_size(self, degree: int = USUAL_DEGREE) -> float:
+        """In wavelengths. The waves along a solid's surface ask for more than those in its body."""
+        return triangle_size(degree, self.goal.share / (3 if self.solid else 1), self.periods)

@@ -1,0 +1,87 @@
+"""Subdomains with names, and their faces sorted into sides, holes and seams."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+import glueframe as gf
+from glueframe_dg import Triangles
+from glueframe_meshing._fitting.accuracy import COURANT
+from glueframe_meshing._fitting.blocks import Plan
+from glueframe_meshing._fitting.triangles import Meshed
+from glueframe_meshing._fitting.waves import Waves
+from glueframe_meshing._geometry.curves import Arc, Curve, Line, place
+from glueframe_meshing._model import Forecast, Model
+
+#: The groups of faces that are joined. Those of one kind meet only those of the other.
+SEAMS = "joined_a", "joined_b"
+
+
+def named(
+    parts: Sequence[tuple[Waves, Sequence[Plan], Meshed | None]],
+    aliases: Mapping[str, Sequence[str]] | None = None,
+) -> Model:
+    """`aliases` gives the groups that the name of an arc stands for, if they are several."""
+    subdomains: dict[str, gf.Subdomain] = {}
+    faces: dict[str, list[str]] = {}
+    counts, stiffest, errors = Counter[str](), (0.0, ""), np.zeros(2)
+
+    def enter(stem: str, subdomain: gf.Subdomain, groups: dict[str, str]) -> str:
+        stem = stem.replace(".", "_")
+        name = f"{stem}{counts[stem]}"
+        counts[stem] += 1
+        subdomains[name] = subdomain
+        for face, label in groups.items():
+            for group in (aliases or {}).get(label, [label]):
+                faces.setdefault(group, []).append(f"{name}.{face}")
+        return name
+
+    for waves, plans, meshed in parts:
+        region, outline = waves.region, dict[Curve, list[Arc]]()
+        for arc in region.arcs:
+            outline.setdefault(arc.curve, []).append(arc)
+        for plan in plans:
+            sides = {
+                face: group(_under(side, outline)) for face, side in plan.strip.sides().items()
+            }
+            name = enter(f"{region.name}_block", plan.block(region.physics), sides)
+            stiffest, errors[0] = max(stiffest, (plan.rate, name)), max(errors[0], plan.error)
+        if meshed:
+            for mesh in meshed.meshes:
+                made = Triangles(mesh, meshed.degree, region.physics)
+                enter(f"{region.name}_triangles", made, {face: face for face in made.faces})
+            stiffest = max(stiffest, (meshed.rate, f"a triangle at {place(meshed.stiffest)}"))
+            errors[1] = max(errors[1], meshed.error)
+
+    goal, periods = parts[0][0].goal, max(waves.periods for waves, _, _ in parts)
+    # Most of a pulse lies well below the highest frequency, where steps err far less.
+    drift = 3 * goal.share / periods
+    step = COURANT / stiffest[0]
+    forecast = Forecast(goal.frequency, float(np.hypot(*errors)), drift, step, stiffest[1])
+    first, second = (tuple(faces.pop(each, ())) for each in SEAMS)
+    outer = {name: tuple(faces[name]) for name in sorted(faces, key=_sides_first)}
+    return Model(subdomains, outer, (first, second), forecast)
+
+
+def group(arc: Arc) -> str:
+    """The name of an arc, or else its kind of seam."""
+    direction = arc.curve.velocity if isinstance(arc.curve, Line) else 1.0
+    return arc.name or seam(direction * (arc.stop - arc.start))
+
+
+def seam(direction: complex) -> str:
+    """The two sides of an interface run opposite ways. No edge is meant to lie at this angle."""
+    return SEAMS[bool((direction * np.exp(-0.7j)).real > 0)]
+
+
+def _under(side: Arc, outline: Mapping[Curve, Sequence[Arc]]) -> Arc:
+    """The arc of a region's outline on which a block's side lies, or else that side."""
+    t = (side.start + side.stop) / 2
+    arcs = outline.get(side.curve, ())
+    return next((arc for arc in arcs if arc.name and (arc.start - t) * (arc.stop - t) <= 0), side)
+
+
+def _sides_first(name: str) -> int:
+    sides = ["top", "bottom", "left", "right"]
+    return sides.index(name) if name in sides else len(sides)
