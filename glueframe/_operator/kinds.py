@@ -68,6 +68,13 @@ def odd_unknowns(subdomain: Subdomain) -> Mask:
     return _sampled(subdomain)
 
 
+def refusal(name: str, fault: str) -> GlueframeError:
+    return GlueframeError(
+        f"velocities and stresses cannot be stepped in turn, as Leapfrog does, since {name} "
+        f"{fault}; use stepper=gf.RungeKutta(6), which serves every system"
+    )
+
+
 def _split(name: str, subdomain: Subdomain, flows: Mask) -> tuple[Mask, Sparse, Sparse, Sparse]:
     told, odd = offers(subdomain, Reversible), odd_unknowns(subdomain)
     trace, lift = map(sparse.coo_array, face_matrices(subdomain))
@@ -77,10 +84,7 @@ def _split(name: str, subdomain: Subdomain, flows: Mask) -> tuple[Mask, Sparse, 
 
     def require(holds: bool, fault: str) -> None:
         if not holds:
-            raise GlueframeError(
-                "velocities and stresses cannot be stepped in turn, as Leapfrog does, since "
-                f"{name} {fault}; use stepper=gf.RungeKutta(6), which serves every system"
-            )
+            raise refusal(name, fault)
 
     require(odd.shape == (subdomain.size,), "gives an odd() that is not a mask of its unknowns")
     require(

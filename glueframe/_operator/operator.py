@@ -97,9 +97,10 @@ class Operator:
 
     def remembered(self, name: str, key: Hashable, make: Callable[[], T]) -> T:
         """What was last made under this name, if that was for the same key; or else make it."""
-        if name not in self._memory or self._memory[name][0] != key:
-            self._memory[name] = key, make()
-        return self._memory[name][1]
+        known = self._memory.get(name)
+        if known is None or known[0] != key:
+            known = self._memory[name] = key, make()
+        return known[1]
 
     @property
     def ranks(self) -> Ranks:

@@ -18,7 +18,6 @@ from glueframe._operator.stages import Stages
 from glueframe._steppers.low_storage import LowStorage
 from glueframe._steppers.protocol import noise, normalise
 
-
 #: The factor by which noise is made to grow in a step.
 GROWTH = 1.6
 #: Covers modes close to the limit, which the steps have not had time to tell apart.

@@ -71,9 +71,9 @@ def _radius(operator: Operator) -> float:
     return 1.03 * math.exp(np.log(growths[-40:]).mean())
 
 
-def noise(operator: Operator) -> Array:
+def noise(operator: Operator, out: Array | None = None) -> Array:
     """A state of random numbers, which do not depend on the rank that holds them."""
-    u = np.empty(operator.size)
+    u = np.empty(operator.size) if out is None else out
     for name, _, part in operator.parts():
         seed = zlib.crc32(name.encode(errors="replace"))
         np.random.default_rng(seed).standard_normal(out=u[part])

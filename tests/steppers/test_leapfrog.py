@@ -3,13 +3,16 @@
 import attrs
 import numpy as np
 import pytest
+from scipy.sparse import block_diag
 
 import glueframe as gf
 from glueframe._operator.kinds import kinds_of
 from glueframe._steppers.leapfrog.warp import Warp
 from glueframe_acoustics import Acoustic
+from glueframe_dg import Triangles
 from glueframe_elasticity import Elastic, PointForce
 from glueframe_sbp import Block, Fitted
+from grids import grid_mesh
 from pairs import PAIRINGS, Bare, closed, half, noise, pair
 
 LEAPFROG, WATER, ROCK = gf.Leapfrog(), Acoustic(1.0, 1.0), Elastic(2.0, 1.8, 1.0)
@@ -95,6 +98,24 @@ def test_the_energy_never_rises_up_to_the_limit(left, right, upwind, wall):
     assert energy[-1] > 0
     assert np.diff(energy).max() < 1e-13 * energy[0]
     assert (energy[-1] > (1 - 1e-11) * energy[0]) == (upwind == 0)
+
+
+def test_the_limit_with_upwinding_inside_is_that_of_the_energy():
+    system = closed(pair(half("sbp", "left"), half("dg", "right"), 0.4), gf.Rigid())
+    odd, matrix = kinds_of(system._operator).odd, system.matrix().toarray()
+    inside = [
+        each.volume_matrix(0.4) - each.volume_matrix(0) for each in system.subdomains.values()
+    ]
+    form = matrix * np.subtract.outer(1 * odd, 1 * odd) - block_diag(inside).toarray()
+    limit = 2 / np.linalg.eigvals(form).real.max()
+    assert system.stable_dt(LEAPFROG) == pytest.approx(0.97 * limit, rel=0.006)
+
+
+def test_a_point_source_in_a_triangle_excites_no_lasting_false_waves():
+    """With central fluxes between the triangles, the traces would be far off."""
+    coupler = gf.Coupler()
+    coupler.add("all", Triangles(grid_mesh(lambda a, b: (a, b), (7, 7)), 5, WATER))
+    assert miss(closed(coupler), field="p", until=3.0, sources=[SHOT]) < 0.01
 
 
 @pytest.mark.parametrize(("left", "right"), PAIRINGS)

@@ -26,6 +26,7 @@ from glueframe._run.gradient.sweep import Sweep
 from glueframe._run.gradient.tape import Columns, Tape, Window
 from glueframe._run.gradient.transpose import odd_of
 from glueframe._run.gradient.volume import Volume
+from glueframe._steppers.leapfrog.halves import inner_upwind
 
 
 class Sensitivity:
@@ -141,7 +142,7 @@ class Sensitivity:
         if not any(volume.read for volume in volumes):
             return
         if offers(subdomain, OneSided):
-            upwind = 0.0 if self._sweep.staggered else operator.coupling.upwind
+            upwind = inner_upwind(operator) if self._sweep.staggered else operator.coupling.upwind
             pairs = cast(OneSided, subdomain).inner_sides()
             inner = (InnerSides(pair, offset, self._models, upwind) for pair in pairs)
             self._inner += [sides for sides in inner if not sides.idle]

@@ -1,20 +1,20 @@
 """Leapfrog: the two kinds of unknown are stepped in turn, in place, with one product of A a step.
 
-`halves` is the step, `skew` its limit and its energy, `warp` the transform that takes its error out
+`halves` is the step, `energy` gives its limit, `warp` is the transform that takes its error out
 of the traces, and `motion` puts them together.
 """
 
 import attrs
 
 from glueframe._operator.operator import Operator
+from glueframe._steppers.leapfrog.energy import Energy
 from glueframe._steppers.leapfrog.motion import Leaping
-from glueframe._steppers.leapfrog.skew import Skew
 from glueframe._steppers.limit import StepLimit
 from glueframe._steppers.motion import Course, Motion
 from glueframe._steppers.protocol import Dynamics
 
-#: The parts of 2/‖S‖ up to which a step is allowed, and is taken by default. The norm is found from
-#: below, to a few parts in a thousand.
+#: The parts of the limit up to which a step is allowed, and is taken by default. The limit is found
+#: from above, to a few parts in a thousand.
 _ALLOWED, _SAFE = 0.99, 0.97
 
 
@@ -27,7 +27,7 @@ class Leapfrog:
     States and snapshots cannot be corrected so, and are of second order in time.
 
     Walls and interfaces keep their upwinding. Fluxes inside a subdomain, such as those between
-    triangles, are central.
+    triangles, take the coupler's `upwind` up to 0.4.
     """
 
     def limit(self, dynamics: Dynamics) -> float:
@@ -36,7 +36,7 @@ class Leapfrog:
 
     def _limit(self, operator: Operator, threads: int = 1) -> StepLimit:
         def measure() -> StepLimit:
-            norm, mode = Skew(operator, threads).norm()
+            norm, mode = Energy(operator, threads).top()
             return StepLimit.of(operator, _ALLOWED * 2 / norm, _SAFE * 2 / norm, mode)
 
         return operator.remembered(repr(self), None, measure)

@@ -29,8 +29,9 @@ from glueframe._operator.plain import Called, span
 from glueframe._operator.stages import Stages
 from glueframe._steppers.forcing import Forcing
 
-#: The most upwinding of the fluxes inside a subdomain. It acts on the old values.
-INNER_UPWIND = 0.0
+#: The most upwinding inside a subdomain. It acts on the old values, and so costs step.
+#: Less would leave the false waves of a point source in a triangle; more gains no accuracy.
+INNER_UPWIND = 0.4
 
 
 def inner_upwind(operator: Operator) -> float:

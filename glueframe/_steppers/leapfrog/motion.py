@@ -12,6 +12,7 @@ from glueframe._core.errors import GlueframeError
 from glueframe._core.memory import require_memory
 from glueframe._operator.kinds import kinds_of
 from glueframe._steppers.forcing import EFFORT, FLOW
+from glueframe._steppers.leapfrog.energy import Energy
 from glueframe._steppers.leapfrog.skew import Skew
 from glueframe._steppers.leapfrog.slowed import halves_of
 from glueframe._steppers.leapfrog.warp import FADE, Warp, fade
@@ -83,7 +84,7 @@ class Leaping(Motion):
 
     def energy(self, step: int) -> float:
         """The one that leapfrog never raises."""
-        return self._skew.energy(self.u, self.course.dt)
+        return self._energy(self.u, self.course.dt)
 
     def traces(self, step: int) -> Array:
         course = self.course
@@ -159,8 +160,8 @@ class Leaping(Motion):
         )
 
     @cached_property
-    def _skew(self) -> Skew:
-        return Skew(self.course.operator, self.course.threads)
+    def _energy(self) -> Energy:
+        return Energy(self.course.operator, self.course.threads)
 
     def _anywhere(self, here: object) -> bool:
         return any(self.course.operator.ranks.gather("a first state", bool(here)))

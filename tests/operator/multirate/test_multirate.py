@@ -34,7 +34,9 @@ def systems():
 @pytest.mark.parametrize("stepper", STEPPERS, ids=repr)
 def test_the_step_is_that_of_the_other_cells_and_the_traces_stay(systems, stepper):
     plain, slowed, even = systems
-    assert slowed.stable_dt(stepper) > max(0.85 * even.stable_dt(stepper), 8 * plain.stable_dt())
+    assert slowed.stable_dt(stepper) > max(
+        0.85 * even.stable_dt(stepper), 8 * plain.stable_dt(stepper)
+    )
     wanted, other, found, single = (
         system.solve(
             system.state(pulse), 1.5, None, POINTS, interval=0.05, stepper=stepper, dtype=dtype
