@@ -1,6 +1,7 @@
 """The compiled kernels against the assembled matrices."""
 
 import tracemalloc
+from functools import partial
 
 import attrs
 import numpy as np
@@ -138,13 +139,14 @@ def stretched(a, b):
     return -np.sinh(a), np.exp(b)
 
 
-dtypes = pytest.mark.parametrize("dtype", [np.float64, np.float32])
+slow = partial(pytest.param, marks=pytest.mark.slow)
 
 
 @pytest.mark.parametrize(
     ("order", "dtype"),
     [
-        *((order, np.float64) for order in ORDERS),
+        (4, np.float64),
+        *(slow(order, np.float64) for order in ORDERS if order != 4),
         (Scrambled.of(8, 13, 21), np.float64),
         (Scrambled.of(6, 9, 15), np.float32),
         (2, np.float32),
@@ -156,7 +158,7 @@ def test_a_stage_is_right_for_every_length_of_a_rows_last_vector(order, dtype):
     assert_stage_is_right([Block(wavy, each, order, LAYERED) for each in cells], dtype=dtype)
 
 
-@dtypes
+@pytest.mark.parametrize("dtype", [np.float64, slow(np.float32)])
 def test_one_stage_serves_blocks_of_every_kind(dtype):
     blocks = [
         Block(box, (700, 12), 4, WATER),
