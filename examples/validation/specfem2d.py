@@ -170,9 +170,10 @@ def compare(model: Callable[[Grid], Case], grid: Grid, data: dict) -> None:
     """Print the relative misfits in the L² norm over all stations."""
     start, case, times = time.process_time(), model(grid), data["t"]
     system = case.coupler.build()
-    stations = {str(k): tuple(place) for k, place in enumerate(case.stations)}
-    run = system.solve(system.state(), times[-1] + case.delay, receivers=stations, progress=False)
-    traces = [[trace["vx"], trace["vy"]] for trace in run.traces.values()]
+    options = {"stepper": gf.Leapfrog(), "dtype": np.float32, "interval": 1e-3, "threads": 1}
+    until = times[-1] + case.delay + 2e-3
+    run = system.solve(system.state(), until, receivers=case.stations, progress=False, **options)
+    traces, spent = np.stack([run.gather("vx"), run.gather("vy")], 1), time.process_time() - start
     ours = CubicSpline(run.times - case.delay, traces, axis=2)(times)
     early = times < np.reshape(case.echo, (-1, 1, 1))
     setting = f"{grid.order}, {grid.spacing:g} m" + (", PML" if grid.pml else "")
@@ -180,13 +181,7 @@ def compare(model: Callable[[Grid], Case], grid: Grid, data: dict) -> None:
         misfits = [
             np.linalg.norm((ours - theirs) * w) / np.linalg.norm(theirs * w) for w in (early, 1)
         ]
-        cells = (
-            model.__name__,
-            setting,
-            f"{system.size:,}",
-            f"{time.process_time() - start:.0f}",
-            name,
-        )
+        cells = model.__name__, setting, f"{system.size:,}", f"{spent:.1f}", name
         print(f"| {' | '.join(cells)} | {misfits[0]:.3%} | {misfits[1]:.3%} |", flush=True)
 
 
