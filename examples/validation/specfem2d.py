@@ -66,7 +66,8 @@ class RickerIntegral:
 
     @property
     def highest_frequency(self) -> float:
-        return 2.5 * self.frequency
+        """Where its spectrum has fallen to a thirtieth of the peak."""
+        return 2.25 * self.frequency
 
     def __call__(self, t: gf.Array) -> gf.Array:
         lag = t - 1.5 / self.frequency

@@ -20,7 +20,7 @@ class Resolution:
     """By subdomain, the points on the shortest driven wave.
 
     Attributes:
-        distance: about how many such waves lie across the model.
+        distance: in such waves, a usual path from a source to a receiver: 0.6 of the model's size.
     """
 
     frequency: float
@@ -38,7 +38,7 @@ class Resolution:
             if frequency and offers(subdomain, Resolved)
         }
         found = operator.by_subdomain("the resolution", own)
-        distance = math.hypot(*(across / points for points, across in found.values()))
+        distance = 0.6 * math.hypot(*(across / points for points, across in found.values()))
         # Points are rounded down and needs up, so that a message never shows them as equal.
         points = {name: math.floor(10 * each + 1e-6) / 10 for name, (each, _) in found.items()}
         return cls(frequency, points, distance)

@@ -233,15 +233,13 @@ class Block:
         return sparse.csr_array(entries, shape=(self.size, self.size))
 
     def slowness(self) -> float:
-        # With attenuation, M holds the speeds of the very highest frequencies, which are faster.
-        lossless = getattr(self.physics, "lossless", self.physics)
-        planes = (
-            self._planes if lossless is self.physics else Planes.of(Sites(self._grid, lossless))
-        )
-        return planes.slowness()
+        return self._slowness[0]
 
     def points_needed(self, distance: float, surface: bool) -> float:
-        return self._grid.line.points_per_wavelength(0.05, distance=distance, surface=surface)
+        """In the coarsest cell. That is less than the operator needs if most cells are finer."""
+        longest, mean = self._slowness
+        needed = self._grid.line.points_per_wavelength(0.05, distance=distance, surface=surface)
+        return needed * mean / longest
 
     def output_cells(self) -> gf.Cells:
         """The grid's own cells, as bilinear quadrilaterals."""
@@ -307,6 +305,15 @@ class Block:
     @cached_property
     def _grid(self) -> Grid:
         return Grid.of(self.mapping, self.cells, _line.operator(self.order))
+
+    @cached_property
+    def _slowness(self) -> tuple[float, float]:
+        # With attenuation, M holds the speeds of the very highest frequencies, which are faster.
+        lossless = getattr(self.physics, "lossless", self.physics)
+        planes = (
+            self._planes if lossless is self.physics else Planes.of(Sites(self._grid, lossless))
+        )
+        return planes.slowness()
 
     @cached_property
     def _inverse(self) -> Inverse:

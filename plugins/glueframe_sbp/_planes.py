@@ -94,20 +94,28 @@ class Planes:
             power += np.einsum("fn,fgn,gn->n", u[:, span], loss, u[:, span]) @ self.areas(nodes)
         return float(power)
 
-    def slowness(self) -> float:
-        """The longest time that the slowest wave takes along the side of a cell."""
+    def slowness(self) -> tuple[float, float]:
+        """The time that the slowest wave takes along the side of a cell: the longest, and a mean.
+
+        The mean is of the 12th power, since a wave's error grows about so steeply with that time.
+        """
         planes = (*self.metric, *self.material)
         height, width = np.broadcast_shapes(*(plane.shape for plane in planes))
-        least, step = np.inf, max(1, 8192 // width)
+        slabs, step = [], max(1, 8192 // width)
         for first in range(0, height, step):
             slab = [plane[first : first + step] if len(plane) > 1 else plane for plane in planes]
+            rates = np.full((min(step, height - first), width), np.inf)
             for m_x, m_y in (slab[:2], slab[2:4]):
                 # (−m_y, m_x) is a side of the cell. Along it, a wave's rate is speed/length.
                 square = m_x**2 + m_y**2
                 side = -m_y / square, m_x / square
-                rates = squared_frequencies(self.coupling, self.patterns, slab[4:], side)
-                least = min(least, rates.min())
-        return float(least**-0.5)
+                along = squared_frequencies(self.coupling, self.patterns, slab[4:], side)
+                rates = np.minimum(rates, along)
+            share = np.square(rates.min() / rates)
+            slabs.append((rates.min() ** -0.5, (share * share * share).sum() / (height * width)))
+        times, shares = np.transpose(slabs)
+        longest = float(times.max())
+        return longest, longest * float(shares @ (times / longest) ** 12) ** (1 / 12)
 
     def _at(self, planes: Sequence[gf.Array], nodes: gf.Indices) -> gf.Array:
         return gather(planes, *np.divmod(nodes, self.grid.shape[1]))

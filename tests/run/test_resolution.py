@@ -60,8 +60,14 @@ def test_it_never_contradicts_itself_and_its_cure_works(order):
 
 
 def test_a_longer_path_needs_more_points():
-    assert not square(4, 90)
-    assert square(4, 360, side=40.0)
+    assert not square(4, 80)
+    assert square(4, 320, side=40.0)
+
+
+def test_a_few_coarse_cells_raise_no_alarm():
+    block = Block(lambda a, b: (5 * a, 5 * b + b**15 / 7), (40, 40), Fitted(6), Acoustic(1.0, 1.0))
+    assert 1 / block.slowness() < 0.95 * Fitted(6).points_per_wavelength(0.05)
+    assert not driven(block, gf.PointSource((0, 0), cases.WAVELET, "p"))[1]
 
 
 def test_stations_on_a_solids_surface_need_more_points():
