@@ -24,7 +24,7 @@ from glueframe._core.contract.capabilities import (
     Stage,
     Weighed,
 )
-from glueframe._core.contract.compiled import CompiledStage, Engine, Task
+from glueframe._core.contract.compiled import CompiledStage, Engine, Products, Task
 from glueframe._core.contract.physics import (
     Loss,
     Material,
@@ -73,6 +73,13 @@ from glueframe._matrices.projections import element_projection, nodal_projection
 from glueframe._matrices.subdomain import MatrixSubdomain
 from glueframe._operator.certificate import Certificate
 from glueframe._operator.pml import PML, Layers, Stretchable
+from glueframe._operator.sampling import (
+    Differentiable,
+    OneSided,
+    Quadrature,
+    Sites,
+    Transposable,
+)
 from glueframe._physics.constant_q import ConstantQ
 from glueframe._physics.gridded import GriddedModel
 from glueframe._physics.members import as_physics, loss_at
@@ -89,13 +96,6 @@ from glueframe._run.forcing.sources import (
     VolumeSource,
 )
 from glueframe._run.forcing.wavelets import Ricker, Sampled
-from glueframe._run.gradient.contract import (
-    Differentiable,
-    OneSided,
-    Quadrature,
-    Sites,
-    Transposable,
-)
 from glueframe._run.interrupts import Interrupted
 from glueframe._run.output.archive import read_checkpoint
 from glueframe._run.output.callbacks import Every
@@ -167,6 +167,7 @@ __all__ = [
     "Ports",
     "PrescribedEffort",
     "PrescribedFlow",
+    "Products",
     "Projection",
     "Quadrature",
     "Registry",

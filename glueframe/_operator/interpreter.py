@@ -1,12 +1,13 @@
 """The `Engine` of a system with no compiled method: numpy and scipy, called from Python."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 
 from glueframe._core.contract.arrays import Array, Indices, Sparse
-from glueframe._core.contract.compiled import Task
+from glueframe._core.contract.compiled import Products, Task
 
 
 class Interpreter:
@@ -41,6 +42,19 @@ class Interpreter:
 
         return write
 
+    def correlation(
+        self, left: Array, right: Array, rows: Indices, sets: Sequence[Products]
+    ) -> Task:
+        def correlate(step: int) -> None:
+            first, count = rows
+            for each in sets:
+                a, u = _channels(each, left[:count]), _channels(each, right[first:][: count + 1])
+                for k, i, j, before, after in each.terms:
+                    blend = before * u[:-1, ..., j] + after * u[1:, ..., j]
+                    each.sums[k] += np.einsum("tcn,tcn->cn", a[..., i], blend)
+
+        return correlate
+
     def program(self, tasks: Sequence[Task], threads: int) -> Callable[[int], None]:
         def run(steps: int) -> None:
             for step in range(steps):
@@ -48,3 +62,12 @@ class Interpreter:
                     task(step)
 
         return run
+
+
+def _channels(products: Products, table: Array) -> Array:
+    """Shaped (rows, cells, nodes, channels)."""
+    if products.plain:
+        return table[:, products.columns[0]]
+    sides = [b @ table[:, c] for b, c in zip(products.bases, products.columns, strict=True)]
+    mixed = map(partial(np.einsum, "cnkf,tcnf->tcnk"), products.mixings, sides)
+    return np.sum([*mixed], axis=0) if products.mixings else sides[0]

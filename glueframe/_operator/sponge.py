@@ -18,6 +18,7 @@ from glueframe._core.coupling.glue import Wall
 from glueframe._core.errors import GlueframeError
 from glueframe._core.matching.tree import point_tree
 from glueframe._operator.parallel.ranks import Ranks
+from glueframe._operator.sampling import OneSided, inverse_mass_at_nodes
 
 
 @attrs.frozen(eq=False)
@@ -129,14 +130,21 @@ def _rim(wall: Wall, subdomain: Subdomain) -> Array:
     _require(name, subdomain, Pointwise)
     face = subdomain.faces[key]
     (some, t), speeds = gauges(wall, face), []
-    for node in some:
-        mass = cast(Pointwise, subdomain).delta(face.nodes[:, node])[1]
+    for node, mass in zip(some, _masses(subdomain, face.nodes[:, some]), strict=True):
         flow = face.ports.flow[..., node]
         speeds.append(
             max(face.ports.impedance[:, node] * np.diag(flow @ np.linalg.solve(mass, flow.T)))
         )
     speed = np.interp(t, face.parameters[some], speeds)
     return np.vstack([wall.points, wall.normals, wall.lengths, speed])
+
+
+def _masses(subdomain: Subdomain, points: Array) -> Sequence[Array]:
+    """M at each point, as `delta` gives it. All at once, where the subdomain tells how."""
+    if not offers(subdomain, OneSided):
+        return [cast(Pointwise, subdomain).delta(point)[1] for point in points.T]
+    sites = cast(OneSided, subdomain).point_sites(points)
+    return [*np.linalg.inv(inverse_mass_at_nodes(sites, points.shape[1]).T).mT]
 
 
 def _multiplication(name: str, subdomain: Subdomain, layers: Sequence[_Layer]) -> Sparse:

@@ -9,10 +9,10 @@ from matplotlib.collections import LineCollection
 
 from glueframe._core.arguments import as_number, require_instance
 from glueframe._core.contract.arrays import Array
-from glueframe._core.contract.subdomain import Face, Subdomain
 from glueframe._core.contract.capabilities import offers
-from glueframe._coupler import Coupler
+from glueframe._core.contract.subdomain import Face, Subdomain
 from glueframe._core.errors import GlueframeError, unknown
+from glueframe._coupler import Coupler
 from glueframe._run.output.snapshots import drawable
 from glueframe._system import System
 from glueframe.plot._cells import label, paint, plane_axes, sides

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import attrs
 
 import glueframe as gf
-from glueframe_kernels import _algebra, _record
+from glueframe_kernels import _algebra, _correlation, _record
 from glueframe_kernels._task import Task, program
 
 
@@ -23,6 +23,11 @@ class Engine:
         self, source: gf.Array, spans: gf.Indices, table: gf.Array, rows: gf.Indices, factor: float
     ) -> gf.Task:
         return _record.record(source, spans, table, rows, factor)
+
+    def correlation(
+        self, left: gf.Array, right: gf.Array, rows: gf.Indices, sets: Sequence[gf.Products]
+    ) -> gf.Task:
+        return _correlation.correlation(left, right, rows, sets)
 
     def program(self, tasks: Sequence[gf.Task], threads: int) -> Callable[[int], None]:
         return program(tasks, threads)

@@ -15,21 +15,21 @@ def volume_matrix(planes: Planes) -> gf.Sparse:
     return waves if loss is None else waves + loss
 
 
-def force_matrix(planes: Planes, r: int) -> gf.Sparse:
-    """F_r = −Σ_i [[0, B_iᵀ m_ri D⁻_r], [B_i D⁺_r m_ri, 0]], shaped (size, size)."""
+def force_matrix(planes: Planes, r: int, sources: gf.Indices | slice = slice(None)) -> gf.Sparse:
+    """F_r = −Σ_i [[0, B_iᵀ m_ri D⁻_r], [B_i D⁺_r m_ri, 0]], from the fields at these nodes."""
     grid, coupling = planes.grid, planes.coupling
     nodes = np.arange(grid.size)
     same = sparse.eye_array(grid.shape[r])
     plus, minus = (
-        sparse.kron(*(same, derivative(grid.cells[r]))[:: 1 - 2 * r], format="csr")
+        sparse.kron(*(same, derivative(grid.cells[r]))[:: 1 - 2 * r], format="csr")[:, sources]
         for derivative in (grid.line.plus, grid.line.minus)
     )
     metrics = planes.metrics(nodes)
     chain_rule = conservative = 0
     for i in range(2):
-        metric = sparse.diags_array(metrics[r, i])
-        chain_rule += sparse.kron(coupling[i].T, metric @ minus, format="csr")
-        conservative += sparse.kron(coupling[i], plus @ metric, format="csr")
+        after, before = map(sparse.diags_array, (metrics[r, i], metrics[r, i, sources]))
+        chain_rule += sparse.kron(coupling[i].T, after @ minus, format="csr")
+        conservative += sparse.kron(coupling[i], plus @ before, format="csr")
     return -sparse.block_array([[None, chain_rule], [conservative, None]], format="csr")
 
 

@@ -8,6 +8,7 @@ terms of `Patch`, with z in the place of w and F_r(z) including the penalties th
 The plain block's kernels give the terms in y, and sparse matrices the rest.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, cast
@@ -31,6 +32,7 @@ class Transposed:
     """A subdomain whose state is y, followed by the z of each patch."""
 
     layered: "Layered"
+    _halves: dict[bool, list[Any]] = attrs.field(factory=dict, init=False)
 
     def __getattr__(self, name: str) -> Any:
         if name in ("size", "fields", "faces", "inner", "sample", "odd"):
@@ -77,10 +79,33 @@ class Transposed:
     @cached_property
     def derivatives(self) -> gf.Sparse:
         """From z to (J M)⁻¹ Σ F_r(z), without the faces' terms."""
-        planes, patches = self.layered.plain._planes, self.layered.patches
-        forces = {r: _assembly.force_matrix(planes, r) for r in {p.direction for p in patches}}
-        parts = [forces[patch.direction][:, _unknowns(planes, patch)] for patch in patches]
-        return _assembly.rate_matrix(planes) @ sparse.hstack(parts, "csr")
+        planes, patches, parts = self.layered.plain._planes, self.layered.patches, {}
+        for r in {patch.direction for patch in patches}:
+            own = [patch for patch in patches if patch.direction == r]
+            nodes = np.concatenate([patch.nodes(planes.grid) for patch in own])
+            forces, start = _assembly.force_matrix(planes, r, nodes), 0
+            for patch in own:
+                places = start + np.arange(math.prod(patch.shape))
+                parts[patch] = forces[
+                    :, np.add.outer(len(nodes) * np.array(patch.fields), places).ravel()
+                ]
+                start += len(places)
+        return _assembly.rate_matrix(planes) @ sparse.hstack([parts[p] for p in patches], "csr")
+
+    def halves(self, odd: bool, dt: float) -> list[gf.Sparse]:
+        """For one kind in a step of leapfrog: from z to y, from y to z, and from z to itself.
+
+        z takes the mean of y before and after. The loss acts on the mean of what F_r(z) adds.
+        """
+        if self._halves.get(odd, [None])[0] != dt:
+            kind_y, kind_z = np.split(self.odd() == odd, [self.layered.plain.size])
+            pushed = dt * _rows(self.derivatives, kind_y)
+            if (loss := self.layered.plain.local_matrix()) is not None:
+                pushed = _resolved(dt / 2 * loss, pushed, len(self.fields))
+            shares = kind_z * dt / (1 + dt * self.decay / 2)
+            decay = _rows(sparse.eye_array(len(shares)), -shares * self.decay)
+            self._halves[odd] = [dt, pushed, _rows(self.feed, shares / 2), decay]
+        return self._halves[odd][1:]
 
     @cached_property
     def feed(self) -> gf.Sparse:
@@ -140,7 +165,7 @@ class _Stage(gk.Stage):
     ) -> list[gf.Task]:
         product, tasks = self.engine.product, []
         for own, slot in self._members:
-            (y, z), (carry_y, carry_z) = _halves(u, slot), _halves(carry, slot)
+            (y, z), (carry_y, carry_z) = _parts(u, slot), _parts(carry, slot)
             same = sparse.eye_array(len(z), format="csr")
             tasks += [
                 product(own.derivatives if dt == 1 else dt * own.derivatives, z, carry_y, True),
@@ -153,16 +178,9 @@ class _Stage(gk.Stage):
         return tasks + self._reading(u, traces)
 
     def drifting(self, u: gf.Array, odd: bool, dt: float, upwind: float = 0.0) -> list[gf.Task]:
-        """z takes the mean of y before and after. The loss acts on the mean of what F_r(z) adds."""
         product, before, after = self.engine.product, [], []
         for own, slot in self._members:
-            (y, z), (kind_y, kind_z) = _halves(u, slot), _halves(own.odd() == odd, slot, 0)
-            pushed = dt * _rows(own.derivatives, kind_y)
-            if (loss := own.layered.plain.local_matrix()) is not None:
-                pushed = _resolved(dt / 2 * loss, pushed, len(own.fields))
-            shares = kind_z * dt / (1 + dt * own.decay / 2)
-            feed = _rows(own.feed, shares / 2)
-            decay = _rows(sparse.eye_array(len(z)), -shares * own.decay)
+            (y, z), (pushed, feed, decay) = _parts(u, slot), own.halves(odd, dt)
             before += [product(decay, z, z, True), product(feed, y, z, True)]
             after += [product(pushed, z, y, True), product(feed, y, z, True)]
         return [*before, *self._plain.drifting(u, odd, dt), *after]
@@ -173,14 +191,14 @@ class _Stage(gk.Stage):
             matrix = _rows(sparse.vstack(list(own.traces.values()), "csr"), 1.0)
             if matrix.nnz:
                 values = traces[slot.traces :][: matrix.shape[0]]
-                tasks.append(self.engine.product(matrix, _halves(u, slot)[1], values, True))
+                tasks.append(self.engine.product(matrix, _parts(u, slot)[1], values, True))
         return tasks
 
 
-def _halves(vector: gf.Array, slot: gf.Slot, start: int | None = None) -> list[gf.Array]:
+def _parts(vector: gf.Array, slot: gf.Slot) -> list[gf.Array]:
     """The y and the z of one subdomain."""
     own = cast(Transposed, slot.subdomain)
-    part = vector[slot.state if start is None else start :][: own.size]
+    part = vector[slot.state :][: own.size]
     return np.split(part, [own.layered.plain.size])
 
 

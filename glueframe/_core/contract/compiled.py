@@ -3,11 +3,41 @@
 from collections.abc import Callable, Sequence
 from typing import Protocol, TypeAlias
 
+import attrs
+
 from glueframe._core.contract.arrays import Array, Indices, Sparse
 
 #: A piece of a step, bound to its arrays. It is called with the number of the step in its batch.
 #: Any function will do; an `Engine` runs those that it has made itself without Python.
 Task: TypeAlias = Callable[[int], None]
+
+
+@attrs.frozen(eq=False)
+class Products:
+    """What `Engine.correlation` sums at the nodes of some cells, which have one side or two.
+
+    In a row of a table, field f of a side is basis @ row[columns[cell, :, f]]. The channels are the
+    fields, or with `mixings`, the sum over the sides of mixing[cell, node] @ fields.
+
+    Attributes:
+        bases: for each side, (nodes, modes).
+        columns: for each side, (cells, modes, fields).
+        terms: rows of (k, i, j, before, after). With channel i of the left table and j of the
+            right, a term adds Σ_t left[t]·(before·right[t] + after·right[t + 1]) to sums[k].
+        sums: (outputs, cells, nodes), of the tables' dtype.
+        mixings: for each side, (cells, nodes, channels, fields).
+    """
+
+    bases: Sequence[Array]
+    columns: Sequence[Indices]
+    terms: Sequence[tuple[int, int, int, float, float]]
+    sums: Array
+    mixings: Sequence[Array] = ()
+
+    @property
+    def plain(self) -> bool:
+        """Whether the channels are the columns themselves."""
+        return not self.mixings and self.bases[0].tolist() == [[1]]
 
 
 class Engine(Protocol):
@@ -33,6 +63,14 @@ class Engine(Protocol):
         """At step n, table[rows[n]] = factor·source on the `spans`; nothing if that is negative.
 
         `spans` holds a start and a stop in each row. `rows` is int64, and may change between runs.
+        """
+
+    def correlation(
+        self, left: Array, right: Array, rows: Indices, sets: Sequence[Products]
+    ) -> Task:
+        """Add to the sums, from `count` rows of the left table, and of the right from `first` on.
+
+        `rows` holds (first, count) as int64, and may change between runs.
         """
 
     def program(self, tasks: Sequence[Task], threads: int) -> Callable[[int], None]:

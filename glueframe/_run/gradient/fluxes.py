@@ -13,14 +13,15 @@ import numpy as np
 from scipy import sparse
 
 from glueframe._core.contract.arrays import Array, Sparse
+from glueframe._core.contract.compiled import Products
 from glueframe._core.coupling.fluxes import interface_flux
 from glueframe._core.coupling.glue import Side, Wall
-from glueframe._core.coupling.penalties import Coupling, _pad
+from glueframe._core.coupling.penalties import _pad
+from glueframe._operator.sampling import Quadrature, Sites
 from glueframe._physics.gridded import GriddedModel
-from glueframe._run.gradient.contract import Quadrature, Sites
-from glueframe._run.gradient.gram import BATCH
 from glueframe._run.gradient.slopes import STEP, Gradients, slopes
-from glueframe._run.gradient.tape import Columns, Window
+from glueframe._run.gradient.sweep import Sweep
+from glueframe._run.gradient.tape import BEFORE, Blends
 
 
 class Faces:
@@ -28,27 +29,25 @@ class Faces:
 
     Attributes:
         jumps: from the face values to all their e, and then all their f.
+        products: what it sums from tables of those.
     """
 
-    def __init__(self, coupling: Coupling, faces: Collection[str]) -> None:
-        self._coupling = coupling
+    def __init__(self, sweep: Sweep, faces: Collection[str]) -> None:
+        self._coupling = coupling = sweep.course.operator.coupling
         self._joints = [j.sides for j in coupling.joints if any(s.face in faces for s in j.sides)]
         self._walls = [wall for wall in coupling.walls if wall.side.face in faces]
         meetings = [*self._joints, *((wall.side,) for wall in self._walls)]
         self._shapes = [max(side.impedance.shape for side in sides) for sides in meetings]
         self._starts = np.cumsum([0, *map(np.prod, self._shapes)])
-        self._sums = np.zeros((3, self._starts[-1]))
+        self._sums = np.zeros((3, self._starts[-1], 1), sweep.course.dtype)
         self.jumps = self._matrix(meetings)
-
-    def add(self, window: Window, adjoint: Array, forward: Array) -> None:
-        """From rows of the `jumps` of both runs."""
-        self._sums += _products(
-            window, window.within_kind, *(np.split(t, 2, 1) for t in (adjoint, forward))
-        )
+        columns = np.arange(2 * self._starts[-1]).reshape(2, 1, -1).T
+        products = Products([np.ones((1, 1))], [columns], _terms(sweep.blends), self._sums)
+        self.products = [products] * bool(meetings)
 
     def finish(self, dt: float, by_impedance: dict[str, Array]) -> None:
         """Add the derivatives by the impedances at the faces' nodes."""
-        parts = np.split(dt * self._sums, self._starts[1:-1], axis=1)
+        parts = np.split(dt * self._sums.astype(float), self._starts[1:-1], axis=1)
         sums = [part.reshape(3, *shape) for part, shape in zip(parts, self._shapes, strict=False)]
         found: list[tuple[Side, Array]] = []
         for sides, own in zip(self._joints, sums, strict=False):
@@ -77,75 +76,46 @@ class Faces:
 
 
 class InnerSides:
-    """The fluxes between some cells of one subdomain."""
+    """The fluxes between some cells of one subdomain.
+
+    Attributes:
+        products: what it sums with the adjoint of the state, by unknowns in the place of columns.
+    """
 
     def __init__(
         self,
         pair: tuple[Quadrature, Quadrature],
         offset: int,
+        sweep: Sweep,
         models: Collection[GriddedModel],
-        upwind: float,
     ) -> None:
-        self._pair, self._upwind = pair, upwind
+        self._weights, self._upwind = pair[0].weights, sweep.inner_upwind
+        self.products: list[Products] = []
         normals = [np.reshape(side.normals, (2, -1)) for side in pair]  # type: ignore[arg-type]
         self._slopes = [
             slopes(side.sites, models, partial(impedances, own))
             for side, own in zip(pair, normals, strict=True)
         ]
-        # A central flux goes by the ratio of the two impedances, which is 1 in a smooth material.
-        read = [slope.reading.model for own in self._slopes for slope in own]
-        one = len({id(sites.physics) for side in pair for sites in side.sites}) == 1
-        smooth = one and all(len(side.sites) == 1 for side in pair)
-        smooth = smooth and all(model.method != "nearest" for model in read)
-        self.idle = not read
-        if self.idle:
+        if not any(self._slopes):
             return
-        self._ports, self._impedances = zip(*map(_ports, pair, normals), strict=True)
-        self.idle = smooth and not upwind and np.allclose(*self._impedances, 1e-9, 0)
-        used = np.flatnonzero(self._ports[0].any(axis=(0, 1, 3)))
-        self._ports = tuple(ports[:, :, used] for ports in self._ports)
-        self.unknowns = np.array([side.unknowns[..., used].transpose(2, 0, 1) for side in pair])
-        self.unknowns += offset
-        self._sums = np.zeros((3, *self._impedances[0].shape))
-
-    def bind(self, columns: Columns) -> None:
-        self._columns = columns.holding(self.unknowns)
-
-    def add(self, window: Window) -> None:
-        _, fields, cells, modes = self.unknowns.shape
-        step, nodes = max(8, BATCH // (len(window.forward) * fields * modes)), self._nodes
-        for start in range(0, cells, step):
-            adjoint, forward = (
-                self._jumps(tape, slice(start, start + step))
-                for tape in (window.of_state, window.forward)
-            )
-            own = self._sums[..., start * nodes : (start + step) * nodes]
-            # Leapfrog too takes the upwind terms of these fluxes from the state before the step.
-            own += _products(window, lambda u: u[:-1], adjoint, forward).reshape(own.shape)
+        ports, self._impedances = zip(*map(_ports, pair, normals), strict=True)
+        ports[1][0] *= -1
+        used, count = np.flatnonzero(ports[0].any(axis=(0, 1, 3))), len(self._impedances[0])
+        shape = *self._weights.shape, 2 * count, len(used)
+        mixings = [np.moveaxis(each[:, :, used], 3, 0).reshape(shape) for each in ports]
+        # Leapfrog too takes the upwind terms of these fluxes from the state before the step.
+        terms = _terms(sweep.blends._replace(within_kind=BEFORE), count)
+        sums = np.zeros((3 * count, *self._weights.shape), sweep.course.dtype)
+        unknowns = [offset + side.unknowns[..., used] for side in pair]
+        self.products = [Products([side.basis for side in pair], unknowns, terms, sums, mixings)]
 
     def finish(self, dt: float, gradients: Gradients) -> None:
-        sums = dt * self._sums * self._pair[0].weights.ravel()
-        by_impedance = _of_interface(sums, *self._impedances, self._upwind)
-        for own, weights in zip(self._slopes, by_impedance, strict=True):
-            for slope in own:
-                slope.pull_back(weights, gradients)
-
-    @property
-    def _nodes(self) -> int:
-        return self._pair[0].weights.shape[1]
-
-    def _jumps(self, tape: Array, cells: slice) -> Array:
-        """Shaped (effort and flow, stages, ports · nodes)."""
-        nodes = slice(cells.start * self._nodes, cells.stop * self._nodes)
-        ports = [each[..., nodes].astype(tape.dtype) for each in self._ports]
-        ports[1][0] *= -1
-        jumps = np.zeros((2, len(tape), *ports[0].shape[1::2]), tape.dtype)
-        for side, columns, own in zip(self._pair, self._columns, ports, strict=True):
-            modes = tape.take(columns[:, cells], 1).reshape(-1, columns.shape[-1])
-            values = (modes @ side.basis.T.astype(tape.dtype)).reshape(len(tape), len(columns), -1)
-            for kind, port, field in np.argwhere(own.any(axis=3)):
-                jumps[kind, :, port] += own[kind, port, field] * values[:, field]
-        return jumps.reshape(2, len(tape), -1)
+        for products in self.products:
+            sums = (dt * self._weights * products.sums).reshape(3, *self._impedances[0].shape)
+            by_impedance = _of_interface(sums, *self._impedances, upwind=self._upwind)
+            for own, weights in zip(self._slopes, by_impedance, strict=True):
+                for slope in own:
+                    slope.pull_back(weights, gradients)
 
 
 def impedances(normals: Array, sites: Sites) -> Array:
@@ -164,21 +134,14 @@ def _ports(side: Quadrature, normals: Array) -> tuple[Array, Array]:
     return matrices, impedance
 
 
-def _products(
-    window: Window,
-    upwinded: Callable[[Array], Array],
-    adjoint: Sequence[Array],
-    forward: Sequence[Array],
-) -> Array:
-    """What multiplies dθ, ds and dc, from rows of e and f. The adjoint's flows are negated."""
-    (e_bar, f_bar), (e, f), dot = adjoint, forward, partial(np.einsum, "tn,tn->n")
-    return np.array(
-        [
-            dot(window.across_kinds(e, False), f_bar) + dot(window.across_kinds(f, True), e_bar),
-            dot(upwinded(f), f_bar),
-            -dot(upwinded(e), e_bar),
-        ]
-    )
+def _terms(blends: Blends, ports: int = 1) -> list[tuple[int, int, int, float, float]]:
+    """What multiplies dθ, ds and dc, from channels of e and then f. The adjoint's f is negated."""
+    (before, after), terms = blends.within_kind, []
+    for e in range(ports):
+        f = ports + e
+        terms += [(e, f, e, *BEFORE), (e, e, f, *blends.of_odd)]
+        terms += [(ports + e, f, f, before, after), (2 * ports + e, e, e, -before, -after)]
+    return terms
 
 
 def _of_interface(sums: Array, near: Array, far: Array, upwind: float) -> tuple[Array, Array]:

@@ -13,13 +13,15 @@ from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.coupling.glue import Joint, Side
 from glueframe._core.errors import GlueframeError
 from glueframe._operator.operator import Operator
+from glueframe._operator.sampling import Differentiable
 from glueframe._operator.sponge import Damping
 from glueframe._physics.gridded import STAND_INS, GriddedModel
 from glueframe._physics.members import as_physics
 from glueframe._physics.ports import WithPorts
-from glueframe._run.gradient.contract import Differentiable
 from glueframe._run.gradient.sites import outline
 from glueframe._run.gradient.slopes import called, readings, standing_in
+from glueframe._run.gradient.tape import spare_tape
+from glueframe._run.gradient.transpose import passed_checks
 
 
 @attrs.frozen(eq=False)
@@ -97,7 +99,7 @@ def refilled(operator: Operator, changes: Any) -> Operator:
     with operator.ranks.together("the penalties"):
         penalties = coupling.matrix()[: operator.halo.own]
     damping = operator.damping
-    return attrs.evolve(
+    found = attrs.evolve(
         operator,
         subdomains=subdomains,
         slots=slots,
@@ -105,6 +107,9 @@ def refilled(operator: Operator, changes: Any) -> Operator:
         penalties=penalties,
         damping=Damping.of(slots, walls, operator.ranks) if damping.layers else damping,
     )
+    found.remembered("spare tape", None, lambda: spare_tape(operator))
+    found.remembered("adjoint checks", None, lambda: passed_checks(operator))
+    return found
 
 
 def _as_changes(changes: Any) -> tuple[dict[GriddedModel, GriddedModel], dict[Any, Any]]:

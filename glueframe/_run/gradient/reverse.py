@@ -19,6 +19,7 @@ from glueframe._run.gradient.schedule import Schedule
 from glueframe._run.gradient.sensitivity import Sensitivity
 from glueframe._run.gradient.steppers import sweep_of
 from glueframe._run.gradient.sweep import Sweep
+from glueframe._run.gradient.tape import spare_tape
 from glueframe._run.gradient.traces import by_values
 from glueframe._run.gradient.transpose import receiver_loads
 from glueframe._run.output.progress import progress_bar
@@ -41,6 +42,7 @@ def gradient(
     schedule = _schedule(sweep, sensitivity, memory)
     loads = receiver_loads(course.operator, experiment.receivers)
     sweep.prepare(sensitivity.ahead, sensitivity.back, loads)
+    sensitivity.prepare(sweep.motion.stages)
 
     kept: list[Array] = []
     run, value, scale = None, None, 1.0
@@ -67,6 +69,7 @@ def gradient(
                     by_traces = by_values(experiment.receivers, course.samples, by_gathers)
                     scale = listen(sweep, by_traces)
                 _reverse(sweep, sensitivity, first, last, schedule.window, tick)
+    spare_tape(course.operator).append(sensitivity.ahead[0].table)
     found = dict(zip(dict.fromkeys(models), sensitivity.gradients(), strict=True))
     if not all(np.isfinite(each).all() for each in found.values()):
         raise GlueframeError("the gradient has overflowed; scale the sources down, or use float64")
@@ -87,14 +90,19 @@ def _schedule(sweep: Sweep, sensitivity: Sensitivity, memory: Any) -> Schedule:
     course, groups = sweep.course, (sensitivity.ahead, sensitivity.back)
     budget = None if memory is None else as_number("memory", memory, above=0)
     rows = [course.dtype.itemsize * sum(tape.width for tape in tapes) for tapes in groups]
-    plan = Schedule.within(
-        budget, sweep.steps, sweep.stages, course.dtype.itemsize * course.operator.size, *rows
-    )
+    rows[1] += course.dtype.itemsize * sensitivity.workspace
+    state = course.dtype.itemsize * course.operator.size
+    plan = Schedule.within(budget, sweep.steps, sweep.stages, state, *rows)
     lengths = sweep.stages * plan.segment + 1, sweep.stages * plan.window
     require_memory("a gradient's tapes", np.dot(rows, lengths), "give it a smaller memory=")
     for tapes, length in zip(groups, lengths, strict=True):
         for tape in tapes:
             tape.table = np.empty((length, tape.width), course.dtype)
+    longest, spare = sensitivity.ahead[0], spare_tape(course.operator)
+    while spare:
+        old = spare.pop()
+        if (old.shape, old.dtype) == (longest.table.shape, longest.table.dtype):
+            longest.table = old
     return plan
 
 
@@ -107,16 +115,16 @@ def _reverse(
     tick: Callable[[int], object],
 ) -> None:
     """Go back through the steps that are on the tapes."""
-    tables = [tape.table for tape in sensitivity.ahead]
     for stop in range(last, first, -window):
         start = max(stop - window, first)
         sweep.backward(start, stop)
-        rows = slice(sweep.stages * (start - first), sweep.stages * (stop - first) + 1)
-        sensitivity.add(start, stop, *(table[rows] for table in tables))
+        sensitivity.add(start, stop, first)
         tick(stop - start)
     if first == 0 > sweep.first:
+        for tape in sensitivity.ahead:
+            tape.table[1], tape.table[0] = tape.table[0], 0
         sweep.backward(-1, 0)
-        sensitivity.add(-1, 0, *(np.array([0 * table[0], table[0]]) for table in tables))
+        sensitivity.add(-1, 0, -1)
 
 
 def _run_of(experiment: Experiment, sweep: Sweep) -> Run:

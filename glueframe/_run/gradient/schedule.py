@@ -16,7 +16,7 @@ from glueframe._core.errors import GlueframeError
 #: Keep the state, go back to the last one kept or drop it, take steps, or tape and reverse them.
 Action = tuple[Literal["keep", "restore", "drop", "advance", "reverse"], int, int]
 #: The adjoint is correlated in windows of about so many bytes, and of so many stages at least.
-_WINDOW, _LEAST = 4e6, 32
+_WINDOW, _LEAST = 4e6, 30
 
 
 class Schedule(NamedTuple):

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import cast
 
+import attrs
 import numpy as np
 from scipy import sparse
 
@@ -14,19 +15,20 @@ from glueframe._core.contract.physics import Physics
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.coupling.outline import FaceName
 from glueframe._core.errors import GlueframeError, GlueframeWarning
+from glueframe._operator.interpreter import Interpreter
+from glueframe._operator.sampling import Differentiable, OneSided
+from glueframe._operator.stages import Stages
 from glueframe._physics.gridded import GriddedModel
 from glueframe._run.drive import Drive
-from glueframe._run.gradient.contract import Differentiable, OneSided
 from glueframe._run.gradient.fluxes import Faces, InnerSides, impedances
 from glueframe._run.gradient.sites import face_sites, outline, rules_of
 from glueframe._run.gradient.slopes import Slope, called, readings, slopes
 from glueframe._run.gradient.sources import Points
 from glueframe._run.gradient.sponges import Sponges
 from glueframe._run.gradient.sweep import Sweep
-from glueframe._run.gradient.tape import Columns, Tape, Window
+from glueframe._run.gradient.tape import Columns, Tape
 from glueframe._run.gradient.transpose import odd_of
 from glueframe._run.gradient.volume import Volume
-from glueframe._steppers.leapfrog.halves import inner_upwind
 
 
 class Sensitivity:
@@ -42,7 +44,7 @@ class Sensitivity:
         self._operator = operator = sweep.course.operator
         self._odd = odd_of(operator)
         self._impedances = self._face_slopes()
-        self._faces = Faces(operator.coupling, self._impedances)
+        self._faces = Faces(sweep, self._impedances)
         self._sponges = Sponges(operator, models, self._impedances)
         self._volumes: list[tuple[Volume, Array, Indices]] = []
         self._inner: list[InnerSides] = []
@@ -52,30 +54,51 @@ class Sensitivity:
         self._points = Points.of(operator, drive.sources, self._odd)
         self._at_points = np.zeros((sweep.stages * (sweep.steps + 1), self._points.matrix.shape[0]))
 
-        readers = [*(gram for each, *_ in self._volumes for gram in each.grams), *self._inner]
+        volumes = [volume for volume, *_ in self._volumes]
+        of_change = [each for volume in volumes for each in volume.of_change]
+        of_state = [each for volume in volumes for each in volume.of_state]
+        of_state += [each for sides in self._inner for each in sides.products]
         wanted = np.zeros(operator.size, bool)
-        for each in readers:
-            wanted[each.unknowns] = True
+        for unknowns in (own for each in of_change + of_state for own in each.columns):
+            wanted[unknowns] = True
         self._columns = columns = Columns.of(wanted)
-        for each in readers:
-            each.bind(columns)
-        local = self._inner or len(self._points.spread) or any(v.local for v, *_ in self._volumes)
-        self.ahead = [Tape("state", columns), Tape("faces", self._faces.jumps)]
-        self.back = [Tape("faces", self._faces.jumps), Tape("state", self._points.matrix)]
-        self.back += [Tape("change", columns)]
-        self.back += [Tape("state", columns)] * bool(local and not sweep.staggered)
+        self._of_change, of_state = (
+            [attrs.evolve(each, columns=[*map(columns.holding, each.columns)]) for each in sets]
+            for sets in (of_change, of_state)
+        )
 
-    def add(self, first: int, last: int, states: Array, jumps: Array) -> None:
-        """These steps, from their rows of the tapes `ahead` and from the first rows of `back`."""
-        sweep, count = self._sweep, len(states) - 1
-        adjoint_jumps, at_points, *adjoint = (tape.table[:count] for tape in self.back)
-        window = Window(states, adjoint[0], adjoint[-1], sweep.staggered)
-        self._at_points[sweep.stages * (first + 1) :][:count] = at_points
-        self._faces.add(window, adjoint_jumps, jumps)
-        for each in (*(volume for volume, *_ in self._volumes), *self._inner):
-            each.add(window)
+        states, jumps = self.ahead = [Tape("state", columns), Tape("faces", self._faces.jumps)]
+        changes, faces = Tape("change", columns), Tape("faces", self._faces.jumps)
+        self._points_tape = Tape("state", self._points.matrix)
+        self.back = [changes, faces, self._points_tape]
+        self._pairs = [(faces, jumps, self._faces.products)]
+        if sweep.staggered or not (of_state or len(self._points.spread)):
+            self._adjoint = changes
+            self._pairs += [(changes, states, self._of_change + of_state)]
+        else:
+            self._adjoint = Tape("state", columns)
+            self.back += [self._adjoint]
+            self._pairs += [(changes, states, self._of_change), (self._adjoint, states, of_state)]
+
+    @property
+    def workspace(self) -> int:
+        """The most numbers that an engine copies for each stage that it correlates."""
+        return sum(2 * a.width for a, _, sets in self._pairs if not all(s.plain for s in sets))
+
+    def prepare(self, stages: Stages) -> None:
+        """Once the tapes have their tables."""
+        self._rows = np.zeros(2, np.int64)
+        pairs = [(a.table, u.table, self._rows, sets) for a, u, sets in self._pairs if sets]
+        self._correlate = stages.program([stages.engine.correlation(*pair) for pair in pairs])
+
+    def add(self, first: int, last: int, origin: int) -> None:
+        """These steps, which the tapes `back` begin with. Those `ahead` begin at the `origin`."""
+        sweep, count = self._sweep, self._sweep.stages * (last - first)
+        self._rows[:] = sweep.stages * (first - origin), count
+        self._correlate(1)
+        self._at_points[sweep.stages * (first + 1) :][:count] = self._points_tape.table[:count]
         if len(self._points.spread):
-            self._add_spread(window, sweep.amplitudes(first, last)[..., self._points.spread])
+            self._add_spread(sweep.amplitudes(first, last)[..., self._points.spread])
 
     def gradients(self) -> list[Array]:
         """Once all steps have been added."""
@@ -107,14 +130,14 @@ class Sensitivity:
         points.finish(operator, self._models, by_load, found)
         return [found[model] for model in self._models]
 
-    def _add_spread(self, window: Window, amplitudes: Array) -> None:
+    def _add_spread(self, amplitudes: Array) -> None:
         """A source that is added to du/dt has f = N·rate, so it counts like a change of state."""
         unknowns, course = self._columns.unknowns, self._sweep.course
         shapes = sparse.csr_array(course.forcing.rates)[unknowns][:, self._points.spread]
         rates = np.where(self._odd[unknowns], *((shapes @ each.T).T for each in amplitudes))
         gained = np.vstack([0 * rates[:1], -course.dt * rates.cumsum(axis=0)])
-        for volume, *_ in self._volumes:
-            volume.add_change(window._replace(forward=gained, of_change=window.of_state))
+        rows = np.array([0, len(rates)])
+        Interpreter().correlation(self._adjoint.table, gained, rows, self._of_change)(0)
 
     def _face_slopes(self) -> dict[str, list[Slope]]:
         found = {
@@ -137,15 +160,15 @@ class Sensitivity:
         for rule in rules_of(operator, name):
             sigma, rim = sponges.at(name, rule.sites[0].points)
             damping = sigma.reshape(rule.weights.shape)
-            volumes.append(Volume(rule, offset, self._odd, self._models, damping, sponges.varying))
+            volumes.append(
+                Volume(rule, offset, self._sweep, self._models, damping, sponges.varying)
+            )
             self._volumes.append((volumes[-1], sigma, rim))
         if not any(volume.read for volume in volumes):
             return
         if offers(subdomain, OneSided):
-            upwind = inner_upwind(operator) if self._sweep.staggered else operator.coupling.upwind
             pairs = cast(OneSided, subdomain).inner_sides()
-            inner = (InnerSides(pair, offset, self._models, upwind) for pair in pairs)
-            self._inner += [sides for sides in inner if not sides.idle]
+            self._inner += [InnerSides(pair, offset, self._sweep, self._models) for pair in pairs]
             return
         noise = np.random.default_rng(0).standard_normal(subdomain.size)
         if not np.array_equal(subdomain.volume(noise, 0.0), subdomain.volume(noise, 1.0)):

@@ -11,7 +11,7 @@ from glueframe._core.contract.physics import Physics
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.errors import GlueframeError
 from glueframe._operator.operator import Operator
-from glueframe._run.gradient.contract import Differentiable, OneSided, Quadrature, Sites
+from glueframe._operator.sampling import Differentiable, OneSided, Quadrature, Sites
 
 
 def rules_of(operator: Operator, name: str) -> list[Quadrature]:
@@ -44,21 +44,6 @@ def point_sites(operator: Operator, name: str, points: Array) -> Sequence[Sites]
 def outline(subdomain: Subdomain) -> Array:
     """The nodes of all its faces, shaped (2, nodes)."""
     return np.hstack([face.nodes for face in subdomain.faces.values()])
-
-
-def inverse_masses(sites: Sites) -> Array:
-    """M⁻¹, shaped (fields · fields, points)."""
-    inverse = sites.physics.material(*sites.points).inverse_mass
-    return inverse.reshape(-1, inverse.shape[2]) * np.ones(sites.points.shape[1])
-
-
-def gathered_at(sites: Sequence[Sites], count: int) -> Array:
-    """M⁻¹ at so many nodes, shaped (fields, fields, nodes)."""
-    fields = len(sites[0].physics.fields)
-    total = np.zeros((fields**2, count))
-    for each in sites:
-        total[:, each.nodes] += each.shares * inverse_masses(each)
-    return total.reshape(fields, fields, count)
 
 
 def _physics(operator: Operator, name: str) -> Physics:

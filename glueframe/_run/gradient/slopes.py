@@ -17,9 +17,9 @@ from numpy.typing import ArrayLike
 from glueframe._core.contract.arrays import Array
 from glueframe._core.contract.physics import Physics
 from glueframe._core.errors import GlueframeError
+from glueframe._operator.sampling import Sites
 from glueframe._physics.gridded import STAND_INS, GriddedModel
 from glueframe._physics.members import loss_at
-from glueframe._run.gradient.contract import Sites
 
 #: The relative step at which truncation and rounding are about equal.
 STEP = 2.0**-17

@@ -12,9 +12,10 @@ from glueframe._core.contract.arrays import Array, Indices, Mask, Sparse
 from glueframe._core.contract.capabilities import Pointwise
 from glueframe._operator.operator import Operator
 from glueframe._operator.points import locate
+from glueframe._operator.sampling import inverse_mass, inverse_mass_at_nodes
 from glueframe._physics.gridded import GriddedModel
 from glueframe._run.forcing.sources import PointLoad, PointSource, Simple, VolumeSource
-from glueframe._run.gradient.sites import gathered_at, inverse_masses, point_sites, rules_of
+from glueframe._run.gradient.sites import point_sites, rules_of
 from glueframe._run.gradient.slopes import Gradients, slopes
 
 
@@ -101,7 +102,7 @@ class Points:
         for name, group in groups.items():
             points, *ends = (np.array(each).T for each in zip(*group, strict=True))
             sites = point_sites(operator, name, points)
-            mass = np.linalg.inv(gathered_at(sites, len(group)).T).T
+            mass = np.linalg.inv(inverse_mass_at_nodes(sites, len(group)).T).T
             left, right = np.einsum("fgn,egn->efn", mass, ends)
-            for slope in slopes(sites, models, inverse_masses):
+            for slope in slopes(sites, models, inverse_mass):
                 slope.pull_back(-(left[:, None] * right).reshape(-1, len(group)), gradients)

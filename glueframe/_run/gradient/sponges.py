@@ -9,9 +9,10 @@ from glueframe._core.contract.arrays import Array, Indices
 from glueframe._core.coupling.conditions import Sponge
 from glueframe._core.coupling.glue import Wall
 from glueframe._operator.operator import Operator
+from glueframe._operator.sampling import inverse_mass, inverse_mass_at_nodes
 from glueframe._operator.sponge import gauges
 from glueframe._physics.gridded import GriddedModel
-from glueframe._run.gradient.sites import gathered_at, inverse_masses, point_sites
+from glueframe._run.gradient.sites import point_sites
 from glueframe._run.gradient.slopes import Gradients, slopes
 
 
@@ -76,12 +77,14 @@ class Sponges:
 
         sites = point_sites(self._operator, wall.side.subdomain, face.nodes[:, nodes])
         flows, impedance = face.ports.flow[..., nodes], face.ports.impedance[:, nodes]
-        mobility = np.einsum("pfn,fgn,pgn->pn", flows, gathered_at(sites, len(nodes)), flows)
+        mobility = np.einsum(
+            "pfn,fgn,pgn->pn", flows, inverse_mass_at_nodes(sites, len(nodes)), flows
+        )
         fastest = (impedance * mobility).argmax(axis=0), np.arange(len(nodes))
         by_impedance[fastest[0], nodes] += weights * mobility[fastest]
         flow = flows[fastest[0], :, fastest[1]].T
         by_inverse = (weights * impedance[fastest] * flow[:, None] * flow).reshape(-1, len(nodes))
-        for slope in slopes(sites, self._models, inverse_masses):
+        for slope in slopes(sites, self._models, inverse_mass):
             slope.pull_back(by_inverse, gradients)
 
 

@@ -7,12 +7,12 @@ from glueframe._core.contract.arrays import Array
 from glueframe._core.contract.compiled import Task
 from glueframe._core.errors import GlueframeError
 from glueframe._run.gradient.sweep import Sweep
-from glueframe._run.gradient.tape import Columns
+from glueframe._run.gradient.tape import Blends, Columns
 from glueframe._run.gradient.transpose import odd_of
 from glueframe._steppers.choice import AnyStepper, name_of
 from glueframe._steppers.forcing import Forcing
 from glueframe._steppers.leapfrog import Leapfrog
-from glueframe._steppers.leapfrog.halves import Half
+from glueframe._steppers.leapfrog.halves import Half, inner_upwind
 from glueframe._steppers.leapfrog.motion import Leaping, overrun, wavelet_steps
 from glueframe._steppers.leapfrog.warp import FADE, Warp, fade
 from glueframe._steppers.motion import Course, Motion
@@ -119,8 +119,12 @@ class _Leapfrog(Sweep):
     Step −1 is the odd half that takes the state at rest back to t = −dt/2.
     """
 
-    first, staggered = -1, True
+    first, staggered, blends = -1, True, Blends((0.5, 0.5), (0.0, 1.0))
     motion: Leaping
+
+    @property
+    def inner_upwind(self) -> float:
+        return inner_upwind(self.course.operator)
 
     def listen(self, by_traces: Array) -> None:
         course, length = self.course, FADE + self.steps + 1

@@ -9,7 +9,7 @@ import numpy as np
 from glueframe._core.contract.arrays import Array, Sparse
 from glueframe._core.contract.compiled import Task
 from glueframe._operator.stages import Stages
-from glueframe._run.gradient.tape import Tape
+from glueframe._run.gradient.tape import BEFORE, Blends, Tape
 from glueframe._run.gradient.transpose import transposed
 from glueframe._steppers.motion import Course, Motion, batch_size
 
@@ -20,13 +20,18 @@ class Sweep(ABC):
     Attributes:
         stages: in a step.
         steps: all that the traces depend on. They start at `first`, which is 0 or −1.
-        staggered: as for `Window`.
+        staggered: whether the two kinds of unknown are stepped in turn, the odd first.
     """
 
-    first, staggered = 0, False
+    first, staggered, blends = 0, False, Blends(BEFORE, BEFORE)
 
     def __init__(self, course: Course, stages: int, steps: int) -> None:
         self.course, self.stages, self.steps = course, stages, steps
+
+    @property
+    def inner_upwind(self) -> float:
+        """Of the fluxes inside subdomains."""
+        return self.course.operator.coupling.upwind
 
     def prepare(self, ahead: Sequence[Tape], back: Sequence[Tape], loads: Sparse) -> None:
         """Bind the tapes of both runs, and the loads of the values that the receivers read."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from glueframe._core.contract.arrays import Array, Indices, Mask, Sparse
 from glueframe._core.contract.compiled import Task
+from glueframe._operator.operator import Operator
 from glueframe._operator.stages import Stages
 
 #: A gap shorter than this is cheaper to copy than to skip.
@@ -49,7 +50,7 @@ class Tape:
     """What a run writes down at each stage: some columns of a vector, or a matrix times it.
 
     Attributes:
-        reads: the state, its face values, or the adjoint of its change (see `Window`).
+        reads: the state, its face values, or the adjoint of its change (see `Blends`).
         table: (stages, width). Whoever runs the stages gives it its length.
     """
 
@@ -74,33 +75,25 @@ class Tape:
         return [*tasks, stages.engine.record(vector, pick.spans, self.table, rows, factor)]
 
 
-class Window(NamedTuple):
-    """Some stages in a row, which together solve N·du/dt = K·u + f.
+class Blends(NamedTuple):
+    """The shares of u₀ and of u₁, the states before and after a stage, in the u that a term takes.
 
-    N is the matrix of the energy norm. A stage from u₀ to u₁ adds
-    dt·b·(dK·u + df) − a·dN·(u₁ − u₀) to the gradient, where a and b come from the adjoint run.
-    They are stored with their odd unknowns negated.
+    With N the matrix of the energy norm, the stages solve N·du/dt = K·u + f. Each adds
+    dt·b·(dK·u + df) − a·dN·(u₁ − u₀) to the gradient. The adjoint run gives a, the adjoint of the
+    change, and b, that of the state. Both are stored with their odd unknowns negated.
 
     Attributes:
-        forward: (stages + 1, columns), the states before and after each stage.
-        of_change: (stages, columns), a.
-        of_state: (stages, columns), b.
-        staggered: whether the kinds of unknown are stepped in turn. Otherwise u is u₀.
+        within_kind: for the terms that keep to one kind of unknown.
+        of_odd: for those by which the odd unknowns drive the even. The even drive by their u₀.
     """
 
-    forward: Array
-    of_change: Array
-    of_state: Array
-    staggered: bool
+    within_kind: tuple[float, float]
+    of_odd: tuple[float, float]
 
-    def change(self, u: Array) -> Array:
-        """u₁ − u₀, from any columns of `forward`."""
-        return u[1:] - u[:-1]
 
-    def within_kind(self, u: Array) -> Array:
-        """The u on which the terms act that keep to one kind."""
-        return (u[1:] + u[:-1]) / 2 if self.staggered else u[:-1]
+CHANGE, BEFORE = (-1.0, 1.0), (1.0, 0.0)
 
-    def across_kinds(self, u: Array, odd: bool) -> Array:
-        """The u of one kind that drives the other. The odd kind is stepped first."""
-        return u[1:] if self.staggered and odd else u[:-1]
+
+def spare_tape(operator: Operator) -> list[Array]:
+    """The last gradient's long table, for the next: fresh memory can cost as much as a run."""
+    return operator.remembered("spare tape", None, list)

@@ -19,10 +19,16 @@ from glueframe._core.errors import GlueframeError
 from glueframe._operator.kinds import odd_unknowns
 from glueframe._operator.operator import Operator
 from glueframe._operator.points import locate
+from glueframe._operator.sampling import (
+    Differentiable,
+    Quadrature,
+    Sites,
+    Transposable,
+    inverse_mass_at_nodes,
+)
 from glueframe._operator.stages import Stages
 from glueframe._physics.members import loss_at
-from glueframe._run.gradient.contract import Differentiable, Quadrature, Sites, Transposable
-from glueframe._run.gradient.sites import gathered_at, rules_of
+from glueframe._run.gradient.sites import rules_of
 from glueframe._run.output.derived import choices_for
 from glueframe._run.receivers import Receivers
 from glueframe._steppers.protocol import noise
@@ -46,6 +52,11 @@ def odd_of(operator: Operator) -> Mask:
 def transposed(operator: Operator) -> Operator:
     """The one whose A is R·A*·R."""
     return operator.remembered("transposed", None, lambda: _transposed(operator)) or operator
+
+
+def passed_checks(operator: Operator) -> list[bool]:
+    """Empty until the subdomains have been checked. Other materials share it."""
+    return operator.remembered("adjoint checks", None, list)
 
 
 def receiver_loads(operator: Operator, receivers: Receivers) -> Sparse:
@@ -72,7 +83,9 @@ def _transposed(operator: Operator) -> Operator | None:
     if any(each is not operator.subdomains[name] for name, each in subdomains.items()):
         slots = {n: attrs.evolve(s, subdomain=subdomains[n]) for n, s in operator.slots.items()}
         found = attrs.evolve(operator, subdomains=subdomains, slots=slots)
-    operator.remembered("adjoint checks", None, lambda: _check(operator, found or operator))
+    if not (passed := passed_checks(operator)):
+        _check(operator, found or operator)
+        passed.append(True)
     return found
 
 
@@ -131,7 +144,7 @@ def _check(operator: Operator, adjoint: Operator) -> None:
 
 def _square(rule: Quadrature, u: Array) -> float:
     values = (rule.basis @ u[rule.unknowns]).reshape(rule.weights.size, -1, 1)
-    inverse = gathered_at(rule.sites, rule.weights.size).T
+    inverse = inverse_mass_at_nodes(rule.sites, rule.weights.size).T
     return float(
         rule.weights.ravel() @ (values * np.linalg.solve(inverse, values)).sum(axis=(1, 2))
     )
@@ -144,7 +157,7 @@ def _inverse_norm(rule: Quadrature, offset: int, touched: Mask) -> tuple[Array, 
     if not len(cells):
         return np.empty(0), np.empty(0, np.intp), np.empty(0, np.intp)
     points = sites.points.reshape(2, *rule.weights.shape)[:, cells].reshape(2, -1)
-    mass = np.linalg.inv(gathered_at([Sites(sites.physics, points)], points.shape[1]).T)
+    mass = np.linalg.inv(inverse_mass_at_nodes([Sites(sites.physics, points)], points.shape[1]).T)
     mass = mass.reshape(len(cells), -1, fields, fields) * rule.weights[cells, :, None, None]
     norm = np.einsum(
         "qmn,cqfg->cmfng", rule.basis[..., None] * rule.basis[:, None], mass, optimize=True

@@ -1,19 +1,33 @@
 """The part of a gradient that comes through integrals over a subdomain: of M, of C, and of σM."""
 
 from collections.abc import Collection, Sequence
-from typing import cast
+from typing import TypeAlias, cast
 
+import attrs
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from glueframe._core.contract.arrays import Array, Indices, Mask
+from glueframe._core.contract.compiled import Products
 from glueframe._core.contract.physics import Loss
+from glueframe._operator.sampling import Quadrature, Sites
 from glueframe._physics.gridded import GriddedModel
 from glueframe._physics.members import loss_at
-from glueframe._run.gradient.contract import Quadrature, Sites
-from glueframe._run.gradient.gram import Gram
 from glueframe._run.gradient.slopes import Gradients, Slope, slopes
-from glueframe._run.gradient.tape import Window
+from glueframe._run.gradient.sweep import Sweep
+from glueframe._run.gradient.tape import CHANGE
+from glueframe._run.gradient.transpose import odd_of
+
+_Cells: TypeAlias = Indices | slice
+
+
+@attrs.frozen(eq=False)
+class _Gram:
+    """The products of all pairs of some fields, in some cells."""
+
+    fields: Indices
+    cells: _Cells
+    products: Products
 
 
 class Volume:
@@ -21,7 +35,6 @@ class Volume:
 
     Args:
         offset: of the subdomain in a state.
-        odd: which of the system's unknowns are.
         sigma: the sponges' σ at the nodes.
         by_sigma: whether the derivative by σ is wanted.
 
@@ -33,89 +46,74 @@ class Volume:
         self,
         rule: Quadrature,
         offset: int,
-        odd: Mask,
+        sweep: Sweep,
         models: Collection[GriddedModel],
         sigma: Array,
         by_sigma: bool,
     ) -> None:
-        [self._sites], self._weights = rule.sites, rule.weights
+        [self._sites], self._weights, self._sigma = rule.sites, rule.weights, sigma
         mass, loss = (slopes(rule.sites, models, q) for q in (_coefficients, _loss_coefficients))
         self.read = {slope.reading.model for slope in mass + loss}
         self._mass, self._loss = _nonzero(mass), _nonzero(loss)
-        unknowns, (x, y) = rule.unknowns + offset, self._sites.points[:, :1]
-        self._signs = np.where(odd[unknowns[0, 0]], -1.0, 1.0)
+        odd, (x, y) = odd_of(sweep.course.operator), self._sites.points[:, :1]
+        self._signs = np.where(odd[offset + rule.unknowns[0, 0]], -1.0, 1.0)
         self._patterns = np.asarray(self._sites.physics.material(x, y).patterns, float)
 
-        changing = _touched(self._patterns, self._mass)
-        sets = _sets(self._patterns.any(axis=0))
-        self._changes = [
-            (f, Gram(rule.basis, unknowns[..., f])) for f in sets if changing[np.ix_(f, f)].any()
-        ]
-        self._losses: list[tuple[Indices, Gram]] = []
+        def gram(fields: Indices, blend: tuple[float, float], cells: _Cells = slice(None)) -> _Gram:
+            unknowns = offset + rule.unknowns[cells][..., fields]
+            terms = [(k, *pair, *blend) for k, pair in enumerate(np.ndindex((len(fields),) * 2))]
+            sums = np.zeros((len(terms), len(unknowns), len(rule.basis)), sweep.course.dtype)
+            return _Gram(fields, cells, Products([rule.basis], [unknowns], terms, sums))
+
+        sets, local = _sets(self._patterns.any(axis=0)), sweep.blends.within_kind
+        changing = _among(sets, _touched(self._patterns, self._mass))
+        self._changes, self._losses, self._sponges = [gram(f, CHANGE) for f in changing], [], []
         if self._loss:
-            self._loss_patterns = np.asarray(
-                cast(Loss, loss_at(self._sites.physics, x, y)).patterns
-            )
+            self._loss_patterns = cast(Loss, loss_at(self._sites.physics, x, y)).patterns
             links = _touched(self._loss_patterns, self._loss)
-            lossy = [f for f in _sets(links) if links[np.ix_(f, f)].any()]
-            self._losses = [(f, Gram(rule.basis, unknowns[..., f])) for f in lossy]
-        self._sigma = sigma
-        self._layer = np.flatnonzero(self._sigma.any(axis=1))
-        damped = (sets if by_sigma else [f for f, _ in self._changes]) * bool(len(self._layer))
-        self._sponges = [(f, Gram(rule.basis, unknowns[self._layer][..., f])) for f in damped]
+            self._losses = [gram(fields, local) for fields in _among(_sets(links), links)]
+        if len(layer := np.flatnonzero(sigma.any(axis=1))):
+            self._sponges = [gram(f, local, layer) for f in (sets if by_sigma else changing)]
 
     @property
-    def grams(self) -> list[Gram]:
-        return [gram for _, gram in self._changes + self._losses + self._sponges]
+    def of_change(self) -> list[Products]:
+        """What it sums with the adjoint of the change, by unknowns in the place of columns."""
+        return [gram.products for gram in self._changes]
 
     @property
-    def local(self) -> bool:
-        """Whether it reads `Window.of_state`."""
-        return bool(self._losses or self._sponges)
-
-    def add(self, window: Window) -> None:
-        self.add_change(window)
-        for _, gram in self._losses + self._sponges:
-            gram.add(window.of_state, window.forward, window.within_kind)
-
-    def add_change(self, window: Window) -> None:
-        for _, gram in self._changes:
-            gram.add(window.of_change, window.forward, window.change)
+    def of_state(self) -> list[Products]:
+        """Likewise with the adjoint of the state."""
+        return [gram.products for gram in self._losses + self._sponges]
 
     def finish(self, dt: float, gradients: Gradients) -> Array:
         """Add to the gradients, and give the derivative by σ at each node."""
-        shape, by_sigma = self._weights.shape, np.zeros(self._weights.shape)
+        by_sigma = np.zeros(self._weights.shape)
         if self._changes or self._sponges:
-            coefficients = _coefficients(self._sites).reshape(-1, *shape)
+            coefficients = _coefficients(self._sites).reshape(-1, *by_sigma.shape)
             by_coefficient = np.zeros(coefficients.shape)
-            terms = [(f, gram, slice(None), None) for f, gram in self._changes]
-            for f, gram, cells, sigma in terms + [
-                (f, gram, self._layer, self._sigma[self._layer]) for f, gram in self._sponges
-            ]:
-                patterns = self._patterns[:, f[:, None], f]
+            for gram in self._changes + self._sponges:
+                patterns, cells = self._patterns[:, gram.fields[:, None], gram.fields], gram.cells
                 mass = _inverse(np.tensordot(patterns, coefficients[:, cells], (0, 0)))
-                products = self._integrand(f, gram, cells)
-                if sigma is not None:
-                    by_sigma[cells] -= dt * (mass * products).sum(axis=(0, 1))
-                    products *= dt * sigma
+                integrand = self._integrand(gram)
+                if gram in self._sponges:
+                    by_sigma[cells] -= dt * (mass * integrand).sum(axis=(0, 1))
+                    integrand *= dt * self._sigma[cells]
                 # −dM is M·d(M⁻¹)·M.
-                sandwich = _product(_product(mass, products), mass)
+                sandwich = _product(_product(mass, integrand), mass)
                 by_coefficient[:, cells] += np.tensordot(patterns, sandwich, 2)
             for slope in self._mass:
                 slope.pull_back(by_coefficient.reshape(len(coefficients), -1), gradients)
-        if self._losses:
-            by_coefficient = -dt * sum(
-                np.tensordot(self._loss_patterns[:, f[:, None], f], self._integrand(f, gram), 2)
-                for f, gram in self._losses
-            )
+        for gram in self._losses:
+            patterns = self._loss_patterns[:, gram.fields[:, None], gram.fields]
+            by_coefficient = -dt * np.tensordot(patterns, self._integrand(gram), 2)
             for slope in self._loss:
-                slope.pull_back(np.reshape(by_coefficient, (-1, self._weights.size)), gradients)
+                slope.pull_back(by_coefficient.reshape(len(patterns), -1), gradients)
         return by_sigma
 
-    def _integrand(
-        self, fields: Indices, gram: Gram, cells: Indices | slice = slice(None)
-    ) -> Array:
-        return gram.at_nodes() * (self._signs[fields, None, None, None] * self._weights[cells])
+    def _integrand(self, gram: _Gram) -> Array:
+        """Shaped (fields, fields, cells, nodes of a cell)."""
+        weights = self._signs[gram.fields, None, None, None] * self._weights[gram.cells]
+        return gram.products.sums.reshape(len(gram.fields), -1, *weights.shape[2:]) * weights
 
 
 def _coefficients(sites: Sites) -> Array:
@@ -146,6 +144,10 @@ def _sets(links: Mask) -> list[Indices]:
     """The sets of fields that a matrix joins."""
     count, labels = connected_components(links, directed=False)
     return [np.flatnonzero(labels == label) for label in range(count)]
+
+
+def _among(sets: Sequence[Indices], links: Mask) -> list[Indices]:
+    return [fields for fields in sets if links[np.ix_(fields, fields)].any()]
 
 
 def _inverse(matrices: Array) -> Array:

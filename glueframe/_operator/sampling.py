@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Protocol
 
 import attrs
+import numpy as np
 
 from glueframe._core.contract.arrays import Array, Indices
 from glueframe._core.contract.physics import Physics
@@ -87,3 +88,18 @@ class Transposable(Protocol):
 
         The transpose is taken in `inner` on the fields, and in any product on the rest.
         """
+
+
+def inverse_mass(sites: Sites) -> Array:
+    """M⁻¹, shaped (fields · fields, points)."""
+    inverse = sites.physics.material(*sites.points).inverse_mass
+    return inverse.reshape(-1, inverse.shape[2]) * np.ones(sites.points.shape[1])
+
+
+def inverse_mass_at_nodes(sites: Sequence[Sites], count: int) -> Array:
+    """M⁻¹ at so many nodes, shaped (fields, fields, nodes)."""
+    fields = len(sites[0].physics.fields)
+    total = np.zeros((fields**2, count))
+    for each in sites:
+        total[:, each.nodes] += each.shares * inverse_mass(each)
+    return total.reshape(fields, fields, count)
