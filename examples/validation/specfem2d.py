@@ -8,6 +8,7 @@ The manual's page on accuracy says where they come from.
 import argparse
 import time
 from collections.abc import Callable
+from itertools import pairwise
 from pathlib import Path
 
 import attrs
@@ -134,11 +135,16 @@ def topography(grid: Grid) -> Case:
         "east": ((3500, east), floor, roof, fluid, 1.6),
         "base": ((west, east), level(-margin), floor, Elastic(2700.0, 3000.0, 1732.051), 1.3),
     }
+    if grid.pml:
+        # The plug's corners are singular, and a fitted block has its finest cells at its own.
+        rest = parts.pop("top")[1:]
+        ends = pairwise([west, 2950, 3500, east])
+        parts |= {f"top{k}": (span, *rest) for k, span in enumerate(ends)}
     coupler = gf.Coupler()
     for name, part in parts.items():
         coupler.add(name, grid.strip(*part))
     coupler.connect_touching()
-    coupler.bound(gf.Free(), "top.north")
+    coupler.bound(gf.Free(), *(f"{name}.north" for name in parts if "top" in name))
     coupler.bound(gf.PML(grid.pml) if grid.pml else gf.Sponge(300))
     coupler.source(PointForce((2500, 2500), RickerIntegral(10.0), (0, 1e10)))
     along = np.arange(300.0, 3701, 340)
@@ -148,11 +154,14 @@ def topography(grid: Grid) -> Case:
     )
 
 
-#: By case: a classical grid, and a fitted one.
+#: By case: a classical grid, a fitted one, and any with a PML.
 GRIDS = {
-    unit_force: [Grid(8, 5.0), Grid(Fitted(6), 10.0)],
+    unit_force: [Grid(8, 5.0), Grid(Fitted(6), 10.0), Grid(Fitted(6), 12.0, 150)],
     ocean_slope: [Grid(8, 12.0), Grid(Fitted(6), 24.0)],
-    topography: [Grid(6, 8.0), Grid(Fitted(6), 14.0)],
+    topography: [
+        Grid(6, 8.0),
+        *(Grid(Fitted(6), h, pml) for h, pml in ((14.0, 0), (14.0, 200), (9.0, 200))),
+    ],
 }
 
 

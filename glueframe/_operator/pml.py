@@ -16,7 +16,7 @@ from glueframe._core.arguments import as_number
 from glueframe._core.contract.arrays import Array, Mask
 from glueframe._core.contract.capabilities import offers
 from glueframe._core.contract.subdomain import Subdomain
-from glueframe._core.coupling.conditions import Absorbing, Impedance
+from glueframe._core.coupling.conditions import Absorbing, FreeSlip, Impedance
 from glueframe._core.coupling.glue import Wall
 from glueframe._core.errors import GlueframeError, place
 from glueframe._core.matching.tree import point_tree
@@ -188,11 +188,13 @@ def waveguides(walls: Sequence[Wall], layers: Layers) -> Iterator[str]:
         for wall in mirrors:
             within = np.any([each(wall.points)[0] > 0.5 for each in level], axis=0)
             turns = n_x * wall.normals[1, within] - n_y * wall.normals[0, within]
-            sides |= {sign: wall.side.face for sign in (-1, 1) if (sign * turns > 0.5).any()}
-        if len(sides) == 2:
+            sides |= {sign: wall for sign in (-1, 1) if (sign * turns > 0.5).any()}
+        # Between two planes of symmetry, waves are those of an unbounded solid.
+        if len(sides) == 2 and not all(isinstance(w.condition, FreeSlip) for w in sides.values()):
+            first, second = (wall.side.face for wall in sides.values())
             yield (
-                f"the PML of {front.wall.side.face} ends an elastic waveguide between {sides[-1]} "
-                f"and {sides[1]}, where layers are known to be unstable; use gf.PML(width, "
+                f"the PML of {front.wall.side.face} ends an elastic waveguide between {first} "
+                f"and {second}, where layers are known to be unstable; use gf.PML(width, "
                 "stabilise=0.1), or a gf.Sponge"
             )
             return
