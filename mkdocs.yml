@@ -17,6 +17,7 @@ nav:
       - modelling.md
       - elasticity.md
       - attenuation.md
+      - multirate.md
       - output.md
       - surveys.md
       - parallel.md

@@ -12,7 +12,6 @@ from glueframe._core.contract.arrays import Array, Sparse
 from glueframe._core.contract.capabilities import Assembled, offers
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.errors import GlueframeError
-from glueframe._operator.multirate.slowing import slowed
 from glueframe._operator.operator import Operator
 
 
@@ -27,7 +26,7 @@ def assemble(operator: Operator) -> Sparse:
     volume, trace, lift = (sparse.block_diag(each, "csr") for each in zip(*blocks, strict=True))
     matrix = sparse.csr_array(volume + lift @ (operator.penalties @ trace) + operator.damping.term)
     for each in operator.slowings or ():
-        matrix = slowed(each, matrix)
+        matrix = each.times(matrix)
     return matrix
 
 

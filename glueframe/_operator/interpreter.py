@@ -33,6 +33,17 @@ class Interpreter:
         factors = splu(sparse.csc_array(matrix))
         return lambda step: np.copyto(vector, factors.solve(vector.astype(float)))
 
+    def low_rank(
+        self, factors: Sequence[tuple[Array, Array]], source: Array, target: Array
+    ) -> Task:
+        parts = np.split(source, np.cumsum([left.shape[1] for left, _ in factors])[:-1])
+
+        def multiply(step: int) -> None:
+            pairs = zip(factors, parts, strict=True)
+            np.concatenate([(right @ part) @ left for (left, right), part in pairs], out=target)
+
+        return multiply
+
     def record(
         self, source: Array, spans: Indices, table: Array, rows: Indices, factor: float
     ) -> Task:

@@ -15,7 +15,7 @@ from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.coupling.ledger import Ledger
 from glueframe._core.coupling.penalties import Coupling
 from glueframe._core.errors import GlueframeError, called
-from glueframe._operator.multirate.slowing import Slowing, added_product
+from glueframe._operator.multirate.slowing import Slowing
 from glueframe._operator.parallel.halo import Halo
 from glueframe._operator.parallel.ranks import Ranks
 from glueframe._operator.pml import Layers, with_layers
@@ -154,5 +154,5 @@ class Operator:
 
     def inner(self, u: Array, v: Array) -> float:
         terms = [each.inner(u[part], v[part]) for _, each, part in self.parts()]
-        added = sum(added_product(each, u, v) for each in self.slowings or ())
+        added = sum(each.added(u, v) for each in self.slowings or ())
         return self.total("an inner product", terms) + added

@@ -58,7 +58,7 @@ class Stages:
         pushing = [*self.product(self.operator.damping.term, u, carry), *driving]
         for each in self.operator.slowings or ():
             later = (each.volume, u), (each.lift, self.penalties)
-            pushing = each.around(self.product, carry, pushing, later)
+            pushing = each.around(self, carry, pushing, later)
         return [
             *self.product(self.operator.penalties, self.face_values, self.penalties, add=False),
             *pushing,

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import attrs
 
 import glueframe as gf
-from glueframe_kernels import _algebra, _correlation, _record
+from glueframe_kernels import _algebra, _correlation, _low_rank, _record
 from glueframe_kernels._task import Task, program
 
 
@@ -18,6 +18,11 @@ class Engine:
 
     def solution(self, matrix: gf.Sparse, vector: gf.Array) -> Task:
         return _algebra.solution(matrix, vector)
+
+    def low_rank(
+        self, factors: Sequence[tuple[gf.Array, gf.Array]], source: gf.Array, target: gf.Array
+    ) -> Task:
+        return _low_rank.low_rank(factors, source, target)
 
     def record(
         self, source: gf.Array, spans: gf.Indices, table: gf.Array, rows: gf.Indices, factor: float

@@ -57,6 +57,11 @@ class Engine(Protocol):
     def solution(self, matrix: Sparse, vector: Array) -> Task:
         """vector = matrix⁻¹·vector, for a matrix that is the identity but for some narrow bands."""
 
+    def low_rank(
+        self, factors: Sequence[tuple[Array, Array]], source: Array, target: Array
+    ) -> Task:
+        """target = diag(leftᵀ·right, …)·source, for pairs (left, right) of dense arrays."""
+
     def record(
         self, source: Array, spans: Indices, table: Array, rows: Indices, factor: float
     ) -> Task:

@@ -122,18 +122,13 @@ class Cellular:
     def filled(self, numbers: Indices) -> Indices:
         """All unknowns of the cells that hold these."""
         cells = np.zeros(self.cell.max(initial=0) + 1, bool)
-        cells[self.cell[self.own(numbers)[1]]] = True
+        cells[self.cell[self.places(numbers)]] = True
         return self.numbers(cells)
 
-    def own(self, numbers: Indices) -> tuple[Indices, Indices]:
-        """Which of some sorted unknowns are this rank's, and their places in its states."""
-        found = [np.empty((2, 0), np.intp)]
-        for piece, rows in self._held(numbers):
-            found.append(
-                np.array([np.searchsorted(numbers, piece.start + rows), piece.span.start + rows])
-            )
-        which, places = np.hstack(found)
-        return which, places
+    def places(self, numbers: Indices) -> Indices:
+        """Where in this rank's states its own among some sorted unknowns lie."""
+        own = (piece.span.start + rows for piece, rows in self._held(numbers))
+        return np.concatenate([np.empty(0, np.intp), *own])
 
     def owners(self, numbers: Indices) -> Indices:
         ranks = np.array([self.operator.owners[name] for name in self.operator.subdomains])

@@ -1,5 +1,7 @@
 """The modes to slow, from the singular vectors of each cluster."""
 
+from collections.abc import Sequence
+
 import attrs
 import numpy as np
 from scipy import linalg, sparse
@@ -40,17 +42,12 @@ def with_slowings(operator: Operator, threads: int) -> Operator:
     found = [each for some in ranks.gather("the modes", own) for each in some if len(each[1])]
     found.sort(key=lambda each: each[0][0])
 
-    slowings = []
-    for kind in np.unique([odd[places[0]] for places, *_ in found]).tolist():
-        places, values, vectors = zip(
-            *(each for each in found if odd[each[0][0]] == kind), strict=True
-        )
-        order = np.argsort(used := np.concatenate(places))
-        used, modes = used[order], sparse.csr_array(sparse.block_diag(vectors))[order]
-        (mine, state), duals = cellular.own(zone.unknowns[used]), mass[used][:, used] @ modes
-        swap = _swap(cellular, np.unique(owners[used]), modes.shape[1])
-        parts = modes[mine], sparse.csr_array(duals[mine].T), cutoff / np.concatenate(values)
-        slowings.append(Slowing(kind, state, *parts, *cellular.terms(zone.unknowns[used]), swap))
+    kinds = ([each for each in found if odd[each[0][0]] == kind] for kind in (False, True))
+    slowings = (
+        _slowing(cellular, zone.unknowns, mass, kind, some, cutoff)
+        for kind, some in zip((False, True), kinds, strict=True)
+        if some
+    )
     return attrs.evolve(operator, slowings=tuple(slowings))
 
 
@@ -61,9 +58,11 @@ def inner_rows(rows: Sparse, unknowns: Indices, mass: Sparse) -> Array:
     and most of their neighbours'. The latter lets a fast mode fade away smoothly, which makes it
     far more nearly orthogonal to resolved waves.
     """
-    units = mass.diagonal() ** 0.5
-    balanced = (mass / units / units[:, None]).toarray()
-    rows = sparse.csr_array(linalg.cholesky(balanced) * units) @ rows
+    from scipy.sparse.linalg import splu  # slow to import
+
+    # Without pivoting, the upper factor is Cholesky's but for the scale of its rows.
+    upper = splu(sparse.csc_array(mass), "NATURAL", 0, options={"SymmetricMode": True}).U
+    rows = sparse.csr_array(sparse.diags_array(upper.diagonal() ** -0.5) @ upper @ rows)
     outside = rows[:, np.setdiff1d(rows.indices, unknowns)].toarray()
     inside, reading = rows[:, unknowns].toarray(), outside.any(axis=1)
     outside = outside[reading] / np.linalg.norm(outside, axis=0)
@@ -76,13 +75,41 @@ def fast_modes(rows: Array, mass: Sparse, cutoff: float) -> tuple[Array, Array]:
     """The singular values above a cutoff, and the right singular vectors, orthonormal in `mass`."""
     units = mass.diagonal() ** -0.5
     scaled = rows * units
-    squares, vectors = linalg.eigh(scaled.T @ scaled, (mass * units * units[:, None]).toarray())
-    fast = squares > cutoff**2
+    gram, balanced = scaled.T @ scaled, (mass * units * units[:, None]).toarray()
+    squares, vectors = linalg.eigh(gram.T, balanced.T, overwrite_a=True, overwrite_b=True)
+    fast = squares > (1 + 1e-6) * cutoff**2
     return np.sqrt(squares[fast]), units[:, None] * vectors[:, fast]
 
 
-def _swap(cellular: Cellular, holders: Indices, count: int) -> Swap:
-    ranks = cellular.operator.ranks
-    others = holders[holders != ranks.rank].tolist() if ranks.rank in holders else []
-    receives = {rank: slice(k * count, (k + 1) * count) for k, rank in enumerate(others, 1)}
-    return Swap(ranks, dict.fromkeys(others, np.arange(count)), receives)
+def _slowing(
+    cellular: Cellular,
+    unknowns: Indices,
+    mass: Sparse,
+    odd: bool,
+    found: Sequence[tuple[Indices, Array, Array]],
+    cutoff: float,
+) -> Slowing:
+    """From each cluster's places among the unknowns, its singular values and its vectors."""
+    ranks, (places, values, vectors) = cellular.operator.ranks, zip(*found, strict=True)
+    used = np.concatenate(places)
+    owners = cellular.owners(unknowns[used])
+    order = np.lexsort((used, owners, owners != ranks.rank))[: len(used) * (ranks.rank in owners)]
+    used, owners = used[order], owners[order]
+    own = unknowns[used[owners == ranks.rank]]
+    receives = {
+        int(rank): slice(start, start + count)
+        for rank, start, count in zip(
+            *np.unique(owners, return_index=True, return_counts=True), strict=True
+        )
+        if rank != ranks.rank
+    }
+    return Slowing(
+        odd,
+        cellular.places(own),
+        sparse.block_diag([sparse.csr_array(each) for each in vectors], "csr")[order],
+        mass[used][:, used],
+        cutoff / np.concatenate(values),
+        np.repeat(np.arange(len(values)), [len(each) for each in values]),
+        *cellular.terms(own),
+        Swap(ranks, dict.fromkeys(receives, np.arange(len(own))), receives),
+    )

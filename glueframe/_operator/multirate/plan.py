@@ -14,12 +14,13 @@ from glueframe._operator.multirate.search import Level, levels
 #: Nanoseconds for an unknown in a stage, and for an entry of the zone's matrices.
 _UNKNOWN, _ENTRY = 3.5, 0.4
 #: A smaller system is planned as if it had this many unknowns, since it is quick anyway.
-_SMALL = 100_000
-#: The most unknowns in a cluster. Finding their modes takes some seconds.
-_LARGEST = 5000
-#: The step must grow by this factor to be worth the while,
-_WORTH = 1.3
-#: and a longer one is preferred while its run costs no more than this times the cheapest.
+_SMALL = 300_000
+#: The most unknowns in a cluster. Finding their modes takes a gigabyte, and up to half a minute.
+_LARGEST = 7000
+#: A step that grows by less than the first factor is not worth the while. One that grows by the
+#: second is what the user has asked for. Between them, the run must be expected to get faster.
+_WORTH, _ASKED = 1.3, 2.0
+#: A longer step is preferred while its run costs no more than this times the cheapest.
 _SLACK = 1.3
 
 
@@ -56,7 +57,7 @@ class Zone:
         """Nanoseconds in a stage. About half of the stiff unknowns give a mode of either kind."""
         sizes = np.bincount(self.clusters)
         around = sizes[self.clusters[np.searchsorted(self.unknowns, self.stiff)]]
-        entries = around.sum() / 2 + self.width * len(self.unknowns)
+        entries = around.sum() / 3 + self.width * len(self.unknowns)
         return _ENTRY * entries if sizes.max() <= _LARGEST else np.inf
 
     def completed(self, cellular: Cellular, rate: float) -> "Zone":
@@ -94,18 +95,19 @@ class Plan:
     @classmethod
     def of(cls, cellular: Cellular, threads: int) -> Self:
         search = levels(cellular, threads)
-        whole, stage = next(search), _UNKNOWN * max(cellular.size, _SMALL)
-        last, chosen, cheapest = whole, None, stage * whole.rate
+        whole, chosen, cheapest = next(search), None, np.inf
+        last, stage = whole, _UNKNOWN * cellular.size
         for level in search:
-            if level.rate * _WORTH > whole.rate or level.rate * 1.1 > last.rate:
+            gain = whole.rate / level.rate
+            if gain < _WORTH or level.rate * 1.1 > last.rate:
                 continue
             last, zone = level, Zone.of(cellular, level.stiff)
-            cost = (stage + zone.cost) * level.rate
-            if cost > 3 * cheapest:
+            cost = (max(stage, _UNKNOWN * _SMALL) + zone.cost) / gain
+            if cost >= 3 * cheapest or cost == np.inf:
                 break
-            cheapest = min(cheapest, cost)
-            if cost <= min(_SLACK * cheapest, stage * whole.rate):
-                chosen = level, zone
+            if gain >= _ASKED or stage + zone.cost < gain * stage:
+                cheapest = min(cheapest, cost)
+                chosen = (level, zone) if cost <= _SLACK * cheapest else chosen
         if chosen is None:
             return cls(whole, whole)
         zone = chosen[1].completed(cellular, 1.2 * chosen[0].rate)

@@ -1,114 +1,178 @@
 """Φ on one kind of unknown, as one rank holds it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
-from typing import TypeAlias
+from typing import Protocol
 
 import attrs
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from glueframe._core.contract.arrays import Array, Indices, Sparse
-from glueframe._core.contract.compiled import Task
+from glueframe._core.contract.compiled import Engine, Task
 from glueframe._operator.parallel.swap import Swap
 
-#: `Stages.product`: the tasks for a matrix, a source, a target and whether to add.
-Product: TypeAlias = Callable[[Sparse, Array, Array, bool], list[Task]]
+#: The most modes in one dense product. Threads share the products.
+_PANEL = 64
+
+
+class Binder(Protocol):
+    """What makes tasks, as `Stages` does."""
+
+    engine: Engine
+
+    def product(
+        self, matrix: Sparse, source: Array, target: Array, add: bool = True
+    ) -> list[Task]: ...
 
 
 @attrs.frozen(eq=False, slots=False)
 class Slowing:
-    """Φ = I − V·(1 − φ)·V*. Every rank counts all the modes, but holds only its own unknowns.
+    """Φ = I − V·(1 − φ)·V*, where V* is Vᵀ times the mass matrix.
+
+    The zone is the n unknowns that the modes reach. Each rank that has some of them holds all of V.
+    It lists its own first, and then those that `swap` brings.
 
     Attributes:
         odd: the kind.
-        zone: (n,), the places in a state of the unknowns that the modes reach.
+        own: the places in a state of this rank's part of the zone.
         modes: (n, modes), V.
-        duals: (modes, n), V*, which is Vᵀ times the mass matrix.
+        mass: (n, n).
         factors: (modes,), φ.
-        volume, lift: the zone's rows of du/dt, from a state and from the penalties.
-        swap: appends to this rank's share of V*y that of each other rank with a part of the zone.
+        clusters: (modes,). The modes of two clusters share no unknown.
+        volume, lift: this rank's rows of du/dt in the zone, from a state and from the penalties.
     """
 
     odd: bool
-    zone: Indices
+    own: Indices
     modes: Sparse
-    duals: Sparse
+    mass: Sparse
     factors: Array
+    clusters: Indices
     volume: Sparse
     lift: Sparse
     swap: Swap
 
     def around(
         self,
-        product: Product,
+        stages: Binder,
         vector: Array,
         tasks: Sequence[Task],
         later: Sequence[tuple[Sparse, Array]] = (),
     ) -> list[Task]:
         """The tasks, with Φ applied to what they add to a vector.
 
-        `later` are the matrices and sources of what is yet to be added to it on the zone. That is
+        `later` are the matrices and sources of what is yet to be added to it in the zone. That is
         corrected in advance.
         """
-        tasks, change = self.watching(product, vector, tasks)
+        tasks, change = self.watching(stages, vector, tasks)
         for matrix, source in later:
-            tasks += product(matrix, source, change, True)
-        mixing, amounts = self.mixing(product, change, self._removal)
-        tasks += mixing + product(self.modes, amounts, change, False)
-        return tasks + product(self._picks[2], change, vector, True)
+            tasks += stages.product(matrix, source, change)
+        return (
+            tasks + self._removal.tasks(stages, change) + stages.product(self.back, change, vector)
+        )
 
     def watching(
-        self, product: Product, vector: Array, tasks: Sequence[Task]
+        self, stages: Binder, vector: Array, tasks: Sequence[Task]
     ) -> tuple[list[Task], Array]:
-        """The tasks, and the array in which they leave what they have added on the zone."""
-        change, (minus, plus, _) = np.zeros(len(self.zone), vector.dtype), self._picks
-        before, after = product(minus, vector, change, False), product(plus, vector, change, True)
-        return [*before, *tasks, *after], change
+        """The tasks, and the array in which they leave what they add to this rank's part."""
+        change, (minus, plus) = np.zeros(len(self.own), vector.dtype), self._picks
+        before = stages.product(minus, vector, change, add=False)
+        return [*before, *tasks, *stages.product(plus, vector, change)], change
 
-    def mixing(self, product: Product, y: Array, matrix: Sparse) -> tuple[list[Task], Array]:
-        """The tasks for matrix·V*y, where the matrix has been `summing`, and their result."""
-        shares, result = (np.zeros(n, y.dtype) for n in matrix.shape[::-1])
-        send, wait = self.swap.exchanging(shares)
-        first = product(self.duals, y, shares[: len(self.factors)], False)
-        return [*first, *send, *wait, *product(matrix, shares, result, False)], result
+    def amounts(self, y: Array | Sparse) -> Array | Sparse:
+        """This rank's share of V*y, for the columns y of its part of the zone."""
+        return self._duals @ y
 
-    def summing(self, matrix: Sparse) -> Sparse:
-        """The matrix, made to act on the sum of the ranks' shares."""
-        return sparse.csr_array(sparse.hstack([matrix] * (1 + len(self.swap.receives))))
+    def added(self, u: Array, v: Array) -> float:
+        """⟨u, (Φ⁻¹ − I) v⟩."""
+        shares = [self.amounts(each[self.own]) for each in ([u] if v is u else [u, v])]
+        total = np.sum(self.swap.ranks.gather("the slowed modes", shares), axis=0)
+        return float(total[0] @ ((1 / self.factors - 1) * total[-1]))
 
-    def shares(self, *states: Array) -> Array:
-        """This rank's share of V*u for each of some states."""
-        return np.array([self.duals @ u[self.zone] for u in states])
-
-    @property
-    def spread(self) -> Sparse:
-        """V, with the rows of a whole state."""
-        entries = self.modes.tocoo()
-        shape = self.volume.shape[1], len(self.factors)
-        return sparse.coo_array((entries.data, (self.zone[entries.row], entries.col)), shape)
+    def times(self, matrix: Sparse) -> Sparse:
+        """Φ·matrix, on one rank."""
+        amounts = sparse.diags_array(self.factors - 1) @ self.amounts(matrix[self.own])
+        return sparse.csr_array(matrix + self.back @ (self.modes @ amounts))
 
     @cached_property
-    def _removal(self) -> Sparse:
-        return self.summing(sparse.diags_array(self.factors - 1))
+    def back(self) -> Sparse:
+        """From this rank's part of the zone to a state."""
+        return sparse.coo_array(self._picks[1].T)
 
     @cached_property
-    def _picks(self) -> tuple[Sparse, Sparse, Sparse]:
-        """From a state to the zone with either sign, and back."""
-        places = np.arange(len(self.zone)), self.zone
-        plus = sparse.csr_array((np.ones(len(self.zone)), places), self.volume.shape)
-        return -plus, plus, plus.T.tocoo()
+    def _duals(self) -> Sparse:
+        return (self.mass[: len(self.own)] @ self.modes).T
+
+    @cached_property
+    def _removal(self) -> "Removal":
+        return Removal.of(self, sparse.diags_array(1 - self.factors))
+
+    @cached_property
+    def _picks(self) -> tuple[Sparse, Sparse]:
+        places = np.arange(len(self.own)), self.own
+        plus = sparse.csr_array((np.ones(len(self.own)), places), self.volume.shape)
+        return -plus, plus
 
 
-def added_product(slowing: Slowing, u: Array, v: Array) -> float:
-    """⟨u, (Φ⁻¹ − I) v⟩."""
-    left, right = np.sum(
-        slowing.swap.ranks.gather("the slowed modes", slowing.shares(u, v)), axis=0
-    )
-    return float(left @ ((1 / slowing.factors - 1) * right))
+@attrs.frozen(eq=False)
+class Removal:
+    """y ↦ −V·X·V*y, as dense panels. Where X is symmetric a panel's two factors are one array.
 
+    Attributes:
+        pick: from the zone to the panels' arguments.
+        collect: from their results to this rank's part of the zone.
+    """
 
-def slowed(slowing: Slowing, matrix: Sparse) -> Sparse:
-    """Φ·matrix, on one rank."""
-    amounts = sparse.diags_array(slowing.factors - 1) @ slowing.duals @ matrix[slowing.zone]
-    return sparse.csr_array(matrix + slowing.spread @ amounts)
+    swap: Swap
+    mass: Sparse
+    pick: Sparse
+    collect: Sparse
+    _panels: dict[np.dtype, list[tuple[Array, Array]]]
+
+    @classmethod
+    def of(cls, slowing: Slowing, matrix: Sparse) -> "Removal":
+        """For an X with a positive definite symmetric part."""
+        modes, matrix, clusters = slowing.modes.tocsc(), matrix.tocsr(), slowing.clusters
+        ends = tuple(clusters[each] for each in matrix.tocoo().coords)
+        links = sparse.coo_array((np.ones(matrix.nnz), ends))
+        groups, panels, places = connected_components(links)[1][clusters], [], [np.empty(0, int)]
+        for group in np.unique(groups) if len(slowing.own) else ():
+            own, block = modes[:, groups == group], matrix[groups == group][:, groups == group]
+            rows, block = np.unique(own.indices), block.toarray()
+            right = own[rows].T.toarray(order="C")
+            if symmetric := np.abs(block - block.T).max() < 1e-12:
+                right = np.linalg.cholesky(block).T @ right
+            left = right if symmetric else block.T @ right
+            for k in range(0, len(right), _PANEL):
+                panel = right[k : k + _PANEL]
+                panels.append((panel if symmetric else left[k : k + _PANEL], panel))
+                places.append(rows)
+        pick = sparse.eye_array(modes.shape[0], format="csr")[np.concatenate(places)]
+        collect = sparse.csr_array(-pick.T)[: len(slowing.own)]
+        return cls(slowing.swap, slowing.mass, pick, collect, {np.dtype(float): panels})
+
+    def tasks(self, stages: Binder, y: Array) -> list[Task]:
+        """They replace this rank's part of y."""
+        if not len(y):
+            return []
+        if y.dtype not in self._panels:
+            self._panels[y.dtype] = [
+                (narrow if left is right else left.astype(y.dtype), narrow)
+                for left, right in self._panels[np.dtype(float)]
+                for narrow in [right.astype(y.dtype)]
+            ]
+        whole, tasks = y, []
+        if self.swap.receives:
+            whole = np.zeros(self.pick.shape[1], y.dtype)
+            send, wait = self.swap.exchanging(whole)
+            tasks = [lambda step: np.copyto(whole[: len(y)], y), *send, *wait]
+        weighed, (before, after) = np.zeros_like(whole), np.zeros((2, self.pick.shape[0]), y.dtype)
+        return [
+            *tasks,
+            *stages.product(self.mass, whole, weighed, add=False),
+            *stages.product(self.pick, weighed, before, add=False),
+            stages.engine.low_rank(self._panels[y.dtype], before, after),
+            *stages.product(self.collect, after, y, add=False),
+        ]

@@ -44,7 +44,7 @@ class Skew:
             tasks += stages.product(central, values, stages.penalties, add=False)
             tasks += stages.product(lift, stages.penalties, self.v)
             for each in operator.slowings or ():
-                tasks = each.around(stages.product, self.v, tasks) if each.odd == odd else tasks
+                tasks = each.around(stages, self.v, tasks) if each.odd == odd else tasks
             self._programs.append(stages.program(tasks))
 
     def shrunk(self, u: Array, dt: float) -> Array:

@@ -65,10 +65,10 @@ def test_the_error_stays_that_of_the_mesh_even_within_the_small_cells():
 
 @pytest.mark.parametrize("stepper", [gf.RungeKutta(4), gf.Leapfrog()], ids=repr)
 def test_a_source_within_the_small_cells(systems, stepper):
-    shot = gf.PointSource((0.126, 0.123), gf.Ricker(0.6), "p")
+    shot = gf.PointSource((0.126, 0.123), gf.Ricker(0.5), "p")
     plain, slowed, even = (
         system.solve(
-            system.state(), 4.0, None, POINTS, sources=[shot], interval=0.05, stepper=stepper
+            system.state(), 4.5, None, POINTS, sources=[shot], interval=0.05, stepper=stepper
         ).gather("p")
         for system in systems
     )
@@ -105,6 +105,27 @@ def test_leapfrog_never_raises_the_energy_of_noise(physics, wall, upwind):
     energy = system.solve(u, 40 * step, stepper=gf.Leapfrog(), energy=True).energy
     assert np.diff(energy).max() < 1e-12 * energy[0]
     assert energy[-1] > 0 and (upwind or energy[-1] == pytest.approx(energy[0], rel=1e-10))
+
+
+@attrs.frozen
+class Turning:
+    """Sound under a Coriolis force, whose local term is skew."""
+
+    fields, coupling, material, ports = AIR.fields, AIR.coupling, AIR.material, AIR.ports
+
+    def loss(self, x, y):
+        return gf.Loss(np.array([[[0.0, 0, 0], [0, 0, -1], [0, 1, 0]]]), np.array([[5.0]]))
+
+
+def test_leapfrog_keeps_the_energy_under_a_skew_local_term():
+    coupler = gf.Coupler(upwind=0)
+    coupler.add("mesh", Triangles(pinched(8), 1, Turning()))
+    coupler.bound(gf.Rigid())
+    system, stepper = coupler.build(multirate=True), gf.Leapfrog()
+    u = np.random.default_rng(0).standard_normal(system.size)
+    assert system.stable_dt(stepper) > 5 * coupler.build().stable_dt(stepper)
+    energy = system.solve(u, 0.5, stepper=stepper, energy=True).energy
+    np.testing.assert_allclose(energy, energy[0], rtol=1e-10)
 
 
 @pytest.mark.parametrize("stepper", [gf.RungeKutta(4), gf.Leapfrog()], ids=repr)
