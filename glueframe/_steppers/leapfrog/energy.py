@@ -108,7 +108,7 @@ class Energy:
 
         tasks = [add]
         for slowing in operator.slowings or ():
-            tasks = slowing.around(stages.product, v, tasks)  # type: ignore[assignment]
+            tasks = slowing.around(stages, v, tasks)  # type: ignore[assignment]
         stages.program(tasks)(1)
 
     def _find_upwinded(self) -> list[str]:

@@ -25,6 +25,7 @@ class Tabulated:
     elements: Elements
     ordering: Ordering
     _tables: dict[np.dtype, Tables] = attrs.field(factory=dict, init=False)
+    _kernels: dict[tuple[Form, np.dtype], Any] = attrs.field(factory=dict, init=False)
     _skeletons: dict[Form, tuple[int, Tables]] = attrs.field(factory=dict, init=False)
 
     @cached_property
@@ -35,7 +36,7 @@ class Tabulated:
     def masses(self) -> Masses:
         return Masses(self.elements, self.ordering, self.form)
 
-    @property
+    @cached_property
     def face_size(self) -> int:
         """How many face values the subdomain has."""
         intervals = sum(map(len, self.elements.faces.values()))
@@ -56,18 +57,35 @@ class Tabulated:
         return gk.aligned(self._addresses(form)[0], dtype, colour)
 
     def task(self, form: Form, share: float, **arguments: Any) -> gk.Task:
-        """A sweep that costs about that share of a stage. Arguments override the tables."""
-        elements, ordering, dtype = self.elements, self.ordering, arguments["u"].dtype
+        """A sweep that costs about that share of a stage."""
+        dtype = arguments["u"].dtype
+        if (form, dtype) not in self._kernels:
+            self._kernels[form, dtype] = self._kernel(form, dtype)
+        return self._kernels[form, dtype].task(share * self._work * dtype.itemsize / 8, **arguments)
+
+    def tables(self, form: Form, dtype: np.dtype, dt: float) -> Tables:
+        """Those that a form's tasks must be given, as they depend on the step."""
+        if not form.implicit:
+            return {}
+        factors = {"factors": self._narrowed(dtype)["factors"]}
+        return factors | narrowed(self.masses.shifted(form, dt / 2), dtype)
+
+    @cached_property
+    def _work(self) -> float:
+        return float(self.elements.costs.sum())
+
+    def _kernel(self, form: Form, dtype: np.dtype) -> Any:
+        ordering, tables = self.ordering, self._narrowed(dtype) | self._addresses(form)[1]
         ends = 0, ordering.first_general, ordering.first_curved, ordering.chunks
-        sizes = {
-            "triangles": len(ordering.order),
-            "modes": elements.modes,
-            "side_modes": elements.degree + 1,
-            "ends": np.array(ends, np.int64),
-        }
-        kernel = gk.kernel(sweep, form, dtype=dtype, lanes=LANES)
-        given: dict[str, Any] = sizes | self._narrowed(dtype) | self._addresses(form)[1] | arguments
-        return kernel.task(share * elements.costs.sum() * dtype.itemsize / 8, **given)
+        if form.implicit:
+            del tables["material"], tables["factors"]
+        return gk.kernel(sweep, form, dtype=dtype, lanes=LANES).given(
+            triangles=len(ordering.order),
+            modes=ordering.modes,
+            side_modes=self.elements.degree + 1,
+            ends=np.array(ends, np.int64),
+            **tables,
+        )
 
     def _narrowed(self, dtype: np.dtype) -> Tables:
         if not self._tables:
@@ -112,7 +130,7 @@ class TriangleStage(gk.Stage):
         passes: tuple[list[gk.Task], list[gk.Task]] = [], []
         for member, state, _ in self._members:
             form = member.form.drifting(member.elements.filling.odd == odd, upwind > 0)
-            given = narrowed(member.masses.shifted(form, dt / 2), u.dtype) if form.implicit else {}
+            given = member.tables(form, u.dtype, dt)
             given["u"] = _part(u, state, member.ordering.size, "states")
             given["first"] = member.skeleton(form, u.dtype, 3)
             for stepping, share in enumerate((0.3 if upwind else 0.15, 0.4)):
