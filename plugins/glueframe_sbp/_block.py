@@ -260,7 +260,7 @@ class Block:
         return crossing(face, self.faces[face], self._sites)
 
     def stretched(self, layers: gf.Layers) -> gf.Subdomain:
-        found = patches(self._grid, np.asarray(self.physics.coupling), layers)
+        found = patches(self._sites, layers)
         return Layered(self, found, layers.peak) if found else self
 
     # gf.Differentiable and gf.OneSided

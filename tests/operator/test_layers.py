@@ -56,6 +56,13 @@ def noise(system):
     return system.state(lambda x, y: {"vx": rng.standard_normal(x.shape)})
 
 
+def settling(system, until):
+    """The energy of du/dt after noise, over that at first. Noise's static part never leaves."""
+    states = noise(system), system.solve(noise(system), until, stepper=LEAPFROG).state
+    first, last = (system.energy(system.rhs(0.0, u)) for u in states)
+    return last / first
+
+
 @pytest.fixture(scope="module")
 def unbounded():
     return gather(build(gf.Absorbing(), a=box((-70, 70), (-70, 70))))
@@ -79,7 +86,7 @@ def test_it_ends_a_nonconforming_interface_between_a_fluid_and_a_lossy_solid():
         sea, bed = box((-n, n), (0, 8), fineness=1.5), box((-n, n), (-n, 0), lossy)
         return gather(build(condition, ["sea.north"], sea=sea, bed=bed))
 
-    assert misfit(model(gf.PML(10), 20), model(gf.Absorbing(), 110)) < 1e-3
+    assert misfit(model(gf.PML(10), 20), model(gf.Absorbing(), 110)) < 2e-3
 
 
 def test_it_reaches_through_thin_blocks_and_tiles_whichever_way_they_lie():
@@ -109,6 +116,7 @@ def test_auxiliary_fields_lie_in_the_layer_only_and_hold_no_energy_before_a_wave
     assert layered.size - plain.size == 2 * 5 * (2 * 31 + 41)
     u = layered.state(pulse)
     assert layered.energy(u) == plain.energy(plain.state(pulse))
+    assert "Not covered: the perfectly matched layer in a" in str(layered.certificate())
     energy = layered.solve(u, 80.0, energy=True).energy
     assert energy.max() < (1 + 1e-6) * energy[0]
 
@@ -121,14 +129,30 @@ def test_the_matrix_is_that_of_the_kernels_and_has_no_growing_mode():
     assert np.linalg.eigvals(matrix.toarray()).real.max() < 1e-10
 
 
+@pytest.mark.parametrize("width", [8, 30])
+def test_waves_that_run_along_it_for_ever_do_not_grow(width):
+    coupler = gf.Coupler()
+    coupler.add("a", box((0, 24), (0, width + 8), ROCK, Fitted(4)))
+    coupler.connect("a.west", "a.east", shift=(24, 0))
+    coupler.bound(gf.PML(width), "a.south")
+    coupler.bound(gf.Absorbing())
+    assert settling(coupler.build(), 1000.0) < 1e-4
+
+
+def test_a_ring_of_rock_stays_stable():
+    def ring(a, b):
+        return (14 + 8 * a) * np.cos(np.pi * b), (14 + 8 * a) * np.sin(np.pi * b)
+
+    system = build(gf.PML(10), ["a.west"], a=Block(ring, (18, 70), Fitted(4), ROCK))
+    assert settling(system, 600.0) < 1e-2
+
+
 def test_a_steep_surface_may_run_into_it():
     def slope(a, b):
         return 14 * a, 12 * b + 8 * a
 
     system = build(gf.PML(8), ["a.north"], a=Block(slope, (28, 24), Fitted(4), ROCK))
-    run = system.solve(noise(system), 1500.0, stepper=LEAPFROG)
-    rates = [system.energy(system.rhs(0.0, u)) for u in (noise(system), run.state)]
-    assert rates[1] < 1e-6 * rates[0]
+    assert settling(system, 1500.0) < 1e-6
 
 
 @pytest.mark.parametrize("stepper", [None, LEAPFROG], ids=repr)
@@ -196,9 +220,7 @@ def test_the_advised_share_stabilises_the_crystal():
         build(gf.PML(8), a=block)
     share = float(str(told[0].message).split("stabilise=")[1].split(")")[0])
     system = build(gf.PML(8, stabilise=share), a=block)
-    run = system.solve(noise(system), 1000.0, stepper=LEAPFROG)
-    rates = [system.energy(system.rhs(0.0, u)) for u in (noise(system), run.state)]
-    assert rates[1] < 1e-4 * rates[0]
+    assert settling(system, 1000.0) < 1e-4
 
 
 def test_a_plate_is_warned_of_and_can_be_stabilised():

@@ -28,6 +28,11 @@ def jacobian(metrics: Any) -> Any:
     return metrics[0, 0] * metrics[1, 1] - metrics[0, 1] * metrics[1, 0]
 
 
+def unit(metrics: gf.Array) -> gf.Array:
+    """The unit normals of the grid lines, from metrics shaped (r, i, ...)."""
+    return metrics / np.hypot(metrics[:, :1], metrics[:, 1:])
+
+
 def gather(planes: Sequence[gf.Array], j: gf.Indices, i: gf.Indices) -> gf.Array:
     """The entries [j, i] of arrays shaped (rows or 1, columns or 1), shaped (planes, nodes)."""
     found = np.empty((len(planes), len(j)))

@@ -11,7 +11,8 @@ from collections.abc import Sequence
 import numpy as np
 
 import glueframe as gf
-from glueframe_sbp._layer.patches import Patch, unit
+from glueframe_sbp._geometry.grid import unit
+from glueframe_sbp._layer.patches import Patch
 from glueframe_sbp._planes import Planes
 from glueframe_sbp._speeds import squared_frequencies
 

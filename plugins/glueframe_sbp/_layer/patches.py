@@ -6,15 +6,11 @@ import attrs
 import numpy as np
 
 import glueframe as gf
-from glueframe_sbp._geometry.grid import Grid
+from glueframe_sbp._geometry.grid import Grid, unit
+from glueframe_sbp._jumps import Sites
+from glueframe_sbp._layer import shares
 
 Box: TypeAlias = tuple[slice, slice]
-
-#: The share that a layer needs at its wall for each unit of bending, and of the largest skew on the
-#: way there (see `_needed_share`). Half of the first was just enough for rings and hills of rock.
-_BENDING, _SKEW = 0.12, 0.5
-#: A share below this is left out, with its auxiliary fields.
-_SLIGHT = 1e-4
 
 
 @attrs.frozen(eq=False)
@@ -68,13 +64,17 @@ class _Strip:
     sigma: gf.Array
 
     @classmethod
-    def of(cls, grid: Grid, layers: gf.Layers, r: int, box: Box) -> "_Strip":
-        nodes = _nodes(grid, *box)
-        metrics = grid.metrics(nodes.ravel())
-        found = _absorption(grid, layers, nodes.ravel(), metrics)
-        sigma, asked = (each[r].reshape(nodes.shape) for each in found)
-        needed = _needed_share(metrics.reshape(2, 2, *nodes.shape), r, sigma / layers.peak)
-        return cls(box, np.array([sigma, np.minimum(asked + needed, 1) * sigma])[:: 1 - 2 * r])
+    def of(cls, sites: Sites, layers: gf.Layers, r: int, box: Box) -> "_Strip":
+        grid, physics = sites.grid, sites.physics
+        shape, nodes = _nodes(grid, *box).shape, _nodes(grid, *box).ravel()
+        metrics, material = grid.metrics(nodes), physics.material(*sites(nodes))
+        sigma, share = (
+            each[r].reshape(shape) for each in _absorption(grid, layers, nodes, metrics)
+        )
+        metrics = metrics.reshape(2, 2, *shape)
+        share += shares.for_curves(metrics, r, sigma / layers.peak)
+        share += shares.for_solids(np.asarray(physics.coupling), material, metrics, r, sigma)
+        return cls(box, np.array([sigma, np.minimum(share, 1) * sigma])[:: 1 - 2 * r])
 
     def on(self, box: Box, r: int) -> gf.Array:
         """Its part of σ_r on some rows and columns."""
@@ -84,17 +84,19 @@ class _Strip:
         return self.sigma[r][np.ix_(j % height, i % width)] * inside
 
 
-def patches(grid: Grid, coupling: gf.Array, layers: gf.Layers) -> tuple[Patch, ...]:
+def patches(sites: Sites, layers: gf.Layers) -> tuple[Patch, ...]:
     """The fewest rectangles along the faces that hold all nodes with σ > 0."""
+    grid, coupling = sites.grid, np.asarray(sites.physics.coupling)
     gaps = [_gap(grid, layers, r) for r in range(2)]
     ends = [_outside(gaps[r], grid.shape[1 - r]) for r in range(2)]
     boxes = [[_box(r, end, slice(0, grid.shape[r])) for end in ends[r]] for r in range(2)]
-    strips = [_Strip.of(grid, layers, r, box) for r in range(2) for box in boxes[r]]
+    strips = [_Strip.of(sites, layers, r, box) for r in range(2) for box in boxes[r]]
     found = []
     for r in range(2):
         # The layers across r, and between them those that give a share to r.
-        for box in (*boxes[r], *(_box(r, gaps[r], end) for end in ends[1 - r])):
-            if (sigma := np.sum([strip.on(box, r) for strip in strips], axis=0)).any():
+        for room in (*boxes[r], *(_box(r, gaps[r], end) for end in ends[1 - r])):
+            if (sigma := np.sum([strip.on(room, r) for strip in strips], axis=0)).any():
+                box, sigma = _trimmed(room, sigma)
                 metrics = grid.metrics(_nodes(grid, *box).ravel())
                 fields = _active(coupling, metrics[r].any(axis=1))
                 found.append(Patch(r, *box, fields, _reduced(sigma), layers.shift))
@@ -105,31 +107,6 @@ def _absorption(
     grid: Grid, layers: gf.Layers, nodes: gf.Indices, metrics: gf.Array
 ) -> tuple[gf.Array, gf.Array]:
     return layers.absorption(grid.points(nodes), unit(metrics))
-
-
-def unit(metrics: gf.Array) -> gf.Array:
-    """The unit normals of the grid lines, from metrics shaped (r, i, ...)."""
-    return metrics / np.hypot(metrics[:, :1], metrics[:, 1:])
-
-
-def _needed_share(metrics: gf.Array, r: int, strength: gf.Array) -> gf.Array:
-    """The share of σ_r that must also act along the other axis. `strength` is σ_r over its peak.
-
-    Where grid lines miss a right angle by θ, a stretch along one of them amplifies the waves that
-    graze the layer, and a share of tan²(θ/2) just cancels that. Where they bend or spread on their
-    way across the layer, a perfect match would stretch the other axis too. That part is kept
-    for the depth of the layer, where it is needed most and echoes least.
-    """
-    across, (first, second) = 1 - r, unit(metrics)
-    angle = np.arcsin((first * second).sum(axis=0))
-    inside = strength > 0
-    skew = np.tan(angle / 2) ** 2 * inside
-    logarithm = np.log(metrics[r, 0] + 1j * metrics[r, 1])
-    parts = angle, logarithm.real, np.unwrap(logarithm.imag, axis=across)
-    bends = np.linalg.norm(np.diff(parts, axis=1 + across), axis=0)
-    bending = (bends * np.delete(inside, 0, across)).sum(axis=across, keepdims=True)
-    share = skew + strength * (_BENDING * bending + _SKEW * skew.max(axis=across, keepdims=True))
-    return share * (share.max() > _SLIGHT)
 
 
 def _gap(grid: Grid, layers: gf.Layers, r: int) -> slice:
@@ -173,9 +150,19 @@ def _active(coupling: gf.Array, axes: gf.Mask) -> tuple[int, ...]:
     return tuple(np.flatnonzero(np.concatenate([used.any(axis=0), used.any(axis=1)])).tolist())
 
 
+def _trimmed(box: Box, plane: gf.Array) -> tuple[Box, gf.Array]:
+    """Without the rows and columns at its edges on which the plane is zero."""
+    j, i = (slice(int(used.min()), int(used.max()) + 1) for used in np.nonzero(plane))
+    rows, columns = (
+        slice(whole.start + part.start, whole.start + part.stop)
+        for whole, part in zip(box, (j, i), strict=True)
+    )
+    return (rows, columns), plane[j, i]
+
+
 def _reduced(plane: gf.Array) -> gf.Array:
     """Stored once along an axis on which it varies by no more than rounding."""
     for line in (plane[:1], plane[:, :1]):
         if np.abs(plane - line).max() <= 1e-9 * plane.max():
             return line.copy()
-    return plane
+    return plane.copy()
