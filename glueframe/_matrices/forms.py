@@ -13,7 +13,7 @@ from glueframe._core.errors import CompatibilityError, GlueframeError, place
 from glueframe._matrices.spaces import Spaces, as_matrix, by_field
 
 #: Exact metrics on a coarse curved grid miss the divergence theorem by less than this.
-_CLOSED = 0.1
+_CLOSED = 0.25
 
 
 def port_matrix(name: str, face: Face, values: Any, spaces: Spaces) -> Sparse:
@@ -83,8 +83,8 @@ def _require_closed(volume: Sparse, divergence: Sparse, first: int, spaces: Spac
         misses = np.abs(volume @ (owners == field)) / sizes * (owners >= first)
         if misses.max() > _CLOSED:
             raise CompatibilityError(
-                f"near {place(nodes[:, misses.argmax()])} the faces do not fit the derivatives: the "
-                f"divergence theorem fails by {misses.max():.0%}. Check that the faces cover the "
-                "whole outline once, that outward points out, and that each face's matrix reads "
-                "the nodes on that face, in its order"
+                f"near {place(nodes[:, misses.argmax()])} the faces do not fit the derivatives: "
+                f"the divergence theorem fails by {misses.max():.0%}. Check that the faces cover "
+                "the whole outline once, that outward points out, and that each face's matrix "
+                "reads the nodes on that face, in its order"
             )

@@ -93,10 +93,15 @@ def line(
     if ends.ndim != 1 or len(ends) < 2 or not (np.diff(ends) > 0).all():
         raise GlueframeError("breakpoints must be two or more numbers that increase")
     slack = 1e-10 * length
-    if abs(np.ptp(ends) - length) > slack or t.min() < ends[0] - slack or t.max() > ends[-1] + slack:
+    if (
+        abs(np.ptp(ends) - length) > slack
+        or t.min() < ends[0] - slack
+        or t.max() > ends[-1] + slack
+    ):
         raise GlueframeError(
             f"the weights sum to {length:.12g}, but the nodes lie from t = {t.min():g} to "
-            f"{t.max():g}" + f", on a line from {ends[0]:g} to {ends[-1]:g}" * (breakpoints is not None)
+            f"{t.max():g}"
+            + f", on a line from {ends[0]:g} to {ends[-1]:g}" * (breakpoints is not None)
             + "; weights must be a quadrature in t, whose sum is the length of the line in t"
         )
     return t, norm, ends
@@ -194,7 +199,9 @@ def _least_squares(matrix: Sparse, wanted: Array, start: Array) -> Array:
     The normal equations would square the range of the weights, so the augmented ones are solved.
     """
     rows, columns = map(sparse.eye_array, matrix.shape)
-    system = sparse.block_array([[_RIDGE * columns, matrix.T], [matrix, -_RIDGE * rows]], format="csc")
+    system = sparse.block_array(
+        [[_RIDGE * columns, matrix.T], [matrix, -_RIDGE * rows]], format="csc"
+    )
     solve, right = splu(system).solve, np.append(0 * start, wanted - matrix @ start)
     found = solve(right)
     found += solve(right - system @ found)

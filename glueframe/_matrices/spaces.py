@@ -107,7 +107,8 @@ class Spaces:
         """The matrix of ∫ uᵀ·matrix·v. `mass` is as it was given, perhaps as functions."""
         if self.diagonal:
             return sparse.csr_array(sparse.block_diag(self.masses) @ self.nodal(matrix))
-        blocks, given, remembered = {}, by_field("mass", mass, self.fields), _remembered(matrix)
+        blocks: dict[tuple[int, int], Sparse] = {}
+        given, remembered = by_field("mass", mass, self.fields), _remembered(matrix)
         for group in self._members():
             own, values = self.masses[group[0]], matrix(*self.nodes[group[0]])
             form = next(given[self.fields[f]] for f in group if self.fields[f] in given)

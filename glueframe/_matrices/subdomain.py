@@ -74,6 +74,8 @@ class MatrixSubdomain:
             self._volume = weak_volume(derivatives, coupling, self._power, spaces)
         else:
             self._volume = as_matrix("volume", volume, (self.size,) * 2, "(unknowns, unknowns)")
+        odd, (rows, columns) = self._odd(), self._volume.nonzero()
+        self._reversible = bool((odd[rows] != odd[columns]).all())
         self._lossy = loss is not None
         if self._lossy:
             self._volume = self._volume - spaces.weighted(self._loss, mass)
@@ -103,14 +105,17 @@ class MatrixSubdomain:
         return float(u @ (self._norm.matrix @ v))
 
     def sample(self, fn: FieldFunction) -> Array:
-        parts, before = [], None
+        parts, before = [], np.empty(0)
         for field, (x, y) in zip(self.fields, self._spaces.nodes, strict=True):
             if not np.array_equal(before, (x, y)):
-                before, values = (x, y), as_fields("fn", fn(x, y), x, y, self.fields, self.fields)
+                before, values = (
+                    np.array([x, y]),
+                    as_fields("fn", fn(x, y), x, y, self.fields, self.fields),
+                )
             parts.append(values.get(field, 0 * x))
         return np.concatenate(parts)
 
-    # gf.Fused, gf.Assembled, gf.Dissipative, gf.Reversible and gf.Local
+    # gf.Fused, gf.Assembled, gf.Dissipative, gf.Reversible, gf.Weighed and gf.Local
 
     @staticmethod
     def fuse(slots: Sequence[Slot], upwind: float = 1.0) -> Stage:
@@ -133,10 +138,10 @@ class MatrixSubdomain:
     def dissipation(self, u: Array, upwind: float = 1.0) -> float:
         return -float(u @ (self._symmetric @ u))
 
-    def odd(self) -> Mask:
-        first = np.shape(self.physics.coupling)[2]
-        in_b = any(face.ports.flow[:, first:].any() for face in self.faces.values())
-        return np.repeat((np.arange(len(self.fields)) >= first) == in_b, self._spaces.counts)
+    @property
+    def odd(self) -> Callable[[], Mask] | None:
+        """Not offered if `volume` damps, as leapfrog would then leave that part of it out."""
+        return self._odd if self._reversible else None
 
     def local_matrix(self) -> Sparse | None:
         if not self._lossy:
@@ -177,6 +182,11 @@ class MatrixSubdomain:
     def output_values(self, u: Array) -> Array:
         return (self._drawing[1] @ u).reshape(-1, len(self.fields)).T
 
+    def _odd(self) -> Mask:
+        first = np.shape(self.physics.coupling)[2]
+        in_b = any(face.ports.flow[:, first:].any() for face in self.faces.values())
+        return np.repeat((np.arange(len(self.fields)) >= first) == in_b, self._spaces.counts)
+
     def _part(self, slot: Slot) -> Part:
         loads = sparse.hstack(list(self._loads.values()), format="csr")
         trace = sparse.vstack(list(self._traces.values()), format="csr")
@@ -207,7 +217,7 @@ class MatrixSubdomain:
     def _by_point(self, values: Callable[..., Sparse], points: Array) -> Sparse:
         """From a state to all fields at the first point, then at the second, and so on."""
         modes = max(face.projection.modes for face in self.faces.values())
-        matrices, before, degree = [], None, int(np.clip(modes - 1, 3, 7))
+        matrices, before, degree = [], np.empty(0), int(np.clip(modes - 1, 3, 7))
         for nodes, mass in zip(self._spaces.nodes, self._spaces.masses, strict=True):
             if not np.array_equal(before, nodes):
                 before, own = nodes, values(points, nodes, mass, degree)

@@ -110,7 +110,7 @@ def _noise(operator: Operator, seed: int) -> Array:
     u = np.empty(operator.size)
     for name, subdomain, part in operator.parts():
         u[part] = Probes(name, subdomain).state(100 + seed)
-    u = _without_layers(operator, u)
+    _without_layers(operator, u)
     return u / math.sqrt(operator.inner(u, u))
 
 

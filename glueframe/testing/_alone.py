@@ -21,7 +21,7 @@ from glueframe.testing._waves import decay, mass_at, symbols
 
 def promises(specimen: Specimen) -> list[Check]:
     """The checks of `add`."""
-    return check_subdomain(specimen.build(), specimen.name, upwind=specimen.upwind) + noted(
+    return check_subdomain(specimen.shared(), specimen.name, upwind=specimen.upwind) + noted(
         specimen
     )
 
@@ -53,7 +53,7 @@ def consistency(specimen: Specimen) -> list[Check]:
     # A curved grid need keep constants only to truncation error, which convergence measures.
     own = own_term(specimen)
     specimen = plain(specimen) if own.any() or lossy(specimen) else specimen.straight
-    probes = Probes(specimen.name, specimen.build())
+    probes = Probes(specimen.name, specimen.shared())
     checks.append(_polynomial(probes, specimen, own, degree=0))
     if specimen.medium.uniform:
         checks.append(_total_energy(probes, specimen))
@@ -64,7 +64,7 @@ def consistency(specimen: Specimen) -> list[Check]:
 
 
 def examined(specimen: Specimen) -> Probes:
-    subdomain = specimen.build()
+    subdomain = specimen.shared()
     require_sides(specimen.name, subdomain)
     return Probes(specimen.name, subdomain)
 

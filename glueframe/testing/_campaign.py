@@ -7,6 +7,7 @@ from collections.abc import Generator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from functools import cached_property
+from itertools import chain, groupby
 from typing import Any
 from unittest.mock import patch
 
@@ -41,8 +42,10 @@ class Campaign:
         pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _join, (self,))
         try:
             with patch.dict(os.environ, _ONE_THREAD):
-                outcomes = pool.map(_outcome, self._trials)
-            yield from outcomes
+                # The trials of one subdomain go together, as they share what they build.
+                groups = groupby(self._trials, lambda name: name.rpartition(":")[0])
+                outcomes = pool.map(_outcomes, [list(names) for _, names in groups])
+            yield from chain.from_iterable(outcomes)
         except BrokenProcessPool:
             raise GlueframeError("a trial crashed its process; --jobs 1 shows which") from None
         finally:
@@ -70,5 +73,5 @@ def _join(campaign: Campaign) -> None:
     _JOINED.append(campaign)
 
 
-def _outcome(name: str) -> tuple[bool, str]:
-    return _JOINED[0].outcome(name)
+def _outcomes(names: list[str]) -> list[tuple[bool, str]]:
+    return [_JOINED[0].outcome(name) for name in names]

@@ -84,6 +84,12 @@ def _assembled(subdomain: Any, probes: Probes, specimen: Specimen) -> _Misses:
     check_face_matrices(probes)
 
 
+def _weighed(subdomain: Any, probes: Probes, specimen: Specimen) -> _Misses:
+    u, v = probes.state(0), probes.state(1)
+    miss = u @ (subdomain.mass_matrix() @ v) - probes.inner(u, v)
+    yield "mass_matrix must be the matrix of inner", abs(miss) / probes.norm(u) / probes.norm(v)
+
+
 def _dissipative(subdomain: Any, probes: Probes, specimen: Specimen) -> _Misses:
     u = probes.state(0)
     rate = probes.volume(u, specimen.upwind)
@@ -103,7 +109,7 @@ def _reversible(subdomain: Any, probes: Probes, specimen: Specimen) -> _Misses:
 
 
 def _local(subdomain: Any, probes: Probes, specimen: Specimen) -> _Misses:
-    subdomain = plain(specimen).build()
+    subdomain = plain(specimen).shared()
     probes, matrix = Probes(probes.name, subdomain), subdomain.local_matrix()
     u = constant(probes)[1]
     miss = probes.volume(u, specimen.upwind) - (0 if matrix is None else matrix @ u)
@@ -168,6 +174,7 @@ def _drawable(subdomain: Any, probes: Probes, specimen: Specimen) -> _Misses:
 _CAPABILITIES: dict[type, Callable[[Any, Probes, Specimen], _Misses]] = {
     optional.Fused: _fused,
     optional.Assembled: _assembled,
+    optional.Weighed: _weighed,
     optional.Dissipative: _dissipative,
     optional.Reversible: _reversible,
     optional.Local: _local,

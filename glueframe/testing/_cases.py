@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 from typing import Any, Self
 
 import attrs
@@ -124,9 +125,22 @@ class Specimen:
             self, mapping=attrs.evolve(self.mapping, plane=flat, stretch=(0.0, 0.0))
         )
 
+    @property
+    def square(self) -> Self:
+        """On a small plain square."""
+        cells = self.discretization.fewest_cells(self.order) + 3
+        return attrs.evolve(self, mapping=Chart(), cells=(cells, cells))
+
+    def shared(self) -> Subdomain:
+        """As `build`, but the last few are kept: several trials may ask for the same."""
+        return _built(attrs.evolve(self, name="", upwind=1.0))
+
     def build(self) -> Subdomain:
         physics = self.medium.build()
         return self.discretization.specimen(self.mapping, self.cells, self.order, physics)
+
+
+_built = lru_cache(32)(Specimen.build)
 
 
 @attrs.frozen(repr=False)

@@ -11,6 +11,7 @@ from glueframe._core.checks.probes import TOLERANCE, Probes
 from glueframe._core.checks.result import Check
 from glueframe._core.contract.arrays import Array
 from glueframe._core.errors import GlueframeError
+from glueframe._operator.stages import Stages
 from glueframe._steppers.leapfrog import Leapfrog
 from glueframe._system import System
 from glueframe.testing._cases import Layout, Specimen
@@ -87,7 +88,7 @@ def convergence(layout: Layout) -> list[Check]:
     Grids are refined until two in a row show that rate, as coarse ones may be short of it.
     """
     subject, claimed = _subject(layout), min(tile.rate for tile in layout.tiles)
-    terms = [own_term(tile) for tile in layout.tiles]
+    terms = [own_term(tile.square) for tile in layout.tiles]
     steady = _steady(layout, terms)
     errors: list[float] = []
     for level, factor in enumerate(_REFINEMENTS):
@@ -119,8 +120,8 @@ def side_by_side(left: Specimen, right: Specimen) -> Layout:
     tiles = []
     for extra, (tile, chart) in enumerate(zip((left, right), charts, strict=True)):
         fewest = tile.discretization.fewest_cells(tile.order)
-        trial = attrs.evolve(tile, cells=(fewest + 3, fewest + 3)).build()
-        per_cell = math.sqrt(trial.size / len(trial.fields)) / (fewest + 3)
+        trial = tile.square.shared()
+        per_cell = math.sqrt(trial.size / len(trial.fields)) / tile.square.cells[0]
         along = math.ceil(_NODES / per_cell)
         cells = max(fewest, math.ceil(along / 2)), max(fewest, along) + extra
         tiles.append(attrs.evolve(tile, cells=cells, mapping=chart))
@@ -140,8 +141,14 @@ def _rate(system: System, terms: list[Array]) -> Callable[[Array], Array]:
     pairs = zip(system.subdomains.items(), terms, strict=True)
     own = {name: (term, Probes(name, each).owners) for (name, each), term in pairs if term.any()}
 
+    # As `system.rhs`, but bound to its arrays once: on small grids that is most of the work.
+    stages, (given, product) = Stages(system._operator), np.zeros((2, system.size))
+    apply = stages.program(stages.tracing(given) + stages.advancing(given, product, 0.0, 1.0))
+
     def rate(u: Array) -> Array:
-        found = system.rhs(0.0, u)
+        given[:], product[:] = u, 0
+        apply(1)
+        found = product.copy()
         for name, (term, owners) in own.items():
             system.parts(found)[name] -= applied(term, owners, system.parts(u)[name])
         return found

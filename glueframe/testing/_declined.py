@@ -23,6 +23,7 @@ _KINDS = {
     "turned": Chart(turns=1),
     "mirrored": Chart(mirrored=True),
 }
+_ALL = Chart(Plane((0.03, 0.03), 0.5), stretch=(0.2, 0.2), turns=1, mirrored=True)
 _DECLINED: WeakKeyDictionary[Discretization, dict[object, list[str]]] = WeakKeyDictionary()
 
 
@@ -30,7 +31,8 @@ def declined(specimen: Specimen) -> list[str]:
     """The kinds of cell that its method refuses. One that refuses a plain square declines none."""
     known = _DECLINED.setdefault(specimen.discretization, {})
     if specimen.order not in known:
-        kinds = [kind for kind, chart in _KINDS.items() if _raises(specimen, chart, GeometryError)]
+        offered = _KINDS if _raises(specimen, _ALL, GeometryError) else {}
+        kinds = [kind for kind in offered if _raises(specimen, _KINDS[kind], GeometryError)]
         known[specimen.order] = [] if kinds and _raises(specimen, Chart(), Exception) else kinds
     return known[specimen.order]
 
@@ -65,8 +67,7 @@ def carries(method: Discretization, name: str, equations: Equations) -> bool:
 
 def _raises(specimen: Specimen, chart: Chart, kind: type[Exception]) -> bool:
     try:
-        cells = specimen.discretization.fewest_cells(specimen.order) + 2
-        len(attrs.evolve(specimen, mapping=chart, cells=(cells, cells)).build().faces)
+        len(attrs.evolve(specimen.square, mapping=chart).shared().faces)
     except Exception as error:
         return isinstance(error, kind)
     return False

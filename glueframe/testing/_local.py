@@ -34,7 +34,7 @@ def own_term(specimen: Specimen) -> Array:
     One that takes energy counts only if the subdomain declares it, as it may else be a slip.
     """
     specimen = plain(specimen)
-    probes = Probes(specimen.name, specimen.build())
+    probes = Probes(specimen.name, specimen.shared())
     scales = np.array(list(probes.scales.values()))
     if lossy(specimen):
         return np.zeros((len(scales),) * 2)

@@ -19,7 +19,7 @@ _CALLS, _UNKNOWNS = 10_000, 700
 
 def spectra(specimen: Specimen, effort: float = 1.0) -> list[Check]:
     """The norm's lowest eigenvalue is positive, and no state at all gains energy in the volume."""
-    probes = Probes(specimen.name, specimen.build())
+    probes = Probes(specimen.name, specimen.shared())
     size = probes.subdomain.size
     gram = _gram(probes, min(size, int(_UNKNOWNS * effort**0.5)), int(_CALLS * effort))
     units = np.where(np.diag(gram) > 0, np.abs(np.diag(gram)), 1) ** -0.5
@@ -48,7 +48,7 @@ def _growth(probes: Probes, gram: Array, units: Array, upwind: float) -> Check:
     volume = np.array([subdomain.volume(u, upwind) for u in states]).T / units[:, None]
     form = gram @ volume
     for key, face in subdomain.faces.items():
-        effort, flow = np.moveaxis([subdomain.trace(key, u) for u in states], 1, 0)
+        effort, flow = np.array([subdomain.trace(key, u) for u in states]).swapaxes(0, 1)
         form += np.tensordot(effort * face.weights * probes.counted[key], flow, ((1, 2), (1, 2)))
     (top,), vector = eigh((form + form.T) / 2, gram, subset_by_index=(len(gram) - 1,) * 2)
     residual = max(top, 0) / np.abs(volume).sum(axis=1).max(initial=1e-300)

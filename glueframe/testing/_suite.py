@@ -122,7 +122,7 @@ class _Plan:
             physics = dict(list(carried.items())[: None if wide else 1])
             share = 1.0 if wide else _REST
             for k, medium in enumerate(physics.items()):
-                yield from self._alone(own, dict([medium]), _REST if k else share)
+                yield from self._alone(own, dict([medium]), _REST if k else share, not k)
             yield from self._coupled(own, own, physics, physics, share)
             for other, partner in others.items() if wide else ():
                 if both := _carried(physics, partner):
@@ -137,7 +137,7 @@ class _Plan:
         )
         for method in self._methods():
             if name in (mixed := _carried(akin(name, {**self.physics, **own}), *method.values())):
-                yield from self._alone(method, own, 1.0)
+                yield from self._alone(method, own, 1.0, True)
                 yield from self._coupled(method, method, own, mixed, 1.0)
 
     def of_glue(self, name: str, glue: GlueSpace) -> Iterator[Trial]:
@@ -149,13 +149,19 @@ class _Plan:
                 yield attrs.evolve(trial, name=f"{name}: {trial.name}")
 
     def _alone(
-        self, method: dict[str, Discretization], physics: dict[str, Equations], share: float
+        self,
+        method: dict[str, Discretization],
+        physics: dict[str, Equations],
+        share: float,
+        searched: bool,
     ) -> Iterator[Trial]:
         search = partial(spectra, effort=_THOROUGH if self.thorough else share)
         for each in (promises, consistency, capabilities):
             name = f"{_label(method)}, {', '.join(physics)}: {each.__name__}"
             then = (
-                Trial(name, search, partial(_rough, method, physics)) if each is promises else None
+                Trial(name, search, partial(_rough, method, physics))
+                if each is promises and (searched or self.thorough)
+                else None
             )
             cases = strategies.specimens(method, physics)
             yield Trial(name, each, cases, share=max(share, self.thorough), then=then)

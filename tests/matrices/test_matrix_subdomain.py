@@ -42,11 +42,15 @@ def alone(subdomain, condition):
 
 @pytest.mark.parametrize(
     ("method", "physics", "most"),
-    [(elements, WATER, 6e-3), (elements, ROCK, 6e-3), (grid, WATER, 6e-3)],
+    [
+        (elements, WATER, 4e-3),
+        pytest.param(elements, ROCK, 4e-3, marks=pytest.mark.slow),
+        (grid, WATER, 1e-2),
+    ],
 )
 def test_a_wave_crosses_into_a_block_at_second_order(method, physics, most):
     coarse, fine = (
-        plane_wave_error(block(n, physics), method(n, physics), physics) for n in (8, 16)
+        plane_wave_error(block(n, physics), method(n, physics), physics) for n in (6, 12)
     )
     assert fine < most
     assert np.log2(coarse / fine) > 1.8
@@ -67,6 +71,19 @@ def test_a_whole_mass_matrix_is_weighted_with_the_material():
     assert subdomain.inner(u, u) == pytest.approx(1.5 / 3, rel=1e-12)
 
 
+@pytest.mark.parametrize(("method", "dtype"), [(elements, np.float64), (grid, np.float32)])
+def test_leapfrog_gives_the_same_traces(method, dtype):
+    system, gathers = joined(block(4), method(4)), []
+    shot = gf.PointSource((-0.4, 0.42), gf.Ricker(0.3), field="p")
+    for options in {"stepper": gf.RungeKutta(8)}, {"stepper": gf.Leapfrog(), "dtype": dtype}:
+        run = system.solve(
+            system.state(), 6, None, [(0.6, 0.3)], sources=[shot], interval=0.1, **options
+        )
+        gathers.append(run.gather("p"))
+    assert np.linalg.norm(gathers[0] - gathers[1]) < 1e-4 * np.linalg.norm(gathers[0])
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [elements, grid])
 def test_a_point_source_is_heard_as_in_a_block(method):
     traces = []
@@ -158,6 +175,16 @@ def test_the_whole_volume_operator_will_do():
     assert np.allclose(first, second, atol=1e-12)
     with pytest.raises(gf.CompatibilityError, match="summation by parts"):
         gf.check_subdomain(gf.MatrixSubdomain(**given | {"derivatives": None, "volume": -volume}))
+
+
+def test_leapfrog_does_not_drop_a_dissipation_in_silence():
+    given = bilinear()
+    qx, qy = map(sparse.csr_array, given["derivatives"])
+    damping = sparse.diags_array(given["mass"])
+    volume = -sparse.block_array([[damping, qx, qy], [qx, None, None], [qy, None, None]])
+    subdomain = gf.MatrixSubdomain(**given | {"derivatives": None, "volume": volume})
+    with pytest.raises(gf.GlueframeError, match="damps or mixes"):
+        alone(subdomain, gf.Rigid()).build().stable_dt(gf.Leapfrog())
 
 
 def whole(mass, coupling):

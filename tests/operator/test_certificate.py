@@ -7,7 +7,8 @@ from scipy import linalg, sparse
 
 import glueframe as gf
 from glueframe._core.coupling.penalties import Coupling
-from pairs import PAIRINGS, Bare, closed, half, pair
+from glueframe_sbp import Block
+from pairs import PAIRINGS, Bare, closed, half, noise, pair
 
 
 @pytest.mark.parametrize(("left", "right"), PAIRINGS)
@@ -68,3 +69,45 @@ def test_a_large_system_is_pointed_to_the_certificate():
     block = attrs.evolve(half("sbp", "left"), cells=(100, 100))
     with pytest.raises(gf.GlueframeError, match="too many for a dense spectrum"):
         closed(pair(block, half("sbp", "right"))).spectrum()
+
+
+class Damped(Block):
+    """It inherits matrices and a dissipation that know nothing of its damping."""
+
+    fuse = None
+
+    def volume(self, u, upwind=1.0):
+        return super().volume(u, upwind) - 0.5 * u
+
+
+def damped():
+    block = half("sbp", "left")
+    return Damped(block.mapping, block.cells, 4, block.physics)
+
+
+@pytest.mark.parametrize("wrapped", [Bare.of, lambda block: block])
+def test_a_loss_without_a_formula_is_measured_and_called_an_inequality(wrapped):
+    system = closed(pair(wrapped(damped()), half("sbp", "right"), upwind=0.0))
+    u = noise(system)
+    own = system.parts(u)["left"]
+    assert system.dissipation(u) == pytest.approx(0.5 * damped().inner(own, own), rel=1e-11)
+    certificate = system.certificate()
+    assert certificate.passed
+    assert "the energy identity" not in str(certificate)
+    assert "Only an inequality: energy is lost inside left," in str(certificate)
+
+
+def test_a_matrix_that_is_not_the_scheme_is_refused():
+    with pytest.raises(gf.CompatibilityError, match=r"left .*volume_matrix and volume disagree"):
+        closed(pair(damped(), half("sbp", "right"))).spectrum()
+
+
+def test_a_perfectly_matched_layer_is_not_covered():
+    coupler, physics = gf.Coupler(), half("sbp", "left").physics
+    coupler.add("inner", Block.rectangle((-1, 0), (0, 1), (8, 8), 4, physics))
+    coupler.add("outer", Block.rectangle((0, 2), (0, 1), (24, 12), 4, physics))
+    coupler.connect_touching()
+    coupler.bound(gf.PML(1.0), "outer.east")
+    certificate = closed(coupler).certificate()
+    assert certificate.passed
+    assert "Not covered: the perfectly matched layer in outer has" in str(certificate)

@@ -27,6 +27,8 @@ EXAMPLES = {
     "seabed.py": r"the hydrophone peaks at 6\.41\de\+04 Pa, after 0\.66 s",
     "shot.py": r"147,528 unknowns.*wrote mesh\.png",
     "interfaces/study.py": r"\| 1:1\.04 \| SBP-SBP \|.*\| 12 \|",
+    "methods/finite_elements.py": r"Elastic, 12 cells a side: error 3\.\d\de-03",
+    "methods/staggered.py": r"32 cells a side: error 4\.\d\de-03",
     "paper/convergence.py": r"\| nested \| 4 \| 64 \| 2\.\d+e-04",
     "paper/eigenvalues.py": r"\| glue \| 0 \| \d+ \| \S+e-1\d",
     "paper/step_limit.py": r"\| conforming \| 4 \| \S+ \| 0\.[789]",

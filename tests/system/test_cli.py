@@ -1,12 +1,15 @@
-"""`glueframe plugins` and `glueframe check`."""
+"""`glueframe plugins`, `glueframe check` and `glueframe new`."""
 
 import subprocess
 import sys
+import tomllib
 
 import pytest
 
+import glueframe as gf
 from distributions import installer, source
 from glueframe._cli import main
+from glueframe_acoustics import Acoustic
 
 QUICK = ["--examples", "1", "--physics", "acoustic", "--partners"]
 
@@ -67,3 +70,42 @@ def test_the_exit_status_reaches_the_shell():
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 2
     assert "unknown plugin 'nothing'" in done.stderr
+
+
+@pytest.mark.slow
+def test_several_processes_give_the_same_report(capsys):
+    reports = []
+    for jobs in "1", "2":
+        assert main(["check", "sbp", "-v", "--jobs", jobs, "--orders", "4", *QUICK]) == 0
+        reports.append([line[:44] for line in capsys.readouterr().out.splitlines()])
+    assert reports[0] == reports[1]
+
+
+def test_new_writes_a_plugin_that_registers(tmp_path, install):
+    assert main(["new", str(tmp_path / "my-method")]) == 0
+    project = tomllib.loads((tmp_path / "my-method/pyproject.toml").read_text())["project"]
+    assert project["entry-points"]["glueframe"] == {"my-method": "glueframe_my_method"}
+    install(
+        "fresh", (tmp_path / "my-method/src/glueframe_my_method/__init__.py").read_text("utf-8")
+    )
+    subdomain = gf.create("my-method", lambda a, b: (b, a + b**2 / 9), (8, 9), 2, Acoustic(1, 1))
+    assert all(check.passed for check in gf.check_subdomain(subdomain))
+
+
+@pytest.mark.slow
+def test_a_new_plugin_passes_its_own_test(tmp_path):
+    assert main(["new", str(tmp_path / "mine")]) == 0
+    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider"]
+    done = subprocess.run(command, cwd=tmp_path / "mine", capture_output=True, text=True)
+    assert "7 passed" in done.stdout, done.stdout
+
+
+@pytest.mark.parametrize(
+    ("name", "reason"),
+    [("2 way", "cannot name"), ("sbp", "is taken"), ("kernels", "is taken"), ("old", "already")],
+)
+def test_new_overwrites_nothing(tmp_path, capsys, name, reason):
+    (tmp_path / "old/src").mkdir(parents=True)
+    assert main(["new", str(tmp_path / name)]) == 2
+    assert reason in capsys.readouterr().err
+    assert [path.name for path in tmp_path.rglob("*")] == ["old", "src"]

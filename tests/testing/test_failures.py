@@ -39,6 +39,7 @@ class Altered:
         return getattr(self.block, name)
 
 
+@pytest.mark.slow
 def test_a_class_with_no_packaging_passes():
     class Mine(Altered):
         def __init__(self, *given):
@@ -48,6 +49,7 @@ def test_a_class_with_no_packaging_passes():
     assert "passed  Mine 4 with itself, acoustic: convergence" in str(report)
 
 
+@pytest.mark.slow
 def test_a_failure_shrinks_to_what_it_needs():
     def leaky(mapping, cells, order, physics):
         block = Block(mapping, cells, order, physics)
@@ -97,7 +99,7 @@ def crashing(mapping, cells, order, physics):
     ],
 )
 def test_a_stable_method_can_still_be_wrong(subject, name, diagnosis):
-    assert re.search(diagnosis, message := str(failure(subject, name))), message
+    assert re.search(diagnosis, message := str(failure(subject, name, examples=1))), message
 
 
 def careless_fuse(block):
@@ -113,7 +115,9 @@ def mirrored_cells(block):
     ("members", "diagnosis"),
     [
         ({"volume_matrix": lambda s: lambda a: 1.001 * s.volume_matrix(a)}, "volume_matrix must"),
-        ({"lift_matrix": lambda s: lambda key: -s.lift_matrix(key)}, "lift_matrix must"),
+        ({"lift_matrix": lambda s: lambda key: -s.lift_matrix(key)}, "lift_matrix and lift"),
+        ({"odd": lambda s: lambda: ~s.odd()}, "flow must read only the odd"),
+        ({"local_matrix": lambda s: lambda: s.multiplication(lambda x, y: 1)}, "gf.Local"),
         ({"dissipation": lambda s: lambda u, a: s.inner(u, u)}, "gf.Dissipative"),
         (
             {"delta": lambda s: lambda p: (2 * s.delta(p)[0], s.delta(p)[1])},
@@ -128,13 +132,15 @@ def mirrored_cells(block):
 )
 def test_a_capability_must_agree_with_the_required_members(members, diagnosis):
     subject = method(lambda *given: Altered(Block(*given), **members))
-    assert re.search(diagnosis, message := str(failure(subject, "capabilities"))), message
+    assert re.search(diagnosis, message := str(failure(subject, "capabilities", examples=1))), (
+        message
+    )
 
 
 def test_stability_is_measured_on_the_coupled_system(monkeypatch):
     """With the checks of `add` out of the way, the trial must find the growth by itself."""
     subject = method(lambda *given: broken.flipped_flow(Block(*given)))
-    case = failure(subject, "stability").case
+    case = failure(subject, "stability", examples=1).case
     assert isinstance(case, Layout)
     monkeypatch.setattr("glueframe._core.checks.subdomain.check_summation", lambda *_: None)
     with pytest.raises(gf.CompatibilityError, match="energy identity"):

@@ -1,6 +1,7 @@
 """The strategies give valid things, and varied ones."""
 
 import numpy as np
+import pytest
 from hypothesis import Phase, find, given, settings
 from hypothesis import strategies as st
 
@@ -49,6 +50,7 @@ def test_states_give_each_field_a_like_share_of_the_energy(data):
     assert max(energies) < 2 * min(energies)
 
 
+@pytest.mark.slow
 def test_layouts_mix_methods_and_physics_at_a_junction():
     def mixed(layout):
         kinds = [{t.name for t in layout.tiles}, {t.medium.name for t in layout.tiles}]

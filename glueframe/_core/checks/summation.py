@@ -8,6 +8,7 @@ from glueframe._core.checks.curve import Drawn, at_node
 from glueframe._core.checks.probes import TOLERANCE, Probes, noise, worst_of
 from glueframe._core.checks.result import Check
 from glueframe._core.contract.arrays import Array, Mask
+from glueframe._core.contract.capabilities import Local, offers
 from glueframe._core.contract.physics import Loss
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.errors import CompatibilityError, place
@@ -43,11 +44,11 @@ def check_summation(probes: Probes, upwind: float) -> Check:
 
 
 def _should_lose(subdomain: Subdomain) -> bool:
-    """As far as one can tell: by the hidden fields of attenuation, or by a member `physics`."""
-    loss = getattr(getattr(subdomain, "physics", None), "loss", None)
-    terms = (loss(*face.nodes) for face in subdomain.faces.values() if callable(loss))
-    damped = (np.trace(term.matrix).any() for term in terms if isinstance(term, Loss))
-    return any(field.startswith("_") for field in subdomain.fields) or any(damped)
+    """As far as one can tell: by a member `physics`, or else by the hidden fields of a loss."""
+    if not callable(loss := getattr(getattr(subdomain, "physics", None), "loss", None)):
+        return any(field[:1] == "_" for field in subdomain.fields) and not offers(subdomain, Local)
+    terms = (loss(*face.nodes) for face in subdomain.faces.values())
+    return any(np.trace(term.matrix).any() for term in terms if isinstance(term, Loss))
 
 
 def _excess(probes: Probes, u: Array, upwind: float) -> tuple[float, float]:
