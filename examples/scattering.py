@@ -9,7 +9,7 @@ import glueframe as gf
 from glueframe import plot
 from glueframe_acoustics import Acoustic
 from glueframe_dg import Triangles, read_gmsh
-from glueframe_sbp import Block
+from glueframe_sbp import Block, Fitted
 
 
 def wavy(a: gf.Array, b: gf.Array) -> tuple[gf.Array, gf.Array]:
@@ -17,8 +17,8 @@ def wavy(a: gf.Array, b: gf.Array) -> tuple[gf.Array, gf.Array]:
 
 
 water = Acoustic(density=1.0, speed=1.0)
-far = Block(lambda a, b: ((a - 3) / 2, b), cells=(48, 96), order=6, physics=water)
-near = Block(wavy, cells=(60, 125), order=6, physics=water)
+far = Block(lambda a, b: ((a - 3) / 2, b), cells=(32, 62), order=Fitted(6), physics=water)
+near = Block(wavy, cells=(37, 71), order=Fitted(6), physics=water)
 mesh = read_gmsh(Path(__file__).parent / "meshes" / "scatterer.msh")
 mesh = mesh.snap("interface", to=near.faces["east"])
 
@@ -34,7 +34,8 @@ system = coupler.build()
 
 u0 = system.state(lambda x, y: {"p": np.exp(-((x + 0.7) ** 2 + y**2) / 0.08**2)})
 power = []
-run = system.solve(u0, until=1.75, callbacks=[lambda t, u: power.append(system.dissipation(u))])
+callbacks = [lambda t, u: power.append(system.dissipation(u))]
+run = system.solve(u0, until=1.75, callbacks=callbacks)
 
 start, end, lost = system.energy(u0), system.energy(run.state), simpson(power, x=run.times)
 print(f"{system.size} unknowns, {len(run.times) - 1} steps")

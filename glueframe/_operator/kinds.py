@@ -13,7 +13,8 @@ import numpy as np
 from scipy import sparse
 
 from glueframe._core.contract.arrays import Array, Mask, Sparse
-from glueframe._core.contract.capabilities import Fused, Local, Reversible, offers
+from glueframe._core.contract.capabilities import Fused, Local, Reversible, Slot, offers
+from glueframe._core.contract.compiled import CompiledStage
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.errors import GlueframeError
 from glueframe._operator.assembly import face_matrices
@@ -92,7 +93,9 @@ def _split(name: str, subdomain: Subdomain, flows: Mask) -> tuple[Mask, Sparse, 
         "has unknowns that both its efforts and its flows read",
     )
     require(_keeps(local, odd, odd), "has a local term that joins velocities to stresses")
-    if not (told and offers(subdomain, Fused)):
+    # A compiled stage answers for its own drift.
+    stage = offers(subdomain, Fused) and cast(Fused, subdomain).fuse([Slot(subdomain, 0, 0)], 0.0)
+    if not (told and offers(stage, CompiledStage)):
         noise = np.random.default_rng(0).standard_normal(subdomain.size)
         for kind in (odd, ~odd):
             rate = subdomain.volume(noise * kind, 0.0) - local @ (noise * kind)

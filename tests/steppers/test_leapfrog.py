@@ -1,5 +1,7 @@
 """Leapfrog against a Runge-Kutta method with no error to speak of, and against its own energy."""
 
+from types import SimpleNamespace
+
 import attrs
 import numpy as np
 import pytest
@@ -7,6 +9,7 @@ from scipy.sparse import block_diag
 
 import glueframe as gf
 from glueframe._operator.kinds import kinds_of
+from glueframe._operator.plain import Unfused
 from glueframe._steppers.leapfrog.warp import Warp
 from glueframe_acoustics import Acoustic
 from glueframe_dg import Triangles
@@ -141,10 +144,14 @@ def test_the_required_members_are_enough(stepper, dtype):
     np.testing.assert_allclose(runs[1], runs[0], atol=3e3 * np.finfo(dtype).eps)
 
 
-def test_a_volume_term_that_damps_in_secret_is_refused():
-    block = half("sbp", "left")
-    coupler = gf.Coupler()
-    coupler.add("a", attrs.evolve(Bare.of(block), volume=lambda u, upwind: block.volume(u) - u))
+@pytest.mark.parametrize("more", [False, True], ids=["bare", "with a plain stage"])
+def test_a_volume_term_that_damps_in_secret_is_refused(more):
+    block, coupler = half("sbp", "left"), gf.Coupler()
+    members = attrs.asdict(Bare.of(block), recurse=False)
+    members["volume"] = lambda u, upwind: block.volume(u) - u
+    coupler.add(
+        "a", SimpleNamespace(**members, **{"odd": block.odd, "fuse": Unfused} if more else {})
+    )
     with pytest.raises(gf.GlueframeError, match=r"since a has .*gf\.Local.*RungeKutta\(6\)"):
         closed(coupler).stable_dt(LEAPFROG)
 
