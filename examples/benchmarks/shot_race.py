@@ -16,10 +16,9 @@ from scipy.interpolate import CubicSpline
 
 import glueframe as gf
 from glueframe_sbp import Fitted
+from race_devito import stepping, transformed
 from race_model import DEPTH, LINE, RICKER, SOURCE, TIMES, UNTIL, WIDTH, fire, graded, speed
 from racing import arguments, hardware, row, seconds, table
-
-dv.configuration["log-level"] = "ERROR"
 
 
 class Entry(NamedTuple):
@@ -54,20 +53,7 @@ def devito(order: int, spacing: float, milliseconds: float, transform: bool = Fa
     wavelet, read = transformed(times) if transform else (RICKER(times), None)
     source.data[:, 0] = wavelet / spacing**2
 
-    (x, z), new = grid.dimensions, grid.stepping_dim + 1
-    equations = [dv.Eq(p.forward, dv.solve(slowness * p.dt2 - p.laplace, p.forward))]
-    equations += source.inject(p.forward, source * grid.time_dim.spacing**2 / slowness)
-    for k in range(1, order // 2 + 1):
-        equations += [
-            dv.Eq(p[new, end + way * k, z], -p[new, end - way * k, z])
-            for end, way in ((0, -1), (x.symbolic_max, 1))
-        ]
-    for k in range(1, order // 2 + 1):
-        equations += [
-            dv.Eq(p[new, x, end + way * k], -p[new, x, end - way * k])
-            for end, way in ((0, -1), (z.symbolic_max, 1))
-        ]
-    equations += line.interpolate(p)
+    equations = [*stepping(p, slowness, source), line.interpolate(p)]
 
     @cache
     def operator(threaded: bool) -> dv.Operator:
@@ -82,17 +68,6 @@ def devito(order: int, spacing: float, milliseconds: float, transform: bool = Fa
 
     settings = f"order {order}, {spacing:g} m, {milliseconds:g} ms"
     return Entry(settings, shape[0] * shape[1], len(times), shoot)
-
-
-def transformed(times: gf.Array) -> tuple[gf.Array, gf.Array]:
-    """The wavelet, and the matrix from traces to the gather. Making them is not timed."""
-    dt, true = times[1], np.pi / (2 * UNTIL) * (np.arange(8 * UNTIL * 25) + 0.5)
-    stepped, weight = 2 / dt * np.arcsin(true * dt / 2), (true[1] - true[0]) * dt / np.pi
-    ahead, back = (np.exp(1j * np.outer(times, each)) for each in (stepped, true))
-    wavelet = (ahead / np.cos(stepped * dt / 2)) @ (RICKER(times) @ back.conj())
-    fading = np.sin(np.pi / 2 * np.clip((times[-1] - times) / (40 * dt), 0, 1)) ** 2
-    read = np.exp(1j * np.outer(TIMES, true)) @ (ahead.conj().T * fading)
-    return weight * wavelet.real, (weight * read.real).astype(np.float32)
 
 
 #: By code and by error, the settings that came nearest in a wider search.

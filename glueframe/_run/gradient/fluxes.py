@@ -19,6 +19,7 @@ from glueframe._core.coupling.glue import Side, Wall
 from glueframe._core.coupling.penalties import _pad
 from glueframe._operator.sampling import Quadrature, Sites
 from glueframe._physics.gridded import GriddedModel
+from glueframe._run.forcing.boundaries import driven
 from glueframe._run.gradient.slopes import STEP, Gradients, slopes
 from glueframe._run.gradient.sweep import Sweep
 from glueframe._run.gradient.tape import BEFORE, Blends
@@ -30,6 +31,7 @@ class Faces:
     Attributes:
         jumps: from the face values to all their e, and then all their f.
         products: what it sums from tables of those.
+        data: from the amplitudes of all walls' data to their part of the jumps.
     """
 
     def __init__(self, sweep: Sweep, faces: Collection[str]) -> None:
@@ -44,6 +46,14 @@ class Faces:
         columns = np.arange(2 * self._starts[-1]).reshape(2, 1, -1).T
         products = Products([np.ones((1, 1))], [columns], _terms(sweep.blends), self._sums)
         self.products = [products] * bool(meetings)
+        self.data = sparse.hstack([self.jumps[:, :0], *map(self._of_data, driven(coupling.walls))])
+
+    def add_data(self, adjoint: Array, amplitudes: Array) -> None:
+        """A wall's flux acts on the difference from its data. Leapfrog's halves have their own."""
+        (e_bar, f_bar), dot = np.split(adjoint, 2, 1), partial(np.einsum, "tn,nt->n")
+        (e_odd, f_odd), (e_even, f_even) = (np.split(self.data @ each.T, 2) for each in amplitudes)
+        parts = dot(f_bar, e_odd) + dot(e_bar, f_even), dot(f_bar, f_odd), -dot(e_bar, e_even)
+        self._sums[..., 0] -= parts
 
     def finish(self, dt: float, by_impedance: dict[str, Array]) -> None:
         """Add the derivatives by the impedances at the faces' nodes."""
@@ -61,6 +71,15 @@ class Faces:
     def _flux(self, wall: Wall, impedance: Array) -> Array:
         side = attrs.evolve(wall.side, impedance=impedance)
         return self._coupling._wall_flux(attrs.evolve(wall, side=side))
+
+    def _of_data(self, wall: Wall) -> Sparse:
+        rows = np.zeros((2, self._starts[-1]))
+        if wall in self._walls:
+            k = len(self._joints) + self._walls.index(wall)
+            rows[:, self._starts[k] : self._starts[k + 1]] = 1
+        start = self._coupling.offsets[wall.side.face]
+        stop = start + 2 * len(wall.side.impedance) * wall.side.matrix.shape[1]
+        return sparse.diags_array(rows.ravel()) @ self.jumps[:, start:stop]
 
     def _matrix(self, meetings: Sequence[Sequence[Side]]) -> Sparse:
         entries = [(np.empty(0), np.empty(0, np.intp), np.empty(0, np.intp))]

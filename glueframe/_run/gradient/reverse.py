@@ -38,11 +38,10 @@ def gradient(
     if not callable(misfit):
         raise GlueframeError(f"misfit must be a function of a run, not {misfit!r}")
     sweep = sweep_of(experiment.stepper, course)
-    sensitivity = Sensitivity(sweep, experiment.drive, list(dict.fromkeys(models)))
+    sensitivity = Sensitivity(sweep, experiment.drive.sources, list(dict.fromkeys(models)))
     schedule = _schedule(sweep, sensitivity, memory)
     loads = receiver_loads(course.operator, experiment.receivers)
     sweep.prepare(sensitivity.ahead, sensitivity.back, loads)
-    sensitivity.prepare(sweep.motion.stages)
 
     kept: list[Array] = []
     run, value, scale = None, None, 1.0
@@ -68,6 +67,7 @@ def gradient(
                     value, by_gathers = _evaluated(misfit, run)
                     by_traces = by_values(experiment.receivers, course.samples, by_gathers)
                     scale = listen(sweep, by_traces)
+                    sensitivity.begin(sweep.motion.stages)
                 _reverse(sweep, sensitivity, first, last, schedule.window, tick)
     spare_tape(course.operator).append(sensitivity.ahead[0].table)
     found = dict(zip(dict.fromkeys(models), sensitivity.gradients(), strict=True))

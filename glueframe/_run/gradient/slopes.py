@@ -14,7 +14,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from glueframe._core.contract.arrays import Array
+from glueframe._core.contract.arrays import Array, Mask
 from glueframe._core.contract.physics import Physics
 from glueframe._core.errors import GlueframeError
 from glueframe._operator.sampling import Sites
@@ -25,8 +25,6 @@ from glueframe._physics.members import loss_at
 STEP = 2.0**-17
 #: A step that changes its result by less than this is drowned in rounding, and is made longer.
 _FAINT = 1e-7
-
-Gradients = dict[GriddedModel, Array]
 
 
 @attrs.frozen(eq=False)
@@ -42,19 +40,39 @@ class Reading:
         return model is self.model and np.array_equal(x, self.x) and np.array_equal(y, self.y)
 
 
+class Gradients:
+    """Derivatives by the values that models gave at points, until they go to the models' grids."""
+
+    def __init__(self, models: Collection[GriddedModel]) -> None:
+        self._pieces: dict[GriddedModel, list[Array]] = {model: [] for model in models}
+
+    def add(self, reading: Reading, weights: Array) -> None:
+        self._pieces[reading.model].append(
+            np.array([reading.x.ravel(), reading.y.ravel(), weights])
+        )
+
+    def by(self, model: GriddedModel) -> Array:
+        return model._transposed(*np.hstack([np.empty((3, 0)), *self._pieces[model]]))
+
+
 @attrs.frozen(eq=False)
 class Slope:
-    """The derivative of a quantity, shaped (components, points), by the values of a reading."""
+    """The derivative of a quantity by the values of a reading.
+
+    Attributes:
+        chosen: the points of the sites for which the reading was made.
+        values: (components, chosen points).
+    """
 
     sites: Sites
     reading: Reading
+    chosen: Mask | slice
     values: Array
 
     def pull_back(self, weights: Array, gradients: Gradients) -> None:
         """Add the derivative of Σ weights·quantity; `weights` is shaped (components, nodes)."""
-        reading, own = self.reading, weights[:, self.sites.nodes] * self.sites.shares
-        by_value = np.einsum("kn,kn->n", own, self.values)
-        gradients[reading.model] += reading.model._transposed(reading.x, reading.y, by_value)
+        own = (weights[:, self.sites.nodes] * self.sites.shares)[:, self.chosen]
+        gradients.add(self.reading, np.einsum("kn,kn->n", own, self.values))
 
 
 @contextmanager
@@ -95,21 +113,33 @@ def slopes(
     found = []
     for each in sites:
         calls = readings(models, partial(quantity, each))
-        for reading in dict.fromkeys(calls):
-            if reading.values.size != each.points.shape[1]:
-                raise GlueframeError(
-                    f"a parameter of {type(each.physics).__name__} was asked for "
-                    f"{each.points.shape[1]} points and called a gridded model at "
-                    f"{reading.values.size}, so it cannot be differentiated; call the model at "
-                    "all of the points, and choose among the values with numpy.where"
-                )
-            shifted = partial(_replayed, partial(quantity, each), calls, reading)
-            found.append(Slope(each, reading, _derivative(shifted, reading.values.ravel())))
+        for reading in (call for call in dict.fromkeys(calls) if call.values.size):
+            chosen = _chosen(each, reading)
+            shifted = partial(_replayed, partial(quantity, each), calls, reading, chosen)
+            found.append(Slope(each, reading, chosen, _derivative(shifted, reading.values.ravel())))
     return found
 
 
+def _chosen(sites: Sites, reading: Reading) -> Mask | slice:
+    """A model may be called for all points, at any place; or at some of the very points."""
+    if reading.values.size == sites.points.shape[1]:
+        return slice(None)
+    asked, read = sites.points[0] + 1j * sites.points[1], (reading.x + 1j * reading.y).ravel()
+    if not np.array_equal(asked[chosen := np.isin(asked, read)], read):
+        raise GlueframeError(
+            f"a parameter of the material was asked for {len(asked)} points and called a gridded "
+            f"model at {len(read)} others, so it cannot be differentiated; call the model once for "
+            "each point, and choose among the values with numpy.where"
+        )
+    return chosen
+
+
 def _replayed(
-    quantity: Callable[[], Array], calls: Sequence[Reading], moved: Reading, shift: Array
+    quantity: Callable[[], Array],
+    calls: Sequence[Reading],
+    moved: Reading,
+    chosen: Mask | slice,
+    shift: Array,
 ) -> Array:
     turns = count()
 
@@ -118,7 +148,7 @@ def _replayed(
         return call.values + (shift.reshape(call.values.shape) if call is moved else 0)
 
     with standing_in(dict.fromkeys((call.model for call in calls), answer)):
-        return quantity()
+        return quantity()[:, chosen]
 
 
 def _derivative(shifted: Callable[[Array], Array], values: Array) -> Array:

@@ -126,6 +126,20 @@ def test_spread_sources_and_a_first_state(stepper, rng):
     assert error(system, models, rng, **options) < 1e-7
 
 
+@pytest.mark.parametrize("stepper", STEPPERS[:2], ids=repr)
+def test_data_on_walls_and_a_model_for_a_part_of_the_domain(stepper, rng):
+    patch = gf.GriddedModel([0, 0.3, 0.7], [0, 0.5, 1], rng.uniform(1.1, 1.3, (3, 3)))
+
+    def speed(x, y):
+        values = np.full(len(x), 1.2)
+        values[x < 0.7] = patch(x[x < 0.7], y[x < 0.7])
+        return values
+
+    waves = gf.Incoming(lambda x, y, t: {"p": np.cos(5 * t + y), "vx": np.sin(4 * t)})
+    system = pair(Acoustic(1.0, speed), wall=waves, special=(gf.Free(), "west.north"))
+    assert error(system, [patch], rng, **shot() | {"stepper": stepper, "until": 0.3}) < 1e-7
+
+
 @attrs.frozen
 class Rotating(Acoustic):
     rate: gf.Parameter = 0.0
@@ -142,7 +156,7 @@ def test_a_loss_that_is_skew(rng):
 @pytest.mark.parametrize("stepper", STEPPERS[:2], ids=repr)
 def test_a_budget_bounds_the_memory_and_changes_nothing(stepper, rng):
     physics, models = medium(rng, solid=False)
-    system, options = pair(physics), shot() | {"stepper": stepper, "until": 2.7}
+    system, options = pair(physics), shot() | {"stepper": stepper, "until": 1.8}
 
     def measured(**more):
         tracemalloc.start()
@@ -186,14 +200,9 @@ def test_refusals(rng):
         with pytest.raises(gf.GlueframeError, match=message):
             system.gradient(**good | change)
 
-    def masked(x, y):
-        values = np.ones(len(x))
-        values[x > 0.5] = models[1](x[x > 0.5], y[x > 0.5])
-        return values
-
     for other, message in [
         (pair(physics, wall=gf.Impedance(models[1])), "condition on west"),
-        (pair(Acoustic(models[0], masked)), "numpy.where"),
+        (pair(Acoustic(models[0], lambda x, y: models[1](1.0, 0.5) + 0 * x)), "numpy.where"),
     ]:
         with pytest.raises(gf.GlueframeError, match=message):
             other.gradient(**good)

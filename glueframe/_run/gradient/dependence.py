@@ -1,0 +1,151 @@
+"""Every way in which some gridded models enter an operator. All shots of a system share it."""
+
+import warnings
+import weakref
+from collections.abc import Sequence
+from functools import partial
+from typing import cast
+
+import attrs
+import numpy as np
+
+from glueframe._core.contract.arrays import Array, Indices
+from glueframe._core.contract.capabilities import offers
+from glueframe._core.contract.physics import Physics
+from glueframe._core.contract.subdomain import Subdomain
+from glueframe._core.errors import GlueframeError, GlueframeWarning
+from glueframe._operator.sampling import Differentiable, OneSided
+from glueframe._physics.gridded import GriddedModel
+from glueframe._run.gradient.fluxes import Faces, InnerSides, impedances
+from glueframe._run.gradient.sites import face_sites, outline, rules_of
+from glueframe._run.gradient.slopes import Gradients, Slope, called, readings, slopes
+from glueframe._run.gradient.sponges import Sponges
+from glueframe._run.gradient.sweep import Sweep
+from glueframe._run.gradient.tape import Columns
+from glueframe._run.gradient.volume import Volume
+
+
+class Dependence:
+    """For one kind of stepper and one precision. It refuses what cannot be differentiated.
+
+    Attributes:
+        faces: the joints and walls that depend on a model.
+        columns: the unknowns that the volumes and the inner fluxes read.
+        of_change: what is summed from tapes of those, with the adjoint of the change.
+        of_state: and with the adjoint of the state.
+    """
+
+    def __init__(self, sweep: Sweep, models: Sequence[GriddedModel]) -> None:
+        # The operator remembers this. In a cycle, its arrays would outlast an inversion's step.
+        self._operator = operator = weakref.proxy(sweep.course.operator)
+        self._models = models
+        self._impedances = self._face_slopes()
+        self.faces = Faces(sweep, self._impedances)
+        self._sponges = Sponges(operator, models, self._impedances)
+        self._volumes: list[tuple[Volume, Array, Indices]] = []
+        self._inner: list[InnerSides] = []
+        for name, subdomain, part in operator.parts():
+            if offers(subdomain, Differentiable):
+                self._enter(sweep, name, subdomain, part.start)
+            else:
+                self._require_fixed(name, subdomain)
+        self._require_materials()
+
+        of_change = [each for volume, *_ in self._volumes for each in volume.of_change]
+        of_state = [each for volume, *_ in self._volumes for each in volume.of_state]
+        of_state += [each for sides in self._inner for each in sides.products]
+        wanted = np.zeros(operator.size, bool)
+        for unknowns in (own for each in of_change + of_state for own in each.columns):
+            wanted[unknowns] = True
+        self.columns = columns = Columns.of(wanted)
+        self.of_change, self.of_state = (
+            [attrs.evolve(each, columns=[*map(columns.holding, each.columns)]) for each in sets]
+            for sets in (of_change, of_state)
+        )
+
+    def clear(self) -> None:
+        for products in (*self.faces.products, *self.of_change, *self.of_state):
+            products.sums[:] = 0
+
+    def finish(self, dt: float, gradients: Gradients) -> None:
+        """From the sums to the gradients."""
+        by_impedance = {
+            f"{name}.{key}": np.zeros(face.ports.impedance.shape)
+            for name, subdomain in self._operator.subdomains.items()
+            for key, face in subdomain.faces.items()
+        }
+        self.faces.finish(dt, by_impedance)
+        by_sigma = [(rim, s * each.finish(dt, gradients).ravel()) for each, s, rim in self._volumes]
+        if self._sponges.varying:
+            self._sponges.finish(by_sigma, by_impedance, gradients)
+        for face, own in self._impedances.items():
+            for slope in own:
+                slope.pull_back(by_impedance[face], gradients)
+        for sides in self._inner:
+            sides.finish(dt, gradients)
+
+    def _face_slopes(self) -> dict[str, list[Slope]]:
+        found = {
+            f"{name}.{key}": slopes(
+                face_sites(self._operator, name, key),
+                self._models,
+                partial(impedances, face.normals),
+            )
+            for name, subdomain in self._operator.subdomains.items()
+            if offers(subdomain, Differentiable)
+            for key, face in subdomain.faces.items()
+        }
+        return {face: own for face, own in found.items() if own}
+
+    def _enter(self, sweep: Sweep, name: str, subdomain: Subdomain, offset: int) -> None:
+        sponges, volumes = self._sponges, []
+        for rule in rules_of(self._operator, name):
+            sigma, rim = sponges.at(name, rule.sites[0].points)
+            damping = sigma.reshape(rule.weights.shape)
+            volumes.append(Volume(rule, offset, sweep, self._models, damping, sponges.varying))
+            self._volumes.append((volumes[-1], sigma, rim))
+        if not any(volume.read for volume in volumes):
+            return
+        if offers(subdomain, OneSided):
+            pairs = cast(OneSided, subdomain).inner_sides()
+            self._inner += [InnerSides(pair, offset, sweep, self._models) for pair in pairs]
+            return
+        noise = np.random.default_rng(0).standard_normal(subdomain.size)
+        if not np.array_equal(subdomain.volume(noise, 0.0), subdomain.volume(noise, 1.0)):
+            raise GlueframeError(
+                f"{name} has fluxes inside; to be differentiated, {type(subdomain).__name__} must "
+                "list their sides, as gf.OneSided"
+            )
+
+    def _require_fixed(self, name: str, subdomain: Subdomain) -> None:
+        """Of a subdomain that cannot be differentiated."""
+        kind, physics = type(subdomain).__name__, getattr(subdomain, "physics", None)
+        points = outline(subdomain)
+        if self._sponges.varying and self._sponges.at(name, points)[0].any():
+            raise GlueframeError(
+                f"a sponge whose strength depends on the model reaches into {name}, but {kind} is "
+                "not gf.Differentiable; keep the sponge out of it, or use gf.Absorbing()"
+            )
+        if not hasattr(physics, "material"):
+            message = f"{name} is not gf.Differentiable, so the gradient holds its material fixed"
+            warnings.warn(message, GlueframeWarning, stacklevel=8)
+        elif called(cast(Physics, physics), points, self._models):
+            raise GlueframeError(
+                f"the material of {name} uses a model in wrt, but {kind} is not gf.Differentiable; "
+                "give it that capability, or a copy of the model that is held fixed"
+            )
+
+    def _require_materials(self) -> None:
+        read = {model for volume, *_ in self._volumes for model in volume.read}
+        for k, model in enumerate(self._models):
+            if model not in read:
+                raise GlueframeError(
+                    f"wrt[{k}] is in none of this system's materials; pass the very GriddedModel "
+                    "that the physics was given, or that with_materials put in its place"
+                )
+        for wall in self._operator.coupling.walls:
+            if readings(self._models, wall.reflection):
+                raise GlueframeError(
+                    f"the condition on {wall.side.face} uses a model in wrt, and only materials "
+                    "can be differentiated; give the condition a copy of the model"
+                )
