@@ -154,7 +154,7 @@ observed = fine(attrs.evolve(SPEED, values=1.01 * SPEED.values))[0]()
 converged = [work() for work in fine()]
 entries = {
     "glueframe": ours(Fitted(8, fast=True), 21),
-    "Devito with the transform": devito(10, 15, 1.75, True),
+    "Devito with the transform": devito(16, 20, 2.2, True),
 } | ({} if quick else {"Devito": devito(8, 15, 0.62, False)})
 times = np.reshape(medians(*(work for pair in entries.values() for work in pair)), (-1, 2))
 table("code", "gather's error", "gradient's error", "a run, s", "a gradient, s", "÷ run", "÷ ours")

@@ -5,7 +5,9 @@ of a basis, the tables are first turned, so that a vector runs along time.
 """
 
 from collections.abc import Sequence
+from functools import reduce
 from itertools import pairwise
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -96,11 +98,11 @@ def _along_cells(code: Code) -> None:
 def _accumulate(
     code: Code, length: Value, total: Table, a: Table, blend: Sequence[tuple[Value, Table]]
 ) -> None:
-    def add(i: Value, mask: Value | None) -> None:
+    def body(i: Value, mask: Value | None) -> None:
         u = code.dot((weight, row.load(i, mask)) for weight, row in blend)
         total.store(i, total.load(i, mask) + a.load(i, mask) * u, mask)
 
-    code.along(length, add)
+    code.along(length, body)
 
 
 def _turn(code: Code, later: bool) -> None:
@@ -184,7 +186,7 @@ def _along_time(code: Code, mixed: bool) -> None:
             mixing = code.array("mixings", None, None, None, None, None).at(cell, side, field)
             for channel in code.range(0, channels):
                 weights = [mixing[channel, node + k] for k in range(_NODES)]
-                with code.when(sum(map(abs, weights)) > 0):
+                with code.when(reduce(add, map(abs, weights)) > 0):
                     for n, (k, later) in enumerate(places):
                         row = values.at(tape, channel, node + k)
                         row.store(t + later, row.load(t + later) + found[n] * weights[k])

@@ -174,8 +174,8 @@ class _Stage(gk.Stage):
                 product(weight * same, carry_z, z, True),
                 product((keep - 1) * same, carry_z, carry_z, True),
             ]
-        tasks += self._plain.advancing(u, carry, traces, penalties, dt, weight, keep)
-        return tasks + self._reading(u, traces)
+        plain = self._plain.advancing(u, carry, traces, penalties, dt, weight, keep)
+        return [*tasks, *plain, *self._reading(u, traces)]
 
     def drifting(self, u: gf.Array, odd: bool, dt: float, upwind: float = 0.0) -> list[gf.Task]:
         product, before, after = self.engine.product, [], []
@@ -185,7 +185,7 @@ class _Stage(gk.Stage):
             after += [product(pushed, z, y, True), product(feed, y, z, True)]
         return [*before, *self._plain.drifting(u, odd, dt), *after]
 
-    def _reading(self, u: gf.Array, traces: gf.Array) -> list[gf.Task]:
+    def _reading(self, u: gf.Array, traces: gf.Array) -> Sequence[gf.Task]:
         tasks = []
         for own, slot in self._members:
             matrix = _rows(sparse.vstack(list(own.traces.values()), "csr"), 1.0)

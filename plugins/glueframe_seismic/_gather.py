@@ -26,6 +26,22 @@ def number(name: str, value: Any, *, positive: bool = False) -> float:
     return float(array)
 
 
+def _values(value: Any) -> gf.Array:
+    return finite("a gather's values", value)
+
+
+def _interval(value: Any) -> float:
+    return number("interval", value, positive=True)
+
+
+def _receivers(value: Any) -> gf.Array:
+    return finite("a gather's receivers", value)
+
+
+def _start(value: Any) -> float:
+    return number("start", value)
+
+
 def _source(xy: Any) -> tuple[float, float] | None:
     if xy is None:
         return None
@@ -48,12 +64,12 @@ class Gather:
         start: the time of the first sample, in seconds after the shot.
     """
 
-    values: gf.Array = attrs.field(converter=lambda v: finite("a gather's values", v))
-    interval: float = attrs.field(converter=lambda v: number("interval", v, positive=True))
-    receivers: gf.Array = attrs.field(converter=lambda v: finite("a gather's receivers", v))
+    values: gf.Array = attrs.field(converter=_values)
+    interval: float = attrs.field(converter=_interval)
+    receivers: gf.Array = attrs.field(converter=_receivers)
     source: tuple[float, float] | None = attrs.field(default=None, converter=_source)
     field: str = ""
-    start: float = attrs.field(default=0.0, converter=lambda v: number("start", v))
+    start: float = attrs.field(default=0.0, converter=_start)
 
     def __attrs_post_init__(self) -> None:
         shape = self.values.shape

@@ -34,7 +34,7 @@ def read_segy(path: str | os.PathLike[str], *, line: ArrayLike | None = None) ->
     shots: dict[tuple[float, ...], list[int]] = {}
     keys = [file.headers[Byte.RECORD], file.headers[Byte.CODE], source_x, source_y]
     table = np.column_stack([*keys, start, _microseconds(file)])
-    for trace in live:
+    for trace in live.tolist():
         if not np.isfinite(file.values[trace]).all():
             raise gf.GlueframeError(f"trace {trace + 1} of {file.path} holds NaN or infinity")
         if not table[trace, -1] > 0:

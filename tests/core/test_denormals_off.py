@@ -3,6 +3,7 @@
 import platform
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -38,3 +39,9 @@ for cells in range(280, 320, 3):
 def test_points_are_found_and_faces_matched_without_denormals():
     finished = subprocess.run([sys.executable, "-c", SCRIPT], capture_output=True, text=True)
     assert finished.returncode == 0, finished.stderr
+
+
+def test_every_package_takes_its_trees_from_one_place():
+    root = Path(__file__).parents[2]
+    sources = [*root.glob("glueframe/**/*.py"), *root.glob("plugins/**/*.py")]
+    assert [path.name for path in sources if "KDTree(" in path.read_text("utf-8")] == ["tree.py"]

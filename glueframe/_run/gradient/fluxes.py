@@ -131,7 +131,8 @@ class InnerSides:
     def finish(self, dt: float, gradients: Gradients) -> None:
         for products in self.products:
             sums = (dt * self._weights * products.sums).reshape(3, *self._impedances[0].shape)
-            by_impedance = _of_interface(sums, *self._impedances, upwind=self._upwind)
+            near, far = self._impedances
+            by_impedance = _of_interface(sums, near, far, self._upwind)
             for own, weights in zip(self._slopes, by_impedance, strict=True):
                 for slope in own:
                     slope.pull_back(weights, gradients)

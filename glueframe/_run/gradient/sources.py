@@ -80,7 +80,7 @@ class Points:
 
     def loads(self, operator: Operator) -> Array:
         """For each row of the matrix, what a unit wavelet adds to M ∂t of that field."""
-        found = [np.empty(0)]
+        found: list[Array] = [np.empty(0)]
         for each in self.placed:
             mass = cast(Pointwise, operator.subdomains[each.subdomain]).delta(each.point)[1]
             found.append(each.source._loads(mass, each.amplitudes))

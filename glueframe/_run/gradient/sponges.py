@@ -41,7 +41,7 @@ class Sponges:
         for layer, start in zip(self._layers, self._starts, strict=False):
             if layer.reaches(self._operator.subdomains[name]):
                 # With the rim's numbers for its speeds, a layer tells which one it takes.
-                numbered = attrs.evolve(layer, speeds=np.arange(len(layer.speeds)))
+                numbered = attrs.evolve(layer, speeds=np.arange(len(layer.speeds), dtype=float))
                 depths, numbers = numbered.depths(*points)
                 own = layer.strength(depths, layer.speeds[numbers := numbers.astype(np.intp)])
                 sigma, rim = np.maximum(own, sigma), np.where(own > sigma, start + numbers, rim)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from glueframe._core.contract.arrays import Array, Sparse
+from glueframe._core.contract.arrays import Array, Indices, Sparse
 from glueframe._core.contract.compiled import Task
 from glueframe._operator.stages import Stages
 from glueframe._run.gradient.tape import BEFORE, Blends, Tape
@@ -70,7 +70,7 @@ class Sweep(ABC):
             self._heard[:, : len(steps)] = self._hearing(steps[-1], stop)[:, ::-1]
             self._steps_back(len(steps))
 
-    def _stages_of(self, steps: Array) -> Array:
+    def _stages_of(self, steps: Indices) -> Indices:
         return np.add.outer(np.arange(self.stages), self.stages * steps)
 
     @abstractmethod

@@ -5,13 +5,13 @@ absorbing walls too. So R times the adjoint state obeys the forward equation, an
 kernels step it. Only a loss that is not symmetric, and a PML, need another subdomain.
 """
 
-from typing import Any, cast
+from typing import Any, TypeAlias, cast
 
 import attrs
 import numpy as np
 from scipy import sparse
 
-from glueframe._core.contract.arrays import Array, Mask, Sparse
+from glueframe._core.contract.arrays import Array, Indices, Mask, Sparse
 from glueframe._core.contract.capabilities import Pointwise, offers
 from glueframe._core.contract.physics import Loss
 from glueframe._core.contract.subdomain import Subdomain
@@ -32,6 +32,9 @@ from glueframe._run.gradient.sites import rules_of
 from glueframe._run.output.derived import choices_for
 from glueframe._run.receivers import Receivers
 from glueframe._steppers.protocol import noise
+
+#: The values, rows and columns of a sparse matrix.
+_Entries: TypeAlias = tuple[Array, Indices, Indices]
 
 
 def odd_of(operator: Operator) -> Mask:
@@ -94,7 +97,7 @@ def _of_subdomain(operator: Operator, name: str) -> Subdomain:
     for sites in (sites for rule in rules_of(operator, name) for sites in rule.sites):
         loss = loss_at(sites.physics, *sites.points[:, :1])
         if loss is not None and (loss.patterns != loss.patterns.mT).any():
-            subdomain = cast(Differentiable, subdomain).refilled(_Reversed)  # type: ignore[arg-type]
+            subdomain = cast(Differentiable, subdomain).refilled(_Reversed)
             break
     if offers(subdomain, Transposable):
         return cast(Transposable, subdomain).transposed()
@@ -150,7 +153,7 @@ def _square(rule: Quadrature, u: Array) -> float:
     )
 
 
-def _inverse_norm(rule: Quadrature, offset: int, touched: Mask) -> tuple[Array, ...]:
+def _inverse_norm(rule: Quadrature, offset: int, touched: Mask) -> _Entries:
     """The entries of N⁻¹ in the cells that have a touched unknown."""
     cells = np.flatnonzero(touched[offset + rule.unknowns].any(axis=(1, 2)))
     (_, modes, fields), [sites] = rule.unknowns.shape, rule.sites
@@ -182,7 +185,7 @@ def _deltas(operator: Operator, receivers: Receivers, names: list[str]) -> Spars
     return _summed(pieces, reader.matrix.shape[::-1])
 
 
-def _summed(pieces: list[tuple[Array, ...]], shape: tuple[int, ...]) -> Sparse:
+def _summed(pieces: list[_Entries], shape: tuple[int, ...]) -> Sparse:
     none = np.empty(0), np.empty(0, np.intp), np.empty(0, np.intp)
     values, rows, columns = map(np.concatenate, zip(none, *pieces, strict=True))
     return sparse.csr_array((values, (rows, columns)), shape)

@@ -61,11 +61,11 @@ class Volume:
 
         def gram(fields: Indices, blend: tuple[float, float], cells: _Cells = slice(None)) -> _Gram:
             unknowns = offset + rule.unknowns[cells][..., fields]
-            terms = [(k, *pair, *blend) for k, pair in enumerate(np.ndindex((len(fields),) * 2))]
+            terms = [(k, *divmod(k, len(fields)), *blend) for k in range(len(fields) ** 2)]
             sums = np.zeros((len(terms), len(unknowns), len(rule.basis)), sweep.course.dtype)
             return _Gram(fields, cells, Products([rule.basis], [unknowns], terms, sums))
 
-        sets, local = _sets(self._patterns.any(axis=0)), sweep.blends.within_kind
+        sets, local = _sets((self._patterns != 0).sum(axis=0) > 0), sweep.blends.within_kind
         changing = _among(sets, _touched(self._patterns, self._mass))
         self._changes, self._losses, self._sponges = [gram(f, CHANGE) for f in changing], [], []
         if self._loss:
@@ -105,9 +105,9 @@ class Volume:
                 slope.pull_back(by_coefficient.reshape(len(coefficients), -1), gradients)
         for gram in self._losses:
             patterns = self._loss_patterns[:, gram.fields[:, None], gram.fields]
-            by_coefficient = -dt * np.tensordot(patterns, self._integrand(gram), 2)
+            by_loss = -dt * np.tensordot(patterns, self._integrand(gram), 2)
             for slope in self._loss:
-                slope.pull_back(by_coefficient.reshape(len(patterns), -1), gradients)
+                slope.pull_back(by_loss.reshape(len(patterns), -1), gradients)
         return by_sigma
 
     def _integrand(self, gram: _Gram) -> Array:
@@ -137,7 +137,7 @@ def _nonzero(found: Sequence[Slope]) -> list[Slope]:
 def _touched(patterns: Array, found: Sequence[Slope]) -> Mask:
     """The entries of a matrix that change with a model."""
     terms = np.any([np.zeros(len(patterns), bool), *(s.values.any(axis=1) for s in found)], axis=0)
-    return patterns[terms].any(axis=0)
+    return (patterns[terms] != 0).sum(axis=0) > 0
 
 
 def _sets(links: Mask) -> list[Indices]:
