@@ -20,6 +20,7 @@ nav:
       - multirate.md
       - output.md
       - surveys.md
+      - gradients.md
       - parallel.md
   - Extending:
       - physics.md

@@ -23,6 +23,7 @@ PAGES = [
 ]
 #: By script, something that it must print.
 EXAMPLES = {
+    "inversion.py": r"the misfit fell \d+-fold in 1 iterations",
     "scattering.py": r"imbalance / start +-?\d\.\de-0[5-9]",
     "seabed.py": r"the hydrophone peaks at 6\.41\de\+04 Pa, after 0\.66 s",
     "shot.py": r"147,528 unknowns.*wrote mesh\.png",
@@ -48,6 +49,7 @@ EXAMPLES = {
 }
 AGAINST_PEERS = {
     "benchmarks/blocks.py": r"geometric mean \d",
+    "benchmarks/gradient_race.py": r"\| Devito with the transform \| \d\.\d% \| 0\.\d% \|",
     "benchmarks/shot_race.py": r"\| 5% \| glueframe \|.* 4\.\d\d% \|.*Devito with the transform",
     "benchmarks/triangles.py": r"\| 3 \| 2 \|",
     "benchmarks/work_precision.py": r"\| NGSolve \|.*wrote output",

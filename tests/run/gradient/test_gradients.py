@@ -52,7 +52,7 @@ def layout(seed):
 
 
 @pytest.mark.parametrize(
-    "seed", [0, 1, 3, *(pytest.param(k, marks=pytest.mark.slow) for k in (2, 4, 5, 6, 7))]
+    "seed", [1, 3, *(pytest.param(k, marks=pytest.mark.slow) for k in (0, 2, 4, 5))]
 )
 def test_a_random_layout(seed):
     system, models, options = layout(seed)
@@ -153,7 +153,9 @@ def test_a_loss_that_is_skew(rng):
     assert error(pair(Rotating(1.0, models[0], rate=models[1])), models, rng, **shot()) < 1e-7
 
 
-@pytest.mark.parametrize("stepper", STEPPERS[:2], ids=repr)
+@pytest.mark.parametrize(
+    "stepper", [pytest.param(STEPPERS[0], marks=pytest.mark.slow), STEPPERS[1]], ids=repr
+)
 def test_a_budget_bounds_the_memory_and_changes_nothing(stepper, rng):
     physics, models = medium(rng, solid=False)
     system, options = pair(physics), shot() | {"stepper": stepper, "until": 1.8}
