@@ -131,7 +131,7 @@ def _gain(projection: MatrixProjection, norm: Array) -> float:
 
 
 def _overlaps(t: Array, norm: Array, ends: Array) -> Sparse:
-    """The last resort: means over the intervals, if each node fills a cell as long as its weight."""
+    """The last resort: means over the intervals, with each node a cell as long as its weight."""
     order = np.argsort(t, kind="stable")
     walls = ends[0] + np.cumsum(norm[order])[:-1]
     cuts = np.union1d(walls, ends)

@@ -120,9 +120,9 @@ class Spaces:
                     blocks[f, g] = as_matrix("what mass gives", block, own.shape, "(nodes, nodes)")
             else:
                 raise GlueframeError(
-                    "the material varies, and a mass matrix that is not diagonal cannot be weighted "
-                    "with it afterwards; give mass as a function that takes c(x, y) and assembles "
-                    "the matrix of ∫ c φ_i φ_j"
+                    "the material varies, and a mass matrix that is not diagonal cannot be "
+                    "weighted with it afterwards; give mass as a function that takes c(x, y) and "
+                    "assembles the matrix of ∫ c φ_i φ_j"
                 )
         return self.joined(blocks)
 
