@@ -10,7 +10,7 @@ from scipy.linalg import eigh
 from glueframe._core.checks.probes import Probes, noise
 from glueframe._core.checks.result import Check
 from glueframe._core.contract.arrays import Array
-from glueframe._core.errors import CompatibilityError, place
+from glueframe._core.errors import CompatibilityError
 from glueframe.testing._cases import Specimen
 
 #: The most calls of `inner`, and the most unknowns, that a search of unit effort may take.
@@ -106,9 +106,4 @@ def _halves(indices: range) -> list[range]:
 
 def _where(probes: Probes, vector: Array) -> str:
     index = int(np.abs(vector).argmax())
-    one, x, y = (
-        probes.sample(values)[index]
-        for values in (lambda x, y: np.ones(np.shape(x)), lambda x, y: x, lambda x, y: y)
-    )
-    nodal = np.isclose(one, list(probes.scales.values()), 1e-9, 0).any()
-    return f"index {index}" + (f", near {place((x / one, y / one))}" if nodal else "")
+    return f"index {index}{probes.near(index)}"

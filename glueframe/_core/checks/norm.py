@@ -5,7 +5,7 @@ import numpy as np
 from glueframe._core.checks.probes import TOLERANCE, Probes, worst_of
 from glueframe._core.checks.result import Check
 from glueframe._core.contract.arrays import Mask
-from glueframe._core.errors import CompatibilityError, GlueframeError, place
+from glueframe._core.errors import CompatibilityError, GlueframeError
 
 
 def check_norm(probes: Probes) -> Check:
@@ -27,27 +27,6 @@ def check_norm(probes: Probes) -> Check:
     return symmetry
 
 
-def require_weight(probes: Probes, index: int) -> None:
-    """Refuse an unknown that has no positive energy by itself."""
-    unit = np.zeros(probes.subdomain.size)
-    unit[index] = 1
-    if (weight := probes.inner(unit, unit)) > 0:
-        return
-    one, x, y = (
-        probes.sample(values)[index]
-        for values in (lambda x, y: np.ones(np.shape(x)), lambda x, y: x, lambda x, y: y)
-    )
-    # That is the place of a nodal value, or of a mean. A higher mode has none.
-    nodes = np.hstack([np.empty((2, 0)), *(f.nodes for f in probes.subdomain.faces.values())])
-    located = one and nodes.size and np.hypot(x, y) <= 2 * abs(one) * np.hypot(*nodes).max()
-    raise CompatibilityError(
-        f"{probes.name} breaks the positive definite norm: inner(u, u) = {weight:.2e} for the "
-        f"state that is 1 at index {index} alone"
-        + (f", which stands for {place((x / one, y / one))}" if located else "")
-        + "; every weight must be positive"
-    )
-
-
 def _require_weights(probes: Probes, field: int) -> None:
     """One call clears a field of a diagonal norm: huge terms sum to +∞ only if all are positive.
 
@@ -63,7 +42,14 @@ def _require_weights(probes: Probes, field: int) -> None:
         except (ArithmeticError, ValueError, GlueframeError):
             return False
 
-    if negative(own):
-        half = np.random.default_rng(0).integers(2, size=len(own), dtype=bool)
-        if probes.inner(1.0 * (own & half), 1.0 * (own & ~half)) == 0:
-            require_weight(probes, worst_of(lambda some: negative(own & some), len(own)))
+    if not negative(own):
+        return
+    half = np.random.default_rng(0).integers(2, size=len(own), dtype=bool)
+    if probes.inner(1.0 * (own & half), 1.0 * (own & ~half)) != 0:
+        return
+    index = worst_of(lambda some: negative(own & some), len(own))
+    if (weight := probes.inner(*[np.eye(1, len(own), index)[0]] * 2)) <= 0:
+        raise CompatibilityError(
+            f"{probes.name} breaks the positive definite norm: inner(u, u) = {weight:.2e} for the "
+            f"state that is 1 at index {index} alone{probes.near(index)}; every weight must be positive"
+        )

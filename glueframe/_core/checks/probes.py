@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from glueframe._core.contract.arrays import Array, Mask
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.coupling.outline import on_intervals
-from glueframe._core.errors import CompatibilityError
+from glueframe._core.errors import CompatibilityError, place
 
 T = TypeVar("T")
 TOLERANCE = 1e-11
@@ -53,6 +53,12 @@ class Probes:
             lambda x, y: {field: scale * values(x, y) for field, scale in scales.items()}
         )
         return self._valid("sample", u)
+
+    def near(self, index: int) -> str:
+        """For a message, the place of an unknown that is a value or a mean. A mode has none."""
+        one, x, y = (self.sample(lambda x, y: (0 * x + 1, x, y)[k])[index] for k in range(3))  # noqa: B023
+        nodal = np.isclose(one, self._balance[1], 1e-9, 0).any()
+        return f", near {place((x / one, y / one))}" if nodal else ""
 
     def penalty(self, face: str, seed: int) -> Array:
         """Noise (δe, δf) of equal power."""

@@ -71,14 +71,10 @@ def _further_growths(probes: Probes) -> Iterator[float]:
         yield excess / scale
     frequency = scale / probes.norm(u) ** 2
     for seed in range(2):
-        u = _constant(probes, seed)
+        levels = noise(np.random.default_rng(seed), (len(probes.scales),))
+        fields = {f: level * s for level, (f, s) in zip(levels, probes.scales.items(), strict=True)}
+        u = probes.subdomain.sample(lambda x, y: {f: 0 * x + c for f, c in fields.items()})  # noqa: B023
         yield _excess(probes, u, 0.0)[0] / (frequency * probes.norm(u) ** 2)
-
-
-def _constant(probes: Probes, seed: int) -> Array:
-    levels = noise(np.random.default_rng(seed), (len(probes.scales),))
-    fields = {f: level * s for level, (f, s) in zip(levels, probes.scales.items(), strict=True)}
-    return probes.subdomain.sample(lambda x, y: {f: 0 * x + value for f, value in fields.items()})
 
 
 def _at_faces(probes: Probes, nodes: Mapping[str, Mask], sign: int) -> Array:
