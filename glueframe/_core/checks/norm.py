@@ -51,5 +51,6 @@ def _require_weights(probes: Probes, field: int) -> None:
     if (weight := probes.inner(*[np.eye(1, len(own), index)[0]] * 2)) <= 0:
         raise CompatibilityError(
             f"{probes.name} breaks the positive definite norm: inner(u, u) = {weight:.2e} for the "
-            f"state that is 1 at index {index} alone{probes.near(index)}; every weight must be positive"
+            f"state that is 1 at index {index} alone{probes.near(index)}; every weight must "
+            "be positive"
         )
