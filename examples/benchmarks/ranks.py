@@ -26,10 +26,10 @@ def measure(cells: int, order: int) -> None:
     tiny = tiled(20, order)
     solving(tiny, pulse(tiny))(1)
     base, system = peak_memory(), tiled(cells, order)
-    step, steps = solving(system, pulse(system)), 2 if options.quick else 30_000_000 // cells**2
+    step, steps = solving(system, pulse(system)), 2 if options.quick else 20_000_000 // cells**2
     stage = seconds(lambda: step(steps)) / steps / len(STAGES)
     # The halo is private, and is read here only to count what it sends.
-    sends = system._operator.halo.sends.values()
+    sends = system._operator.halo.swap.sends.values()
     found = COMM_WORLD.gather((stage, peak_memory() - base, len(sends), 8 * sum(map(len, sends))))
     if found:
         print(json.dumps([max(each) for each in zip(*found, strict=True)]))
@@ -54,7 +54,7 @@ table(
     *("two tiles of", "order", "µs a stage on 2 ranks", "speed, 2 ÷ 1", "memory of a rank, 2 ÷ 1"),
     *("messages a stage", "bytes a stage"),
 )
-cases = [(cells, order) for cells in (64, 256, 1024) for order in (4, 8)]
+cases = [(cells, 8) for cells in (64, 256, 1024)]
 for cells, order in [(200, 4)] if options.quick else cases:
     rounds = [[launch(n, cells, order) for n in (1, 2)] for _ in range(1 if options.quick else 3)]
     one, two = (
