@@ -147,7 +147,7 @@ class Triangles:
     def mass_matrix(self) -> gf.Sparse:
         return self._assembly.mass()
 
-    def cells(self) -> gf.Indices:
+    def cell_numbers(self) -> gf.Indices:
         """The triangle of each unknown."""
         return self._spread(np.arange(len(self.mesh))[:, None, None])
 

@@ -10,26 +10,46 @@ from glueframe_sbp._planes import Planes
 
 def volume_matrix(planes: Planes) -> gf.Sparse:
     """(J M)⁻¹ (F_0 + F_1) − M⁻¹C, shaped (size, size)."""
-    waves = rate_matrix(planes) @ (force_matrix(planes, 0) + force_matrix(planes, 1))
+    return volume_rows(planes, np.arange(planes.grid.size))
+
+
+def volume_rows(planes: Planes, nodes: gf.Indices) -> gf.Sparse:
+    """`volume_matrix`, with only the rows of some sorted nodes."""
+    first, second = (force_matrix(planes, r, targets=nodes) for r in range(2))
+    # Transposed, these blocks take the forces at the nodes to their rates in a whole state.
+    scale = planes.inverse_mass(nodes) / np.abs(jacobian(planes.metrics(nodes)))
+    waves = sparse.csr_array(nodal_matrix(scale, nodes, planes.grid.size).T) @ (first + second)
     loss = local_matrix(planes)
     return waves if loss is None else waves + loss
 
 
-def force_matrix(planes: Planes, r: int, sources: gf.Indices | slice = slice(None)) -> gf.Sparse:
-    """F_r = −Σ_i [[0, B_iᵀ m_ri D⁻_r], [B_i D⁺_r m_ri, 0]], from the fields at these nodes."""
+def force_matrix(
+    planes: Planes, r: int, sources: gf.Indices | None = None, targets: gf.Indices | None = None
+) -> gf.Sparse:
+    """F_r = −Σ_i [[0, B_iᵀ m_ri D⁻_r], [B_i D⁺_r m_ri, 0]].
+
+    It takes the fields at the nodes `sources` to the forces at the `targets`; by default, all.
+    """
     grid, coupling = planes.grid, planes.coupling
-    nodes = np.arange(grid.size)
-    same = sparse.eye_array(grid.shape[r])
-    plus, minus = (
-        sparse.kron(*(same, derivative(grid.cells[r]))[:: 1 - 2 * r], format="csr")[:, sources]
-        for derivative in (grid.line.plus, grid.line.minus)
+    targets = np.arange(grid.size) if targets is None else targets
+    stride = grid.shape[1] if r else 1
+    along = targets // stride % grid.shape[1 - r]
+
+    def rows(line: gf.Sparse, at_source: bool) -> list[gf.Sparse]:
+        """Of m_ri·D or D·m_ri, for each i."""
+        own = sparse.csr_array(line)[along].tocoo()
+        columns = targets[own.row] + (own.col - along[own.row]) * stride
+        metrics = planes.metrics(columns if at_source else targets[own.row])[r]
+        shape = len(targets), grid.size
+        found = [sparse.csr_array((own.data * m, (own.row, columns)), shape) for m in metrics]
+        return found if sources is None else [each[:, sources] for each in found]
+
+    minus, plus = (
+        rows(grid.line.minus(grid.cells[r]), False),
+        rows(grid.line.plus(grid.cells[r]), True),
     )
-    metrics = planes.metrics(nodes)
-    chain_rule = conservative = 0
-    for i in range(2):
-        after, before = map(sparse.diags_array, (metrics[r, i], metrics[r, i, sources]))
-        chain_rule += sparse.kron(coupling[i].T, after @ minus, format="csr")
-        conservative += sparse.kron(coupling[i], plus @ before, format="csr")
+    chain_rule = sum(sparse.kron(coupling[i].T, minus[i], format="csr") for i in range(2))
+    conservative = sum(sparse.kron(coupling[i], plus[i], format="csr") for i in range(2))
     return -sparse.block_array([[None, chain_rule], [conservative, None]], format="csr")
 
 
@@ -43,7 +63,12 @@ def rate_matrix(planes: Planes) -> gf.Sparse:
 def mass_matrix(planes: Planes) -> gf.Sparse:
     """H_i H_j J M at each node, shaped (size, size)."""
     nodes = np.arange(planes.grid.size)
-    mass = np.linalg.inv(planes.inverse_mass(nodes).T).T * planes.areas(nodes)
+    inverse = planes.inverse_mass(nodes)
+    if np.count_nonzero(inverse.any(axis=2)) == len(inverse):
+        return sparse.diags_array(
+            (planes.areas(nodes) / inverse.diagonal().T).ravel(), format="csr"
+        )
+    mass = np.linalg.inv(inverse.T).T * planes.areas(nodes)
     return nodal_matrix(mass, nodes, len(nodes))
 
 

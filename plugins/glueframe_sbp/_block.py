@@ -160,6 +160,13 @@ class Block:
     def volume_matrix(self, upwind: float = 1.0) -> gf.Sparse:
         return _assembly.volume_matrix(self._planes)
 
+    def volume_rows(self, cells: gf.Indices, upwind: float = 1.0) -> gf.Sparse:
+        return _assembly.volume_rows(self._planes, np.unique(cells))
+
+    def cell_numbers(self) -> gf.Indices:
+        """The node of each unknown."""
+        return np.tile(np.arange(self._grid.size), len(self.fields))
+
     def mass_matrix(self) -> gf.Sparse:
         return _assembly.mass_matrix(self._planes)
 

@@ -101,7 +101,7 @@ class Weighed(Protocol):
 class Cellwise(Protocol):
     """Multirate, without assembling the whole of a large subdomain."""
 
-    def cells(self) -> Indices:
+    def cell_numbers(self) -> Indices:
         """The cell of each unknown, numbered from 0. `inner` joins no two cells."""
 
     def volume_rows(self, cells: Indices, upwind: float) -> Sparse:

@@ -9,6 +9,6 @@ orthogonal to them. The scheme becomes
 Φ is self-adjoint and positive, so the energy identity holds in the norm of ⟨u, Φ⁻¹u⟩, under any
 stepper. Each kind of unknown (see `kinds`) has its own V, so that leapfrog can step them in turn.
 
-`cells` and `probing` fetch the matrices, `search` ranks the cells by stiffness, `plan` decides how
-many to slow, `modes` finds V, and `slowing` applies Φ.
+`cells`, `piece` and `probing` fetch the matrices. `search` ranks the cells by stiffness, `plan`
+decides how many to slow, `modes` finds V, and `slowing` applies Φ. `advice` is for the summary.
 """

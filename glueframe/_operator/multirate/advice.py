@@ -3,8 +3,9 @@
 from typing import cast
 
 from glueframe._core.contract.capabilities import Cellwise, Drawable, Weighed, offers
-from glueframe._core.errors import place
-from glueframe._operator.multirate.cells import Cellular
+from glueframe._core.errors import GlueframeError, place
+from glueframe._core.memory import require_memory
+from glueframe._operator.multirate.cells import BYTES, Cellular
 from glueframe._operator.multirate.plan import Plan
 from glueframe._operator.operator import Operator
 
@@ -17,6 +18,11 @@ def advice(operator: Operator, threads: int) -> list[str]:
         offers(each, Weighed) or each.size <= _PROBED for each in operator.subdomains.values()
     ):
         return []
+    try:
+        with operator.ranks.together("the room for a search"):
+            require_memory("the search", 2 * BYTES * operator.size, "")
+    except GlueframeError:
+        return ["there is too little memory to look for the stiffest cell"]
     return operator.remembered("advice", None, lambda: _advice(operator, threads))
 
 

@@ -5,83 +5,20 @@ among those of all ranks here, and every rank is given every result.
 """
 
 from collections.abc import Callable, Iterator
-from functools import cached_property
-from typing import Any, cast
+from typing import Any
 
-import attrs
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from glueframe._core.contract.arrays import Indices, Mask, Sparse
-from glueframe._core.contract.capabilities import Cellwise, Local, Weighed, offers
-from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.coupling.outline import FaceName
-from glueframe._core.errors import GlueframeError
-from glueframe._operator.assembly import assembled, face_matrices
-from glueframe._operator.kinds import odd_unknowns
-from glueframe._operator.multirate.probing import probed_mass
+from glueframe._core.memory import require_memory
+from glueframe._operator.assembly import assembled
+from glueframe._operator.multirate.piece import Piece
 from glueframe._operator.operator import Operator
 
-
-@attrs.frozen(eq=False, slots=False)
-class Piece:
-    """One of this rank's subdomains.
-
-    Attributes:
-        span: its place in this rank's states.
-        start: the number of its first unknown.
-        faces: the place of its first face value.
-    """
-
-    name: str
-    subdomain: Subdomain
-    span: slice
-    start: int
-    faces: int
-    upwind: float
-
-    @cached_property
-    def mass(self) -> Sparse:
-        if offers(self.subdomain, Weighed):
-            return sparse.csr_array(cast(Weighed, self.subdomain).mass_matrix())
-        return probed_mass(self.name, self.subdomain)
-
-    @cached_property
-    def cells(self) -> Indices:
-        """The cell of each unknown."""
-        if offers(self.subdomain, Cellwise):
-            return cast(Cellwise, self.subdomain).cells()
-        return connected_components(self.mass, directed=False)[1]
-
-    @cached_property
-    def odd(self) -> Mask:
-        """Which unknowns are; none, if the subdomain does not have two kinds."""
-        try:
-            odd = odd_unknowns(self.subdomain)
-        except GlueframeError:
-            odd = np.zeros(self.subdomain.size, bool)
-        return odd & (self.mass[odd][:, ~odd].count_nonzero() == 0)
-
-    @cached_property
-    def lift(self) -> Sparse:
-        return sparse.csr_array(face_matrices(self.subdomain)[1])
-
-    @cached_property
-    def local(self) -> Sparse:
-        told = offers(self.subdomain, Local)
-        local = cast(Local, self.subdomain).local_matrix() if told else None
-        return sparse.csr_array((self.subdomain.size,) * 2 if local is None else local)
-
-    def volume(self, rows: Indices) -> Sparse:
-        if not offers(self.subdomain, Cellwise):
-            return self._volume[rows]
-        whole = cast(Cellwise, self.subdomain).volume_rows(np.unique(self.cells[rows]), self.upwind)
-        return sparse.csr_array(whole)[rows]
-
-    @cached_property
-    def _volume(self) -> Sparse:
-        return sparse.csr_array(assembled(self.subdomain).volume_matrix(self.upwind))
+#: About how much memory a search for stiff cells takes, for each unknown.
+BYTES = 200
 
 
 class Cellular:
@@ -108,6 +45,9 @@ class Cellular:
         self.cell, self.weights = np.empty(operator.size, np.intp), np.empty(operator.size)
         self._traces: dict[str, Sparse] = {}
         with operator.ranks.together("the mass matrices"):
+            require_memory(
+                "multirate", BYTES * operator.size, "use more ranks, or build without it"
+            )
             count = 0
             for piece in self.pieces:
                 self.cell[piece.span] = count + piece.cells
@@ -160,9 +100,10 @@ class Cellular:
         """This rank's rows of du/dt, from its state and from its penalties."""
         size, faces = self.operator.size, self.operator.halo.own
         volumes, lifts = [sparse.csr_array((0, size))], [sparse.csr_array((0, faces))]
-        for piece, rows in self._held(numbers):
-            volumes.append(_shifted(piece.volume(rows), piece.span.start, size))
-            lifts.append(self._lift(piece, rows))
+        with self.operator.ranks.together("the zone's rows"):
+            for piece, rows in self._held(numbers):
+                volumes.append(_shifted(piece.checked_volume(rows), piece.span.start, size))
+                lifts.append(self._lift(piece, rows))
         return sparse.vstack(volumes, "csr"), sparse.vstack(lifts, "csr")
 
     def _lift(self, piece: Piece, rows: Indices) -> Sparse:

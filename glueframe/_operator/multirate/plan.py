@@ -22,6 +22,8 @@ _LARGEST = 7000
 _WORTH, _ASKED = 1.3, 2.0
 #: A longer step is preferred while its run costs no more than this times the cheapest.
 _SLACK = 1.3
+#: Rows this many times the rate of the rest belong to a stiff cell that the search has missed.
+_MISSED = 2.0
 
 
 @attrs.frozen(eq=False)
@@ -60,7 +62,7 @@ class Zone:
         entries = around.sum() / 3 + self.width * len(self.unknowns)
         return _ENTRY * entries if sizes.max() <= _LARGEST else np.inf
 
-    def completed(self, cellular: Cellular, rate: float) -> "Zone":
+    def completed(self, cellular: Cellular, rate: float, budget: float) -> "Zone":
         """With every cell whose own rows exceed a rate, as a velocity's by a stiff stress may."""
         others = np.setdiff1d(self.unknowns, self.stiff)
         if not len(others):
@@ -73,7 +75,7 @@ class Zone:
         if not len(missed):
             return self
         wider = Zone.of(cellular, cellular.filled(np.union1d(self.stiff, missed)))
-        return wider.completed(cellular, rate) if wider.cost < np.inf else self
+        return wider.completed(cellular, rate, budget) if wider.cost < budget else self
 
 
 @attrs.frozen(eq=False)
@@ -110,7 +112,7 @@ class Plan:
                 chosen = (level, zone) if cost <= _SLACK * cheapest else chosen
         if chosen is None:
             return cls(whole, whole)
-        zone = chosen[1].completed(cellular, 1.2 * chosen[0].rate)
+        zone = chosen[1].completed(cellular, _MISSED * chosen[0].rate, 3 * chosen[1].cost)
         return cls(whole, chosen[0], zone, 1 + zone.cost / (_UNKNOWN * cellular.size))
 
     @property

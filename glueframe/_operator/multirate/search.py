@@ -17,6 +17,8 @@ from glueframe._operator.stages import Stages
 _PRODUCTS, _PROBES = 8, 6
 #: A round takes the cells that have this part of the hottest one's energy, and of its rows' size.
 _HOT, _ALIKE = 1e-3, 0.7
+#: The rate is measured on those that have this part of its energy.
+_HOTTEST = 0.1
 #: The search ends if three rounds do not lower the rate to this part, or at so many unknowns.
 _PROGRESS, _MOST = 0.85, 50_000
 
@@ -93,7 +95,11 @@ def levels(cellular: Cellular, threads: int) -> Iterator[Level]:
         top, row, stiffest, movable = highest(heat, rows.item, number, free.item)
         if not top:
             return
-        rates.append((top / highest(before)[0]) ** 0.25 / scale)
+        hottest = heat > _HOTTEST * top
+        late, early = (
+            operator.total("the growth", each[hottest].tolist()) for each in (heat, before)
+        )
+        rates.append((late / early) ** 0.25 / scale)
         yield Level(stiff, rates[-1], int(stiffest))
         if not movable:
             return

@@ -204,6 +204,17 @@ def test_mass_matrices_are_those_of_the_inner_products(physics):
         assert sparse.linalg.norm(told - probed) < 1e-13 * sparse.linalg.norm(told)
 
 
+@pytest.mark.parametrize("member", ["mass_matrix", "volume_matrix"])
+def test_a_wrong_matrix_is_refused(member):
+    triangles, coupler = Triangles(pinched(8), 1, AIR), gf.Coupler()
+    members = {"mass_matrix": staticmethod(triangles.mass_matrix)}
+    members[member] = staticmethod(lambda *upwind: 1.01 * getattr(triangles, member)(*upwind))
+    coupler.add("mesh", type("Wrong", (Bare,), members)(triangles))
+    coupler.bound(gf.Free())
+    with pytest.raises(gf.CompatibilityError, match=f"of mesh disagree.*{member}"):
+        coupler.build(multirate=True)
+
+
 def test_a_mass_matrix_that_is_too_dear_is_refused_by_name():
     with pytest.raises(gf.GlueframeError, match=r"mass matrix of large.*mass_matrix\(\)"):
         probed_mass("large", Bare(Block.rectangle((0, 1), (0, 1), (300, 300), 2, AIR)))

@@ -1,0 +1,99 @@
+"""One subdomain's matrices, from whichever capabilities it has."""
+
+from functools import cached_property
+from typing import cast
+
+import attrs
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from glueframe._core.contract.arrays import Indices, Mask, Sparse
+from glueframe._core.contract.capabilities import Cellwise, Local, Weighed, offers
+from glueframe._core.contract.subdomain import Subdomain
+from glueframe._core.errors import CompatibilityError, GlueframeError
+from glueframe._operator.assembly import assembled, face_matrices
+from glueframe._operator.kinds import odd_unknowns
+from glueframe._operator.multirate.probing import probed_mass
+
+
+@attrs.frozen(eq=False, slots=False)
+class Piece:
+    """One of this rank's subdomains.
+
+    Attributes:
+        span: its place in this rank's states.
+        start: the number of its first unknown.
+        faces: the place of its first face value.
+    """
+
+    name: str
+    subdomain: Subdomain
+    span: slice
+    start: int
+    faces: int
+    upwind: float
+
+    @cached_property
+    def mass(self) -> Sparse:
+        if not offers(self.subdomain, Weighed):
+            return probed_mass(self.name, self.subdomain)
+        mass = sparse.csr_array(cast(Weighed, self.subdomain).mass_matrix())
+        u, v = np.random.default_rng(0).random((2, self.subdomain.size))
+        fits = mass.shape == (len(u), len(u)) and (mass.diagonal() > 0).all()
+        if fits:
+            u, v = (each * mass.diagonal() ** -0.5 for each in (u, v))
+        if not (fits and abs(u @ (mass @ v) - self.subdomain.inner(u, v)) < 1e-10 * len(u)):
+            raise CompatibilityError(
+                f"mass_matrix and inner of {self.name} disagree, so multirate would not keep the "
+                "energy; mend the matrix, or set mass_matrix = None to have it found from inner"
+            )
+        return mass
+
+    @cached_property
+    def cells(self) -> Indices:
+        """The cell of each unknown."""
+        if offers(self.subdomain, Cellwise):
+            return cast(Cellwise, self.subdomain).cell_numbers()
+        return connected_components(self.mass, directed=False)[1]
+
+    @cached_property
+    def odd(self) -> Mask:
+        """Which unknowns are; none, if the subdomain does not have two kinds."""
+        try:
+            odd = odd_unknowns(self.subdomain)
+        except GlueframeError:
+            odd = np.zeros(self.subdomain.size, bool)
+        return odd & (self.mass[odd][:, ~odd].count_nonzero() == 0)
+
+    @cached_property
+    def lift(self) -> Sparse:
+        return sparse.csr_array(face_matrices(self.subdomain)[1])
+
+    @cached_property
+    def local(self) -> Sparse:
+        told = offers(self.subdomain, Local)
+        local = cast(Local, self.subdomain).local_matrix() if told else None
+        return sparse.csr_array((self.subdomain.size,) * 2 if local is None else local)
+
+    def volume(self, rows: Indices) -> Sparse:
+        if not offers(self.subdomain, Cellwise):
+            return self._volume[rows]
+        whole = cast(Cellwise, self.subdomain).volume_rows(np.unique(self.cells[rows]), self.upwind)
+        return sparse.csr_array(whole)[rows]
+
+    def checked_volume(self, rows: Indices) -> Sparse:
+        """A step takes these rows from what the kernel adds, so the two must agree."""
+        matrix, units = self.volume(rows), self.mass.diagonal() ** 0.5
+        u = np.random.default_rng(0).standard_normal(len(units)) / units
+        wanted = self.subdomain.volume(u, self.upwind)[rows] * units[rows]
+        if not np.abs(matrix @ u * units[rows] - wanted).max() <= 1e-8 * np.abs(wanted).max():
+            raise CompatibilityError(
+                f"the assembled volume term of {self.name} disagrees with its volume, so multirate "
+                "would not keep the energy; mend volume_matrix or volume_rows, or set them to None"
+            )
+        return matrix
+
+    @cached_property
+    def _volume(self) -> Sparse:
+        return sparse.csr_array(assembled(self.subdomain).volume_matrix(self.upwind))
