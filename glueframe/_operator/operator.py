@@ -15,10 +15,10 @@ from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.coupling.ledger import Ledger
 from glueframe._core.coupling.penalties import Coupling
 from glueframe._core.errors import GlueframeError, called
-from glueframe._operator.multirate.slowing import Slowing
 from glueframe._operator.parallel.halo import Halo
 from glueframe._operator.parallel.ranks import Ranks
 from glueframe._operator.pml import Layers, with_layers
+from glueframe._operator.slowing import Slowing
 from glueframe._operator.sponge import Damping
 
 T = TypeVar("T")

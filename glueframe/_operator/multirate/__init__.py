@@ -10,5 +10,5 @@ orthogonal to them. The scheme becomes
 stepper. Each kind of unknown (see `kinds`) has its own V, so that leapfrog can step them in turn.
 
 `cells`, `piece` and `probing` fetch the matrices. `search` ranks the cells by stiffness, `plan`
-decides how many to slow, `modes` finds V, and `slowing` applies Φ. `advice` is for the summary.
+decides how many to slow, and `modes` finds V for a `Slowing`. `advice` is for the summary.
 """

@@ -9,9 +9,9 @@ from scipy import linalg, sparse
 from glueframe._core.contract.arrays import Array, Indices, Sparse
 from glueframe._operator.multirate.cells import Cellular
 from glueframe._operator.multirate.plan import Plan
-from glueframe._operator.multirate.slowing import Slowing
 from glueframe._operator.operator import Operator
 from glueframe._operator.parallel.swap import Swap
+from glueframe._operator.slowing import Slowing
 
 #: The cutoff σ₀, as a part of the spectral radius of the cells that are not slowed.
 _CUTOFF = 0.65

@@ -18,8 +18,8 @@ from glueframe._core.contract.arrays import Array, Sparse
 from glueframe._core.contract.compiled import Task
 from glueframe._operator.clusters import resolved, within
 from glueframe._operator.kinds import kinds_of
-from glueframe._operator.multirate.slowing import Removal, Slowing
 from glueframe._operator.operator import Operator
+from glueframe._operator.slowing import Removal, Slowing
 from glueframe._operator.stages import Stages
 from glueframe._steppers.forcing import Forcing
 from glueframe._steppers.leapfrog.halves import Half, at_once

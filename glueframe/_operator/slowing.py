@@ -1,4 +1,4 @@
-"""Φ on one kind of unknown, as one rank holds it."""
+"""The factor Φ of `multirate` on one kind of unknown, as one rank holds it."""
 
 from collections.abc import Sequence
 from functools import cached_property
