@@ -184,7 +184,7 @@ def waveguides(walls: Sequence[Wall], layers: Layers) -> Iterator[str]:
             continue
         n_x, n_y = normal = front.wall.normals.mean(axis=1)
         level = [f for f in layers._fronts if f.wall.normals.mean(axis=1) @ normal > 0.9]
-        sides = {}
+        sides: dict[int, Wall] = {}
         for wall in mirrors:
             within = np.any([each(wall.points)[0] > 0.5 for each in level], axis=0)
             turns = n_x * wall.normals[1, within] - n_y * wall.normals[0, within]

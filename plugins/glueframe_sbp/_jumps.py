@@ -154,8 +154,9 @@ class Sites:
             there = values(middle)
             before, after = self._change(low, there), self._change(there, high)
             first, keep = before >= after, np.maximum(before, after) > least[alive]
-            start, low = (np.where(first, *two)[:, keep] for two in ((start, middle), (low, there)))
-            end, high = (np.where(first, *two)[:, keep] for two in ((middle, end), (there, high)))
+            start, low = np.where(first, start, middle), np.where(first, low, there)
+            end, high = np.where(first, middle, end), np.where(first, there, high)
+            start, low, end, high = (each[:, keep] for each in (start, low, end, high))
             if not len(alive := alive[keep]):
                 break
         return alive, start, end

@@ -30,12 +30,17 @@ def squared_frequencies(
         return sum(_mixed(form, coefficients) * k for form, k in terms if form.any() and k.any())
 
     stiff = [[stiffness(pair) for pair in row] for row in pairs]
-    square = [
-        sum(_mixed(patterns[:, f, a[g]], coefficients) * stiff[g][h] for g in count if acts[g])
-        for f, acts in zip(a, patterns[:, a][:, :, a].any(axis=0), strict=True)
+    inverse = patterns[:, a][:, :, a]
+    entries = [
+        sum(
+            _mixed(inverse[:, f, g], coefficients) * stiff[g][h]
+            for g in count
+            if inverse[:, f, g].any()
+        )
+        for f in count
         for h in count
     ]
-    square = list(np.broadcast_arrays(*square, 0.0 * factors[1])[:-1])
+    square: list[gf.Array] = list(np.broadcast_arrays(*entries, factors[1])[:-1])
     if len(a) == 1:
         values = np.array(square)
     elif len(a) == 2:

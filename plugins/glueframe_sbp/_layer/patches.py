@@ -146,7 +146,7 @@ def _nodes(grid: Grid, rows: slice, columns: slice) -> gf.Indices:
 
 def _active(coupling: gf.Array, axes: gf.Mask) -> tuple[int, ...]:
     """The fields that derivatives along these of x and y drive."""
-    used = coupling[axes].any(axis=0)
+    used = np.abs(coupling[axes]).sum(axis=0)
     return tuple(np.flatnonzero(np.concatenate([used.any(axis=0), used.any(axis=1)])).tolist())
 
 
