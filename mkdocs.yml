@@ -15,6 +15,7 @@ nav:
       - composing.md
       - mesh-files.md
       - modelling.md
+      - absorbing.md
       - elasticity.md
       - attenuation.md
       - multirate.md

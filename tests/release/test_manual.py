@@ -34,6 +34,7 @@ EXAMPLES = {
     "paper/eigenvalues.py": r"\| glue \| 0 \| \d+ \| \S+e-1\d",
     "paper/step_limit.py": r"\| conforming \| 4 \| \S+ \| 0\.[789]",
     "stepping/polynomials.py": r"\| 8 \| 12 \| 1[01]\.\d\d \|",
+    "validation/absorbing.py": r"\| PML\(width=16.0, \S+ \| \S+e-0[5-9] \|.*\| solid under hills \|",
     "validation/acoustic.py": r"changes the trace by \S+e-1[4-7]",
     "validation/attenuation.py": r"\| fluid \| 10 \| 2 \| 0\.[0-4]\d%.*\| Q = 10 \| \d+ \| \S+e-03",
     "validation/layered_modes.py": r"\| hz \| \S+ \| \S+e-05 \| [34]\.",
