@@ -12,6 +12,7 @@ nav:
   - index.md
   - tutorial.md
   - Solving:
+      - meshing.md
       - composing.md
       - mesh-files.md
       - modelling.md

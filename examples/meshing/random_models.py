@@ -10,6 +10,8 @@ import glueframe as gf
 from glueframe_acoustics import Acoustic
 from glueframe_meshing import Model, around, layers
 
+#: The part of the whole by which an area may be off. Tips and sampled curves are redrawn.
+AREA = 2e-4
 #: A model, and by density the area that must have it, in square wavelengths.
 Drawn = tuple[Model, dict[float, float]]
 

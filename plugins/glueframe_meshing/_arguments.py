@@ -9,8 +9,8 @@ import numpy as np
 import glueframe as gf
 from glueframe_meshing._fitting.accuracy import Goal
 
-#: Outside these the grids' errors have not been measured.
-LEAST_ERROR, GREATEST_ERROR = 1e-5, 0.5
+#: Below the least, the geometry is not followed closely enough.
+LEAST_ERROR, GREATEST_ERROR = 1e-6, 0.5
 
 
 def interval(name: str, given: Any) -> tuple[float, float]:
@@ -25,15 +25,17 @@ def interval(name: str, given: Any) -> tuple[float, float]:
     )
 
 
-def goal(frequency: Any, error: Any, distance: float) -> Goal:
-    if not _is_number(frequency) or frequency <= 0:
-        raise gf.GlueframeError(f"frequency must be a finite number above 0, not {frequency!r}")
+def goal(frequency: Any, error: Any, distance: Any, side: float) -> Goal:
+    distance = side if distance is None else distance
+    for name, value in (("frequency", frequency), ("distance", distance)):
+        if not _is_number(value) or value <= 0:
+            raise gf.GlueframeError(f"{name} must be a finite number above 0, not {value!r}")
     if not _is_number(error) or not LEAST_ERROR <= error <= GREATEST_ERROR:
         raise gf.GlueframeError(
             f"error must be a number from {LEAST_ERROR:g} to {GREATEST_ERROR:g}, such as 0.01 for "
             f"1%, not {error!r}"
         )
-    return Goal(float(frequency), float(error), distance)
+    return Goal(float(frequency), float(error), float(distance))
 
 
 def tolerance(z: Any) -> float:

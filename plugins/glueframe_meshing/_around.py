@@ -29,6 +29,7 @@ def around(
     *,
     frequency: float,
     error: float,
+    distance: float | None = None,
     fill: Mapping[str, gf.Physics] | None = None,
 ) -> Model:
     """Mesh a box round obstacles. The faces are `top`, `bottom`, `left`, `right` and each hole.
@@ -41,6 +42,7 @@ def around(
         physics: of the open space.
         frequency: the highest that matters, such as a wavelet's `highest_frequency`.
         error: the relative error wanted in a trace that crosses the model.
+        distance: how far the waves travel, if not the length of the model's longer side.
         fill: by name, the physics inside an obstacle. One that has none is a hole.
     """
     frame = Strip.rectangle(_arguments.interval("x", x), _arguments.interval("y", y))
@@ -48,7 +50,7 @@ def around(
     sides = [attrs.evolve(arc, name=_SIDES[k]) for k, arc in frame.sides().items()]
     corners = np.array([arc.ends[0] for arc in sides])
     tolerance = 10 * _arguments.tolerance(corners)
-    goal = _arguments.goal(frequency, error, abs(corners[2] - corners[0]))
+    goal = _arguments.goal(frequency, error, distance, float(np.abs(np.diff(corners)).max()))
     empty = Waves(Region("open", materials[""], sides, tolerance), goal)
     require_room([empty])
     if not obstacles:

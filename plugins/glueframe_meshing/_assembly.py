@@ -1,5 +1,6 @@
 """From regions, and the strips in them that blocks can take, to a model."""
 
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -51,9 +52,28 @@ def assembled(parts: Sequence[tuple[Waves, Sequence[Strip]]]) -> Model:
     alone = [plan for plans in blocks(surveys, 0.0) for plan in plans]
     rate = max((plan.rate for plan in alone), default=0.0)
     collars = _cheapest([_collars(*part) for part in parts], sum(p.work for p in alone), rate)
-    meshed = [each and each.finished([*map(group, each.edges.arcs)]) for each in collars]
+    meshed = [each.finished([*map(group, each.edges.arcs)]) if each else None for each in collars]
     plans = blocks(surveys, max([rate, *(each.rate for each in meshed if each)]))
-    return named(list(zip((waves for waves, _ in parts), plans, meshed, strict=True)))
+    return named(
+        list(zip((waves for waves, _ in parts), plans, meshed, strict=True)), blurred(surveys)
+    )
+
+
+def blurred(surveys: Sequence[tuple[Waves, Sequence[Survey]]]) -> float:
+    """The error from materials that no grid resolves, which is warned of if it matters."""
+    found = [(*each.blur, waves) for waves, own in surveys for each in own]
+    if not found:
+        return 0.0
+    error, where, waves = max(found, key=lambda each: each[0])
+    if error > waves.goal.share:
+        warnings.warn(
+            f"the material of {waves.region.name} changes too quickly for its grid, most of all at "
+            f"{place(where)}, so expect an error of about {error:.0e}; put a horizon or an outline "
+            "along each jump, or smooth the material over a wavelength",
+            gf.GlueframeWarning,
+            stacklevel=4,
+        )
+    return error
 
 
 def blocks(surveys: Sequence[tuple[Waves, Sequence[Survey]]], floor: float) -> list[list[Plan]]:

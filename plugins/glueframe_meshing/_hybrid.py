@@ -9,7 +9,7 @@ import numpy as np
 import glueframe as gf
 from glueframe_dg import Mesh, Triangles
 from glueframe_meshing import _arguments
-from glueframe_meshing._assembly import blocks, require_room
+from glueframe_meshing._assembly import blocks, blurred, require_room
 from glueframe_meshing._fitting import accuracy, netgen
 from glueframe_meshing._fitting.accuracy import Goal
 from glueframe_meshing._fitting.packing import flush, packed
@@ -41,6 +41,7 @@ def hybrid(
     *,
     frequency: float,
     error: float,
+    distance: float | None = None,
 ) -> Model:
     """Replace the large plain parts of a mesh by blocks. The faces are its groups on the outline.
 
@@ -52,12 +53,13 @@ def hybrid(
         physics: one for the whole mesh, or one by the name of each region.
         frequency: the highest that matters, such as a wavelet's `highest_frequency`.
         error: the relative error wanted in a trace that crosses the model.
+        distance: how far the waves travel, if not the length of the model's longer side.
     """
     Triangles(mesh, 1, physics)  # It refuses what is no mesh, and a region with no physics or two.
     for name in set(SEAMS) & set(mesh.edges):
         raise gf.GlueframeError(f"hybrid needs the name {name!r} itself; rename that edge group")
     netgen.require_extra("hybrid cuts triangles out of a mesh")
-    goal = _arguments.goal(frequency, error, float(np.hypot(*np.ptp(mesh.points, axis=0))))
+    goal = _arguments.goal(frequency, error, distance, float(np.ptp(mesh.points, axis=0).max()))
     sides = Sides(mesh)
     parts, aliases = _parts(sides, physics, goal)
     require_room([part.waves for part in parts])
@@ -71,9 +73,14 @@ def hybrid(
         (part.waves, [Survey.of(part.waves, strip) for strip in own])
         for part, own in zip(parts, strips, strict=True)
     ]
-    rates = [each.rate for own in (*blocks(surveys, 0.0), meshed) for each in own if each]
+    rates = [plan.rate for own in blocks(surveys, 0.0) for plan in own]
+    rates += [each.rate for each in meshed if each]
     plans = blocks(surveys, max(rates))
-    return named(list(zip((part.waves for part in parts), plans, meshed, strict=True)), aliases)
+    return named(
+        list(zip((part.waves for part in parts), plans, meshed, strict=True)),
+        blurred(surveys),
+        aliases,
+    )
 
 
 def _parts(sides: Sides, physics: Any, goal: Goal) -> tuple[list[_Part], dict[str, list[str]]]:

@@ -30,6 +30,7 @@ def layers(
     *,
     frequency: float,
     error: float,
+    distance: float | None = None,
 ) -> Model:
     """Mesh the layers between some horizons. The faces are `top`, `bottom`, `left` and `right`.
 
@@ -40,6 +41,7 @@ def layers(
         physics: one for each layer, so one fewer than the horizons.
         frequency: the highest that matters, such as a wavelet's `highest_frequency`.
         error: the relative error wanted in a trace that crosses the model.
+        distance: how far the waves travel, if not the length of the model's longer side.
     """
     x = _arguments.interval("x", x)
     given, materials = _counted(horizons, physics)
@@ -48,7 +50,7 @@ def layers(
     z = np.array([samples + 1j * each.height(samples) for each in found])
     tolerance = _arguments.tolerance(z.ravel())
     refuse_crossings(found, 10 * tolerance)
-    goal = _arguments.goal(frequency, error, float(np.hypot(x[1] - x[0], np.ptp(z.imag))))
+    goal = _arguments.goal(frequency, error, distance, max(x[1] - x[0], float(np.ptp(z.imag))))
     rough = [Waves(region, goal) for region in _regions(found, materials, tolerance).values()]
     require_room(rough)
 
@@ -113,7 +115,7 @@ def _with_strips(
     bounds = [ends[0], *(x for strip in strips for x in (strip.left, strip.right)), ends[1]]
     for left, right in zip(bounds[::2], bounds[1::2], strict=True):
         within = [
-            (strip, bad[:, (left <= x) & (x <= right)].any(axis=1))
+            (strip, bad[:, (left <= x) & (x <= right)].max(axis=1, initial=False))
             for strip, (x, bad) in zip(whole, faults, strict=True)
             if min(strip.right, right) - max(strip.left, left) > region.tolerance
             and strip.lower != strip.upper

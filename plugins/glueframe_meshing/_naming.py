@@ -20,6 +20,7 @@ SEAMS = "joined_a", "joined_b"
 
 def named(
     parts: Sequence[tuple[Waves, Sequence[Plan], Meshed | None]],
+    blur: float,
     aliases: Mapping[str, Sequence[str]] | None = None,
 ) -> Model:
     """`aliases` gives the groups that the name of an arc stands for, if they are several."""
@@ -51,14 +52,20 @@ def named(
             for mesh in meshed.meshes:
                 made = Triangles(mesh, meshed.degree, region.physics)
                 enter(f"{region.name}_triangles", made, {face: face for face in made.faces})
-            stiffest = max(stiffest, (meshed.rate, f"a triangle at {place(meshed.stiffest)}"))
+            words = f"a triangle at {place(meshed.stiffest)}"
+            if meshed.rate > 3 * max((p.rate for _, own, _ in parts for p in own), default=np.inf):
+                words += "; build(multirate=True) may allow a longer one"
+            stiffest = max(stiffest, (meshed.rate, words))
             errors[1] = max(errors[1], meshed.error)
 
     goal, periods = parts[0][0].goal, max(waves.periods for waves, _, _ in parts)
     # Most of a pulse lies well below the highest frequency, where steps err far less.
     drift = 3 * goal.share / periods
     step = COURANT / stiffest[0]
-    forecast = Forecast(goal.frequency, float(np.hypot(*errors)), drift, step, stiffest[1])
+    errors[0] = np.hypot(errors[0], blur)
+    forecast = Forecast(
+        goal.frequency, float(max(errors * [1, np.sqrt(2)])), drift, step, stiffest[1]
+    )
     first, second = (tuple(faces.pop(each, ())) for each in SEAMS)
     outer = {name: tuple(faces[name]) for name in sorted(faces, key=_sides_first)}
     return Model(subdomains, outer, (first, second), forecast)

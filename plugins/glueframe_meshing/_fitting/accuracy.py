@@ -1,7 +1,7 @@
 """How fine each method must be for a given error, and what it then costs.
 
 Errors are those of a Ricker wavelet whose `highest_frequency` is the goal's, and resolutions are
-counted on the wavelength at that frequency. `examples/meshing/calibration.py` measures the figures.
+counted on the wavelength at that frequency. `examples/meshing/calibration.py` measures the blocks'.
 """
 
 import json
@@ -27,8 +27,13 @@ class Goal:
 
     @property
     def share(self) -> float:
-        """What one cause of error may take: the blocks, the triangles or their corners."""
+        """What a lesser cause of error may take: a surface, the triangles or their corners."""
         return 0.55 * self.error
+
+    @property
+    def bulk(self) -> float:
+        """What the body of the blocks may take. With one `share` it stays under the error."""
+        return 0.8 * self.error
 
     def wavelength(self, slowness: Any) -> Any:
         return 1 / (self.frequency * slowness)
@@ -119,7 +124,7 @@ def triangle_error(degree: int, size: Any, periods: float) -> Any:
     The second is from Ainsworth (2004), J. Comput. Phys. 198, 106–130.
     """
     kh = 2 * np.pi * size
-    local = 0.35 * (kh / 4) ** (degree + 1) / math.factorial(degree + 1)
+    local = 0.7 * (kh / 4) ** (degree + 1) / math.factorial(degree + 1)
     damping = (math.factorial(degree) / math.factorial(2 * degree + 1)) ** 2
     return np.hypot(local, 0.5 * damping * (0.8 * kh) ** (2 * degree + 2) * periods / size)
 

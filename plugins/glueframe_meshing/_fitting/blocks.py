@@ -17,6 +17,7 @@ from glueframe_meshing._fitting.accuracy import (
     BLOCK_POINTS,
     CURVED,
     FACE_ROWS,
+    Goal,
     Stencil,
     stencils,
 )
@@ -102,10 +103,10 @@ def _cost(plans: Sequence[Plan], floor: float) -> float:
 
 
 @cache
-def _resolutions(error: float, periods: float) -> list[tuple[Stencil, float, float]]:
+def _resolutions(goal: Goal, periods: float) -> list[tuple[Stencil, float, float]]:
     """Each operator, with the points that it needs in the body and across a solid's surface."""
     return [
-        (each, each.needed(error, periods), each.needed(error, periods, surface=True))
+        (each, each.needed(goal.bulk, periods), each.needed(goal.share, periods, surface=True))
         for each in stencils()
     ]
 
@@ -128,7 +129,7 @@ def _best(survey: Survey, waves: Waves, floor: float) -> Plan:
         clinging = np.maximum(clinging, thickest * (depth * thinnest <= 1))
 
     options = []
-    for stencil, body, face in _resolutions(waves.goal.share, waves.periods):
+    for stencil, body, face in _resolutions(waves.goal, waves.periods):
         if waves.solid and "fast" in stencil.name:
             body = face
         wanted = np.maximum(body * across, face * clinging)

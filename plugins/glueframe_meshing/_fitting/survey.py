@@ -4,6 +4,7 @@ from typing import Self
 
 import attrs
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 import glueframe as gf
 from glueframe_meshing._fitting.accuracy import POINTS, Goal
@@ -12,6 +13,8 @@ from glueframe_meshing._geometry.curves import Curve, Line
 from glueframe_meshing._geometry.regions import Strip
 
 _PATCHES, _MOST_SAMPLES = 96, 500_000
+#: The error of a wave that passes a jump, over the part of the log of M⁻¹ that alternates there.
+_MISPLACED = 0.7
 #: The factors by which a grid may be finer than the waves ask.
 _FINER = 1.0, 1.25, 1.6, 2.0, 2.5
 
@@ -26,6 +29,7 @@ class Survey:
         thickness: (2, patches along x), the least and the greatest.
         slopes: (2, patches along x), the steepest of the lower and of the upper side.
         finer: by how much the wiggles of those sides shorten the spacing along x.
+        blur: the error that is left because the material changes within a cell, and its place.
     """
 
     strip: Strip
@@ -34,6 +38,7 @@ class Survey:
     thickness: gf.Array
     slopes: gf.Array
     finer: gf.Array
+    blur: tuple[float, complex] = (0.0, 0j)
 
     @classmethod
     def of(cls, waves: Waves, strip: Strip) -> Self:
@@ -44,7 +49,7 @@ class Survey:
         extent = np.array([strip.width, strip.thickness(coarse.real[:, 0]).max()])
         patches = np.clip(np.ceil(4 * extent / wavelength), 4, _PATCHES).astype(int)
         each = np.ceil(3 * extent / wavelength / patches)
-        if is_uniform(region.physics, coarse.ravel()):
+        if uniform := is_uniform(region.physics, coarse.ravel()):
             each = np.ones(2)
         each /= max(1, np.sqrt(np.prod(each * patches) / _MOST_SAMPLES))
         each = np.maximum(each, 1).astype(int)
@@ -54,6 +59,10 @@ class Survey:
             values.reshape(patches[0], each[0], patches[1], each[1]).max(axis=(1, 3))
             for values in speeds(region.physics, z)
         )
+        blur = 0.0, 0j
+        if not uniform:
+            factor, blur = _sharpness(waves, strip, slow)
+            slow = slow * factor
         z = strip.grid(*map(centres, patches))
         slow = waves.resolved(z, slow, extent[1] / patches[1] / 2)
 
@@ -64,7 +73,7 @@ class Survey:
         thickness = np.sort(strip.thickness(x), axis=1)[:, [0, -1]].T
         ends = strip.left, strip.right
         finer = np.max([wiggles(g, x, ends, wavelength, goal) for g in sides], axis=(0, 2))
-        return cls(strip, slow, fast, thickness, slopes, np.minimum(finer, _FINER[-1]))
+        return cls(strip, slow, fast, thickness, slopes, np.minimum(finer, _FINER[-1]), blur)
 
     def part(self, axis: int, start: int, stop: int) -> "Survey":
         count, some = self.slow.shape[axis], slice(start, stop)
@@ -85,6 +94,28 @@ def centres(count: int) -> gf.Array:
 
 #: The part of a sequence that alternates: an eighth difference, scaled to keep ±1 as it is.
 _SAWTOOTH = np.array([1, -8, 28, -56, 70, -56, 28, -8, 1]) / 256
+
+
+def _sharpness(waves: Waves, strip: Strip, slow: gf.Array) -> tuple[float, tuple[float, complex]]:
+    """How much finer a grid must be for a material's sharp changes, and the `blur` that is left.
+
+    A grid takes the material at its nodes, so what alternates from node to node is misplaced.
+    """
+    goal, physics, lines = waves.goal, waves.region.physics, centres(12)
+    height = strip.thickness(strip.x(lines)).max()
+    for factor in _FINER[:3]:
+        spacing, worst = goal.wavelength(slow.max()) / POINTS / factor, (0.0, 0j)
+        along, across = (centres(max(9, int(each / spacing))) for each in (strip.width, height))
+        for z in (strip.grid(along, lines).T, strip.grid(lines, across)):
+            inverse = physics.material(z.real.ravel(), z.imag.ravel()).inverse_mass
+            values = np.log(np.einsum("ffn->fn", inverse)).reshape(-1, *z.shape)
+            missed = np.abs(sliding_window_view(values, 9, axis=2) @ _SAWTOOTH).max(axis=0)
+            # One line of many may pass through what is small, and that scatters little.
+            error = _MISPLACED * float(np.sqrt(np.mean(missed.max(axis=1) ** 2)))
+            worst = max(worst, (error, z[:, 4:-4].flat[missed.argmax()]), key=lambda each: each[0])
+        if worst[0] <= goal.share:
+            return factor, (0.0, 0j)
+    return factor, worst
 
 
 def wiggles(

@@ -54,7 +54,7 @@ class Collar:
     @cached_property
     def work(self) -> float:
         curved = (self.edges.curved[self.sides] & (self.sides >= 0)).any(axis=1)
-        return accuracy.triangle_work(self.degree, curved)
+        return accuracy.triangle_work(self.degree, np.asarray(curved))
 
     @cached_property
     def _rates(self) -> gf.Array:

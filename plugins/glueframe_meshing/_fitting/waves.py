@@ -134,7 +134,10 @@ class Waves:
         """The singular corners, and how far from each the nearest node may be, in wavelengths."""
         corners, physics = self.region.corners, self.region.physics
         weaknesses = (weakness(corner, physics, self.solid) for corner in corners)
-        scales = np.array([corner_scale(each, self.goal.share) for each in weaknesses])
+        # Behind a wall a corner's wave is all there is. Elsewhere it spreads, and is a part only.
+        spread = np.clip(np.sqrt(self.periods / 10), 1, 3)
+        errors = (self.goal.share * (1 if None in each.beyond else spread) for each in corners)
+        scales = np.array([*map(corner_scale, weaknesses, errors)])
         points = np.array([corner.point for corner in corners], complex)
         return points[np.isfinite(scales)], scales[np.isfinite(scales)]
 

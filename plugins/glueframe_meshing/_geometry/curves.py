@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 import glueframe as gf
 
-Points: TypeAlias = NDArray[np.complex128]
+Points: TypeAlias = NDArray[np.complexfloating]
 
 
 def plane(z: Any) -> gf.Array:

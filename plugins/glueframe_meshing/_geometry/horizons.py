@@ -171,9 +171,9 @@ def pinched(
             if len(tip) < 2 or abs(x[tip[1]] - x[k]) < 3 * aside:  # the model's end, or a cliff
                 continue
             distance, thickness = np.abs(x[tip] - x[k]), np.maximum(gap[tip], 0)
-            j, length = _wedge(distance, thickness, area, edge)
-            straight = abs(length - distance[j]) < 0.05 * length
-            if straight and ends[-1] in breaks and abs(gap[k]) < tolerance / 10:
+            j, length = _wedge(distance, thickness, area, edge, (x[last] - x[first]) / 3)
+            angled = thickness[1] / distance[1] > 0.5 * thickness[j] / distance[j]
+            if angled and ends[-1] in breaks and abs(gap[k]) < tolerance / 10:
                 continue
             base = exact(tip[j])
             ends[-1] = base - way * length
@@ -181,23 +181,29 @@ def pinched(
             ramps.append((ends[-1], base, graphs[0].height(base) - graphs[1].height(base)))
         lower = lower.with_part(min(ends), max(ends), upper)
         for point, base, height in ramps:
-            lower = lower.with_part(*sorted((point, base)), _lowered(upper, point, base, height))
+            ramp = _lowered(upper, point, base, height)
+            lower = lower.with_part(min(point, base), max(point, base), ramp)
     return lower
 
 
 def _runs(mask: gf.Mask) -> gf.Indices:
     """The first and the last index of each stretch that is true."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2) - [0, 1]
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2) - np.arange(2)
 
 
-def _wedge(distance: gf.Array, thickness: gf.Array, area: float, edge: float) -> tuple[int, float]:
-    """The sample at which a wedge takes over from a tip, and the wedge's length."""
+def _wedge(
+    distance: gf.Array, thickness: gf.Array, area: float, edge: float, room: float
+) -> tuple[int, float]:
+    """The sample at which a wedge takes over from a tip, and the wedge's length.
+
+    It may be longer than the tip by `room`.
+    """
     best = 1, float(distance[1])
     for j in np.unique(np.geomspace(1, len(distance) - 1, 200).round().astype(int)):
         s, d = distance[: j + 1], thickness[: j + 1]
-        length = min(2 * np.trapezoid(d, s) / max(d[-1], 1e-300), s[-1])
+        length = min(2 * np.trapezoid(d, s) / max(d[-1], 1e-300), s[-1] + room)
         wedge = d[-1] * np.maximum(1 - (s[-1] - s) / length, 0)
-        if np.trapezoid(np.abs(d - wedge), s) > area:
+        if np.trapezoid(np.abs(d - wedge), s) + wedge[0] * (length - s[-1]) / 2 > area:
             break
         best = int(j), float(length)
         if length > edge and np.interp(s[-1] - length + edge, s, wedge) > edge / 20:
@@ -260,7 +266,7 @@ def layer(
             low, high = lower.ends[end].imag, upper.ends[end].imag
             beside = x + (2 * end - 1) * 1e-10 * np.ptp(horizons[0].breaks)
             if horizons[0].breaks[0] < beside < horizons[0].breaks[-1]:
-                levels = np.array([each.graph_at(beside).height(x) for each in horizons])
+                levels = np.array([each.graph_at(float(beside)).height(x) for each in horizons])
                 inner = levels[(levels > low + tolerance) & (levels < high - tolerance)]
                 side = ""
             else:

@@ -190,7 +190,7 @@ def bordered(
 
 def _repeats(arc: Arc, earlier: Sequence[Arc], middles: Points, tolerance: float) -> bool:
     z = np.array([arc.middle])
-    near = (earlier[k] for k in np.flatnonzero(np.abs(middles - z) < 1e-3 * arc.length))
+    near = (earlier[int(k)] for k in np.flatnonzero(np.abs(middles - z) < 1e-3 * arc.length))
     return any(abs(other.curve(other.closest(z)) - z)[0] <= tolerance for other in near)
 
 
@@ -251,4 +251,4 @@ def _chord_length(arc: Arc, area: float) -> float:
     s = np.geomspace(1e-4, 0.2, 60) * arc.length
     start = arc.ends[0]
     moved = 2 / 3 * np.abs(cross(arc.at(s) - start, arc.at(s / 2) - start))
-    return float(s[max(np.argmax(np.r_[moved, np.inf] > area) - 1, 0)])
+    return float(s[max(int(np.argmax(np.r_[moved, np.inf] > area)) - 1, 0)])

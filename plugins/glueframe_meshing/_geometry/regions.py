@@ -52,8 +52,8 @@ class Region:
     def holds(self, z: Points) -> gf.Mask:
         """Whether points lie inside. Those very close to a curved arc may go either way."""
         chains = [arc.table[2] for arc in self.arcs]
-        ends = np.array([arc.ends for arc in self.arcs]).ravel()
-        ends = ends[merged(ends, self.tolerance)].reshape(-1, 2)
+        given = np.array([arc.ends for arc in self.arcs]).ravel()
+        ends = given[merged(given, self.tolerance).reshape(-1, 2)]
         a = np.concatenate([np.r_[end[0], c[1:-1]] for c, end in zip(chains, ends, strict=True)])
         b = np.concatenate([np.r_[c[1:-1], end[1]] for c, end in zip(chains, ends, strict=True)])
         # The winding number, counted on a ray upwards from each point.
