@@ -1,133 +1,181 @@
-"""Time against error on a scattering problem: blocks round triangles, and triangles alone."""
+"""Time against error on a scattering problem: blocks round triangles, and triangles alone.
+
+The time is that of `solve` on one thread in float64. The error is that of the last state, which
+leapfrog does not correct, so the steppers are those of Runge and Kutta.
+"""
 
 import math
-from collections.abc import Callable
+import time
+from collections import defaultdict
 from pathlib import Path
 
 import matplotlib.pyplot as plt
-import ngsolve as ng
 import numpy as np
-from netgen.geom2d import SplineGeometry
 
 import glueframe as gf
+from cylinder_mesh import circle, cylinder_mesh
 from glueframe_acoustics import Acoustic
 from glueframe_dg import Triangles
-from glueframe_sbp import Block
-from ngsolve_peer import Peer, converted
+from glueframe_sbp import Block, Fitted
 from packet import END, HALF, RADIUS, START, error, packet
 from racing import arguments, hardware, row, seconds, table
 
 WATER = Acoustic(1.0, 1.0)
+TARGETS = (1e-2, 3e-3, 1e-3)
 #: Half the width of the hybrid mesh's square of triangles.
-CORE = 3.5
-#: The unknowns, the steps, the seconds that they take, and the error.
-Result = tuple[int, int, float, float]
+CORE = 3.2
+#: The unknowns, the steps, the seconds of the set-up and of the steps, and the error.
+Result = tuple[int, int, float, float, float]
 
 
-def netgen_mesh(half: float, size: float) -> ng.Mesh:
-    geometry = SplineGeometry()
-    geometry.AddRectangle((-half, -half), (half, half), bc="outside")
-    geometry.AddCircle((0, 0), RADIUS, leftdomain=0, rightdomain=1, bc="cylinder")
-    return ng.Mesh(geometry.GenerateMesh(maxh=size, curvaturesafety=1))
+def hybrid(width: int, points: float) -> dict[str, gf.Subdomain]:
+    """Four rectangles with so many points on a wavelength, round a square of triangles."""
+
+    def block(x: tuple[float, float], y: tuple[float, float]) -> Block:
+        cells = tuple(round((high - low) * points) + 1 for low, high in (x, y))
+        return Block.rectangle(x, y, cells, Fitted(width), WATER)
+
+    return {
+        "west": block((-HALF, -CORE), (-HALF, HALF)),
+        "east": block((CORE, HALF), (-HALF, HALF)),
+        "south": block((-CORE, CORE), (-HALF, -CORE)),
+        "north": block((-CORE, CORE), (CORE, HALF)),
+        "core": Triangles(cylinder_mesh(CORE, 1.2, longest=1.85), 8, WATER),
+    }
 
 
-def triangles(mesh: ng.Mesh, degree: int) -> Triangles:
-    def circle(t: gf.Array) -> tuple[gf.Array, gf.Array]:
-        return RADIUS * np.cos(np.pi * t), RADIUS * np.sin(np.pi * t)
-
-    return Triangles(converted(mesh).snap("cylinder", to=circle), degree, WATER)
+def triangles(degree: int, size: float) -> dict[str, gf.Subdomain]:
+    return {"all": Triangles(cylinder_mesh(HALF, size), degree, WATER)}
 
 
-def system_of(subdomains: dict[str, gf.Subdomain], upwind: float) -> gf.System:
+def coupled(subdomains: dict[str, gf.Subdomain], upwind: float = 1.0) -> gf.Coupler:
     coupler = gf.Coupler(upwind)
     for name, subdomain in subdomains.items():
         coupler.add(name, subdomain)
     coupler.connect_touching()
     coupler.bound(gf.Rigid())
-    return coupler.build()
+    return coupler
 
 
-def frame(order: int, points: float) -> dict[str, Block]:
-    """Four blocks with so many points on a wavelength, and twice as many at a closure."""
-    length, ramp, finer = HALF - CORE, 3.0, 2
-    stretched = length + (1 - 1 / finer) * ramp
-
-    def outwards(a: gf.Array) -> gf.Array:
-        s = (a + 1) / 2 * stretched
-        return CORE + s - (1 - 1 / finer) * ramp * np.tanh(s / ramp) / np.tanh(stretched / ramp)
-
-    def block(mapping: Callable, *lengths: float) -> Block:
-        return Block(mapping, tuple(round(each * points) for each in lengths), order, WATER)
-
-    return {
-        "west": block(lambda a, b: (-outwards(a), HALF * b), stretched, 2 * HALF),
-        "east": block(lambda a, b: (outwards(a), HALF * b), stretched, 2 * HALF),
-        "south": block(lambda a, b: (CORE * a, -outwards(b)), 2 * CORE * finer, stretched),
-        "north": block(lambda a, b: (CORE * a, outwards(b)), 2 * CORE * finer, stretched),
-    }
-
-
-def ours(subdomains: dict[str, gf.Subdomain]) -> Result:
-    system = system_of(subdomains, upwind=1.0)
+def ours(method: str, order: int, resolution: float, stepper_order: int, target: float) -> Result:
+    """The step is the stable one, or shorter if that would spend half of the target."""
+    start, stepper = time.perf_counter(), gf.RungeKutta(stepper_order)
+    coupler = coupled({"hybrid": hybrid, "triangles": triangles}[method](order, resolution))
+    coupler.resolve(frequency=1.0, error=target / 2 / END)
+    system = coupler.build()
     u = system.state(lambda x, y: dict.fromkeys(("p", "vx"), packet(x - START)))
-    dt, runs = system.stable_dt(), []
-    time = seconds(lambda: runs.append(system.solve(u, END, dt, progress=False, threads=1)))
-    miss = error(lambda points: system.evaluate(runs[0].state, points)["p"])
-    return system.size, len(runs[0].times) - 1, time, miss
-
-
-def hybrid(order: int, points: float) -> Result:
-    return ours(frame(order, points) | {"core": triangles(netgen_mesh(CORE, 10 / points), 6)})
-
-
-def all_triangles(degree: int, size: float) -> Result:
-    return ours({"all": triangles(netgen_mesh(HALF, size), degree)})
+    options = {"stepper": stepper, "progress": False, "threads": 1}
+    system.solve(u, system.stable_dt(stepper), **options)
+    ready = time.perf_counter()
+    run = system.solve(u, END, **options)
+    done = time.perf_counter()
+    miss = error(lambda points: system.evaluate(run.state, points)["p"])
+    return system.size, len(run.times) - 1, ready - start, done - ready, miss
 
 
 def ngsolve(degree: int, size: float) -> Result:
-    """Its scheme is ours with central fluxes, so ours tells its stable step."""
-    mesh = netgen_mesh(HALF, size)
-    steps = math.ceil(END / system_of({"all": triangles(mesh, degree)}, upwind=0.0).stable_dt())
+    """On its own mesh. Its scheme is ours with central fluxes, so ours tells its stable step."""
+    import ngsolve as ng
+    from netgen.geom2d import SplineGeometry
+
+    from ngsolve_peer import Peer, converted
+
+    geometry = SplineGeometry()
+    geometry.AddRectangle((-HALF, -HALF), (HALF, HALF), bc="outside")
+    geometry.AddCircle((0, 0), RADIUS, leftdomain=0, rightdomain=1, bc="cylinder")
+    mesh = ng.Mesh(geometry.GenerateMesh(maxh=size, curvaturesafety=1))
+    same = Triangles(converted(mesh).snap("cylinder", to=circle), degree, WATER)
+    steps = math.ceil(END / coupled({"all": same}, upwind=0.0).build().stable_dt())
+    start = time.perf_counter()
     mesh.Curve(degree)
     peer = Peer(mesh, degree, lambda x, y: [packet(x - START, ng)] * 2)
-    time = seconds(lambda: peer.advance(steps, END / steps))
-    return peer.size, steps, time, error(peer.pressure)
+    ready = time.perf_counter() - start
+    stepping = seconds(lambda: peer.advance(steps, END / steps))
+    return peer.size, steps, ready, stepping, error(peer.pressure)
 
 
-METHODS = {"hybrid": hybrid, "triangles": all_triangles, "NGSolve": ngsolve}
-#: By method and order: a block's points on a wavelength, or the triangles' size.
+#: By method, width or degree, and the stepper's order: the blocks' points on a wavelength, or the
+#: triangles' size, for each target.
 SERIES = {
-    ("hybrid", 8): (9.5, 12, 16.5),
-    ("triangles", 6): (1.05, 0.85, 0.68),
-    ("triangles", 8): (1.55, 1.3, 1.08),
-    ("NGSolve", 6): (0.85, 0.72, 0.58),
-    ("NGSolve", 8): (1.3, 1.1, 0.95),
+    ("hybrid", 8, 4): (4.05, 4.45, 5.6),
+    ("hybrid", 8, 8): (3.95, 4.35, 5.6),
+    ("triangles", 8, 4): (1.6, 1.38, 1.2),
+    ("triangles", 8, 8): (1.6, 1.38, 1.2),
+    ("triangles", 6, 4): (1.1, 0.9, 0.72),
 }
-QUICK = {("hybrid", 4): (2,), ("triangles", 2): (3,), ("NGSolve", 2): (3,)}
-TARGETS = (1e-2, 3e-3, 1e-3)
+PEER = {("NGSolve", 6, 4): (0.85, 0.72, 0.58), ("NGSolve", 8, 4): (1.3, 1.1, 0.95)}
+QUICK = {("hybrid", 4, 4): (2,), ("triangles", 2, 4): (2.5,)}
 
-series = QUICK if arguments(__doc__).parse_args().quick else SERIES
-print(hardware())
-table("method", "order", "resolution", "unknowns", "steps", "seconds", "error")
-found = {key: [] for key in series}
-for level in zip(*series.values(), strict=True):
-    for (method, order), resolution in zip(series, level, strict=True):
-        unknowns, steps, time, miss = METHODS[method](order, resolution)
-        found[method, order].append((miss, time))
-        row(method, order, resolution, f"{unknowns:,}", steps, time, f"{miss:.1e}")
 
-_, ax = plt.subplots(figsize=(6, 4), layout="constrained")
-table("seconds to an error of", *(f"{target:.0e}" for target in TARGETS))
-for (method, order), runs in found.items():
-    errors, times = np.transpose(sorted(runs))
-    needed = np.exp(np.interp(np.log(TARGETS), np.log(errors), np.log(times), np.nan, np.nan))
-    row(f"{method}, {order}", *(float(each) if each > 0 else "–" for each in needed))
-    ax.loglog(times, errors, "o-", label=f"{method}, {order}")
-ax.set(xlabel="seconds on one thread", ylabel="relative error")
-ax.set_xticks([2, 5, 10, 20, 50, 100], ["2", "5", "10", "20", "50", "100"])
-ax.tick_params(axis="x", which="minor", labelbottom=False)
-ax.legend()
-picture = Path("output/work_precision.png")
-picture.parent.mkdir(exist_ok=True)
-ax.figure.savefig(picture)
-print(f"wrote {picture}")
+def measure(series: dict) -> dict[tuple, gf.Array]:
+    """By series, its errors and times. The series take turns."""
+    table(
+        "method",
+        "order",
+        "stepper",
+        "resolution",
+        "unknowns",
+        "steps",
+        "set-up",
+        "seconds",
+        "error",
+    )
+    found = defaultdict(list)
+    for target, level in zip(TARGETS, zip(*series.values(), strict=True), strict=False):
+        for key, resolution in zip(series, level, strict=True):
+            method, order, stepper = key
+            unknowns, steps, ready, stepping, miss = (
+                ngsolve(order, resolution)
+                if method == "NGSolve"
+                else ours(method, order, resolution, stepper, target)
+            )
+            found[key].append((miss, stepping))
+            row(*key, resolution, f"{unknowns:,}", steps, ready, stepping, f"{miss:.1e}")
+    return {key: np.transpose(sorted(runs)) for key, runs in found.items()}
+
+
+def compare(found: dict[tuple, gf.Array]) -> None:
+    """Times are interpolated. A series whose coarsest run beats a target is charged that run."""
+    needed = {
+        key: np.exp(np.interp(np.log(TARGETS), np.log(errors), np.log(times), left=np.inf))
+        for key, (errors, times) in found.items()
+    }
+
+    def best(method: str, steppers: tuple[int, ...]) -> gf.Array:
+        return np.min([t for (m, _, s), t in needed.items() if m == method and s in steppers], 0)
+
+    def show(label: str, values: gf.Array) -> None:
+        row(label, *(float(each) if 0 < each < np.inf else "–" for each in values))
+
+    table("seconds to an error of", *(f"{target:.0e}" for target in TARGETS))
+    for key, times in needed.items():
+        show("{}, {}, RungeKutta({})".format(*key), times)
+    with np.errstate(invalid="ignore"):
+        for rival in dict.fromkeys(key[0] for key in needed if key[0] != "hybrid"):
+            for label, steppers in (("RungeKutta(4)", (4,)), ("best steppers", (4, 6, 8))):
+                show(f"{rival} ÷ hybrid, {label}", best(rival, steppers) / best("hybrid", steppers))
+
+
+def draw(found: dict[tuple, gf.Array], picture: Path) -> None:
+    _, ax = plt.subplots(figsize=(6, 4), layout="constrained")
+    for key, (errors, times) in found.items():
+        ax.loglog(times, errors, "o-", label="{}, {}, RungeKutta({})".format(*key))
+    ax.set(xlabel="seconds on one thread", ylabel="relative error")
+    ax.xaxis.set_major_locator(plt.LogLocator(subs=(1, 2, 5)))
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.tick_params(axis="x", which="minor", labelbottom=False)
+    ax.legend()
+    picture.parent.mkdir(exist_ok=True)
+    ax.figure.savefig(picture)
+    print(f"wrote {picture}")
+
+
+if __name__ == "__main__":
+    parser = arguments(__doc__)
+    parser.add_argument("--ngsolve", action="store_true", help="race NGSolve too")
+    flags = parser.parse_args()
+    peer = {("NGSolve", 2, 4): (3,)} if flags.quick else PEER
+    print(hardware())
+    results = measure((QUICK if flags.quick else SERIES) | (peer if flags.ngsolve else {}))
+    compare(results)
+    draw(results, Path("output/work_precision.png"))
