@@ -97,8 +97,8 @@ def ngsolve(degree: int, size: float) -> Result:
 #: By method, width or degree, and the stepper's order: the blocks' points on a wavelength, or the
 #: triangles' size, for each target.
 SERIES = {
-    ("hybrid", 8, 4): (4.05, 4.45, 5.6),
-    ("hybrid", 8, 8): (3.95, 4.35, 5.6),
+    ("hybrid", 8, 4): (4.05, 4.45, 5.8),
+    ("hybrid", 8, 8): (3.95, 4.35, 5.8),
     ("triangles", 8, 4): (1.6, 1.38, 1.2),
     ("triangles", 8, 8): (1.6, 1.38, 1.2),
     ("triangles", 6, 4): (1.1, 0.9, 0.72),

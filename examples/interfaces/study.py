@@ -22,11 +22,6 @@ from reflection import INTERFACES, reflection
 sys.path.append(str(Path(__file__).parents[1] / "paper"))
 import paper_problem
 
-#: An independent implementation's errors on the paper's problem, by order and N.
-PROTOTYPE = {
-    4: {32: 2.29e-3, 64: 2.71e-4, 128: 3.33e-5},
-    8: {32: 6.91e-4, 64: 2.61e-5, 128: 8.44e-7},
-}
 ANNULI = LAYOUTS["annuli, each joined to itself"]
 
 
@@ -95,7 +90,7 @@ def paper_row(order: int, sizes: list[int]) -> None:
         identity(system),
         ", ".join(f"{error:.2e}" for error in errors),
         f"{math.log2(errors[-2] / errors[-1]):.2f}",
-        ", ".join(f"{e / PROTOTYPE[order][n]:.2f}" for e, n in zip(errors, sizes, strict=True)),
+        "–",
         f"{system.stable_dt() / step_alone(system):.2f}",
     )
 
@@ -152,7 +147,7 @@ def layouts_table(quick: bool) -> None:
             "the same, exchanged", ANNULI.conforming, "SBP-SBP", qs, fine, ExchangedAcoustic()
         )
         layout_row("doubly periodic, 4 times finer", LAYOUTS["doubly periodic"], "SBP-SBP", qs, 16)
-    for order in (4,) if quick else PROTOTYPE:
+    for order in (4,) if quick else (4, 8):
         paper_row(order, [32, 64] if quick else [32, 64, 128])
     base = LAYOUTS["reparameterised"]
     moved = [attrs.evolve(base, scale=scale) for scale in (1e-6, 1e6)]

@@ -2,6 +2,7 @@
 
 The data are not part of this project. The folder needs a `<case>/seismograms.npz` for each case,
 with `t`, the time from the wavelet's peak, and `u`, displacements shaped (stations, 2, times).
+It may also hold `u_refined`, or `t_exact` and `u_exact`.
 The manual's page on accuracy says where they come from.
 """
 

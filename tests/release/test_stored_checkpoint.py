@@ -1,4 +1,4 @@
-"""A checkpoint of format 1 opens and resumes. The stored file must never be made again."""
+"""A checkpoint of each format opens and resumes. The stored files must never be made again."""
 
 import shutil
 from pathlib import Path
@@ -9,7 +9,7 @@ import glueframe as gf
 from glueframe_acoustics import Acoustic
 from glueframe_dg import Mesh, Triangles
 from glueframe_elasticity import Elastic
-from glueframe_sbp import Block
+from glueframe_sbp import Block, Fitted
 
 STORED = Path(__file__).with_name("format1.npz")
 RECEIVERS = {"süd, 1": (-0.5, 0.3), "mesh": (0.5, 0.4)}
@@ -53,3 +53,32 @@ def test_it_resumes(tmp_path):
     run = solve(0.2, checkpoint=copy, callbacks=[lambda t, u: times.append(t)])
     assert len(times) == 11
     assert_close(run, solve(0.2))
+
+
+def leap(until, **options):
+    """Leapfrog in float32, on each fitted operator, with a layer and with loss."""
+    rock = Elastic(2.0, 2.0, 1.0, attenuation=gf.ConstantQ(30, band=(1, 4)))
+    coupler = gf.Coupler()
+    coupler.add("rock", Block.rectangle((-1, 0), (0, 1), (11, 12), Fitted(4), rock))
+    coupler.add("sea", Block.rectangle((0, 1), (0, 1), (17, 18), Fitted(6), Acoustic(1, 1)))
+    coupler.add(
+        "end", Block.rectangle((1, 2), (0, 1), (21, 22), Fitted(8, fast=True), Acoustic(1, 1))
+    )
+    coupler.connect_touching()
+    coupler.bound(gf.PML(0.5), "end.east")
+    coupler.bound(gf.Free())
+    system = coupler.build()
+    u0 = system.state(lambda x, y: {"vx": np.cos(x + 2 * y)})
+    options |= {"stepper": gf.Leapfrog(), "dtype": np.float32, "interval": 0.02}
+    return system.solve(u0, until, 0.005, RECEIVERS, fields=["ux", "p"], **options)
+
+
+def test_format_2_opens_and_resumes(tmp_path):
+    stored, times = shutil.copy(STORED.with_name("format2.npz"), tmp_path), []
+    pairs = [(gf.read_checkpoint(stored), leap(0.1))]
+    pairs += [(leap(0.2, checkpoint=stored, callbacks=[lambda t, u: times.append(t)]), leap(0.2))]
+    assert times[0] == 0.1
+    for run, fresh in pairs:
+        np.testing.assert_allclose(run.state, fresh.state, atol=1e-4)
+        np.testing.assert_allclose(run._table, fresh._table, atol=1e-4)
+        assert np.abs(run._table).max() > 0.1
