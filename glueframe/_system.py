@@ -91,8 +91,8 @@ class System:
             return np.zeros(self.size)
         if not callable(fn):
             raise GlueframeError(
-                'state takes a function that gives a dict by field name, such as lambda x, y: {"p": '
-                f"np.exp(-x**2 - y**2)}}, not a {type(fn).__name__}"
+                "state takes a function that gives a dict by field name, such as lambda x, y: "
+                f"{{'p': np.exp(-x**2 - y**2)}}, not a {type(fn).__name__}"
             )
         with self._operator.ranks.together("a state"):
             return self._operator.sample(fn)

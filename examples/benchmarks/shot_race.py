@@ -1,8 +1,8 @@
 """The time to an acoustic gather that is right to 5% and to 1%, against Devito as its users run it.
 
-Devito solves the equation for the pressure, with leapfrog and in float32. It runs once as it is, and
-once with the transform that takes the error of the step out of the traces. Each code tries its list
-of settings, and races with the fastest one that meets the error.
+Devito solves the equation for the pressure, with leapfrog and in float32. It runs once as it is,
+and once with the transform that takes the error of the step out of the traces. Each code tries its
+list of settings, and races with the fastest one that meets the error.
 """
 
 import statistics

@@ -1,6 +1,7 @@
 """Ways in which subdomains can meet, each with an exact solution."""
 
 import math
+import warnings
 from collections.abc import Sequence
 
 import attrs
@@ -101,7 +102,9 @@ def step_alone(system: gf.System) -> float:
         coupler = gf.Coupler()
         coupler.add(name, subdomain)
         coupler.bound(gf.Free())
-        steps.append(coupler.build().stable_dt())
+        with warnings.catch_warnings():  # A mesh that was joined to itself now has a seam.
+            warnings.filterwarnings("ignore", ".*the seam is a wall")
+            steps.append(coupler.build().stable_dt())
     return min(steps)
 
 

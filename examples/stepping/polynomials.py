@@ -1,8 +1,8 @@
 """The polynomials of `RungeKutta(6)` and `RungeKutta(8)`, found again.
 
 Beyond the order, the coefficients c_j of P(z) = Σ c_j·zʲ/j! are free. They are chosen so that
-|P| ≤ 1 on the left half of the largest ellipse of a given shape. That condition is convex in them, so
-linear programs tell whether a size can be had, and bisection finds the largest.
+|P| ≤ 1 on the left half of the largest ellipse of a given shape. That condition is convex in them,
+so linear programs tell whether a size can be had, and bisection finds the largest.
 """
 
 import sys

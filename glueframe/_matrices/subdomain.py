@@ -217,7 +217,8 @@ class MatrixSubdomain:
     def _by_point(self, values: Callable[..., Sparse], points: Array) -> Sparse:
         """From a state to all fields at the first point, then at the second, and so on."""
         modes = max(face.projection.modes for face in self.faces.values())
-        matrices, before, degree = [], np.empty(0), int(np.clip(modes - 1, 3, 7))
+        matrices, degree = [], int(np.clip(modes - 1, 3, 7))
+        before: Array = np.empty(0)
         for nodes, mass in zip(self._spaces.nodes, self._spaces.masses, strict=True):
             if not np.array_equal(before, nodes):
                 before, own = nodes, values(points, nodes, mass, degree)

@@ -19,15 +19,15 @@ def resolved(matrix: Sparse, right: Sparse) -> Sparse:
     reached = np.isin(cluster, cluster[np.isin(used, sparse.coo_array(right).row)])
     sizes = np.bincount(cluster)[cluster]
 
-    found = [(np.empty(0), used[:0], used[:0])]
+    found: list[tuple[np.ndarray, ...]] = [(np.empty(0), used[:0], used[:0])]
     for size in np.unique(sizes[reached]):
         members = np.flatnonzero(chosen := reached & (sizes == size))
         members = members[np.argsort(cluster[members], kind="stable")]
         place, own = np.empty(len(used), np.intp), chosen[row]
         place[members] = np.arange(len(members))
-        blocks = np.zeros((len(members), size))
-        blocks[place[row[own]], place[column[own]] % size] = entries.data[own]
-        blocks, names = blocks.reshape(-1, size, size), used[members].reshape(-1, size)
+        lines = np.zeros((len(members), size))
+        lines[place[row[own]], place[column[own]] % size] = entries.data[own]
+        blocks, names = lines.reshape(-1, size, size), used[members].reshape(-1, size)
         values = np.linalg.solve(np.eye(size) - blocks, blocks)
         k, i, j = np.nonzero(values)
         found.append((values[k, i, j], names[k, i], names[k, j]))

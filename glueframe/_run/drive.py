@@ -40,7 +40,7 @@ class Drive:
     @classmethod
     def of(cls, operator: Operator, sources: Iterable[Source], walls: Sequence[Wall]) -> Self:
         if isinstance(sources, Source) or not isinstance(sources, Iterable):
-            sources = [sources]  # type: ignore[list-item]
+            sources = [sources]
         simple = [part for source in sources for part in simple_parts(source)]
         forcings = placed(operator, simple)
         frequency = highest_frequency([*simple, *(wall.condition for wall in walls)])
@@ -77,7 +77,7 @@ class Drive:
             delay = (points @ wave.direction).min() / wave.speed
             timed.append((f"the plane wave on {walls[0].side.face}", wave.wavelet, delay))
 
-        found = []
+        found: list[str] = []
         for label, wavelet, delay in timed if len(times) > 1 else ():
             try:
                 found += mistimed(f"the wavelet of {label}", wavelet, times, delay, at_rest)

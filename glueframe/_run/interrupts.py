@@ -9,7 +9,7 @@ from typing import Any
 from glueframe._run.output.run import Run
 
 #: The signals that stop a run, and what they do unless the user has said otherwise.
-_USUAL = {signal.SIGINT: signal.default_int_handler, signal.SIGTERM: signal.SIG_DFL}
+_USUAL: dict[int, Any] = {signal.SIGINT: signal.default_int_handler, signal.SIGTERM: signal.SIG_DFL}
 
 
 class Interrupted(KeyboardInterrupt):

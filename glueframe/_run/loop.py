@@ -59,7 +59,9 @@ class Loop:
             require_finite(operator, course.u0, 0.0)
             if self.save and ranks.rank == 0:
                 require_writable(self.save)
-        earlier = self.checkpoint and self.keeper.restore(self.checkpoint.path, recording.outline())
+        earlier = None
+        if self.checkpoint:
+            earlier = self.keeper.restore(self.checkpoint.path, recording.outline())
         first = recording.start(earlier)
         with ranks.together("the callbacks"):
             observers = [observer(each, operator, times, first) for each in self.callbacks]

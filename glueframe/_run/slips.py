@@ -69,7 +69,7 @@ def damped_points(
     xy = np.reshape(points, (-1, 2)).T
     if count := (covered := operator.layers.covers(xy)).sum():
         yield (
-            f"the {kind} at {place(points[covered.argmax()])} lies inside a perfectly matched "
+            f"the {kind} at {place(xy[:, covered.argmax()])} lies inside a perfectly matched "
             "layer (PML), where waves are not physical"
             + f", and so do {count - 1} more" * bool(count > 1)
             + _CURE
@@ -77,7 +77,7 @@ def damped_points(
     losses = operator.damping.losses(xy)
     if count := (losses > _DAMPED).sum():
         yield (
-            f"the {kind} at {place(points[losses.argmax()])} lies inside a sponge, which takes "
+            f"the {kind} at {place(xy[:, losses.argmax()])} lies inside a sponge, which takes "
             f"{losses.max():.1%} or more of the waves there"
             + f", and so do {count - 1} more" * bool(count > 1)
             + _CURE

@@ -33,7 +33,6 @@ def summary(operator: Operator, limit: StepLimit, drive: Drive) -> str:
         f"{sum(sizes.values()):,} unknowns of {', '.join(shown(operator.fields))}; upwind "
         f"{operator.coupling.upwind:g}",
         f"stable step {limit.safe:.3g}, limited by {limit.subdomain}",
-        *advice(operator, as_threads(None)),
         *tabulated(table),
         *_listed("interfaces", _interfaces(operator)),
         *_listed(
@@ -43,6 +42,7 @@ def summary(operator: Operator, limit: StepLimit, drive: Drive) -> str:
                 *(f"{kind} on {n} faces" for kind, n in driven.items()),
             ],
         ),
+        *advice(operator, as_threads(None)),
         *(f"warning: {warning}" for warning in drive.warnings),
     ]
     return "\n".join(lines)

@@ -99,7 +99,7 @@ class _Motion(Motion):
                 np.add.outer(course.dt * method.nodes, course.times[first:last])
             )
             if not method.classical:
-                values = sum(map(np.multiply.outer, method.sampling.T, values))  # type: ignore[assignment]
+                values = sum(map(np.multiply.outer, method.sampling.T, values))
             self._amplitudes[:, :count] = values
         self._steps(count)
 

@@ -38,7 +38,8 @@ EXAMPLES = {
     "paper/eigenvalues.py": r"\| glue \| 0 \| \d+ \| \S+e-1\d",
     "paper/step_limit.py": r"\| conforming \| 4 \| \S+ \| 0\.[789]",
     "stepping/polynomials.py": r"\| 8 \| 12 \| 1[01]\.\d\d \|",
-    "validation/absorbing.py": r"\| PML\(width=16.0, \S+ \| \S+e-0[5-9] \|.*\| solid under hills \|",
+    "stepping/time_error.py": r"\| `Leapfrog\(\)` \| \d+ \| \de-0[6-9] \|",
+    "validation/absorbing.py": r"\| PML\(width=16.0, \S+ \| \S+e-0[5-9] \|.*solid under hills",
     "validation/acoustic.py": r"changes the trace by \S+e-1[4-7]",
     "validation/attenuation.py": r"\| fluid \| 10 \| 2 \| 0\.[0-4]\d%.*\| Q = 10 \| \d+ \| \S+e-03",
     "validation/layered_modes.py": r"\| hz \| \S+ \| \S+e-05 \| [34]\.",
@@ -132,6 +133,7 @@ def test_no_example_is_left_out():
     scripts = {
         path.relative_to(ROOT / "examples").as_posix()
         for path in sources
-        if path.stem not in imported and "plugin" not in path.relative_to(ROOT).parts
+        if (path.stem not in imported or "__main__" in sources[path])
+        and "plugin" not in path.relative_to(ROOT).parts
     }
     assert scripts == {*EXAMPLES, *AGAINST_PEERS}

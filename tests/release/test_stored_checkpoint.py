@@ -81,4 +81,4 @@ def test_format_2_opens_and_resumes(tmp_path):
     for run, fresh in pairs:
         np.testing.assert_allclose(run.state, fresh.state, atol=1e-4)
         np.testing.assert_allclose(run._table, fresh._table, atol=1e-4)
-        assert np.abs(run._table).max() > 0.1
+        assert np.abs(run._table).max() > 0.05

@@ -22,6 +22,14 @@ from glueframe._run.output.snapshots import read_index
 from shot import build, shoot
 
 
+@pytest.fixture(autouse=True)
+def keyboard():
+    """A shell's background job starts with Ctrl-C ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 @pytest.fixture(scope="module")
 def system():
     return build()

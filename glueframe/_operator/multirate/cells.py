@@ -88,11 +88,19 @@ class Cellular:
 
     def waves(self, numbers: Indices) -> Sparse:
         """Rows of A without losses and sponges, which no small cell makes stiff."""
+        with self.operator.ranks.together("the stiff cells' faces"):
+            penalties = {
+                piece: sparse.csr_array(self._lift(piece, rows) @ self.operator.penalties)
+                for piece, rows in self._held(numbers)
+            }
+        self._fetch({face for each in penalties.values() for face in self._faces_read(each)})
 
         def of(piece: Piece, rows: Indices) -> Sparse:
-            inside = _shifted(piece.volume(rows) - piece.local[rows], piece.start, self.size)
-            penalties = sparse.csr_array(self._lift(piece, rows) @ self.operator.penalties)
-            return inside + self._through_faces(penalties)
+            total = _shifted(piece.volume(rows) - piece.local[rows], piece.start, self.size)
+            for face in self._faces_read(penalties[piece]):
+                first, trace = self.operator.halo.offsets[face], self._traces[face]
+                total += penalties[piece][:, first : first + trace.shape[0]] @ trace
+            return total
 
         return sparse.csr_array(sparse.vstack(self._collected(numbers, of)))
 
@@ -109,20 +117,22 @@ class Cellular:
     def _lift(self, piece: Piece, rows: Indices) -> Sparse:
         return _shifted(piece.lift[rows], piece.faces, self.operator.halo.own)
 
-    def _through_faces(self, matrix: Sparse) -> Sparse:
-        """From a matrix that reads the halo's face values to one that reads the unknowns."""
+    def _faces_read(self, matrix: Sparse) -> list[str]:
+        """Those whose values in the halo a matrix reads."""
         faces, offsets = zip(*self.operator.halo.offsets.items(), strict=True)
-        total = sparse.csr_array((matrix.shape[0], self.size))
-        for k in np.unique(np.searchsorted(offsets, matrix.indices, "right") - 1):
-            if faces[k] not in self._traces:
-                face, names = FaceName(faces[k]), list(self.operator.subdomains)
-                trace = assembled(self.operator.subdomains[face.subdomain]).trace_matrix(face.key)
-                self._traces[face] = _shifted(
-                    trace, self.starts[names.index(face.subdomain)], self.size
-                )
-            trace = self._traces[faces[k]]
-            total += matrix[:, offsets[k] : offsets[k] + trace.shape[0]] @ trace
-        return total
+        return [faces[k] for k in np.unique(np.searchsorted(offsets, matrix.indices, "right") - 1)]
+
+    def _fetch(self, faces: set[str]) -> None:
+        """Get their trace matrices from their owners, as only those have a subdomain's arrays."""
+        ranks, pieces = self.operator.ranks, {piece.name: piece for piece in self.pieces}
+        wanted, own = set().union(*ranks.gather("the faces", faces - set(self._traces))), {}
+        with ranks.together("the faces' matrices"):
+            for face in map(FaceName, wanted):
+                if piece := pieces.get(face.subdomain):
+                    trace = assembled(piece.subdomain).trace_matrix(face.key)
+                    own[str(face)] = _shifted(trace, piece.start, self.size)
+        for some in ranks.gather("the faces' matrices", own):
+            self._traces |= some
 
     def _held(self, numbers: Indices) -> Iterator[tuple[Piece, Indices]]:
         for piece in self.pieces:

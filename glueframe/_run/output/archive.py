@@ -127,7 +127,7 @@ def receivers_of(run: Run) -> list[dict[str, Any]]:
 
 
 #: What format 1 left unsaid, as it had no choice. Its `step` is that of its last time.
-_FROM_FORMAT_1 = {
+_FROM_FORMAT_1: dict[str, object] = {
     "stepper": "RungeKutta(order=4)",
     "dtype": "float64",
     "interval": None,

@@ -16,7 +16,7 @@ from typing import cast
 import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
 
-from glueframe._core.contract.arrays import Array
+from glueframe._core.contract.arrays import Array, Mask
 from glueframe._core.contract.capabilities import Dissipative, offers
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._operator.kinds import kinds_of, refusal
@@ -52,7 +52,8 @@ class Energy:
         normalise(operator, v)
 
         # It goes on until two rounds agree, but never stops before a faint mode could show.
-        entries, found = [], [0.0]
+        entries: list[tuple[float, float]] = []
+        found = [0.0]
         lanczos = self._lanczos() if self._upwinded else self._lanczos_in_place()
         while len(found) < 5 or (found[-1] > 1.0005 * found[-2] and len(found) < 24):
             entries += islice(lanczos, 16)
@@ -138,9 +139,7 @@ def _is_upwinded(subdomain: Subdomain, u: Array, upwind: float) -> bool:
     return bool(_upwind_term(subdomain, u, upwind).any())
 
 
-def _require_symmetric(
-    name: str, subdomain: Subdomain, u: Array, odd: Array, upwind: float
-) -> None:
+def _require_symmetric(name: str, subdomain: Subdomain, u: Array, odd: Mask, upwind: float) -> None:
     """U must be its own adjoint, and keep to each kind."""
     x, y, other = u * ~odd, u * odd, u * np.cos(np.arange(len(u)))
     of_x, of_y, of_other = (_upwind_term(subdomain, each, upwind) for each in (x, y, other))

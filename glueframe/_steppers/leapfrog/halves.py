@@ -166,7 +166,7 @@ def _numbered(operator: Operator) -> tuple[Indices, Indices]:
     for name, subdomain in operator.subdomains.items():
         for key, face in subdomain.faces.items():
             size = 2 * face.ports.impedance.size
-            spans[f"{name}.{key}"], count = range(count, count + size), count + size
+            spans[f"{name}.{key}"], count = np.arange(count, count + size), count + size
             owners.append(np.full(size, operator.owners[name]))
     numbers = [np.empty(0, np.intp), *(spans[face] for face in operator.halo.offsets)]
     return np.concatenate(numbers), np.concatenate(owners)

@@ -37,7 +37,7 @@ def printed(
     _require_positive(norm)
 
     def near(stencil: gf.Array, rows: list[gf.Array]) -> gf.Array:
-        matrix = sum(c * np.eye(n, k=j - w) for j, c in enumerate(stencil))
+        matrix = np.sum([c * np.eye(n, k=j - w) for j, c in enumerate(stencil)], axis=0)
         for i, row in enumerate(rows):
             matrix[i] = np.pad(row, (0, n - len(row)))
         return matrix

@@ -15,9 +15,9 @@ import numpy as np
 import glueframe as gf
 from glueframe_acoustics import Acoustic
 from glueframe_dg import Triangles
+from glueframe_dg._kernel.stage import Tabulated
 from glueframe_elasticity import Elastic
 from glueframe_sbp import Block
-from glueframe_dg._kernel.stage import Tabulated
 from glueframe_sbp._planes import Planes
 from pairs import grid_mesh
 
@@ -38,6 +38,7 @@ def speed(x, y):
 
 
 fail_in("the start")
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
 water, rock = Acoustic(1.0, speed), Elastic(2.0, 2.0, 1.1)
 coupler = gf.Coupler()
 coupler.add("sea", Block.rectangle((0, 2), (0, 1), (40, 20), 4, water), split=2)
