@@ -72,12 +72,13 @@ def drift(slots: Sequence[Slot], u: Array, kind: Mask, dt: float, upwind: float,
     """Add dt times the volume term, without its local part, to the unknowns of one kind."""
     for slot in slots:
         own, volume = span(slot), slot.subdomain.volume
-        old: Array = u[own].astype(float)
+        old = u[own].astype(float)
+        rate: Array
         if upwind:
             rate = volume(old, upwind) - volume(np.where(kind[own], old, 0.0), 0.0)
         else:
             rate = volume(np.where(kind[own], 0.0, old), 0.0)
-        np.add(u[own], dt * rate * kind[own], out=u[own])
+        u[own] += dt * rate * kind[own]
 
 
 def span(slot: Slot) -> slice:
