@@ -8,26 +8,33 @@ validation:
   unrecognized_links: warn
   anchors: warn
 
+exclude_docs: |
+  *.py
+  __pycache__/
+
 nav:
   - index.md
-  - tutorial.md
-  - Solving:
+  - Compose a mesh and run it:
+      - tutorial.md
       - meshing.md
       - composing.md
       - mesh-files.md
+      - operators.md
       - modelling.md
-      - absorbing.md
       - elasticity.md
       - attenuation.md
+      - absorbing.md
+      - stepping.md
       - multirate.md
       - output.md
       - surveys.md
       - gradients.md
       - parallel.md
-  - Extending:
-      - physics.md
+  - Register a method:
       - plugins.md
+      - physics.md
       - kernels.md
+  - Test stability:
       - stability-testing.md
   - Evidence:
       - method.md
@@ -35,20 +42,8 @@ nav:
       - interfaces.md
       - performance.md
   - Reference:
+      - glossary.md
+      - limits.md
       - formats.md
       - architecture.md
       - api.md
-
-plugins:
-  - search
-  - mkdocstrings:
-      handlers:
-        python:
-          paths: [., plugins]
-          options:
-            show_root_heading: true
-            show_source: false
-            show_if_no_docstring: true
-            merge_init_into_class: true
-            members_order: source
-            filters: ["!^_"]

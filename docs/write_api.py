@@ -12,17 +12,10 @@ PAGE = Path(__file__).with_name("api.md")
 PLUGINS = sorted(path.parent.name for path in PAGE.parents[1].glob("plugins/*/__init__.py"))
 MODULES = "glueframe", "glueframe.plot", "glueframe.testing", "glueframe.testing.strategies"
 #: glueframe makes these, so their constructors are private.
-RESULTS = {
-    "Certificate",
-    "Code",
-    "Dynamics",
-    "Interrupted",
-    "Kernel",
-    "Layers",
-    "Model",
-    "Registry",
-}
-RESULTS |= {"Report", "System", "Table", "Trial", "Value"}
+RESULTS = (
+    *("Certificate", "Code", "DifferenceOperator", "Dynamics", "Interrupted", "Kernel", "Layers"),
+    *("Model", "Registry", "Report", "System", "Table", "Trial", "Value"),
+)
 #: The parts of `glueframe`, by the start of the name of the module that holds a thing.
 TOPICS = {
     "Building and running": ("_coupler", "_system", "_run.output", "_run.interrupts", "_steppers"),
@@ -30,7 +23,7 @@ TOPICS = {
     "Boundaries": ("_core.coupling", "_operator.pml"),
     "Materials and physics": ("_physics", "_core.contract.physics"),
     "Writing a method": ("_matrices", "_core.contract.subdomain", "_core.contract.projection"),
-    "Optional capabilities of a method": ("_core.contract", "_run.gradient"),
+    "Optional capabilities of a method": ("_core.contract", "_operator.sampling"),
     "Checks and plugins": ("_core.checks", "_operator.certificate", "_core.registry"),
     "Errors, and aids for plugins": ("_core",),
 }
@@ -76,11 +69,16 @@ def entry(name: str, thing: Any) -> Iterator[str]:
     elif name not in RESULTS and any("__init__" in vars(base) for base in ours):
         yield f"`{name}{signature(thing)}`"
     yield prose(thing)
+    plain = []
     for key in dict.fromkeys(key for base in ours for key in vars(base)):
         member = getattr(thing, key, None)
         if not key.startswith("_") and (inspect.isroutine(member) or isinstance(member, property)):
-            call = signature(member) if callable(member) else ""
-            yield f"**`{name}.{key}{call}`**\n{prose(member)}".strip()
+            call = key + (signature(member) if callable(member) else "")
+            if words := prose(member):
+                yield f"**`{name}.{call}`**\n{words}"
+            else:  # Such a member is described by its protocol, or by its name.
+                plain.append(f"`{call}`")
+    yield f"It also has {', '.join(plain)}." * bool(plain)
 
 
 def topic(module: str, thing: Any) -> str:

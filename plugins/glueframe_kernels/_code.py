@@ -39,7 +39,7 @@ class Code:
             Value(self, Kind(INTEGER), name) for name in ("%step", "%part", "%parts")
         )
         self.workspace = Table(Value(self, ADDRESS, "%workspace"), self.real)
-        self.parameters: list[Parameter] = []
+        self._parameters: list[Parameter] = []
         self._arguments: dict[str, Any] = {}
         self._opening: list[str] = []
         self._lines: list[str] = []
@@ -55,7 +55,7 @@ class Code:
         """
         if name not in self._arguments:
             entry = self.dtype if dtype is None else np.dtype(dtype)
-            self.parameters.append(Parameter(name, entry, shape or (None,)))
+            self._parameters.append(Parameter(name, entry, shape or (None,)))
             address = self._word(ADDRESS)
             lengths = [self._word(Kind(INTEGER)) if n is None else n for n in shape or (None,)]
             self._arguments[name] = Table(address, Kind(SCALARS[entry.name]), tuple(lengths))
@@ -79,7 +79,7 @@ class Code:
         kind = Kind(one.scalar, len(entries))
         vector = Value(self, kind, "poison")
         for k, entry in enumerate(entries):
-            vector = self.emit(
+            vector = self._emit(
                 kind, f"insertelement {vector}, {convert(self, entry, one)}, i64 {k}"
             )
         return vector
@@ -141,10 +141,10 @@ class Code:
     def repeat(self, condition: Callable[[], Value]) -> Iterator[None]:
         """A context whose code runs for as long as a condition holds."""
         test, body, after = self._labels()
-        self.do(f"br label %{test}\n{test}:")
-        self.do(f"br {condition()}, label %{body}, label %{after}\n{body}:")
+        self._do(f"br label %{test}\n{test}:")
+        self._do(f"br {condition()}, label %{body}, label %{after}\n{body}:")
         yield
-        self.do(f"br label %{test}\n{after}:")
+        self._do(f"br label %{test}\n{after}:")
 
     @contextmanager
     def when(self, condition: Value) -> Iterator[None]:
@@ -162,35 +162,35 @@ class Code:
 
         @contextmanager
         def branch(label: str) -> Iterator[None]:
-            self.do(f"{label}:")
+            self._do(f"{label}:")
             yield
-            self.do(f"br label %{after}")
+            self._do(f"br label %{after}")
 
-        self.do(f"br {condition}, label %{holds}, label %{fails}")
+        self._do(f"br {condition}, label %{holds}, label %{fails}")
         yield branch(holds), branch(fails)
-        self.do(f"{after}:")
+        self._do(f"{after}:")
 
     # LLVM's own text, which only this package writes
 
-    def do(self, instruction: str) -> None:
+    def _do(self, instruction: str) -> None:
         self._lines.append(instruction)
 
-    def emit(self, kind: Kind, instruction: str) -> Value:
+    def _emit(self, kind: Kind, instruction: str) -> Value:
         name = f"%v{next(self._numbers)}"
         self._lines.append(f"{name} = {instruction}")
         return Value(self, kind, name)
 
-    def intrinsic(self, result: Kind | None, name: str, *arguments: Value | str) -> Any:
+    def _intrinsic(self, result: Kind | None, name: str, *arguments: Value | str) -> Any:
         """Call one of LLVM's own functions."""
         kinds = ", ".join(
-            str(each.kind) if isinstance(each, Value) else each.rsplit(" ", 1)[0]
+            str(each._kind) if isinstance(each, Value) else each.rsplit(" ", 1)[0]
             for each in arguments
         )
         self._declarations[name] = f"declare {result or 'void'} @llvm.{name}({kinds})"
         call = f"call {result or 'void'} @llvm.{name}({', '.join(map(str, arguments))})"
-        return self.emit(result, call) if result else self.do(call)
+        return self._emit(result, call) if result else self._do(call)
 
-    def text(self) -> str:
+    def _text(self) -> str:
         """The module, with its one function."""
         arguments = "ptr noalias %table, i64 %step, i64 %part, i64 %parts, ptr %workspace"
         head = f'define void @kernel({arguments}) nounwind "no-builtins" {{'
@@ -202,7 +202,7 @@ class Code:
 
     def _number(self, name: str, dtype: np.dtype) -> Value:
         if name not in self._arguments:
-            self.parameters.append(Parameter(name, dtype, ()))
+            self._parameters.append(Parameter(name, dtype, ()))
             self._arguments[name] = self._word(Kind(SCALARS[dtype.name]))
         return self._arguments[name]
 

@@ -79,20 +79,20 @@ def _do(address: Value, step: Value) -> None:
     code, share = address.code, _at(address)
     calls = share.after(2).reshape(None, 4)
     for k in code.range(0, share[0]):
-        table, workspace = _at(calls[k, 1]).address, _at(share[1]).address
+        table, workspace = _at(calls[k, 1])._address, _at(share[1])._address
         _call(calls[k, 0], table, step, calls[k, 2], calls[k, 3], workspace)
 
 
 def _wait(mailbox: Table, state: int) -> None:
     """For as long as a mailbox is in a state."""
-    code = mailbox.address.code
+    code = mailbox._address.code
     looks = code.variable(0)
     with code.repeat(lambda: _state(mailbox).equals(state)):
         looks.add(1)
         with code.either(looks.get() < _SPINS) as (early, late):
             with early:
                 if processor().triple.startswith("x86"):
-                    code.intrinsic(None, "x86.sse2.pause")
+                    code._intrinsic(None, "x86.sse2.pause")
             with late:
                 patient = looks.get() < _YIELDS
                 _call(patient.select(code.integer("give_way"), code.integer("nap")), f"i32 {_NAP}")
@@ -107,39 +107,39 @@ def _denormals_flushed(code: Code) -> Iterator[None]:
     triple = processor().triple
     if triple.startswith("x86"):
         found, wanted = code.variable(0), code.variable(0)
-        code.intrinsic(None, "x86.sse.stmxcsr", found.slot.address)
+        code._intrinsic(None, "x86.sse.stmxcsr", found.slot._address)
         wanted.set(found.get() | 0x8040)
-        code.intrinsic(None, "x86.sse.ldmxcsr", wanted.slot.address)
+        code._intrinsic(None, "x86.sse.ldmxcsr", wanted.slot._address)
         yield
-        code.intrinsic(None, "x86.sse.ldmxcsr", found.slot.address)
+        code._intrinsic(None, "x86.sse.ldmxcsr", found.slot._address)
     elif triple.startswith(("aarch64", "arm64")):
-        control = code.intrinsic(Kind(INTEGER), "aarch64.get.fpcr")
-        code.intrinsic(None, "aarch64.set.fpcr", control | 1 << 24)
+        control = code._intrinsic(Kind(INTEGER), "aarch64.get.fpcr")
+        code._intrinsic(None, "aarch64.set.fpcr", control | 1 << 24)
         yield
-        code.intrinsic(None, "aarch64.set.fpcr", control)
+        code._intrinsic(None, "aarch64.set.fpcr", control)
     else:
         yield
 
 
 def _at(address: Value) -> Table:
-    return Table(address.code.emit(ADDRESS, f"inttoptr {address} to ptr"), Kind(INTEGER))
+    return Table(address.code._emit(ADDRESS, f"inttoptr {address} to ptr"), Kind(INTEGER))
 
 
 def _call(address: Value, *arguments: Any) -> None:
-    address.code.do(f"call void {_at(address).address.name}({', '.join(map(str, arguments))})")
+    address.code._do(f"call void {_at(address)._address._name}({', '.join(map(str, arguments))})")
 
 
 def _state(mailbox: Table) -> Value:
-    load = f"load atomic i64, {mailbox.address} acquire, align 8"
-    return mailbox.address.code.emit(Kind(INTEGER), load)
+    load = f"load atomic i64, {mailbox._address} acquire, align 8"
+    return mailbox._address.code._emit(Kind(INTEGER), load)
 
 
 def _announce(mailbox: Table, state: int) -> None:
-    mailbox.address.code.do(f"store atomic i64 {state}, {mailbox.address} release, align 8")
+    mailbox._address.code._do(f"store atomic i64 {state}, {mailbox._address} release, align 8")
 
 
 def _exchange(mailbox: Table, old: int, new: int) -> Value:
     """Go from one state to another, and say whether it was this thread that did."""
-    code, attempt = mailbox.address.code, f"cmpxchg {mailbox.address}, i64 {old}, i64 {new}"
-    outcome = code.emit(Kind("{i64, i1}"), f"{attempt} acq_rel acquire")
-    return code.emit(Kind("i1"), f"extractvalue {outcome}, 1")
+    code, attempt = mailbox._address.code, f"cmpxchg {mailbox._address}, i64 {old}, i64 {new}"
+    outcome = code._emit(Kind("{i64, i1}"), f"{attempt} acq_rel acquire")
+    return code._emit(Kind("i1"), f"extractvalue {outcome}, 1")

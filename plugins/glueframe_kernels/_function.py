@@ -75,5 +75,5 @@ def _function(
 ) -> Function:
     code = Code(dtype, lanes)
     write(code, *constants)
-    address, owner = _compiler.load(code.text())
-    return Function(address, tuple(code.parameters), dtype, owner)
+    address, owner = _compiler.load(code._text())
+    return Function(address, tuple(code._parameters), dtype, owner)

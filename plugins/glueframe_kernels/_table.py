@@ -19,22 +19,20 @@ class Table:
     """A C-ordered array in a kernel. Indexing reads and writes an entry, with no check of bounds.
 
     Attributes:
-        address: of its first entry.
-        kind: of its entries.
         shape: numbers or values. The first is never used to find an entry.
     """
 
-    address: Value
-    kind: Kind
+    _address: Value
+    _kind: Kind
     shape: tuple[Any, ...] = (None,)
 
     def __getitem__(self, index: Any) -> Value:
         entry = self.at(*index) if isinstance(index, tuple) else self.at(index)
-        return self._widened(self._code.emit(self.kind, f"load {self.kind}, {entry._place}"))
+        return self._widened(self._code._emit(self._kind, f"load {self._kind}, {entry._place}"))
 
     def __setitem__(self, index: Any, value: Any) -> None:
         entry = self.at(*index) if isinstance(index, tuple) else self.at(index)
-        self._code.do(f"store {convert(self._code, value, self.kind)}, {entry._place}")
+        self._code._do(f"store {convert(self._code, value, self._kind)}, {entry._place}")
 
     def __iter__(self) -> Any:
         if not isinstance(self.shape[0], int):
@@ -48,37 +46,37 @@ class Table:
         offset = index[0]
         for axis, length in enumerate(self.shape[1:], start=1):
             offset = offset * length + (index[axis] if axis < len(index) else 0)
-        address = self.address
+        address = self._address
         if not is_constant(offset, 0):
             step = convert(self._code, offset, Kind(INTEGER))
-            address = self._code.emit(ADDRESS, f"getelementptr {self.kind}, {address}, {step}")
-        return Table(address, self.kind, self.shape[len(index) :] or (None,))
+            address = self._code._emit(ADDRESS, f"getelementptr {self._kind}, {address}, {step}")
+        return Table(address, self._kind, self.shape[len(index) :] or (None,))
 
     def after(self, offset: Any) -> Table:
         """The rows from `offset` on."""
         return self.at(offset).reshape(None, *self.shape[1:])
 
     def reshape(self, *shape: Any) -> Table:
-        return Table(self.address, self.kind, shape)
+        return Table(self._address, self._kind, shape)
 
     def vectors(self) -> Table:
         """The same memory, with the last axis as the lanes of a vector."""
-        kind = Kind(self.kind.scalar, self._code.lanes)
-        return Table(self.address, kind, self.shape[:-1] or (None,))
+        kind = Kind(self._kind.scalar, self._code.lanes)
+        return Table(self._address, kind, self.shape[:-1] or (None,))
 
     def scalars(self) -> Table:
         """The converse of `vectors`."""
-        return Table(self.address, Kind(self.kind.scalar), (*self.shape, self.kind.lanes))
+        return Table(self._address, Kind(self._kind.scalar), (*self.shape, self._kind.lanes))
 
     def load(self, index: Any = 0, mask: Value | None = None) -> Value:
         """The vector that starts at an entry. Lanes that the mask leaves out are zero, unread."""
         start = self.at(index).reshape(None).vectors()
         if mask is None:
             return start[0]
-        kind = start.kind
-        arguments = start.address, "i32 4", mask, f"{kind} zeroinitializer"
+        kind = start._kind
+        arguments = start._address, "i32 4", mask, f"{kind} zeroinitializer"
         return self._widened(
-            self._code.intrinsic(kind, f"masked.load.{kind.suffix}.p0", *arguments)
+            self._code._intrinsic(kind, f"masked.load.{kind.suffix}.p0", *arguments)
         )
 
     def store(self, index: Any, value: Any, mask: Value | None = None) -> None:
@@ -87,30 +85,30 @@ class Table:
         if mask is None:
             start[0] = value
         else:
-            arguments = convert(self._code, value, start.kind), start.address, "i32 4", mask
-            self._code.intrinsic(None, f"masked.store.{start.kind.suffix}.p0", *arguments)
+            arguments = convert(self._code, value, start._kind), start._address, "i32 4", mask
+            self._code._intrinsic(None, f"masked.store.{start._kind.suffix}.p0", *arguments)
 
     def prefetch(self, *index: Any, level: int = 1) -> None:
         """Ask for an entry to be brought into a level of the cache. It may be out of bounds."""
         read, locality, data = "i32 0", f"i32 {4 - level}", "i32 1"
-        self._code.intrinsic(None, "prefetch.p0", self.at(*index).address, read, locality, data)
+        self._code._intrinsic(None, "prefetch.p0", self.at(*index)._address, read, locality, data)
 
     def unless(self, condition: Value, other: Table) -> Table:
         """This table, or the other if the condition holds."""
-        choice = f"select {condition}, {other.address}, {self.address}"
-        return Table(self._code.emit(ADDRESS, choice), self.kind, self.shape)
+        choice = f"select {condition}, {other._address}, {self._address}"
+        return Table(self._code._emit(ADDRESS, choice), self._kind, self.shape)
 
     @property
     def _code(self) -> Code:
-        return self.address.code
+        return self._address.code
 
     @property
     def _place(self) -> str:
-        return f"{self.address}, align 4"
+        return f"{self._address}, align 4"
 
     def _widened(self, value: Value) -> Value:
-        narrow = value.kind.scalar == "i32"
-        return convert(self._code, value, Kind(INTEGER, value.kind.lanes)) if narrow else value
+        narrow = value._kind.scalar == "i32"
+        return convert(self._code, value, Kind(INTEGER, value._kind.lanes)) if narrow else value
 
 
 @attrs.frozen(eq=False)

@@ -43,11 +43,11 @@ class Task:
 class Kernel:
     """A compiled description, from which tasks are made."""
 
-    function: Function
+    _function: Function
 
     def given(self, **arguments: Any) -> "Kernel":
         """The kernel with some arguments bound, which makes many tasks of it quicker to make."""
-        return Kernel(self.function.given(arguments))
+        return Kernel(self._function.given(arguments))
 
     def task(self, work: float = 0, workspace: int = 0, **arguments: Any) -> Task:
         """The task that runs it on these arguments.
@@ -60,7 +60,7 @@ class Kernel:
 
     def call(self, workspace: int = 0, **arguments: Any) -> Call:
         """One call, for a task that makes its own rounds."""
-        return self.function.call(arguments, workspace)
+        return self._function.call(arguments, workspace)
 
 
 def kernel(

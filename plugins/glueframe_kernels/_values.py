@@ -60,13 +60,13 @@ class Value:
     It has `+ - * / // % & | >> < <= > >=` and `abs`. Integers divide as in C, towards zero.
     """
 
-    __slots__ = ("code", "kind", "name")
+    __slots__ = ("_kind", "_name", "code")
 
     def __init__(self, code: Code, kind: Kind, name: str) -> None:
-        self.code, self.kind, self.name = code, kind, name
+        self.code, self._kind, self._name = code, kind, name
 
     def __str__(self) -> str:
-        return f"{self.kind} {self.name}"
+        return f"{self._kind} {self._name}"
 
     def __bool__(self) -> bool:
         raise TypeError("a value is not known until the kernel runs; use code.when or select")
@@ -88,12 +88,12 @@ class Value:
     __radd__, __rmul__ = __add__, __mul__
 
     def __neg__(self) -> Value:
-        return self.code.emit(self.kind, f"fneg {self}") if self.kind.real else self * -1
+        return self.code._emit(self._kind, f"fneg {self}") if self._kind.real else self * -1
 
     def __abs__(self) -> Value:
-        if not self.kind.real:
+        if not self._kind.real:
             return (self < 0).select(-self, self)
-        return self.code.intrinsic(self.kind, f"fabs.{self.kind.suffix}", self)
+        return self.code._intrinsic(self._kind, f"fabs.{self._kind.suffix}", self)
 
     def __truediv__(self, other: Any) -> Any:
         return self if is_constant(other, 1) else self._apply("fdiv", self._as_real(), other)
@@ -134,42 +134,42 @@ class Value:
     def select(self, chosen: Any, otherwise: Any) -> Value:
         """`chosen` where this is true, and elsewhere `otherwise`."""
         _, first, second = alike(self.code, self, chosen, otherwise)
-        return self.code.emit(first.kind, f"select {self}, {first}, {second}")
+        return self.code._emit(first._kind, f"select {self}, {first}, {second}")
 
     def lane(self, index: Any) -> Value:
         """One entry of a vector."""
         place = convert(self.code, index, Kind(INTEGER))
-        return self.code.emit(Kind(self.kind.scalar), f"extractelement {self}, {place}")
+        return self.code._emit(Kind(self._kind.scalar), f"extractelement {self}, {place}")
 
     def shuffle(self, lanes: Sequence[int], other: Value | None = None) -> Value:
         """The vector of these lanes. Those of `other` are numbered on from this one's."""
         order = Kind("i32", len(lanes))
         operands = f"{self}, {self if other is None else other}, {order} {order.literal(lanes)}"
-        return self.code.emit(Kind(self.kind.scalar, len(lanes)), f"shufflevector {operands}")
+        return self.code._emit(Kind(self._kind.scalar, len(lanes)), f"shufflevector {operands}")
 
     def sum(self) -> Value:
         """Of a vector's lanes, in a fixed order."""
-        half = self.kind.lanes // 2
+        half = self._kind.lanes // 2
         if not half:
             return self.lane(0)
         return (self.shuffle(range(half)) + self.shuffle(range(half, 2 * half))).sum()
 
     def _as_real(self) -> Value:
-        return convert(self.code, self, Kind(self.code.real.scalar, self.kind.lanes))
+        return convert(self.code, self, Kind(self.code.real.scalar, self._kind.lanes))
 
     def _apply(self, operation: str, left: Any, right: Any) -> Any:
         if isinstance(left, np.ndarray) or isinstance(right, np.ndarray):
             return NotImplemented
         left, right = alike(self.code, left, right)
-        if left.kind.real:
+        if left._kind.real:
             # A product may fuse with a sum. Nothing is reordered, so results are repeatable.
             operation = _ON_REALS.get(operation, operation) + " contract"
-        return self.code.emit(left.kind, f"{operation} {left}, {right.name}")
+        return self.code._emit(left._kind, f"{operation} {left}, {right._name}")
 
     def _compare(self, on_integers: str, on_reals: str, other: Any) -> Value:
         left, right = alike(self.code, self, other)
-        test = f"fcmp {on_reals}" if left.kind.real else f"icmp {on_integers}"
-        return self.code.emit(Kind(TRUTH, left.kind.lanes), f"{test} {left}, {right.name}")
+        test = f"fcmp {on_reals}" if left._kind.real else f"icmp {on_integers}"
+        return self.code._emit(Kind(TRUTH, left._kind.lanes), f"{test} {left}, {right._name}")
 
 
 def is_constant(value: Any, number: int) -> bool:
@@ -189,7 +189,7 @@ def alike(code: Code, *operands: Any) -> list[Value]:
 
 def kind_of(code: Code, operand: Any) -> Kind:
     if isinstance(operand, Value):
-        return operand.kind
+        return operand._kind
     return Kind(INTEGER) if isinstance(operand, (int, np.integer)) else code.real
 
 
@@ -197,7 +197,7 @@ def convert(code: Code, operand: Any, kind: Kind) -> Value:
     """A value or a number as one of a type that can hold it."""
     if not isinstance(operand, Value):
         return Value(code, kind, kind.literal(operand))
-    own = operand.kind
+    own = operand._kind
     if own == kind:
         return operand
     if (own.real and not kind.real) or own.lanes not in (0, kind.lanes):
@@ -208,9 +208,9 @@ def convert(code: Code, operand: Any, kind: Kind) -> Value:
         else:
             cast = {TRUTH: "zext", "i32": "sext", INTEGER: "trunc"}[own.scalar]
         own = Kind(kind.scalar, own.lanes)
-        operand = code.emit(own, f"{cast} {operand} to {own}")
+        operand = code._emit(own, f"{cast} {operand} to {own}")
     if own.lanes == kind.lanes:
         return operand
-    first = code.emit(kind, f"insertelement {kind} poison, {operand}, i64 0")
+    first = code._emit(kind, f"insertelement {kind} poison, {operand}, i64 0")
     everywhere = f"<{kind.lanes} x i32> zeroinitializer"
-    return code.emit(kind, f"shufflevector {first}, {kind} poison, {everywhere}")
+    return code._emit(kind, f"shufflevector {first}, {kind} poison, {everywhere}")

@@ -57,9 +57,9 @@ def projection(value: Any) -> Any:
 
 def require_room(cells: tuple[int, int], line: DifferenceOperator) -> None:
     """Refuse too few cells for the operator, and so many that even the faces would not fit."""
-    if line.most_cells is not None:
+    if line._most_cells is not None:
         for count in cells:
-            line.require(count)
+            line._require(count)
     if min(cells) < line.fewest_cells:
         raise gf.GlueframeError(
             f"a block of {line} needs at least {line.fewest_cells} cells each way, "

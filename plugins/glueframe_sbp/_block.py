@@ -202,7 +202,7 @@ class Block:
                 "the jump are only first-order accurate; let two subdomains meet along it, or "
                 "smooth it over a few cells"
             )
-        if upwind == 0 and self._grid.line.needs_upwind:
+        if upwind == 0 and not self._grid.line.central:
             found["upwind"] = (
                 f"with upwind=0, the walls and interfaces of {self._grid.line} carry a spurious "
                 "wave, which can spoil traces near them; keep upwind=1, or give the block an "
@@ -305,7 +305,7 @@ class Block:
         return gf.Split(blocks, seams)
 
     def cost(self) -> float:
-        return self.size * (0.6 + 0.2 * self._grid.line.reach)
+        return self.size * (0.6 + 0.2 * self._grid.line._reach)
 
     # What is built on first use
 

@@ -8,6 +8,7 @@ import ast
 import importlib
 import inspect
 import re
+import runpy
 from pathlib import Path
 
 import attrs
@@ -20,8 +21,9 @@ MODULES = (
     *("glueframe", "glueframe.plot", "glueframe.testing", "glueframe.testing.strategies"),
     *sorted(path.parent.name for path in HERE.parents[1].glob("plugins/*/__init__.py")),
 )
-#: glueframe makes these, so their constructors are private.
-RESULTS = ("Certificate", "Dynamics", "Interrupted", "Registry", "Report", "System", "Trial")
+#: glueframe makes these, so their constructors are private. `docs/write_api.py` has the list.
+API = runpy.run_path(str(HERE.parents[1] / "docs" / "write_api.py"))
+RESULTS = API["RESULTS"]
 SPECIAL = ("__call__", "__getitem__", "__iter__", "__len__")
 
 
@@ -132,6 +134,10 @@ def test_nothing_released_is_broken():
 
 def test_the_interface_is_as_listed():
     assert list(interface()) == listed("interface.txt")
+
+
+def test_the_reference_is_current():
+    assert API["PAGE"].read_text("utf-8") == API["page"](), "run python docs/write_api.py"
 
 
 @pytest.mark.parametrize(

@@ -33,7 +33,7 @@ def assert_projection_is_exact(operator, cells):
     lengths = np.diff(x).repeat(pair.modes)
     to_glue = pair.to_glue.toarray()
     assert_allclose(norm[:, None] * pair.from_glue.toarray(), to_glue.T * lengths, atol=1e-14)
-    assert pair.degree == operator.degree - 1 or operator.most_cells
+    assert pair.degree == operator.degree - 1 or operator._most_cells
     for n in range(operator.degree):
         assert max(projection_errors(operator, cells, lambda s, n=n: (s / x[-1]) ** n)) < 1e-11
     return np.linalg.norm(np.sqrt(lengths)[:, None] * to_glue / np.sqrt(norm), 2)

@@ -49,7 +49,7 @@ def test_between_walls_it_has_the_true_frequencies_and_no_trapped_mode(pair):
     for cells in (pair.fewest_cells, 40, 101):
         found = _spectrum.frequencies(pair, cells)
         true = np.pi * np.arange(cells + 1) / pair.nodes(cells)[-1]
-        assert abs(found - true)[:, true < 0.9 * pair.band].max() < 0.1 * true[1]
+        assert abs(found - true)[:, true < 0.9 * pair._band].max() < 0.1 * true[1]
         assert found.max() == pytest.approx(FIGURES[pair][0], abs=0.05)
     assert _spectrum.trapped_frequency(pair) is None
 

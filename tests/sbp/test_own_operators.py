@@ -77,7 +77,7 @@ OWN = {
 )
 def test_it_extends_to_any_length(name, known):
     own = OWN[name]
-    assert (own.degree, own.central, own.most_cells) == (known.degree, known.central, None)
+    assert (own.degree, own.central, own._most_cells) == (known.degree, known.central, None)
     for cells in (known.fewest_cells, 61):
         for mine, theirs in zip(matrices(own, cells), matrices(known, cells), strict=True):
             assert abs(mine - theirs).max() < 1e-10
@@ -91,7 +91,7 @@ def test_the_second_of_a_pair_follows_from_the_first():
 
 
 def test_one_without_an_interior_keeps_its_size():
-    assert (OWN["odd Lobatto"].degree, OWN["odd Lobatto"].most_cells) == (8, 8)
+    assert (OWN["odd Lobatto"].degree, OWN["odd Lobatto"]._most_cells) == (8, 8)
     with pytest.raises(gf.GlueframeError, match="8 cells"):
         Block.rectangle((0, 1), (0, 1), (8, 9), OWN["odd Lobatto"], Acoustic(1.0, 1.0))
 
@@ -99,7 +99,7 @@ def test_one_without_an_interior_keeps_its_size():
 @pytest.mark.parametrize("name", OWN)
 def test_it_gets_an_exact_projection_and_point_weights(name):
     own = OWN[name]
-    for cells in [own.most_cells] if own.most_cells else [*own.fewest_cells + np.arange(8), 90]:
+    for cells in [own._most_cells] if own._most_cells else [*own.fewest_cells + np.arange(8), 90]:
         assert assert_projection_is_exact(own, int(cells)) < 1.3
         x, places = own.nodes(cells), np.linspace(0, 1, 41)
         values = read(own, cells, places * x[-1]) @ np.vander(x / x[-1], own.degree + 1)

@@ -11,7 +11,7 @@ import numpy as np
 import glueframe as gf
 import glueframe_kernels as gk
 from glueframe_sbp._kernel.recipe import BAND
-from glueframe_sbp._line import Operator
+from glueframe_sbp._line import DifferenceOperator
 
 
 class Bands(NamedTuple):
@@ -47,10 +47,10 @@ class Edges(NamedTuple):
 
 
 @lru_cache(maxsize=128)
-def bands_of(line: Operator, rows: int, dtype: np.dtype) -> Bands:
+def bands_of(line: DifferenceOperator, rows: int, dtype: np.dtype) -> Bands:
     first = np.arange(0, rows, BAND)
-    table = np.column_stack([first - line.reach, first + BAND + line.reach, first, first * 0 - 1])
-    closure = max(line.rows, line.reach)
+    table = np.column_stack([first - line._reach, first + BAND + line._reach, first, first * 0 - 1])
+    closure = max(line._rows, line._reach)
     dense = (first < closure) | (first + BAND > rows - closure)
     found, weights = _pieces(line, rows, first[dense].tolist(), BAND, dtype)
     table[dense] = found[:, [1, 2, 0, 3]]
@@ -68,8 +68,8 @@ def bands_of(line: Operator, rows: int, dtype: np.dtype) -> Bands:
 
 
 @lru_cache(maxsize=128)
-def edges_of(line: Operator, columns: int, lanes: int, dtype: np.dtype) -> Edges:
-    closure = max(line.rows, line.reach)
+def edges_of(line: DifferenceOperator, columns: int, lanes: int, dtype: np.dtype) -> Edges:
+    closure = max(line._rows, line._reach)
     start, stop = -(-closure // lanes) * lanes, (columns - closure) // lanes * lanes
     interior = range(start, stop) if start < stop else range(0)
     starts = [first for first in range(0, columns, lanes) if first not in interior]
@@ -77,7 +77,7 @@ def edges_of(line: Operator, columns: int, lanes: int, dtype: np.dtype) -> Edges
 
 
 def _pieces(
-    line: Operator, nodes: int, starts: list[int], width: int, dtype: np.dtype
+    line: DifferenceOperator, nodes: int, starts: list[int], width: int, dtype: np.dtype
 ) -> tuple[gf.Indices, gf.Array]:
     """So many rows of D⁻ and D⁺ from each start: the table of `Edges.table`, and its weights."""
     matrices = line.minus(nodes - 1), line.plus(nodes - 1)

@@ -14,7 +14,7 @@ from glueframe_sbp._faces import Terminal
 from glueframe_sbp._kernel.bands import Bands, bands_of, edges_of
 from glueframe_sbp._kernel.recipe import BAND, SUMS, Groups, Recipe, Sweep
 from glueframe_sbp._layer.patches import Patch
-from glueframe_sbp._line import Operator
+from glueframe_sbp._line import DifferenceOperator
 from glueframe_sbp._planes import Planes
 
 #: A block with fewer nodes stores whole rows of every plane. It would gain less from a kernel of
@@ -36,7 +36,7 @@ class Operands:
     """
 
     recipe: Recipe
-    line: Operator
+    line: DifferenceOperator
     shape: tuple[int, int]
     planes: Sequence[gf.Array]
     terminals: Sequence[gf.Array]
@@ -56,7 +56,7 @@ class Operands:
             stored = [np.broadcast_to(plane, (len(plane), shape[1])) for plane in stored]
         faces = [np.array([each.trace, each.lift], dtype) for each in terminals]
         used = np.any([each.any(axis=3) for each in faces], axis=0)
-        taps = np.flatnonzero((line.plus.interior != 0) | (line.minus.interior != 0)) - line.reach
+        taps = np.flatnonzero((line.plus.interior != 0) | (line.minus.interior != 0)) - line._reach
         recipe = Recipe(
             coupling=planes.coupling,
             patterns=planes.patterns,
@@ -158,7 +158,7 @@ class Operands:
             "last_loaded": pitch - loaded if buffered else columns - loaded,
             "places": np.array(places, np.int64).reshape(-1, rows),
             "slopes": np.array(slopes, np.int64).reshape(-1, 2),
-            "stencils": interior.take(line.reach + np.array(self.recipe.taps, int), axis=1),
+            "stencils": interior.take(line._reach + np.array(self.recipe.taps, int), axis=1),
             "bands": bands.table,
             "band_weights": bands.weights,
             "interior_start": edges.interior.start,

@@ -6,14 +6,11 @@ from glueframe_sbp._line._families import ORDERS
 from glueframe_sbp._line._fitted import Fitted
 from glueframe_sbp._line._operator import DifferenceOperator
 
-Operator = DifferenceOperator
-
 __all__ = [
     "ORDERS",
     "Difference",
     "DifferenceOperator",
     "Fitted",
-    "Operator",
     "minimum_cells",
     "operator",
     "projection",

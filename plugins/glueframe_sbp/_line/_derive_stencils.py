@@ -47,7 +47,7 @@ def half_line(operator: DifferenceOperator, width: int) -> gf.Array:
 
     def weights(cell: int, first: int) -> gf.Array:
         nodes, x = first + np.arange(width), cell + tau
-        degree = 2 * q - 1 if first >= operator.rows and width > 3 * q else q
+        degree = 2 * q - 1 if first >= operator._rows and width > 3 * q else q
         at_nodes, at_x = (legvander(2 * (y - nodes.mean()) / width, degree) for y in (nodes, x))
         exact = np.exp(1j * np.outer(WAVENUMBERS, x))
         values = scale * np.vstack([exact, 0 * exact, SAMPLED * exact])
@@ -80,7 +80,7 @@ def _waves(operator: DifferenceOperator, derivative: gf.Array) -> tuple[np.ndarr
     Penalties change only the first and last rows of D, so these rows are left out: whatever lies
     beyond the end, a field is a sum of such waves. Each result is shaped (wavenumbers, nodes).
     """
-    c, identity = operator.plus.interior[operator.reach + 1 :], np.eye(LENGTH + 1)
+    c, identity = operator.plus.interior[operator._reach + 1 :], np.eye(LENGTH + 1)
     middle = LENGTH // 2 + np.arange(2)
     pairs = []
     for k in WAVENUMBERS:

@@ -22,7 +22,7 @@ class DifferenceOperator:
 
     A block differentiates one group of fields with D⁺ and the other with D⁻. In a central operator
     they are the same. Lengths are in units of the interior spacing. Operators with the same
-    coefficients are equal.
+    coefficients are equal. Make one by `from_coefficients` or `from_matrices`.
 
     Attributes:
         plus: D⁺. `plus(cells)` is its matrix.
@@ -31,8 +31,6 @@ class DifferenceOperator:
         spacings: (2, m), the first and the last distances between nodes. Those between are 1.
         order: of the interior stencil.
         degree: both derivatives are exact, at every node, on polynomials of this degree.
-        band: projection and point weights are fitted to waves up to so many radians a spacing.
-        most_cells: None, unless the operator exists on one number of cells only.
     """
 
     plus: Difference
@@ -41,8 +39,10 @@ class DifferenceOperator:
     spacings: gf.Array = attrs.field(converter=read_only, default=((), ()))
     order: int
     degree: int
-    band: float
-    most_cells: int | None = None
+    #: Projection and point weights are fitted to waves up to so many radians a spacing.
+    _band: float
+    #: None, unless the operator exists on one number of cells only.
+    _most_cells: int | None = None
 
     @staticmethod
     def from_coefficients(
@@ -88,44 +88,41 @@ class DifferenceOperator:
         return operator
 
     @property
-    def reach(self) -> int:
+    def _reach(self) -> int:
         """How many nodes the interior stencil takes on each side."""
         return len(self.plus.interior) // 2
 
     @property
-    def rows(self) -> int:
+    def _rows(self) -> int:
         """How many nodes at each end have stencils of their own."""
         return len(self.plus.near)
 
     @property
     def central(self) -> bool:
+        """Whether D⁺ and D⁻ are the same."""
         pairs = zip(attrs.astuple(self.plus), attrs.astuple(self.minus), strict=True)
         return all(np.array_equal(plus, minus) for plus, minus in pairs)
 
     @property
-    def needs_upwind(self) -> bool:
-        """Whether a wall without upwinding carries a spurious wave, as with any dual pair."""
-        return not self.central
-
-    @property
     def fewest_cells(self) -> int:
-        return self.most_cells or max(self.plus.fewest_cells, self.spacings.size)
+        """The shortest line on which it exists."""
+        return self._most_cells or max(self.plus.fewest_cells, self.spacings.size)
 
-    def require(self, cells: int) -> None:
+    def _require(self, cells: int) -> None:
         """Refuse a number of cells on which the operator does not exist."""
-        if self.most_cells not in (None, cells):
-            raise gf.GlueframeError(f"{self} exists on {self.most_cells} cells only, not {cells}")
+        if self._most_cells not in (None, cells):
+            raise gf.GlueframeError(f"{self} exists on {self._most_cells} cells only, not {cells}")
         if cells < self.fewest_cells:
             raise gf.GlueframeError(f"{self} needs {self.fewest_cells} cells or more, not {cells}")
 
     def nodes(self, cells: int) -> gf.Array:
         """The positions, from 0 on, shaped (cells + 1,)."""
-        self.require(cells)
+        self._require(cells)
         return np.concatenate([[0], _with_ends(self.spacings, cells).cumsum()])
 
     def norm(self, cells: int) -> gf.Array:
         """The diagonal of H, shaped (cells + 1,)."""
-        self.require(cells)
+        self._require(cells)
         return _with_ends(self.weights, cells + 1)
 
     def projection(self, cells: int) -> gf.Projection:
@@ -158,17 +155,17 @@ class DifferenceOperator:
 
     def _paired(self, cells: int) -> _pairing.Pairing:
         degree, shifted = self.degree - 1, self.spacings.shape[1]
-        reach = max(self.degree, min((self.order + 1) // 2, self.reach))
-        stencil = _pairing.interior(reach, min(2 * reach, max(6, reach)), degree, self.band)
-        rows = max(self.rows, shifted + reach) + 1
-        if self.most_cells or cells < rows + reach + shifted:
-            stencil = stencil if self.most_cells is None else 0 * stencil
+        reach = max(self.degree, min((self.order + 1) // 2, self._reach))
+        stencil = _pairing.interior(reach, min(2 * reach, max(6, reach)), degree, self._band)
+        rows = max(self._rows, shifted + reach) + 1
+        if self._most_cells or cells < rows + reach + shifted:
+            stencil = stencil if self._most_cells is None else 0 * stencil
             nodes, norm = self.nodes(cells), self.norm(cells)
-            whole = _pairing.correction(stencil, nodes, norm, cells + 1, degree, self.band)
+            whole = _pairing.correction(stencil, nodes, norm, cells + 1, degree, self._band)
             return _pairing.Pairing(stencil, whole, 0 * whole)
         nodes, norm = self.nodes(6 * rows), self.norm(6 * rows)
         near, far = (
-            _pairing.correction(stencil, x[: 3 * rows], h[: 3 * rows], rows, degree, self.band)
+            _pairing.correction(stencil, x[: 3 * rows], h[: 3 * rows], rows, degree, self._band)
             for x, h in ((nodes, norm), (nodes[-1] - nodes[::-1], norm[::-1]))
         )
         return _pairing.Pairing(stencil, near, _pairing.mirrored(far))
@@ -177,7 +174,7 @@ class DifferenceOperator:
     def _digest(self) -> str:
         arrays = [*attrs.astuple(self.plus), *attrs.astuple(self.minus)]
         content = [array.tolist() for array in (*arrays, self.weights, self.spacings)]
-        return sha256(repr((type(self).__name__, content, self.most_cells)).encode()).hexdigest()
+        return sha256(repr((type(self).__name__, content, self._most_cells)).encode()).hexdigest()
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, DifferenceOperator) and self._digest == other._digest
@@ -199,7 +196,7 @@ def _with_ends(ends: gf.Array, length: int) -> gf.Array:
 def _projection(operator: DifferenceOperator, cells: int) -> gf.Projection:
     nodes, norm = operator.nodes(cells), operator.norm(cells)
     degree = operator.degree - 1
-    while operator.most_cells and (nodes[-1] / np.diff(nodes).min()) ** degree > 1e5:
+    while operator._most_cells and (nodes[-1] / np.diff(nodes).min()) ** degree > 1e5:
         degree -= 1  # Rounding would hide the exactness on a short interval, so it claims less.
     return operator._paired(cells).projection(nodes, norm, degree)
 
@@ -208,12 +205,12 @@ def _projection(operator: DifferenceOperator, cells: int) -> gf.Projection:
 def _points_needed(
     operator: DifferenceOperator, error: float, distance: float, surface: bool
 ) -> float:
-    as_classical = operator.central or operator.most_cells
+    as_classical = operator.central or operator._most_cells
     name = f"order {min(2 * operator.degree, 10)}" if as_classical else str(operator)
     needed = _needs.near_faces(name, operator.degree, error, surface)
-    if operator.most_cells and needed:
+    if operator._most_cells and needed:
         return needed
-    stencil = np.array([-0.5, 0, 0.5]) if operator.most_cells else operator.plus.interior
+    stencil = np.array([-0.5, 0, 0.5]) if operator._most_cells else operator.plus.interior
     there, at_ten = (_needs.against_dispersion(stencil, error, d) for d in (max(distance, 3), 10))
     # If dispersion alone explains what was measured, a shorter path needs fewer points.
     return there if needed < 1.01 * at_ten else max(needed, there)

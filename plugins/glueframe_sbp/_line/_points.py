@@ -32,11 +32,11 @@ class Reader:
 
     @staticmethod
     def width_of(operator: "DifferenceOperator") -> int:
-        return max(2 * operator.reach + 2, 4 * operator.degree + 2 if operator.central else 0)
+        return max(2 * operator._reach + 2, 4 * operator.degree + 2 if operator.central else 0)
 
     @classmethod
     def longest(cls, operator: "DifferenceOperator") -> int:
-        return 2 * (operator.rows + cls.width_of(operator))
+        return 2 * (operator._rows + cls.width_of(operator))
 
     def __call__(self, cells: int, positions: gf.Array) -> tuple[gf.Indices, gf.Array]:
         nodes, width = self.operator.nodes(cells), self._width
@@ -58,7 +58,7 @@ class Reader:
     @property
     def _band(self) -> float:
         """On shorter waves, annulling the sawtooth would take very large weights."""
-        return 0.5 if self.operator.central else self.operator.band
+        return 0.5 if self.operator.central else self.operator._band
 
     @cached_property
     def _nodes(self) -> gf.Array:
@@ -95,7 +95,7 @@ class Reader:
             emphasis(k / self._band, operator.degree if operator.central else 2, decay=8)
         )
         aims = [(weight @ np.exp(1j * np.outer(k, self._nodes)), weight)]
-        if operator.central and operator.most_cells is None:
+        if operator.central and operator._most_cells is None:
             sawteeth = [self._sawtooth(each) for each in k[k <= self._band]]
             count = len(sawteeth)
             aims.append((weight[:count, :count] @ np.array(sawteeth), 0 * weight[:count]))

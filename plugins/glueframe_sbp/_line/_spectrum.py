@@ -28,10 +28,10 @@ def trapped_frequency(operator: "DifferenceOperator") -> float | None:
 
     Sawtooth waves would be counted too, so the search ends below the slowest of them.
     """
-    if operator.most_cells:
+    if operator._most_cells:
         return None
     cells = operator.fewest_cells + 40
-    short = abs(symbol(operator.plus.interior, np.linspace(operator.band, np.pi))).min()
+    short = abs(symbol(operator.plus.interior, np.linspace(operator._band, np.pi))).min()
     found, length = frequencies(operator, cells), operator.nodes(cells)[-1]
     early = (found < 0.98 * short) & (found < (np.arange(cells + 1) - 0.5) * np.pi / length)
     return max(float(found[early].min()), np.pi / length) if early.any() else None
