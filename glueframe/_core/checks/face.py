@@ -130,9 +130,8 @@ def _exactness(name: str, face: Face) -> Check:
 
     forth = sparse.coo_array(face.projection.to_glue)
     interval = forth.row // modes
-    terms = (
-        forth.data * ((face.parameters[forth.col] - starts[interval]) / widths[interval]) ** powers
-    )
+    t = (face.parameters[forth.col] - starts[interval]) / widths[interval]
+    terms = forth.data * np.vander(t, degree + 1, increasing=True).T
     wanted = np.tile(tau**powers @ basis.T, len(widths))
     to_misses = _row_misses(forth.row, terms, wanted)
 

@@ -55,7 +55,7 @@ class Leaping(Motion):
         self._trace = stages.program([task for tasks in tracing for task in tasks])
 
     def begin(self) -> None:
-        self._start(self._u0, self._table[:, :1])
+        self._start(self._table[:, :1])
         self.record[0] = self.course.readout @ self.u
 
     def resume(self, u: Array, record: Array) -> None:
@@ -75,9 +75,8 @@ class Leaping(Motion):
         state = self.u.copy()
         self._amplitudes[:, :1] = self._table[:, step : step + 1]
         self._kick(1)
-        # A part at a time, so that no third vector is needed.
-        for k in range(0, len(state), 1 << 15):
-            after, before = self.u[k : k + (1 << 15)], state[k : k + (1 << 15)]
+        for part in _parts(state):
+            after, before = self.u[part], state[part]
             before[:], after[:] = (before + after) / 2, before.copy()
         self._trace(1)
         return state
@@ -107,14 +106,24 @@ class Leaping(Motion):
             if values.any():
                 yield values, Warp.of_traces(-FADE - odd / 2, length, spacing, count)
 
-    def _start(self, u0: Array, amplitudes: Array) -> None:
-        """Take the odd unknowns back by half of what a step would add to them."""
-        self.u[:], self._amplitudes[:, :1] = u0, amplitudes
+    def _start(self, amplitudes: Array, sign: int = 1) -> None:
+        """From the first state, with this sign on its odd unknowns.
+
+        Those are taken back by half of what a step would add to them.
+        """
+        u0 = self._u0
+
+        def first(part: slice) -> Array:
+            return np.where(self._odd[part], sign * u0[part], u0[part])
+
+        for part in _parts(self.u):
+            self.u[part] = first(part)
+        self._amplitudes[:, :1] = amplitudes
         self._trace(1)
         self._kick(1)
-        for k in range(0, len(u0), 1 << 15):
-            part = slice(k, k + (1 << 15))
-            self.u[part] = u0[part] - (self.u[part] - u0[part]) / 2
+        for part in _parts(self.u):
+            given = first(part)
+            self.u[part] = given - (self.u[part] - given) / 2
         self._trace(1)
 
     def _run(self, amplitudes: Array, record: Array) -> None:
@@ -140,7 +149,7 @@ class Leaping(Motion):
         mirror = np.zeros((FADE + 1, self.record.shape[1]))
         if self._anywhere(self.course.u0.any()):
             silence = np.zeros((2, len(mirror), len(self.course.forcing)))
-            self._start(np.where(self._odd, -self._u0, self._u0), silence[:, :1])
+            self._start(silence[:, :1], sign=-1)
             self._run(silence, mirror)
         return np.where(self._reads_odd, -mirror[1:], mirror[:-1])[::-1]
 
@@ -165,6 +174,11 @@ class Leaping(Motion):
 
     def _anywhere(self, here: object) -> bool:
         return any(self.course.operator.ranks.gather("a first state", bool(here)))
+
+
+def _parts(u: Array) -> list[slice]:
+    """Short slices that cover a state. Work on one at a time needs no further state."""
+    return [slice(start, start + (1 << 15)) for start in range(0, len(u), 1 << 15)]
 
 
 def _amplitudes(course: Course) -> Array:

@@ -12,6 +12,8 @@ from glueframe._operator.stages import Stages
 
 #: A drift this short leaves out the local terms.
 _TINY = 2.0**-200
+#: The unknowns that are scaled at a time.
+_PIECE = 1 << 16
 #: √(1 − w) = Σ_k _ROOT[k]·wᵏ + …
 _ROOT = (1, -1 / 2, -1 / 8, -1 / 16, -5 / 128, -7 / 256)
 
@@ -33,6 +35,7 @@ class Skew:
         rows = ~_on_open_walls(operator) if smooth else np.ones(operator.halo.own, bool)
         physical = _physical(operator, kinds.local)
         self.kinds, self._programs = [~kinds.odd & physical, kinds.odd & physical], []
+        self._pieces = [_pieces(kind) for kind in self.kinds]
         for odd in (False, True):
             other = flows != odd
             own = other[: operator.halo.own]
@@ -68,7 +71,14 @@ class Skew:
         self.scale(odd, scale / _TINY)
 
     def scale(self, odd: bool, factor: float) -> None:
-        np.multiply(self.v, factor, out=self.v, where=self.kinds[odd])
+        for part, chosen in self._pieces[odd]:
+            np.multiply(self.v[part], factor, out=self.v[part], where=chosen)
+
+
+def _pieces(mask: Mask) -> list[tuple[slice, Mask | bool]]:
+    """The parts of a mask that choose anything. numpy is far quicker on those that choose all."""
+    parts = (slice(start, start + _PIECE) for start in range(0, len(mask), _PIECE))
+    return [(part, bool(mask[part].all()) or mask[part]) for part in parts if mask[part].any()]
 
 
 def _on_open_walls(operator: Operator) -> Mask:
