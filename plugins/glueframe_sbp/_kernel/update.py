@@ -64,12 +64,14 @@ def update_row(code: Code, slopes: Slopes, j: Value, k: Value) -> None:
             pair = range(sweep.run)[first : first + 2]
             apply(code, u, carry, [changed(i + v * lanes, None, along[v]) for v in pair])
     slopes.store_along(sources, stored, rest, stop)
+
+    def at_an_end(i: Value, mask: Value | None) -> None:
+        for row in cold:
+            row.after(i).prefetch(AHEAD // size, level=2)
+        apply(code, u, carry, [changed(i, mask)])
+
     for end in code.range(0, 2):
-        code.along(
-            (end > 0).select(code.integer("columns"), start),
-            lambda i, mask: apply(code, u, carry, [changed(i, mask)]),
-            start=end * rest,
-        )
+        code.along((end > 0).select(code.integer("columns"), start), at_an_end, start=end * rest)
 
 
 def rows_of(code: Code, sweep: Sweep, j: Value) -> tuple[list[Table], list[Table]]:
