@@ -67,7 +67,8 @@ def weak_volume(derivatives: Any, coupling: Array, power: Sparse, spaces: Spaces
 
 def _require_derivative(name: str, matrix: Sparse, axis: int, nodes: Array, mass: Sparse) -> None:
     slope = (matrix @ (nodes[axis] - nodes[axis].mean())).sum() / mass.sum()
-    if not abs(slope - 1) < _CLOSED:
+    # With n finite volumes in a row, whose faces read the nearest one, it is 1 − 1/n.
+    if not 0.6 < slope < 1 + _CLOSED:
         raise GlueframeError(
             f"{name} takes {'xy'[axis]} to {slope:.3g} on average, and not to 1. It must be the "
             "matrix of ∫ φ_i ∂φ_j: for a difference matrix D, give mass @ D. Check also that it is "

@@ -16,6 +16,7 @@ from glueframe._core.errors import GlueframeError
 from glueframe._matrices.forms import port_matrix, power_matrix, weak_volume
 from glueframe._matrices.norm import Norm
 from glueframe._matrices.points import Region, drawn_values, values_at
+from glueframe._matrices.sites import OwnSide
 from glueframe._matrices.spaces import Spaces, as_matrix
 from glueframe._matrices.stage import MatrixStage, Part
 from glueframe._physics.members import as_physics, loss_at
@@ -62,6 +63,8 @@ class MatrixSubdomain:
         self.fields, self.faces = tuple(self.physics.fields), _faces(faces)
         point = next(iter(self.faces.values())).nodes[:, :1]
         self.physics, loss = as_physics(self.physics, point), loss_at(self.physics, *point)
+        self._sites = OwnSide.of(self.physics, self.faces.values())
+        self.faces = {key: self._sites.face(face) for key, face in self.faces.items()}
         patterns = [self.physics.material(*point).patterns, *([loss.patterns] if loss else [])]
         self._spaces = spaces = Spaces.of(self.fields, nodes, mass, np.concatenate(patterns))
         self.size = sum(spaces.counts)
@@ -172,7 +175,7 @@ class MatrixSubdomain:
         return self._multiplication if self._spaces.diagonal else None
 
     def slowness(self) -> float:
-        (x, y), areas = self._spaces.nodes[0], self._spaces.masses[0].sum(axis=1)
+        (x, y), areas = self._sites(*self._spaces.nodes[0]), self._spaces.masses[0].sum(axis=1)
         speeds = np.vstack([wave_speeds(self.physics, x, y, each) for each in np.eye(2)])
         return float((np.sqrt(np.abs(areas)) / np.where(speeds > 0, speeds, np.inf)).max())
 
@@ -193,13 +196,13 @@ class MatrixSubdomain:
         return Part(slot, self._norm, self._volume, loads, trace)
 
     def _mass(self, x: Array, y: Array) -> Array:
-        return self.physics.material(x, y).mass
+        return self.physics.material(*self._sites(x, y)).mass
 
     def _inverse_mass(self, x: Array, y: Array) -> Array:
-        return self.physics.material(x, y).inverse_mass
+        return self.physics.material(*self._sites(x, y)).inverse_mass
 
     def _loss(self, x: Array, y: Array) -> Array:
-        loss = loss_at(self.physics, x, y)
+        loss = loss_at(self.physics, *self._sites(x, y))
         return np.zeros((len(self.fields),) * 2 + (1,)) if loss is None else loss.matrix
 
     def _decay(self, x: Array, y: Array) -> Array:

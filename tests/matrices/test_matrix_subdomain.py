@@ -218,3 +218,35 @@ def test_a_slip_is_explained(message):
     given = bilinear()
     with pytest.raises(gf.GlueframeError, match=message):
         gf.MatrixSubdomain(**given | SLIPS[message](given))
+
+
+@pytest.mark.parametrize("method", [elements, grid])
+@pytest.mark.parametrize(
+    "beyond", [lambda x, y: x <= 1e-12, lambda x, y: (x > 0.9999) | (y < 1e-9)]
+)
+def test_a_material_that_jumps_on_a_face_is_taken_from_inside(method, beyond):
+    layered = Acoustic(lambda x, y: 1 + 2 * beyond(x, y), lambda x, y: 1 + beyond(x, y))
+    found, wanted = (alone(method(4, each), gf.Absorbing()).build() for each in (layered, WATER))
+    assert abs(found.matrix() - wanted.matrix()).max() < 1e-10
+
+
+def test_a_smooth_material_is_taken_at_the_nodes():
+    face = grid(4, VARYING).faces["west"]
+    assert (face.ports.impedance == VARYING.ports(*face.nodes, face.normals).impedance).all()
+
+
+def test_a_few_finite_volumes_are_not_taken_for_a_wrong_derivative():
+    t, h, one = np.arange(0.125, 1, 0.25), np.full(4, 0.25), np.eye(4)
+    q = (np.eye(4, k=1) - np.eye(4, k=-1) + np.diag([-1, 0, 0, 1])) / 2
+    faces = {}
+    for k, sign in (0, -1), (1, 1):
+        across = gf.curve_face(WATER, [(k, 0), (k, 1)], t, h, (sign, 0))
+        along = gf.curve_face(WATER, [(0, k), (1, k)], t, h, (0, sign))
+        faces[f"x{k}"] = across, np.kron(one[[-k]], one)
+        faces[f"y{k}"] = along, np.kron(one, one[[-k]])
+    given = WATER, np.meshgrid(t, t, indexing="ij"), np.kron(h, h), faces
+    qx, qy = np.kron(q, one / 4), np.kron(one / 4, q)
+    system = alone(gf.MatrixSubdomain(*given, derivatives=(qx, qy)), gf.Rigid()).build()
+    assert np.abs(system.matrix() @ system.state(lambda x, y: {"p": 1})).max() < 1e-13
+    with pytest.raises(gf.GlueframeError, match=r"takes x to 0\.375"):
+        gf.MatrixSubdomain(*given, derivatives=(qx / 2, qy / 2))

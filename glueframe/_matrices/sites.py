@@ -1,0 +1,70 @@
+"""Where a node on a face reads its material, which may jump there."""
+
+from collections.abc import Iterable
+from typing import Self
+
+import attrs
+import numpy as np
+
+from glueframe._core.contract.arrays import Array
+from glueframe._core.contract.physics import Physics
+from glueframe._core.contract.subdomain import Face
+from glueframe._core.matching.tree import point_tree
+from glueframe._physics.members import loss_at
+
+#: How far inside a jump is looked for, in node spacings along the face. The first that serves wins.
+_DEPTHS = 1e-6, 1e-3, 1 / 32
+#: The least relative change that counts as a jump.
+_FAINT = 1e-5
+
+
+@attrs.frozen(eq=False)
+class OwnSide:
+    """Moves the points that lie on a jump at the outline just inside it. All others stay put.
+
+    Attributes:
+        nodes: (2, nodes), those of all faces.
+        steps: (2, nodes), from each one inwards, by its spacing.
+    """
+
+    physics: Physics
+    nodes: Array
+    steps: Array
+
+    @classmethod
+    def of(cls, physics: Physics, faces: Iterable[Face]) -> Self:
+        pairs = [(face.nodes, -face.normals * face.weights) for face in faces]
+        return cls(physics, *np.concatenate(pairs, axis=2))
+
+    def __call__(self, x: Array, y: Array) -> Array:
+        """Shaped (2, points)."""
+        points = np.array([x, y], float)
+        if self._values(points).shape[1] < len(x):  # a uniform material
+            return points
+        ranks = range(1, min(4, self.nodes.shape[1]) + 1)
+        gaps, nearest = point_tree(self.nodes.T).query(points.T, list(ranks))
+        spacings = np.hypot(*self.steps)[nearest]
+        left = np.flatnonzero(gaps[:, 0] < spacings.max(axis=1))
+        # In a corner, two faces are equally near, and the step leads away from both.
+        shares = 1 / (gaps + 1e-6 * spacings)
+        steps = (self.steps[:, nearest] * shares).sum(axis=2) / shares.sum(axis=1)
+        for depth in _DEPTHS:
+            if len(left):
+                path = [points[:, left] + k * depth * steps[:, left] for k in range(3)]
+                here, there, beyond = map(self._values, path)
+                slope = 4 * np.abs(beyond - there) + _FAINT * np.abs(there)
+                jumps = np.broadcast_to((np.abs(there - here) > slope).any(axis=0), left.shape)
+                points[:, left[jumps]], left = path[1][:, jumps], left[~jumps]
+        return points
+
+    def face(self, face: Face) -> Face:
+        """With the impedances of this side."""
+        sites = self(*face.nodes)
+        if np.array_equal(sites, face.nodes):
+            return face
+        return attrs.evolve(face, ports=self.physics.ports(sites[0], sites[1], face.normals))
+
+    def _values(self, points: Array) -> Array:
+        """The coefficients of the material and of the loss, shaped (terms, points or 1)."""
+        terms = self.physics.material(*points), loss_at(self.physics, *points)
+        return np.array(np.broadcast_arrays(*(c for t in terms if t for c in t.coefficients)))
