@@ -85,6 +85,7 @@ def two_squares(corner, size=1.0, groups=()):
         (two_squares((1, 0)), r"touch.*\(1, 0.5\)"),
         (two_squares((1 + 1e-6, 0.3), 0.1), "touch"),
         (two_squares((1, 0), groups={"wall": [[0, 1], [1, 2], [7, 4]]}), "touch"),
+        (two_squares((1, 0), groups={"a": [[0, 1], [1, 2]], "b": [[7, 4], [4, 5]]}), "touch"),
         (two_squares((0.3, 0.4), 0.2), "on top"),
         (two_squares((0, 0)), "on top"),
     ],

@@ -26,8 +26,7 @@ def contacts(
 ) -> gf.Indices:
     """(m, 3): what lies beyond each side.
 
-    A seam counts as foreseen if a group holds one of its lips without the other, or both and
-    nothing else.
+    A seam counts as foreseen if a group holds one of its lips or both, and nothing else.
     """
     sides, found = np.flatnonzero(neighbours.ravel() < 0), np.zeros(neighbours.shape, np.intp)
     # Straight triangles are far quicker to search, and where curved ones meet, their chords do.
@@ -38,7 +37,7 @@ def contacts(
     found.flat[sides[touching]] = TOUCHED
     for members in groups.values():
         mine = np.isin(sides, members)
-        if touching[mine].all() or not np.isin(others[mine], sides[mine] // 3).any():
+        if touching[mine].all():
             found.flat[sides[mine]] = CLEAR
     found.flat[sides[others[:, -1] >= 0]] = COVERED
     return found
@@ -59,7 +58,8 @@ def caution(geometry: Geometry, found: gf.Indices, walls: gf.Indices) -> str | N
     return (
         f"parts of the mesh touch but share no nodes, as at {where}, so the seam is a wall. Join "
         "them with mesh.weld() if their vertices match, or call connect_touching() before bound(). "
-        "If a slit is meant, give its edges a group of their own"
+        "If they overlap, join the surfaces in Gmsh with BooleanFragments. If a slit is meant, "
+        "give its edges a group of their own"
     )
 
 
