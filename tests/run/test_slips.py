@@ -1,6 +1,8 @@
 """The mistakes that a new user makes each get a message, and lose nothing."""
 
 import math
+import pickle
+import re
 
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ import glueframe as gf
 from glueframe import plot
 from glueframe.testing import trials
 from glueframe_acoustics import Acoustic
+from glueframe_electromagnetics import Maxwell
 from glueframe_sbp import Block
 
 WATER = Acoustic(1.0, 1.0)
@@ -76,6 +79,26 @@ def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
     monkeypatch.setenv("HOME", str(tmp_path))
     solve(box(), save="~/traces.csv")
     assert (tmp_path / "traces.csv").exists()
+
+
+def test_a_missing_trace_names_those_that_there_are():
+    run = pickle.loads(pickle.dumps(solve(box(), receivers={"near": (0.5, 0.5)})))
+    assert isinstance(run.traces, dict)
+    assert run.traces.get("p") is None
+    with pytest.raises(KeyError, match=r"receivers are: 'near'.*run\.gather"):
+        run.traces["p"]
+    with pytest.raises(KeyError, match=r"only p, vx, vy; run\.gather\('ux'\)"):
+        run.traces["near"]["ux"]
+
+
+def test_a_block_with_a_layer_is_summarized_as_a_block():
+    assert re.search(r"^box +Block ", box(gf.PML(0.4)).summary(), re.MULTILINE)
+
+
+@pytest.mark.parametrize("beyond", [lambda x, y: y <= 0, lambda x, y: (x >= 1) | (y >= 1)])
+def test_a_loss_that_begins_at_a_face_is_the_neighbours(beyond):
+    system = box(physics=Maxwell(1, 1, conductivity=lambda x, y: 5.0 * beyond(x, y)))
+    assert abs(system.matrix() - box(physics=Maxwell(1, 1)).matrix()).max() < 1e-12
 
 
 def test_the_kit_takes_one_order():

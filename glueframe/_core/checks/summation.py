@@ -1,6 +1,7 @@
 """The second promise: the volume term creates no energy but what comes in through the faces."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from glueframe._core.contract.arrays import Array, Mask
 from glueframe._core.contract.capabilities import Local, offers
 from glueframe._core.contract.physics import Loss
 from glueframe._core.contract.subdomain import Subdomain
-from glueframe._core.errors import CompatibilityError, place
+from glueframe._core.errors import CompatibilityError, GlueframeError, place
 
 _RULE = "inner(u, volume(u)) must not exceed −Σ W e f"
 
@@ -47,8 +48,16 @@ def _should_lose(subdomain: Subdomain) -> bool:
     """As far as one can tell: by a member `physics`, or else by the hidden fields of a loss."""
     if not callable(loss := getattr(getattr(subdomain, "physics", None), "loss", None)):
         return any(field[:1] == "_" for field in subdomain.fields) and not offers(subdomain, Local)
-    terms = (loss(*face.nodes) for face in subdomain.faces.values())
-    return any(np.trace(term.matrix).any() for term in terms if isinstance(term, Loss))
+    # On a face the loss may be a neighbour's. So look inside, where two corners prove nothing.
+    for face in subdomain.faces.values():
+        with suppress(GlueframeError):
+            term = loss(*(face.nodes - face.normals * face.weights / 16))
+            if (
+                isinstance(term, Loss)
+                and np.count_nonzero(np.trace(term.matrix) * face.weights) > 2
+            ):
+                return True
+    return False
 
 
 def _excess(probes: Probes, u: Array, upwind: float) -> tuple[float, float]:

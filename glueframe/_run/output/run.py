@@ -6,19 +6,43 @@ import re
 import zipfile
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NoReturn
 
 import attrs
 import numpy as np
 
 from glueframe._core.contract.arrays import Array
 from glueframe._core.errors import GlueframeError
-from glueframe._run.output.derived import gathered
+from glueframe._run.output.derived import gathered, recipe_for
 from glueframe._run.output.files import PathLike, as_path, replacing
 
 #: Where a spreadsheet that assumes another separator would start a cell, and find a formula in it.
 _FORMULA = re.compile(r"""([;,:|\t\r\n])(?=[\s"]*[-=+@＝＋－＠])""")
+
+
+class _ByField(dict[str, Array]):
+    """One receiver's traces."""
+
+    def __missing__(self, field: str) -> NoReturn:
+        cure = f"; run.gather({field!r}) derives it" if recipe_for(field, self) else ""
+        raise KeyError(f"{field!r} was not recorded here, but only {', '.join(self)}{cure}")
+
+
+class _ByReceiver(dict[Any, Mapping[str, Array]]):
+    """The traces of all receivers."""
+
+    def __missing__(self, name: Any) -> NoReturn:
+        known = ", ".join(map(repr, islice(self, 8))) + ", …" * (len(self) > 8)
+        raise KeyError(
+            f"{name!r} is no receiver; the receivers are: {known or 'none'}. Write "
+            "run.traces[receiver][field], or run.gather(field) for a field at all receivers"
+        )
+
+
+def _traces(traces: Mapping[Any, Mapping[str, Array]]) -> Mapping[Any, Mapping[str, Array]]:
+    return _ByReceiver({name: _ByField(fields) for name, fields in traces.items()})
 
 
 @attrs.frozen(eq=False, kw_only=True, repr=False)
@@ -35,7 +59,7 @@ class Run:
     """
 
     times: Array
-    traces: Mapping[Any, Mapping[str, Array]]
+    traces: Mapping[Any, Mapping[str, Array]] = attrs.field(converter=_traces)
     state: Array
     receivers: Mapping[Any, tuple[float, float]]
     energy: Array | None = None
