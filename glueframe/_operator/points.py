@@ -51,12 +51,17 @@ def locate(
             taken[:, better], gaps = places[:, better], np.minimum(gaps, distances)
         if len(lost := np.flatnonzero(holder[left] < 0)):
             k, blind = left[lost[0]], [name for name in able if name not in seeing]
+            if blind:
+                raise GeometryError(
+                    f"{label(k)} at {place(points[:, k])} is outside the domain; or it is in "
+                    f"{', '.join(blind)}, which cannot evaluate at points. Move it into another "
+                    "subdomain, or give that method the members of gf.Pointwise (docs/plugins.md)"
+                )
             raise GeometryError(
                 f"{label(k)} at {place(points[:, k])} is outside the domain"
                 + f" of {', '.join(choices[0])}" * (len(able) < len(operator.subdomains))
                 + f", by {gaps[lost[0]]:.3g}" * bool(gaps[lost[0]] < np.inf)
                 + f", and so are {len(lost) - 1} more" * (len(lost) > 1)
-                + f"; or it is in {', '.join(blind)}, which cannot evaluate at points" * bool(blind)
                 + f"; a point may be outside by {SLACK:.0%} of a cell, and system.on_face(face, x) "
                 "gives points that lie on a face"
             )

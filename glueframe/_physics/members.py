@@ -102,6 +102,13 @@ def _require_equations(physics: Any) -> None:
         )
     if not coupling.any():
         raise GlueframeError(f"{label} is zero, so that no wave would travel; {_GUIDE}")
+    last, first = fields[coupling.shape[2] - 1 :][:2]
+    if last.replace("x", "y") == first and coupling.shape[1] != coupling.shape[2]:
+        raise GlueframeError(
+            f"{label} is shaped {coupling.shape}, which puts {last} and {first} in different "
+            "groups. It must be (2, fields of b, fields of a), so transpose B_x and B_y; or if "
+            f"the two are not components of one quantity, rename them; {_GUIDE}"
+        )
 
 
 def _whole_symbol(matrices: Array) -> str:
@@ -183,8 +190,8 @@ def _require_material(physics: Physics, x: Array, y: Array) -> None:
 
 def _require_ports(physics: Physics, x: Array, y: Array) -> None:
     angles = 1.0 + np.arange(len(x))
-    label = _label(physics, "ports")
-    ports = _called(physics, "ports", x, y, np.array([np.cos(angles), np.sin(angles)]))
+    label, normals = _label(physics, "ports"), np.array([np.cos(angles), np.sin(angles)])
+    ports = _called(physics, "ports", x, y, normals)
     cure = "or leave the method out, and the ports are derived"
     if not isinstance(ports, Ports):
         raise GlueframeError(f"{label} must give a gf.Ports, not {type(ports).__name__}; {cure}")
@@ -199,3 +206,10 @@ def _require_ports(physics: Physics, x: Array, y: Array) -> None:
             )
     if (found < 0).any():
         raise GlueframeError(f"the impedance of {label} must not be negative; {cure}")
+    power, a = np.einsum("pfn,pgn->nfg", ports.effort, ports.flow), np.shape(physics.coupling)[2]
+    flux = np.tensordot(normals.T, physics.coupling, axes=1)
+    if np.abs((power + power.mT)[:, a:, :a] - flux).max() > 1e-8 * np.abs(physics.coupling).max():
+        raise CompatibilityError(
+            f"{label} does not fit the coupling: the power of the ports, Σ e·f, must be "
+            f"bᵀ(n_x B_x + n_y B_y)a for the outward normal n. Check the signs of both, {cure}"
+        )

@@ -42,16 +42,20 @@ class Planes:
         """Evaluate them at every node. Refuses a fold or a bad material, with its place."""
         grid, physics = sites.grid, sites.physics
         planes: list[gf.Array] = []
+        extremes = []
         for rows in grid.slabs():
             points = grid.slab_points(rows)
             slabs = grid.slab_metrics(rows, points)
             x, y = sites.of_slab(rows, points)
             material, loss = physics.material(x, y), loss_of(physics, x, y)
+            extremes.append(_extremes(material, x, y))
             for values in (*material.coefficients, *loss.coefficients):
                 slabs.append(values.reshape(-1, min(values.size, grid.shape[1])))
             planes = planes or [slab[:1, :1].astype(float) for slab in slabs]
             for k, slab in enumerate(slabs):
                 planes[k] = _with_slab(planes[k], slab, rows, grid.shape, k)
+        x, y = np.hstack(extremes)
+        gf.as_physics(physics, _extremes(physics.material(x, y), x, y))
         last = 4 + len(material.patterns)
         matrices = (physics.coupling, material.patterns, loss.patterns)
         groups = tuple(planes[:4]), tuple(planes[4:last]), tuple(planes[last:])
@@ -119,6 +123,12 @@ class Planes:
 
     def _at(self, planes: Sequence[gf.Array], nodes: gf.Indices) -> gf.Array:
         return gather(planes, *np.divmod(nodes, self.grid.shape[1]))
+
+
+def _extremes(material: gf.Material, x: gf.Array, y: gf.Array) -> gf.Array:
+    """Where a coefficient is least or greatest, and the material likeliest not to be definite."""
+    ends = np.union1d(material.coefficients.argmin(axis=1), material.coefficients.argmax(axis=1))
+    return np.array([x[ends], y[ends]])
 
 
 def _with_slab(

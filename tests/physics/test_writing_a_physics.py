@@ -56,6 +56,7 @@ def test_a_physics_without_ports_couples_and_keeps_the_identity():
 
 
 UNIT = np.eye(3)[None]
+CROSS = np.array([[0, 0, 0], [0, 0, 1], [0, 1, 0]])
 SYMBOL = np.array([[[0, 1, 0], [1, 0, 0], [0, 0, 0]], [[0, 0, 1], [0, 0, 0], [1, 0, 0]]])
 
 
@@ -68,6 +69,10 @@ SYMBOL = np.array([[[0, 1, 0], [1, 0, 0], [0, 0, 0]], [[0, 0, 1], [0, 0, 0], [1,
         ({"coupling": lambda: 0}, "coupling must be a constant array"),
         ({"coupling": SYMBOL}, r"coupling\[:, 1:, :1\]"),
         ({"coupling": SYMBOL + 0.3 * UNIT}, "mean flow"),
+        ({"coupling": np.eye(2)[:, None]}, "puts vx and vy in different groups.*transpose"),
+        ({"material": lambda x, y: gf.Material.diagonal([1, 1, 0.9 - y])}, "not positive def"),
+        ({"material": lambda x, y: gf.Material([np.eye(3), CROSS], [1, 1.1 * y])}, "not positive"),
+        ({"ports": lambda x, y, n: WATER.ports(x, y, -n)}, "ports does not fit the coupling"),
         ({"material": lambda x: 0}, r"material must be a function of \(x, y\)"),
         ({"material": lambda x, y: UNIT}, "material must give a gf.Material"),
         ({"material": lambda x, y: gf.Material(UNIT.T, UNIT.T)}, "patterns of .*material"),

@@ -3,6 +3,7 @@
 import math
 import pickle
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -135,6 +136,7 @@ SLIPS = {
     r"not a class; write Ricker\(": lambda: gf.PointSource((0, 0), gf.Ricker, "p"),
     r"callback must be a function of \(t, u\)": lambda: solve(box(), callbacks=[lambda t: 1]),
     "travels in must be a physics": lambda: gf.PlaneWave(1500, (1, 0), RICKER),
+    "needs a method parts": lambda: solve(box(), sources=[SimpleNamespace(parts=[])]),
     "both be saved as '1'": lambda: solve(box(), receivers={1: (0, 0), "1": (1, 1)}),
     "must be a System, as coupler.build": lambda: plot.field(block(), [0.0], "p"),
     "must be a Run, as system.solve": lambda: plot.seismograms(box(), "p"),

@@ -34,7 +34,7 @@ class Simple:
 
 def simple_parts(source: Source) -> Iterator[Simple]:
     """Refuses what is no source."""
-    if isinstance(source, type) or not isinstance(source, Source):
+    if isinstance(source, type) or not callable(getattr(source, "parts", None)):
         raise GlueframeError(
             f"{source!r} is not a source, such as gf.PointSource(...); one of your own needs a "
             "method parts(), which gives the sources whose sum it is"

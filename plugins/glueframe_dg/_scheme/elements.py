@@ -11,7 +11,7 @@ from glueframe_dg._mesh import Mesh
 from glueframe_dg._mesh.geometry import BATCH, batches, cofactors, determinant
 from glueframe_dg._scheme import reference
 from glueframe_dg._scheme.filling import Filling
-from glueframe_dg._scheme.terms import Terms, blocks_of
+from glueframe_dg._scheme.terms import Terms, blocks_of, owned
 
 #: This part of the way from a side to the centre, a triangle's material is surely its own.
 DEPTH = 0.15
@@ -172,7 +172,15 @@ class Elements:
             for rule in self.cubatures(np.flatnonzero(~terms.uniform[terms.owner] & ~varying)):
                 values = terms.coefficients(rule.triangles, rule.xy)
                 varying[rule.triangles] = (values != values[:, :1]).any(axis=(1, 2))
+                self._require_definite(rule, values)
         return varying
+
+    def _require_definite(self, rule: Cubature, values: gf.Array) -> None:
+        """Try each physics where a coefficient is least or greatest."""
+        for k, mine in owned(self.filling.owner[rule.triangles]):
+            xy = rule.xy[:, mine].reshape(2, -1)
+            own = values[mine].reshape(xy.shape[1], -1)
+            gf.as_physics(self.filling.physics[k], xy[:, np.r_[own.argmin(0), own.argmax(0)]])
 
     def uniform(self, terms: Terms, triangles: gf.Indices) -> gf.Array:
         """(triangles, terms): the coefficients, at a point of the rule that found them uniform."""
