@@ -202,6 +202,12 @@ class Block:
                 "the jump are only first-order accurate; let two subdomains meet along it, or "
                 "smooth it over a few cells"
             )
+        if (ramp := self._sites.outer_ramp()) is not None:
+            found["ramp"] = (
+                "the material changes within a small part of a cell from the face at "
+                f"{gf.place(ramp)}, whose nodes then stand for the wrong layer; make it a true "
+                "jump, as with numpy.where, or give each subdomain its own material"
+            )
         if upwind == 0 and self._grid.line.needs_upwind:
             found["upwind"] = (
                 f"with upwind=0, the walls and interfaces of {self._grid.line} carry a spurious "

@@ -3,6 +3,7 @@
 A function such as `where(y >= 0, 1500, 4000)` gives the nodes at y = 0 the upper value, in the
 lower block too. So a node on a jump takes its material from a point just inside its own block.
 Bisection tells a jump from a steep slope: only a jump keeps its size as the interval shrinks.
+A ramp that is far narrower than a cell is sampled as it is, but is worth a warning too.
 """
 
 from collections.abc import Callable, Sequence
@@ -19,7 +20,8 @@ from glueframe_sbp._geometry.grid import Grid
 _MARGIN = 1 / 32
 #: The least relative jump that counts on a face, and the least that is worth a warning inside.
 _FAINT, _STRONG = 1e-5, 0.02
-_HALVINGS = 20
+#: The least relative height of a ramp that is worth a warning.
+_RAMP = 0.1
 #: How many of the steepest edges of a grid are searched, and as many others.
 _SUSPECTS = 1024
 
@@ -85,9 +87,25 @@ class Sites:
 
         try:
             _, found, _ = self._bisected(values, start, end, np.full(start.shape[1], _STRONG))
+            if start.size and not found.size:
+                least = np.maximum(self._change(values(start), values(end)) / 3, _RAMP)
+                _, found, _ = self._bisected(values, start, end, least, halvings=5)
         except gf.GlueframeError:  # The material need not exist between the nodes.
             return None
         return image(self.grid.mapping, found[:, :1])[:, 0] if found.size else None
+
+    def outer_ramp(self) -> gf.Array | None:
+        """A node on a face whose material is far from that just inside, though it is continuous."""
+        nodes = self.grid.outline
+        sites, reference = self(nodes), self.grid.reference(nodes)
+        inward = self._clipped(reference) - reference
+        inside = (image(self.grid.mapping, reference + k * inward) for k in (1, 2))
+        try:
+            here, there, beyond = (self.values(each) for each in (sites, *inside))
+        except gf.GlueframeError:
+            return None
+        ramps = self._change(here, there) > np.maximum(30 * self._change(there, beyond), _RAMP)
+        return sites[:, ramps.argmax()] if ramps.any() else None
 
     def values(self, points: gf.Array) -> gf.Array:
         """The coefficients of the material and of the loss, shaped (terms, points or 1)."""
@@ -143,13 +161,14 @@ class Sites:
         start: gf.Array,
         end: gf.Array,
         least: gf.Array,
+        halvings: int = 20,
     ) -> tuple[gf.Indices, gf.Array, gf.Array]:
         """Which segments cross a jump of more than `least`, and short pieces of them that do."""
         alive = np.arange(start.shape[1])
         if not len(alive):
             return alive, start, end
         low, high = values(start), values(end)
-        for _ in range(_HALVINGS):
+        for _ in range(halvings):
             middle = (start + end) / 2
             there = values(middle)
             before, after = self._change(low, there), self._change(there, high)

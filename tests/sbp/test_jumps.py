@@ -88,7 +88,7 @@ def test_a_jump_inside_is_told_once_and_a_steep_slope_is_not(tilt):
 
     (told,) = warnings_of(block(lambda d: 0.1 * np.sign(d)), split=(4, 1))
     assert told.startswith("rock[0,0]") and "jumps inside the block" in told
-    assert not warnings_of(block(lambda d: np.tanh(1e3 * d)))
+    assert not warnings_of(block(lambda d: np.tanh(1e2 * d)))
 
 
 @pytest.mark.parametrize("cells", [(10**30, 8), (10**12, 8), (10**6, 10**6)])
@@ -102,3 +102,25 @@ def test_a_huge_block_can_still_be_split_for_many_ranks():
     assert huge.split((100, 1)).parts["0,0"].cells == (2000, 200_000)
     with pytest.raises(gf.GlueframeError, match="needs about"):
         gf.Coupler().add("huge", huge, split=(10, 10))
+
+
+def ramp(top):
+    """1500 above `top`, and 4000 from a millimetre below it."""
+    rows = [-1000, top - 1e-3, top, 1000]
+    return Acoustic(1000, gf.GriddedModel([0, 1000], rows, [[4000, 4000, 1500, 1500]] * 2))
+
+
+def test_two_close_rows_of_a_gridded_model_are_told():
+    below = Block.rectangle((0, 1000), (-500, 0), (20, 10), 4, ramp(0))
+    assert "stand for the wrong layer" in below.cautions(1.0)["ramp"]
+    assert not Block.rectangle((0, 1000), (0, 500), (20, 10), 4, ramp(0)).cautions(1.0)
+    across = Block.rectangle((0, 1000), (-500, 0), (20, 10), 4, ramp(-217))
+    assert "jumps inside the block" in across.cautions(1.0)["jump"]
+
+
+@pytest.mark.parametrize("power", [0.25, 0.5])
+def test_a_soil_that_stiffens_from_its_surface_has_no_jump(power):
+    soil = Acoustic(1, lambda x, y: 300 + 900 * np.abs(y / 500) ** power)
+    block = Block.rectangle((0, 1000), (-500, 0), (20, 10), 4, soil)
+    np.testing.assert_allclose(block.faces["north"].ports.impedance, 300, rtol=1e-12)
+    assert not block.cautions(1.0)
