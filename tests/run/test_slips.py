@@ -1,6 +1,9 @@
 """The mistakes that a new user makes each get a message, and lose nothing."""
 
 import math
+import pickle
+import re
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,6 +13,7 @@ import glueframe as gf
 from glueframe import plot
 from glueframe.testing import trials
 from glueframe_acoustics import Acoustic
+from glueframe_electromagnetics import Maxwell
 from glueframe_sbp import Block
 
 WATER = Acoustic(1.0, 1.0)
@@ -78,6 +82,26 @@ def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
     assert (tmp_path / "traces.csv").exists()
 
 
+def test_a_missing_trace_names_those_that_there_are():
+    run = pickle.loads(pickle.dumps(solve(box(), receivers={"near": (0.5, 0.5)})))
+    assert isinstance(run.traces, dict)
+    assert run.traces.get("p") is None
+    with pytest.raises(KeyError, match=r"receivers are: 'near'.*run\.gather"):
+        run.traces["p"]
+    with pytest.raises(KeyError, match=r"only p, vx, vy; run\.gather\('ux'\)"):
+        run.traces["near"]["ux"]
+
+
+def test_a_block_with_a_layer_is_summarized_as_a_block():
+    assert re.search(r"^box +Block ", box(gf.PML(0.4)).summary(), re.MULTILINE)
+
+
+@pytest.mark.parametrize("beyond", [lambda x, y: y <= 0, lambda x, y: (x >= 1) | (y >= 1)])
+def test_a_loss_that_begins_at_a_face_is_the_neighbours(beyond):
+    system = box(physics=Maxwell(1, 1, conductivity=lambda x, y: 5.0 * beyond(x, y)))
+    assert abs(system.matrix() - box(physics=Maxwell(1, 1)).matrix()).max() < 1e-12
+
+
 def test_the_kit_takes_one_order():
     assert [each.name for each in trials("sbp", orders=4, examples=np.int64(1))] == [
         each.name for each in trials("sbp", orders=[4])
@@ -112,6 +136,7 @@ SLIPS = {
     r"not a class; write Ricker\(": lambda: gf.PointSource((0, 0), gf.Ricker, "p"),
     r"callback must be a function of \(t, u\)": lambda: solve(box(), callbacks=[lambda t: 1]),
     "travels in must be a physics": lambda: gf.PlaneWave(1500, (1, 0), RICKER),
+    "needs a method parts": lambda: solve(box(), sources=[SimpleNamespace(parts=[])]),
     "both be saved as '1'": lambda: solve(box(), receivers={1: (0, 0), "1": (1, 1)}),
     "must be a System, as coupler.build": lambda: plot.field(block(), [0.0], "p"),
     "must be a Run, as system.solve": lambda: plot.seismograms(box(), "p"),
