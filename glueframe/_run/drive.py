@@ -42,19 +42,21 @@ class Drive:
         if isinstance(sources, Source) or not isinstance(sources, Iterable):
             sources = [sources]
         simple = [part for source in sources for part in simple_parts(source)]
-        forcings = placed(operator, simple)
+        forcings = list(placed(operator, simple))
         frequency = highest_frequency([*simple, *(wall.condition for wall in walls)])
         resolution = operator.remembered(
             "resolution", frequency, lambda: Resolution.of(operator, frequency)
         )
         points = [each for each in simple if isinstance(each, PointSource)]
         warnings = [*damped_points(operator, "source", [each.xy for each in points])]
-        for source, forcing in zip(simple, forcings, strict=True):
+        for source, forcing in forcings:
             if isinstance(source, ShapedSource):
                 warnings += damped_shape(operator, forcing.rates)
         coarse = resolution.warning(operator, [each.xy for each in points])
         warnings += [coarse] if coarse else []
-        total = Forcing.total(operator, forcings + boundary_forcings(operator))
+        total = Forcing.total(
+            operator, [each for _, each in forcings] + boundary_forcings(operator)
+        )
         return cls(simple, walls, total, resolution, warnings)
 
     @property

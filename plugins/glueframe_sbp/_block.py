@@ -220,10 +220,15 @@ class Block:
         return _points.evaluation(self._grid, len(self.fields), reference)
 
     def delta(self, point: gf.Array) -> tuple[gf.Sparse, gf.Array]:
-        points = _arguments.points(np.reshape(point, (-1, 1)))
-        reference = self._inverse.within(points)
-        load = _points.load(self._planes, reference)
-        return load, self.physics.material(*self._sites.near(points, reference)).mass[:, :, 0]
+        load, masses = self.deltas(np.reshape(point, (-1, 1)))
+        return sparse.csr_array(load), masses[0]
+
+    def deltas(self, points: gf.Array) -> tuple[gf.Sparse, gf.Array]:
+        """Each point's `delta`: shaped (size, points · fields), and (points, fields, fields)."""
+        reference = self._inverse.within(points := _arguments.points(points))
+        mass = self.physics.material(*self._sites.near(points, reference)).mass
+        masses = np.broadcast_to(mass, (*mass.shape[:2], points.shape[1])).transpose(2, 0, 1)
+        return _points.loads(self._planes, reference), masses
 
     # gf.Multiplying, gf.Resolved and gf.Drawable
 

@@ -117,6 +117,10 @@ class Layered:
         load, mass = self.plain.delta(point)
         return _widened(load, self.size, load.shape[1]), mass
 
+    def deltas(self, points: gf.Array) -> tuple[gf.Sparse, gf.Array]:
+        loads, masses = self.plain.deltas(points)
+        return _widened(loads, self.size, loads.shape[1]), masses
+
     def multiplication(self, fn: Callable[[gf.Array, gf.Array], gf.Array]) -> gf.Sparse:
         return _widened(self.plain.multiplication(fn), self.size, self.size)
 

@@ -18,14 +18,15 @@ def evaluation(grid: Grid, fields: int, reference: gf.Array) -> gf.Sparse:
     return sparse.csr_array((values, columns.ravel(), starts), shape=(count, fields * grid.size))
 
 
-def load(planes: Planes, reference: gf.Array) -> gf.Sparse:
-    """The adjoint of `evaluation` at one (a, b), shaped (size, fields)."""
-    (nodes,), (weights,) = _stencils(planes.grid, reference)
-    loads, size = planes.response(nodes) * weights, planes.grid.size
-    f, k, n = np.nonzero(loads)
-    kind = np.int32 if len(loads) * size < 2**31 else np.int64
-    where = (f * size + nodes[n]).astype(kind), k.astype(kind)
-    return sparse.csr_array((loads[f, k, n], where), shape=(len(loads) * size, len(loads)))
+def loads(planes: Planes, reference: gf.Array) -> sparse.coo_array:
+    """The adjoint of `evaluation`, shaped (size, points · fields)."""
+    nodes, weights = _stencils(planes.grid, reference)
+    values, size = planes.response(nodes.ravel()) * weights.ravel(), planes.grid.size
+    (f, k, n), fields = np.nonzero(values), len(values)
+    kind = np.int32 if fields * size < 2**31 else np.int64
+    where = f * size + nodes.ravel()[n], n // nodes.shape[1] * fields + k
+    shape = fields * size, len(nodes) * fields
+    return sparse.coo_array((values[f, k, n], tuple(each.astype(kind) for each in where)), shape)
 
 
 def _stencils(grid: Grid, reference: gf.Array) -> tuple[gf.Indices, gf.Array]:

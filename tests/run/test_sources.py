@@ -29,6 +29,22 @@ def test_a_point_source_adds_its_wavelet_to_the_integral_of_its_field(xy):
         np.testing.assert_allclose(integrals, np.array([2.5, -5.0]) / mass, rtol=1e-10)
 
 
+def test_many_sources_of_mixed_kinds_add_up():
+    medium = Acoustic(lambda x, y: 2 + y, 3.0)
+    system = closed(pair(half("sbp", "left", medium), half("dg", "right", medium)), gf.Rigid())
+    rng, sources = np.random.default_rng(0), []
+    for k, xy in enumerate([(-1.0, 0.2), *rng.uniform(-1, 1, (11, 2))]):
+        kind, field = (gf.PointSource, gf.PointLoad)[k % 2], ("p", "vx", {"p": 1, "vy": 2})[k % 3]
+        sources.append(kind(xy, lambda t, k=k: np.sin((k + 1) * t), field))
+    sources.insert(5, gf.ShapedSource(lambda x, y: {"p": x * y}, np.sin))
+
+    def state(some):
+        return system.solve(system.state(), 0.05, sources=some).state
+
+    together, apart = state(sources), sum(state([each]) for each in sources)
+    np.testing.assert_allclose(together, apart, atol=1e-12 * abs(apart).max())
+
+
 def test_volume_forcing_gives_a_manufactured_solution():
     """p = sin t · cos πx with no velocity needs ∂t p and ∇p as its forcing."""
 

@@ -5,39 +5,47 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import Any, cast
+from itertools import groupby
+from typing import Any, Protocol, cast
 
 import numpy as np
 from scipy import sparse
 
-from glueframe._core.contract.arrays import Array, Indices
-from glueframe._core.contract.capabilities import Pointwise
+from glueframe._core.contract.arrays import Array, Sparse
+from glueframe._core.contract.capabilities import Pointwise, offers
+from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.errors import GlueframeError, called, place, unknown
 from glueframe._operator.operator import Operator, shown
 from glueframe._operator.points import locate
 from glueframe._run.forcing.sources import PointSource, ShapedSource, Simple, VolumeSource, Wave
-from glueframe._run.forcing.wavelets import Wavelet
+from glueframe._run.forcing.wavelets import Ricker, Sampled, Wavelet
 from glueframe._steppers.forcing import Forcing
 
 
-def placed(operator: Operator, sources: Sequence[Simple]) -> list[Forcing]:
-    """One for each source, in order. It has no amplitudes on a rank that it does not reach."""
-    points = dict(
-        _points(operator, {k: s for k, s in enumerate(sources) if isinstance(s, PointSource)})
-    )
-    forcings = []
-    for k, source in enumerate(sources):
-        if isinstance(source, ShapedSource):
-            with operator.ranks.together("a source's shape"):
-                shape = operator.sample(source.shape, "a source's shape")
-            rows = np.flatnonzero(shape)
-            forcings.append(_separable(operator, source, rows, shape[rows]))
-        elif isinstance(source, VolumeSource):
-            signal = partial(_everywhere, operator, source.fn)
-            forcings.append(Forcing.in_volume(operator, sparse.eye_array(operator.size), [signal]))
-        else:
-            forcings.append(points[k] if k in points else Forcing.total(operator))
-    return forcings
+class _Deltas(Protocol):
+    """What any `Pointwise` subdomain may add, so that many sources are placed at once."""
+
+    def deltas(self, points: Array) -> tuple[Sparse, Array]:
+        """Each point's `delta`: shaped (size, points · fields), and (points, fields, fields)."""
+
+
+def placed(operator: Operator, sources: Sequence[Simple]) -> Iterator[tuple[Simple, Forcing]]:
+    """The forcing of each source in order, but one for all point sources that follow each other.
+
+    Each comes with its first source. A point source has no amplitude on a rank that lacks it.
+    """
+    for pointlike, group in groupby(sources, lambda each: isinstance(each, PointSource)):
+        if pointlike:
+            points = cast(list[PointSource], list(group))
+            yield points[0], _points(operator, points)
+        for source in () if pointlike else group:
+            if isinstance(source, ShapedSource):
+                with operator.ranks.together("a source's shape"):
+                    shape = operator.sample(source.shape, "a source's shape")
+                yield source, _separable(operator, [source], sparse.coo_array(shape[:, None]))
+            else:
+                signal = partial(_everywhere, operator, cast(VolumeSource, source).fn)
+                yield source, Forcing.in_volume(operator, sparse.eye_array(operator.size), [signal])
 
 
 def label_of(source: PointSource | ShapedSource) -> str:
@@ -50,6 +58,8 @@ def label_of(source: PointSource | ShapedSource) -> str:
 
 def wavelet_values(name: str, wavelet: Wavelet, times: Array) -> Array:
     """At a flat array of times. A wavelet that takes arrays is called once for all of them."""
+    if type(wavelet) in (Ricker, Sampled):
+        return np.asarray(wavelet(times))
     values: Any = None
     with suppress(Exception):  # Any objection will do: a wavelet need only take numbers.
         values = np.asarray(wavelet(times.copy()))
@@ -68,10 +78,10 @@ def _value(name: str, wavelet: Wavelet, t: float) -> float:
     return float(value.item())
 
 
-def _points(operator: Operator, sources: dict[int, PointSource]) -> Iterator[tuple[int, Forcing]]:
+def _points(operator: Operator, sources: Sequence[PointSource]) -> Forcing:
     """Those on this rank. All that drive the same fields are looked for at once."""
     groups = defaultdict(list)
-    for k, source in sources.items():
+    for k, source in enumerate(sources):
         if missing := [field for field in source._named if field not in operator.fields]:
             refusal = unknown("field", missing[0], shown(operator.fields))
             raise GlueframeError(
@@ -79,27 +89,44 @@ def _points(operator: Operator, sources: dict[int, PointSource]) -> Iterator[tup
                 f"those, as in gf.PointSource(xy, wavelet, {operator.fields[0]!r})"
             )
         groups[tuple(source._named)].append(k)
-    for fields, numbers in groups.items():
-        asked = np.array([sources[k].xy for k in numbers]).T
+    entries, own = [(np.empty(0), np.empty(0, np.intp), np.empty(0, np.intp))], []
+    for fields, group in groups.items():
+        asked = np.array([sources[k].xy for k in group]).T
         held, taken = locate(operator, asked, lambda _: "the source", [fields])
         for name in filter(operator.slots.__contains__, held):
-            slot = operator.slots[name]
-            for j in held[name]:
-                source = sources[numbers[j]]
-                load, mass = cast(Pointwise, slot.subdomain).delta(taken[:, j])
-                amplitudes = np.array([source._named.get(f, 0.0) for f in slot.subdomain.fields])
-                entries = sparse.coo_array(load)
-                shape = entries.data * source._loads(mass, amplitudes)[entries.col]
-                rows = entries.row[shape != 0] + np.intp(slot.state)
-                yield numbers[j], _separable(operator, source, rows, shape[shape != 0])
+            slot, numbers = operator.slots[name], np.take(group, held[name])
+            names = slot.subdomain.fields
+            loads, masses = _deltas(slot.subdomain, taken[:, held[name]])
+            strengths = [
+                sources[k]._loads(mass, np.array([sources[k]._named.get(f, 0.0) for f in names]))
+                for k, mass in zip(numbers, masses, strict=True)
+            ]
+            values = loads.data * np.ravel(strengths)[loads.col]
+            rows, columns = (each[values != 0] for each in loads.coords)
+            rows = rows + np.intp(slot.state)
+            entries.append((values[values != 0], rows, numbers[columns // len(names)]))
+            own += numbers.tolist()
+    values, rows, numbers = map(np.concatenate, zip(*entries, strict=True))
+    own.sort()
+    places, shape = (rows, np.searchsorted(own, numbers)), (operator.size, len(own))
+    shapes = sparse.coo_array((values, places), shape)
+    return _separable(operator, [sources[k] for k in own], shapes)
+
+
+def _deltas(subdomain: Subdomain, points: Array) -> tuple[sparse.coo_array, Array]:
+    if offers(subdomain, _Deltas):
+        load, masses = cast(_Deltas, subdomain).deltas(points)
+        return sparse.coo_array(load), masses
+    found = [cast(Pointwise, subdomain).delta(point) for point in points.T]
+    loads = sparse.hstack([sparse.coo_array(load) for load, _ in found], "coo")
+    return loads, np.array([mass for _, mass in found])
 
 
 def _separable(
-    operator: Operator, source: PointSource | ShapedSource, rows: Indices, shape: Array
+    operator: Operator, sources: Sequence[PointSource | ShapedSource], shapes: sparse.coo_array
 ) -> Forcing:
-    column = sparse.coo_array((shape, (rows, 0 * rows)), (operator.size, 1))
-    signal = partial(_column, f"the wavelet of {label_of(source)}", source.wavelet)
-    return Forcing.in_volume(operator, column, [signal])
+    signals = [partial(_column, f"the wavelet of {label_of(s)}", s.wavelet) for s in sources]
+    return Forcing.in_volume(operator, shapes, signals)
 
 
 def _column(name: str, wavelet: Wavelet, times: Array) -> Array:

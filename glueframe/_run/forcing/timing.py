@@ -21,6 +21,10 @@ def mistimed(
 
     Unless the run starts `at_rest`, its first state may be what the wavelet has done before.
     """
+    # Nine tenths of a period before its peak, a Ricker wavelet is between `_ARRIVED` and `_CUT`.
+    onset = wavelet.delay + delay - 0.9 / wavelet.frequency if type(wavelet) is Ricker else -1
+    if 0 <= onset <= times[-1]:
+        return
     some = np.union1d(times[:500], times[:: 1 + len(times) // 1000])
     during = np.abs(wavelet_values(name, wavelet, some - delay))
     if not during.any():
