@@ -11,6 +11,7 @@ from glueframe._core.errors import GlueframeError
 from glueframe._operator.operator import Operator
 from glueframe._run.drive import Drive
 from glueframe._run.finite import peak
+from glueframe._run.gradient.ancestry import limit_for
 from glueframe._run.loop import Loop
 from glueframe._run.output.checkpoint import Checkpoint, Keeper
 from glueframe._run.output.run import as_traces_path
@@ -22,7 +23,6 @@ from glueframe._steppers.choice import (
     AnyStepper,
     as_dtype,
     as_stepper,
-    limit_of,
     motion_of,
     name_of,
     step_times,
@@ -69,7 +69,7 @@ class Experiment:
         dt = None if dt is None else as_number("dt", dt, above=0)
         listeners, limit = (
             Receivers.of(operator, receivers, fields),
-            limit_of(operator, stepper, threads),
+            limit_for(operator, stepper, threads, dt),
         )
         if dt is None and demand and isinstance(stepper, RungeKutta):
             dt = min(limit.safe, stepper._longest_accurate(operator, *demand))

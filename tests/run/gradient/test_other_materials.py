@@ -50,6 +50,20 @@ def test_a_whole_physics_is_replaced():
         changed.with_materials({SPEEDS[0]: attrs.evolve(SPEEDS[0], values=-SPEEDS[0].values)})
 
 
+@pytest.mark.parametrize("stepper", [gf.RungeKutta(), gf.Leapfrog()])
+@pytest.mark.parametrize("factor", [0.7, 1.05, 1.4])
+def test_a_step_is_allowed_without_measuring_only_if_it_is_stable(stepper, factor, monkeypatch):
+    system = build(Acoustic(2.0, SPEEDS[0]))
+    change = {SPEEDS[0]: attrs.evolve(SPEEDS[0], values=factor * SPEEDS[0].values)}
+    short, limit = system.stable_dt(stepper) / 1.8, system.with_materials(change).stable_dt(stepper)
+    changed = system.with_materials(change)
+    with monkeypatch.context() as patch:
+        patch.delattr("glueframe._steppers.limit.StepLimit.of")
+        changed.solve(changed.state(), short, short, stepper=stepper)
+    with pytest.raises(gf.GlueframeError, match="above the stability limit"):
+        changed.solve(changed.state(), 1.08 * limit, 1.08 * limit, stepper=stepper)
+
+
 def spectral(physics, differentiable=True, weight=1.0):
     sem = pytest.importorskip("glueframe_sem")
 
