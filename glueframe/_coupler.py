@@ -26,7 +26,7 @@ from glueframe._operator.multirate.modes import with_slowings
 from glueframe._operator.operator import Operator
 from glueframe._operator.parallel.launcher import ranks_of
 from glueframe._operator.parallel.ownership import assign
-from glueframe._operator.pml import waveguides
+from glueframe._operator.pml import thin_layers, waveguides
 from glueframe._run.drive import Drive
 from glueframe._run.forcing.boundaries import driven
 from glueframe._run.forcing.sources import Source, simple_parts
@@ -170,8 +170,8 @@ class Coupler:
         drive = Drive.of(operator, self._sources, driven(self._ledger.walls))
         apart = separate_pieces([*self._subdomains], self._ledger.joints)
         slips = *apart, *misplaced_waves(self._ledger.walls), *cautions(operator, self._ledger)
-        unstable = waveguides(self._ledger.walls, operator.layers)
-        self._ranks.warn([*slips, *unstable, *drive.warnings])
+        layers = *thin_layers(operator.layers), *waveguides(self._ledger.walls, operator.layers)
+        self._ranks.warn([*slips, *layers, *drive.warnings])
         return System(operator, checks, drive, self._demand)
 
     def _enter(self, name: str, subdomain: Subdomain) -> None:

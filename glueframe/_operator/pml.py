@@ -25,6 +25,8 @@ from glueframe._core.matching.tree import point_tree
 #: no more than the root of that of its fastest. At an angle θ the exponent is cos θ times as large,
 #: so 16 cells return under 1e-3 at 80°. A stronger layer would change too fast for the grid.
 _DECAY_PER_CELL, _MOST_CELLS = 2.5, 16
+#: A layer of fewer cells gets a warning.
+_FEWEST_CELLS = 2
 #: The mean of `_profile` over the layer.
 _MEAN = 0.4036
 #: α, in units of the slowest speed over the width.
@@ -78,6 +80,7 @@ class _Front:
     wall: Wall
     pml: PML
     peak: float
+    cells: float
     tree: Any
 
     def __call__(self, points: Array) -> tuple[Array, Array]:
@@ -147,12 +150,16 @@ class Layers:
                 groups[wall.condition].append(wall)
         fronts, shifts = [], []
         for pml, group in groups.items():
-            fastest, slowest, spacing = np.hstack([_crossing(each, subdomains) for each in group])
+            crossings = [_crossing(each, subdomains) for each in group]
+            fastest, slowest, spacing = np.hstack(crossings)
             # One σ for all materials along a wall: otherwise their interfaces would echo.
             decay = _DECAY_PER_CELL * np.minimum(pml.width / spacing, _MOST_CELLS)
             speed = _rounded(np.maximum(slowest, fastest / 2))
             peak = float((speed * decay).max()) / (2 * _MEAN * pml.width)
-            fronts += [_Front(wall, pml, peak, point_tree(wall.points.T)) for wall in group]
+            fronts += [
+                _Front(wall, pml, peak, pml.width / own[2].min(), point_tree(wall.points.T))
+                for wall, own in zip(group, crossings, strict=True)
+            ]
             shifts.append(_SHIFT * float(_rounded(slowest).min()) / pml.width)
         return cls(fronts, min(shifts, default=0.0), max((f.peak for f in fronts), default=0.0))
 
@@ -171,6 +178,18 @@ def with_layers(
             own = attrs.evolve(layers, fronts=near)
             result[name] = cast(Stretchable, subdomain).stretched(own)
     return result, layers
+
+
+def thin_layers(layers: Layers) -> Iterator[str]:
+    """The first that is too thin to absorb, as when its width was meant as a number of cells."""
+    for front in layers._fronts:
+        if front.cells < _FEWEST_CELLS:
+            yield (
+                f"the PML of {front.wall.side.face} is only {front.cells:.2g} cells wide, and will "
+                "absorb little; its width is a length, so give about "
+                f"{_MOST_CELLS * front.pml.width / front.cells:.3g} for {_MOST_CELLS} cells"
+            )
+            return
 
 
 def waveguides(walls: Sequence[Wall], layers: Layers) -> Iterator[str]:

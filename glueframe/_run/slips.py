@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from glueframe._core.contract.arrays import Sparse
+from glueframe._core.contract.arrays import Array, Sparse
 from glueframe._core.coupling.glue import Joint, Wall
 from glueframe._core.errors import place
 from glueframe._operator.operator import Operator
@@ -85,11 +85,18 @@ def damped_points(
 
 
 def damped_shape(operator: Operator, column: Sparse) -> Iterator[str]:
-    """A shaped source of which a good part lies in a sponge."""
+    """A shaped source of which a good part lies in a sponge or a perfectly matched layer."""
+    shape, masks = column @ np.ones(1), {}
     if operator.damping.layers:
-        shape = column @ np.ones(1)
-        inside = np.zeros_like(shape)
-        inside[operator.damping.rows] = shape[operator.damping.rows]
-        part, whole = operator.inner(inside, inside), operator.inner(shape, shape)
+        masks["a sponge"] = np.isin(np.arange(len(shape)), operator.damping.rows)
+    if operator.layers:
+
+        def covered(x: Array, y: Array) -> dict[str, Array]:
+            inside = operator.layers.covers(np.reshape([x, y], (2, -1))).reshape(np.shape(x))
+            return dict.fromkeys(operator.fields, 1.0 * inside)
+
+        masks["a perfectly matched layer (PML)"] = operator.sample(covered) > 0.5
+    for name, mask in masks.items():
+        part, whole = operator.inner(mask * shape, mask * shape), operator.inner(shape, shape)
         if part > 0.1 * whole:
-            yield f"{part / whole:.0%} of a shaped source lies inside a sponge{_CURE}"
+            yield f"{part / whole:.0%} of a shaped source lies inside {name}{_CURE}"

@@ -205,6 +205,25 @@ def test_sources_and_receivers_in_it_get_a_warning():
         system.solve(system.state(), 100.0, sources=[gf.PointSource((0, 12), gf.Ricker(0.02), "p")])
 
 
+def test_a_shaped_source_gets_a_warning_only_if_it_lies_in_it():
+    system = build(gf.PML(6), a=box((-16, 16), (-16, 16)))
+
+    def fire(centre):
+        def shape(x, y):
+            return {"p": np.exp(-((x - centre) ** 2 + y**2) / 2)}
+
+        system.solve(system.state(), 50.0, sources=[gf.ShapedSource(shape, gf.Ricker(0.02))])
+
+    fire(0)
+    with pytest.warns(gf.GlueframeWarning, match="100% of a shaped source lies inside a perfectly"):
+        fire(14)
+
+
+def test_a_width_that_was_meant_as_cells_gets_a_warning():
+    with pytest.warns(gf.GlueframeWarning, match="only 1.6 cells wide.*about 160 for 16 cells"):
+        build(gf.PML(16), a=box((0, 400), (0, 400), fineness=0.1))
+
+
 @pytest.mark.parametrize("driven", [False, True])
 def test_an_unstable_crystal_is_foretold_and_stopped(driven):
     with pytest.warns(gf.GlueframeWarning, match="likely to be unstable"):
