@@ -9,9 +9,9 @@ import numpy as np
 from glueframe._core.arguments import as_number
 from glueframe._core.errors import GlueframeError
 from glueframe._operator.operator import Operator
+from glueframe._run.ancestry import limit_for
 from glueframe._run.drive import Drive
 from glueframe._run.finite import peak
-from glueframe._run.gradient.ancestry import limit_for
 from glueframe._run.loop import Loop
 from glueframe._run.output.checkpoint import Checkpoint, Keeper
 from glueframe._run.output.run import as_traces_path

@@ -92,6 +92,30 @@ def test_a_stopped_survey_takes_only_the_missing_shots(system, expected, tmp_pat
     assert begun == [0, 1, 2, 2]
 
 
+KILLED = """
+import os, signal, sys
+from test_surveys import OPTIONS, SHOTS, build
+
+def die(t, u):
+    if t > 1:
+        os.kill(os.getpid(), signal.SIGKILL)
+
+shots = [*SHOTS[:2], {"sources": SHOTS[2], "callbacks": [die]}]
+build().survey(shots, **OPTIONS, folder=sys.argv[1])
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
+def test_a_killed_survey_keeps_its_finished_shots(system, expected, tmp_path):
+    paths = os.pathsep.join([str(Path(__file__).parent), *sys.path])
+    command = [sys.executable, "-c", KILLED, str(tmp_path)]
+    assert subprocess.run(command, env=os.environ | {"PYTHONPATH": paths}).returncode == -9
+    finished = {path: path.stat().st_mtime_ns for path in tmp_path.iterdir()}
+    assert len(finished) == 2
+    assert_same(system.survey(SHOTS, **OPTIONS, folder=tmp_path), expected)
+    assert {path: path.stat().st_mtime_ns for path in finished} == finished
+
+
 def test_a_failure_on_an_executor_names_its_shot_and_keeps_the_others(system, tmp_path):
     shots = [SHOTS[0], {"sources": SHOTS[1], "callbacks": [lambda t, u: 1 / 0]}]
     with ThreadPoolExecutor(2) as pool, pytest.raises(ZeroDivisionError, match="in shot 1"):

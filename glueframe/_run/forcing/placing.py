@@ -68,6 +68,10 @@ def wavelet_values(name: str, wavelet: Wavelet, times: Array) -> Array:
         tried = np.abs(values := values.astype(float)).argmax(), -1
         if all(math.isclose(values[k], _value(name, wavelet, float(times[k]))) for k in tried):
             return values
+    with suppress(Exception):  # Likewise. What is wrong is told below, which takes longer.
+        values = np.array([wavelet(t) for t in times.tolist()])
+        if values.shape == times.shape and values.dtype == float and np.isfinite(values).all():
+            return values
     return np.array([_value(name, wavelet, t) for t in times.tolist()])
 
 

@@ -18,7 +18,7 @@ from glueframe._operator.sponge import Damping
 from glueframe._physics.gridded import STAND_INS, GriddedModel
 from glueframe._physics.members import as_physics
 from glueframe._physics.ports import WithPorts
-from glueframe._run.gradient.ancestry import descend
+from glueframe._run.ancestry import descend
 from glueframe._run.gradient.sites import outline
 from glueframe._run.gradient.slopes import called, readings, standing_in
 from glueframe._run.gradient.tape import spare_tape
