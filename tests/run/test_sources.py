@@ -8,6 +8,7 @@ import pytest
 import glueframe as gf
 from acoustic_cases import halves
 from glueframe_acoustics import Acoustic
+from glueframe_sbp import Block
 from pairs import closed, half, pair
 
 
@@ -43,6 +44,21 @@ def test_many_sources_of_mixed_kinds_add_up():
 
     together, apart = state(sources), sum(state([each]) for each in sources)
     np.testing.assert_allclose(together, apart, atol=1e-12 * abs(apart).max())
+
+
+def test_a_subclass_keeps_its_own_delta():
+    class Loud(Block):
+        def delta(self, point):
+            load, mass = super().delta(point)
+            return load, 2 * mass
+
+    def rate(kind):
+        coupler = gf.Coupler()
+        coupler.add("a", kind(lambda a, b: (a, b), (12, 12), 4, Acoustic(2.0, 3.0)))
+        system = driven(gf.PointSource((0.1, 0.2), np.sin, "p"), coupler)
+        return system.rhs(1.0, system.state())
+
+    np.testing.assert_allclose(rate(Loud), 2 * rate(Block))
 
 
 def test_volume_forcing_gives_a_manufactured_solution():

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from glueframe._core.contract.arrays import Array, Sparse
-from glueframe._core.contract.capabilities import Pointwise, offers
+from glueframe._core.contract.capabilities import Pointwise
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.errors import GlueframeError, called, place, unknown
 from glueframe._operator.operator import Operator, shown
@@ -118,7 +118,8 @@ def _points(operator: Operator, sources: Sequence[PointSource]) -> Forcing:
 
 
 def _deltas(subdomain: Subdomain, points: Array) -> tuple[sparse.coo_array, Array]:
-    if offers(subdomain, _Deltas):
+    # A subclass or a wrapper with a `delta` of its own must not be passed over.
+    if "deltas" in next((vars(c) for c in type(subdomain).__mro__ if "delta" in vars(c)), ()):
         load, masses = cast(_Deltas, subdomain).deltas(points)
         return sparse.coo_array(load), masses
     found = [cast(Pointwise, subdomain).delta(point) for point in points.T]
