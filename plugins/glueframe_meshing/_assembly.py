@@ -9,10 +9,10 @@ import glueframe as gf
 from glueframe_meshing._fitting import accuracy, netgen
 from glueframe_meshing._fitting.accuracy import Goal
 from glueframe_meshing._fitting.blocks import Plan, planned
-from glueframe_meshing._fitting.packing import flush, packed
-from glueframe_meshing._fitting.survey import Survey
+from glueframe_meshing._fitting.packing import flush, lined
+from glueframe_meshing._fitting.survey import Survey, centres
 from glueframe_meshing._fitting.triangles import Collar, collar
-from glueframe_meshing._fitting.waves import Waves
+from glueframe_meshing._fitting.waves import Waves, speeds
 from glueframe_meshing._geometry.curves import enclosed, net, place
 from glueframe_meshing._geometry.regions import Region, Strip
 from glueframe_meshing._model import Model
@@ -25,31 +25,48 @@ _BYTES = 40
 def with_rectangles(region: Region, goal: Goal) -> tuple[Waves, list[Strip]]:
     frame = region.frame
     waves = Waves(flush(region, frame), goal)
-    return waves, packed(waves.region, frame, waves.triangle_size() * waves.wavelength, waves.sharp)
+    size = waves.triangle_size() * waves.wavelength
+    return waves, lined(waves.region, frame, size, waves.sharp())
 
 
 def require_room(parts: Sequence[Waves]) -> None:
     """Refuse, before any work, what would not fit in memory even at its coarsest."""
-    counts = [
-        len(each.region.physics.fields)
-        * enclosed(each.region.arcs)
-        * np.mean((4 / each.goal.wavelength(each.outline[1])) ** 2)
-        for each in parts
-    ]
-    largest = parts[int(np.argmax(counts))]
-    z, slow = largest.outline
+    counts, slowest = [], []
+    for waves in parts:
+        region, goal = waves.region, waves.goal
+        z = region.frame.grid(centres(32), centres(32))
+        z = np.r_[waves.outline[0], z[region.holds(z)]]
+        wavelengths = goal.wavelength(speeds(region.physics, z)[0])
+        points = min(each.needed(goal.bulk, waves.periods) for each in accuracy.stencils())
+        nodes = enclosed(region.arcs) * np.mean((points / wavelengths) ** 2)
+        counts.append(len(region.physics.fields) * nodes)
+        slowest.append((region.name, wavelengths.min(), z[wavelengths.argmin()]))
+    name, wavelength, where = slowest[int(np.argmax(counts))]
     gf.require_memory(
-        f"a model of {sum(counts):.2g} unknowns or more",
+        f"a model of about {sum(counts):.2g} unknowns",
         _BYTES * sum(counts),
-        f"most are in {largest.region.name}, whose wavelength is {largest.wavelength:.3g} at "
-        f"{place(z[slow.argmax()])}: lower the frequency, shrink the model, or check the units",
+        f"most are in {name}, whose wavelength is {wavelength:.3g} at {place(where)}: lower the "
+        "frequency, allow more error, shrink the model, or check the units",
     )
+
+
+def _require_room_for(plans: Sequence[Plan]) -> None:
+    """Refuse blocks that are too large on account of a place that `require_room` did not sample."""
+    if plans:
+        nodes, largest = sum(plan.nodes for plan in plans), max(plans, key=lambda plan: plan.nodes)
+        gf.require_memory(
+            f"a model of {nodes:.2g} grid points",
+            3 * _BYTES * nodes,
+            f"most are round {place(largest.strip.grid(centres(1), centres(1)).item())}: check the "
+            "speeds there, lower the frequency, or allow more error",
+        )
 
 
 def assembled(parts: Sequence[tuple[Waves, Sequence[Strip]]]) -> Model:
     """Blocks in the strips, and triangles in the rest of each region."""
     surveys = [(waves, [Survey.of(waves, strip) for strip in strips]) for waves, strips in parts]
     alone = [plan for plans in blocks(surveys, 0.0) for plan in plans]
+    _require_room_for(alone)
     rate = max((plan.rate for plan in alone), default=0.0)
     collars = _cheapest([_collars(*part) for part in parts], sum(p.work for p in alone), rate)
     meshed = [each.finished([*map(group, each.edges.arcs)]) if each else None for each in collars]

@@ -139,7 +139,7 @@ def _room(sides: Sides, part: _Part) -> list[Strip]:
     avoided = np.r_[z.ravel(), (z + np.roll(z, 1, axis=1)).ravel() / 2]
     waves = part.waves
     size = max(waves.triangle_size() * waves.wavelength, sizes.max())
-    return packed(waves.region, waves.region.frame, size, np.r_[avoided, waves.sharp])
+    return packed(waves.region, waves.region.frame, size, np.r_[avoided, waves.sharp()])
 
 
 def _rest(sides: Sides, part: _Part, strips: Sequence[Strip]) -> Meshed | None:

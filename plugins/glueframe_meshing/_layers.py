@@ -10,7 +10,7 @@ import glueframe as gf
 from glueframe_meshing import _arguments
 from glueframe_meshing._assembly import assembled, require_room
 from glueframe_meshing._fitting.accuracy import Goal
-from glueframe_meshing._fitting.packing import flush, packed
+from glueframe_meshing._fitting.packing import flush, lined
 from glueframe_meshing._fitting.survey import wiggles
 from glueframe_meshing._fitting.waves import Waves
 from glueframe_meshing._geometry.curves import Arc, Curve, Line
@@ -18,8 +18,10 @@ from glueframe_meshing._geometry.horizons import Horizon, columns, layer, pinche
 from glueframe_meshing._geometry.regions import Region, Strip
 from glueframe_meshing._model import Model
 
-#: In wavelengths: the thinnest block, the thinnest at the model's sides, and the narrowest.
-_THINNEST, _THINNEST_AT_SIDES, _NARROWEST = 0.6, 0.05, 1.5
+#: In wavelengths, the thinnest and the narrowest block. At the sides a PML needs blocks.
+_THINNEST, _THINNEST_AT_SIDES, _NARROWEST, _NARROWEST_AT_SIDES = 0.6, 0.05, 1.5, 0.1
+#: So there a block's nodes may be this many times further from a kink than it asks for.
+_BLUNTER_AT_SIDES = 3
 _STEEPEST = 1.2
 
 
@@ -101,16 +103,24 @@ def _with_strips(
     waves: Waves, spans: Sequence[tuple[Arc, Arc]], rim: float
 ) -> tuple[Waves, list[Strip]]:
     """A block from horizon to horizon wherever one fits, and between those a lattice of them."""
-    region, goal, sharp = waves.region, waves.goal, waves.sharp
+    region, goal = waves.region, waves.goal
     size, wavelength = waves.triangle_size() * waves.wavelength, waves.wavelength
     whole = [Strip(lower.start, lower.stop, lower.curve, upper.curve) for lower, upper in spans]
     ends = whole[0].left, whole[-1].right
-    faults = [_faults(strip, wavelength, goal, (ends[0] + rim, ends[1] - rim)) for strip in whole]
+    inner = ends[0] + rim + size, ends[1] - rim - size
+    faults = [_faults(strip, wavelength, goal, inner) for strip in whole]
+    sharp = waves.sharp()
+    sharp = sharp[_within(sharp.real, inner) | np.isin(sharp, waves.sharp(_BLUNTER_AT_SIDES))]
     cliffs = [a.middle for a in region.arcs if a.name and a.curve == Line.upright(a.ends[0].real)]
     walls = np.r_[sharp, [z for z in cliffs if ends[0] < z.real < ends[1]]]
     # Triangles need room round what they are there for.
     rough = np.sort(np.concatenate([walls.real, *(x[bad.any(axis=0)] for x, bad in faults)]))
-    strips = [part for strip in whole for part in _clear(strip, rough, size, wavelength, ends)]
+    strips = [
+        part
+        for strip in whole
+        for part in _clear(strip, rough, size)
+        if part.width > wavelength * _narrowest(part, inner) or (part.left, part.right) == ends
+    ]
 
     bounds = [ends[0], *(x for strip in strips for x in (strip.left, strip.right)), ends[1]]
     for left, right in zip(bounds[::2], bounds[1::2], strict=True):
@@ -122,7 +132,7 @@ def _with_strips(
         ]
         if within and (frame := _frame(within, left, right)):
             region = flush(region, frame)
-            strips += packed(region, frame, size, sharp)
+            strips += lined(region, frame, size, sharp)
     return Waves(region, goal), strips
 
 
@@ -136,21 +146,26 @@ def _faults(
         | np.isinf(wiggles(graph, x, (strip.left, strip.right), wavelength, goal))
         for graph in (strip.lower, strip.upper)
     ]
-    thinnest = np.where((inner[0] < x) & (x < inner[1]), _THINNEST, _THINNEST_AT_SIDES)
+    thinnest = np.where(_within(x, inner), _THINNEST, _THINNEST_AT_SIDES)
     return x, np.array([*bad, strip.thickness(x) < thinnest * wavelength])
 
 
-def _clear(
-    strip: Strip, rough: gf.Array, margin: float, wavelength: float, ends: tuple[float, float]
-) -> Iterator[Strip]:
-    """The parts of a strip that keep a margin from the rough places, and are wide enough."""
+def _within(x: gf.Array, inner: tuple[float, float]) -> gf.Mask:
+    return (inner[0] < x) & (x < inner[1])
+
+
+def _narrowest(strip: Strip, inner: tuple[float, float]) -> float:
+    inside = _within(np.array([strip.left, strip.right]), inner).all()
+    return _NARROWEST if inside else _NARROWEST_AT_SIDES
+
+
+def _clear(strip: Strip, rough: gf.Array, margin: float) -> Iterator[Strip]:
+    """The parts of a strip that keep a margin from the rough places."""
     near = rough[(rough > strip.left - margin) & (rough < strip.right + margin)]
     marks = np.r_[-np.inf, near, np.inf]
     for k in np.flatnonzero(np.diff(marks) > 2 * margin):
         left, right = max(marks[k] + margin, strip.left), min(marks[k + 1] - margin, strip.right)
-        narrowest = _THINNEST if left == ends[0] or right == ends[1] else _NARROWEST
-        if right - left > narrowest * wavelength or (left, right) == ends:
-            yield Strip(float(left), float(right), strip.lower, strip.upper)
+        yield Strip(float(left), float(right), strip.lower, strip.upper)
 
 
 def _frame(within: Sequence[tuple[Strip, gf.Mask]], left: float, right: float) -> Strip | None:

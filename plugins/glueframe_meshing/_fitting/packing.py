@@ -15,6 +15,9 @@ from glueframe_meshing._geometry.regions import Region, Strip
 _COLLAR = 0.6
 #: A block away from the sides pays if it is so many cells wide, and has so many in all.
 _NARROWEST, _SMALLEST = 2, 16
+#: The part of the way from an outer side to the outline that a block takes at least.
+_RIM = 0.8
+_SIDES = "west", "east", "south", "north"
 
 
 def flush(region: Region, strip: Strip) -> Region:
@@ -30,6 +33,28 @@ def flush(region: Region, strip: Strip) -> Region:
     return attrs.evolve(region, arcs=arcs)
 
 
+def lined(region: Region, strip: Strip, size: float, avoided: Points) -> list[Strip]:
+    """As `packed`, but the outer sides first get blocks that are as deep as can be, for a PML."""
+    points, outer = _obstructions(region, strip, size, avoided)
+    rims = []
+    for way, end in np.argwhere(outer).tolist() if len(points) else ():
+        x = points.real.clip(strip.left, strip.right)
+        extent = strip.thickness(x) if way else np.full(len(x), strip.width)
+        ahead = points.imag - strip.lower.height(x) if way else points.real - strip.left
+        room = extent - ahead if end else ahead
+        depth = np.maximum(room - size, _RIM * room)
+        share = float((depth / extent).min())
+        if share >= 1 or (depth.min() < size / 2 and share < 0.1):
+            continue
+        cut = 1 - share if end else share
+        spans = (0, cut), (cut, 1)
+        halves = [strip.part((0, 1), s) if way else strip.part(s, (0, 1)) for s in spans]
+        if region.holds(halves[end].grid(centres(1), centres(1))).all():
+            rims.append(halves[end])
+            strip = halves[1 - end]
+    return [*rims, *packed(region, strip, size, avoided)]
+
+
 def packed(region: Region, strip: Strip, size: float, avoided: Points) -> list[Strip]:
     """Parts of a strip that lie in the region, clear of its outline and of the points `avoided`.
 
@@ -38,6 +63,23 @@ def packed(region: Region, strip: Strip, size: float, avoided: Points) -> list[S
     """
     height = strip.thickness(strip.x(np.linspace(0, 1, 65))).max()
     shape = np.ceil(np.array([strip.width, height]) / size).astype(int)
+    points, outer = _obstructions(region, strip, size, avoided)
+    free = region.holds(strip.grid(centres(shape[0]), centres(shape[1])))
+    if len(points):
+        lattice = strip.grid(*(np.linspace(0, 1, 2 * n + 1) for n in shape))
+        distance = gf.point_tree(plane(points)).query(plane(lattice), distance_upper_bound=size)[0]
+        windows = np.lib.stride_tricks.sliding_window_view(distance, (3, 3))[::2, ::2]
+        free &= windows.min(axis=(2, 3)) > _COLLAR * size
+    return [
+        strip.part(*((low / n, high / n) for (low, high), n in zip(box, shape, strict=True)))
+        for box in _boxes(free, np.c_[[0, 0], shape], outer)
+    ]
+
+
+def _obstructions(
+    region: Region, strip: Strip, size: float, avoided: Points
+) -> tuple[Points, gf.Mask]:
+    """The points near a strip that blocks must keep clear of, and which of its sides are outer."""
     sides = strip.sides()
     curves = {side.curve for side in sides.values()}
     near = [
@@ -46,7 +88,8 @@ def packed(region: Region, strip: Strip, size: float, avoided: Points) -> list[S
         if arc.table[2].real.max() > strip.left - size
         and arc.table[2].real.min() < strip.right + size
     ]
-    z = [avoided, *(arc.samples(size / 8) for arc in near if arc.curve not in curves)]
+    others = [arc for arc in near if arc.curve not in curves]
+    z = [avoided, *(arc.samples(min(size / 8, arc.length / 16)) for arc in others)]
     # A block's side must have one name, so it cannot span a change from one to another.
     for curve in curves:
         along = sorted((arc for arc in near if arc.curve == curve), key=lambda arc: arc.start)
@@ -55,21 +98,10 @@ def packed(region: Region, strip: Strip, size: float, avoided: Points) -> list[S
             for a, b in pairwise(along)
             if a.name != b.name
         ]
-
-    free = region.holds(strip.grid(centres(shape[0]), centres(shape[1])))
-    if len(points := np.concatenate(z)):
-        lattice = strip.grid(*(np.linspace(0, 1, 2 * n + 1) for n in shape))
-        distance = gf.point_tree(plane(points)).query(plane(lattice), distance_upper_bound=size)[0]
-        windows = np.lib.stride_tricks.sliding_window_view(distance, (3, 3))[::2, ::2]
-        free &= windows.min(axis=(2, 3)) > _COLLAR * size
+    points = np.concatenate(z)
     outer = [any(a.curve == sides[k].curve and a.name for a in near) for k in _SIDES]
-    return [
-        strip.part(*((low / n, high / n) for (low, high), n in zip(box, shape, strict=True)))
-        for box in _boxes(free, np.c_[[0, 0], shape], np.reshape(outer, (2, 2)))
-    ]
-
-
-_SIDES = "west", "east", "south", "north"
+    within = (points.real > strip.left - size) & (points.real < strip.right + size)
+    return points[within], np.reshape(outer, (2, 2))
 
 
 def _boxes(free: gf.Mask, box: gf.Indices, outer: gf.Mask) -> Iterator[gf.Indices]:

@@ -141,11 +141,10 @@ class Waves:
         points = np.array([corner.point for corner in corners], complex)
         return points[np.isfinite(scales)], scales[np.isfinite(scales)]
 
-    @property
-    def sharp(self) -> Points:
-        """The corners that scatter too strongly for the grid of a block."""
+    def sharp(self, finer: float = 1.0) -> Points:
+        """The corners that scatter too strongly for the grid of a block, or for a `finer` one."""
         points, scales = self.singular
-        return points[scales < 0.25 / POINTS]
+        return points[scales < 0.25 / POINTS / finer]
 
     def triangle_size(self, degree: int = USUAL_DEGREE) -> float:
         """In wavelengths. The waves along a solid's surface ask for more than those in its body."""

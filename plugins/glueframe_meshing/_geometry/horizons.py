@@ -119,8 +119,9 @@ def refuse_crossings(horizons: Sequence[Horizon], tolerance: float) -> None:
         x, gap = _gaps(upper, lower)
         if gap.min() >= -tolerance:
             continue
-        first, worst = int(np.argmax(gap < -tolerance)), int(gap.argmin())
+        first = int(np.argmax(gap < -tolerance))
         if gap.max() <= tolerance:
+            worst = (ties := np.flatnonzero(gap == gap.min()))[len(ties) // 2]
             raise gf.GeometryError(
                 f"horizon {k + 1} lies above horizon {k}, by {-gap.min():.3g} at x = "
                 f"{x[worst]:.8g}; list the horizons from the top down, with y pointing up"

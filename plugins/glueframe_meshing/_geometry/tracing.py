@@ -195,6 +195,8 @@ def evaluated(
     """What a user's function gives, shaped (parts, len(t)). It need not take arrays."""
 
     def shaped(values: Any, shape: tuple[int, ...]) -> gf.Array:
+        if isinstance(values, np.ndarray) and len(t) != 2 and values.shape == (len(t), parts):
+            values = values.T.squeeze()
         rows = [values] if parts == 1 else list(values)
         if len(rows) != parts:
             raise ValueError(f"it gives {len(rows)} items")
