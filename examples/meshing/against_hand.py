@@ -3,6 +3,8 @@
 The error is that of the worst trace that a wave has reached. Cylinders are compared with the
 multipole series, and two layered examples of SPECFEM2D with fine hand-made grids. Name some cases
 to run only those. The hand-made layouts are the cheapest found that reach the error.
+"ocean-near" tells the mesher how far sound goes before the record ends, which is less than a third
+of the way across.
 """
 
 import sys
@@ -19,17 +21,18 @@ from layouts_by_hand import Cylinders, Hills, Ocean, Shot, scattered
 CASES = {
     "cylinder": (
         Cylinders(np.array([0j]), np.array([2.0]), 3.0),
-        {1e-2: (8, 3.2, 6, 1.1), 1e-3: (8, 3.8, 6, 0.8)},
+        {1e-2: (8, 3.2, 6, 1.1), 1e-3: (8, 3.8, 6, 0.7)},
     ),
-    "cylinders": (scattered(9), {1e-2: (8, 3.2, 8, 1.7), 1e-3: (8, 3.8, 8, 1.4)}),
+    "cylinders": (scattered(9), {1e-2: (8, 3.2, 4, 0.7), 1e-3: (8, 3.8, 6, 0.9)}),
     "ocean": (Ocean(), {1e-2: (8, 30.0), 1e-3: (8, 24.0)}),
+    "ocean-near": (Ocean(distance=4.5 * 1500), {1e-2: (8, 30.0), 1e-3: (8, 24.0)}),
     "hills": (Hills(), {1e-2: (8, 8.0)}),
 }
 
 
 @cache
 def exact(name: str) -> gf.Array:
-    return CASES[name][0].exact()
+    return exact("ocean") if name == "ocean-near" else CASES[name][0].exact()
 
 
 def measured(name: str, shot: Shot) -> tuple[float, int, float]:

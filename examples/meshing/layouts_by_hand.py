@@ -123,7 +123,9 @@ class Layered:
         return Shot(coupler, stations, self.until, ("vx", "vy"), gf.Leapfrog())
 
 
+@attrs.frozen
 class Ocean(Layered):
+    distance: float | None = None
     until, case = 4.5, specfem2d.ocean_slope
 
     def exact(self) -> gf.Array:
@@ -133,7 +135,8 @@ class Ocean(Layered):
         x = [-10000, 0, 8000, 13000]
         seabed, bottom = np.c_[x, [-600, -600, -100, -100]], np.c_[x, [-2000, -2000, -1500, -1500]]
         physics = [Acoustic(1000.0, 1500.0), Elastic(2500.0, 5000.0, 2500.0)]
-        return layers((x[0], x[-1]), [0, seabed, bottom], physics, frequency=12.5, error=error)
+        goal = {"frequency": 12.5, "error": error, "distance": self.distance}
+        return layers((x[0], x[-1]), [0, seabed, bottom], physics, **goal)
 
     def meshed(self, model: Model) -> Shot:
         coupler, sides = model.coupler(), (*model.faces["left"], *model.faces["right"])

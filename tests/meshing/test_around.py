@@ -91,6 +91,24 @@ def test_collars_are_thin_and_sides_are_blocks():
     assert all("block" in face for side in list(model.faces)[:4] for face in model.faces[side])
 
 
+@pytest.mark.parametrize("frequency", [0.1, 0.5, 1.0])
+def test_blocks_reach_most_of_the_way_to_an_obstacle_so_that_a_pml_fits(frequency):
+    model = around(
+        {"a": circle(-1, 0, 1)}, (-4, 4), (-3, 3), WATER, frequency=frequency, error=0.03
+    )
+    coupler = model.coupler()
+    coupler.bound(gf.Rigid(), *model.faces["a"])
+    coupler.bound(gf.PML(1.55))
+    assert coupler.build().size > model.unknowns
+    assert area(model) == pytest.approx(48 - np.pi, rel=1e-6)
+
+
+def test_a_curve_may_give_a_row_for_each_point():
+    rows = {"a": lambda t: np.column_stack(circle(0, 0, 1)(t))}
+    model = around(rows, (-4, 4), (-4, 4), WATER, frequency=0.5, error=3e-2)
+    assert length(model, "a") == pytest.approx(2 * np.pi)
+
+
 @pytest.mark.parametrize(
     ("obstacles", "words"),
     [

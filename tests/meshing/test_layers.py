@@ -126,6 +126,25 @@ def test_triangles_go_where_blocks_cannot_and_leave_room_for_a_pml(lower, expect
     assert not any("triangles" in face for side in ("left", "right") for face in model.faces[side])
 
 
+@pytest.mark.parametrize(
+    "horizons",
+    [
+        [np.c_[np.arange(16), 0.08 * (-1) ** np.arange(16)], -6],
+        [0, lambda x: -3 + np.tanh(3 * (x - 7)), -6],
+    ],
+    ids=["kinks near the sides", "a steep slope near the bottom"],
+)
+def test_triangles_keep_out_of_the_way_of_a_pml(horizons):
+    pytest.importorskip("netgen", reason="needs the extra 'meshing'")
+    model = layers((0, 15), horizons, [SLOW] * (len(horizons) - 1), **GOAL)
+    coupler = model.coupler()
+    coupler.bound(gf.Free(), *model.faces["top"])
+    coupler.bound(gf.PML(1.55))
+    assert coupler.build().size > model.unknowns
+    assert Triangles in kinds(model)
+    assert area(model) == pytest.approx(90, rel=1e-6)
+
+
 def test_a_model_can_be_changed_and_pickled():
     model = pickle.loads(
         pickle.dumps(layers((0, 6), [lambda x: np.sin(x) / 9, -4], [SLOW], **GOAL))
@@ -160,6 +179,11 @@ def test_the_step_is_foretold():
         ({"physics": SLOW}, "must be a list"),
         ({"frequency": 0}, "frequency must be"),
         ({"error": 5}, "such as 0.01"),
+        ({"frequency": 300, "error": 1e-6}, "GB of memory.*allow more error"),
+        (
+            {"physics": [Acoustic(1.0, lambda x, y: np.hypot(x - 5, y + 2).clip(1, 2) - 0.999999)]},
+            r"GB of memory.*whose wavelength is 1e-06 at \([45]",
+        ),
         ({"frequency": 1e7}, r"GB of memory.*layer0, whose wavelength is 1e-07"),
     ],
 )

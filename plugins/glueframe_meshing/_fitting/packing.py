@@ -8,7 +8,7 @@ import numpy as np
 
 import glueframe as gf
 from glueframe_meshing._fitting.survey import centres
-from glueframe_meshing._geometry.curves import Points, plane
+from glueframe_meshing._geometry.curves import Arc, Line, Points, plane
 from glueframe_meshing._geometry.regions import Region, Strip
 
 #: In cells of the lattice, which are as wide as a triangle: the thinnest collar.
@@ -22,15 +22,30 @@ _SIDES = "west", "east", "south", "north"
 
 def flush(region: Region, strip: Strip) -> Region:
     """The region with those straight arcs that lie along a strip's sides put on their curves."""
-    arcs = []
-    for arc in region.arcs:
-        for side in strip.sides().values():
-            if arc.straight and side.straight and arc.curve != side.curve:
-                t = arc.ends.imag if side.curve.velocity == 1j else arc.ends.real  # type: ignore[attr-defined]
-                if np.abs(side.curve(t) - arc.ends).max() <= region.tolerance:
-                    arc = attrs.evolve(arc, curve=side.curve, start=t[0], stop=t[1])
-        arcs.append(arc)
+    arcs = region.arcs
+    for side in strip.sides().values():
+        arcs = [part for arc in arcs for part in _put_on(side, arc, region.tolerance)]
     return attrs.evolve(region, arcs=arcs)
+
+
+def _put_on(side: Arc, arc: Arc, tolerance: float) -> list[Arc]:
+    """What reaches beyond the side keeps its curve, which another strip may have."""
+    if not (arc.straight and isinstance(side.curve, Line)) or arc.curve == side.curve:
+        return [arc]
+    t = arc.ends.imag if side.curve.velocity == 1j else arc.ends.real
+    if np.abs(side.curve(t) - arc.ends).max() > tolerance:
+        return [arc]
+    shared = t.clip(*sorted((side.start, side.stop)))
+    beyond = np.abs(shared - t) > tolerance
+    if beyond.any() and np.ptp(shared) <= tolerance:
+        return [arc]
+    shared = np.where(beyond, shared, t)
+    first, last = arc.closest(side.curve(shared))
+    return [
+        *[arc.between(arc.start, first)] * int(beyond[0]),
+        attrs.evolve(arc, curve=side.curve, start=shared[0], stop=shared[1]),
+        *[arc.between(last, arc.stop)] * int(beyond[1]),
+    ]
 
 
 def lined(region: Region, strip: Strip, size: float, avoided: Points) -> list[Strip]:
