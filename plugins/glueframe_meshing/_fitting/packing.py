@@ -35,7 +35,7 @@ def _put_on(side: Arc, arc: Arc, tolerance: float) -> list[Arc]:
     t = arc.ends.imag if side.curve.velocity == 1j else arc.ends.real
     if np.abs(side.curve(t) - arc.ends).max() > tolerance:
         return [arc]
-    shared = t.clip(*sorted((side.start, side.stop)))
+    shared = t.clip(min(side.start, side.stop), max(side.start, side.stop))
     beyond = np.abs(shared - t) > tolerance
     if beyond.any() and np.ptp(shared) <= tolerance:
         return [arc]

@@ -139,7 +139,8 @@ def collar(waves: Waves, arcs: Sequence[Arc], degree: int) -> Collar:
         # An interface must be drawn alike from both sides, and a wall only well enough for waves.
         allowed = np.where(joined[edges.arc], 2e-7, min(1e-5, goal.error / 100))
         faulty = edges.misfit > allowed * np.maximum(np.abs(ends[:, 1] - ends[:, 0]), largest / 8)
-        # Netgen may never return from edges that cross.
+        # Netgen may never return from edges that cross, or that do not form loops.
+        faulty |= ~np.isin(edges.pairs[:, 0], edges.pairs[:, 1])
         crossing = netgen.crossing(edges.points, edges.pairs)
         faulty |= crossing & edges.curved if (crossing & edges.curved).any() else crossing
         faulty |= edges.pairs[:, 0] == edges.pairs[:, 1]

@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 import glueframe as gf
-from glueframe_meshing._geometry.curves import Arc, Curve, Line, Points, net, place
+from glueframe_meshing._geometry.curves import Arc, Curve, Line, Points, Series, net, place
 from glueframe_meshing._geometry.regions import Region
 from glueframe_meshing._geometry.tracing import as_points, evaluated, fitted, softened, traced
 
@@ -33,7 +33,7 @@ class Horizon:
             return cls(np.array(x), [Line.level(float(given))])
         if callable(given):
             arcs = traced(lambda t: t + 1j * evaluated(given, t, 1, what, "x")[0], *x, what)
-            graphs = [Line.graph(*arc.ends) if arc.straight else arc.curve for arc in arcs]
+            graphs = [Line.graph(*arc.ends) if arc.straight else _graph(arc.curve) for arc in arcs]
             return cls(np.array([x[0], *(arc.stop for arc in arcs)]), graphs)
         z = _rising(as_points(given, what, "a number, a function of x"), x, what)
         slack = 1e-9 * (x[1] - x[0])
@@ -63,6 +63,13 @@ class Horizon:
         middles = (cuts[1:] + cuts[:-1]) / 2
         graphs = [(other if start < x < stop else self).graph_at(x) for x in middles]
         return _joined(list(zip(cuts, graphs, strict=False)), cuts[-1])
+
+
+def _graph(series: Any) -> Curve:
+    """With x = t exactly. Next to a kink a traced curve is off by the doubt in the kink's place."""
+    terms, knots = 1j * series.terms.imag, series.knots
+    terms[:2] += (knots[1:] + knots[:-1]) / 2, np.diff(knots) / 2
+    return Series(knots, terms)
 
 
 def _rising(z: Points, x: tuple[float, float], what: str) -> Points:
