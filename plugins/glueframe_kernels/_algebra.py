@@ -143,21 +143,19 @@ def _by_rows(matrix: gf.Sparse, dtype: np.dtype) -> Strips:
 
 def _substitutions(matrix: gf.Sparse, dtype: np.dtype) -> Strips:
     """With matrix = L·U, the slabs that apply L⁻¹ from the top, and then U⁻¹ from the bottom."""
-    from scipy.sparse.csgraph import reverse_cuthill_mckee  # slow to import
-    from scipy.sparse.linalg import splu
+    from scipy.sparse.linalg import splu  # slow to import
 
     matrix = sparse.csr_array(matrix)
     diagonal, size = matrix.diagonal(), matrix.shape[0]
     links = abs(matrix - sparse.diags_array(diagonal))
-    links = sparse.csr_array(links + links.T)
-    linked = np.diff(links.indptr) > 0
+    linked = np.diff(sparse.csr_array(links + links.T).indptr) > 0
     alone, chain = np.flatnonzero(~linked & (diagonal != 1)), np.flatnonzero(linked)
 
     parts = [(sparse.diags_array(1 / diagonal, format="csr")[alone], alone)]
     if len(chain):
-        chain = chain[reverse_cuthill_mckee(links[chain][:, chain], symmetric_mode=True)]
-        options = {"permc_spec": "NATURAL", "diag_pivot_thresh": 0, "options": {"Equil": False}}
-        factors = splu(matrix[chain][:, chain].tocsc(), **options)
+        # Bands meet at corners. The order of minimum degree takes one band after another.
+        options = {"Equil": False, "SymmetricMode": True}
+        factors = splu(matrix[chain][:, chain].tocsc(), "MMD_AT_PLUS_A", 0, options=options)
         if (factors.perm_r != factors.perm_c).any():
             raise gf.GlueframeError("a banded solution needs a matrix that takes no pivoting")
         chain = chain[np.argsort(factors.perm_c)]
