@@ -81,10 +81,14 @@ class Recipe:
 
 @attrs.frozen(cache_hash=True)
 class Sweep:
-    """One kind of pass over a block, which changes one group of fields or both."""
+    """One kind of pass over a block, which changes one group of fields or both.
+
+    A drift is `cold` if the state is too large to stay in the processor's cache between two.
+    """
 
     recipe: Recipe
     groups: Groups
+    cold: bool = False
 
     @property
     def changed(self) -> range:

@@ -13,6 +13,9 @@ from glueframe_sbp._kernel import energy, faces, sweep
 from glueframe_sbp._kernel.operands import Operands
 from glueframe_sbp._kernel.recipe import BAND, Groups, Sweep
 
+#: The bytes of the largest state whose drift is quicker if it prefetches nothing.
+_CACHED = 2_000_000
+
 
 def volume(block: Operands, u: gf.Array) -> gf.Array:
     """The volume term of a contiguous state."""
@@ -79,8 +82,9 @@ class Stage(gk.Stage):
         return [gk.together(tasks) for tasks in (lifts, sweeps) if tasks]
 
     def drifting(self, u: gf.Array, odd: bool, dt: float, upwind: float = 0.0) -> list[gf.Task]:
+        cold = u.nbytes > _CACHED
         tasks = [
-            _sweeping(block, "a" if odd == (block.odd == "a") else "b", **own, dt=dt)
+            _sweeping(block, "a" if odd == (block.odd == "a") else "b", cold, **own, dt=dt)
             for block, own in self._parts({"u": u}, {})
         ]
         return [gk.together(tasks)]
@@ -105,11 +109,11 @@ class Stage(gk.Stage):
             yield block, own
 
 
-def _sweeping(block: Operands, groups: Groups, **given: Any) -> gk.Task:
+def _sweeping(block: Operands, groups: Groups, cold: bool = False, **given: Any) -> gk.Task:
     """A sweep of one block. Threads take whole bands of rows."""
-    if groups not in block.prepared:
-        block.prepared[groups] = _prepared(block, Sweep(block.recipe, groups))
-    kernel, workspace, work = block.prepared[groups]
+    if (key := f"{groups} {cold}") not in block.prepared:
+        block.prepared[key] = _prepared(block, Sweep(block.recipe, groups, cold))
+    kernel, workspace, work = block.prepared[key]
     (rows, columns), bands = block.shape, block.bands
 
     def divide(threads: int) -> list[Any]:

@@ -14,7 +14,7 @@ import numpy as np
 from glueframe_kernels import Code, Table, Value, runge_kutta
 from glueframe_sbp._kernel.derivatives import Slopes
 from glueframe_sbp._kernel.nodes import Nodes, row_of_planes, solved, state
-from glueframe_sbp._kernel.recipe import Sweep
+from glueframe_sbp._kernel.recipe import BAND, Sweep
 
 #: How many bytes early the update asks memory for its operands.
 AHEAD = 1024
@@ -51,9 +51,7 @@ def update_row(code: Code, slopes: Slopes, j: Value, k: Value) -> None:
     start, stop = code.integer("interior_start"), code.integer("interior_stop")
     run = sweep.run * lanes
     rest = stop - (stop - start) % run
-    # The buffers have brought the state and the metrics into the cache already.
-    cold = [row for row in (*carry, *planes[recipe.metrics :]) if carry and isinstance(row, Table)]
-    size = code.dtype.itemsize
+    cold, size = _cold_rows(code, sweep, j, planes), code.dtype.itemsize
     for i in code.range(start, rest, run):
         for row, offset in product(cold, range(0, run, 64 // size)):
             row.after(i).prefetch(offset + AHEAD // size, level=2)
@@ -72,6 +70,18 @@ def update_row(code: Code, slopes: Slopes, j: Value, k: Value) -> None:
 
     for end in code.range(0, 2):
         code.along((end > 0).select(code.integer("columns"), start), at_an_end, start=end * rest)
+
+
+def _cold_rows(code: Code, sweep: Sweep, j: Value, planes: Sequence[Table | Value]) -> list[Table]:
+    """The rows that the update of row j is the first to read, and so asks memory for early."""
+    recipe, (u, carry) = sweep.recipe, rows_of(code, sweep, j)
+    # The buffers, if there are any, have brought the metrics into the cache already.
+    own = [row for row in planes[0 if sweep.direct else recipe.metrics :] if isinstance(row, Table)]
+    if carry:
+        return [*carry, *own]
+    ahead = j + max(recipe.taps) + BAND
+    others = [state(code, "u").at(f, ahead) for f in range(recipe.fields) if f not in sweep.changed]
+    return [*u, *own, *others] if sweep.cold else []
 
 
 def rows_of(code: Code, sweep: Sweep, j: Value) -> tuple[list[Table], list[Table]]:
