@@ -15,8 +15,8 @@ def circle(t: gf.Array) -> tuple[gf.Array, gf.Array]:
     return RADIUS * np.cos(np.pi * t), RADIUS * np.sin(np.pi * t)
 
 
-def cylinder_mesh(half: float, size: float, longest: float = np.inf) -> Mesh:
-    """A lattice with sides of about `size`, smoothed. A few sides over `longest` are halved."""
+def cylinder_mesh(half: float, size: float) -> Mesh:
+    """A lattice with sides of about `size`, smoothed."""
     columns, rows = round(2 * half / size), 2 * round(half / size / 0.75**0.5)
     side = np.linspace(-half, half, columns + 1)[:-1]
     square = np.concatenate([(side - 1j * half) * 1j**turn for turn in range(4)])
@@ -28,12 +28,8 @@ def cylinder_mesh(half: float, size: float, longest: float = np.inf) -> Mesh:
         half - np.maximum(abs(lattice.real), abs(lattice.imag)), abs(lattice) - RADIUS
     )
     z, fixed = np.concatenate([hole, square, lattice[room > 0.6 * size]]), count + len(square)
-    for sweep in range(40):
+    for _ in range(40):
         triangles = _triangles(z, count)
-        sides = z[triangles] - z[np.roll(triangles, 1, axis=1)]
-        if sweep % 2 and sweep < 30 and abs(sides).max() > longest:
-            z = np.append(z, (z[triangles] - sides / 2).flat[abs(sides).argmax()])
-            continue
         ends = triangles.ravel(), np.roll(triangles, 1, axis=1).ravel()
         neighbours = sparse.csr_array((np.ones(triangles.size), ends))[fixed:]
         z[fixed:] = neighbours @ z / neighbours.sum(axis=1)

@@ -1,6 +1,7 @@
 """What interfaces, sources and receivers add to a step, and what a second thread gains."""
 
 import multiprocessing
+import warnings
 
 import numpy as np
 
@@ -35,7 +36,7 @@ def cutting(tiles: tuple[int, int], cells: int, way: str, conforming: bool) -> N
 
     rival = multiprocessing.get_context("spawn").Process(target=spin, daemon=True)
     rival.start()
-    busy = race(threaded, duration, rounds=1)
+    busy = race(threaded, duration / 2, rounds=1)
     rival.terminate()
     rival.join()
     row(
@@ -66,8 +67,9 @@ def surveying(cells: int, way: str) -> None:
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", gf.GlueframeWarning)  # The runs are short, and only timed.
     quick = arguments(__doc__).parse_args().quick
-    duration, ways = (0.01, [*WAYS][:1]) if quick else (0.4, [*WAYS])
+    duration, ways = (0.01, [*WAYS][:1]) if quick else (1.0, [*WAYS])
     print(hardware())
     table("blocks", "grids", "way", "more than one block", "2 threads ÷ 1", "on a busy machine")
     layouts = [((2, 1), 512, False), ((10, 10), 64, True), ((10, 10), 64, False)]

@@ -52,18 +52,19 @@ def race(
 ) -> dict[str, float]:
     """Each one's median time for a fifth of a step, which is a stage of `RungeKutta(4)`.
 
-    They take turns, of so many `steps` or else of about `duration` seconds each.
+    They take turns, of so many `steps` or else of about `duration` seconds each. What a call costs
+    before its first step is left out, unless `steps` is given.
     """
     counts, times = {}, {name: [] for name in steppers}
     for name, step in steppers.items():
         step(1)
         few, more = (seconds(partial(step, count)) for count in (2, 12))
-        counts[name] = steps or max(2, round(10 * duration / max(more - few, more / 10)))
+        counts[name] = steps or max(4, round(10 * duration / max(more - few, more / 10)))
     for _ in range(rounds):
         for name, step in steppers.items():
-            start = time.perf_counter()
-            step(counts[name])
-            times[name].append((time.perf_counter() - start) / counts[name] / len(STAGES))
+            whole = seconds(partial(step, counts[name]))
+            start = 0 if steps else seconds(partial(step, 1))
+            times[name].append((whole - start) / (counts[name] - (not steps)) / len(STAGES))
     return {name: statistics.median(each) for name, each in times.items()}
 
 

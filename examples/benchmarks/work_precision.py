@@ -1,10 +1,11 @@
 """Time against error on a scattering problem: blocks round triangles, and triangles alone.
 
-The time is that of `solve` on one thread in float64. The error is that of the last state, which
-leapfrog does not correct, so the steppers are those of Runge and Kutta.
+The time is the median of three calls of `solve`, on one thread in float64. The error is that of
+the last state, which leapfrog does not correct, so the steppers are those of Runge and Kutta.
 """
 
 import math
+import statistics
 import time
 from collections import defaultdict
 from pathlib import Path
@@ -22,25 +23,26 @@ from racing import arguments, hardware, row, seconds, table
 
 WATER = Acoustic(1.0, 1.0)
 TARGETS = (1e-2, 3e-3, 1e-3)
-#: Half the width of the hybrid mesh's square of triangles.
-CORE = 3.2
+#: For blocks of up to so many points: half the width of the square, its triangles' size and degree.
+CORES = {4.2: (2.85, 0.762, 5), 5: (2.85, 0.873, 6), np.inf: (2.9, 0.783, 6)}
 #: The unknowns, the steps, the seconds of the set-up and of the steps, and the error.
 Result = tuple[int, int, float, float, float]
 
 
 def hybrid(width: int, points: float) -> dict[str, gf.Subdomain]:
     """Four rectangles with so many points on a wavelength, round a square of triangles."""
+    core, size, degree = next(each for most, each in CORES.items() if points <= most)
 
     def block(x: tuple[float, float], y: tuple[float, float]) -> Block:
         cells = tuple(round((high - low) * points) + 1 for low, high in (x, y))
         return Block.rectangle(x, y, cells, Fitted(width), WATER)
 
     return {
-        "west": block((-HALF, -CORE), (-HALF, HALF)),
-        "east": block((CORE, HALF), (-HALF, HALF)),
-        "south": block((-CORE, CORE), (-HALF, -CORE)),
-        "north": block((-CORE, CORE), (CORE, HALF)),
-        "core": Triangles(cylinder_mesh(CORE, 1.2, longest=1.85), 8, WATER),
+        "west": block((-HALF, -core), (-HALF, HALF)),
+        "east": block((core, HALF), (-HALF, HALF)),
+        "south": block((-core, core), (-HALF, -core)),
+        "north": block((-core, core), (core, HALF)),
+        "core": Triangles(cylinder_mesh(core, size), degree, WATER),
     }
 
 
@@ -68,9 +70,10 @@ def ours(method: str, order: int, resolution: float, stepper_order: int, target:
     system.solve(u, system.stable_dt(stepper), **options)
     ready = time.perf_counter()
     run = system.solve(u, END, **options)
-    done = time.perf_counter()
+    times = [time.perf_counter() - ready]
+    times += [seconds(lambda: system.solve(u, END, **options)) for _ in range(2)]
     miss = error(lambda points: system.evaluate(run.state, points)["p"])
-    return system.size, len(run.times) - 1, ready - start, done - ready, miss
+    return system.size, len(run.times) - 1, ready - start, statistics.median(times), miss
 
 
 def ngsolve(degree: int, size: float) -> Result:
@@ -97,13 +100,14 @@ def ngsolve(degree: int, size: float) -> Result:
 #: By method, width or degree, and the stepper's order: the blocks' points on a wavelength, or the
 #: triangles' size, for each target.
 SERIES = {
-    ("hybrid", 8, 4): (4.05, 4.45, 5.8),
-    ("hybrid", 8, 8): (3.95, 4.35, 5.8),
+    ("hybrid", 8, 4): (4.05, 4.5, 5.8),
+    ("hybrid", 8, 8): (4.05, 4.3, 5.55),
     ("triangles", 8, 4): (1.6, 1.38, 1.2),
-    ("triangles", 8, 8): (1.6, 1.38, 1.2),
-    ("triangles", 6, 4): (1.1, 0.9, 0.72),
+    ("triangles", 8, 8): (1.6, 1.38, 1.28),
+    ("triangles", 7, 4): (1.35, 1.18, 1.0),
+    ("triangles", 7, 8): (1.35, 1.18, 1.0),
 }
-PEER = {("NGSolve", 6, 4): (0.85, 0.72, 0.58), ("NGSolve", 8, 4): (1.3, 1.1, 0.95)}
+PEER = {("NGSolve", 8, 4): (1.2, 1.0, 0.85)}
 QUICK = {("hybrid", 4, 4): (2,), ("triangles", 2, 4): (2.5,)}
 
 
