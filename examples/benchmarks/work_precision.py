@@ -161,14 +161,14 @@ def compare(found: dict[tuple, gf.Array]) -> None:
 
 
 def draw(found: dict[tuple, gf.Array], picture: Path) -> None:
-    _, ax = plt.subplots(figsize=(6, 4), layout="constrained")
+    _, ax = plt.subplots(figsize=(8.5, 4), layout="constrained")
     for key, (errors, times) in found.items():
         ax.loglog(times, errors, "o-", label="{}, {}, RungeKutta({})".format(*key))
     ax.set(xlabel="seconds on one thread", ylabel="relative error")
     ax.xaxis.set_major_locator(plt.LogLocator(subs=(1, 2, 5)))
     ax.xaxis.set_major_formatter("{x:g}")
     ax.tick_params(axis="x", which="minor", labelbottom=False)
-    ax.legend()
+    ax.figure.legend(loc="outside right upper")
     picture.parent.mkdir(exist_ok=True)
     ax.figure.savefig(picture)
     print(f"wrote {picture}")

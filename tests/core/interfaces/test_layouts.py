@@ -56,7 +56,7 @@ def test_water_against_air_by_name_and_by_touch(name, pairing):
 
 
 @pytest.mark.parametrize(("order", "listed"), [(4, 2.71e-4), (8, 2.61e-5)])
-def test_the_reparameterised_case_has_the_prototypes_error(order, listed):
+def test_the_reparameterised_case_has_the_error_that_the_manual_lists(order, listed):
     left = Block(paper_problem.left_map, (32, 64), order, MEDIUM)
     right = Block(reparameterised, (65, 129), order, MEDIUM)
     system = paper_problem.couple({"left": left, "right": right})
