@@ -15,7 +15,7 @@ from glueframe_kernels import _task
 from glueframe_sbp import Block
 from glueframe_sbp._layer.patches import Patch
 from glueframe_sbp._layered import Layered
-from glueframe_sbp._line import ORDERS, Difference, Operator, operator
+from glueframe_sbp._line import ORDERS, Difference, DifferenceOperator, operator
 from sbp.cases import LAYERED, WATER, Solid, assert_close, box, mirrored, noise, sheared, wavy
 
 DT, WEIGHT, KEEP = 0.01, 0.4, -0.7
@@ -77,7 +77,7 @@ def drifted(blocks, u, odd):
 
 
 @attrs.frozen(eq=False, repr=False, slots=False, kw_only=True)
-class Scrambled(Operator):
+class Scrambled(DifferenceOperator):
     """Random weights, so that no symmetry of an operator can hide a kernel's mistake."""
 
     @classmethod
@@ -132,7 +132,7 @@ def lobatto():
     values = np.vander(nodes, increasing=True)
     slopes = np.pad(values[:, :-1] * np.arange(1, 5), [(0, 0), (1, 0)])
     weights = np.array([9, 49, 64, 49, 9]) / 90
-    return Operator.from_matrices(nodes, weights, slopes @ np.linalg.inv(values))
+    return DifferenceOperator.from_matrices(nodes, weights, slopes @ np.linalg.inv(values))
 
 
 def stretched(a, b):

@@ -3,6 +3,7 @@
 import pickle
 
 import attrs
+import glueframe_sem as sem
 import numpy as np
 import pytest
 
@@ -65,7 +66,6 @@ def test_a_step_is_allowed_without_measuring_only_if_it_is_stable(stepper, facto
 
 
 def spectral(physics, differentiable=True, weight=1.0):
-    sem = pytest.importorskip("glueframe_sem")
 
     class Mine(sem.SpectralElements):
         def quadratures(self):
