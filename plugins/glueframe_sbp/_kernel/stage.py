@@ -109,7 +109,7 @@ class Stage(gk.Stage):
             yield block, own
 
 
-def _sweeping(block: Operands, groups: Groups, cold: bool = False, **given: Any) -> gk.Task:
+def _sweeping(block: Operands, groups: Groups, cold: bool = False, /, **given: Any) -> gk.Task:
     """A sweep of one block. Threads take whole bands of rows."""
     if (key := f"{groups} {cold}") not in block.prepared:
         block.prepared[key] = _prepared(block, Sweep(block.recipe, groups, cold))
