@@ -90,6 +90,7 @@ def _parts(sides: Sides, physics: Any, goal: Goal) -> tuple[list[_Part], dict[st
     for k, triangles in enumerate(mesh.regions.values()):
         member[triangles, k] = True
     kinds, kind = np.unique(member, axis=0, return_inverse=True)
+    kind = kind.ravel()  # numpy 2.0.0 gives a column.
     names = [[n for n, within in zip(mesh.regions, row, strict=False) if within] for row in kinds]
     materials = [
         gf.as_physics(next(physics[n] for n in own if n in physics))

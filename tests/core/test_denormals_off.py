@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+import glueframe as gf
+
 SCRIPT = """
 import ctypes
 import numpy as np
@@ -42,6 +44,6 @@ def test_points_are_found_and_faces_matched_without_denormals():
 
 
 def test_every_package_takes_its_trees_from_one_place():
-    root = Path(__file__).parents[2]
-    sources = [*root.glob("glueframe/**/*.py"), *root.glob("plugins/**/*.py")]
+    plugins = Path(__file__).parents[2] / "plugins"
+    sources = [*Path(gf.__file__).parent.rglob("*.py"), *plugins.rglob("*.py")]
     assert [path.name for path in sources if "KDTree(" in path.read_text("utf-8")] == ["tree.py"]
