@@ -33,3 +33,8 @@ def _most_memory() -> float:
         with suppress(OSError, ValueError):
             limits.append(int(Path(path).read_text()))
     return min(limit for limit in limits if limit > 0)
+
+
+def chunks(size: int, length: int) -> list[slice]:
+    """Slices that cover an array. Work on one at a time needs no further array of its size."""
+    return [slice(start, start + length) for start in range(0, size, length)]

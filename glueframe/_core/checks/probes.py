@@ -13,6 +13,7 @@ from glueframe._core.contract.arrays import Array, Mask
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.coupling.outline import on_intervals
 from glueframe._core.errors import CompatibilityError, place
+from glueframe._core.memory import chunks
 
 T = TypeVar("T")
 TOLERANCE = 1e-11
@@ -144,7 +145,7 @@ class Probes:
 
         marked = sampled({field: 2.0 ** (-bits * k) for k, field in enumerate(fields)})
         owners, norms = np.empty(len(marked), np.int8), []
-        for part in _chunks(len(marked)):
+        for part in chunks(len(marked), _CHUNK):
             exponents = np.frexp(marked[part])[1]
             owners[part] = ((bits // 2 - exponents) // bits).clip(0, len(fields) - 1)
         for k, field in enumerate(fields):
@@ -159,7 +160,7 @@ class Probes:
 
     def _scaled_chunks(self) -> Iterator[tuple[slice, Array]]:
         owners, scales = self._balance
-        for part in _chunks(len(owners)):
+        for part in chunks(len(owners), _CHUNK):
             own = owners[part]
             yield part, scales.take(own[:1] if own.min() == own.max() else own)
 
@@ -197,10 +198,6 @@ def noise(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
 def apart(found: Array, wanted: Array) -> float:
     """The largest difference of two arrays, relative to the largest entry of the second."""
     return np.abs(found - wanted).max(initial=0) / np.abs(wanted).max(initial=1e-300)
-
-
-def _chunks(size: int) -> list[slice]:
-    return [slice(start, start + _CHUNK) for start in range(0, size, _CHUNK)]
 
 
 def worst_of(miss: Callable[[Mask], float], count: int) -> int:

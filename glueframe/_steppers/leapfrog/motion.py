@@ -9,7 +9,7 @@ import numpy as np
 
 from glueframe._core.contract.arrays import Array, Mask
 from glueframe._core.errors import GlueframeError
-from glueframe._core.memory import require_memory
+from glueframe._core.memory import chunks, require_memory
 from glueframe._operator.kinds import kinds_of
 from glueframe._steppers.forcing import EFFORT, FLOW
 from glueframe._steppers.leapfrog.energy import Energy
@@ -17,6 +17,9 @@ from glueframe._steppers.leapfrog.skew import Skew
 from glueframe._steppers.leapfrog.slowed import halves_of
 from glueframe._steppers.leapfrog.warp import FADE, Warp, fade
 from glueframe._steppers.motion import Course, Motion, batch_size
+
+#: The unknowns that are worked on at a time, so that no further state is needed.
+_CHUNK = 1 << 15
 
 
 def overrun(steps: int) -> int:
@@ -75,7 +78,7 @@ class Leaping(Motion):
         state = self.u.copy()
         self._amplitudes[:, :1] = self._table[:, step : step + 1]
         self._kick(1)
-        for part in _parts(state):
+        for part in chunks(len(state), _CHUNK):
             after, before = self.u[part], state[part]
             before[:], after[:] = (before + after) / 2, before.copy()
         self._trace(1)
@@ -116,12 +119,12 @@ class Leaping(Motion):
         def first(part: slice) -> Array:
             return np.where(self._odd[part], sign * u0[part], u0[part])
 
-        for part in _parts(self.u):
+        for part in chunks(len(self.u), _CHUNK):
             self.u[part] = first(part)
         self._amplitudes[:, :1] = amplitudes
         self._trace(1)
         self._kick(1)
-        for part in _parts(self.u):
+        for part in chunks(len(self.u), _CHUNK):
             given = first(part)
             self.u[part] = given - (self.u[part] - given) / 2
         self._trace(1)
@@ -174,11 +177,6 @@ class Leaping(Motion):
 
     def _anywhere(self, here: object) -> bool:
         return any(self.course.operator.ranks.gather("a first state", bool(here)))
-
-
-def _parts(u: Array) -> list[slice]:
-    """Short slices that cover a state. Work on one at a time needs no further state."""
-    return [slice(start, start + (1 << 15)) for start in range(0, len(u), 1 << 15)]
 
 
 def _amplitudes(course: Course) -> Array:

@@ -5,6 +5,7 @@ from scipy import sparse
 
 from glueframe._core.contract.arrays import Array, Mask
 from glueframe._core.coupling.conditions import Free, Rigid
+from glueframe._core.memory import chunks
 from glueframe._operator.clusters import within
 from glueframe._operator.kinds import kinds_of
 from glueframe._operator.operator import Operator
@@ -77,7 +78,7 @@ class Skew:
 
 def _pieces(mask: Mask) -> list[tuple[slice, Mask | bool]]:
     """The parts of a mask that choose anything. numpy is far quicker on those that choose all."""
-    parts = (slice(start, start + _PIECE) for start in range(0, len(mask), _PIECE))
+    parts = chunks(len(mask), _PIECE)
     return [(part, bool(mask[part].all()) or mask[part]) for part in parts if mask[part].any()]
 
 
