@@ -108,7 +108,7 @@ SERIES = {
     ("triangles", 7, 8): (1.35, 1.18, 1.0),
 }
 PEER = {("NGSolve", 8, 4): (1.2, 1.0, 0.85)}
-QUICK = {("hybrid", 4, 4): (2,), ("triangles", 2, 4): (2.5,)}
+QUICK = {("hybrid", 4, 4): (2,), ("triangles", 2, 4): (2.5,), ("NGSolve", 2, 4): (3,)}
 
 
 def measure(series: dict) -> dict[tuple, gf.Array]:
@@ -178,8 +178,7 @@ if __name__ == "__main__":
     parser = arguments(__doc__)
     parser.add_argument("--ngsolve", action="store_true", help="race NGSolve too")
     flags = parser.parse_args()
-    peer = {("NGSolve", 2, 4): (3,)} if flags.quick else PEER
     print(hardware())
-    results = measure((QUICK if flags.quick else SERIES) | (peer if flags.ngsolve else {}))
+    results = measure(QUICK if flags.quick else SERIES | (PEER if flags.ngsolve else {}))
     compare(results)
     draw(results, Path("output/work_precision.png"))

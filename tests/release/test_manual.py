@@ -58,7 +58,7 @@ AGAINST_PEERS = {
     "benchmarks/gradient_race.py": r"\| Devito with the transform \| \d\.\d% \| 0\.\d% \|",
     "benchmarks/shot_race.py": r"\| 5% \| glueframe \|.* 4\.\d\d% \|.*Devito with the transform",
     "benchmarks/triangles.py": r"\| 3 \| 2 \|",
-    "benchmarks/work_precision.py": r"triangles ÷ hybrid.*wrote output",
+    "benchmarks/work_precision.py": r"\| NGSolve \|.*triangles ÷ hybrid.*wrote output",
 }
 
 

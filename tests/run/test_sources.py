@@ -98,7 +98,10 @@ def test_an_under_resolved_source_is_told():
     with warnings.catch_warnings(action="error"):
         system = driven(gf.PointSource((0.3, 0.3), gf.Ricker(0.5), "p"))
     first, second, _, block, mesh, *rest = system.summary().splitlines()
-    assert rest[0] == "interfaces: 1" and "  PointSource on p at (0.3, 0.3)" in rest
+    assert rest[0] == "interfaces: 1" and rest[2:4] == [
+        "sources: 1",
+        "  PointSource on p at (0.3, 0.3)",
+    ]
     assert first.startswith(f"{system.size:,} unknowns")
     assert second == f"stable step {system.stable_dt():.3g}, limited by mesh"
     assert block.split() == ["block", "Block", "1,683", "12.8"]
