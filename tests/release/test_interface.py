@@ -1,6 +1,6 @@
 """The public names and signatures. Whatever a release has had, every later one keeps.
 
-`released.txt` lists those of the last release, and `interface.txt` those of today, so that nothing
+`released-*.txt` list those of each release, and `interface.txt` those of today, so that nothing
 becomes public by accident. `python tests/release/test_interface.py` prints today's list.
 """
 
@@ -122,14 +122,15 @@ def listed(name):
     return (HERE / name).read_text("utf-8").splitlines()
 
 
-def test_nothing_released_is_broken():
+@pytest.mark.parametrize("release", ["f8d1547", "8e2d736"])
+def test_nothing_released_is_broken(release):
     protocols = [
         f"{module.__name__}.{key}"
         for module in map(importlib.import_module, MODULES)
         for key in module.__all__
         if getattr(getattr(module, key), "_is_protocol", False)
     ]
-    assert list(breaks(list(interface()), listed("released.txt"), protocols)) == []
+    assert list(breaks(list(interface()), listed(f"released-{release}.txt"), protocols)) == []
 
 
 def test_the_interface_is_as_listed():
