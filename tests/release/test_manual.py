@@ -27,6 +27,7 @@ EXAMPLES = {
     "scattering.py": r"imbalance / start +-?\d\.\de-0[5-9]",
     "seabed.py": r"the hydrophone peaks at 6\.41\de\+04 Pa, after 0\.66 s",
     "shot.py": r"3\d,\d+ unknowns.*Triangles.*wrote mesh\.png",
+    "coefficients/write_tables.py": r"\| table \| 2 \| 0e\+00 \|.*\| fitted \| 4 \| \de",
     "meshing/calibration.py": r"\| fluid \| 8 \| 4 \| \d\.\de-03 \|",
     "meshing/property_test.py": r"2 of 2 passed",
     "meshing/scaling.py": r"\| 2 \| [\d,]+ \| \d",

@@ -8,8 +8,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 import glueframe as gf
+import write_tables
+from fitted_designs import DESIGNS
 from glueframe_sbp import Fitted
-from glueframe_sbp._line import _spectrum, _tabulate, operator
+from glueframe_sbp._line import operator
+from glueframe_sbp._line._operator import frequencies, trapped_frequency
 from glueframe_sbp._line._table import path, stored
 from sbp.lines import assert_projection_is_exact, projection_errors, read
 
@@ -47,11 +50,11 @@ def test_sums_by_parts_and_is_exact_to_its_degree_and_no_further(pair, spare):
 @each_pair
 def test_between_walls_it_has_the_true_frequencies_and_no_trapped_mode(pair):
     for cells in (pair.fewest_cells, 40, 101):
-        found = _spectrum.frequencies(pair, cells)
+        found = frequencies(pair, cells)
         true = np.pi * np.arange(cells + 1) / pair.nodes(cells)[-1]
         assert abs(found - true)[:, true < 0.9 * pair._band].max() < 0.1 * true[1]
         assert found.max() == pytest.approx(FIGURES[pair][0], abs=0.05)
-    assert _spectrum.trapped_frequency(pair) is None
+    assert trapped_frequency(pair) is None
 
 
 @each_pair
@@ -97,5 +100,10 @@ def test_the_table_is_the_released_one():
 
 @pytest.mark.parametrize("name", ["4", pytest.param("6 fast", marks=pytest.mark.slow)])
 def test_the_table_is_what_the_fit_gives(name):
-    for part, values in _tabulate.fitted(name).items():
+    for part, values in write_tables.fitted(name).items():
         assert_allclose(values, stored("fitted", name)[part], rtol=0, atol=2e-2, err_msg=part)
+
+
+def test_each_pair_has_the_degree_and_the_band_of_its_design():
+    for pair, design in zip(FIGURES, DESIGNS.values(), strict=True):
+        assert (pair.degree, pair._band) == (design.degree, design.band)

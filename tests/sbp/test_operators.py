@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+import classical_operator
 import glueframe as gf
-from glueframe_sbp._line import ORDERS, _derive_operator, minimum_cells, operator
+from glueframe_sbp._line import ORDERS, minimum_cells, operator
 
 pytestmark = pytest.mark.parametrize("order", ORDERS)
 
@@ -61,12 +62,12 @@ def test_first_weight_is_the_published_one(order):
 
 
 def test_table_is_what_the_conditions_give(order):
-    weights, rows = _derive_operator.closure(order)
+    weights, rows = classical_operator.closure(order)
     assert_array_equal(operator(order).weights[0], weights.astype(float))
     assert_array_equal(operator(order).plus.near, (rows / weights[:, None]).astype(float))
     assert_array_equal(
         operator(order).plus.interior[order // 2 + 1 :],
-        _derive_operator.central(order).astype(float),
+        classical_operator.central(order).astype(float),
     )
 
 

@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 import glueframe as gf
 from glueframe_sbp._line import ORDERS, minimum_cells, operator, projection
 from glueframe_sbp._line._table import stored
-from glueframe_sbp._line._tabulate import derived
 from published import published_coefficients, published_projection
+from write_tables import derived
 
 pytestmark = pytest.mark.parametrize("order", ORDERS)
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from glueframe_sbp._line import ORDERS, minimum_cells, operator, stencils
+from glueframe_sbp._line import ORDERS, minimum_cells, operator
 
 pytestmark = pytest.mark.parametrize("order", ORDERS)
 
@@ -25,7 +25,7 @@ ENDS = {
 
 
 def matrix(order, cells, positions):
-    first, weights = stencils(order, cells, np.asarray(positions, dtype=float))
+    first, weights = operator(order).point_weights(cells, np.asarray(positions, dtype=float))
     assert first.min() >= 0
     rows = np.zeros((len(first), cells + 1))
     np.put_along_axis(rows, first[:, None] + np.arange(weights.shape[1]), weights, axis=1)
@@ -89,7 +89,7 @@ def test_forgives_rounding_at_the_ends(order):
 
 
 def test_takes_no_positions(order):
-    first, weights = stencils(order, 40, np.empty(0))
+    first, weights = operator(order).point_weights(40, np.empty(0))
     assert (first.shape, len(weights)) == ((0,), 0)
 
 

@@ -1,8 +1,7 @@
 """The mathematics of one grid line at unit spacing: derivatives, projection and point weights."""
 
-from glueframe_sbp._line._classical import minimum_cells, operator, projection, stencils
+from glueframe_sbp._line._classical import ORDERS, minimum_cells, operator, projection
 from glueframe_sbp._line._difference import Difference
-from glueframe_sbp._line._families import ORDERS
 from glueframe_sbp._line._fitted import Fitted
 from glueframe_sbp._line._operator import DifferenceOperator
 
@@ -14,5 +13,4 @@ __all__ = [
     "minimum_cells",
     "operator",
     "projection",
-    "stencils",
 ]

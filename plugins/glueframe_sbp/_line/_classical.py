@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 import glueframe as gf
-from glueframe_sbp._line import _projection, _stencils
+from glueframe_sbp._line import _pairing, _stencils
 from glueframe_sbp._line._difference import Difference
-from glueframe_sbp._line._families import ORDERS
 from glueframe_sbp._line._operator import DifferenceOperator
 from glueframe_sbp._line._table import stored
+
+ORDERS = (2, 4, 6, 8, 10)
 
 
 class Classical(DifferenceOperator):
@@ -26,11 +27,16 @@ class Classical(DifferenceOperator):
             plus=both, minus=both, weights=weights, order=order, degree=order // 2, band=0.6
         )
 
-    def projection(self, cells: int) -> gf.Projection:
-        return _projection.classical(self, cells)
+    def _paired(self, cells: int) -> _pairing.Pairing:
+        """With order 2q, it is exact to degree 2q − 1 inside and q − 1 near the ends."""
+        table = stored("table", self.order)
+        stencil, rows = table["projection_interior"][::-1], table["projection_closure"]
+        count, intervals, _ = rows.shape
+        near = rows - _pairing.banded(stencil, intervals)[:count].toarray().reshape(rows.shape)
+        return _pairing.Pairing(stencil, near, _pairing.mirrored(near))
 
     def point_weights(self, cells: int, positions: gf.Array) -> tuple[gf.Indices, gf.Array]:
-        return _stencils.classical(self, cells, positions)
+        return _stencils.point_weights(self, cells, positions)
 
     def __str__(self) -> str:
         return f"order {self.order}"
@@ -60,12 +66,6 @@ def minimum_cells(order: int | DifferenceOperator) -> int:
 def projection(order: int | DifferenceOperator, cells: int) -> gf.Projection:
     """The operator's own projection, for a face with so many intervals."""
     return operator(order).projection(cells)
-
-
-def stencils(
-    order: int | DifferenceOperator, cells: int, positions: gf.Array
-) -> tuple[gf.Indices, gf.Array]:
-    return operator(order).point_weights(cells, positions)
 
 
 _classical = cache(Classical)

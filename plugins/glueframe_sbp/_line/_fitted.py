@@ -5,11 +5,20 @@ from numbers import Integral
 import numpy as np
 
 import glueframe as gf
-from glueframe_sbp._line._designs import DESIGNS
 from glueframe_sbp._line._difference import Difference
 from glueframe_sbp._line._operator import DifferenceOperator
 from glueframe_sbp._line._pairing import Pairing, mirrored
 from glueframe_sbp._line._table import stored
+
+#: By entry of the table: the degree to which every row is exact, and the band of its fit.
+DEGREE_AND_BAND = {
+    "4": (2, 0.95),
+    "6": (3, 1.3),
+    "8": (3, 1.55),
+    "4 fast": (2, 1.25),
+    "6 fast": (2, 1.6),
+    "8 fast": (2, 1.75),
+}
 
 
 class Fitted(DifferenceOperator):
@@ -27,19 +36,19 @@ class Fitted(DifferenceOperator):
     _name: str
 
     def __init__(self, width: int, *, fast: bool = False) -> None:
-        if not isinstance(width, Integral) or str(width) not in DESIGNS:
+        if not isinstance(width, Integral) or str(width) not in DEGREE_AND_BAND:
             raise gf.GlueframeError(f"Fitted takes a width of 4, 6 or 8, not {width!r}")
         name = f"{width} fast" if fast else str(width)
-        table, design = stored("fitted", name), DESIGNS[name]
+        table, (degree, band) = stored("fitted", name), DEGREE_AND_BAND[name]
         stencil, plus, minus = table["interior"], table["plus"], table["minus"]
         super().__init__(
             plus=Difference(stencil, plus, -np.flip(minus)),
             minus=Difference(-stencil[::-1], minus, -np.flip(plus)),
             weights=(table["weights"], table["weights"][::-1]),
             spacings=(table["spacings"], table["spacings"][::-1]),
-            order=2 * design.width,
-            degree=design.degree,
-            band=design.band,
+            order=2 * int(width),
+            degree=degree,
+            band=band,
         )
         object.__setattr__(self, "_name", name)
 

@@ -13,7 +13,7 @@ import glueframe as gf
 from glueframe_sbp._line import _dissect, _given, _needs, _pairing
 from glueframe_sbp._line._difference import Difference, read_only
 from glueframe_sbp._line._points import Reader
-from glueframe_sbp._line._spectrum import trapped_frequency
+from glueframe_sbp._line._waves import symbol
 
 
 @attrs.frozen(eq=False, repr=False, slots=False, kw_only=True)
@@ -131,7 +131,9 @@ class DifferenceOperator:
 
     def point_weights(self, cells: int, positions: gf.Array) -> tuple[gf.Indices, gf.Array]:
         """(first, weights) with u(positions[n]) ≈ Σ_j weights[n, j]·u[first[n] + j]."""
-        return _reader(self, min(cells, Reader.longest(self)))(cells, np.asarray(positions, float))
+        width = max(2 * self._reach + 2, 4 * self.degree + 2 if self.central else 0)
+        reader = _reader(self, min(cells, 2 * (self._rows + width)), width)
+        return reader(self.nodes(cells), np.asarray(positions, float))
 
     def points_per_wavelength(
         self, error: float = 1e-2, *, distance: float = 10.0, surface: bool = False
@@ -188,6 +190,32 @@ class DifferenceOperator:
         )
 
 
+def frequencies(operator: DifferenceOperator, cells: int) -> gf.Array:
+    """Between rigid walls and between free ones, without upwinding: (2, cells + 1), rising.
+
+    The wave equation has n·π/length for n = 0, 1, 2, … The largest one limits the time step.
+    """
+    root = np.sqrt(operator.norm(cells))
+    pair = [
+        root[:, None] * each(cells).toarray() / root for each in (operator.plus, operator.minus)
+    ]
+    return np.linalg.svd(pair, compute_uv=False)[:, ::-1]
+
+
+def trapped_frequency(operator: DifferenceOperator) -> float | None:
+    """Where in its band an operator first has more frequencies than the wave equation, if it does.
+
+    Sawtooth waves would be counted too, so the search ends below the slowest of them.
+    """
+    if operator._most_cells:
+        return None
+    cells = operator.fewest_cells + 40
+    short = abs(symbol(operator.plus.interior, np.linspace(operator._band, np.pi))).min()
+    found, length = frequencies(operator, cells), operator.nodes(cells)[-1]
+    early = (found < 0.98 * short) & (found < (np.arange(cells + 1) - 0.5) * np.pi / length)
+    return max(float(found[early].min()), np.pi / length) if early.any() else None
+
+
 def _with_ends(ends: gf.Array, length: int) -> gf.Array:
     return np.concatenate([ends[0], np.ones(length - ends.size), ends[1]])
 
@@ -216,4 +244,16 @@ def _points_needed(
     return there if needed < 1.01 * at_ten else max(needed, there)
 
 
-_reader = lru_cache(maxsize=32)(Reader)
+@lru_cache(maxsize=32)
+def _reader(operator: DifferenceOperator, cells: int, width: int) -> Reader:
+    central = operator.central
+    return Reader(
+        nodes=operator.nodes(cells),
+        norm=operator.norm(cells),
+        width=min(width, cells + 1),
+        degree=operator.degree,
+        # On shorter waves, annulling the sawtooth would take very large weights.
+        band=0.5 if central else operator._band,
+        rise=operator.degree if central else 2,
+        central=operator.plus if central and operator._most_cells is None else None,
+    )

@@ -20,6 +20,8 @@ from glueframe_sbp._line._waves import constrained_fit, emphasis
 RIDGES, AMPLIFICATION = 3e-3 * 3.0 ** np.arange(8), 1.05
 
 Functions = Callable[[gf.Array], gf.Array]
+#: (u, to, c, back), for some functions: a matrix G should give uᵀG = to and G·c = back.
+Wishes = tuple[gf.Array, ...]
 
 
 @attrs.frozen(eq=False)
@@ -38,7 +40,7 @@ class Pairing:
 
     def projection(self, nodes: gf.Array, norm: gf.Array, degree: int) -> gf.MatrixProjection:
         (s, t, modes), cells = self.near.shape, len(nodes) - 1
-        pairing = _banded(self.interior, cells)
+        pairing = banded(self.interior, cells)
         for corner, origin in ((self.near, (0, 0)), (self.far, (cells + 1 - s, cells - t))):
             i, j = np.indices((s, t * modes)).reshape(2, -1)
             entries = corner.ravel(), (origin[0] + i, modes * origin[1] + j)
@@ -78,10 +80,10 @@ def correction(
     modes, cells = stencil.shape[1], len(nodes) - 1
     columns = modes * min(rows, cells)
     left, right = np.sqrt(norm)[:, None], np.sqrt(np.diff(nodes).repeat(modes))[:, None]
-    plain = _banded(stencil, cells).toarray() / left / right.T
+    plain = banded(stencil, cells).toarray() / left / right.T
 
-    def wishes(functions: Functions) -> tuple[gf.Array, ...]:
-        """(u, to, c, back), such that the change Δ should give uᵀΔ = to and Δ·c = back."""
+    def wishes(functions: Functions) -> Wishes:
+        """For the change to the plain stencil."""
         u, c = left * functions(nodes), right * _moments(functions, nodes, modes)
         return u[:rows], (c.T - u.T @ plain)[:, :columns], c[:columns], (u - plain @ c)[:rows]
 
@@ -94,21 +96,32 @@ def correction(
 
     # The stencil suits intervals of length 1, so the start scales it to the others.
     least = made_exact((plain * (right.T**2 - 1))[:rows, :columns])
-    # It stays exact if it moves by a·Z·bᵀ. In these bases the normal equations for Z are diagonal.
-    a, b = null_space(exact[0].T), null_space(exact[2].T)
-    u, to, c, back = wishes(_waves(band, degree))
-    (gain_a, turn_a), (gain_b, turn_b) = (np.linalg.eigh(m @ m.T) for m in (a.T @ u, b.T @ c))
-    a, b = a @ turn_a, b @ turn_b
-    pull = a.T @ (u @ (to - u.T @ least) + (back - least @ c) @ c.T) @ b
+    step = towards_waves(least, exact[0], exact[2], wishes(_waves(band, degree)))
     for ridge in RIDGES:
-        change = made_exact(least + a @ (pull / (np.add.outer(gain_a, gain_b) + ridge**2)) @ b.T)
+        change = made_exact(least + step(ridge))
         padded = np.pad(change, [(0, len(plain) - rows), (0, plain.shape[1] - columns)])
         if np.linalg.norm(plain + padded, 2) < AMPLIFICATION:
             break
     return (left[:rows] * change * right[:columns].T).reshape(rows, -1, modes)
 
 
-def _banded(stencil: gf.Array, cells: int) -> gf.Sparse:
+def towards_waves(
+    start: gf.Array, nodal: gf.Array, modal: gf.Array, waves: Wishes
+) -> Callable[[float], gf.Array]:
+    """By ridge, the Δ with the least ‖uᵀG − to‖² + ‖G·c − back‖² + ridge²·‖Δ‖², for G = start + Δ.
+
+    It changes nothing for the polynomials, whose values are the columns of `nodal` and `modal`.
+    """
+    # Such a Δ is a·Z·bᵀ. In these bases the normal equations for Z are diagonal.
+    a, b, (u, to, c, back) = null_space(nodal.T), null_space(modal.T), waves
+    (gain_a, turn_a), (gain_b, turn_b) = (np.linalg.eigh(m @ m.T) for m in (a.T @ u, b.T @ c))
+    a, b = a @ turn_a, b @ turn_b
+    pull = a.T @ (u @ (to - u.T @ start) + (back - start @ c) @ c.T) @ b
+    return lambda ridge: a @ (pull / (np.add.outer(gain_a, gain_b) + ridge**2)) @ b.T
+
+
+def banded(stencil: gf.Array, cells: int) -> gf.Sparse:
+    """C with the stencil on every interval, shaped (nodes, intervals · modes)."""
     width, modes = stencil.shape
     j, n, i = np.indices((cells, width, modes)).reshape(3, -1)
     node = j + n + 1 - width // 2

@@ -6,43 +6,43 @@ band. They also annul the sawtooth wave of a central operator, which a source wo
 
 from functools import cached_property
 from math import comb
-from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
 import glueframe as gf
+from glueframe_sbp._line._difference import Difference
 from glueframe_sbp._line._waves import constrained_fit, emphasis, symbol
-
-if TYPE_CHECKING:
-    from glueframe_sbp._line._operator import DifferenceOperator
 
 # The price of large weights, against an error of 1 on a wave at the edge of the band.
 SIZE = 1e-2
 
 
-@attrs.frozen(eq=False, slots=False)
+@attrs.frozen(eq=False, slots=False, kw_only=True)
 class Reader:
-    """The weights on a line of so many cells. A long one stands for all longer ones."""
+    """The weights on one line, which also stands for any longer one with the same ends.
 
-    operator: "DifferenceOperator"
-    cells: int
+    Attributes:
+        width: the nodes that each point takes.
+        band: the highest wavenumber that matters. Within it, errors may grow as k^rise.
+        central: the derivative whose sawtooth is to be annulled, if there is one.
+    """
+
+    nodes: gf.Array
+    norm: gf.Array
+    width: int
+    degree: int
+    band: float
+    rise: float
+    central: Difference | None
     _fits: dict[int, gf.Array] = attrs.field(factory=dict, init=False)
 
-    @staticmethod
-    def width_of(operator: "DifferenceOperator") -> int:
-        return max(2 * operator._reach + 2, 4 * operator.degree + 2 if operator.central else 0)
-
-    @classmethod
-    def longest(cls, operator: "DifferenceOperator") -> int:
-        return 2 * (operator._rows + cls.width_of(operator))
-
-    def __call__(self, cells: int, positions: gf.Array) -> tuple[gf.Indices, gf.Array]:
-        nodes, width = self.operator.nodes(cells), self._width
+    def __call__(self, nodes: gf.Array, positions: gf.Array) -> tuple[gf.Indices, gf.Array]:
+        own, width = len(self.nodes), self.width
         cell = np.searchsorted(nodes, positions, side="right") - 1
-        shift = np.clip(cell - self.cells // 2, 0, cells - self.cells)
-        first = np.clip(cell - shift + 1 - width // 2, 0, self.cells + 1 - width)
+        shift = np.clip(cell - (own - 1) // 2, 0, len(nodes) - own)
+        first = np.clip(cell - shift + 1 - width // 2, 0, own - width)
         weights = np.empty((len(positions), width))
         for start in np.unique(first).tolist():
             x = (positions - shift)[first == start]
@@ -51,67 +51,49 @@ class Reader:
             weights[first == start] = targets @ self._fit(start).T
         return first + shift, weights
 
-    @property
-    def _width(self) -> int:
-        return min(self.width_of(self.operator), self.cells + 1)
-
-    @property
-    def _band(self) -> float:
-        """On shorter waves, annulling the sawtooth would take very large weights."""
-        return 0.5 if self.operator.central else self.operator._band
-
-    @cached_property
-    def _nodes(self) -> gf.Array:
-        return self.operator.nodes(self.cells)
-
     @cached_property
     def _wavenumbers(self) -> gf.Array:
-        return self._band * np.arange(2, 24) / 16
+        return self.band * np.arange(2, 24) / 16
 
     def _polynomials(self, first: int, x: gf.Array) -> gf.Array:
-        nodes = self._nodes[first : first + self._width]
-        return legvander(2 * (x - nodes[0]) / np.ptp(nodes) - 1, self.operator.degree)
+        nodes = self.nodes[first : first + self.width]
+        return legvander(2 * (x - nodes[0]) / np.ptp(nodes) - 1, self.degree)
 
     def _fit(self, first: int) -> gf.Array:
         """The weights, as a linear map of the polynomials' and the waves' values at the point."""
         if first not in self._fits:
-            stencil, exact = slice(first, first + self._width), self.operator.degree + 1
+            stencil, exact = slice(first, first + self.width), self.degree + 1
             waves, values = self._aims
             wished = np.block([[values, 0 * values], [0 * values, values]])
-            size = np.diag(SIZE / np.sqrt(self.operator.norm(self.cells)[stencil]))
+            size = np.diag(SIZE / np.sqrt(self.norm[stencil]))
             self._fits[first] = constrained_fit(
-                conditions=self._polynomials(first, self._nodes[stencil]).T,
+                conditions=self._polynomials(first, self.nodes[stencil]).T,
                 required=np.eye(exact, exact + wished.shape[1]),
                 aims=np.vstack([waves[:, stencil].real, waves[:, stencil].imag, size]),
-                wished=np.pad(wished, [(0, self._width), (exact, 0)]),
+                wished=np.pad(wished, [(0, self.width), (exact, 0)]),
             )
         return self._fits[first]
 
     @cached_property
     def _aims(self) -> tuple[np.ndarray, gf.Array]:
         """Weighted grid functions, and the multiple of each true wave that they should read as."""
-        operator, k = self.operator, self._wavenumbers
-        weight = np.diag(
-            emphasis(k / self._band, operator.degree if operator.central else 2, decay=8)
-        )
-        aims = [(weight @ np.exp(1j * np.outer(k, self._nodes)), weight)]
-        if operator.central and operator._most_cells is None:
-            sawteeth = [self._sawtooth(each) for each in k[k <= self._band]]
-            count = len(sawteeth)
-            aims.append((weight[:count, :count] @ np.array(sawteeth), 0 * weight[:count]))
-        waves, values = map(np.vstack, zip(*aims, strict=True))
-        return waves, values
+        k = self._wavenumbers
+        weight = np.diag(emphasis(k / self.band, self.rise, decay=8))
+        waves = weight @ np.exp(1j * np.outer(k, self.nodes))
+        if self.central is None:
+            return waves, weight
+        sawteeth = [_sawtooth(self.central, len(self.nodes), each) for each in k[k <= self.band]]
+        count = len(sawteeth)
+        annulled = weight[:count, :count] @ np.array(sawteeth)
+        return np.vstack([waves, annulled]), np.vstack([weight, 0 * weight[:count]])
 
-    def _sawtooth(self, k: float) -> np.ndarray:
-        """The solution of D·u = iω·u, but for the penalised end rows, that has no smooth part."""
-        derivative, n = self.operator.plus(self.cells).toarray(), self.cells + 1
-        shifted = derivative - symbol(self.operator.plus.interior, k) * np.eye(n)
-        solutions = np.linalg.svd(shifted[1:-1])[2][-2:].conj()
-        count = min(12, n - 2)
-        smoothed = [
-            np.convolve(each, [comb(count, i) for i in range(count + 1)], "valid")
-            for each in solutions
-        ]
-        one, other = np.array(smoothed)[:, (n - count) // 2]
-        rough = other * solutions[0] - one * solutions[1]
-        return rough / abs(rough).mean()
+
+def _sawtooth(derivative: Difference, n: int, k: float) -> np.ndarray:
+    """On n nodes, the u with D·u = iω·u, but for the penalised end rows, and no smooth part."""
+    shifted = derivative(n - 1).toarray() - symbol(derivative.interior, k) * np.eye(n)
+    solutions = np.linalg.svd(shifted[1:-1])[2][-2:].conj()
+    count = min(12, n - 2)
+    binomial = [comb(count, i) for i in range(count + 1)]
+    one, other = (np.convolve(each, binomial, "valid")[(n - count) // 2] for each in solutions)
+    rough = other * solutions[0] - one * solutions[1]
+    return rough / abs(rough).mean()

@@ -1,4 +1,7 @@
-"""The stored coefficients. Deriving them takes seconds, and a fit's last digits vary by machine."""
+"""The stored coefficients, which `examples/coefficients/write_tables.py` derives.
+
+Deriving them takes seconds, and a fit's last digits vary by machine.
+"""
 
 import json
 from functools import cache

@@ -9,12 +9,12 @@ from math import comb, factorial
 
 import attrs
 import numpy as np
-from scipy.linalg import null_space
 from scipy.special import spherical_jn
 
 import glueframe as gf
-from glueframe_sbp._line._families import FAMILIES
-from glueframe_sbp._line._rational import Exact, exact, solve
+from classical_families import FAMILIES
+from glueframe_sbp._line._pairing import towards_waves
+from rational import Exact, exact, solve
 
 # In radians per spacing. A fit to long waves alone amplifies short ones and shortens the time step.
 WAVENUMBERS = 2.5 * np.arange(1, 13) / 12
@@ -89,21 +89,13 @@ def _fit_waves(end: _End, rows: gf.Array, scale: gf.Array) -> gf.Array:
     s, q = len(rows), end.powers.shape[1]
     root = np.sqrt(end.norm.astype(float))[:, None]
     nodal, modal = _waves(len(end.powers), end.intervals, 2 * q)
-    to_glue = modal.T - nodal.T @ np.vstack([rows, end.beyond.astype(float) * scale])
-    from_glue = root * nodal[:s] - rows @ modal / root
-
-    # The rows may move by left·Z·rightᵀ. The waves' singular vectors uncouple the columns of Z.
-    left = null_space(np.linalg.qr(end.powers[:s].astype(float))[0].T)
-    right = null_space(np.linalg.qr(end.moments.astype(float) * scale[:, None])[0].T)
-    directions, gains, waves = np.linalg.svd(right.T @ modal)
-    free = left.shape[1]
-    for n, direction in enumerate((right @ directions).T):
-        terms = [(nodal[:s].T @ left, to_glue @ direction), (RIDGE * np.eye(free), np.zeros(free))]
-        if n < len(gains):
-            terms.append((gains[n] * left / root, from_glue @ waves[n]))
-        matrix, target = map(np.concatenate, zip(*terms, strict=True))
-        rows = rows + np.outer(left @ np.linalg.lstsq(matrix, target)[0], direction)
-    return rows
+    to_glue = modal.T - nodal[s:].T @ (end.beyond.astype(float) * scale)
+    # The ridge is on C, not on G = H^(−1/2)·C, so it enters as one more wish: to keep each row.
+    u, to = root * np.hstack([nodal[:s], RIDGE * np.eye(s)]), np.vstack([to_glue, RIDGE * rows])
+    c, back = (np.pad(each, [(0, 0), (0, s)]) for each in (modal, root * nodal[:s]))
+    kept = root * end.powers[:s].astype(float), end.moments.astype(float) * scale[:, None]
+    step = towards_waves(rows / root, *(np.linalg.qr(each)[0] for each in kept), (u, to, c, back))
+    return rows + root * step(0)
 
 
 def _waves(nodes: int, intervals: int, modes: int) -> tuple[gf.Array, gf.Array]:

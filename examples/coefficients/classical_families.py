@@ -1,4 +1,4 @@
-"""What singles out each order: its published free parameters, and the sizes of its stencils."""
+"""What singles out each order: the size of its closure, and its published free parameters."""
 
 from collections.abc import Mapping
 from fractions import Fraction
@@ -13,34 +13,29 @@ class Family:
     Attributes:
         rows: the rows of D at one end that are not the central stencil.
         projection_rows: the same for the projection from the glue.
-        stencil_width: the nodes of a point stencil. Its conditions take 3q + 1. Orders 4 and 8
-            have three more, which cut the error of a source on the boundary about threefold.
         free: the values given to entries (i, j) of Q, and to (i, i) for the weight H_i.
     """
 
     rows: int
     projection_rows: int
-    stencil_width: int
     free: Mapping[tuple[int, int], Fraction] = attrs.field(factory=dict)
 
 
 FAMILIES = {
     # Orders 2 to 6: Gustafsson, High Order Difference Methods for Time Dependent PDE (2008).
-    2: Family(rows=1, projection_rows=1, stencil_width=4),
-    4: Family(rows=4, projection_rows=4, stencil_width=10),
-    6: Family(rows=6, projection_rows=6, stencil_width=10, free={(4, 5): Fraction(342523, 518400)}),
+    2: Family(rows=1, projection_rows=1),
+    4: Family(rows=4, projection_rows=4),
+    6: Family(rows=6, projection_rows=6, free={(4, 5): Fraction(342523, 518400)}),
     # Mattsson, Svärd and Shoeybi, J. Comput. Phys. 227 (2008).
     8: Family(
         rows=8,
         projection_rows=9,
-        stencil_width=16,
         free={(5, 6): Fraction(663, 950), (5, 7): Fraction(-229, 1900), (6, 7): Fraction(415, 547)},
     ),
     # Mattsson and Almquist, J. Comput. Phys. 255 (2013).
     10: Family(
         rows=11,
         projection_rows=12,
-        stencil_width=16,
         free={
             (10, 10): Fraction(18425967263, 18289152000),
             (6, 7): Fraction("0.4630044487238845"),
@@ -56,5 +51,3 @@ FAMILIES = {
         },
     ),
 }
-
-ORDERS = tuple(FAMILIES)

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.linalg import null_space
 
 import glueframe as gf
-from glueframe_sbp._line._derive_end import End, Linearised, banded, corner_slopes
-from glueframe_sbp._line._derive_errors import Waves
-from glueframe_sbp._line._designs import Design
+from fitted_designs import Design
+from fitted_end import End, Linearised, banded, corner_slopes
+from fitted_errors import Waves
 
 # Against an error of 1: the price of exceeding the design's radius by 1, and that of leaving the
 # interior stencil. Without the second, a mode trapped in the closure can fall into the band.

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 import glueframe as gf
-from glueframe_sbp._line._designs import Design
+from fitted_designs import Design
 from glueframe_sbp._line._waves import emphasis, symbol
 
 # The errors are weighed as they stand after a wave has crossed so many spacings.

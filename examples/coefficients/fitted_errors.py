@@ -10,8 +10,8 @@ import attrs
 import numpy as np
 
 import glueframe as gf
-from glueframe_sbp._line._derive_end import End, Linearised, corner_slopes
-from glueframe_sbp._line._designs import Design
+from fitted_designs import Design
+from fitted_end import End, Linearised, corner_slopes
 from glueframe_sbp._line._waves import emphasis, symbol
 
 # The penalty's impedance over the wave's. It differs from 1 at an angle, and in solids.

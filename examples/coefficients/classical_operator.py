@@ -5,8 +5,8 @@ from math import comb
 
 import numpy as np
 
-from glueframe_sbp._line._families import FAMILIES
-from glueframe_sbp._line._rational import Exact, exact, solve
+from classical_families import FAMILIES
+from rational import Exact, exact, solve
 
 
 def central(order: int) -> Exact:
