@@ -22,6 +22,7 @@ from glueframe._core.contract.capabilities import (
     Split,
     Splittable,
     Stage,
+    Stretchable,
     Weighed,
 )
 from glueframe._core.contract.compiled import CompiledStage, Engine, Products, Task
@@ -72,7 +73,7 @@ from glueframe._matrices.faces import curve_face, edge_face
 from glueframe._matrices.projections import element_projection, nodal_projection
 from glueframe._matrices.subdomain import MatrixSubdomain
 from glueframe._operator.certificate import Certificate
-from glueframe._operator.pml import PML, Layers, Stretchable
+from glueframe._operator.pml import PML, Layers
 from glueframe._operator.sampling import (
     Differentiable,
     OneSided,

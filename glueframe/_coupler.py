@@ -11,7 +11,7 @@ from glueframe._core.arguments import as_number, as_point
 from glueframe._core.checks.glue import check_glue
 from glueframe._core.checks.result import Check
 from glueframe._core.checks.subdomain import check_faces, check_volume
-from glueframe._core.contract.capabilities import Splittable, offers
+from glueframe._core.contract.capabilities import follows
 from glueframe._core.contract.projection import GlueSpace
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.coupling import interfaces
@@ -21,6 +21,7 @@ from glueframe._core.coupling.outline import FaceName
 from glueframe._core.errors import GlueframeError
 from glueframe._core.memory import require_memory
 from glueframe._core.registry import plugins
+from glueframe._operator.adapter import Adapter
 from glueframe._operator.cautions import cautions
 from glueframe._operator.multirate.modes import with_slowings
 from glueframe._operator.operator import Operator
@@ -53,7 +54,7 @@ class Coupler:
         self._upwind = as_number("upwind", upwind, least=0)
         self._glue: GlueSpace = _glue_space(glue)
         self._ranks = ranks_of(comm)
-        self._subdomains: dict[str, Subdomain] = {}
+        self._adapters: dict[str, Adapter] = {}
         self._ledger = Ledger()
         self._rest: Condition | None = None
         self._sources: list[Source] = []
@@ -159,16 +160,16 @@ class Coupler:
         """
         if not isinstance(multirate, bool | np.bool_):
             raise GlueframeError(f"multirate must be True or False, not {multirate!r}")
-        if not self._subdomains:
+        if not self._adapters:
             raise GlueframeError("there is nothing to build: add a subdomain first")
         self._ledger.require_closed()
-        owners = assign(self._subdomains, self._ranks)
+        owners = assign(self._adapters, self._ranks)
         checks = self._all_checks([name for name in owners if owners[name] == self._ranks.rank])
-        operator = Operator.of(self._subdomains, self._ledger, self._upwind, owners, self._ranks)
+        operator = Operator.of(self._adapters, self._ledger, self._upwind, owners, self._ranks)
         if multirate:
             operator = with_slowings(operator, as_threads(None))
         drive = Drive.of(operator, self._sources, driven(self._ledger.walls))
-        apart = separate_pieces([*self._subdomains], self._ledger.joints)
+        apart = separate_pieces([*self._adapters], self._ledger.joints)
         slips = *apart, *misplaced_waves(self._ledger.walls), *cautions(operator, self._ledger)
         layers = *thin_layers(operator.layers), *waveguides(self._ledger.walls, operator.layers)
         self._ranks.warn([*slips, *layers, *drive.warnings])
@@ -179,14 +180,12 @@ class Coupler:
         self._checks[name] = check_faces(subdomain, name)
         if self._ranks.count == 1:
             self._checks[name] += check_volume(subdomain, name, upwind=self._upwind)
-        self._subdomains[name] = subdomain
+        self._adapters[name] = Adapter.of(name, subdomain)
         self._ledger.enter(name, subdomain)
 
     def _enter_split(self, name: str, subdomain: Subdomain, parts: Any) -> None:
         self._require_free(name)
-        if not offers(subdomain, Splittable):
-            raise GlueframeError(f"{name} cannot be split: {type(subdomain).__name__} has no split")
-        split = cast(Splittable, subdomain).split(parts)
+        split = Adapter.of(name, subdomain).split(parts)
         # The checks, like a run, hold three states at once.
         share = 24 * sum(part.size for part in split.parts.values()) // self._ranks.count
         require_memory(f"each rank's share of {name}", share, "use fewer cells, or more MPI ranks")
@@ -215,7 +214,7 @@ class Coupler:
         """Those made so far, and those that have waited for their subdomain's owner."""
         with self._ranks.together("the subdomains' checks"):
             late = {
-                name: check_volume(self._subdomains[name], name, upwind=self._upwind)
+                name: check_volume(self._adapters[name].subdomain, name, upwind=self._upwind)
                 for name in (own if self._ranks.count > 1 else ())
             }
         late = {k: v for each in self._ranks.gather("their results", late) for k, v in each.items()}
@@ -224,11 +223,11 @@ class Coupler:
 
     @contextmanager
     def _all_or_nothing(self) -> Iterator[None]:
-        before = self._subdomains.copy(), self._ledger.copy(), self._checks.copy()
+        before = self._adapters.copy(), self._ledger.copy(), self._checks.copy()
         try:
             yield
         except BaseException:
-            self._subdomains, self._ledger, self._checks = before
+            self._adapters, self._ledger, self._checks = before
             raise
 
 
@@ -242,7 +241,7 @@ def _glue_space(glue: GlueSpace | str) -> GlueSpace:
         if glue in registry and registry[glue].kind != "glue space":
             raise GlueframeError(f"{glue!r} is a {registry[glue].kind}, and not a glue space")
         return cast(GlueSpace, registry.create(glue))
-    if isinstance(glue, type) or not offers(glue, GlueSpace):
+    if not follows(glue, GlueSpace):
         raise GlueframeError(f"glue must be a gf.GlueSpace or the name of one, not {glue!r}")
     return glue
 

@@ -170,7 +170,7 @@ class System:
         operator.damping.add(1.0, u, damped)
         powers = operator.coupling.dissipation(self._stages.face_values, operator.halo.own)
         for name, subdomain, part in operator.parts():
-            powers.append(inner_loss(name, subdomain, u[part], operator.coupling.upwind))
+            powers.append(inner_loss(operator.adapters[name], u[part], operator.coupling.upwind))
             if len(operator.damping.rows):
                 powers.append(subdomain.inner(u[part], damped[part]))
         return operator.total("the dissipation", powers)

@@ -19,7 +19,7 @@ from glueframe._core.checks.probes import Probes
 from glueframe._core.checks.result import Check
 from glueframe._core.contract.arrays import Array, Sparse
 from glueframe._core.text import tabulated
-from glueframe._operator.balance import auxiliary, losses
+from glueframe._operator.balance import losses
 from glueframe._operator.operator import Operator
 from glueframe._operator.stages import Stages
 
@@ -78,8 +78,8 @@ def certify(
         rate = stages.rate(u)
         excesses.append(operator.inner(u, rate) + dissipation(u))
         speed = max(speed, math.sqrt(operator.inner(rate, rate)))
-        for name, subdomain, part in operator.parts():
-            if losses(name, subdomain, u[part], operator.coupling.upwind)[1] > 0:
+        for name, _, part in operator.parts():
+            if losses(operator.adapters[name], u[part], operator.coupling.upwind)[1] > 0:
                 silent[name] = True
 
     form = _face_form(operator)
@@ -96,7 +96,7 @@ def certify(
         Check("the system", balance, np.abs(excesses).max() / speed, _TOLERANCE),
         Check("the system", "no growth at interfaces and boundaries", top / speed, _TOLERANCE),
     ]
-    layered = [name for name, each in operator.subdomains.items() if auxiliary(each)]
+    layered = [name for name, each in operator.adapters.items() if each.auxiliary]
     notes = [
         note.format(", ".join(names))
         for note, names in ((_SILENT, silent), (_LAYERED, layered))
@@ -116,8 +116,8 @@ def _noise(operator: Operator, seed: int) -> Array:
 
 def _without_layers(operator: Operator, u: Array) -> Array:
     """The same state, with the unknowns of perfectly matched layers set to zero."""
-    for _, subdomain, part in operator.parts():
-        u[part.stop - auxiliary(subdomain) : part.stop] = 0
+    for name, _, part in operator.parts():
+        u[part.stop - operator.adapters[name].auxiliary : part.stop] = 0
     return u
 
 

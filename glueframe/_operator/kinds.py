@@ -6,18 +6,16 @@ keeps to one kind: it holds the upwind terms of the fluxes, absorbing walls, spo
 """
 
 from itertools import pairwise
-from typing import Self, cast
+from typing import Self
 
 import attrs
 import numpy as np
 from scipy import sparse
 
 from glueframe._core.contract.arrays import Array, Mask, Sparse
-from glueframe._core.contract.capabilities import Fused, Local, Reversible, Slot, offers
-from glueframe._core.contract.compiled import CompiledStage
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.errors import GlueframeError
-from glueframe._operator.assembly import face_matrices
+from glueframe._operator.adapter import Adapter
 from glueframe._operator.clusters import within
 from glueframe._operator.operator import Operator
 
@@ -52,7 +50,7 @@ class Kinds:
         parts = [(np.empty(0, bool), none, none, none)]
         with operator.ranks.together("the two kinds of unknown"):
             for name, slot in operator.slots.items():
-                parts.append(_split(name, slot.subdomain, flows[slot.traces :]))
+                parts.append(_split(operator.adapters[name], flows[slot.traces :]))
         odd, *matrices = zip(*parts, strict=True)
         trace, lift, local = (sparse.block_diag(each, "coo") for each in matrices)
         trace.resize(len(flows), operator.size)
@@ -63,12 +61,6 @@ def kinds_of(operator: Operator) -> Kinds:
     return operator.remembered("kinds", None, lambda: Kinds.of(operator))
 
 
-def odd_unknowns(subdomain: Subdomain) -> Mask:
-    if offers(subdomain, Reversible):
-        return np.asarray(cast(Reversible, subdomain).odd(), bool)
-    return _sampled(subdomain)
-
-
 def refusal(name: str, fault: str) -> GlueframeError:
     return GlueframeError(
         f"velocities and stresses cannot be stepped in turn, as Leapfrog does, since {name} "
@@ -76,16 +68,14 @@ def refusal(name: str, fault: str) -> GlueframeError:
     )
 
 
-def _split(name: str, subdomain: Subdomain, flows: Mask) -> tuple[Mask, Sparse, Sparse, Sparse]:
-    told, odd = offers(subdomain, Reversible), odd_unknowns(subdomain)
-    trace, lift = map(sparse.coo_array, face_matrices(subdomain))
+def _split(adapter: Adapter, flows: Mask) -> tuple[Mask, Sparse, Sparse, Sparse]:
+    subdomain, odd, local = adapter.subdomain, adapter.odd(), adapter.local_matrix()
+    trace, lift = map(sparse.coo_array, adapter.face_matrices())
     flows = flows[: trace.shape[0]]
-    local = cast(Local, subdomain).local_matrix() if offers(subdomain, Local) else None
-    local = sparse.coo_array((subdomain.size,) * 2 if local is None else local)
 
     def require(holds: bool, fault: str) -> None:
         if not holds:
-            raise refusal(name, fault)
+            raise refusal(adapter.name, fault)
 
     require(odd.shape == (subdomain.size,), "gives an odd() that is not a mask of its unknowns")
     require(
@@ -94,8 +84,7 @@ def _split(name: str, subdomain: Subdomain, flows: Mask) -> tuple[Mask, Sparse, 
     )
     require(_keeps(local, odd, odd), "has a local term that joins velocities to stresses")
     # A compiled stage answers for its own drift.
-    stage = offers(subdomain, Fused) and cast(Fused, subdomain).fuse([Slot(subdomain, 0, 0)], 0.0)
-    if not (told and offers(stage, CompiledStage)):
+    if not adapter.drifts:
         noise = np.random.default_rng(0).standard_normal(subdomain.size)
         for kind in (odd, ~odd):
             rate = subdomain.volume(noise * kind, 0.0) - local @ (noise * kind)
@@ -105,15 +94,6 @@ def _split(name: str, subdomain: Subdomain, flows: Mask) -> tuple[Mask, Sparse, 
                 "that term as gf.Local",
             )
     return odd, trace, lift, local
-
-
-def _sampled(subdomain: Subdomain) -> Mask:
-    """The unknowns that stand for the fields that a flow reads."""
-    read = np.zeros(len(subdomain.fields), bool)
-    for face in subdomain.faces.values():
-        read |= face.ports.flow.any(axis=(0, 2))
-    fields, rng = np.array(subdomain.fields)[read].tolist(), np.random.default_rng(0)
-    return subdomain.sample(lambda x, y: {f: 1 + rng.random(np.shape(x)) for f in fields}) != 0
 
 
 def _keeps(matrix: Sparse, rows: Mask, columns: Mask) -> bool:

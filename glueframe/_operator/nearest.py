@@ -1,15 +1,14 @@
 """The nearest place in a subdomain, for a point that misses its outline."""
 
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from glueframe._core.contract.arrays import Array
-from glueframe._core.contract.capabilities import Pointwise
-from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.matching.arcs import Arcs, plane
 from glueframe._core.matching.tree import point_tree
+from glueframe._operator.adapter import Adapter
 
 #: A point that is outside by less than this part of a cell is taken to be on the outline.
 SLACK = 0.05
@@ -26,9 +25,9 @@ class Nearest(NamedTuple):
     places: Array
 
 
-def nearest(subdomain: Subdomain, points: Array) -> Nearest:
+def nearest(adapter: Adapter, points: Array) -> Nearest:
     """For points outside it, shaped (2, points)."""
-    faces = [Arcs.of(face) for face in subdomain.faces.values()]
+    faces = [Arcs.of(face) for face in adapter.subdomain.faces.values()]
     if not faces:
         return Nearest(np.full(points.shape[1], np.inf), 0 * points[0], np.nan * points)
     arcs, points = Arcs.join(faces), points.clip(-1e100, 1e100)
@@ -48,6 +47,6 @@ def nearest(subdomain: Subdomain, points: Array) -> Nearest:
         if len(left):
             k, t = arc[left], tau[left].clip(depth, 1 - depth)
             tried = plane(arcs.position(k, t) - depth * cells[k] * arcs.normal(k, t)).T
-            inside = cast(Pointwise, subdomain).contains(tried)
+            inside = adapter.contains(tried)
             places[:, left[inside]], left = tried[:, inside], left[~inside]
     return Nearest(gaps[best], allowed, places)

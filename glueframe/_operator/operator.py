@@ -15,6 +15,7 @@ from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.coupling.ledger import Ledger
 from glueframe._core.coupling.penalties import Coupling
 from glueframe._core.errors import GlueframeError, called
+from glueframe._operator.adapter import Adapter
 from glueframe._operator.parallel.halo import Halo
 from glueframe._operator.parallel.ranks import Ranks
 from glueframe._operator.pml import Layers, with_layers
@@ -34,7 +35,7 @@ class Operator:
     """du/dt = volume(u) + lift(penalties · trace(u)) − σu, as one rank holds it.
 
     Attributes:
-        subdomains: of all ranks, in the order in which they were added.
+        adapters: of the subdomains of all ranks, in the order in which they were added.
         owners: the rank of each.
         slots: of this rank's subdomains, which make up its states.
         penalties: from the halo's face values to the penalties on this rank's faces.
@@ -42,7 +43,7 @@ class Operator:
         slowings: if built with multirate, the factors Φ that multiply du/dt; see `multirate`.
     """
 
-    subdomains: Mapping[str, Subdomain]
+    adapters: Mapping[str, Adapter]
     owners: Mapping[str, int]
     slots: Mapping[str, Slot]
     size: int
@@ -58,13 +59,13 @@ class Operator:
     @classmethod
     def of(
         cls,
-        subdomains: Mapping[str, Subdomain],
+        adapters: Mapping[str, Adapter],
         ledger: Ledger,
         upwind: float,
         owners: Mapping[str, int],
         ranks: Ranks,
     ) -> Self:
-        outlines, (subdomains, layers) = ledger.outlines, with_layers(subdomains, ledger.walls)
+        outlines, (adapters, layers) = ledger.outlines, with_layers(adapters, ledger.walls)
 
         def owner(face: str) -> int:
             return owners[outlines[face].subdomain]
@@ -77,8 +78,9 @@ class Operator:
         halo = Halo.of(ranks, sizes, owner, ((j.sides[0].face, j.sides[1].face) for j in joints))
 
         slots, size, start = {}, 0, 0
-        for name, subdomain in subdomains.items():
+        for name in adapters:
             if owners[name] == ranks.rank:
+                subdomain = adapters[name].subdomain
                 slots[name] = Slot(subdomain, size, start)
                 size += subdomain.size
                 start += sum(sizes[f"{name}.{key}"] for key in subdomain.faces)
@@ -87,9 +89,9 @@ class Operator:
         coupling = Coupling(joints, walls, halo.offsets, np.concatenate([[], *weights]), upwind)
         with ranks.together("the penalties"):
             penalties = coupling.matrix()[: halo.own]
-        damping = Damping.of(slots, walls, ranks)
+        damping = Damping.of(adapters, slots, walls, ranks)
         rest = halo, coupling, penalties, damping, dict(ledger.faces), layers
-        return cls(dict(subdomains), owners, slots, size, *rest)
+        return cls(adapters, owners, slots, size, *rest)
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
         """A copy makes again what this one has remembered."""
@@ -105,6 +107,16 @@ class Operator:
     @property
     def ranks(self) -> Ranks:
         return self.halo.swap.ranks
+
+    @cached_property
+    def subdomains(self) -> Mapping[str, Subdomain]:
+        """Of all ranks, in the order in which they were added."""
+        return {name: each.subdomain for name, each in self.adapters.items()}
+
+    def holding(self, adapters: Mapping[str, Adapter]) -> Self:
+        """With other subdomains in the same places."""
+        slots = {n: attrs.evolve(s, subdomain=adapters[n].subdomain) for n, s in self.slots.items()}
+        return attrs.evolve(self, adapters=adapters, slots=slots)
 
     @cached_property
     def fields(self) -> tuple[str, ...]:

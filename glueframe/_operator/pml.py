@@ -7,19 +7,18 @@ auxiliary unknowns of its own, so nothing above the operator knows of them.
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, Protocol, Self, cast
+from typing import Any, Self
 
 import attrs
 import numpy as np
 
 from glueframe._core.arguments import as_number
 from glueframe._core.contract.arrays import Array, Mask
-from glueframe._core.contract.capabilities import offers
-from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.coupling.conditions import Absorbing, FreeSlip, Impedance
 from glueframe._core.coupling.glue import Wall
 from glueframe._core.errors import GlueframeError, place
 from glueframe._core.matching.tree import point_tree
+from glueframe._operator.adapter import Adapter
 
 #: Head on, a layer returns exp(−this) of its slowest wave for each cell, up to so many cells, and
 #: no more than the root of that of its fastest. At an angle θ the exponent is cos θ times as large,
@@ -58,19 +57,6 @@ class PML(Absorbing):
 
     width: float = attrs.field(converter=_width)
     stabilise: float = attrs.field(default=0.0, converter=_stabilise, kw_only=True)
-
-
-class Stretchable(Protocol):
-    """Perfectly matched layers. Neither member should build arrays over the whole volume."""
-
-    def crossing(self, face: str) -> Array:
-        """Shaped (3, nodes): the fastest and slowest speed, and the node spacing, across a face."""
-
-    def stretched(self, layers: "Layers") -> Subdomain:
-        """This subdomain with the layers in it: the same faces, and more unknowns after its own.
-
-        The result gives the number of those as `auxiliary`.
-        """
 
 
 @attrs.frozen(eq=False)
@@ -143,14 +129,14 @@ class Layers:
         return max(self._fronts, key=lambda front: front(point[:, None])[0][0]).wall
 
     @classmethod
-    def _of(cls, subdomains: Mapping[str, Subdomain], walls: Sequence[Wall]) -> Self:
+    def _of(cls, adapters: Mapping[str, Adapter], walls: Sequence[Wall]) -> Self:
         groups = defaultdict(list)
         for wall in walls:
             if isinstance(wall.condition, PML):
                 groups[wall.condition].append(wall)
         fronts, shifts = [], []
         for pml, group in groups.items():
-            crossings = [_crossing(each, subdomains) for each in group]
+            crossings = [_crossing(each, adapters[each.side.subdomain]) for each in group]
             fastest, slowest, spacing = np.hstack(crossings)
             # One σ for all materials along a wall: otherwise their interfaces would echo.
             decay = _DECAY_PER_CELL * np.minimum(pml.width / spacing, _MOST_CELLS)
@@ -165,18 +151,17 @@ class Layers:
 
 
 def with_layers(
-    subdomains: Mapping[str, Subdomain], walls: Sequence[Wall]
-) -> tuple[dict[str, Subdomain], Layers]:
+    adapters: Mapping[str, Adapter], walls: Sequence[Wall]
+) -> tuple[dict[str, Adapter], Layers]:
     """The subdomains, of which each that a layer reaches now carries it; and all the layers."""
-    layers, result = Layers._of(subdomains, walls), dict(subdomains)
-    for name, subdomain in subdomains.items() if layers else ():
-        outline = np.hstack([face.nodes for face in subdomain.faces.values()])
-        depths = {front: front(outline)[0] for front in layers._fronts}
+    layers, result = Layers._of(adapters, walls), dict(adapters)
+    for name, adapter in adapters.items() if layers else ():
+        depths = {front: front(adapter.outline)[0] for front in layers._fronts}
         if near := [front for front, depth in depths.items() if depth.any()]:
-            if not offers(subdomain, Stretchable):
-                raise _refusal(near[0], name, subdomain, outline, depths[near[0]])
+            if not adapter.stretchable:
+                raise _refusal(near[0], adapter, depths[near[0]])
             own = attrs.evolve(layers, fronts=near)
-            result[name] = cast(Stretchable, subdomain).stretched(own)
+            result[name] = adapter.holding(adapter.stretchable.stretched(own))
     return result, layers
 
 
@@ -219,25 +204,22 @@ def waveguides(walls: Sequence[Wall], layers: Layers) -> Iterator[str]:
             return
 
 
-def _crossing(wall: Wall, subdomains: Mapping[str, Subdomain]) -> Array:
-    name, subdomain = wall.side.subdomain, subdomains[wall.side.subdomain]
-    if not offers(subdomain, Stretchable):
+def _crossing(wall: Wall, adapter: Adapter) -> Array:
+    if not adapter.stretchable:
         raise GlueframeError(
-            f"{wall.side.face} cannot have a PML, as {type(subdomain).__name__} is not "
-            f"gf.Stretchable; put a Block as wide as the layer between {name} and the boundary, "
-            "or use gf.Sponge"
+            f"{wall.side.face} cannot have a PML, as {adapter.method} is not "
+            f"gf.Stretchable; put a Block as wide as the layer between {adapter.name} and the "
+            "boundary, or use gf.Sponge"
         )
-    return cast(Stretchable, subdomain).crossing(wall.side.key)
+    return adapter.stretchable.crossing(wall.side.key)
 
 
-def _refusal(
-    front: _Front, name: str, subdomain: Subdomain, outline: Array, depth: Array
-) -> GlueframeError:
+def _refusal(front: _Front, adapter: Adapter, depth: Array) -> GlueframeError:
     room = front.pml.width * (1 - depth.max())
     narrower = f"narrow it to {room:.4g}, " * bool(depth.max() < 0.9)
     return GlueframeError(
-        f"the PML of {front.wall.side.face} reaches into {name} at "
-        f"{place(outline[:, depth.argmax()])}, but {type(subdomain).__name__} is not "
+        f"the PML of {front.wall.side.face} reaches into {adapter.name} at "
+        f"{place(adapter.outline[:, depth.argmax()])}, but {adapter.method} is not "
         f"gf.Stretchable; {narrower}let Blocks fill the whole layer, or use gf.Sponge"
     )
 

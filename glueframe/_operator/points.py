@@ -1,14 +1,13 @@
 """Find the subdomain that holds a point, and read the fields there."""
 
 from collections.abc import Callable, Collection, Sequence
-from typing import Self, cast
+from typing import Self
 
 import attrs
 import numpy as np
 from scipy import sparse
 
 from glueframe._core.contract.arrays import Array, Indices, Sparse
-from glueframe._core.contract.capabilities import Pointwise, offers
 from glueframe._core.errors import GeometryError, GlueframeError, place, unknown
 from glueframe._operator.nearest import SLACK, nearest
 from glueframe._operator.operator import Operator, shown
@@ -26,14 +25,14 @@ def locate(
     interface goes to the one that was added first. One that is just outside goes to the outline.
     """
     able = _having(operator, choices)
-    seeing = [name for name in able if offers(operator.subdomains[name], Pointwise)]
-    own = {name: operator.subdomains[name] for name in seeing if name in operator.slots}
+    seeing = [name for name in able if operator.adapters[name].pointwise]
+    own = {name: operator.adapters[name] for name in seeing if name in operator.slots}
 
     claims, left = {}, np.arange(points.shape[1])
     with operator.ranks.together("the search for points"):
-        for name, subdomain in own.items():
+        for name, adapter in own.items():
             if len(left):
-                inside = cast(Pointwise, subdomain).contains(points[:, left])
+                inside = adapter.contains(points[:, left])
                 claims[name], left = left[inside], left[~inside]
     holder = np.full(points.shape[1], -1)
     for name, claimed in reversed(operator.by_subdomain("the places of points", claims).items()):
@@ -42,7 +41,7 @@ def locate(
     points, left = points.copy(), np.flatnonzero(holder < 0)
     if len(left):
         with operator.ranks.together("the search near the outline"):
-            near = {name: nearest(subdomain, points[:, left]) for name, subdomain in own.items()}
+            near = {name: nearest(adapter, points[:, left]) for name, adapter in own.items()}
         least, gaps = np.full((2, len(left)), np.inf)
         taken = points[:, left]
         for name, (distances, _, places) in operator.by_subdomain("near places", near).items():
@@ -126,7 +125,7 @@ class Reader:
             values = starts[which, None] + np.arange(len(read[name]))
             names[values] = [subdomain.fields[k] for k in read[name]]
             if name in operator.slots:
-                part = sparse.csr_array(cast(Pointwise, subdomain).evaluation(points[:, which]))
+                part = operator.adapters[name].evaluation(points[:, which])
                 rows = len(subdomain.fields) * np.arange(len(which))[:, None] + read[name]
                 part, offset = part[rows.ravel()], np.intp(operator.slots[name].state)
                 entries = part.data, part.indices + offset, part.indptr

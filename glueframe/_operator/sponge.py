@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Self, cast
+from typing import Self
 
 import attrs
 import numpy as np
@@ -11,14 +11,13 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from glueframe._core.contract.arrays import Array, Indices, Sparse
-from glueframe._core.contract.capabilities import Multiplying, Pointwise, Slot, offers
+from glueframe._core.contract.capabilities import Slot
 from glueframe._core.contract.subdomain import Face, Subdomain
 from glueframe._core.coupling.conditions import Sponge
 from glueframe._core.coupling.glue import Wall
-from glueframe._core.errors import GlueframeError
 from glueframe._core.matching.tree import point_tree
+from glueframe._operator.adapter import Adapter
 from glueframe._operator.parallel.ranks import Ranks
-from glueframe._operator.sampling import OneSided, inverse_mass_at_nodes
 
 
 @attrs.frozen(eq=False)
@@ -30,11 +29,17 @@ class Damping:
     layers: Sequence["_Layer"]
 
     @classmethod
-    def of(cls, slots: Mapping[str, Slot], walls: Sequence[Wall], ranks: Ranks) -> Self:
+    def of(
+        cls,
+        adapters: Mapping[str, Adapter],
+        slots: Mapping[str, Slot],
+        walls: Sequence[Wall],
+        ranks: Ranks,
+    ) -> Self:
         """From this rank's subdomains and walls. A layer may reach into any subdomain."""
         with ranks.together("the sponges' walls"):
             own = [
-                (wall.condition, _rim(wall, slots[wall.side.subdomain].subdomain))
+                (wall.condition, _rim(wall, adapters[wall.side.subdomain]))
                 for wall in walls
                 if isinstance(wall.condition, Sponge)
             ]
@@ -48,7 +53,7 @@ class Damping:
         with ranks.together("the sponges' layers"):
             for name, slot in slots.items():
                 if near := [layer for layer in layers if layer.reaches(slot.subdomain)]:
-                    part = _multiplication(name, slot.subdomain, near)
+                    part = _multiplication(adapters[name], near)
                     used = np.flatnonzero(np.diff(part.indptr))
                     entries = part.data, part.indices + np.intp(slot.state), part.indptr[used]
                     entries = *entries[:2], np.append(entries[2], part.nnz)
@@ -124,13 +129,11 @@ def gauges(wall: Wall, face: Face) -> tuple[Indices, Array]:
     return some, face.parameters[point_tree(face.nodes.T).query(wall.points.T)[1]]
 
 
-def _rim(wall: Wall, subdomain: Subdomain) -> Array:
+def _rim(wall: Wall, adapter: Adapter) -> Array:
     """Rows of x, y, the normal, the length, and the fastest speed Z·(flow M⁻¹ flowᵀ)."""
-    name, key = wall.side.subdomain, wall.side.key
-    _require(name, subdomain, Pointwise)
-    face = subdomain.faces[key]
+    face = adapter.subdomain.faces[wall.side.key]
     (some, t), speeds = gauges(wall, face), []
-    for node, mass in zip(some, _masses(subdomain, face.nodes[:, some]), strict=True):
+    for node, mass in zip(some, adapter.wall_masses(face.nodes[:, some]), strict=True):
         flow = face.ports.flow[..., node]
         speeds.append(
             max(face.ports.impedance[:, node] * np.diag(flow @ np.linalg.solve(mass, flow.T)))
@@ -139,25 +142,7 @@ def _rim(wall: Wall, subdomain: Subdomain) -> Array:
     return np.vstack([wall.points, wall.normals, wall.lengths, speed])
 
 
-def _masses(subdomain: Subdomain, points: Array) -> Sequence[Array]:
-    """M at each point, as `delta` gives it. All at once, where the subdomain tells how."""
-    if not offers(subdomain, OneSided):
-        return [cast(Pointwise, subdomain).delta(point)[1] for point in points.T]
-    sites = cast(OneSided, subdomain).point_sites(points)
-    return [*np.linalg.inv(inverse_mass_at_nodes(sites, points.shape[1]).T).mT]
-
-
-def _multiplication(name: str, subdomain: Subdomain, layers: Sequence[_Layer]) -> Sparse:
-    _require(name, subdomain, Multiplying)
-    matrix = cast(Multiplying, subdomain).multiplication(
+def _multiplication(adapter: Adapter, layers: Sequence[_Layer]) -> Sparse:
+    return adapter.multiplication(
         lambda x, y: np.max([layer(x.ravel(), y.ravel()) for layer in layers], 0).reshape(x.shape)
     )
-    return sparse.csr_array(matrix)
-
-
-def _require(name: str, subdomain: Subdomain, capability: type) -> None:
-    if not offers(subdomain, capability):
-        raise GlueframeError(
-            f"a sponge reaches into {name}, which is not gf.{capability.__name__}; keep sponges "
-            "out of it, or use gf.Absorbing()"
-        )

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from glueframe._core.contract.arrays import Array, Mask, Sparse
-from glueframe._core.contract.capabilities import Fused, Slot, Stage, offers
+from glueframe._core.contract.capabilities import Slot, Stage
 from glueframe._core.contract.compiled import CompiledStage, Engine, Task
+from glueframe._operator.adapter import is_compiled
 from glueframe._operator.interpreter import Interpreter
 from glueframe._operator.operator import Operator
 from glueframe._operator.plain import Called, Unfused, drift
@@ -133,13 +134,12 @@ class Stages:
             border |= names if names - operator.slots.keys() else set()
         members: dict[tuple[Callable[..., Stage], bool], list[Slot]] = {}
         for name, slot in operator.slots.items():
-            fuse = cast(Fused, slot.subdomain).fuse if offers(slot.subdomain, Fused) else Unfused
-            members.setdefault((fuse, name in border), []).append(slot)
+            members.setdefault((operator.adapters[name].fuse, name in border), []).append(slot)
         return [Group(own, self._stage(fuse, own), side) for (fuse, side), own in members.items()]
 
     def _stage(self, fuse: Callable[..., Stage], slots: Sequence[Slot]) -> CompiledStage | Called:
         stage = fuse(slots, upwind := self.operator.coupling.upwind)
-        if offers(stage, CompiledStage):
+        if is_compiled(stage):
             return cast(CompiledStage, stage)
         # A plain stage was promised float64.
         return Called(stage if self.dtype == float else Unfused(slots, upwind), self.threads)

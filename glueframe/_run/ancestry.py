@@ -5,17 +5,15 @@ no wave gains more speed than the material allows, so a step that leaves that mu
 """
 
 import math
-from typing import TypeAlias, cast
+from typing import TypeAlias
 
 import attrs
 import numpy as np
 
 from glueframe._core.contract.arrays import Array
-from glueframe._core.contract.capabilities import offers
 from glueframe._core.contract.physics import Loss, Material
-from glueframe._core.contract.subdomain import Subdomain
+from glueframe._operator.adapter import Adapter
 from glueframe._operator.operator import Operator
-from glueframe._operator.sampling import Differentiable
 from glueframe._physics.members import loss_at
 from glueframe._steppers.choice import AnyStepper, limit_of
 from glueframe._steppers.leapfrog import Leapfrog
@@ -50,9 +48,9 @@ def _gain(old: Operator, new: Operator) -> float:
     gain, known = 1.0, old.remembered("materials", None, dict[str, list[_Sample]])
     with new.ranks.together("the change of the materials"):
         for name, subdomain, _ in new.parts():
-            if subdomain is not (before := old.subdomains[name]):
-                known[name] = known.get(name) or _materials(before)
-                after = _materials(subdomain)
+            if subdomain is not old.subdomains[name]:
+                known[name] = known.get(name) or _materials(old.adapters[name])
+                after = _materials(new.adapters[name])
                 same = len(after) == len(known[name]) > 0
                 gain = max(gain, *map(_in_volume, known[name], after)) if same else math.inf
     # A flux weighs each side by its impedance, so a fall counts as much as a rise.
@@ -65,11 +63,8 @@ def _gain(old: Operator, new: Operator) -> float:
     return max(new.ranks.gather("the change of the materials", gain * math.sqrt(spread)))
 
 
-def _materials(subdomain: Subdomain) -> list[_Sample]:
-    if not offers(subdomain, Differentiable):
-        return []
-    rules = cast(Differentiable, subdomain).quadratures()
-    sites = [(each.physics, each.points) for rule in rules for each in rule.sites]
+def _materials(adapter: Adapter) -> list[_Sample]:
+    sites = [(each.physics, each.points) for rule in adapter.quadratures() for each in rule.sites]
     return [(np.shape(p.coupling)[2], p.material(*xy), loss_at(p, *xy)) for p, xy in sites]
 
 

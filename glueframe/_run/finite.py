@@ -1,14 +1,12 @@
 """No NaN goes unseen."""
 
 import math
-from typing import cast
 
 import numpy as np
 
 from glueframe._core.contract.arrays import Array
-from glueframe._core.contract.capabilities import Drawable, offers
-from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.errors import GlueframeError, place
+from glueframe._operator.adapter import Adapter
 from glueframe._operator.operator import Operator
 
 
@@ -22,20 +20,20 @@ def require_finite(operator: Operator, u: Array, t: float) -> None:
     if math.isfinite(peak(u)) and math.isfinite(u.min(initial=0)):
         return
     cure = "; float32 holds numbers up to 3e38, so scale the sources down, or use float64"
-    for name, subdomain, part in operator.parts():
+    for name, _, part in operator.parts():
         if not np.isfinite(u[part]).all():
-            where = _where(subdomain, u[part].astype(float))
+            where = _where(operator.adapters[name], u[part].astype(float))
             raise GlueframeError(
                 f"the state is not finite at t = {t:g}, in {name}{where}" + cure * (u.itemsize < 8)
             )
 
 
-def _where(subdomain: Subdomain, u: Array) -> str:
+def _where(adapter: Adapter, u: Array) -> str:
     """The middle of the patch over which one step has spread it."""
-    if not offers(subdomain, Drawable):
-        return f" at index {np.isfinite(u).argmin()}"
-    shown = cast(Drawable, subdomain)
     with np.errstate(all="ignore"):
-        points = shown.output_cells().points[:, ~np.isfinite(shown.output_values(u)).all(axis=0)]
+        drawn = adapter.drawn(u)
+    if not drawn:
+        return f" at index {np.isfinite(u).argmin()}"
+    points = drawn[0][:, ~np.isfinite(drawn[1]).all(axis=0)]
     offsets = points - points.mean(axis=1, keepdims=True)
-    return f" near {place(points[:, np.hypot(*offsets).argmin()])}"
+    return f" near {place(points[:, np.linalg.norm(offsets, axis=0).argmin()])}"

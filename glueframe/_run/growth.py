@@ -5,13 +5,11 @@ run is stopped when its norm keeps setting records that this integral does not e
 """
 
 import math
-from typing import cast
 
 import attrs
 import numpy as np
 
 from glueframe._core.contract.arrays import Array
-from glueframe._core.contract.capabilities import Drawable, offers
 from glueframe._core.errors import GlueframeError, place
 from glueframe._steppers.motion import Course, batch_size
 
@@ -66,13 +64,9 @@ class Watch:
     def _refusal(self, step: int, u: Array) -> GlueframeError:
         operator, own = self.course.operator, {}
         for name, subdomain, part in operator.parts():
-            if getattr(subdomain, "auxiliary", 0):
-                faces = subdomain.faces.values()
-                points, sizes = np.hstack([face.nodes for face in faces]), np.ones(1)
-                if offers(subdomain, Drawable):
-                    shown = cast(Drawable, subdomain)
-                    points = shown.output_cells().points
-                    sizes = np.abs(shown.output_values(u[part])).max(axis=0)
+            if (adapter := operator.adapters[name]).auxiliary:
+                points, values = adapter.drawn(u[part]) or (adapter.outline, np.ones((1, 1)))
+                sizes = np.abs(values).max(axis=0)
                 worst = points[:, (sizes * operator.layers.covers(points)).argmax()]
                 own[name] = subdomain.inner(u[part], u[part]), worst
         found = operator.by_subdomain("the growth of a run", own)

@@ -2,14 +2,12 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from typing import Self, cast
+from typing import Self
 
 import attrs
 import numpy as np
 
 from glueframe._core.arguments import as_number
-from glueframe._core.contract.capabilities import Calibrated, Resolved, offers
-from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.coupling.conditions import Free
 from glueframe._core.matching.tree import point_tree
 from glueframe._operator.operator import Operator
@@ -31,11 +29,11 @@ class Resolution:
     def of(cls, operator: Operator, frequency: float) -> Self:
         own = {
             name: (
-                1 / (frequency * cast(Resolved, subdomain).slowness()),
+                1 / (frequency * slowness),
                 sum(len(face.weights) for face in subdomain.faces.values()) / 4,
             )
             for name, subdomain, _ in operator.parts()
-            if frequency and offers(subdomain, Resolved)
+            if frequency and (slowness := operator.adapters[name].slowness())
         }
         found = operator.by_subdomain("the resolution", own)
         distance = 0.6 * math.hypot(*(across / points for points, across in found.values()))
@@ -48,10 +46,10 @@ class Resolution:
         if not self.points:
             return None
         surfaces = self._surfaces(operator, places)
-        needs = {
-            name: _needed(operator.subdomains[name], self.distance, name in surfaces)
-            for name in self.points
-        }
+        needs = {}
+        for name in self.points:
+            needed = operator.adapters[name].points_needed(self.distance, name in surfaces)
+            needs[name] = math.ceil(10 * needed - 1e-6) / 10
         coarse = [name for name, points in self.points.items() if points < needs[name]]
         if not coarse:
             return None
@@ -82,12 +80,3 @@ def highest_frequency(drivers: Sequence[object]) -> float:
     wavelets = [getattr(getattr(each, "wave", each), "wavelet", None) for each in drivers]
     told = [getattr(each, "highest_frequency", 0.0) for each in wavelets]
     return max((as_number("a wavelet's highest_frequency", f, least=0) for f in told), default=0.0)
-
-
-def _needed(subdomain: Subdomain, distance: float, surface: bool) -> float:
-    """A method that does not say is only held to the count below which any result is wrong."""
-    if offers(subdomain, Calibrated):
-        found = cast(Calibrated, subdomain).points_needed(distance, surface)
-        return math.ceil(10 * as_number("the result of points_needed", found, above=0) - 1e-6) / 10
-    degree = min((face.projection.degree for face in subdomain.faces.values()), default=2)
-    return (10, 5, 3)[min(max(degree, 0), 2)]

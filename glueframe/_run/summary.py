@@ -2,10 +2,8 @@
 
 from collections import Counter
 
-from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.errors import place
 from glueframe._core.text import tabulated
-from glueframe._operator.balance import auxiliary
 from glueframe._operator.multirate.advice import advice
 from glueframe._operator.operator import Operator, shown
 from glueframe._run.drive import Drive
@@ -21,7 +19,7 @@ def summary(operator: Operator, limit: StepLimit, drive: Drive) -> str:
     sizes, resolution = {n: each.size for n, each in operator.subdomains.items()}, drive.resolution
     table = {
         "subdomain": list(sizes),
-        "method": [_method(each) for each in operator.subdomains.values()],
+        "method": [each.method for each in operator.adapters.values()],
         "unknowns": [f"{size:,}" for size in sizes.values()],
     }
     if resolution.points:
@@ -48,12 +46,6 @@ def summary(operator: Operator, limit: StepLimit, drive: Drive) -> str:
         *(f"warning: {warning}" for warning in drive.warnings),
     ]
     return "\n".join(lines)
-
-
-def _method(subdomain: Subdomain) -> str:
-    """The class that the user added, and not the one that wraps it in absorbing layers."""
-    added = getattr(subdomain, "plain", subdomain) if auxiliary(subdomain) else subdomain
-    return type(added).__name__
 
 
 def _interfaces(operator: Operator) -> list[str]:

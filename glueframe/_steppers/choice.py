@@ -7,7 +7,7 @@ import numpy as np
 
 from glueframe._core.arguments import as_number
 from glueframe._core.contract.arrays import Array
-from glueframe._core.contract.capabilities import offers
+from glueframe._core.contract.capabilities import follows
 from glueframe._core.errors import GlueframeError
 from glueframe._core.memory import require_memory
 from glueframe._operator.operator import Operator
@@ -24,7 +24,7 @@ AnyStepper: TypeAlias = Stepper | Leapfrog
 def as_stepper(stepper: Any) -> AnyStepper:
     if stepper is None:
         return RungeKutta()
-    if isinstance(stepper, type) or not (isinstance(stepper, Leapfrog) or offers(stepper, Stepper)):
+    if not (isinstance(stepper, Leapfrog) or follows(stepper, Stepper)):
         raise GlueframeError(
             "stepper must be gf.RungeKutta(order), gf.Leapfrog(), or an object with the methods "
             f"limit and step of gf.Stepper, not {stepper!r}"

@@ -9,11 +9,11 @@ from matplotlib.collections import LineCollection
 
 from glueframe._core.arguments import as_number, require_instance
 from glueframe._core.contract.arrays import Array
-from glueframe._core.contract.capabilities import offers
+from glueframe._core.contract.capabilities import follows
 from glueframe._core.contract.subdomain import Face, Subdomain
 from glueframe._core.errors import GlueframeError, unknown
 from glueframe._coupler import Coupler
-from glueframe._run.output.snapshots import drawable
+from glueframe._operator.adapter import Adapter
 from glueframe._system import System
 from glueframe.plot._cells import label, paint, plane_axes, sides
 
@@ -28,7 +28,7 @@ def field(
         (drawn.output_cells(), drawn.output_values(part)[subdomains[key].fields.index(name)])
         for key, part in system.parts(u).items()
         if name in subdomains[key].fields
-        for drawn in [drawable(key, subdomains[key])]
+        for drawn in [system._operator.adapters[key].drawable()]
     ]
     if not shown:
         raise unknown(
@@ -52,7 +52,7 @@ def mesh(system: Any, *, ax: Axes | None = None) -> Axes:
             or several in a dict or a list. Faces that are still open are grey.
     """
     subdomains, joints, walls = _parts(system)
-    shown = [drawable(name, each).output_cells() for name, each in subdomains.items()]
+    shown = [Adapter.of(name, each).drawable().output_cells() for name, each in subdomains.items()]
     ax = plane_axes(ax, (cells.points for cells in shown))
     colours = ("C0", "C2", "C1", "C4", "C9", "C5")
     for k, cells in enumerate(shown):
@@ -80,11 +80,12 @@ def _parts(what: Any) -> tuple[Mapping[str, Subdomain], Sequence[Any], Sequence[
         return what.subdomains, what._operator.coupling.joints, what._operator.coupling.walls
     found, joints, walls = getattr(what, "subdomains", what), [], []
     if isinstance(what, Coupler):
-        found, joints, walls = what._subdomains, what._ledger.joints, what._ledger.walls
+        found = {name: each.subdomain for name, each in what._adapters.items()}
+        joints, walls = what._ledger.joints, what._ledger.walls
     if not isinstance(found, Mapping):
         several = found if isinstance(found, list | tuple) else [found]
         found = {f"subdomain {k}": each for k, each in enumerate(several)}
-    if not found or not all(offers(each, Subdomain) for each in found.values()):
+    if not found or not all(follows(each, Subdomain) for each in found.values()):
         raise GlueframeError(
             "what plot.mesh draws must be a System, a Coupler or a model with subdomains in it, "
             f"or subdomains themselves, not {what!r:.60}"

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from typing import cast
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from glueframe._core.checks.curve import Drawn, at_node
 from glueframe._core.checks.probes import TOLERANCE, Probes, noise, worst_of
 from glueframe._core.checks.result import Check
 from glueframe._core.contract.arrays import Array, Mask
-from glueframe._core.contract.capabilities import Local, offers
+from glueframe._core.contract.capabilities import Filled, Local, offers
 from glueframe._core.contract.physics import Loss
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.errors import CompatibilityError, GlueframeError, place
@@ -46,7 +47,8 @@ def check_summation(probes: Probes, upwind: float) -> Check:
 
 def _should_lose(subdomain: Subdomain) -> bool:
     """As far as one can tell: by a member `physics`, or else by the hidden fields of a loss."""
-    if not callable(loss := getattr(getattr(subdomain, "physics", None), "loss", None)):
+    physics = cast(Filled, subdomain).physics if offers(subdomain, Filled) else None
+    if not callable(loss := getattr(physics, "loss", None)):
         return any(field[:1] == "_" for field in subdomain.fields) and not offers(subdomain, Local)
     # On a face the loss may be a neighbour's. So look inside, where two corners prove nothing.
     for face in subdomain.faces.values():

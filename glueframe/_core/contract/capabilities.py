@@ -6,6 +6,7 @@ from typing import Any, Literal, Protocol
 import attrs
 
 from glueframe._core.contract.arrays import Array, Indices, Mask, Sparse
+from glueframe._core.contract.physics import Physics
 from glueframe._core.contract.subdomain import Subdomain
 
 
@@ -132,6 +133,13 @@ class Pointwise(Protocol):
         """
 
 
+class Batched(Protocol):
+    """Many point sources at once, beside `Pointwise` and written in the same class as `delta`."""
+
+    def deltas(self, points: Array) -> tuple[Sparse, Array]:
+        """Each point's `delta`: shaped (size, points · fields), and (points, fields, fields)."""
+
+
 class Multiplying(Protocol):
     """Sponge layers."""
 
@@ -140,6 +148,43 @@ class Multiplying(Protocol):
 
         It is symmetric in `inner`, and positive semi-definite where fn is not negative.
         """
+
+
+class Stretchable(Protocol):
+    """Perfectly matched layers. Neither member should build arrays over the whole volume."""
+
+    def crossing(self, face: str) -> Array:
+        """Shaped (3, nodes): the fastest and slowest speed, and the node spacing, across a face."""
+
+    def stretched(self, layers: Any) -> Subdomain:
+        """This subdomain with some `Layers` in it: the same faces, and more unknowns after its own.
+
+        The result gives the number of those as `auxiliary`.
+        """
+
+
+class Layered(Protocol):
+    """What `Stretchable.stretched` gives."""
+
+    @property
+    def auxiliary(self) -> int:
+        """How many unknowns, at the end of its state, belong to the layers."""
+
+
+class Wrapping(Protocol):
+    """A `Layered` subdomain that is of another class than the one which the user added."""
+
+    @property
+    def plain(self) -> Subdomain:
+        """The one without the layers."""
+
+
+class Filled(Protocol):
+    """One physics throughout, so that a loss or a model that is ignored can be noticed."""
+
+    @property
+    def physics(self) -> Physics:
+        """That physics."""
 
 
 class Resolved(Protocol):
@@ -226,7 +271,19 @@ class Cautious(Protocol):
         """What limits accuracy and how to cure it, by a short key. Each key is told once."""
 
 
+class Seamed(Protocol):
+    """A warning at `Coupler.build` of a subdomain that touches itself."""
+
+    def unjoined(self, joined: Mapping[str, Indices]) -> str | None:
+        """The words, given the intervals of each face that are joined; or None if all is well."""
+
+
 def offers(subdomain: object, capability: type) -> bool:
     """Whether a subdomain has every member of a capability."""
     members = [name for name in vars(capability) if not name.startswith("_")]
     return all(getattr(subdomain, name, None) is not None for name in members)
+
+
+def follows(value: object, protocol: type) -> bool:
+    """Whether an argument is an instance, and not a class, with every member of a protocol."""
+    return not isinstance(value, type) and offers(value, protocol)

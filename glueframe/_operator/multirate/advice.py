@@ -1,8 +1,5 @@
 """What a summary says of the stiffest cell, and of multirate."""
 
-from typing import cast
-
-from glueframe._core.contract.capabilities import Cellwise, Drawable, Weighed, offers
 from glueframe._core.errors import GlueframeError, place
 from glueframe._core.memory import require_memory
 from glueframe._operator.multirate.cells import BYTES, Cellular
@@ -15,7 +12,7 @@ _PROBED = 2000
 
 def advice(operator: Operator, threads: int) -> list[str]:
     if operator.slowings is None and not all(
-        offers(each, Weighed) or each.size <= _PROBED for each in operator.subdomains.values()
+        each.weighed or each.subdomain.size <= _PROBED for each in operator.adapters.values()
     ):
         return []
     try:
@@ -49,11 +46,10 @@ def _named(cellular: Cellular, number: int) -> str:
     for piece in cellular.pieces:
         if 0 <= (unknown := number - piece.start) < piece.subdomain.size:
             cell = piece.cells[unknown]
-            own.append(f"number {cell} of " if offers(piece.subdomain, Cellwise) else "in ")
+            own.append(f"number {cell} of " if piece.adapter.cellwise else "in ")
             own.append(piece.name)
-            if offers(piece.subdomain, Drawable):
-                drawn = cast(Drawable, piece.subdomain)
-                lit = drawn.output_values(1.0 * (piece.cells == cell)).any(axis=0)
-                if lit.any():
-                    own.append(f", at {place(drawn.output_cells().points[:, lit].mean(axis=1))}")
+            if drawn := piece.adapter.drawn(1.0 * (piece.cells == cell)):
+                points, values = drawn
+                if (lit := values.any(axis=0)).any():
+                    own.append(f", at {place(points[:, lit].mean(axis=1))}")
     return "".join(word for some in cellular.operator.ranks.gather("a cell", own) for word in some)

@@ -13,7 +13,6 @@ from scipy import sparse
 from glueframe._core.contract.arrays import Indices, Mask, Sparse
 from glueframe._core.coupling.outline import FaceName
 from glueframe._core.memory import require_memory
-from glueframe._operator.assembly import assembled
 from glueframe._operator.multirate.piece import Piece
 from glueframe._operator.operator import Operator
 
@@ -39,8 +38,10 @@ class Cellular:
             operator.coupling.upwind,
         )
         self.pieces = [
-            Piece(name, each, span, int(first[name]), operator.slots[name].traces, upwind)
-            for name, each, span in operator.parts()
+            Piece(
+                operator.adapters[name], span, int(first[name]), operator.slots[name].traces, upwind
+            )
+            for name, _, span in operator.parts()
         ]
         self.cell, self.weights = np.empty(operator.size, np.intp), np.empty(operator.size)
         self._traces: dict[str, Sparse] = {}
@@ -129,7 +130,7 @@ class Cellular:
         with ranks.together("the faces' matrices"):
             for face in map(FaceName, wanted):
                 if piece := pieces.get(face.subdomain):
-                    trace = assembled(piece.subdomain).trace_matrix(face.key)
+                    trace = piece.adapter.assembled.trace_matrix(face.key)
                     own[str(face)] = _shifted(trace, piece.start, self.size)
         for some in ranks.gather("the faces' matrices", own):
             self._traces |= some

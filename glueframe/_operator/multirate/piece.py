@@ -1,7 +1,6 @@
-"""One subdomain's matrices, from whichever capabilities it has."""
+"""One subdomain's matrices, checked against its members."""
 
 from functools import cached_property
-from typing import cast
 
 import attrs
 import numpy as np
@@ -9,12 +8,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from glueframe._core.contract.arrays import Indices, Mask, Sparse
-from glueframe._core.contract.capabilities import Cellwise, Local, Weighed, offers
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.errors import CompatibilityError, GlueframeError
-from glueframe._operator.assembly import assembled, face_matrices
-from glueframe._operator.kinds import odd_unknowns
-from glueframe._operator.multirate.probing import probed_mass
+from glueframe._operator.adapter import Adapter
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -27,18 +23,23 @@ class Piece:
         faces: the place of its first face value.
     """
 
-    name: str
-    subdomain: Subdomain
+    adapter: Adapter
     span: slice
     start: int
     faces: int
     upwind: float
 
+    @property
+    def name(self) -> str:
+        return self.adapter.name
+
+    @property
+    def subdomain(self) -> Subdomain:
+        return self.adapter.subdomain
+
     @cached_property
     def mass(self) -> Sparse:
-        if not offers(self.subdomain, Weighed):
-            return probed_mass(self.name, self.subdomain)
-        mass = sparse.csr_array(cast(Weighed, self.subdomain).mass_matrix())
+        mass = self.adapter.mass_matrix()
         u, v = np.random.default_rng(0).random((2, self.subdomain.size))
         fits = mass.shape == (len(u), len(u)) and (mass.diagonal() > 0).all()
         if fits:
@@ -53,33 +54,31 @@ class Piece:
     @cached_property
     def cells(self) -> Indices:
         """The cell of each unknown."""
-        if offers(self.subdomain, Cellwise):
-            return cast(Cellwise, self.subdomain).cell_numbers()
+        if cellwise := self.adapter.cellwise:
+            return cellwise.cell_numbers()
         return connected_components(self.mass, directed=False)[1]
 
     @cached_property
     def odd(self) -> Mask:
         """Which unknowns are; none, if the subdomain does not have two kinds."""
         try:
-            odd = odd_unknowns(self.subdomain)
+            odd = self.adapter.odd()
         except GlueframeError:
             odd = np.zeros(self.subdomain.size, bool)
         return odd & (self.mass[odd][:, ~odd].count_nonzero() == 0)
 
     @cached_property
     def lift(self) -> Sparse:
-        return sparse.csr_array(face_matrices(self.subdomain)[1])
+        return sparse.csr_array(self.adapter.face_matrices()[1])
 
     @cached_property
     def local(self) -> Sparse:
-        told = offers(self.subdomain, Local)
-        local = cast(Local, self.subdomain).local_matrix() if told else None
-        return sparse.csr_array((self.subdomain.size,) * 2 if local is None else local)
+        return sparse.csr_array(self.adapter.local_matrix())
 
     def volume(self, rows: Indices) -> Sparse:
-        if not offers(self.subdomain, Cellwise):
+        if not (cellwise := self.adapter.cellwise):
             return self._volume[rows]
-        whole = cast(Cellwise, self.subdomain).volume_rows(np.unique(self.cells[rows]), self.upwind)
+        whole = cellwise.volume_rows(np.unique(self.cells[rows]), self.upwind)
         return sparse.csr_array(whole)[rows]
 
     def checked_volume(self, rows: Indices) -> Sparse:
@@ -96,4 +95,4 @@ class Piece:
 
     @cached_property
     def _volume(self) -> Sparse:
-        return sparse.csr_array(assembled(self.subdomain).volume_matrix(self.upwind))
+        return sparse.csr_array(self.adapter.assembled.volume_matrix(self.upwind))

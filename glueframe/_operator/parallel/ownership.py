@@ -3,18 +3,17 @@
 import heapq
 import warnings
 from collections.abc import Mapping
-from typing import cast
 
 import numpy as np
 
 from glueframe._core.contract.arrays import Array, Indices
-from glueframe._core.contract.capabilities import Costed, Fused, offers
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.errors import GlueframeWarning
+from glueframe._operator.adapter import Adapter
 from glueframe._operator.parallel.ranks import Ranks
 
 
-def assign(subdomains: Mapping[str, Subdomain], ranks: Ranks) -> dict[str, int]:
+def assign(subdomains: Mapping[str, Adapter], ranks: Ranks) -> dict[str, int]:
     """Owners with balanced costs; and with neighbours together, where that loses little."""
     if ranks.count == 1:
         return dict.fromkeys(subdomains, 0)
@@ -25,17 +24,11 @@ def assign(subdomains: Mapping[str, Subdomain], ranks: Ranks) -> dict[str, int]:
             GlueframeWarning,
             stacklevel=3,
         )
-    costs = np.array([_cost(each) for each in subdomains.values()])
-    centres = np.array([_centre(each) for each in subdomains.values()])
+    costs = np.array([each.cost() for each in subdomains.values()])
+    centres = np.array([_centre(each.subdomain) for each in subdomains.values()])
     even, compact = _largest_first(costs, ranks.count), _bisected(costs, centres, ranks.count)
     close = np.bincount(compact, costs).max() <= 1.03 * np.bincount(even, costs).max()
     return dict(zip(subdomains, (compact if close else even).tolist(), strict=True))
-
-
-def _cost(subdomain: Subdomain) -> float:
-    if offers(subdomain, Costed):
-        return cast(Costed, subdomain).cost()
-    return subdomain.size * (1.0 if offers(subdomain, Fused) else 30.0)
 
 
 def _centre(subdomain: Subdomain) -> Array:

@@ -6,27 +6,18 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import groupby
-from typing import Any, Protocol, cast
+from typing import Any, cast
 
 import numpy as np
 from scipy import sparse
 
-from glueframe._core.contract.arrays import Array, Sparse
-from glueframe._core.contract.capabilities import Pointwise
-from glueframe._core.contract.subdomain import Subdomain
+from glueframe._core.contract.arrays import Array
 from glueframe._core.errors import GlueframeError, called, place, unknown
 from glueframe._operator.operator import Operator, shown
 from glueframe._operator.points import locate
 from glueframe._run.forcing.sources import PointSource, ShapedSource, Simple, VolumeSource, Wave
 from glueframe._run.forcing.wavelets import Ricker, Sampled, Wavelet
 from glueframe._steppers.forcing import Forcing
-
-
-class _Deltas(Protocol):
-    """What any `Pointwise` subdomain may add, so that many sources are placed at once."""
-
-    def deltas(self, points: Array) -> tuple[Sparse, Array]:
-        """Each point's `delta`: shaped (size, points · fields), and (points, fields, fields)."""
 
 
 def placed(operator: Operator, sources: Sequence[Simple]) -> Iterator[tuple[Simple, Forcing]]:
@@ -100,7 +91,7 @@ def _points(operator: Operator, sources: Sequence[PointSource]) -> Forcing:
         for name in filter(operator.slots.__contains__, held):
             slot, numbers = operator.slots[name], np.take(group, held[name])
             names = slot.subdomain.fields
-            loads, masses = _deltas(slot.subdomain, taken[:, held[name]])
+            loads, masses = operator.adapters[name].deltas(taken[:, held[name]])
             strengths = [
                 sources[k]._loads(mass, np.array([sources[k]._named.get(f, 0.0) for f in names]))
                 for k, mass in zip(numbers, masses, strict=True)
@@ -115,16 +106,6 @@ def _points(operator: Operator, sources: Sequence[PointSource]) -> Forcing:
     places, shape = (rows, np.searchsorted(own, numbers)), (operator.size, len(own))
     shapes = sparse.coo_array((values, places), shape)
     return _separable(operator, [sources[k] for k in own], shapes)
-
-
-def _deltas(subdomain: Subdomain, points: Array) -> tuple[sparse.coo_array, Array]:
-    # A subclass or a wrapper with a `delta` of its own must not be passed over.
-    if "deltas" in next((vars(c) for c in type(subdomain).__mro__ if "delta" in vars(c)), ()):
-        load, masses = cast(_Deltas, subdomain).deltas(points)
-        return sparse.coo_array(load), masses
-    found = [cast(Pointwise, subdomain).delta(point) for point in points.T]
-    loads = sparse.hstack([sparse.coo_array(load) for load, _ in found], "coo")
-    return loads, np.array([mass for _, mass in found])
 
 
 def _separable(

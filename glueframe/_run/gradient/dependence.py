@@ -4,20 +4,16 @@ import warnings
 import weakref
 from collections.abc import Sequence
 from functools import partial
-from typing import cast
 
 import attrs
 import numpy as np
 
 from glueframe._core.contract.arrays import Array, Indices
-from glueframe._core.contract.capabilities import offers
-from glueframe._core.contract.physics import Physics
-from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.errors import GlueframeError, GlueframeWarning
-from glueframe._operator.sampling import Differentiable, OneSided
+from glueframe._operator.adapter import Adapter
 from glueframe._physics.gridded import GriddedModel
 from glueframe._run.gradient.fluxes import Faces, InnerSides, impedances
-from glueframe._run.gradient.sites import face_sites, outline, rules_of
+from glueframe._run.gradient.sites import rules_of
 from glueframe._run.gradient.slopes import Gradients, Slope, called, readings, slopes
 from glueframe._run.gradient.sponges import Sponges
 from glueframe._run.gradient.sweep import Sweep
@@ -44,11 +40,11 @@ class Dependence:
         self._sponges = Sponges(operator, models, self._impedances)
         self._volumes: list[tuple[Volume, Array, Indices]] = []
         self._inner: list[InnerSides] = []
-        for name, subdomain, part in operator.parts():
-            if offers(subdomain, Differentiable):
-                self._enter(sweep, name, subdomain, part.start)
+        for name, _, part in operator.parts():
+            if (adapter := operator.adapters[name]).differentiable:
+                self._enter(sweep, adapter, part.start)
             else:
-                self._require_fixed(name, subdomain)
+                self._require_fixed(adapter)
         self._require_materials()
 
         of_change = [each for volume, *_ in self._volumes for each in volume.of_change]
@@ -87,49 +83,37 @@ class Dependence:
     def _face_slopes(self) -> dict[str, list[Slope]]:
         found = {
             f"{name}.{key}": slopes(
-                face_sites(self._operator, name, key),
-                self._models,
-                partial(impedances, face.normals),
+                adapter.face_sites(key), self._models, partial(impedances, face.normals)
             )
-            for name, subdomain in self._operator.subdomains.items()
-            if offers(subdomain, Differentiable)
-            for key, face in subdomain.faces.items()
+            for name, adapter in self._operator.adapters.items()
+            if adapter.differentiable
+            for key, face in adapter.subdomain.faces.items()
         }
         return {face: own for face, own in found.items() if own}
 
-    def _enter(self, sweep: Sweep, name: str, subdomain: Subdomain, offset: int) -> None:
-        sponges, volumes = self._sponges, []
+    def _enter(self, sweep: Sweep, adapter: Adapter, offset: int) -> None:
+        name, sponges, volumes = adapter.name, self._sponges, []
         for rule in rules_of(self._operator, name):
             sigma, rim = sponges.at(name, rule.sites[0].points)
             damping = sigma.reshape(rule.weights.shape)
             volumes.append(Volume(rule, offset, sweep, self._models, damping, sponges.varying))
             self._volumes.append((volumes[-1], sigma, rim))
-        if not any(volume.read for volume in volumes):
-            return
-        if offers(subdomain, OneSided):
-            pairs = cast(OneSided, subdomain).inner_sides()
+        if any(volume.read for volume in volumes):
+            pairs = adapter.inner_sides()
             self._inner += [InnerSides(pair, offset, sweep, self._models) for pair in pairs]
-            return
-        noise = np.random.default_rng(0).standard_normal(subdomain.size)
-        if not np.array_equal(subdomain.volume(noise, 0.0), subdomain.volume(noise, 1.0)):
-            raise GlueframeError(
-                f"{name} has fluxes inside; to be differentiated, {type(subdomain).__name__} must "
-                "list their sides, as gf.OneSided"
-            )
 
-    def _require_fixed(self, name: str, subdomain: Subdomain) -> None:
+    def _require_fixed(self, adapter: Adapter) -> None:
         """Of a subdomain that cannot be differentiated."""
-        kind, physics = type(subdomain).__name__, getattr(subdomain, "physics", None)
-        points = outline(subdomain)
+        name, kind, points = adapter.name, adapter.method, adapter.outline
         if self._sponges.varying and self._sponges.at(name, points)[0].any():
             raise GlueframeError(
                 f"a sponge whose strength depends on the model reaches into {name}, but {kind} is "
                 "not gf.Differentiable; keep the sponge out of it, or use gf.Absorbing()"
             )
-        if not hasattr(physics, "material"):
+        if adapter.physics is None:
             message = f"{name} is not gf.Differentiable, so the gradient holds its material fixed"
             warnings.warn(message, GlueframeWarning, stacklevel=8)
-        elif called(cast(Physics, physics), points, self._models):
+        elif called(adapter.physics, points, self._models):
             raise GlueframeError(
                 f"the material of {name} uses a model in wrt, but {kind} is not gf.Differentiable; "
                 "give it that capability, or a copy of the model that is held fixed"

@@ -2,24 +2,21 @@
 
 from collections.abc import Callable, Collection, Hashable, Mapping
 from numbers import Real
-from typing import Any, cast
+from typing import Any
 
 import attrs
 import numpy as np
 
-from glueframe._core.contract.capabilities import offers
 from glueframe._core.contract.physics import Physics
-from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.coupling.glue import Joint, Side
 from glueframe._core.errors import GlueframeError
+from glueframe._operator.adapter import Adapter
 from glueframe._operator.operator import Operator
-from glueframe._operator.sampling import Differentiable
 from glueframe._operator.sponge import Damping
 from glueframe._physics.gridded import STAND_INS, GriddedModel
 from glueframe._physics.members import as_physics
 from glueframe._physics.ports import WithPorts
 from glueframe._run.ancestry import descend
-from glueframe._run.gradient.sites import outline
 from glueframe._run.gradient.slopes import called, readings, standing_in
 from glueframe._run.gradient.tape import spare_tape
 from glueframe._run.gradient.transpose import passed_checks
@@ -80,8 +77,8 @@ def refilled(operator: Operator, changes: Any) -> Operator:
         return redirected(physics, models)
 
     with operator.ranks.together("the new materials"):
-        subdomains = {n: _refilled(n, s, change, models) for n, s in operator.subdomains.items()}
-        used = _in_use(subdomains, models.values())
+        adapters = {n: _refilled(each, change, models) for n, each in operator.adapters.items()}
+        used = _in_use(adapters.values(), models.values())
     for old, new in changes.items():
         if old not in met and models.get(old) not in used:
             raise GlueframeError(
@@ -90,24 +87,18 @@ def refilled(operator: Operator, changes: Any) -> Operator:
             )
 
     def side(old: Side) -> Side:
-        face = subdomains[old.subdomain].faces[old.key]
+        face = adapters[old.subdomain].subdomain.faces[old.key]
         return attrs.evolve(old, impedance=(old.interpolation @ face.ports.impedance.T).T)
 
     joints = [Joint((side(j.sides[0]), side(j.sides[1]))) for j in operator.coupling.joints]
     walls = [attrs.evolve(wall, side=side(wall.side)) for wall in operator.coupling.walls]
     coupling = attrs.evolve(operator.coupling, joints=joints, walls=walls)
-    slots = {n: attrs.evolve(s, subdomain=subdomains[n]) for n, s in operator.slots.items()}
     with operator.ranks.together("the penalties"):
         penalties = coupling.matrix()[: operator.halo.own]
-    damping = operator.damping
-    found = attrs.evolve(
-        operator,
-        subdomains=subdomains,
-        slots=slots,
-        coupling=coupling,
-        penalties=penalties,
-        damping=Damping.of(slots, walls, operator.ranks) if damping.layers else damping,
-    )
+    damping, found = operator.damping, operator.holding(adapters)
+    if damping.layers:
+        damping = Damping.of(adapters, found.slots, walls, operator.ranks)
+    found = attrs.evolve(found, coupling=coupling, penalties=penalties, damping=damping)
     found.remembered("spare tape", None, lambda: spare_tape(operator))
     found.remembered("adjoint checks", None, lambda: passed_checks(operator))
     descend(found, operator)
@@ -139,29 +130,25 @@ def _like(old: Physics, new: Physics) -> Physics:
 
 
 def _refilled(
-    name: str, subdomain: Subdomain, change: Callable[[Any], Any], models: Collection[GriddedModel]
-) -> Subdomain:
-    if offers(subdomain, Differentiable):
-        return cast(Differentiable, subdomain).refilled(change)
-    physics: Any = getattr(subdomain, "physics", None)
-    if hasattr(physics, "material"):
+    adapter: Adapter, change: Callable[[Any], Any], models: Collection[GriddedModel]
+) -> Adapter:
+    if adapter.differentiable:
+        return adapter.refilled(change)
+    if (physics := adapter.physics) is not None:
         changed = change(physics)
         swapped = changed is not physics and not isinstance(changed, Redirected)
-        if swapped or called(physics, outline(subdomain), models):
+        if swapped or called(physics, adapter.outline, models):
             raise GlueframeError(
-                f"the material of {name} cannot be changed, as {type(subdomain).__name__} is not "
+                f"the material of {adapter.name} cannot be changed, as {adapter.method} is not "
                 "gf.Differentiable; build a new system"
             )
-    return subdomain
+    return adapter
 
 
-def _in_use(
-    subdomains: Mapping[str, Subdomain], models: Collection[GriddedModel]
-) -> set[GriddedModel]:
+def _in_use(adapters: Collection[Adapter], models: Collection[GriddedModel]) -> set[GriddedModel]:
     """Those of the models that the subdomains call. Their faces tell of most, and cost little."""
-    used = {r.model for r in readings(models, lambda: [s.faces for s in subdomains.values()])}
-    for subdomain in subdomains.values():
-        if len(used) < len(set(models)) and offers(subdomain, Differentiable):
-            for rule in cast(Differentiable, subdomain).quadratures():
-                used |= called(rule.sites[0].physics, rule.sites[0].points, models)
+    used = {r.model for r in readings(models, lambda: [a.subdomain.faces for a in adapters])}
+    for adapter in adapters:
+        for rule in adapter.quadratures() if len(used) < len(set(models)) else ():
+            used |= called(rule.sites[0].physics, rule.sites[0].points, models)
     return used

@@ -15,7 +15,7 @@ from glueframe._operator.points import locate
 from glueframe._operator.sampling import inverse_mass, inverse_mass_at_nodes
 from glueframe._physics.gridded import GriddedModel
 from glueframe._run.forcing.sources import PointLoad, PointSource, Simple, VolumeSource
-from glueframe._run.gradient.sites import point_sites, rules_of
+from glueframe._run.gradient.sites import rules_of
 from glueframe._run.gradient.slopes import Gradients, slopes
 
 
@@ -101,7 +101,7 @@ class Points:
                 groups[each.subdomain].append((each.point, own, each.amplitudes))
         for name, group in groups.items():
             points, *ends = (np.array(each).T for each in zip(*group, strict=True))
-            sites = point_sites(operator, name, points)
+            sites = operator.adapters[name].point_sites(points)
             mass = np.linalg.inv(inverse_mass_at_nodes(sites, len(group)).T).T
             left, right = np.einsum("fgn,egn->efn", mass, ends)
             for slope in slopes(sites, models, inverse_mass):

@@ -12,7 +12,6 @@ from glueframe._operator.operator import Operator
 from glueframe._operator.sampling import inverse_mass, inverse_mass_at_nodes
 from glueframe._operator.sponge import gauges
 from glueframe._physics.gridded import GriddedModel
-from glueframe._run.gradient.sites import point_sites
 from glueframe._run.gradient.slopes import Gradients, slopes
 
 
@@ -75,7 +74,7 @@ class Sponges:
         weights = np.array([np.interp(parameters, face.parameters[nodes], e) for e in units])
         weights = weights @ by_speed
 
-        sites = point_sites(self._operator, wall.side.subdomain, face.nodes[:, nodes])
+        sites = self._operator.adapters[wall.side.subdomain].point_sites(face.nodes[:, nodes])
         flows, impedance = face.ports.flow[..., nodes], face.ports.impedance[:, nodes]
         mobility = np.einsum(
             "pfn,fgn,pgn->pn", flows, inverse_mass_at_nodes(sites, len(nodes)), flows

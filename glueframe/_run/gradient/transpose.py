@@ -5,25 +5,21 @@ absorbing walls too. So R times the adjoint state obeys the forward equation, an
 kernels step it. Only a loss that is not symmetric, and a PML, need another subdomain.
 """
 
-from typing import Any, TypeAlias, cast
+from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
 from scipy import sparse
 
 from glueframe._core.contract.arrays import Array, Indices, Mask, Sparse
-from glueframe._core.contract.capabilities import Pointwise, offers
 from glueframe._core.contract.physics import Loss
-from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.errors import GlueframeError
-from glueframe._operator.kinds import odd_unknowns
+from glueframe._operator.adapter import Adapter
 from glueframe._operator.operator import Operator
 from glueframe._operator.points import locate
 from glueframe._operator.sampling import (
-    Differentiable,
     Quadrature,
     Sites,
-    Transposable,
     inverse_mass_at_nodes,
 )
 from glueframe._operator.stages import Stages
@@ -48,7 +44,7 @@ def odd_of(operator: Operator) -> Mask:
             "a system built with multirate=True has no adjoint run, as its slowing of small cells "
             "is not differentiated; build it without"
         )
-    parts = (odd_unknowns(subdomain) for subdomain in operator.subdomains.values())
+    parts = (each.odd() for each in operator.adapters.values())
     return operator.remembered("odd", None, lambda: np.concatenate(list(parts)))
 
 
@@ -81,27 +77,21 @@ def receiver_loads(operator: Operator, receivers: Receivers) -> Sparse:
 
 
 def _transposed(operator: Operator) -> Operator | None:
-    subdomains = {name: _of_subdomain(operator, name) for name in operator.subdomains}
-    found = None
-    if any(each is not operator.subdomains[name] for name, each in subdomains.items()):
-        slots = {n: attrs.evolve(s, subdomain=subdomains[n]) for n, s in operator.slots.items()}
-        found = attrs.evolve(operator, subdomains=subdomains, slots=slots)
+    adapters = {name: _of_subdomain(operator, name) for name in operator.adapters}
+    found = None if adapters == operator.adapters else operator.holding(adapters)
     if not (passed := passed_checks(operator)):
         _check(operator, found or operator)
         passed.append(True)
     return found
 
 
-def _of_subdomain(operator: Operator, name: str) -> Subdomain:
-    subdomain = operator.subdomains[name]
+def _of_subdomain(operator: Operator, name: str) -> Adapter:
+    adapter = operator.adapters[name]
     for sites in (sites for rule in rules_of(operator, name) for sites in rule.sites):
         loss = loss_at(sites.physics, *sites.points[:, :1])
         if loss is not None and (loss.patterns != loss.patterns.mT).any():
-            subdomain = cast(Differentiable, subdomain).refilled(_Reversed)
-            break
-    if offers(subdomain, Transposable):
-        return cast(Transposable, subdomain).transposed()
-    return subdomain
+            return adapter.refilled(_Reversed).transposed()
+    return adapter.transposed()
 
 
 @attrs.frozen(eq=False)
@@ -127,14 +117,15 @@ def _check(operator: Operator, adjoint: Operator) -> None:
     for name, subdomain, part in operator.parts():
         u, v, rules = np.zeros(operator.size), np.zeros(operator.size), rules_of(operator, name)
         covered = np.concatenate([r.unknowns.ravel() for r in rules] or [np.arange(subdomain.size)])
-        own = part.start + covered if offers(subdomain, Transposable) else part
+        transposable = operator.adapters[name].transposable
+        own = part.start + covered if transposable else part
         u[own], v[own] = whole[own], whole[own][::-1]
         if rules:
             square = sum(_square(rule, u[part]) for rule in rules)
             if not np.isclose(square, subdomain.inner(u[part], u[part]), 1e-9, 0):
                 raise GlueframeError(f"the quadratures of {name} do not make up its inner product")
         rates = stages[0].rate(u)[part], (signs * stages[1].rate(signs * v))[part]
-        if offers(subdomain, Transposable):
+        if transposable:
             rates = tuple(np.where(u[part] != 0, each, 0) for each in rates)  # type: ignore[assignment]
         ends = (v[part], rates[0]), (u[part], rates[1])
         scale = sum((subdomain.inner(a, a) * subdomain.inner(b, b)) ** 0.5 for a, b in ends)
@@ -179,7 +170,7 @@ def _deltas(operator: Operator, receivers: Receivers, names: list[str]) -> Spars
         rows = np.flatnonzero(np.diff(reader.matrix[:, part].indptr)) if name in names else ()
         for row in rows:
             value = reader.own[row]
-            load = cast(Pointwise, subdomain).delta(taken[:, reader.points[value]])[0]
+            load = operator.adapters[name].deltas(taken[:, [reader.points[value]]])[0]
             load = sparse.coo_array(load.tocsc()[:, [subdomain.fields.index(reader.fields[value])]])
             pieces.append((load.data, part.start + load.row, np.full(load.nnz, row)))
     return _summed(pieces, reader.matrix.shape[::-1])

@@ -3,15 +3,12 @@
 import os
 from collections import defaultdict
 from pathlib import Path
-from typing import cast
 from xml.etree import ElementTree
 
 import attrs
 import numpy as np
 
 from glueframe._core.contract.arrays import Array
-from glueframe._core.contract.capabilities import Drawable, offers
-from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.errors import GlueframeError
 from glueframe._operator.operator import Operator, shown
 from glueframe._run.output.callbacks import Observer, as_interval, due
@@ -38,8 +35,8 @@ class Snapshots:
     every: float = attrs.field(converter=as_interval)
 
     def _observer(self, operator: Operator, times: Array, first: int) -> Observer:
-        for name, subdomain in operator.subdomains.items():
-            drawable(name, subdomain)
+        for adapter in operator.adapters.values():
+            adapter.drawable()
         index, chosen = self.folder / _INDEX, due(times, self.every)
         numbers = {name: k for k, name in enumerate(operator.subdomains)}
 
@@ -64,7 +61,7 @@ class Snapshots:
         def observe(step: int, u: Array) -> None:
             with operator.ranks.together("a snapshot"):
                 for name, subdomain, part in operator.parts():
-                    drawn = drawable(name, subdomain)
+                    drawn = operator.adapters[name].drawable()
                     values = drawn.output_values(np.asarray(u[part], float))
                     fields = {f: values[subdomain.fields.index(f)] for f in shown(subdomain.fields)}
                     with replacing(self.folder / _file(step, numbers[name])) as file:
@@ -75,12 +72,6 @@ class Snapshots:
                     file.write(entries(step) + _TAIL)
 
         return Observer(chosen, observe)
-
-
-def drawable(name: str, subdomain: Subdomain) -> Drawable:
-    if not offers(subdomain, Drawable):
-        raise GlueframeError(f"{name} cannot be drawn: it lacks output_cells and output_values")
-    return cast(Drawable, subdomain)
 
 
 def read_index(folder: Path) -> dict[float, list[Path]]:

@@ -11,13 +11,11 @@ It is a norm if dt times the top eigenvalue of B is under 2. Without U, that eig
 import math
 from collections.abc import Iterator
 from itertools import count, islice
-from typing import cast
 
 import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
 
 from glueframe._core.contract.arrays import Array, Mask
-from glueframe._core.contract.capabilities import Dissipative, offers
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._operator.kinds import kinds_of, refusal
 from glueframe._operator.operator import Operator
@@ -122,7 +120,7 @@ class Energy:
         )
         with operator.ranks.together("the fluxes inside the subdomains"):
             for name, subdomain, part in operator.parts():
-                if upwind and _is_upwinded(subdomain, u[part], upwind):
+                if upwind and operator.adapters[name].is_upwinded(u[part], upwind):
                     _require_symmetric(name, subdomain, u[part], odd[part], upwind)
                     own[name] = True
         return list(operator.by_subdomain("which have any", own))
@@ -130,13 +128,6 @@ class Energy:
 
 def _upwind_term(subdomain: Subdomain, u: Array, upwind: float) -> Array:
     return subdomain.volume(u, upwind) - subdomain.volume(u, 0.0)
-
-
-def _is_upwinded(subdomain: Subdomain, u: Array, upwind: float) -> bool:
-    if offers(subdomain, Dissipative):
-        taken = cast(Dissipative, subdomain).dissipation
-        return taken(u, upwind) != taken(u, 0.0)
-    return bool(_upwind_term(subdomain, u, upwind).any())
 
 
 def _require_symmetric(name: str, subdomain: Subdomain, u: Array, odd: Mask, upwind: float) -> None:

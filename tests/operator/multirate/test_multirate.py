@@ -8,7 +8,7 @@ import pytest
 from scipy import sparse
 
 import glueframe as gf
-from glueframe._operator.multirate.probing import probed_mass
+from glueframe._operator.probing import probed_mass
 from glueframe_acoustics import Acoustic
 from glueframe_dg import Triangles
 from glueframe_elasticity import Elastic

@@ -6,6 +6,7 @@ import pytest
 
 import glueframe as gf
 from dg_cases import wavy
+from glueframe._operator.adapter import Adapter
 from glueframe._operator.parallel.ownership import assign
 from glueframe._operator.parallel.ranks import Ranks
 from glueframe_acoustics import Acoustic
@@ -98,7 +99,7 @@ def test_a_split_that_fails_half_way_leaves_nothing():
 def owners(parts, count):
     ranks = Ranks()
     ranks.count = count
-    return assign(parts, ranks)
+    return assign({name: Adapter.of(name, each) for name, each in parts.items()}, ranks)
 
 
 def test_equal_tiles_stay_with_their_neighbours():
