@@ -1,110 +1,110 @@
-"""What a SEG-Y file holds, in either byte order, with its scalars and units applied."""
+"""What a SEG-Y file holds, with its scalars and units applied, or those that the caller gives."""
 
 import os
-import struct
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import attrs
 import numpy as np
 
 import glueframe as gf
-from glueframe_seismic._headers import Byte, library, scaled
+from glueframe_seismic._gather import number
+from glueframe_seismic._headers import scaled
+from glueframe_seismic._layout import REVISIONS, Layout, Traces
 
-#: The sample formats that segyio decodes. It would take any other for IBM floats.
-_FORMATS = {1, 2, 3, 5, 6, 8, 9, 10, 11, 12, 16}
-_FOOT = 0.3048
+_UNITS = {"m": 1.0, "ft": 0.3048}
+_SPELLINGS = {"metres": "m", "meters": "m", "feet": "ft"}
+#: The argument that stands in for each scalar.
+_SCALARS = {"co_scal": "coordinate_scalar", "ed_scal": "elevation_scalar", "tm_scal": "time_scalar"}
 
 
 @attrs.frozen(eq=False)
 class File:
-    """The contents of one file.
+    """The traces of one file, or some of them.
 
     Attributes:
-        values: (traces, samples).
-        headers: each field, for every trace.
-        microseconds: the binary header's interval; 0 if it has none.
-        unit: of lengths, in metres.
-        revision: the major one. Revision 0 leaves bytes 181 to 240 of a header to the writer.
+        unit: of lengths, in metres, if the caller gave one.
+        scalars: those that the caller gave, by their arguments' names.
     """
 
-    path: Path
-    values: gf.Array
-    headers: Mapping[Byte, gf.Indices]
-    microseconds: float
-    unit: float
-    revision: int
+    layout: Layout
+    traces: Traces
+    unit: float | None
+    scalars: Mapping[str, float]
 
     @classmethod
-    def read(cls, name: str | os.PathLike[str]) -> Self:
-        path, segyio = Path(name).expanduser(), library("segyio")
+    def read(cls, name: str | os.PathLike[str], revision: Any, units: Any, **scalars: Any) -> Self:
+        if not isinstance(name, str | os.PathLike):
+            raise gf.GlueframeError(f"a SEG-Y file is given by its path, not {type(name).__name__}")
+        revisions = {form % each: each for each in REVISIONS for form in ("%g", "%.1f")}
+        if revision is not None and str(revision) not in revisions:
+            raise gf.GlueframeError.unknown("revision", revision, map(str, REVISIONS))
+        unit = _UNITS.get(_SPELLINGS.get(str(units).lower(), str(units).lower()))
+        if units is not None and not unit:
+            raise gf.GlueframeError.unknown("units", units, _UNITS)
+        given = {key: number(key, value) for key, value in scalars.items() if value is not None}
+        path = Path(name).expanduser()
         try:
-            with path.open("rb") as stream:
-                head = stream.read(3600)
+            gf.require_memory(str(path), path.stat().st_size, "split the file by shots")
+            layout = Layout.of(path, np.fromfile(path, np.uint8), revisions.get(str(revision)))
         except OSError as error:
             raise gf.GlueframeError(f"cannot read {path}: {error.strerror}") from error
-        order = _byte_order(path, head)
+        traces = layout.traces()
+        size = len(layout.data) + 20 * int(traces.samples.sum())
+        gf.require_memory(str(path), size, "split the file by shots")
+        return cls(layout, traces, unit, given)
 
-        def field(kind: str, byte: int) -> float:
-            return struct.unpack_from(order + kind, head, byte - 1)[0]
+    def __str__(self) -> str:
+        return str(self.layout.path)
 
-        gf.require_memory(str(path), 6 * path.stat().st_size, "split the file by shots")
-        endian = "big" if order == ">" else "little"
-        try:
-            with segyio.open(str(path), ignore_geometry=True, endian=endian) as file:
-                headers = {byte: file.attributes(int(byte))[:].astype(np.int64) for byte in Byte}
-                values = np.reshape(file.trace.raw[:], (file.tracecount, len(file.samples)))
-        except (OSError, RuntimeError, IndexError, ValueError) as error:
+    def only(self, which: gf.Mask) -> Self:
+        return attrs.evolve(self, traces=Traces(*(each[which] for each in self.traces)))
+
+    def values(self, which: gf.Indices) -> gf.Array:
+        """(which, samples), of traces of one length."""
+        values = self.layout.values(self.traces, which)
+        if not (finite := np.isfinite(values).all(axis=1)).all():
+            start = self.traces.starts[which[finite.argmin()]]
+            trace = 1 + np.searchsorted(self.layout.traces().starts, start)
+            raise gf.GlueframeError(f"trace {trace} of {self} holds NaN or infinity")
+        return values
+
+    def header(self, name: str) -> gf.Array:
+        """A field of each trace, with its scalar applied."""
+        standard, extended = self.layout.headers(name, self.traces)
+        if not (np.abs([standard, extended]) < 1e30).all():
+            raise gf.GlueframeError(f"{self} is damaged: a trace's {name} is no finite number")
+        *_, scalar = self.layout.fields[0].get(name, ("",))
+        if scalar and standard.any():
+            standard = scaled(standard, self._scalars(str(scalar), standard != 0))
+        return np.where(extended != 0, extended, standard)
+
+    def length(self, name: str) -> gf.Array:
+        """An offset, an elevation or a depth, in metres."""
+        stated = _UNITS["ft" if self.layout.binary(3255, "i2") == 2 else "m"]
+        return (self.unit or stated) * self.header(name)
+
+    def position(self, name: str) -> gf.Array:
+        """The map's X and Y in metres, shaped (2, traces)."""
+        xy = np.array([self.length(f"{name}_x"), self.length(f"{name}_y")])
+        if not self.unit and xy[:, np.isin(self.header("coorunit"), (2, 3, 4))].any():
             raise gf.GlueframeError(
-                f"{path} is cut short or damaged, or its traces differ in length ({error})"
-            ) from error
-        if field("h", 3225) == 1:
-            values = _ibm_floats(path, order, values.shape)
-        stated = headers[Byte.SAMPLES] & 0xFFFF
-        if ((stated > 0) & (stated != values.shape[1] & 0xFFFF)).any():
-            raise gf.GlueframeError(
-                f"{path} has {values.shape[1]} samples a trace by its binary header, but other "
-                "numbers by its trace headers; only traces of one length can be read"
+                f"{self} gives its coordinates as longitude and latitude; project them to metres "
+                "first, or give units='m' or 'ft' if they are lengths after all"
             )
-        revision = head[3500] or head[3501] * (order == "<")
-        extended = field("d", 3273) if revision == 2 else 0
-        unit = _FOOT if field("h", 3255) == 2 else 1.0
-        return cls(path, values, headers, extended or field("H", 3217), unit, revision)
+        return xy
 
-    def coordinate(self, byte: Byte) -> gf.Array:
-        """X or Y, in metres."""
-        if np.isin(self.headers[Byte.COORDINATE_UNITS], (2, 3, 4)).any():
-            raise gf.GlueframeError(
-                f"{self.path} gives its coordinates as longitude and latitude; project them to "
-                "metres first"
-            )
-        return self.unit * scaled(self.headers[byte], self.headers[Byte.COORDINATE_SCALAR])
+    def _scalars(self, name: str, used: gf.Mask) -> gf.Array | float:
+        if (argument := _SCALARS[name]) in self.scalars:
+            return self.scalars[argument]
+        scalars = self.header(name)
+        if len(odd := np.setdiff1d(np.abs(scalars[used]), [0, 1, 10, 100, 1000, 10_000])):
+            self.warn(f"scales by {odd[0]:g}, which SEG-Y does not allow", f"give {argument}=")
+        return scalars
 
-    def height(self, byte: Byte) -> gf.Array:
-        """An elevation or a depth, in metres."""
-        return self.unit * scaled(self.headers[byte], self.headers[Byte.ELEVATION_SCALAR])
-
-
-def _byte_order(path: Path, head: bytes) -> str:
-    """The one in which the format's code is a small number."""
-    for order in "><" if len(head) == 3600 else "":
-        [code] = struct.unpack_from(order + "H", head, 3224)
-        if code in _FORMATS:
-            return order
-        if 1 <= code <= 16:
-            raise gf.GlueframeError(
-                f"{path} has samples of SEG-Y format {code}, which cannot be read; save it with "
-                "IEEE or IBM floats"
-            )
-    raise gf.GlueframeError(f"{path} is not SEG-Y: it has no binary header with a sample format")
-
-
-def _ibm_floats(path: Path, order: str, shape: tuple[int, ...]) -> gf.Array:
-    """±fraction·16^(exponent − 64). segyio misreads a fraction that starts with a zero digit."""
-    count, width = shape[0], 60 + shape[1]
-    start = path.stat().st_size - 4 * count * width
-    words = np.fromfile(path, order + "u4", offset=start).reshape(count, width)[:, 60:]
-    exponents = 4 * ((words >> 24 & 0x7F).astype(np.int32) - 64) - 24
-    values = np.ldexp((words & 0xFFFFFF).astype(float), exponents)
-    return np.negative(values, out=values, where=words >> 31 == 1)
+    def warn(self, doubt: str, cure: str) -> None:
+        warnings.warn(
+            f"{self} {doubt}; if that is wrong, {cure}", gf.GlueframeWarning, stacklevel=2
+        )

@@ -49,9 +49,9 @@ def library(name: str) -> Any:
         raise gf.GlueframeError(f"this needs {name}: install the extra 'seismic'") from error
 
 
-def scaled(integers: gf.Indices, scalars: gf.Indices) -> gf.Array:
+def scaled(integers: gf.Array, scalars: gf.Array | float) -> gf.Array:
     """A positive scalar multiplies, a negative one divides, and zero counts as 1."""
-    return integers * np.maximum(scalars, 1.0) / np.maximum(-1.0 * scalars, 1.0)
+    return integers * np.where(scalars > 0, scalars, 1) / np.where(scalars < 0, -scalars, 1)
 
 
 def geometry(gather: Gather) -> dict[Byte, Any]:

@@ -119,9 +119,8 @@ def test_bad_files_are_refused(path):
         with pytest.raises(gf.GlueframeError, match=message):
             read_segy(path)
     for options, message in [
-        ({"code": 4}, "format 4"),
-        ({"headers": [[(89, "h", 3)]]}, "longitude"),
-        ({"headers": [[(115, "h", 7)]]}, "one length"),
+        ({"code": 13}, "sample format"),
+        ({"headers": [[(89, "h", 3), (81, "i", 52)]]}, "longitude"),
         ({"binary": [(3217, "h", 0)]}, "no sample interval"),
     ]:
         with pytest.raises(gf.GlueframeError, match=message):
