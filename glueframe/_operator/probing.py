@@ -10,7 +10,7 @@ from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.errors import GlueframeError
 
 #: The most work to spend, as calls of `inner` times their unknowns; a call costs as much as this
-#: many more. A diagonal matrix takes about three calls a row.
+#: many more. A diagonal matrix takes two calls a row.
 _BUDGET, _CALL = 2e10, 10_000
 
 
@@ -55,30 +55,45 @@ def odd_unknowns(subdomain: Subdomain) -> Mask:
 
 
 def probed_mass(name: str, subdomain: Subdomain) -> Sparse:
-    """By halving each block of the matrix that random states show not to be zero."""
-    size, calls = subdomain.size, _BUDGET // (subdomain.size + _CALL)
-    weights, (u, v) = 1 + np.random.default_rng(0).random(size), np.zeros((2, size))
-    pending, found = [(range(size), range(size))], list[tuple[float, int, int]]()
-    while pending:
-        if (calls := calls - 1) < 3 * (size - len(found)) - 3:
-            raise GlueframeError(
-                f"multirate needs the mass matrix of {name}, which would take too long to find "
-                f"from its inner product; give {type(subdomain).__name__} a method mass_matrix() "
-                "(see gf.Weighed), or build without multirate"
-            )
-        rows, columns = pending.pop()
+    """The matrix of `inner`. Refuses one that would take too long to find."""
+    size, calls = subdomain.size, int(_BUDGET // (subdomain.size + _CALL))
+    if 2 * size > calls or (mass := leading_mass(subdomain, size, calls)).shape[0] < size:
+        raise GlueframeError(
+            f"multirate needs the mass matrix of {name}, which would take too long to find "
+            f"from its inner product; give {type(subdomain).__name__} a method mass_matrix() "
+            "(see gf.Weighed), or build without multirate"
+        )
+    return mass
+
+
+def leading_mass(subdomain: Subdomain, most: int, calls: int) -> Sparse:
+    """The matrix of `inner` on the first unknowns: `most` of them, unless the calls run out.
+
+    Each block is halved until random states show it to be zero. The leading blocks come first.
+    """
+    weights = 1 + np.random.default_rng(0).random(most)
+    u, v = np.zeros((2, subdomain.size))
+
+    def product(rows: range, columns: range) -> float:
         i, j = (slice(each.start, each.stop) for each in (rows, columns))
         u[i], v[j] = weights[i], weights[j]
-        product = subdomain.inner(u, v)
+        found = subdomain.inner(u, v) / weights[i.start] / weights[j.start]
         u[i], v[j] = 0, 0
-        if product and len(rows) == len(columns) == 1:
-            found.append((product / weights[i.start] / weights[j.start], i.start, j.start))
-        elif product:
-            blocks = ((a, b) for a in _halves(rows) for b in _halves(columns))
-            pending += [(a, b) for a, b in blocks if a.start <= b.start]
-    values, *places = map(np.array, zip(*found, strict=True))
-    upper = sparse.csr_array((values, tuple(places)), (size, size))
-    return sparse.csr_array(upper + sparse.triu(upper, 1).T)
+        return found
+
+    upper, pending, done = sparse.dok_array((most, most)), [(range(most), range(most))], 0
+    while pending and (calls > 0 or not done):
+        rows, columns = pending.pop()
+        single = len(rows) == len(columns) == 1
+        calls -= single or rows != columns
+        if single:
+            upper[rows.start, columns.start] = product(rows, columns)
+            done += rows == columns
+        elif rows == columns or product(rows, columns):
+            blocks = [(a, b) for a in _halves(rows) for b in _halves(columns) if a.start <= b.start]
+            pending += reversed(blocks)
+    known = upper.tocsr()[:done, :done]
+    return sparse.csr_array(known + sparse.triu(known, 1).T)
 
 
 def _halves(span: range) -> list[range]:

@@ -1,16 +1,13 @@
-"""Extreme eigenvalues, which find what noise misses: one bad state among many good ones.
-
-`inner` gives one number a call, so its matrix is found entry by entry. Blocks of zeros are ruled
-out by one call each, which makes the cost about that of the entries that are there.
-"""
+"""Extreme eigenvalues, which find what noise misses: one bad state among many good ones."""
 
 import numpy as np
 from scipy.linalg import eigh
 
-from glueframe._core.checks.probes import Probes, noise
+from glueframe._core.checks.probes import Probes
 from glueframe._core.checks.result import Check
 from glueframe._core.contract.arrays import Array
 from glueframe._core.errors import CompatibilityError
+from glueframe._operator.probing import leading_mass
 from glueframe.testing._cases import Specimen
 
 #: The most calls of `inner`, and the most unknowns, that a search of unit effort may take.
@@ -21,7 +18,8 @@ def spectra(specimen: Specimen, effort: float = 1.0) -> list[Check]:
     """The norm's lowest eigenvalue is positive, and no state at all gains energy in the volume."""
     probes = Probes(specimen.name, specimen.shared())
     size = probes.subdomain.size
-    gram = _gram(probes, min(size, int(_UNKNOWNS * effort**0.5)), int(_CALLS * effort))
+    most = min(size, int(_UNKNOWNS * effort**0.5))
+    gram = leading_mass(probes.subdomain, most, int(_CALLS * effort)).toarray()
     units = np.where(np.diag(gram) > 0, np.abs(np.diag(gram)), 1) ** -0.5
     gram *= np.outer(units, units)
     (lowest,), vector = eigh(gram, subset_by_index=(0, 0))
@@ -59,49 +57,6 @@ def _growth(probes: Probes, gram: Array, units: Array, upwind: float) -> Check:
             "hides that from random states; test the scheme with its dissipation switched off"
         )
     )
-
-
-def _gram(probes: Probes, most: int, calls: int) -> Array:
-    """The matrix of `inner` on the first unknowns: all up to `most`, unless the calls run out."""
-    gram, size = np.zeros((most, most)), probes.subdomain.size
-    values = noise(np.random.default_rng(0), (2, size))
-
-    def fill(rows: range, columns: range) -> None:
-        nonlocal calls
-        if (calls := calls - 1) < 0:
-            return
-        u, v = np.zeros((2, size))
-        if len(rows) == len(columns) == 1:
-            u[rows[0]] = v[columns[0]] = 1
-            gram[rows[0], columns[0]] = probes.subdomain.inner(u, v)
-        elif rows == columns:
-            first, second = _halves(rows)
-            for pair in (first, first), (second, second), (second, first):
-                fill(*pair)
-        else:
-            for state, part, own in zip((u, v), (rows, columns), values, strict=True):
-                state[part.start : part.stop] = own[part.start : part.stop]
-            if probes.subdomain.inner(u, v):
-                for half in _halves(rows):
-                    for other in _halves(columns):
-                        fill(half, other)
-
-    done, step = 0, max(most // 16, 1)
-    while done < most:
-        more = range(done, min(done + step, most))
-        fill(more, more)
-        if done:
-            fill(more, range(done))
-        if calls < 0 and done:
-            break
-        done = more.stop
-    lower = gram[:done, :done]
-    return lower + np.tril(lower, -1).T
-
-
-def _halves(indices: range) -> list[range]:
-    middle = len(indices) // 2
-    return [half for half in (indices[:middle], indices[middle:]) if half]
 
 
 def _where(probes: Probes, vector: Array) -> str:
