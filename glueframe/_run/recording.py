@@ -31,6 +31,8 @@ class Recording:
         record = earlier.run._table.T if earlier.record is None else earlier.record
         state = earlier.run.state if earlier.held is None else earlier.held
         self.motion.resume(state, record[:, self._receivers.reader.own])
+        if earlier.planned and earlier.planned != self.motion.course.steps:
+            self.motion.amend(earlier.step, earlier.planned)
         if self.energies is not None:
             self.energies[: earlier.step + 1] = earlier.energies
         return earlier.step
@@ -52,9 +54,8 @@ class Recording:
         if motion.staggered or self._receivers.derived:
             record = self._receivers.reader.merge(motion.record[: motion.rows(step)])
         energies = None if self.energies is None else self.energies[: step + 1]
-        return Progress(
-            self.run(step), step, motion.u if motion.staggered else None, record, energies
-        )
+        held, planned = (motion.u, motion.course.steps) if motion.staggered else (None, None)
+        return Progress(self.run(step), step, held, record, energies, planned)
 
     def _run(self, values: Array, state: Array, step: int) -> Run:
         course, energy = self.motion.course, self.energies

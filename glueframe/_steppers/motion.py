@@ -25,6 +25,7 @@ class Course:
         readout: from this rank's state to the values that it reads.
         listening: whether any rank reads anything.
         interval: between the times at which they are wanted, if not at every step.
+        linear: whether the traces must be linear in the wavelets to rounding, however rough.
         watching: gives further tasks that see u after each stage of a compiled stepper.
     """
 
@@ -37,6 +38,7 @@ class Course:
     interval: float | None = None
     dtype: np.dtype = attrs.field(default=float, converter=np.dtype)
     threads: int = 1
+    linear: bool = False
     watching: Callable[[Stages, Array, int], list[Task]] = lambda stages, u, stage: []
 
     @property
@@ -100,6 +102,9 @@ class Motion:
 
     def resume(self, u: Array, record: Array) -> None:
         self.u[:], self.record[: len(record)] = u, record
+
+    def amend(self, step: int, planned: int) -> None:
+        """Once resumed at a step of a run that was to have another number of them."""
 
     def advance(self, first: int, last: int) -> None:
         """From step `first`, where it is, to step `last`."""

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import attrs
 import numpy as np
 import pytest
+from scipy.interpolate import interp1d
 from scipy.sparse import block_diag
 
 import glueframe as gf
@@ -156,11 +157,61 @@ def test_a_volume_term_that_damps_in_secret_is_refused(more):
         closed(coupler).stable_dt(LEAPFROG)
 
 
-def test_a_wavelet_that_ends_with_the_run_is_explained():
-    source = gf.PointSource((0.5, 0), lambda t: np.where(t > 1.01, np.nan, t**4), "p")
-    system = blocks()
-    with pytest.raises(gf.GlueframeError, match=r"beyond the end of the run.*RungeKutta"):
-        system.solve(system.state(), 1.0, sources=[source], stepper=LEAPFROG)
+def ramp(t):
+    return (1 + np.tanh((t - 0.8) / 0.1)) * np.cos(4 * t)
+
+
+#: Each is the ramp up to t = 1.5.
+ENDINGS = {
+    "falls silent": lambda t: ramp(t) * (t <= 1.5),
+    "jumps a little later": lambda t: ramp(t) + 50 * (t > 1.6),
+    "soars": lambda t: ramp(t) + np.exp(100 * (t - 1.8)),
+    "is not finite": lambda t: np.where(t > 1.5, np.nan, ramp(t)),
+    "raises": interp1d(np.linspace(0, 1.5, 3000), ramp(np.linspace(0, 1.5, 3000)), "cubic"),
+}
+
+
+def driven_by(wavelet, by, until=1.5, **options):
+    """The traces next to a source, or on a wall with data."""
+    wall = gf.PrescribedEffort(lambda x, y, t: np.exp(-8 * y**2) * (x < -0.99) * wavelet(t))
+    system, sources = blocks(wall=wall if by == "wall" else None), []
+    if by == "source":
+        sources = [gf.PointSource((-0.9, 0), wavelet, "p")]
+    options = {"stepper": LEAPFROG, "receivers": [(-0.98, 0), (-0.5, 0)]} | options
+    return system.solve(system.state(), until, 0.01, sources=sources, **options)
+
+
+@pytest.mark.parametrize(
+    ("ending", "by"), [*((each, "source") for each in ENDINGS), ("falls silent", "wall")]
+)
+def test_what_a_wavelet_does_after_the_end_changes_no_trace(ending, by):
+    wanted, found = (driven_by(each, by).gather("p") for each in (ramp, ENDINGS[ending]))
+    np.testing.assert_allclose(found, wanted, atol=2e-6 * np.abs(wanted).max())
+
+
+@pytest.mark.filterwarnings("ignore:a source is under-resolved")
+def test_a_noisy_wavelet_that_ends_with_the_run_leaves_a_sound_state():
+    times = np.linspace(0, 1.5, 151)
+    noisy = gf.Sampled(times, ramp(times) + 0.02 * np.random.default_rng(0).normal(size=151))
+    wanted, found = (driven_by(each, "source").state for each in (ramp, noisy))
+    assert np.linalg.norm(found - wanted) < 0.2 * np.linalg.norm(wanted)
+
+
+@pytest.mark.parametrize("ending", ["falls silent", "jumps a little later"])
+def test_a_run_that_goes_on_to_a_later_end_takes_the_wavelet_as_it_is(ending, tmp_path):
+    wanted = driven_by(ENDINGS[ending], "source", 2.5).gather("p")
+    for until in (1.5, 2.5):
+        found = driven_by(ENDINGS[ending], "source", until, checkpoint=tmp_path / "run.npz")
+    np.testing.assert_allclose(found.gather("p"), wanted, atol=1e-5 * np.abs(wanted).max())
+
+
+def test_the_wavelet_operator_is_right_up_to_the_last_sample():
+    source, options = gf.PointSource((-0.9, 0), ramp, "p"), {"receivers": [(-0.98, 0), (-0.5, 0)]}
+    operator = blocks().wavelet_operator(
+        1.5, 0.01, sources=[source], fields=["p"], stepper=LEAPFROG, **options
+    )
+    wanted = driven_by(ramp, "source").gather("p").ravel()
+    np.testing.assert_allclose(operator @ ramp(operator.times), wanted, atol=2e-5 * wanted.max())
 
 
 @pytest.mark.parametrize("spacing", [0.3, 1, 7.7])

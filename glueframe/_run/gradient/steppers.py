@@ -13,8 +13,9 @@ from glueframe._steppers.choice import AnyStepper, name_of
 from glueframe._steppers.forcing import Forcing
 from glueframe._steppers.leapfrog import Leapfrog
 from glueframe._steppers.leapfrog.halves import Half, inner_upwind
-from glueframe._steppers.leapfrog.motion import Leaping, overrun, wavelet_steps
-from glueframe._steppers.leapfrog.warp import FADE, Warp, fade
+from glueframe._steppers.leapfrog.motion import Leaping
+from glueframe._steppers.leapfrog.warp import FADE, fade
+from glueframe._steppers.leapfrog.wavelets import by_wavelets, overrun
 from glueframe._steppers.motion import Course, Motion
 from glueframe._steppers.runge_kutta import RungeKutta
 
@@ -147,17 +148,9 @@ class _Leapfrog(Sweep):
         return self.motion._table[:, first:last]
 
     def by_wavelets(self, by_amplitudes: Array) -> tuple[Array, Array]:
-        steps = self.steps + 1
-        given, halves = wavelet_steps(steps), by_amplitudes[:, 1:]
-        by_halves = np.zeros((2 * steps + 2, by_amplitudes.shape[2]))
-        by_halves[1:-3:2], by_halves[2:-2:2] = halves
-        by_halves[1] -= by_amplitudes[0, 0] / 2
-        weights = Warp.of_wavelets(given, len(by_halves)).transposed(by_halves) * fade(len(given))
-        # Before t = 0 a wavelet is continued as its mirror image through its first value.
-        earlier, weights = weights[:FADE], weights[FADE:]
-        weights[0] += 2 * earlier.sum(axis=0)
-        weights[FADE:0:-1] -= earlier
-        return self.course.dt * np.arange(given.stop), weights
+        by_table = by_amplitudes[:, 1:].copy()
+        by_table[0, 0] -= by_amplitudes[0, 0] / 2
+        return self.course.times, by_wavelets(by_table, self.course.steps)
 
     def _motion(self, course: Course) -> Motion:
         return Leaping(course)

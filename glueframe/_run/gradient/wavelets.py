@@ -80,7 +80,8 @@ class WaveletOperator(LinearOperator):
         course = self._experiment.course
         signal = partial(_values, [Sampled(self.times, each) for each in wavelets])
         forcing = Forcing.in_volume(course.operator, self._rates, [signal])
-        return attrs.evolve(self._experiment, course=attrs.evolve(course, forcing=forcing))
+        course = attrs.evolve(course, forcing=forcing, linear=True)
+        return attrs.evolve(self._experiment, course=course)
 
 
 def _values(wavelets: list[Sampled], times: Array) -> Array:

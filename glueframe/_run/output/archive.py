@@ -41,6 +41,7 @@ class Progress:
         held: the state as the stepper holds it, if that is not the run's.
         record: what was read, shaped (rows, values), if that is not the run's traces.
         energies: at every step, if they are recorded.
+        planned: the step after which the stepper may have predicted the wavelets, if there is one.
     """
 
     run: Run
@@ -48,6 +49,7 @@ class Progress:
     held: Array | None
     record: Array | None
     energies: Array | None
+    planned: int | None = None
 
 
 def read_checkpoint(path: PathLike) -> Run:
@@ -74,6 +76,7 @@ def write_archive(
         "receivers": receivers_of(run),
         "sources": run.sources,
         "step": progress.step,
+        "planned": progress.planned,
         "energy": run.energy is not None,
         "held": progress.held is not None,
         "record": progress.record is not None,
@@ -182,4 +185,5 @@ def _read(
         energies=get("energies", step + 1)
         if header["energy"] and identity.interval
         else run.energy,
+        planned=header.get("planned") and int(header["planned"]),
     )

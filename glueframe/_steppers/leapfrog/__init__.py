@@ -1,7 +1,7 @@
 """Leapfrog: the two kinds of unknown are stepped in turn, in place, with one product of A a step.
 
 `halves` is the step, `energy` gives its limit, `warp` is the transform that takes its error out
-of the traces, and `motion` puts them together.
+of the traces, `wavelets` applies it to the sources, and `motion` puts them together.
 """
 
 import attrs

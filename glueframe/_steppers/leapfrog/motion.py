@@ -1,6 +1,5 @@
 """A run of leapfrog. At step n it holds the even unknowns at n·dt, and the odd at (n − ½)·dt."""
 
-import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
@@ -8,28 +7,19 @@ from functools import cached_property
 import numpy as np
 
 from glueframe._core.contract.arrays import Array, Mask
-from glueframe._core.errors import GlueframeError
-from glueframe._core.memory import chunks, require_memory
+from glueframe._core.memory import chunks
 from glueframe._operator.kinds import kinds_of
-from glueframe._steppers.forcing import EFFORT, FLOW
 from glueframe._steppers.leapfrog.energy import Energy
 from glueframe._steppers.leapfrog.skew import Skew
 from glueframe._steppers.leapfrog.slowed import halves_of
 from glueframe._steppers.leapfrog.warp import FADE, Warp, fade
+from glueframe._steppers.leapfrog.wavelets import amplitudes, overrun
 from glueframe._steppers.motion import Course, Motion, batch_size
 
 #: The unknowns that are worked on at a time, so that no further state is needed.
 _CHUNK = 1 << 15
-
-
-def overrun(steps: int) -> int:
-    """How many more steps the traces need, as the transform smears the end of a long record."""
-    return FADE + 2 * math.ceil(steps ** (1 / 3))
-
-
-def wavelet_steps(steps: int) -> range:
-    """Those at which the wavelets are read. Leapfrog runs fast, so it needs later times too."""
-    return range(-FADE, math.ceil(1.25 * steps) + FADE)
+#: A resumed run makes up for a change in a wavelet of more than this part of its peak.
+_AMENDED = 1e-6
 
 
 class Leaping(Motion):
@@ -42,14 +32,14 @@ class Leaping(Motion):
         operator, stages, dt = course.operator, self.stages, course.dt
         self._odd, width = kinds_of(operator).odd, course.readout.shape[0]
         self.batch = batch_size(2 * len(course.forcing) + width)
-        self._table = _amplitudes(course)
+        self._table = amplitudes(course, course.steps)
         self._amplitudes = np.zeros((2, self.batch, len(course.forcing)), course.dtype)
         self._heard = np.zeros((self.batch, width), course.dtype)
 
         halves = operator.remembered("halves", dt, lambda: halves_of(stages, dt))
         first, second = (
-            half.tasks(stages, self.u, course.forcing, amplitudes)
-            for half, amplitudes in zip(halves, self._amplitudes, strict=True)
+            half.tasks(stages, self.u, course.forcing, table)
+            for half, table in zip(halves, self._amplitudes, strict=True)
         )
         listening = stages.product(course.readout, self.u, self._heard, add=False)
         listening += course.watching(stages, self.u, 0)
@@ -64,6 +54,18 @@ class Leaping(Motion):
     def resume(self, u: Array, record: Array) -> None:
         super().resume(u, record)
         self._trace(1)
+
+    def amend(self, step: int, planned: int) -> None:
+        """The last steps before an end depend on how the wavelets were continued beyond it."""
+        missed = self._table[:, :step] - amplitudes(self.course, planned)[:, :step]
+        wrong = np.abs(missed) > _AMENDED * np.abs(self._table).max(axis=(0, 1))
+        own = np.flatnonzero(wrong.any(axis=(0, 2))).min(initial=step)
+        if (first := min(self.course.operator.ranks.gather("a new end", int(own)))) < step:
+            held, heard = self.u.copy(), np.empty((step - first, self.record.shape[1]))
+            self.resume(np.zeros(()), heard[:0])
+            self._run(missed[:, first:], heard)
+            self.record[first + 1 : step + 1] += heard
+            self.resume(np.add(held, self.u, out=held), heard[:0])
 
     def advance(self, first: int, last: int) -> None:
         self._run(self._table[:, first:last], self.record[first + 1 : last + 1])
@@ -177,37 +179,3 @@ class Leaping(Motion):
 
     def _anywhere(self, here: object) -> bool:
         return any(self.course.operator.ranks.gather("a first state", bool(here)))
-
-
-def _amplitudes(course: Course) -> Array:
-    """For the odd half of each step and for the even one: shaped (2, steps, amplitudes)."""
-    forcing, steps = course.forcing, course.steps + overrun(course.steps) + 1
-    table = np.zeros((2, steps, 0))
-    with course.operator.ranks.together("leapfrog's wavelets"):
-        if len(forcing):
-            given = wavelet_steps(steps)
-            require_memory(
-                f"Leapfrog's table of {len(forcing):,} source values at {steps:,} steps",
-                8 * 6 * steps * len(forcing),
-                "use a ShapedSource in place of a VolumeSource, or stepper=gf.RungeKutta(6)",
-            )
-            values = _read(course, course.dt * np.arange(given.stop))
-            values = np.vstack([2 * values[0] - values[FADE:0:-1], values]) * fade(len(given))
-            halves = Warp.of_wavelets(given, 2 * steps + 2)(values)
-            table = np.array([halves[1:-1:2], halves[2::2]])
-            # Where a wall damps the difference from its data, those are averaged like the state.
-            flows, efforts = forcing.roles == FLOW, forcing.roles == EFFORT
-            table[0][:, flows] = (halves[:-2:2, flows] + halves[2::2, flows]) / 2
-            table[1][:, efforts] = (halves[1:-1:2, efforts] + halves[3::2, efforts]) / 2
-    return table
-
-
-def _read(course: Course, times: Array) -> Array:
-    within = course.forcing.amplitudes(times[: course.steps + 1])
-    try:
-        return np.vstack([within, course.forcing.amplitudes(times[course.steps + 1 :])])
-    except GlueframeError as error:
-        raise GlueframeError(
-            f"Leapfrog reads the sources beyond the end of the run, up to t = {times[-1]:g}, but "
-            f"{error}; define them there, or use stepper=gf.RungeKutta(6)"
-        ) from error

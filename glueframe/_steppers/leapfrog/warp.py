@@ -59,8 +59,8 @@ class Warp:
         period = fft.next_fast_len(math.ceil((length / math.cos(_STOP) + 4 * FADE) / spacing))
         sines = np.arange(0, math.sin(_STOP), np.pi / (period * spacing))
         theta = np.arcsin(sines)
-        kept = _fading((theta - _PASS) / (_STOP - _PASS))
-        return cls._of(length, start, 2 * theta, 2 / spacing * kept / np.cos(theta), period, count)
+        gains = 2 / spacing * _kept(theta) / np.cos(theta)
+        return cls._of(length, start, 2 * theta, gains, period, count)
 
     @classmethod
     def _of(
@@ -106,6 +106,16 @@ def fade(length: int) -> Array:
     """A column of ones that rises from 0 over the first `FADE` entries, and falls over the last."""
     edge = _fading(1 - np.arange(length) / FADE)
     return (edge * edge[::-1])[:, None]
+
+
+def too_fast(signals: Array) -> Array:
+    """The part of some true signals, shaped (steps, signals), that traces do not keep."""
+    theta = np.arcsin(np.minimum(np.pi * fft.rfftfreq(len(signals)), 1))[:, None]
+    return fft.irfft((1 - _kept(theta)) * fft.rfft(signals, axis=0), len(signals), axis=0)
+
+
+def _kept(theta: Array) -> Array:
+    return _fading((theta - _PASS) / (_STOP - _PASS))
 
 
 def _fading(share: Array) -> Array:
