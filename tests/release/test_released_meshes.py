@@ -79,7 +79,9 @@ def assert_as_released(name, make, **options):
             pytest.skip(f"the stored triangles are those of Netgen {stored['netgen']}")
     found = described(make(**options))
     assert found["faces"] == stored[name]["faces"]
-    assert found["subdomains"] == [pytest.approx(r, rel=1e-9) for r in stored[name]["subdomains"]]
+    for row, wanted in zip(found["subdomains"], stored[name]["subdomains"], strict=True):
+        assert row[:2] == wanted[:2]
+        assert row[2:] == pytest.approx(wanted[2:], rel=1e-9)
 
 
 @pytest.mark.parametrize("name", SMOOTH)
