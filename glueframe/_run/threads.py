@@ -6,6 +6,7 @@ import threading
 from numbers import Integral
 
 from glueframe._core.errors import GlueframeError
+from glueframe._core.memory import group_settings
 from glueframe._operator.parallel.launcher import launched
 
 
@@ -18,6 +19,15 @@ def as_threads(threads: int | None) -> int:
     aside = threading.current_thread() is not threading.main_thread()
     if aside or multiprocessing.parent_process() or launched():
         return 1
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     limit = os.environ.get("NUMBA_NUM_THREADS") or os.environ.get("OMP_NUM_THREADS", "")
-    return max(1, min(cores or 1, int(limit))) if limit.isdigit() else cores or 1
+    return max(1, min(_cores(), int(limit)) if limit.isdigit() else _cores())
+
+
+def _cores() -> int:
+    """Within a container's quota of time, which threads use up even while they wait."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    quotas = [
+        *group_settings("cpu", "cpu.max"),
+        *group_settings("cpu", "cpu.cfs_quota_us", "cpu.cfs_period_us"),
+    ]
+    return min([cores or 1, *(each[0] // each[-1] for each in quotas)])

@@ -23,10 +23,13 @@ import numpy as np
 from mpi4py import MPI
 
 from glueframe._core.errors import GlueframeError
+from glueframe._core.memory import chunks
 from glueframe._operator.parallel.ending import end_all, end_all_on_uncaught_errors
 from glueframe._operator.parallel.ranks import Parcels, Ranks, T
 
 _PARCEL, _NOTE = 0, 1
+#: The most entries in one message. Before MPI 4, counts and offsets have only 32 bits.
+_MESSAGE = 1 << 27
 #: Seconds for which a waiting rank spins before it sleeps, and sleeps before it sends a note.
 _SPIN, _PATIENCE = 0.01, 1.0
 #: Garbage is collected once in so many duplicates. MPICH has only 2048 communicators.
@@ -81,12 +84,17 @@ class _Many(Ranks):
 
     def gather(self, what: str, value: T) -> list[T]:
         self._begin(what)
-        data = pickle.dumps((what, value))
+        data = memoryview(pickle.dumps((what, value)))
         size, sizes = np.array([len(data)], np.int64), np.empty(self.count, np.int64)
         self._wait([self._comm.Iallgather(size, sizes)])
-        received = np.empty(sizes.sum(), np.uint8)
-        self._wait([self._comm.Iallgatherv(data, (received, sizes.tolist(), MPI.BYTE))])
-        pairs = [pickle.loads(each.data) for each in np.split(received, sizes.cumsum()[:-1])]
+        wholes = [np.empty(each, np.uint8) for each in sizes]
+        for part in chunks(sizes.max(), _MESSAGE // self.count):
+            counts = [len(whole[part]) for whole in wholes]
+            received = np.empty(sum(counts), np.uint8)
+            self._wait([self._comm.Iallgatherv(data[part], (received, counts, MPI.BYTE))])
+            for whole, piece in zip(wholes, np.split(received, np.cumsum(counts)), strict=False):
+                whole[part] = piece
+        pairs = [pickle.loads(each.data) for each in wholes]
         for rank, (theirs, _) in enumerate(pairs):
             if theirs != what:
                 self._out_of_step(what, rank, theirs)
@@ -94,8 +102,12 @@ class _Many(Ranks):
 
     def exchange(self, sends: Parcels, receives: Parcels) -> Callable[[], None]:
         self._begin("an exchange with its neighbours")
-        requests = [self._comm.Irecv(array, rank, _PARCEL) for rank, array in receives]
-        requests += [self._comm.Isend(array, rank, _PARCEL) for rank, array in sends]
+        requests = [
+            start(array[part], rank, _PARCEL)
+            for start, parcels in ((self._comm.Irecv, receives), (self._comm.Isend, sends))
+            for rank, array in parcels
+            for part in chunks(len(array), _MESSAGE)
+        ]
         return lambda: self._wait(requests)
 
     @contextmanager
