@@ -31,7 +31,7 @@ from glueframe._run.output.checkpoint import Checkpoint
 from glueframe._run.output.files import PathLike
 from glueframe._run.output.run import Run
 from glueframe._run.summary import summary
-from glueframe._run.survey import survey
+from glueframe._run.survey.shots import survey
 from glueframe._run.threads import as_threads
 from glueframe._steppers.choice import AnyStepper, as_stepper, limit_of
 from glueframe._steppers.limit import StepLimit

@@ -13,7 +13,7 @@ from glueframe._run.ancestry import limit_for
 from glueframe._run.drive import Drive
 from glueframe._run.finite import peak
 from glueframe._run.loop import Loop
-from glueframe._run.output.checkpoint import Checkpoint, Keeper
+from glueframe._run.output.checkpoint import Checkpoint, Keeper, stored_step
 from glueframe._run.output.run import as_traces_path
 from glueframe._run.receivers import Receivers
 from glueframe._run.recording import Recording
@@ -27,6 +27,7 @@ from glueframe._steppers.choice import (
     name_of,
     step_times,
 )
+from glueframe._steppers.limit import StepLimit
 from glueframe._steppers.motion import Course
 from glueframe._steppers.runge_kutta import RungeKutta
 
@@ -36,12 +37,19 @@ _FAINT = 1e-30
 
 @attrs.frozen(eq=False)
 class Experiment:
-    """Sources, receivers and a stepper, and the course that they make on an operator."""
+    """Sources, receivers and a stepper, and the course that they make on an operator.
+
+    Attributes:
+        limit: of the step.
+        dt: the longest step that was asked for, if any was.
+    """
 
     drive: Drive
     receivers: Receivers
     stepper: AnyStepper
     course: Course
+    limit: StepLimit
+    dt: float | None
 
     @classmethod
     def of(
@@ -71,20 +79,33 @@ class Experiment:
             Receivers.of(operator, receivers, fields),
             limit_for(operator, stepper, threads, dt),
         )
+        default = limit.safe
         if dt is None and demand and isinstance(stepper, RungeKutta):
-            dt = min(limit.safe, stepper._longest_accurate(operator, *demand))
+            default = min(default, stepper._longest_accurate(operator, *demand))
         course = Course(
             operator=operator,
             forcing=drive.forcing,
             u0=u0,
-            times=step_times(until, dt or limit.safe, limit),
+            times=step_times(until, dt or default, limit),
             readout=listeners.reader.matrix,
             listening=bool(listeners.places),
             interval=interval,
             dtype=dtype,
             threads=threads,
         )
-        return cls(drive, listeners, stepper, course)
+        return cls(drive, listeners, stepper, course, limit, dt)
+
+    def resuming(self, step: float | None) -> Self:
+        """With the step of a stored run, if that is stable and no other was asked for."""
+        if self.dt or not step or step > self.limit.limit:
+            return self
+        times = step_times(float(self.course.times[-1]), step, self.limit)
+        return attrs.evolve(self, course=attrs.evolve(self.course, times=times), dt=step)
+
+    @property
+    def traces_size(self) -> int:
+        """The bytes of a run's traces."""
+        return 8 * len(self.course.samples) * (len(self.receivers.reader.points) + 1)
 
     def warnings(self) -> Iterator[str]:
         """What can be said before the run."""
@@ -99,10 +120,11 @@ class Experiment:
     def loop(self, energy: bool, callbacks: Any, save: Any, checkpoint: Any, progress: Any) -> Loop:
         if checkpoint is not None and not isinstance(checkpoint, Checkpoint):
             checkpoint = Checkpoint(checkpoint)
-        motion = motion_of(self.stepper, self.course)
+        step = checkpoint and stored_step(checkpoint.path, self.course.operator.ranks)
+        motion = motion_of(self.stepper, course := self.resuming(step).course)
         return Loop(
             recording=Recording(motion, self.receivers, self.drive.places, energy),
-            keeper=Keeper(self.course, name_of(self.stepper)),
+            keeper=Keeper(course, name_of(self.stepper), self.limit.limit),
             callbacks=list(callbacks) if isinstance(callbacks, Iterable) else [callbacks],
             checkpoint=checkpoint,
             save=None if save is None else as_traces_path(save),

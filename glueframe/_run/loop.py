@@ -19,7 +19,7 @@ from glueframe._run.interrupts import Interrupted, deferred_signals
 from glueframe._run.output.archive import Progress
 from glueframe._run.output.callbacks import Callback, Observer, due, observer
 from glueframe._run.output.checkpoint import Checkpoint, Keeper
-from glueframe._run.output.files import require_writable
+from glueframe._run.output.files import WriteError, require_writable, writing_together
 from glueframe._run.output.progress import progress_bar
 from glueframe._run.output.run import Run
 from glueframe._run.recording import Recording
@@ -68,26 +68,32 @@ class Loop:
 
         with deferred_signals() as signals:
             with ranks.fatal():
-                last, stopped = self._march(earlier, first, observers, signals)
-            rescue = self._rescue(last) if stopped else None
+                last, stopped, failure = self._march(earlier, first, observers, signals)
+            kept = self.checkpoint is not None and failure is None
             run = recording.run(last)
-            if self.save:
-                with ranks.together("saving the traces"):
-                    if ranks.rank == 0:
+            try:
+                with writing_together(ranks, "saving the traces"):
+                    if self.save and ranks.rank == 0:
                         run.save(self.save)
+            except WriteError as error:
+                failure = failure or error
+            rescue = self._rescue(last, kept) if stopped or failure else "the run is whole"
+        if failure:
+            told = (
+                f"{failure}; the run up to t = {times[last]:g} is in this error's `run`; {rescue}"
+            )
+            raise WriteError(told, run) from failure
         if signal.SIGTERM in signals and (multiprocessing.parent_process() or not stopped):
             # A pool that ends its workers waits until they are dead.
             signal.raise_signal(signal.SIGTERM)
         if stopped or signals:
-            raise Interrupted(
-                f"stopped at t = {times[last]:g}; {rescue or 'the run is whole'}", run
-            )
+            raise Interrupted(f"stopped at t = {times[last]:g}; {rescue}", run)
         return run
 
     def _march(
         self, earlier: Progress | None, step: int, observers: Sequence[Observer], signals: list[int]
-    ) -> tuple[int, bool]:
-        """Gives the step reached, and whether a signal has stopped the run."""
+    ) -> tuple[int, bool, WriteError | None]:
+        """Gives the step reached, whether a signal has stopped the run, and whether a file has."""
         motion, checkpoint = self.recording.motion, self.checkpoint
         ranks, times, end = motion.course.operator.ranks, motion.course.times, motion.course.steps
         saves = due(times, (checkpoint and checkpoint.every) or math.inf)
@@ -104,16 +110,19 @@ class Loop:
             while True:
                 if looks[step]:
                     watch(step, motion.u)
-                self._show(step, observers, signals)
-                if ranks.count == 1 or saves[step] or step % _MEETINGS == 0:
-                    late = bool(checkpoint and time.monotonic() > saved + 60 * checkpoint.minutes)
-                    votes = ranks.gather("a pause between steps", (bool(signals), late))
-                    stop, late = map(any, zip(*votes, strict=True))
-                    if checkpoint and (saves[step] or stop or late):
-                        self.keeper.save(checkpoint.path, self.recording.progress(step))
-                        saved = time.monotonic()
-                    if stop or step == end:
-                        return step, stop or any(ranks.gather("the end of a run", bool(signals)))
+                try:
+                    self._show(step, observers, signals)
+                    if ranks.count == 1 or saves[step] or step % _MEETINGS == 0:
+                        late = checkpoint and time.monotonic() > saved + 60 * checkpoint.minutes
+                        votes = ranks.gather("a pause between steps", (bool(signals), late))
+                        stop, late = map(any, zip(*votes, strict=True))
+                        if checkpoint and (saves[step] or stop or late):
+                            self.keeper.save(checkpoint.path, self.recording.progress(step))
+                            saved = time.monotonic()
+                        if stop or step == end:
+                            return step, any(ranks.gather("the end of a run", bool(signals))), None
+                except WriteError as failure:
+                    return step, False, failure
 
                 pause = int(pauses[np.searchsorted(pauses, step, "right")])
                 before, step, start = step, min(step + batch, pause), time.monotonic()
@@ -149,14 +158,14 @@ class Loop:
             motion.advance(before, step)
             require_finite(motion.course.operator, motion.u, motion.course.times[step])
 
-    def _rescue(self, step: int) -> str:
-        """Keep a run that has no checkpoint of its own. Gives what to tell the user."""
-        if self.checkpoint:
+    def _rescue(self, step: int, kept: bool) -> str:
+        """Keep a run, unless its own checkpoint has. Gives what to tell the user."""
+        if kept and self.checkpoint:
             return f"run it again to resume from {self.checkpoint.path}"
         name, ranks = f"glueframe-{uuid.uuid4().hex[:12]}.npz", self.keeper.course.operator.ranks
         path = ranks.gather("a rescue", Path(tempfile.gettempdir()) / name)[0]
         try:
             self.keeper.save(path, self.recording.progress(step))
-        except GlueframeError as error:
-            return f"the run is only in this exception's attribute `run`, as glueframe {error}"
+        except WriteError as error:
+            return f"it is kept only in the attribute `run`, as glueframe {error}"
         return f"to resume, give solve checkpoint=gf.Checkpoint({str(path)!r})"

@@ -3,7 +3,9 @@
 import errno
 import json
 import os
+import pickle
 import re
+import shutil
 import signal
 import subprocess
 import sys
@@ -19,6 +21,9 @@ import pytest
 import glueframe as gf
 import shot
 from glueframe._run.output.snapshots import read_index
+from glueframe_acoustics import Acoustic
+from glueframe_sbp import Block
+from pairs import closed
 from shot import build, shoot
 
 
@@ -269,3 +274,73 @@ def test_ctrl_c_reaches_compiled_steps(system, path):
         start = gf.Every(1e9, lambda t, u: timer.start())
         shoot(system, 5e4, receivers=None, energy=False, checkpoint=path, callbacks=[start])
     assert 0 < caught.value.run.times[-1] == gf.read_checkpoint(path).times[-1] < 5e4
+
+
+@pytest.mark.parametrize("field", ["p", "vx"])
+@pytest.mark.parametrize("delay", [6.1, 7.7, 9.3])
+def test_a_late_source_is_told_from_another_in_si_units(path, field, delay):
+    coupler = gf.Coupler()
+    coupler.add("rock", Block.rectangle((0, 4e3), (0, 4e3), (8, 8), 2, Acoustic(2700, 5000)))
+    system = closed(coupler)
+
+    def solve(size):
+        sources = [
+            gf.PointLoad(
+                (1500, 1500), lambda t: np.exp(-400 * (t - 0.3) ** 2), {"vy": 1e7, "p": 1}
+            ),
+            gf.PointLoad((2500, 2500), lambda t: np.exp(-400 * (t - delay) ** 2), {field: size}),
+        ]
+        return system.solve(system.state(), 10, sources=sources, checkpoint=path)
+
+    size = 1e7 if field == "vx" else 1.0
+    assert (solve(size).state == solve(size).state).all()
+    with pytest.raises(gf.GlueframeError, match="differs in its sources"):
+        solve(1.00001 * size)
+
+
+@pytest.mark.parametrize("stepper", [gf.RungeKutta(6), gf.Leapfrog()], ids=str)
+def test_with_no_dt_a_run_goes_on_with_its_stored_step(system, path, stepper):
+    shoot(system, 0.3, dt=0.003, checkpoint=path, stepper=stepper)
+    with pytest.raises(gf.GlueframeError, match="make until a multiple of that step"):
+        shoot(system, 0.601, dt=None, checkpoint=path, stepper=stepper)
+    run = shoot(system, 0.6, dt=None, checkpoint=path, stepper=stepper)
+    whole = shoot(system, 0.6, dt=0.003, stepper=stepper)
+    np.testing.assert_allclose(run._table, whole._table, atol=1e-4)
+
+
+def test_a_stored_step_that_is_not_stable_is_not_taken(system, path):
+    class Careless:
+        def __init__(self, most):
+            self.limit, self.step = lambda dynamics: most, gf.RungeKutta().step
+
+    shoot(system, 0.02, dt=None, checkpoint=path, stepper=Careless(0.005))
+    with pytest.raises(gf.GlueframeError, match=r"limit is now found at 0\.004.*read_checkpoint"):
+        shoot(system, 0.04, dt=None, checkpoint=path, stepper=Careless(0.004))
+
+
+@pytest.mark.parametrize("option", ["save", "checkpoint", "callbacks"])
+def test_a_run_is_handed_over_if_its_file_cannot_be_written(system, tmp_path, monkeypatch, option):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    folder = tmp_path / "out"
+
+    def spoil():
+        shutil.rmtree(folder)
+        folder.touch()
+
+    options = {"callbacks": [at(0.1, spoil)]}
+    snapshots = [*options["callbacks"], gf.Snapshots(folder, 1.0)]
+    options[option] = snapshots if option == "callbacks" else folder / "run.npz"
+    with pytest.raises(gf.GlueframeError, match="cannot write") as caught:
+        shoot(system, 0.2, **options)
+    assert_identical(pickle.loads(pickle.dumps(caught.value)).run, shoot(system, 0.2))
+    rescued = re.search(r"Checkpoint\('(.*)'\)", str(caught.value))[1]
+    assert_identical(gf.read_checkpoint(rescued), caught.value.run)
+
+
+def test_a_run_does_not_overwrite_a_checkpoint_that_came_meanwhile(system, tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    other = at(0.05, lambda: shoot(system, 0.1, level=2.0, checkpoint=tmp_path / "run.npz"))
+    with pytest.raises(gf.GlueframeError, match="another run has put its checkpoint") as caught:
+        shoot(system, 0.1, checkpoint=tmp_path / "run.npz", callbacks=[other])
+    assert_identical(caught.value.run, shoot(system, 0.1))
+    assert_identical(gf.read_checkpoint(tmp_path / "run.npz"), shoot(system, 0.1, level=2.0))

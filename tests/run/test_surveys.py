@@ -2,9 +2,11 @@
 
 import multiprocessing
 import os
+import pickle
 import shutil
 import subprocess
 import sys
+import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
@@ -121,6 +123,85 @@ def test_a_failure_on_an_executor_names_its_shot_and_keeps_the_others(system, tm
     with ThreadPoolExecutor(2) as pool, pytest.raises(ZeroDivisionError, match="in shot 1"):
         system.survey(shots, **OPTIONS, executor=pool, folder=tmp_path)
     assert [path.name for path in tmp_path.iterdir()] == ["shot00000.npz"]
+
+
+def test_a_failure_on_dask_keeps_the_shot_that_is_under_way(system, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    failed, folder = tmp_path / "failed", tmp_path / "shots"
+
+    def linger(t, u):
+        while t == 0 and not (failed.exists() and time.time() > failed.stat().st_mtime + 0.3):
+            time.sleep(0.02)
+
+    callbacks = linger, lambda t, u: failed.touch() or 1 / 0
+    shots = [{"sources": SHOTS[0], "callbacks": [each]} for each in callbacks]
+    cluster = {"processes": False, "threads_per_worker": 2, "dashboard_address": None}
+    with distributed.Client(**cluster, n_workers=1) as client, pytest.raises(ZeroDivisionError):
+        system.survey(shots, **OPTIONS, executor=client.get_executor(), folder=folder)
+    assert [path.name for path in folder.iterdir()] == ["shot00000.npz"]
+
+
+class Posting(ThreadPoolExecutor):
+    """Pickles each task, as a pool of processes does, and notes its size."""
+
+    def __init__(self):
+        super().__init__(1)
+        self.sizes = []
+
+    def submit(self, *task):
+        self.sizes.append(len(message := pickle.dumps(task)))
+        return super().submit(*pickle.loads(message))
+
+
+def test_a_worker_is_sent_the_system_once_and_again_if_it_has_lost_it(system, expected):
+    pytest.importorskip("cloudpickle")
+
+    def other_survey():
+        with Posting() as other:
+            build().survey(SHOTS[:1], **OPTIONS, executor=other)
+
+    with Posting() as pool:
+        assert_same(system.survey(SHOTS, **OPTIONS, executor=pool), expected)
+        assert [size > 10_000 for size in pool.sizes] == [True, False, False]
+        shots = [{"sources": SHOTS[0], "callbacks": [lambda t, u: t or other_survey()]}, *SHOTS[1:]]
+        assert_same(system.survey(shots, **OPTIONS, executor=pool), expected)
+        assert [size > 10_000 for size in pool.sizes[3:]] == [True, False, True, False]
+
+
+def test_the_finished_shots_go_with_an_error(system, expected):
+    shots = [*SHOTS[:2], {"sources": SHOTS[2], "callbacks": [lambda t, u: 1 / 0]}]
+    with pytest.raises(ZeroDivisionError, match="in shot 2") as caught:
+        system.survey(shots, **OPTIONS)
+    np.testing.assert_array_equal([caught.value.runs[k].gather("p") for k in (0, 1)], expected[:2])
+
+
+@pytest.mark.parametrize("links", [True, False])
+def test_a_shot_that_is_saved_meanwhile_stays(system, expected, tmp_path, monkeypatch, links):
+    def refuse(*paths):
+        raise PermissionError
+
+    def beside(other, folder):
+        options = OPTIONS | {"folder": folder}
+        job = gf.Every(9, lambda t, u: t or system.survey([other], **options))
+        return system.survey([{"sources": SHOTS[0], "callbacks": [job]}], **options)
+
+    if not links:
+        monkeypatch.setattr(os, "link", refuse)
+    np.testing.assert_array_equal(beside(SHOTS[0], tmp_path / "same")[0].gather("p"), expected[0])
+    with pytest.raises(gf.GlueframeError, match="another survey") as caught:
+        beside(SHOTS[1], tmp_path)
+    np.testing.assert_array_equal(caught.value.run.gather("p"), expected[0])
+    [kept] = system.survey(SHOTS[1:2], **OPTIONS, folder=tmp_path)
+    np.testing.assert_array_equal(kept.gather("p"), expected[1])
+
+
+def test_with_no_dt_a_survey_takes_the_step_of_its_finished_shots(system, tmp_path):
+    options = OPTIONS | {"interval": None, "folder": tmp_path}
+    system.survey(SHOTS[:1], dt=0.01, **options)
+    assert [len(run.times) for run in system.survey(SHOTS, **options)] == [301] * 3
+    assert len(system.survey(SHOTS, dt=0.01, **options)) == 3
+    with pytest.raises(gf.GlueframeError, match="with no dt"):
+        system.survey(SHOTS, dt=0.015, **options)
 
 
 def test_another_surveys_shots_are_never_taken(system, tmp_path):

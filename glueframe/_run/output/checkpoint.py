@@ -1,7 +1,7 @@
 """When a run is saved, and whether a saved one may be resumed."""
 
 from collections.abc import Iterator
-from functools import cached_property
+from contextlib import suppress
 from pathlib import Path
 
 import attrs
@@ -10,6 +10,7 @@ import numpy as np
 from glueframe._core.arguments import as_number
 from glueframe._core.contract.arrays import Array
 from glueframe._core.errors import GlueframeError
+from glueframe._operator.parallel.ranks import Ranks
 from glueframe._run.output.archive import (
     Identity,
     Progress,
@@ -18,8 +19,8 @@ from glueframe._run.output.archive import (
     write_archive,
 )
 from glueframe._run.output.callbacks import as_interval
-from glueframe._run.output.files import as_path, require_writable
-from glueframe._run.output.fingerprint import difference, fingerprints
+from glueframe._run.output.files import as_path, require_writable, writing_together
+from glueframe._run.output.fingerprint import changes_since, difference, fingerprints
 from glueframe._run.output.run import Run
 from glueframe._steppers.motion import Course
 
@@ -47,12 +48,25 @@ class Checkpoint:
     minutes: float = attrs.field(default=10.0, converter=_minutes, kw_only=True)
 
 
-@attrs.frozen(eq=False)
-class Keeper:
-    """Saves and restores one course, which is taken by the stepper of this name."""
+def stored_step(path: Path, ranks: Ranks) -> float | None:
+    """That of the checkpoint there, if there is one."""
+    found = ranks.gather("a stored step", _identity_at(path) if ranks.rank == 0 else None)[0]
+    return found.until / found.steps if found and found.steps else None
 
-    course: Course
-    stepper: str
+
+def _identity_at(path: Path) -> Identity | None:
+    with suppress(GlueframeError):
+        return read_archive(path, ())[0]
+    return None
+
+
+class Keeper:
+    """Saves and restores one course, which is taken by the stepper of this name and limit."""
+
+    def __init__(self, course: Course, stepper: str, limit: float) -> None:
+        self.course, self.stepper, self._limit = course, stepper, limit
+        self._identities: dict[tuple[float, int], Identity] = {}
+        self._restored: Identity | None = None
 
     def restore(self, path: Path, empty: Run) -> Progress | None:
         """The run so far, if there is one. It must record what the `empty` run does."""
@@ -60,39 +74,49 @@ class Keeper:
         with ranks.together("the checkpoint's path"):
             if ranks.rank == 0:
                 require_writable(path)
+        self._identity()  # Now, as there may be no time for it after a signal.
         if not ranks.gather("the checkpoint's presence", path.exists())[0]:
             return None
         with ranks.together("reading the checkpoint"):
             theirs, progress = read_archive(path, operator.slots)
-        if cause := self._other_system(theirs) or self._other_run(theirs, progress, empty):
+        other = self._other_system(theirs)
+        if cause := other or self._other_run(theirs, progress, empty):
             raise GlueframeError(
-                f"{path} is the checkpoint of another run: {cause}; move it away to start afresh"
+                f"{path} is the checkpoint of another run: {cause}; gf.read_checkpoint opens it, "
+                "or move it away to start afresh"
+                + changes_since(operator, theirs.fingerprints)
+                * bool(other)
             )
+        self._restored = theirs
         return progress
 
     def save(self, path: Path, progress: Progress) -> None:
-        identity, ranks = self._identity, self.course.operator.ranks
+        identity, ranks = self._identity(), self.course.operator.ranks
         vectors = {"state": progress.run.state, "held": progress.held}
         states = (s for name, u in vectors.items() if u is not None for s in self._states(name, u))
-        with ranks.together("writing the checkpoint"):
+        with writing_together(ranks, "writing the checkpoint"):
             try:
                 if ranks.rank == 0:
+                    if _identity_at(path) not in (None, identity, self._restored):
+                        raise GlueframeError(
+                            f"cannot write {path}: another run has put its checkpoint there since "
+                            "this one began, and each needs its own"
+                        )
                     write_archive(path, identity, progress, states)
             finally:
                 for _ in states:  # Whatever befalls the file, the other ranks go on sending.
                     pass
 
-    @cached_property
-    def _identity(self) -> Identity:
-        return self._identity_of(float(self.course.times[-1]), self.course.steps)
-
-    def _identity_of(self, until: float, steps: int) -> Identity:
+    def _identity(self, like: Identity | None = None) -> Identity:
+        """Of this course; or of one that is as long as another, and has its steps."""
         course = self.course
-        sizes = {name: int(each.size) for name, each in course.operator.subdomains.items()}
-        prints = fingerprints(course.operator, course.forcing, course.u0, until, steps)
-        return Identity(
-            until, steps, self.stepper, course.dtype.name, course.interval, sizes, prints
-        )
+        span = (like.until, like.steps) if like else (float(course.times[-1]), course.steps)
+        if span not in self._identities:
+            sizes = {name: int(each.size) for name, each in course.operator.subdomains.items()}
+            prints = fingerprints(course.operator, course.forcing, course.u0, *span)
+            options = self.stepper, course.dtype.name, course.interval
+            self._identities[span] = Identity(*span, *options, sizes, prints)
+        return self._identities[span]
 
     def _other_run(self, theirs: Identity, progress: Progress, empty: Run) -> str | None:
         course, run, dt = self.course, progress.run, theirs.until / max(theirs.steps, 1)
@@ -101,7 +125,10 @@ class Keeper:
             if getattr(theirs, option) != value:
                 return f"it was made with {option}={getattr(theirs, option)}, not {value}"
         if theirs.steps and course.steps and abs(dt - course.dt) > 1e-12 * course.dt:
-            return f"its step is {dt!r}, not {course.dt!r} (until must be a multiple of it)"
+            cure = "leave dt out, and make until a multiple of that step"
+            if dt > self._limit:
+                cure = f"it cannot go on, as the stability limit is now found at {self._limit:g}"
+            return f"its step is {dt!r}, not {course.dt!r} ({cure})"
         if progress.step > course.steps:
             return f"it has reached t = {progress.step * dt:g}, which is after {course.times[-1]:g}"
         if receivers_of(run) != receivers_of(empty):
@@ -111,7 +138,7 @@ class Keeper:
         return None
 
     def _other_system(self, theirs: Identity) -> str | None:
-        ours = self._identity_of(theirs.until, theirs.steps)
+        ours = self._identity(like=theirs)
         if list(ours.sizes) != list(theirs.sizes):
             return f"its subdomains are {', '.join(theirs.sizes)}"
         for name, size in ours.sizes.items():

@@ -2,14 +2,28 @@
 
 import glob
 import os
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO, TypeAlias
 
 from glueframe._core.errors import GlueframeError
+from glueframe._operator.parallel.ranks import Ranks
 
 PathLike: TypeAlias = str | os.PathLike[str]
+
+
+class WriteError(GlueframeError):
+    """A file of a run could not be written. All ranks raise it together.
+
+    Attributes:
+        run: what had been computed by then.
+    """
+
+    def __init__(self, message: str, run: Any = None) -> None:
+        super().__init__(message)
+        self.run = run
 
 
 def as_path(value: PathLike) -> Path:
@@ -28,23 +42,57 @@ def writing(path: Path) -> Iterator[None]:
 
 
 @contextmanager
+def writing_together(ranks: Ranks, what: str) -> Iterator[None]:
+    """A refusal on one rank is a `WriteError` on all."""
+    try:
+        with ranks.together(what):
+            yield
+    except GlueframeError as error:
+        raise WriteError(str(error)) from error
+
+
+@contextmanager
 def replacing(path: Path, *, durable: bool = False) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` once it is whole; and on the disk, if `durable`."""
     with _draft(path) as (target, draft):
-        with draft.open("wb") as file:
+        with _opened(draft, durable) as file:
             yield file
-            if durable:
-                file.flush()
-                os.fsync(file.fileno())
         draft.replace(target)
+
+
+@contextmanager
+def creating(path: Path) -> Iterator[BinaryIO]:
+    """A durable file that becomes `path` once it is whole, unless another has got there first."""
+    with _draft(path) as (target, draft):
+        with _opened(draft, durable=True) as file:
+            yield file
+        try:
+            os.link(draft, target)
+        except OSError:  # The name is taken, or the file system has no links.
+            if not target.exists():
+                draft.replace(target)
+        _clear_drafts(target)
 
 
 def require_writable(path: Path) -> None:
     """Refuse now what would fail later, and clear away the drafts of a run that was killed."""
     with _draft(path) as (target, draft):
-        for stale in target.parent.glob(f".{glob.escape(target.name)}.*.draft"):
-            stale.unlink(missing_ok=True)
+        _clear_drafts(target)
         draft.write_bytes(b"\0")
+
+
+def _clear_drafts(path: Path) -> None:
+    for stale in path.parent.glob(f".{glob.escape(path.name)}.*.draft"):
+        stale.unlink(missing_ok=True)
+
+
+@contextmanager
+def _opened(path: Path, durable: bool) -> Iterator[BinaryIO]:
+    with path.open("wb") as file:
+        yield file
+        if durable:
+            file.flush()
+            os.fsync(file.fileno())
 
 
 @contextmanager
@@ -54,7 +102,7 @@ def _draft(path: Path) -> Iterator[Any]:
         if target.exists() and not target.is_file():
             raise GlueframeError(f"cannot write {path}: it is there, and is not a plain file")
         target.parent.mkdir(parents=True, exist_ok=True)
-        draft = target.with_name(f".{target.name}.{os.getpid()}.draft")
+        draft = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}.draft")
         try:
             yield target, draft
         finally:

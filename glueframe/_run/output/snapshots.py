@@ -12,7 +12,13 @@ from glueframe._core.contract.arrays import Array
 from glueframe._core.errors import GlueframeError
 from glueframe._operator.operator import Operator, shown
 from glueframe._run.output.callbacks import Observer, as_interval, due
-from glueframe._run.output.files import as_path, replacing, require_writable, writing
+from glueframe._run.output.files import (
+    as_path,
+    replacing,
+    require_writable,
+    writing,
+    writing_together,
+)
 from glueframe._run.output.vtu import quoted, write_vtu
 
 _INDEX = "snapshots.pvd"
@@ -59,17 +65,18 @@ class Snapshots:
                 file.write(_HEAD + b"".join(map(entries, earlier)) + _TAIL)
 
         def observe(step: int, u: Array) -> None:
-            with operator.ranks.together("a snapshot"):
+            with writing_together(operator.ranks, "a snapshot"):
                 for name, subdomain, part in operator.parts():
                     drawn = operator.adapters[name].drawable()
                     values = drawn.output_values(np.asarray(u[part], float))
                     fields = {f: values[subdomain.fields.index(f)] for f in shown(subdomain.fields)}
                     with replacing(self.folder / _file(step, numbers[name])) as file:
                         write_vtu(file, drawn.output_cells(), fields, float(times[step]))
-            if operator.ranks.rank == 0:
-                with writing(index), index.open("r+b") as file:
-                    file.seek(-len(_TAIL), os.SEEK_END)
-                    file.write(entries(step) + _TAIL)
+            with writing_together(operator.ranks, "the list of snapshots"):
+                if operator.ranks.rank == 0:
+                    with writing(index), index.open("r+b") as file:
+                        file.seek(-len(_TAIL), os.SEEK_END)
+                        file.write(entries(step) + _TAIL)
 
         return Observer(chosen, observe)
 
