@@ -37,7 +37,7 @@ def matrices(line, cells, scale=1.0):
 
 def lobatto(count):
     top = Legendre.basis(count - 1)
-    x = np.r_[-1, top.deriv().roots(), 1]
+    x = np.r_[-1, top.deriv().roots().real, 1]
     derivative = np.outer(top(x), 1 / top(x)) / (np.subtract.outer(x, x) + np.eye(count))
     derivative -= np.diag(derivative.sum(axis=1))
     return DifferenceOperator.from_matrices(x, 2 / (count * (count - 1) * top(x) ** 2), derivative)

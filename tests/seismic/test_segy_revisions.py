@@ -1,6 +1,7 @@
 """Files of each revision of SEG-Y, packed byte by byte from the standards' tables."""
 
 import struct
+import warnings
 
 import numpy as np
 import pytest
@@ -246,8 +247,8 @@ def test_only_a_damaged_file_is_called_so(made, revision, binary, cut):
         read_segy(path)
 
 
-@pytest.mark.filterwarnings("ignore::glueframe.GlueframeWarning")
 def test_any_bytes_in_the_headers_are_read_or_refused(made):
+    warnings.simplefilter("ignore", gf.GlueframeWarning)
     random, path = np.random.default_rng(0), made(2, {3507: ("i", 1)}, extensions=[NAME])
     whole, read = np.fromfile(path, np.uint8), 0
     for _ in range(300):

@@ -13,7 +13,9 @@ def require_extra(why: str) -> None:
         import shapely  # noqa: F401
     except ImportError as error:
         raise gf.GlueframeError(
-            f"{why}, which needs netgen-mesher and shapely: install the extra 'meshing'"
+            f"{why}, which needs netgen-mesher and shapely: install the extra 'meshing'. On Linux "
+            "for ARM that leaves Netgen out, as it has no wheel there; build it from its source, "
+            "by the guide at ngsolve.org, or make the mesh with Gmsh and use read_gmsh"
         ) from error
 
 

@@ -19,7 +19,7 @@ class Line:
 
     def __init__(self, cells: int, degree: int) -> None:
         legendre = Legendre.basis(degree)
-        inner = legendre.deriv().roots()
+        inner = legendre.deriv().roots().real
         r = np.concatenate([[-1], inner, [1]])
         weights = 2 / (degree * (degree + 1) * legendre(r) ** 2)
         derivative = np.outer(legendre(r), 1 / legendre(r)) / (r[:, None] - r + np.eye(len(r)))
