@@ -16,6 +16,7 @@ from glueframe._steppers.leapfrog import Leapfrog
 from glueframe._steppers.limit import StepLimit
 from glueframe._steppers.motion import Course, Motion
 from glueframe._steppers.protocol import Dynamics, Stepper
+from glueframe._steppers.rounding import ROUNDING, quotient
 from glueframe._steppers.runge_kutta import RungeKutta
 
 AnyStepper: TypeAlias = Stepper | Leapfrog
@@ -68,8 +69,11 @@ def step_times(until: float, dt: float, limit: StepLimit) -> Array:
             f"until = {until:g} is {until / dt:.2g} steps of {dt:.3g}; check the units"
         )
     require_memory(f"a run of {until / dt:.2g} steps", 40 * until / dt, "check the units of until")
-    # A quotient that is whole but for rounding must not cost one more step.
-    times = np.linspace(0, until, math.ceil(until / dt * (1 - 1e-14)) + 1)
+    # A quotient that is whole but for rounding must not cost one more step. Our own steps are
+    # exact, and a user's may be longer by its rounding only if that is stable.
+    exact = dt == limit.safe or 1 - ROUNDING < dt / limit.limit <= 1
+    steps = math.ceil(until / dt * (1 - 1e-14) if exact else quotient(until, dt))
+    times = np.linspace(0, until, steps + 1)
     if len(times) > 1 and times[1] > limit.limit * (1 + 1e-13):
         raise GlueframeError(
             f"dt = {dt:.3g} is above the stability limit, {limit.limit:.3g}, which "

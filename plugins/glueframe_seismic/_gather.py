@@ -31,7 +31,7 @@ def _values(value: Any) -> gf.Array:
 
 
 def _interval(value: Any) -> float:
-    return number("interval", value, positive=True)
+    return _meant(number("interval", value, positive=True))
 
 
 def _receivers(value: Any) -> gf.Array:
@@ -39,7 +39,14 @@ def _receivers(value: Any) -> gf.Array:
 
 
 def _start(value: Any) -> float:
-    return number("start", value)
+    return _meant(number("start", value))
+
+
+def _meant(seconds: float) -> float:
+    """The round time, or the inverse of the round rate, that is within float32's rounding."""
+    rounded = [round(seconds, 6 if abs(seconds) < 0.04 else 4), float(f"{seconds:.3g}")]
+    rounded += [1 / float(f"{1 / seconds:.3g}")] if seconds else []
+    return next((each for each in rounded if abs(each - seconds) <= 3e-7 * abs(seconds)), seconds)
 
 
 def _source(xy: Any) -> tuple[float, float] | None:

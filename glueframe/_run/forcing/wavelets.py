@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from glueframe._core.arguments import as_array, as_number
 from glueframe._core.contract.arrays import Array
 from glueframe._core.errors import GlueframeError
+from glueframe._steppers.rounding import ROUNDING
 
 #: Any function of t. One that has a `highest_frequency` is checked against the grids.
 Wavelet: TypeAlias = Callable[[Any], ArrayLike]
@@ -82,7 +83,8 @@ class Sampled:
 
     def __call__(self, t: ArrayLike) -> Array:
         within = np.clip(t, self.times[0], self.times[-1])
-        return self._spline(within) * (within == t)
+        slack = min(ROUNDING * np.abs(self.times[[0, -1]]).max(), np.diff(self.times[:2])[0] / 8)
+        return self._spline(within) * (np.abs(within - t) <= slack)
 
     @cached_property
     def _spline(self) -> Callable[[Array], Array]:

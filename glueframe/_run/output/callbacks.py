@@ -9,6 +9,7 @@ import numpy as np
 from glueframe._core.arguments import as_number, function_of, require_function
 from glueframe._core.contract.arrays import Array, Mask
 from glueframe._operator.operator import Operator
+from glueframe._steppers.rounding import ROUNDING
 
 
 class Observer(NamedTuple):
@@ -45,7 +46,9 @@ class Every:
 def due(times: Array, interval: float) -> Mask:
     """The steps nearest to the multiples of an interval, and the last one."""
     dt = times[-1] / max(len(times) - 1, 1)
-    chosen = np.diff(np.floor((times + dt / 2) / max(interval, dt)), prepend=-1) > 0
+    # Halfway between two steps, a multiple goes to the earlier however it was rounded.
+    reach = times + dt / 2 + np.minimum(ROUNDING * times, dt / 8)
+    chosen = np.diff(np.floor(reach / max(interval, dt)), prepend=-1) > 0
     chosen[-1] = True
     return chosen
 
