@@ -83,6 +83,7 @@ from glueframe._operator.sampling import (
 )
 from glueframe._physics.constant_q import ConstantQ
 from glueframe._physics.gridded import GriddedModel
+from glueframe._physics.medium import Medium
 from glueframe._physics.members import as_physics, loss_at
 from glueframe._physics.ports import derived_ports
 from glueframe._physics.relaxing import Relaxing
@@ -156,6 +157,7 @@ __all__ = [
     "Material",
     "MatrixProjection",
     "MatrixSubdomain",
+    "Medium",
     "Multiplying",
     "OneSided",
     "Parameter",

@@ -10,12 +10,10 @@ from glueframe._core.contract.arrays import Array
 from glueframe._core.contract.physics import Physics
 from glueframe._core.contract.subdomain import Face
 from glueframe._core.matching.tree import point_tree
-from glueframe._physics.members import loss_at
+from glueframe._physics.medium import Medium
 
 #: How far inside a jump is looked for, in node spacings along the face. The first that serves wins.
 _DEPTHS = 1e-6, 1e-3, 1 / 32
-#: The least relative change that counts as a jump.
-_FAINT = 1e-5
 
 
 @attrs.frozen(eq=False)
@@ -27,19 +25,20 @@ class OwnSide:
         steps: (2, nodes), from each one inwards, by its spacing.
     """
 
-    physics: Physics
+    medium: Medium
     nodes: Array
     steps: Array
 
     @classmethod
     def of(cls, physics: Physics, faces: Iterable[Face]) -> Self:
         pairs = [(face.nodes, -face.normals * face.weights) for face in faces]
-        return cls(physics, *np.concatenate(pairs, axis=2))
+        nodes, steps = np.concatenate(pairs, axis=2)
+        return cls(Medium(physics, nodes[:, 0]), nodes, steps)
 
     def __call__(self, x: Array, y: Array) -> Array:
         """Shaped (2, points)."""
         points = np.array([x, y], float)
-        if self._values(points).shape[1] < len(x):  # a uniform material
+        if self.medium.coefficients(points).shape[1] < len(x):  # a uniform material
             return points
         ranks = range(1, min(4, self.nodes.shape[1]) + 1)
         gaps, nearest = point_tree(self.nodes.T).query(points.T, list(ranks))
@@ -51,9 +50,8 @@ class OwnSide:
         for depth in _DEPTHS:
             if len(left):
                 path = [points[:, left] + k * depth * steps[:, left] for k in range(3)]
-                here, there, beyond = map(self._values, path)
-                slope = 4 * np.abs(beyond - there) + _FAINT * np.abs(there)
-                jumps = np.broadcast_to((np.abs(there - here) > slope).any(axis=0), left.shape)
+                jumps = Medium.jumps(*map(self.medium.coefficients, path)).any(axis=0)
+                jumps = np.broadcast_to(jumps, left.shape)
                 points[:, left[jumps]], left = path[1][:, jumps], left[~jumps]
         return points
 
@@ -62,9 +60,4 @@ class OwnSide:
         sites = self(*face.nodes)
         if np.array_equal(sites, face.nodes):
             return face
-        return attrs.evolve(face, ports=self.physics.ports(sites[0], sites[1], face.normals))
-
-    def _values(self, points: Array) -> Array:
-        """The coefficients of the material and of the loss, shaped (terms, points or 1)."""
-        terms = self.physics.material(*points), loss_at(self.physics, *points)
-        return np.array(np.broadcast_arrays(*(c for t in terms if t for c in t.coefficients)))
+        return attrs.evolve(face, ports=self.medium.physics.ports(sites[0], sites[1], face.normals))

@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 import glueframe as gf
-from glueframe_sbp import _arguments, _assembly, _kernel, _line, _points, _sampling
+from glueframe_sbp import _arguments, _assembly, _kernel, _line, _points
 from glueframe_sbp._faces import Terminal, build_face, crossing
 from glueframe_sbp._geometry.chart import Chart, image
 from glueframe_sbp._geometry.grid import SIDES, Grid
 from glueframe_sbp._geometry.inverse import Inverse
 from glueframe_sbp._geometry.shapes import Curve, Rectangle, Spline, Transfinite
-from glueframe_sbp._jumps import Sites
+from glueframe_sbp._jumps import Nodal
 from glueframe_sbp._layer.patches import patches
 from glueframe_sbp._layered import Layered
 from glueframe_sbp._planes import Planes
@@ -284,7 +284,11 @@ class Block:
     # gf.Differentiable and gf.OneSided
 
     def quadratures(self) -> list[gf.Quadrature]:
-        return [_sampling.quadrature(self._sites, self._planes)]
+        """Each node is a cell."""
+        nodes = np.arange(self._grid.size)
+        unknowns = np.add.outer(nodes, self._grid.size * np.arange(len(self.fields)))[:, None]
+        weights = self._planes.areas(nodes)[:, None]
+        return [gf.Quadrature([self._sites.at(nodes)], weights, np.ones((1, 1)), unknowns)]
 
     def refilled(self, change: Callable[[gf.Physics], gf.Physics]) -> Self:
         if (physics := change(self.physics)) is self.physics:
@@ -295,7 +299,7 @@ class Block:
         return block
 
     def face_sites(self, face: str) -> list[gf.Sites]:
-        return [gf.Sites(self.physics, self._sites(self._grid.side(face)))]
+        return [self._sites.at(self._grid.side(face))]
 
     def point_sites(self, points: gf.Array) -> list[gf.Sites]:
         return [gf.Sites(self.physics, self._sites.near(points, self._inverse.within(points)))]
@@ -329,7 +333,7 @@ class Block:
         # With attenuation, M holds the speeds of the very highest frequencies, which are faster.
         lossless = getattr(self.physics, "lossless", self.physics)
         planes = (
-            self._planes if lossless is self.physics else Planes.of(Sites(self._grid, lossless))
+            self._planes if lossless is self.physics else Planes.of(Nodal(self._grid, lossless))
         )
         return planes.slowness()
 
@@ -338,8 +342,8 @@ class Block:
         return Inverse(self._grid)
 
     @cached_property
-    def _sites(self) -> Sites:
-        return Sites(self._grid, self.physics)
+    def _sites(self) -> Nodal:
+        return Nodal(self._grid, self.physics)
 
     @cached_property
     def _planes(self) -> Planes:

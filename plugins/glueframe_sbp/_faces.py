@@ -7,17 +7,16 @@ import numpy as np
 
 import glueframe as gf
 from glueframe_sbp._geometry.grid import SIDES, jacobian
-from glueframe_sbp._jumps import Sites
+from glueframe_sbp._jumps import Nodal
 from glueframe_sbp._planes import Planes
-from glueframe_sbp._speeds import squared_frequencies
 
 
-def build_face(name: str, sites: Sites, projection: gf.Projection) -> gf.Face:
+def build_face(name: str, sites: Nodal, projection: gf.Projection) -> gf.Face:
     """A face whose parameter is the 1-D operator's coordinate along it."""
     grid, (r, end) = sites.grid, SIDES[name]
     nodes = grid.side(name)
     outward = end * grid.outline_metrics(nodes)[r]
-    x, y = sites(nodes)
+    own = sites.at(nodes)
     stretch = np.hypot(*outward)
     normals = outward / stretch
     return gf.Face(
@@ -28,16 +27,16 @@ def build_face(name: str, sites: Sites, projection: gf.Projection) -> gf.Face:
         normals=normals,
         weights=grid.norms[1 - r] * stretch,
         jacobian=stretch,
-        ports=sites.physics.ports(x, y, normals),
+        ports=own.physics.ports(own.points[0], own.points[1], normals),
         projection=projection,
     )
 
 
-def crossing(name: str, face: gf.Face, sites: Sites) -> gf.Array:
+def crossing(name: str, face: gf.Face, sites: Nodal) -> gf.Array:
     """The fastest and the slowest speed across a face, and the interior spacing, by node."""
-    nodes, coupling = sites.grid.side(name), np.asarray(sites.physics.coupling)
-    material = sites.physics.material(*sites(nodes))
-    squares = squared_frequencies(coupling, material.patterns, material.coefficients, face.normals)
+    own = sites.at(nodes := sites.grid.side(name))
+    material = own.physics.material(*own.points)
+    squares = sites.medium.squared_frequencies(material.coefficients, face.normals)
     spacing = np.abs(jacobian(sites.grid.outline_metrics(nodes))) / face.jacobian
     return np.array([np.sqrt(squares[-1]), np.sqrt(squares.min(axis=0)), spacing])
 

@@ -7,8 +7,7 @@ import numpy as np
 
 import glueframe as gf
 from glueframe_sbp._geometry.grid import Grid, gather, jacobian
-from glueframe_sbp._jumps import Sites, loss_of
-from glueframe_sbp._speeds import squared_frequencies
+from glueframe_sbp._jumps import Nodal
 
 
 @attrs.frozen(eq=False)
@@ -20,9 +19,7 @@ class Planes:
 
     Attributes:
         grid: the nodes.
-        coupling: the physics' matrices B.
-        patterns: (terms, fields, fields), those of `gf.Material`.
-        loss_patterns: those of `gf.Loss`, of which there may be none.
+        medium: what the coefficients are of.
         metric: the planes of m[r, i], in the order 00, 01, 10, 11. J is not stored: it costs less
             to form it from these than to read it.
         material: a plane for each of the `patterns`.
@@ -30,37 +27,44 @@ class Planes:
     """
 
     grid: Grid
-    coupling: gf.Array
-    patterns: gf.Array
-    loss_patterns: gf.Array
+    medium: gf.Medium
     metric: tuple[gf.Array, ...]
     material: tuple[gf.Array, ...]
     loss: tuple[gf.Array, ...]
 
     @classmethod
-    def of(cls, sites: Sites) -> "Planes":
+    def of(cls, sites: Nodal) -> "Planes":
         """Evaluate them at every node. Refuses a fold or a bad material, with its place."""
-        grid, physics = sites.grid, sites.physics
+        grid, medium = sites.grid, sites.medium
         planes: list[gf.Array] = []
-        extremes = []
         for rows in grid.slabs():
             points = grid.slab_points(rows)
             slabs = grid.slab_metrics(rows, points)
-            x, y = sites.of_slab(rows, points)
-            material, loss = physics.material(x, y), loss_of(physics, x, y)
-            extremes.append(_extremes(material, x, y))
-            for values in (*material.coefficients, *loss.coefficients):
+            for values in sites.of_slab(rows, points):
                 slabs.append(values.reshape(-1, min(values.size, grid.shape[1])))
             planes = planes or [slab[:1, :1].astype(float) for slab in slabs]
             for k, slab in enumerate(slabs):
                 planes[k] = _with_slab(planes[k], slab, rows, grid.shape, k)
-        x, y = np.hstack(extremes)
-        gf.as_physics(physics, _extremes(physics.material(x, y), x, y))
-        last = 4 + len(material.patterns)
-        matrices = (physics.coupling, material.patterns, loss.patterns)
-        groups = tuple(planes[:4]), tuple(planes[4:last]), tuple(planes[last:])
-        coupling, patterns, loss_patterns = (np.asarray(each, dtype=float) for each in matrices)
-        return cls(grid, coupling, patterns, loss_patterns, *groups)
+        last = 4 + len(medium.patterns[0])
+        found = cls(grid, medium, tuple(planes[:4]), tuple(planes[4:last]), tuple(planes[last:]))
+        ends = np.concatenate([_extremes(plane, grid) for plane in found.material])
+        medium.require_definite(sites.at(ends).points, found.coefficients(ends))
+        return found
+
+    @property
+    def coupling(self) -> gf.Array:
+        """The physics' matrices B."""
+        return np.asarray(self.medium.physics.coupling, float)
+
+    @property
+    def patterns(self) -> gf.Array:
+        """(terms, fields, fields), those of `gf.Material`."""
+        return self.medium.patterns[0]
+
+    @property
+    def loss_patterns(self) -> gf.Array:
+        """Those of `gf.Loss`, of which there may be none."""
+        return self.medium.patterns[1]
 
     @property
     def aligned(self) -> bool:
@@ -113,7 +117,7 @@ class Planes:
                 # (−m_y, m_x) is a side of the cell. Along it, a wave's rate is speed/length.
                 square = m_x**2 + m_y**2
                 side = -m_y / square, m_x / square
-                along = squared_frequencies(self.coupling, self.patterns, slab[4:], side)
+                along = self.medium.squared_frequencies(slab[4:], side)
                 rates = np.minimum(rates, along)
             share = np.square(rates.min() / rates)
             slabs.append((rates.min() ** -0.5, (share * share * share).sum() / (height * width)))
@@ -125,10 +129,10 @@ class Planes:
         return gather(planes, *np.divmod(nodes, self.grid.shape[1]))
 
 
-def _extremes(material: gf.Material, x: gf.Array, y: gf.Array) -> gf.Array:
-    """Where a coefficient is least or greatest, and the material likeliest not to be definite."""
-    ends = np.union1d(material.coefficients.argmin(axis=1), material.coefficients.argmax(axis=1))
-    return np.array([x[ends], y[ends]])
+def _extremes(plane: gf.Array, grid: Grid) -> gf.Indices:
+    """The nodes at which a plane is least and greatest."""
+    rows = np.array([plane.min(axis=1).argmin(), plane.max(axis=1).argmax()])
+    return rows * grid.shape[1] + [plane[rows[0]].argmin(), plane[rows[1]].argmax()]
 
 
 def _with_slab(

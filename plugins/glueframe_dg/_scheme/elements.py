@@ -19,19 +19,27 @@ DEPTH = 0.15
 SKIN = 1e-4
 
 
-def from_inside(sample: Callable[[float], gf.Array]) -> gf.Array:
-    """The limit of a material's values at a triangle's outline, where they may jump.
+def own_shares(sample: Callable[[float], gf.Array]) -> dict[float, gf.Array]:
+    """By depth, the shares of a material's values that make up its limit at a triangle's outline.
 
-    `sample(depth)` gives them at that part of the way to the centre. Smooth values are returned
+    `sample(depth)` gives the values at that part of the way to the centre. Smooth ones are taken
     as they are at depth 0. A large jump is found even where a side is only a chord of its line.
     """
     near, deep = sample(0.0), sample(DEPTH)
     if np.array_equal(near, deep):
-        return near
+        return {0.0: np.ones(near.shape)}
     skin, below = sample(SKIN), sample(2 * SKIN)
-    jumps = np.abs(near - skin) > 4 * np.abs(skin - below) + 1e-4 * np.abs(skin)
-    near = np.where(jumps, 2 * skin - below, near)
-    return np.where(np.abs(near - deep) > 0.25 * np.minimum(near, deep), deep, near)
+    jumps = gf.Medium.jumps(near, skin, below, faint=1e-4)
+    limit = np.where(jumps, 2 * skin - below, near)
+    far = np.abs(limit - deep) > 0.25 * np.minimum(limit, deep)
+    past = 1.0 * (jumps & ~far)
+    return {0.0: 1 - past - far, SKIN: 2 * past, 2 * SKIN: -past, DEPTH: 1.0 * far}
+
+
+def from_inside(sample: Callable[[float], gf.Array]) -> gf.Array:
+    """The limit of a material's values at a triangle's outline, where they may jump."""
+    sample = cache(sample)
+    return np.sum([share * sample(depth) for depth, share in own_shares(sample).items()], axis=0)
 
 
 @attrs.frozen(eq=False)
@@ -176,11 +184,10 @@ class Elements:
         return varying
 
     def _require_definite(self, rule: Cubature, values: gf.Array) -> None:
-        """Try each physics where a coefficient is least or greatest."""
         for k, mine in owned(self.filling.owner[rule.triangles]):
             xy = rule.xy[:, mine].reshape(2, -1)
-            own = values[mine].reshape(xy.shape[1], -1)
-            gf.as_physics(self.filling.physics[k], xy[:, np.r_[own.argmin(0), own.argmax(0)]])
+            medium = gf.Medium(self.filling.physics[k], self.filling.places[k])
+            medium.require_definite(xy, values[mine].reshape(xy.shape[1], -1).T)
 
     def uniform(self, terms: Terms, triangles: gf.Indices) -> gf.Array:
         """(triangles, terms): the coefficients, at a point of the rule that found them uniform."""

@@ -1,12 +1,13 @@
 """Where the triangles read their material, for gradients."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 
 import numpy as np
 
 import glueframe as gf
 from glueframe_dg._scheme import sides
-from glueframe_dg._scheme.elements import DEPTH, SKIN, Elements
+from glueframe_dg._scheme.elements import DEPTH, SKIN, Elements, own_shares
 from glueframe_dg._scheme.ordering import Ordering
 
 
@@ -46,21 +47,17 @@ def side_sites(
     elements: Elements, numbers: gf.Indices, found: sides.Sides, way: int = 1
 ) -> list[gf.Sites]:
     """Those of the impedances on some sides, with the nodes of each in one `way` or the other."""
-    triangles, depths = numbers // 3, (0.0, SKIN, 2 * SKIN, DEPTH)
-    points = {d: sides.inside(found.xy, found.deep, found.normals, d) for d in depths}
-    near, skin, below = (
-        elements.filling.ports(triangles, xy, found.normals).impedance
-        for xy in [*points.values()][:3]
+    triangles = numbers // 3
+    inside = partial(sides.inside, found.xy, found.deep, found.normals)
+    shares = own_shares(
+        lambda depth: elements.filling.ports(triangles, inside(depth), found.normals).impedance
     )
-    at_side = found.ports.impedance == near
-    limit = ~at_side & (found.ports.impedance == 2 * skin - below)
-    shares = 1.0 * at_side, 2.0 * limit, -1.0 * limit, 1.0 * (~at_side & ~limit)
-    owners = np.repeat(elements.filling.owner[triangles], near.shape[2])
+    owners = np.repeat(elements.filling.owner[triangles], found.xy.shape[2])
     return _sites(
         elements,
         owners,
-        {d: xy[..., ::way].reshape(2, -1) for d, xy in points.items()},
-        {d: s[..., ::way].reshape(len(s), -1) for d, s in zip(depths, shares, strict=True)},
+        {d: inside(d)[..., ::way].reshape(2, -1) for d in shares},
+        {d: s[..., ::way].reshape(len(s), -1) for d, s in shares.items()},
     )
 
 

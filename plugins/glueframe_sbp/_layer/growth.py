@@ -14,7 +14,6 @@ import glueframe as gf
 from glueframe_sbp._geometry.grid import unit
 from glueframe_sbp._layer.patches import Patch
 from glueframe_sbp._planes import Planes
-from glueframe_sbp._speeds import squared_frequencies
 
 _NODES, _ANGLES = 48, 90
 
@@ -51,11 +50,8 @@ def _share(planes: Planes, nodes: gf.Indices) -> gf.Array:
     angles = np.pi * (np.arange(_ANGLES)[:, None] + 0.5) / _ANGLES
     material, step = planes.coefficients(nodes), 1e-4
     low, high = (
-        squared_frequencies(
-            planes.coupling,
-            planes.patterns,
-            material,
-            math.exp(change) * np.cos(angles) * first + np.sin(angles) * second,
+        planes.medium.squared_frequencies(
+            material, math.exp(change) * np.cos(angles) * first + np.sin(angles) * second
         )
         for change in (-step, step)
     )

@@ -7,7 +7,7 @@ import numpy as np
 
 import glueframe as gf
 from glueframe_sbp._geometry.grid import Grid, unit
-from glueframe_sbp._jumps import Sites
+from glueframe_sbp._jumps import Nodal
 from glueframe_sbp._layer import shares
 
 Box: TypeAlias = tuple[slice, slice]
@@ -64,16 +64,17 @@ class _Strip:
     sigma: gf.Array
 
     @classmethod
-    def of(cls, sites: Sites, layers: gf.Layers, r: int, box: Box) -> "_Strip":
-        grid, physics = sites.grid, sites.physics
+    def of(cls, sites: Nodal, layers: gf.Layers, r: int, box: Box) -> "_Strip":
+        grid = sites.grid
         shape, nodes = _nodes(grid, *box).shape, _nodes(grid, *box).ravel()
-        metrics, material = grid.metrics(nodes), physics.material(*sites(nodes))
+        own = sites.at(nodes)
+        metrics, material = grid.metrics(nodes), own.physics.material(*own.points)
         sigma, share = (
             each[r].reshape(shape) for each in _absorption(grid, layers, nodes, metrics)
         )
         metrics = metrics.reshape(2, 2, *shape)
         share += shares.for_curves(metrics, r, sigma / layers.peak)
-        share += shares.for_solids(np.asarray(physics.coupling), material, metrics, r, sigma)
+        share += shares.for_solids(sites.medium, material, metrics, r, sigma)
         return cls(box, np.array([sigma, np.minimum(share, 1) * sigma])[:: 1 - 2 * r])
 
     def on(self, box: Box, r: int) -> gf.Array:
@@ -84,7 +85,7 @@ class _Strip:
         return self.sigma[r][np.ix_(j % height, i % width)] * inside
 
 
-def patches(sites: Sites, layers: gf.Layers) -> tuple[Patch, ...]:
+def patches(sites: Nodal, layers: gf.Layers) -> tuple[Patch, ...]:
     """The fewest rectangles along the faces that hold all nodes with σ > 0."""
     grid, coupling = sites.grid, np.asarray(sites.physics.coupling)
     gaps = [_gap(grid, layers, r) for r in range(2)]

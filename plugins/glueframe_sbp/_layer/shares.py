@@ -8,7 +8,6 @@ import numpy as np
 
 import glueframe as gf
 from glueframe_sbp._geometry.grid import jacobian, unit
-from glueframe_sbp._speeds import squared_frequencies
 
 #: At the wall, for each unit of bending, and of the largest skew on the way there.
 _BENDING, _SKEW = 0.12, 0.5
@@ -39,7 +38,7 @@ def for_curves(metrics: gf.Array, r: int, strength: gf.Array) -> gf.Array:
 
 
 def for_solids(
-    coupling: gf.Array, material: gf.Material, metrics: gf.Array, r: int, sigma: gf.Array
+    medium: gf.Medium, material: gf.Material, metrics: gf.Array, r: int, sigma: gf.Array
 ) -> gf.Array:
     """From the material and the metrics on a strip across r, and σ_r there.
 
@@ -47,7 +46,7 @@ def for_solids(
     kinds of wave are coupled, those that cling to the wall or to an interface then grow.
     """
     gradient = (metrics[r] / np.abs(jacobian(metrics))).reshape(2, -1)
-    squares = squared_frequencies(coupling, material.patterns, material.coefficients, gradient)
+    squares = medium.squared_frequencies(material.coefficients, gradient)
     coupled = np.isfinite(squares).sum(axis=0) > 1
     # c/h is rounded, as the layer's own speed is, lest a small change of material should matter.
     slowest = 2 ** (np.round(2 * np.log2(squares.min(axis=0))) / 4)
