@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from glueframe._core.arguments import as_array
 from glueframe._core.checks.result import Check
-from glueframe._core.contract.arrays import Array, FieldFunction, Sparse
+from glueframe._core.contract.arrays import Array, FieldFunction, Point, Sparse
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.errors import GlueframeError
 from glueframe._operator.assembly import assemble
@@ -112,14 +112,15 @@ class System:
                 A point on an interface goes to the first subdomain that has them.
         """
         u, xy = self._operator.as_state(u), as_array("points", points)
-        if xy.shape[-1:] != (2,):
-            raise GlueframeError(f"points must be shaped (..., 2), not {xy.shape}")
+        if xy.shape[-1:] != (dimension := self._operator.dimension,):
+            raise GlueframeError(f"points must be shaped (..., {dimension}), not {xy.shape}")
         fields = [fields] if isinstance(fields, str) else list(fields)
-        reader = Reader.of(self._operator, xy.reshape(-1, 2).T, "point {}".format, [fields])
+        flat = xy.reshape(-1, dimension)
+        reader = Reader.of(self._operator, flat.T, "point {}".format, [fields])
         values = reader.merge(reader.matrix @ u)
         found = {field: values[reader.fields == field] for field in fields or self.fields}
         return {
-            f: each.reshape(xy.shape[:-1]) for f, each in found.items() if 2 * each.size == xy.size
+            f: each.reshape(xy.shape[:-1]) for f, each in found.items() if len(each) == len(flat)
         }
 
     def on_face(self, face: str | Iterable[str], x: ArrayLike) -> Array:
@@ -197,7 +198,7 @@ class System:
         u0: Array,
         until: float,
         dt: float | None = None,
-        receivers: Mapping[Any, tuple[float, float]] | ArrayLike | None = None,
+        receivers: Mapping[Any, Point] | ArrayLike | None = None,
         *,
         sources: Iterable[Source] | None = None,
         fields: Iterable[str] | None = None,
@@ -273,7 +274,7 @@ class System:
         wrt: Iterable[GriddedModel],
         until: float,
         dt: float | None = None,
-        receivers: Mapping[Any, tuple[float, float]] | ArrayLike | None = None,
+        receivers: Mapping[Any, Point] | ArrayLike | None = None,
         *,
         memory: float | None = None,
         progress: bool | None = None,
@@ -299,7 +300,7 @@ class System:
         self,
         until: float,
         dt: float | None = None,
-        receivers: Mapping[Any, tuple[float, float]] | ArrayLike | None = None,
+        receivers: Mapping[Any, Point] | ArrayLike | None = None,
         **options: Any,
     ) -> "LinearOperator":
         """The map from wavelets to gathers and its adjoint, as a scipy `LinearOperator`.

@@ -2,14 +2,15 @@
 
 import inspect
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from glueframe._core.contract.arrays import Array
+from glueframe._core.contract.arrays import Array, Point
 from glueframe._core.contract.physics import real_values
-from glueframe._core.errors import GlueframeError, place, unknown
+from glueframe._core.errors import GlueframeError, coordinates, place, unknown
 
 
 def as_number(
@@ -80,31 +81,37 @@ def as_array(name: str, values: Any) -> Array:
     return array.astype(float, copy=False)
 
 
-def as_point(name: str, value: Any) -> tuple[float, float]:
-    """A finite (x, y)."""
-    try:
-        x, y = (as_number(name, each) for each in value)
-    except (TypeError, ValueError, GlueframeError):
-        raise GlueframeError(f"{name} must be two finite numbers (x, y), not {value!r}") from None
-    return x, y
+def as_point(name: str, value: Any, dimension: int = 2) -> Point:
+    """So many finite coordinates."""
+    with suppress(TypeError, ValueError, GlueframeError):
+        if len(point := tuple(as_number(name, each) for each in value)) == dimension:
+            return point
+    count = {2: "two", 3: "three"}[dimension]
+    raise GlueframeError(
+        f"{name} must be {count} finite numbers {coordinates(dimension)}, not {value!r}"
+    )
 
 
-def as_values(name: str, values: Any, x: Array, y: Array) -> Array:
-    """What a function gave at (x, y), as a finite array like x."""
-    array = real_values(name, values, np.shape(x))
+def as_values(name: str, values: Any, points: Sequence[Array] | Array) -> Array:
+    """What a function gave at some points, as a finite array like each of their coordinates."""
+    array = real_values(name, values, np.shape(points[0]))
     if not (finite := np.isfinite(array)).all():
         bad = np.argmin(finite)
-        raise GlueframeError(f"{name} is {array.flat[bad]} at {place((x.flat[bad], y.flat[bad]))}")
+        raise GlueframeError(f"{name} is {array.flat[bad]} at {place(x.flat[bad] for x in points)}")
     return array
 
 
 def as_fields(
-    name: str, values: Any, x: Array, y: Array, wanted: Collection[str], known: Collection[str]
+    name: str,
+    values: Any,
+    points: Sequence[Array] | Array,
+    wanted: Collection[str],
+    known: Collection[str],
 ) -> dict[str, Array]:
-    """The wanted fields among what a function gave at (x, y), as finite arrays by name."""
+    """The wanted fields among what a function gave at some points, as finite arrays by name."""
     if not isinstance(values, Mapping):
         raise GlueframeError(f"{name} must give a dict by field name, not {type(values).__name__}")
     for field in values:
         if field not in known:
             raise unknown("field", field, known)
-    return {f: as_values(f"{f} of {name}", values[f], x, y) for f in values if f in wanted}
+    return {f: as_values(f"{f} of {name}", values[f], points) for f in values if f in wanted}

@@ -38,13 +38,23 @@ def called(name: str, form: str, function: Callable[..., Any], *arguments: Any) 
         on_arrays = any(hasattr(each, "__len__") for each in arguments)
         on_arrays &= "array" in str(error) or not (entered or "argument" in str(error))
         cure = " that works on arrays, as numpy's own and numpy.where do" * on_arrays
-        if type(function).__module__.startswith("scipy.interpolate") and form == "(x, y)":
+        if type(function).__module__.startswith("scipy.interpolate") and "t" not in form:
             cure = ", point by point; for values on a grid use gf.GriddedModel(x, y, values)"
         raise GlueframeError(
             f"{name} must be a function of {form}{cure}; it raised {type(error).__name__}: {error}"
         ) from error
 
 
+def called_at(name: str, function: Callable[..., Any], points: Any, *time: float) -> Any:
+    """A user's function of the coordinates, which are the rows of `points`, and perhaps of t."""
+    return called(name, coordinates(len(points), *"t" * len(time)), function, *points, *time)
+
+
+def coordinates(dimension: int, *others: str) -> str:
+    """Their names as the arguments of a function, such as "(x, y, t)"."""
+    return f"({', '.join([*'xyz'[:dimension], *others])})"
+
+
 def place(xy: Iterable[SupportsFloat]) -> str:
     """A point as text for a message, with digits enough for map coordinates."""
-    return "({:.8g}, {:.8g})".format(*xy)
+    return "(" + ", ".join(f"{float(each):.8g}" for each in xy) + ")"

@@ -113,7 +113,7 @@ class MatrixSubdomain:
             if not np.array_equal(before, (x, y)):
                 before, values = (
                     np.array([x, y]),
-                    as_fields("fn", fn(x, y), x, y, self.fields, self.fields),
+                    as_fields("fn", fn(x, y), (x, y), self.fields, self.fields),
                 )
             parts.append(values.get(field, 0 * x))
         return np.concatenate(parts)

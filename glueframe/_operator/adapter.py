@@ -68,6 +68,11 @@ class Adapter:
         return own.physics if own and hasattr(own.physics, "material") else None
 
     @property
+    def dimension(self) -> int:
+        """The number of a point's coordinates."""
+        return next((len(face.nodes) for face in self.subdomain.faces.values()), 2)
+
+    @property
     def outline(self) -> Array:
         """The nodes of all its faces, shaped (dimension, nodes)."""
         return np.hstack([face.nodes for face in self.subdomain.faces.values()])

@@ -14,7 +14,7 @@ from glueframe._core.contract.capabilities import Slot
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.coupling.ledger import Ledger
 from glueframe._core.coupling.penalties import Coupling
-from glueframe._core.errors import GlueframeError, called
+from glueframe._core.errors import GlueframeError, called_at
 from glueframe._operator.adapter import Adapter
 from glueframe._operator.parallel.halo import Halo
 from glueframe._operator.parallel.ranks import Ranks
@@ -118,6 +118,10 @@ class Operator:
         slots = {n: attrs.evolve(s, subdomain=adapters[n].subdomain) for n, s in self.slots.items()}
         return attrs.evolve(self, adapters=adapters, slots=slots)
 
+    @property
+    def dimension(self) -> int:
+        return next(iter(self.adapters.values())).dimension
+
     @cached_property
     def fields(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(f for each in self.subdomains.values() for f in each.fields))
@@ -148,8 +152,8 @@ class Operator:
     def sample(self, fn: FieldFunction, label: str = "the state function") -> Array:
         """Each subdomain takes the fields that it has. A field that none has is refused."""
 
-        def own(fields: Sequence[str], x: Array, y: Array) -> Mapping[str, Array]:
-            return as_fields(label, called(label, "(x, y)", fn, x, y), x, y, fields, self.fields)
+        def own(fields: Sequence[str], *points: Array) -> Mapping[str, Array]:
+            return as_fields(label, called_at(label, fn, points), points, fields, self.fields)
 
         u = np.empty(self.size)
         for _, subdomain, part in self.parts():

@@ -19,7 +19,7 @@ def locate(
     label: Callable[[int], str],
     choices: Sequence[Collection[str]] = ((),),
 ) -> tuple[dict[str, Indices], Array]:
-    """The points that each subdomain holds, and all points as they are taken, shaped (2, points).
+    """The points that each subdomain holds, and all points as they are taken, shaped as given.
 
     Only the subdomains count that have all the fields of one of the `choices`. A point on an
     interface goes to the one that was added first. One that is just outside goes to the outline.

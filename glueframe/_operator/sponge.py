@@ -98,26 +98,28 @@ class _Layer:
     def of(cls, sponge: Sponge, rim: Array) -> Self:
         # In an order that does not depend on the ranks, as it settles ties between two walls.
         rim = rim[:, order := np.lexsort(rim)]
-        return cls(sponge, point_tree(rim[:2].T), rim[2:4], rim[4], rim[5], order)
+        points, normals = np.split(rim[:-2], 2)
+        return cls(sponge, point_tree(points.T), normals, rim[-2], rim[-1], order)
 
     def reaches(self, subdomain: Subdomain) -> bool:
         return any(self(*face.nodes).any() for face in subdomain.faces.values())
 
-    def __call__(self, x: Array, y: Array) -> Array:
-        return self.strength(*self.depths(x, y))
+    def __call__(self, *coordinates: Array) -> Array:
+        return self.strength(*self.depths(*coordinates))
 
     def strength(self, depths: Array, speeds: Array) -> Array:
         return 3 * self.sponge.decay * speeds / self.sponge.width * depths**2
 
-    def depths(self, x: Array, y: Array) -> tuple[Array, Array]:
+    def depths(self, *coordinates: Array) -> tuple[Array, Array]:
         """How deep points lie in the layer, from 0 to 1 at the wall, and the speed at that wall."""
-        width, points = self.sponge.width, np.column_stack([x, y])
+        width, points = self.sponge.width, np.column_stack(coordinates)
         far, k = self.tree.query(points, distance_upper_bound=width + self.lengths.max())
         near, (depths, speeds) = np.isfinite(far), np.zeros((2, len(points)))
         k = k[near]
-        (dx, dy), (nx, ny) = (points[near] - self.tree.data[k]).T, self.normals[:, k]
-        along = np.maximum(np.abs(dy * nx - dx * ny) - 2 * self.lengths[k], 0)
-        depths[near] = np.maximum(1 - np.hypot(dx * nx + dy * ny, along) / width, 0)
+        offsets, normals = (points[near] - self.tree.data[k]).T, self.normals[:, k]
+        across = (offsets * normals).sum(axis=0)
+        along = np.linalg.norm(offsets - across * normals, axis=0) - 2 * self.lengths[k]
+        depths[near] = np.maximum(1 - np.hypot(across, np.maximum(along, 0)) / width, 0)
         speeds[near] = self.speeds[k]
         return depths, speeds
 
@@ -130,7 +132,7 @@ def gauges(wall: Wall, face: Face) -> tuple[Indices, Array]:
 
 
 def _rim(wall: Wall, adapter: Adapter) -> Array:
-    """Rows of x, y, the normal, the length, and the fastest speed Z·(flow M⁻¹ flowᵀ)."""
+    """Rows of the place, the normal, the length, and the fastest speed Z·(flow M⁻¹ flowᵀ)."""
     face = adapter.subdomain.faces[wall.side.key]
     (some, t), speeds = gauges(wall, face), []
     for node, mass in zip(some, adapter.wall_masses(face.nodes[:, some]), strict=True):
@@ -144,5 +146,5 @@ def _rim(wall: Wall, adapter: Adapter) -> Array:
 
 def _multiplication(adapter: Adapter, layers: Sequence[_Layer]) -> Sparse:
     return adapter.multiplication(
-        lambda x, y: np.max([layer(x.ravel(), y.ravel()) for layer in layers], 0).reshape(x.shape)
+        lambda *at: np.max([layer(*map(np.ravel, at)) for layer in layers], 0).reshape(at[0].shape)
     )

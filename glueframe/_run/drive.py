@@ -2,12 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from typing import Self
 
 import attrs
 import numpy as np
 
-from glueframe._core.contract.arrays import Array
+from glueframe._core.contract.arrays import Array, Point
 from glueframe._core.coupling.glue import Wall
 from glueframe._core.errors import GlueframeError
 from glueframe._operator.operator import Operator
@@ -60,7 +61,7 @@ class Drive:
         return cls(simple, walls, total, resolution, warnings)
 
     @property
-    def places(self) -> tuple[tuple[float, float], ...]:
+    def places(self) -> tuple[Point, ...]:
         return tuple(each.xy for each in self.sources if isinstance(each, PointSource))
 
     def mistimed(self, times: Array, at_rest: bool) -> Iterator[str]:
@@ -79,11 +80,12 @@ class Drive:
             delay = (points @ wave.direction).min() / wave.speed
             timed.append((f"the plane wave on {walls[0].side.face}", wave.wavelet, delay))
 
-        found: list[str] = []
+        found, sound = list[str](), list[tuple[object, float]]()
         for label, wavelet, delay in timed if len(times) > 1 else ():
-            try:
-                found += mistimed(f"the wavelet of {label}", wavelet, times, delay, at_rest)
-            except GlueframeError:  # The run will tell of it, when it gets there.
-                continue
+            if (wavelet, delay) not in sound[-1:]:  # Many sources mostly fire one wavelet.
+                with suppress(GlueframeError):  # The run will tell of it, when it gets there.
+                    told = [*mistimed(f"the wavelet of {label}", wavelet, times, delay, at_rest)]
+                    found += told
+                    sound += [] if told else [(wavelet, delay)]
         if found:
             yield found[0] + f" (and {len(found) - 1} more are mistimed too)" * (len(found) > 1)

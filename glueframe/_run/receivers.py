@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from glueframe._core.arguments import as_array, as_point
-from glueframe._core.contract.arrays import Array
+from glueframe._core.contract.arrays import Array, Point
 from glueframe._core.errors import GlueframeError
 from glueframe._operator.operator import Operator
 from glueframe._operator.points import Reader
@@ -20,7 +20,7 @@ from glueframe._run.output.derived import choices_for, gathered
 class Receivers:
     """Points by name, the fields that are wanted there if not all, and what reads them."""
 
-    places: Mapping[Any, tuple[float, float]]
+    places: Mapping[Any, Point]
     fields: tuple[str, ...]
     reader: Reader
 
@@ -28,11 +28,12 @@ class Receivers:
     def of(
         cls,
         operator: Operator,
-        receivers: Mapping[Any, tuple[float, float]] | ArrayLike | None,
+        receivers: Mapping[Any, Point] | ArrayLike | None,
         fields: Iterable[str] | None,
     ) -> Self:
-        places, wanted = _by_name({} if receivers is None else receivers), _as_fields(fields)
-        names, points = list(places), np.reshape(list(places.values()), (-1, 2)).T
+        places = _by_name({} if receivers is None else receivers, operator.dimension)
+        names, wanted = list(places), _as_fields(fields)
+        points = np.reshape(list(places.values()), (-1, operator.dimension)).T
         reader = operator.remembered(
             "reader",
             (points.tobytes(), wanted),
@@ -63,20 +64,21 @@ class Receivers:
         return {name: {f: each[k] for f, each in gathers.items()} for k, name in enumerate(names)}
 
 
-def _by_name(receivers: Any) -> dict[Any, tuple[float, float]]:
+def _by_name(receivers: Any, dimension: int) -> dict[Any, Point]:
     if not isinstance(receivers, Mapping):
-        wanted = 'an array shaped (receivers, 2), or points by name, such as {"far": (1.0, 0.5)}'
+        example = {"far": (1.0, 0.5, 0.0)[:dimension]}
+        wanted = f"an array shaped (receivers, {dimension}), or points by name, such as {example}"
         if isinstance(receivers, str) or not np.iterable(receivers):
             raise GlueframeError(f"receivers must be {wanted}, not {receivers!r}")
         points = as_array("receivers", receivers if hasattr(receivers, "__len__") else [*receivers])
-        if points.size and points.shape[1:] != (2,):
-            cure = "; transpose it" if points.ndim == 2 and len(points) == 2 else ""
+        if points.size and points.shape[1:] != (dimension,):
+            cure = "; transpose it" if points.ndim == 2 and len(points) == dimension else ""
             raise GlueframeError(f"receivers must be {wanted}, not of shape {points.shape}{cure}")
-        return {k: (x, y) for k, (x, y) in enumerate(points.tolist())}
+        return dict(enumerate(map(tuple, points.tolist())))
     if len(set(map(str, receivers))) < len(receivers):
         [(name, _)] = Counter(map(str, receivers)).most_common(1)
         raise GlueframeError(f"two receivers would both be saved as {name!r}; rename one")
-    return {key: as_point(f"receiver {key!r}", xy) for key, xy in receivers.items()}
+    return {key: as_point(f"receiver {key!r}", xy, dimension) for key, xy in receivers.items()}
 
 
 def _as_fields(fields: Any) -> tuple[str, ...]:

@@ -8,8 +8,10 @@ import attrs
 import numpy as np
 
 from glueframe._core.arguments import as_number
+from glueframe._core.contract.arrays import Point
 from glueframe._core.coupling.conditions import Free
 from glueframe._core.matching.tree import point_tree
+from glueframe._operator.adapter import Adapter
 from glueframe._operator.operator import Operator
 
 
@@ -30,9 +32,9 @@ class Resolution:
         own = {
             name: (
                 1 / (frequency * slowness),
-                sum(len(face.weights) for face in subdomain.faces.values()) / 4,
+                _points_across(operator.adapters[name]),
             )
-            for name, subdomain, _ in operator.parts()
+            for name in operator.slots
             if frequency and (slowness := operator.adapters[name].slowness())
         }
         found = operator.by_subdomain("the resolution", own)
@@ -41,7 +43,7 @@ class Resolution:
         points = {name: math.floor(10 * each + 1e-6) / 10 for name, (each, _) in found.items()}
         return cls(frequency, points, distance)
 
-    def warning(self, operator: Operator, places: Collection[tuple[float, float]]) -> str | None:
+    def warning(self, operator: Operator, places: Collection[Point]) -> str | None:
         """What to say if traces may be 5% wrong, with sources or receivers at these places."""
         if not self.points:
             return None
@@ -63,7 +65,7 @@ class Resolution:
             f"wrong or more. Refine {worst}{others}, or lower the frequency"
         )
 
-    def _surfaces(self, operator: Operator, places: Collection[tuple[float, float]]) -> set[str]:
+    def _surfaces(self, operator: Operator, places: Collection[Point]) -> set[str]:
         """The solids that have one of the places within a wavelength of their free surface."""
         own = {}
         for wall in operator.coupling.walls if places else ():
@@ -73,6 +75,12 @@ class Resolution:
                 if point_tree(wall.points.T).query(list(places))[0].min() < wavelength:
                     own[name] = True
         return set(operator.by_subdomain("the free surfaces", own))
+
+
+def _points_across(adapter: Adapter) -> float:
+    """Of the square or the cube that has as many nodes on its outline."""
+    nodes = sum(len(face.weights) for face in adapter.subdomain.faces.values())
+    return (nodes / (2 * adapter.dimension)) ** (1 / (adapter.dimension - 1))
 
 
 def highest_frequency(drivers: Sequence[object]) -> float:

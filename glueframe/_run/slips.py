@@ -7,13 +7,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from glueframe._core.contract.arrays import Array, Sparse
+from glueframe._core.contract.arrays import Array, Point, Sparse
 from glueframe._core.coupling.glue import Joint, Wall
 from glueframe._core.errors import place
 from glueframe._operator.operator import Operator
 from glueframe._run.forcing.boundaries import Incoming
 from glueframe._run.forcing.plane_wave import PlaneWave
-from glueframe._run.forcing.wavelets import Ricker
+from glueframe._run.forcing.wavelets import Pulse
 
 #: The part of a wave's amplitude that a sponge may take at a source or a receiver, unremarked.
 _DAMPED = 1e-3
@@ -46,7 +46,7 @@ def misplaced_waves(walls: Sequence[Wall]) -> Iterator[str]:
     for wave, own in entries.items():
         label, origin = f"the plane wave on {own[0].side.face}", np.array(wave.origin)[:, None]
         distances = np.array(wave.direction) @ (np.hstack([each.points for each in own]) - origin)
-        if isinstance(wave.wavelet, Ricker) and distances.max() < -wave.speed * wave.wavelet.delay:
+        if isinstance(wave.wavelet, Pulse) and distances.max() < -wave.speed * wave.wavelet._peak:
             yield (
                 f"{label} has passed before t = 0, as its wavelet is timed at "
                 f"{place(wave.origin)}; give it an origin= where it enters the domain"
@@ -62,11 +62,9 @@ def misplaced_waves(walls: Sequence[Wall]) -> Iterator[str]:
             )
 
 
-def damped_points(
-    operator: Operator, kind: str, points: Sequence[tuple[float, float]]
-) -> Iterator[str]:
+def damped_points(operator: Operator, kind: str, points: Sequence[Point]) -> Iterator[str]:
     """Sources or receivers that lie in a sponge or a perfectly matched layer."""
-    xy = np.reshape(points, (-1, 2)).T
+    xy = np.reshape(points, (-1, operator.dimension)).T
     if count := (covered := operator.layers.covers(xy)).sum():
         yield (
             f"the {kind} at {place(xy[:, covered.argmax()])} lies inside a perfectly matched "
@@ -91,8 +89,8 @@ def damped_shape(operator: Operator, column: Sparse) -> Iterator[str]:
         masks["a sponge"] = np.isin(np.arange(len(shape)), operator.damping.rows)
     if operator.layers:
 
-        def covered(x: Array, y: Array) -> dict[str, Array]:
-            inside = operator.layers.covers(np.reshape([x, y], (2, -1))).reshape(np.shape(x))
+        def covered(*at: Array) -> dict[str, Array]:
+            inside = operator.layers.covers(np.reshape(at, (len(at), -1))).reshape(np.shape(at[0]))
             return dict.fromkeys(operator.fields, 1.0 * inside)
 
         masks["a perfectly matched layer (PML)"] = operator.sample(covered) > 0.5

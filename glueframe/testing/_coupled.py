@@ -165,7 +165,7 @@ def _steady(layout: Layout, terms: list[Array]) -> Check:
     )
     levels = np.diag(mass_at(physics, np.zeros(2))) ** -0.5
     u, wanted = (
-        system.state(lambda x, y, values=values: dict(zip(physics.fields, values, strict=True)))  # type: ignore[misc]
+        system.state(lambda x, y, values=values: dict(zip(physics.fields, values, strict=True)))
         for values in (levels, decay(physics, np.zeros(2)) @ levels)
     )
     rate, rough = _rate(system, terms), _noise(system, 0)

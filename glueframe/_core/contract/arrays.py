@@ -11,6 +11,7 @@ Array: TypeAlias = NDArray[np.floating[Any]]
 Indices: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
 Sparse: TypeAlias = csr_array
+Point: TypeAlias = tuple[float, ...]
 
 #: (x, y) ↦ values by field name, each a number or an array like x.
-FieldFunction: TypeAlias = Callable[[Array, Array], Mapping[str, ArrayLike]]
+FieldFunction: TypeAlias = Callable[..., Mapping[str, ArrayLike]]

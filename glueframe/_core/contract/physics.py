@@ -12,7 +12,7 @@ from glueframe._core.contract.arrays import Array
 from glueframe._core.errors import GlueframeError, called, place
 
 #: A material parameter: a number, or a function of (x, y).
-Parameter: TypeAlias = float | Callable[[Array, Array], ArrayLike]
+Parameter: TypeAlias = float | Callable[..., ArrayLike]
 
 
 def _rows(rows: Any) -> Array:

@@ -7,7 +7,6 @@ from collections.abc import Mapping
 import numpy as np
 
 from glueframe._core.contract.arrays import Array, Indices
-from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.errors import GlueframeWarning
 from glueframe._operator.adapter import Adapter
 from glueframe._operator.parallel.ranks import Ranks
@@ -25,15 +24,14 @@ def assign(subdomains: Mapping[str, Adapter], ranks: Ranks) -> dict[str, int]:
             stacklevel=3,
         )
     costs = np.array([each.cost() for each in subdomains.values()])
-    centres = np.array([_centre(each.subdomain) for each in subdomains.values()])
+    centres = np.array([_centre(each) for each in subdomains.values()])
     even, compact = _largest_first(costs, ranks.count), _bisected(costs, centres, ranks.count)
     close = np.bincount(compact, costs).max() <= 1.03 * np.bincount(even, costs).max()
     return dict(zip(subdomains, (compact if close else even).tolist(), strict=True))
 
 
-def _centre(subdomain: Subdomain) -> Array:
-    nodes = [face.nodes for face in subdomain.faces.values()]
-    return np.hstack(nodes).mean(axis=1) if nodes else np.zeros(2)
+def _centre(adapter: Adapter) -> Array:
+    return adapter.outline.mean(axis=1) if adapter.subdomain.faces else np.zeros(adapter.dimension)
 
 
 def _largest_first(costs: Array, count: int) -> Indices:
@@ -46,7 +44,7 @@ def _largest_first(costs: Array, count: int) -> Indices:
 
 
 def _bisected(costs: Array, centres: Array, count: int) -> Indices:
-    """Cut the plane across its longer side, and share the ranks between the halves."""
+    """Cut the domain across its longest side, and share the ranks between the halves."""
     owners = np.zeros(len(costs), np.intp)
     if count > 1 and len(costs) > 1:
         order = np.argsort(centres[:, np.ptp(centres, axis=0).argmax()], kind="stable")

@@ -13,13 +13,13 @@ from glueframe._core.contract.arrays import Array
 from glueframe._core.contract.subdomain import Face
 from glueframe._core.coupling.conditions import Absorbing, Free, Rigid
 from glueframe._core.coupling.glue import Wall
-from glueframe._core.errors import GlueframeError, called
+from glueframe._core.errors import GlueframeError, called_at
 from glueframe._operator.operator import Operator
 from glueframe._run.forcing.sources import Wave
 from glueframe._steppers.forcing import EFFORT, FLOW, Forcing
 
 #: (x, y, t) ↦ the values at the normal port, or a tuple of those at each port.
-PortFunction: TypeAlias = Callable[[Array, Array, float], Any]
+PortFunction: TypeAlias = Callable[..., Any]
 
 
 @attrs.frozen
@@ -36,14 +36,14 @@ class _Site:
         return (flow, effort) if self.face.ports.exchanged else (effort, flow)
 
     def by_port(self, kind: str, fn: PortFunction, t: float) -> Array:
-        (x, y), values = self.face.nodes, np.zeros(self.face.ports.impedance.shape)
+        nodes, values = self.face.nodes, np.zeros(self.face.ports.impedance.shape)
         label = f"the {kind} on {self.name} at t = {t:g}"
-        given = called(label, "(x, y, t)", fn, x, y, t)
+        given = called_at(label, fn, nodes, t)
         several = isinstance(given, tuple | list) or np.ndim(given) == 2
         if several and len(given) != len(values):
             raise GlueframeError(f"{label} has {len(given)} parts for {len(values)} ports")
         for port, each in enumerate(given if several else [given]):
-            values[port] = as_values(label, each, x, y)
+            values[port] = as_values(label, each, nodes)
         return values
 
 
@@ -86,11 +86,11 @@ class Incoming(Absorbing):
     wave: Wave = attrs.field(validator=function_of("(x, y, t)"))
 
     def _data(self, site: _Site, t: float) -> Sequence[Array]:
-        (x, y), ports = site.face.nodes, site.face.ports
+        nodes, ports = site.face.nodes, site.face.ports
         label = f"the incoming wave on {site.name} at t = {t:g}"
-        wave = called(label, "(x, y, t)", self.wave, x, y, t)
-        given = as_fields(label, wave, x, y, site.fields, site.known)
-        values = np.array([given.get(field, np.zeros_like(x)) for field in site.fields])
+        wave = called_at(label, self.wave, nodes, t)
+        given = as_fields(label, wave, nodes, site.fields, site.known)
+        values = np.array([given.get(field, np.zeros_like(nodes[0])) for field in site.fields])
         return (ports.effort * values).sum(axis=1), (ports.flow * values).sum(axis=1)
 
 

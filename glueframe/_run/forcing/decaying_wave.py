@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from glueframe._core.contract.arrays import Array
 from glueframe._core.errors import GlueframeError
-from glueframe._run.forcing.wavelets import Ricker, Sampled, Wavelet
+from glueframe._run.forcing.wavelets import Pulse, Wavelet
 
 #: σ times the period. Only the first quarter of a period is used.
 _DECAY = 18.0
@@ -50,18 +50,12 @@ class DecayingWave:
         front: float,
         wavelet: Wavelet,
     ) -> Self:
-        if isinstance(wavelet, Ricker):
-            half = 2 / wavelet.frequency
-            span, top = (wavelet.delay - half, wavelet.delay + half), 5.5 * wavelet.frequency
-        elif isinstance(wavelet, Sampled):
-            span = wavelet.times[0], wavelet.times[-1]
-            top = max(4 * wavelet.highest_frequency, 8 / (span[1] - span[0]))
-        else:
+        if not isinstance(wavelet, Pulse):
             raise GlueframeError(
                 "in a medium with loss, a plane wave needs the spectrum of its wavelet; give a "
                 "gf.Ricker, or gf.Sampled(times, wavelet(times))"
             )
-        return cls(matrices, polarization, branch, front, wavelet, span, top)
+        return cls(matrices, polarization, branch, front, wavelet, wavelet._span, wavelet._top)
 
     def __call__(self, distance: ArrayLike, t: ArrayLike) -> Array:
         """Shaped (fields, ...)."""

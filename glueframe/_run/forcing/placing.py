@@ -12,11 +12,11 @@ import numpy as np
 from scipy import sparse
 
 from glueframe._core.contract.arrays import Array
-from glueframe._core.errors import GlueframeError, called, place, unknown
+from glueframe._core.errors import GlueframeError, called, called_at, place, unknown
 from glueframe._operator.operator import Operator, shown
 from glueframe._operator.points import locate
 from glueframe._run.forcing.sources import PointSource, ShapedSource, Simple, VolumeSource, Wave
-from glueframe._run.forcing.wavelets import Ricker, Sampled, Wavelet
+from glueframe._run.forcing.wavelets import Wavelet
 from glueframe._steppers.forcing import Forcing
 
 
@@ -49,8 +49,6 @@ def label_of(source: PointSource | ShapedSource) -> str:
 
 def wavelet_values(name: str, wavelet: Wavelet, times: Array) -> Array:
     """At a flat array of times. A wavelet that takes arrays is called once for all of them."""
-    if type(wavelet) in (Ricker, Sampled):
-        return np.asarray(wavelet(times))
     values: Any = None
     with suppress(Exception):  # Any objection will do: a wavelet need only take numbers.
         values = np.asarray(wavelet(times.copy()))
@@ -58,10 +56,6 @@ def wavelet_values(name: str, wavelet: Wavelet, times: Array) -> Array:
         # One that mixes the times, as a sum or a running mean does, gives itself away here.
         tried = np.abs(values := values.astype(float)).argmax(), -1
         if all(math.isclose(values[k], _value(name, wavelet, float(times[k]))) for k in tried):
-            return values
-    with suppress(Exception):  # Likewise. What is wrong is told below, which takes longer.
-        values = np.array([wavelet(t) for t in times.tolist()])
-        if values.shape == times.shape and values.dtype == float and np.isfinite(values).all():
             return values
     return np.array([_value(name, wavelet, t) for t in times.tolist()])
 
@@ -122,6 +116,6 @@ def _column(name: str, wavelet: Wavelet, times: Array) -> Array:
 def _everywhere(operator: Operator, fn: Wave, times: Array) -> Array:
     def at(t: float) -> Array:
         label = f"the volume source at t = {t:g}"
-        return operator.sample(lambda x, y: called(label, "(x, y, t)", fn, x, y, t), label)
+        return operator.sample(lambda *points: called_at(label, fn, points, t), label)
 
     return np.reshape([at(t) for t in times.tolist()], (len(times), operator.size))

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from glueframe._core.arguments import as_point, function_of
-from glueframe._core.contract.arrays import Array
+from glueframe._core.contract.arrays import Array, Point
 from glueframe._core.contract.physics import Physics
 from glueframe._core.errors import GlueframeError, called
 from glueframe._physics.members import as_physics, loss_at
@@ -21,14 +21,14 @@ def _physics(value: Physics) -> Physics:
     return as_physics(value, name="what a plane wave travels in")
 
 
-def _direction(value: ArrayLike) -> tuple[float, float]:
+def _direction(value: ArrayLike) -> Point:
     x, y = as_point("a wave's direction", value)
     if not (length := float(np.hypot(x, y))):
         raise GlueframeError("a wave's direction must not be (0, 0)")
     return x / length, y / length
 
 
-def _origin(value: ArrayLike) -> tuple[float, float]:
+def _origin(value: ArrayLike) -> Point:
     return as_point("a wave's origin", value)
 
 
@@ -49,9 +49,9 @@ class PlaneWave:
     """
 
     physics: Physics = attrs.field(converter=_physics)
-    direction: tuple[float, float] = attrs.field(converter=_direction)
+    direction: Point = attrs.field(converter=_direction)
     wavelet: Wavelet = attrs.field(validator=function_of("t"))
-    origin: tuple[float, float] = attrs.field(default=(0.0, 0.0), converter=_origin)
+    origin: Point = attrs.field(default=(0.0, 0.0), converter=_origin)
     branch: int = 0
 
     def __attrs_post_init__(self) -> None:

@@ -7,12 +7,12 @@ import attrs
 from numpy.typing import ArrayLike
 
 from glueframe._core.arguments import as_number, as_point, function_of
-from glueframe._core.contract.arrays import Array, FieldFunction
+from glueframe._core.contract.arrays import Array, FieldFunction, Point
 from glueframe._core.errors import GlueframeError
 from glueframe._run.forcing.wavelets import Wavelet
 
 #: (x, y, t) ↦ values by field name.
-Wave: TypeAlias = Callable[[Array, Array, float], Mapping[str, ArrayLike]]
+Wave: TypeAlias = Callable[..., Mapping[str, ArrayLike]]
 
 
 @runtime_checkable
@@ -51,7 +51,7 @@ def simple_parts(source: Source) -> Iterator[Simple]:
             raise GlueframeError(f"{source!r} gives itself among its parts; give simpler sources")
 
 
-def _place(xy: ArrayLike) -> tuple[float, float]:
+def _place(xy: ArrayLike) -> Point:
     return as_point("a source's place", xy)
 
 
@@ -72,7 +72,7 @@ class PointSource(Simple):
     On an interface it goes to the first subdomain that has all the fields named.
     """
 
-    xy: tuple[float, float] = attrs.field(converter=_place)
+    xy: Point = attrs.field(converter=_place)
     wavelet: Wavelet = attrs.field(validator=function_of("t"))
     field: str | Mapping[str, float] = attrs.field(converter=_field)
 

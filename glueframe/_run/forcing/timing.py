@@ -8,7 +8,7 @@ import numpy as np
 
 from glueframe._core.contract.arrays import Array
 from glueframe._run.forcing.placing import wavelet_values
-from glueframe._run.forcing.wavelets import Ricker, Sampled, Wavelet
+from glueframe._run.forcing.wavelets import Pulse, Wavelet
 
 #: The part of its peak that a wavelet may have lost before the run, and that it must reach in it.
 _CUT, _ARRIVED = 0.01, 1e-3
@@ -21,16 +21,12 @@ def mistimed(
 
     Unless the run starts `at_rest`, its first state may be what the wavelet has done before.
     """
-    # Nine tenths of a period before its peak, a Ricker wavelet is between `_ARRIVED` and `_CUT`.
-    onset = wavelet.delay + delay - 0.9 / wavelet.frequency if type(wavelet) is Ricker else -1
-    if 0 <= onset <= times[-1]:
-        return
     some = np.union1d(times[:500], times[:: 1 + len(times) // 1000])
     during = np.abs(wavelet_values(name, wavelet, some - delay))
     if not during.any():
         during = np.abs(wavelet_values(name, wavelet, times[:: 1 + len(times) // 10**6] - delay))
     reach = np.geomspace(times[1], 1e4 * times[-1], 800)
-    marks = _marks(wavelet) + delay
+    marks = np.array([wavelet._peak + delay] if isinstance(wavelet, Pulse) else [])
     before, after = (
         _bounded(wavelet, np.append(marks[way * marks > start], way * (start + reach)) - delay)
         for way, start in ((-1, 0), (1, times[-1]))
@@ -54,13 +50,6 @@ def mistimed(
             f"{name} is cut off at t = 0, where every run starts: by then it has reached "
             f"{lost:.0%} of its peak; delay it, so that it starts from rest"
         )
-
-
-def _marks(wavelet: Wavelet) -> Array:
-    """Times at which it is known to be large, however far they are from the run."""
-    if isinstance(wavelet, Sampled):
-        return wavelet.times[[np.abs(wavelet.values).argmax()]]
-    return np.array([wavelet.delay] if isinstance(wavelet, Ricker) else [])
 
 
 def _bounded(wavelet: Wavelet, times: Array) -> Array:

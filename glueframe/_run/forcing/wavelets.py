@@ -1,5 +1,6 @@
 """Functions of time for sources."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -17,6 +18,27 @@ from glueframe._steppers.rounding import ROUNDING
 Wavelet: TypeAlias = Callable[[Any], ArrayLike]
 
 
+class Pulse(ABC):
+    """A wavelet that knows where it lies in time and in frequency, so that nobody need search."""
+
+    __slots__ = ()
+
+    @property
+    @abstractmethod
+    def _peak(self) -> float:
+        """When it is largest."""
+
+    @property
+    @abstractmethod
+    def _span(self) -> tuple[float, float]:
+        """The times between which it is not zero, to rounding."""
+
+    @property
+    @abstractmethod
+    def _top(self) -> float:
+        """The frequency above which it has nothing."""
+
+
 def _frequency(value: float) -> float:
     return as_number("frequency", value, above=0)
 
@@ -26,7 +48,7 @@ def _delay(value: float) -> float:
 
 
 @attrs.frozen
-class Ricker:
+class Ricker(Pulse):
     """The wavelet (1 − 2s²)·exp(−s²), with s = π·frequency·(t − delay).
 
     Attributes:
@@ -50,13 +72,25 @@ class Ricker:
         square = (np.pi * self.frequency * np.subtract(t, self.delay)) ** 2
         return (1 - 2 * square) * np.exp(-square)
 
+    @property
+    def _peak(self) -> float:
+        return self.delay
+
+    @property
+    def _span(self) -> tuple[float, float]:
+        return self.delay - 2 / self.frequency, self.delay + 2 / self.frequency
+
+    @property
+    def _top(self) -> float:
+        return 5.5 * self.frequency
+
 
 def _samples(values: ArrayLike) -> Array:
     return as_array("a wavelet's samples", values).copy()
 
 
 @attrs.frozen(eq=False)
-class Sampled:
+class Sampled(Pulse):
     """The quintic spline through `values` at increasing `times`, and zero outside them."""
 
     times: Array = attrs.field(converter=_samples)
@@ -85,6 +119,18 @@ class Sampled:
         within = np.clip(t, self.times[0], self.times[-1])
         slack = min(ROUNDING * np.abs(self.times[[0, -1]]).max(), np.diff(self.times[:2])[0] / 8)
         return self._spline(within) * (np.abs(within - t) <= slack)
+
+    @property
+    def _peak(self) -> float:
+        return float(self.times[np.abs(self.values).argmax()])
+
+    @property
+    def _span(self) -> tuple[float, float]:
+        return self.times[0], self.times[-1]
+
+    @property
+    def _top(self) -> float:
+        return max(4 * self.highest_frequency, 8 / (self.times[-1] - self.times[0]))
 
     @cached_property
     def _spline(self) -> Callable[[Array], Array]:

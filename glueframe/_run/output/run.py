@@ -13,7 +13,7 @@ from typing import Any, BinaryIO, NoReturn
 import attrs
 import numpy as np
 
-from glueframe._core.contract.arrays import Array
+from glueframe._core.contract.arrays import Array, Point
 from glueframe._core.errors import GlueframeError
 from glueframe._run.output.derived import gathered, recipe_for
 from glueframe._run.output.files import PathLike, as_path, replacing
@@ -61,9 +61,9 @@ class Run:
     times: Array
     traces: Mapping[Any, Mapping[str, Array]] = attrs.field(converter=_traces)
     state: Array
-    receivers: Mapping[Any, tuple[float, float]]
+    receivers: Mapping[Any, Point]
     energy: Array | None = None
-    sources: Sequence[tuple[float, float]] = ()
+    sources: Sequence[Point] = ()
 
     def __repr__(self) -> str:
         count, end = len(self.times), self.times[-1]
@@ -97,12 +97,13 @@ class Run:
 
     def _write_npz(self, file: BinaryIO) -> None:
         # Names are data here, and not keys, which would become paths inside the archive.
+        places = [self.receivers[name] for name, _ in self._columns]
         arrays = {
             "times": self.times,
             "traces": self._table,
             "receiver": np.array([str(name) for name, _ in self._columns], str),
             "field": np.array([field for _, field in self._columns], str),
-            "xy": np.reshape([self.receivers[name] for name, _ in self._columns], (-1, 2)),
+            "xy": np.reshape(places, (len(places), -1) if places else (0, 2)),
         }
         np.savez(file, **arrays, **({} if self.energy is None else {"energy": self.energy}))  # type: ignore[arg-type]
 
