@@ -1,6 +1,7 @@
 """Obstacles in a box: blocks in the open, and a collar of triangles round each obstacle."""
 
-from collections.abc import Mapping
+import contextlib
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -10,8 +11,10 @@ import glueframe as gf
 from glueframe_meshing import _arguments
 from glueframe_meshing._assembly import assembled, require_room, with_rectangles
 from glueframe_meshing._fitting import netgen
+from glueframe_meshing._fitting.triangles import GapError
 from glueframe_meshing._fitting.waves import Waves, speeds
-from glueframe_meshing._geometry.curves import Arc, place
+from glueframe_meshing._geometry.curves import Arc, merged, place
+from glueframe_meshing._geometry.gaps import Closing
 from glueframe_meshing._geometry.obstacles import Loop, bordered, opened
 from glueframe_meshing._geometry.regions import Region, Strip
 from glueframe_meshing._geometry.tracing import softened
@@ -66,9 +69,37 @@ def around(
     shortest = goal.wavelength(slowest)
     leeway = _arguments.leeway(shortest, goal)
     loops = [Loop(each.name, softened(each.arcs, leeway, shortest, graph=False)) for each in loops]
-    pieces = list(bordered(Loop("", sides), loops, tolerance))
     area = _arguments.negligible_area(shortest, goal) / 5
 
+    def meshed(loops: Sequence[Loop], tolerance: float, *, slivers: bool) -> Model:
+        regions = _regions(loops, materials, area, tolerance)
+        regions = [attrs.evolve(region, slivers=slivers) for region in regions]
+        require_room([Waves(region, goal) for region in regions])
+        return assembled([with_rectangles(region, goal) for region in regions])
+
+    loops = [Loop("", sides), *loops]
+    z = np.concatenate([loop.corners for loop in loops])
+    if (merged(z, 10 * tolerance) != merged(z, tolerance)).any():  # A region cannot tell these.
+        loops = Closing(20 * tolerance, 0, tolerance)(loops)
+    try:
+        return meshed(loops, tolerance, slivers=False)
+    except GapError as refusal:
+        # Between curves of radius r, a gap of width g lets a wave through as √(g/r).
+        radius = min(shortest, *(np.sqrt(loop.polygon.area) / 2 for loop in loops))
+        closed = Closing(20 * tolerance, goal.error**2 * radius, tolerance)(loops)
+        attempts = [(closed, tolerance, False), (closed, tolerance, True)] * (closed != loops)
+        for own, resolution, slivers in [*attempts, (loops, tolerance / 1000, True)]:
+            with contextlib.suppress(gf.GeometryError):
+                return meshed(own, resolution, slivers=slivers)
+        raise refusal from None
+
+
+def _regions(
+    given: Sequence[Loop], materials: Mapping[str, gf.Physics], area: float, tolerance: float
+) -> list[Region]:
+    """What the box, which comes first, and the obstacles bound. `area` is negligible."""
+    box, *loops = given
+    pieces = list(bordered(box, loops, tolerance))
     outlines: dict[str, list[Arc]] = {name: [] for name in materials}
     for arc, left, right in opened(pieces, materials, area, 10 * tolerance):
         for own, inside, beyond in ((arc, left, right), (arc.reversed(), right, left)):
@@ -88,8 +119,7 @@ def around(
                 f"obstacle {loop.name!r}, at {place(loop.arcs[0].ends[0])}, borders on no "
                 "material: it lies inside a hole, or covers the whole model"
             )
-    require_room([Waves(region, goal) for region in regions])
-    return assembled([with_rectangles(region, goal) for region in regions])
+    return regions
 
 
 def _materials(obstacles: Any, physics: Any, fill: Any) -> dict[str, gf.Physics]:

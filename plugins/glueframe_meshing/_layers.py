@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any
 
+import attrs
 import numpy as np
 
 import glueframe as gf
@@ -12,6 +13,7 @@ from glueframe_meshing._assembly import assembled, require_room
 from glueframe_meshing._fitting.accuracy import Goal
 from glueframe_meshing._fitting.packing import flush, lined
 from glueframe_meshing._fitting.survey import wiggles
+from glueframe_meshing._fitting.triangles import GapError
 from glueframe_meshing._fitting.waves import Waves
 from glueframe_meshing._geometry.curves import Arc, Curve, Line
 from glueframe_meshing._geometry.horizons import Horizon, columns, layer, pinched, refuse_crossings
@@ -66,12 +68,16 @@ def layers(
 
     # Room for an absorbing layer, which is a few of the longest wavelengths deep.
     rim = min((x[1] - x[0]) / 6, 6 * max(each.wavelength for each in rough))
-    return assembled(
-        [
-            _with_strips(Waves(region, goal), [span[:2] for span in columns(found, k)], rim)
-            for k, region in _regions(found, materials, tolerance).items()
-        ]
-    )
+    parts = [
+        _with_strips(Waves(region, goal), [span[:2] for span in columns(found, k)], rim)
+        for k, region in _regions(found, materials, tolerance).items()
+    ]
+    try:
+        return assembled(parts)
+    except GapError:
+        return assembled(
+            [(Waves(attrs.evolve(w.region, slivers=True), goal), strips) for w, strips in parts]
+        )
 
 
 def _counted(horizons: Any, physics: Any) -> tuple[list[Any], list[gf.Physics]]:

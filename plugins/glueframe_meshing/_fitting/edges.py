@@ -52,7 +52,7 @@ class Edges:
             )
             ends = edges.points[edges.pairs]
             lengths, middles = np.abs(ends[:, 1] - ends[:, 0]), ends.mean(axis=1)
-            if not (short := lengths < size(middles) / 3).any():
+            if not (short := (lengths > 0) & (lengths < size(middles) / 3)).any():
                 break
             spots = np.r_[spots[0], middles[short]], np.r_[spots[1], 1.5 * lengths[short]]
         return edges
@@ -141,6 +141,12 @@ class Edges:
         number[inner] = len(edges.points) + np.arange(inner.sum())
         return edges, np.r_[edges.points, points[inner]], number[triangles]
 
+    def grown(self, size: Callable[[Points], gf.Array]) -> Callable[[Points], gf.Array]:
+        """A size that is no greater, and that grows only steadily away from these edges."""
+        ends = self.points[self.pairs]
+        spots = ends.mean(axis=1), np.abs(ends[:, 1] - ends[:, 0])
+        return lambda z: np.minimum(size(z), _grown(spots, z))
+
     def halved(self, chosen: gf.Mask) -> "Edges":
         cuts = [
             np.union1d(own, (own[1:] + own[:-1])[some] / 2)
@@ -198,5 +204,4 @@ def _followed(arc: Arc, cuts: gf.Array) -> tuple[Points, gf.Array]:
         s = np.clip(s + length[:, -1:] * (1 + _NODES) / 2 - length, cuts[:-1, None], cuts[1:, None])
     z = arc.at(s)
     between = (z[:, :1] + (z - z[:, :1]) @ _BETWEEN).ravel()
-    misfit = np.abs(arc.curve(arc.closest(between)) - between)
-    return z, misfit.reshape(len(s), -1).max(axis=1)
+    return z, arc.distance(between).reshape(len(s), -1).max(axis=1)

@@ -3,7 +3,12 @@
 import numpy as np
 
 import glueframe as gf
+from glueframe_meshing._fitting.netgen_process import generated
+from glueframe_meshing._geometry.carving import exposed
 from glueframe_meshing._geometry.curves import Points, cross, plane
+
+#: Netgen may take so many seconds, and so many more for each triangle: ten times what it needs.
+_SECONDS, _SECONDS_EACH = 1.0, 2e-3
 
 
 def require_extra(why: str) -> None:
@@ -49,32 +54,25 @@ def triangulated(
     """Points, which start with those given, and triangles for the left of edges that form loops.
 
     Edges are about `size` long, or as `finer` says at its points. Netgen may split a given edge.
-    The result is None if it fails.
+    The result is None if it fails, and `StuckError` is raised if it does not return.
     """
-    from netgen.geom2d import SplineGeometry
-    from netgen.meshing import MeshingParameters, NgException
-
     # Netgen's tolerances are absolute.
     origin = points.mean()
-    geometry = SplineGeometry()
-    for x, y in plane((points - origin) / size):
-        geometry.AppendPoint(x, y)
-    for a, b in pairs.tolist():
-        geometry.Append(["line", a, b], leftdomain=1, rightdomain=0)
     area = cross(*(points[pairs] - origin).T).sum() / size**2
+    places, sizes = plane((finer[0] - origin) / size), finer[1] / size
     # The advancing front makes the better triangles, but Delaunay's method is the surer.
     for delaunay, longest in ((False, 1.0), (True, 0.5), (False, 0.6), (True, 0.3)):
-        options = MeshingParameters(
-            maxh=longest, grading=0.9, segmentsperedge=0.3, delaunay2d=delaunay
+        count = len(pairs) + (area + 2 * np.sum(sizes**-2.0)) / longest**2
+        made = generated(
+            _SECONDS + _SECONDS_EACH * count,
+            plane((points - origin) / size),
+            pairs,
+            np.c_[places, sizes * longest],
+            {"maxh": longest, "grading": 0.9, "segmentsperedge": 0.3, "delaunay2d": delaunay},
         )
-        for z, h in zip((finer[0] - origin) / size, finer[1] / size, strict=True):
-            options.RestrictH(z.real, z.imag, 0, h * longest)
-        try:
-            mesh = geometry.GenerateMesh(options)
-        except NgException:
+        if made is None:
             continue
-        z = mesh.Coordinates()[:, :2] @ [1, 1j]
-        corners = np.array(mesh.Elements2D().NumPy()["nodes"][:, :3], np.intp) - 1
+        z, corners = made[0] @ [1, 1j], made[1].astype(np.intp)
         areas = cross(*(z[corners[:, 1:]] - z[corners[:, :1]]).T)
         if len(areas) and areas.min() > 0 and abs(areas.sum() - area) < 1e-7 * area:
             break
@@ -85,4 +83,14 @@ def triangulated(
     distance, given = gf.point_tree(plane(points)).query(plane(z))
     new = distance > 1e-7 * size
     number = np.where(new, len(points) + np.cumsum(new) - 1, given)
-    return np.r_[points, z[new]], number[corners]
+    z, triangles = np.r_[points, z[new]], number[corners]
+    return (z, triangles) if _bounded(z, triangles, pairs) else None
+
+
+def _bounded(points: Points, triangles: gf.Indices, pairs: gf.Indices) -> bool:
+    """Whether triangles end at the edges. Netgen may take the two sides of a gap for one."""
+    outline = exposed(triangles)
+    lengths = [np.abs(np.diff(points[each])).sum() for each in (outline, pairs)]
+    starts = np.bincount(outline[:, 0])[: pairs.max() + 1]
+    same = np.array_equal(starts, np.bincount(pairs[:, 0]))
+    return same and abs(lengths[0] - lengths[1]) < 1e-7 * lengths[1]

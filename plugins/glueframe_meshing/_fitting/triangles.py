@@ -10,13 +10,18 @@ from scipy.sparse.csgraph import connected_components
 
 import glueframe as gf
 from glueframe_dg import Mesh
-from glueframe_meshing._fitting import accuracy, netgen
+from glueframe_meshing._fitting import accuracy, netgen, slivers
 from glueframe_meshing._fitting.edges import Edges
+from glueframe_meshing._fitting.netgen_process import StuckError
 from glueframe_meshing._fitting.waves import Waves, speeds
 from glueframe_meshing._geometry.curves import Arc, Points, cross, place, plane
 from glueframe_meshing._geometry.regions import Region
 
 _ATTEMPTS = 30
+
+
+class GapError(gf.GeometryError):
+    """No triangles fit between two parts of an outline."""
 
 
 @attrs.frozen(eq=False)
@@ -145,7 +150,15 @@ def collar(waves: Waves, arcs: Sequence[Arc], degree: int) -> Collar:
         faulty |= crossing & edges.curved if (crossing & edges.curved).any() else crossing
         faulty |= edges.pairs[:, 0] == edges.pairs[:, 1]
         if not faulty.any():
-            if made := netgen.triangulated(edges.points, edges.pairs, largest, restrictions):
+            try:
+                made = (
+                    slivers.triangulated(edges.points, edges.pairs, edges.grown(size))
+                    if region.slivers
+                    else netgen.triangulated(edges.points, edges.pairs, largest, restrictions)
+                )
+            except StuckError:
+                made, most = None, 0
+            if made:
                 edges, points, triangles = edges.as_split(*made)
                 found = Collar(region, degree, edges, points, triangles, goal.share)
                 if not (faulty := found.faulty).any():
@@ -155,7 +168,7 @@ def collar(waves: Waves, arcs: Sequence[Arc], degree: int) -> Collar:
         where, edges = edges.points[edges.pairs[faulty.argmax(), 0]], edges.halved(faulty)
         if len(edges.arc) > most:
             break
-    raise gf.GeometryError(
+    raise GapError(
         f"no triangles fit {region.name} at {place(where)}, where its outline all but meets "
         "itself; widen the gap there, or close it"
     )

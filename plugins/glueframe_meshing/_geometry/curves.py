@@ -192,6 +192,9 @@ class Arc:
     def reversed(self) -> "Arc":
         return self.between(self.stop, self.start)
 
+    def distance(self, z: Points) -> gf.Array:
+        return np.abs(self.curve(self.closest(z.ravel())) - z.ravel()).reshape(z.shape)
+
     def closest(self, z: Points) -> gf.Array:
         """t at the points of the arc that are nearest to the points z."""
         t, _, samples = self.table

@@ -50,6 +50,13 @@ class Loop:
         return shapely.Polygon(plane(np.concatenate([arc.table[2][:-1] for arc in self.arcs])))
 
     @cached_property
+    def corners(self) -> Points:
+        joints = pairwise([*self.arcs, self.arcs[0]])
+        return np.array(
+            [b.ends[0] for a, b in joints if abs(a.tangents[1] - b.tangents[0]) > 0.01], complex
+        )
+
+    @cached_property
     def sag(self) -> float:
         """A bound on how far `polygon` is from the curve."""
         sags = [0.0]
@@ -122,35 +129,36 @@ def split(loops: Sequence[Loop], tolerance: float) -> list[list[Arc]]:
 
 def _contacts(a: Arc, b: Arc, tolerance: float) -> Points:
     """The points at which two arcs cross or touch, and the ends of a stretch that they share."""
+    ends = np.r_[a.ends[b.distance(a.ends) <= tolerance], b.ends[a.distance(b.ends) <= tolerance]]
+    z, along, other = approaches(a, b, tolerance)
+    z = z[other.distance(z) <= tolerance] if len(z) else z
+    # Where arcs only touch, the place is ill defined, and an end that is close stands for it.
+    apart = np.abs(z[:, None] - ends).min(axis=1, initial=np.inf)
+    return np.r_[ends, z[apart > np.sqrt(tolerance * along.length)]]
 
-    def distance(z: Points, arc: Arc) -> gf.Array:
-        return np.abs(arc.curve(arc.closest(z.ravel())) - z.ravel()).reshape(z.shape)
 
-    ends = np.r_[a.ends[distance(a.ends, b) <= tolerance], b.ends[distance(b.ends, a) <= tolerance]]
+def approaches(a: Arc, b: Arc, tolerance: float) -> tuple[Points, Arc, Arc]:
+    """Where two arcs come closest, but share no stretch; the arc of those points; and the other."""
     if (a.straight and not b.straight) or (a.straight and a.length > b.length):
         a, b = b, a
     s = np.union1d(a.table[1], np.linspace(0, a.length, 17))
     s = s[np.r_[True, np.diff(s) > 1e-9 * a.length]]
-    gaps = distance(a.at(s), b)
+    gaps = b.distance(a.at(s))
     apart = np.r_[True, gaps > tolerance, True]
     padded = np.r_[np.inf, gaps, np.inf]
     dips = (gaps <= padded[:-2]) & (gaps < padded[2:]) & (gaps < 2 * np.diff(s).max())
     k = np.flatnonzero(dips & apart[:-2] & apart[2:])
     if not len(k):
-        return ends
+        return np.empty(0, complex), a, b
     low, high = s[np.maximum(k - 1, 0)], s[np.minimum(k + 1, len(s) - 1)]
     for _ in range(11):
         trial = np.linspace(low, high, 17, axis=1)
-        best = trial[np.arange(len(k)), distance(a.at(trial), b).argmin(axis=1)]
+        best = trial[np.arange(len(k)), b.distance(a.at(trial)).argmin(axis=1)]
         low, high = (
             np.maximum(best - (high - low) / 16, low),
             np.minimum(best + (high - low) / 16, high),
         )
-    z = a.at(best)
-    z = z[distance(z, b) <= tolerance]
-    # Where arcs only touch, the place is ill defined, and an end that is close stands for it.
-    fresh = np.abs(z[:, None] - ends).min(axis=1, initial=np.inf) > np.sqrt(tolerance * a.length)
-    return np.r_[ends, z[fresh]]
+    return a.at(best), a, b
 
 
 def bordered(
@@ -164,9 +172,13 @@ def bordered(
 
     arcs = [arc for pieces in split([box, *loops], tolerance) for arc in pieces]
     middles = np.array([arc.middle for arc in arcs])
-    first = merged(middles, 10 * tolerance) == np.arange(len(arcs))
-    for k, arc in enumerate(arcs):  # The middles of curved arcs are too rough to be compared.
-        first[k] &= arc.straight or not _repeats(arc, arcs[:k], middles[:k], tolerance)
+    twins = merged(middles, 10 * tolerance)
+    first = [  # The middles of curved arcs are too rough to be compared.
+        not _repeats(arc, arcs[:k], middles[:k], tolerance)
+        if twins[k] != k or not arc.straight
+        else True
+        for k, arc in enumerate(arcs)
+    ]
     arcs, middles = [arc for arc, kept in zip(arcs, first, strict=True) if kept], middles[first]
     ahead = np.array([arc.at(0.5001 * arc.length) for arc in arcs]) - middles
     probes = (middles[:, None] + np.outer(ahead / np.abs(ahead), [1j, -1j]) * tolerance / 2).ravel()
@@ -190,8 +202,8 @@ def bordered(
 
 def _repeats(arc: Arc, earlier: Sequence[Arc], middles: Points, tolerance: float) -> bool:
     z = np.array([arc.middle])
-    near = (earlier[int(k)] for k in np.flatnonzero(np.abs(middles - z) < 1e-3 * arc.length))
-    return any(abs(other.curve(other.closest(z)) - z)[0] <= tolerance for other in near)
+    near = np.flatnonzero(np.abs(middles - z) < 1e-3 * arc.length + 10 * tolerance)
+    return any(earlier[int(k)].distance(z)[0] <= tolerance for k in near)
 
 
 def _refuse_overlaps(

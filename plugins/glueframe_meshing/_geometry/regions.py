@@ -21,12 +21,16 @@ class Corner:
 
 @attrs.frozen(eq=False, slots=False)
 class Region:
-    """What lies to the left of some arcs. Points closer than `tolerance` are one."""
+    """What lies to the left of some arcs. Points closer than `tolerance` are one.
+
+    One that takes `slivers` has a gap that is too narrow for Netgen's triangles.
+    """
 
     name: str
     physics: gf.Physics
     arcs: list[Arc]
     tolerance: float
+    slivers: bool = False
 
     @cached_property
     def corners(self) -> list[Corner]:

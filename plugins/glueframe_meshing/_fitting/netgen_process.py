@@ -1,0 +1,112 @@
+"""Netgen in a process of its own, because it may crash or never return.
+
+That process runs this file, and so imports nothing of the package.
+"""
+
+import atexit
+import contextlib
+import faulthandler
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+from functools import cache
+from typing import Any
+
+
+class StuckError(Exception):
+    """Netgen ran out of time, or crashed."""
+
+
+def generated(seconds: float, *job: Any) -> Any:
+    """What `_generate(*job)` gives, if that takes less than so many seconds of a processor."""
+    return _server(os.getpid()).ask(seconds, job)
+
+
+class _Server:
+    """The process is started when it is first needed, and again after it has died."""
+
+    def __init__(self) -> None:
+        self.turn = threading.Lock()
+        self.process: Any = None
+        atexit.register(self.stop)
+
+    def ask(self, *request: Any) -> Any:
+        with self.turn:
+            if self.process is None or self.process.poll() is not None:
+                self.start()
+            try:
+                pickle.dump(request, self.process.stdin)
+                self.process.stdin.flush()
+                return pickle.load(self.process.stdout)
+            except BaseException as error:  # After an interrupt too, lest an old answer be read.
+                self.stop()
+                if isinstance(error, EOFError | OSError | pickle.UnpicklingError):
+                    raise StuckError from error
+                raise
+
+    def start(self) -> None:
+        self.stop()
+        self.process = subprocess.Popen(
+            [sys.executable, "-P", __file__],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
+        )
+
+    def stop(self) -> None:
+        if self.process is not None:
+            with contextlib.suppress(OSError), self.process:
+                self.process.kill()
+            self.process = None
+
+
+@cache
+def _server(owner: int) -> _Server:
+    """One for each `owner`, since a forked child must not talk to its parent's."""
+    return _Server()
+
+
+def _generate(points: Any, pairs: Any, finer: Any, options: dict[str, Any]) -> Any:
+    """The points and the triangles, or None. `finer` has rows of x, y and the size there."""
+    from netgen.geom2d import SplineGeometry
+    from netgen.meshing import MeshingParameters, NgException
+
+    geometry, parameters = SplineGeometry(), MeshingParameters(**options)
+    for x, y in points:
+        geometry.AppendPoint(x, y)
+    for a, b in pairs.tolist():
+        geometry.Append(["line", a, b], leftdomain=1, rightdomain=0)
+    for x, y, size in finer:
+        parameters.RestrictH(x, y, 0, size)
+    try:
+        mesh = geometry.GenerateMesh(parameters)
+    except NgException:
+        return None
+    return mesh.Coordinates()[:, :2].copy(), mesh.Elements2D().NumPy()["nodes"][:, :3] - 1
+
+
+def _die_after(seconds: float) -> None:
+    """Or never, for 0. Processor time does not count what other programs take."""
+    if hasattr(signal, "setitimer"):
+        signal.setitimer(signal.ITIMER_PROF, seconds)
+    elif seconds:
+        faulthandler.dump_traceback_later(3 * seconds, exit=True)
+    else:
+        faulthandler.cancel_dump_traceback_later()
+
+
+if __name__ == "__main__":
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # Netgen prints.
+    import netgen.geom2d  # noqa: F401
+
+    while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
+        seconds, job = pickle.load(sys.stdin.buffer)
+        _die_after(seconds)
+        pickle.dump(_generate(*job), answers)
+        answers.flush()
+        _die_after(0)
