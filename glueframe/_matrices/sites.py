@@ -49,10 +49,9 @@ class OwnSide:
         steps = (self.steps[:, nearest] * shares).sum(axis=2) / shares.sum(axis=1)
         for depth in _DEPTHS:
             if len(left):
-                path = [points[:, left] + k * depth * steps[:, left] for k in range(3)]
-                jumps = Medium.jumps(*map(self.medium.coefficients, path)).any(axis=0)
-                jumps = np.broadcast_to(jumps, left.shape)
-                points[:, left[jumps]], left = path[1][:, jumps], left[~jumps]
+                own, step = points[:, left], depth * steps[:, left]
+                jumps = (self.medium.inside(own, step) != own).any(axis=0)
+                points[:, left[jumps]], left = (own + step)[:, jumps], left[~jumps]
         return points
 
     def face(self, face: Face) -> Face:

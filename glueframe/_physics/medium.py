@@ -20,6 +20,10 @@ from glueframe._physics.speeds import squared_frequencies
 _FAINT = 1e-5
 
 
+def _distance(first: Array, second: Array) -> Array:
+    return np.abs(first - second)
+
+
 @attrs.frozen(eq=False, slots=False)
 class Medium:
     """Reads the material and the loss of a physics. Points are shaped (dimension, points).
@@ -58,13 +62,17 @@ class Medium:
 
     @staticmethod
     def jumps(
-        here: Array, there: Array, beyond: Array, steepness: float = 4, faint: float = _FAINT
+        path: Sequence[Array],
+        steepness: float,
+        margin: Array | float = 0.0,
+        change: Callable[[Array, Array], Array] = _distance,
     ) -> Mask:
-        """Which values jump in the first of two equal steps, from `here` to `there` and `beyond`.
+        """Where values seem to jump in the first of the two equal steps of a `path` of three.
 
-        They change `steepness` times as much as in the second step, and by a part `faint` more.
+        Their `change` is then `steepness` times that in the second step, and a `margin` more.
         """
-        return np.abs(there - here) > steepness * np.abs(beyond - there) + faint * np.abs(there)
+        here, there, beyond = path
+        return change(here, there) > steepness * change(there, beyond) + margin
 
     def change(self, first: Array, second: Array) -> Array:
         """The largest relative change of any coefficient. One that is mere rounding has none."""
@@ -77,9 +85,9 @@ class Medium:
         points = self._valid(points, inward)
         if (here := self.coefficients(points)).shape[1] < points.shape[1]:
             return points
-        there, beyond = (self.coefficients(points + k * inward) for k in (1, 2))
-        change, abrupt = self.change(here, there), self.jumps(here, there, beyond, 2, 0)
-        some = np.flatnonzero(abrupt.any(axis=0) & (change > _FAINT))
+        path = [here, *(self.coefficients(points + k * inward) for k in (1, 2))]
+        change = self.change(here, path[1])
+        some = np.flatnonzero(self.jumps(path, 2, change=self.change) & (change > _FAINT))
         ends = points[:, some], points[:, some] + inward[:, some]
         found, start, end = self.bisected(*ends, change[some] / 4)
         # A little further, lest rounding in the user's function should put it back.

@@ -45,21 +45,21 @@ def lead(code: Code) -> None:
                 for helper in code.range(1, number):
                     mailboxes[helper, SHARE], mailboxes[helper, STEP] = shares[helper], step
                     _announce(mailboxes.at(helper), POSTED)
-                _do(shares[0], step)
+                _do(code, shares[0], step)
                 for helper in code.range(1, number):
                     with code.when(_exchange(mailboxes.at(helper), POSTED, IDLE)):
-                        _do(shares[helper], step)
+                        _do(code, shares[helper], step)
                 for helper in code.range(1, number):
-                    _wait(mailboxes.at(helper), TAKEN)
+                    _wait(code, mailboxes.at(helper), TAKEN)
 
 
 def assist(code: Code) -> None:
     """Do what is posted to the mailbox whose address is `code.step`, until dismissed."""
     mailbox = _at(code.step)
     with _denormals_flushed(code), code.repeat(lambda: _state(mailbox) < DISMISSED):
-        _wait(mailbox, IDLE)
+        _wait(code, mailbox, IDLE)
         with code.when(_exchange(mailbox, POSTED, TAKEN)):
-            _do(mailbox[SHARE], mailbox[STEP])
+            _do(code, mailbox[SHARE], mailbox[STEP])
             _announce(mailbox, IDLE)
 
 
@@ -75,17 +75,16 @@ def system_calls() -> dict[str, int]:
     return {"give_way": give_way, "nap": nap}
 
 
-def _do(address: Value, step: Value) -> None:
-    code, share = address.code, _at(address)
+def _do(code: Code, address: Value, step: Value) -> None:
+    share = _at(address)
     calls = share.after(2).reshape(None, 4)
     for k in code.range(0, share[0]):
         table, workspace = _at(calls[k, 1])._address, _at(share[1])._address
         _call(calls[k, 0], table, step, calls[k, 2], calls[k, 3], workspace)
 
 
-def _wait(mailbox: Table, state: int) -> None:
+def _wait(code: Code, mailbox: Table, state: int) -> None:
     """For as long as a mailbox is in a state."""
-    code = mailbox._address.code
     looks = code.variable(0)
     with code.repeat(lambda: _state(mailbox).equals(state)):
         looks.add(1)

@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 
-from glueframe_kernels._values import INTEGER, Kind, Value, convert, is_constant
-
-if TYPE_CHECKING:
-    from glueframe_kernels._code import Code
+from glueframe_kernels._values import INTEGER, Kind, Value, Writer, convert, is_constant
 
 ADDRESS = Kind("ptr")
 
@@ -99,7 +96,7 @@ class Table:
         return Table(self._code._emit(ADDRESS, choice), self._kind, self.shape)
 
     @property
-    def _code(self) -> Code:
+    def _code(self) -> Writer:
         return self._address.code
 
     @property

@@ -8,12 +8,9 @@ from __future__ import annotations
 
 import struct
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-
-if TYPE_CHECKING:
-    from glueframe_kernels._code import Code
 
 TRUTH, INTEGER = "i1", "i64"
 #: LLVM's names for the entries of arrays.
@@ -54,6 +51,19 @@ class Kind(NamedTuple):
         return "0x" + struct.pack(">d", rounded).hex()
 
 
+class Writer(Protocol):
+    """The kernel to which a value belongs, as far as writing instructions goes."""
+
+    real: Kind
+    lanes: int
+
+    def _do(self, instruction: str) -> None: ...
+
+    def _emit(self, kind: Kind, instruction: str) -> Value: ...
+
+    def _intrinsic(self, result: Kind | None, name: str, *arguments: Value | str) -> Any: ...
+
+
 class Value:
     """An integer, a real, a truth value, or a vector of those. A scalar meets every lane.
 
@@ -62,7 +72,7 @@ class Value:
 
     __slots__ = ("_kind", "_name", "code")
 
-    def __init__(self, code: Code, kind: Kind, name: str) -> None:
+    def __init__(self, code: Writer, kind: Kind, name: str) -> None:
         self.code, self._kind, self._name = code, kind, name
 
     def __str__(self) -> str:
@@ -177,7 +187,7 @@ def is_constant(value: Any, number: int) -> bool:
     return not isinstance(value, (Value, np.ndarray)) and value == number
 
 
-def alike(code: Code, *operands: Any) -> list[Value]:
+def alike(code: Writer, *operands: Any) -> list[Value]:
     """Values and numbers, converted to the widest of their types."""
     kinds = [kind_of(code, each) for each in operands]
     widest = kinds[0]
@@ -187,13 +197,13 @@ def alike(code: Code, *operands: Any) -> list[Value]:
     return [convert(code, each, widest) for each in operands]
 
 
-def kind_of(code: Code, operand: Any) -> Kind:
+def kind_of(code: Writer, operand: Any) -> Kind:
     if isinstance(operand, Value):
         return operand._kind
     return Kind(INTEGER) if isinstance(operand, (int, np.integer)) else code.real
 
 
-def convert(code: Code, operand: Any, kind: Kind) -> Value:
+def convert(code: Writer, operand: Any, kind: Kind) -> Value:
     """A value or a number as one of a type that can hold it."""
     if not isinstance(operand, Value):
         return Value(code, kind, kind.literal(operand))

@@ -79,11 +79,10 @@ class Nodal:
         inward = self._clipped(reference) - reference
         inside = (image(self.grid.mapping, reference + k * inward) for k in (1, 2))
         try:
-            here, there, beyond = map(self.medium.coefficients, (sites, *inside))
+            path = [self.medium.coefficients(each) for each in (sites, *inside)]
         except gf.GlueframeError:
             return None
-        ramps = self.medium.jumps(here, there, beyond, 30).any(axis=0)
-        ramps &= self.medium.change(here, there) > _RAMP
+        ramps = self.medium.jumps(path, 30, _RAMP, self.medium.change)
         return sites[:, ramps.argmax()] if ramps.any() else None
 
     @cached_property

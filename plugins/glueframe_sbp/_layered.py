@@ -1,8 +1,8 @@
 """A block that perfectly matched layers reach."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import numpy as np
@@ -12,10 +12,8 @@ import glueframe as gf
 from glueframe_sbp import _arguments, _kernel
 from glueframe_sbp._layer import growth, matrices
 from glueframe_sbp._layer.patches import Patch
+from glueframe_sbp._plain import PlainBlock
 from glueframe_sbp._transposed import Transposed
-
-if TYPE_CHECKING:
-    from glueframe_sbp._block import Block
 
 
 @attrs.frozen(eq=False)
@@ -28,7 +26,7 @@ class Layered:
         peak: the largest σ of all layers, by which w is weighed in `inner`.
     """
 
-    plain: "Block"
+    plain: PlainBlock
     patches: tuple[Patch, ...]
     peak: float
 
@@ -93,7 +91,7 @@ class Layered:
 
     def odd(self) -> gf.Mask:
         plain = self.plain.odd()
-        kinds = plain[:: self.plain._grid.size]
+        kinds = plain[:: self.plain._planes.grid.size]
         rest = (np.repeat(kinds[list(p.fields)], p.size // len(p.fields)) for p in self.patches)
         return np.concatenate([plain, *rest])
 
@@ -138,24 +136,24 @@ class Layered:
 
     # gf.Differentiable, gf.OneSided and gf.Transposable
 
-    def quadratures(self) -> list[gf.Quadrature]:
+    def quadratures(self) -> Iterable[gf.Quadrature]:
         return self.plain.quadratures()
 
     def refilled(self, change: Callable[[gf.Physics], gf.Physics]) -> "Layered":
         plain = self.plain.refilled(change)
         return self if plain is self.plain else attrs.evolve(self, plain=plain)
 
-    def face_sites(self, face: str) -> list[gf.Sites]:
+    def face_sites(self, face: str) -> Sequence[gf.Sites]:
         return self.plain.face_sites(face)
 
-    def point_sites(self, points: gf.Array) -> list[gf.Sites]:
+    def point_sites(self, points: gf.Array) -> Sequence[gf.Sites]:
         return self.plain.point_sites(points)
 
     def inner_sides(self) -> tuple[()]:
         return ()
 
     def transposed(self) -> Any:
-        return Transposed(self)
+        return Transposed(self, self.plain, self.patches)
 
     # What is built on first use
 

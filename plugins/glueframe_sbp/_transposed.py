@@ -11,7 +11,7 @@ The plain block's kernels give the terms in y, and sparse matrices the rest.
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 import attrs
 import numpy as np
@@ -22,16 +22,17 @@ import glueframe_kernels as gk
 from glueframe_sbp import _assembly, _kernel
 from glueframe_sbp._geometry.grid import SIDES
 from glueframe_sbp._layer.matrices import _unknowns
-
-if TYPE_CHECKING:
-    from glueframe_sbp._layered import Layered
+from glueframe_sbp._layer.patches import Patch
+from glueframe_sbp._plain import PlainBlock
 
 
 @attrs.frozen(eq=False)
 class Transposed:
     """A subdomain whose state is y, followed by the z of each patch."""
 
-    layered: "Layered"
+    layered: gf.Subdomain
+    plain: PlainBlock
+    patches: tuple[Patch, ...]
     _halves: dict[bool, list[Any]] = attrs.field(factory=dict, init=False)
 
     def __getattr__(self, name: str) -> Any:
@@ -40,8 +41,8 @@ class Transposed:
         raise AttributeError(name)
 
     def volume(self, u: gf.Array, upwind: float = 1.0) -> gf.Array:
-        y, z = self.layered._parts(u)
-        rates = self.layered.plain.volume(y) + self.derivatives @ z, self.feed @ y - self.decay * z
+        y, z = np.split(u, [self.plain.size])
+        rates = self.plain.volume(y, upwind) + self.derivatives @ z, self.feed @ y - self.decay * z
         return np.concatenate(rates)
 
     def trace(self, face: str, u: gf.Array) -> tuple[gf.Array, gf.Array]:
@@ -56,21 +57,21 @@ class Transposed:
         return _Stage(slots)
 
     def volume_matrix(self, upwind: float = 1.0) -> gf.Sparse:
-        first = [self.layered.plain.volume_matrix(), self.derivatives]
+        first = [self.plain.volume_matrix(upwind), self.derivatives]
         return sparse.block_array(
             [first, [self.feed, sparse.diags_array(-self.decay)]], format="csr"
         )
 
     def trace_matrix(self, face: str) -> gf.Sparse:
-        return sparse.hstack([self.layered.plain.trace_matrix(face), self.traces[face]], "csr")
+        return sparse.hstack([self.plain.trace_matrix(face), self.traces[face]], "csr")
 
     def lift_matrix(self, face: str) -> gf.Sparse:
-        matrix = sparse.coo_array(self.layered.plain.lift_matrix(face))
+        matrix = sparse.coo_array(self.plain.lift_matrix(face))
         matrix.resize(self.size, matrix.shape[1])
         return matrix
 
     def local_matrix(self) -> gf.Sparse:
-        loss, size = self.layered.plain.local_matrix(), self.layered.plain.size
+        loss, size = self.plain.local_matrix(), self.plain.size
         first = [sparse.csr_array((size, size)) if loss is None else loss, None]
         return sparse.block_array(
             [first, [self.feed, sparse.diags_array(-self.decay)]], format="csr"
@@ -79,7 +80,7 @@ class Transposed:
     @cached_property
     def derivatives(self) -> gf.Sparse:
         """From z to (J M)⁻¹ Σ F_r(z), without the faces' terms."""
-        planes, patches, parts = self.layered.plain._planes, self.layered.patches, {}
+        planes, patches, parts = self.plain._planes, self.patches, {}
         for r in {patch.direction for patch in patches}:
             own = [patch for patch in patches if patch.direction == r]
             nodes = np.concatenate([patch.nodes(planes.grid) for patch in own])
@@ -98,9 +99,9 @@ class Transposed:
         z takes the mean of y before and after. The loss acts on the mean of what F_r(z) adds.
         """
         if self._halves.get(odd, [None])[0] != dt:
-            kind_y, kind_z = np.split(self.odd() == odd, [self.layered.plain.size])
+            kind_y, kind_z = np.split(self.odd() == odd, [self.plain.size])
             pushed = dt * _rows(self.derivatives, kind_y)
-            if (loss := self.layered.plain.local_matrix()) is not None:
+            if (loss := self.plain.local_matrix()) is not None:
                 pushed = _resolved(dt / 2 * loss, pushed, len(self.fields))
             shares = kind_z * dt / (1 + dt * self.decay / 2)
             decay = _rows(sparse.eye_array(len(shares)), -shares * self.decay)
@@ -112,42 +113,42 @@ class Transposed:
         """From y to −σ y on the patches."""
         count = len(self._counterparts)
         entries = -self._sigma, self._counterparts, np.arange(count + 1)
-        return sparse.csr_array(entries, shape=(count, self.layered.plain.size))
+        return sparse.csr_array(entries, shape=(count, self.plain.size))
 
     @cached_property
     def decay(self) -> gf.Array:
         """σ + α."""
-        return self._sigma + self._by_unknown([patch.shift for patch in self.layered.patches])
+        return self._sigma + self._by_unknown([patch.shift for patch in self.patches])
 
     @cached_property
     def traces(self) -> Mapping[str, gf.Sparse]:
         """A face reads the z of the patches that stretch across it."""
-        directions = self._by_unknown([patch.direction for patch in self.layered.patches])
+        directions = self._by_unknown([patch.direction for patch in self.patches])
         return {
-            name: self.layered.plain.trace_matrix(name)[:, self._counterparts]
+            name: self.plain.trace_matrix(name)[:, self._counterparts]
             @ sparse.diags_array(1.0 * (directions == SIDES[name][0]))
             for name in self.faces
         }
 
     @cached_property
     def _counterparts(self) -> gf.Indices:
-        planes = self.layered.plain._planes
-        return np.concatenate([_unknowns(planes, patch) for patch in self.layered.patches])
+        planes = self.plain._planes
+        return np.concatenate([_unknowns(planes, patch) for patch in self.patches])
 
     @cached_property
     def _sigma(self) -> gf.Array:
-        planes = (np.broadcast_to(p.sigma, (len(p.fields), *p.shape)) for p in self.layered.patches)
+        planes = (np.broadcast_to(p.sigma, (len(p.fields), *p.shape)) for p in self.patches)
         return np.concatenate(list(planes), axis=None)
 
     def _by_unknown(self, values: Sequence[float]) -> gf.Array:
-        return np.repeat(values, [patch.size for patch in self.layered.patches])
+        return np.repeat(values, [patch.size for patch in self.patches])
 
 
 class _Stage(gk.Stage):
     def __init__(self, slots: Sequence[gf.Slot]) -> None:
         super().__init__()
         self._members = [(cast(Transposed, slot.subdomain), slot) for slot in slots]
-        plain = [attrs.evolve(slot, subdomain=own.layered.plain) for own, slot in self._members]
+        plain = [attrs.evolve(slot, subdomain=own.plain) for own, slot in self._members]
         self._plain = cast(gf.CompiledStage, _kernel.fuse(plain))
 
     def tracing(self, u: gf.Array, traces: gf.Array) -> list[gf.Task]:
@@ -199,7 +200,7 @@ def _parts(vector: gf.Array, slot: gf.Slot) -> list[gf.Array]:
     """The y and the z of one subdomain."""
     own = cast(Transposed, slot.subdomain)
     part = vector[slot.state :][: own.size]
-    return np.split(part, [own.layered.plain.size])
+    return np.split(part, [own.plain.size])
 
 
 def _rows(matrix: gf.Sparse, factors: Any) -> gf.Sparse:

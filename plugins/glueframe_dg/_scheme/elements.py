@@ -29,7 +29,7 @@ def own_shares(sample: Callable[[float], gf.Array]) -> dict[float, gf.Array]:
     if np.array_equal(near, deep):
         return {0.0: np.ones(near.shape)}
     skin, below = sample(SKIN), sample(2 * SKIN)
-    jumps = gf.Medium.jumps(near, skin, below, faint=1e-4)
+    jumps = gf.Medium.jumps([near, skin, below], 4, 1e-4 * np.abs(skin))
     limit = np.where(jumps, 2 * skin - below, near)
     far = np.abs(limit - deep) > 0.25 * np.minimum(limit, deep)
     past = 1.0 * (jumps & ~far)

@@ -57,14 +57,13 @@ def _absorb(
         share = response[:, among] @ drag
         if not carry:
             share = implicit(response, nodes.loss[square] * (dt * 0.5), share)
-        _add(nodes, u, carry, share)
+        _add(code, nodes, u, carry, share)
 
     code.along(stop, absorb, start=start)
 
 
-def _add(nodes: Nodes, u: list[Table], carry: list[Table], change: np.ndarray) -> None:
+def _add(code: Code, nodes: Nodes, u: list[Table], carry: list[Table], change: np.ndarray) -> None:
     """What `apply` would have done more, had it known of this change too."""
-    code = nodes.i.code
 
     def add(rows: list[Table], factor: Value | int) -> None:
         for row, value in zip(rows, change, strict=True):

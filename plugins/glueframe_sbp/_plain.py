@@ -1,0 +1,40 @@
+"""What a layer needs of the block that it lies in."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, Protocol, Self
+
+import glueframe as gf
+from glueframe_sbp import _kernel
+from glueframe_sbp._faces import Terminal
+from glueframe_sbp._planes import Planes
+
+
+class PlainBlock(
+    gf.Subdomain,
+    gf.Reversible,
+    gf.Local,
+    gf.Assembled,
+    gf.Weighed,
+    gf.Pointwise,
+    gf.Multiplying,
+    gf.Resolved,
+    gf.Calibrated,
+    gf.Drawable,
+    gf.Cautious,
+    gf.Differentiable,
+    gf.OneSided,
+    Protocol,
+):
+    """A `Block`: its capabilities, and the arrays that its kernels read."""
+
+    @property
+    def _planes(self) -> Planes: ...
+
+    @property
+    def _terminals(self) -> Mapping[str, Terminal]: ...
+
+    def _operands(self, dtype: Any = float) -> _kernel.Operands: ...
+
+    def deltas(self, points: gf.Array) -> tuple[gf.Sparse, gf.Array]: ...
+
+    def refilled(self, change: Callable[[gf.Physics], gf.Physics]) -> Self: ...
