@@ -1,68 +1,79 @@
 """A watch on perfectly matched layers, which alone can make a run grow.
 
-Without layers, the norm of the state grows no faster than the integral of the sources' size. So a
-run is stopped when its norm keeps setting records that this integral does not explain.
+It looks at the change of the state since its last look. That change obeys the equations too, and
+has no static part that could hide a growing mode. Without layers, its norm could rise by no more
+than the sources have added. Any excess over that is the layers' doing.
 """
 
 import math
+from collections.abc import Iterator
 
-import attrs
 import numpy as np
 
-from glueframe._core.contract.arrays import Array
+from glueframe._core.contract.arrays import Array, Mask
 from glueframe._core.errors import GlueframeError, place
-from glueframe._steppers.motion import Course, batch_size
+from glueframe._steppers.motion import Motion
 
-#: The steps between two looks.
-LOOKS = 256
-#: The unexplained growth that stops a run. While sources act, it must come in so many records in a
-#: row, or be far larger and come in two.
-_FACTOR, _RECORDS, _FAR_LARGER = 10.0, 4, 1e12
+#: A run has so many looks, if that leaves between so few and so many steps from one to the next.
+_LOOKS, _SPACING = 16, (32, 256)
+#: A run is stopped at this many times the largest norm that its sources and its start explain.
+_FACTOR = 10.0
+#: Otherwise it gets a warning, if at its end the excess is this large, and has risen by so much in
+#: each quarter of at least so many looks,
+_EXCESS, _RISE, _FEWEST = 1.2, 1.01, 8
+#: unless it is all under this part of that largest norm, where rounding may be the cause.
+_FAINT = 1e-5
 
 
-@attrs.define(eq=False)
 class Watch:
-    """Call it with the step and the state, on all ranks at once, from the first step of a run.
+    """Call it at each of its `steps`, on all ranks at once. Without a layer, it has none."""
 
-    Attributes:
-        record: the norm, when it last doubled.
-        step: when that was.
-        driven: the sum of each amplitude's size over the steps up to then.
-        excesses: by what factor each of the latest records has outrun the sources.
-    """
+    def __init__(self, motion: Motion, first: int) -> None:
+        self._motion, self._operator = motion, motion.course.operator
+        self._spacing = int(np.clip((motion.course.steps - first) // _LOOKS, *_SPACING))
+        self.steps: Mask = np.zeros(motion.course.steps + 1, bool)
+        self.steps[first:][:: -self._spacing] = bool(self._operator.layers)
+        self._before: Array | None = None
+        self._excesses: list[float] = []
+        # The most that the next change can be but for new pushes, the largest that was within
+        # bounds, the last push, and the last change.
+        self._bound = self._largest = self._pushed = self._change = 0.0
+        self._alarm = math.inf
 
-    course: Course
-    record: float = 0.0
-    step: int = 0
-    driven: Array = attrs.field(factory=lambda: np.zeros(1))
-    excesses: list[float] = attrs.field(factory=list)
-
-    def __call__(self, step: int, u: Array) -> None:
-        u = np.asarray(u, float)
-        norm = math.sqrt(max(self.course.operator.inner(u, u), 0))
-        if not norm > 2 * self.record:
+    def __call__(self, step: int) -> None:
+        u, motion = self._motion.u, self._motion
+        if self._before is None:
+            self._before = u.astype(float)
+            self._bound = 2 * self._norm(self._before)
             return
-        explained = self._explained(step)
-        excess = norm / self.record / explained if self.record else 0.0
-        self.record, self.excesses = norm, [*self.excesses, excess] if excess > 1.5 else []
-        total, count = math.prod(self.excesses), len(self.excesses)
-        sure = explained < 1 + 1e-9 or count >= (2 if total > _FAR_LARGER else _RECORDS)
-        if total > _FACTOR and sure:
-            raise self._refusal(step, u)
+        self._before -= u
+        self._change = change = self._norm(self._before)
+        self._before[:] = u
 
-    def _explained(self, step: int) -> float:
-        """The largest factor by which a source's integral has grown since the last record."""
-        forcing, before = self.course.forcing, self.driven
-        times, chunk = self.course.times[self.step : step + 1], batch_size(len(forcing))
-        for start in range(0, len(times), chunk):
-            self.driven = self.driven + abs(forcing.amplitudes(times[start:][:chunk])).sum(axis=0)
-        self.step = step
-        with np.errstate(all="ignore"):
-            own = float(np.nanmax(self.driven / before, initial=1))
-        return max(self.course.operator.ranks.gather("the sources' sizes", own))
+        sizes = motion.course.dt * motion.driven(step - self._spacing, step)
+        pushed = motion.course.forcing.most(self._operator, sizes)
+        allowed = self._bound + self._pushed + pushed
+        self._bound, self._pushed = min(change, allowed), pushed
+        self._largest = max(self._largest, self._bound)
+        self._excesses = [*self._excesses, change / allowed] if change > allowed > 0 else []
+        # A single jump is no growth: it may come from a spike of a source between two steps.
+        if change > 2 * self._alarm:
+            raise GlueframeError(self._words(step, "is unstable"))
+        beyond = change > _FACTOR * self._largest
+        self._alarm = min(self._alarm, change) if beyond else math.inf
 
-    def _refusal(self, step: int, u: Array) -> GlueframeError:
-        operator, own = self.course.operator, {}
+    def warnings(self, step: int) -> Iterator[str]:
+        """At the end of a run: growth that is steady, though it has not yet swamped the waves."""
+        if len(self._excesses) >= _FEWEST and self._change > _FAINT * self._largest:
+            tops = np.array([each.max() for each in np.array_split(self._excesses, 4)])
+            if tops[-1] > _EXCESS and (tops[1:] > _RISE * tops[:-1]).all():
+                yield self._words(step, "seems to be unstable, so the late traces may be wrong")
+
+    def _norm(self, u: Array) -> float:
+        return math.sqrt(max(self._operator.inner(u, u), 0))
+
+    def _words(self, step: int, verdict: str) -> str:
+        operator, u, own = self._operator, self._motion.u.astype(float), {}
         for name, subdomain, part in operator.parts():
             if (adapter := operator.adapters[name]).auxiliary:
                 points, values = adapter.drawn(u[part]) or (adapter.outline, np.ones((1, 1)))
@@ -72,10 +83,10 @@ class Watch:
         found = operator.by_subdomain("the growth of a run", own)
         name = max(found, key=lambda each: found[each][0])
         point = found[name][1]
-        wall = operator.layers._wall_at(point)
-        return GlueframeError(
-            f"the PML of {wall.side.face} is unstable: by t = {self.course.times[step]:g} the "
-            f"waves have grown {math.prod(self.excesses):.2g}-fold more than any source explains, "
-            f"most of all in {name} near {place(point)}; give gf.PML a larger stabilise, such as "
-            "0.1 or 0.3, or use gf.Sponge, which cannot grow"
+        return (
+            f"the PML of {operator.layers._wall_at(point).side.face} {verdict}: by t = "
+            f"{self._motion.course.times[step]:g} the waves have grown "
+            f"{max(self._excesses, default=math.inf):.2g}-fold more than any source explains, most "
+            f"of all in {name} near {place(point)}; use gf.Sponge, which cannot grow, or give "
+            "gf.PML a larger stabilise, such as 0.1 or 0.3"
         )

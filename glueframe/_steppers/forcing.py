@@ -1,5 +1,6 @@
 """The part of du/dt that does not depend on u, as fixed shapes times functions of time."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Self
 
@@ -23,12 +24,14 @@ class Forcing:
         penalties: (face values of this rank, amplitudes).
         roles: (amplitudes,), what each is.
         signals: each takes a flat array of times to some of the amplitudes, shaped (times, some).
+        units: in which the amplitudes measure the signals.
     """
 
     rates: Sparse
     penalties: Sparse
     roles: np.ndarray
     signals: Sequence[Callable[[Array], Array]]
+    units: Array | float = 1.0
 
     @classmethod
     def in_volume(
@@ -55,4 +58,22 @@ class Forcing:
     def amplitudes(self, times: Array) -> Array:
         """Shaped (*times.shape, amplitudes)."""
         columns = [np.empty((times.size, 0)), *(signal(times.ravel()) for signal in self.signals)]
-        return np.hstack(columns).reshape(*times.shape, len(self))
+        return np.hstack(columns).reshape(*times.shape, len(self)) / self.units
+
+    def rescaled(self, units: Array, scale: float) -> Self:
+        """So many times as strong, with its amplitudes in these units."""
+        factors = sparse.diags_array(scale * units)
+        rates, penalties = (sparse.coo_array(m @ factors) for m in (self.rates, self.penalties))
+        return attrs.evolve(self, rates=rates, penalties=penalties, units=units)
+
+    def most(self, operator: Operator, sizes: Array) -> float:
+        """About the largest norm that amplitudes of these sizes can give du/dt, on all ranks."""
+        if not any(operator.ranks.gather("the sources' sizes", bool(sizes.any()))):
+            return 0.0
+        rate, penalties = abs(self.rates) @ sizes, abs(self.penalties) @ sizes
+        for name, subdomain, part in operator.parts():
+            for key, face in subdomain.faces.items():
+                shape, start = face.ports.impedance.shape, operator.halo.offsets[f"{name}.{key}"]
+                if (own := penalties[start:][: 2 * math.prod(shape)]).any():
+                    rate[part] += abs(subdomain.lift(key, *own.reshape(2, *shape)))
+        return math.sqrt(operator.inner(rate, rate))

@@ -1,6 +1,6 @@
 """A state on its way through the steps of a run, and what is read from it as it goes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import attrs
@@ -8,7 +8,7 @@ import numpy as np
 
 from glueframe._core.contract.arrays import Array, Indices, Sparse
 from glueframe._core.contract.compiled import Task
-from glueframe._core.memory import require_memory
+from glueframe._core.memory import chunks, require_memory
 from glueframe._operator.operator import Operator
 from glueframe._operator.stages import Stages
 from glueframe._steppers.forcing import Forcing
@@ -26,6 +26,7 @@ class Course:
         listening: whether any rank reads anything.
         interval: between the times at which they are wanted, if not at every step.
         linear: whether the traces must be linear in the wavelets to rounding, however rough.
+        scale: the factor by which u0 and the forcing exceed the user's; see `scaling`.
         watching: gives further tasks that see u after each stage of a compiled stepper.
     """
 
@@ -39,6 +40,7 @@ class Course:
     dtype: np.dtype = attrs.field(default=float, converter=np.dtype)
     threads: int = 1
     linear: bool = False
+    scale: float = 1.0
     watching: Callable[[Stages, Array, int], list[Task]] = lambda stages, u, stage: []
 
     @property
@@ -62,6 +64,12 @@ class Course:
     def _ends(self) -> Indices:
         """For each sample, the first step that is not before it."""
         return np.ceil(self.samples / self.dt * (1 - 1e-12)).astype(np.intp).clip(0, self.steps)
+
+    def amplitudes(self, first: int, last: int) -> Iterator[Array]:
+        """The forcing's at these steps and all between, a few steps at a time."""
+        times = self.times[first : last + 1]
+        for some in chunks(len(times), batch_size(len(self.forcing))):
+            yield self.forcing.amplitudes(times[some])
 
     def reached(self, step: int) -> int:
         """How many samples lie at or before a step."""
@@ -119,6 +127,10 @@ class Motion:
         self._stepper.step(self._dynamics, t, self.u, course.dt)
         if course.interval is None:
             self.record[last] = course.readout @ self.u
+
+    def driven(self, first: int, last: int) -> Array:
+        """The sum of each amplitude's size over some steps, as the stepper applies it."""
+        return np.sum([abs(each).sum(axis=0) for each in self.course.amplitudes(first, last)], 0)
 
     def rows(self, step: int) -> int:
         """How many rows the record has at a step."""

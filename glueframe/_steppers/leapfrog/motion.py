@@ -70,6 +70,9 @@ class Leaping(Motion):
     def advance(self, first: int, last: int) -> None:
         self._run(self._table[:, first:last], self.record[first + 1 : last + 1])
 
+    def driven(self, first: int, last: int) -> Array:
+        return abs(self._table[:, first:last]).max(axis=0).sum(axis=0)
+
     def rows(self, step: int) -> int:
         return step + 1
 
