@@ -11,7 +11,6 @@ from glueframe._core.errors import GlueframeError
 from glueframe._operator.operator import Operator
 from glueframe._run.ancestry import limit_for
 from glueframe._run.drive import Drive
-from glueframe._run.finite import peak
 from glueframe._run.loop import Loop
 from glueframe._run.output.checkpoint import Checkpoint, Keeper, stored_step
 from glueframe._run.output.run import as_traces_path
@@ -30,6 +29,7 @@ from glueframe._steppers.choice import (
 from glueframe._steppers.limit import StepLimit
 from glueframe._steppers.motion import Course
 from glueframe._steppers.runge_kutta import RungeKutta
+from glueframe._steppers.scaling import in_range
 
 #: float32 takes numbers below 1e-38 for zero, so a state that stays below this loses digits.
 _FAINT = 1e-30
@@ -121,7 +121,7 @@ class Experiment:
         if checkpoint is not None and not isinstance(checkpoint, Checkpoint):
             checkpoint = Checkpoint(checkpoint)
         step = checkpoint and stored_step(checkpoint.path, self.course.operator.ranks)
-        motion = motion_of(self.stepper, course := self.resuming(step).course)
+        motion = motion_of(self.stepper, in_range(course := self.resuming(step).course))
         return Loop(
             recording=Recording(motion, self.receivers, self.drive.places, energy),
             keeper=Keeper(course, name_of(self.stepper), self.limit.limit),
@@ -135,12 +135,12 @@ class Experiment:
         """What can be said after it."""
         course = self.course
         if course.dtype == np.float32 and course.steps:
-            largest = max(loop.largest, peak(loop.recording.motion.u))
             found = course.operator.ranks.gather(
-                "the state's size", (largest, len(course.forcing) or course.u0.any())
+                "the state's size", (loop.largest, len(course.forcing) or course.u0.any())
             )
             if max(size for size, _ in found) < _FAINT and any(driven for _, driven in found):
                 yield (
                     f"the state stayed below {_FAINT:g}, and float32 takes numbers below 1e-38 for "
-                    "zero; scale the sources up, or use float64"
+                    "zero; the traces are right, but for states and snapshots scale the sources "
+                    "up, or use float64"
                 )

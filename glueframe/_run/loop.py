@@ -14,7 +14,7 @@ import numpy as np
 
 from glueframe._core.errors import GlueframeError
 from glueframe._run.finite import peak, require_finite
-from glueframe._run.growth import LOOKS, Watch
+from glueframe._run.growth import Watch
 from glueframe._run.interrupts import Interrupted, deferred_signals
 from glueframe._run.output.archive import Progress
 from glueframe._run.output.callbacks import Callback, Observer, due, observer
@@ -38,6 +38,7 @@ class Loop:
 
     Attributes:
         largest: the largest entry that the state has had, at the end of a batch.
+        growth: what the watch on the layers has had to say at the end.
     """
 
     recording: Recording
@@ -47,6 +48,7 @@ class Loop:
     save: Path | None
     progress: bool | None
     largest: float = 0.0
+    growth: Sequence[str] = ()
 
     def __attrs_post_init__(self) -> None:
         if self.save and self.checkpoint and self.save.resolve() == self.checkpoint.path.resolve():
@@ -88,6 +90,7 @@ class Loop:
             signal.raise_signal(signal.SIGTERM)
         if stopped or signals:
             raise Interrupted(f"stopped at t = {times[last]:g}; {rescue}", run)
+        ranks.warn(self.growth)
         return run
 
     def _march(
@@ -98,9 +101,8 @@ class Loop:
         ranks, times, end = motion.course.operator.ranks, motion.course.times, motion.course.steps
         saves = due(times, (checkpoint and checkpoint.every) or math.inf)
         saves[step] = step == end
-        looks, watch = np.zeros(len(times), bool), Watch(motion.course)
-        if motion.course.operator.layers:
-            looks[::LOOKS] = looks[[step, end]] = True
+        watch = Watch(motion, step)
+        looks = watch.steps
         pauses = np.flatnonzero(np.any([saves, looks, *(each.steps for each in observers)], axis=0))
         single = ranks.count > 1 or self.recording.energies is not None
         began = saved = time.monotonic()
@@ -109,7 +111,8 @@ class Loop:
         with progress_bar(self.progress if ranks.rank == 0 else False, step, end) as tick:
             while True:
                 if looks[step]:
-                    watch(step, motion.u)
+                    watch(step)
+                    self.growth = [*watch.warnings(step)] if step == end else ()
                 try:
                     self._show(step, observers, signals)
                     if ranks.count == 1 or saves[step] or step % _MEETINGS == 0:
@@ -127,7 +130,7 @@ class Loop:
                 pause = int(pauses[np.searchsorted(pauses, step, "right")])
                 before, step, start = step, min(step + batch, pause), time.monotonic()
                 motion.advance(before, step)
-                self.largest = max(top := peak(motion.u), self.largest)
+                self.largest = max(top := peak(motion.u) / motion.course.scale, self.largest)
                 if not math.isfinite(top) or step == end:
                     if not math.isfinite(top) and step > before + 1 and start < began + _REPLAY:
                         self._replay(earlier, before, step)
@@ -140,7 +143,7 @@ class Loop:
     def _show(self, step: int, observers: Sequence[Observer], signals: list[int]) -> None:
         if not (seeing := [each.see for each in observers if each.steps[step]]):
             return
-        view = self.recording.motion.state(step).view()
+        view = self.recording.state(step).view()
         view.flags.writeable = False
         try:
             for see in seeing:

@@ -10,7 +10,10 @@ from glueframe._steppers.motion import Motion
 
 
 class Recording:
-    """Each rank keeps the values that it reads, until a `Run` is wanted."""
+    """Each rank keeps the values that it reads, until a `Run` is wanted.
+
+    What goes in and out is in the user's units, and not in the `scale` of the motion's course.
+    """
 
     def __init__(
         self,
@@ -20,6 +23,7 @@ class Recording:
         energy: bool,
     ) -> None:
         self.motion, self._receivers, self._sources = motion, receivers, sources
+        self._scale = motion.course.scale
         self.energies = np.empty(len(motion.course.times)) if energy else None
 
     def start(self, earlier: Progress | None) -> int:
@@ -30,7 +34,8 @@ class Recording:
             return 0
         record = earlier.run._table.T if earlier.record is None else earlier.record
         state = earlier.run.state if earlier.held is None else earlier.held
-        self.motion.resume(state, record[:, self._receivers.reader.own])
+        record = self._scale * record[:, self._receivers.reader.own]
+        self.motion.resume(state if self._scale == 1 else self._scale * state.astype(float), record)
         if earlier.planned and earlier.planned != self.motion.course.steps:
             self.motion.amend(earlier.step, earlier.planned)
         if self.energies is not None:
@@ -39,7 +44,14 @@ class Recording:
 
     def take(self, step: int) -> None:
         if self.energies is not None:
-            self.energies[step] = self.motion.energy(step)
+            self.energies[step] = self.motion.energy(step) / self._scale**2
+
+    def state(self, step: int) -> Array:
+        """At the step where the motion is. It is in float64 if a PML's unknowns need that range."""
+        state = self._unscaled(self.motion.state(step))
+        return (
+            state if self.motion.course.operator.layers else np.asarray(state, self.motion.u.dtype)
+        )
 
     def outline(self) -> Run:
         """A run with no times, which shows what is recorded."""
@@ -47,15 +59,21 @@ class Recording:
 
     def run(self, step: int) -> Run:
         """Up to the step where the motion is."""
-        return self._run(self.motion.traces(step), self.motion.state(step), step)
+        return self._run(self._unscaled(self.motion.traces(step)), self.state(step), step)
 
     def progress(self, step: int) -> Progress:
         motion, record = self.motion, None
         if motion.staggered or self._receivers.derived:
-            record = self._receivers.reader.merge(motion.record[: motion.rows(step)])
+            record = self._receivers.reader.merge(
+                self._unscaled(motion.record[: motion.rows(step)])
+            )
         energies = None if self.energies is None else self.energies[: step + 1]
-        held, planned = (motion.u, motion.course.steps) if motion.staggered else (None, None)
+        held = self._unscaled(motion.u) if motion.staggered or self._scale != 1 else None
+        planned = motion.course.steps if motion.staggered else None
         return Progress(self.run(step), step, held, record, energies, planned)
+
+    def _unscaled(self, values: Array) -> Array:
+        return values if self._scale == 1 else values.astype(float) / self._scale
 
     def _run(self, values: Array, state: Array, step: int) -> Run:
         course, energy = self.motion.course, self.energies

@@ -25,6 +25,7 @@ from glueframe._run.gradient.transpose import receiver_loads
 from glueframe._run.output.progress import progress_bar
 from glueframe._run.output.run import Run
 from glueframe._run.recording import Recording
+from glueframe._steppers.scaling import in_range
 
 #: A run ↦ a number, and its derivative by each gather that it depends on.
 Misfit: TypeAlias = Callable[[Run], tuple[float, Mapping[str, ArrayLike]]]
@@ -34,7 +35,7 @@ def gradient(
     experiment: Experiment, misfit: Misfit, wrt: Any, memory: Any, progress: bool | None
 ) -> tuple[float, list[Array]]:
     """As `System.gradient`."""
-    models, course = _as_models(wrt), experiment.course
+    models, course = _as_models(wrt), in_range(experiment.course)
     if not callable(misfit):
         raise GlueframeError(f"misfit must be a function of a run, not {misfit!r}")
     sweep = sweep_of(experiment.stepper, course)
@@ -74,7 +75,7 @@ def gradient(
     if not all(np.isfinite(each).all() for each in found.values()):
         raise GlueframeError("the gradient has overflowed; scale the sources down, or use float64")
     assert value is not None
-    return value, [scale * found[model] for model in models]
+    return value, [scale / course.scale * found[model] for model in models]
 
 
 def listen(sweep: Sweep, by_traces: Array) -> float:

@@ -77,12 +77,13 @@ class Sensitivity:
         self._rows[:] = sweep.stages * (first - origin), count
         self._correlate(1)
         amplitudes = sweep.amplitudes(first, last)
-        wavelets = np.where(self._points.odd, *amplitudes[..., self._points.columns])
+        signals = amplitudes * (sweep.course.scale * sweep.course.forcing.units)
+        wavelets = np.where(self._points.odd, *signals[..., self._points.columns])
         self._by_load += (self._heard.table[:count] * wavelets).sum(axis=0)
         if len(self._points.spread):
             self._add_spread(amplitudes[..., self._points.spread])
         if faces.data.nnz:
-            faces.add_data(self._jumps.table[:count], amplitudes[..., -faces.data.shape[1] :])
+            faces.add_data(self._jumps.table[:count], signals[..., -faces.data.shape[1] :])
 
     def gradients(self) -> list[Array]:
         """Once all steps have been added."""

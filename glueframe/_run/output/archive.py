@@ -147,7 +147,7 @@ def _read(
     def get(name: str, *shape: int | None, dtype: str = "float64") -> Array:
         array = np.load(io.BytesIO(archive.read(f"{name}.npy")), allow_pickle=False)
         fits = [n in (None, found) for n, found in zip(shape, array.shape, strict=True)]
-        if array.dtype != dtype or not all(fits):
+        if array.dtype.name not in (dtype, "float64") or not all(fits):
             raise ValueError(f"{name} is {array.dtype} of shape {array.shape}")
         return array
 

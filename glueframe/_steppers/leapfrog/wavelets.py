@@ -47,6 +47,7 @@ def amplitudes(course: Course, steps: int) -> Array:
             times = np.append(course.times, course.dt * np.arange(course.steps + 1, given.stop))
             parts = times[: steps + 1], times[steps + 1 : given.stop]
             values = np.hstack([_read(each, *parts, course.linear) for each in forcing.signals])
+            values /= forcing.units
             # Before t = 0 a wavelet is continued as its mirror image through its first value.
             values = np.vstack([2 * values[0] - values[FADE:0:-1], values]) * fade(len(given))
             halves = Warp.of_wavelets(given, 2 * count + 2)(values)
