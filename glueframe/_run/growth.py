@@ -15,7 +15,7 @@ from glueframe._core.errors import GlueframeError, place
 from glueframe._steppers.motion import Motion
 
 #: A run has so many looks, if that leaves between so few and so many steps from one to the next.
-_LOOKS, _SPACING = 16, (32, 256)
+_LOOKS, _SPACING = 32, (32, 256)
 #: A run is stopped at this many times the largest norm that its sources and its start explain.
 _FACTOR = 10.0
 #: Otherwise it gets a warning, if at its end the excess is this large, and has risen by so much in

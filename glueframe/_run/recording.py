@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from glueframe._core.contract.arrays import Array
+from glueframe._core.contract.arrays import Array, Point
 from glueframe._run.output.archive import Progress
 from glueframe._run.output.run import Run
 from glueframe._run.receivers import Receivers
@@ -19,7 +19,7 @@ class Recording:
         self,
         motion: Motion,
         receivers: Receivers,
-        sources: tuple[tuple[float, float], ...],
+        sources: tuple[Point, ...],
         energy: bool,
     ) -> None:
         self.motion, self._receivers, self._sources = motion, receivers, sources

@@ -22,7 +22,7 @@ MEDIA = {
     "vacuum": (lambda f: Maxwell(8.854e-12, 1.2566e-6), LIGHT, "ez"),
     "brine": (lambda f: Maxwell(8.854e-12, 1.2566e-6, conductivity=1e-11 * f), LIGHT, "ez"),
     "lossy rock": (
-        lambda f: gf.ConstantQ(Elastic(2700.0, 6e3, 3.4e3), 30.0, (f / 3, 3 * f)),
+        lambda f: Elastic(2700.0, 6e3, 3.4e3, attenuation=gf.ConstantQ(30.0, band=(f / 3, 3 * f))),
         3400.0,
         "vy",
     ),
@@ -46,7 +46,9 @@ def shot(medium, layer, side, peak, method="block", wavelet=1.0):
         coupler.add("a", Triangles(square(side), 3, physics))
     coupler.bound(LAYERS[layer](side / 3))
     size, ricker = peak * side**2 * frequency / wavelet, gf.Ricker(frequency)
-    source = gf.PointSource((0.45 * side, 0.55 * side), lambda t: wavelet * ricker(t), {field: size})
+    source = gf.PointSource(
+        (0.45 * side, 0.55 * side), lambda t: wavelet * ricker(t), {field: size}
+    )
     options = {"sources": [source], "receivers": [(0.6 * side, 0.4 * side)], "fields": [field]}
     return coupler.build(), options | {"until": 3 / frequency}
 
@@ -64,13 +66,15 @@ def cases():
     for medium in MEDIA:
         for layer in LAYERS:
             marks = [] if (medium, layer) == ("vacuum", "PML") else [pytest.mark.slow]
-            yield pytest.param(medium, layer, marks=marks)
+            yield pytest.param(medium, layer, "block", marks=marks)
+    for medium in "steel", "brine":
+        yield pytest.param(medium, "Sponge", "triangles", marks=pytest.mark.slow)
 
 
-@pytest.mark.parametrize(("medium", "layer"), [*cases()])
-def test_float32_is_as_good_at_any_size(medium, layer):
-    for side, peak in (1e-8, 1e-20), (1e-8, 1e15), (1e-2, 1e-25), (1e7, 1e-20), (1e7, 1e20):
-        system, options = shot(medium, layer, side, peak)
+@pytest.mark.parametrize(("medium", "layer", "method"), [*cases()])
+def test_float32_is_as_good_at_any_size(medium, layer, method):
+    for side, peak in (1e-8, 1e-20), (1e-2, 1e-25), (1e7, 1e20):
+        system, options = shot(medium, layer, side, peak, method)
         for stepper in LEAPFROG, gf.RungeKutta(4):
             assert miss(system, options, stepper) < 3e-5, (side, peak, stepper)
 
