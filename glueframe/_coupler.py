@@ -31,6 +31,7 @@ from glueframe._operator.pml import thin_layers, waveguides
 from glueframe._run.drive import Drive
 from glueframe._run.forcing.boundaries import driven
 from glueframe._run.forcing.sources import Source, simple_parts
+from glueframe._run.gradient.refill import with_own_copies
 from glueframe._run.slips import misplaced_waves, separate_pieces
 from glueframe._run.threads import as_threads
 from glueframe._system import System
@@ -168,7 +169,7 @@ class Coupler:
         operator = Operator.of(self._adapters, self._ledger, self._upwind, owners, self._ranks)
         if multirate:
             operator = with_slowings(operator, as_threads(None))
-        drive = Drive.of(operator, self._sources, driven(self._ledger.walls))
+        drive = Drive.built(operator, self._sources, driven(self._ledger.walls))
         apart = separate_pieces([*self._adapters], self._ledger.joints)
         slips = *apart, *misplaced_waves(self._ledger.walls), *cautions(operator, self._ledger)
         layers = *thin_layers(operator.layers), *waveguides(self._ledger.walls, operator.layers)
@@ -177,10 +178,12 @@ class Coupler:
 
     def _enter(self, name: str, subdomain: Subdomain) -> None:
         self._require_free(name)
+        adapter = with_own_copies(Adapter.of(name, subdomain))
+        subdomain = adapter.subdomain
         self._checks[name] = check_faces(subdomain, name)
         if self._ranks.count == 1:
             self._checks[name] += check_volume(subdomain, name, upwind=self._upwind)
-        self._adapters[name] = Adapter.of(name, subdomain)
+        self._adapters[name] = adapter
         self._ledger.enter(name, subdomain)
 
     def _enter_split(self, name: str, subdomain: Subdomain, parts: Any) -> None:

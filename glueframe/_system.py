@@ -1,6 +1,7 @@
 """The coupled system: what a user analyses and solves."""
 
 import copy
+import weakref
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any
@@ -18,6 +19,7 @@ from glueframe._operator.balance import inner_loss
 from glueframe._operator.certificate import Certificate, certify
 from glueframe._operator.operator import Operator, shown
 from glueframe._operator.points import Reader
+from glueframe._operator.remembered import remembered_by_thread
 from glueframe._operator.stages import Stages
 from glueframe._operator.surface import heights
 from glueframe._physics.gridded import GriddedModel
@@ -326,7 +328,7 @@ class System:
         """
         system = copy.copy(self)
         system._operator = operator = refilled(self._operator, changes)
-        system._drive = Drive.of(operator, self._drive.sources, self._drive.walls)
+        system._drive = self._drive.on(operator)
         operator.ranks.warn(system._drive.warnings)
         return system
 
@@ -343,18 +345,12 @@ class System:
         given = {"until": until, "dt": dt, "receivers": receivers}
         return {"u0": self.state(), "sources": None} | given | options
 
-    def _twin(self) -> "System":
-        """A copy that remembers nothing, for another thread."""
-        twin = copy.copy(self)
-        twin._operator = copy.copy(self._operator)
-        return twin
-
     def _experiment(
         self, u0: Any, until: Any, dt: Any, receivers: Any, sources: Any, **options: Any
     ) -> Experiment:
         operator, drive = self._operator, self._drive
         if sources is not None:
-            drive = Drive.of(operator, sources, drive.walls)
+            drive = drive.with_sources(operator, sources)
             operator.ranks.warn(drive.warnings)
         found = Experiment.of(operator, drive, self._demand, u0, until, dt, receivers, **options)
         operator.ranks.warn(found.warnings())
@@ -365,4 +361,9 @@ class System:
 
     @property
     def _stages(self) -> Stages:
-        return self._operator.remembered("stages", None, lambda: Stages(self._operator))
+        return _stages(self._operator)
+
+
+@remembered_by_thread
+def _stages(operator: Operator) -> Stages:
+    return Stages(weakref.proxy(operator))

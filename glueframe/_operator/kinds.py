@@ -18,6 +18,7 @@ from glueframe._core.errors import GlueframeError
 from glueframe._operator.adapter import Adapter
 from glueframe._operator.clusters import within
 from glueframe._operator.operator import Operator
+from glueframe._operator.remembered import remembered
 
 
 @attrs.frozen(eq=False)
@@ -57,8 +58,9 @@ class Kinds:
         return cls(np.concatenate(odd), flows, trace, lift, local)
 
 
+@remembered
 def kinds_of(operator: Operator) -> Kinds:
-    return operator.remembered("kinds", None, lambda: Kinds.of(operator))
+    return Kinds.of(operator)
 
 
 def refusal(name: str, fault: str) -> GlueframeError:

@@ -41,6 +41,8 @@ class Operator:
         penalties: from the halo's face values to the penalties on this rank's faces.
         faces: by subdomain and by the name of a face, the faces that the name stands for.
         slowings: if built with multirate, the factors Φ that multiply du/dt; see `multirate`.
+        built: the one that a coupler made, if this is that with other materials.
+        memory: what the `remembered` functions have made of it.
     """
 
     adapters: Mapping[str, Adapter]
@@ -54,7 +56,8 @@ class Operator:
     faces: Mapping[str, Mapping[str, Sequence[str]]]
     layers: Layers
     slowings: Sequence[Slowing] | None = None
-    _memory: dict[str, tuple[Hashable, Any]] = attrs.field(factory=dict, init=False, repr=False)
+    built: "Operator | None" = attrs.field(default=None, kw_only=True, repr=False)
+    memory: dict[Any, Any] = attrs.field(factory=dict, init=False, repr=False)
 
     @classmethod
     def of(
@@ -95,13 +98,14 @@ class Operator:
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
         """A copy makes again what this one has remembered."""
-        return type(self), tuple(getattr(self, a.name) for a in attrs.fields(type(self)) if a.init)
+        own = [each.name for each in attrs.fields(type(self)) if each.init and not each.kw_only]
+        return type(self), tuple(getattr(self, name) for name in own)
 
     def remembered(self, name: str, key: Hashable, make: Callable[[], T]) -> T:
         """What was last made under this name, if that was for the same key; or else make it."""
-        known = self._memory.get(name)
+        known = self.memory.get(name)
         if known is None or known[0] != key:
-            known = self._memory[name] = key, make()
+            known = self.memory[name] = key, make()
         return known[1]
 
     @property

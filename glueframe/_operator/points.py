@@ -11,6 +11,7 @@ from glueframe._core.contract.arrays import Array, Indices, Sparse
 from glueframe._core.errors import GeometryError, GlueframeError, place, unknown
 from glueframe._operator.nearest import SLACK, nearest
 from glueframe._operator.operator import Operator, shown
+from glueframe._operator.parallel.ranks import Ranks
 
 
 def locate(
@@ -94,7 +95,7 @@ class Reader:
         matrix: from its states to those.
     """
 
-    operator: Operator
+    ranks: Ranks
     points: Indices
     fields: np.ndarray
     own: Indices
@@ -132,13 +133,13 @@ class Reader:
                 parts.append(sparse.csr_array(entries, shape=(values.size, operator.size)))
                 own.append(values.ravel())
         numbers, matrix = np.repeat(np.arange(len(counts)), counts), sparse.vstack(parts, "csr")
-        return cls(operator, numbers, names, np.concatenate(own), matrix)
+        return cls(operator.ranks, numbers, names, np.concatenate(own), matrix)
 
     def merge(self, values: Array) -> Array:
         """From this rank's values, along the last axis, to those of all ranks."""
-        if self.operator.ranks.count == 1 and (np.diff(self.own) == 1).all():
+        if self.ranks.count == 1 and (np.diff(self.own) == 1).all():
             return values
         merged = np.empty((*values.shape[:-1], len(self.points)))
-        for own, each in self.operator.ranks.gather("values at points", (self.own, values)):
+        for own, each in self.ranks.gather("values at points", (self.own, values)):
             merged[..., own] = each
         return merged

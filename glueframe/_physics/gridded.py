@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from glueframe._core.arguments import as_array
 from glueframe._core.contract.arrays import Array, Indices, Mask
 from glueframe._core.errors import GlueframeError, place, unknown
+from glueframe._physics.keeping import Editable
 from glueframe._physics.slopes import slopes
 
 _METHODS = ("nearest", "linear", "cubic")
@@ -21,7 +22,7 @@ _METHODS = ("nearest", "linear", "cubic")
 _HAIR = 1e-5
 #: So many points at a time keep their temporary arrays in the cache.
 _BATCH = 1 << 14
-#: What answers in a model's place, however a physics reaches it. Gradients vary models so.
+#: What answers (copy, x, y) in a model's place, however a physics reaches it. Gradients use that.
 STAND_INS: ContextVar[Mapping["GriddedModel", Callable[..., Array]]] = ContextVar(
     "stand_ins", default=MappingProxyType({})
 )
@@ -49,12 +50,14 @@ def _values(values: ArrayLike) -> Array:
 
 
 @attrs.frozen(eq=False)
-class GriddedModel:
+class GriddedModel(Editable):
     """The function of (x, y) that has `values[i, j]` at (x[i], y[j]), for use as a material.
 
     Values may be missing (NaN or masked) where they are not needed, such as above the ground. A
     point that needs one is refused, and so is a point more than half a spacing outside the grid.
     A point that needs an infinite value gets it, which for a Q means no loss.
+
+    `values` may be edited in place. A subdomain keeps those that it was added to its coupler with.
 
     Attributes:
         method: "nearest", "linear", or "cubic", which is smooth but may overshoot at a jump. The
@@ -89,7 +92,8 @@ class GriddedModel:
             )
 
     def __call__(self, x: ArrayLike, y: ArrayLike) -> Array:
-        return STAND_INS.get().get(self, self._interpolated)(x, y)
+        model, copy = self._meant()
+        return STAND_INS.get().get(model, GriddedModel._interpolated)(copy, x, y)
 
     def filled(self) -> Self:
         """The model with each missing value replaced by the nearest one that is there."""

@@ -8,6 +8,7 @@ from glueframe._core.arguments import as_array, require_function
 from glueframe._core.contract.arrays import Array
 from glueframe._core.contract.physics import Loss, Material, Physics, Ports
 from glueframe._core.errors import CompatibilityError, GlueframeError, place
+from glueframe._physics.keeping import Kept
 from glueframe._physics.ports import WithPorts
 
 _GUIDE = "see docs/physics.md"
@@ -74,9 +75,13 @@ def loss_at(physics: Physics, x: Array, y: Array) -> Loss | None:
     return loss
 
 
+def unwrapped(physics: Any) -> Any:
+    """As the user gave it."""
+    return unwrapped(physics.given) if isinstance(physics, Kept | WithPorts) else physics
+
+
 def _label(physics: Any, member: str) -> str:
-    own = physics.given if isinstance(physics, WithPorts) else physics
-    return f"{type(own).__name__}.{member}"
+    return f"{type(unwrapped(physics)).__name__}.{member}"
 
 
 def _require_equations(physics: Any) -> None:

@@ -12,8 +12,8 @@ import numpy as np
 
 from glueframe._core.contract.arrays import Array
 from glueframe._core.contract.physics import Loss, Material
-from glueframe._operator.adapter import Adapter
 from glueframe._operator.operator import Operator
+from glueframe._operator.remembered import remembered
 from glueframe._physics.members import loss_at
 from glueframe._steppers.choice import AnyStepper, limit_of
 from glueframe._steppers.leapfrog import Leapfrog
@@ -24,35 +24,25 @@ from glueframe._steppers.runge_kutta import RungeKutta
 _Sample: TypeAlias = tuple[int, Material, Loss | None]
 
 
-def descend(child: Operator, parent: Operator) -> None:
-    """Note which operator was built, of those that `child` comes from."""
-    child.remembered("ancestor", None, lambda: _ancestor(parent) or parent)
-
-
 def limit_for(operator: Operator, stepper: AnyStepper, threads: int, dt: float | None) -> StepLimit:
     """The measured limit; or a lower one that comes cheaply, if that allows `dt`."""
-    ancestor = _ancestor(operator)
-    if ancestor and dt and type(stepper) in (RungeKutta, Leapfrog):
-        gain = operator.remembered("gain", None, lambda: _gain(ancestor, operator))
+    if (ancestor := operator.built) and dt and type(stepper) in (RungeKutta, Leapfrog):
+        gain = _gain(operator, old=ancestor)
         if gain < math.inf and dt * gain <= (known := limit_of(ancestor, stepper, threads)).limit:
             return attrs.evolve(known, limit=known.limit / gain, safe=known.safe / gain)
     return limit_of(operator, stepper, threads)
 
 
-def _ancestor(operator: Operator) -> Operator | None:
-    return operator.remembered("ancestor", None, lambda: None)
-
-
-def _gain(old: Operator, new: Operator) -> float:
+@remembered
+def _gain(new: Operator, *, old: Operator) -> float:
     """The factor by which the fastest rate may have grown. It is infinite if that is not known."""
-    gain, known = 1.0, old.remembered("materials", None, dict[str, list[_Sample]])
+    gain = 1.0
     with new.ranks.together("the change of the materials"):
         for name, subdomain, _ in new.parts():
             if subdomain is not old.subdomains[name]:
-                known[name] = known.get(name) or _materials(old.adapters[name])
-                after = _materials(new.adapters[name])
-                same = len(after) == len(known[name]) > 0
-                gain = max(gain, *map(_in_volume, known[name], after)) if same else math.inf
+                before, after = _built_materials(old, name), _materials(new, name)
+                same = len(after) == len(before) > 0
+                gain = max(gain, *map(_in_volume, before, after)) if same else math.inf
     # A flux weighs each side by its impedance, so a fall counts as much as a rise.
     sides = (
         [*(s for joint in c.joints for s in joint.sides), *(wall.side for wall in c.walls)]
@@ -63,9 +53,13 @@ def _gain(old: Operator, new: Operator) -> float:
     return max(new.ranks.gather("the change of the materials", gain * math.sqrt(spread)))
 
 
-def _materials(adapter: Adapter) -> list[_Sample]:
-    sites = [(each.physics, each.points) for rule in adapter.quadratures() for each in rule.sites]
+def _materials(operator: Operator, name: str) -> list[_Sample]:
+    rules = operator.adapters[name].quadratures()
+    sites = [(each.physics, each.points) for rule in rules for each in rule.sites]
     return [(np.shape(p.coupling)[2], p.material(*xy), loss_at(p, *xy)) for p, xy in sites]
+
+
+_built_materials = remembered(_materials)
 
 
 def _in_volume(old: _Sample, new: _Sample) -> float:

@@ -12,6 +12,8 @@ from glueframe._core.contract.arrays import Array, Point
 from glueframe._core.coupling.glue import Wall
 from glueframe._core.errors import GlueframeError
 from glueframe._operator.operator import Operator
+from glueframe._operator.remembered import remembered_last
+from glueframe._physics.keeping import Copies, Kept, keeping
 from glueframe._run.forcing.boundaries import Incoming, boundary_forcings
 from glueframe._run.forcing.placing import label_of, placed
 from glueframe._run.forcing.plane_wave import PlaneWave
@@ -30,6 +32,7 @@ class Drive:
         walls: those of all ranks that have data.
         forcing: of the sources in order, and then of this rank's walls.
         warnings: what can be said without knowing the run.
+        copies: of what the coupler's sources and walls call.
     """
 
     sources: Sequence[Simple]
@@ -37,17 +40,42 @@ class Drive:
     forcing: Forcing
     resolution: Resolution
     warnings: Sequence[str]
+    copies: Copies
 
     @classmethod
-    def of(cls, operator: Operator, sources: Iterable[Source], walls: Sequence[Wall]) -> Self:
+    def built(cls, operator: Operator, sources: Iterable[Source], walls: Sequence[Wall]) -> Self:
+        """A coupler's, with its sampled wavelets and gridded models as they are now."""
+        copies: Copies = {}
+        found = cls._of(operator, sources, walls, copies, copies)
+        for signal in found.forcing.signals:
+            with suppress(Exception), np.errstate(all="ignore"):  # A run will tell of it.
+                signal(np.zeros(1))
+        return found
+
+    def on(self, operator: Operator) -> Self:
+        """The same, in other materials."""
+        return self._of(operator, self.sources, self.walls, self.copies, self.copies)
+
+    def with_sources(self, operator: Operator, sources: Iterable[Source]) -> Self:
+        """Other sources, as they are now, with the same data on the walls."""
+        return self._of(operator, sources, self.walls, {}, self.copies)
+
+    @classmethod
+    def _of(
+        cls,
+        operator: Operator,
+        sources: Iterable[Source],
+        walls: Sequence[Wall],
+        in_sources: Copies,
+        in_walls: Copies,
+    ) -> Self:
         if isinstance(sources, Source) or not isinstance(sources, Iterable):
             sources = [sources]
         simple = [part for source in sources for part in simple_parts(source)]
-        forcings = list(placed(operator, simple))
-        frequency = highest_frequency([*simple, *(wall.condition for wall in walls)])
-        resolution = operator.remembered(
-            "resolution", frequency, lambda: Resolution.of(operator, frequency)
-        )
+        with keeping(in_sources):
+            forcings = list(placed(operator, simple))
+            frequency = highest_frequency([*simple, *(wall.condition for wall in walls)])
+        resolution = _resolution(operator, frequency)
         points = [each for each in simple if isinstance(each, PointSource)]
         warnings = [*damped_points(operator, "source", [each.xy for each in points])]
         for source, forcing in forcings:
@@ -55,10 +83,9 @@ class Drive:
                 warnings += damped_shape(operator, forcing.rates)
         coarse = resolution.warning(operator, [each.xy for each in points])
         warnings += [coarse] if coarse else []
-        total = Forcing.total(
-            operator, [each for _, each in forcings] + boundary_forcings(operator)
-        )
-        return cls(simple, walls, total, resolution, warnings)
+        parts = [_kept(each, in_sources) for _, each in forcings]
+        parts += [_kept(each, in_walls) for each in boundary_forcings(operator)]
+        return cls(simple, walls, Forcing.total(operator, parts), resolution, warnings, in_walls)
 
     @property
     def places(self) -> tuple[Point, ...]:
@@ -89,3 +116,10 @@ class Drive:
                     sound += [] if told else [(wavelet, delay)]
         if found:
             yield found[0] + f" (and {len(found) - 1} more are mistimed too)" * (len(found) > 1)
+
+
+_resolution = remembered_last(Resolution.of)
+
+
+def _kept(forcing: Forcing, copies: Copies) -> Forcing:
+    return attrs.evolve(forcing, signals=[Kept(signal, copies) for signal in forcing.signals])

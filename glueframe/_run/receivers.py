@@ -13,6 +13,7 @@ from glueframe._core.contract.arrays import Array, Point
 from glueframe._core.errors import GlueframeError
 from glueframe._operator.operator import Operator
 from glueframe._operator.points import Reader
+from glueframe._operator.remembered import remembered_last
 from glueframe._run.output.derived import choices_for, gathered
 
 
@@ -32,16 +33,8 @@ class Receivers:
         fields: Iterable[str] | None,
     ) -> Self:
         places = _by_name({} if receivers is None else receivers, operator.dimension)
-        names, wanted = list(places), _as_fields(fields)
-        points = np.reshape(list(places.values()), (-1, operator.dimension)).T
-        reader = operator.remembered(
-            "reader",
-            (points.tobytes(), wanted),
-            lambda: Reader.of(
-                operator, points, lambda k: f"receiver {names[k]!r}", choices_for(wanted)
-            ),
-        )
-        return cls(places, wanted, reader)
+        wanted = _as_fields(fields)
+        return cls(places, wanted, _reader(operator, [*places.values()], wanted, names=[*places]))
 
     @property
     def derived(self) -> bool:
@@ -62,6 +55,14 @@ class Receivers:
             return read
         gathers = {field: gathered(field, read, times) for field in self.fields}
         return {name: {f: each[k] for f, each in gathers.items()} for k, name in enumerate(names)}
+
+
+@remembered_last
+def _reader(
+    operator: Operator, places: list[Point], fields: tuple[str, ...], *, names: list[Any]
+) -> Reader:
+    points = np.reshape(places, (-1, operator.dimension)).T
+    return Reader.of(operator, points, lambda k: f"receiver {names[k]!r}", choices_for(fields))
 
 
 def _by_name(receivers: Any, dimension: int) -> dict[Any, Point]:

@@ -10,6 +10,7 @@ from glueframe._core.contract.arrays import Array, Mask
 from glueframe._core.errors import CompatibilityError
 from glueframe._operator.kinds import kinds_of
 from glueframe._operator.operator import Operator
+from glueframe._operator.remembered import remembered
 from glueframe._operator.stages import Stages
 from glueframe._steppers.forcing import Forcing
 
@@ -40,7 +41,7 @@ class Dynamics:
     @property
     def radius(self) -> float:
         """A little more than the largest size of an eigenvalue of A, by the power method."""
-        return self._operator.remembered("radius", None, lambda: _radius(self._operator))
+        return _radius(self._operator)
 
     def _driven(self, u: Array, amplitudes: Array) -> Array:
         forcing, u = self._forcing, np.array(u, self._stages.dtype)
@@ -65,6 +66,7 @@ class Stepper(Protocol):
         """Advance u from t to t + dt, in place."""
 
 
+@remembered
 def _radius(operator: Operator) -> float:
     stages, u = Stages(operator), noise(operator)
     growths = [normalise(operator, u := stages.rate(u)) for _ in range(100)]

@@ -8,6 +8,7 @@ import numpy as np
 from glueframe._core.contract.arrays import Array
 from glueframe._core.errors import GlueframeError
 from glueframe._operator.operator import Operator
+from glueframe._operator.remembered import remembered
 from glueframe._steppers.limit import StepLimit, step_limit
 from glueframe._steppers.low_storage import METHODS, LowStorage
 from glueframe._steppers.motion import Course, Motion, batch_size
@@ -47,9 +48,7 @@ class RungeKutta:
         return METHODS[self.order][operator.coupling.upwind > 0.5]
 
     def _limit(self, operator: Operator, threads: int = 1) -> StepLimit:
-        return operator.remembered(
-            repr(self), None, lambda: step_limit(operator, self._method(operator), threads)
-        )
+        return _limit(operator, self, threads=threads)
 
     def _longest_accurate(self, operator: Operator, frequency: float, error: float) -> float:
         """The longest step at which a wave of this frequency errs by no more in each period."""
@@ -60,6 +59,11 @@ class RungeKutta:
 
     def _motion(self, course: Course) -> Motion:
         return _Motion(course, self._method(course.operator))
+
+
+@remembered
+def _limit(operator: Operator, stepper: RungeKutta, *, threads: int) -> StepLimit:
+    return step_limit(operator, stepper._method(operator), threads)
 
 
 class _Motion(Motion):

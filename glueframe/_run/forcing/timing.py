@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from warnings import catch_warnings
 
 import numpy as np
 
@@ -54,7 +53,7 @@ def mistimed(
 
 def _bounded(wavelet: Wavelet, times: Array) -> Array:
     """Its sizes at times that lead away from the run; or zeros, if it grows or fails there."""
-    with suppress(Exception), catch_warnings(action="ignore"):
+    with suppress(Exception), np.errstate(all="ignore"):
         sizes = np.abs(wavelet_values("", wavelet, times))
         if sizes[-40:].max() <= 1.1 * sizes[:-40].max():
             return sizes

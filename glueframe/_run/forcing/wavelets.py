@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from glueframe._core.arguments import as_array, as_number
 from glueframe._core.contract.arrays import Array
 from glueframe._core.errors import GlueframeError
+from glueframe._physics.keeping import Editable
 from glueframe._steppers.rounding import ROUNDING
 
 #: Any function of t. One that has a `highest_frequency` is checked against the grids.
@@ -90,7 +91,7 @@ def _samples(values: ArrayLike) -> Array:
 
 
 @attrs.frozen(eq=False)
-class Sampled(Pulse):
+class Sampled(Pulse, Editable):
     """The quintic spline through `values` at increasing `times`, and zero outside them."""
 
     times: Array = attrs.field(converter=_samples)
@@ -116,6 +117,9 @@ class Sampled(Pulse):
         return float(frequencies[spectrum > spectrum.max() / 30].max(initial=0))
 
     def __call__(self, t: ArrayLike) -> Array:
+        return self._meant()[1]._interpolated(t)
+
+    def _interpolated(self, t: ArrayLike) -> Array:
         within = np.clip(t, self.times[0], self.times[-1])
         slack = min(ROUNDING * np.abs(self.times[[0, -1]]).max(), np.diff(self.times[:2])[0] / 8)
         return self._spline(within) * (np.abs(within - t) <= slack)

@@ -1,4 +1,4 @@
-"""An operator with other materials in the same grids."""
+"""The materials that a system keeps, and an operator with others in the same grids."""
 
 from collections.abc import Callable, Collection, Hashable, Mapping
 from numbers import Real
@@ -13,49 +13,40 @@ from glueframe._core.errors import GlueframeError
 from glueframe._operator.adapter import Adapter
 from glueframe._operator.operator import Operator
 from glueframe._operator.sponge import Damping
-from glueframe._physics.gridded import STAND_INS, GriddedModel
-from glueframe._physics.members import as_physics
-from glueframe._physics.ports import WithPorts
-from glueframe._run.ancestry import descend
-from glueframe._run.gradient.slopes import called, readings, standing_in
-from glueframe._run.gradient.tape import spare_tape
-from glueframe._run.gradient.transpose import passed_checks
+from glueframe._physics.gridded import GriddedModel
+from glueframe._physics.keeping import Kept
+from glueframe._physics.members import as_physics, loss_at, unwrapped
+from glueframe._run.gradient.slopes import called, readings
 
 
-@attrs.frozen(eq=False)
-class Redirected:
-    """A physics, or a member of one, whose calls of some models go to others.
-
-    That reaches a model inside a user's own function too, which no copying of attributes would.
-    """
-
-    given: Any
-    models: Mapping[GriddedModel, GriddedModel]
-
-    def __call__(self, *arguments: Any, **options: Any) -> Any:
-        outer = STAND_INS.get()
-        answers = {old: outer.get(new, new._interpolated) for old, new in self.models.items()}
-        with standing_in(answers):
-            return self.given(*arguments, **options)
-
-    def __getattr__(self, name: str) -> Any:
-        if name in ("given", "models") or name.startswith("__"):
-            raise AttributeError(name)
-        member = getattr(self.given, name)
-        if isinstance(member, GriddedModel):
-            return self.models.get(member, member)
-        active = callable(member) or hasattr(member, "material")
-        return Redirected(member, self.models) if active else member
+def with_own_copies(adapter: Adapter) -> Adapter:
+    """The subdomain with its gridded models as they are now, whatever is done to them later."""
+    found = adapter.refilled(_kept) if adapter.differentiable else adapter
+    # A wrapper may hand `refilled` on to what it wraps, and must not be lost by that.
+    return found if type(found.subdomain) is type(adapter.subdomain) else adapter
 
 
-def redirected(physics: Any, models: Mapping[GriddedModel, GriddedModel]) -> Any:
-    """One wrapper however often it is done, and none if the physics holds only numbers."""
-    if isinstance(physics, Redirected):
-        earlier = {old: models.get(new, new) for old, new in physics.models.items()}
-        return Redirected(physics.given, {**models, **earlier})
+def _kept(physics: Any) -> Any:
+    """One that calls no model when it is asked for no points stays as it is."""
+    if isinstance(physics, Kept):
+        return physics
+    kept, nowhere = Kept(physics, {}), np.empty((len(physics.coupling), 0))
+    try:
+        kept.material(*nowhere), loss_at(kept, *nowhere)
+    except Exception:  # Any objection will do: a material need not be defined for no points.
+        return kept
+    return kept if kept.copies else physics
+
+
+def _redirected(physics: Any, models: Mapping[GriddedModel, GriddedModel]) -> Any:
+    """With the calls of some models going to others. It holds none that it has replaced."""
+    copies = {old: (new, new._copy()) for old, new in models.items()}
+    if isinstance(physics, Kept):
+        found = {called: copies.get(pair[0], pair) for called, pair in physics.copies.items()}
+        return physics if found == physics.copies else Kept(physics.given, found)
     members = attrs.astuple(physics, recurse=False) if attrs.has(type(physics)) else ()
     plain = members and all(each is None or isinstance(each, Real) for each in members)
-    return physics if plain or not models else Redirected(physics, models)
+    return physics if plain or not models else Kept(physics, copies)
 
 
 def refilled(operator: Operator, changes: Any) -> Operator:
@@ -69,12 +60,12 @@ def refilled(operator: Operator, changes: Any) -> Operator:
     met: list[Any] = []
 
     def change(physics: Any) -> Any:
-        given = physics.given if isinstance(physics, WithPorts) else physics
         for old, new in swaps.items():
-            if old is given or (isinstance(given, Hashable) and old == given):
+            given = unwrapped(physics)
+            if unwrapped(old) is given or (isinstance(given, Hashable) and old == given):
                 met.append(old)
-                return _like(physics, as_physics(new, name="the new physics"))
-        return redirected(physics, models)
+                return _kept(_like(physics, as_physics(new, name="the new physics")))
+        return _redirected(physics, models)
 
     with operator.ranks.together("the new materials"):
         adapters = {n: _refilled(each, change, models) for n, each in operator.adapters.items()}
@@ -98,11 +89,8 @@ def refilled(operator: Operator, changes: Any) -> Operator:
     damping, found = operator.damping, operator.holding(adapters)
     if damping.layers:
         damping = Damping.of(adapters, found.slots, walls, operator.ranks)
-    found = attrs.evolve(found, coupling=coupling, penalties=penalties, damping=damping)
-    found.remembered("spare tape", None, lambda: spare_tape(operator))
-    found.remembered("adjoint checks", None, lambda: passed_checks(operator))
-    descend(found, operator)
-    return found
+    built = operator.built or operator
+    return attrs.evolve(found, coupling=coupling, penalties=penalties, damping=damping, built=built)
 
 
 def _as_changes(changes: Any) -> tuple[dict[GriddedModel, GriddedModel], dict[Any, Any]]:
@@ -136,7 +124,7 @@ def _refilled(
         return adapter.refilled(change)
     if (physics := adapter.physics) is not None:
         changed = change(physics)
-        swapped = changed is not physics and not isinstance(changed, Redirected)
+        swapped = unwrapped(changed) is not unwrapped(physics)
         if swapped or called(physics, adapter.outline, models):
             raise GlueframeError(
                 f"the material of {adapter.name} cannot be changed, as {adapter.method} is not "

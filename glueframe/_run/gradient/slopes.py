@@ -29,9 +29,10 @@ _FAINT = 1e-7
 
 @attrs.frozen(eq=False)
 class Reading:
-    """One call of a model: its points, and the values that it gave."""
+    """One call of a model: the copy that answered it, the points, and the values there."""
 
     model: GriddedModel
+    copy: GriddedModel
     x: Array
     y: Array
     values: Array
@@ -45,14 +46,18 @@ class Gradients:
 
     def __init__(self, models: Collection[GriddedModel]) -> None:
         self._pieces: dict[GriddedModel, list[Array]] = {model: [] for model in models}
+        self._copies: dict[GriddedModel, GriddedModel] = {}
 
     def add(self, reading: Reading, weights: Array) -> None:
+        self._copies[reading.model] = reading.copy
         self._pieces[reading.model].append(
             np.array([reading.x.ravel(), reading.y.ravel(), weights])
         )
 
     def by(self, model: GriddedModel) -> Array:
-        return model._transposed(*np.hstack([np.empty((3, 0)), *self._pieces[model]]))
+        if not (pieces := self._pieces[model]):
+            return np.zeros(model.values.shape)
+        return self._copies[model]._transposed(*np.hstack(pieces))
 
 
 @attrs.frozen(eq=False)
@@ -89,10 +94,10 @@ def readings(models: Collection[GriddedModel], work: Callable[[], object]) -> li
     """The calls that `work` makes of these models, in order. Equal calls are one object."""
     calls: list[Reading] = []
 
-    def record(model: GriddedModel, x: ArrayLike, y: ArrayLike) -> Array:
+    def record(model: GriddedModel, copy: GriddedModel, x: ArrayLike, y: ArrayLike) -> Array:
         x, y = np.broadcast_arrays(np.asarray(x, float), np.asarray(y, float))
         earlier = next((each for each in calls if each.repeats(model, x, y)), None)
-        calls.append(earlier or Reading(model, x.copy(), y.copy(), model._interpolated(x, y)))
+        calls.append(earlier or Reading(model, copy, x.copy(), y.copy(), copy._interpolated(x, y)))
         return calls[-1].values.copy()
 
     with standing_in({model: partial(record, model) for model in models}):
@@ -143,7 +148,7 @@ def _replayed(
 ) -> Array:
     turns = count()
 
-    def answer(x: ArrayLike, y: ArrayLike) -> Array:
+    def answer(copy: GriddedModel, x: ArrayLike, y: ArrayLike) -> Array:
         call = calls[next(turns)]
         return call.values + (shift.reshape(call.values.shape) if call is moved else 0)
 

@@ -36,10 +36,10 @@ class Sweep(ABC):
     def prepare(self, ahead: Sequence[Tape], back: Sequence[Tape], loads: Sparse) -> None:
         """Bind the tapes of both runs, and the loads of the values that the receivers read."""
         course, self._back, self.loads = self.course, back, loads
-        self._rows = np.full((2, self.stages, batch_size(0)), -1, np.int64)
+        self._rows = rows = np.full((2, self.stages, batch_size(0)), -1, np.int64)
 
         def watching(stages: Stages, u: Array, stage: int) -> list[Task]:
-            return [task for tape in ahead for task in tape.tasks(stages, u, self._rows[0, stage])]
+            return [task for tape in ahead for task in tape.tasks(stages, u, rows[0, stage])]
 
         self.motion = self._motion(attrs.evolve(course, watching=watching))
         self._start = self.motion.stages.program(

@@ -8,6 +8,7 @@ import numpy as np
 from glueframe._core.contract.arrays import Array, Indices, Mask, Sparse
 from glueframe._core.contract.compiled import Task
 from glueframe._operator.operator import Operator
+from glueframe._operator.remembered import remembered_by_thread
 from glueframe._operator.stages import Stages
 
 #: A gap shorter than this is cheaper to copy than to skip.
@@ -96,4 +97,9 @@ CHANGE, BEFORE = (-1.0, 1.0), (1.0, 0.0)
 
 def spare_tape(operator: Operator) -> list[Array]:
     """The last gradient's long table, for the next: fresh memory can cost as much as a run."""
-    return operator.remembered("spare tape", None, list)
+    return _spare_tape(operator.built or operator)
+
+
+@remembered_by_thread
+def _spare_tape(operator: Operator) -> list[Array]:
+    return []

@@ -17,6 +17,7 @@ from glueframe._core.errors import GlueframeError
 from glueframe._operator.adapter import Adapter
 from glueframe._operator.operator import Operator
 from glueframe._operator.points import locate
+from glueframe._operator.remembered import remembered
 from glueframe._operator.sampling import (
     Quadrature,
     Sites,
@@ -33,6 +34,7 @@ from glueframe._steppers.protocol import noise
 _Entries: TypeAlias = tuple[Array, Indices, Indices]
 
 
+@remembered
 def odd_of(operator: Operator) -> Mask:
     if operator.ranks.count > 1:
         raise GlueframeError(
@@ -44,18 +46,18 @@ def odd_of(operator: Operator) -> Mask:
             "a system built with multirate=True has no adjoint run, as its slowing of small cells "
             "is not differentiated; build it without"
         )
-    parts = (each.odd() for each in operator.adapters.values())
-    return operator.remembered("odd", None, lambda: np.concatenate(list(parts)))
+    return np.concatenate([each.odd() for each in operator.adapters.values()])
 
 
 def transposed(operator: Operator) -> Operator:
     """The one whose A is R·A*·R."""
-    return operator.remembered("transposed", None, lambda: _transposed(operator)) or operator
+    return _transposed(operator) or operator
 
 
-def passed_checks(operator: Operator) -> list[bool]:
-    """Empty until the subdomains have been checked. Other materials share it."""
-    return operator.remembered("adjoint checks", None, list)
+@remembered
+def _passed_checks(operator: Operator) -> list[bool]:
+    """Empty until its subdomains have been checked, with these materials or with others."""
+    return []
 
 
 def receiver_loads(operator: Operator, receivers: Receivers) -> Sparse:
@@ -76,10 +78,11 @@ def receiver_loads(operator: Operator, receivers: Receivers) -> Sparse:
     return loads
 
 
+@remembered
 def _transposed(operator: Operator) -> Operator | None:
     adapters = {name: _of_subdomain(operator, name) for name in operator.adapters}
     found = None if adapters == operator.adapters else operator.holding(adapters)
-    if not (passed := passed_checks(operator)):
+    if not (passed := _passed_checks(operator.built or operator)):
         _check(operator, found or operator)
         passed.append(True)
     return found

@@ -7,6 +7,7 @@ of the traces, `wavelets` applies it to the sources, and `motion` puts them toge
 import attrs
 
 from glueframe._operator.operator import Operator
+from glueframe._operator.remembered import remembered
 from glueframe._steppers.leapfrog.energy import Energy
 from glueframe._steppers.leapfrog.motion import Leaping
 from glueframe._steppers.limit import StepLimit
@@ -35,11 +36,13 @@ class Leapfrog:
         return self._limit(dynamics._operator).safe
 
     def _limit(self, operator: Operator, threads: int = 1) -> StepLimit:
-        def measure() -> StepLimit:
-            norm, mode = Energy(operator, threads).top()
-            return StepLimit.of(operator, _ALLOWED * 2 / norm, _SAFE * 2 / norm, mode)
-
-        return operator.remembered(repr(self), None, measure)
+        return _limit(operator, threads=threads)
 
     def _motion(self, course: Course) -> Motion:
         return Leaping(course)
+
+
+@remembered
+def _limit(operator: Operator, *, threads: int) -> StepLimit:
+    norm, mode = Energy(operator, threads).top()
+    return StepLimit.of(operator, _ALLOWED * 2 / norm, _SAFE * 2 / norm, mode)
