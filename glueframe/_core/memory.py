@@ -21,7 +21,7 @@ def require_memory(what: str, size: float, cure: str) -> None:
         limit, used = min(_limits(), key=lambda pair: pair[0] - pair[1])
         if size > limit - used:
             gigabytes = size / 1e9 if size < 1e300 else math.inf
-            taken = f", of which {used / 1e9:.2g} GB is in use" * (size <= limit)
+            taken = f", of which {used / 1e9:.2g} GB is in use" * bool(size <= limit)
             raise GlueframeError(
                 f"{what} needs about {gigabytes:.3g} GB of memory, but this process can have only "
                 f"{limit / 1e9:.3g} GB{taken}; {cure}"

@@ -110,8 +110,8 @@ class Keeper:
     def _identity(self, like: Identity | None = None) -> Identity:
         """Of this course; or of one that is as long as another, and has its steps."""
         course = self.course
-        span = (like.until, like.steps) if like else (float(course.times[-1]), course.steps)
-        if span not in self._identities:
+        until, steps = (like.until, like.steps) if like else (float(course.times[-1]), course.steps)
+        if (span := (until, steps)) not in self._identities:
             sizes = {name: int(each.size) for name, each in course.operator.subdomains.items()}
             prints = fingerprints(course.operator, course.forcing, course.u0, *span)
             options = self.stepper, course.dtype.name, course.interval
