@@ -23,7 +23,7 @@ from glueframe._core.memory import require_memory
 from glueframe._core.registry import plugins
 from glueframe._operator.adapter import Adapter
 from glueframe._operator.cautions import cautions
-from glueframe._operator.multirate.modes import with_slowings
+from glueframe._operator.multirate.building import slowed
 from glueframe._operator.operator import Operator
 from glueframe._operator.parallel.launcher import ranks_of
 from glueframe._operator.parallel.ownership import assign
@@ -168,7 +168,7 @@ class Coupler:
         checks = self._all_checks([name for name in owners if owners[name] == self._ranks.rank])
         operator = Operator.of(self._adapters, self._ledger, self._upwind, owners, self._ranks)
         if multirate:
-            operator = with_slowings(operator, as_threads(None))
+            operator = slowed(operator, as_threads(None))
         drive = Drive.built(operator, self._sources, driven(self._ledger.walls))
         apart = separate_pieces([*self._adapters], self._ledger.joints)
         slips = *apart, *misplaced_waves(self._ledger.walls), *cautions(operator, self._ledger)

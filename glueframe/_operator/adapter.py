@@ -27,7 +27,14 @@ T = TypeVar("T")
 _CAPABILITIES = (
     *(optional.Assembled, optional.Batched, optional.Calibrated, optional.Cautious),
     *(optional.Cellwise, optional.Costed, optional.Dissipative, optional.Drawable),
-    *(optional.Filled, optional.Fused, optional.Layered, optional.Local, optional.Multiplying),
+    *(
+        optional.Filled,
+        optional.Fused,
+        optional.Graded,
+        optional.Layered,
+        optional.Local,
+        optional.Multiplying,
+    ),
     *(optional.Pointwise, optional.Resolved, optional.Reversible, optional.Seamed),
     *(optional.Splittable, optional.Stretchable, optional.Weighed, optional.Wrapping),
     *(sampling.Differentiable, sampling.OneSided, sampling.Transposable),
@@ -134,6 +141,16 @@ class Adapter:
     @property
     def cellwise(self) -> optional.Cellwise | None:
         return self._own(optional.Cellwise)
+
+    def spare(self) -> Mask:
+        own, size = self._own(optional.Graded), self.subdomain.size
+        spare = np.asarray(own.spare()) if own else np.zeros(size, bool)
+        if spare.shape != (size,) or spare.dtype != bool or spare.all():
+            raise GlueframeError(
+                f"spare() of {self.name} must be a mask of its {size} unknowns that leaves some "
+                "out; mend it, or set spare = None"
+            )
+        return spare
 
     # Points
 

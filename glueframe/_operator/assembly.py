@@ -21,9 +21,7 @@ def assemble(operator: Operator) -> Sparse:
     ]
     volume, trace, lift = (sparse.block_diag(each, "csr") for each in zip(*blocks, strict=True))
     matrix = sparse.csr_array(volume + lift @ (operator.penalties @ trace) + operator.damping.term)
-    for each in operator.slowings or ():
-        matrix = each.times(matrix)
-    return matrix
+    return operator.inertia.times(matrix)
 
 
 def volume_matrix(adapter: Adapter, upwind: float) -> Sparse:

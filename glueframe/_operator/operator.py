@@ -16,10 +16,10 @@ from glueframe._core.coupling.ledger import Ledger
 from glueframe._core.coupling.penalties import Coupling
 from glueframe._core.errors import GlueframeError, called_at
 from glueframe._operator.adapter import Adapter
+from glueframe._operator.inertia import Inertia
 from glueframe._operator.parallel.halo import Halo
 from glueframe._operator.parallel.ranks import Ranks
 from glueframe._operator.pml import Layers, with_layers
-from glueframe._operator.slowing import Slowing
 from glueframe._operator.sponge import Damping
 
 T = TypeVar("T")
@@ -40,7 +40,7 @@ class Operator:
         slots: of this rank's subdomains, which make up its states.
         penalties: from the halo's face values to the penalties on this rank's faces.
         faces: by subdomain and by the name of a face, the faces that the name stands for.
-        slowings: if built with multirate, the factors Φ that multiply du/dt; see `multirate`.
+        inertia: the factor Φ that multiplies du/dt.
         built: the one that a coupler made, if this is that with other materials.
         memory: what the `remembered` functions have made of it.
     """
@@ -55,7 +55,7 @@ class Operator:
     damping: Damping
     faces: Mapping[str, Mapping[str, Sequence[str]]]
     layers: Layers
-    slowings: Sequence[Slowing] | None = None
+    inertia: Inertia = attrs.field(factory=Inertia)
     built: "Operator | None" = attrs.field(default=None, kw_only=True, repr=False)
     memory: dict[Any, Any] = attrs.field(factory=dict, init=False, repr=False)
 
@@ -130,9 +130,6 @@ class Operator:
     def fields(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(f for each in self.subdomains.values() for f in each.fields))
 
-    def unslowed(self) -> "Operator":
-        return attrs.evolve(self, slowings=None) if self.slowings else self
-
     def parts(self) -> Iterator[tuple[str, Subdomain, slice]]:
         """Each of this rank's subdomains, with its name and its place in a state."""
         for name, slot in self.slots.items():
@@ -174,5 +171,4 @@ class Operator:
 
     def inner(self, u: Array, v: Array) -> float:
         terms = [each.inner(u[part], v[part]) for _, each, part in self.parts()]
-        added = sum(each.added(u, v) for each in self.slowings or ())
-        return self.total("an inner product", terms) + added
+        return self.total("an inner product", terms) + self.inertia.inner(u, v)

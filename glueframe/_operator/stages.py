@@ -53,18 +53,19 @@ class Stages:
     ) -> list[Task]:
         """With k = carry + A u: u += weight·k, and carry = keep·k.
 
-        The `driving` tasks may add to the carry and to the penalties before those are used.
+        The `driving` tasks may add to the carry and to the penalties before those are used. The
+        operator's Φ acts on what is added to u, or with no weight, on what is added to the carry.
         """
         arguments = u, carry, self.face_values, self.penalties, 1.0, weight, keep
-        pushing = [*self.product(self.operator.damping.term, u, carry), *driving]
-        for each in self.operator.slowings or ():
-            later = (each.volume, u), (each.lift, self.penalties)
-            pushing = each.around(self, carry, pushing, later)
-        return [
+        tasks = [
             *self.product(self.operator.penalties, self.face_values, self.penalties, add=False),
-            *pushing,
+            *self.product(self.operator.damping.term, u, carry),
+            *driving,
             *self._exchanging(lambda stage: stage.advancing(*arguments)),
         ]
+        if (inertia := self.operator.inertia) and weight:
+            return inertia.around(self, u, tasks) + self.tracing(u)
+        return inertia.around(self, carry, tasks)
 
     def drifting(
         self, u: Array, kind: Mask, odd: bool, dt: float, upwind: float = 0.0
@@ -102,14 +103,15 @@ class Stages:
         """Take the face values of u."""
         self.program(self.tracing(u))(1)
 
-    def rate(self, u: Array, penalties: Array | None = None) -> Array:
-        """A u, and what further penalties on this rank's faces add. u must be writable."""
+    def rate(self, u: Array, penalties: Array | float = 0.0, sources: Array | float = 0.0) -> Array:
+        """du/dt, with further penalties on this rank's faces, and sources. u must be writable."""
         rate = np.zeros_like(u)
 
         def push(step: int) -> None:
             self.penalties += penalties
+            rate[:] += sources
 
-        advancing = self.advancing(u, rate, 0.0, 1.0, [push] * (penalties is not None))
+        advancing = self.advancing(u, rate, 0.0, 1.0, [push] * bool(np.ndim(penalties)))
         self.penalties[:] = 0
         self.program(self.tracing(u) + advancing)(1)
         return rate

@@ -45,12 +45,8 @@ class Dynamics:
 
     def _driven(self, u: Array, amplitudes: Array) -> Array:
         forcing, u = self._forcing, np.array(u, self._stages.dtype)
-        rate = self._stages.rate(
-            u, forcing.penalties @ amplitudes if forcing.penalties.nnz else None
-        )
-        if forcing.rates.nnz:
-            rate += forcing.rates @ amplitudes
-        return rate
+        terms = (each @ amplitudes for each in (forcing.penalties, forcing.rates))
+        return self._stages.rate(u, *terms) if len(forcing) else self._stages.rate(u)
 
 
 class Stepper(Protocol):

@@ -22,6 +22,7 @@ from glueframe_dg._scheme.elements import Elements
 from glueframe_dg._scheme.filling import fill
 from glueframe_dg._scheme.needs import points_needed
 from glueframe_dg._scheme.ordering import Ordering, arrange
+from glueframe_dg._scheme.spare import spare_modes
 
 if TYPE_CHECKING:
     from glueframe_dg._kernel.stage import Tabulated
@@ -150,6 +151,10 @@ class Triangles:
     def cell_numbers(self) -> gf.Indices:
         """The triangle of each unknown."""
         return self._spread(np.arange(len(self.mesh))[:, None, None])
+
+    def spare(self) -> gf.Mask:
+        """The modes of high degree in triangles that are far smaller than most."""
+        return self._spread(spare_modes(self._elements)[:, :, None])
 
     def trace_matrix(self, face: str) -> gf.Sparse:
         return self._assembly.trace(self._sides(face))

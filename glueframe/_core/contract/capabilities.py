@@ -93,7 +93,7 @@ class Assembled(Protocol):
 
 
 class Weighed(Protocol):
-    """Multirate. Without it, the matrix is found from `inner`, at three or more calls a row."""
+    """Multirate. Without it, the matrix is found from `inner`, at two or more calls a row."""
 
     def mass_matrix(self) -> Sparse:
         """H, shaped (size, size), such that inner(u, v) = uᵀH v."""
@@ -107,6 +107,16 @@ class Cellwise(Protocol):
 
     def volume_rows(self, cells: Indices, upwind: float) -> Sparse:
         """`volume_matrix`, of which only the rows of these cells need be filled."""
+
+
+class Graded(Protocol):
+    """Multirate at little cost, where cells are far smaller than the waves need."""
+
+    def spare(self) -> Mask:
+        """The unknowns without which a wave would be as well resolved as in the usual cells.
+
+        They may be given more mass. A small cell's modes of high degree are such.
+        """
 
 
 class Dissipative(Protocol):

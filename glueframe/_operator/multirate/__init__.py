@@ -1,14 +1,14 @@
 """Keeps a few small cells from setting the step, by adding mass to the modes that only they have.
 
-With P the projection on the stiff cells, take the right singular vectors V of P·A, in the energy
-norm, whose singular values σ exceed a cutoff σ₀. A resolved wave changes slowly, so it is all but
-orthogonal to them. The scheme becomes
+The scheme becomes du/dt = Φ·(A u + sources), where Φ is the operator's `Inertia`. It slows two
+sorts of mode, to both of which a resolved wave is all but orthogonal:
 
-    du/dt = Φ·(A u + sources),      Φ = I − V·(1 − φ)·V*,      φ = σ₀/σ.
+1. The spare unknowns of stiff cells (see `Graded`), each by a factor of its own. This costs little.
+2. Among the rest, the right singular vectors V of P·A whose singular values σ exceed a cutoff σ₀,
+   each by σ₀/σ. P is the projection on the stiff cells, and V is dense within a cluster of them.
 
-Φ is self-adjoint and positive, so the energy identity holds in the norm of ⟨u, Φ⁻¹u⟩, under any
-stepper. Each kind of unknown (see `kinds`) has its own V, so that leapfrog can step them in turn.
+Each kind of unknown (see `kinds`) has its own V, so that leapfrog can step them in turn.
 
-`cells`, `piece` and `probing` fetch the matrices. `search` ranks the cells by stiffness, `plan`
-decides how many to slow, and `modes` finds V for a `Slowing`. `advice` is for the summary.
+`cells` and `piece` fetch the matrices. `search` ranks the cells by stiffness, `plan` decides how
+many to slow, and `modes` finds V. `building` makes a `slowing` of them, and `advice` a summary.
 """

@@ -13,6 +13,7 @@ from scipy import sparse
 from glueframe._core.contract.arrays import Indices, Mask, Sparse
 from glueframe._core.coupling.outline import FaceName
 from glueframe._core.memory import require_memory
+from glueframe._operator.clusters import within
 from glueframe._operator.multirate.piece import Piece
 from glueframe._operator.operator import Operator
 
@@ -27,7 +28,9 @@ class Cellular:
         size: the unknowns of all ranks.
         starts: the number of each subdomain's first.
         cell: for each of this rank's unknowns, its cell among those of the rank.
+        label: likewise, a number that its cell shares with no other on any rank.
         weights: the diagonal of this rank's mass matrix.
+        spare: which of this rank's unknowns no wave needs; see `Graded`.
     """
 
     def __init__(self, operator: Operator) -> None:
@@ -43,28 +46,29 @@ class Cellular:
             )
             for name, _, span in operator.parts()
         ]
-        self.cell, self.weights = np.empty(operator.size, np.intp), np.empty(operator.size)
         self._traces: dict[str, Sparse] = {}
         with operator.ranks.together("the mass matrices"):
             require_memory(
                 "multirate", BYTES * operator.size, "use more ranks, or build without it"
             )
-            count = 0
-            for piece in self.pieces:
-                self.cell[piece.span] = count + piece.cells
-                self.weights[piece.span] = piece.mass.diagonal()
-                count += piece.cells.max() + 1
+            self.weights = self.spread(lambda piece: piece.mass.diagonal(), float)
+            self.spare = self.spread(lambda piece: piece.adapter.spare(), bool)
+            self.label = self.spread(lambda piece: piece.start + piece.cells, np.intp)
+        used = np.bincount(self.label) > 0
+        self.cell = (np.cumsum(used) - 1)[self.label]
 
-    def numbers(self, cells: Mask) -> Indices:
-        """The unknowns of some of each rank's cells, sorted."""
-        own = [each.start + np.flatnonzero(cells[self.cell[each.span]]) for each in self.pieces]
-        return np.concatenate(self._in_order(dict(zip(self.pieces, own, strict=True))))
+    def spread(self, fn: Callable[[Piece], np.ndarray], dtype: type) -> np.ndarray:
+        """In the order of this rank's states, what a function gives for each of its subdomains."""
+        return np.concatenate([np.empty(0, dtype), *map(fn, self.pieces)])
+
+    def numbers(self, chosen: Mask) -> Indices:
+        """Those of the unknowns that each rank chooses in its states, sorted."""
+        own = {each: each.start + np.flatnonzero(chosen[each.span]) for each in self.pieces}
+        return np.concatenate(self._in_order(own))
 
     def filled(self, numbers: Indices) -> Indices:
         """All unknowns of the cells that hold these."""
-        cells = np.zeros(self.cell.max(initial=0) + 1, bool)
-        cells[self.cell[self.places(numbers)]] = True
-        return self.numbers(cells)
+        return self.numbers(np.isin(self.cell, self.cell[self.places(numbers)]))
 
     def places(self, numbers: Indices) -> Indices:
         """Where in this rank's states its own among some sorted unknowns lie."""
@@ -75,23 +79,26 @@ class Cellular:
         ranks = np.array([self.operator.owners[name] for name in self.operator.subdomains])
         return ranks[np.searchsorted(self.starts, numbers, "right") - 1]
 
-    def leaders(self, numbers: Indices) -> Indices:
-        """For the unknowns of whole cells, a number that those of one cell share."""
-        return np.concatenate(self._collected(numbers, lambda p, rows: p.start + p.cells[rows]))
-
-    def odd(self, numbers: Indices) -> Mask:
-        return np.concatenate(self._collected(numbers, lambda piece, rows: piece.odd[rows]))
+    def at(self, numbers: Indices, values: np.ndarray) -> np.ndarray:
+        """At some sorted unknowns, the values that each rank has in the order of its states."""
+        return np.concatenate(self._collected(numbers, lambda piece, k: values[piece.span][k]))
 
     def mass(self, numbers: Indices) -> Sparse:
         """The mass matrix among the unknowns of whole cells."""
         blocks = self._collected(numbers, lambda piece, rows: piece.mass[rows][:, rows])
         return sparse.csr_array(sparse.block_diag(blocks))
 
+    def own_mass(self, chosen: Mask) -> Sparse:
+        """This rank's mass matrix, with only the chosen rows."""
+        blocks = (within(piece.mass, chosen[piece.span]) for piece in self.pieces)
+        return sparse.block_diag([sparse.coo_array((0, 0)), *blocks], "csr")
+
     def waves(self, numbers: Indices) -> Sparse:
         """Rows of A without losses and sponges, which no small cell makes stiff."""
+        coupling = sparse.csr_array(self.operator.penalties)
         with self.operator.ranks.together("the stiff cells' faces"):
             penalties = {
-                piece: sparse.csr_array(self._lift(piece, rows) @ self.operator.penalties)
+                piece: _shifted(piece.lift[rows], piece.faces, self.operator.halo.own) @ coupling
                 for piece, rows in self._held(numbers)
             }
         self._fetch({face for each in penalties.values() for face in self._faces_read(each)})
@@ -104,19 +111,6 @@ class Cellular:
             return total
 
         return sparse.csr_array(sparse.vstack(self._collected(numbers, of)))
-
-    def terms(self, numbers: Indices) -> tuple[Sparse, Sparse]:
-        """This rank's rows of du/dt, from its state and from its penalties."""
-        size, faces = self.operator.size, self.operator.halo.own
-        volumes, lifts = [sparse.csr_array((0, size))], [sparse.csr_array((0, faces))]
-        with self.operator.ranks.together("the zone's rows"):
-            for piece, rows in self._held(numbers):
-                volumes.append(_shifted(piece.checked_volume(rows), piece.span.start, size))
-                lifts.append(self._lift(piece, rows))
-        return sparse.vstack(volumes, "csr"), sparse.vstack(lifts, "csr")
-
-    def _lift(self, piece: Piece, rows: Indices) -> Sparse:
-        return _shifted(piece.lift[rows], piece.faces, self.operator.halo.own)
 
     def _faces_read(self, matrix: Sparse) -> list[str]:
         """Those whose values in the halo a matrix reads."""

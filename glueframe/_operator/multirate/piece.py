@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from glueframe._core.contract.arrays import Indices, Mask, Sparse
+from glueframe._core.contract.arrays import Array, Indices, Mask, Sparse
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.errors import CompatibilityError, GlueframeError
 from glueframe._operator.adapter import Adapter
@@ -76,22 +76,26 @@ class Piece:
         return sparse.csr_array(self.adapter.local_matrix())
 
     def volume(self, rows: Indices) -> Sparse:
-        if not (cellwise := self.adapter.cellwise):
-            return self._volume[rows]
-        whole = cellwise.volume_rows(np.unique(self.cells[rows]), self.upwind)
-        return sparse.csr_array(whole)[rows]
-
-    def checked_volume(self, rows: Indices) -> Sparse:
-        """A step takes these rows from what the kernel adds, so the two must agree."""
-        matrix, units = self.volume(rows), self.mass.diagonal() ** 0.5
-        u = np.random.default_rng(0).standard_normal(len(units)) / units
-        wanted = self.subdomain.volume(u, self.upwind)[rows] * units[rows]
+        """Some rows of the volume term."""
+        if cellwise := self.adapter.cellwise:
+            whole = cellwise.volume_rows(np.unique(self.cells[rows]), self.upwind)
+        else:
+            whole = self._volume
+        matrix, (u, rate, units) = sparse.csr_array(whole)[rows], self._trial
+        wanted = rate[rows] * units[rows]
         if not np.abs(matrix @ u * units[rows] - wanted).max() <= 1e-8 * np.abs(wanted).max():
             raise CompatibilityError(
                 f"the assembled volume term of {self.name} disagrees with its volume, so multirate "
-                "would not keep the energy; mend volume_matrix or volume_rows, or set them to None"
+                "would slow the wrong modes; mend volume_matrix or volume_rows, or set them to None"
             )
         return matrix
+
+    @cached_property
+    def _trial(self) -> tuple[Array, Array, Array]:
+        """Noise, its volume term, and the factors that give each unknown the same energy."""
+        units = self.mass.diagonal() ** 0.5
+        u = np.random.default_rng(0).standard_normal(len(units)) / units
+        return u, self.subdomain.volume(u, self.upwind), units
 
     @cached_property
     def _volume(self) -> Sparse:

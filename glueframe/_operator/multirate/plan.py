@@ -7,23 +7,25 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from glueframe._core.contract.arrays import Indices
+from glueframe._core.contract.arrays import Array, Indices
 from glueframe._operator.multirate.cells import Cellular
-from glueframe._operator.multirate.search import Level, levels
+from glueframe._operator.multirate.search import Level, Search
 
-#: Nanoseconds for an unknown in a stage, and for an entry of the zone's matrices.
-_UNKNOWN, _ENTRY = 3.5, 0.4
+#: Nanoseconds in a stage for an unknown, for a spare one that is slowed, and for an entry of V.
+_UNKNOWN, _SPARE, _ENTRY = 3.5, 2.0, 0.25
+#: The part of a stage that it costs to take the face values again, after the correction.
+_TRACING = 0.25
 #: A smaller system is planned as if it had this many unknowns, since it is quick anyway.
-_SMALL = 300_000
+_SMALL = 100_000
 #: The most unknowns in a cluster. Finding their modes takes a gigabyte, and up to half a minute.
 _LARGEST = 7000
 #: A step that grows by less than the first factor is not worth the while. One that grows by the
 #: second is what the user has asked for. Between them, the run must be expected to get faster.
 _WORTH, _ASKED = 1.3, 2.0
 #: A longer step is preferred while its run costs no more than this times the cheapest.
-_SLACK = 1.3
-#: Rows this many times the rate of the rest belong to a stiff cell that the search has missed.
-_MISSED = 2.0
+_SLACK = 1.1
+#: No more cells are tried once a run would cost this times the cheapest.
+_HOPELESS = 1.5
 
 
 @attrs.frozen(eq=False)
@@ -32,88 +34,93 @@ class Zone:
 
     Attributes:
         stiff, unknowns: the sorted unknowns of the former, and of both.
-        clusters: (unknowns,), labels of the parts that no stiff row joins.
-        width: the mean number of entries in such a row.
+        links: (2, links), the labels of a stiff cell and of one that it reads.
+        clusters: (unknowns,), numbers of the parts that no link joins.
+        factors: (unknowns,), φ. The fast modes are sought among those for which it is 1.
     """
 
     stiff: Indices
     unknowns: Indices
+    links: Indices
     clusters: Indices
-    width: float
+    factors: Array
 
     @classmethod
-    def of(cls, cellular: Cellular, stiff: Indices) -> Self:
-        rows = cellular.waves(stiff)
-        unknowns = cellular.filled(np.union1d(stiff, rows.indices))
-        cell = np.unique(cellular.leaders(unknowns), return_inverse=True)[1]
-        ends = (
-            cell[np.searchsorted(unknowns, each)]
-            for each in (stiff[rows.tocoo().row], rows.indices)
-        )
-        links = sparse.coo_array((np.ones(rows.nnz), tuple(ends)), 2 * (cell.max() + 1,))
-        clusters = connected_components(links, directed=False)[1][cell]
-        return cls(stiff, unknowns, clusters, rows.nnz / len(stiff))
+    def empty(cls) -> Self:
+        none = np.empty(0, np.intp)
+        return cls(none, none, none.reshape(2, 0), none, np.empty(0))
+
+    def grown(self, cellular: Cellular, stiff: Indices, factors: Array) -> "Zone":
+        """With more stiff cells."""
+        if not len(new := np.setdiff1d(stiff, self.stiff)):
+            return self
+        # A cell's spare unknowns read no other cells than the rest do.
+        rows = cellular.waves(sought := new[cellular.at(new, factors) == 1])
+        read = np.flatnonzero(np.bincount(rows.indices))
+        unknowns = cellular.filled(np.unique(np.concatenate([self.unknowns, new, read])))
+        labels = np.zeros(cellular.size, np.intp)
+        labels[unknowns] = cellular.at(unknowns, cellular.label)
+        ends = np.hstack([self.links, [labels[sought][rows.tocoo().row], labels[rows.indices]]])
+        links = sparse.csr_array((np.ones(ends.shape[1]), tuple(ends)), (cellular.size,) * 2)
+        clusters = connected_components(links, directed=False)[1][labels[unknowns]]
+        factors = cellular.at(unknowns, factors)
+        return Zone(stiff, unknowns, np.array(links.nonzero()), clusters, factors)
 
     @property
     def cost(self) -> float:
         """Nanoseconds in a stage. About half of the stiff unknowns give a mode of either kind."""
-        sizes = np.bincount(self.clusters)
-        around = sizes[self.clusters[np.searchsorted(self.unknowns, self.stiff)]]
-        entries = around.sum() / 3 + self.width * len(self.unknowns)
-        return _ENTRY * entries if sizes.max() <= _LARGEST else np.inf
-
-    def completed(self, cellular: Cellular, rate: float, budget: float) -> "Zone":
-        """With every cell whose own rows exceed a rate, as a velocity's by a stiff stress may."""
-        others = np.setdiff1d(self.unknowns, self.stiff)
-        if not len(others):
-            return self
-        rows = cellular.waves(others)
-        read = cellular.filled(np.union1d(others, rows.indices))
-        weights = cellular.mass(read).diagonal()
-        rows.data = rows.data**2 / weights[np.searchsorted(read, rows.indices)]
-        missed = others[rows.sum(axis=1) * weights[np.searchsorted(read, others)] > rate**2]
-        if not len(missed):
-            return self
-        wider = Zone.of(cellular, cellular.filled(np.union1d(self.stiff, missed)))
-        return wider.completed(cellular, rate, budget) if wider.cost < budget else self
+        sought = self.factors == 1
+        sizes = np.bincount(self.clusters[sought])
+        around = sizes[self.clusters[sought & np.isin(self.unknowns, self.stiff)]]
+        return _ENTRY * around.sum() / 3 if sizes.max(initial=0) <= _LARGEST else np.inf
 
 
 @attrs.frozen(eq=False)
 class Plan:
-    """The cells to slow, if any.
+    """What to slow, if anything.
 
     Attributes:
         whole: the system as it is.
-        rest: what is left of it without those cells.
-        zone: round them.
+        rest: what is left of it without the zone's stiff cells, once the spare unknowns are slowed.
+        factors: φ for each of this rank's unknowns, which is less than 1 for those.
+        slowed: how many unknowns, on all ranks, are slowed in either way.
         overhead: the factor by which a step is expected to cost more.
     """
 
     whole: Level
     rest: Level
-    zone: Zone | None = None
+    zone: Zone
+    factors: Array
+    slowed: int = 0
     overhead: float = 1.0
 
     @classmethod
     def of(cls, cellular: Cellular, threads: int) -> Self:
-        search = levels(cellular, threads)
-        whole, chosen, cheapest = next(search), None, np.inf
-        last, stage = whole, _UNKNOWN * cellular.size
-        for level in search:
+        search, zone = Search(cellular, threads), Zone.empty()
+        whole = last = next(search.levels())
+        chosen, cheapest = cls(whole, whole, zone, search.factors), np.inf
+        search.slow_spare()
+        spare, stage = cellular.numbers(search.factors < 1), _UNKNOWN * cellular.size
+        planned = max(stage, _UNKNOWN * _SMALL)
+        base, sought = _TRACING * stage + _SPARE * len(spare), 1
+        for level in search.levels():
             gain = whole.rate / level.rate
             if gain < _WORTH or level.rate * 1.1 > last.rate:
                 continue
-            last, zone = level, Zone.of(cellular, level.stiff)
-            cost = (max(stage, _UNKNOWN * _SMALL) + zone.cost) / gain
-            if cost >= 3 * cheapest or cost == np.inf:
+            # Growing the zone takes a while, and its cost grows at least as its size does.
+            before, sought = sought, max(1, len(np.setdiff1d(level.stiff, spare)))
+            if planned + base + zone.cost * sought / before > _HOPELESS * cheapest * gain:
                 break
-            if gain >= _ASKED or stage + zone.cost < gain * stage:
+            last, zone = level, zone.grown(cellular, level.stiff, search.factors)
+            added = base + zone.cost
+            if (cost := (planned + added) / gain) >= _HOPELESS * cheapest:
+                break
+            if gain >= _ASKED or stage + added < gain * stage:
                 cheapest = min(cheapest, cost)
-                chosen = (level, zone) if cost <= _SLACK * cheapest else chosen
-        if chosen is None:
-            return cls(whole, whole)
-        zone = chosen[1].completed(cellular, _MISSED * chosen[0].rate, 3 * chosen[1].cost)
-        return cls(whole, chosen[0], zone, 1 + zone.cost / (_UNKNOWN * cellular.size))
+                if cost <= _SLACK * cheapest:
+                    slowed = len(np.union1d(spare, zone.stiff))
+                    chosen = cls(whole, level, zone, search.factors, slowed, 1 + added / stage)
+        return chosen
 
     @property
     def gain(self) -> float:

@@ -4,104 +4,133 @@ A few products make the fastest modes stand out. Their cells are set aside, the 
 rest, and so on. Those modes spill into larger neighbours, which are told by their own rows of A.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
-from glueframe._core.contract.arrays import Array, Indices
+from glueframe._core.contract.arrays import Array, Indices, Mask
 from glueframe._operator.multirate.cells import Cellular
 from glueframe._operator.stages import Stages
 
 #: The products in one round, and the states of noise that measure the rows of A.
 _PRODUCTS, _PROBES = 8, 6
 #: A round takes the cells that have this part of the hottest one's energy, and of its rows' size.
-_HOT, _ALIKE = 1e-3, 0.7
+_HOT, _ALIKE = 1e-3, 0.8
 #: The rate is measured on those that have this part of its energy.
 _HOTTEST = 0.1
+#: Rows this many times the rate of the rest belong to a stiff cell that the rounds have missed.
+_MISSED = 2.0
 #: The search ends if three rounds do not lower the rate to this part, or at so many unknowns.
 _PROGRESS, _MOST = 0.85, 50_000
+#: In a cell that is so many times as stiff as is typical, the spare unknowns are slowed to the
+#: second part of a typical cell's rate.
+_STIFF, _SPARED = 1.3, 0.3
 
 
 class Level(NamedTuple):
-    """Some cells' unknowns, the spectral radius of the rest, and an unknown of its stiffest."""
+    """Some cells' unknowns, the spectral radius of the rest, and the label of its stiffest cell."""
 
     stiff: Indices
     rate: float
     stiffest: int
 
 
-def levels(cellular: Cellular, threads: int) -> Iterator[Level]:
-    """With ever more cells set aside, from none."""
-    operator, cell = cellular.operator, cellular.cell
-    stages, sizes = Stages(operator, float, threads), np.bincount(cell)
-    u, rate = stages.vector(), stages.vector(1)
-    multiply = stages.program(stages.tracing(u) + stages.advancing(u, rate, 0.0, 1.0))
-    units, seeds = cellular.weights**-0.5, iter(range(1 << 20))
+class Search:
+    """Products with A, of which each row is slowed by a factor φ.
 
-    def restart() -> None:
-        seed = next(seeds)
+    Attributes:
+        factors: φ for each of this rank's unknowns. They are 1 until `slow_spare` is called.
+        rows: for each of its cells, the mean square of its rows of A in the energy norm.
+    """
+
+    def __init__(self, cellular: Cellular, threads: int) -> None:
+        self._cellular, operator = cellular, cellular.operator
+        stages = Stages(operator, float, threads)
+        self._u, self._rate, self._seeds = stages.vector(), stages.vector(1), count()
+        tasks = stages.tracing(self._u) + stages.advancing(self._u, self._rate, 0.0, 1.0)
+        self._multiply = stages.program(tasks)
+        self._sizes = np.bincount(cellular.cell)
+        self._labels, self._free = np.zeros_like(self._sizes), np.ones(len(self._sizes), bool)
+        self._labels[cellular.cell] = cellular.label
+        # The terms of a perfectly matched layer are not known to be stable beside added mass.
         for piece in cellular.pieces:
-            np.random.default_rng([seed, piece.start]).standard_normal(out=u[piece.span])
-        u[:] *= units
+            if operator.layers.covers(piece.adapter.outline).any():
+                self._free[cellular.cell[piece.span]] = False
+        self._measure(np.ones(operator.size))
 
-    def product(factor: Array | float) -> None:
-        rate[:] = 0
-        multiply(1)
-        np.multiply(rate, factor, out=u)
+    def slow_spare(self) -> None:
+        """Slow the spare unknowns of the stiff cells."""
+        cellular, factors = self._cellular, np.ones(len(self._u))
+        for piece in cellular.pieces:
+            cell, spare = cellular.cell[piece.span], cellular.spare[piece.span]
+            if spare.any() and self._free[cell[0]]:
+                ratio = np.sqrt(self.rows[cell] / np.median(self.rows[cell[~spare]]))
+                np.divide(_SPARED, ratio, factors[piece.span], where=spare & (ratio > _STIFF))
+        if len(cellular.numbers(factors < 1)):
+            self._measure(factors)
 
-    def energies() -> np.ndarray:
-        return np.bincount(cell, (u / units) ** 2)
+    def levels(self) -> Iterator[Level]:
+        """With ever more cells set aside, from none."""
+        cellular, rows = self._cellular, self.rows
+        aside, rates = np.zeros(len(rows), bool), list[float]()
+        scale = self._at_largest(rows)[0] ** -0.5
+        while len(rates) < 4 or rates[-1] < _PROGRESS * rates[-4]:
+            if len(cellular.numbers(aside[cellular.cell] & (self.factors == 1))) > min(
+                _MOST, cellular.size // 3
+            ):
+                return
+            before, heat = self._heats(~aside[cellular.cell], scale)
+            top, row, label, free = self._at_largest(heat, rows, self._labels, self._free)
+            if not top:
+                return
+            late, early = (
+                cellular.operator.total("the growth", each[heat > _HOTTEST * top].tolist())
+                for each in (heat, before)
+            )
+            rates.append(rate := (late / early) ** 0.25 / scale)
+            aside |= self._free & (rows > (_MISSED * rate) ** 2)
+            yield Level(cellular.numbers(aside[cellular.cell]), rate, int(label))
+            if not free:
+                return
+            aside |= self._free & (heat > _HOT * top) & (rows >= _ALIKE**2 * row)
+            scale = 1 / rate
 
-    def highest(values: Array, *more: Callable[[int], float]) -> tuple[float, ...]:
-        """The largest of any rank's values, and functions of its position."""
-        best = [int(values.argmax())] if len(values) else []
-        own = [(values[k], *(fn(k) for fn in more)) for k in best]
-        return max(
-            each for some in operator.ranks.gather("the stiffest cell", own) for each in some
-        )
+    def _measure(self, factors: Array) -> None:
+        self.factors, self._units = factors, np.sqrt(factors / self._cellular.weights)
+        self.rows = np.zeros(len(self._sizes))
+        for _ in range(_PROBES):
+            self._restart()
+            self._product(factors)
+            self.rows += self._energies() / self._sizes / _PROBES
 
-    rows = np.zeros(len(sizes))
-    for _ in range(_PROBES):
-        restart()
-        product(1.0)
-        rows += energies() / sizes / _PROBES
-    scale = highest(rows)[0] ** -0.5
-
-    # The terms of a perfectly matched layer are not known to be stable beside added mass.
-    free = np.ones(len(sizes), bool)
-    for piece in cellular.pieces:
-        if any(operator.layers.covers(face.nodes).any() for face in piece.subdomain.faces.values()):
-            free[cell[piece.span]] = False
-
-    def number(k: int) -> int:
-        place = int(np.argmax(cell == k))
-        piece = next(each for each in cellular.pieces if place < each.span.stop)
-        return piece.start + place - piece.span.start
-
-    aside, rates = np.zeros(len(sizes), bool), list[float]()
-    while len(rates) < 4 or rates[-1] < _PROGRESS * rates[-4]:
-        stiff, kept = cellular.numbers(aside), scale * ~aside[cell]
-        if len(stiff) > min(_MOST, cellular.size // 3):
-            return
-        restart()
-        u *= ~aside[cell]
-        heats = []
+    def _heats(self, kept: Mask, scale: float) -> tuple[Array, Array]:
+        """Cells' energies in the last two pairs of products: a mode swings between the kinds."""
+        self._restart()
+        self._u *= kept
+        factors, heats = scale * kept * self.factors, []
         for k in range(_PRODUCTS):
-            product(kept)
-            heats += [energies()] if k >= _PRODUCTS - 4 else []
-        # A mode swings between the two kinds, so products are taken in pairs.
-        before, heat = heats[0] + heats[1], heats[2] + heats[3]
-        top, row, stiffest, movable = highest(heat, rows.item, number, free.item)
-        if not top:
-            return
-        hottest = heat > _HOTTEST * top
-        late, early = (
-            operator.total("the growth", each[hottest].tolist()) for each in (heat, before)
-        )
-        rates.append((late / early) ** 0.25 / scale)
-        yield Level(stiff, rates[-1], int(stiffest))
-        if not movable:
-            return
-        aside |= free & (heat > _HOT * top) & (rows >= _ALIKE**2 * row)
-        scale = 1 / rates[-1]
+            self._product(factors)
+            heats += [self._energies()] if k >= _PRODUCTS - 4 else []
+        return heats[0] + heats[1], heats[2] + heats[3]
+
+    def _restart(self) -> None:
+        seed = next(self._seeds)
+        for piece in self._cellular.pieces:
+            np.random.default_rng([seed, piece.start]).standard_normal(out=self._u[piece.span])
+        self._u *= self._units
+
+    def _product(self, factors: Array) -> None:
+        self._rate[:] = 0
+        self._multiply(1)
+        np.multiply(self._rate, factors, out=self._u)
+
+    def _energies(self) -> Array:
+        return np.bincount(self._cellular.cell, (self._u / self._units) ** 2)
+
+    def _at_largest(self, values: Array, *others: np.ndarray) -> tuple[float, ...]:
+        """The largest of any rank's values, and the others' entries in its place."""
+        own = [tuple(each[values.argmax()] for each in (values, *others))] if len(values) else []
+        found = self._cellular.operator.ranks.gather("the stiffest cell", own)
+        return max(each for some in found for each in some)

@@ -51,7 +51,7 @@ def _redirected(physics: Any, models: Mapping[GriddedModel, GriddedModel]) -> An
 
 def refilled(operator: Operator, changes: Any) -> Operator:
     """As `System.with_materials`. The glue's matrices and the places of all unknowns stay."""
-    if getattr(operator, "slowings", None):
+    if operator.inertia:
         raise GlueframeError(
             "the slowing of small cells by multirate=True depends on the materials, so they cannot "
             "be changed; build a new system"

@@ -84,7 +84,7 @@ def changes_since(operator: Operator, theirs: Mapping[str, Fingerprint]) -> str:
         ". An earlier release wrote it. Since then, `layers` and `around` average a rough model "
         "and redraw sampled curves; averaged=False, tolerance=0 gives that release's mesh"
     )
-    if operator.slowings is not None:
+    if operator.inertia.report:
         told += ". And multirate=True slows other cells now, so only that release can finish it"
     return told
 

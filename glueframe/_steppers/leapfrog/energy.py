@@ -105,10 +105,7 @@ class Energy:
                 if name in self._upwinded:
                     v[part] += factor * _upwind_term(subdomain, u[part], inner_upwind(operator))
 
-        tasks = [add]
-        for slowing in operator.slowings or ():
-            tasks = slowing.around(stages, v, tasks)  # type: ignore[assignment]
-        stages.program(tasks)(1)
+        stages.program(operator.inertia.around(stages, v, [add]))(1)
 
     def _find_upwinded(self) -> list[str]:
         """The subdomains of all ranks that have a part in U."""

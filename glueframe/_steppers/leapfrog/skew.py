@@ -47,8 +47,7 @@ class Skew:
             tasks += [*stages.drifting(self.v, kinds.odd == odd, odd, _TINY), *wait]
             tasks += stages.product(central, values, stages.penalties, add=False)
             tasks += stages.product(lift, stages.penalties, self.v)
-            for each in operator.slowings or ():
-                tasks = each.around(stages, self.v, tasks) if each.odd == odd else tasks
+            tasks = operator.inertia.of_kind(odd).around(stages, self.v, tasks)
             self._programs.append(stages.program(tasks))
 
     def shrunk(self, u: Array, dt: float) -> Array:

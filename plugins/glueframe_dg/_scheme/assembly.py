@@ -26,13 +26,13 @@ class Assembly:
 
     def volume(self, upwind: float, triangles: gf.Indices) -> gf.Sparse:
         """Mass⁻¹ times some triangles' own terms and the fluxes into them."""
-        across, own = self.elements.mesh._neighbours.ravel(), sides_of(triangles)
-        inner = np.union1d(own[across[own] >= 0], across[own][across[own] >= 0])
-        stiffness = self._diagonal(each for k in batches(triangles) for each in self._stiffness(k))
-        if len(inner):
-            stiffness = stiffness + self._fluxes(inner, across[inner], upwind)
-        lossless, local = -(self.inverse_mass(triangles) @ stiffness), self.local(triangles)
-        return (lossless if local is None else lossless + local).tocsr()
+        blocks = [
+            sparse.csr_array((0, self.ordering.size)),
+            *(self._weak(k, upwind) for k in batches(triangles, 64)),
+        ]
+        inverse = self.inverse_mass(triangles)[:, self.ordering.unknowns(triangles).ravel()]
+        lossless, local = -inverse @ sparse.vstack(blocks, "csr"), self.local(triangles)
+        return lossless if local is None else lossless + local
 
     def local(self, triangles: gf.Indices) -> gf.Sparse | None:
         """−Mass⁻¹ ∫ φ C φ on some triangles, if there is a loss."""
@@ -127,44 +127,61 @@ class Assembly:
             for c, i, j in np.ndindex(len(copies), width, width):
                 yield rule.triangles, copies.item(c, i), copies.item(c, j), found[:, :, i, :, j]
 
-    def _stiffness(self, triangles: gf.Indices) -> Iterator[Piece]:
+    def _weak(self, triangles: gf.Indices, upwind: float) -> gf.Sparse:
+        """−Mass·∂t u but for the loss, with rows (triangles, modes, fields)."""
+        numbers, count = sides_of(triangles), len(triangles)
+        others = self.elements.mesh._neighbours.ravel()[numbers]
+        others = np.where(others < 0, numbers, others)
+        own, far = (
+            each.reshape(count, 3, *each.shape[1:])
+            for each in self._fluxes(numbers, others, upwind)
+        )
+        values = [self._stiffness(triangles) + own.sum(axis=1), *far.swapaxes(0, 1)]
+        columns = self.ordering.unknowns(np.c_[triangles, others.reshape(-1, 3) // 3].ravel())
+        return self._rows(columns.reshape(count, 1, -1), np.concatenate(values, axis=2))
+
+    def _stiffness(self, triangles: gf.Indices) -> gf.Array:
         """Σ_i A_i ⊗ ½(∫ φ ∂_i φ − ∫ ∂_i φ φ + ∮ φ n_i φ), whose symmetric part is on the sides."""
         sides, basis = measure(self.elements, sides_of(triangles)), side_basis(self.elements)
         normals = (sides.normals * sides.weights).reshape(2, len(triangles), 3, -1)
         outline = np.tensordot(normals, basis[..., None] * basis[..., None, :], 2)
         inside = self.elements.stiffness(triangles)
-        skew = (inside - inside.mT + outline) / 2
-        symbol = self.elements.filling.symbol
-        for f, g in np.argwhere(symbol.any(axis=0)):
-            yield triangles, f, g, np.tensordot(symbol[:, f, g], skew, 1)
+        skew = _chopped((inside - inside.mT + outline) / 2)
+        blocks = np.tensordot(skew, self.elements.filling.symbol, (0, 0)).swapaxes(2, 3)
+        return blocks.reshape(len(triangles), -1, self.ordering.modes * self.ordering.fields)
 
-    def _fluxes(self, numbers: gf.Indices, others: gf.Indices, upwind: float) -> gf.Sparse:
-        """∮ φ (flowᵀ δe + effortᵀ δf) on the inner sides."""
-        sides = measure(self.elements, numbers)
-        e, f = self._ports(numbers, sides)
-        z = sides.ports.impedance
-        far = np.arange(z.size).reshape(z.shape)[:, np.searchsorted(numbers, others), ::-1]
-        e_far, f_far, z_far = e[far.ravel()], f[far.ravel()], z.ravel()[far]
+    def _fluxes(self, numbers: gf.Indices, others: gf.Indices, upwind: float) -> list[gf.Array]:
+        """∮ φ (flowᵀ δe + effortᵀ δf) on each side, from its own triangle and from the other.
+
+        A side that is its own other is exposed, and has none.
+        """
+        sides, across = measure(self.elements, numbers), measure(self.elements, others)
+        e, f = self._port_values(numbers, sides)
+        e_far, f_far = self._port_values(others, across)[..., ::-1, :]
+        z, z_far = sides.ports.impedance[..., None], across.ports.impedance[..., ::-1, None]
         silent = z + z_far == 0
-        z, z_far = z + silent, z_far + silent
-        weight, alpha = sides.weights / (z + z_far), upwind * ~silent
-        delta_e = _scaling(weight * z) @ (e_far - e + _scaling(alpha * z_far) @ (f + f_far))
-        delta_f = _scaling(weight * alpha) @ (e - e_far) - _scaling(weight * z_far) @ (f + f_far)
-        return f.T @ delta_e + e.T @ delta_f
+        z, z_far, alpha = z + silent, z_far + silent, upwind * ~silent
+        weight = (sides.weights * (numbers != others)[:, None])[..., None] / (z + z_far)
+
+        def tested(jump: gf.Array, total: gf.Array) -> gf.Array:
+            deltas = (
+                weight * z * (jump + alpha * z_far * total),
+                -weight * (alpha * jump + z_far * total),
+            )
+            left, right = (np.concatenate([*a, *b], axis=1) for a, b in ((f, e), deltas))
+            return left.mT @ right
+
+        return [tested(-e, f), tested(e_far, f_far)]
+
+    def _port_values(self, numbers: gf.Indices, sides: Sides) -> gf.Array:
+        """Effort and flow from a triangle's unknowns: (2, ports, sides, nodes, unknowns)."""
+        basis = side_basis(self.elements)[numbers % 3]
+        values = np.einsum("epfkg,kgm->epkgmf", sides.port_matrix, basis)
+        return values.reshape(*values.shape[:-2], -1)
 
     def _ports(self, numbers: gf.Indices, sides: Sides) -> list[gf.Sparse]:
-        basis, unknowns = (
-            side_basis(self.elements)[numbers % 3],
-            self.ordering.unknowns(numbers // 3),
-        )
-        columns = unknowns.reshape(len(numbers), 1, -1)
-        return [
-            self._rows(
-                columns,
-                np.einsum("pfkg,kgm->pkgmf", port, basis).reshape(*sides.ports.impedance.shape, -1),
-            )
-            for port in sides.port_matrix
-        ]
+        columns = self.ordering.unknowns(numbers // 3).reshape(len(numbers), 1, -1)
+        return [self._rows(columns, each) for each in self._port_values(numbers, sides)]
 
     def _rows(self, columns: gf.Indices, values: gf.Array) -> gf.Sparse:
         """A row for each leading index, with its entries along the last axis."""
@@ -175,7 +192,7 @@ class Assembly:
         return sparse.csr_array((*entries, starts), shape=(len(starts) - 1, self.ordering.size))
 
     def _diagonal(self, pieces: Iterable[Piece]) -> gf.Sparse:
-        """The matrix that joins no two triangles, without what rounding leaves of a zero."""
+        """The matrix that joins no two triangles."""
         found: list[tuple[gf.Array, gf.Indices, gf.Indices]]
         found, last = [(np.empty(0), np.empty(0, np.intp), np.empty(0, np.intp))], None
         for triangles, f, g, modal in pieces:
@@ -185,12 +202,17 @@ class Assembly:
                 k, row = np.nonzero(np.broadcast_to(modal[:, None], unknowns.shape[:2]))
                 values, column = modal[k], row
             else:
-                size = np.abs(modal)
-                k, row, column = np.nonzero(size > 1e-14 * size.max(axis=(1, 2), keepdims=True))
+                k, row, column = np.nonzero(_chopped(modal))
                 values = modal[k, row, column]
             found.append((values, unknowns[k, row, f], unknowns[k, column, g]))
         values, rows, columns = map(np.concatenate, zip(*found, strict=True))
         return sparse.csr_array((values, (rows, columns)), shape=2 * (self.ordering.size,))
+
+
+def _chopped(matrices: gf.Array) -> gf.Array:
+    """Without what rounding leaves of a zero."""
+    size = np.abs(matrices)
+    return matrices * (size > 1e-14 * size.max(axis=(-2, -1), keepdims=True))
 
 
 def _scaled(
