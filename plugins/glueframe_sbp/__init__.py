@@ -2,9 +2,9 @@
 
 import glueframe as gf
 from glueframe_sbp._block import Block
-from glueframe_sbp._line import DifferenceOperator, Fitted, minimum_cells, projection
+from glueframe_sbp._line import DifferenceOperator, Fitted, Lobatto, minimum_cells, projection
 
-__all__ = ["Block", "DifferenceOperator", "Fitted"]
+__all__ = ["Block", "DifferenceOperator", "Fitted", "Lobatto"]
 
 
 @gf.hookimpl

@@ -1,13 +1,15 @@
 """What users hand to a block, checked once at the edge."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Integral
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 import glueframe as gf
-from glueframe_sbp._line import ORDERS, DifferenceOperator
+from glueframe_sbp._line import ORDERS, DifferenceOperator, Lobatto
+
+Order: TypeAlias = int | DifferenceOperator | Lobatto
 
 
 def cells(value: Any) -> tuple[int, int]:
@@ -19,8 +21,14 @@ def cells(value: Any) -> tuple[int, int]:
     return int(counts[0]), int(counts[1])
 
 
-def order(value: Any) -> int | DifferenceOperator:
-    if isinstance(value, DifferenceOperator):
+def order(value: Any) -> Order | tuple[Order, ...]:
+    if isinstance(value, tuple | list):
+        return tuple(map(_one_order, value))
+    return _one_order(value)
+
+
+def _one_order(value: Any) -> Order:
+    if isinstance(value, DifferenceOperator | Lobatto):
         return value
     if not _whole(value) or value not in ORDERS:
         raise gf.GlueframeError(
@@ -28,6 +36,17 @@ def order(value: Any) -> int | DifferenceOperator:
             f"{', '.join(map(str, ORDERS))}, not {value!r}"
         )
     return int(value)
+
+
+def orders(value: Order | tuple[Order, ...], cells: tuple[int, ...]) -> list[Any]:
+    """An integer or a `DifferenceOperator` for each direction."""
+    given = value if isinstance(value, tuple) else (value,) * len(cells)
+    if len(given) != len(cells):
+        raise gf.GlueframeError(
+            f"a block of {cells} cells takes one order, or {len(cells)} for its directions, not "
+            f"{value!r}"
+        )
+    return [o._on(n) if isinstance(o, Lobatto) else o for o, n in zip(given, cells, strict=True)]
 
 
 def mapping(value: Any) -> Any:
@@ -55,22 +74,22 @@ def projection(value: Any) -> Any:
     return value
 
 
-def require_room(cells: tuple[int, int], line: DifferenceOperator) -> None:
+def require_room(cells: tuple[int, ...], lines: Sequence[DifferenceOperator]) -> None:
     """Refuse too few cells for the operator, and so many that even the faces would not fit."""
-    if line._most_cells is not None:
-        for count in cells:
+    for count, line in zip(cells, lines, strict=True):
+        if line._most_cells is not None:
             line._require(count)
-    if min(cells) < line.fewest_cells:
-        raise gf.GlueframeError(
-            f"a block of {line} needs at least {line.fewest_cells} cells each way, "
-            f"not {cells}; add cells or lower the order"
-        )
+        if count < line.fewest_cells:
+            raise gf.GlueframeError(
+                f"a block of {line} needs at least {line.fewest_cells} cells each way, "
+                f"not {cells}; add cells, lower the order, or use Lobatto() across a thin block"
+            )
     # Every rank holds the faces of all blocks, so splitting is no cure for this.
     what = f"the outline alone of a block of {cells[0]} × {cells[1]} cells"
     gf.require_memory(what, 1000 * sum(cells), "use fewer cells")
 
 
-def require_volume(cells: tuple[int, int], size: int) -> None:
+def require_volume(cells: tuple[int, ...], size: int) -> None:
     """Refuse a block of which one process could not hold the three states that checks need."""
     gf.require_memory(
         f"a block of {cells[0]} × {cells[1]} cells",

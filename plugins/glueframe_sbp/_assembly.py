@@ -9,16 +9,16 @@ from glueframe_sbp._planes import Planes
 
 
 def volume_matrix(planes: Planes) -> gf.Sparse:
-    """(J M)⁻¹ (F_0 + F_1) − M⁻¹C, shaped (size, size)."""
+    """(J M)⁻¹ Σ_r F_r − M⁻¹C, shaped (size, size)."""
     return volume_rows(planes, np.arange(planes.grid.size))
 
 
 def volume_rows(planes: Planes, nodes: gf.Indices) -> gf.Sparse:
     """`volume_matrix`, with only the rows of some sorted nodes."""
-    first, second = (force_matrix(planes, r, targets=nodes) for r in range(2))
+    forces = sum(force_matrix(planes, r, targets=nodes) for r in range(planes.grid.dimension))
     # Transposed, these blocks take the forces at the nodes to their rates in a whole state.
     scale = planes.inverse_mass(nodes) / np.abs(jacobian(planes.metrics(nodes)))
-    waves = sparse.csr_array(nodal_matrix(scale, nodes, planes.grid.size).T) @ (first + second)
+    waves = sparse.csr_array(nodal_matrix(scale, nodes, planes.grid.size).T) @ forces
     loss = local_matrix(planes)
     return waves if loss is None else waves + loss
 
@@ -29,28 +29,27 @@ def force_matrix(
     """F_r = −Σ_i [[0, B_iᵀ m_ri D⁻_r], [B_i D⁺_r m_ri, 0]].
 
     It takes the fields at the nodes `sources` to the forces at the `targets`; by default, all.
+    In three dimensions the metrics stand inside D⁻ and outside D⁺, which halves the derivatives.
     """
     grid, coupling = planes.grid, planes.coupling
     targets = np.arange(grid.size) if targets is None else targets
-    stride = grid.shape[1] if r else 1
-    along = targets // stride % grid.shape[1 - r]
+    stride, line, directions = grid.stride(r), grid.lines[r], range(grid.dimension)
+    along = grid.indices(targets)[-1 - r]
 
-    def rows(line: gf.Sparse, at_source: bool) -> list[gf.Sparse]:
+    def rows(derivative: gf.Sparse, at_source: bool) -> list[gf.Sparse]:
         """Of m_ri·D or D·m_ri, for each i."""
-        own = sparse.csr_array(line)[along].tocoo()
+        own = sparse.csr_array(derivative)[along].tocoo()
         columns = targets[own.row] + (own.col - along[own.row]) * stride
         metrics = planes.metrics(columns if at_source else targets[own.row])[r]
         shape = len(targets), grid.size
         found = [sparse.csr_array((own.data * m, (own.row, columns)), shape) for m in metrics]
         return found if sources is None else [each[:, sources] for each in found]
 
-    minus, plus = (
-        rows(grid.line.minus(grid.cells[r]), False),
-        rows(grid.line.plus(grid.cells[r]), True),
-    )
-    chain_rule = sum(sparse.kron(coupling[i].T, minus[i], format="csr") for i in range(2))
-    conservative = sum(sparse.kron(coupling[i], plus[i], format="csr") for i in range(2))
-    return -sparse.block_array([[None, chain_rule], [conservative, None]], format="csr")
+    minus = rows(line.minus(grid.cells[r]), at_source=grid.dimension == 3)
+    plus = rows(line.plus(grid.cells[r]), at_source=grid.dimension == 2)
+    on_a = sum(sparse.kron(coupling[i].T, minus[i], format="csr") for i in directions)
+    on_b = sum(sparse.kron(coupling[i], plus[i], format="csr") for i in directions)
+    return -sparse.block_array([[None, on_a], [on_b, None]], format="csr")
 
 
 def rate_matrix(planes: Planes) -> gf.Sparse:

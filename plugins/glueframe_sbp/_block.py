@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Callable, Mapping
 from functools import cached_property, partial
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import attrs
 import numpy as np
@@ -13,6 +13,7 @@ from scipy import sparse
 import glueframe as gf
 from glueframe_sbp import _arguments, _assembly, _kernel, _line, _points
 from glueframe_sbp._faces import Terminal, build_face, crossing
+from glueframe_sbp._geometry.analytic import AnalyticGrid
 from glueframe_sbp._geometry.chart import Chart, image
 from glueframe_sbp._geometry.grid import SIDES, Grid
 from glueframe_sbp._geometry.inverse import Inverse
@@ -22,6 +23,8 @@ from glueframe_sbp._layer.patches import patches
 from glueframe_sbp._layered import Layered
 from glueframe_sbp._planes import Planes
 from glueframe_sbp._tiles import tiling
+
+_Orders: TypeAlias = _arguments.Order | tuple[_arguments.Order, ...]
 
 
 @attrs.frozen(eq=False)
@@ -36,6 +39,7 @@ class Block:
         cells: the numbers of intervals along a and along b.
         order: a 1-D operator such as `Fitted(6)`, whose nodes may crowd towards the faces. Or the
             order of a classical one: 2, 4, 6, 8 or 10 inside, and half of that next to a face.
+            Or a tuple of those, one for each direction, in which `Lobatto()` suits a thin one.
         physics: the equations and the material. Where that jumps on a face, the block takes the
             value from its own side.
         projection: a function (order, cells) ↦ `gf.Projection` for a face of unit spacing, or the
@@ -44,14 +48,14 @@ class Block:
 
     mapping: Chart = attrs.field(converter=_arguments.mapping)
     cells: tuple[int, int] = attrs.field(converter=_arguments.cells)
-    order: int | _line.DifferenceOperator = attrs.field(converter=_arguments.order)
+    order: _Orders = attrs.field(converter=_arguments.order)
     physics: gf.Physics = attrs.field(converter=_arguments.physics)
     projection: Callable[[Any, int], gf.Projection] | str = attrs.field(
         default=_line.projection, converter=_arguments.projection, kw_only=True, repr=False
     )
 
     def __attrs_post_init__(self) -> None:
-        _arguments.require_room(self.cells, _line.operator(self.order))
+        _arguments.require_room(self.cells, self._lines)
         few = self._grid.reference(self._grid.few_nodes())
         gf.as_physics(self.physics, at=image(self.mapping, 0.3 * few[:, ::10]))
         self._sites.near(image(self.mapping, few), few)
@@ -62,7 +66,7 @@ class Block:
         x: tuple[float, float],
         y: tuple[float, float],
         cells: tuple[int, int],
-        order: int | _line.DifferenceOperator,
+        order: _Orders,
         physics: gf.Physics,
         **options: Any,
     ) -> Self:
@@ -77,7 +81,7 @@ class Block:
         south: Curve,
         north: Curve,
         cells: tuple[int, int],
-        order: int | _line.DifferenceOperator,
+        order: _Orders,
         physics: gf.Physics,
         **options: Any,
     ) -> Self:
@@ -90,7 +94,7 @@ class Block:
         cls,
         x: ArrayLike,
         y: ArrayLike,
-        order: int | _line.DifferenceOperator,
+        order: _Orders,
         physics: gf.Physics,
         **options: Any,
     ) -> Self:
@@ -99,7 +103,7 @@ class Block:
         A spline joins the nodes, so the order holds if they come from a smooth grid. An operator
         with unequal spacings, such as `Fitted`, slides the nodes along that spline.
         """
-        mapping = Spline.of(x, y, _line.operator(_arguments.order(order)).order)
+        mapping = Spline.of(x, y, _interior_order(_arguments.order(order)))
         return cls(mapping, mapping.cells, order, physics, **options)
 
     # gf.Subdomain
@@ -117,7 +121,7 @@ class Block:
         _arguments.require_volume(self.cells, self.size)
         named = self.projection
         project = partial(gf.create, named) if isinstance(named, str) else named
-        projections = [project(self.order, cells) for cells in self.cells]
+        projections = list(map(project, _arguments.orders(self.order, self.cells), self.cells))
         return {
             name: build_face(name, self._sites, projections[1 - r])
             for name, (r, _) in SIDES.items()
@@ -208,9 +212,9 @@ class Block:
                 f"{gf.place(ramp)}, whose nodes then stand for the wrong layer; make it a true "
                 "jump, as with numpy.where, or give each subdomain its own material"
             )
-        if upwind == 0 and not self._grid.line.central:
+        if upwind == 0 and (pairs := [line for line in self._lines if not line.central]):
             found["upwind"] = (
-                f"with upwind=0, the walls and interfaces of {self._grid.line} carry a spurious "
+                f"with upwind=0, the walls and interfaces of {pairs[0]} carry a spurious "
                 "wave, which can spoil traces near them; keep upwind=1, or give the block an "
                 "integer order if the energy must be conserved"
             )
@@ -256,7 +260,10 @@ class Block:
     def points_needed(self, distance: float, surface: bool) -> float:
         """In the coarsest cell. That is less than the operator needs if most cells are finer."""
         longest, mean = self._slowness
-        needed = self._grid.line.points_per_wavelength(0.05, distance=distance, surface=surface)
+        needed = max(
+            line.points_per_wavelength(0.05, distance=distance, surface=surface)
+            for line in self._lines
+        )
         return needed * mean / longest
 
     def output_cells(self) -> gf.Cells:
@@ -315,18 +322,22 @@ class Block:
         At a seam the order drops as it does at any face. With an integer order, the tiles keep
         the block's nodes.
         """
-        tiles, seams = tiling(self.mapping, self.cells, self._grid.line, parts)
+        tiles, seams = tiling(self._grid, parts)
         blocks = {key: attrs.evolve(self, mapping=t, cells=t.cells) for key, t in tiles.items()}
         return gf.Split(blocks, seams)
 
     def cost(self) -> float:
-        return self.size * (0.6 + 0.2 * self._grid.line._reach)
+        return self.size * (0.6 + 0.2 * max(line._reach for line in self._lines))
 
     # What is built on first use
 
     @cached_property
+    def _lines(self) -> tuple[_line.DifferenceOperator, ...]:
+        return tuple(map(_line.operator, _arguments.orders(self.order, self.cells)))
+
+    @cached_property
     def _grid(self) -> Grid:
-        return Grid.of(self.mapping, self.cells, _line.operator(self.order))
+        return AnalyticGrid.of(self.mapping, self.cells, self._lines)
 
     @cached_property
     def _slowness(self) -> tuple[float, float]:
@@ -372,3 +383,9 @@ class Block:
     def _nodal(self, u: gf.Array) -> gf.Array:
         """A state as a contiguous array shaped (fields, nodes)."""
         return _arguments.state(u, self.size).reshape(-1, self._grid.size)
+
+
+def _interior_order(order: _Orders) -> int:
+    """The highest among the directions. `Lobatto` has as high a one as any."""
+    given = order if isinstance(order, tuple) else (order,)
+    return max(10 if isinstance(o, _line.Lobatto) else _line.operator(o).order for o in given)

@@ -1,11 +1,13 @@
 """The four faces of a block, and how each reads and drives the nodes on it."""
 
 from functools import partial
+from typing import cast
 
 import attrs
 import numpy as np
 
 import glueframe as gf
+from glueframe_sbp._geometry.analytic import AnalyticGrid
 from glueframe_sbp._geometry.grid import SIDES, jacobian
 from glueframe_sbp._jumps import Nodal
 from glueframe_sbp._planes import Planes
@@ -13,14 +15,14 @@ from glueframe_sbp._planes import Planes
 
 def build_face(name: str, sites: Nodal, projection: gf.Projection) -> gf.Face:
     """A face whose parameter is the 1-D operator's coordinate along it."""
-    grid, (r, end) = sites.grid, SIDES[name]
+    grid, (r, _) = sites.grid, SIDES[name]
     nodes = grid.side(name)
-    outward = end * grid.outline_metrics(nodes)[r]
+    outward = grid.outward(name)
     own = sites.at(nodes)
     stretch = np.hypot(*outward)
     normals = outward / stretch
     return gf.Face(
-        curve=partial(grid.curve, name),
+        curve=partial(grid.on_side, name),
         breakpoints=grid.axes[1 - r],
         parameters=grid.axes[1 - r],
         nodes=grid.points(nodes),
@@ -37,7 +39,8 @@ def crossing(name: str, face: gf.Face, sites: Nodal) -> gf.Array:
     own = sites.at(nodes := sites.grid.side(name))
     material = own.physics.material(*own.points)
     squares = sites.medium.squared_frequencies(material.coefficients, face.normals)
-    spacing = np.abs(jacobian(sites.grid.outline_metrics(nodes))) / face.jacobian
+    metrics = cast(AnalyticGrid, sites.grid).outline_metrics(nodes)
+    spacing = np.abs(jacobian(metrics)) / face.jacobian
     return np.array([np.sqrt(squares[-1]), np.sqrt(squares.min(axis=0)), spacing])
 
 

@@ -3,6 +3,7 @@
 A ramp that is far narrower than a cell is sampled as it is, but is worth a warning too.
 """
 
+import math
 from collections.abc import Sequence
 from functools import cached_property, partial
 
@@ -32,7 +33,7 @@ class Nodal:
 
     @cached_property
     def medium(self) -> gf.Medium:
-        return gf.Medium(self.physics, image(self.grid.mapping, np.zeros(2)))
+        return gf.Medium(self.physics, image(self.grid.mapping, np.zeros(self.grid.dimension)))
 
     def at(self, nodes: gf.Indices) -> gf.Sites:
         """Those of some nodes."""
@@ -44,7 +45,7 @@ class Nodal:
     def of_slab(self, rows: slice, points: gf.Array) -> gf.Array:
         """The `medium`'s coefficients on whole rows, whose nodes lie at `points`."""
         moved, sites = self._moved
-        local = moved - rows.start * self.grid.shape[1]
+        local = moved - self.grid.slab_nodes(rows).start
         if (found := (local >= 0) & (local < points.shape[1])).any():
             points = points.copy()
             points[:, local[found]] = sites[:, found]
@@ -99,21 +100,20 @@ class Nodal:
 
     def _steep_edges(self, planes: Sequence[gf.Array]) -> tuple[gf.Indices, gf.Indices]:
         """The ends of some edges along which the material changes much, the steepest first."""
-        rows, columns = self.grid.shape
-        height, width = np.broadcast_shapes(*(plane.shape for plane in planes))
-        # Where all rows are alike, the middle one stands for them; likewise for columns.
-        origin = (height == 1) * (rows // 2) * columns + (width == 1) * (columns // 2)
-        found, step = [], max(1, 16_384 // width)
-        for first in range(0, height, step):
-            slab = np.array(
-                [np.broadcast_to(p, (height, width))[first:][: step + 1] for p in planes]
-            )
-            pairs = (slab[:, :, :-1], slab[:, :, 1:], 1), (slab[:, :-1], slab[:, 1:], columns)
-            for here, there, stride in pairs:
-                j, i = np.nonzero((np.abs(there - here) > _STRONG * np.abs(here)).any(axis=0))
-                nodes = origin + (first + j) * columns + i
-                change = self.medium.change(here[:, j, i], there[:, j, i])
-                found.append(_thinned(np.array([change, nodes, nodes + stride])))
+        grid, shape = self.grid, np.broadcast_shapes(*(plane.shape for plane in planes))
+        # Along an axis on which all nodes are alike, the middle one stands for them.
+        origin = np.where(np.equal(shape, 1), np.floor_divide(grid.shape, 2), 0)
+        found, step = [], max(1, 16_384 // math.prod(shape[1:]))
+        for first in range(0, shape[0], step):
+            slab = np.array([np.broadcast_to(p, shape)[first:][: step + 1] for p in planes])
+            for r in range(grid.dimension):
+                ends = (slice(None, -1), slice(1, None))
+                here, there = (slab[(..., end, *[slice(None)] * r)] for end in ends)
+                steep = (np.abs(there - here) > _STRONG * np.abs(here)).any(axis=0)
+                nodes = np.ravel_multi_index(tuple((np.argwhere(steep) + origin).T), grid.shape)
+                nodes += grid.slab_nodes(slice(first, first)).start
+                change = self.medium.change(here[:, steep], there[:, steep])
+                found.append(_thinned(np.array([change, nodes, nodes + grid.stride(r)])))
         _, start, end = _thinned(np.hstack(found)).astype(np.intp)
         return start, end
 

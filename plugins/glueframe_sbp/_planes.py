@@ -1,5 +1,6 @@
 """What a block stores over its volume: the metrics, the material and its loss."""
 
+import math
 from collections.abc import Sequence
 
 import attrs
@@ -14,14 +15,13 @@ from glueframe_sbp._jumps import Nodal
 class Planes:
     """The coefficients of the equations on a grid.
 
-    A plane holds one coefficient, and is shaped (rows or 1, columns or 1): along an axis on which
-    it does not vary, it is stored once.
+    A plane holds one coefficient, and broadcasts to the grid's shape: along an axis on which it
+    does not vary, it is stored once.
 
     Attributes:
         grid: the nodes.
         medium: what the coefficients are of.
-        metric: the planes of m[r, i], in the order 00, 01, 10, 11. J is not stored: it costs less
-            to form it from these than to read it.
+        metric: the planes of m[r, i], row by row. J is not stored, as it follows from these.
         material: a plane for each of the `patterns`.
         loss: a plane for each of the `loss_patterns`.
     """
@@ -36,17 +36,17 @@ class Planes:
     def of(cls, sites: Nodal) -> "Planes":
         """Evaluate them at every node. Refuses a fold or a bad material, with its place."""
         grid, medium = sites.grid, sites.medium
-        planes: list[gf.Array] = []
+        planes, single, count = list[gf.Array](), [1] * (grid.dimension - 1), grid.dimension**2
         for rows in grid.slabs():
             points = grid.slab_points(rows)
             slabs = grid.slab_metrics(rows, points)
             for values in sites.of_slab(rows, points):
-                slabs.append(values.reshape(-1, min(values.size, grid.shape[1])))
-            planes = planes or [slab[:1, :1].astype(float) for slab in slabs]
+                slabs.append(values.reshape(-1, *(grid.shape[1:] if len(values) > 1 else single)))
+            planes = planes or [np.full([1, *single], slab.flat[0], float) for slab in slabs]
             for k, slab in enumerate(slabs):
                 planes[k] = _with_slab(planes[k], slab, rows, grid.shape, k)
-        last = 4 + len(medium.patterns[0])
-        found = cls(grid, medium, tuple(planes[:4]), tuple(planes[4:last]), tuple(planes[last:]))
+        last = count + len(medium.patterns[0])
+        found = cls(grid, medium, *map(tuple, (planes[:count], planes[count:last], planes[last:])))
         ends = np.concatenate([_extremes(plane, grid) for plane in found.material])
         medium.require_definite(sites.at(ends).points, found.coefficients(ends))
         return found
@@ -68,12 +68,12 @@ class Planes:
 
     @property
     def aligned(self) -> bool:
-        """Whether x depends on a alone and y on b alone, so that half of the terms vanish."""
-        return not (self.metric[1].any() or self.metric[2].any())
+        """Whether x depends on a alone, y on b and z on c, so that most terms vanish."""
+        return not any(m.any() for k, m in enumerate(self.metric) if k % (self.grid.dimension + 1))
 
     def metrics(self, nodes: gf.Indices) -> gf.Array:
         """J ∂r/∂x_i, shaped (r, i, nodes)."""
-        return self._at(self.metric, nodes).reshape(2, 2, -1)
+        return self._at(self.metric, nodes).reshape(*[self.grid.dimension] * 2, -1)
 
     def coefficients(self, nodes: gf.Indices) -> gf.Array:
         """Those of the material, shaped (terms, nodes)."""
@@ -85,9 +85,7 @@ class Planes:
 
     def areas(self, nodes: gf.Indices) -> gf.Array:
         """H_i H_j J, the weights of the nodes in an integral."""
-        j, i = np.divmod(nodes, self.grid.shape[1])
-        along_a, along_b = self.grid.norms
-        return along_a[i] * along_b[j] * np.abs(jacobian(self.metrics(nodes)))
+        return self.grid.weights(nodes) * np.abs(jacobian(self.metrics(nodes)))
 
     def response(self, nodes: gf.Indices) -> gf.Array:
         """(H_i H_j J M)⁻¹, the inverse of the energy norm, shaped (fields, fields, nodes)."""
@@ -107,60 +105,80 @@ class Planes:
 
         The mean is of the 12th power, since a wave's error grows about so steeply with that time.
         """
-        planes = (*self.metric, *self.material)
-        height, width = np.broadcast_shapes(*(plane.shape for plane in planes))
-        slabs, step = [], max(1, 8192 // width)
-        for first in range(0, height, step):
+        dimension, planes = self.grid.dimension, (*self.metric, *self.material)
+        if dimension == 3:  # A solid's speeds then cost a microsecond a node, so take a lattice.
+            planes = tuple(p[np.ix_(*map(_spread_out, p.shape))] for p in planes)
+        shape = np.broadcast_shapes(*(plane.shape for plane in planes))
+        slabs, step = [], max(1, 8192 // math.prod(shape[1:]))
+        for first in range(0, shape[0], step):
             slab = [plane[first : first + step] if len(plane) > 1 else plane for plane in planes]
-            rates = np.full((min(step, height - first), width), np.inf)
-            for m_x, m_y in (slab[:2], slab[2:4]):
-                # (−m_y, m_x) is a side of the cell. Along it, a wave's rate is speed/length.
-                square = m_x**2 + m_y**2
-                side = -m_y / square, m_x / square
-                along = self.medium.squared_frequencies(slab[4:], side)
-                rates = np.minimum(rates, along)
+            rates = np.full((min(step, shape[0] - first), *shape[1:]), np.inf)
+            for side in _cell_sides(slab[: dimension**2]):
+                # Along a side, a wave's rate is speed/length.
+                square = sum(each**2 for each in side)
+                wavevector = [each / square for each in side]
+                along = self.medium.squared_frequencies(slab[dimension**2 :], wavevector)
+                rates = np.minimum(rates, along.min(axis=0))
             share = np.square(rates.min() / rates)
-            slabs.append((rates.min() ** -0.5, (share * share * share).sum() / (height * width)))
+            slabs.append((rates.min() ** -0.5, (share * share * share).sum() / math.prod(shape)))
         times, shares = np.transpose(slabs)
         longest = float(times.max())
         return longest, longest * float(shares @ (times / longest) ** 12) ** (1 / 12)
 
     def _at(self, planes: Sequence[gf.Array], nodes: gf.Indices) -> gf.Array:
-        return gather(planes, *np.divmod(nodes, self.grid.shape[1]))
+        return gather(planes, *self.grid.indices(nodes))
+
+
+def _spread_out(count: int) -> gf.Indices:
+    return np.linspace(0, count - 1, min(count, 24)).round().astype(np.intp)
+
+
+def _cell_sides(metric: Sequence[gf.Array]) -> list[list[gf.Array]]:
+    """The vectors from a node to the next along each direction, up to their signs."""
+    if len(metric) == 4:
+        return [[-metric[1], metric[0]], [-metric[3], metric[2]]]
+    m = [metric[:3], metric[3:6], metric[6:]]
+    size, pairs = jacobian(m), [(m[r - 2], m[r - 1]) for r in range(3)]
+    return [
+        [(p[i - 2] * q[i - 1] - p[i - 1] * q[i - 2]) / size for i in range(3)] for p, q in pairs
+    ]
 
 
 def _extremes(plane: gf.Array, grid: Grid) -> gf.Indices:
     """The nodes at which a plane is least and greatest."""
-    rows = np.array([plane.min(axis=1).argmin(), plane.max(axis=1).argmax()])
-    return rows * grid.shape[1] + [plane[rows[0]].argmin(), plane[rows[1]].argmax()]
+    others = tuple(range(1, plane.ndim))
+    rows = np.array([plane.min(axis=others).argmin(), plane.max(axis=others).argmax()])
+    within = np.unravel_index([plane[rows[0]].argmin(), plane[rows[1]].argmax()], plane.shape[1:])
+    return np.ravel_multi_index((rows, *within), grid.shape)
 
 
 def _with_slab(
-    plane: gf.Array, slab: gf.Array, rows: slice, shape: tuple[int, int], number: int
+    plane: gf.Array, slab: gf.Array, rows: slice, shape: tuple[int, ...], number: int
 ) -> gf.Array:
     """The plane with these rows filled in, and made larger only if they demand it."""
-    if plane.shape[1] == 1 and (slab == slab[:, :1]).all():
-        slab = slab[:, :1]
-    width = max(plane.shape[1], slab.shape[1])
+    for axis in range(1, slab.ndim):
+        if plane.shape[axis] == 1 and (slab == (first := slab.take([0], axis))).all():
+            slab = first
+    within = np.broadcast_shapes(plane.shape[1:], slab.shape[1:])
     if rows.start == 0:
-        plane = np.broadcast_to(slab[:1], (1, width)).astype(float)
+        plane = np.broadcast_to(slab[:1], (1, *within)).astype(float)
     if len(plane) == 1 and (slab == plane).all():
         return plane
-    if plane.shape != (shape[0], width):
-        plane = _spread(plane, (shape[0], width), number)
+    if plane.shape != (shape[0], *within):
+        plane = _spread(plane, (shape[0], *within), number)
     plane[rows] = slab
     return plane
 
 
-def _spread(values: gf.Array, shape: tuple[int, int], number: int) -> gf.Array:
+def _spread(values: gf.Array, shape: tuple[int, ...], number: int) -> gf.Array:
     """A broadcast copy. Each row starts a cache line, and each plane another part of a page.
 
     Left to themselves, large arrays all start alike and compete for the same places in the cache.
     """
-    (rows, columns), line, page = shape, 8, 512
+    rows, columns, line, page = math.prod(shape[:-1]), shape[-1], 8, 512
     pitch = -(-columns // line) * line if columns > 1 else 1
     memory = np.empty(rows * pitch + page)
     start = (7 * line * (number + 1) - memory.ctypes.data // 8) % page
-    plane = memory[start : start + rows * pitch].reshape(rows, pitch)[:, :columns]
+    plane = memory[start : start + rows * pitch].reshape(*shape[:-1], pitch)[..., :columns]
     plane[:] = values
     return plane

@@ -9,7 +9,7 @@ from glueframe_sbp._planes import Planes
 
 
 def evaluation(grid: Grid, fields: int, reference: gf.Array) -> gf.Sparse:
-    """From a state to its fields at each (a, b), shaped (points · fields, size)."""
+    """From a state to its fields at each reference point, shaped (points · fields, size)."""
     nodes, weights = _stencils(grid, reference)
     count, width = len(nodes) * fields, nodes.shape[1]
     columns = nodes[:, None] + grid.size * np.arange(fields)[:, None]
@@ -30,10 +30,13 @@ def loads(planes: Planes, reference: gf.Array) -> sparse.coo_array:
 
 
 def _stencils(grid: Grid, reference: gf.Array) -> tuple[gf.Indices, gf.Array]:
-    """The nodes that interpolate at each (a, b) and their weights, shaped (points, width²)."""
-    positions = (reference + 1) * grid.lengths[:, None] / 2
-    (i, along_a), (j, along_b) = map(grid.line.point_weights, grid.cells, positions)
-    columns = grid.shape[1]
-    square = np.add.outer(columns * np.arange(along_b.shape[1]), np.arange(along_a.shape[1]))
-    weights = along_b[:, :, None] * along_a[:, None, :]
-    return np.add.outer(j * columns + i, square.ravel()), weights.reshape(len(i), square.size)
+    """The nodes that interpolate at each point and their weights, both (points, stencil)."""
+    positions, count = (reference + 1) * grid.lengths[:, None] / 2, reference.shape[1]
+    nodes, weights = np.zeros((count, 1), np.intp), np.ones((count, 1))
+    for r, line in enumerate(grid.lines):
+        first, own = line.point_weights(grid.cells[r], positions[r])
+        steps = grid.stride(r) * np.add.outer(first, np.arange(own.shape[1]))
+        shape = count, own.shape[1] * nodes.shape[1]
+        nodes = (steps[:, :, None] + nodes[:, None]).reshape(shape)
+        weights = (own[:, :, None] * weights[:, None]).reshape(shape)
+    return nodes, weights

@@ -1,6 +1,7 @@
 """A block cut along its grid lines."""
 
 import math
+from fractions import Fraction
 from itertools import pairwise, product
 from numbers import Integral
 from typing import Any
@@ -10,6 +11,7 @@ import numpy as np
 
 import glueframe as gf
 from glueframe_sbp._geometry.chart import Chart
+from glueframe_sbp._geometry.grid import Grid
 from glueframe_sbp._line import DifferenceOperator
 
 
@@ -22,10 +24,10 @@ class Tile:
     """
 
     mapping: Chart
-    whole: tuple[int, int]
-    start: tuple[int, int]
-    stop: tuple[int, int]
-    cells: tuple[int, int]
+    whole: tuple[int, ...]
+    start: tuple[int, ...]
+    stop: tuple[int, ...]
+    cells: tuple[int, ...]
 
     def __call__(self, *ab: Any) -> Any:
         spans = zip(ab, self.start, self.stop, self.whole, strict=True)
@@ -34,17 +36,24 @@ class Tile:
         )
 
 
-def tiling(
-    mapping: Chart, cells: tuple[int, int], line: DifferenceOperator, parts: Any
-) -> tuple[dict[str, Tile], list[tuple[str, str]]]:
-    """Tiles by the name "i,j", and the pairs of their faces that meet."""
-    counts = _counts(cells, line, parts)
-    a, b = (_spans(n, m, line) for n, m in zip(cells, counts, strict=True))
-    places = list(product(*map(range, counts)))
-    tiles = {f"{i},{j}": Tile(mapping, cells, *zip(a[i], b[j], strict=True)) for i, j in places}
-    seams = [(f"{i - 1},{j}.east", f"{i},{j}.west") for i, j in places if i]
-    seams += [(f"{i},{j - 1}.north", f"{i},{j}.south") for i, j in places if j]
+def tiling(grid: Grid, parts: Any) -> tuple[dict[str, Tile], list[tuple[str, str]]]:
+    """Tiles by names such as "i,j", and the pairs of their faces that meet."""
+    counts, faces = _counts(grid, parts), list(grid.sides)
+    spans, tiles, seams = list(map(_spans, grid.cells, counts, grid.lines)), {}, []
+    for place in product(*map(range, counts)):
+        own = zip(*(along[k] for along, k in zip(spans, place, strict=True)), strict=True)
+        tiles[_name(place)] = Tile(grid.mapping, grid.cells, *own)
+    for r, step in enumerate(np.eye(grid.dimension, dtype=int)):
+        seams += [
+            (f"{_name(place - step)}.{faces[2 * r + 1]}", f"{_name(place)}.{faces[2 * r]}")
+            for place in product(*map(range, counts))
+            if place[r]
+        ]
     return tiles, seams
+
+
+def _name(place: Any) -> str:
+    return ",".join(map(str, place))
 
 
 def _spans(cells: int, count: int, line: DifferenceOperator) -> list[tuple[int, int, int]]:
@@ -56,20 +65,24 @@ def _spans(cells: int, count: int, line: DifferenceOperator) -> list[tuple[int, 
     ]
 
 
-def _counts(cells: tuple[int, int], line: DifferenceOperator, parts: Any) -> tuple[int, int]:
-    given = tuple(parts) if np.iterable(parts) else (parts, 1)
-    if len(given) != 2 or not all(isinstance(n, Integral) and int(n) > 0 for n in given):
+def _counts(grid: Grid, parts: Any) -> tuple[int, ...]:
+    cells, dimension = grid.cells, grid.dimension
+    given = tuple(parts) if np.iterable(parts) else (parts, *[1] * (dimension - 1))
+    if len(given) != dimension or not all(isinstance(n, Integral) and int(n) > 0 for n in given):
+        example = "a pair such as (4, 2)" if dimension == 2 else "three such as (4, 2, 1)"
         raise gf.GlueframeError(
-            f"a block splits into a number of tiles, or a pair such as (4, 2), not {parts!r}"
+            f"a block splits into a number of tiles, or {example}, not {parts!r}"
         )
     choices = [given]
     if not np.iterable(parts):
-        choices = [(n, parts // n) for n in range(1, min(parts, cells[0]) + 1) if parts % n == 0]
-    least = line.fewest_cells
-    roomy = [(m, n) for m, n in choices if cells[0] >= m * least and cells[1] >= n * least]
-    if not roomy:
+        divisors = [n for n in range(1, min(parts, max(cells)) + 1) if parts % n == 0]
+        choices = [each for each in product(divisors, repeat=dimension) if math.prod(each) == parts]
+    least = np.array([line.fewest_cells for line in grid.lines])
+    if not (roomy := [counts for counts in choices if np.all(cells >= counts * least)]):
+        line = grid.lines[least.argmax()]
         raise gf.GlueframeError(
             f"a block of {cells} cells cannot be split into {parts} tiles, as a tile of "
-            f"{line} needs at least {least} cells each way"
+            f"{line} needs at least {line.fewest_cells} cells each way"
         )
-    return min(roomy, key=lambda counts: counts[0] * cells[1] + counts[1] * cells[0])
+    # The seams across a direction have the area of the block over its length that way.
+    return min(roomy, key=lambda counts: sum(map(Fraction, counts, cells)))

@@ -1,10 +1,13 @@
-"""The nodes of a block, and the metric terms there.
+"""The nodes of a block, in any dimension.
 
-Node (i, j) has the number j · columns + i. The coordinates r are those of the 1-D operator, in
-which its interior nodes are a unit apart. The metrics are m[r, i] = J ∂r/∂x_i, with J > 0 the area
-of an interior cell whichever the handedness.
+Nodes are numbered with a running fastest, so arrays over them have their axes in the order
+(c, b, a). The coordinates r are those of the 1-D operators, in which interior nodes are a unit
+apart. The metrics are m[r, i] = J ∂r/∂x_i, with J > 0 the size of an interior cell whichever the
+handedness. Subclasses find them.
 """
 
+import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
@@ -13,19 +16,31 @@ import attrs
 import numpy as np
 
 import glueframe as gf
-from glueframe_sbp._geometry.chart import EPS, Chart, image
-from glueframe_sbp._geometry.tangents import Tangents
+from glueframe_sbp._geometry.chart import Chart, image, named
 from glueframe_sbp._line import DifferenceOperator
 
 #: For each face, the coordinate r that is constant on it, and the value of a or b there.
 SIDES = {"west": (0, -1), "east": (0, 1), "south": (1, -1), "north": (1, 1)}
+_LIDS = {"bottom": (2, -1), "top": (2, 1)}
 
 _SLAB = 8192
 
 
+def sides_of(dimension: int) -> dict[str, tuple[int, int]]:
+    """`SIDES`, and in three dimensions those on which c is constant."""
+    return SIDES | _LIDS if dimension == 3 else SIDES
+
+
+def determinant(m: Any) -> Any:
+    """Of matrices whose two axes come first."""
+    if len(m) == 2:
+        return m[0][0] * m[1][1] - m[0][1] * m[1][0]
+    return sum(m[0][i] * (m[1][i - 2] * m[2][i - 1] - m[1][i - 1] * m[2][i - 2]) for i in range(3))
+
+
 def jacobian(metrics: Any) -> Any:
     """J, up to the handedness, from metrics shaped (r, i, ...)."""
-    return metrics[0, 0] * metrics[1, 1] - metrics[0, 1] * metrics[1, 0]
+    return determinant(metrics) if len(metrics) == 2 else np.sqrt(np.abs(determinant(metrics)))
 
 
 def unit(metrics: gf.Array) -> gf.Array:
@@ -33,220 +48,157 @@ def unit(metrics: gf.Array) -> gf.Array:
     return metrics / np.hypot(metrics[:, :1], metrics[:, 1:])
 
 
-def gather(planes: Sequence[gf.Array], j: gf.Indices, i: gf.Indices) -> gf.Array:
-    """The entries [j, i] of arrays shaped (rows or 1, columns or 1), shaped (planes, nodes)."""
-    found = np.empty((len(planes), len(j)))
+def gather(planes: Sequence[gf.Array], *indices: gf.Indices) -> gf.Array:
+    """Some entries of arrays that broadcast to a grid, shaped (planes, nodes)."""
+    found = np.empty((len(planes), len(indices[0])))
     for row, plane in zip(found, planes, strict=True):
-        row[:] = plane[j if len(plane) > 1 else 0, i if plane.shape[1] > 1 else 0]
+        row[:] = plane[tuple(k if n > 1 else 0 for k, n in zip(indices, plane.shape, strict=True))]
     return found
 
 
 @attrs.frozen(eq=False)
-class Grid:
-    """The image of an operator's nodes, laid out on [−1, 1]².
+class Grid(ABC):
+    """The image of the operators' nodes, laid out from −1 to 1 each way.
 
     Attributes:
-        tangents: the mapping, with its derivatives.
-        cells: the numbers of intervals along a and b.
-        line: the 1-D operator.
-        area: of a typical cell; negative if the mapping is left-handed.
+        cells: the numbers of intervals along a, b and perhaps c.
+        lines: the 1-D operator along each.
+        area: the size of a typical cell; negative if the mapping is left-handed.
     """
 
-    tangents: Tangents
-    cells: tuple[int, int]
-    line: DifferenceOperator
+    mapping: Chart
+    cells: tuple[int, ...]
+    lines: tuple[DifferenceOperator, ...]
     area: float
 
-    @classmethod
-    def of(cls, mapping: Chart, cells: tuple[int, int], line: DifferenceOperator) -> "Grid":
-        """The grid of a mapping that does not fold at a few nodes, at least."""
-        grid = cls(Tangents.of(mapping, cells), cells, line, area=1.0)
-        reference = grid.reference(grid.few_nodes())
-        metrics = grid._metrics(reference)
-        grid = attrs.evolve(grid, area=float(jacobian(metrics).mean()))
-        grid._refuse_folds(reference, metrics)
-        return grid
+    @abstractmethod
+    def metrics(self, nodes: gf.Indices) -> gf.Array:
+        """m at a few nodes, shaped (r, i, nodes), with no array over the volume."""
+
+    @abstractmethod
+    def outward(self, face: str) -> gf.Array:
+        """The outward normal times the surface Jacobian, with no array over the volume."""
+
+    @abstractmethod
+    def slab_metrics(self, rows: slice, points: gf.Array) -> list[gf.Array]:
+        """Each m of a slab whose nodes lie at `points`, as a plane. Refuses a fold."""
 
     @property
-    def mapping(self) -> Chart:
-        return self.tangents.mapping
+    def dimension(self) -> int:
+        return len(self.cells)
+
+    @property
+    def sides(self) -> dict[str, tuple[int, int]]:
+        return sides_of(self.dimension)
 
     @property
     def handedness(self) -> int:
         return 1 if self.area >= 0 else -1
 
-    @property
-    def shape(self) -> tuple[int, int]:
-        """The numbers of rows and of columns."""
-        return self.cells[1] + 1, self.cells[0] + 1
-
-    @property
-    def size(self) -> int:
-        """The number of nodes."""
-        return (self.cells[0] + 1) * (self.cells[1] + 1)
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        """Of an array over the nodes."""
+        return tuple(count + 1 for count in self.cells[::-1])
 
     @cached_property
-    def axes(self) -> tuple[gf.Array, gf.Array]:
-        """The coordinate r of the nodes along a, and along b."""
-        return self.line.nodes(self.cells[0]), self.line.nodes(self.cells[1])
+    def size(self) -> int:
+        """The number of nodes."""
+        return math.prod(self.shape)
+
+    @cached_property
+    def axes(self) -> tuple[gf.Array, ...]:
+        """The coordinate r of the nodes along each direction."""
+        return tuple(line.nodes(n) for line, n in zip(self.lines, self.cells, strict=True))
 
     @cached_property
     def lengths(self) -> gf.Array:
-        """Where the two `axes` end."""
+        """Where the `axes` end."""
         return np.array([axis[-1] for axis in self.axes])
 
     @cached_property
-    def norms(self) -> tuple[gf.Array, gf.Array]:
-        """H along a, and along b."""
-        return self.line.norm(self.cells[0]), self.line.norm(self.cells[1])
+    def norms(self) -> tuple[gf.Array, ...]:
+        """H along each direction."""
+        return tuple(line.norm(n) for line, n in zip(self.lines, self.cells, strict=True))
 
     @cached_property
     def outline(self) -> gf.Indices:
         """The nodes of all faces, in order."""
-        return np.unique(np.concatenate([self.side(face) for face in SIDES]))
+        return np.unique(np.concatenate([self.side(face) for face in self.sides]))
+
+    def stride(self, r: int) -> int:
+        """From the number of a node to that of the next along r."""
+        return math.prod(count + 1 for count in self.cells[:r])
+
+    def indices(self, nodes: gf.Indices) -> tuple[gf.Indices, ...]:
+        """Their places in an array over the nodes."""
+        return np.unravel_index(nodes, self.shape)
+
+    def lattice(self, picks: Sequence[Any]) -> gf.Indices:
+        """The nodes that have these indices along each direction, in order."""
+        return np.ravel_multi_index(np.ix_(*picks[::-1]), self.shape).ravel()
 
     def few_nodes(self) -> gf.Indices:
-        """Nine by nine nodes, spread over the block."""
-        j, i = (np.arange(9) * (count - 1) // 8 for count in self.shape)
-        return (j[:, None] * self.shape[1] + i).ravel()
+        """Nine nodes each way, spread over the block."""
+        return self.lattice([np.arange(9) * count // 8 for count in self.cells])
 
     def side(self, face: str) -> gf.Indices:
         """The nodes of a face, by increasing index."""
-        (r, end), (rows, columns) = SIDES[face], self.shape
-        if r == 0:
-            return np.arange(rows) * columns + (end > 0) * (columns - 1)
-        return np.arange(columns) + (end > 0) * (rows - 1) * columns
+        (r, end), picks = self.sides[face], [np.arange(count + 1) for count in self.cells]
+        picks[r] = picks[r][[0 if end < 0 else -1]]
+        return self.lattice(picks)
+
+    def weights(self, nodes: gf.Indices, without: int | None = None) -> gf.Array:
+        """The product of the `norms` at some nodes, but perhaps for that of one direction."""
+        along = enumerate(zip(self.norms, self.indices(nodes)[::-1], strict=True))
+        return np.prod([norm[k] for r, (norm, k) in along if r != without], axis=0)
 
     def reference(self, nodes: gf.Indices) -> gf.Array:
-        """(a, b), shaped (2, nodes)."""
-        j, i = np.divmod(nodes, self.shape[1])
-        return np.array([self._ticks[0][i], self._ticks[1][j]])
+        """(a, b) or (a, b, c), shaped (dimension, nodes)."""
+        along = zip(self._ticks, self.indices(nodes)[::-1], strict=True)
+        return np.array([ticks[k] for ticks, k in along])
 
     def points(self, nodes: gf.Indices) -> gf.Array:
-        """(x, y), shaped (2, nodes)."""
+        """Shaped (dimension, nodes)."""
         return image(self.mapping, self.reference(nodes))
 
-    def curve(self, face: str, t: gf.Array) -> gf.Array:
-        """The points of a face at the coordinates t along it, shaped (2, points)."""
-        r, end = SIDES[face]
-        length = self.lengths[1 - r]
-        reference = np.full((2, *np.shape(t)), float(end))
-        reference[1 - r] = (2 * np.asarray(t) - length) / length
-        return image(self.mapping, reference)
-
-    def metrics(self, nodes: gf.Indices) -> gf.Array:
-        """m at a few nodes, shaped (r, i, nodes), with no array over the volume."""
-        metrics = self._metrics(self.reference(nodes)).reshape(4, -1)
-        for row, profile, noise in zip(metrics, self._rim[1], self._noise, strict=True):
-            if profile is not None:
-                (level,) = gather([profile], *np.divmod(nodes, self.shape[1]))
-                np.copyto(row, level, where=np.abs(row - level) <= noise)
-        return metrics.reshape(2, 2, -1)
-
-    def outline_metrics(self, nodes: gf.Indices) -> gf.Array:
-        """m at some nodes of the outline, shaped (r, i, nodes).
-
-        These are computed once, so that faces and volume agree in every bit: the energy identity
-        then holds however noisy the mapping is.
-        """
-        return self._rim[0][:, :, np.searchsorted(self.outline, nodes)]
+    def on_side(self, face: str, *along: gf.Array) -> gf.Array:
+        """The points of a face at some values of its own coordinates r."""
+        r, end = self.sides[face]
+        lengths = np.delete(self.lengths, r)
+        own = [(2 * np.asarray(t) - n) / n for t, n in zip(along, lengths, strict=True)]
+        return image(self.mapping, np.insert(own, r, float(end), axis=0))
 
     def slabs(self) -> Iterator[slice]:
-        """All rows in order, a few at a time, so that temporaries stay small."""
-        rows, step = self.shape[0], max(1, _SLAB // self.shape[1])
+        """The first axis of an array over the nodes in pieces, so that temporaries stay small."""
+        rows = self.shape[0]
+        step = max(self._thinnest_slab, _SLAB * rows // self.size)
         return (slice(first, min(first + step, rows)) for first in range(0, rows, step))
 
     def slab_nodes(self, rows: slice) -> slice:
-        return slice(rows.start * self.shape[1], rows.stop * self.shape[1])
+        stride = self.size // self.shape[0]
+        return slice(rows.start * stride, rows.stop * stride)
 
     def slab_points(self, rows: slice) -> gf.Array:
-        """(x, y) of whole rows, shaped (2, nodes)."""
+        """Shaped (dimension, nodes)."""
         return image(self.mapping, self._slab_reference(rows))
 
-    def slab_metrics(self, rows: slice, points: gf.Array) -> list[gf.Array]:
-        """The four m of the rows at `points`, shaped (rows or 1, columns or 1). Refuses a fold."""
-        known, profiles = self._rim
-        levels = [p if p is None or len(p) == 1 else p[rows] for p in profiles]
-        flat = [level for level in levels if level is not None]
-        if len(flat) == 4 and not (flat[1].any() or flat[2].any()) and self._straight(points):
-            return flat
-        reference = self._slab_reference(rows)
-        fresh = self._metrics(reference)
-        self._refuse_folds(reference, fresh)
-        slabs = fresh.reshape(4, -1, self.shape[1])
-        for slab, level, noise in zip(slabs, levels, self._noise, strict=True):
-            if level is not None:
-                np.copyto(slab, level, where=np.abs(slab - level) <= noise)
-        nodes = self.slab_nodes(rows)
-        rim = slice(*np.searchsorted(self.outline, [nodes.start, nodes.stop]))
-        j, i = np.divmod(self.outline[rim] - nodes.start, self.shape[1])
-        slabs[:, j, i] = known[:, :, rim].reshape(4, -1)
-        return list(slabs)
+    @property
+    def _thinnest_slab(self) -> int:
+        return 1
 
     @cached_property
     def _ticks(self) -> list[gf.Array]:
         return [(2 * axis - axis[-1]) / axis[-1] for axis in self.axes]
 
     def _slab_reference(self, rows: slice) -> gf.Array:
-        reference = np.empty((2, rows.stop - rows.start, self.shape[1]))
-        reference[0], reference[1] = self._ticks[0], self._ticks[1][rows, None]
-        return reference.reshape(2, -1)
+        reference = np.empty((self.dimension, rows.stop - rows.start, *self.shape[1:]))
+        reference[::-1] = np.broadcast_arrays(*np.ix_(self._ticks[-1][rows], *self._ticks[-2::-1]))
+        return reference.reshape(self.dimension, -1)
 
-    def _straight(self, points: gf.Array) -> bool:
-        """Whether whole rows are level, and their nodes lie right above those of the south face."""
-        x, y = points.reshape(2, -1, self.shape[1])
-        rounding = 8 * EPS * self.tangents.magnitude
-        misses = np.abs(x - self._south).max(), np.abs(y - y[:, :1]).max()
-        return bool((misses <= rounding).all())
-
-    @cached_property
-    def _south(self) -> gf.Array:
-        return self.points(self.side("south"))[0]
-
-    @cached_property
-    def _rim(self) -> tuple[gf.Array, list[gf.Array | None]]:
-        """The outline's metrics, and for each the profile that it seems to have, if any.
-
-        A profile is constant, or varies along one axis only. A metric that follows it but for
-        rounding is made to follow it exactly, and so needs no array over the volume.
-        """
-        reference = self.reference(self.outline)
-        metrics = self._metrics(reference)
-        self._refuse_folds(reference, metrics)
-        j, i = np.divmod(self.outline, self.shape[1])
-        values, profiles = metrics.reshape(4, -1), []
-        for row, noise in zip(values, self._noise, strict=True):
-            level = np.sort(row)[len(row) // 2]
-            constant = np.full((1, 1), level if abs(level) > noise else 0.0)
-            fits = (
-                profile
-                for profile in (constant, row[None, j == 0], row[i == 0, None])
-                if (np.abs(row - gather([profile], j, i)) <= noise).all()
-            )
-            profiles.append(profile := next(fits, None))
-            if profile is not None:
-                row[:] = gather([profile], j, i)[0]
-        return values.reshape(2, 2, -1), profiles
-
-    @cached_property
-    def _noise(self) -> gf.Array:
-        """The rounding error of each of the four metrics."""
-        return (self.tangents.noise * 2 / self.lengths[:, None])[::-1, ::-1].ravel()
-
-    def _metrics(self, reference: gf.Array) -> gf.Array:
-        spacing = 2 * self.handedness / self.lengths[:, None, None]
-        (x_i, y_i), (x_j, y_j) = self.tangents(reference) * spacing
-        return np.array([[y_j, -x_j], [-y_i, x_i]])
-
-    def _refuse_folds(self, reference: gf.Array, metrics: gf.Array) -> None:
-        area = self.handedness * jacobian(metrics)
-        first, second = np.sqrt((metrics**2).sum(axis=1))
-        margin = area - 1e-9 * first * second - 1e-12 * abs(self.area)
-        if not (margin > 0).all():
-            worst = reference[:, [np.argmin(margin)]]
-            raise gf.GeometryError(
-                f"a block's mapping folds or collapses at "
-                f"{gf.place(image(self.mapping, worst)[:, 0])}, where (a, b) = "
-                f"{gf.place(worst[:, 0])}: its Jacobian must keep one sign and never vanish; "
-                "distort the block less, or split it"
-            )
+    def _fold(self, reference: gf.Array) -> gf.GeometryError:
+        """The refusal of a mapping that folds at one point."""
+        return gf.GeometryError(
+            f"a block's mapping folds or collapses at {gf.place(image(self.mapping, reference))}, "
+            f"where {named(self.dimension)[0]} = {gf.place(reference)}: its Jacobian must keep one "
+            "sign and never vanish; distort the block less, or split it"
+        )

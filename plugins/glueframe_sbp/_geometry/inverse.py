@@ -1,4 +1,4 @@
-"""From points of the plane back to the square."""
+"""From points back to the square or the cube that a block is the image of."""
 
 from functools import cached_property
 
@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 import glueframe as gf
 from glueframe_sbp._geometry.chart import EPS, image
-from glueframe_sbp._geometry.grid import SIDES, Grid, jacobian
+from glueframe_sbp._geometry.grid import Grid, determinant
 
 _SEEDS = 16_384
 # The nearest seed may lie across a slit or the seam of an annulus, so others get their turn.
@@ -24,7 +24,7 @@ class Inverse:
     _latest: dict[str, gf.Array] = attrs.field(factory=dict, init=False)
 
     def __call__(self, points: gf.Array) -> gf.Array:
-        """(a, b) of points shaped (2, points); NaN for those outside the block."""
+        """The preimages of points shaped (dimension, points); NaN for those outside the block."""
         if points.shape[1] == 1 and self._latest:
             same = np.flatnonzero((self._latest["points"] == points).all(axis=0))
             if len(same):
@@ -53,39 +53,42 @@ class Inverse:
             targets = points[:, pending]
             nearest = tree.query(targets.T, k=[rank])[1][:, 0]
             found = self._newton(seeds[:, nearest], targets)
-            hit = np.hypot(*(image(self.grid.mapping, found) - targets)) <= self._tolerance
+            hit = _length(image(self.grid.mapping, found) - targets) <= self._tolerance
             reference[:, pending[hit]] = found[:, hit]
             pending = pending[~hit]
         return reference
 
     @cached_property
-    def _sides(self) -> list[gf.Array]:
-        return [self.grid.points(self.grid.side(face)) for face in SIDES]
-
-    @cached_property
     def _box(self) -> tuple[gf.Array, gf.Array]:
         """Corners of a box about the outline, with room for it to bulge between nodes."""
-        room = max(np.abs(np.diff(side)).max() for side in self._sides)
-        outline = np.hstack(self._sides)
+        grid, room = self.grid, 0.0
+        for face, (r, _) in grid.sides.items():
+            shape = np.delete(grid.shape, grid.dimension - 1 - r)
+            side = grid.points(grid.side(face)).reshape(-1, *shape)
+            room = max(room, *(np.abs(np.diff(side, axis=k)).max() for k in range(1, side.ndim)))
+        outline = grid.points(grid.outline)
         return outline.min(axis=1)[:, None] - room, outline.max(axis=1)[:, None] + room
 
     @cached_property
     def _seeds(self) -> tuple[gf.Array, KDTree]:
-        """Points of the square whose images are about evenly spread, and a tree of the images."""
-        west, east, south, north = (np.hypot(*np.diff(side)).sum() for side in self._sides)
-        total, aspect = np.clip(self.grid.size, 256, _SEEDS), (south + north) / (west + east)
-        counts = np.sqrt([total * aspect, total / aspect]).clip(4, total // 4).astype(int)
-        seeds = np.reshape(np.meshgrid(*((2 * np.arange(n) + 1) / n - 1 for n in counts)), (2, -1))
-        return seeds, gf.point_tree(image(self.grid.mapping, seeds).T)
+        """Reference points whose images are about evenly spread, and a tree of the images."""
+        grid, dimension = self.grid, self.grid.dimension
+        few = grid.points(grid.few_nodes()).reshape(dimension, *[9] * dimension)
+        lengths = np.array([_length(np.diff(few, axis=-1 - r)).sum() for r in range(dimension)])
+        total = np.clip(grid.size, 256, _SEEDS // (dimension - 1) ** 2)
+        counts = (lengths * (total / lengths.prod()) ** (1 / dimension)).clip(4, total // 4)
+        ticks = [(2 * np.arange(n) + 1) / n - 1 for n in counts.astype(int)]
+        seeds = np.reshape(np.meshgrid(*ticks), (dimension, -1))
+        return seeds, gf.point_tree(image(grid.mapping, seeds).T)
 
-    @property
+    @cached_property
     def _rounding(self) -> float:
-        return 2 * EPS * float(self.grid.tangents.magnitude.max())
+        return 2 * EPS * float(np.abs(self._box).max())
 
     @property
     def _tolerance(self) -> float:
         """How far outside the outline a point still counts as on it."""
-        return 1e-8 * abs(self.grid.area) ** 0.5 + 16 * self._rounding
+        return 1e-8 * abs(self.grid.area) ** (1 / self.grid.dimension) + 16 * self._rounding
 
     def _newton(self, reference: gf.Array, targets: gf.Array) -> gf.Array:
         """Where the iteration ends: at the preimage, or on the outline for a target beyond it."""
@@ -97,19 +100,25 @@ class Inverse:
             miss = targets[:, moving] - here
             # A rough derivative only slows the iteration: it does not move the root.
             inwards = np.copysign(1e-6, -start)
-            nudged = (start + inwards * axis[:, None] for axis in np.eye(2))
+            nudged = (start + inwards * axis[:, None] for axis in np.eye(len(start)))
             tangents = np.array([image(mapping, n) - here for n in nudged]) / inwards[:, None]
-            cramer = [jacobian(np.array(m)) for m in ((miss, tangents[1]), (tangents[0], miss))]
+            cramer = [
+                determinant([*tangents[:r], miss, *tangents[r + 1 :]]) for r in range(len(miss))
+            ]
             with np.errstate(all="ignore"):
-                step = np.nan_to_num(np.array(cramer) / jacobian(tangents))
+                step = np.nan_to_num(np.array(cramer) / determinant(tangents))
             # A shrinking reach breaks the cycles that an inflection or a kink can set up.
             reach = 0.5 * 0.85**iteration
             reference[:, moving] = end = np.clip(start + np.clip(step, -reach, reach), -1, 1)
             moved = np.abs(end - start).max(axis=0)
-            distance = np.hypot(*miss)
+            distance = _length(miss)
             stuck = moved <= 1e-4 * np.abs(step).max(axis=0)
             stuck &= distance > 1e3 * self._tolerance
             moving = moving[(moved > 1e-14) & (distance > self._rounding) & ~stuck]
             if not len(moving):
                 break
         return reference
+
+
+def _length(vectors: gf.Array) -> gf.Array:
+    return np.hypot.reduce(vectors, axis=0)

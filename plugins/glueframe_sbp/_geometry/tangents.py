@@ -52,7 +52,7 @@ class Tangents:
     analytic: bool
 
     @classmethod
-    def of(cls, mapping: Chart, cells: tuple[int, int]) -> "Tangents":
+    def of(cls, mapping: Chart, cells: tuple[int, ...]) -> "Tangents":
         """The tangents of a mapping whose features a grid of so many cells resolves."""
         magnitude = np.abs(image(mapping, _PROBES)).max(axis=1)
         real = cls(mapping, np.minimum(0.25, 32 / np.array(cells)), magnitude, analytic=False)

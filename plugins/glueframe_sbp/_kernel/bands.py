@@ -47,10 +47,10 @@ class Edges(NamedTuple):
 
 
 @lru_cache(maxsize=128)
-def bands_of(line: DifferenceOperator, rows: int, dtype: np.dtype) -> Bands:
+def bands_of(line: DifferenceOperator, reach: int, rows: int, dtype: np.dtype) -> Bands:
     first = np.arange(0, rows, BAND)
-    table = np.column_stack([first - line._reach, first + BAND + line._reach, first, first * 0 - 1])
-    closure = max(line._rows, line._reach)
+    table = np.column_stack([first - reach, first + BAND + reach, first, first * 0 - 1])
+    closure = max(line._rows, reach)
     dense = (first < closure) | (first + BAND > rows - closure)
     found, weights = _pieces(line, rows, first[dense].tolist(), BAND, dtype)
     table[dense] = found[:, [1, 2, 0, 3]]
@@ -68,8 +68,10 @@ def bands_of(line: DifferenceOperator, rows: int, dtype: np.dtype) -> Bands:
 
 
 @lru_cache(maxsize=128)
-def edges_of(line: DifferenceOperator, columns: int, lanes: int, dtype: np.dtype) -> Edges:
-    closure = max(line._rows, line._reach)
+def edges_of(
+    line: DifferenceOperator, reach: int, columns: int, lanes: int, dtype: np.dtype
+) -> Edges:
+    closure = max(line._rows, reach)
     start, stop = -(-closure // lanes) * lanes, (columns - closure) // lanes * lanes
     interior = range(start, stop) if start < stop else range(0)
     starts = [first for first in range(0, columns, lanes) if first not in interior]

@@ -55,7 +55,7 @@ class Slopes:
     def _interior_across(self, j: Value, source: Value, plus: Value, out: Table) -> None:
         taps, tile = self.sweep.recipe.taps, self._tile
         offsets = sorted({k + tap for k, _ in tile for tap in taps})
-        stencil, rows = self._stencils.at(plus), [self.source(source, j + n) for n in offsets]
+        stencil, rows = self._stencils.at(1, plus), [self.source(source, j + n) for n in offsets]
         for i in self._tiles():
             weight, sums = cache(stencil.__getitem__), dict.fromkeys(tile, 0)
             for n, row in zip(offsets, rows, strict=True):
@@ -104,7 +104,7 @@ class Slopes:
             (tap % lanes, s, tap + v * lanes, t, v)
             for (t, tap), v, s in product(enumerate(taps), range(vectors), range(len(sources)))
         )
-        weight = cache(self._stencils.__getitem__)
+        weight = cache(self._stencils.at(0).__getitem__)
         loads = [cache(source.after(i).load) for source in sources]
         for _, s, offset, t, v in terms:
             sums[v][s] += weight((int(sweep.slopes[s].plus), t)) * loads[s](offset)
@@ -143,4 +143,4 @@ class Slopes:
     @property
     def _stencils(self) -> Table:
         """Read inside the loops: as constants, they would crowd the sums out of the registers."""
-        return self.code.array("stencils", 2, len(self.sweep.recipe.taps))
+        return self.code.array("stencils", 2, 2, len(self.sweep.recipe.taps))

@@ -36,8 +36,8 @@ class Operands:
     """
 
     recipe: Recipe
-    line: DifferenceOperator
-    shape: tuple[int, int]
+    lines: Sequence[DifferenceOperator]
+    shape: tuple[int, ...]
     planes: Sequence[gf.Array]
     terminals: Sequence[gf.Array]
     odd: Groups
@@ -46,7 +46,7 @@ class Operands:
 
     @classmethod
     def of(cls, planes: Planes, terminals: Sequence[Terminal], dtype: Any = float) -> "Operands":
-        line, (m00, _, _, m11) = planes.grid.line, planes.metric
+        lines, (m00, _, _, m11) = planes.grid.lines, planes.metric
         separable = planes.aligned and m00.shape[1] == 1 and m11.shape[0] == 1
         metric = planes.metric
         if separable:
@@ -56,7 +56,8 @@ class Operands:
             stored = [np.broadcast_to(plane, (len(plane), shape[1])) for plane in stored]
         faces = [np.array([each.trace, each.lift], dtype) for each in terminals]
         used = np.any([each.any(axis=3) for each in faces], axis=0)
-        taps = np.flatnonzero((line.plus.interior != 0) | (line.minus.interior != 0)) - line._reach
+        stencils = _interiors(lines)
+        taps = np.flatnonzero(stencils.any(axis=(0, 1))) - stencils.shape[2] // 2
         recipe = Recipe(
             coupling=planes.coupling,
             patterns=planes.patterns,
@@ -68,7 +69,7 @@ class Operands:
         )
         odd: Groups = "a" if used[0, recipe.channels // 2 :, : recipe.split].any() else "b"
         converted = [_converted(plane, dtype, k) for k, plane in enumerate(stored)]
-        return cls(recipe, line, shape, converted, faces, odd)
+        return cls(recipe, lines, shape, converted, faces, odd)
 
     def layered(self, patches: Sequence[Patch], lift: gf.Sparse) -> "Operands":
         """The same block, with the fields of these patches after its own in a state."""
@@ -91,9 +92,13 @@ class Operands:
         """The number of efforts and flows on the outline."""
         return self.recipe.channels * 2 * sum(self.shape)
 
+    @property
+    def _reach(self) -> int:
+        return max(line._reach for line in self.lines)
+
     @cached_property
     def bands(self) -> Bands:
-        return bands_of(self.line, self.shape[0], self.dtype)
+        return bands_of(self.lines[1], self._reach, self.shape[0], self.dtype)
 
     @cached_property
     def prepared(self) -> dict[str, Any]:
@@ -132,9 +137,9 @@ class Operands:
 
     def differential(self, sweep: Sweep) -> dict[str, Any]:
         """The arguments that `derivatives` asks for, and the size of the workspace."""
-        (rows, columns), bands, line = self.shape, self.bands, self.line
+        (rows, columns), bands = self.shape, self.bands
         lanes = gk.native_lanes(self.dtype)
-        edges = edges_of(line, columns, lanes, self.dtype)
+        edges = edges_of(self.lines[0], self._reach, columns, lanes, self.dtype)
         # A derivative across rows loads so many columns at once, even if a row has fewer.
         loaded = SUMS // BAND * lanes
         # An odd number of cache lines keeps the buffers from competing for the same places.
@@ -150,7 +155,7 @@ class Operands:
             else:
                 places.append(columns * (source.field * rows + np.arange(rows)))
         slopes = [(sweep.sources.index(slope.source), slope.plus) for slope in sweep.slopes]
-        interior = np.array([line.minus.interior, line.plus.interior], self.dtype)
+        interior = _interiors(self.lines).astype(self.dtype)
         return {
             "workspace": int(pitch * taken),
             "pitch": pitch,
@@ -158,7 +163,7 @@ class Operands:
             "last_loaded": pitch - loaded if buffered else columns - loaded,
             "places": np.array(places, np.int64).reshape(-1, rows),
             "slopes": np.array(slopes, np.int64).reshape(-1, 2),
-            "stencils": interior.take(line._reach + np.array(self.recipe.taps, int), axis=1),
+            "stencils": interior.take(self._reach + np.array(self.recipe.taps, int), axis=2),
             "bands": bands.table,
             "band_weights": bands.weights,
             "interior_start": edges.interior.start,
@@ -166,6 +171,13 @@ class Operands:
             "edges": edges.table,
             "edge_weights": edges.weights,
         }
+
+
+def _interiors(lines: Sequence[DifferenceOperator]) -> gf.Array:
+    """The interior stencils, all as wide as the widest: (directions, D⁻ and D⁺, offsets)."""
+    reach = max(line._reach for line in lines)
+    pairs = (((line.minus.interior, line.plus.interior), reach - line._reach) for line in lines)
+    return np.array([np.pad(pair, ((0, 0), (more, more))) for pair, more in pairs])
 
 
 def _converted(plane: gf.Array, dtype: Any, number: int) -> gf.Array:

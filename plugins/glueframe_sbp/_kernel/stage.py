@@ -28,7 +28,7 @@ def volume(block: Operands, u: gf.Array) -> gf.Array:
 def inner(block: Operands, u: gf.Array, v: gf.Array) -> float:
     """The energy inner product of two contiguous states."""
     if "inner" not in block.prepared:
-        across, along = (block.line.norm(nodes - 1) for nodes in block.shape)
+        along, across = (block.lines[r].norm(block.shape[1 - r] - 1) for r in range(2))
         kernel = gk.kernel(energy.inner, attrs.evolve(block.recipe, taps=(), terminals=()))
         block.prepared["inner"] = kernel.given(norm=along, **block.pointwise), across
     kernel, across = block.prepared["inner"]

@@ -3,6 +3,7 @@
 from glueframe_sbp._line._classical import ORDERS, minimum_cells, operator, projection
 from glueframe_sbp._line._difference import Difference
 from glueframe_sbp._line._fitted import Fitted
+from glueframe_sbp._line._lobatto import Lobatto
 from glueframe_sbp._line._operator import DifferenceOperator
 
 __all__ = [
@@ -10,6 +11,7 @@ __all__ = [
     "Difference",
     "DifferenceOperator",
     "Fitted",
+    "Lobatto",
     "minimum_cells",
     "operator",
     "projection",

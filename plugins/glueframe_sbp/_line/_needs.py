@@ -42,3 +42,14 @@ def against_dispersion(stencil: gf.Array, error: float, distance: float) -> floa
     lag = 2 * np.pi * distance * frequency * (abs(symbol(stencil, k)) / k - 1)
     errors = np.sqrt(np.minimum(lag**2, 2) @ share / share.sum())
     return float(points[np.flatnonzero(errors > error).max(initial=0)])
+
+
+def within_element(degree: int, error: float, length: float) -> float:
+    """For one polynomial on a line of this `length`, which is in its widest spacings.
+
+    With k radians in half the line, the first term that it lacks has the size kⁿ/(2n − 1)!!, where
+    n = degree + 1. Little of a pulse lies at its shortest wave, which may so miss ten times more.
+    """
+    n = degree + 1
+    k = (10 * error * np.prod(np.arange(1.0, 2 * n, 2))) ** (1 / n)
+    return float(np.pi * length / k)
