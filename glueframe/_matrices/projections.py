@@ -1,5 +1,6 @@
 """H-compatible projections, which carry a face's values to polynomials and back."""
 
+import math
 from numbers import Integral
 
 import numpy as np
@@ -19,6 +20,8 @@ _NEXT, _RIDGE = 1e-7, 1e-8
 _HIGHEST = 4
 #: The most by which a projection may amplify a face's values. A larger gain shortens the step.
 _GAIN = 1.5
+#: A rule on so many nodes or more, whose weights are those of their interpolant, is spectral.
+_SPECTRAL = 5
 
 
 def element_projection(points: Array, weights: Array, intervals: int) -> MatrixProjection:
@@ -57,7 +60,8 @@ def nodal_projection(
     A quadrature that is exact to degree 2d allows a projection that is exact to degree d at every
     node. This one reaches that, up to d = 4, unless the nodes are very uneven; its `degree` says
     what it reached. Where the nodes are evenly spaced and weighted it is exact to degree 3 or
-    more, so that it does not lower a method's rate of convergence.
+    more, so that it does not lower a method's rate of convergence. On the nodes of a spectral
+    method, such as Gauss's or Chebyshev's, it goes through the polynomial on all of them.
 
     Args:
         parameters: (nodes,), the place t of each node.
@@ -66,11 +70,16 @@ def nodal_projection(
             the nodes if there is one at each end, and else the ends of cells as long as `weights`.
     """
     t, norm, ends = line(parameters, weights, breakpoints)
-    for degree in range(_highest_degree(t, norm, ends), -1, -1):
+    order = np.argsort(t, kind="stable")
+    if spectral := _spectral(t, norm, ends, order):
+        return spectral
+    highest = min(_exactness(t, norm, ends[0], 2 * _HIGHEST) // 2, len(np.unique(t)) - 1)
+    for degree in range(highest, -1, -1):
         to_glue, miss = _fitted(t, norm, ends, degree)
         if miss < 1e-11 and _gain(fitted := _paired(to_glue, norm, ends, degree), norm) < _GAIN:
             return fitted
-    return _paired(_overlaps(t, norm, ends), norm, ends, 0)
+    # The last resort takes each node for a cell as long as its weight.
+    return _paired(_by_panels(t, norm, ends, list(order[:, None]), 1), norm, ends, 0)
 
 
 def line(
@@ -107,12 +116,28 @@ def line(
     return t, norm, ends
 
 
-def _highest_degree(t: Array, norm: Array, ends: Array) -> int:
-    """The largest d for which the quadrature seems exact to degree 2d."""
-    length = ends[-1] - ends[0]
-    integrals = norm / length @ legendre((t - ends[0]) / length, 2 * _HIGHEST + 1)
-    exact = int(np.cumprod(np.abs(integrals[1:]) < 1e-13).sum())
-    return min(exact // 2, len(np.unique(t)) - 1)
+def _exactness(t: Array, norm: Array, start: float, most: int, slack: float = 1e-13) -> int:
+    """The degree, up to `most`, to which a rule seems exact on the line that it spans."""
+    length = norm.sum()
+    integrals = norm / length @ legendre((t - start) / length, most + 1)
+    return int(np.cumprod(np.abs(integrals[1:]) < slack).sum())
+
+
+def _spectral(t: Array, norm: Array, ends: Array, order: Indices) -> MatrixProjection | None:
+    """For one spectral rule, or several in a row. A local fit would stall on their uneven nodes."""
+    s, shares = (t[order] - ends[0]) / np.ptp(ends), norm[order] / np.ptp(ends)
+    walls = shares.cumsum()
+    # A rule ends where all the nodes so far integrate s and s² exactly.
+    misses = [np.abs((shares * s**n).cumsum() - walls ** (n + 1) / (n + 1)) for n in (1, 2)]
+    cuts = 1 + np.flatnonzero(np.max(misses, axis=0)[:-1] < 1e-13)
+    panels, degree = np.split(order, cuts), _HIGHEST
+    for nodes, start in zip(panels, _walls(norm, ends, panels)[:-1], strict=True):
+        exact = _exactness(t[nodes], norm[nodes], start, min(len(nodes) + _HIGHEST, 32), 1e-11)
+        if len(nodes) < _SPECTRAL or exact < min(len(nodes) - 1, 32):
+            return None
+        degree = min(degree, exact // 2)
+    modes = min(max(map(len, panels)), max(6, math.ceil(len(t) / (len(ends) - 1))))
+    return _paired(_by_panels(t, norm, ends, panels, modes), norm, ends, degree)
 
 
 def _paired(to_glue: Sparse, norm: Array, ends: Array, degree: int) -> MatrixProjection:
@@ -130,15 +155,36 @@ def _gain(projection: MatrixProjection, norm: Array) -> float:
     return float((norm @ u**2) ** 0.25)
 
 
-def _overlaps(t: Array, norm: Array, ends: Array) -> Sparse:
-    """The last resort: means over the intervals, with each node a cell as long as its weight."""
-    order = np.argsort(t, kind="stable")
-    walls = ends[0] + np.cumsum(norm[order])[:-1]
-    cuts = np.union1d(walls, ends)
-    middles = (cuts[:-1] + cuts[1:]) / 2
-    interval, node = np.searchsorted(ends[1:-1], middles), order[np.searchsorted(walls, middles)]
-    shares = np.diff(cuts) / np.diff(ends)[interval]
-    return sparse.csr_array((shares, (interval, node)), shape=(len(ends) - 1, len(t)))
+def _walls(norm: Array, ends: Array, panels: list[Indices]) -> Array:
+    """Where each set of nodes begins, if it spans a stretch as long as its weights; and the end."""
+    return ends[0] + np.cumsum([0, *(norm[nodes].sum() for nodes in panels)])
+
+
+def _by_panels(t: Array, norm: Array, ends: Array, panels: list[Indices], modes: int) -> Sparse:
+    """`to_glue`, through one polynomial on the stretch of each set of nodes.
+
+    The k-th polynomial that is orthonormal on the nodes goes to the k-th that is so on the stretch.
+    That amplifies nothing, and the two are the same while the rule integrates their squares.
+    """
+    walls, widths, blocks = _walls(norm, ends, panels), np.diff(ends), []
+    for nodes, start, stop in zip(panels, walls[:-1], walls[1:], strict=True):
+        root, count = np.sqrt(norm[nodes] / (stop - start))[:, None], len(nodes)
+        q, r = np.linalg.qr(root * legendre((t[nodes] - start) / (stop - start), count))
+        cuts = np.concatenate([[start], ends[(ends > start) & (ends < stop)], [stop]])
+        interval = np.searchsorted(ends[1:-1], (cuts[:-1] + cuts[1:]) / 2)[:, None]
+        tau, rule = leggauss((count + modes) // 2)
+        x = cuts[:-1, None] + np.diff(cuts)[:, None] * (tau + 1) / 2
+        moments = np.einsum(
+            "jq,jqi,jqk->jik",
+            np.diff(cuts)[:, None] / widths[interval] * rule / 2,
+            legendre((x - ends[interval]) / widths[interval], modes),
+            legendre((x - start) / (stop - start), count),
+        )
+        values = moments @ (root * q * np.sign(np.diag(r))).T
+        rows = (modes * interval + np.arange(modes))[..., None]
+        blocks.append([each.ravel() for each in np.broadcast_arrays(values, rows, nodes)])
+    values, rows, columns = map(np.concatenate, zip(*blocks, strict=True))
+    return sparse.csr_array((values, (rows, columns)), shape=(len(widths) * modes, len(t)))
 
 
 def _fitted(t: Array, norm: Array, ends: Array, degree: int) -> tuple[Sparse, float]:

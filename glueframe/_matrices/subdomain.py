@@ -15,7 +15,8 @@ from glueframe._core.contract.subdomain import Face
 from glueframe._core.errors import GlueframeError
 from glueframe._matrices.forms import port_matrix, power_matrix, weak_volume
 from glueframe._matrices.norm import Norm
-from glueframe._matrices.points import Region, drawn_values, values_at
+from glueframe._matrices.points import Region
+from glueframe._matrices.reading import PointRule
 from glueframe._matrices.sites import OwnSide
 from glueframe._matrices.spaces import Spaces, as_matrix
 from glueframe._matrices.stage import MatrixStage, Part
@@ -31,8 +32,8 @@ class MatrixSubdomain:
     """A subdomain of any nodal method, from the matrices that it has for one scalar field.
 
     The physics supplies the equations, the material and any loss. A state holds the values at the
-    nodes, field after field. On a staggered grid, give `nodes`, `mass` and each face's matrix as
-    dicts by field name. Below, φ_j is the basis function of node j.
+    nodes, field after field. On a staggered grid, give `nodes`, `mass`, `basis` and each face's
+    matrix as dicts by field name. Below, φ_j is the basis function of node j.
 
     Args:
         nodes: (2, nodes), their x and y.
@@ -45,6 +46,9 @@ class MatrixSubdomain:
             adjoints, so the scheme conserves energy whatever they are.
         volume: in their place, the matrix K of the whole system mass·M·du/dt = K u, without the
             material M and its loss. It must keep uᵀK u ≤ −Σ W e f, which `Coupler.add` checks.
+        basis: from points, shaped (2, points), to the matrix of the φ_j there, shaped (points,
+            nodes). Receivers and point sources then use the method's own functions. Without it they
+            use a smooth mean over about a hundred nodes.
     """
 
     def __init__(
@@ -56,6 +60,7 @@ class MatrixSubdomain:
         *,
         derivatives: tuple[Any, Any] | None = None,
         volume: Any = None,
+        basis: Any = None,
     ) -> None:
         if (derivatives is None) == (volume is None):
             raise GlueframeError("give either derivatives, a pair of matrices, or volume")
@@ -68,6 +73,7 @@ class MatrixSubdomain:
         patterns = [self.physics.material(*point).patterns, *([loss.patterns] if loss else [])]
         self._spaces = spaces = Spaces.of(self.fields, nodes, mass, np.concatenate(patterns))
         self.size = sum(spaces.counts)
+        self._point_rules = PointRule.of_fields(spaces, basis, self.faces.values())
 
         self._traces = {key: port_matrix(key, *pair, spaces) for key, pair in faces.items()}
         self._loads = {key: _load(self.faces[key], each) for key, each in self._traces.items()}
@@ -162,7 +168,7 @@ class MatrixSubdomain:
         return self._region.contains(np.asarray(points, float))
 
     def evaluation(self, points: Array) -> Sparse:
-        return self._by_point(values_at, np.asarray(points, float))
+        return self._by_point(PointRule.values, np.asarray(points, float))
 
     def delta(self, point: Array) -> tuple[Sparse, Array]:
         points = np.reshape(point, (2, 1))
@@ -217,15 +223,10 @@ class MatrixSubdomain:
         where = np.flatnonzero(factors)
         return sparse.csr_array((factors[where], (where, where)), shape=(self.size, self.size))
 
-    def _by_point(self, values: Callable[..., Sparse], points: Array) -> Sparse:
+    def _by_point(self, values: Callable[[PointRule, Array], Sparse], points: Array) -> Sparse:
         """From a state to all fields at the first point, then at the second, and so on."""
-        modes = max(face.projection.modes for face in self.faces.values())
-        matrices, degree = [], int(np.clip(modes - 1, 3, 7))
-        before: Array = np.empty(0)
-        for nodes, mass in zip(self._spaces.nodes, self._spaces.masses, strict=True):
-            if not np.array_equal(before, nodes):
-                before, own = nodes, values(points, nodes, mass, degree)
-            matrices.append(own)
+        made = {each: values(each, points) for each in dict.fromkeys(self._point_rules)}
+        matrices = [made[each] for each in self._point_rules]
         rows = np.arange(len(self.fields) * points.shape[1]).reshape(len(self.fields), -1)
         return sparse.csr_array(sparse.block_diag(matrices, format="csr"))[rows.T.ravel()]
 
@@ -241,7 +242,7 @@ class MatrixSubdomain:
     def _drawing(self) -> tuple[Cells, Sparse]:
         """Triangles between the first field's nodes and the faces', and the values at them."""
         cells = self._region.triangles(self._spaces.nodes[0])
-        return cells, self._by_point(drawn_values, cells.points)
+        return cells, self._by_point(PointRule.drawn, cells.points)
 
 
 def _faces(faces: Any) -> dict[str, Face]:

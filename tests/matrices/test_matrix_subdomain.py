@@ -2,6 +2,7 @@
 
 import pickle
 
+import attrs
 import numpy as np
 import pytest
 from scipy import sparse
@@ -12,6 +13,7 @@ from glueframe_elasticity import Elastic
 from glueframe_sbp import Block
 from pairs import identity_residual, noise
 from periodic import joined, plane_wave_error
+from spectral import spectral
 from staggered import staggered
 
 skfem = pytest.importorskip("skfem")
@@ -87,13 +89,79 @@ def test_leapfrog_gives_the_same_traces(method, dtype):
 @pytest.mark.parametrize("method", [elements, grid])
 def test_a_point_source_is_heard_as_in_a_block(method):
     traces = []
-    for subdomain in method(16), Block.rectangle((0, 1), (0, 1), (50, 50), 6, WATER):
+    for subdomain in method(20), Block.rectangle((0, 1), (0, 1), (50, 50), 6, WATER):
         coupler = alone(subdomain, gf.Free())
         coupler.source(gf.PointSource((0.31, 0.42), gf.Ricker(1.2), field="p"))
         system = coupler.build()
         run = system.solve(system.state(), 1.6, 0.005, {"r": (0.77, 0.68)})
         traces.append(run.traces["r"]["p"])
     assert np.linalg.norm(traces[0] - traces[1]) < 0.02 * np.linalg.norm(traces[1])
+
+
+def wave(x, y):
+    """With 13 nodes a period each way, on the unit square."""
+    return {"p": np.cos(2 * np.pi * (x + y) + 0.3)}
+
+
+def read_error(subdomain, points):
+    values = subdomain.evaluation(points) @ subdomain.sample(wave)
+    return np.abs(values[::3] - wave(*points)["p"]).max()
+
+
+def without_basis(subdomain):
+    own = subdomain._point_rules[0]
+    subdomain._point_rules = [attrs.evolve(own, basis=None)] * 3
+    return subdomain
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: gf.MatrixSubdomain(**bilinear(cells=13)),
+        lambda: grid(7),
+        lambda: elements(7),
+        lambda: without_basis(spectral([(0, 1)] * 2, (13, 13), WATER)),
+    ],
+)
+def test_a_wave_is_read_to_a_percent_up_to_the_corners(make):
+    subdomain, inside = make(), np.random.default_rng(0).random((2, 20))
+    nodes = subdomain.output_cells().points
+    assert read_error(subdomain, np.hstack([inside, nodes[:, ::17], [[0, 1], [1, 1]]])) < 1e-2
+
+
+def test_a_source_between_central_differences_emits_little_sawtooth():
+    subdomain = gf.MatrixSubdomain(**bilinear(cells=30))
+    sawtooth = subdomain.sample(lambda x, y: {"p": np.cos(30 * np.pi * x)})
+    points = np.random.default_rng(0).uniform(0.3, 0.7, (2, 10))
+    assert np.abs(subdomain.evaluation(points) @ sawtooth).max() < 0.06
+
+
+def test_few_or_flat_cells_are_still_read_exactly_on_lines():
+    given = bilinear(cells=2)
+    subdomain, points = gf.MatrixSubdomain(**given), np.random.default_rng(0).random((2, 5))
+    values = subdomain.evaluation(points) @ subdomain.sample(lambda x, y: {"p": 1 + x * y})
+    assert np.allclose(values[::3], 1 + points.prod(axis=0), rtol=0, atol=1e-10)
+
+
+def test_a_basis_gives_sources_and_receivers_the_methods_own_accuracy():
+    patch, points = spectral([(0, 1)] * 2, (16, 15), WATER), np.random.default_rng(0).random((2, 9))
+    assert read_error(patch, points) < 1e-8
+    load, u = patch.delta(points[:, 0])[0].toarray(), patch.sample(wave)
+    assert patch.inner(u, load[:, 0]) == pytest.approx(wave(*points[:, 0])["p"], abs=1e-8)
+    assert read_error(pickle.loads(pickle.dumps(patch)), points) < 1e-8
+
+
+def hats(points):
+    x, y = np.maximum(1 - np.abs(4 * points[..., None] - np.arange(5)), 0)
+    return sparse.csr_array((x[:, :, None] * y[:, None]).reshape(len(x), -1))
+
+
+def test_a_basis_may_be_sparse_and_for_one_field_only():
+    subdomain = gf.MatrixSubdomain(**bilinear(), basis={"vx": hats})
+    u = subdomain.sample(lambda x, y: dict.fromkeys(WATER.fields, x**2))
+    assert subdomain.evaluation(np.array([[0.125], [0.3]])) @ u == pytest.approx(
+        [1 / 64, 1 / 32, 1 / 64]
+    )
 
 
 def test_points_and_drawings_keep_out_of_a_notch():
@@ -194,6 +262,11 @@ def whole(mass, coupling):
 
 
 SLIPS = {
+    "must be a function from points": lambda g: {"basis": np.eye(25)},
+    r"basis of p gives must be shaped \(points, nodes\)": lambda g: {"basis": lambda p: hats(p).T},
+    "in the order of `nodes`": lambda g: {"basis": lambda p: hats(p[::-1])},
+    "reads the constant 1 as 2": lambda g: {"basis": lambda p: 2 * hats(p)},
+    "basis of p must be a function of points": lambda g: {"basis": lambda x, y: x},
     "either derivatives": lambda g: {"derivatives": None},
     "give mass @ D": lambda g: {"derivatives": [q / g["mass"][:, None] for q in g["derivatives"]]},
     "x comes before y": lambda g: {"derivatives": g["derivatives"][::-1]},

@@ -29,6 +29,16 @@ def gauss(n):
     return (points[::-1] + 1) / 2, weights / 2
 
 
+def chebyshev(n):
+    t = np.sin(np.pi * np.arange(n) / (2 * n - 2)) ** 2
+    return t, np.linalg.solve(gf.legendre(t, n).T, np.eye(n)[0])
+
+
+def panels(n):
+    t, weights = gauss(6)
+    return np.add.outer(np.arange(n // 6), t).ravel() / (n // 6), np.tile(weights, n // 6) * 6 / n
+
+
 def sixth_order(n):
     face = Block.rectangle((0, 1), (0, 1), (n, n), 6, WATER).faces["west"]
     return face.nodes[1], face.weights
@@ -49,6 +59,10 @@ def twice_at_the_joints(n):
         (twice_at_the_joints, 7, 1),
         (sixth_order, 24, 2),
         (gauss, 10, 4),
+        (gauss, 150, 4),
+        (chebyshev, 7, 3),
+        (chebyshev, 65, 4),
+        (panels, 60, 4),
     ],
 )
 def test_any_rule_gives_a_face_that_add_takes(rule, n, degree):
@@ -70,6 +84,19 @@ def test_the_way_there_and_back_converges(rule, rate):
         errors.append(np.sqrt(weights @ (projection.from_glue @ (projection.to_glue @ u) - u) ** 2))
     assert errors[0] < 2e-3
     assert np.log2(errors[0] / errors[1]) > rate
+
+
+@pytest.mark.parametrize(
+    ("rule", "n", "most"), [(gauss, 17, 1e-10), (chebyshev, 25, 1e-9), (panels, 36, 1e-6)]
+)
+def test_spectral_nodes_have_spectral_accuracy_both_ways(rule, n, most):
+    t, weights = rule(n)
+    face = gf.curve_face(WATER, SIDE, t, weights, (1, 0))
+    pair, ends, (tau, shares) = face.projection, face.breakpoints, gauss(12)
+    wave = np.cos(6 * (ends[:-1, None] + np.outer(np.diff(ends), tau)))
+    modes = (wave * shares @ gf.legendre(tau, pair.modes)).ravel()
+    assert np.abs(pair.to_glue @ np.cos(6 * t) - modes).max() < most
+    assert np.abs(pair.from_glue @ modes - np.cos(6 * t)).max() < most
 
 
 def test_edges_come_in_any_order_and_direction():

@@ -189,3 +189,13 @@ def test_warns_of_a_trapped_mode():
     minus = (np.diag([-1, *[0] * 39, 1]) - q.T) / norm[:, None]
     with pytest.warns(gf.GlueframeWarning, match="trapped at an end"):
         DifferenceOperator.from_matrices(x, norm, q / norm[:, None], minus)
+
+
+def test_an_operator_without_end_nodes_is_told_where_it_can_go():
+    t, weights = np.polynomial.legendre.leggauss(6)
+    powers = np.vander(t, increasing=True)
+    slopes = np.roll(powers, 1, axis=1) * np.arange(6) @ np.linalg.inv(powers)
+    with pytest.raises(gf.GlueframeError, match=r"no node at one or both ends.*MatrixSubdomain"):
+        DifferenceOperator.from_matrices(t, weights, slopes)
+    with pytest.raises(gf.GlueframeError, match="check the weights"):
+        DifferenceOperator.from_matrices(t, weights * [1.1, 1, 1.2, 1, 1, 1], slopes)

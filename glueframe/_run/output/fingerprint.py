@@ -13,6 +13,7 @@ import numpy as np
 
 from glueframe._core.contract.arrays import Array
 from glueframe._core.memory import chunks
+from glueframe._matrices.subdomain import MatrixSubdomain
 from glueframe._operator.operator import Operator
 from glueframe._operator.stages import Stages
 from glueframe._steppers.forcing import Forcing
@@ -86,6 +87,11 @@ def changes_since(operator: Operator, theirs: Mapping[str, Fingerprint]) -> str:
     )
     if operator.inertia.report:
         told += ". And multirate=True slows other cells now, so only that release can finish it"
+    if any(isinstance(each.subdomain, MatrixSubdomain) for each in operator.adapters.values()):
+        told += (
+            ". And a MatrixSubdomain places point sources, and projects spectral nodes, more "
+            "accurately now; with either, finish it with that release, or go on from its state"
+        )
     return told
 
 

@@ -77,6 +77,7 @@ def checked(nodes: Any, norm: Any, plus: Any, minus: Any) -> Matrices:
             f"{2 * x.shape}, not {len(norm)} weights, {plus.shape} and {minus.shape}"
         )
     _require_positive(norm)
+    _require_end_nodes(x, norm, plus, minus)
     central = np.allclose(plus, minus, rtol=0, atol=TOLERANCE * abs(plus).max())
     _require_derivatives(x, {"D": plus} if central else {"D⁺": plus, "D⁻": minus})
     dual = _dual(norm, plus)
@@ -119,6 +120,21 @@ def _require_derivatives(x: gf.Array, named: Mapping[str, gf.Array]) -> None:
             f"the operator is not a derivative: {identities[which]} fails in row {row}, by "
             f"{misses[row, which]:.1e} of its terms; check that row, the nodes and the weights, "
             "give 12 digits or more, and give the rows of D, not those of Q = H·D"
+        )
+
+
+def _require_end_nodes(x: gf.Array, norm: gf.Array, plus: gf.Array, minus: gf.Array) -> None:
+    """Without them a sound operator has H·D⁻ + (H·D⁺)ᵀ = r rᵀ − l lᵀ, where l and r extrapolate."""
+    ends = norm[:, None] * minus + plus.T * norm
+    size = abs(ends).max()
+    two = np.linalg.matrix_rank(ends, 1e3 * TOLERANCE * size) == 2
+    extrapolates = abs(ends - np.diag(np.diag(ends))).max() > 1e-3 * size
+    if two and extrapolates and norm.sum() > (1 + 1e-6) * np.ptp(x):
+        raise gf.GlueframeError(
+            f"the operator has no node at one or both ends: its nodes span {np.ptp(x):.6g} of the "
+            f"{norm.sum():.6g} that its weights do. It sums by parts with values that are "
+            "extrapolated there, but a block takes its faces to be its first and last nodes. Give "
+            "these matrices to gf.MatrixSubdomain, with the extrapolation as each face's matrix"
         )
 
 
