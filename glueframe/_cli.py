@@ -80,7 +80,8 @@ def _check(options: argparse.Namespace) -> int:
 
     keys = ("examples", "seed", "orders", "partners", "physics", "thorough")
     choices = {key: getattr(options, key) for key in keys}
-    outcomes = Campaign(options.names or _everything(), choices, options.verbose).run(options.jobs)
+    campaign = Campaign(options.names or _everything(), choices, options.verbose)
+    outcomes = campaign.run(options.jobs)
     unloaded = () if options.names else plugins().failures
     for failure in unloaded:
         print(f"FAILED  {failure}")
@@ -91,6 +92,8 @@ def _check(options: argparse.Namespace) -> int:
             passed, failed = passed + good, failed + (not good)
             if options.exit_first and not good:
                 break
+    for words in campaign.untried:
+        print(f"not tried: {words}")
     print(f"{passed} passed, {failed} failed")
     return int(failed > 0)
 
@@ -98,8 +101,9 @@ def _check(options: argparse.Namespace) -> int:
 def _everything() -> list[str]:
     names = []
     for name, part in plugins().items():
-        if part.kind == "glue space" or isinstance(part.constructor, Discretization | Equations):
+        wrapped = isinstance(part.constructor, Discretization | Equations)
+        if wrapped or part.kind in ("glue space", "projection"):
             names.append(name)
-        elif part.kind != "projection":
+        else:
             print(f"skipped {name}: it is registered with no specimen")
     return names

@@ -1,5 +1,9 @@
 """Subdomains that are each wrong in one way, made from sound ones."""
 
+import runpy
+from importlib.resources import files
+from types import SimpleNamespace
+
 import attrs
 import numpy as np
 from scipy import sparse
@@ -110,3 +114,38 @@ def mutating(s, member):
         return result
 
     return changed(s, **{member: call})
+
+
+class Altered:
+    """A block with some members replaced by functions of it."""
+
+    def __init__(self, block, **members):
+        self.block = block
+        vars(self).update({name: member(block) for name, member in members.items()})
+
+    def __getattr__(self, name):
+        return getattr(self.block, name)
+
+
+class Moved:
+    """A physics whose material is that of other places."""
+
+    def __init__(self, physics, place):
+        self.fields, self.coupling, self.ports = physics.fields, physics.coupling, physics.ports
+        self.material = lambda x, y: physics.material(*place(x, y))
+
+
+def differences(rate=2, mass=lambda m: m, dx=lambda q: q, dy=lambda q: q):
+    """The method that `glueframe new` writes, with a slip in one of its matrices."""
+
+    def with_slips(physics, nodes, weights, faces, derivatives):
+        slipped = dx(derivatives[0]), dy(derivatives[1])
+        return gf.MatrixSubdomain(physics, nodes, mass(weights), faces, derivatives=slipped)
+
+    method = runpy.run_path(files("glueframe") / "_template/method.txt")["differences"]
+    method.__globals__["gf"] = SimpleNamespace(curve_face=gf.curve_face, MatrixSubdomain=with_slips)
+
+    def specimen(*given):
+        return method(*given)
+
+    return gf.Discretization(specimen, {2: rate}, fewest_cells=lambda order: 8)

@@ -128,20 +128,26 @@ def _ports(probes: Probes, key: str, physics: Physics) -> list[Check]:
     ]
 
 
+def _exact_rate(specimen: Specimen, own: Array, terms: Array) -> Array:
+    """The terms of −M⁻¹ (Σ A_i ∂_i u + C u) + own·u, for those of a linear u."""
+    physics, scale = specimen.medium.build(), specimen.mapping.plane.scale
+    exact = terms @ (own + decay(physics, specimen.centre)).T
+    slopes = np.einsum("ifg,ig->f", symbols(physics), terms[1:]) / scale
+    exact[0] -= np.linalg.solve(mass_at(physics, specimen.centre), slopes)
+    return exact
+
+
 def _polynomial(probes: Probes, specimen: Specimen, own: Array, degree: int) -> Check:
-    """volume(u) = −M⁻¹ (Σ A_i ∂_i u + C u) + own·u on a straight grid."""
+    """On a straight grid, volume is exact for fields of this degree."""
     chart, physics = specimen.mapping, specimen.medium.build()
     terms = constant(probes)[0] * noise(np.random.default_rng(2), (3, len(physics.fields)))
     terms[1:] *= degree
-    exact = terms @ (own + decay(physics, specimen.centre)).T
-    slopes = np.einsum("ifg,ig->f", symbols(physics), terms[1:]) / chart.plane.scale
-    exact[0] -= np.linalg.solve(mass_at(physics, specimen.centre), slopes)
-    u = _linear(probes, chart, terms)
+    u, exact = _linear(probes, chart, terms), _exact_rate(specimen, own, terms)
     miss = probes.volume(u, specimen.upwind) - _linear(probes, chart, exact)
     residual = probes.norm(miss) / (frequency(probes, specimen.upwind) * probes.norm(u))
     if degree:
         identity = "exactness on linear fields"
-        rule = "must be exact for linear fields; check the metric, and the stencils at the faces"
+        rule = "must be exact for linear fields"
     elif lossy(specimen):
         identity = "the physics' loss"
         rule = (
@@ -150,16 +156,54 @@ def _polynomial(probes: Probes, specimen: Specimen, own: Array, degree: int) -> 
         )
     else:
         identity = "the preservation of constants"
-        rule = (
-            "must vanish for constant fields; check that each row of a derivative sums to zero. If "
-            "the method is meant to lose energy, say so with a member dissipation(u, upwind), or "
-            "let the physics give the loss"
-        )
+        rule = "must vanish for constant fields"
     return Check(probes.name, identity, residual, EXACT)._require(
         lambda: (
-            f"on this grid made straight, volume(u) {rule}. "
-            f"It misses most at index {abs(miss).argmax()}"
+            f"on this grid made straight, volume(u) {rule}. It misses most at index "
+            f"{(index := int(abs(miss).argmax()))}{probes.near(index)}"
+            + ("" if lossy(specimen) else f". {_cause(plain(specimen), own)}")
         )
+    )
+
+
+def _cause(specimen: Specimen, own: Array) -> str:
+    """Why volume misses a polynomial, from what it does to each one away from the faces."""
+    specimen = specimen.with_nodes(24, 24)
+    probes, chart = Probes(specimen.name, specimen.shared()), specimen.mapping
+    values, middle = constant(probes)[0], chart.plane.local(*specimen.centre)
+
+    def inside(rate: Array, weights: Array) -> float:
+        def window(x: Array, y: Array) -> dict[str, Array]:
+            x, y = chart.plane.local(x, y)
+            bump = np.maximum(1 - 6 * ((x - middle[0]) ** 2 + (y - middle[1]) ** 2), 0) ** 2
+            return dict(zip(probes.subdomain.fields, np.outer(weights, bump), strict=True))
+
+        return probes.inner(probes.subdomain.sample(window), rate)
+
+    def tried(term: int) -> tuple[Array, Array, Array]:
+        terms = np.outer(np.eye(3)[term], values)
+        u, exact = _linear(probes, chart, terms), _exact_rate(specimen, own, terms)
+        return u, probes.volume(u, specimen.upwind) - _linear(probes, chart, exact), exact[0]
+
+    u, miss, _ = tried(0)
+    scale = frequency(probes, specimen.upwind) * inside(u, values)
+    if abs(inside(miss, values)) > EXACT * scale:
+        return (
+            "It misses inside too, so check that each row of a derivative sums to zero. If the "
+            "method is meant to lose energy, say so with a member dissipation(u, upwind), or let "
+            "the physics give the loss"
+        )
+    for term, axis in (1, "x"), (2, "y"):
+        _, miss, slope = tried(term)
+        wanted = inside(_linear(probes, chart, np.outer([1, 0, 0], slope)), slope)
+        if wanted and abs(excess := inside(miss, slope) / wanted) > 10 * EXACT:
+            return (
+                f"Inside, the derivative along {axis} is {1 + excess:.7g} times what it should be; "
+                "check its scale: the spacing, the metric, and the material"
+            )
+    return (
+        "Inside it is exact, so the fault is at a face: the rows next to it, its weights and its "
+        "normals must keep the divergence theorem together"
     )
 
 

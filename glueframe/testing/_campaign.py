@@ -12,7 +12,7 @@ from typing import Any
 from unittest.mock import patch
 
 from glueframe._core.errors import GlueframeError
-from glueframe.testing._suite import trials
+from glueframe.testing._suite import planned
 from glueframe.testing._trial import Trial, TrialError, summary
 
 #: A process must have so many trials to repay its start.
@@ -59,10 +59,18 @@ class Campaign:
             told = traceback.format_exception(error.__cause__) if verbose else []
             return False, f"FAILED  {error}\n{''.join(told)}".rstrip()
 
+    @property
+    def untried(self) -> list[str]:
+        return [words for _, untried in self._plans for words in untried]
+
     @cached_property
     def _trials(self) -> dict[str, Trial]:
+        return {trial.name: trial for trials, _ in self._plans for trial in trials}
+
+    @cached_property
+    def _plans(self) -> list[tuple[list[Trial], list[str]]]:
         names, options, _ = self._description
-        return {trial.name: trial for name in names for trial in trials(name, **options)}
+        return [planned(name, **options) for name in names]
 
 
 #: In a worker process, its campaign.

@@ -11,6 +11,7 @@ from glueframe._core.checks.result import Check
 from glueframe._core.contract import capabilities as optional
 from glueframe._core.contract.arrays import Array
 from glueframe._core.errors import CompatibilityError
+from glueframe._operator.adapter import Adapter
 from glueframe.testing._alone import basics_first, constant, examined
 from glueframe.testing._cases import Specimen
 from glueframe.testing._local import EXACT, frequency, plain
@@ -137,6 +138,42 @@ def _pointwise(subdomain: Any, probes: Probes, specimen: Specimen) -> _Misses:
     yield "delta must give M at its point", _apart(mass * units, wanted * units)
 
 
+def _batched(subdomain: Any, probes: Probes, specimen: Specimen) -> _Misses:
+    points = np.array(specimen.mapping(*np.random.default_rng(0).uniform(-0.8, 0.8, (2, 3))))
+    loads, masses = Adapter.of(probes.name, subdomain).deltas(points)
+    for point, found, mass in zip(points.T, np.hsplit(loads.toarray(), 3), masses, strict=True):
+        load, wanted = subdomain.delta(point)
+        yield "deltas must give the load of each point's delta", _apart(found, load.toarray())
+        yield "deltas must give the M of each point's delta", _apart(mass, wanted)
+
+
+def _cellwise(subdomain: Any, probes: Probes, specimen: Specimen) -> _Misses:
+    cells, u, v = np.asarray(subdomain.cell_numbers()), probes.state(0), probes.state(1)
+    yield "cell_numbers must give a number for each unknown", cells.shape != u.shape
+    some = np.flatnonzero(np.random.default_rng(0).random(cells.max() + 1) < 0.5)
+    among = np.isin(cells, some)
+    miss = probes.inner(u * among, v * ~among) / probes.norm(u) / probes.norm(v)
+    yield "inner must join no two cells", abs(miss)
+    rate, rows = probes.volume(u, specimen.upwind), subdomain.volume_rows(some, specimen.upwind)
+    miss = probes.norm((rows @ u - rate) * among) / probes.norm(rate)
+    yield "volume_rows must be volume on the cells asked for", miss
+
+
+def _costed(subdomain: Any, probes: Probes, specimen: Specimen) -> _Misses:
+    yield "cost must be a positive number", not 0 < subdomain.cost() < np.inf
+
+
+def _calibrated(subdomain: Any, probes: Probes, specimen: Specimen) -> _Misses:
+    near, far = (subdomain.points_needed(distance, False) for distance in (10.0, 100.0))
+    rule = "points_needed must be positive, and must not fall with the distance"
+    yield rule, not 0 < near <= far < np.inf
+
+
+def _cautious(subdomain: Any, probes: Probes, specimen: Specimen) -> _Misses:
+    told = dict(subdomain.cautions(specimen.upwind))
+    yield "cautions must give text by key", not all(isinstance(t, str) for t in told.values())
+
+
 def _multiplying(subdomain: Any, probes: Probes, specimen: Specimen) -> _Misses:
     u, v, local = probes.state(0), probes.state(1), specimen.mapping.plane.local
     twice = subdomain.multiplication(lambda x, y: np.full(np.shape(x), 2.0))
@@ -179,6 +216,11 @@ _CAPABILITIES: dict[type, Callable[[Any, Probes, Specimen], _Misses]] = {
     optional.Reversible: _reversible,
     optional.Local: _local,
     optional.Pointwise: _pointwise,
+    optional.Batched: _batched,
+    optional.Cellwise: _cellwise,
+    optional.Costed: _costed,
+    optional.Calibrated: _calibrated,
+    optional.Cautious: _cautious,
     optional.Multiplying: _multiplying,
     optional.Resolved: _resolved,
     optional.Drawable: _drawable,

@@ -1,5 +1,6 @@
 """What the strategies draw: small descriptions that print well and build themselves."""
 
+import math
 import warnings
 from collections.abc import Callable, Mapping
 from functools import lru_cache
@@ -66,6 +67,15 @@ class Medium:
         """Uniform, with each parameter in the middle of its bounds."""
         return cls.drawn(name, equations, lambda low, high: float(np.sqrt(low * high)))
 
+    @classmethod
+    def rippled(cls, name: str, equations: Equations, plane: Plane) -> Self:
+        """With each parameter swinging about the middle of its bounds."""
+
+        def ripple(low: float, high: float) -> Ripple:
+            return Ripple(math.sqrt(low * high), min(0.3, math.log(high / low) / 2), plane)
+
+        return cls.drawn(name, equations, ripple)
+
     @property
     def uniform(self) -> bool:
         return not any(map(callable, self.parameters))
@@ -131,6 +141,17 @@ class Specimen:
         cells = self.discretization.fewest_cells(self.order) + 3
         return attrs.evolve(self, mapping=Chart(), cells=(cells, cells))
 
+    def with_nodes(self, *nodes: float, extra: int = 0) -> Self:
+        """With about so many nodes along a and b, or its fewest cells; and `extra` more along b."""
+        square, fewest = self.square, self.discretization.fewest_cells(self.order)
+        trial = square.shared()
+        per_cell = math.sqrt(trial.size / len(trial.fields)) / square.cells[0]
+        a, b = (max(fewest, math.ceil(count / per_cell)) for count in nodes)
+        return attrs.evolve(self, cells=(a, b + extra))
+
+    def refined(self, factor: int) -> Self:
+        return attrs.evolve(self, cells=(factor * self.cells[0], factor * self.cells[1]))
+
     def shared(self) -> Subdomain:
         """As `build`, but the last few are kept: several trials may ask for the same."""
         return _built(attrs.evolve(self, name="", upwind=1.0))
@@ -145,7 +166,7 @@ _built = lru_cache(32)(Specimen.build)
 
 @attrs.frozen(repr=False)
 class Layout:
-    """Subdomains that tile a bent square: one on the left, and one or two on the right.
+    """Subdomains that tile a bent square: one alone, or one with one or two on its right.
 
     Attributes:
         boundary: the condition all round, or None for a square that is periodic both ways.
@@ -162,6 +183,9 @@ class Layout:
         tiles = "".join(f"    {tile!r},\n" for tile in self.tiles)
         return brief(self).replace(repr(self.tiles), f"(\n{tiles})")
 
+    def refined(self, factor: int) -> Self:
+        return attrs.evolve(self, tiles=tuple(tile.refined(factor) for tile in self.tiles))
+
     def build(self) -> System:
         coupler, names = Coupler(self.upwind, glue=self.glue), self._names
         for name, tile in zip(names, self.tiles, strict=True):
@@ -176,12 +200,13 @@ class Layout:
         with warnings.catch_warnings():
             # These grids are coarse on purpose, and some fluxes central, which may limit accuracy.
             warnings.simplefilter("ignore", GlueframeWarning)
-            coupler.connect(faces(1, 0), faces(-1, *right))
+            if right:
+                coupler.connect(faces(1, 0), faces(-1, *right))
             if len(right) == 2:
                 coupler.connect(faces(1j, 1), faces(-1j, 2))
             if self.boundary is None:
-                coupler.connect(faces(-1, 0), faces(1, *right), shift=plane.period(1))
-                for low, high in ((0, 0), (right[0], right[-1])):
+                coupler.connect(faces(-1, 0), faces(1, *right or [0]), shift=plane.period(1))
+                for low, high in [(0, 0), (right[0], right[-1])] if right else [(0, 0)]:
                     coupler.connect(faces(-1j, low), faces(1j, high), shift=plane.period(1j))
             else:
                 coupler.bound(self.boundary)
@@ -189,7 +214,7 @@ class Layout:
 
     @property
     def _names(self) -> list[str]:
-        places = ("left", "right") if len(self.tiles) == 2 else ("left", "lower", "upper")
+        places = (["whole"], ["left", "right"], ["left", "lower", "upper"])[len(self.tiles) - 1]
         pairs = zip(places, self.tiles, strict=True)
         return [f"{place} {tile.name}".replace(".", "_") for place, tile in pairs]
 

@@ -18,6 +18,7 @@ from glueframe.testing._cases import Layout, Specimen
 from glueframe.testing._chart import Chart, Plane
 from glueframe.testing._declined import accepted
 from glueframe.testing._local import EXACT, applied, own_term
+from glueframe.testing._rates import Refinement
 from glueframe.testing._waves import decay, mass_at, plane_waves, travelling
 
 #: Eigenvalues are taken of systems up to this size, at which they cost a tenth of a second.
@@ -25,9 +26,8 @@ _DENSE = 450
 #: Nodes per wavelength on the coarsest grid of a convergence study, and how grids grow from it.
 _NODES = 24
 _REFINEMENTS = (1, 2, 3, 4)
-#: How far a measured rate may fall short of its claim. A claim one too high is beyond it.
-_SHORTFALL = 0.4
 _ROUNDING = 2e-11
+BENT = Plane(bend=(0.06, 0.04))
 #: dt times the spectral radius. Twelve terms of the exponential are stable up to 3.38.
 _REACH = 2.8
 
@@ -83,48 +83,45 @@ def _run(subject: str, system: System, stepper: Any, u: Array) -> Check:
 
 
 def convergence(layout: Layout) -> list[Check]:
-    """Plane waves of every kind cross a bent periodic square, with the lower of the claimed rates.
-
-    Grids are refined until two in a row show that rate, as coarse ones may be short of it.
-    """
-    subject, claimed = _subject(layout), min(tile.rate for tile in layout.tiles)
-    terms = [own_term(tile.square) for tile in layout.tiles]
+    """Plane waves of every kind cross a bent periodic square, at the lower of the claimed rates."""
+    claimed, terms = min(tile.rate for tile in layout.tiles), own_terms(layout)
     steady = _steady(layout, terms)
-    errors: list[float] = []
-    for level, factor in enumerate(_REFINEMENTS):
-        tiles = (attrs.evolve(t, cells=tuple(factor * n for n in t.cells)) for t in layout.tiles)  # type: ignore[arg-type]
-        errors.append(_error(attrs.evolve(layout, tiles=tuple(tiles)), terms))
-        if level:
-            rate = math.log(errors[-2] / errors[-1], factor / _REFINEMENTS[level - 1])
-            shortfall = 0 if errors[-1] < _ROUNDING else np.maximum(claimed - rate, 0)
-            if shortfall <= _SHORTFALL:
-                break
-    Check(subject, "its claimed rate of convergence", shortfall, _SHORTFALL)._require(
-        lambda: (
-            f"it claims {claimed:g} and reaches {rate:.2f}; with these cells times "
-            f"{_REFINEMENTS}, a plane wave's errors are {', '.join(f'{e:.2e}' for e in errors)}. "
-            "Errors that stall point to a wrong metric, or to edges that are not curved; a steady "
-            "but lower rate, to the closure at the faces or their projection, or to the claim"
-        )
+    found = Refinement.until_reached(
+        lambda factor: wave_error(layout.refined(factor), terms), _REFINEMENTS, claimed, _ROUNDING
     )
-    return [
-        steady,
-        Check(subject, f"shortfall of rate {rate:.2f} from {claimed:g}", shortfall, _SHORTFALL),
-    ]
+    cause = "" if found.reached else _slow(layout, found)
+    identity = "its claimed rate of convergence"
+    return [steady, found.check(_subject(layout), identity, "a plane wave's", cause)]
 
 
-def side_by_side(left: Specimen, right: Specimen) -> Layout:
+def own_terms(layout: Layout) -> list[Array]:
+    return [own_term(tile.square) for tile in layout.tiles]
+
+
+def _slow(layout: Layout, found: Refinement) -> str:
+    """The likely cause of a rate that falls short, from how it does."""
+    if found.stalls:
+        return "They stall, so it solves another equation: check the metric, and the waves' speed"
+    for tile in layout.tiles:
+        degree = min(face.projection.degree for face in tile.shared().faces.values())
+        if found.rate < degree + 2.5 and degree + 2 < found.claimed:
+            return (
+                f"The faces of {tile.name} have a projection of degree {degree}, which allows the "
+                f"rate {degree + 2} at most where grids do not match; raise it, or lower the claim"
+            )
+    return (
+        "They fall steadily, so check the claim, the stencils at the faces, and that edges are "
+        "curved to the method's own degree"
+    )
+
+
+def side_by_side(left: Specimen, right: Specimen, nodes: int = _NODES) -> Layout:
     """The coarsest layout of a convergence study: grids that match in no way."""
-    plane = Plane(bend=(0.06, 0.04))
-    charts = Chart(plane, (-1.0, 0.0, -1.0, 1.0)), Chart(plane, (0.0, 1.0, -1.0, 1.0), (0.0, 0.1))
-    tiles = []
-    for extra, (tile, chart) in enumerate(zip((left, right), charts, strict=True)):
-        fewest = tile.discretization.fewest_cells(tile.order)
-        trial = tile.square.shared()
-        per_cell = math.sqrt(trial.size / len(trial.fields)) / tile.square.cells[0]
-        along = math.ceil(_NODES / per_cell)
-        cells = max(fewest, math.ceil(along / 2)), max(fewest, along) + extra
-        tiles.append(attrs.evolve(tile, cells=cells, mapping=chart))
+    charts = Chart(BENT, (-1.0, 0.0, -1.0, 1.0)), Chart(BENT, (0.0, 1.0, -1.0, 1.0), (0.0, 0.1))
+    tiles = (
+        attrs.evolve(tile.with_nodes(nodes / 2, nodes, extra=extra), mapping=chart)
+        for extra, (tile, chart) in enumerate(zip((left, right), charts, strict=True))
+    )
     return Layout(accepted(tiles), boundary=None)
 
 
@@ -188,7 +185,7 @@ def _radius(system: System, rate: Callable[[Array], Array]) -> float:
     return max(growths[-4:])
 
 
-def _error(layout: Layout, terms: list[Array]) -> float:
+def wave_error(layout: Layout, terms: list[Array]) -> float:
     """Relative, in the energy norm, after a third of the shortest period."""
     system, physics = layout.build(), layout.tiles[0].medium.build()
     wavenumber, rate = np.array([np.pi, np.pi]), _rate(system, terms)

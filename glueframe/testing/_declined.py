@@ -1,7 +1,7 @@
 """What a method cannot do: the cells and the physics that its specimen refuses.
 
-A specimen declines a kind of cell by raising `GeometryError`, and a physics by raising
-`NotImplementedError`. Each kind is offered to it once, and is then left out of its cases.
+A specimen declines a kind of cell by raising `GeometryError`, and a physics, or a material that
+varies, by raising `NotImplementedError`. Each is offered once, and is then left out of its cases.
 """
 
 from collections.abc import Collection, Iterable
@@ -37,17 +37,32 @@ def declined(specimen: Specimen) -> list[str]:
     return known[specimen.order]
 
 
+def varies(specimen: Specimen) -> bool:
+    """Whether its method takes its physics with a material that varies."""
+    known, medium = _DECLINED.setdefault(specimen.discretization, {}), specimen.medium
+    if (key := (specimen.order, medium.equations)) not in known:
+        rippled = Medium.rippled(medium.name, medium.equations, Plane())
+        refused = _raises(attrs.evolve(specimen, medium=rippled), Chart(), NotImplementedError)
+        known[key] = ["varying"] * refused
+    return not known[key]
+
+
 def noted(specimen: Specimen) -> list[Check]:
-    """A line for the report, so that nothing is left out in silence."""
+    """Lines for the report, so that nothing is left out in silence."""
     kinds = ", ".join(declined(specimen))
-    return [Check(specimen.name, f"not tried: {kinds} cells, which it declines", 0, 0)] * bool(
-        kinds
-    )
+    left_out = [f"{kinds} cells"] * bool(kinds) + ["materials that vary"] * (not varies(specimen))
+    return [
+        Check(specimen.name, f"not tried: {each}, which it declines", 0, 0) for each in left_out
+    ]
 
 
 def accepted(tiles: Iterable[Specimen]) -> tuple[Specimen, ...]:
-    """Specimens on one plane, without the kinds of cell that they decline."""
-    own = [(tile, declined(tile)) for tile in tiles]
+    """Specimens on one plane, without the kinds of cell and of material that they decline."""
+    filled = (
+        tile if tile.medium.uniform or varies(tile) else attrs.evolve(tile, medium=tile.medium.mean)
+        for tile in tiles
+    )
+    own = [(tile, declined(tile)) for tile in filled]
     shared = {kind for _, kinds in own for kind in kinds} & {"curved", "rotated"}
     return tuple(
         attrs.evolve(tile, mapping=_without(tile.mapping, {*kinds, *shared})) for tile, kinds in own

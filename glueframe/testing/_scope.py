@@ -1,7 +1,9 @@
-"""From what a caller names to the discretizations, physics and glue spaces that it means."""
+"""From what a caller names to the parts of plugins that it means."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
+
+import numpy as np
 
 from glueframe._core.errors import GlueframeError
 from glueframe._core.registry import Discretization, Equations, Plugin, Registry
@@ -62,12 +64,24 @@ def subjects(subject: Any, registry: Registry) -> list[Subject]:
     for kind, name, constructor in parts:
         if kind in _WRAPPERS and not isinstance(constructor, _WRAPPERS[kind]):
             raise _unwrapped(name, _WRAPPERS[kind])
-    if not (testable := [part for part in parts if part[0] != "projection"]):
-        raise GlueframeError(
-            f"{subject!r} has nothing that can be tested alone; a projection is tested in a "
-            "gf.Discretization whose specimen uses it"
-        )
-    return testable
+    if not parts:
+        raise GlueframeError(f"{subject!r} has no part to test")
+    return list(parts)
+
+
+def orders_of(name: str, method: Discretization, given: Any) -> list[Any]:
+    """From one order or several; from None, all that it claims a rate for."""
+    if given is None:
+        return list(method.rates)
+    orders = list(given) if np.iterable(given) and not isinstance(given, str) else [given]
+    if not orders or any(order not in method.rates for order in orders):
+        raise GlueframeError(f"{name} has the orders {list(method.rates)}, not {orders}")
+    return orders
+
+
+def matching(partner: Discretization, rate: float) -> Any:
+    """Its lowest order that does not hold back a method of this rate, or else its highest."""
+    return min(partner.rates, key=lambda o: (partner.rates[o] < rate, abs(partner.rates[o] - rate)))
 
 
 def _name(wrapped: Any, registry: Registry) -> str:

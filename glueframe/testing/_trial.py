@@ -28,12 +28,18 @@ class TrialError(CompatibilityError, AssertionError):
 
 @attrs.frozen(repr=False)
 class Report:
-    """The trials that passed, each with the worst residual of every identity. It prints a table."""
+    """The trials that passed, each with the worst residual of every identity. It prints a table.
+
+    Attributes:
+        untried: in words, what no trial covers. Each trial lists the cases that it left out.
+    """
 
     checks: dict[str, list[Check]]
+    untried: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
-        return "\n".join(summary(name, checks) for name, checks in self.checks.items())
+        passed = (summary(name, checks) for name, checks in self.checks.items())
+        return "\n".join([*passed, *(f"not tried: {each}" for each in self.untried)])
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -117,7 +123,7 @@ def summary(name: str, checks: Iterable[Check], residuals: bool = True) -> str:
     for check in checks:
         if residuals and check.tolerance:
             figures = f"{check.residual:9.1e}  (at most {check.tolerance:.0e})"
-            rows.append(f"    {check.identity:<44}{figures}")
+            rows.append(f"    {check.identity:<52}{figures}")
         elif residuals or check.identity.startswith("not tried"):
             rows.append(f"    {check.identity}")
     return "\n".join(rows)

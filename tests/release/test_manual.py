@@ -33,6 +33,8 @@ EXAMPLES = {
     "meshing/scaling.py": r"\| 2 \| [\d,]+ \| \d",
     "interfaces/study.py": r"\| 1:1\.04 \| SBP-SBP \|.*\| 12 \|",
     "methods/finite_elements.py": r"Elastic, 12 cells a side: error 3\.\d\de-03",
+    "methods/spectral.py": r"9 nodes a side: error 2\.\d\de-04, and 1\.\de-05",
+    "methods/verdicts.py": r"\| differences \| 2 \| 11 \| 0 \|",
     "methods/staggered.py": r"32 cells a side: error 4\.\d\de-03",
     "meshing/against_hand.py": r"\| cylinder \| 1e-02 \| \S+ \| \d\.\de-03 \|",
     "paper/convergence.py": r"\| nested \| 4 \| 64 \| 2\.\d+e-04",

@@ -34,7 +34,7 @@ def test_check_passes_a_sound_plugin(capsys):
     assert main(["check", "sbp", "-v", "--orders", "4", *QUICK]) == 0
     printed = capsys.readouterr().out
     assert "summation by parts" in printed
-    assert printed.endswith("5 passed, 0 failed\n")
+    assert printed.endswith("9 passed, 0 failed\n")
 
 
 def test_check_fails_a_broken_plugin(install, capsys):
@@ -54,7 +54,6 @@ leaky = gf.Discretization(build, {4: 3}, fewest_cells=lambda order: 7)
     ("arguments", "reason"),
     [
         (["plain"], "wrap its constructor in gf.Discretization"),
-        (["sbp-projection"], "nothing that can be tested alone"),
         (["sbp", "--orders", "5"], "sbp has the orders"),
         (["sbp", "--examples", "0"], "examples must be a positive"),
     ],

@@ -8,6 +8,7 @@ import pytest
 
 import broken
 import glueframe as gf
+from broken import Altered
 from glueframe.testing import TrialError, check_plugin, trials
 from glueframe.testing._cases import Layout
 from glueframe.testing._coupled import stability
@@ -26,17 +27,6 @@ def failure(subject, name, examples=2, **options):
     with pytest.raises(TrialError) as caught:
         trial()
     return caught.value
-
-
-class Altered:
-    """A block with some members replaced by functions of it."""
-
-    def __init__(self, block, **members):
-        self.block = block
-        vars(self).update({name: member(block) for name, member in members.items()})
-
-    def __getattr__(self, name):
-        return getattr(self.block, name)
 
 
 @pytest.mark.slow

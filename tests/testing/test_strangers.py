@@ -36,7 +36,9 @@ def test_a_method_may_decline_cells_and_physics_and_the_report_says_so():
     report = str(check_plugin(subject, partners="sbp", physics=["acoustic", "elastic"], examples=2))
     assert "not tried: curved, rotated, turned, mirrored cells" in report
     assert "yee 2 with sbp 2, acoustic: convergence" in report
-    assert "elastic" not in report
+    assert report.count("elastic") == 1
+    assert "not tried: yee with the physics elastic, which it declines" in report
+    assert "not tried: gradients, splitting, which yee does not offer" in report
 
 
 def test_a_method_for_rectangles_is_tried_on_rectangles():
