@@ -10,8 +10,11 @@ class GlueframeError(Exception):
     @classmethod
     def unknown(cls, kind: str, name: object, known: Iterable[str]) -> Self:
         """The refusal of a name, with the names that would have done."""
-        listed = ", ".join(sorted(known)) or "none"
-        return cls(f"unknown {kind} {name!r}; the known ones are: {listed}")
+        names = sorted(known)
+        near = [each for each in names if each.lower() == str(name).strip("[]()',").lower()]
+        cure = f"; write {near[0]!r}" if near else ""
+        listed = ", ".join(names) or "none"
+        return cls(f"unknown {kind} {name!r}; the known ones are: {listed}{cure}")
 
 
 class CompatibilityError(GlueframeError):

@@ -1,7 +1,7 @@
 """Where a run listens, and to which fields."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Set
 from typing import Any, Self
 
 import attrs
@@ -69,9 +69,10 @@ def _by_name(receivers: Any, dimension: int) -> dict[Any, Point]:
     if not isinstance(receivers, Mapping):
         example = {"far": (1.0, 0.5, 0.0)[:dimension]}
         wanted = f"an array shaped (receivers, {dimension}), or points by name, such as {example}"
-        if isinstance(receivers, str) or not np.iterable(receivers):
+        if isinstance(receivers, str | Set) or not np.iterable(receivers):
             raise GlueframeError(f"receivers must be {wanted}, not {receivers!r}")
         points = as_array("receivers", receivers if hasattr(receivers, "__len__") else [*receivers])
+        points = points[None] if points.shape == (dimension,) else points
         if points.size and points.shape[1:] != (dimension,):
             cure = "; transpose it" if points.ndim == 2 and len(points) == dimension else ""
             raise GlueframeError(f"receivers must be {wanted}, not of shape {points.shape}{cure}")

@@ -13,6 +13,7 @@ from glueframe._operator.operator import Operator
 from glueframe._operator.stages import Stages
 from glueframe._steppers.forcing import Forcing
 from glueframe._steppers.protocol import Dynamics, Stepper
+from glueframe._steppers.rounding import quotient
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -56,7 +57,7 @@ class Course:
         """The times at which values are wanted."""
         if self.interval is None:
             return self.times
-        count = self.times[-1] / self.interval * (1 + 1e-12) + 1
+        count = quotient(float(self.times[-1]), self.interval) + 1
         require_record(count, self.readout.shape[0])
         return self.interval * np.arange(int(count))
 

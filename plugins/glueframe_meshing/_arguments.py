@@ -15,9 +15,9 @@ LEAST_ERROR, GREATEST_ERROR = 1e-6, 0.5
 
 def interval(name: str, given: Any) -> tuple[float, float]:
     try:
-        low, high = (float(each) for each in given if _is_number(each))
-        if low < high and len(given) == 2:
-            return low, high
+        low, high = given
+        if _is_number(low) and _is_number(high) and low < high:
+            return float(low), float(high)
     except (TypeError, ValueError):
         pass
     raise gf.GeometryError(

@@ -49,7 +49,11 @@ def around(
         fill: by name, the physics inside an obstacle. One that has none is a hole.
     """
     frame = Strip.rectangle(_arguments.interval("x", x), _arguments.interval("y", y))
-    materials = _materials(obstacles, physics, {} if fill is None else fill)
+    obstacles, fill = (
+        _by_name("obstacles", obstacles),
+        _by_name("fill", {} if fill is None else fill),
+    )
+    materials = _materials(obstacles, physics, fill)
     sides = [attrs.evolve(arc, name=_SIDES[k]) for k, arc in frame.sides().items()]
     corners = np.array([arc.ends[0] for arc in sides])
     tolerance = 10 * _arguments.tolerance(corners)
@@ -122,11 +126,14 @@ def _regions(
     return regions
 
 
+def _by_name(what: str, given: Any) -> dict[Any, Any]:
+    if not isinstance(given, Mapping):
+        raise gf.GlueframeError(f"{what} must be a dict by name, not {type(given).__name__}")
+    return {str(k) if isinstance(k, int | np.integer) else k: v for k, v in given.items()}
+
+
 def _materials(obstacles: Any, physics: Any, fill: Any) -> dict[str, gf.Physics]:
     """By obstacle, and by "" for the open space."""
-    for name, given in (("obstacles", obstacles), ("fill", fill)):
-        if not isinstance(given, Mapping):
-            raise gf.GlueframeError(f"{name} must be a dict by name, not {type(given).__name__}")
     for name in obstacles:
         if not isinstance(name, str) or not name or name in (*_SIDES.values(), *SEAMS):
             raise gf.GlueframeError(

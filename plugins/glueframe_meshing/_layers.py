@@ -1,5 +1,6 @@
 """A layered model: blocks between the horizons, and triangles where blocks cannot go."""
 
+import operator
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any
@@ -81,6 +82,8 @@ def layers(
 
 
 def _counted(horizons: Any, physics: Any) -> tuple[list[Any], list[gf.Physics]]:
+    if hasattr(physics, "material") and operator.length_hint(horizons) == 2:
+        physics = [physics]
     for name, given in (("horizons", horizons), ("physics", physics)):
         if not isinstance(given, list | tuple | np.ndarray):
             raise gf.GlueframeError(

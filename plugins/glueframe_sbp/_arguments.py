@@ -1,7 +1,7 @@
 """What users hand to a block, checked once at the edge."""
 
 from collections.abc import Mapping, Sequence
-from numbers import Integral
+from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,7 +14,7 @@ Order: TypeAlias = int | DifferenceOperator | Lobatto
 
 def cells(value: Any) -> tuple[int, int]:
     counts = tuple(value) if np.iterable(value) else ()
-    if len(counts) != 2 or not all(map(_whole, counts)):
+    if len(counts) != 2 or not all(map(whole, counts)):
         raise gf.GlueframeError(
             f"a block's cells must be two whole numbers, such as (64, 32), not {value!r}"
         )
@@ -30,7 +30,7 @@ def order(value: Any) -> Order | tuple[Order, ...]:
 def _one_order(value: Any) -> Order:
     if isinstance(value, DifferenceOperator | Lobatto):
         return value
-    if not _whole(value) or value not in ORDERS:
+    if not whole(value) or value not in ORDERS:
         raise gf.GlueframeError(
             f"a block's order must be an operator such as Fitted(6), or one of "
             f"{', '.join(map(str, ORDERS))}, not {value!r}"
@@ -134,5 +134,6 @@ def finite(name: str, values: Any, x: gf.Array, y: gf.Array) -> gf.Array:
     return gf.parameter_values(name, lambda *_: values, x, y, positive=False)
 
 
-def _whole(value: Any) -> bool:
-    return isinstance(value, Integral) and not isinstance(value, bool)
+def whole(value: Any) -> bool:
+    number = value.item() if isinstance(value, np.ndarray) and not value.ndim else value
+    return isinstance(number, Real) and not isinstance(number, bool) and float(number).is_integer()

@@ -3,13 +3,13 @@
 import math
 from fractions import Fraction
 from itertools import pairwise, product
-from numbers import Integral
 from typing import Any
 
 import attrs
 import numpy as np
 
 import glueframe as gf
+from glueframe_sbp._arguments import whole
 from glueframe_sbp._geometry.chart import Chart
 from glueframe_sbp._geometry.grid import Grid
 from glueframe_sbp._line import DifferenceOperator
@@ -68,13 +68,14 @@ def _spans(cells: int, count: int, line: DifferenceOperator) -> list[tuple[int, 
 def _counts(grid: Grid, parts: Any) -> tuple[int, ...]:
     cells, dimension = grid.cells, grid.dimension
     given = tuple(parts) if np.iterable(parts) else (parts, *[1] * (dimension - 1))
-    if len(given) != dimension or not all(isinstance(n, Integral) and int(n) > 0 for n in given):
+    if len(given) != dimension or not all(whole(n) and n > 0 for n in given):
         example = "a pair such as (4, 2)" if dimension == 2 else "three such as (4, 2, 1)"
         raise gf.GlueframeError(
             f"a block splits into a number of tiles, or {example}, not {parts!r}"
         )
-    choices = [given]
+    choices = [(int(given[0]), int(given[1]))]
     if not np.iterable(parts):
+        parts = int(parts)
         divisors = [n for n in range(1, min(parts, max(cells)) + 1) if parts % n == 0]
         choices = [each for each in product(divisors, repeat=dimension) if math.prod(each) == parts]
     least = np.array([line.fewest_cells for line in grid.lines])

@@ -23,11 +23,17 @@ def to_stream(gather: Gather, origin: Any = 0) -> Any:
         raise gf.GlueframeError("to_stream takes a gather; Gather.of(run, field) makes one")
     obspy, layout = library("obspy"), library("obspy.io.segy.header").TRACE_HEADER_FORMAT
     names = {start + 1: name for _, name, _, start in layout}
+    try:
+        fired = obspy.UTCDateTime(origin)
+    except (TypeError, ValueError):
+        raise gf.GlueframeError(
+            f"origin must be a time, such as '2020-01-02T03:04:05', not {origin!r}"
+        ) from None
     shared = {
         "network": "SY",
         "channel": _band(1 / gather.interval) + _CHANNELS.get(gather.field, "X"),
         "delta": gather.interval,
-        "starttime": obspy.UTCDateTime(origin) + gather.start,
+        "starttime": fired + gather.start,
         "source": gather.source,
         "field": gather.field,
     }

@@ -36,10 +36,12 @@ def write_segy(
     Args:
         floats: "ibm" is for old programs, and keeps up to three bits fewer.
     """
+    if not isinstance(path, str | os.PathLike):
+        raise gf.GlueframeError(f"write_segy takes the path first, not {type(path).__name__}")
     listed = list(gathers) if isinstance(gathers, Iterable) else [gathers]
     if not listed or not all(isinstance(each, Gather) for each in listed):
         raise gf.GlueframeError("write_segy takes gathers; Gather.of(run, field) makes one")
-    if floats not in _FORMATS:
+    if not (code := _FORMATS.get(str(floats).lower())):
         raise gf.GlueframeError.unknown("kind of floats", floats, _FORMATS)
     target = Path(path).expanduser().resolve()
     if target.exists() and not target.is_file():
@@ -47,7 +49,7 @@ def write_segy(
     draft = target.with_name(f".{target.name}.{os.getpid()}.draft")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
-        _write(draft, listed, _FORMATS[floats])
+        _write(draft, listed, code)
         draft.replace(target)
     except OSError as error:
         raise gf.GlueframeError(f"cannot write {path}: {error.strerror or error}") from error

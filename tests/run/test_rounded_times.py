@@ -29,7 +29,7 @@ def still(system, until, **options):
 
 
 @pytest.mark.parametrize("times", AXES)
-@pytest.mark.parametrize("option", ["dt"])
+@pytest.mark.parametrize("option", ["dt", "interval"])
 @pytest.mark.parametrize("stepper", [gf.RungeKutta(), gf.Leapfrog()])
 def test_a_run_has_the_samples_of_its_axis(system, times, option, stepper, tmp_path):
     run = still(system, times[-1], stepper=stepper, **{option: float(times[1])})

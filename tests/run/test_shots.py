@@ -99,7 +99,7 @@ def test_gathers_of_fields_pressure_and_displacement(system):
     ("options", "message"),
     [
         ({"receivers": np.zeros((2, 3))}, r"shaped \(receivers, 2\).*transpose"),
-        ({"receivers": (0.1, 0.2)}, r"shaped \(receivers, 2\)"),
+        ({"receivers": (0.1, 0.2, 0.3)}, r"shaped \(receivers, 2\)"),
         ({"receivers": [(0.1, np.nan)]}, "must be finite"),
         ({"fields": ["q"]}, "unknown field 'q'"),
         ({"fields": []}, "fields must be"),

@@ -158,7 +158,7 @@ def test_blocks_and_projections_are_plugins():
     ("change", "message"),
     [
         ({"order": 3}, "one of 2, 4, 6, 8, 10, not 3"),
-        ({"order": 4.0}, "not 4.0"),
+        ({"order": 4.5}, "not 4.5"),
         ({"cells": 16}, "two whole numbers"),
         ({"cells": (16, 16.5)}, "two whole numbers"),
         ({"cells": (30, 12), "order": 8}, f"at least {minimum_cells(8)} cells"),

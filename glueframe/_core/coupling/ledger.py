@@ -96,7 +96,7 @@ class Ledger:
 
     def _find(self, name: str) -> list[Outline]:
         if not isinstance(name, str):
-            raise GlueframeError(f'a face is named as "subdomain.face", not by {type(name)}')
+            raise GlueframeError(f'a face is named as "subdomain.face", not by {name!r}')
         subdomain, key = FaceName(name).subdomain, FaceName(name).key
         if not key and (owners := [each for each in self.faces if name in self.faces[each]]):
             raise GlueframeError(f'a face is named as "subdomain.face": write "{owners[0]}.{name}"')

@@ -1,7 +1,6 @@
 """A mesh in parts of equal cost, by recursive coordinate bisection."""
 
 from collections.abc import Iterator
-from numbers import Integral
 
 import numpy as np
 
@@ -13,12 +12,12 @@ def partition(
     mesh: Mesh, costs: gf.Array, count: int
 ) -> tuple[dict[str, tuple[Mesh, gf.Indices]], list[tuple[str, str]]]:
     """Meshes by number, with their triangles; and the pairs of edge groups at which they meet."""
-    if not isinstance(count, Integral) or not 1 <= count <= len(mesh):
+    if np.ndim(count) or count not in range(1, len(mesh) + 1):
         raise gf.GlueframeError(
             f"a mesh of {len(mesh)} triangles splits into 1 to {len(mesh)} parts, not {count!r}"
         )
     centres = mesh.points[mesh.triangles].mean(axis=1)
-    parts = list(_bisected(np.arange(len(mesh)), centres, costs, count))
+    parts = list(_bisected(np.arange(len(mesh)), centres, costs, int(count)))
     owner = np.empty(len(mesh), np.intp)
     for k, triangles in enumerate(parts):
         owner[triangles] = k

@@ -14,6 +14,11 @@ T = TypeVar("T")
 LARGEST = 1e70
 
 
+def as_name(name: T) -> T | str:
+    """A group that Gmsh only numbers is named by that number."""
+    return str(name) if isinstance(name, int | np.integer) else name
+
+
 def look_up(kind: str, name: str, groups: Mapping[str, T]) -> T:
     """groups[name], or a refusal that lists the names that would have done."""
     if not isinstance(name, str) or name not in groups:
@@ -56,6 +61,7 @@ def checked_groups(
     groups = {} if groups is None else groups
     if not isinstance(groups, Mapping):
         raise gf.GeometryError(f"give the mesh's {kind}s as a dict by name, not {groups!r:.40}")
+    groups = {as_name(name): members for name, members in groups.items()}
     for name in groups:
         if not isinstance(name, str) or not name:
             raise gf.GeometryError(f"the mesh's {kind} {name!r} needs a non-empty string as name")

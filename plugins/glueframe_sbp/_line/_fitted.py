@@ -1,7 +1,5 @@
 """Dual pairs that are fitted to a band of waves."""
 
-from numbers import Integral
-
 import numpy as np
 
 import glueframe as gf
@@ -36,8 +34,9 @@ class Fitted(DifferenceOperator):
     _name: str
 
     def __init__(self, width: int, *, fast: bool = False) -> None:
-        if not isinstance(width, Integral) or str(width) not in DEGREE_AND_BAND:
+        if np.ndim(width) or width not in (4, 6, 8):
             raise gf.GlueframeError(f"Fitted takes a width of 4, 6 or 8, not {width!r}")
+        width = int(width)
         name = f"{width} fast" if fast else str(width)
         table, (degree, band) = stored("fitted", name), DEGREE_AND_BAND[name]
         stencil, plus, minus = table["interior"], table["plus"], table["minus"]
