@@ -1,7 +1,7 @@
 """The coupler: where a user describes subdomains, and how their faces are closed."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import chain
 from typing import Any, cast
 
@@ -19,7 +19,7 @@ from glueframe._core.coupling.conditions import Condition
 from glueframe._core.coupling.ledger import Ledger
 from glueframe._core.coupling.outline import FaceName
 from glueframe._core.errors import GlueframeError
-from glueframe._core.memory import require_memory
+from glueframe._core.memory import explaining_memory, require_memory
 from glueframe._core.registry import plugins
 from glueframe._operator.adapter import Adapter
 from glueframe._operator.cautions import cautions
@@ -28,7 +28,8 @@ from glueframe._operator.operator import Operator
 from glueframe._operator.parallel.launcher import ranks_of
 from glueframe._operator.parallel.ownership import assign
 from glueframe._operator.pml import thin_layers, waveguides
-from glueframe._run.drive import Drive
+from glueframe._physics.keeping import Kept
+from glueframe._run.excitation import Excitation
 from glueframe._run.forcing.boundaries import driven
 from glueframe._run.forcing.sources import Source, simple_parts
 from glueframe._run.gradient.refill import with_own_copies
@@ -63,6 +64,7 @@ class Coupler:
         self._checks: dict[str, list[Check]] = {}
         self._glue_checks: dict[int, Check] = {}
 
+    @explaining_memory("use fewer cells, or more MPI ranks")
     def add(self, name: str, subdomain: Subdomain, *, split: Any = None) -> None:
         """Check a subdomain's promises, and take it in. Its faces become "name.face".
 
@@ -111,7 +113,7 @@ class Coupler:
             return
         with self._all_or_nothing():
             self._join(interface)
-            self._ledger.close([outline.name for outline in chain(*named)], rest, self._glue)
+            self._ledger.close([outline.name for outline in chain(*named)], _kept(rest), self._glue)
 
     def connect_touching(self) -> None:
         """Join every pair of open faces that touch. What touches nothing stays open."""
@@ -134,7 +136,7 @@ class Coupler:
                 told = f"no face is left for {condition}, as {self._rest} has closed them all"
                 self._ranks.warn([told])
             return
-        self._ledger.close(names, condition, self._glue)
+        self._ledger.close(names, _kept(condition), self._glue)
         self._rest = self._rest if faces else condition
 
     def source(self, source: Source) -> None:
@@ -152,6 +154,7 @@ class Coupler:
             as_number("error", error, above=0),
         )
 
+    @explaining_memory("use fewer cells, or more MPI ranks")
     def build(self, *, multirate: bool = False) -> System:
         """The coupled system. Refuses a face that is still open.
 
@@ -165,16 +168,20 @@ class Coupler:
             raise GlueframeError("there is nothing to build: add a subdomain first")
         self._ledger.require_closed()
         owners = assign(self._adapters, self._ranks)
-        checks = self._all_checks([name for name in owners if owners[name] == self._ranks.rank])
+        own = [name for name in owners if owners[name] == self._ranks.rank]
+        with self._ranks.together("the room for a system"):
+            size = sum(self._adapters[name].subdomain.size for name in own)
+            require_memory(f"any run of {size:,} unknowns", 12 * size, "use fewer cells")
+        checks = self._all_checks(own)
         operator = Operator.of(self._adapters, self._ledger, self._upwind, owners, self._ranks)
         if multirate:
             operator = slowed(operator, as_threads(None))
-        drive = Drive.built(operator, self._sources, driven(self._ledger.walls))
+        excitation = Excitation.built(operator, self._sources, driven(self._ledger.walls))
         apart = separate_pieces([*self._adapters], self._ledger.joints)
         slips = *apart, *misplaced_waves(self._ledger.walls), *cautions(operator, self._ledger)
         layers = *thin_layers(operator.layers), *waveguides(self._ledger.walls, operator.layers)
-        self._ranks.warn([*slips, *layers, *drive.warnings])
-        return System(operator, checks, drive, self._demand)
+        self._ranks.warn([*slips, *layers, *excitation.warnings])
+        return System(operator, checks, excitation, self._demand)
 
     def _enter(self, name: str, subdomain: Subdomain) -> None:
         self._require_free(name)
@@ -247,6 +254,14 @@ def _glue_space(glue: GlueSpace | str) -> GlueSpace:
     if not follows(glue, GlueSpace):
         raise GlueframeError(f"glue must be a gf.GlueSpace or the name of one, not {glue!r}")
     return glue
+
+
+def _kept(condition: Condition) -> Condition:
+    """With the gridded models that it calls as they are now."""
+    found, nowhere = Kept(condition, {}), np.empty(0)
+    with suppress(Exception):  # Any objection will do: it need not be defined for no points.
+        found.reflection(nowhere, nowhere, nowhere[None])
+    return cast(Condition, found) if found.copies else condition
 
 
 def _require_condition(condition: object) -> None:

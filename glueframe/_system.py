@@ -14,6 +14,7 @@ from glueframe._core.checks.result import Check
 from glueframe._core.contract.arrays import Array, FieldFunction, Point, Sparse
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.errors import GlueframeError
+from glueframe._core.memory import chunks, explaining_memory, require_memory
 from glueframe._operator.assembly import assemble
 from glueframe._operator.balance import inner_loss
 from glueframe._operator.certificate import Certificate, certify
@@ -23,7 +24,7 @@ from glueframe._operator.remembered import remembered_by_thread
 from glueframe._operator.stages import Stages
 from glueframe._operator.surface import heights
 from glueframe._physics.gridded import GriddedModel
-from glueframe._run.drive import Drive
+from glueframe._run.excitation import Excitation
 from glueframe._run.experiment import Experiment
 from glueframe._run.forcing.sources import Source
 from glueframe._run.gradient.refill import refilled
@@ -44,6 +45,9 @@ if TYPE_CHECKING:
 
 #: The most unknowns of which all eigenvalues are computed: 3 GB, and many minutes.
 _DENSE = 20_000
+#: So many points are evaluated at a time. Each takes a few kilobytes.
+_POINTS = 20_000
+_of_any_size = explaining_memory("use fewer cells or receivers, or more MPI ranks")
 
 
 class System:
@@ -57,10 +61,15 @@ class System:
         self,
         operator: Operator,
         checks: Sequence[Check],
-        drive: Drive,
+        excitation: Excitation,
         demand: tuple[float, float] | None,
     ) -> None:
-        self._operator, self._checks, self._drive, self._demand = operator, checks, drive, demand
+        self._operator, self._checks, self._excitation, self._demand = (
+            operator,
+            checks,
+            excitation,
+            demand,
+        )
 
     def __repr__(self) -> str:
         return f"<System of {len(self._operator.slots)} subdomains, with {self.size} unknowns>"
@@ -117,12 +126,19 @@ class System:
         if xy.shape[-1:] != (dimension := self._operator.dimension,):
             raise GlueframeError(f"points must be shaped (..., {dimension}), not {xy.shape}")
         fields = [fields] if isinstance(fields, str) else list(fields)
-        flat = xy.reshape(-1, dimension)
-        reader = Reader.of(self._operator, flat.T, "point {}".format, [fields])
-        values = reader.merge(reader.matrix @ u)
-        found = {field: values[reader.fields == field] for field in fields or self.fields}
+        flat, found = xy.reshape(-1, dimension), {f: [np.empty(0)] for f in fields or self.fields}
+        require_memory(
+            f"{len(flat):,} points", 16 * len(flat) * len(found), "ask for fewer at once"
+        )
+        for some in chunks(max(len(flat), 1), _POINTS):
+            label = lambda k, first=some.start: f"point {first + k}"  # noqa: E731
+            reader = Reader.of(self._operator, flat[some].T, label, [fields])
+            values = reader.merge(reader.matrix @ u)
+            for field, parts in found.items():
+                parts.append(values[reader.fields == field])
+        whole = {field: np.concatenate(parts) for field, parts in found.items()}
         return {
-            f: each.reshape(xy.shape[:-1]) for f, each in found.items() if len(each) == len(flat)
+            f: each.reshape(xy.shape[:-1]) for f, each in whole.items() if len(each) == len(flat)
         }
 
     def on_face(self, face: str | Iterable[str], x: ArrayLike) -> Array:
@@ -139,10 +155,12 @@ class System:
 
     def rhs(self, t: float, u: Array) -> Array:
         """du/dt, with the signature that `scipy.integrate.solve_ivp` wants."""
-        return Dynamics(self._stages, self._drive.forcing).rate(t, self._operator.as_state(u))
+        return Dynamics(self._stages, self._excitation.forcing).rate(t, self._operator.as_state(u))
 
+    @_of_any_size
     def matrix(self) -> Sparse:
         """A, assembled: `rhs` without sources and boundary data."""
+        require_memory("the matrix, at the least,", 100 * self.size, "rhs applies A without it")
         return assemble(self._operator)
 
     def spectrum(self) -> NDArray[np.complex128]:
@@ -152,6 +170,7 @@ class System:
                 f"{self.size} unknowns are too many for a dense spectrum, which takes up to "
                 f"{_DENSE}; certificate() works at any size"
             )
+        require_memory("a dense spectrum", 16 * self.size**2, "certificate() works at any size")
         return np.sort_complex(np.linalg.eigvals(self.matrix().toarray()))[::-1]
 
     def inner(self, u: Array, v: Array) -> float:
@@ -178,16 +197,19 @@ class System:
                 powers.append(subdomain.inner(u[part], damped[part]))
         return operator.total("the dissipation", powers)
 
+    @_of_any_size
     def certificate(self) -> Certificate:
         """Every check's residual, and the largest energy growth rate. It costs about 50 steps."""
         return certify(self._operator, self._checks, self.dissipation)
 
+    @_of_any_size
     def summary(self, stepper: AnyStepper | None = None) -> str:
         """The unknowns, the step and what limits it, the interfaces and the sources, as text."""
-        return summary(self._operator, self._limit(stepper), self._drive)
+        return summary(self._operator, self._limit(stepper), self._excitation)
 
     # Time
 
+    @_of_any_size
     def stable_dt(self, stepper: AnyStepper | None = None) -> float:
         """A safe step for the whole coupled operator, with `RungeKutta(4)` or another stepper.
 
@@ -195,6 +217,7 @@ class System:
         """
         return self._limit(stepper).safe
 
+    @_of_any_size
     def solve(
         self,
         u0: Array,
@@ -270,6 +293,7 @@ class System:
 
     # Derivatives
 
+    @_of_any_size
     def gradient(
         self,
         misfit: Misfit,
@@ -318,6 +342,7 @@ class System:
 
         return WaveletOperator(self._experiment(**self._for_adjoint(until, dt, receivers, options)))
 
+    @_of_any_size
     def with_materials(self, changes: Mapping[Any, Any]) -> "System":
         """A system with other materials, but the same grids, glue, boundaries and sources.
 
@@ -328,8 +353,8 @@ class System:
         """
         system = copy.copy(self)
         system._operator = operator = refilled(self._operator, changes)
-        system._drive = self._drive.on(operator)
-        operator.ranks.warn(system._drive.warnings)
+        system._excitation = self._excitation.on(operator)
+        operator.ranks.warn(system._excitation.warnings)
         return system
 
     def _for_adjoint(
@@ -348,11 +373,13 @@ class System:
     def _experiment(
         self, u0: Any, until: Any, dt: Any, receivers: Any, sources: Any, **options: Any
     ) -> Experiment:
-        operator, drive = self._operator, self._drive
+        operator, excitation = self._operator, self._excitation
         if sources is not None:
-            drive = drive.with_sources(operator, sources)
-            operator.ranks.warn(drive.warnings)
-        found = Experiment.of(operator, drive, self._demand, u0, until, dt, receivers, **options)
+            excitation = excitation.with_sources(operator, sources)
+            operator.ranks.warn(excitation.warnings)
+        found = Experiment.of(
+            operator, excitation, self._demand, u0, until, dt, receivers, **options
+        )
         operator.ranks.warn(found.warnings())
         return found
 

@@ -66,7 +66,7 @@ def require_instance(name: str, value: Any, kind: type, source: str) -> None:
 
 
 def as_array(name: str, values: Any) -> Array:
-    """Finite real numbers, of any shape."""
+    """Finite real numbers of any shape, in a copy that the user cannot edit."""
     try:
         array = np.asarray(values)
     except ValueError:
@@ -78,7 +78,7 @@ def as_array(name: str, values: Any) -> Array:
     if not (finite := np.isfinite(array)).all():
         index = [int(k) for k in np.unravel_index(finite.argmin(), array.shape)]
         raise GlueframeError(f"{name} must be finite, but entry {index} is {array[tuple(index)]}")
-    return array.astype(float, copy=False)
+    return array.astype(float)
 
 
 def as_point(name: str, value: Any, dimension: int = 2) -> Point:

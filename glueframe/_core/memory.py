@@ -2,14 +2,22 @@
 
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import wraps
 from pathlib import Path
+from typing import Any, TypeVar, cast
 
 from glueframe._core.errors import GlueframeError
 
 #: A request for fewer bytes is not worth a look at the limits.
 _SMALL = 1 << 24
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+class _OutOfMemory(GlueframeError, MemoryError):
+    """Work that has turned out not to fit."""
 
 
 def require_memory(what: str, size: float, cure: str) -> None:
@@ -26,6 +34,27 @@ def require_memory(what: str, size: float, cure: str) -> None:
                 f"{what} needs about {gigabytes:.3g} GB of memory, but this process can have only "
                 f"{limit / 1e9:.3g} GB{taken}; {cure}"
             )
+
+
+def explaining_memory(cure: str) -> Callable[[F], F]:
+    """For a call whose needs are not all known beforehand: a `MemoryError` becomes a refusal."""
+
+    def decorate(function: F) -> F:
+        @wraps(function)
+        def explained(*arguments: Any, **options: Any) -> Any:
+            try:
+                return function(*arguments, **options)
+            except _OutOfMemory:
+                raise
+            except MemoryError as error:
+                raise _OutOfMemory(
+                    f"{function.__qualname__} needs more memory than this process can have, "
+                    f"{min(_limits())[0] / 1e9:.3g} GB ({error}); {cure}"
+                ) from error
+
+        return cast(F, explained)
+
+    return decorate
 
 
 def group_settings(controller: str, *files: str) -> Iterator[list[int]]:

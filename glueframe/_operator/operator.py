@@ -1,9 +1,9 @@
 """The semi-discrete operator: subdomains laid out in one state, and what couples them."""
 
 import math
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property, partial
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 import attrs
 import numpy as np
@@ -21,8 +21,6 @@ from glueframe._operator.parallel.halo import Halo
 from glueframe._operator.parallel.ranks import Ranks
 from glueframe._operator.pml import Layers, with_layers
 from glueframe._operator.sponge import Damping
-
-T = TypeVar("T")
 
 
 def shown(fields: Iterable[str]) -> tuple[str, ...]:
@@ -100,13 +98,6 @@ class Operator:
         """A copy makes again what this one has remembered."""
         own = [each.name for each in attrs.fields(type(self)) if each.init and not each.kw_only]
         return type(self), tuple(getattr(self, name) for name in own)
-
-    def remembered(self, name: str, key: Hashable, make: Callable[[], T]) -> T:
-        """What was last made under this name, if that was for the same key; or else make it."""
-        known = self.memory.get(name)
-        if known is None or known[0] != key:
-            known = self.memory[name] = key, make()
-        return known[1]
 
     @property
     def ranks(self) -> Ranks:

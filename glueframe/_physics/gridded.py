@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from glueframe._core.arguments import as_array
 from glueframe._core.contract.arrays import Array, Indices, Mask
 from glueframe._core.errors import GlueframeError, place, unknown
+from glueframe._core.memory import require_memory
 from glueframe._physics.keeping import Editable
 from glueframe._physics.slopes import slopes
 
@@ -29,7 +30,7 @@ STAND_INS: ContextVar[Mapping["GriddedModel", Callable[..., Array]]] = ContextVa
 
 
 def _axis(values: ArrayLike) -> Array:
-    axis = as_array("a gridded model's axis", values).copy()
+    axis = as_array("a gridded model's axis", values)
     if axis.ndim != 1 or len(axis) < 2 or abs(np.sign(np.diff(axis)).sum()) != len(axis) - 1:
         cure = f", not shaped {axis.shape}; give the axes, not their meshgrid" * (axis.ndim == 2)
         raise GlueframeError(
@@ -46,7 +47,8 @@ def _values(values: ArrayLike) -> Array:
         array = np.ma.asarray(None)
     if array.dtype.kind not in "iuf":
         raise GlueframeError("a gridded model's values must be real numbers, in rows of one length")
-    return np.array(array.astype(float).filled(np.nan), order="C")
+    require_memory("a gridded model", 9 * array.size, "give only the part that you need")
+    return np.ascontiguousarray(array.astype(float, "C").filled(np.nan))
 
 
 @attrs.frozen(eq=False)

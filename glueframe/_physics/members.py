@@ -75,6 +75,18 @@ def loss_at(physics: Physics, x: Array, y: Array) -> Loss | None:
     return loss
 
 
+def kept_physics(physics: Any) -> Any:
+    """With its gridded models as they are now. One that calls none for no points stays itself."""
+    if isinstance(physics, Kept):
+        return physics
+    kept, nowhere = Kept(physics, {}), np.empty((len(physics.coupling), 0))
+    try:
+        kept.material(*nowhere), loss_at(kept, *nowhere)
+    except Exception:  # Any objection will do: a material need not be defined for no points.
+        return kept
+    return kept if kept.copies else physics
+
+
 def unwrapped(physics: Any) -> Any:
     """As the user gave it."""
     return unwrapped(physics.given) if isinstance(physics, Kept | WithPorts) else physics

@@ -10,7 +10,8 @@ from glueframe._core.arguments import as_number
 from glueframe._core.errors import GlueframeError
 from glueframe._operator.operator import Operator
 from glueframe._run.ancestry import limit_for
-from glueframe._run.drive import Drive
+from glueframe._run.excitation import Excitation
+from glueframe._run.footprint import require_run, traces_size
 from glueframe._run.loop import Loop
 from glueframe._run.output.checkpoint import Checkpoint, Keeper, stored_step
 from glueframe._run.output.run import as_traces_path
@@ -26,6 +27,7 @@ from glueframe._steppers.choice import (
     name_of,
     step_times,
 )
+from glueframe._steppers.leapfrog import Leapfrog
 from glueframe._steppers.limit import StepLimit
 from glueframe._steppers.motion import Course
 from glueframe._steppers.runge_kutta import RungeKutta
@@ -44,7 +46,7 @@ class Experiment:
         dt: the longest step that was asked for, if any was.
     """
 
-    drive: Drive
+    excitation: Excitation
     receivers: Receivers
     stepper: AnyStepper
     course: Course
@@ -55,7 +57,7 @@ class Experiment:
     def of(
         cls,
         operator: Operator,
-        drive: Drive,
+        excitation: Excitation,
         demand: tuple[float, float] | None,
         u0: Any,
         until: Any,
@@ -84,7 +86,7 @@ class Experiment:
             default = min(default, stepper._longest_accurate(operator, *demand))
         course = Course(
             operator=operator,
-            forcing=drive.forcing,
+            forcing=excitation.forcing,
             u0=u0,
             times=step_times(until, dt or default, limit),
             readout=listeners.reader.matrix,
@@ -93,7 +95,7 @@ class Experiment:
             dtype=dtype,
             threads=threads,
         )
-        return cls(drive, listeners, stepper, course, limit, dt)
+        return cls(excitation, listeners, stepper, course, limit, dt)
 
     def resuming(self, step: float | None) -> Self:
         """With the step of a stored run, if that is stable and no other was asked for."""
@@ -104,26 +106,27 @@ class Experiment:
 
     @property
     def traces_size(self) -> int:
-        """The bytes of a run's traces."""
-        return 8 * len(self.course.samples) * (len(self.receivers.reader.points) + 1)
+        return traces_size(self.course, self.receivers)
 
     def warnings(self) -> Iterator[str]:
         """What can be said before the run."""
         operator = self.course.operator
         yield from damped_points(operator, "receiver", [*self.receivers.places.values()])
-        resolution = self.drive.resolution
-        if not resolution.warning(operator, self.drive.places):
+        resolution = self.excitation.resolution
+        if not resolution.warning(operator, self.excitation.places):
             yield from filter(None, [resolution.warning(operator, self.receivers.places.values())])
         at_rest = not any(operator.ranks.gather("a first state", bool(self.course.u0.any())))
-        yield from self.drive.mistimed(self.course.times, at_rest)
+        yield from self.excitation.mistimed(self.course.times, at_rest)
 
     def loop(self, energy: bool, callbacks: Any, save: Any, checkpoint: Any, progress: Any) -> Loop:
         if checkpoint is not None and not isinstance(checkpoint, Checkpoint):
             checkpoint = Checkpoint(checkpoint)
         step = checkpoint and stored_step(checkpoint.path, self.course.operator.ranks)
-        motion = motion_of(self.stepper, in_range(course := self.resuming(step).course))
+        course, files = self.resuming(step).course, save is not None or checkpoint is not None
+        require_run(course, self.receivers, isinstance(self.stepper, Leapfrog), copies=files)
+        motion = motion_of(self.stepper, in_range(course))
         return Loop(
-            recording=Recording(motion, self.receivers, self.drive.places, energy),
+            recording=Recording(motion, self.receivers, self.excitation.places, energy),
             keeper=Keeper(course, name_of(self.stepper), self.limit.limit),
             callbacks=list(callbacks) if isinstance(callbacks, Iterable) else [callbacks],
             checkpoint=checkpoint,

@@ -73,7 +73,7 @@ class Recording:
         return Progress(self.run(step), step, held, record, energies, planned)
 
     def _unscaled(self, values: Array) -> Array:
-        return values if self._scale == 1 else values.astype(float) / self._scale
+        return values if self._scale == 1 else np.divide(values, self._scale, dtype=float)
 
     def _run(self, values: Array, state: Array, step: int) -> Run:
         course, energy = self.motion.course, self.energies

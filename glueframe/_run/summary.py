@@ -6,7 +6,7 @@ from glueframe._core.errors import place
 from glueframe._core.text import tabulated
 from glueframe._operator.multirate.advice import advice
 from glueframe._operator.operator import Operator, shown
-from glueframe._run.drive import Drive
+from glueframe._run.excitation import Excitation
 from glueframe._run.forcing.sources import PointSource, Simple
 from glueframe._run.threads import as_threads
 from glueframe._steppers.limit import StepLimit
@@ -15,8 +15,11 @@ from glueframe._steppers.limit import StepLimit
 _LISTED = 12
 
 
-def summary(operator: Operator, limit: StepLimit, drive: Drive) -> str:
-    sizes, resolution = {n: each.size for n, each in operator.subdomains.items()}, drive.resolution
+def summary(operator: Operator, limit: StepLimit, excitation: Excitation) -> str:
+    sizes, resolution = (
+        {n: each.size for n, each in operator.subdomains.items()},
+        excitation.resolution,
+    )
     table = {
         "subdomain": list(sizes),
         "method": [each.method for each in operator.adapters.values()],
@@ -28,7 +31,7 @@ def summary(operator: Operator, limit: StepLimit, drive: Drive) -> str:
         ]
     if operator.ranks.count > 1:
         table["rank"] = [str(rank) for rank in operator.owners.values()]
-    driven = Counter(type(wall.condition).__name__ for wall in drive.walls)
+    driven = Counter(type(wall.condition).__name__ for wall in excitation.walls)
     lines = [
         f"{sum(sizes.values()):,} unknowns of {', '.join(shown(operator.fields))}; upwind "
         f"{operator.coupling.upwind:g}",
@@ -38,12 +41,12 @@ def summary(operator: Operator, limit: StepLimit, drive: Drive) -> str:
         *_listed(
             "sources",
             [
-                *map(_described, drive.sources),
+                *map(_described, excitation.sources),
                 *(f"{kind} on {n} faces" for kind, n in driven.items()),
             ],
         ),
         *advice(operator, as_threads(None)),
-        *(f"warning: {warning}" for warning in drive.warnings),
+        *(f"warning: {warning}" for warning in excitation.warnings),
     ]
     return "\n".join(lines)
 

@@ -6,7 +6,6 @@ divided by that number. A power of two changes no digit.
 
 import math
 from contextlib import suppress
-from functools import partial
 
 import attrs
 import numpy as np
@@ -14,6 +13,7 @@ import numpy as np
 from glueframe._core.contract.arrays import Array
 from glueframe._core.errors import GlueframeError
 from glueframe._operator.operator import Operator
+from glueframe._operator.remembered import remembered
 from glueframe._steppers.motion import Course
 
 #: float32 holds numbers from 1e-38 to 3e38. A run that seems to keep within this is left as it is.
@@ -33,7 +33,7 @@ def in_range(course: Course) -> Course:
         for amplitudes in course.amplitudes(0, course.steps):
             peaks = np.maximum(peaks, abs(amplitudes).max(axis=0))
     start = math.sqrt(operator.inner(course.u0, course.u0)) if _anywhere(course) else 0.0
-    unit, auxiliary = operator.remembered("units", None, partial(_units, operator))
+    unit, auxiliary = _units(operator)
     size = (start + forcing.most(operator, course.dt * peaks)) / unit
     if not 0 < size < _RANGE:
         return course
@@ -55,6 +55,7 @@ def _anywhere(course: Course) -> bool:
     return any(course.operator.ranks.gather("a first state", bool(course.u0.any())))
 
 
+@remembered
 def _units(operator: Operator) -> tuple[float, float]:
     """The norm of fields that are 1 everywhere, and the size of a PML's unknowns that go with them.
 

@@ -109,6 +109,8 @@ class Triangles:
 
     def sample(self, fn: gf.FieldFunction) -> gf.Array:
         """The L² projection of a function of (x, y)."""
+        what = f"a subdomain of {len(self.mesh):,} triangles of degree {self.degree}"
+        gf.require_memory(what, 24 * self.size, "use fewer, or split it among MPI ranks")
 
         def values(x: gf.Array, y: gf.Array) -> gf.Array:
             given, table = fn(x, y), np.zeros((len(x), len(self.fields)))

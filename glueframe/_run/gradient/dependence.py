@@ -1,6 +1,5 @@
 """Every way in which some gridded models enter an operator. All shots of a system share it."""
 
-import warnings
 import weakref
 from collections.abc import Sequence
 from functools import partial
@@ -9,7 +8,7 @@ import attrs
 import numpy as np
 
 from glueframe._core.contract.arrays import Array, Indices
-from glueframe._core.errors import GlueframeError, GlueframeWarning
+from glueframe._core.errors import GlueframeError
 from glueframe._operator.adapter import Adapter
 from glueframe._physics.gridded import GriddedModel
 from glueframe._run.gradient.fluxes import Faces, InnerSides, impedances
@@ -112,7 +111,7 @@ class Dependence:
             )
         if adapter.physics is None:
             message = f"{name} is not gf.Differentiable, so the gradient holds its material fixed"
-            warnings.warn(message, GlueframeWarning, stacklevel=8)
+            self._operator.ranks.warn([message])
         elif called(adapter.physics, points, self._models):
             raise GlueframeError(
                 f"the material of {name} uses a model in wrt, but {kind} is not gf.Differentiable; "

@@ -15,27 +15,15 @@ from glueframe._operator.operator import Operator
 from glueframe._operator.sponge import Damping
 from glueframe._physics.gridded import GriddedModel
 from glueframe._physics.keeping import Kept
-from glueframe._physics.members import as_physics, loss_at, unwrapped
+from glueframe._physics.members import as_physics, kept_physics, unwrapped
 from glueframe._run.gradient.slopes import called, readings
 
 
 def with_own_copies(adapter: Adapter) -> Adapter:
     """The subdomain with its gridded models as they are now, whatever is done to them later."""
-    found = adapter.refilled(_kept) if adapter.differentiable else adapter
+    found = adapter.refilled(kept_physics) if adapter.differentiable else adapter
     # A wrapper may hand `refilled` on to what it wraps, and must not be lost by that.
     return found if type(found.subdomain) is type(adapter.subdomain) else adapter
-
-
-def _kept(physics: Any) -> Any:
-    """One that calls no model when it is asked for no points stays as it is."""
-    if isinstance(physics, Kept):
-        return physics
-    kept, nowhere = Kept(physics, {}), np.empty((len(physics.coupling), 0))
-    try:
-        kept.material(*nowhere), loss_at(kept, *nowhere)
-    except Exception:  # Any objection will do: a material need not be defined for no points.
-        return kept
-    return kept if kept.copies else physics
 
 
 def _redirected(physics: Any, models: Mapping[GriddedModel, GriddedModel]) -> Any:
@@ -64,7 +52,7 @@ def refilled(operator: Operator, changes: Any) -> Operator:
             given = unwrapped(physics)
             if unwrapped(old) is given or (isinstance(given, Hashable) and old == given):
                 met.append(old)
-                return _kept(_like(physics, as_physics(new, name="the new physics")))
+                return kept_physics(_like(physics, as_physics(new, name="the new physics")))
         return _redirected(physics, models)
 
     with operator.ranks.together("the new materials"):

@@ -15,6 +15,7 @@ from glueframe._core.memory import require_memory
 from glueframe._physics.gridded import GriddedModel
 from glueframe._run.experiment import Experiment
 from glueframe._run.finite import require_finite
+from glueframe._run.footprint import run_size
 from glueframe._run.gradient.schedule import Schedule
 from glueframe._run.gradient.sensitivity import Sensitivity
 from glueframe._run.gradient.steppers import sweep_of
@@ -24,6 +25,7 @@ from glueframe._run.gradient.traces import by_values
 from glueframe._run.gradient.transpose import receiver_loads
 from glueframe._run.output.progress import progress_bar
 from glueframe._run.output.run import Run
+from glueframe._run.receivers import Receivers
 from glueframe._run.recording import Recording
 from glueframe._steppers.scaling import in_range
 
@@ -39,8 +41,8 @@ def gradient(
     if not callable(misfit):
         raise GlueframeError(f"misfit must be a function of a run, not {misfit!r}")
     sweep = sweep_of(experiment.stepper, course)
-    sensitivity = Sensitivity(sweep, experiment.drive.sources, list(dict.fromkeys(models)))
-    schedule = _schedule(sweep, sensitivity, memory)
+    sensitivity = Sensitivity(sweep, experiment.excitation.sources, list(dict.fromkeys(models)))
+    schedule = _schedule(sweep, sensitivity, experiment.receivers, memory)
     loads = receiver_loads(course.operator, experiment.receivers)
     sweep.prepare(sensitivity.ahead, sensitivity.back, loads)
 
@@ -86,7 +88,9 @@ def listen(sweep: Sweep, by_traces: Array) -> float:
     return scale
 
 
-def _schedule(sweep: Sweep, sensitivity: Sensitivity, memory: Any) -> Schedule:
+def _schedule(
+    sweep: Sweep, sensitivity: Sensitivity, receivers: Receivers, memory: Any
+) -> Schedule:
     """Plan the run, and give the tapes their tables."""
     course, groups = sweep.course, (sensitivity.ahead, sensitivity.back)
     budget = None if memory is None else as_number("memory", memory, above=0)
@@ -95,15 +99,23 @@ def _schedule(sweep: Sweep, sensitivity: Sensitivity, memory: Any) -> Schedule:
     state = course.dtype.itemsize * course.operator.size
     plan = Schedule.within(budget, sweep.steps, sweep.stages, state, *rows)
     lengths = sweep.stages * plan.segment + 1, sweep.stages * plan.window
-    require_memory("a gradient's tapes", np.dot(rows, lengths), "give it a smaller memory=")
-    for tapes, length in zip(groups, lengths, strict=True):
-        for tape in tapes:
-            tape.table = np.empty((length, tape.width), course.dtype)
     longest, spare = sensitivity.ahead[0], spare_tape(course.operator)
-    while spare:
-        old = spare.pop()
-        if (old.shape, old.dtype) == (longest.table.shape, longest.table.dtype):
-            longest.table = old
+    spare[:] = [
+        t for t in spare if (t.shape, t.dtype) == ((lengths[0], longest.width), course.dtype)
+    ]
+    tapes = np.dot(rows, lengths) + state * min(plan.states, sweep.steps // plan.segment)
+    # The misfit and its derivative copy the traces, and leapfrog's adjoint copies its record.
+    runs = run_size(course, receivers, sweep.staggered, 4) + 2 * state
+    runs += 16 * sweep.steps * course.readout.shape[0] * sweep.staggered
+    require_memory(
+        "a gradient",
+        tapes + runs - sum(each.nbytes for each in spare),
+        f"give it a smaller memory= than {tapes:.2g}, fewer receivers, or fewer fields=",
+    )
+    for own, length in zip(groups, lengths, strict=True):
+        for tape in own:
+            reused = tape is longest and spare
+            tape.table = spare.pop() if reused else np.empty((length, tape.width), course.dtype)
     return plan
 
 
@@ -131,7 +143,7 @@ def _reverse(
 def _run_of(experiment: Experiment, sweep: Sweep) -> Run:
     course = experiment.course
     require_finite(course.operator, sweep.motion.u, course.times[-1])
-    recording = Recording(sweep.motion, experiment.receivers, experiment.drive.places, False)
+    recording = Recording(sweep.motion, experiment.receivers, experiment.excitation.places, False)
     run = recording.run(course.steps)
     return attrs.evolve(run, state=run.state.copy())
 

@@ -7,6 +7,8 @@ from scipy import sparse
 
 from glueframe._core.contract.arrays import Array
 from glueframe._operator.interpreter import Interpreter
+from glueframe._operator.operator import Operator
+from glueframe._operator.remembered import remembered_by_thread
 from glueframe._operator.stages import Stages
 from glueframe._physics.gridded import GriddedModel
 from glueframe._run.forcing.sources import Simple
@@ -30,10 +32,8 @@ class Sensitivity:
         self, sweep: Sweep, sources: Sequence[Simple], models: Sequence[GriddedModel]
     ) -> None:
         self._sweep, self._models, operator = sweep, models, sweep.course.operator
-        self._odd, key = odd_of(operator), (*models, type(sweep), sweep.course.dtype.name)
-        self._terms = terms = operator.remembered(
-            "dependence", key, lambda: Dependence(sweep, models)
-        )
+        self._odd, dtype = odd_of(operator), sweep.course.dtype
+        self._terms = terms = _dependence(operator, [*models], type(sweep), dtype, sweep=sweep)
         self._points = Points.of(operator, sources, self._odd)
         self._by_load = np.zeros(len(self._points.odd))
 
@@ -100,3 +100,10 @@ class Sensitivity:
         gained = np.vstack([0 * rates[:1], -course.dt * rates.cumsum(axis=0)])
         rows = np.array([0, len(rates)])
         Interpreter().correlation(self._states.table, gained, rows, self._terms.of_change)(0)
+
+
+@remembered_by_thread
+def _dependence(
+    operator: Operator, models: list[GriddedModel], kind: type, dtype: np.dtype, *, sweep: Sweep
+) -> Dependence:
+    return Dependence(sweep, models)

@@ -1,5 +1,7 @@
 """The transposes of the Runge-Kutta methods and of leapfrog."""
 
+from typing import cast
+
 import numpy as np
 from scipy import sparse
 
@@ -14,6 +16,7 @@ from glueframe._steppers.forcing import Forcing
 from glueframe._steppers.leapfrog import Leapfrog
 from glueframe._steppers.leapfrog.halves import Half, inner_upwind
 from glueframe._steppers.leapfrog.motion import Leaping
+from glueframe._steppers.leapfrog.slowed import halves_of
 from glueframe._steppers.leapfrog.warp import FADE, fade
 from glueframe._steppers.leapfrog.wavelets import by_wavelets, overrun
 from glueframe._steppers.motion import Course, Motion
@@ -132,7 +135,8 @@ class _Leapfrog(Sweep):
         heard = np.empty((length, by_traces.shape[1]))
         for values, warp in self.motion.warps(length, len(by_traces)):
             heard[:, values] = warp.transposed(by_traces[:, values])
-        self._by_record = (heard * fade(length))[FADE:] / course.dt
+        heard *= fade(length) / course.dt
+        self._by_record = heard[FADE:]
         self._y[:] = self._adjoint.face_values[:] = 0
 
     def backward(self, first: int, last: int) -> None:
@@ -163,9 +167,7 @@ class _Leapfrog(Sweep):
 
     def _backward_tasks(self) -> list[Task]:
         stages, y, dt = self._adjoint, self._y, self.course.dt
-        halves = stages.operator.remembered(
-            "halves", dt, lambda: [Half.of(stages, odd, dt) for odd in (True, False)]
-        )
+        halves = cast(list[Half], halves_of(stages.operator, dt, stages=stages))
         forcing = Forcing.in_volume(stages.operator, self.loads, ())
         odd, even = (half.tasks(stages, y, forcing, self._heard[0]) for half in halves)
         taping = [task for tape in self._back for task in tape.tasks(stages, y, self._rows[1, 0])]

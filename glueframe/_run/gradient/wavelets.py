@@ -28,7 +28,7 @@ class WaveletOperator(LinearOperator):
     """
 
     def __init__(self, experiment: Experiment) -> None:
-        course, sources = experiment.course, experiment.drive.sources
+        course, sources = experiment.course, experiment.excitation.sources
         if not sources or not all(isinstance(each, PointSource) for each in sources):
             raise GlueframeError("wavelet_operator needs sources=, and all must be point sources")
         if not experiment.receivers.fields:

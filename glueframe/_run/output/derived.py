@@ -9,6 +9,10 @@ import numpy as np
 
 from glueframe._core.contract.arrays import Array
 from glueframe._core.errors import GlueframeError
+from glueframe._core.memory import chunks
+
+#: So many traces are integrated at a time, as each takes several copies.
+_TRACES = 32
 
 
 class Recipe(NamedTuple):
@@ -47,8 +51,8 @@ def gathered(field: str, traces: Mapping[Any, Mapping[str, Array]], times: Array
             )
         gather[k] = sum(factor * recorded[term] for term, factor in recipe.terms.items())
         rows[recipe.integrated].append(k)
-    if rows[True]:
-        gather[rows[True]] = integral(gather[rows[True]], times)
+    for some in chunks(len(rows[True]), _TRACES):
+        gather[rows[True][some]] = integral(gather[rows[True][some]], times)
     return gather
 
 

@@ -111,7 +111,7 @@ class Run:
         # No heading starts with a user's text, so a spreadsheet takes none for a formula.
         headings = [_FORMULA.sub(r"\1'", f"{field} at {name}") for name, field in self._columns]
         headings = ["t", *headings]
-        columns = [self.times, *self._table]
+        columns = [self.times, *(self.traces[name][field] for name, field in self._columns)]
         if self.energy is not None:
             headings, columns = [*headings, "energy"], [*columns, self.energy]
         text = io.TextIOWrapper(file, "utf-8", errors="backslashreplace", newline="")

@@ -47,7 +47,7 @@ class Folder:
         if theirs and experiment.dt is None and (stored := theirs["settings"][_SPAN][1]) != steps:
             self._steps[name_of(experiment.stepper)], steps = until / max(stored, 1), stored
         ours = self._headers[number] = _header(experiment, energy, steps)
-        places = {"receivers": experiment.receivers.places, "sources": experiment.drive.places}
+        places = {"receivers": experiment.receivers.places, "sources": experiment.excitation.places}
         self._places[number] = places
         if theirs is None:
             return False

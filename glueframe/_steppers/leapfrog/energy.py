@@ -19,6 +19,7 @@ from glueframe._core.contract.arrays import Array, Mask
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._operator.kinds import kinds_of, refusal
 from glueframe._operator.operator import Operator
+from glueframe._operator.remembered import remembered
 from glueframe._steppers.leapfrog.halves import inner_upwind
 from glueframe._steppers.leapfrog.skew import Skew
 from glueframe._steppers.protocol import noise, normalise
@@ -30,7 +31,7 @@ _HUGE = 2.0**100
 class Energy:
     def __init__(self, operator: Operator, threads: int = 1) -> None:
         self._operator, self._skew = operator, Skew(operator, threads)
-        self._upwinded = operator.remembered("upwinded", None, self._find_upwinded)
+        self._upwinded = _upwinded(operator, scratch=self._skew.v)
 
     def __call__(self, u: Array, dt: float) -> float:
         u, v = np.asarray(u, float), self._skew.v
@@ -107,20 +108,18 @@ class Energy:
 
         stages.program(operator.inertia.around(stages, v, [add]))(1)
 
-    def _find_upwinded(self) -> list[str]:
-        """The subdomains of all ranks that have a part in U."""
-        operator, own = self._operator, {}
-        u, odd, upwind = (
-            noise(operator, self._skew.v),
-            kinds_of(operator).odd,
-            inner_upwind(operator),
-        )
-        with operator.ranks.together("the fluxes inside the subdomains"):
-            for name, subdomain, part in operator.parts():
-                if upwind and operator.adapters[name].is_upwinded(u[part], upwind):
-                    _require_symmetric(name, subdomain, u[part], odd[part], upwind)
-                    own[name] = True
-        return list(operator.by_subdomain("which have any", own))
+
+@remembered
+def _upwinded(operator: Operator, *, scratch: Array) -> list[str]:
+    """The subdomains of all ranks that have a part in U."""
+    u, odd, upwind = noise(operator, scratch), kinds_of(operator).odd, inner_upwind(operator)
+    own = {}
+    with operator.ranks.together("the fluxes inside the subdomains"):
+        for name, subdomain, part in operator.parts():
+            if upwind and operator.adapters[name].is_upwinded(u[part], upwind):
+                _require_symmetric(name, subdomain, u[part], odd[part], upwind)
+                own[name] = True
+    return list(operator.by_subdomain("which have any", own))
 
 
 def _upwind_term(subdomain: Subdomain, u: Array, upwind: float) -> Array:

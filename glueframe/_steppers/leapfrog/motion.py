@@ -18,6 +18,8 @@ from glueframe._steppers.motion import Course, Motion, batch_size
 
 #: The unknowns that are worked on at a time, so that no further state is needed.
 _CHUNK = 1 << 15
+#: Likewise the traces.
+_TRACES = 32
 #: A resumed run makes up for a change in a wavelet of more than this part of its peak.
 _AMENDED = 1e-6
 
@@ -36,7 +38,7 @@ class Leaping(Motion):
         self._amplitudes = np.zeros((2, self.batch, len(course.forcing)), course.dtype)
         self._heard = np.zeros((self.batch, width), course.dtype)
 
-        halves = operator.remembered("halves", dt, lambda: halves_of(stages, dt))
+        halves = halves_of(operator, dt, stages=stages)
         first, second = (
             half.tasks(stages, self.u, course.forcing, table)
             for half, table in zip(halves, self._amplitudes, strict=True)
@@ -101,10 +103,12 @@ class Leaping(Motion):
         ahead = np.empty((overrun(step), self.record.shape[1]))
         with self._aside():
             self._run(self._table[:, step : step + len(ahead)], ahead)
-            heard = np.vstack([self._history, self.record[: step + 1], ahead])
-        heard *= fade(len(heard))
-        for values, warp in self.warps(len(heard), len(traces)):
-            traces[:, values] = warp(heard[:, values])
+            parts = self._history, self.record[: step + 1], ahead
+        fading = fade(sum(map(len, parts)))
+        for values, warp in self.warps(len(fading), len(traces)):
+            columns = np.flatnonzero(values)
+            for some in (columns[each] for each in chunks(len(columns), _TRACES)):
+                traces[:, some] = warp(np.vstack([part[:, some] for part in parts]) * fading)
         return traces
 
     def warps(self, length: int, count: int) -> Iterator[tuple[Mask, Warp]]:

@@ -11,6 +11,7 @@ from glueframe._operator.clusters import resolved, within
 from glueframe._operator.inertia import Inertia
 from glueframe._operator.kinds import kinds_of
 from glueframe._operator.operator import Operator
+from glueframe._operator.remembered import remembered_last
 from glueframe._operator.stages import Stages
 from glueframe._steppers.forcing import Forcing
 from glueframe._steppers.leapfrog.halves import Half
@@ -31,9 +32,9 @@ class SlowedHalf:
         return tasks + stages.product(self.trace, u, stages.face_values, add=False)
 
 
-def halves_of(stages: Stages, dt: float) -> list[Half | SlowedHalf]:
+@remembered_last
+def halves_of(operator: Operator, dt: float, *, stages: Stages) -> list[Half | SlowedHalf]:
     """The odd half of a step, and the even one."""
-    operator = stages.operator
     return [
         SlowedHalf(half, operator.inertia.of_kind(half.odd, partial(_resolve, operator, half)))
         if operator.inertia

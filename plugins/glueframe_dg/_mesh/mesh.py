@@ -117,6 +117,7 @@ class Mesh:
 
         Edges that were snapped are snapped again, so they come ever closer to their curve.
         """
+        gf.require_memory(f"a mesh of {4 * len(self):,} triangles", 1400 * len(self), "refine less")
         geometry, middles = quartered(self._geometry, self._neighbours)
         edges = {
             name: np.column_stack([a, middle, middle, b]).reshape(-1, 2)

@@ -25,7 +25,7 @@ from glueframe._steppers.forcing import Forcing
 
 
 @attrs.frozen(eq=False)
-class Drive:
+class Excitation:
     """Sources, placed on an operator.
 
     Attributes:

@@ -1,0 +1,43 @@
+"""The memory that a run needs at its peak, which is after its last step."""
+
+import numpy as np
+
+from glueframe._core.memory import require_memory
+from glueframe._run.receivers import Receivers
+from glueframe._steppers.motion import Course
+
+#: The bytes for each step that it takes to transform the traces of leapfrog.
+_TRANSFORM = 800
+#: The most bytes in the buffers through which a record passes.
+_BUFFERS = 25_000_000
+
+
+def traces_size(course: Course, receivers: Receivers) -> int:
+    """The bytes of the traces, as they are read on all ranks."""
+    return 8 * len(course.samples) * len(receivers.reader.points)
+
+
+def run_size(course: Course, receivers: Receivers, staggered: bool, copies: int) -> int:
+    """The bytes of its states, its record and its traces, with so many further copies of those.
+
+    A `staggered` run records every step, and makes its traces from that.
+    """
+    rows = len(course.times if staggered else course.samples)
+    record = rows * (8 * course.readout.shape[0] + _TRANSFORM * (staggered and course.listening))
+    # Traces are copied to change their units, to derive others, and to bring the ranks' together.
+    copies += staggered + (course.dtype != np.float64) + receivers.derived
+    copies += 3 * (course.operator.ranks.count > 1)
+    states = 2 * course.dtype.itemsize * course.operator.size
+    return states + record + min(record, _BUFFERS) + copies * traces_size(course, receivers)
+
+
+def require_run(course: Course, receivers: Receivers, staggered: bool, copies: int) -> None:
+    """Refuse a run of that `run_size`, if it will not fit on some rank."""
+    with course.operator.ranks.together("the room for a run"):
+        require_memory(
+            f"a run of {course.operator.size:,} unknowns, with a record of "
+            f"{len(receivers.reader.points):,} values over {course.steps:,} steps,",
+            run_size(course, receivers, staggered, copies),
+            "give solve fewer receivers, only the fields= that you need, or a longer interval="
+            + " and stepper=gf.RungeKutta(6), as Leapfrog records every step" * staggered,
+        )
