@@ -4,11 +4,13 @@
 """
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Protocol, Self, TypeAlias
 
 import attrs
+import numpy as np
 
-from glueframe._core.contract.arrays import Array, Sparse
+from glueframe._core.contract.arrays import Array, Indices, Sparse
 from glueframe._core.contract.compiled import Engine, Task
 
 #: Takes a matrix to K⁻¹ times it, where K is the identity plus an implicit step's local terms.
@@ -31,6 +33,9 @@ class AddedMass(Protocol):
     @property
     def odd(self) -> bool: ...
 
+    @property
+    def changed(self) -> Indices: ...
+
     def inner(self, u: Array, v: Array) -> float: ...
 
     def times(self, matrix: Sparse) -> Sparse: ...
@@ -41,7 +46,7 @@ class AddedMass(Protocol):
     def around(self, stages: Binder, u: Array, tasks: Sequence[Task]) -> list[Task]: ...
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Inertia:
     """Φ. With no parts it is the identity, and counts as false.
 
@@ -54,6 +59,11 @@ class Inertia:
 
     def __bool__(self) -> bool:
         return bool(self.parts)
+
+    @cached_property
+    def changed(self) -> Indices:
+        """The places in a state at which Φ·r may differ from r, sorted."""
+        return np.unique(np.concatenate([np.empty(0, int), *(p.changed for p in self.parts)]))
 
     def inner(self, u: Array, v: Array) -> float:
         """⟨u, E v⟩, over all ranks."""

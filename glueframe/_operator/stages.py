@@ -1,7 +1,7 @@
 """The operator as lists of tasks, which a stepper strings together and an engine replays."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -10,7 +10,7 @@ from numpy.typing import DTypeLike
 from glueframe._core.contract.arrays import Array, Mask, Sparse
 from glueframe._core.contract.capabilities import Slot, Stage
 from glueframe._core.contract.compiled import CompiledStage, Engine, Task
-from glueframe._operator.adapter import is_compiled
+from glueframe._operator.adapter import is_compiled, retracing
 from glueframe._operator.interpreter import Interpreter
 from glueframe._operator.operator import Operator
 from glueframe._operator.plain import Called, Unfused, drift
@@ -58,13 +58,14 @@ class Stages:
         """
         arguments = u, carry, self.face_values, self.penalties, 1.0, weight, keep
         tasks = [
-            *self.product(self.operator.penalties, self.face_values, self.penalties, add=False),
+            *self._penalising,
             *self.product(self.operator.damping.term, u, carry),
             *driving,
             *self._exchanging(lambda stage: stage.advancing(*arguments)),
         ]
         if (inertia := self.operator.inertia) and weight:
-            return inertia.around(self, u, tasks) + self.tracing(u)
+            again = partial(retracing, u=u, traces=self.face_values, changed=inertia.changed)
+            return inertia.around(self, u, tasks) + self._exchanging(again)
         return inertia.around(self, carry, tasks)
 
     def drifting(
@@ -119,6 +120,10 @@ class Stages:
     def lift(self, penalties: Array) -> Array:
         """What penalties on this rank's faces add to du/dt."""
         return self.rate(np.zeros(self.operator.size), penalties)
+
+    @cached_property
+    def _penalising(self) -> list[Task]:
+        return self.product(self.operator.penalties, self.face_values, self.penalties, add=False)
 
     def _exchanging(self, tasks: Callable[[Any], Sequence[Task]]) -> list[Task]:
         border, inner = (

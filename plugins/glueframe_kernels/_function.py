@@ -1,8 +1,8 @@
 """A compiled function, and one call of it."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import cache
-from typing import Any, cast
+from typing import Any
 
 import attrs
 import numpy as np
@@ -10,30 +10,42 @@ from numpy.typing import DTypeLike
 
 import glueframe as gf
 from glueframe_kernels import _compiler
-from glueframe_kernels._arguments import Parameter, Words, packed
+from glueframe_kernels._arguments import Parameter
 from glueframe_kernels._code import Code
 
 
 @attrs.frozen(eq=False)
 class Function:
-    """The machine code of `void f(table, step, part, parts, workspace)`, and its table so far."""
+    """The machine code of `void f(table, step, part, parts, workspace)`, and its table so far.
+
+    Attributes:
+        words: of each argument in turn.
+        waiting: the parameters that have none yet, with their places.
+    """
 
     address: int
-    table: Words
+    words: Sequence[bytes]
+    waiting: Sequence[tuple[int, Parameter]]
     dtype: np.dtype
     held: object
 
     def given(self, arguments: Mapping[str, Any]) -> "Function":
-        """With some of its arguments."""
-        table = packed(self.table, arguments)
-        return Function(self.address, table, self.dtype, (self.held, arguments))
+        """With some of its arguments. Those that the kernel did not ask for are left out."""
+        words, waiting = list(self.words), []
+        for place, each in self.waiting:
+            if each.name in arguments:
+                words[place] = each.words(arguments[each.name])
+            else:
+                waiting.append((place, each))
+        return Function(self.address, words, waiting, self.dtype, (self.held, arguments))
 
     def call(self, arguments: Mapping[str, Any], workspace: int = 0) -> "Call":
         """With all the rest, and with so many reals in `code.workspace`."""
         whole = self.given(arguments)
-        if missing := [each.name for each in whole.table if isinstance(each, Parameter)]:
-            raise gf.GlueframeError(f"a kernel was not given its arguments {', '.join(missing)}")
-        table = np.frombuffer(b"".join(cast(list[bytes], whole.table)), np.int64)
+        if whole.waiting:
+            missing = ", ".join(each.name for _, each in whole.waiting)
+            raise gf.GlueframeError(f"a kernel was not given its arguments {missing}")
+        table = np.frombuffer(b"".join(whole.words), np.int64)
         return Call(self.address, table, whole.held, workspace * self.dtype.itemsize)
 
 
@@ -76,4 +88,5 @@ def _function(
     code = Code(dtype, lanes)
     write(code, *constants)
     address, owner = _compiler.load(code._text())
-    return Function(address, tuple(code._parameters), dtype, owner)
+    waiting = list(enumerate(code._parameters))
+    return Function(address, [b""] * len(waiting), waiting, dtype, owner)

@@ -113,3 +113,10 @@ class CompiledStage(Protocol):
         The faces play no part, and u may have changed in any way since the last task. A `Local`
         term acts on the mean of the old and the new values, and inner upwinding on the old.
         """
+
+
+class Retracing(Protocol):
+    """A `CompiledStage` whose `tracing` costs much more than its faces do."""
+
+    def retracing(self, u: Array, traces: Array, changed: Indices) -> Sequence[Task]:
+        """As `tracing`, where only these sorted places of u have changed since the last task."""

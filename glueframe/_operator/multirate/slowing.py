@@ -117,6 +117,10 @@ class Slowing:
             spreading,
         )
 
+    @property
+    def changed(self) -> Indices:
+        return np.flatnonzero(np.diff(self.local.indptr) + np.diff(self.spreading.indptr))
+
     def beside(self, resolve: Resolvent) -> Self:
         return self.of(self.odd, self.excess, resolve)
 

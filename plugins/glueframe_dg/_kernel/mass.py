@@ -12,6 +12,7 @@ import attrs
 import numpy as np
 
 import glueframe as gf
+import glueframe_kernels as gk
 from glueframe_dg._kernel.form import Form
 from glueframe_dg._kernel.tables import Tables, table
 from glueframe_dg._mesh.geometry import determinant
@@ -151,18 +152,28 @@ class Masses:
 
     def _roots(self, u: gf.Array) -> list[gf.Array]:
         """Lᵀ·u on the general chunks, for each factor L: (copies, chunks, its rows, LANES)."""
-        roots, start = [], 0
+        roots, start, kernel = [], 0, gk.kernel(_transposed_product, lanes=LANES)
         apart = self._separable > self.ordering.first_general
         for copies in [np.arange(self.form.fields)[:, None]] if apart else self.form.blocks:
-            rows = np.moveaxis(u[:, :, copies], 2, 0).reshape(len(copies), len(u), -1, u.shape[-1])
-            root = np.empty_like(rows)
-            for i in range(rows.shape[2]):
-                factor = self.tables["factors"][:, start : start + i + 1]
-                root[:, :, :i] += factor[:, :i] * rows[:, :, i, None]
-                root[:, :, i] = rows[:, :, i] / factor[:, i]
-                start += i + 1
-            roots.append(root)
+            rows = np.moveaxis(u[:, :, copies], 2, 0).reshape(len(copies), len(u), -1, LANES).copy()
+            kernel.task(factors=self.tables["factors"], start=start, rows=rows)(0)
+            start += triangular(rows.shape[2])
+            roots.append(rows)
         return roots
+
+
+def _transposed_product(code: gk.Code) -> None:
+    """rows = Lᵀ·rows, where L begins at the entry `start` of each chunk's factors."""
+    rows = code.array("rows", None, None, None, LANES).vectors()
+    factors = code.array("factors", None, None, LANES).vectors()
+    for chunk in code.range(0, rows.shape[1]):
+        for copy in code.range(0, rows.shape[0]):
+            own = rows.at(copy, chunk)
+            for i in code.range(0, rows.shape[2]):
+                row, value = factors.at(chunk, code.integer("start") + (i * (i + 1) >> 1)), own[i]
+                for n in code.range(0, i):
+                    own[n] += row[n] * value
+                own[i] = value / row[i]
 
 
 def triangular(n: int) -> int:

@@ -1,7 +1,8 @@
 """The kernels of some subdomains, bound to a system's arrays."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import attrs
@@ -16,6 +17,9 @@ from glueframe_dg._kernel.sweep import sweep
 from glueframe_dg._kernel.tables import Tables, geometry_tables, narrowed
 from glueframe_dg._scheme.elements import Elements
 from glueframe_dg._scheme.ordering import LANES, Ordering
+
+#: The numbers of a sweep that only takes the traces.
+_STILL = {"stepping": 0, "dt": 0.0, "weight": 0.0, "keep": 0.0}
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -57,8 +61,8 @@ class Tabulated:
         return gk.aligned(self._addresses(form)[0], dtype, colour)
 
     def task(self, form: Form, share: float, **arguments: Any) -> gk.Task:
-        """A sweep that costs about that share of a stage."""
-        dtype = arguments["u"].dtype
+        """A sweep that costs about that share of a stage, over all chunks or some `runs`."""
+        dtype, arguments = arguments["u"].dtype, {"runs": self._runs} | arguments
         if (form, dtype) not in self._kernels:
             self._kernels[form, dtype] = self._kernel(form, dtype)
         return self._kernels[form, dtype].task(share * self._work * dtype.itemsize / 8, **arguments)
@@ -74,16 +78,20 @@ class Tabulated:
     def _work(self) -> float:
         return float(self.elements.costs.sum())
 
+    @cached_property
+    def _runs(self) -> gf.Indices:
+        """The plain chunks, the other straight ones, and the curved."""
+        ends = 0, self.ordering.first_general, self.ordering.first_curved, self.ordering.chunks
+        return np.array([*pairwise(ends)], np.int64)
+
     def _kernel(self, form: Form, dtype: np.dtype) -> Any:
         ordering, tables = self.ordering, self._narrowed(dtype) | self._addresses(form)[1]
-        ends = 0, ordering.first_general, ordering.first_curved, ordering.chunks
         if form.implicit:
             del tables["material"], tables["factors"]
         return gk.kernel(sweep, form, dtype=dtype, lanes=LANES).given(
             triangles=len(ordering.order),
             modes=ordering.modes,
             side_modes=self.elements.degree + 1,
-            ends=np.array(ends, np.int64),
             **tables,
         )
 
@@ -110,7 +118,18 @@ class TriangleStage(gk.Stage):
         self._memories: dict[np.dtype, list[Tables]] = {}
 
     def tracing(self, u: gf.Array, traces: gf.Array) -> list[gf.Task]:
-        return self._sweeps(u, u, traces, traces, stepping=0, dt=0.0, weight=0.0, keep=0.0)
+        sweeps = self._sweeps(u, u, traces, traces)
+        return [
+            gk.together([member.task(member.form, 0.3, **_STILL, **own) for member, own in sweeps])
+        ]
+
+    def retracing(self, u: gf.Array, traces: gf.Array, changed: gf.Indices) -> list[gf.Task]:
+        tasks, sweeps = [], self._sweeps(u, u, traces, traces)
+        for (_, state, _), (member, own) in zip(self._members, sweeps, strict=True):
+            runs = member.ordering.runs(changed - state)
+            share = 0.3 * np.diff(runs).sum() / member.ordering.chunks
+            tasks.append(member.task(member.form, share, runs=runs, **_STILL, **own))
+        return [gk.together(tasks)]
 
     def advancing(
         self,
@@ -122,9 +141,11 @@ class TriangleStage(gk.Stage):
         weight: float,
         keep: float,
     ) -> list[gf.Task]:
-        return self._sweeps(
-            u, carry, traces, penalties, stepping=1, dt=dt, weight=weight, keep=keep
-        )
+        numbers = {"stepping": 1, "dt": dt, "weight": weight, "keep": keep}
+        sweeps = self._sweeps(u, carry, traces, penalties)
+        return [
+            gk.together([member.task(member.form, 1.0, **numbers, **own) for member, own in sweeps])
+        ]
 
     def drifting(self, u: gf.Array, odd: bool, dt: float, upwind: float = 0.0) -> list[gf.Task]:
         passes: tuple[list[gk.Task], list[gk.Task]] = [], []
@@ -140,8 +161,9 @@ class TriangleStage(gk.Stage):
         return [gk.together(tasks) for tasks in passes]
 
     def _sweeps(
-        self, u: gf.Array, carry: gf.Array, values: gf.Array, penalties: gf.Array, **numbers: float
-    ) -> list[gf.Task]:
+        self, u: gf.Array, carry: gf.Array, values: gf.Array, penalties: gf.Array
+    ) -> Iterator[tuple[Tabulated, dict[str, Any]]]:
+        """Each member, with its parts of the arrays and its skeletons."""
         if u.dtype not in self._memories:
             self._memories[u.dtype] = [
                 {
@@ -151,22 +173,14 @@ class TriangleStage(gk.Stage):
                 }
                 for member, _, _ in self._members
             ]
-        tasks = [
-            member.task(
-                member.form,
-                1.0 if numbers["stepping"] else 0.3,
-                u=_part(u, state, member.ordering.size, "states"),
-                carry=_part(carry, state, member.ordering.size, "states"),
-                face_values=_part(values, faces, member.face_size, "face values"),
-                penalties=_part(penalties, faces, member.face_size, "face values"),
-                upwind=self._upwind,
-                **memory | numbers,
-            )
-            for (member, state, faces), memory in zip(
-                self._members, self._memories[u.dtype], strict=True
-            )
-        ]
-        return [gk.together(tasks)]
+        for (member, state, faces), own in zip(self._members, self._memories[u.dtype], strict=True):
+            parts = {
+                "u": _part(u, state, member.ordering.size, "states"),
+                "carry": _part(carry, state, member.ordering.size, "states"),
+                "face_values": _part(values, faces, member.face_size, "face values"),
+                "penalties": _part(penalties, faces, member.face_size, "face values"),
+            }
+            yield member, own | parts | {"upwind": self._upwind}
 
 
 def _part(array: gf.Array, start: int, length: int, what: str) -> gf.Array:

@@ -26,11 +26,11 @@ from glueframe_dg._scheme.reference import MAX_DEGREE, mode_count
 def sweep(code: gk.Code, form: Form) -> None:
     """Advance the targets if `stepping`. Write the skeleton then, unless a drift has stepped."""
     writer = _Writer(code, form)
-    ends = code.array("ends", 4, dtype=np.int64)
-    # The three kinds of chunk differ in cost, so each thread takes its share of each.
-    for kind in code.range(0, 3):
-        start, stop = code.share(ends[kind + 1] - ends[kind])
-        for chunk in code.range(ends[kind] + start, ends[kind] + stop):
+    runs = code.array("runs", None, 2, dtype=np.int64)
+    # Runs of chunks differ in cost, so each thread takes its share of each.
+    for k in code.range(0, runs.shape[0]):
+        start, stop = code.share(runs[k, 1] - runs[k, 0])
+        for chunk in code.range(runs[k, 0] + start, runs[k, 0] + stop):
             (writer.drift if form.drifts else writer.stage)(chunk, code.integer("stepping") > 0)
 
 
@@ -53,8 +53,8 @@ class _Writer:
         # Each chunk notes for itself which skeleton is the newer, so threads share nothing.
         code, turns = self.code, self.code.array("turns", dtype=np.int32)
         first, second, turn = code.array("first"), code.array("second"), turns[chunk]
-        old, new = first.unless(turn > 0, second), second.unless(turn > 0, first)
-        turns[chunk] = 1 - turn
+        turns[chunk] = after = (turn + code.integer("stepping")) & 1
+        old, new = first.unless(turn > 0, second), first.unless(after > 0, second)
         dt, weight, keep = map(code.number, ("dt", "weight", "keep"))
 
         def update(state: gk.Table, load: gk.Table, u: gk.Table, carry: gk.Table) -> None:

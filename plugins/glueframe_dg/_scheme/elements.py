@@ -130,13 +130,16 @@ class Elements:
 
     def rule(self, curved: bool) -> tuple[gf.Array, gf.Array, gf.Array]:
         """Reference points r and s and weights, exact for φ_m·φ_n·J times a cubic."""
-        return reference.cubature(2 * (self.degree + (self.geometry if curved else 1)) + 1)
+        return reference.cubature(self._exactness(curved))
+
+    def _exactness(self, curved: bool) -> int:
+        return 2 * (self.degree + (self.geometry if curved else 1)) + 1
 
     def cubatures(self, triangles: gf.Indices) -> Iterator[Cubature]:
         """Rules that together cover the triangles, each all straight or all curved."""
         for curved in (False, True):
             r, s, weights = self.rule(curved)
-            basis = reference.basis(self.degree, r, s)
+            basis = reference.cubature_jets(self.degree, self._exactness(curved))[0]
             for batch in batches(triangles[self.curved[triangles] == curved]):
                 at = slice(None) if curved else slice(1)
                 area = determinant(self.mesh._jacobian(batch, r[at], s[at])) * weights
@@ -212,10 +215,11 @@ class Elements:
 
     def stiffness(self, triangles: gf.Indices) -> gf.Array:
         """∫ φ_m ∂_i φ_n, exactly, shaped (2, triangles, modes, modes)."""
-        r, s, weights = reference.cubature(2 * self.degree + self.geometry - 2)
+        exactness = 2 * self.degree + self.geometry - 2
+        r, s, weights = reference.cubature(exactness)
+        jets = reference.cubature_jets(self.degree, exactness)
         metric = cofactors(self.mesh._jacobian(triangles, r, s)) * weights
-        slopes = np.einsum("irkp,rpn->ikpn", metric, reference.gradient(self.degree, r, s))
-        return reference.basis(self.degree, r, s).T @ slopes
+        return jets[0].T @ np.einsum("irkp,rpn->ikpn", metric, jets[1:])
 
     @cached_property
     def crossings(self) -> gf.Array:

@@ -58,6 +58,12 @@ class Ordering:
         rows = np.arange(self.modes * self.fields).reshape(self.modes, self.fields)
         return chunk * LANES * rows.size + rows * width + lane
 
+    def runs(self, places: gf.Indices) -> gf.Indices:
+        """The first and the stop of each run of chunks that hold some places of a state."""
+        own = places[(places >= 0) & (places < self.size)]
+        used = np.bincount(own // (LANES * self.modes * self.fields)) > 0
+        return np.flatnonzero(np.diff(used, prepend=False, append=False)).reshape(-1, 2)
+
     def state(self, modes: np.ndarray) -> np.ndarray:
         """From an array shaped (triangles, modes, fields)."""
         rows = modes[self.order].reshape(len(self.order), -1)
@@ -76,8 +82,10 @@ class Ordering:
         if not width:
             return u.reshape(shape)
         whole, rest = np.split(u, [self.size - width * self.modes * self.fields])
-        padded = np.pad(rest.reshape(-1, width), ((0, 0), (0, LANES - width)))
-        return np.concatenate([whole, padded], axis=None).reshape(shape)
+        padded = np.empty(shape)
+        padded[:-1], padded[-1] = whole.reshape(-1, *shape[1:]), 0
+        padded[-1, ..., :width] = rest.reshape(*shape[1:3], width)
+        return padded
 
 
 def arrange(elements: Elements) -> Ordering:

@@ -21,11 +21,6 @@ def basis(degree: int, r: gf.Array, s: gf.Array) -> gf.Array:
     return _jets(degree, r, s)[0]
 
 
-def gradient(degree: int, r: gf.Array, s: gf.Array) -> gf.Array:
-    """∂/∂r and ∂/∂s of `basis`, along a new first axis."""
-    return _jets(degree, r, s)[1:]
-
-
 @cache
 def gauss(count: int) -> tuple[gf.Array, gf.Array]:
     """Gauss points and weights on [0, 1]."""
@@ -44,6 +39,12 @@ def cubature(exactness: int) -> tuple[gf.Array, gf.Array, gf.Array]:
 
 
 @cache
+def cubature_jets(degree: int, exactness: int) -> gf.Array:
+    """`basis`, and its ∂/∂r and ∂/∂s, at the points of a `cubature`: (3, points, modes)."""
+    return _jets(degree, *cubature(exactness)[:2])
+
+
+@cache
 def side_basis(degree: int, nodes: int) -> gf.Array:
     """`basis` at the Gauss points of the sides, shaped (sides, nodes, modes)."""
     return basis(degree, *side_points(gauss(nodes)[0]))
@@ -52,8 +53,8 @@ def side_basis(degree: int, nodes: int) -> gf.Array:
 @cache
 def differentiation(degree: int) -> gf.Array:
     """From a polynomial's modes to those of ∂/∂r and ∂/∂s of it, shaped (2, modes, modes)."""
-    r, s, weights = cubature(2 * degree)
-    return _chop((basis(degree, r, s).T * weights) @ gradient(degree, r, s))
+    jets = cubature_jets(degree, 2 * degree)
+    return _chop((jets[0].T * cubature(2 * degree)[2]) @ jets[1:])
 
 
 @cache
