@@ -1,5 +1,6 @@
 """Join high-order discretizations of wave problems into one energy-stable scheme."""
 
+from glueframe._core.arguments import as_dimension
 from glueframe._core.checks.result import Check
 from glueframe._core.checks.subdomain import check_subdomain
 from glueframe._core.contract.arrays import Array, FieldFunction, Indices, Mask, Sparse
@@ -200,6 +201,7 @@ __all__ = [
     "Transposable",
     "VolumeSource",
     "Weighed",
+    "as_dimension",
     "as_physics",
     "check_subdomain",
     "create",

@@ -35,7 +35,10 @@ def function_of(arguments: str) -> Callable[[Any, Any, Any], None]:
 
 
 def require_function(name: str, arguments: str, value: Any) -> None:
-    """Refuse what cannot be called with these arguments, which are given as in "(x, y)"."""
+    """Refuse what cannot be called with these arguments, which are given as in "(x, y)".
+
+    It may take z as well, since the dimension need not be known yet.
+    """
     wanted = f"{name} must be a function of {arguments}"
     if isinstance(value, type):
         raise GlueframeError(f"{wanted}, not a class; write {value.__name__}(...)")
@@ -50,12 +53,19 @@ def require_function(name: str, arguments: str, value: Any) -> None:
         signature = inspect.signature(value, follow_wrapped=False)
     except (TypeError, ValueError):  # Some functions that are written in C do not tell theirs.
         return
+    in_space = arguments.replace("x, y", "x, y, z")
+    if not (_takes(signature, arguments) or _takes(signature, in_space)):
+        own = ", ".join(signature.parameters)
+        cure = f"; write lambda {arguments.strip('()')}: wavelet(t)" * (own == "t" in arguments)
+        raise GlueframeError(f"{wanted}, not of ({own}){cure}")
+
+
+def _takes(signature: inspect.Signature, arguments: str) -> bool:
     try:
         signature.bind(*arguments.split(","))
     except TypeError:
-        own = ", ".join(signature.parameters)
-        cure = f"; write lambda {arguments.strip('()')}: wavelet(t)" * (own == "t" in arguments)
-        raise GlueframeError(f"{wanted}, not of ({own}){cure}") from None
+        return False
+    return True
 
 
 def require_instance(name: str, value: Any, kind: type, source: str) -> None:
@@ -79,6 +89,13 @@ def as_array(name: str, values: Any) -> Array:
         index = [int(k) for k in np.unravel_index(finite.argmin(), array.shape)]
         raise GlueframeError(f"{name} must be finite, but entry {index} is {array[tuple(index)]}")
     return array.astype(float)
+
+
+def as_dimension(value: Any) -> int:
+    """2 or 3, for a physics that takes a `dimension`."""
+    if np.ndim(value) or value not in (2, 3):
+        raise GlueframeError(f"dimension must be 2 or 3, not {value!r}")
+    return int(value)
 
 
 def as_point(name: str, value: Any, dimension: int = 2) -> Point:

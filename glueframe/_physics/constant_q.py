@@ -1,6 +1,7 @@
 """Attenuation as a user states it: a quality factor that is constant over a band."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from numbers import Real
 from typing import Any
@@ -12,9 +13,10 @@ from numpy.typing import ArrayLike
 from glueframe._core.arguments import as_array, as_number
 from glueframe._core.contract.arrays import Array
 from glueframe._core.contract.physics import Parameter, parameter_values, real_values
-from glueframe._core.errors import GlueframeError, called, place
+from glueframe._core.errors import GlueframeError, called_at, place
 from glueframe._physics.mechanisms import LEAST_Q, Mechanisms
 
+_NOWHERE = np.empty(0), np.empty(0)
 _WIDEST = 1e5
 
 
@@ -77,7 +79,7 @@ class ConstantQ:
     def __attrs_post_init__(self) -> None:
         for name, q in self._named.items():
             if not callable(q):
-                _inverse(name, q, np.empty(0), np.empty(0))
+                _inverse(name, q, _NOWHERE)
 
     @property
     def mechanisms(self) -> int:
@@ -89,21 +91,21 @@ class ConstantQ:
         if q is None and any(map(callable, self._named.values())):
             raise GlueframeError("this Q varies in space; give its values or its least: error(20)")
         given: Any = [*self._named.values()] if q is None else q
-        values, nowhere = np.ravel(given).tolist(), np.empty(0)
-        return self._fit.error(np.hstack([_inverse("q", v, nowhere, nowhere) for v in set(values)]))
+        values = np.ravel(given).tolist()
+        return self._fit.error(np.hstack([_inverse("q", v, _NOWHERE) for v in set(values)]))
 
     def modulus(self, frequencies: ArrayLike, q: float) -> Any:
         """The complex modulus that is used for one Q, over ρc², for waves exp(2πi·f·t).
 
         Its real over its imaginary part is the Q that is reached.
         """
-        springs = self._springs(_inverse("q", q, np.empty(0), np.empty(0)))
+        springs = self._springs(_inverse("q", q, _NOWHERE))
         ratio = self._fit.modulus(springs[1:] / springs[0], as_array("frequencies", frequencies))
         return (springs[0] * ratio)[..., 0]
 
-    def _losses(self, x: Array, y: Array) -> list[Array]:
+    def _losses(self, points: Sequence[Array]) -> list[Array]:
         """1/Q, or 1/Q_p and 1/Q_s, each shaped (points or 1,)."""
-        return [_inverse(name, q, x, y) for name, q in self._named.items()]
+        return [_inverse(name, q, points) for name, q in self._named.items()]
 
     def _springs(self, loss: Array) -> Array:
         """k_0 and the k_l over ρc², for each 1/Q: shaped (1 + mechanisms, points or 1)."""
@@ -124,16 +126,16 @@ class ConstantQ:
         return Mechanisms.within(*self.band, self.tolerance)
 
 
-def _inverse(name: str, q: Any, x: Array, y: Array) -> Array:
+def _inverse(name: str, q: Any, points: Sequence[Array]) -> Array:
     if callable(q):
-        values = real_values(name, called(name, "(x, y)", q, x, y), x.shape)
+        values = real_values(name, called_at(name, q, points), points[0].shape)
     elif isinstance(q, Real) and not isinstance(q, bool):
         values = np.array([float(q)])
     else:
-        values = parameter_values(name, q, x, y)
+        values = parameter_values(name, q, *points)
     if not (good := values >= LEAST_Q).all():
         bad = good.argmin()
-        where = f" at {place((x[bad], y[bad]))}" if callable(q) else ""
+        where = f" at {place(x[bad] for x in points)}" if callable(q) else ""
         raise GlueframeError(
             f"{name} must be {LEAST_Q:g} or more, but is {values[bad]:g}{where}; it is Q and not "
             "1/Q, and where nothing is lost it is numpy.inf"

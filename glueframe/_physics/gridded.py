@@ -1,19 +1,22 @@
 """A material parameter that is given on a grid."""
 
 import itertools
-from collections.abc import Callable, Iterator, Mapping
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence, Sized
 from contextvars import ContextVar
-from functools import cached_property, partial
+from functools import cached_property
 from types import MappingProxyType
 from typing import Any, Self
 
 import attrs
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from glueframe._core.arguments import as_array
 from glueframe._core.contract.arrays import Array, Indices, Mask
-from glueframe._core.errors import GlueframeError, place, unknown
+from glueframe._core.contract.physics import stacked
+from glueframe._core.errors import GlueframeError, coordinates, place, unknown
 from glueframe._core.memory import require_memory
 from glueframe._physics.keeping import Editable
 from glueframe._physics.slopes import slopes
@@ -55,6 +58,8 @@ def _values(values: ArrayLike) -> Array:
 class GriddedModel(Editable):
     """The function of (x, y) that has `values[i, j]` at (x[i], y[j]), for use as a material.
 
+    `GriddedModel.on((x, y, z), values)` makes a function of (x, y, z).
+
     Values may be missing (NaN or masked) where they are not needed, such as above the ground. A
     point that needs one is refused, and so is a point more than half a spacing outside the grid.
     A point that needs an infinite value gets it, which for a Q means no loss.
@@ -70,15 +75,28 @@ class GriddedModel(Editable):
     y: Array = attrs.field(converter=_axis)
     values: Array = attrs.field(converter=_values, repr=False)
     method: str = "linear"
+    z: Array | None = attrs.field(
+        default=None, kw_only=True, converter=attrs.converters.optional(_axis)
+    )
+
+    @classmethod
+    def on(cls, axes: Sequence[ArrayLike], values: ArrayLike, method: str = "linear") -> Self:
+        """The model on the axes (x, y) or (x, y, z), whose lengths are the shape of `values`."""
+        if not isinstance(axes, Sized) or len(axes) not in (2, 3):
+            raise GlueframeError("a gridded model's axes must be arrays (x, y) or (x, y, z)")
+        return cls(axes[0], axes[1], values, method, z=axes[2] if len(axes) == 3 else None)
 
     def __attrs_post_init__(self) -> None:
-        shape = len(self.x), len(self.y)
+        shape = tuple(map(len, self._given))
         if self.values.shape != shape:
             cure = "; transpose them" * (self.values.shape == shape[::-1])
-            if self.values.shape == (shape[0] - 1, shape[1] - 1):
+            if self.values.shape == tuple(n - 1 for n in shape):
                 cure = "; for values in cells, give the cells' centres as x and y"
+            if self.values.ndim == 3 > len(shape):
+                cure = "; in three dimensions write gf.GriddedModel.on((x, y, z), values)"
+            lengths = ", ".join(f"len({name})" for name in "xyz"[: len(shape)])
             raise GlueframeError(
-                f"a gridded model's values must have the shape (len(x), len(y)) = {shape}, not "
+                f"a gridded model's values must have the shape ({lengths}) = {shape}, not "
                 f"{self.values.shape}{cure}"
             )
         if self.method not in _METHODS:
@@ -89,68 +107,75 @@ class GriddedModel(Editable):
             )
         if not (self.values > -np.inf).any():
             raise GlueframeError(
-                f"a gridded model has no values: entry [0, 0] is {self.values[0, 0]}, and no other "
-                "is a number; it needs numbers, with none masked, wherever the domain lies"
+                f"a gridded model has no values: entry [0, 0] is {self.values.flat[0]}, and no "
+                "other is a number; it needs numbers, with none masked, wherever the domain lies"
             )
 
-    def __call__(self, x: ArrayLike, y: ArrayLike) -> Array:
+    def __call__(self, x: ArrayLike, y: ArrayLike, z: ArrayLike | None = None) -> Array:
+        if len(points := stacked(x, y, z)) != len(self._given):
+            raise GlueframeError(
+                f"a gridded model of {coordinates(len(self._given))} was called with "
+                f"{coordinates(len(points))}; give it an axis for each coordinate, as in "
+                "gf.GriddedModel.on(axes, values)"
+            )
         model, copy = self._meant()
-        return STAND_INS.get().get(model, GriddedModel._interpolated)(copy, x, y)
+        return STAND_INS.get().get(model, GriddedModel._interpolated)(copy, *points)
 
     def filled(self) -> Self:
         """The model with each missing value replaced by the nearest one that is there."""
         from scipy.ndimage import distance_transform_edt  # slow to import
 
-        spacings = [np.ptp(axis) / (len(axis) - 1) for axis in (self.x, self.y)]
+        spacings = [np.ptp(axis) / (len(axis) - 1) for axis in self._given]
         missing = ~(self.values > -np.inf)
-        i, j = distance_transform_edt(missing, spacings, False, return_indices=True)
-        return attrs.evolve(self, values=self.values[i, j])
+        nearest = distance_transform_edt(missing, spacings, False, return_indices=True)
+        return attrs.evolve(self, values=self.values[*nearest])
 
-    def _interpolated(self, x: ArrayLike, y: ArrayLike) -> Array:
-        x, y = np.broadcast_arrays(np.asarray(x, float), np.asarray(y, float))
-        result, flat = np.zeros(x.size), (x.ravel(), y.ravel())
-        for start in range(0, x.size, _BATCH):
+    def _interpolated(self, *coordinates: ArrayLike) -> Array:
+        points = np.broadcast_arrays(*(np.asarray(each, float) for each in coordinates))
+        result, flat = np.zeros(points[0].size), [each.ravel() for each in points]
+        for start in range(0, len(result), _BATCH):
             some = slice(start, start + _BATCH)
-            corner, fractions, result[some] = self._locate(flat[0][some], flat[1][some])
+            corner, fractions, result[some] = self._locate(np.array([x[some] for x in flat]))
             for table, nodes, weight in self._terms(corner, fractions):
                 result[some] += weight * self._tables[table].take(nodes)
-        return result.reshape(x.shape)
+        return result.reshape(points[0].shape)
 
-    def _transposed(self, x: Array, y: Array, weights: Array) -> Array:
-        """The derivative of Σ weights·self(x, y) by `values`, and shaped like them."""
-        x, y, weights = (np.ravel(each) for each in np.broadcast_arrays(x, y, weights))
-        corner, fractions, infinite = self._locate(x, y)
-        weights, sums = np.where(infinite, 0, weights), np.zeros((4, self.values.size))
+    def _transposed(self, *rows: Array) -> Array:
+        """From coordinates and then weights: the derivative of Σ weights·self(…) by `values`."""
+        *points, weights = (np.ravel(each) for each in np.broadcast_arrays(*rows))
+        corner, fractions, infinite = self._locate(np.array(points))
+        weights = np.where(infinite, 0, weights)
+        sums = np.zeros((len(self._tables), self.values.size))
         for table, nodes, weight in self._terms(corner, fractions):
             sums[table] += np.bincount(nodes, weight * weights, self.values.size)
-        plain, by_y, by_x, by_both = sums.reshape(4, *self.values.shape)
-        if self.method == "cubic":
-            back = partial(self._slopes, transposed=True)
-            plain = plain + back(1, by_y) + back(0, by_x + back(1, by_both))
-        return np.where(self._known, plain, 0)[self._rising]
+        tables = list(sums.reshape(-1, *self.values.shape))
+        for axis in range(self.values.ndim)[::-1] if self.method == "cubic" else ():
+            pairs = zip(tables[::2], tables[1::2], strict=True)
+            tables = [plain + self._slopes(axis, by, transposed=True) for plain, by in pairs]
+        return np.where(self._known, tables[0], 0)[self._rising]
 
-    def _locate(self, x: Array, y: Array) -> tuple[Indices, Array, Array]:
+    def _locate(self, points: Array) -> tuple[Indices, Array, Array]:
         """Each point's cell by its first node, how far across it lies, and ∞ if it needs that."""
-        ends = np.array([axis[[0, 1, -2, -1]] for axis in self._axes]).T
+        ends = np.array([axis[[0, 1, -2, -1]] for axis in self._axes]).T[..., None]
         low, high = 1.5 * ends[0] - ends[1] / 2, 1.5 * ends[3] - ends[2] / 2
         low, high = low - _HAIR * (ends[1] - ends[0]), high + _HAIR * (ends[3] - ends[2])
-        if not (inside := (low[0] <= x) & (x <= high[0]) & (low[1] <= y) & (y <= high[1])).all():
+        if not (inside := ((low <= points) & (points <= high)).all(axis=0)).all():
             raise GlueframeError(
-                f"{place((x[~inside][0], y[~inside][0]))} is outside the gridded model, which "
-                f"reaches from {place(ends[0])} to {place(ends[3])}; extend it, or check its units "
-                "and that y points up"
+                f"{place(points[:, inside.argmin()])} is outside the gridded model, which reaches "
+                f"from {place(ends[0].flat)} to {place(ends[3].flat)}; extend it, or check its "
+                f"units and that {'xyz'[len(points) - 1]} points up"
             )
-        (i, s), (j, t) = _across(self._axes[0], x), _across(self._axes[1], y)
-        corner, fractions, infinite = i * len(self.y) + j, np.array([s, t]), np.zeros(len(x))
+        cells, across = zip(*map(_across, self._axes, points), strict=True)
+        corner, fractions = self._strides @ cells, np.array(across)
         near = np.empty(0, int) if self._whole else np.flatnonzero(self._torn.take(corner))
-        exact = fractions[:, near]
+        exact, infinite = fractions[:, near], np.zeros(len(corner))
         if self.method == "nearest":
             fractions = (fractions > 0.5).astype(float)
         if len(near):
             fractions[:, near], infinite[near] = self._beside_holes(corner[near], exact)
             if (bad := np.isnan(infinite)).any():
                 raise GlueframeError(
-                    f"the gridded model lacks a value that {place((x[bad][0], y[bad][0]))} needs: "
+                    f"the gridded model lacks a value that {place(points[:, bad.argmax()])} needs: "
                     "one next to it is NaN or masked; keep the domain within the values, or use "
                     "model.filled(), which takes the nearest value for each missing one"
                 )
@@ -158,9 +183,9 @@ class GriddedModel(Editable):
 
     def _beside_holes(self, corner: Indices, fractions: Array) -> tuple[Array, Array]:
         """Fractions moved a hair away from the holes, and the sum of the holes still needed."""
-        values, sides = self.values[self._rising], np.array(list(np.ndindex(2, 2)))[..., None]
-        i, j = np.divmod(corner, len(self.y))
-        found = values[i + sides[:, 0], j + sides[:, 1]]
+        sides = np.array(list(np.ndindex(*[2] * self.values.ndim)))[..., None]
+        nodes = np.unravel_index(corner + self._strides @ sides, self.values.shape)
+        found = self.values[self._rising][nodes]
         holes = np.where(found > -np.inf, np.where(found < np.inf, 0, np.inf), np.nan)
         if self.method == "nearest":
             distances = np.abs(fractions - sides).sum(axis=1) + 2 * _HAIR * np.isnan(holes)
@@ -172,40 +197,52 @@ class GriddedModel(Editable):
 
     def _terms(self, corner: Indices, fractions: Array) -> Iterator[tuple[int, Indices, Array]]:
         """The interpolant as a sum of terms: one of `_tables`, nodes in it, and their weights."""
-        strides = len(self.y), 1
         if self.method == "nearest":
-            yield 0, corner + strides @ fractions.astype(np.intp), np.ones(len(corner))
+            yield 0, corner + self._strides @ fractions.astype(np.intp), np.ones(len(corner))
             return
         if self.method == "linear":
             bases = [[(0, 0, 1 - s), (0, 1, s)] for s in fractions]
         else:
-            cells = zip(self._axes, np.divmod(corner, strides[0]), fractions, strict=True)
+            first = np.unravel_index(corner, self.values.shape)
+            cells = zip(self._axes, first, fractions, strict=True)
             bases = [_hermite(s, axis[k + 1] - axis[k]) for axis, k, s in cells]
-        for (by_x, i, first), (by_y, j, second) in itertools.product(*bases):
-            yield 2 * by_x + by_y, corner + (i * strides[0] + j), first * second
+        for term in itertools.product(*bases):
+            slopes, steps, weights = zip(*term, strict=True)
+            table = sum(by << bit for bit, by in enumerate(slopes[::-1]))
+            yield table, corner + self._strides @ steps, math.prod(weights[1:], start=weights[0])
 
     def _slopes(self, axis: int, values: Array, *, transposed: bool = False) -> Array:
-        known, rows = self._known.swapaxes(axis, 1), values.swapaxes(axis, 1)
-        found = slopes(self._axes[axis], known, rows, transposed=transposed)
-        return np.ascontiguousarray(found.swapaxes(axis, 1))
+        known, rows = self._known.swapaxes(axis, -1), values.swapaxes(axis, -1)
+        flat = -1, rows.shape[-1]
+        found = slopes(
+            self._axes[axis], known.reshape(flat), rows.reshape(flat), transposed=transposed
+        )
+        return np.ascontiguousarray(found.reshape(rows.shape).swapaxes(axis, -1))
 
     @cached_property
     def _tables(self) -> list[Array]:
-        """The values, with zero in the holes; for a cubic, also their ∂y, ∂x and ∂x∂y."""
+        """The values, with zero in the holes; for a cubic, also their ∂y, ∂x, ∂x∂y and so on."""
         values = self.values[self._rising]
-        values = np.ascontiguousarray(values if self._whole else np.where(self._known, values, 0))
-        if self.method != "cubic":
-            return [values]
-        by_x = self._slopes(0, values)
-        return [values, self._slopes(1, values), by_x, self._slopes(1, by_x)]
+        tables = [np.ascontiguousarray(values if self._whole else np.where(self._known, values, 0))]
+        for axis in range(values.ndim) if self.method == "cubic" else ():
+            tables = [each for table in tables for each in (table, self._slopes(axis, table))]
+        return tables
+
+    @property
+    def _given(self) -> tuple[Array, ...]:
+        return stacked(self.x, self.y, self.z)
+
+    @cached_property
+    def _strides(self) -> Indices:
+        return np.cumprod([1, *self.values.shape[:0:-1]])[::-1]
 
     @cached_property
     def _rising(self) -> tuple[slice, ...]:
-        return tuple(slice(None, None, 1 if a[1] > a[0] else -1) for a in (self.x, self.y))
+        return tuple(slice(None, None, 1 if a[1] > a[0] else -1) for a in self._given)
 
     @cached_property
-    def _axes(self) -> tuple[Array, Array]:
-        return self.x[self._rising[0]].copy(), self.y[self._rising[1]].copy()
+    def _axes(self) -> tuple[Array, ...]:
+        return tuple(a[way].copy() for a, way in zip(self._given, self._rising, strict=True))
 
     @cached_property
     def _known(self) -> Mask:
@@ -218,8 +255,9 @@ class GriddedModel(Editable):
     @cached_property
     def _torn(self) -> Mask:
         """By its first node, whether a cell has a hole at a corner."""
-        pairs = self._known[1:] & self._known[:-1]
-        return np.ascontiguousarray(np.pad(~(pairs[:, 1:] & pairs[:, :-1]), (0, 1)))
+        corners = sliding_window_view(self._known, [2] * self.values.ndim)
+        whole = corners.all(axis=tuple(range(-self.values.ndim, 0)))
+        return np.ascontiguousarray(np.pad(~whole, (0, 1)))
 
 
 def _across(axis: Array, x: Array) -> tuple[Indices, Array]:

@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 from glueframe._core.contract.arrays import Array, Indices, Mask
-from glueframe._core.contract.physics import Loss, Material, Physics
+from glueframe._core.contract.physics import Loss, Material, Physics, Ports, with_z
 from glueframe._core.errors import GlueframeError
 from glueframe._physics.members import as_physics, loss_at
 from glueframe._physics.speeds import squared_frequencies
@@ -45,6 +45,10 @@ class Medium:
         """One row for each of the `patterns`, shaped (terms, points), or (terms, 1) if uniform."""
         rows = (row for each in self._terms(points) for row in each.coefficients)
         return np.array(np.broadcast_arrays(*rows))
+
+    def ports(self, points: Array, normals: Array) -> Ports:
+        """Those of the physics."""
+        return self.physics.ports(points[0], points[1], normals, **with_z(points))
 
     def require_definite(self, points: Array, coefficients: Array) -> None:
         """Check the physics where one of its coefficients at the points is least or greatest."""

@@ -1,26 +1,28 @@
 """The one place where a physics is taken in: a malformed one is refused by its member's name."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from glueframe._core.arguments import as_array, require_function
 from glueframe._core.contract.arrays import Array
-from glueframe._core.contract.physics import Loss, Material, Physics, Ports
+from glueframe._core.contract.physics import Loss, Material, Physics, Ports, stacked, with_z
 from glueframe._core.errors import CompatibilityError, GlueframeError, place
 from glueframe._physics.keeping import Kept
 from glueframe._physics.ports import WithPorts
 
 _GUIDE = "see docs/physics.md"
 _ROUNDING = 1e-12
+_Points: TypeAlias = Sequence[Array] | Array
 
 
 def as_physics(value: Any, at: Array | None = None, name: str = "physics") -> Physics:
     """A physics whose members have been checked, with ports derived for it if it has none.
 
     Args:
-        at: points at which the material is defined, shaped (2, points). With them, what the
-            methods return is checked too.
+        at: points at which the material is defined, shaped (dimension, points). With them, what
+            the methods return is checked too.
         name: what to call it in a refusal.
     """
     example = "such as Acoustic(density=1.0, speed=1.0)"
@@ -43,16 +45,16 @@ def as_physics(value: Any, at: Array | None = None, name: str = "physics") -> Ph
         require_function(_label(value, "loss"), "(x, y)", loss)
     physics = value if getattr(value, "ports", None) is not None else WithPorts(value)
     if at is not None:
-        x, y = np.asarray(at, float).reshape(2, -1)
-        _require_material(physics, x, y)
-        _require_ports(physics, x, y)
-        _loss(physics, x, y)
+        points = np.asarray(at, float).reshape(len(physics.coupling), -1)
+        _require_material(physics, points)
+        _require_ports(physics, points)
+        _loss(physics, points)
     return physics
 
 
-def loss_at(physics: Physics, x: Array, y: Array) -> Loss | None:
+def loss_at(physics: Physics, x: Array, y: Array, z: Array | None = None) -> Loss | None:
     """A physics' local term at some points, if it has one. Refuses one that would give energy."""
-    if (loss := _loss(physics, x, y)) is None:
+    if (loss := _loss(physics, points := stacked(x, y, z))) is None:
         return None
     symmetric = loss.patterns + loss.patterns.mT
     sizes = np.abs(symmetric).max(axis=(1, 2), initial=0)
@@ -68,9 +70,9 @@ def loss_at(physics: Physics, x: Array, y: Array) -> Loss | None:
         k = bad.argmax()
         field = physics.fields[np.abs(modes[k, :, 0]).argmax()]
         raise CompatibilityError(
-            f"{_label(physics, 'loss')} gives energy to {field} at {place((x[k], y[k]))}: in "
-            "M ∂t u = … − C u, C + Cᵀ must be positive semi-definite, so a damping is positive and "
-            "a rotation is skew; check the signs"
+            f"{_label(physics, 'loss')} gives energy to {field} at {place(x[k] for x in points)}: "
+            "in M ∂t u = … − C u, C + Cᵀ must be positive semi-definite, so a damping is positive "
+            "and a rotation is skew; check the signs"
         )
     return loss
 
@@ -110,12 +112,12 @@ def _require_equations(physics: Any) -> None:
             "space belongs in the material"
         )
     coupling, count = as_array(label, physics.coupling), len(fields)
-    if coupling.shape == (2, count, count):
+    if coupling.shape in ((2, count, count), (3, count, count)):
         raise GlueframeError(f"{label} is shaped {coupling.shape}: {_whole_symbol(coupling)}")
-    if coupling.ndim != 3 or len(coupling) != 2 or sum(coupling.shape[1:]) != count:
+    if coupling.ndim != 3 or len(coupling) not in (2, 3) or sum(coupling.shape[1:]) != count:
         raise GlueframeError(
             f"{label} must be B_x and B_y, shaped (2, fields of b, fields of a) with {count} "
-            f"fields in all, not {coupling.shape}; {_GUIDE}"
+            f"fields in all, not {coupling.shape}; in three dimensions B_z follows them; {_GUIDE}"
         )
     if not coupling.any():
         raise GlueframeError(f"{label} is zero, so that no wave would travel; {_GUIDE}")
@@ -140,7 +142,7 @@ def _whole_symbol(matrices: Array) -> str:
     )
 
 
-def _terms(label: str, found: Any, kind: type, fields: int, x: Array, y: Array) -> None:
+def _terms(label: str, found: Any, kind: type, fields: int, points: _Points) -> None:
     """Refuse all but a finite Σ coefficients·patterns of the right shapes."""
     if not isinstance(found, kind):
         raise GlueframeError(
@@ -154,7 +156,7 @@ def _terms(label: str, found: Any, kind: type, fields: int, x: Array, y: Array) 
             f"the patterns of {label} must be shaped (terms, {fields}, {fields}), not "
             f"{patterns.shape}"
         )
-    wanted = dict.fromkeys([(len(patterns), len(x)), (len(patterns), 1)])
+    wanted = dict.fromkeys([(len(patterns), len(points[0])), (len(patterns), 1)])
     if coefficients.shape not in wanted:
         raise GlueframeError(
             f"the coefficients of {label} must be shaped (terms, points) or (terms, 1), here "
@@ -162,12 +164,12 @@ def _terms(label: str, found: Any, kind: type, fields: int, x: Array, y: Array) 
         )
     if not (finite := np.isfinite(coefficients).all(axis=0)).all():
         k = finite.argmin()
-        raise GlueframeError(f"{label} is not finite at {place((x[k], y[k]))}")
+        raise GlueframeError(f"{label} is not finite at {place(x[k] for x in points)}")
 
 
-def _called(physics: Any, member: str, *arguments: Array) -> Any:
+def _called(physics: Any, member: str, *arguments: Array, **z: Array) -> Any:
     try:
-        return getattr(physics, member)(*arguments)
+        return getattr(physics, member)(*arguments, **z)
     except (TypeError, ValueError, IndexError) as error:
         raise GlueframeError(
             f"{_label(physics, member)} must work on flat arrays of points, but it raised "
@@ -175,16 +177,16 @@ def _called(physics: Any, member: str, *arguments: Array) -> Any:
         ) from error
 
 
-def _loss(physics: Any, x: Array, y: Array) -> Loss | None:
-    found = _called(physics, "loss", x, y) if callable(getattr(physics, "loss", None)) else None
+def _loss(physics: Any, points: _Points) -> Loss | None:
+    found = _called(physics, "loss", *points) if callable(getattr(physics, "loss", None)) else None
     if found is not None:
-        _terms(_label(physics, "loss"), found, Loss, len(physics.fields), x, y)
+        _terms(_label(physics, "loss"), found, Loss, len(physics.fields), points)
     return found
 
 
-def _require_material(physics: Physics, x: Array, y: Array) -> None:
-    label, material = _label(physics, "material"), _called(physics, "material", x, y)
-    _terms(label, material, Material, len(physics.fields), x, y)
+def _require_material(physics: Physics, points: _Points) -> None:
+    label, material = _label(physics, "material"), _called(physics, "material", *points)
+    _terms(label, material, Material, len(physics.fields), points)
     inverse, a = np.moveaxis(material.inverse_mass, 2, 0), np.shape(physics.coupling)[2]
     diagonal = np.abs(np.einsum("nff->nf", inverse)) ** 0.5
     diagonal[diagonal == 0] = 1
@@ -200,20 +202,22 @@ def _require_material(physics: Physics, x: Array, y: Array) -> None:
     if (bad := np.linalg.eigvalsh(balanced)[:, 0] <= 0).any():
         k = bad.argmax()
         raise CompatibilityError(
-            f"{label} is not positive definite at {place((x[k], y[k]))}, so it defines no energy; "
-            "check the signs, and that every field has a term"
+            f"{label} is not positive definite at {place(x[k] for x in points)}, so it defines no "
+            "energy; check the signs, and that every field has a term"
         )
 
 
-def _require_ports(physics: Physics, x: Array, y: Array) -> None:
-    angles = 1.0 + np.arange(len(x))
+def _require_ports(physics: Physics, points: _Points) -> None:
+    angles = 1.0 + np.arange(len(points[0]))
     label, normals = _label(physics, "ports"), np.array([np.cos(angles), np.sin(angles)])
-    ports = _called(physics, "ports", x, y, normals)
+    if len(points) == 3:
+        normals = np.vstack([normals * np.cos(0.7 * angles), np.sin(0.7 * angles)])
+    ports = _called(physics, "ports", points[0], points[1], normals, **with_z(points))
     cure = "or leave the method out, and the ports are derived"
     if not isinstance(ports, Ports):
         raise GlueframeError(f"{label} must give a gf.Ports, not {type(ports).__name__}; {cure}")
     count = len(ports.effort) if np.ndim(ports.effort) == 3 else 1
-    shape = count, len(physics.fields), len(x)
+    shape = count, len(physics.fields), len(points[0])
     for member, wanted in (("effort", shape), ("flow", shape), ("impedance", shape[::2])):
         if (found := as_array(f"the {member} of {label}", getattr(ports, member))).shape != wanted:
             axes = "(ports, fields, points)" if len(wanted) == 3 else "(ports, points)"
@@ -228,5 +232,5 @@ def _require_ports(physics: Physics, x: Array, y: Array) -> None:
     if np.abs((power + power.mT)[:, a:, :a] - flux).max() > 1e-8 * np.abs(physics.coupling).max():
         raise CompatibilityError(
             f"{label} does not fit the coupling: the power of the ports, Σ e·f, must be "
-            f"bᵀ(n_x B_x + n_y B_y)a for the outward normal n. Check the signs of both, {cure}"
+            f"bᵀ(Σ n_i B_i)a for the outward normal n. Check the signs of both, {cure}"
         )

@@ -5,55 +5,101 @@ from typing import Any
 import attrs
 import numpy as np
 
-from glueframe._core.contract.arrays import Array
-from glueframe._core.contract.physics import Material, Ports
+from glueframe._core.contract.arrays import Array, Mask
+from glueframe._core.contract.physics import Material, Ports, stacked
 
 
 def derived_ports(
-    physics: Any, x: Array, y: Array, normals: Array, *, meaning: str = "", exchanged: bool = False
+    physics: Any,
+    x: Array,
+    y: Array,
+    normals: Array,
+    *,
+    z: Array | None = None,
+    meaning: str = "",
+    exchanged: bool = False,
 ) -> Ports:
-    """The ports that a physics gets if it gives none; the keywords are those of `Ports`.
+    """The ports that a physics gets if it gives none; the last keywords are those of `Ports`.
 
     There is a port for each differentiated field of the smaller group. That field is the effort,
     as a pressure is, and what B makes of the other group is the flow. But if the smaller group is
     made of vectors, as a solid's velocity is, their normal and tangential parts are the flows.
+    Between two vectors that are each other's curl, the second is the flow.
 
     Each impedance is √(e M⁻¹ eᵀ / f M⁻¹ fᵀ), that of the wave which carries this port alone.
     """
     coupling = np.asarray(physics.coupling, float)
-    b, a = coupling.shape[1:]
+    dimension, b, a = coupling.shape
     symbol = np.pad(coupling, ((0, 0), (a, 0), (0, b)))
     symbol = symbol + symbol.mT
     touched = np.flatnonzero(symbol.any(axis=(0, 1)))
-    few = min(touched[touched < a], touched[touched >= a], key=len)
-    effort = np.eye(a + b)[few, :, None] * np.ones(len(x))
-    flow = np.einsum("ipf,in->pfn", symbol[:, few], normals)
-    if len(few) % 2 == 0 and all(_is_vector(symbol[:, pair]) for pair in few.reshape(-1, 2)):
-        # A vector that only a pressure drives, as the flow through pores, has no tangential port.
-        probe = np.array([[1, 0.6, 0], [0, 0.8, 1]])
-        sizes = np.abs(_turned(np.einsum("ipf,in->pfn", symbol[:, few], probe), probe))
-        live = sizes.max(axis=(1, 2)) > 1e-12 * sizes.max()
-        effort, flow = _turned(flow, normals)[live], _turned(effort, normals)[live]
-
-    inverse = physics.material(x, y).inverse_mass
-    stiffness, mobility = (
-        np.einsum("pf...,fg...,pg...->p...", each, inverse, each) for each in (effort, flow)
+    few, many = sorted((touched[touched < a], touched[touched >= a]), key=len)
+    vectors = len(few) % dimension == 0 and all(
+        _is_vector(symbol[:, group]) for group in few.reshape(-1, dimension)
     )
+    if vectors and len(many) == 3 and not _live(symbol[:, few])[0]:
+        few = many
+    effort: Array = np.eye(a + b)[few, :, None] * np.ones(len(x))
+    flow, directions = np.tensordot(symbol[:, few], normals, (0, 0)), None
+    if vectors:
+        axes, live = frame(normals), _live(symbol[:, few])
+        effort, flow = _turned(flow, axes)[live], _turned(effort, axes)[live]
+        if dimension == 3:
+            directions = np.tile([0 * normals, *axes[1:]], (len(few) // 3, 1, 1))[live]
+
+    material = physics.material(*stacked(x, y, z))
+    stiffness, mobility = (_paired(_squares(each, material), directions) for each in (effort, flow))
     impedance = np.sqrt(stiffness / np.where(mobility > 0, mobility, np.inf))
-    return Ports(effort, flow, impedance, meaning=meaning, exchanged=exchanged)
+    labels: dict[str, Any] = {"meaning": meaning, "exchanged": exchanged, "directions": directions}
+    return Ports(effort, flow, impedance, **labels)
 
 
-def _turned(rows: Array, normals: Array) -> Array:
-    """Each pair of rows, along x and y, as the rows along the normal and across it."""
-    (nx, ny), along_x, along_y = normals, rows[::2], rows[1::2]
-    turned = np.stack([nx * along_x + ny * along_y, nx * along_y - ny * along_x], axis=1)
-    return turned.reshape(rows.shape)
+def frame(normals: Array) -> Array:
+    """The normal and then unit tangents, right-handed: shaped (axes, dimension, points).
+
+    In space the first tangent is as near to x as it can be, or on a face across x, to y.
+    """
+    if len(normals) == 2:
+        return np.array([normals, [-normals[1], normals[0]]])
+    guide = np.eye(3)[:, 1 * (np.abs(normals[0]) > 0.9)]
+    first = guide - (guide * normals).sum(axis=0) * normals
+    first /= np.linalg.norm(first, axis=0)
+    return np.array([normals, first, np.cross(normals, first, axis=0)])
+
+
+def _turned(rows: Array, axes: Array) -> Array:
+    """The rows of each vector, which lie along x, y and z, as those along the axes of a frame."""
+    vectors = rows.reshape(-1, len(axes), *rows.shape[1:])
+    return np.einsum("pin,vifn->vpfn", axes, vectors).reshape(rows.shape)
+
+
+def _live(rows: Array) -> Mask:
+    """The parts of vectors that carry power. The flow through pores has no tangential one."""
+    probe = np.array([[1, 0.6, 0, 0], [0, 0.8, 1, 0.6], [0, 0, 0, 0.8]])
+    probe = probe[: len(rows), : len(rows) + 1]
+    sizes = np.abs(_turned(np.tensordot(rows, probe, (0, 0)), frame(probe))).max(axis=(1, 2))
+    return sizes > 1e-12 * sizes.max()
 
 
 def _is_vector(rows: Array) -> bool:
-    """Whether the normal mixes two fields' rows of the symbol, as it cannot mix two scalars'."""
-    mixing = rows[:, 0] @ rows[:, 1].T
-    return not np.allclose(mixing + mixing.T, np.trace(mixing) * np.eye(2), 0, 1e-12)
+    """Whether the normal mixes some fields' rows of the symbol, as it cannot mix scalars'."""
+    mixings = (rows[:, k] @ rows[:, k + 1].T for k in range(len(rows) - 1))
+    scalar = 2 * np.eye(len(rows)) / len(rows)
+    return not any(np.allclose(m + m.T, np.trace(m) * scalar, 0, 1e-12) for m in mixings)
+
+
+def _squares(rows: Array, material: Material) -> Array:
+    """row·M⁻¹·rowᵀ of each port."""
+    terms = zip(material.patterns, material.coefficients, strict=True)
+    return np.sum([c * (rows * (pattern @ rows)).sum(axis=1) for pattern, c in terms], axis=0)
+
+
+def _paired(values: Array, directions: Array | None) -> Array:
+    """With the mean of each pair of tangential ports, which is the same for any tangents."""
+    if directions is not None:
+        pairs = np.flatnonzero(directions.any(axis=(1, 2))).reshape(-1, 2)
+        values[pairs] = values[pairs].mean(axis=1, keepdims=True)
+    return values
 
 
 @attrs.frozen
@@ -70,12 +116,12 @@ class WithPorts:
     def coupling(self) -> Array:
         return np.asarray(self.given.coupling, float)
 
-    def material(self, x: Array, y: Array) -> Material:
-        return self.given.material(x, y)
+    def material(self, x: Array, y: Array, z: Array | None = None) -> Material:
+        return self.given.material(*stacked(x, y, z))
 
-    def ports(self, x: Array, y: Array, normals: Array) -> Ports:
+    def ports(self, x: Array, y: Array, normals: Array, z: Array | None = None) -> Ports:
         meaning, exchanged = getattr(self, "meaning", ""), getattr(self, "exchanged", False)
-        return derived_ports(self, x, y, normals, meaning=meaning, exchanged=exchanged)
+        return derived_ports(self, x, y, normals, z=z, meaning=meaning, exchanged=exchanged)
 
     def __getattr__(self, name: str) -> Any:
         if name == "given" or name.startswith("__"):

@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from glueframe._core.contract.arrays import Array, Indices
-from glueframe._core.contract.physics import Loss, Material, Physics, Ports
+from glueframe._core.contract.physics import Loss, Material, Physics, Ports, stacked, with_z
 from glueframe._core.errors import GlueframeError, place
 from glueframe._physics.constant_q import ConstantQ
 from glueframe._physics.members import as_physics, loss_at
@@ -51,7 +51,7 @@ class Relaxing:
         forms: two lists of matrices, of which every stiffness, and every inverse of one, is a
             combination. Fewer make faster kernels. By default they are any symmetric matrices.
         split: for a solid with (q_p, q_s): from stiffnesses, shaped (stresses, stresses, points),
-            to their parts that resist a change of area, and the ratio of shear to bulk modulus.
+            to their parts that resist a change of size, and the rest of the P modulus over that.
     """
 
     lossless: Physics = attrs.field(converter=_lossless)
@@ -79,10 +79,10 @@ class Relaxing:
         coupling, a = self.lossless.coupling, self.lossless.coupling.shape[2]
         return self._padded(coupling, 2) if self._end == a else self._padded(coupling, 1, -a)
 
-    def material(self, x: Array, y: Array) -> Material:
+    def material(self, x: Array, y: Array, z: Array | None = None) -> Material:
         """M⁻¹: the lossless terms but the stiffness, then those of K, and of each X_l."""
-        lossless = self.lossless.material(x, y)
-        unrelaxed, links = self._stiffnesses(lossless, x, y)
+        lossless = self.lossless.material(*(points := stacked(x, y, z)))
+        unrelaxed, links = self._stiffnesses(lossless, points)
         rest = lossless.patterns.copy()
         rest[:, self._old[:, None], self._old] = 0
         if rest[:, self._old].any():
@@ -95,35 +95,36 @@ class Relaxing:
         rows = np.broadcast_arrays(*(row for each in terms for row in each))
         return Material(np.vstack([kept, self._patterns(blocks, forms)]), np.array(rows))
 
-    def loss(self, x: Array, y: Array) -> Loss:
+    def loss(self, x: Array, y: Array, z: Array | None = None) -> Loss:
         """C = diag(0, K⁻¹/τ_l), and any local term that the physics has of its own."""
-        unrelaxed, _ = self._stiffnesses(self.lossless.material(x, y), x, y)
+        points = stacked(x, y, z)
+        unrelaxed, _ = self._stiffnesses(self.lossless.material(*points), points)
         rates = np.diag([0, *(2 * np.pi * self.attenuation._fit.frequencies)])
         compliance = 1 / unrelaxed if len(unrelaxed) == 1 else np.linalg.inv(unrelaxed.T).T
         patterns, rows = self._patterns([rates], self._forms[1]), _in(self._forms[1], compliance)
-        if (own := loss_at(self.lossless, x, y)) is None:
+        if (own := loss_at(self.lossless, x, y, z)) is None:
             return Loss(patterns, rows)
         kept = self._padded(self._padded(own.patterns, 1), 2)
         return Loss(np.vstack([kept, patterns]), [*own.coefficients, *rows])
 
-    def ports(self, x: Array, y: Array, normals: Array) -> Ports:
+    def ports(self, x: Array, y: Array, normals: Array, z: Array | None = None) -> Ports:
         """Those of the lossless physics, whose impedances are right at the reference frequency."""
-        ports = self.lossless.ports(x, y, normals)
+        ports = self.lossless.ports(x, y, normals, **with_z(stacked(x, y, z)))
         effort, flow = self._padded(ports.effort, 1), self._padded(ports.flow, 1)
         return attrs.evolve(ports, effort=effort, flow=flow)
 
-    def _stiffnesses(self, lossless: Material, x: Array, y: Array) -> tuple[Array, Array]:
+    def _stiffnesses(self, lossless: Material, points: Sequence[Array]) -> tuple[Array, Array]:
         """K, and the X_l."""
         block = lossless.patterns[:, self._old][:, :, self._old]
         stiffness = Material(block, lossless.coefficients).inverse_mass
-        losses = self.attenuation._losses(x, y)
+        losses = self.attenuation._losses(points)
         if len(losses) == 1 or self.split is None:
             parts = [(stiffness, self.attenuation._springs(losses[0]))]
         else:
             bulk, ratio = self.split(stiffness)
             p, s = map(self.attenuation._springs, losses)
             springs = (1 + ratio) * p - ratio * s
-            _require_no_gain(losses[0], losses[1], ratio, springs[0], x, y)
+            _require_no_gain(losses[0], losses[1], ratio, springs[0], points)
             # With next to no loss in bulk, a mechanism at the band's edge can come out negative.
             parts = [(bulk, np.maximum(springs, 0)), (stiffness - bulk, s)]
         unrelaxed = [part * k.sum(axis=0) for part, k in parts]
@@ -171,7 +172,9 @@ def _in(forms: Array, matrices: Array) -> Array:
     return np.einsum("kfg,fgn->kn", dual, matrices)
 
 
-def _require_no_gain(p: Array, s: Array, ratio: Array, relaxed: Array, x: Array, y: Array) -> None:
+def _require_no_gain(
+    p: Array, s: Array, ratio: Array, relaxed: Array, points: Sequence[Array]
+) -> None:
     """A P wave shears the solid too, so it loses at least the shear's share."""
     p, s, ratio, relaxed = np.broadcast_arrays(p, s, ratio, relaxed)
     gain = (1 + ratio) * p < ratio * s * (1 - 1e-9)
@@ -180,9 +183,10 @@ def _require_no_gain(p: Array, s: Array, ratio: Array, relaxed: Array, x: Array,
         q_p, q_s = (1 / each[k] if each[k] else np.inf for each in (p, s))
         fault = (
             f"would need a bulk modulus that gives energy; q_p can be at most "
-            f"q_s·(p_speed/s_speed)² = {q_s * (1 + 1 / ratio[k]):.6g}, and the order is (q_p, q_s)"
+            f"{'¾·' * (len(points) == 3)}q_s·(p_speed/s_speed)² = {q_s * (1 + 1 / ratio[k]):.6g}, "
+            "and the order is (q_p, q_s)"
             if gain[k]
             else "would leave no bulk modulus at low frequencies; raise q_p, or narrow the band"
         )
-        where = f" at {place((x[k], y[k]))}" if len(x) else ""
+        where = f" at {place(x[k] for x in points)}" if len(points[0]) else ""
         raise GlueframeError(f"q_p = {q_p:.6g} with q_s = {q_s:.6g}{where} {fault}")

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from glueframe._core.contract.arrays import Array
-from glueframe._core.contract.physics import Physics
+from glueframe._core.contract.physics import Physics, stacked
 
 
 def lossless(physics: Physics) -> Physics:
@@ -17,7 +17,9 @@ def lossless(physics: Physics) -> Physics:
     return given if hasattr(given, "material") else physics
 
 
-def wave_speeds(physics: Physics, x: Array, y: Array, direction: ArrayLike) -> Array:
+def wave_speeds(
+    physics: Physics, x: Array, y: Array, direction: ArrayLike, *, z: Array | None = None
+) -> Array:
     """The phase speeds of plane waves, fastest first, shaped (branches, points or 1).
 
     A branch that does not travel has speed 0. A medium with `ConstantQ` has its given speeds.
@@ -26,7 +28,7 @@ def wave_speeds(physics: Physics, x: Array, y: Array, direction: ArrayLike) -> A
         direction: a unit vector, or one for each point, shaped (dimension, points).
     """
     physics = lossless(physics)
-    coupling, material = np.asarray(physics.coupling, float), physics.material(x, y)
+    coupling, material = np.asarray(physics.coupling, float), physics.material(*stacked(x, y, z))
     wavevector = np.reshape(direction, (len(coupling), -1))
     squares = squared_frequencies(coupling, material.patterns, material.coefficients, wavevector)
     speeds = np.sqrt(np.where(np.isfinite(squares), squares, 0))[::-1]

@@ -1,6 +1,7 @@
 """The acoustic wave equation as a `Physics`."""
 
 from functools import cached_property
+from typing import Any
 
 import attrs
 import numpy as np
@@ -10,17 +11,19 @@ import glueframe as gf
 
 @attrs.frozen
 class Acoustic:
-    """∂t p = −ρc² ∇·v and ρ ∂t v = −∇p, with fields `p`, `vx` and `vy`.
+    """∂t p = −ρc² ∇·v and ρ ∂t v = −∇p, with fields `p`, `vx`, `vy` and in space `vz`.
 
     Attributes:
         density: ρ, a number or a function of (x, y).
         speed: c, likewise.
         attenuation: a `gf.ConstantQ`. The speed is then the one at its reference frequency.
+        dimension: 2, or 3, in which the functions take (x, y, z).
     """
 
     density: gf.Parameter
     speed: gf.Parameter
     attenuation: gf.ConstantQ | None = attrs.field(default=None, kw_only=True)
+    dimension: int = attrs.field(default=2, kw_only=True, converter=gf.as_dimension)
 
     def __attrs_post_init__(self) -> None:
         nowhere = np.empty(0)
@@ -31,31 +34,33 @@ class Acoustic:
 
     @property
     def fields(self) -> tuple[str, ...]:
-        return self._lossy.fields if self._lossy else ("p", "vx", "vy")
+        return self._lossy.fields if self._lossy else ("p", "vx", "vy", "vz")[: 1 + self.dimension]
 
     @property
     def coupling(self) -> gf.Array:
-        return self._lossy.coupling if self._lossy else np.eye(2)[:, :, None]
+        return self._lossy.coupling if self._lossy else np.eye(self.dimension)[:, :, None]
 
-    def material(self, x: gf.Array, y: gf.Array) -> gf.Material:
-        """M⁻¹ = diag(ρc², 1/ρ, 1/ρ)."""
+    def material(self, x: gf.Array, y: gf.Array, z: gf.Array | None = None) -> gf.Material:
+        """M⁻¹ = diag(ρc², 1/ρ, …, 1/ρ)."""
         if self._lossy:
-            return self._lossy.material(x, y)
-        density, speed = self._values(x, y)
-        return gf.Material.diagonal([density * speed**2, 1 / density], repeats=[1, 2])
+            return self._lossy.material(x, y, z)
+        density, speed = self._values(x, y, z)
+        return gf.Material.diagonal([density * speed**2, 1 / density], repeats=[1, self.dimension])
 
-    def loss(self, x: gf.Array, y: gf.Array) -> gf.Loss | None:
+    def loss(self, x: gf.Array, y: gf.Array, z: gf.Array | None = None) -> gf.Loss | None:
         """That of the attenuation's mechanisms, if there are any."""
-        return self._lossy.loss(x, y) if self._lossy else None
+        return self._lossy.loss(x, y, z) if self._lossy else None
 
-    def ports(self, x: gf.Array, y: gf.Array, normals: gf.Array) -> gf.Ports:
+    def ports(
+        self, x: gf.Array, y: gf.Array, normals: gf.Array, z: gf.Array | None = None
+    ) -> gf.Ports:
         """One port: e = p, f = v·n and Z = ρc."""
         if self._lossy:
-            return self._lossy.ports(x, y, normals)
-        density, speed = self._values(x, y)
+            return self._lossy.ports(x, y, normals, z)
+        density, speed = self._values(x, y, z)
         one, zero = np.ones(len(x)), np.zeros(len(x))
         return gf.Ports(
-            effort=np.array([[one, zero, zero]]),
+            effort=np.array([[one, *0 * normals]]),
             flow=np.array([[zero, *normals]]),
             impedance=np.array([density * speed * one]),
             meaning="in-plane motion",
@@ -70,10 +75,12 @@ class Acoustic:
     def _lossy(self) -> gf.Relaxing | None:
         if self.attenuation is None:
             return None
-        return gf.Relaxing(Acoustic(self.density, self.speed), self.attenuation, ["p"])
+        return gf.Relaxing(
+            Acoustic(self.density, self.speed, dimension=self.dimension), self.attenuation, ["p"]
+        )
 
-    def _values(self, x: gf.Array, y: gf.Array) -> tuple[gf.Array, ...]:
+    def _values(self, *points: Any) -> tuple[gf.Array, ...]:
         return np.broadcast_arrays(
-            gf.parameter_values("density", self.density, x, y),
-            gf.parameter_values("speed", self.speed, x, y),
+            gf.parameter_values("density", self.density, *points),
+            gf.parameter_values("speed", self.speed, *points),
         )

@@ -1,9 +1,11 @@
 """What all solids share: ρ ∂t v = ∇·σ and C⁻¹ ∂t σ = ε(v), whatever the stiffness C.
 
-Stress and strain are in Voigt's order: (σ_xx, σ_yy, σ_xy) and (ε_xx, ε_yy, 2ε_xy).
+Stress and strain are in Voigt's order: (σ_xx, σ_yy, σ_xy) and (ε_xx, ε_yy, 2ε_xy) in the
+plane, and xx, yy, zz, yz, xz, xy in space.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +13,10 @@ from scipy.linalg import block_diag
 
 import glueframe as gf
 
-FIELDS = ("vx", "vy", "sxx", "syy", "sxy")
+#: By dimension, the pair of axes of each stress.
+VOIGT = {2: ("xx", "yy", "xy"), 3: ("xx", "yy", "zz", "yz", "xz", "xy")}
+FIELDS = {n: (*(f"v{i}" for i in "xyz"[:n]), *(f"s{ij}" for ij in VOIGT[n])) for n in VOIGT}
+MEANING = "in-plane motion"
 
 #: With one stiffness below this part of another, rounding in C⁻¹ spoils the energy identity.
 SINGULAR = 1e-6
@@ -20,19 +25,20 @@ FLUID = "for a fluid use Acoustic(density, speed) from glueframe_acoustics, in i
 
 
 def strain(a: gf.Array, b: gf.Array) -> gf.Array:
-    """The symmetric part of a bᵀ, shaped (3, ...), so that strain(a, b)·σ = a·σb."""
-    return np.array([a[0] * b[0], a[1] * b[1], a[0] * b[1] + a[1] * b[0]])
+    """The symmetric part of a bᵀ, shaped (stresses, ...), so that strain(a, b)·σ = a·σb."""
+    pairs = (map("xyz".index, pair) for pair in VOIGT[len(a)])
+    return np.array([a[i] * b[j] + (a[j] * b[i] if i != j else 0) for i, j in pairs])
 
 
-def coupling() -> gf.Array:
-    """B_x and B_y, for which −Σ B_i ∂_i v is the rate of strain."""
-    return np.array([strain(-axis, np.eye(2)) for axis in np.eye(2)]) + 0.0
+def coupling(dimension: int) -> gf.Array:
+    """The B_i, for which −Σ B_i ∂_i v is the rate of strain."""
+    return np.array([strain(-axis, np.eye(dimension)) for axis in np.eye(dimension)]) + 0.0
 
 
-def patterns(stiffnesses: Iterable[ArrayLike]) -> gf.Array:
-    """Those of M⁻¹ = diag(1/ρ, 1/ρ, C): one for 1/ρ, then one for each 3×3 term of C."""
-    terms = [block_diag(np.zeros((2, 2)), each) for each in stiffnesses]
-    return np.array([np.diag([1.0, 1.0, 0, 0, 0]), *terms])
+def patterns(dimension: int, stiffnesses: Iterable[ArrayLike]) -> gf.Array:
+    """Those of M⁻¹ = diag(1/ρ, …, 1/ρ, C): one for 1/ρ, then one for each term of C."""
+    terms = [block_diag(np.zeros((dimension, dimension)), each) for each in stiffnesses]
+    return np.array([np.diag(1.0 * (np.arange(len(terms[0])) < dimension)), *terms])
 
 
 def directions(normals: gf.Array) -> gf.Array:
@@ -41,31 +47,34 @@ def directions(normals: gf.Array) -> gf.Array:
 
 
 def ports(normals: gf.Array, impedance: gf.Array) -> gf.Ports:
-    """e = −d·σn and f = v·d, for each of the `directions` d."""
-    effort, flow = np.zeros((2, 2, len(FIELDS), normals.shape[1]))
+    """e = −d·σn and f = v·d, for each of the `directions` d in the plane."""
+    effort, flow = np.zeros((2, 2, len(FIELDS[2]), normals.shape[1]))
     flow[:, :2] = directions(normals)
     effort[:, 2:] = [-strain(d, normals) for d in directions(normals)]
-    return gf.Ports(effort, flow, impedance * np.ones(normals.shape[1]), meaning="in-plane motion")
+    return gf.Ports(effort, flow, impedance * np.ones(normals.shape[1]), meaning=MEANING)
 
 
 def bulk(stiffness: gf.Array) -> tuple[gf.Array, gf.Array]:
-    """The part of C that resists a change of area, and the ratio of shear to bulk modulus.
+    """The part of C that resists a change of size, and the rest of the P modulus over that.
 
     The rest of C is positive semi-definite too. The moduli are averages over all directions.
     """
-    pressure = stiffness[:, 0] + stiffness[:, 1]
-    modulus = (pressure[0] + pressure[1]) / 4
-    shear = (stiffness[0, 0] + stiffness[1, 1] - 2 * stiffness[0, 1] + 4 * stiffness[2, 2]) / 8
-    return pressure[:, None] * pressure / (4 * modulus), shear / modulus
+    n = 2 if len(stiffness) == 3 else 3
+    pressure, diagonal = stiffness[:, :n].sum(axis=1), np.einsum("ff...->f...", stiffness)
+    modulus = pressure[:n].sum(axis=0) / n**2
+    deviatoric = diagonal[:n].sum(axis=0) - n * modulus + 2 * diagonal[n:].sum(axis=0)
+    shear = deviatoric / (n * (n + 1) - 2)
+    return pressure[:, None] * pressure / (n**2 * modulus), (2 - 2 / n) * shear / modulus
 
 
 def require_attenuation(lossy: gf.Relaxing | None, *parameters: gf.Parameter) -> None:
     """Refuse a wrong pair of Qs at once, if nothing varies in space."""
     q = lossy and lossy.attenuation.q
     if lossy and isinstance(q, tuple) and not any(map(callable, (*q, *parameters))):
-        lossy.material(np.empty(0), np.empty(0))
+        lossy.material(*np.empty((len(lossy.coupling), 0)))
 
 
-def where(x: gf.Array, y: gf.Array, bad: gf.Mask) -> str:
+def where(points: Sequence[Any], bad: gf.Mask) -> str:
     """The first bad point, for a message. A fault that was found with no points has no place."""
-    return f" at {gf.place((x[bad.argmax()], y[bad.argmax()]))}" if len(x) else ""
+    point = (each[bad.argmax()] for each in points if each is not None)
+    return f" at {gf.place(point)}" if len(points[0]) else ""

@@ -1,12 +1,13 @@
 """The sources of seismology: a force, and a moment tensor."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 import glueframe as gf
+from glueframe_elasticity._solid import FIELDS, VOIGT
 
 
 class PointForce(gf.PointLoad):
@@ -15,7 +16,7 @@ class PointForce(gf.PointLoad):
     On a seabed it pushes the solid. In two dimensions it is a line force, in N/m.
 
     Args:
-        force: (fx, fy).
+        force: (fx, fy), or (fx, fy, fz).
     """
 
     __slots__ = ()
@@ -23,9 +24,10 @@ class PointForce(gf.PointLoad):
     def __init__(
         self, xy: ArrayLike, wavelet: Callable[[float], ArrayLike], force: ArrayLike
     ) -> None:
-        fx, fy = _finite("force", force, (2,), "(fx, fy)")
+        n = _dimension(xy)
+        parts = _finite("force", force, (n,), "(fx, fy)" if n == 2 else "(fx, fy, fz)")
         # Naming a stress passes over any fluid at the same point.
-        super().__init__(xy, wavelet, {"vx": fx, "vy": fy, "sxx": 0.0})
+        super().__init__(xy, wavelet, dict(zip(FIELDS[n], parts, strict=False)) | {"sxx": 0.0})
 
 
 class MomentTensor(gf.PointSource):
@@ -35,7 +37,7 @@ class MomentTensor(gf.PointSource):
     explosion. In two dimensions M is a moment per unit length, in N·m/m.
 
     Args:
-        moment: the symmetric [[mxx, mxy], [mxy, myy]].
+        moment: the symmetric [[mxx, mxy], [mxy, myy]], or in space a 3 × 3 matrix.
     """
 
     __slots__ = ()
@@ -43,12 +45,22 @@ class MomentTensor(gf.PointSource):
     def __init__(
         self, xy: ArrayLike, wavelet: Callable[[float], ArrayLike], moment: ArrayLike
     ) -> None:
-        m = _finite("moment", moment, (2, 2), "[[mxx, mxy], [mxy, myy]]")
-        if abs(m[0, 1] - m[1, 0]) > 1e-10 * np.abs(m).max():
-            raise gf.GlueframeError(
-                f"moment must be symmetric, but has mxy = {m[0, 1]:.12g} and myx = {m[1, 0]:.12g}"
-            )
-        super().__init__(xy, wavelet, {"sxx": -m[0, 0], "syy": -m[1, 1], "sxy": -m[0, 1]})
+        n = _dimension(xy)
+        form = "[[mxx, mxy], [mxy, myy]]" if n == 2 else "in a symmetric 3 × 3 matrix"
+        m, rates = _finite("moment", moment, (n, n), form), {}
+        for ij in VOIGT[n]:
+            i, j = map("xyz".index, ij)
+            if abs(m[i, j] - m[j, i]) > 1e-10 * np.abs(m).max():
+                raise gf.GlueframeError(
+                    f"moment must be symmetric, but has m{ij} = {m[i, j]:.12g} and m{ij[::-1]} = "
+                    f"{m[j, i]:.12g}"
+                )
+            rates[f"s{ij}"] = -m[i, j]
+        super().__init__(xy, wavelet, rates)
+
+
+def _dimension(xy: Any) -> int:
+    return 3 if isinstance(xy, Sized) and len(xy) == 3 else 2
 
 
 def _finite(name: str, value: Any, shape: tuple[int, ...], form: str) -> gf.Array:

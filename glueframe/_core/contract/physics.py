@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from glueframe._core.contract.arrays import Array
-from glueframe._core.errors import GlueframeError, called, place
+from glueframe._core.errors import GlueframeError, called_at, place
 
-#: A material parameter: a number, or a function of (x, y).
+#: A material parameter: a number, or a function of (x, y), or of (x, y, z).
 Parameter: TypeAlias = float | Callable[..., ArrayLike]
 
 
@@ -78,7 +78,7 @@ class Loss:
 class Ports:
     """Pairs of an effort e and an outward flow f, with Σ e·f the power leaving per unit length.
 
-    Ports meet by position: the first is normal to the face, the second tangential.
+    Ports meet by position: the first is normal to the face, and the others are tangential.
 
     Attributes:
         effort: (ports, fields, points); e is its product with the fields at each point.
@@ -87,6 +87,9 @@ class Ports:
         meaning: what crosses, such as "in-plane motion". Ports of two meanings are not joined.
         exchanged: whether `effort` holds a velocity and `flow` a traction, as they must where the
             velocity is a scalar. Boundary conditions then read each as the other.
+        directions: (ports, 3, points), on a surface. Tangents cannot vary smoothly there, so the
+            flows of two ports in a row may be the parts of one vector along two orthogonal unit
+            tangents, which are given here. Such ports have one impedance. Any other has zeros.
     """
 
     effort: Array
@@ -94,13 +97,15 @@ class Ports:
     impedance: Array
     meaning: str = attrs.field(default="", kw_only=True)
     exchanged: bool = attrs.field(default=False, kw_only=True)
+    directions: Array | None = attrs.field(default=None, kw_only=True)
 
 
 class Physics(Protocol):
     """M_a ∂t a = −Σ_i B_iᵀ ∂_i b and M_b ∂t b = −Σ_i B_i ∂_i a, with M = diag(M_a, M_b).
 
     It may also have a method `loss(x, y)`, which gives a `Loss`. `as_physics` checks the members,
-    and derives `ports` for a physics that has none.
+    and derives `ports` for a physics that has none. In three dimensions `material` and `loss` take
+    (x, y, z), and `ports` gets z as a keyword.
     """
 
     @property
@@ -109,27 +114,44 @@ class Physics(Protocol):
 
     @property
     def coupling(self) -> Array:
-        """The constant matrices B_x and B_y, shaped (2, fields of b, fields of a)."""
+        """The constant matrices B_i, shaped (dimension, fields of b, fields of a)."""
 
     def material(self, x: Array, y: Array) -> Material:
         """M at the points of two flat arrays. Refuses one that is not positive definite."""
 
     def ports(self, x: Array, y: Array, normals: Array) -> Ports:
-        """The ports at points with outward unit `normals`, shaped (2, points).
+        """The ports at points with outward unit `normals`, shaped (dimension, points).
 
         Effort and flow depend on the normal alone, and the impedance on the place too.
         """
 
 
+def stacked(x: Any, y: Any, z: Any = None) -> tuple[Any, ...]:
+    """The coordinates that there are."""
+    return (x, y) if z is None else (x, y, z)
+
+
+def with_z(points: Sequence[Array] | Array) -> dict[str, Array]:
+    """The keyword that a method which takes x and y among other arguments gets in space."""
+    return {"z": points[2]} if len(points) == 3 else {}
+
+
 def parameter_values(
-    name: str, parameter: Parameter, x: Array, y: Array, *, positive: bool = True
+    name: str,
+    parameter: Parameter,
+    x: Array,
+    y: Array,
+    z: Array | None = None,
+    *,
+    positive: bool = True,
 ) -> Array:
     """A material parameter at some points: shaped like x for a function, and (1,) for a number.
 
     Refuses a value that is not finite, or not positive, with its place.
     """
+    points = stacked(x, y, z)
     if callable(parameter):
-        values = real_values(name, called(name, "(x, y)", parameter, x, y), x.shape)
+        values = real_values(name, called_at(name, parameter, points), x.shape)
     elif isinstance(parameter, Real) and not isinstance(parameter, bool):
         values = np.array([float(parameter)])
     elif isinstance(parameter, np.ndarray) and parameter.ndim == 0:
@@ -142,7 +164,7 @@ def parameter_values(
     good = np.isfinite(values) & (values > 0 if positive else True)
     if not good.all():
         bad = np.argmin(good)
-        where = f" at {place((x.flat[bad], y.flat[bad]))}" if callable(parameter) else ""
+        where = f" at {place(each.flat[bad] for each in points)}" if callable(parameter) else ""
         wanted = "positive and finite" if positive else "finite"
         raise GlueframeError(f"{name} must be {wanted}, but is {values.flat[bad]:g}{where}")
     return values
