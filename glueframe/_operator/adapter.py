@@ -26,7 +26,8 @@ T = TypeVar("T")
 
 _CAPABILITIES = (
     *(optional.Assembled, optional.Batched, optional.Calibrated, optional.Cautious),
-    *(optional.Cellwise, optional.Costed, optional.Dissipative, optional.Drawable),
+    *(optional.Cellwise, optional.Costed, optional.Cracked),
+    *(optional.Dissipative, optional.Drawable),
     *(
         optional.Filled,
         optional.Fused,
@@ -83,6 +84,12 @@ class Adapter:
     def outline(self) -> Array:
         """The nodes of all its faces, shaped (dimension, nodes)."""
         return np.hstack([face.nodes for face in self.subdomain.faces.values()])
+
+    @property
+    def lips(self) -> list[str]:
+        """The faces of its cracks, as "subdomain.face"."""
+        own = self._own(optional.Cracked)
+        return [f"{self.name}.{key}" for key in own.lips()] if own else []
 
     # Stepping
 

@@ -206,11 +206,18 @@ class Triangles:
         meshes, seams = partition(self.mesh, self._elements.costs, parts)
         return gf.Split({key: self._on(*part) for key, part in meshes.items()}, seams)
 
+    def lips(self) -> list[str]:
+        """The faces that are cracks."""
+        return [name for name in self._elements.faces if name in self.mesh.cracks]
+
     def unjoined(self, joined: Mapping[str, gf.Indices]) -> str | None:
         """A warning if parts of the mesh overlap, or touch where no interface joins them."""
         faces = self._elements.faces
-        passable = np.concatenate([[], *(faces[name][own] for name, own in joined.items())])
-        walls = np.setdiff1d(np.concatenate(list(faces.values())), passable)
+        meant = [
+            *(faces[name][own] for name, own in joined.items()),
+            *map(self._sides, self.lips()),
+        ]
+        walls = np.setdiff1d(np.concatenate(list(faces.values())), np.concatenate([[], *meant]))
         return caution(self.mesh._geometry, self._contacts, walls)
 
     def cost(self) -> float:

@@ -288,6 +288,13 @@ class Seamed(Protocol):
         """The words, given the intervals of each face that are joined; or None if all is well."""
 
 
+class Cracked(Protocol):
+    """Faces that touch, and must not be welded unless `connect` names them."""
+
+    def lips(self) -> Sequence[str]:
+        """Their names."""
+
+
 def offers(subdomain: object, capability: type) -> bool:
     """Whether a subdomain has every member of a capability."""
     members = [name for name in vars(capability) if not name.startswith("_")]

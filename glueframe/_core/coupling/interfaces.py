@@ -1,7 +1,7 @@
 """Join faces that are named, or that are found to touch."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import attrs
 import numpy as np
@@ -74,10 +74,25 @@ def between(
     return interface
 
 
-def touching(outlines: Sequence[Outline], glue: GlueSpace) -> Interface:
-    """The interface of all that touches among the open parts of these faces."""
-    # Where faces share intervals, the smallest one stands for them.
-    outlines = sorted(outlines, key=lambda outline: len(outline.arcs))
+def across(lips: Sequence[Outline], glue: GlueSpace, *, whole: bool) -> Interface:
+    """Where some faces lie on themselves or on each other: which must be everywhere if `whole`."""
+    interface = touching(lips, glue)
+    after = {outline.name: outline for outline in (*lips, *interface.outlines)}
+    for outline in after.values():
+        if len(outline.open) and (whole or not interface.joints):
+            length, middle = outline.open.describe(outline.arcs)
+            raise GeometryError(
+                f"{outline.name} is named on both sides, but has no opposite lip over a length of "
+                f"{length:.3g}, at {spot(middle, length)}; name all faces of the crack, give rest= "
+                "a boundary condition, or for a periodic interface give shift="
+            )
+    return interface
+
+
+def touching(outlines: Sequence[Outline], glue: GlueSpace, lips: Collection[str] = ()) -> Interface:
+    """The interface of all that touches among the open parts of these faces, but for `lips`."""
+    # Where faces share intervals, a lip or else the smallest one stands for them.
+    outlines = sorted(outlines, key=lambda outline: (outline.name not in lips, len(outline.arcs)))
     arcs = Arcs.join([outline.arcs for outline in outlines])
     starts = np.searchsorted(arcs.face, np.arange(len(outlines)))
     vacant = Pieces(
@@ -85,6 +100,9 @@ def touching(outlines: Sequence[Outline], glue: GlueSpace) -> Interface:
         np.hstack([each.open.ends for each in outlines]),
     )
     offered = _distinct(outlines, arcs, np.unique(vacant.interval))
+    offered = offered[arcs.face[offered] >= sum(outline.name in lips for outline in outlines)]
+    if not len(offered):
+        return Interface([], [], None)
     segments = match(arcs, offered, offered)
     free = vacant.holds(segments.arcs, segments.ends.mean(axis=1))
     segments = segments[free[0] & free[1]]

@@ -10,6 +10,7 @@ import glueframe as gf
 from glueframe_dg._gmsh.cells import Patch, cells_of
 from glueframe_dg._gmsh.elements import Listing, Nodes
 from glueframe_dg._mesh import Mesh
+from glueframe_dg._mesh.cracks import with_tips
 from glueframe_dg._mesh.lattice import elevation, mirror
 from glueframe_dg._mesh.refusals import LARGEST
 from glueframe_dg._mesh.topology import EPSILON
@@ -59,6 +60,7 @@ def assembled(nodes: list[Nodes], blocks: list[Listing], names: dict[tuple[int, 
         {name: vertex[pairs] for name, pairs in edges.items()},
         {name: np.unique(members) for name, members in regions.items()},
     )
+    mesh = mesh._cracked(with_tips(mesh._geometry, mesh._neighbours, mesh._sides))
     return _curved(mesh, vertices[mesh.triangles], cells, first)
 
 

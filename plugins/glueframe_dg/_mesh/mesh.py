@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import glueframe as gf
+from glueframe_dg._mesh.cracks import facing, opened
 from glueframe_dg._mesh.geometry import Geometry
 from glueframe_dg._mesh.lattice import side_points
 from glueframe_dg._mesh.refine import children, quartered
@@ -48,6 +49,7 @@ class Mesh:
     _neighbours: gf.Indices
     #: What each snapped group follows, in the order of snapping.
     _targets: dict[str, tuple[Piece, ...]]
+    _cracks: frozenset[str] = frozenset()
 
     def __init__(
         self,
@@ -85,7 +87,7 @@ class Mesh:
                 pickle.dumps(target)
                 targets[name] = target
         parts = self._edges, self._regions, self._sides, self._neighbours
-        return _assembled, (self._geometry, *parts, targets)
+        return _assembled, (self._geometry, *parts, targets, self._cracks)
 
     @property
     def points(self) -> gf.Array:
@@ -108,6 +110,11 @@ class Mesh:
         return MappingProxyType(self._regions)
 
     @property
+    def cracks(self) -> frozenset[str]:
+        """The edge groups that hold the lips of a crack, which `connect_touching` leaves open."""
+        return self._cracks
+
+    @property
     def area(self) -> float:
         """The area within the curved edges, exact to rounding."""
         return self._geometry.area()
@@ -128,7 +135,7 @@ class Mesh:
         fine = Mesh(geometry.points, geometry.triangles, edges, regions)._shaped(geometry)
         for name, target in self._targets.items():
             fine = fine._snapped(name, target)
-        return fine
+        return fine._cracked(self._cracks)
 
     def snap(
         self,
@@ -184,13 +191,35 @@ class Mesh:
         """
         try:
             points = moved(fn, self.points.T).T
-            mesh = Mesh(points, self.triangles, self._edges, self._regions)
+            mesh = Mesh(points, self.triangles, self._edges, self._regions)._cracked(self._cracks)
             turned = mesh.triangles[self._curved, 1] != self.triangles[self._curved, 1]
             offsets = offsets_under(fn, self._geometry, turned)
             targets = {name: carried(fn, target) for name, target in self._targets.items()}
             return mesh._shaped(mesh._geometry.bent(self._degree, self._curved, offsets), targets)
         except gf.GeometryError as error:
             raise gf.GeometryError(f"cannot transform the mesh: {error}") from error.__cause__
+
+    def cut(self, name: str) -> "Mesh":
+        """The mesh with a crack along a group of edges, which then holds both of its lips.
+
+        They are a face of `Triangles`, to be bound or to be joined to itself by a law.
+        """
+        own = look_up("edge group", name, self._sides)
+        lips = np.union1d(own, facing(self._geometry, self._neighbours, own))
+        lips, across = lips[lips >= 0], self._neighbours.ravel()
+        points, triangles = opened(self._geometry, self._neighbours, lips)
+        ends, edges = side_ends(triangles), {}
+        for group, sides in self._sides.items():
+            others = across[np.intersect1d(sides, lips)]
+            edges[group] = ends[lips if group == name else np.r_[sides, others[others >= 0]]]
+        mesh = Mesh(points, triangles, edges, self._regions)
+        for side in lips[mesh._neighbours.ravel()[lips] >= 0][:1]:
+            raise gf.GeometryError(
+                f"cannot cut along {name!r} at {gf.place(points[ends[side]].mean(axis=0))}: "
+                "a single edge between two tips cannot open; call refine() first"
+            )
+        geometry = attrs.evolve(self._geometry, points=mesh.points, triangles=mesh.triangles)
+        return mesh._shaped(geometry, self._targets)._cracked([*self._cracks, name])
 
     def weld(self) -> "Mesh":
         """The mesh with the vertices of its outline that coincide made one.
@@ -292,7 +321,8 @@ class Mesh:
         curved = np.flatnonzero(np.isin(triangles, self._curved))
         offsets = self._geometry.offsets_of(triangles[curved], self._degree)
         targets = {name: to for name, to in self._targets.items() if name in part._edges}
-        return part._shaped(part._geometry.bent(self._degree, curved, offsets), targets)
+        shaped = part._shaped(part._geometry.bent(self._degree, curved, offsets), targets)
+        return shaped._cracked(self._cracks)
 
     def _joining(self, pairs: ArrayLike) -> tuple[gf.Indices, gf.Mask]:
         """A side for each pair of vertices, and whether it runs from the second to the first."""
@@ -322,7 +352,12 @@ class Mesh:
         """The same triangles and groups in another shape."""
         geometry.check_curved(self._neighbours)
         parts = self._edges, self._regions, self._sides, self._neighbours
-        return _assembled(geometry, *parts, targets or {})
+        return _assembled(geometry, *parts, targets or {}, self._cracks)
+
+    def _cracked(self, names: Iterable[str]) -> "Mesh":
+        """With those of these groups that it has as its cracks."""
+        parts = self._edges, self._regions, self._sides, self._neighbours, self._targets
+        return _assembled(self._geometry, *parts, frozenset(names) & frozenset(self._edges))
 
 
 def _assembled(geometry: Geometry, *parts: Any) -> Mesh:

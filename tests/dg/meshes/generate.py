@@ -67,7 +67,33 @@ def draw():
     gmsh.model.addPhysicalGroup(2, [cap, -base], 3, "all")
 
 
+def write_cracks():
+    """A unit square with an open curved crack inside, and a closed notch from its top."""
+    gmsh.initialize()
+    for option, value in {"General.Terminal": 0, "Mesh.ElementOrder": 2, "Mesh.Binary": 1}.items():
+        gmsh.option.setNumber(option, value)
+    geo = gmsh.model.geo
+    corners = [geo.addPoint(x, y, 0, 0.25) for x, y in [(0, 0), (1, 0), (1, 1), (0.8, 1), (0, 1)]]
+    sides = [geo.addLine(a, b) for a, b in zip(corners, [*corners[1:], corners[0]], strict=True)]
+    plate = geo.addPlaneSurface([geo.addCurveLoop(sides)])
+    arc = geo.addCircleArc(
+        *(geo.addPoint(x, y, 0, 0.15) for x, y in [(0.2, 0.5), (0.4, 0.1), (0.6, 0.5)])
+    )
+    notch = geo.addLine(corners[3], geo.addPoint(0.8, 0.7, 0, 0.15))
+    geo.synchronize()
+    gmsh.model.mesh.embed(1, [arc, notch], 2, plate)
+    gmsh.model.addPhysicalGroup(1, [arc], 1, "crack")
+    gmsh.model.addPhysicalGroup(1, [notch], 2, "notch")
+    gmsh.model.addPhysicalGroup(2, [plate], 1, "plate")
+    gmsh.model.mesh.generate(2)
+    gmsh.plugin.setNumber("Crack", "PhysicalGroup", 1)
+    gmsh.plugin.run("Crack")
+    gmsh.write(str(Path(__file__).with_name("cracks.msh")))
+    gmsh.finalize()
+
+
 if __name__ == "__main__":
+    write_cracks()
     for name, options in FILES.items():
         gmsh.initialize()
         gmsh.option.setNumber("General.Terminal", 0)
