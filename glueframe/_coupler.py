@@ -1,16 +1,18 @@
 """The coupler: where a user describes subdomains, and how their faces are closed."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from itertools import chain
 from typing import Any, cast
 
+import attrs
 import numpy as np
 
 from glueframe._core.arguments import as_number, as_point
 from glueframe._core.checks.glue import check_glue
 from glueframe._core.checks.result import Check
 from glueframe._core.checks.subdomain import check_faces, check_volume
+from glueframe._core.contract.arrays import Array
 from glueframe._core.contract.capabilities import follows
 from glueframe._core.contract.projection import GlueSpace
 from glueframe._core.contract.subdomain import Subdomain
@@ -61,6 +63,7 @@ class Coupler:
         self._rest: Condition | None = None
         self._sources: list[Source] = []
         self._demand: tuple[float, float] | None = None
+        self._relocation: Callable[[Array], Array] = np.copy
         self._checks: dict[str, list[Check]] = {}
         self._glue_checks: dict[int, Check] = {}
 
@@ -155,6 +158,17 @@ class Coupler:
         )
 
     @explaining_memory("use fewer cells, or more MPI ranks")
+    def relocate(self, moved: Callable[[Array], Array]) -> None:
+        """Let point sources and receivers follow a surface that was redrawn for the mesh.
+
+        Args:
+            moved: takes the points that a user names, shaped (dimension, points), to those in the
+                mesh. Files and messages keep the user's.
+        """
+        if not callable(moved):
+            raise GlueframeError(f"relocate takes a function of points, not {moved!r:.60}")
+        self._relocation = moved
+
     def build(self, *, multirate: bool = False) -> System:
         """The coupled system. Refuses a face that is still open.
 
@@ -174,6 +188,7 @@ class Coupler:
             require_memory(f"any run of {size:,} unknowns", 12 * size, "use fewer cells")
         checks = self._all_checks(own)
         operator = Operator.of(self._adapters, self._ledger, self._upwind, owners, self._ranks)
+        operator = attrs.evolve(operator, relocation=self._relocation)
         if multirate:
             operator = slowed(operator, as_threads(None))
         excitation = Excitation.built(operator, self._sources, driven(self._ledger.walls))

@@ -1,7 +1,7 @@
 """The semi-discrete operator: subdomains laid out in one state, and what couples them."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any, Self
 
@@ -39,6 +39,7 @@ class Operator:
         penalties: from the halo's face values to the penalties on this rank's faces.
         faces: by subdomain and by the name of a face, the faces that the name stands for.
         inertia: the factor Φ that multiplies du/dt.
+        relocation: from the points that a user names to those that are meant.
         built: the one that a coupler made, if this is that with other materials.
         memory: what the `remembered` functions have made of it.
     """
@@ -54,6 +55,7 @@ class Operator:
     faces: Mapping[str, Mapping[str, Sequence[str]]]
     layers: Layers
     inertia: Inertia = attrs.field(factory=Inertia)
+    relocation: Callable[[Array], Array] = np.copy
     built: "Operator | None" = attrs.field(default=None, kw_only=True, repr=False)
     memory: dict[Any, Any] = attrs.field(factory=dict, init=False, repr=False)
 

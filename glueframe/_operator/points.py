@@ -25,7 +25,7 @@ def locate(
     Only the subdomains count that have all the fields of one of the `choices`. A point on an
     interface goes to the one that was added first. One that is just outside goes to the outline.
     """
-    able = _having(operator, choices)
+    able, points = _having(operator, choices), operator.relocation(points)
     seeing = [name for name in able if operator.adapters[name].pointwise]
     own = {name: operator.adapters[name] for name in seeing if name in operator.slots}
 
