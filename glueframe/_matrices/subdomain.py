@@ -20,7 +20,7 @@ from glueframe._matrices.reading import PointRule
 from glueframe._matrices.sites import OwnSide
 from glueframe._matrices.spaces import Spaces, as_matrix
 from glueframe._matrices.stage import MatrixStage, Part
-from glueframe._physics.members import as_physics, loss_at
+from glueframe._physics.members import as_physics, kept_physics, loss_at
 from glueframe._physics.speeds import wave_speeds
 
 #: With a mass matrix that is not diagonal, the lift matrices are dense. They are offered only up
@@ -64,7 +64,7 @@ class MatrixSubdomain:
     ) -> None:
         if (derivatives is None) == (volume is None):
             raise GlueframeError("give either derivatives, a pair of matrices, or volume")
-        self.physics = as_physics(physics)
+        self.physics = kept_physics(as_physics(physics))
         self.fields, self.faces = tuple(self.physics.fields), _faces(faces)
         point = next(iter(self.faces.values())).nodes[:, :1]
         self.physics, loss = as_physics(self.physics, point), loss_at(self.physics, *point)

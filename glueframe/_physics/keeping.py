@@ -12,6 +12,8 @@ from typing import Any, Self, TypeAlias
 import attrs
 import numpy as np
 
+from glueframe._core.errors import GlueframeError
+
 #: For each `Editable` that is called: the one that stands in its place, and a copy of that.
 Copies: TypeAlias = dict[Any, tuple[Any, Any]]
 _COPIES: ContextVar[Copies | None] = ContextVar("copies", default=None)
@@ -23,7 +25,7 @@ class Editable:
     def _copy(self) -> Self:
         """Of its values as they are now. Until they are edited, that is always the same object."""
         last: Any = vars(self).get("_last")
-        if last is None or not all(map(_same, _members(self), _members(last))):
+        if last is None or not _alike(self, last):
             last = vars(self)["_last"] = attrs.evolve(self)  # type: ignore[misc]
         return last
 
@@ -31,7 +33,11 @@ class Editable:
         """What a call of it refers to, and the copy that answers."""
         if (copies := _COPIES.get()) is None:
             return self, self._copy()
-        return copies.get(self) or copies.setdefault(self, (self, self._copy()))
+        if self not in copies:
+            copies[self] = (
+                copies.of_twin(self) if isinstance(copies, _Sent) else (self, self._copy())
+            )
+        return copies[self]
 
 
 @contextmanager
@@ -55,6 +61,9 @@ class Kept:
         with keeping(self.copies):
             return self.given(*arguments, **options)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.given, _Sent(self.copies) if self.copies else {})
+
     def __getattr__(self, name: str) -> Any:
         if name in ("given", "copies") or name.startswith("__"):
             raise AttributeError(name)
@@ -65,10 +74,24 @@ class Kept:
         return Kept(member, self.copies) if active else member
 
 
-def _members(editable: Any) -> tuple[Any, ...]:
-    return attrs.astuple(editable, recurse=False)
+class _Sent(Copies):
+    """Copies that were pickled. A function that went by name calls the models of its module."""
+
+    def of_twin(self, own: Editable) -> tuple[Any, Any]:
+        twins = {pair for sent, pair in self.items() if _alike(own, sent) or _alike(own, pair[1])}
+        if len(twins) != 1:
+            raise GlueframeError(
+                f"a function that was pickled by its name calls a {type(own).__name__} of its "
+                "module, and which of the system's that is cannot be told in this process; hand "
+                "it to the function with functools.partial"
+            )
+        return twins.pop()
 
 
-def _same(a: Any, b: Any) -> bool:
+def _alike(a: Any, b: Any) -> bool:
     """Arrays are compared by their bits, for which NaN is NaN."""
-    return np.array_equal(a.view(np.int64), b.view(np.int64)) if np.ndim(a) else a == b
+    pairs = zip(attrs.astuple(a, recurse=False), attrs.astuple(b, recurse=False), strict=False)
+    return type(a) is type(b) and all(
+        np.array_equal(x.view(np.int64), y.view(np.int64)) if np.ndim(x) else x == y
+        for x, y in pairs
+    )

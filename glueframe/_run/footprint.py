@@ -9,7 +9,7 @@ from glueframe._steppers.motion import Course
 #: The bytes for each step that it takes to transform the traces of leapfrog.
 _TRANSFORM = 800
 #: The most bytes in the buffers through which a record passes.
-_BUFFERS = 25_000_000
+_BUFFERS = 1 << 25
 
 
 def traces_size(course: Course, receivers: Receivers) -> int:
@@ -28,7 +28,7 @@ def run_size(course: Course, receivers: Receivers, staggered: bool, copies: int)
     copies += staggered + (course.dtype != np.float64) + receivers.derived
     copies += 3 * (course.operator.ranks.count > 1)
     states = 2 * course.dtype.itemsize * course.operator.size
-    return states + record + min(record, _BUFFERS) + copies * traces_size(course, receivers)
+    return states + record + min(2 * record, _BUFFERS) + copies * traces_size(course, receivers)
 
 
 def require_run(course: Course, receivers: Receivers, staggered: bool, copies: int) -> None:

@@ -98,15 +98,15 @@ class Transposed:
 
         z takes the mean of y before and after. The loss acts on the mean of what F_r(z) adds.
         """
-        if self._halves.get(odd, [None])[0] != dt:
+        if (known := self._halves.get(odd, [None]))[0] != dt:
             kind_y, kind_z = np.split(self.odd() == odd, [self.plain.size])
             pushed = dt * _rows(self.derivatives, kind_y)
             if (loss := self.plain.local_matrix()) is not None:
                 pushed = _resolved(dt / 2 * loss, pushed, len(self.fields))
             shares = kind_z * dt / (1 + dt * self.decay / 2)
             decay = _rows(sparse.eye_array(len(shares)), -shares * self.decay)
-            self._halves[odd] = [dt, pushed, _rows(self.feed, shares / 2), decay]
-        return self._halves[odd][1:]
+            known = self._halves[odd] = [dt, pushed, _rows(self.feed, shares / 2), decay]
+        return known[1:]
 
     @cached_property
     def feed(self) -> gf.Sparse:

@@ -344,3 +344,10 @@ def test_a_run_does_not_overwrite_a_checkpoint_that_came_meanwhile(system, tmp_p
         shoot(system, 0.1, checkpoint=tmp_path / "run.npz", callbacks=[other])
     assert_identical(caught.value.run, shoot(system, 0.1))
     assert_identical(gf.read_checkpoint(tmp_path / "run.npz"), shoot(system, 0.1, level=2.0))
+
+
+def test_times_in_float32_resume_a_run(system, path):
+    whole = shoot(system, 0.6, interval=0.02)
+    shoot(system, 0.3, interval=0.02, checkpoint=path)
+    run = shoot(system, np.float32(0.6), interval=np.float32(0.02), checkpoint=path)
+    np.testing.assert_allclose(run._table, whole._table, atol=1e-5)

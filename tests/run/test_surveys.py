@@ -199,7 +199,7 @@ def test_with_no_dt_a_survey_takes_the_step_of_its_finished_shots(system, tmp_pa
     options = OPTIONS | {"interval": None, "folder": tmp_path}
     system.survey(SHOTS[:1], dt=0.01, **options)
     assert [len(run.times) for run in system.survey(SHOTS, **options)] == [301] * 3
-    assert len(system.survey(SHOTS, dt=0.01, **options)) == 3
+    assert len(system.survey(SHOTS, dt=0.01, **options | {"until": 3 + 2e-7})) == 3
     with pytest.raises(gf.GlueframeError, match="with no dt"):
         system.survey(SHOTS, dt=0.015, **options)
 

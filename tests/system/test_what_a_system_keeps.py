@@ -14,6 +14,7 @@ import glueframe as gf
 from glueframe_acoustics import Acoustic
 from glueframe_dg import Mesh, Triangles
 from glueframe_sbp import Block
+from spectral import spectral
 
 pytestmark = pytest.mark.filterwarnings("ignore::glueframe.GlueframeWarning")
 AXIS = np.linspace(0, 800, 9)
@@ -78,6 +79,42 @@ def test_a_copy_of_a_system_keeps_its_values_too():
     before = traces(system)
     speed.values[:] += 200
     np.testing.assert_array_equal(traces(pickle.loads(pickle.dumps(system))), before)
+
+
+SPEED = model(1500)
+
+
+def density(x, y):
+    return 310 * SPEED(x, y) ** 0.25
+
+
+def test_a_function_that_is_pickled_by_name_follows_a_change_of_materials(monkeypatch):
+    system = build(subdomains(Acoustic(density, SPEED))).with_materials({SPEED: model(1400)})
+    message = pickle.dumps(system)
+    np.testing.assert_array_equal(traces(pickle.loads(message)), traces(system))
+    monkeypatch.setitem(globals(), "SPEED", model(1234))
+    with pytest.raises(gf.GlueframeError, match="pickled by its name"):
+        traces(pickle.loads(message))
+
+
+def test_a_matrix_subdomain_keeps_its_model():
+    coupler, speed = gf.Coupler(), model(1.0)
+    coupler.add("own", spectral([(0, 1), (0, 1)], (9, 9), Acoustic(1.0, speed)))
+    coupler.bound(gf.Free())
+    system = coupler.build()
+    options = {"sources": gf.PointSource((0.4, 0.5), gf.Ricker(4), "p"), "receivers": [(0.7, 0.3)]}
+    before = traces(system, **options)
+    speed.values[:] *= 2
+    np.testing.assert_array_equal(traces(system, **options), before)
+
+
+def test_a_wall_keeps_its_impedance():
+    system = build(subdomains(Acoustic(1000, 1500)), east=gf.Impedance(wall := model(1e6)))
+    u, before = np.sin(np.arange(system.size)), traces(system)
+    power = system.dissipation(u)
+    wall.values[:] *= 3
+    assert system.dissipation(u) == power
+    np.testing.assert_array_equal(traces(system.with_materials({})), before)
 
 
 def test_a_wavelet_that_is_edited_in_place_changes_only_what_is_built_or_fired_later():

@@ -3,7 +3,8 @@
 import io
 import json
 import zipfile
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -99,6 +100,19 @@ def write_archive(
 
 def read_archive(path: Path, wanted: Collection[str] | None = None) -> tuple[Identity, Progress]:
     """With the states of the wanted subdomains, or of all."""
+    with _opened(path) as (archive, header):
+        return _read(archive, header, wanted)
+
+
+def read_identity(path: Path) -> Identity | None:
+    """That of the checkpoint there, if there is one that can be read."""
+    with suppress(GlueframeError), _opened(path) as (_, header):
+        return _identity(header)
+    return None
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[tuple[zipfile.ZipFile, Any]]:
     try:
         with zipfile.ZipFile(path) as archive:
             header = json.loads(archive.read("header.json"))
@@ -109,9 +123,7 @@ def read_archive(path: Path, wanted: Collection[str] | None = None) -> tuple[Ide
                     f"{path} is a checkpoint of format {header['version']!r}, and this release "
                     f"reads formats up to {_VERSION}; upgrade glueframe"
                 )
-            return _read(
-                archive, _FROM_FORMAT_1 | header if header["version"] == 1 else header, wanted
-            )
+            yield archive, _FROM_FORMAT_1 | header if header["version"] == 1 else header
     except GlueframeError:
         raise
     except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
@@ -141,6 +153,17 @@ _FROM_FORMAT_1: dict[str, object] = {
 }
 
 
+def _identity(header: Any) -> Identity:
+    subdomains = header["subdomains"]
+    return Identity(
+        float(header["until"]),
+        int(header["steps"]),
+        *(header[key] for key in ("stepper", "dtype", "interval")),
+        {each["name"]: each["size"] for each in subdomains},  # type: ignore[call-arg]
+        {each["name"]: each["fingerprint"] for each in subdomains},
+    )
+
+
 def _read(
     archive: zipfile.ZipFile, header: Any, wanted: Collection[str] | None
 ) -> tuple[Identity, Progress]:
@@ -159,14 +182,7 @@ def _read(
         ]
         return np.concatenate([np.empty(0, identity.dtype), *parts])
 
-    subdomains, receivers, times = header["subdomains"], header["receivers"], get("times", None)
-    identity = Identity(
-        float(header["until"]),
-        int(header["steps"]),
-        *(header[key] for key in ("stepper", "dtype", "interval")),
-        {each["name"]: each["size"] for each in subdomains},  # type: ignore[call-arg]
-        {each["name"]: each["fingerprint"] for each in subdomains},
-    )
+    identity, receivers, times = _identity(header), header["receivers"], get("times", None)
     rows = iter(get("traces", sum(len(each["fields"]) for each in receivers), len(times)))
     run = Run(
         times=times,

@@ -1,7 +1,6 @@
 """When a run is saved, and whether a saved one may be resumed."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 
 import attrs
@@ -15,12 +14,13 @@ from glueframe._run.output.archive import (
     Identity,
     Progress,
     read_archive,
+    read_identity,
     receivers_of,
     write_archive,
 )
 from glueframe._run.output.callbacks import as_interval
 from glueframe._run.output.files import as_path, require_writable, writing_together
-from glueframe._run.output.fingerprint import changes_since, difference, fingerprints
+from glueframe._run.output.fingerprint import changes_since, difference, fingerprints, same
 from glueframe._run.output.run import Run
 from glueframe._steppers.motion import Course
 
@@ -50,14 +50,8 @@ class Checkpoint:
 
 def stored_step(path: Path, ranks: Ranks) -> float | None:
     """That of the checkpoint there, if there is one."""
-    found = ranks.gather("a stored step", _identity_at(path) if ranks.rank == 0 else None)[0]
+    found = ranks.gather("a stored step", read_identity(path) if ranks.rank == 0 else None)[0]
     return found.until / found.steps if found and found.steps else None
-
-
-def _identity_at(path: Path) -> Identity | None:
-    with suppress(GlueframeError):
-        return read_archive(path, ())[0]
-    return None
 
 
 class Keeper:
@@ -97,7 +91,7 @@ class Keeper:
         with writing_together(ranks, "writing the checkpoint"):
             try:
                 if ranks.rank == 0:
-                    if _identity_at(path) not in (None, identity, self._restored):
+                    if read_identity(path) not in (None, identity, self._restored):
                         raise GlueframeError(
                             f"cannot write {path}: another run has put its checkpoint there since "
                             "this one began, and each needs its own"
@@ -114,17 +108,18 @@ class Keeper:
         if (span := (until, steps)) not in self._identities:
             sizes = {name: int(each.size) for name, each in course.operator.subdomains.items()}
             prints = fingerprints(course.operator, course.forcing, course.u0, *span)
-            options = self.stepper, course.dtype.name, course.interval
-            self._identities[span] = Identity(*span, *options, sizes, prints)
+            self._identities[span] = Identity(
+                until, steps, self.stepper, course.dtype.name, course.interval, sizes, prints
+            )
         return self._identities[span]
 
     def _other_run(self, theirs: Identity, progress: Progress, empty: Run) -> str | None:
         course, run, dt = self.course, progress.run, theirs.until / max(theirs.steps, 1)
         ours = {"stepper": self.stepper, "dtype": course.dtype.name, "interval": course.interval}
         for option, value in ours.items():
-            if getattr(theirs, option) != value:
+            if not same(getattr(theirs, option), value):
                 return f"it was made with {option}={getattr(theirs, option)}, not {value}"
-        if theirs.steps and course.steps and abs(dt - course.dt) > 1e-12 * course.dt:
+        if theirs.steps and course.steps and not same(dt, course.dt):
             cure = "leave dt out, and make until a multiple of that step"
             if dt > self._limit:
                 cure = f"it cannot go on, as the stability limit is now found at {self._limit:g}"

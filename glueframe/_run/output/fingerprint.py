@@ -18,6 +18,7 @@ from glueframe._operator.operator import Operator
 from glueframe._operator.stages import Stages
 from glueframe._steppers.forcing import Forcing
 from glueframe._steppers.protocol import Dynamics
+from glueframe._steppers.rounding import ROUNDING
 
 #: For each aspect of a subdomain, a value and its scale.
 Fingerprint: TypeAlias = Mapping[str, Sequence[float]]
@@ -75,6 +76,13 @@ def difference(ours: Fingerprint, theirs: Fingerprint) -> str | None:
         if not abs(value - other) <= 1e-9 * max(scale, other_scale):
             return words
     return None
+
+
+def same(ours: object, theirs: object) -> bool:
+    """Of two settings. Times may differ by their rounding."""
+    if isinstance(ours, float) and isinstance(theirs, float):
+        return math.isclose(ours, theirs, rel_tol=ROUNDING)
+    return ours == theirs
 
 
 def changes_since(operator: Operator, theirs: Mapping[str, Fingerprint]) -> str:

@@ -17,6 +17,7 @@ from glueframe._run.output.fingerprint import (
     changes_since,
     difference,
     fingerprints,
+    same,
     sources_number,
 )
 from glueframe._run.output.run import Run
@@ -44,9 +45,11 @@ class Folder:
         """Whether the shot is finished. With no dt, that may have been with any step."""
         course, theirs = experiment.course, self._stored(number)
         until, steps = float(course.times[-1]), course.steps
-        if theirs and experiment.dt is None and (stored := theirs["settings"][_SPAN][1]) != steps:
-            self._steps[name_of(experiment.stepper)], steps = until / max(stored, 1), stored
-        ours = self._headers[number] = _header(experiment, energy, steps)
+        if theirs and same(until, (span := theirs["settings"][_SPAN])[0]):
+            until = span[0]
+            if experiment.dt is None and span[1] != steps:
+                self._steps[name_of(experiment.stepper)], steps = until / span[1], span[1]
+        ours = self._headers[number] = _header(experiment, energy, until, steps)
         places = {"receivers": experiment.receivers.places, "sources": experiment.excitation.places}
         self._places[number] = places
         if theirs is None:
@@ -109,9 +112,8 @@ class Folder:
         return self._path / f"shot{number:05}.npz"
 
 
-def _header(experiment: Experiment, energy: bool, steps: int) -> dict[str, Any]:
+def _header(experiment: Experiment, energy: bool, until: float, steps: int) -> dict[str, Any]:
     course, receivers = experiment.course, experiment.receivers
-    until = float(course.times[-1])
     settings = {
         _SPAN: [until, steps],
         "interval": course.interval,
@@ -132,7 +134,8 @@ def _difference(ours: dict[str, Any], theirs: dict[str, Any]) -> str | None:
     for name, own in ours["subdomains"].items():
         if words := difference(own, theirs["subdomains"][name]):
             return words
-    return next((k for k, v in ours["settings"].items() if v != theirs["settings"].get(k)), None)
+    settings = theirs["settings"]
+    return next((k for k, v in ours["settings"].items() if not same(v, settings.get(k))), None)
 
 
 @contextmanager

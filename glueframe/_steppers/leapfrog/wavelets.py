@@ -6,7 +6,6 @@ one that jumps or soars there would leak back in time. That one is replaced by a
 """
 
 import math
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -86,7 +85,7 @@ def _read(signal: Callable[[Array], Array], during: Array, after: Array, linear:
     future[:FADE] = _predictor(len(last), _LINEAR) @ last if linear else _predicted(last)
     own = future
     if not linear:
-        with suppress(Exception), warnings.catch_warnings(action="ignore"):  # It need have none.
+        with suppress(Exception), np.errstate(all="ignore"):  # It need have none.
             own = signal(after)
     peak = np.abs(past).max(axis=0)
     own = np.where(np.abs(own).max(axis=0) <= _RISE * peak, own, future)

@@ -122,3 +122,22 @@ def test_a_failure_on_one_rank_ends_all_with_its_message(scenario, message, tmp_
     finished = launch(2, tmp_path, scenario)
     assert finished.returncode != 0
     assert message in finished.stderr
+
+
+IN_PARTS = """
+import numpy as np
+from glueframe._operator.parallel import mpi
+
+mpi._MESSAGE = 1000
+ranks = mpi.attached(None)
+values = [np.arange(10.0), np.arange(5000.0)]
+assert all(map(np.array_equal, ranks.gather("a test", values[ranks.rank]), values))
+other = 1 - ranks.rank
+received = np.empty_like(values[other])
+ranks.exchange([(other, values[ranks.rank])], [(other, received)])()
+assert np.array_equal(received, values[other])
+"""
+
+
+def test_long_messages_go_in_parts():
+    subprocess.run([MPIEXEC, "-n", "2", sys.executable, "-c", IN_PARTS], check=True, timeout=120)
