@@ -14,7 +14,7 @@ from glueframe._core.arguments import as_number
 from glueframe._core.contract import capabilities as optional
 from glueframe._core.contract.arrays import Array, Indices, Mask, Sparse
 from glueframe._core.contract.capabilities import Slot, Split, Stage, offers
-from glueframe._core.contract.compiled import CompiledStage, Retracing, Task
+from glueframe._core.contract.compiled import CompiledStage, LiveWeighted, Retracing, Task
 from glueframe._core.contract.physics import Physics
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.errors import GlueframeError
@@ -325,6 +325,11 @@ _SPONGE = "a sponge", "keep sponges out of it, or use gf.Absorbing()"
 def is_compiled(stage: object) -> bool:
     """Whether a stage is a `CompiledStage`."""
     return offers(stage, CompiledStage)
+
+
+def has_live_weight(stage: object) -> bool:
+    """Whether a stage is `LiveWeighted`."""
+    return offers(stage, LiveWeighted)
 
 
 def retracing(stage: Any, u: Array, traces: Array, changed: Indices) -> Sequence[Task]:

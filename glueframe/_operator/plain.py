@@ -27,11 +27,11 @@ class Called:
         face_values: Array,
         penalties: Array,
         dt: float,
-        weight: float,
+        weight: float | Array,
         keep: float,
     ) -> list[Task]:
-        arguments = u, carry, face_values, penalties, dt, weight, keep, self.threads
-        return [lambda step: self.stage.advance(*arguments)]
+        arrays, threads = (u, carry, face_values, penalties), self.threads
+        return [lambda step: self.stage.advance(*arrays, dt, float(weight), keep, threads)]
 
 
 @attrs.frozen

@@ -10,7 +10,7 @@ from numpy.typing import DTypeLike
 from glueframe._core.contract.arrays import Array, Mask, Sparse
 from glueframe._core.contract.capabilities import Slot, Stage
 from glueframe._core.contract.compiled import CompiledStage, Engine, Task
-from glueframe._operator.adapter import is_compiled, retracing
+from glueframe._operator.adapter import has_live_weight, is_compiled, retracing
 from glueframe._operator.interpreter import Interpreter
 from glueframe._operator.operator import Operator
 from glueframe._operator.plain import Called, Unfused, drift
@@ -47,7 +47,7 @@ class Stages:
         self,
         u: Array,
         carry: Array,
-        weight: float,
+        weight: float | Array,
         keep: float,
         driving: Sequence[Task] = (),
     ) -> list[Task]:
@@ -55,13 +55,20 @@ class Stages:
 
         The `driving` tasks may add to the carry and to the penalties before those are used. The
         operator's Φ acts on what is added to u, or with no weight, on what is added to the carry.
+        A weight that is an array with no axes may change between runs, though not to or from 0.
         """
         arguments = u, carry, self.face_values, self.penalties, 1.0, weight, keep
+
+        def advancing(stage: Any) -> Sequence[Task]:
+            if isinstance(weight, np.ndarray) and is_compiled(stage) and not has_live_weight(stage):
+                stage = Called(stage, self.threads)
+            return stage.advancing(*arguments)
+
         tasks = [
             *self._penalising,
             *self.product(self.operator.damping.term, u, carry),
             *driving,
-            *self._exchanging(lambda stage: stage.advancing(*arguments)),
+            *self._exchanging(advancing),
         ]
         if (inertia := self.operator.inertia) and weight:
             again = partial(retracing, u=u, traces=self.face_values, changed=inertia.changed)

@@ -50,12 +50,14 @@ def step_limit(operator: Operator, method: LowStorage, threads: int = 1) -> Step
         u[:] = stages.rate(u)
     dt = steering.first / normalise(operator, u)
 
-    carry, estimates = stages.vector(1), []
+    carry, tasks, estimates = stages.vector(1), stages.tracing(u), []
+    weights = np.array(method.weights)
+    for s, keep in enumerate(method.keeps):
+        tasks += stages.advancing(u, carry, weights[s, ...], keep)
+    step = stages.program(tasks)
     for _ in range(steering.steps):
-        tasks = stages.tracing(u)
-        for weight, keep in zip(method.weights, method.keeps, strict=True):
-            tasks += stages.advancing(u, carry, dt * weight, keep)
-        stages.program(tasks)(1)
+        np.multiply(dt, method.weights, out=weights)
+        step(1)
         excess = math.log(normalise(operator, u) / GROWTH) / steering.slope
         estimates.append(math.log(dt) - excess)
         dt *= math.exp(-0.6 * excess)

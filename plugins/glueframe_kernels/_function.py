@@ -21,6 +21,7 @@ class Function:
     Attributes:
         words: of each argument in turn.
         waiting: the parameters that have none yet, with their places.
+        live: the reals that were given as arrays with no axes, with their places.
     """
 
     address: int
@@ -28,16 +29,19 @@ class Function:
     waiting: Sequence[tuple[int, Parameter]]
     dtype: np.dtype
     held: object
+    live: Sequence[tuple[int, np.ndarray]] = ()
 
     def given(self, arguments: Mapping[str, Any]) -> "Function":
         """With some of its arguments. Those that the kernel did not ask for are left out."""
-        words, waiting = list(self.words), []
+        words, waiting, live = list(self.words), [], list(self.live)
         for place, each in self.waiting:
-            if each.name in arguments:
-                words[place] = each.words(arguments[each.name])
-            else:
+            if each.name not in arguments:
                 waiting.append((place, each))
-        return Function(self.address, words, waiting, self.dtype, (self.held, arguments))
+                continue
+            words[place] = each.words(value := arguments[each.name])
+            if each.dtype.kind == "f" and not each.shape and isinstance(value, np.ndarray):
+                live.append((place, value))
+        return Function(self.address, words, waiting, self.dtype, (self.held, arguments), live)
 
     def call(self, arguments: Mapping[str, Any], workspace: int = 0) -> "Call":
         """With all the rest, and with so many reals in `code.workspace`."""
@@ -45,18 +49,27 @@ class Function:
         if whole.waiting:
             missing = ", ".join(each.name for _, each in whole.waiting)
             raise gf.GlueframeError(f"a kernel was not given its arguments {missing}")
-        table = np.frombuffer(b"".join(whole.words), np.int64)
-        return Call(self.address, table, whole.held, workspace * self.dtype.itemsize)
+        table = np.frombuffer(bytearray().join(whole.words), np.uint8)
+        live = [
+            (table[sum(map(len, whole.words[:place])) :].view(self.dtype)[:1], value)
+            for place, value in whole.live
+        ]
+        return Call(self.address, table, whole.held, workspace * self.dtype.itemsize, live)
 
 
 @attrs.frozen(eq=False)
 class Call:
-    """A function with all that it needs. It keeps alive whatever it holds an address of."""
+    """A function with all that it needs. It keeps alive whatever it holds an address of.
+
+    Attributes:
+        live: numbers in the table, each with the array from which it is copied before a run.
+    """
 
     address: int
     table: np.ndarray
     held: object
     workspace: int
+    live: Sequence[tuple[np.ndarray, np.ndarray]]
     part: int = 0
     parts: int = 1
 

@@ -32,10 +32,13 @@ class Schedule:
         rows = np.array([(len(each), each.ctypes.data) for each in addresses], np.int64)
         call = _leader().call({"rounds": rows.reshape(-1, 2)})
         self._lead, self._table = _native(call.address), call.table.ctypes.data
+        self._live = [pair for each in rounds for calls in each for c in calls for pair in c.live]
         self._held = call, rounds, workspaces, tables, addresses
 
     def run(self, mailboxes: int, first: int, last: int) -> None:
         """Do the steps from `first` up to `last`, without the interpreter's lock."""
+        for number, value in self._live:
+            number[0] = value
         self._lead(self._table, mailboxes, first, last, 0)
 
 

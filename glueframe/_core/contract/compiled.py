@@ -1,7 +1,7 @@
 """Work that is prepared once and then done at every step, so that many steps pass in one call."""
 
 from collections.abc import Callable, Sequence
-from typing import Protocol, TypeAlias
+from typing import Literal, Protocol, TypeAlias
 
 import attrs
 
@@ -113,6 +113,14 @@ class CompiledStage(Protocol):
         The faces play no part, and u may have changed in any way since the last task. A `Local`
         term acts on the mean of the old and the new values, and inner upwinding on the old.
         """
+
+
+class LiveWeighted(Protocol):
+    """A `CompiledStage` that need not be bound again for another length of step."""
+
+    @property
+    def live_weight(self) -> Literal[True]:
+        """`advancing` takes a weight that is an array with no axes, and reads it at every run."""
 
 
 class Retracing(Protocol):

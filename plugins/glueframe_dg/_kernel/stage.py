@@ -112,6 +112,8 @@ class Tabulated:
 class TriangleStage(gk.Stage):
     """The stage of some subdomains, each with the offsets of its state and of its face values."""
 
+    live_weight = True
+
     def __init__(self, members: Sequence[tuple[Tabulated, int, int]], upwind: float) -> None:
         super().__init__()
         self._members, self._upwind = list(members), float(upwind)

@@ -47,6 +47,8 @@ def fuse(slots: Sequence[gf.Slot], upwind: float = 1.0) -> gf.Stage:
 class Stage(gk.Stage):
     """The `gf.CompiledStage` of any number of blocks, of any operators and physics."""
 
+    live_weight = True
+
     def __init__(self, slots: Sequence[gf.Slot]) -> None:
         super().__init__()
         self._slots = slots
