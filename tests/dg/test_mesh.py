@@ -114,7 +114,7 @@ def test_unknown_names_list_the_known(dome):
         ((SQUARE, [(0, 1, 2), (1, 0, 3)]), r"folded over the edge from \(0, 0\) to \(1, 0\)"),
         (([*SQUARE, (0, 2)], [*HALVES, (0, 2, 4)]), "a third"),
         ((SQUARE, HALVES, {"cross": [(1, 3)]}), r"'cross'.*\(1, 0\).*no edge"),
-        ((SQUARE, HALVES, {3: [(0, 1)]}), "string"),
+        ((SQUARE, HALVES, {None: [(0, 1)]}), "string"),
         ((SQUARE, HALVES, [(0, 1)]), "dict"),
         ((SQUARE, HALVES, {}, {"far": [2]}), "'far'.*from 0 to 1"),
     ],
