@@ -77,6 +77,7 @@ class Coupler:
             split: into how many parts to cut it, so that several ranks can share it. They are
                 joined here, and "name.face" stands for all the pieces of that face.
         """
+        name = str(name) if isinstance(name, int | np.integer) else name
         if isinstance(subdomain, str):
             raise GlueframeError(f"the name comes first, as in add({subdomain!r}, subdomain)")
         if not isinstance(name, str) or not name or "." in name:
@@ -144,7 +145,12 @@ class Coupler:
 
     def source(self, source: Source) -> None:
         """Add a `Source`, such as a `PointSource`, for all runs that name none of their own."""
-        self._sources += [*simple_parts(source)]
+        listed = (
+            source
+            if isinstance(source, list | tuple) and not hasattr(source, "parts")
+            else [source]
+        )
+        self._sources += [part for each in listed for part in simple_parts(each)]
 
     def resolve(self, frequency: float, error: float) -> None:
         """Ask for steps that are accurate as well as stable, in runs that are given no `dt`.
@@ -176,7 +182,7 @@ class Coupler:
             multirate: whether to keep a few small cells from setting the step of all the others.
                 `System.summary` says what that would gain.
         """
-        if not isinstance(multirate, bool | np.bool_):
+        if np.ndim(multirate) or multirate not in (False, True):
             raise GlueframeError(f"multirate must be True or False, not {multirate!r}")
         if not self._adapters:
             raise GlueframeError("there is nothing to build: add a subdomain first")
@@ -286,7 +292,6 @@ def _require_condition(condition: object) -> None:
             f"{condition.__name__}()"
         )
     if not isinstance(condition, Condition):
-        cure = f"; it comes first, as in bound(gf.Free(), {condition!r})" * isinstance(
-            condition, str
-        )
+        face = isinstance(condition, str) and "." in condition
+        cure = f"; it comes first, as in bound(gf.Free(), {condition!r})" * face
         raise GlueframeError(f"{condition!r} is not a boundary condition, such as gf.Free(){cure}")

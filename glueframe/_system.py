@@ -103,7 +103,7 @@ class System:
         if not callable(fn):
             raise GlueframeError(
                 "state takes a function that gives a dict by field name, such as lambda x, y: "
-                f"{{'p': np.exp(-x**2 - y**2)}}, not a {type(fn).__name__}"
+                f"{{'p': np.exp(-x**2 - y**2)}}, not {type(fn).__name__}"
             )
         with self._operator.ranks.together("a state"):
             return self._operator.sample(fn)

@@ -4,6 +4,7 @@ import inspect
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -17,12 +18,36 @@ def as_number(
     name: str, value: Any, *, least: float = -math.inf, above: float = -math.inf
 ) -> float:
     """A finite real number, at `least` or `above` a bound."""
-    array = np.asarray(value)
-    real = array.ndim == 0 and array.dtype.kind in "iuf"
-    if not (real and math.isfinite(value) and value >= least and value > above):
+    number = _real(value)
+    if not (math.isfinite(number) and number >= least and number > above):
         bound = f", {least:g} or more" if least > above else f" above {above:g}" * (above > least)
-        raise GlueframeError(f"{name} must be a finite number{bound}, not {value!r}")
-    return float(value)
+        raise GlueframeError(f"{name} must be a finite number{bound}, not {_shown(value)}")
+    return number
+
+
+def as_count(name: str, value: Any, among: Collection[int] = ()) -> int:
+    """A whole number, 1 or more, or one `among` some."""
+    number = _real(value)
+    if not (number in among if among else number.is_integer() and number > 0):
+        wanted = " or ".join(", ".join(map(str, among)).rsplit(", ", 1))
+        raise GlueframeError(
+            f"{name} must be {wanted or 'a whole number, 1 or more'}, not {_shown(value)}"
+        )
+    return int(number)
+
+
+def _real(value: Any) -> float:
+    """The one real number that a value holds, or else NaN."""
+    with suppress(ValueError, OverflowError):
+        if isinstance(number := np.asarray(value).item(), Real) and not isinstance(number, bool):
+            return float(number)
+    return math.nan
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, np.ndarray) and value.size > 3:
+        return f"an array shaped {value.shape}"
+    return repr(value) + ", which is text" * isinstance(value, str)
 
 
 def function_of(arguments: str) -> Callable[[Any, Any, Any], None]:

@@ -128,7 +128,9 @@ class Experiment:
         return Loop(
             recording=Recording(motion, self.receivers, self.excitation.places, energy),
             keeper=Keeper(course, name_of(self.stepper), self.limit.limit),
-            callbacks=list(callbacks) if isinstance(callbacks, Iterable) else [callbacks],
+            callbacks=[*callbacks]
+            if isinstance(callbacks, Iterable)
+            else [callbacks] * (callbacks is not None),
             checkpoint=checkpoint,
             save=None if save is None else as_traces_path(save),
             progress=progress,

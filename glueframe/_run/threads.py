@@ -3,9 +3,8 @@
 import multiprocessing
 import os
 import threading
-from numbers import Integral
 
-from glueframe._core.errors import GlueframeError
+from glueframe._core.arguments import as_count
 from glueframe._core.memory import group_settings
 from glueframe._operator.parallel.launcher import launched
 
@@ -13,9 +12,7 @@ from glueframe._operator.parallel.launcher import launched
 def as_threads(threads: int | None) -> int:
     """By default the cores that this process may use, unless it is one worker among several."""
     if threads is not None:
-        if not isinstance(threads, Integral) or threads < 1:
-            raise GlueframeError(f"threads must be a whole number, 1 or more, not {threads!r}")
-        return int(threads)
+        return as_count("threads", threads)
     aside = threading.current_thread() is not threading.main_thread()
     if aside or multiprocessing.parent_process() or launched():
         return 1

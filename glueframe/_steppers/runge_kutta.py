@@ -1,12 +1,10 @@
 """Runge-Kutta steppers of order 4, 6 and 8."""
 
-from numbers import Integral
-
 import attrs
 import numpy as np
 
+from glueframe._core.arguments import as_count
 from glueframe._core.contract.arrays import Array
-from glueframe._core.errors import GlueframeError
 from glueframe._operator.operator import Operator
 from glueframe._operator.remembered import remembered
 from glueframe._steppers.limit import StepLimit, step_limit
@@ -16,9 +14,7 @@ from glueframe._steppers.protocol import Dynamics
 
 
 def _order(value: int) -> int:
-    if not isinstance(value, Integral) or value not in METHODS:
-        raise GlueframeError(f"the order of RungeKutta must be 4, 6 or 8, not {value!r}")
-    return int(value)
+    return as_count("the order of RungeKutta", value, METHODS)
 
 
 @attrs.frozen

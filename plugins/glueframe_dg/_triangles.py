@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
-from numbers import Integral
 from types import MappingProxyType
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -15,6 +14,7 @@ from glueframe_dg._mesh import Mesh
 from glueframe_dg._mesh.lattice import lattice
 from glueframe_dg._mesh.locator import Locator
 from glueframe_dg._mesh.partition import partition
+from glueframe_dg._mesh.refusals import as_name
 from glueframe_dg._mesh.seams import caution, contacts
 from glueframe_dg._scheme import reference, sampling, sides
 from glueframe_dg._scheme.assembly import Assembly
@@ -31,7 +31,7 @@ Given: TypeAlias = gf.Physics | Mapping[str, gf.Physics]
 
 
 def _snapshot(physics: Given) -> Given:
-    return dict(physics) if isinstance(physics, Mapping) else physics
+    return {as_name(k): v for k, v in physics.items()} if isinstance(physics, Mapping) else physics
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -58,13 +58,14 @@ class Triangles:
                 f"Triangles needs a Mesh, not {type(self.mesh).__name__}; make one with "
                 "Mesh(points, triangles) or read_gmsh(path)"
             )
-        whole = isinstance(self.degree, Integral) and not isinstance(self.degree, bool)
-        if not whole or not 1 <= self.degree <= reference.MAX_DEGREE:
+        odd = np.ndim(self.degree) or self.degree is True
+        if odd or self.degree not in range(1, reference.MAX_DEGREE + 1):
             raise gf.GlueframeError(
                 f"the degree of Triangles must be an integer from 1 to {reference.MAX_DEGREE}, "
                 f"not {self.degree!r}"
             )
-        elements = Elements(self.mesh, int(self.degree), fill(self.mesh, self.physics))
+        object.__setattr__(self, "degree", int(self.degree))
+        elements = Elements(self.mesh, self.degree, fill(self.mesh, self.physics))
         object.__setattr__(self, "_elements", elements)
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:

@@ -113,7 +113,7 @@ def test_a_used_subdomain_can_be_pickled():
     [
         (0, WATER, "from 1 to 8, not 0"),
         (9, WATER, "from 1 to 8, not 9"),
-        (2.0, WATER, "integer"),
+        (2.5, WATER, "integer"),
         (True, WATER, "integer"),
         (2, Acoustic, "must be a physics"),
         (2, {"left": WATER, "right": 1.0}, "region 'right' must be a physics"),

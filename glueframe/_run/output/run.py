@@ -77,6 +77,8 @@ class Run:
         """
         if not self.traces:
             raise GlueframeError("this run has no receivers; give solve some, as receivers=")
+        if not isinstance(field, str):
+            raise GlueframeError(f'gather takes the name of one field, such as "p", not {field!r}')
         return gathered(field, self.traces, self.times)
 
     def save(self, path: PathLike) -> None:

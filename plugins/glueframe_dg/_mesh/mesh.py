@@ -16,6 +16,7 @@ from glueframe_dg._mesh.geometry import Geometry
 from glueframe_dg._mesh.lattice import side_points
 from glueframe_dg._mesh.refine import children, quartered
 from glueframe_dg._mesh.refusals import (
+    as_name,
     checked_groups,
     checked_indices,
     checked_points,
@@ -154,7 +155,7 @@ class Mesh:
                 closed, may be longer than the group, and may run at any speed.
             interval: the range of t for a function; (−1, 1) unless given.
         """
-        look_up("edge group", name, self._edges)
+        look_up("edge group", name := as_name(name), self._edges)
         return self._snapped(name, pieces_of(to, interval))
 
     def bend(self, pairs: ArrayLike, points: ArrayLike) -> "Mesh":
@@ -204,7 +205,7 @@ class Mesh:
 
         They are a face of `Triangles`, to be bound or to be joined to itself by a law.
         """
-        own = look_up("edge group", name, self._sides)
+        own = look_up("edge group", name := as_name(name), self._sides)
         lips = np.union1d(own, facing(self._geometry, self._neighbours, own))
         lips, across = lips[lips >= 0], self._neighbours.ravel()
         points, triangles = opened(self._geometry, self._neighbours, lips)
@@ -244,7 +245,7 @@ class Mesh:
         )
         inside = np.zeros(len(self), bool)
         for name in chosen:
-            inside[look_up("region", name, self._regions)] = True
+            inside[look_up("region", as_name(name), self._regions)] = True
         across = self._neighbours.ravel()
         exposed = np.repeat(inside, 3) & (across >= 0) & ~inside[across // 3]
         taken = set()
