@@ -84,6 +84,7 @@ from glueframe._operator.sampling import (
 )
 from glueframe._physics.constant_q import ConstantQ
 from glueframe._physics.gridded import GriddedModel
+from glueframe._physics.means import Means
 from glueframe._physics.medium import Medium
 from glueframe._physics.members import as_physics, loss_at
 from glueframe._physics.ports import derived_ports
@@ -158,6 +159,7 @@ __all__ = [
     "Material",
     "MatrixProjection",
     "MatrixSubdomain",
+    "Means",
     "Medium",
     "Multiplying",
     "OneSided",

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence, Sized
 from contextvars import ContextVar
-from functools import cached_property
+from functools import cached_property, partial
 from types import MappingProxyType
 from typing import Any, Self
 
@@ -258,6 +258,31 @@ class GriddedModel(Editable):
         corners = sliding_window_view(self._known, [2] * self.values.ndim)
         whole = corners.all(axis=tuple(range(-self.values.ndim, 0)))
         return np.ascontiguousarray(np.pad(~whole, (0, 1)))
+
+
+def cells_crossed(work: Callable[[Array], object], start: Array, end: Array) -> Array:
+    """By each segment, in the finest of the models that `work` calls when it is given points."""
+    points, found = np.hstack([start, end]), [np.zeros(start.shape[1])]
+
+    class Listener(dict[GriddedModel, Callable[..., Array]]):
+        def get(self, model: Any, answer: Any = None) -> Any:
+            return partial(listen, outer.get(model, answer))
+
+    def listen(answer: Callable[..., Array], model: GriddedModel, *asked: ArrayLike) -> Array:
+        # A function may move the points before it calls a model, or call it for only some.
+        own = np.reshape(np.broadcast_arrays(*asked), (len(asked), -1))
+        own = own if own.shape == points.shape else points
+        for axis, values in zip(model._axes, own, strict=True):
+            first, last = np.split(np.interp(values, axis, np.arange(len(axis))), 2)
+            found.append(np.abs(last - first))
+        return answer(model, *asked)
+
+    outer, token = STAND_INS.get(), STAND_INS.set(Listener())
+    try:
+        work(points)
+    finally:
+        STAND_INS.reset(token)
+    return np.max(found, axis=0)
 
 
 def _across(axis: Array, x: Array) -> tuple[Indices, Array]:

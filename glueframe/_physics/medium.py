@@ -4,6 +4,7 @@ A function such as `where(y >= 0, 1500, 4000)` gives the points at y = 0 the upp
 lower subdomain too. So a point on a jump takes its material from just inside its own subdomain.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
 
@@ -13,11 +14,14 @@ import numpy as np
 from glueframe._core.contract.arrays import Array, Indices, Mask
 from glueframe._core.contract.physics import Loss, Material, Physics, Ports, with_z
 from glueframe._core.errors import GlueframeError
+from glueframe._physics.gridded import cells_crossed
 from glueframe._physics.members import as_physics, loss_at
 from glueframe._physics.speeds import squared_frequencies
 
 #: The least relative change that counts as a jump.
 _FAINT = 1e-5
+#: The numbers of samples that are tried for a mean, and how close that must come to the last.
+_COUNTS, _CLOSE = (3, 4, 6, 8, 12, 16, 24, 47), 5e-3
 
 
 def _distance(first: Array, second: Array) -> Array:
@@ -40,6 +44,11 @@ class Medium:
         """Those of the `Material`, and those of the `Loss`, of which there may be none."""
         material, loss = self._terms(self.place[:, None])
         return np.asarray(material.patterns, float), np.asarray(loss.patterns, float)
+
+    @cached_property
+    def uniform(self) -> bool:
+        """Whether the physics says that it is the same everywhere."""
+        return self.coefficients(self.place[:, None].repeat(2, axis=1)).shape[1] == 1
 
     def coefficients(self, points: Array) -> Array:
         """One row for each of the `patterns`, shaped (terms, points), or (terms, 1) if uniform."""
@@ -129,6 +138,34 @@ class Medium:
             if not len(alive := alive[keep]):
                 break
         return alive, start, end
+
+    def cells_crossed(self, start: Array, end: Array) -> Array:
+        """By each segment, in the finest `GriddedModel` that the physics calls; 0 if none."""
+        return cells_crossed(self.coefficients, start, end)
+
+    def samples_needed(
+        self, start: Array, end: Array, chart: Callable[[Array], Array] = np.asarray
+    ) -> tuple[int, int]:
+        """On each of some segments: to meet all cells of the gridded models, and for a good mean.
+
+        The segments are straight in the coordinates that `chart` takes to points.
+        """
+        if self.uniform:
+            return _COUNTS[0], _COUNTS[0]
+
+        def along(shares: Array) -> Array:
+            reference = start[..., None] + shares * (end - start)[..., None]
+            return chart(reference.reshape(len(start), -1))
+
+        def mean(count: int) -> Array:
+            values = self.coefficients(along((np.arange(count) + 0.5) / count))
+            return values.reshape(len(values), -1, count).mean(axis=2)
+
+        crossed = 2 * self.cells_crossed(along(np.array([0.25])), along(np.array([0.75])))
+        least, best = max(math.ceil(1.5 * crossed.max()), _COUNTS[0]), mean(_COUNTS[-1])
+        tried = [least, *(count for count in _COUNTS[:-1] if count > least)]
+        close = (n for n in tried[:-1] if self.change(mean(n), best).max() < _CLOSE)
+        return least, next(close, tried[-1])
 
     def _terms(self, points: Array) -> tuple[Material, Loss]:
         count = len(self.physics.fields)

@@ -47,11 +47,18 @@ def derived_ports(
         if dimension == 3:
             directions = np.tile([0 * normals, *axes[1:]], (len(few) // 3, 1, 1))[live]
 
-    material = physics.material(*stacked(x, y, z))
-    stiffness, mobility = (_paired(_squares(each, material), directions) for each in (effort, flow))
-    impedance = np.sqrt(stiffness / np.where(mobility > 0, mobility, np.inf))
     labels: dict[str, Any] = {"meaning": meaning, "exchanged": exchanged, "directions": directions}
-    return Ports(effort, flow, impedance, **labels)
+    ports = Ports(effort, flow, np.empty(0), **labels)
+    return with_derived_impedance(ports, physics.material(*stacked(x, y, z)))
+
+
+def with_derived_impedance(ports: Ports, material: Material) -> Ports:
+    """The ports with the impedances that follow from a material at their points."""
+    stiffness, mobility = (
+        _paired(_squares(each, material), ports.directions) for each in (ports.effort, ports.flow)
+    )
+    impedance = np.sqrt(stiffness / np.where(mobility > 0, mobility, np.inf))
+    return attrs.evolve(ports, impedance=impedance)
 
 
 def frame(normals: Array) -> Array:

@@ -45,11 +45,14 @@ class Triangles:
         mesh: the triangles.
         degree: of the polynomials, from 1 to 8.
         physics: one for the whole mesh, or one by the name of each region.
+        averaged: whether the mass matrices are integrated by rules as fine as the material. That
+            is for a model that is rough, or has many cells in a triangle.
     """
 
     mesh: Mesh
     degree: int
     physics: Given = attrs.field(converter=_snapshot)
+    averaged: bool = attrs.field(default=False, kw_only=True)
     _elements: Elements = attrs.field(init=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
@@ -64,13 +67,21 @@ class Triangles:
                 f"the degree of Triangles must be an integer from 1 to {reference.MAX_DEGREE}, "
                 f"not {self.degree!r}"
             )
+        if not isinstance(self.averaged, bool | np.bool_):
+            raise gf.GlueframeError(
+                f"averaged, of Triangles, must be True or False, not {self.averaged!r:.60}"
+            )
         object.__setattr__(self, "degree", int(self.degree))
         elements = Elements(self.mesh, self.degree, fill(self.mesh, self.physics))
-        object.__setattr__(self, "_elements", elements)
+        object.__setattr__(self, "_elements", elements.averaged() if self.averaged else elements)
 
-    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+    def __reduce__(self) -> tuple[Callable[..., "Triangles"], tuple[object, ...]]:
         """A copy is the description alone, and builds its own arrays."""
-        return type(self), (self.mesh, self.degree, self.physics)
+        return _with_rules, (type(self), self.mesh, self.degree, self.physics, *self._rules)
+
+    @property
+    def _rules(self) -> tuple[bool, int]:
+        return self.averaged, self._elements.samples
 
     @property
     def size(self) -> int:
@@ -233,9 +244,8 @@ class Triangles:
         if all(new[id(each)] is each for each in given.values()):
             return self
         physics = {name: new[id(each)] for name, each in given.items()}
-        triangles = Triangles(
-            self.mesh, self.degree, physics if given is self.physics else physics[""]
-        )
+        filling = physics if given is self.physics else physics[""]
+        triangles = _with_rules(Triangles, self.mesh, self.degree, filling, *self._rules)
         vars(triangles).update(
             {k: v for k, v in vars(self).items() if k in ("_contacts", "_locator")}
         )
@@ -255,7 +265,7 @@ class Triangles:
         physics = self.physics
         if isinstance(physics, Mapping):
             physics = {name: each for name, each in physics.items() if name in mesh.regions}
-        part = Triangles(mesh, self.degree, physics)
+        part = _with_rules(Triangles, mesh, self.degree, physics, *self._rules)
         vars(part)["_contacts"] = self._contacts[triangles]  # a seam may run between two parts
         return part
 
@@ -315,6 +325,15 @@ class Triangles:
             point = gf.place(points[:, np.argmin(triangles)])
             raise gf.GeometryError(f"the point {point} lies in none of the triangles")
         return triangles, where
+
+
+def _with_rules(
+    kind: type[Triangles], mesh: Mesh, degree: int, physics: Given, averaged: bool, samples: int
+) -> Triangles:
+    """With the averaging that was chosen for other triangles, or for another material."""
+    found = kind(mesh, degree, physics)
+    vars(found).update(averaged=averaged, _elements=attrs.evolve(found._elements, samples=samples))
+    return found
 
 
 def _finite(name: str, values: ArrayLike, x: gf.Array, y: gf.Array) -> gf.Array:

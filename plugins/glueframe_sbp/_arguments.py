@@ -74,6 +74,12 @@ def projection(value: Any) -> Any:
     return value
 
 
+def averaged(value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise gf.GlueframeError(f"a block's averaged must be True or False, not {value!r:.60}")
+    return bool(value)
+
+
 def require_room(cells: tuple[int, ...], lines: Sequence[DifferenceOperator]) -> None:
     """Refuse too few cells for the operator, and so many that even the faces would not fit."""
     for count, line in zip(cells, lines, strict=True):

@@ -12,6 +12,7 @@ from scipy import sparse
 
 import glueframe as gf
 from glueframe_sbp import _arguments, _assembly, _kernel, _line, _points
+from glueframe_sbp._averaged import Averaged, samples_needed
 from glueframe_sbp._faces import Terminal, build_face, crossing
 from glueframe_sbp._geometry.analytic import AnalyticGrid
 from glueframe_sbp._geometry.chart import Chart, image
@@ -44,6 +45,8 @@ class Block:
             value from its own side.
         projection: a function (order, cells) ↦ `gf.Projection` for a face of unit spacing, or the
             name under which a plugin offers one.
+        averaged: whether each node takes a mean of the material round it, in place of its value
+            there. That is for a model that is rough, or finer than the grid.
     """
 
     mapping: Chart = attrs.field(converter=_arguments.mapping)
@@ -53,12 +56,18 @@ class Block:
     projection: Callable[[Any, int], gf.Projection] | str = attrs.field(
         default=_line.projection, converter=_arguments.projection, kw_only=True, repr=False
     )
+    averaged: bool = attrs.field(default=False, converter=_arguments.averaged, kw_only=True)
+    #: Those of a cell along each axis, if it is averaged. They stay when the material is changed.
+    _samples: tuple[int, ...] = attrs.field(default=(), init=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
         _arguments.require_room(self.cells, self._lines)
         few = self._grid.reference(self._grid.few_nodes())
         gf.as_physics(self.physics, at=image(self.mapping, 0.3 * few[:, ::10]))
-        self._sites.near(image(self.mapping, few), few)
+        nodal = Nodal(self._grid, self.physics)
+        nodal.near(image(self.mapping, few), few)
+        if self.averaged:
+            object.__setattr__(self, "_samples", samples_needed(self._grid, nodal.medium))
 
     @classmethod
     def rectangle(
@@ -198,20 +207,7 @@ class Block:
         return self._planes.lost_power(self._nodal(u))
 
     def cautions(self, upwind: float) -> Mapping[str, str]:
-        found = {}
-        jump = self._sites.inner_jump([*self._planes.material, *self._planes.loss])
-        if jump is not None:
-            found["jump"] = (
-                f"the material jumps inside the block, as at {gf.place(jump)}, so waves that meet "
-                "the jump are only first-order accurate; let two subdomains meet along it, or "
-                "smooth it over a few cells"
-            )
-        if (ramp := self._sites.outer_ramp()) is not None:
-            found["ramp"] = (
-                "the material changes within a small part of a cell from the face at "
-                f"{gf.place(ramp)}, whose nodes then stand for the wrong layer; make it a true "
-                "jump, as with numpy.where, or give each subdomain its own material"
-            )
+        found = self._sites.cautions([*self._planes.material, *self._planes.loss])
         if upwind == 0 and (pairs := [line for line in self._lines if not line.central]):
             found["upwind"] = (
                 f"with upwind=0, the walls and interfaces of {pairs[0]} carry a spurious "
@@ -343,10 +339,9 @@ class Block:
     def _slowness(self) -> tuple[float, float]:
         # With attenuation, M holds the speeds of the very highest frequencies, which are faster.
         lossless = getattr(self.physics, "lossless", self.physics)
-        planes = (
-            self._planes if lossless is self.physics else Planes.of(Nodal(self._grid, lossless))
-        )
-        return planes.slowness()
+        if lossless is self.physics:
+            return self._planes.slowness()
+        return Planes.of(attrs.evolve(self._sites, physics=lossless)).slowness()
 
     @cached_property
     def _inverse(self) -> Inverse:
@@ -354,7 +349,10 @@ class Block:
 
     @cached_property
     def _sites(self) -> Nodal:
-        return Nodal(self._grid, self.physics)
+        nodal = Nodal(self._grid, self.physics)
+        if not self.averaged or nodal.medium.uniform:
+            return nodal
+        return Averaged(self._grid, self.physics, self._samples)
 
     @cached_property
     def _planes(self) -> Planes:

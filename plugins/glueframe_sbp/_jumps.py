@@ -59,7 +59,29 @@ class Nodal:
         inward = (image(self.grid.mapping, clipped) - points) * (clipped != reference).any(axis=0)
         return self.medium.inside(points, inward)
 
-    def inner_jump(self, planes: Sequence[gf.Array]) -> gf.Array | None:
+    def require_definite(self, planes: Sequence[gf.Array]) -> None:
+        """Refuse a material that is not, from its coefficients on the grid."""
+        points = self.at(np.concatenate([_extremes(plane, self.grid) for plane in planes])).points
+        self.medium.require_definite(points, self.medium.coefficients(points))
+
+    def cautions(self, planes: Sequence[gf.Array]) -> dict[str, str]:
+        """Of what the nodes miss, from the coefficients at them."""
+        found = {}
+        if (jump := self._inner_jump(planes)) is not None:
+            found["jump"] = (
+                f"the material jumps inside the block, as at {gf.place(jump)}, so waves that meet "
+                "the jump are only first-order accurate; let two subdomains meet along it, give "
+                "the block averaged=True, or smooth it over a few cells"
+            )
+        if (ramp := self._outer_ramp()) is not None:
+            found["ramp"] = (
+                "the material changes within a small part of a cell from the face at "
+                f"{gf.place(ramp)}, whose nodes then stand for the wrong layer; make it a true "
+                "jump, as with numpy.where, or give each subdomain its own material"
+            )
+        return found
+
+    def _inner_jump(self, planes: Sequence[gf.Array]) -> gf.Array | None:
         """A point where the material jumps between two nodes, from its values on the grid."""
         edges = self._steep_edges(planes)
         start, end = (self._clipped(self.grid.reference(nodes)) for nodes in edges)
@@ -73,7 +95,7 @@ class Nodal:
             return None
         return chart(found[:, 0]) if found.size else None
 
-    def outer_ramp(self) -> gf.Array | None:
+    def _outer_ramp(self) -> gf.Array | None:
         """A node on a face whose material is far from that just inside, though it is continuous."""
         nodes = self.grid.outline
         sites, reference = self.at(nodes).points, self.grid.reference(nodes)
@@ -116,6 +138,14 @@ class Nodal:
                 found.append(_thinned(np.array([change, nodes, nodes + grid.stride(r)])))
         _, start, end = _thinned(np.hstack(found)).astype(np.intp)
         return start, end
+
+
+def _extremes(plane: gf.Array, grid: Grid) -> gf.Indices:
+    """The nodes at which a plane is least and greatest."""
+    others = tuple(range(1, plane.ndim))
+    rows = np.array([plane.min(axis=others).argmin(), plane.max(axis=others).argmax()])
+    within = np.unravel_index([plane[rows[0]].argmin(), plane[rows[1]].argmax()], plane.shape[1:])
+    return np.ravel_multi_index((rows, *within), grid.shape)
 
 
 def _thinned(edges: gf.Array) -> gf.Array:

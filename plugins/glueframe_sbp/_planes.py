@@ -47,8 +47,7 @@ class Planes:
                 planes[k] = _with_slab(planes[k], slab, rows, grid.shape, k)
         last = count + len(medium.patterns[0])
         found = cls(grid, medium, *map(tuple, (planes[:count], planes[count:last], planes[last:])))
-        ends = np.concatenate([_extremes(plane, grid) for plane in found.material])
-        medium.require_definite(sites.at(ends).points, found.coefficients(ends))
+        sites.require_definite(found.material)
         return found
 
     @property
@@ -142,14 +141,6 @@ def _cell_sides(metric: Sequence[gf.Array]) -> list[list[gf.Array]]:
     return [
         [(p[i - 2] * q[i - 1] - p[i - 1] * q[i - 2]) / size for i in range(3)] for p, q in pairs
     ]
-
-
-def _extremes(plane: gf.Array, grid: Grid) -> gf.Indices:
-    """The nodes at which a plane is least and greatest."""
-    others = tuple(range(1, plane.ndim))
-    rows = np.array([plane.min(axis=others).argmin(), plane.max(axis=others).argmax()])
-    within = np.unravel_index([plane[rows[0]].argmin(), plane[rows[1]].argmax()], plane.shape[1:])
-    return np.ravel_multi_index((rows, *within), grid.shape)
 
 
 def _with_slab(

@@ -13,7 +13,7 @@ from glueframe._operator.adapter import Adapter
 from glueframe._physics.gridded import GriddedModel
 from glueframe._run.gradient.fluxes import Faces, InnerSides, impedances
 from glueframe._run.gradient.sites import rules_of
-from glueframe._run.gradient.slopes import Gradients, Slope, called, readings, slopes
+from glueframe._run.gradient.slopes import AnySlope, Gradients, called, readings, slopes
 from glueframe._run.gradient.sponges import Sponges
 from glueframe._run.gradient.sweep import Sweep
 from glueframe._run.gradient.tape import Columns
@@ -79,7 +79,7 @@ class Dependence:
         for sides in self._inner:
             sides.finish(dt, gradients)
 
-    def _face_slopes(self) -> dict[str, list[Slope]]:
+    def _face_slopes(self) -> dict[str, list[AnySlope]]:
         found = {
             f"{name}.{key}": slopes(
                 adapter.face_sites(key), self._models, partial(impedances, face.normals)

@@ -9,6 +9,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from itertools import count
+from typing import TypeAlias
 
 import attrs
 import numpy as np
@@ -19,12 +20,14 @@ from glueframe._core.contract.physics import Physics
 from glueframe._core.errors import GlueframeError
 from glueframe._operator.sampling import Sites
 from glueframe._physics.gridded import STAND_INS, GriddedModel
+from glueframe._physics.means import Means
 from glueframe._physics.members import loss_at
 
 #: The relative step at which truncation and rounding are about equal.
 STEP = 2.0**-17
 #: A step that changes its result by less than this is drowned in rounding, and is made longer.
 _FAINT = 1e-7
+_Quantity: TypeAlias = Callable[[Sites], Array]
 
 
 @attrs.frozen(eq=False)
@@ -74,10 +77,74 @@ class Slope:
     chosen: Mask | slice
     values: Array
 
+    @property
+    def models(self) -> set[GriddedModel]:
+        return {self.reading.model}
+
+    @property
+    def touched(self) -> Mask:
+        """The components that change."""
+        return np.any(self.values, axis=1)
+
     def pull_back(self, weights: Array, gradients: Gradients) -> None:
         """Add the derivative of Σ weights·quantity; `weights` is shaped (components, nodes)."""
         own = (weights[:, self.sites.nodes] * self.sites.shares)[:, self.chosen]
         gradients.add(self.reading, np.einsum("kn,kn->n", own, self.values))
+
+
+@attrs.frozen(eq=False)
+class MeanSlope:
+    """The derivative of a quantity by all models, where the material is averaged.
+
+    Attributes:
+        outer: (coefficients, components, nodes), that of the quantity by the means.
+        inner: those of the coefficients at the samples.
+        samples: those coefficients.
+    """
+
+    sites: Sites
+    means: Means
+    outer: Array
+    inner: Sequence[Slope]
+    samples: Array
+
+    @classmethod
+    def of(
+        cls, sites: Sites, means: Means, models: Collection[GriddedModel], quantity: _Quantity
+    ) -> "list[MeanSlope]":
+        """One, or none if it does not depend on the models."""
+
+        def shifted(term: int, shift: Array) -> Array:
+            moved = means.coefficients.copy()
+            moved[term] += shift
+            return quantity(attrs.evolve(sites, physics=means._with(moved)))
+
+        def coefficients(each: Sites) -> Array:
+            return means.medium.coefficients(each.points)
+
+        rows = enumerate(means.coefficients)
+        outer = np.array([_derivative(partial(shifted, term), row) for term, row in rows])
+        samples = Sites(means.medium.physics, means._points(means.samples))
+        inner = _of_values(samples, models, coefficients) if outer.any() else []
+        return [cls(sites, means, outer, inner, coefficients(samples))] if inner else []
+
+    @property
+    def models(self) -> set[GriddedModel]:
+        return {slope.reading.model for slope in self.inner}
+
+    @property
+    def touched(self) -> Mask:
+        families, terms = self.means._families, np.any([s.touched for s in self.inner], axis=0)
+        return np.any(self.outer[np.isin(families, families[terms])], axis=(0, 2))
+
+    def pull_back(self, weights: Array, gradients: Gradients) -> None:
+        own = weights[:, self.sites.nodes] * self.sites.shares
+        by_samples = self.means._pulled_back(np.einsum("kcn,cn->kn", self.outer, own), self.samples)
+        for slope in self.inner:
+            slope.pull_back(by_samples, gradients)
+
+
+AnySlope: TypeAlias = Slope | MeanSlope
 
 
 @contextmanager
@@ -107,21 +174,31 @@ def readings(models: Collection[GriddedModel], work: Callable[[], object]) -> li
 
 def called(physics: Physics, points: Array, models: Collection[GriddedModel]) -> set[GriddedModel]:
     """Those of the models on which a material or its loss depends at some points."""
+    if isinstance(physics, Means):
+        physics, points = physics.medium.physics, physics._points(physics.samples)
     calls = readings(models, lambda: (physics.material(*points), loss_at(physics, *points)))
     return {each.model for each in calls}
 
 
 def slopes(
-    sites: Sequence[Sites], models: Collection[GriddedModel], quantity: Callable[[Sites], Array]
-) -> list[Slope]:
+    sites: Sequence[Sites], models: Collection[GriddedModel], quantity: _Quantity
+) -> list[AnySlope]:
     """Of a quantity shaped (components, points). A model that it does not call gives none."""
-    found = []
+    found: list[AnySlope] = []
     for each in sites:
-        calls = readings(models, partial(quantity, each))
-        for reading in (call for call in dict.fromkeys(calls) if call.values.size):
-            chosen = _chosen(each, reading)
-            shifted = partial(_replayed, partial(quantity, each), calls, reading, chosen)
-            found.append(Slope(each, reading, chosen, _derivative(shifted, reading.values.ravel())))
+        if isinstance(each.physics, Means):
+            found += MeanSlope.of(each, each.physics, models, quantity)
+        else:
+            found += _of_values(each, models, quantity)
+    return found
+
+
+def _of_values(sites: Sites, models: Collection[GriddedModel], quantity: _Quantity) -> list[Slope]:
+    found, calls = [], readings(models, partial(quantity, sites))
+    for reading in (call for call in dict.fromkeys(calls) if call.values.size):
+        chosen = _chosen(sites, reading)
+        shifted = partial(_replayed, partial(quantity, sites), calls, reading, chosen)
+        found.append(Slope(sites, reading, chosen, _derivative(shifted, reading.values.ravel())))
     return found
 
 

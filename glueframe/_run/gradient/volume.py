@@ -13,7 +13,7 @@ from glueframe._core.contract.physics import Loss
 from glueframe._operator.sampling import Quadrature, Sites
 from glueframe._physics.gridded import GriddedModel
 from glueframe._physics.members import loss_at
-from glueframe._run.gradient.slopes import Gradients, Slope, slopes
+from glueframe._run.gradient.slopes import AnySlope, Gradients, slopes
 from glueframe._run.gradient.sweep import Sweep
 from glueframe._run.gradient.tape import CHANGE
 from glueframe._run.gradient.transpose import odd_of
@@ -53,7 +53,7 @@ class Volume:
     ) -> None:
         [self._sites], self._weights, self._sigma = rule.sites, rule.weights, sigma
         mass, loss = (slopes(rule.sites, models, q) for q in (_coefficients, _loss_coefficients))
-        self.read = {slope.reading.model for slope in mass + loss}
+        self.read = {model for slope in mass + loss for model in slope.models}
         self._mass, self._loss = _nonzero(mass), _nonzero(loss)
         odd, (x, y) = odd_of(sweep.course.operator), self._sites.points[:, :1]
         self._signs = np.where(odd[offset + rule.unknowns[0, 0]], -1.0, 1.0)
@@ -122,7 +122,8 @@ def _coefficients(sites: Sites) -> Array:
 
 
 def _loss_coefficients(sites: Sites) -> Array:
-    found = loss_at(sites.physics, *sites.points)
+    loss = getattr(sites.physics, "loss", None)
+    found = loss(*sites.points) if callable(loss) else None
     return _spread(np.empty((0, 1)) if found is None else found.coefficients, sites)
 
 
@@ -130,13 +131,13 @@ def _spread(coefficients: Array, sites: Sites) -> Array:
     return np.broadcast_to(coefficients, (len(coefficients), sites.points.shape[1]))
 
 
-def _nonzero(found: Sequence[Slope]) -> list[Slope]:
-    return [slope for slope in found if slope.values.any()]
+def _nonzero(found: Sequence[AnySlope]) -> list[AnySlope]:
+    return [slope for slope in found if slope.touched.any()]
 
 
-def _touched(patterns: Array, found: Sequence[Slope]) -> Mask:
+def _touched(patterns: Array, found: Sequence[AnySlope]) -> Mask:
     """The entries of a matrix that change with a model."""
-    terms = np.any([np.zeros(len(patterns), bool), *(s.values.any(axis=1) for s in found)], axis=0)
+    terms = np.any([np.zeros(len(patterns), bool), *(s.touched for s in found)], axis=0)
     return (patterns[terms] != 0).sum(axis=0) > 0
 
 

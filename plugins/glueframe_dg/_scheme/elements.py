@@ -9,6 +9,7 @@ import numpy as np
 import glueframe as gf
 from glueframe_dg._mesh import Mesh
 from glueframe_dg._mesh.geometry import BATCH, batches, cofactors, determinant
+from glueframe_dg._mesh.lattice import CORNERS
 from glueframe_dg._scheme import reference
 from glueframe_dg._scheme.filling import Filling
 from glueframe_dg._scheme.terms import Terms, blocks_of, owned
@@ -17,6 +18,8 @@ from glueframe_dg._scheme.terms import Terms, blocks_of, owned
 DEPTH = 0.15
 #: This part of the way, it is its own if the side follows the line of a jump closely.
 SKIN = 1e-4
+#: A material that is to be averaged is probed in about so many triangles.
+_PROBES = 400
 
 
 def own_shares(sample: Callable[[float], gf.Array]) -> dict[float, gf.Array]:
@@ -76,11 +79,35 @@ class Cubature:
 
 @attrs.frozen(eq=False, slots=False)
 class Elements:
-    """The triangles, each with the polynomials of `degree` in its reference coordinates."""
+    """The triangles, each with the polynomials of `degree` in its reference coordinates.
+
+    Attributes:
+        samples: the least number of points that a rule has each way, to average a rough material.
+    """
 
     mesh: Mesh
     degree: int
     filling: Filling
+    samples: int = 0
+
+    def averaged(self) -> "Elements":
+        """With rules as fine as the material, which is probed along the triangles' medians."""
+
+        def chart(reference: gf.Array) -> gf.Array:
+            return self.points(reference[0].astype(np.intp), *reference[1:, :, None])[..., 0]
+
+        needs = [0]
+        for k, mine in owned(self.filling.owner):
+            if (medium := gf.Medium(self.filling.physics[k], self.filling.places[k])).uniform:
+                continue
+            own = np.arange(len(self.mesh))[mine]
+            own = own[np.argsort(-self._longest[own])][:: 1 + len(own) // _PROBES]
+            start, end = (
+                np.vstack([own.repeat(3), np.tile(ends.T, len(own))])
+                for ends in (CORNERS, (1 - CORNERS) / 2)
+            )
+            needs += medium.samples_needed(start, end, chart)
+        return attrs.evolve(self, samples=max(needs))
 
     @property
     def modes(self) -> int:
@@ -133,14 +160,15 @@ class Elements:
         return reference.cubature(self._exactness(curved))
 
     def _exactness(self, curved: bool) -> int:
-        return 2 * (self.degree + (self.geometry if curved else 1)) + 1
+        return max(2 * (self.degree + (self.geometry if curved else 1)) + 1, 2 * self.samples - 1)
 
     def cubatures(self, triangles: gf.Indices) -> Iterator[Cubature]:
         """Rules that together cover the triangles, each all straight or all curved."""
         for curved in (False, True):
             r, s, weights = self.rule(curved)
             basis = reference.cubature_jets(self.degree, self._exactness(curved))[0]
-            for batch in batches(triangles[self.curved[triangles] == curved]):
+            size = min(BATCH, 1 + 256 * BATCH // len(r))
+            for batch in batches(triangles[self.curved[triangles] == curved], size):
                 at = slice(None) if curved else slice(1)
                 area = determinant(self.mesh._jacobian(batch, r[at], s[at])) * weights
                 yield Cubature(batch, self.points(batch, r, s), area, basis)
@@ -225,8 +253,6 @@ class Elements:
     def crossings(self) -> gf.Array:
         """For each triangle, the time that the slowest wave takes along its longest side."""
         angles = np.linspace(0, np.pi, 8, endpoint=False)
-        corners = self.mesh.points[self.mesh.triangles]
-        longest = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
         r, s, _ = reference.cubature(2)
         times = np.zeros(len(self.mesh))
         for k, physics in enumerate(self.filling.physics):
@@ -236,8 +262,14 @@ class Elements:
                     speeds = gf.wave_speeds(physics, x, y, direction)
                     slowest = speeds.min(axis=0, where=speeds > 0, initial=np.inf)
                     least = np.broadcast_to(slowest, x.shape).reshape(len(batch), -1).min(axis=1)
-                    times[batch] = np.maximum(times[batch], longest[batch] / least)
+                    times[batch] = np.maximum(times[batch], self._longest[batch] / least)
         return times
+
+    @cached_property
+    def _longest(self) -> gf.Array:
+        """The length of each triangle's longest side."""
+        corners = self.mesh.points[self.mesh.triangles]
+        return np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
 
     def project(self, fn: Callable[[gf.Array, gf.Array], gf.Array]) -> gf.Array:
         """The L² projection of (x, y) ↦ (points, fields), shaped (triangles, modes, fields)."""
