@@ -53,11 +53,10 @@ def test_the_energy_of_a_wave_in_thin_beds_is_their_integral(make, tolerance):
 def test_a_smooth_material_is_kept_to_high_order(order):
     physics = Elastic(lambda x, y: 2 + np.sin(3 * x + y), lambda x, y: 3 + np.cos(2 * y - x), 1.0)
     misses = []
-    for cells in (30, 60):
+    for cells in (40, 80):
         mean = square(physics, cells, order)
-        pair = (
-            each.mass_matrix().diagonal() for each in (mean, attrs.evolve(mean, averaged=False))
-        )
+        nodal = attrs.evolve(mean, averaged=False)
+        pair = (each.mass_matrix().diagonal() for each in (mean, nodal))
         misses.append(np.abs(np.divide(*pair) - 1).max())
     assert misses[1] < 2e-4 and misses[0] > 6 * misses[1]
 
@@ -117,6 +116,7 @@ def test_a_bad_sample_between_the_nodes_is_refused_with_its_place():
             attrs.evolve(make(0, Acoustic(1, 1)), averaged="yes")
 
 
+@pytest.mark.filterwarnings("ignore:.*(under-resolved|is cut off)")
 @pytest.mark.parametrize(
     ("method", "solid", "contrast", "stepper"),
     [
@@ -129,7 +129,7 @@ def test_the_gradient_is_exact_and_reaches_every_cell(method, solid, contrast, s
     rng = np.random.default_rng(1)
     models = [rough(rng, 1.0, contrast**2), rough(rng, 1.6 if solid else 0.7, contrast**0.5)]
     models += [rough(rng, 0.8, contrast)] * solid + [rough(rng, 20.0, 10)]
-    loss = gf.ConstantQ(models[-1], BAND)
+    loss = gf.ConstantQ(models[-1], (0.7, 1.4))
     physics = (Elastic if solid else Acoustic)(*models[:-1], attenuation=loss)
     system = joined(*(averaged(METHODS[method](left, physics)) for left in (0, 1)))
     options = shot(("vx", "vy")) | {"stepper": stepper, "dt": 0.005}

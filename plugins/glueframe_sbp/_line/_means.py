@@ -20,7 +20,7 @@ _WIDTH, _DEGREE = 14, 3
 #: The price of large weights, against an error of 1 on a wave of four points.
 _SIZE = 0.3
 #: Near an end, a polynomial of this degree is fitted to the samples of so many cells.
-_END_DEGREE, _END_CELLS = 2, 8
+_END_DEGREE, _END_CELLS = 3, 8
 
 
 @lru_cache(maxsize=16)
