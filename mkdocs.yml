@@ -34,6 +34,7 @@ nav:
   - Register a method:
       - plugins.md
       - physics.md
+      - glue.md
       - kernels.md
   - Test stability:
       - stability-testing.md

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from itertools import chain
+from types import SimpleNamespace
 from typing import Any, cast
 
 import attrs
@@ -224,7 +225,10 @@ class Coupler:
             self._enter(f"{name}[{key}]", part)
         for seam in split.seams:
             a, b = (f"{name}[{face.subdomain}].{face.key}" for face in map(FaceName, seam))
-            self.connect(a, b)
+            # Where a subdomain is cut must not decide what passes there, so a seam has no basis.
+            glue = cast(GlueSpace, SimpleNamespace(points=self._glue.points, mass=self._glue.mass))
+            near, far = self._ledger.unused((a, b), partly=False)
+            self._join(interfaces.between([near], [far], 0, glue, whole=True))
         self._ledger.enter_whole(name, (f"{name}[{key}]" for key in split.parts))
 
     def _require_free(self, name: str) -> None:

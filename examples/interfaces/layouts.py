@@ -64,10 +64,15 @@ class Layout:
         return subdomains
 
     def couple(
-        self, subdomains: dict[str, gf.Subdomain], upwind: float = 1.0, *, by_touch: bool = False
+        self,
+        subdomains: dict[str, gf.Subdomain],
+        upwind: float = 1.0,
+        *,
+        by_touch: bool = False,
+        glue: gf.GlueSpace | str = "polyglue",
     ) -> gf.System:
         """With `by_touch`, only the periodic links are named."""
-        coupler = gf.Coupler(upwind)
+        coupler = gf.Coupler(upwind, glue=glue)
         for name, subdomain in subdomains.items():
             coupler.add(name, subdomain)
         for link in self.links:

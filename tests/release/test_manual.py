@@ -31,6 +31,7 @@ EXAMPLES = {
     "meshing/calibration.py": r"\| fluid \| 8 \| 4 \| \d\.\de-03 \|",
     "meshing/property_test.py": r"2 of 2 passed",
     "meshing/scaling.py": r"\| 2 \| [\d,]+ \| \d",
+    "interfaces/mortars.py": r"\| SBP-DG \| SplineGlue\(degree=5, density=2.0\) \| \d",
     "interfaces/study.py": r"\| 1:1\.04 \| SBP-SBP \|.*\| 12 \|",
     "methods/finite_elements.py": r"Elastic, 12 cells a side: error 3\.\d\de-03",
     "methods/spectral.py": r"9 nodes a side: error 2\.\d\de-04, and 1\.\de-05",

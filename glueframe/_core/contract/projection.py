@@ -40,6 +40,11 @@ class GlueSpace(Protocol):
 
     The core cuts an interface at both sides' breakpoints. On each segment a glue function is
     known by its values at some points, at which the flux is taken; so the mass is diagonal.
+
+    It may also have a method `basis(s, cuts)`, which gives some functions at the points s, shaped
+    (points, functions), dense or sparse. Then only their span passes between the sides. It is
+    called for each unbroken stretch that two faces share. Both s and the segments' ends `cuts`
+    rise, and are shares of the stretch's arc length.
     """
 
     def points(self, modes: int) -> Array:

@@ -43,9 +43,13 @@ class Side:
 
 @attrs.frozen(eq=False)
 class Joint:
-    """Two faces that share the points of a glue."""
+    """Two faces that share the points of a glue, which lie on the first as they do for a `Wall`."""
 
     sides: tuple[Side, Side]
+    points: Array
+    normals: Array
+    lengths: Array
+    exchanged: bool
 
 
 @attrs.frozen(eq=False)
@@ -98,8 +102,9 @@ def join(
     arcs: Arcs,
     segments: Segments,
     glue: GlueSpace,
+    shift: complex,
 ) -> Joint:
-    """The joint of two faces along their common segments."""
+    """The joint of two faces along their common segments. The first one's arcs are shifted."""
     modes = max(face.projection.modes for face in faces)
     (a, b), (start, stop) = segments.arcs[..., None], segments.ends[0, ..., None]
     tau_a = start + (stop - start) * glue.points(modes)
@@ -111,7 +116,9 @@ def join(
         (
             _projected(names[0], faces[0], arcs.interval[a], tau_a, share_a),
             _projected(names[1], faces[1], arcs.interval[b], tau_b, share_b),
-        )
+        ),
+        *_geometry(arcs.shifted(-shift), a, tau_a, share_a),
+        faces[0].ports.exchanged,
     )
 
 
@@ -127,7 +134,8 @@ def join_nodes(names: tuple[str, str], faces: tuple[Face, Face], shift: complex)
     for order in (nodes, nodes[::-1]):
         same_nodes = (np.abs(moved - b.nodes[:, order]) <= tolerance).all()
         if same_nodes and (np.abs(a.weights - b.weights[order]) <= 100 * tolerance).all():
-            return Joint((_nodal(names[0], a, nodes), _nodal(names[1], b, order)))
+            sides = _nodal(names[0], a, nodes), _nodal(names[1], b, order)
+            return Joint(sides, a.nodes, a.normals, a.weights, a.ports.exchanged)
     return None
 
 
@@ -145,14 +153,14 @@ def wall_on_pieces(
     interval, (start, stop) = pieces.interval[:, None], pieces.ends[..., None]
     tau = start + (stop - start) * glue.points(face.projection.modes)
     share = (stop - start) * glue.mass(face.projection.modes)
-    return Wall(
-        _projected(name, face, interval, tau, share),
-        condition,
-        points=plane(arcs.position(interval, tau).ravel()).T,
-        normals=plane(arcs.normal(interval, tau).ravel()).T,
-        lengths=(share * np.abs(arcs.velocity(interval, tau))).ravel(),
-        exchanged=face.ports.exchanged,
-    )
+    side = _projected(name, face, interval, tau, share)
+    return Wall(side, condition, *_geometry(arcs, interval, tau, share), face.ports.exchanged)
+
+
+def _geometry(arcs: Arcs, arc: Indices, tau: Array, share: Array) -> tuple[Array, Array, Array]:
+    """The glue's points, their normals, and the lengths that they stand for."""
+    points, normals = (plane(each(arc, tau).ravel()).T for each in (arcs.position, arcs.normal))
+    return points, normals, (share * np.abs(arcs.velocity(arc, tau))).ravel()
 
 
 def _nodal(name: str, face: Face, nodes: Indices) -> Side:

@@ -10,6 +10,7 @@ from glueframe._core.contract.arrays import Indices
 from glueframe._core.contract.projection import GlueSpace
 from glueframe._core.coupling.glue import Joint, join, join_nodes
 from glueframe._core.coupling.meanings import compare_ports
+from glueframe._core.coupling.mortar import through_basis
 from glueframe._core.coupling.outline import Outline
 from glueframe._core.errors import GeometryError, place
 from glueframe._core.matching.arcs import Arcs, plane, spot
@@ -169,7 +170,7 @@ def _interface(
 
     faces, pairs = arcs.face[segments.arcs], segments.pairs(arcs)
     groups = np.split(np.argsort(pairs, kind="stable"), np.cumsum(np.bincount(pairs)))[:-1]
-    joints, after, doubt = [], dict[str, Outline](), None
+    joints, after, doubt, poor = [], dict[str, Outline](), None, None
     for group in groups:
         common, (a, b) = segments[group], faces[:, group[0]]
         doubt = compare_ports(outlines[a], outlines[b]) or doubt
@@ -177,7 +178,13 @@ def _interface(
         whole = all(
             len(np.unique(common.arcs[s])) == len(outlines[k].arcs) for s, k in enumerate((a, b))
         )
-        joints.append((whole and join_nodes(*pair, shift)) or join(*pair, arcs, common, glue))
+        mortar = getattr(glue, "basis", None) is not None
+        joint = join_nodes(*pair, shift) if whole and not mortar else None
+        joint = joint or join(*pair, arcs, common, glue, shift)
+        if mortar:
+            joint, warning = through_basis(joint, pair[1], arcs, common, glue, shift)
+            poor = poor or warning
+        joints.append(joint)
         for side, (k, other) in enumerate(((a, b), (b, a))):
             outline = after.get(names[k], outlines[k])
             pieces = Pieces(arcs.interval[common.arcs[side]], np.sort(common.ends[side], axis=0))
@@ -189,7 +196,7 @@ def _interface(
             )
     for outline in after.values():
         outline.open  # noqa: B018 (it refuses a face that is met twice)
-    warnings = filter(None, (doubt, accuracy_warning(segments, arcs, names, degrees)))
+    warnings = filter(None, (doubt, poor, accuracy_warning(segments, arcs, names, degrees)))
     return Interface(joints, list(after.values()), "\n".join(warnings) or None)
 
 

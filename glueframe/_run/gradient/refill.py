@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from glueframe._core.contract.physics import Physics
-from glueframe._core.coupling.glue import Joint, Side
+from glueframe._core.coupling.glue import Side
 from glueframe._core.errors import GlueframeError
 from glueframe._operator.adapter import Adapter
 from glueframe._operator.operator import Operator
@@ -69,7 +69,7 @@ def refilled(operator: Operator, changes: Any) -> Operator:
         face = adapters[old.subdomain].subdomain.faces[old.key]
         return attrs.evolve(old, impedance=(old.interpolation @ face.ports.impedance.T).T)
 
-    joints = [Joint((side(j.sides[0]), side(j.sides[1]))) for j in operator.coupling.joints]
+    joints = [attrs.evolve(j, sides=tuple(map(side, j.sides))) for j in operator.coupling.joints]
     walls = [attrs.evolve(wall, side=side(wall.side)) for wall in operator.coupling.walls]
     coupling = attrs.evolve(operator.coupling, joints=joints, walls=walls)
     with operator.ranks.together("the penalties"):
