@@ -25,7 +25,7 @@ from glueframe._operator.stages import Stages
 from glueframe._operator.surface import heights
 from glueframe._physics.gridded import GriddedModel
 from glueframe._run.excitation import Excitation
-from glueframe._run.experiment import Experiment
+from glueframe._run.experiment import DECIDING, Experiment
 from glueframe._run.forcing.sources import Source
 from glueframe._run.gradient.refill import refilled
 from glueframe._run.gradient.reverse import Misfit, gradient
@@ -262,7 +262,9 @@ class System:
             Interrupted: on Ctrl-C or SIGTERM, with the run so far.
         """
         options = {"fields": fields, "interval": interval, "stepper": stepper, "dtype": dtype}
-        experiment = self._experiment(u0, until, dt, receivers, sources, threads=threads, **options)
+        experiment = self._experiment(
+            until, dt, receivers, sources, u0=u0, threads=threads, **options
+        )
         loop = experiment.loop(energy, callbacks, save, checkpoint, progress)
         run = loop.run()
         self._operator.ranks.warn(experiment.underflow(loop))
@@ -319,7 +321,7 @@ class System:
             options: `sources`, `fields`, `interval`, `stepper`, `dtype` and `threads` as for
                 `solve`, and `u0` if the run does not start from rest.
         """
-        experiment = self._experiment(**self._for_adjoint(until, dt, receivers, options))
+        experiment = self._experiment(until, dt, receivers, **options)
         return gradient(experiment, misfit, wrt, memory, progress)
 
     def wavelet_operator(
@@ -340,7 +342,7 @@ class System:
         """
         from glueframe._run.gradient.wavelets import WaveletOperator  # slow to import
 
-        return WaveletOperator(self._experiment(**self._for_adjoint(until, dt, receivers, options)))
+        return WaveletOperator(self._experiment(until, dt, receivers, **options))
 
     @_of_any_size
     def with_materials(self, changes: Mapping[Any, Any]) -> "System":
@@ -357,22 +359,16 @@ class System:
         operator.ranks.warn(system._excitation.warnings)
         return system
 
-    def _for_adjoint(
-        self, until: Any, dt: Any, receivers: Any, options: dict[str, Any]
-    ) -> dict[str, Any]:
-        """The arguments of `_experiment`."""
-        known = "sources", "fields", "interval", "stepper", "dtype", "threads", "u0"
-        if others := [name for name in options if name not in known]:
-            raise GlueframeError(
-                f"an adjoint run takes no {others[0]}=; of the arguments of solve it takes until, "
-                f"dt, receivers, {', '.join(known)}"
-            )
-        given = {"until": until, "dt": dt, "receivers": receivers}
-        return {"u0": self.state(), "sources": None} | given | options
-
     def _experiment(
-        self, u0: Any, until: Any, dt: Any, receivers: Any, sources: Any, **options: Any
+        self, until: Any, dt: Any = None, receivers: Any = None, sources: Any = None, **options: Any
     ) -> Experiment:
+        """From the arguments of `solve` that decide the traces; from rest, if there is no `u0`."""
+        if others := [name for name in options if name not in DECIDING]:
+            raise GlueframeError(
+                f"an adjoint run takes no {others[0]}=; of the arguments of solve it takes "
+                + ", ".join(DECIDING)
+            )
+        u0 = options.pop("u0") if "u0" in options else self.state()
         operator, excitation = self._operator, self._excitation
         if sources is not None:
             excitation = excitation.with_sources(operator, sources)

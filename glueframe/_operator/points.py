@@ -1,6 +1,6 @@
 """Find the subdomain that holds a point, and read the fields there."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Self
 
 import attrs
@@ -84,6 +84,13 @@ def _having(operator: Operator, choices: Sequence[Collection[str]]) -> list[str]
     return able
 
 
+def evaluation(operator: Operator, name: str, points: Array) -> Sparse:
+    """From this rank's state to every field at some points of a subdomain, point by point."""
+    part = operator.adapters[name].evaluation(points)
+    entries = part.data, part.indices + np.intp(operator.slots[name].state), part.indptr
+    return sparse.csr_array(entries, shape=(part.shape[0], operator.size))
+
+
 @attrs.frozen(eq=False)
 class Reader:
     """From a state to some fields at fixed points.
@@ -93,6 +100,8 @@ class Reader:
         fields: likewise, the name of its field. The values are sorted by point.
         own: which of the values this rank reads.
         matrix: from its states to those.
+        held: the points that each subdomain holds.
+        taken: all points, where they are read.
     """
 
     ranks: Ranks
@@ -100,6 +109,8 @@ class Reader:
     fields: np.ndarray
     own: Indices
     matrix: Sparse
+    held: Mapping[str, Indices]
+    taken: Array
 
     @classmethod
     def of(
@@ -126,14 +137,11 @@ class Reader:
             values = starts[which, None] + np.arange(len(read[name]))
             names[values] = [subdomain.fields[k] for k in read[name]]
             if name in operator.slots:
-                part = operator.adapters[name].evaluation(points[:, which])
                 rows = len(subdomain.fields) * np.arange(len(which))[:, None] + read[name]
-                part, offset = part[rows.ravel()], np.intp(operator.slots[name].state)
-                entries = part.data, part.indices + offset, part.indptr
-                parts.append(sparse.csr_array(entries, shape=(values.size, operator.size)))
+                parts.append(evaluation(operator, name, points[:, which])[rows.ravel()])
                 own.append(values.ravel())
         numbers, matrix = np.repeat(np.arange(len(counts)), counts), sparse.vstack(parts, "csr")
-        return cls(operator.ranks, numbers, names, np.concatenate(own), matrix)
+        return cls(operator.ranks, numbers, names, np.concatenate(own), matrix, held, points)
 
     def merge(self, values: Array) -> Array:
         """From this rank's values, along the last axis, to those of all ranks."""

@@ -1,6 +1,5 @@
 """All that drives one run: its sources and the data on its walls, and what to warn of them."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import Self
@@ -14,13 +13,12 @@ from glueframe._core.errors import GlueframeError
 from glueframe._operator.operator import Operator
 from glueframe._operator.remembered import remembered_last
 from glueframe._physics.keeping import Copies, Kept, keeping
-from glueframe._run.forcing.boundaries import Incoming, boundary_forcings
-from glueframe._run.forcing.placing import label_of, placed
-from glueframe._run.forcing.plane_wave import PlaneWave
+from glueframe._run.forcing.boundaries import boundary_forcings
+from glueframe._run.forcing.placing import Placed, label_of, place_sources
 from glueframe._run.forcing.sources import PointSource, ShapedSource, Simple, Source, simple_parts
 from glueframe._run.forcing.timing import mistimed
 from glueframe._run.resolution import Resolution, highest_frequency
-from glueframe._run.slips import damped_points, damped_shape
+from glueframe._run.slips import damped_points, damped_shape, plane_waves
 from glueframe._steppers.forcing import Forcing
 
 
@@ -29,6 +27,7 @@ class Excitation:
     """Sources, placed on an operator.
 
     Attributes:
+        placed: the point sources on this rank.
         walls: those of all ranks that have data.
         forcing: of the sources in order, and then of this rank's walls.
         warnings: what can be said without knowing the run.
@@ -36,6 +35,7 @@ class Excitation:
     """
 
     sources: Sequence[Simple]
+    placed: Sequence[Placed]
     walls: Sequence[Wall]
     forcing: Forcing
     resolution: Resolution
@@ -73,7 +73,7 @@ class Excitation:
             sources = [sources]
         simple = [part for source in sources for part in simple_parts(source)]
         with keeping(in_sources):
-            forcings = list(placed(operator, simple))
+            forcings, placed = place_sources(operator, simple)
             frequency = highest_frequency([*simple, *(wall.condition for wall in walls)])
         resolution = _resolution(operator, frequency)
         points = [each for each in simple if isinstance(each, PointSource)]
@@ -85,7 +85,9 @@ class Excitation:
         warnings += [coarse] if coarse else []
         parts = [_kept(each, in_sources) for _, each in forcings]
         parts += [_kept(each, in_walls) for each in boundary_forcings(operator)]
-        return cls(simple, walls, Forcing.total(operator, parts), resolution, warnings, in_walls)
+        return cls(
+            simple, placed, walls, Forcing.total(operator, parts), resolution, warnings, in_walls
+        )
 
     @property
     def places(self) -> tuple[Point, ...]:
@@ -98,13 +100,8 @@ class Excitation:
             for each in self.sources
             if isinstance(each, PointSource | ShapedSource)
         ]
-        entries: dict[PlaneWave, list[Wall]] = defaultdict(list)
-        for wall in self.walls:
-            if isinstance(wall.condition, Incoming) and isinstance(wall.condition.wave, PlaneWave):
-                entries[wall.condition.wave].append(wall)
-        for wave, walls in entries.items():
-            points = np.hstack([wall.points for wall in walls]).T - wave.origin
-            delay = (points @ wave.direction).min() / wave.speed
+        for wave, walls, distances in plane_waves(self.walls):
+            delay = distances.min() / wave.speed
             timed.append((f"the plane wave on {walls[0].side.face}", wave.wavelet, delay))
 
         found, sound = list[str](), list[tuple[object, float]]()

@@ -11,7 +11,7 @@ from glueframe._core.errors import GlueframeError
 from glueframe._operator.operator import Operator
 from glueframe._run.ancestry import limit_for
 from glueframe._run.excitation import Excitation
-from glueframe._run.footprint import require_run, traces_size
+from glueframe._run.footprint import require_run
 from glueframe._run.loop import Loop
 from glueframe._run.output.checkpoint import Checkpoint, Keeper, stored_step
 from glueframe._run.output.run import as_traces_path
@@ -33,6 +33,11 @@ from glueframe._steppers.motion import Course
 from glueframe._steppers.runge_kutta import RungeKutta
 from glueframe._steppers.scaling import in_range
 
+#: The arguments of `solve` that make an experiment.
+DECIDING = (
+    *("u0", "until", "dt", "receivers", "sources"),
+    *("fields", "interval", "stepper", "dtype", "threads"),
+)
 #: float32 takes numbers below 1e-38 for zero, so a state that stays below this loses digits.
 _FAINT = 1e-30
 
@@ -77,10 +82,8 @@ class Experiment:
         stepper, dtype, threads = as_stepper(stepper), as_dtype(dtype), as_threads(threads)
         interval = None if interval is None else as_number("interval", interval, above=0)
         dt = None if dt is None else as_number("dt", dt, above=0)
-        listeners, limit = (
-            Receivers.of(operator, receivers, fields),
-            limit_for(operator, stepper, threads, dt),
-        )
+        listeners = Receivers.of(operator, receivers, fields)
+        limit = limit_for(operator, stepper, threads, dt)
         default = limit.safe
         if dt is None and demand and isinstance(stepper, RungeKutta):
             default = min(default, stepper._longest_accurate(operator, *demand))
@@ -104,10 +107,6 @@ class Experiment:
         times = step_times(float(self.course.times[-1]), step, self.limit)
         return attrs.evolve(self, course=attrs.evolve(self.course, times=times), dt=step)
 
-    @property
-    def traces_size(self) -> int:
-        return traces_size(self.course, self.receivers)
-
     def warnings(self) -> Iterator[str]:
         """What can be said before the run."""
         operator = self.course.operator
@@ -121,6 +120,8 @@ class Experiment:
     def loop(self, energy: bool, callbacks: Any, save: Any, checkpoint: Any, progress: Any) -> Loop:
         if checkpoint is not None and not isinstance(checkpoint, Checkpoint):
             checkpoint = Checkpoint(checkpoint)
+        if not isinstance(callbacks, Iterable):
+            callbacks = [] if callbacks is None else [callbacks]
         step = checkpoint and stored_step(checkpoint.path, self.course.operator.ranks)
         course, files = self.resuming(step).course, save is not None or checkpoint is not None
         require_run(course, self.receivers, isinstance(self.stepper, Leapfrog), copies=files)
@@ -128,9 +129,7 @@ class Experiment:
         return Loop(
             recording=Recording(motion, self.receivers, self.excitation.places, energy),
             keeper=Keeper(course, name_of(self.stepper), self.limit.limit),
-            callbacks=[*callbacks]
-            if isinstance(callbacks, Iterable)
-            else [callbacks] * (callbacks is not None),
+            callbacks=[*callbacks],
             checkpoint=checkpoint,
             save=None if save is None else as_traces_path(save),
             progress=progress,

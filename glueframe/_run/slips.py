@@ -37,15 +37,20 @@ def separate_pieces(names: Sequence[str], joints: Sequence[Joint]) -> Iterator[s
         )
 
 
-def misplaced_waves(walls: Sequence[Wall]) -> Iterator[str]:
-    """Incoming plane waves that are over before the run starts, or are of another material."""
+def plane_waves(walls: Sequence[Wall]) -> Iterator[tuple[PlaneWave, list[Wall], Array]]:
+    """Each that comes in, its walls, and how far it travels from its origin to their points."""
     entries: dict[PlaneWave, list[Wall]] = defaultdict(list)
     for wall in walls:
         if isinstance(wall.condition, Incoming) and isinstance(wall.condition.wave, PlaneWave):
             entries[wall.condition.wave].append(wall)
     for wave, own in entries.items():
+        yield wave, own, (np.hstack([each.points for each in own]).T - wave.origin) @ wave.direction
+
+
+def misplaced_waves(walls: Sequence[Wall]) -> Iterator[str]:
+    """Incoming plane waves that are over before the run starts, or are of another material."""
+    for wave, own, distances in plane_waves(walls):
         label, origin = f"the plane wave on {own[0].side.face}", np.array(wave.origin)[:, None]
-        distances = np.array(wave.direction) @ (np.hstack([each.points for each in own]) - origin)
         if isinstance(wave.wavelet, Pulse) and distances.max() < -wave.speed * wave.wavelet._peak:
             yield (
                 f"{label} has passed before t = 0, as its wavelet is timed at "

@@ -190,9 +190,14 @@ class Triangles:
         return self._assembly.evaluation(triangles, r, s)
 
     def delta(self, point: gf.Array) -> tuple[gf.Sparse, gf.Array]:
-        triangle, rs = self._located(np.reshape(point, (2, 1)))
-        load = self._assembly.inverse_mass(triangle) @ self._assembly.evaluation(triangle, *rs).T
-        return load.tocsr(), self._elements.material_inside(triangle, rs)
+        load, masses = self.deltas(np.reshape(point, (2, 1)))
+        return load, masses[0]
+
+    def deltas(self, points: gf.Array) -> tuple[gf.Sparse, gf.Array]:
+        triangles, rs = self._located(points)
+        inverse = self._assembly.inverse_mass(np.unique(triangles))
+        masses = map(self._elements.material_inside, triangles[:, None], rs.T[:, :, None])
+        return (inverse @ self._assembly.evaluation(triangles, *rs).T).tocsr(), np.array([*masses])
 
     def multiplication(self, fn: Callable[[gf.Array, gf.Array], gf.Array]) -> gf.Sparse:
         return self._assembly.multiplication(lambda x, y: _finite("a factor", fn(x, y), x, y))

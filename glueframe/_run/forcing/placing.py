@@ -2,12 +2,13 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import groupby
 from typing import Any, cast
 
+import attrs
 import numpy as np
 from scipy import sparse
 
@@ -20,23 +21,52 @@ from glueframe._run.forcing.wavelets import Wavelet
 from glueframe._steppers.forcing import Forcing
 
 
-def placed(operator: Operator, sources: Sequence[Simple]) -> Iterator[tuple[Simple, Forcing]]:
-    """The forcing of each source in order, but one for all point sources that follow each other.
+@attrs.frozen(eq=False)
+class Placed:
+    """A point source in its subdomain.
 
-    Each comes with its first source. A point source has no amplitude on a rank that lacks it.
+    Attributes:
+        number: among the sources.
+        amplitudes: for each of the subdomain's fields.
+        loads: what a unit wavelet adds to M ∂t of each.
     """
-    for pointlike, group in groupby(sources, lambda each: isinstance(each, PointSource)):
+
+    number: int
+    subdomain: str
+    point: Array
+    amplitudes: Array
+    loads: Array
+
+
+def place_sources(
+    operator: Operator, sources: Sequence[Simple]
+) -> tuple[list[tuple[Simple, Forcing]], list[Placed]]:
+    """Each source with its forcing, and the point sources that lie on this rank.
+
+    Point sources that follow each other share one forcing, in which those of other ranks have no
+    amplitude.
+    """
+    forcings, placed = list[tuple[Simple, Forcing]](), list[Placed]()
+    for pointlike, group in groupby(
+        enumerate(sources), lambda each: isinstance(each[1], PointSource)
+    ):
         if pointlike:
-            points = cast(list[PointSource], list(group))
-            yield points[0], _points(operator, points)
-        for source in () if pointlike else group:
-            if isinstance(source, ShapedSource):
-                with operator.ranks.together("a source's shape"):
-                    shape = operator.sample(source.shape, "a source's shape")
-                yield source, _separable(operator, [source], sparse.coo_array(shape[:, None]))
-            else:
-                signal = partial(_everywhere, operator, cast(VolumeSource, source).fn)
-                yield source, Forcing.in_volume(operator, sparse.eye_array(operator.size), [signal])
+            points = cast(dict[int, PointSource], dict(group))
+            forcing, own = _points(operator, points)
+            forcings.append((sources[min(points)], forcing))
+            placed += own
+        else:
+            forcings += [(source, _spread(operator, source)) for _, source in group]
+    return forcings, placed
+
+
+def _spread(operator: Operator, source: Simple) -> Forcing:
+    if isinstance(source, ShapedSource):
+        with operator.ranks.together("a source's shape"):
+            shape = operator.sample(source.shape, "a source's shape")
+        return _separable(operator, [source], sparse.coo_array(shape[:, None]))
+    signal = partial(_everywhere, operator, cast(VolumeSource, source).fn)
+    return Forcing.in_volume(operator, sparse.eye_array(operator.size), [signal])
 
 
 def label_of(source: PointSource | ShapedSource) -> str:
@@ -67,10 +97,10 @@ def _value(name: str, wavelet: Wavelet, t: float) -> float:
     return float(value.item())
 
 
-def _points(operator: Operator, sources: Sequence[PointSource]) -> Forcing:
+def _points(operator: Operator, sources: Mapping[int, PointSource]) -> tuple[Forcing, list[Placed]]:
     """Those on this rank. All that drive the same fields are looked for at once."""
     groups = defaultdict(list)
-    for k, source in enumerate(sources):
+    for k, source in sources.items():
         if missing := [field for field in source._named if field not in operator.fields]:
             refusal = unknown("field", missing[0], shown(operator.fields))
             raise GlueframeError(
@@ -78,28 +108,30 @@ def _points(operator: Operator, sources: Sequence[PointSource]) -> Forcing:
                 f"those, as in gf.PointSource(xy, wavelet, {operator.fields[0]!r})"
             )
         groups[tuple(source._named)].append(k)
-    entries, own = [(np.empty(0), np.empty(0, np.intp), np.empty(0, np.intp))], []
+    entries, own = [(np.empty(0), np.empty(0, np.intp), np.empty(0, np.intp))], list[Placed]()
     for fields, group in groups.items():
         asked = np.array([sources[k].xy for k in group]).T
         held, taken = locate(operator, asked, lambda _: "the source", [fields])
         for name in filter(operator.slots.__contains__, held):
-            slot, numbers = operator.slots[name], np.take(group, held[name])
-            names = slot.subdomain.fields
-            loads, masses = operator.adapters[name].deltas(taken[:, held[name]])
-            strengths = [
-                sources[k]._loads(mass, np.array([sources[k]._named.get(f, 0.0) for f in names]))
-                for k, mass in zip(numbers, masses, strict=True)
-            ]
-            values = loads.data * np.ravel(strengths)[loads.col]
+            slot, numbers, points = (
+                operator.slots[name],
+                np.take(group, held[name]),
+                taken[:, held[name]],
+            )
+            names, (loads, masses) = slot.subdomain.fields, operator.adapters[name].deltas(points)
+            for k, point, mass in zip(numbers, points.T, masses, strict=True):
+                amplitudes = np.array([sources[k]._named.get(f, 0.0) for f in names])
+                own.append(Placed(k, name, point, amplitudes, sources[k]._loads(mass, amplitudes)))
+            values = loads.data * np.ravel([each.loads for each in own[-len(numbers) :]])[loads.col]
             rows, columns = (each[values != 0] for each in loads.coords)
             rows = rows + np.intp(slot.state)
             entries.append((values[values != 0], rows, numbers[columns // len(names)]))
-            own += numbers.tolist()
     values, rows, numbers = map(np.concatenate, zip(*entries, strict=True))
-    own.sort()
-    places, shape = (rows, np.searchsorted(own, numbers)), (operator.size, len(own))
-    shapes = sparse.coo_array((values, places), shape)
-    return _separable(operator, [sources[k] for k in own], shapes)
+    order = sorted(each.number for each in own)
+    places, shape = (rows, np.searchsorted(order, numbers)), (operator.size, len(own))
+    return _separable(
+        operator, [sources[k] for k in order], sparse.coo_array((values, places), shape)
+    ), own
 
 
 def _separable(

@@ -12,11 +12,11 @@ from glueframe._core.errors import GlueframeError
 from glueframe._operator.adapter import Adapter
 from glueframe._physics.gridded import GriddedModel
 from glueframe._run.gradient.fluxes import Faces, InnerSides, impedances
-from glueframe._run.gradient.sites import rules_of
 from glueframe._run.gradient.slopes import AnySlope, Gradients, called, readings, slopes
 from glueframe._run.gradient.sponges import Sponges
 from glueframe._run.gradient.sweep import Sweep
 from glueframe._run.gradient.tape import Columns
+from glueframe._run.gradient.transpose import rules_of
 from glueframe._run.gradient.volume import Volume
 
 

@@ -1,7 +1,7 @@
 """`System.gradient`: a run forwards, its misfit, and the adjoint run backwards."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, TypeAlias
 
 import attrs
@@ -41,42 +41,23 @@ def gradient(
     if not callable(misfit):
         raise GlueframeError(f"misfit must be a function of a run, not {misfit!r}")
     sweep = sweep_of(experiment.stepper, course)
-    sensitivity = Sensitivity(sweep, experiment.excitation.sources, list(dict.fromkeys(models)))
+    sensitivity = Sensitivity(sweep, experiment.excitation, list(dict.fromkeys(models)))
     schedule = _schedule(sweep, sensitivity, experiment.receivers, memory)
-    loads = receiver_loads(course.operator, experiment.receivers)
+    loads = receiver_loads(course.operator, experiment.receivers.reader)
     sweep.prepare(sensitivity.ahead, sensitivity.back, loads)
 
-    kept: list[Array] = []
-    run, value, scale = None, None, 1.0
-    sweep.motion.begin()
+    value = scale = math.nan
     with progress_bar(progress, 0, sweep.steps) as tick:
-        for action, first, last in schedule.actions():
-            if action == "keep":
-                kept.append(sweep.motion.u.copy())
-            elif action == "drop":
-                kept.pop()
-            elif action == "restore":
-                sweep.motion.resume(kept[-1], sweep.motion.record[:0])
-            else:
-                origin = first if action == "reverse" else None
-                if run is None and course.steps <= last:
-                    sweep.forward(first, course.steps, origin)
-                    run = _run_of(experiment, sweep)
-                    sweep.forward(course.steps, last, origin)
-                else:
-                    sweep.forward(first, last, origin)
-            if action == "reverse":
-                if value is None:
-                    value, by_gathers = _evaluated(misfit, run)
-                    by_traces = by_values(experiment.receivers, course.samples, by_gathers)
-                    scale = listen(sweep, by_traces)
-                    sensitivity.begin(sweep.motion.stages)
-                _reverse(sweep, sensitivity, first, last, schedule.window, tick)
+        for first, last, run in _taped(sweep, schedule, experiment):
+            if last == sweep.steps:
+                value, by_gathers = _evaluated(misfit, run)
+                scale = listen(sweep, by_values(experiment.receivers, course.samples, by_gathers))
+                sensitivity.begin(sweep.motion.stages)
+            _reverse(sweep, sensitivity, first, last, schedule.window, tick)
     spare_tape(course.operator).append(sensitivity.ahead[0].table)
     found = dict(zip(dict.fromkeys(models), sensitivity.gradients(), strict=True))
     if not all(np.isfinite(each).all() for each in found.values()):
         raise GlueframeError("the gradient has overflowed; scale the sources down, or use float64")
-    assert value is not None
     return value, [scale / course.scale * found[model] for model in models]
 
 
@@ -117,6 +98,29 @@ def _schedule(
             reused = tape is longest and spare
             tape.table = spare.pop() if reused else np.empty((length, tape.width), course.dtype)
     return plan
+
+
+def _taped(
+    sweep: Sweep, schedule: Schedule, experiment: Experiment
+) -> Iterator[tuple[int, int, Run | None]]:
+    """Put each segment on the tapes, from the last. Gives its two ends, and the whole run."""
+    motion, end, kept, run = sweep.motion, sweep.course.steps, list[Array](), None
+    motion.begin()
+    for action, first, last in schedule.actions():
+        if action == "keep":
+            kept.append(motion.u.copy())
+        elif action == "drop":
+            kept.pop()
+        elif action == "restore":
+            motion.resume(kept[-1], motion.record[:0])
+        else:
+            origin, reached = first if action == "reverse" else None, first
+            if run is None and end <= last:  # Leapfrog goes on a little beyond the run's end.
+                sweep.forward(first, reached := end, origin)
+                run = _run_of(experiment, sweep)
+            sweep.forward(reached, last, origin)
+            if action == "reverse":
+                yield first, last, run
 
 
 def _reverse(

@@ -11,7 +11,7 @@ from glueframe._operator.operator import Operator
 from glueframe._operator.remembered import remembered_by_thread
 from glueframe._operator.stages import Stages
 from glueframe._physics.gridded import GriddedModel
-from glueframe._run.forcing.sources import Simple
+from glueframe._run.excitation import Excitation
 from glueframe._run.gradient.dependence import Dependence
 from glueframe._run.gradient.slopes import Gradients
 from glueframe._run.gradient.sources import Points
@@ -29,12 +29,12 @@ class Sensitivity:
     """
 
     def __init__(
-        self, sweep: Sweep, sources: Sequence[Simple], models: Sequence[GriddedModel]
+        self, sweep: Sweep, excitation: Excitation, models: Sequence[GriddedModel]
     ) -> None:
         self._sweep, self._models, operator = sweep, models, sweep.course.operator
         self._odd, dtype = odd_of(operator), sweep.course.dtype
         self._terms = terms = _dependence(operator, [*models], type(sweep), dtype, sweep=sweep)
-        self._points = Points.of(operator, sources, self._odd)
+        self._points = Points.of(operator, excitation)
         self._by_load = np.zeros(len(self._points.odd))
 
         states, jumps = self.ahead = [

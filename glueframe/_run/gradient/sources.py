@@ -1,33 +1,23 @@
 """The sources as the adjoint run sees them: it is read where they drive."""
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
-from typing import Self, cast
+from collections.abc import Collection
+from itertools import groupby
+from typing import Self
 
 import attrs
 import numpy as np
 from scipy import sparse
 
 from glueframe._core.contract.arrays import Array, Indices, Mask, Sparse
-from glueframe._core.contract.capabilities import Pointwise
 from glueframe._operator.operator import Operator
-from glueframe._operator.points import locate
+from glueframe._operator.points import evaluation
 from glueframe._operator.sampling import inverse_mass, inverse_mass_at_nodes
 from glueframe._physics.gridded import GriddedModel
-from glueframe._run.forcing.sources import PointLoad, PointSource, Simple, VolumeSource
-from glueframe._run.gradient.sites import rules_of
+from glueframe._run.excitation import Excitation
+from glueframe._run.forcing.sources import PointLoad, VolumeSource
 from glueframe._run.gradient.slopes import Gradients, slopes
-
-
-@attrs.frozen(eq=False)
-class Placed:
-    """A point source in its subdomain, and its column of the forcing."""
-
-    source: PointSource
-    subdomain: str
-    point: Array
-    amplitudes: Array
-    column: int
+from glueframe._run.gradient.transpose import odd_of
 
 
 @attrs.frozen(eq=False)
@@ -37,54 +27,34 @@ class Points:
     Attributes:
         matrix: from an adjoint state, as it is stored, to every field at each source in turn.
         odd: which of those values are.
+        columns: the forcing's column for each.
         spread: the forcing's columns of the other sources.
     """
 
-    placed: Sequence[Placed]
+    excitation: Excitation
     matrix: Sparse
     odd: Mask
+    columns: Indices
     spread: Indices
 
     @classmethod
-    def of(cls, operator: Operator, sources: Sequence[Simple], odd: Mask) -> Self:
-        widths = [operator.size if isinstance(each, VolumeSource) else 1 for each in sources]
-        columns, groups = np.cumsum([0, *widths]), defaultdict(list)
-        for k, source in enumerate(sources):
-            if isinstance(source, PointSource):
-                groups[tuple(source._named)].append((source, int(columns[k])))
-
-        placed, parts = [], [sparse.csr_array((0, operator.size))]
-        for fields, group in groups.items():
-            asked = np.array([source.xy for source, _ in group]).T
-            held, taken = locate(operator, asked, lambda _: "the source", [fields])
-            for name, which in held.items():
-                slot = operator.slots[name]
-                for k in which:
-                    source, column = group[k]
-                    amplitudes = [source._named.get(f, 0.0) for f in slot.subdomain.fields]
-                    placed.append(Placed(source, name, taken[:, k], np.array(amplitudes), column))
-                part = sparse.csr_array(cast(Pointwise, slot.subdomain).evaluation(taken[:, which]))
-                entries = part.data, part.indices + np.intp(slot.state), part.indptr
-                parts.append(sparse.csr_array(entries, shape=(part.shape[0], operator.size)))
+    def of(cls, operator: Operator, excitation: Excitation) -> Self:
+        odd, placed, parts = (
+            odd_of(operator),
+            excitation.placed,
+            [sparse.csr_array((0, operator.size))],
+        )
+        for name, group in groupby(placed, lambda each: each.subdomain):
+            parts.append(evaluation(operator, name, np.transpose([each.point for each in group])))
         matrix = sparse.csr_array(sparse.vstack(parts, "csr"))
         reads_odd = abs(matrix) @ odd > 0
         matrix.data *= np.where(odd[matrix.indices], -1, 1)
-        spread = np.setdiff1d(np.arange(columns[-1]), [each.column for each in placed])
-        return cls(placed, matrix, reads_odd, spread)
-
-    @property
-    def columns(self) -> Indices:
-        """Of the forcing, for each row of the matrix."""
-        counts = [len(each.amplitudes) for each in self.placed]
-        return np.repeat(np.array([each.column for each in self.placed], np.intp), counts)
-
-    def loads(self, operator: Operator) -> Array:
-        """For each row of the matrix, what a unit wavelet adds to M ∂t of that field."""
-        found: list[Array] = [np.empty(0)]
-        for each in self.placed:
-            mass = cast(Pointwise, operator.subdomains[each.subdomain]).delta(each.point)[1]
-            found.append(each.source._loads(mass, each.amplitudes))
-        return np.concatenate(found)
+        widths = [operator.size if isinstance(s, VolumeSource) else 1 for s in excitation.sources]
+        starts = np.cumsum([0, *widths])
+        columns = starts[[each.number for each in placed for _ in each.loads]]
+        return cls(
+            excitation, matrix, reads_odd, columns, np.setdiff1d(np.arange(starts[-1]), columns)
+        )
 
     def finish(
         self,
@@ -95,9 +65,13 @@ class Points:
     ) -> None:
         """A `PointSource` has the load M·amplitudes, and dM is −M·d(M⁻¹)·M."""
         groups, start = defaultdict(list), 0
-        for each in self.placed:
+        for each in self.excitation.placed:
+            source = self.excitation.sources[each.number]
             own, start = by_load[start : start + len(each.amplitudes)], start + len(each.amplitudes)
-            if not isinstance(each.source, PointLoad) and rules_of(operator, each.subdomain):
+            if (
+                not isinstance(source, PointLoad)
+                and operator.adapters[each.subdomain].differentiable
+            ):
                 groups[each.subdomain].append((each.point, own, each.amplitudes))
         for name, group in groups.items():
             points, *ends = (np.array(each).T for each in zip(*group, strict=True))

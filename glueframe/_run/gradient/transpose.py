@@ -5,33 +5,23 @@ absorbing walls too. So R times the adjoint state obeys the forward equation, an
 kernels step it. Only a loss that is not symmetric, and a PML, need another subdomain.
 """
 
-from typing import Any, TypeAlias
+from typing import Any
 
 import attrs
 import numpy as np
 from scipy import sparse
 
-from glueframe._core.contract.arrays import Array, Indices, Mask, Sparse
+from glueframe._core.contract.arrays import Array, Mask, Sparse
 from glueframe._core.contract.physics import Loss
 from glueframe._core.errors import GlueframeError
 from glueframe._operator.adapter import Adapter
 from glueframe._operator.operator import Operator
-from glueframe._operator.points import locate
-from glueframe._operator.remembered import remembered
-from glueframe._operator.sampling import (
-    Quadrature,
-    Sites,
-    inverse_mass_at_nodes,
-)
+from glueframe._operator.points import Reader
+from glueframe._operator.remembered import remembered, remembered_last
+from glueframe._operator.sampling import Quadrature, inverse_mass_at_nodes
 from glueframe._operator.stages import Stages
 from glueframe._physics.members import loss_at
-from glueframe._run.gradient.sites import rules_of
-from glueframe._run.output.derived import choices_for
-from glueframe._run.receivers import Receivers
 from glueframe._steppers.protocol import noise
-
-#: The values, rows and columns of a sparse matrix.
-_Entries: TypeAlias = tuple[Array, Indices, Indices]
 
 
 @remembered
@@ -49,6 +39,12 @@ def odd_of(operator: Operator) -> Mask:
     return np.concatenate([each.odd() for each in operator.adapters.values()])
 
 
+@remembered
+def rules_of(operator: Operator, name: str) -> list[Quadrature]:
+    """A subdomain's rules of integration; none if it is not `Differentiable`."""
+    return list(operator.adapters[name].quadratures())
+
+
 def transposed(operator: Operator) -> Operator:
     """The one whose A is R·A*·R."""
     return _transposed(operator) or operator
@@ -60,22 +56,22 @@ def _passed_checks(operator: Operator) -> list[bool]:
     return []
 
 
-def receiver_loads(operator: Operator, receivers: Receivers) -> Sparse:
+@remembered_last
+def receiver_loads(operator: Operator, reader: Reader) -> Sparse:
     """R times the adjoint of reading the receivers, shaped (size, values)."""
-    reader, signs = receivers.reader, np.where(odd_of(operator), -1.0, 1.0)
-    columns, pieces = sparse.csr_array(reader.matrix.T), []
-    touched = np.diff(columns.indptr) > 0
-    for name, _, part in operator.parts():
-        for rule in rules_of(operator, name) if touched[part].any() else ():
-            pieces.append(_inverse_norm(rule, part.start, touched))
-    loads = _summed(pieces, (operator.size,) * 2) @ columns
-    if others := [
-        n for n, _, p in operator.parts() if touched[p].any() and not rules_of(operator, n)
-    ]:
-        loads = loads + _deltas(operator, receivers, others)
-    loads = sparse.coo_array(loads)
-    loads.data *= signs[loads.row]
-    return loads
+    signs, parts = np.where(odd_of(operator), -1.0, 1.0), []
+    for name, which in reader.held.items():
+        slot, values = operator.slots[name], np.isin(reader.points, which)
+        fields = [slot.subdomain.fields.index(field) for field in reader.fields[values]]
+        columns = (
+            len(slot.subdomain.fields) * np.searchsorted(which, reader.points[values]) + fields
+        )
+        loads = (
+            operator.adapters[name].deltas(reader.taken[:, which])[0].tocsc()[:, columns].tocoo()
+        )
+        rows, shape = loads.row + np.intp(slot.state), (operator.size, len(columns))
+        parts.append(sparse.coo_array((signs[rows] * loads.data, (rows, loads.col)), shape))
+    return sparse.hstack(parts, "coo")
 
 
 @remembered
@@ -145,41 +141,3 @@ def _square(rule: Quadrature, u: Array) -> float:
     return float(
         rule.weights.ravel() @ (values * np.linalg.solve(inverse, values)).sum(axis=(1, 2))
     )
-
-
-def _inverse_norm(rule: Quadrature, offset: int, touched: Mask) -> _Entries:
-    """The entries of N⁻¹ in the cells that have a touched unknown."""
-    cells = np.flatnonzero(touched[offset + rule.unknowns].any(axis=(1, 2)))
-    (_, modes, fields), [sites] = rule.unknowns.shape, rule.sites
-    if not len(cells):
-        return np.empty(0), np.empty(0, np.intp), np.empty(0, np.intp)
-    points = sites.points.reshape(2, *rule.weights.shape)[:, cells].reshape(2, -1)
-    mass = np.linalg.inv(inverse_mass_at_nodes([Sites(sites.physics, points)], points.shape[1]).T)
-    mass = mass.reshape(len(cells), -1, fields, fields) * rule.weights[cells, :, None, None]
-    norm = np.einsum(
-        "qmn,cqfg->cmfng", rule.basis[..., None] * rule.basis[:, None], mass, optimize=True
-    )
-    inverse = np.linalg.inv(norm.reshape(len(cells), modes * fields, -1))
-    unknowns, (cell, row, column) = offset + rule.unknowns[cells], np.nonzero(inverse)
-    unknowns = unknowns.reshape(len(cells), -1)
-    return inverse[cell, row, column], unknowns[cell, row], unknowns[cell, column]
-
-
-def _deltas(operator: Operator, receivers: Receivers, names: list[str]) -> Sparse:
-    """The loads in these subdomains, point by point."""
-    reader, points = receivers.reader, np.reshape(list(receivers.places.values()), (-1, 2)).T
-    taken, pieces = locate(operator, points, str, choices_for(receivers.fields))[1], []
-    for name, subdomain, part in operator.parts():
-        rows = np.flatnonzero(np.diff(reader.matrix[:, part].indptr)) if name in names else ()
-        for row in rows:
-            value = reader.own[row]
-            load = operator.adapters[name].deltas(taken[:, [reader.points[value]]])[0]
-            load = sparse.coo_array(load.tocsc()[:, [subdomain.fields.index(reader.fields[value])]])
-            pieces.append((load.data, part.start + load.row, np.full(load.nnz, row)))
-    return _summed(pieces, reader.matrix.shape[::-1])
-
-
-def _summed(pieces: list[_Entries], shape: tuple[int, ...]) -> Sparse:
-    none = np.empty(0), np.empty(0, np.intp), np.empty(0, np.intp)
-    values, rows, columns = map(np.concatenate, zip(none, *pieces, strict=True))
-    return sparse.csr_array((values, (rows, columns)), shape)

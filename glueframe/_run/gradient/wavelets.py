@@ -16,7 +16,7 @@ from glueframe._run.gradient.sources import Points
 from glueframe._run.gradient.steppers import sweep_of
 from glueframe._run.gradient.tape import Tape
 from glueframe._run.gradient.traces import by_values, sampled_transposed
-from glueframe._run.gradient.transpose import odd_of, receiver_loads
+from glueframe._run.gradient.transpose import receiver_loads
 from glueframe._steppers.forcing import Forcing
 
 
@@ -37,8 +37,8 @@ class WaveletOperator(LinearOperator):
             raise GlueframeError("wavelet_operator needs an until of one interval or more")
         self._rates = course.forcing.rates.tocsc()[:, : len(sources)]
         self._experiment, self.times = experiment, course.samples
-        self._points = Points.of(course.operator, sources, odd_of(course.operator))
-        self._loads = self._points.loads(course.operator)
+        self._points = Points.of(course.operator, experiment.excitation)
+        self._loads = np.concatenate([each.loads for each in experiment.excitation.placed])
 
         silent = self._driven(np.zeros((len(sources), len(self.times)))).course
         self._sweep, self._tape = (
@@ -47,7 +47,8 @@ class WaveletOperator(LinearOperator):
         )
         rows = self._sweep.stages * self._sweep.steps
         self._tape.table = np.empty((rows, self._tape.width), course.dtype)
-        self._sweep.prepare([], [self._tape], receiver_loads(course.operator, experiment.receivers))
+        loads = receiver_loads(course.operator, experiment.receivers.reader)
+        self._sweep.prepare([], [self._tape], loads)
         traces = len(experiment.receivers.fields) * len(experiment.receivers.places)
         super().__init__(
             np.dtype(float), (traces * len(self.times), len(sources) * len(self.times))

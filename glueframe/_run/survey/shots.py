@@ -11,7 +11,8 @@ import numpy as np
 
 from glueframe._core.errors import GlueframeError, unknown
 from glueframe._core.memory import require_memory
-from glueframe._run.experiment import Experiment
+from glueframe._run.experiment import DECIDING, Experiment
+from glueframe._run.footprint import traces_size
 from glueframe._run.forcing.sources import Source
 from glueframe._run.output.files import PathLike, as_path
 from glueframe._run.output.progress import progress_bar
@@ -20,8 +21,7 @@ from glueframe._run.survey.folder import Folder
 from glueframe._run.survey.workers import crew_of, in_turn, on_executor
 
 Shot = dict[str, Any]
-#: The arguments of `solve` that decide a shot's traces, and those that only one shot can have.
-_DECIDING = ("u0", "until", "dt", "receivers", "sources", "fields", "interval", "stepper", "dtype")
+#: The arguments of `solve` that only one shot can have.
 _OWN = ("callbacks", "save", "checkpoint")
 
 
@@ -61,7 +61,7 @@ def _checked(system: Any, shots: list[Shot], files: Folder | None) -> dict[int, 
     waiting, size = {}, 0
     for k, shot in enumerate(shots):
         experiment = _experiment(system, k, shot)
-        size += experiment.traces_size
+        size += traces_size(experiment.course, experiment.receivers)
         if not (files and files.enter(k, experiment, bool(shot.get("energy")))):
             waiting[k] = shot
     require_memory(
@@ -88,7 +88,7 @@ def _as_shots(shots: Any, shared: Shot) -> list[Shot]:
             + ", or give the survey a folder=" * (clash[0] in _OWN[1:])
         )
     listed = [{**shared, **(s if isinstance(s, Mapping) else {"sources": s})} for s in shots]
-    known = (*_DECIDING, *_OWN, "energy", "threads")
+    known = (*DECIDING, *_OWN, "energy")
     for shot in listed:
         if strange := [name for name in shot if name not in known]:
             raise unknown("argument of a shot", strange[0], known)
@@ -98,10 +98,8 @@ def _as_shots(shots: Any, shared: Shot) -> list[Shot]:
 
 
 def _experiment(system: Any, number: int, shot: Shot) -> Experiment:
-    options = {"u0": system.state(), "dt": None, "receivers": None, "sources": None}
-    options |= {name: shot[name] for name in (*_DECIDING, "threads") if name in shot}
     try:
-        experiment = system._experiment(**options)
+        experiment = system._experiment(**{name: shot[name] for name in DECIDING if name in shot})
     except GlueframeError as error:
         raise type(error)(f"shot {number}: {error}") from error
     if not experiment.receivers.places:
