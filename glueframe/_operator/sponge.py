@@ -22,11 +22,21 @@ from glueframe._operator.parallel.ranks import Ranks
 
 @attrs.frozen(eq=False)
 class Damping:
-    """u ↦ σu, by the rows that are not zero."""
+    """u ↦ σu, by the rows that are not zero.
+
+    Attributes:
+        wide: a further term of du/dt, which joins each unknown to its neighbours of the same kind.
+            It is self-adjoint, and takes energy.
+    """
 
     rows: Indices
     matrix: Sparse
     layers: Sequence["_Layer"]
+    wide: Sparse = attrs.field()
+
+    @wide.default
+    def _none(self) -> Sparse:
+        return sparse.coo_array((self.matrix.shape[1],) * 2)
 
     @classmethod
     def of(

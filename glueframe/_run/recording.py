@@ -25,6 +25,7 @@ class Recording:
         self.motion, self._receivers, self._sources = motion, receivers, sources
         self._scale = motion.course.scale
         self.energies = np.empty(len(motion.course.times)) if energy else None
+        self._finished: Array | None = None
 
     def start(self, earlier: Progress | None) -> int:
         """Go to t = 0, or to where an earlier run with the same receivers got. Gives the step."""
@@ -38,6 +39,9 @@ class Recording:
         self.motion.resume(state if self._scale == 1 else self._scale * state.astype(float), record)
         if earlier.planned and earlier.planned != self.motion.course.steps:
             self.motion.amend(earlier.step, earlier.planned)
+        elif earlier.step == self.motion.course.steps:
+            # A run that is whole keeps its state, though an earlier release's rule has made it.
+            self._finished = earlier.run.state
         if self.energies is not None:
             self.energies[: earlier.step + 1] = earlier.energies
         return earlier.step
@@ -48,6 +52,8 @@ class Recording:
 
     def state(self, step: int) -> Array:
         """At the step where the motion is. It is in float64 if a PML's unknowns need that range."""
+        if self._finished is not None:
+            return self._finished
         state = self._unscaled(self.motion.state(step))
         return (
             state if self.motion.course.operator.layers else np.asarray(state, self.motion.u.dtype)

@@ -79,6 +79,7 @@ def test_format_2_opens_and_resumes(tmp_path):
     pairs += [(leap(0.2, checkpoint=stored, callbacks=[lambda t, u: times.append(t)]), leap(0.2))]
     assert times[0] == 0.1
     for run, fresh in pairs:
-        np.testing.assert_allclose(run.state, fresh.state, atol=1e-4)
+        # That release solved a system on nonconforming interfaces, where this one corrects.
+        np.testing.assert_allclose(run.state, fresh.state, atol=1e-3)
         np.testing.assert_allclose(run._table, fresh._table, atol=1e-4)
         assert np.abs(run._table).max() > 0.05

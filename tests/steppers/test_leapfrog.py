@@ -6,11 +6,15 @@ import attrs
 import numpy as np
 import pytest
 from scipy.interpolate import interp1d
-from scipy.sparse import block_diag
+from scipy.sparse import block_diag, diags_array
 
 import glueframe as gf
 from glueframe._operator.kinds import kinds_of
 from glueframe._operator.plain import Unfused
+from glueframe._operator.stages import Stages
+from glueframe._steppers.forcing import Forcing
+from glueframe._steppers.leapfrog.explicit import explicit_terms
+from glueframe._steppers.leapfrog.halves import halves_of
 from glueframe._steppers.leapfrog.warp import Warp
 from glueframe_acoustics import Acoustic
 from glueframe_dg import Triangles
@@ -102,6 +106,61 @@ def test_the_energy_never_rises_up_to_the_limit(left, right, upwind, wall):
     assert energy[-1] > 0
     assert np.diff(energy).max() < 1e-13 * energy[0]
     assert (energy[-1] > (1 - 1e-11) * energy[0]) == (upwind == 0)
+
+
+def smoothed(system, strength):
+    """With a damping of second differences along the state, as a layer might have."""
+    operator, odd = system._operator, kinds_of(system._operator).odd
+    mass = block_diag([each.mass_matrix() for each in system.subdomains.values()]).diagonal()
+    differences = diags_array([1.0, -2.0, 1.0], offsets=[0, 1, 2], shape=(len(odd) - 2, len(odd)))
+    weights = strength * mass.min() * (odd[2:] == odd[:-2])
+    wide = -diags_array(1 / mass) @ differences.T @ diags_array(weights) @ differences
+    object.__setattr__(operator, "damping", attrs.evolve(operator.damping, wide=wide))
+    return system
+
+
+@pytest.mark.parametrize("strength", [3, 1e6])
+def test_explicit_terms_of_any_strength_never_raise_the_energy(strength):
+    system = smoothed(blocks(wall=gf.Absorbing(), upwind=5), strength)
+    dt = 1.015 * system.stable_dt(LEAPFROG)
+    energy = system.solve(noise(system), 60 * dt, dt, stepper=LEAPFROG, energy=True).energy
+    assert 0 < energy[-1] < 0.9 * energy[0]
+    assert np.diff(energy).max() < 1e-13 * energy[0]
+
+
+def test_a_step_is_a_prediction_and_its_correction():
+    """Against dense matrices, with a wall and a sponge in K."""
+    plain = closed(pair(half("sbp", "left"), half("sbp", "right"), 0), gf.Sponge(0.4))
+    matrix, u, dt = plain.matrix().toarray(), noise(plain), 0.002
+    operator = smoothed(plain, 3)._operator
+    odd, wide = kinds_of(operator).odd, operator.damping.wide.toarray()
+    stages, forcing = Stages(operator), Forcing.total(operator)
+    first, v = halves_of(operator, explicit_terms(operator, dt))[0], stages.vector()
+    v[:] = u
+    update = first.update(stages, v, forcing, np.zeros((1, 0)))
+    stages.program(stages.tracing(v) + update.predicting + update.correcting)(1)
+
+    implicit = np.eye(odd.sum()) - dt / 2 * matrix[odd][:, odd]
+    predicted = u[odd] + np.linalg.solve(implicit, dt * (matrix @ u)[odd])
+    correction = np.linalg.solve(implicit, dt / 2 * wide[odd][:, odd] @ (u[odd] + predicted))
+    assert np.abs(correction).max() > 1e-3
+    np.testing.assert_allclose(v[odd], predicted + correction, atol=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore:a source is under-resolved")
+def test_an_interface_needs_no_system_and_gives_the_traces_of_one(monkeypatch):
+    def traces(upwind=1):
+        system = closed(pair(half("sbp", "left"), half("sbp", "right", Acoustic(2, 1.4)), upwind))
+        run = system.solve(system.state(), 4.0, sources=[SHOT], receivers=POINTS, stepper=LEAPFROG)
+        operator = system._operator
+        first, _ = halves_of(operator, explicit_terms(operator, run.times[1]))
+        return run.gather("p"), np.diff(first.faces.system.indptr).max()
+
+    (found, chained), (central, _) = traces(), traces(0)
+    monkeypatch.setattr("glueframe._steppers.leapfrog.explicit._is_explicit", lambda joint: False)
+    wanted, widest = traces()
+    assert chained <= 2 < widest
+    assert np.abs(found - wanted).max() < 0.02 * np.abs(central - wanted).max()
 
 
 def test_the_limit_with_upwinding_inside_is_that_of_the_energy():

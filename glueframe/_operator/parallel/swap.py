@@ -27,3 +27,8 @@ class Swap:
             waits.append(self.ranks.exchange(sends, receives))
 
         return ([send], [lambda step: waits.pop()()]) if self.ranks.count > 1 else ([], [])
+
+    def at_once(self, vector: Array) -> list[Task]:
+        """Those tasks, with no work between them."""
+        send, wait = self.exchanging(vector)
+        return send + wait

@@ -4,18 +4,18 @@ import weakref
 from collections.abc import Sequence
 from functools import partial
 
-import attrs
 import numpy as np
 
 from glueframe._core.contract.arrays import Array, Indices
 from glueframe._core.errors import GlueframeError
 from glueframe._operator.adapter import Adapter
 from glueframe._physics.gridded import GriddedModel
+from glueframe._run.gradient.corrections import Reached
 from glueframe._run.gradient.fluxes import Faces, InnerSides, impedances
 from glueframe._run.gradient.slopes import AnySlope, Gradients, called, readings, slopes
 from glueframe._run.gradient.sponges import Sponges
 from glueframe._run.gradient.sweep import Sweep
-from glueframe._run.gradient.tape import Columns
+from glueframe._run.gradient.tape import taped
 from glueframe._run.gradient.transpose import rules_of
 from glueframe._run.gradient.volume import Volume
 
@@ -28,6 +28,7 @@ class Dependence:
         columns: the unknowns that the volumes and the inner fluxes read.
         of_change: what is summed from tapes of those, with the adjoint of the change.
         of_state: and with the adjoint of the state.
+        reached: the like of those, for leapfrog's corrections.
     """
 
     def __init__(self, sweep: Sweep, models: Sequence[GriddedModel]) -> None:
@@ -48,22 +49,24 @@ class Dependence:
 
         of_change = [each for volume, *_ in self._volumes for each in volume.of_change]
         of_state = [each for volume, *_ in self._volumes for each in volume.of_state]
-        of_state += [each for sides in self._inner for each in sides.products]
-        wanted = np.zeros(operator.size, bool)
-        for unknowns in (own for each in of_change + of_state for own in each.columns):
-            wanted[unknowns] = True
-        self.columns = columns = Columns.of(wanted)
-        self.of_change, self.of_state = (
-            [attrs.evolve(each, columns=[*map(columns.holding, each.columns)]) for each in sets]
-            for sets in (of_change, of_state)
+        inner = [each for sides in self._inner for each in sides.products]
+        self.columns, (self.of_change, self.of_state) = taped(
+            operator.size, of_change, of_state + inner
         )
+        reach = sweep.corrections.reach if sweep.corrections else None
+        self.reached = None if reach is None else Reached(of_change, of_state, reach)
 
     def clear(self) -> None:
-        for products in (*self.faces.products, *self.of_change, *self.of_state):
+        volumes = *self.of_change, *self.of_state, *(self.reached.products if self.reached else ())
+        for products in (*self.faces.products, *self.faces.corrected, *volumes):
             products.sums[:] = 0
 
-    def finish(self, dt: float, gradients: Gradients) -> None:
+    def finish(self, sweep: Sweep, gradients: Gradients) -> None:
         """From the sums to the gradients."""
+        operator, dt = sweep.course.operator, sweep.course.dt
+        if self.reached and sweep.corrections:
+            explicit = sweep.corrections.explicit
+            self.reached.finish(operator, explicit, self.faces.correct(explicit))
         by_impedance = {
             f"{name}.{key}": np.zeros(face.ports.impedance.shape)
             for name, subdomain in self._operator.subdomains.items()

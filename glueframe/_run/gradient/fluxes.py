@@ -5,7 +5,7 @@ jump of the two sides' efforts and f for the sum of their flows. With ē and f̄
 flux adds −dθ·(e f̄ − f ē) − ds·f f̄ − dc·e ē.
 """
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection
 from functools import partial
 
 import attrs
@@ -17,12 +17,15 @@ from glueframe._core.contract.compiled import Products
 from glueframe._core.coupling.fluxes import interface_flux
 from glueframe._core.coupling.glue import Side, Wall
 from glueframe._core.coupling.penalties import _pad
+from glueframe._operator.clusters import within
+from glueframe._operator.jumps import Jumps
 from glueframe._operator.sampling import Quadrature, Sites
 from glueframe._physics.gridded import GriddedModel
 from glueframe._run.forcing.boundaries import driven
 from glueframe._run.gradient.slopes import STEP, Gradients, slopes
 from glueframe._run.gradient.sweep import Sweep
 from glueframe._run.gradient.tape import BEFORE, Blends
+from glueframe._steppers.leapfrog.explicit import Explicit
 
 
 class Faces:
@@ -32,21 +35,40 @@ class Faces:
         jumps: from the face values to all their e, and then all their f.
         products: what it sums from tables of those.
         data: from the amplitudes of all walls' data to their part of the jumps.
+        corrected: what it sums from tables of `corrected_jumps`, for the upwind terms alone.
     """
 
     def __init__(self, sweep: Sweep, faces: Collection[str]) -> None:
         self._coupling = coupling = sweep.course.operator.coupling
-        self._joints = [j.sides for j in coupling.joints if any(s.face in faces for s in j.sides)]
+        # Explicit joints come first, and all of them: their weights depend on the mass too.
+        explicit = sweep.corrections.explicit.joints if sweep.corrections else []
+        near = [j for j in coupling.joints if any(side.face in faces for side in j.sides)]
+        self._joints = [joint.sides for joint in dict.fromkeys([*explicit, *near])]
         self._walls = [wall for wall in coupling.walls if wall.side.face in faces]
         meetings = [*self._joints, *((wall.side,) for wall in self._walls)]
-        self._shapes = [max(side.impedance.shape for side in sides) for sides in meetings]
-        self._starts = np.cumsum([0, *map(np.prod, self._shapes)])
+        self._layout = Jumps(coupling, meetings)
+        self.jumps, self._starts = self._layout.matrix(), self._layout.starts
+        self._explicit = self._starts[len(explicit)]
         self._sums = np.zeros((3, self._starts[-1], 1), sweep.course.dtype)
-        self.jumps = self._matrix(meetings)
         columns = np.arange(2 * self._starts[-1]).reshape(2, 1, -1).T
         products = Products([np.ones((1, 1))], [columns], _terms(sweep.blends), self._sums)
         self.products = [products] * bool(meetings)
+        upwind = [(k, i, j, 0.0, after) for k, i, j, _, after in products.terms if k]
+        self._corrected = attrs.evolve(products, terms=upwind, sums=np.zeros_like(self._sums))
+        self.corrected = [self._corrected] * bool(meetings)
         self.data = sparse.hstack([self.jumps[:, :0], *map(self._of_data, driven(coupling.walls))])
+
+    def corrected_jumps(self, trace: Sparse) -> Sparse:
+        """From a vector of `Corrections`: its second state at explicit joints, else its first."""
+        rows, jumps = np.tile(np.arange(self._starts[-1]) < self._explicit, 2), self.jumps @ trace
+        return sparse.hstack([within(jumps, ~rows), within(jumps, rows)], "csr")
+
+    def correct(self, explicit: Explicit) -> Array:
+        """Take in the `corrected` sums. Gives the derivative by ρ at each explicit jump."""
+        own = self._corrected.sums[:0:-1, : self._explicit, 0]
+        self._sums += self._corrected.sums
+        self._sums[:0:-1, : self._explicit, 0] = own * explicit.by_weight.reshape(2, -1)
+        return explicit.dt * explicit.by_rate * own.ravel()
 
     def add_data(self, adjoint: Array, amplitudes: Array) -> None:
         """A wall's flux acts on the difference from its data. Leapfrog's halves have their own."""
@@ -57,8 +79,7 @@ class Faces:
 
     def finish(self, dt: float, by_impedance: dict[str, Array]) -> None:
         """Add the derivatives by the impedances at the faces' nodes."""
-        parts = np.split(dt * self._sums.astype(float), self._starts[1:-1], axis=1)
-        sums = [part.reshape(3, *shape) for part, shape in zip(parts, self._shapes, strict=False)]
+        sums = self._layout.split(dt * self._sums[..., 0].astype(float))
         found: list[tuple[Side, Array]] = []
         for sides, own in zip(self._joints, sums, strict=False):
             near, far = (_pad(side.impedance, own.shape[1]) for side in sides)
@@ -80,18 +101,6 @@ class Faces:
         start = self._coupling.offsets[wall.side.face]
         stop = start + 2 * len(wall.side.impedance) * wall.side.matrix.shape[1]
         return sparse.diags_array(rows.ravel()) @ self.jumps[:, start:stop]
-
-    def _matrix(self, meetings: Sequence[Sequence[Side]]) -> Sparse:
-        entries = [(np.empty(0), np.empty(0, np.intp), np.empty(0, np.intp))]
-        for sides, start in zip(meetings, self._starts, strict=False):
-            for side, sign in zip(sides, (1, -1), strict=False):
-                values, rows, columns = self._coupling._glue(side, 0)
-                flow, rows = np.divmod(rows.ravel(), side.impedance.size)
-                rows += start + flow * self._starts[-1]
-                entries.append((np.where(flow, values, sign * values), rows, columns.ravel()))
-        values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
-        shape = 2 * self._starts[-1], len(self._coupling.weights)
-        return sparse.csr_array((values, (rows, columns)), shape)
 
 
 class InnerSides:

@@ -7,6 +7,7 @@ from scipy import sparse
 
 from glueframe._core.contract.arrays import Array
 from glueframe._operator.interpreter import Interpreter
+from glueframe._operator.kinds import kinds_of
 from glueframe._operator.operator import Operator
 from glueframe._operator.remembered import remembered_by_thread
 from glueframe._operator.stages import Stages
@@ -17,7 +18,7 @@ from glueframe._run.gradient.slopes import Gradients
 from glueframe._run.gradient.sources import Points
 from glueframe._run.gradient.sweep import Sweep
 from glueframe._run.gradient.tape import Tape
-from glueframe._run.gradient.transpose import odd_of
+from glueframe._run.gradient.transpose import odd_of, transposed
 
 
 class Sensitivity:
@@ -58,6 +59,16 @@ class Sensitivity:
                 (changes, states, terms.of_change),
                 (self._states, states, terms.of_state),
             ]
+        if (corrections := sweep.corrections) and terms.reached:
+            both = operator, transposed(operator)
+            on_faces = [terms.faces.corrected_jumps(kinds_of(each).trace) for each in both]
+            for picks, sets in (
+                (on_faces, terms.faces.corrected),
+                ([terms.reached.columns] * 2, terms.reached.products),
+            ):
+                self.ahead.append(Tape("state", picks[0], corrections.ahead))
+                self.back.append(Tape("state", picks[1], corrections.back))
+                self._pairs.append((self.back[-1], self.ahead[-1], sets))
 
     @property
     def workspace(self) -> int:
@@ -88,7 +99,7 @@ class Sensitivity:
     def gradients(self) -> list[Array]:
         """Once all steps have been added."""
         sweep, points, found = self._sweep, self._points, Gradients(self._models)
-        self._terms.finish(sweep.course.dt, found)
+        self._terms.finish(sweep, found)
         points.finish(sweep.course.operator, self._models, sweep.course.dt * self._by_load, found)
         return [found.by(model) for model in self._models]
 

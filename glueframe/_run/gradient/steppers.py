@@ -1,22 +1,21 @@
 """The transposes of the Runge-Kutta methods and of leapfrog."""
 
-from typing import cast
-
 import numpy as np
 from scipy import sparse
 
 from glueframe._core.contract.arrays import Array
 from glueframe._core.contract.compiled import Task
 from glueframe._core.errors import GlueframeError
+from glueframe._run.gradient.corrections import Corrections
 from glueframe._run.gradient.sweep import Sweep
 from glueframe._run.gradient.tape import Blends, Columns
 from glueframe._run.gradient.transpose import odd_of
 from glueframe._steppers.choice import AnyStepper, name_of
 from glueframe._steppers.forcing import Forcing
 from glueframe._steppers.leapfrog import Leapfrog
-from glueframe._steppers.leapfrog.halves import Half, inner_upwind
+from glueframe._steppers.leapfrog.explicit import explicit_terms
+from glueframe._steppers.leapfrog.halves import halves_of, in_turn, inner_upwind
 from glueframe._steppers.leapfrog.motion import Leaping
-from glueframe._steppers.leapfrog.slowed import halves_of
 from glueframe._steppers.leapfrog.warp import FADE, fade
 from glueframe._steppers.leapfrog.wavelets import by_wavelets, overrun
 from glueframe._steppers.motion import Course, Motion
@@ -37,7 +36,7 @@ def sweep_of(stepper: AnyStepper, course: Course) -> Sweep:
         raise GlueframeError(
             "Leapfrog can be differentiated only from rest; use stepper=gf.RungeKutta(6) with u0"
         )
-    return _Leapfrog(course, 1, course.steps + overrun(course.steps))
+    return _Leapfrog(course)
 
 
 class _RungeKutta(Sweep):
@@ -126,6 +125,12 @@ class _Leapfrog(Sweep):
     first, staggered, blends = -1, True, Blends((0.5, 0.5), (0.0, 1.0))
     motion: Leaping
 
+    def __init__(self, course: Course) -> None:
+        super().__init__(course, 1, course.steps + overrun(course.steps))
+        self._explicit = explicit = explicit_terms(course.operator, course.dt)
+        if explicit.joined or explicit.layered:
+            self.corrections = Corrections(course.operator, explicit, course.dtype)
+
     @property
     def inner_upwind(self) -> float:
         return inner_upwind(self.course.operator)
@@ -138,6 +143,16 @@ class _Leapfrog(Sweep):
         heard *= fade(length) / course.dt
         self._by_record = heard[FADE:]
         self._y[:] = self._adjoint.face_values[:] = 0
+        if self.corrections:
+            self.corrections.back[:] = 0
+
+    def forward(self, first: int, last: int, origin: int | None = None) -> None:
+        if self.corrections and origin == first == 0:
+            # Step −1 goes on the tapes too. It is −½ times the kick with which a run begins.
+            self.corrections.ahead[:] = 0
+            self.motion.begin()
+            self.corrections.ahead *= -0.5
+        super().forward(first, last, origin)
 
     def backward(self, first: int, last: int) -> None:
         if first >= 0:
@@ -157,7 +172,7 @@ class _Leapfrog(Sweep):
         return self.course.times, by_wavelets(by_table, self.course.steps)
 
     def _motion(self, course: Course) -> Motion:
-        return Leaping(course)
+        return Leaping(course, self.corrections.forward if self.corrections else in_turn)
 
     def _advance(self, first: int, last: int) -> None:
         heard = np.empty((last - first, self.motion.record.shape[1]))
@@ -166,13 +181,15 @@ class _Leapfrog(Sweep):
         within[:] = heard[: len(within)]
 
     def _backward_tasks(self) -> list[Task]:
-        stages, y, dt = self._adjoint, self._y, self.course.dt
-        halves = cast(list[Half], halves_of(stages.operator, dt, stages=stages))
+        stages, y = self._adjoint, self._y
+        halves = halves_of(stages.operator, self._explicit)
         forcing = Forcing.in_volume(stages.operator, self.loads, ())
-        odd, even = (half.tasks(stages, y, forcing, self._heard[0]) for half in halves)
+        join = self.corrections.backward if self.corrections else in_turn
+        odd, even = (
+            join(stages, y, h, h.update(stages, y, forcing, self._heard[0])) for h in halves
+        )
         taping = [task for tape in self._back for task in tape.tasks(stages, y, self._rows[1, 0])]
-        tracing = stages.product(halves[1].trace, y, stages.face_values, add=False)
-        self._last_half = stages.program(tracing + odd + taping)
+        self._last_half = stages.program(halves[1].tracing(stages, y) + odd + taping)
         return even + odd + taping
 
     def _hearing(self, first: int, last: int) -> Array:

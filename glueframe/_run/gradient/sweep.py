@@ -9,6 +9,7 @@ import numpy as np
 from glueframe._core.contract.arrays import Array, Indices, Sparse
 from glueframe._core.contract.compiled import Task
 from glueframe._operator.stages import Stages
+from glueframe._run.gradient.corrections import Corrections
 from glueframe._run.gradient.tape import BEFORE, Blends, Tape
 from glueframe._run.gradient.transpose import transposed
 from glueframe._steppers.motion import Course, Motion, batch_size
@@ -21,9 +22,11 @@ class Sweep(ABC):
         stages: in a step.
         steps: all that the traces depend on. They start at `first`, which is 0 or −1.
         staggered: whether the two kinds of unknown are stepped in turn, the odd first.
+        corrections: what follows the explicit terms of leapfrog, if it has any.
     """
 
     first, staggered, blends = 0, False, Blends(BEFORE, BEFORE)
+    corrections: Corrections | None = None
 
     def __init__(self, course: Course, stages: int, steps: int) -> None:
         self.course, self.stages, self.steps = course, stages, steps

@@ -1,12 +1,13 @@
 """Tables of states, with a row for each stage and a column for each unknown that matters."""
 
+from collections.abc import Sequence
 from typing import Literal, NamedTuple, Self
 
 import attrs
 import numpy as np
 
 from glueframe._core.contract.arrays import Array, Indices, Mask, Sparse
-from glueframe._core.contract.compiled import Task
+from glueframe._core.contract.compiled import Products, Task
 from glueframe._operator.operator import Operator
 from glueframe._operator.remembered import remembered_by_thread
 from glueframe._operator.stages import Stages
@@ -50,23 +51,28 @@ class Columns:
 class Tape:
     """What a run writes down at each stage: some columns of a vector, or a matrix times it.
 
+    Args:
+        source: a vector to read in place of the state.
+
     Attributes:
         reads: the state, its face values, or the adjoint of its change (see `Blends`).
         table: (stages, width). Whoever runs the stages gives it its length.
     """
 
-    def __init__(self, reads: Literal["state", "faces", "change"], pick: Columns | Sparse) -> None:
-        self.reads, self._pick = reads, pick
+    def __init__(
+        self,
+        reads: Literal["state", "faces", "change"],
+        pick: Columns | Sparse,
+        source: Array | None = None,
+    ) -> None:
+        self.reads, self._pick, self._source = reads, pick, source
         self.width = pick.width if isinstance(pick, Columns) else pick.shape[0]
         self.table = np.empty((0, self.width))
 
     def tasks(self, stages: Stages, vector: Array, rows: Indices, factor: float = 1) -> list[Task]:
         """Step n of a program writes factor times its values to the row rows[n]."""
-        vector, pick, tasks = (
-            stages.face_values if self.reads == "faces" else vector,
-            self._pick,
-            [],
-        )
+        vector, pick, tasks = vector if self._source is None else self._source, self._pick, []
+        vector = stages.face_values if self.reads == "faces" else vector
         if not self.width:
             return []
         if not isinstance(pick, Columns):
@@ -103,3 +109,15 @@ def spare_tape(operator: Operator) -> list[Array]:
 @remembered_by_thread
 def _spare_tape(operator: Operator) -> list[Array]:
     return []
+
+
+def taped(size: int, *groups: Sequence[Products]) -> tuple[Columns, list[list[Products]]]:
+    """The unknowns that some sums read, and the same sums by the columns of a tape of those."""
+    wanted = np.zeros(size, bool)
+    for unknowns in (own for group in groups for each in group for own in each.columns):
+        wanted[unknowns] = True
+    columns = Columns.of(wanted)
+    return columns, [
+        [attrs.evolve(each, columns=[*map(columns.holding, each.columns)]) for each in group]
+        for group in groups
+    ]

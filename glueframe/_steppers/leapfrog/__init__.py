@@ -1,7 +1,8 @@
 """Leapfrog: the two kinds of unknown are stepped in turn, in place, with one product of A a step.
 
-`halves` is the step, `energy` gives its limit, `warp` is the transform that takes its error out
-of the traces, `wavelets` applies it to the sources, and `motion` puts them together.
+`halves` is the step, with the terms of `faces` and `explicit`, and `energy` gives its limit. `warp`
+is the transform that takes its error out of the traces, and `wavelets` applies it to the sources.
+`motion` puts them together.
 """
 
 import attrs

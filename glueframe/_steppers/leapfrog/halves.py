@@ -3,31 +3,28 @@
     x′ − x = dt·(S y + D (x + x′)/2 + sources).
 
 D acts on the mean, as in Crank and Nicolson's rule, so it takes energy and never limits the step.
-It has a local part, which is inverted cluster by cluster, and a part on the faces. For that, let x°
-be x′ without the faces' terms, and R take penalties δ to what they add to the face values. Then
-
-    x′ = x° + dt·lift δ,      (I − ½K R)·δ = K′·trace y + ½K·trace (x + x°),
-
-where K′ holds the central terms of the penalties and K the upwind ones. That system is diagonal on
-walls, and a narrow band along a nonconforming interface.
+A prediction x° takes its local terms, which are inverted cluster by cluster, and those of `faces`.
+A correction then adds the terms that reach far, as `explicit` tells.
 """
 
-from typing import Self
+from typing import NamedTuple, Self
 
 import attrs
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from glueframe._core.contract.arrays import Array, Indices, Mask, Sparse
 from glueframe._core.contract.compiled import Task
 from glueframe._operator.clusters import resolved, within
+from glueframe._operator.inertia import Inertia
 from glueframe._operator.kinds import kinds_of
 from glueframe._operator.operator import Operator
-from glueframe._operator.parallel.swap import Swap
 from glueframe._operator.plain import Called, span
+from glueframe._operator.remembered import remembered_last
 from glueframe._operator.stages import Stages
 from glueframe._steppers.forcing import Forcing
+from glueframe._steppers.leapfrog.explicit import Explicit
+from glueframe._steppers.leapfrog.faces import ImplicitFaces
 
 #: The most upwinding inside a subdomain. It acts on the old values, and so costs step.
 #: Less would leave the false waves of a point source in a triangle; more gains no accuracy.
@@ -38,6 +35,30 @@ def inner_upwind(operator: Operator) -> float:
     return min(operator.coupling.upwind, INNER_UPWIND)
 
 
+class Update(NamedTuple):
+    """The tasks of a half. They expect the face values of u on this rank, and leave them so."""
+
+    predicting: list[Task]
+    correcting: list[Task]
+
+
+class _OnMean(NamedTuple):
+    """A term that acts on the sum of two states: the unknowns that it reads, and its columns."""
+
+    pick: Sparse
+    matrix: Sparse
+
+    @classmethod
+    def of(cls, term: Sparse) -> Self:
+        entries = sparse.coo_array(term)
+        used, column = np.unique(entries.col, return_inverse=True)
+        matrix = sparse.coo_array((entries.data, (entries.row, column)), (term.shape[0], len(used)))
+        places = np.arange(len(used)), used
+        return cls(
+            sparse.coo_array((np.ones(len(used)), places), (len(used), term.shape[1])), matrix
+        )
+
+
 @attrs.frozen(eq=False)
 class Half:
     """The matrices of one half, for one length of step.
@@ -46,77 +67,148 @@ class Half:
         odd: which kind it advances.
         drives: the penalties that act on that kind.
         local: dt/2 times the local part of D.
-        damping: from the sum of the states before and after the drift, to what is then missing
-            because the kernels know nothing of sponges.
-        spread: from those numbers to their places in a state.
+        sponges: what is missing after the drift, because the kernels know nothing of sponges.
         trace: the face values that read this kind.
-        penalties: from all face values to the right side of the system for δ.
-        system: its matrix. Under MPI it holds every band that has a part on this rank.
-        swap: brings the other ranks' parts of its right side.
-        lift: from δ to x′ − x°.
+        penalties: from all face values to the right side of the faces' system.
+        correction: of the explicit terms, if any rank has some.
+        inertia: the mass that multirate adds.
     """
 
     odd: bool
     dt: float
     drives: Mask
     local: Sparse
-    damping: Sparse
-    spread: Sparse
+    sponges: _OnMean
     trace: Sparse
     penalties: Sparse
-    system: Sparse
-    swap: Swap
-    lift: Sparse
+    faces: ImplicitFaces
+    correction: "_Correction | None"
+    inertia: Inertia
 
     @classmethod
-    def of(cls, stages: Stages, odd: bool, dt: float) -> Self:
-        operator, kinds = stages.operator, kinds_of(stages.operator)
+    def of(cls, operator: Operator, odd: bool, explicit: Explicit) -> Self:
+        kinds, dt = kinds_of(operator), explicit.dt
         kind, reads = kinds.odd == odd, kinds.flows == odd
         drives, uncompiled = ~reads[: operator.halo.own], np.zeros(operator.size, bool)
-        for slots, stage, _ in stages.groups:
+        for slots, stage, _ in Stages(operator).groups:
             for slot in slots:
                 uncompiled[span(slot)] = isinstance(stage, Called)
 
         sponges = within(operator.damping.term, kind)
         local = dt / 2 * _sum(sponges, within(kinds.local, kind))
         rest = dt / 2 * _sum(sponges, within(kinds.local, kind & uncompiled))
-        damping = sparse.coo_array(resolved(local, rest))
-        rows, row = np.unique(damping.row, return_inverse=True)
-        damping = sparse.coo_array((damping.data, (row, damping.col)), (len(rows), operator.size))
-        spread = sparse.coo_array(
-            (np.ones(len(rows)), (rows, np.arange(len(rows)))), damping.shape[::-1]
-        )
+        trace, upwind = within(kinds.trace, reads), within(explicit.implicit, drives) / 2
+        lift = resolved(local, dt * within(kinds.lift.T, drives).T)
+        faces, correction = ImplicitFaces.of(operator, upwind, trace, lift), None
+        if explicit.joined or explicit.layered:
+            layers = resolved(local, dt / 2 * within(explicit.wide, kind))
+            correction = _Correction.of(explicit, faces, drives, trace, _OnMean.of(layers))
 
-        trace, lift = (
-            within(kinds.trace, reads),
-            resolved(local, dt * within(kinds.lift.T, drives).T),
-        )
-        penalties = within(operator.penalties, drives)
-        penalties.data *= np.where(reads, 0.5, 1.0)[penalties.col]
-        system, swap = _face_system(operator, within(penalties, drives, reads), trace @ lift)
-        return cls(odd, dt, drives, local, damping, spread, trace, penalties, system, swap, lift)
+        def resolve(right: Sparse) -> Sparse:
+            return (changes := resolved(local, right)) + faces.answer(changes)
 
-    def tasks(self, stages: Stages, u: Array, forcing: Forcing, amplitudes: Array) -> list[Task]:
-        """They expect the face values of u on this rank, and leave them so."""
-        product, values = stages.product, stages.face_values
-        kind = kinds_of(stages.operator).odd == self.odd
-        missing, shared = (np.zeros(m.shape[0], u.dtype) for m in (self.damping, self.system))
-        delta, sources = shared[: len(self.drives)], self.dt * within(forcing.rates, kind)
+        penalties = _sum(within(operator.penalties, drives, ~reads), upwind)
+        missing, inertia = _OnMean.of(resolved(local, rest)), operator.inertia.of_kind(odd, resolve)
+        return cls(odd, dt, drives, local, missing, trace, penalties, faces, correction, inertia)
+
+    def update(self, stages: Stages, u: Array, forcing: Forcing, amplitudes: Array) -> Update:
+        predicting = self._predicting(stages, u, forcing, amplitudes)
+        predicting, correcting = self.inertia.around(stages, u, predicting), list[Task]()
+        if self.correction:
+            keeping, correcting = self.correction.update(stages, u, self.faces)
+            predicting, correcting = (
+                keeping + predicting,
+                self.inertia.around(stages, u, correcting),
+            )
+        return Update(predicting, correcting + self.tracing(stages, u))
+
+    @property
+    def reach(self) -> Indices:
+        """The unknowns that a correction may read or change."""
+        found = [self.trace.col, sparse.coo_array(self.faces.lift).row]
+        if self.correction:
+            found += [self.correction.layers.pick.col, self.correction.layers.matrix.row]
+        return np.unique(np.concatenate(found))
+
+    def tracing(self, stages: Stages, u: Array) -> list[Task]:
+        return stages.product(self.trace, u, stages.face_values, add=False)
+
+    def _predicting(
+        self, stages: Stages, u: Array, forcing: Forcing, amplitudes: Array
+    ) -> list[Task]:
+        operator, product, values = stages.operator, stages.product, stages.face_values
+        kind, (pick, sponges) = kinds_of(operator).odd == self.odd, self.sponges
+        sums, (delta, solving) = np.zeros(pick.shape[0], u.dtype), self.faces.solving(stages, u)
         return [
-            *product(self.damping, u, missing, add=False),
-            *stages.drifting(u, kind, self.odd, self.dt, inner_upwind(stages.operator)),
-            *product(self.damping, u, missing),
-            *product(self.spread, missing, u),
-            *product(resolved(self.local, sources), amplitudes, u),
-            *product(self.trace, u, values),
-            *at_once(stages.operator.halo.swap, values),
+            *product(pick, u, sums, add=False),
+            *stages.drifting(u, kind, self.odd, self.dt, inner_upwind(operator)),
+            *product(pick, u, sums),
+            *product(sponges, sums, u),
+            *product(resolved(self.local, self.dt * within(forcing.rates, kind)), amplitudes, u),
+            *product(self.faces.trace, u, values),
+            *operator.halo.swap.at_once(values),
             *product(self.penalties, values, delta, add=False),
             *product(within(forcing.penalties, self.drives), amplitudes, delta),
-            *at_once(self.swap, shared),
-            *([stages.engine.solution(self.system, shared)] if len(shared) else []),
-            *product(self.lift, delta, u),
-            *product(self.trace, u, values, add=False),
+            *solving,
         ]
+
+
+@attrs.frozen(eq=False)
+class _Correction:
+    """x′ − x° = −dt·K⁻¹P (x + x°)/2.
+
+    Attributes:
+        copy, trace: from all face values, and from a state, to the values that the joints read.
+        layers: their part, without the answer of the implicit faces.
+        pushed: the values of that part which those faces read.
+        penalties: from the joints' values and then the pushed ones, to the faces' right side.
+    """
+
+    explicit: Explicit
+    copy: Sparse
+    trace: Sparse
+    layers: _OnMean
+    pushed: Sparse
+    penalties: Sparse
+
+    @classmethod
+    def of(
+        cls, explicit: Explicit, faces: ImplicitFaces, drives: Mask, trace: Sparse, layers: _OnMean
+    ) -> Self:
+        joints = within(explicit.penalties, drives) / 2
+        trace = within(trace, np.bincount(joints.col, minlength=trace.shape[0]) > 0)
+        copy = within(sparse.eye_array(trace.shape[0]), np.isin(range(trace.shape[0]), trace.row))
+        penalties = sparse.hstack([joints, faces.upwind], "coo")
+        return cls(explicit, copy, trace, layers, faces.trace @ layers.matrix, penalties)
+
+    def update(self, stages: Stages, u: Array, faces: ImplicitFaces) -> Update:
+        """The tasks that come before the prediction, and those that follow it."""
+        product, swap, (pick, layers) = stages.product, stages.operator.halo.swap, self.layers
+        values, sums = np.zeros(self.penalties.shape[1], u.dtype), np.zeros(pick.shape[0], u.dtype)
+        (joints, pushed), (delta, solving) = np.split(values, 2), faces.solving(stages, u)
+        keeping = product(self.copy, stages.face_values, joints, add=False)
+        correcting = [
+            *product(self.trace, u, joints),
+            *product(pick, u, sums),
+            *product(layers, sums, u),
+            *product(self.pushed, sums, pushed, add=False),
+            *(swap.at_once(joints) if self.explicit.joined else []),
+            *(swap.at_once(pushed) if self.explicit.layered else []),
+            *product(self.penalties, values, delta, add=False),
+            *solving,
+        ]
+        return Update(keeping + product(pick, u, sums, add=False), correcting)
+
+
+@remembered_last
+def halves_of(operator: Operator, explicit: Explicit) -> list[Half]:
+    """The odd half of a step, and the even one."""
+    return [Half.of(operator, odd, explicit) for odd in (True, False)]
+
+
+def in_turn(stages: Stages, u: Array, half: Half, update: Update) -> list[Task]:
+    """The tasks of an update, with none between them."""
+    return update.predicting + update.correcting
 
 
 def _sum(*matrices: Sparse) -> Sparse:
@@ -125,48 +217,3 @@ def _sum(*matrices: Sparse) -> Sparse:
         np.concatenate(each) for each in zip(*((m.data, *m.coords) for m in matrices), strict=True)
     )
     return sparse.coo_array((data, (rows, columns)), matrices[0].shape)
-
-
-def at_once(swap: Swap, vector: Array) -> list[Task]:
-    send, wait = swap.exchanging(vector)
-    return send + wait
-
-
-def _face_system(operator: Operator, upwind: Sparse, response: Sparse) -> tuple[Sparse, Swap]:
-    """I − upwind·response on this rank's penalties, and then on those of others in their bands."""
-    ranks, own = operator.ranks, operator.halo.own
-    if ranks.count == 1:
-        return sparse.csr_array(sparse.eye_array(own) - upwind @ response), Swap(ranks, {}, {})
-
-    numbers, owners = _numbered(operator)
-    pieces = [
-        (m.data, numbers[m.row], numbers[m.col]) for m in map(sparse.coo_array, (upwind, response))
-    ]
-    wholes = []
-    for parts in zip(*ranks.gather("leapfrog's faces", pieces), strict=True):
-        data, rows, columns = map(np.concatenate, zip(*parts, strict=True))
-        wholes.append(sparse.csr_array((data, (rows, columns)), (len(owners),) * 2))
-    system = sparse.csr_array(sparse.eye_array(len(owners)) - wholes[0] @ wholes[1])
-    band = connected_components(system, directed=False)[1]
-
-    kept, sends, receives = [numbers[:own]], {}, {}
-    near = np.isin(band, band[kept[0]]) & (owners != ranks.rank)
-    for rank in np.unique(owners[near]).tolist():
-        theirs, start = np.flatnonzero(near & (owners == rank)), sum(map(len, kept))
-        sends[rank] = np.flatnonzero(np.isin(band[kept[0]], band[theirs]))
-        receives[rank] = slice(start, start + len(theirs))
-        kept.append(theirs)
-    order = np.concatenate(kept)
-    return system[order][:, order], Swap(ranks, sends, receives)
-
-
-def _numbered(operator: Operator) -> tuple[Indices, Indices]:
-    """The numbers of this rank's face values among those of all ranks, and the owner of each."""
-    spans, owners, count = {}, [], 0
-    for name, subdomain in operator.subdomains.items():
-        for key, face in subdomain.faces.items():
-            size = 2 * face.ports.impedance.size
-            spans[f"{name}.{key}"], count = np.arange(count, count + size), count + size
-            owners.append(np.full(size, operator.owners[name]))
-    numbers = [np.empty(0, np.intp), *(spans[face] for face in operator.halo.offsets)]
-    return np.concatenate(numbers), np.concatenate(owners)

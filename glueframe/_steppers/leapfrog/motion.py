@@ -1,17 +1,19 @@
 """A run of leapfrog. At step n it holds the even unknowns at n·dt, and the odd at (n − ½)·dt."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
 
 import numpy as np
 
 from glueframe._core.contract.arrays import Array, Mask
+from glueframe._core.contract.compiled import Task
 from glueframe._core.memory import chunks
 from glueframe._operator.kinds import kinds_of
 from glueframe._steppers.leapfrog.energy import Energy
+from glueframe._steppers.leapfrog.explicit import explicit_terms
+from glueframe._steppers.leapfrog.halves import halves_of, in_turn
 from glueframe._steppers.leapfrog.skew import Skew
-from glueframe._steppers.leapfrog.slowed import halves_of
 from glueframe._steppers.leapfrog.warp import FADE, Warp, fade
 from glueframe._steppers.leapfrog.wavelets import amplitudes, overrun
 from glueframe._steppers.motion import Course, Motion, batch_size
@@ -25,11 +27,15 @@ _AMENDED = 1e-6
 
 
 class Leaping(Motion):
-    """The record holds the readout at every step, as it is. `traces` transforms it."""
+    """The record holds the readout at every step, as it is. `traces` transforms it.
+
+    Args:
+        join: lists the tasks of each half, as `in_turn` does, and may add some that watch them.
+    """
 
     staggered = True
 
-    def __init__(self, course: Course) -> None:
+    def __init__(self, course: Course, join: Callable[..., list[Task]] = in_turn) -> None:
         super().__init__(course)
         operator, stages, dt = course.operator, self.stages, course.dt
         self._odd, width = kinds_of(operator).odd, course.readout.shape[0]
@@ -38,16 +44,15 @@ class Leaping(Motion):
         self._amplitudes = np.zeros((2, self.batch, len(course.forcing)), course.dtype)
         self._heard = np.zeros((self.batch, width), course.dtype)
 
-        halves = halves_of(operator, dt, stages=stages)
+        halves = halves_of(operator, explicit_terms(operator, dt))
         first, second = (
-            half.tasks(stages, self.u, course.forcing, table)
+            join(stages, self.u, half, half.update(stages, self.u, course.forcing, table))
             for half, table in zip(halves, self._amplitudes, strict=True)
         )
         listening = stages.product(course.readout, self.u, self._heard, add=False)
         listening += course.watching(stages, self.u, 0)
         self._steps, self._kick = stages.program(first + second + listening), stages.program(first)
-        tracing = (stages.product(h.trace, self.u, stages.face_values, add=False) for h in halves)
-        self._trace = stages.program([task for tasks in tracing for task in tasks])
+        self._trace = stages.program([task for h in halves for task in h.tracing(stages, self.u)])
 
     def begin(self) -> None:
         self._start(self._table[:, :1])

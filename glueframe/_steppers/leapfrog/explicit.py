@@ -1,0 +1,145 @@
+"""The terms −P that take energy and join many unknowns, which leapfrog applies with no system.
+
+They are the upwind terms of nonconforming interfaces, and the damping of open layers. Let x° be the
+new values without them, and K = I − ½dt·D for the other terms D that take energy. Then
+
+    x′ = x° − dt·K⁻¹·P (x + x°)/2
+
+is exactly Crank and Nicolson's rule with P·(I − ½dt·K⁻¹P)⁻¹ in the place of P. That takes energy
+too, and from the same states, if dt·‖P‖ < 2.
+
+It takes more than P does. So an interface's weight κ on a jump becomes κ/(1 + ½dt·κ·ρ), where ρ is
+the rate at which a unit penalty on both sides closes the jump. For a jump that varies smoothly
+along the interface, that gives the rule for P itself.
+"""
+
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+from glueframe._core.contract.arrays import Array, Sparse
+from glueframe._core.coupling.fluxes import interface_flux
+from glueframe._core.coupling.glue import Joint
+from glueframe._core.coupling.penalties import _pad
+from glueframe._operator.clusters import within
+from glueframe._operator.jumps import Jumps, exchange
+from glueframe._operator.kinds import kinds_of
+from glueframe._operator.operator import Operator
+from glueframe._operator.remembered import remembered_last
+
+#: The most that dt·‖P‖/2 may be, and the most of that which the layers may take.
+_ALL, _LAYERS = 0.98, 0.5
+#: The products that tighten a bound.
+_TIGHTENINGS = 4
+
+
+@attrs.frozen(eq=False)
+class Explicit:
+    """The terms of one operator on one rank, for one length of step.
+
+    Attributes:
+        joints: those whose upwind terms are explicit.
+        penalties: those terms, from face values to penalties.
+        implicit: the upwind terms of the walls and of the other joints, likewise.
+        unit: the penalties by which ρ is measured, which are 1 on the faces of the joints.
+        by_weight, by_rate: the derivatives of the new κ by κ and by ρ, laid out as `Jumps`.
+        layer_share: the part of their damping that the layers keep.
+        wide: what they keep, from a state to du/dt.
+        joined, layered: whether any rank has such joints, and such layers.
+    """
+
+    dt: float
+    joints: Sequence[Joint]
+    penalties: Sparse
+    implicit: Sparse
+    unit: Array
+    by_weight: Array
+    by_rate: Array
+    layer_share: float
+    wide: Sparse
+    joined: bool
+    layered: bool
+
+
+@remembered_last
+def explicit_terms(operator: Operator, dt: float) -> Explicit:
+    coupling, kinds, own = operator.coupling, kinds_of(operator), operator.halo.own
+    # Multirate needs a K that joins no two ranks.
+    joints = [each for each in coupling.joints if operator.inertia or _is_explicit(each)]
+    chosen, implicit = set(joints), operator.penalties
+    if joints:
+        others = [each for each in coupling.joints if each not in chosen]
+        implicit = attrs.evolve(coupling, joints=others).matrix()[:own]
+    implicit = within(implicit, kinds.flows, ~kinds.flows) + within(
+        implicit, ~kinds.flows, kinds.flows
+    )
+
+    jumps, response = Jumps(coupling, [each.sides for each in joints]), kinds.trace @ kinds.lift
+    matrix, sums, weights = jumps.matrix(), jumps.sums(), _weights(jumps)
+    unit = 1.0 * (np.bincount(matrix.indices, minlength=own)[:own] > 0)
+    rates = -(sums @ _shared(operator, response @ unit))
+    shares = 1 / (1 + dt / 2 * weights * rates.clip(0))
+    form = sparse.csr_array(matrix.T @ (sparse.diags_array(shares * weights) @ matrix))
+    penalties = sparse.diags_array(coupling.inverse_weights[:own]) @ form[exchange(coupling)[:own]]
+
+    wide = sparse.coo_array(operator.damping.wide)
+    bounds = (
+        _bound(operator, penalties, response),
+        np.bincount(wide.row, abs(wide.data)).max(initial=0),
+    )
+    of_joints, of_layers = dt / 2 * np.max(operator.ranks.gather("the explicit terms", bounds), 0)
+    layer_share = _fitting(of_layers, _LAYERS)
+    share = _fitting(of_joints, _ALL - layer_share * of_layers)
+    return Explicit(
+        *(dt, joints, share * penalties, sparse.coo_array(implicit), unit),
+        by_weight=share * shares**2,
+        by_rate=-share * dt / 2 * (shares * weights) ** 2 * (rates > 0),
+        layer_share=layer_share,
+        wide=layer_share * wide,
+        joined=bool(of_joints),
+        layered=bool(of_layers),
+    )
+
+
+def _is_explicit(joint: Joint) -> bool:
+    """Whether the glue's points read several nodes, so that they chain all of them together."""
+    return any(side.matrix.nnz > side.matrix.shape[0] for side in joint.sides)
+
+
+def _weights(jumps: Jumps) -> Array:
+    """κ for each jump: the flux takes the power Σ κ·jump²."""
+    found = [np.empty((2, 0))]
+    for sides, (ports, _) in zip(jumps.meetings, jumps.shapes, strict=True):
+        near, far = (_pad(side.impedance, ports) for side in sides)
+        flux = interface_flux(near, far, jumps.coupling.upwind)[0]
+        found.append(np.reshape([flux[1, 0], flux[0, 1]], (2, -1)))
+    return np.hstack(found).ravel()
+
+
+def _bound(operator: Operator, penalties: Sparse, response: Sparse) -> float:
+    """The largest of all ranks' is at least ‖P‖.
+
+    P has the eigenvalues of penalties·response. Gershgorin's bound on those holds in any positive
+    weights, and a few products find weights in which it is close.
+    """
+    penalties, response, weights = abs(penalties), abs(response), np.ones(operator.halo.own)
+    for _ in range(_TIGHTENINGS):
+        weights, before = penalties @ _shared(operator, response @ weights), weights
+    return float((weights[before > 0] / before[before > 0]).max(initial=0))
+
+
+def _shared(operator: Operator, values: Array) -> Array:
+    """The same face values, with those of the other ranks filled in."""
+    for task in operator.halo.swap.at_once(values):
+        task(0)
+    return values
+
+
+def _fitting(strength: float, room: float) -> float:
+    """The factor that fits a strength into its room. No physics sets these terms, so any will do.
+
+    It changes in steps, so that it has no derivative by the material for a gradient to follow.
+    """
+    return 2.0 ** (np.floor(4 * np.log2(room / strength)) / 4) if strength > room else 1.0
