@@ -13,6 +13,7 @@ from glueframe._core.arguments import as_array
 from glueframe._core.contract.arrays import Array, Indices, Sparse
 from glueframe._core.contract.projection import MatrixProjection, legendre
 from glueframe._core.errors import GlueframeError
+from glueframe._core.spectra import growths
 
 #: In the least squares of `nodal_projection`, where a condition that must hold has weight 1: the
 #: weight of exactness to the next degree, and that of staying close to a local fit.
@@ -148,11 +149,12 @@ def _paired(to_glue: Sparse, norm: Array, ends: Array, degree: int) -> MatrixPro
 
 
 def _gain(projection: MatrixProjection, norm: Array) -> float:
-    """The norm of `to_glue`, by the power method."""
-    u = np.random.default_rng(0).normal(size=len(norm))
-    for _ in range(30):
-        u = projection.from_glue @ (projection.to_glue @ (u / np.sqrt(norm @ u**2)))
-    return float((norm @ u**2) ** 0.25)
+    """The norm of `to_glue`."""
+    u, there_and_back = (
+        np.random.default_rng(0).normal(size=len(norm)),
+        projection.from_glue @ projection.to_glue,
+    )
+    return growths(there_and_back.dot, lambda u, v: norm @ (u * v), u, 30)[-1] ** 0.5
 
 
 def _walls(norm: Array, ends: Array, panels: list[Indices]) -> Array:

@@ -8,18 +8,19 @@ finds from three state vectors.
 
 import math
 from collections.abc import Callable, Sequence
-from itertools import pairwise
+from itertools import islice
 
 import attrs
 import numpy as np
 from scipy import sparse
-from scipy.linalg import eigvalsh_tridiagonal
 
 from glueframe._core.checks.probes import Probes
 from glueframe._core.checks.result import Check
 from glueframe._core.contract.arrays import Array, Sparse
+from glueframe._core.spectra import lanczos, top_eigenvalue
 from glueframe._core.text import tabulated
 from glueframe._operator.balance import losses
+from glueframe._operator.jumps import exchange
 from glueframe._operator.operator import Operator
 from glueframe._operator.stages import Stages
 
@@ -89,7 +90,8 @@ def certify(
         return _without_layers(operator, stages.lift(form @ stages.face_values))
 
     # A state that is zero on the faces neither gains nor loses there, so the top is never below 0.
-    top = max(0.0, _top_eigenvalue(at_faces, operator.inner, _noise(operator, 3)))
+    entries = lanczos(at_faces, operator.inner, _noise(operator, 3))
+    top = max(0.0, top_eigenvalue(islice(entries, _ITERATIONS)))
     silent = operator.by_subdomain("the certificate", silent)
     balance = "the energy inequality" if silent else "the energy identity"
     whole = [
@@ -125,9 +127,7 @@ def _face_form(operator: Operator) -> Sparse:
     """W⁻¹JB, from face values to penalties."""
     coupling = operator.coupling
     count = len(coupling.weights)
-    ends = [*coupling.offsets.values(), count]
-    halves = [np.roll(np.arange(a, b), (b - a) // 2) for a, b in pairwise(ends)]
-    swap = sparse.eye_array(count, format="csr")[np.concatenate([[], *halves]).astype(np.intp)]
+    swap = sparse.eye_array(count, format="csr")[exchange(coupling)]
     power = (
         sparse.diags_array(coupling.weights)
         @ swap
@@ -135,19 +135,3 @@ def _face_form(operator: Operator) -> Sparse:
     )
     form = sparse.diags_array(coupling.inverse_weights) @ swap @ (power + power.T) / 2
     return sparse.csr_array(form)[: operator.halo.own]
-
-
-def _top_eigenvalue(
-    operator: Callable[[Array], Array], inner: Callable[[Array, Array], float], u: Array
-) -> float:
-    """The largest Ritz value of a self-adjoint operator, from a start of unit norm."""
-    diagonal, below, before = [], [0.0], np.zeros_like(u)
-    for _ in range(_ITERATIONS):
-        image = operator(u) - below[-1] * before
-        diagonal.append(inner(u, image))
-        image -= diagonal[-1] * u
-        below.append(math.sqrt(inner(image, image)))
-        if below[-1] <= 1e-8 * max(below):
-            break
-        before, u = u, image / below[-1]
-    return float(eigvalsh_tridiagonal(diagonal, below[1:-1])[-1])

@@ -1,37 +1,12 @@
-"""Tasks for the subdomains that give none: from a plain `Stage`, or from the required members."""
+"""The `Stage` of subdomains that give none."""
 
 from collections.abc import Sequence
 
 import attrs
 import numpy as np
 
-from glueframe._core.contract.arrays import Array, Mask
-from glueframe._core.contract.capabilities import Slot, Stage
-from glueframe._core.contract.compiled import Task
-
-
-@attrs.frozen
-class Called:
-    """The `tracing` and `advancing` of a `CompiledStage`, as calls of a `Stage`."""
-
-    stage: Stage
-    threads: int
-
-    def tracing(self, u: Array, face_values: Array) -> list[Task]:
-        return [lambda step: self.stage.trace(u, face_values)]
-
-    def advancing(
-        self,
-        u: Array,
-        carry: Array,
-        face_values: Array,
-        penalties: Array,
-        dt: float,
-        weight: float | Array,
-        keep: float,
-    ) -> list[Task]:
-        arrays, threads = (u, carry, face_values, penalties), self.threads
-        return [lambda step: self.stage.advance(*arrays, dt, float(weight), keep, threads)]
+from glueframe._core.contract.arrays import Array
+from glueframe._core.contract.capabilities import Slot
 
 
 @attrs.frozen
@@ -66,19 +41,6 @@ class Unfused:
             u[own] += weight * k
             carry[own] = keep * k
         self.trace(u, face_values)
-
-
-def drift(slots: Sequence[Slot], u: Array, kind: Mask, dt: float, upwind: float, step: int) -> None:
-    """Add dt times the volume term, without its local part, to the unknowns of one kind."""
-    for slot in slots:
-        own, volume = span(slot), slot.subdomain.volume
-        old = u[own].astype(float)
-        rate: Array
-        if upwind:
-            rate = volume(old, upwind) - volume(np.where(kind[own], old, 0.0), 0.0)
-        else:
-            rate = volume(np.where(kind[own], 0.0, old), 0.0)
-        u[own] += dt * rate * kind[own]
 
 
 def span(slot: Slot) -> slice:

@@ -7,20 +7,20 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 from numpy.typing import DTypeLike
 
-from glueframe._core.contract.arrays import Array, Mask, Sparse
-from glueframe._core.contract.capabilities import Slot, Stage
+from glueframe._core.contract.arrays import Array, Sparse
+from glueframe._core.contract.capabilities import Stage
 from glueframe._core.contract.compiled import CompiledStage, Engine, Task
 from glueframe._operator.adapter import has_live_weight, is_compiled, retracing
+from glueframe._operator.called import Called
 from glueframe._operator.interpreter import Interpreter
 from glueframe._operator.operator import Operator
-from glueframe._operator.plain import Called, Unfused, drift
+from glueframe._operator.plain import Unfused
 
 
 class Group(NamedTuple):
-    """Subdomains that share a stage, and whether they meet a subdomain of another rank."""
+    """The stage of some subdomains, and whether they meet a subdomain of another rank."""
 
-    slots: Sequence[Slot]
-    stage: CompiledStage | Called
+    stage: CompiledStage
     border: bool
 
 
@@ -60,7 +60,7 @@ class Stages:
         arguments = u, carry, self.face_values, self.penalties, 1.0, weight, keep
 
         def advancing(stage: Any) -> Sequence[Task]:
-            if isinstance(weight, np.ndarray) and is_compiled(stage) and not has_live_weight(stage):
+            if isinstance(weight, np.ndarray) and not has_live_weight(stage):
                 stage = Called(stage, self.threads)
             return stage.advancing(*arguments)
 
@@ -75,22 +75,9 @@ class Stages:
             return inertia.around(self, u, tasks) + self._exchanging(again)
         return inertia.around(self, carry, tasks)
 
-    def drifting(
-        self, u: Array, kind: Mask, odd: bool, dt: float, upwind: float = 0.0
-    ) -> list[Task]:
-        """u += dt·volume(u, upwind) on the unknowns of one `kind`, which is `odd` or not.
-
-        A compiled stage includes its local terms, and any other leaves them out.
-        """
-        return [
-            task
-            for slots, stage, _ in self.groups
-            for task in (
-                [partial(drift, slots, u, kind, dt, upwind)]
-                if isinstance(stage, Called)
-                else stage.drifting(u, odd, dt, upwind)
-            )
-        ]
+    def drifting(self, u: Array, odd: bool, dt: float, upwind: float = 0.0) -> list[Task]:
+        """As `CompiledStage.drifting`."""
+        return [task for group in self.groups for task in group.stage.drifting(u, odd, dt, upwind)]
 
     def product(self, matrix: Sparse, source: Array, target: Array, add: bool = True) -> list[Task]:
         return [self.engine.product(matrix, source, target, add)] if matrix.nnz else []
@@ -146,14 +133,18 @@ class Stages:
         for joint in operator.coupling.joints:
             names = {side.subdomain for side in joint.sides}
             border |= names if names - operator.slots.keys() else set()
-        members: dict[tuple[Callable[..., Stage], bool], list[Slot]] = {}
-        for name, slot in operator.slots.items():
-            members.setdefault((operator.adapters[name].fuse, name in border), []).append(slot)
-        return [Group(own, self._stage(fuse, own), side) for (fuse, side), own in members.items()]
+        members: dict[tuple[Callable[..., Stage], bool], list[str]] = {}
+        for name in operator.slots:
+            members.setdefault((operator.adapters[name].fuse, name in border), []).append(name)
+        return [Group(self._stage(fuse, names), side) for (fuse, side), names in members.items()]
 
-    def _stage(self, fuse: Callable[..., Stage], slots: Sequence[Slot]) -> CompiledStage | Called:
-        stage = fuse(slots, upwind := self.operator.coupling.upwind)
+    def _stage(self, fuse: Callable[..., Stage], names: Sequence[str]) -> CompiledStage:
+        operator, slots = self.operator, [self.operator.slots[name] for name in names]
+        stage = fuse(slots, upwind := operator.coupling.upwind)
         if is_compiled(stage):
             return cast(CompiledStage, stage)
+        members = [(operator.adapters[name], operator.slots[name]) for name in names]
         # A plain stage was promised float64.
-        return Called(stage if self.dtype == float else Unfused(slots, upwind), self.threads)
+        return Called(
+            stage if self.dtype == float else Unfused(slots, upwind), self.threads, members
+        )

@@ -13,10 +13,11 @@ import attrs
 import numpy as np
 
 from glueframe._core.contract.arrays import Array
+from glueframe._core.spectra import growths, normalise
 from glueframe._operator.operator import Operator
 from glueframe._operator.stages import Stages
 from glueframe._steppers.low_storage import LowStorage
-from glueframe._steppers.protocol import noise, normalise
+from glueframe._steppers.protocol import noise
 
 #: The factor by which noise is made to grow in a step.
 GROWTH = 1.6
@@ -45,10 +46,7 @@ def step_limit(operator: Operator, method: LowStorage, threads: int = 1) -> Step
     steering, stages, u = method.steering, Stages(operator, float, threads), noise(operator)
 
     # Two products give a first step. They also spread the noise over fields of unlike units.
-    for _ in range(2):
-        normalise(operator, u)
-        u[:] = stages.rate(u)
-    dt = steering.first / normalise(operator, u)
+    dt = steering.first / growths(stages.rate, operator.inner, u, 2)[-1]
 
     carry, tasks, estimates = stages.vector(1), stages.tracing(u), []
     weights = np.array(method.weights)
@@ -58,7 +56,7 @@ def step_limit(operator: Operator, method: LowStorage, threads: int = 1) -> Step
     for _ in range(steering.steps):
         np.multiply(dt, method.weights, out=weights)
         step(1)
-        excess = math.log(normalise(operator, u) / GROWTH) / steering.slope
+        excess = math.log(normalise(u, operator.inner) / GROWTH) / steering.slope
         estimates.append(math.log(dt) - excess)
         dt *= math.exp(-0.6 * excess)
 

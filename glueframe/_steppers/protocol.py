@@ -5,9 +5,10 @@ import zlib
 from typing import Protocol
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from glueframe._core.contract.arrays import Array, Mask
-from glueframe._core.errors import CompatibilityError
+from glueframe._core.spectra import growths
 from glueframe._operator.kinds import kinds_of
 from glueframe._operator.operator import Operator
 from glueframe._operator.remembered import remembered
@@ -64,24 +65,15 @@ class Stepper(Protocol):
 
 @remembered
 def _radius(operator: Operator) -> float:
-    stages, u = Stages(operator), noise(operator)
-    growths = [normalise(operator, u := stages.rate(u)) for _ in range(100)]
-    return 1.03 * math.exp(np.log(growths[-40:]).mean())
+    found = growths(Stages(operator).rate, operator.inner, noise(operator), 100)
+    return 1.03 * math.exp(np.log(found[-40:]).mean())
 
 
-def noise(operator: Operator, out: Array | None = None) -> Array:
+def noise(operator: Operator, dtype: DTypeLike = float) -> Array:
     """A state of random numbers, which do not depend on the rank that holds them."""
-    u = np.empty(operator.size) if out is None else out
+    u = np.empty(operator.size, dtype)
     for name, _, part in operator.parts():
-        seed = zlib.crc32(name.encode(errors="replace"))
-        np.random.default_rng(seed).standard_normal(out=u[part])
+        rng = np.random.default_rng(zlib.crc32(name.encode(errors="replace")))
+        for piece in np.array_split(u[part], 1 + len(u[part]) // 2**16):
+            piece[:] = rng.standard_normal(len(piece))
     return u
-
-
-def normalise(operator: Operator, u: Array) -> float:
-    """Divide a state by its norm, and give that."""
-    size = math.sqrt(operator.inner(u, u))
-    if not 0 < size < math.inf:
-        raise CompatibilityError(f"the operator takes noise to a state of norm {size}")
-    u /= size
-    return size

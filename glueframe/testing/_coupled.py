@@ -11,6 +11,7 @@ from glueframe._core.checks.probes import TOLERANCE, Probes
 from glueframe._core.checks.result import Check
 from glueframe._core.contract.arrays import Array
 from glueframe._core.errors import GlueframeError
+from glueframe._core.spectra import growths
 from glueframe._operator.stages import Stages
 from glueframe._steppers.leapfrog import Leapfrog
 from glueframe._system import System
@@ -176,22 +177,14 @@ def _steady(layout: Layout, terms: list[Array]) -> Check:
     )
 
 
-def _radius(system: System, rate: Callable[[Array], Array]) -> float:
-    """Close to the spectral radius, by the power method."""
-    u, growths = _noise(system, 0), []
-    for _ in range(16):
-        growths.append(math.sqrt(system.inner(u, u)))
-        u = rate(u / growths[-1])
-    return max(growths[-4:])
-
-
 def wave_error(layout: Layout, terms: list[Array]) -> float:
     """Relative, in the energy norm, after a third of the shortest period."""
     system, physics = layout.build(), layout.tiles[0].medium.build()
     wavenumber, rate = np.array([np.pi, np.pi]), _rate(system, terms)
     exact = plane_waves(physics, wavenumber)
     until = 2 / travelling(physics, wavenumber, np.zeros(2))[0].max()
-    steps, u = math.ceil(until * _radius(system, rate) / _REACH), system.state(exact(0.0))
+    radius = max(growths(rate, system.inner, _noise(system, 0), 15)[-4:])
+    steps, u = math.ceil(until * radius / _REACH), system.state(exact(0.0))
     # Twelve terms of exp(dt·A), as a stepper of order four would hide any higher order in space.
     for _ in range(steps):
         term = u

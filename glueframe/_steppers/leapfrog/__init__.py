@@ -9,7 +9,8 @@ import attrs
 
 from glueframe._operator.operator import Operator
 from glueframe._operator.remembered import remembered
-from glueframe._steppers.leapfrog.energy import Energy
+from glueframe._operator.stages import Stages
+from glueframe._steppers.leapfrog.energy import Energy, brief_time
 from glueframe._steppers.leapfrog.motion import Leaping
 from glueframe._steppers.limit import StepLimit
 from glueframe._steppers.motion import Course, Motion
@@ -45,5 +46,5 @@ class Leapfrog:
 
 @remembered
 def _limit(operator: Operator, *, threads: int) -> StepLimit:
-    norm, mode = Energy(operator, threads).top()
+    norm, mode = Energy(Stages(operator, float, threads), brief_time(operator)).top()
     return StepLimit.of(operator, _ALLOWED * 2 / norm, _SAFE * 2 / norm, mode)

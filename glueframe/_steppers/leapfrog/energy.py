@@ -13,106 +13,93 @@ from collections.abc import Iterator
 from itertools import count, islice
 
 import numpy as np
-from scipy.linalg import eigvalsh_tridiagonal
 
 from glueframe._core.contract.arrays import Array, Mask
 from glueframe._core.contract.subdomain import Subdomain
+from glueframe._core.spectra import growths, lanczos, normalise, top_eigenvalue
 from glueframe._operator.kinds import kinds_of, refusal
 from glueframe._operator.operator import Operator
 from glueframe._operator.remembered import remembered
+from glueframe._operator.stages import Stages
 from glueframe._steppers.leapfrog.halves import inner_upwind
 from glueframe._steppers.leapfrog.skew import Skew
-from glueframe._steppers.protocol import noise, normalise
-
-#: One kind of unknown that is this large hides the other's share of a norm.
-_HUGE = 2.0**100
+from glueframe._steppers.protocol import noise
 
 
 class Energy:
-    def __init__(self, operator: Operator, threads: int = 1) -> None:
-        self._operator, self._skew = operator, Skew(operator, threads)
-        self._upwinded = _upwinded(operator, scratch=self._skew.v)
+    """For one length of step, in the precision of some stages."""
 
-    def __call__(self, u: Array, dt: float) -> float:
-        u, v = np.asarray(u, float), self._skew.v
-        v[:] = u
-        self._skew.apply(True, keep=1 / dt, scale=dt)
-        if self._upwinded:
-            self._add_upwind(u, dt / 2)
-        return self._operator.inner(u, v) / 2
+    def __init__(self, stages: Stages, dt: float) -> None:
+        self._operator, self._dt = stages.operator, dt
+        self._skew, self._odd = (
+            Skew(stages, dt, inner_upwind(stages.operator)),
+            kinds_of(stages.operator).odd,
+        )
+
+    def __call__(self, u: Array) -> float:
+        u = np.asarray(u, self._skew.v.dtype)
+        return self._operator.inner(u, u - self._product(u) / 2) / 2
 
     def top(self) -> tuple[float, Array]:
         """The top eigenvalue of B by Lanczos' method, and a vector that shows where its mode is."""
-        operator, v = self._operator, self._skew.v
-        noise(operator, v)
-        v *= self._skew.kinds[False] | (self._skew.kinds[True] & bool(self._upwinded))
+        operator, upwinded = self._operator, _upwinded(self._operator)
+        u = noise(operator, self._skew.v.dtype)
+        self._skew.clear(u)
+        np.copyto(u, 0, where=self._odd & (not upwinded))
         for _, subdomain, part in operator.parts():
-            v[part] /= math.sqrt(subdomain.inner(v[part], v[part])) or 1.0
-        normalise(operator, v)
+            u[part] /= math.sqrt(subdomain.inner(u[part], u[part])) or 1.0
+        normalise(u, operator.inner)
 
         # It goes on until two rounds agree, but never stops before a faint mode could show.
-        entries: list[tuple[float, float]] = []
-        found = [0.0]
-        lanczos = self._lanczos() if self._upwinded else self._lanczos_in_place()
+        entries, found = list[tuple[float, float]](), [0.0]
+        more = lanczos(self._product, operator.inner, u) if upwinded else self._in_turn(u)
         while len(found) < 5 or (found[-1] > 1.0005 * found[-2] and len(found) < 24):
-            entries += islice(lanczos, 16)
-            diagonal, below = np.transpose(entries)
-            found.append(eigvalsh_tridiagonal(diagonal, below[:-1])[-1])
-        for _ in range(6):
-            self._apply(v / found[-1]) if self._upwinded else self._square(found[-1])
-        return float(found[-1]), v
+            entries += islice(more, 16)
+            found.append(top_eigenvalue(entries))
+        if len(operator.subdomains) > 1:
+            growths(self._product, operator.inner, u, 12)
+        return found[-1] / self._dt, u
 
-    def _lanczos(self) -> Iterator[tuple[float, float]]:
-        """The entries on and below the diagonal of B's tridiagonal form."""
-        v, size = self._skew.v, 0.0
-        before = np.zeros_like(v)
-        while True:
-            self._apply(u := v.copy())
-            v -= size * before
-            v -= (diagonal := self._operator.inner(u, v)) * u
-            before, size = u, normalise(self._operator, v)
-            yield diagonal, size
+    def _product(self, u: Array) -> Array:
+        """dt·B u."""
+        skew, v = self._skew, self._skew.v
+        v[:] = u
+        skew.drift(True)
+        found = u - v
+        np.negative(u, out=v, where=self._odd)
+        found += v
+        skew.drift(False)
+        found -= v
+        skew.clear(found)
+        return found
 
-    def _lanczos_in_place(self) -> Iterator[tuple[float, float]]:
-        """Without U, its vectors are of each kind in turn. So one state holds the last two."""
-        skew, size = self._skew, 0.0
+    def _in_turn(self, u: Array) -> Iterator[tuple[float, float]]:
+        """`lanczos` without U, for half the work: its vectors are then of each kind in turn."""
+        v = self._skew.v
+        v[:] = u
         for k in count(1):
-            skew.apply(odd := k % 2 == 1, keep=size, scale=_HUGE)
-            size = math.sqrt(self._operator.inner(skew.v, skew.v)) / _HUGE
-            skew.scale(odd, 1 / (_HUGE * size))
+            # Beside u, v holds the vector before it times the last entry. The drift adds to that.
+            self._skew.drift(k % 2 == 1)
+            np.subtract(v, u, out=u)
+            v -= u
+            size = normalise(u, self._operator.inner)
+            v *= size
+            v += u
             yield 0.0, size
 
-    def _apply(self, u: Array) -> None:
-        """v = B u."""
-        skew = self._skew
-        skew.v[:] = u
-        skew.apply(True, scale=-1)
-        odd = skew.v.copy()
-        skew.v[:] = u
-        skew.apply(False)
-        np.copyto(skew.v, odd, where=skew.kinds[True])
-        self._add_upwind(u, -1.0)
 
-    def _square(self, norm: float) -> None:
-        for odd in (True, False):
-            self._skew.apply(odd, scale=1 / norm)
-
-    def _add_upwind(self, u: Array, factor: float) -> None:
-        """v += factor·U u."""
-        operator, v, stages = self._operator, self._skew.v, self._skew.stages
-
-        def add(step: int) -> None:
-            for name, subdomain, part in operator.parts():
-                if name in self._upwinded:
-                    v[part] += factor * _upwind_term(subdomain, u[part], inner_upwind(operator))
-
-        stages.program(operator.inertia.around(stages, v, [add]))(1)
+def brief_time(operator: Operator) -> float:
+    """One of the order of the limit: the shortest in which a face's values answer a penalty."""
+    response = kinds_of(operator).trace @ kinds_of(operator).lift
+    response = response.tocsr()[: operator.halo.own]
+    square = response.multiply(response.T).sum(axis=1).max(initial=0)
+    return (max(operator.ranks.gather("the faces' rates", square)) or 1.0) ** -0.5
 
 
 @remembered
-def _upwinded(operator: Operator, *, scratch: Array) -> list[str]:
+def _upwinded(operator: Operator) -> list[str]:
     """The subdomains of all ranks that have a part in U."""
-    u, odd, upwind = noise(operator, scratch), kinds_of(operator).odd, inner_upwind(operator)
+    u, odd, upwind = noise(operator), kinds_of(operator).odd, inner_upwind(operator)
     own = {}
     with operator.ranks.together("the fluxes inside the subdomains"):
         for name, subdomain, part in operator.parts():

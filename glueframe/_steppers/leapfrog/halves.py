@@ -19,7 +19,6 @@ from glueframe._operator.clusters import resolved, within
 from glueframe._operator.inertia import Inertia
 from glueframe._operator.kinds import kinds_of
 from glueframe._operator.operator import Operator
-from glueframe._operator.plain import Called, span
 from glueframe._operator.remembered import remembered_last
 from glueframe._operator.stages import Stages
 from glueframe._steppers.forcing import Forcing
@@ -42,7 +41,7 @@ class Update(NamedTuple):
     correcting: list[Task]
 
 
-class _OnMean(NamedTuple):
+class OnMean(NamedTuple):
     """A term that acts on the sum of two states: the unknowns that it reads, and its columns."""
 
     pick: Sparse
@@ -57,6 +56,12 @@ class _OnMean(NamedTuple):
         return cls(
             sparse.coo_array((np.ones(len(used)), places), (len(used), term.shape[1])), matrix
         )
+
+    def around(self, stages: Stages, u: Array, tasks: list[Task]) -> list[Task]:
+        """The tasks, and then u gains the term of the sum of its values before and after them."""
+        sums = np.zeros(self.pick.shape[0], u.dtype)
+        before, after = (stages.product(self.pick, u, sums, add) for add in (False, True))
+        return [*before, *tasks, *after, *stages.product(self.matrix, sums, u)]
 
 
 @attrs.frozen(eq=False)
@@ -78,7 +83,7 @@ class Half:
     dt: float
     drives: Mask
     local: Sparse
-    sponges: _OnMean
+    sponges: OnMean
     trace: Sparse
     penalties: Sparse
     faces: ImplicitFaces
@@ -89,26 +94,24 @@ class Half:
     def of(cls, operator: Operator, odd: bool, explicit: Explicit) -> Self:
         kinds, dt = kinds_of(operator), explicit.dt
         kind, reads = kinds.odd == odd, kinds.flows == odd
-        drives, uncompiled = ~reads[: operator.halo.own], np.zeros(operator.size, bool)
-        for slots, stage, _ in Stages(operator).groups:
-            for slot in slots:
-                uncompiled[span(slot)] = isinstance(stage, Called)
-
-        sponges = within(operator.damping.term, kind)
-        local = dt / 2 * _sum(sponges, within(kinds.local, kind))
-        rest = dt / 2 * _sum(sponges, within(kinds.local, kind & uncompiled))
+        drives = ~reads[: operator.halo.own]
+        sponges = dt / 2 * within(operator.damping.term, kind)
+        local = _sum(sponges, dt / 2 * within(kinds.local, kind))
         trace, upwind = within(kinds.trace, reads), within(explicit.implicit, drives) / 2
         lift = resolved(local, dt * within(kinds.lift.T, drives).T)
         faces, correction = ImplicitFaces.of(operator, upwind, trace, lift), None
         if explicit.joined or explicit.layered:
             layers = resolved(local, dt / 2 * within(explicit.wide, kind))
-            correction = _Correction.of(explicit, faces, drives, trace, _OnMean.of(layers))
+            correction = _Correction.of(explicit, faces, drives, trace, OnMean.of(layers))
 
         def resolve(right: Sparse) -> Sparse:
             return (changes := resolved(local, right)) + faces.answer(changes)
 
         penalties = _sum(within(operator.penalties, drives, ~reads), upwind)
-        missing, inertia = _OnMean.of(resolved(local, rest)), operator.inertia.of_kind(odd, resolve)
+        missing, inertia = (
+            OnMean.of(resolved(local, sponges)),
+            operator.inertia.of_kind(odd, resolve),
+        )
         return cls(odd, dt, drives, local, missing, trace, penalties, faces, correction, inertia)
 
     def update(self, stages: Stages, u: Array, forcing: Forcing, amplitudes: Array) -> Update:
@@ -137,13 +140,10 @@ class Half:
         self, stages: Stages, u: Array, forcing: Forcing, amplitudes: Array
     ) -> list[Task]:
         operator, product, values = stages.operator, stages.product, stages.face_values
-        kind, (pick, sponges) = kinds_of(operator).odd == self.odd, self.sponges
-        sums, (delta, solving) = np.zeros(pick.shape[0], u.dtype), self.faces.solving(stages, u)
+        kind, (delta, solving) = kinds_of(operator).odd == self.odd, self.faces.solving(stages, u)
+        drifting = stages.drifting(u, self.odd, self.dt, inner_upwind(operator))
         return [
-            *product(pick, u, sums, add=False),
-            *stages.drifting(u, kind, self.odd, self.dt, inner_upwind(operator)),
-            *product(pick, u, sums),
-            *product(sponges, sums, u),
+            *self.sponges.around(stages, u, drifting),
             *product(resolved(self.local, self.dt * within(forcing.rates, kind)), amplitudes, u),
             *product(self.faces.trace, u, values),
             *operator.halo.swap.at_once(values),
@@ -167,13 +167,13 @@ class _Correction:
     explicit: Explicit
     copy: Sparse
     trace: Sparse
-    layers: _OnMean
+    layers: OnMean
     pushed: Sparse
     penalties: Sparse
 
     @classmethod
     def of(
-        cls, explicit: Explicit, faces: ImplicitFaces, drives: Mask, trace: Sparse, layers: _OnMean
+        cls, explicit: Explicit, faces: ImplicitFaces, drives: Mask, trace: Sparse, layers: OnMean
     ) -> Self:
         joints = within(explicit.penalties, drives) / 2
         trace = within(trace, np.bincount(joints.col, minlength=trace.shape[0]) > 0)

@@ -10,16 +10,15 @@ from glueframe._core.contract.arrays import Array, Mask
 from glueframe._core.contract.compiled import Task
 from glueframe._core.memory import chunks
 from glueframe._operator.kinds import kinds_of
+from glueframe._operator.stages import Stages
 from glueframe._steppers.leapfrog.energy import Energy
 from glueframe._steppers.leapfrog.explicit import explicit_terms
 from glueframe._steppers.leapfrog.halves import halves_of, in_turn
-from glueframe._steppers.leapfrog.skew import Skew
+from glueframe._steppers.leapfrog.skew import CHUNK, shrunk
 from glueframe._steppers.leapfrog.warp import FADE, Warp, fade
 from glueframe._steppers.leapfrog.wavelets import amplitudes, overrun
 from glueframe._steppers.motion import Course, Motion, batch_size
 
-#: The unknowns that are worked on at a time, so that no further state is needed.
-_CHUNK = 1 << 15
 #: Likewise the traces.
 _TRACES = 32
 #: A resumed run makes up for a change in a wavelet of more than this part of its peak.
@@ -90,7 +89,7 @@ class Leaping(Motion):
         state = self.u.copy()
         self._amplitudes[:, :1] = self._table[:, step : step + 1]
         self._kick(1)
-        for part in chunks(len(state), _CHUNK):
+        for part in chunks(len(state), CHUNK):
             after, before = self.u[part], state[part]
             before[:], after[:] = (before + after) / 2, before.copy()
         self._trace(1)
@@ -98,7 +97,7 @@ class Leaping(Motion):
 
     def energy(self, step: int) -> float:
         """The one that leapfrog never raises."""
-        return self._energy(self.u, self.course.dt)
+        return self._energy(self.u)
 
     def traces(self, step: int) -> Array:
         course = self.course
@@ -133,12 +132,12 @@ class Leaping(Motion):
         def first(part: slice) -> Array:
             return np.where(self._odd[part], sign * u0[part], u0[part])
 
-        for part in chunks(len(self.u), _CHUNK):
+        for part in chunks(len(self.u), CHUNK):
             self.u[part] = first(part)
         self._amplitudes[:, :1] = amplitudes
         self._trace(1)
         self._kick(1)
-        for part in chunks(len(self.u), _CHUNK):
+        for part in chunks(len(self.u), CHUNK):
             given = first(part)
             self.u[part] = given - (self.u[part] - given) / 2
         self._trace(1)
@@ -175,7 +174,7 @@ class Leaping(Motion):
         course = self.course
         if not self._anywhere(np.any(course.u0, where=self._odd)):
             return course.u0
-        return Skew(course.operator, course.threads, smooth=True).shrunk(course.u0, course.dt)
+        return shrunk(course.operator, course.u0, course.dt, course.dtype, course.threads)
 
     @cached_property
     def _reads_odd(self) -> Mask:
@@ -187,7 +186,7 @@ class Leaping(Motion):
 
     @cached_property
     def _energy(self) -> Energy:
-        return Energy(self.course.operator, self.course.threads)
+        return Energy(Stages(self.course.operator, float, self.course.threads), self.course.dt)
 
     def _anywhere(self, here: object) -> bool:
         return any(self.course.operator.ranks.gather("a first state", bool(here)))
