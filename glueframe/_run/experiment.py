@@ -23,13 +23,13 @@ from glueframe._steppers.choice import (
     AnyStepper,
     as_dtype,
     as_stepper,
-    motion_of,
+    integrator_of,
     name_of,
     step_times,
 )
+from glueframe._steppers.integrator import Problem
 from glueframe._steppers.leapfrog import Leapfrog
 from glueframe._steppers.limit import StepLimit
-from glueframe._steppers.motion import Course
 from glueframe._steppers.runge_kutta import RungeKutta
 from glueframe._steppers.scaling import in_range
 
@@ -44,7 +44,7 @@ _FAINT = 1e-30
 
 @attrs.frozen(eq=False)
 class Experiment:
-    """Sources, receivers and a stepper, and the course that they make on an operator.
+    """Sources, receivers and a stepper, and the problem that they make on an operator.
 
     Attributes:
         limit: of the step.
@@ -54,7 +54,7 @@ class Experiment:
     excitation: Excitation
     receivers: Receivers
     stepper: AnyStepper
-    course: Course
+    problem: Problem
     limit: StepLimit
     dt: float | None
 
@@ -87,7 +87,7 @@ class Experiment:
         default = limit.safe
         if dt is None and demand and isinstance(stepper, RungeKutta):
             default = min(default, stepper._longest_accurate(operator, *demand))
-        course = Course(
+        problem = Problem(
             operator=operator,
             forcing=excitation.forcing,
             u0=u0,
@@ -98,37 +98,37 @@ class Experiment:
             dtype=dtype,
             threads=threads,
         )
-        return cls(excitation, listeners, stepper, course, limit, dt)
+        return cls(excitation, listeners, stepper, problem, limit, dt)
 
     def resuming(self, step: float | None) -> Self:
         """With the step of a stored run, if that is stable and no other was asked for."""
         if self.dt or not step or step > self.limit.limit:
             return self
-        times = step_times(float(self.course.times[-1]), step, self.limit)
-        return attrs.evolve(self, course=attrs.evolve(self.course, times=times), dt=step)
+        times = step_times(float(self.problem.times[-1]), step, self.limit)
+        return attrs.evolve(self, problem=attrs.evolve(self.problem, times=times), dt=step)
 
     def warnings(self) -> Iterator[str]:
         """What can be said before the run."""
-        operator = self.course.operator
+        operator = self.problem.operator
         yield from damped_points(operator, "receiver", [*self.receivers.places.values()])
         resolution = self.excitation.resolution
         if not resolution.warning(operator, self.excitation.places):
             yield from filter(None, [resolution.warning(operator, self.receivers.places.values())])
-        at_rest = not any(operator.ranks.gather("a first state", bool(self.course.u0.any())))
-        yield from self.excitation.mistimed(self.course.times, at_rest)
+        at_rest = not any(operator.ranks.gather("a first state", bool(self.problem.u0.any())))
+        yield from self.excitation.mistimed(self.problem.times, at_rest)
 
     def loop(self, energy: bool, callbacks: Any, save: Any, checkpoint: Any, progress: Any) -> Loop:
         if checkpoint is not None and not isinstance(checkpoint, Checkpoint):
             checkpoint = Checkpoint(checkpoint)
         if not isinstance(callbacks, Iterable):
             callbacks = [] if callbacks is None else [callbacks]
-        step = checkpoint and stored_step(checkpoint.path, self.course.operator.ranks)
-        course, files = self.resuming(step).course, save is not None or checkpoint is not None
-        require_run(course, self.receivers, isinstance(self.stepper, Leapfrog), copies=files)
-        motion = motion_of(self.stepper, in_range(course))
+        step = checkpoint and stored_step(checkpoint.path, self.problem.operator.ranks)
+        problem, files = self.resuming(step).problem, save is not None or checkpoint is not None
+        require_run(problem, self.receivers, isinstance(self.stepper, Leapfrog), copies=files)
+        integrator = integrator_of(self.stepper, in_range(problem))
         return Loop(
-            recording=Recording(motion, self.receivers, self.excitation.places, energy),
-            keeper=Keeper(course, name_of(self.stepper), self.limit.limit),
+            recording=Recording(integrator, self.receivers, self.excitation.places, energy),
+            keeper=Keeper(problem, name_of(self.stepper), self.limit.limit),
             callbacks=[*callbacks],
             checkpoint=checkpoint,
             save=None if save is None else as_traces_path(save),
@@ -137,10 +137,10 @@ class Experiment:
 
     def underflow(self, loop: Loop) -> Iterator[str]:
         """What can be said after it."""
-        course = self.course
-        if course.dtype == np.float32 and course.steps:
-            found = course.operator.ranks.gather(
-                "the state's size", (loop.largest, len(course.forcing) or course.u0.any())
+        problem = self.problem
+        if problem.dtype == np.float32 and problem.steps:
+            found = problem.operator.ranks.gather(
+                "the state's size", (loop.largest, len(problem.forcing) or problem.u0.any())
             )
             if max(size for size, _ in found) < _FAINT and any(driven for _, driven in found):
                 yield (

@@ -4,7 +4,7 @@ import numpy as np
 
 from glueframe._core.memory import require_memory
 from glueframe._run.receivers import Receivers
-from glueframe._steppers.motion import Course
+from glueframe._steppers.integrator import Problem
 
 #: The bytes for each step that it takes to transform the traces of leapfrog.
 _TRANSFORM = 800
@@ -12,32 +12,32 @@ _TRANSFORM = 800
 _BUFFERS = 1 << 25
 
 
-def traces_size(course: Course, receivers: Receivers) -> int:
+def traces_size(problem: Problem, receivers: Receivers) -> int:
     """The bytes of the traces, as they are read on all ranks."""
-    return 8 * len(course.samples) * len(receivers.reader.points)
+    return 8 * len(problem.samples) * len(receivers.reader.points)
 
 
-def run_size(course: Course, receivers: Receivers, staggered: bool, copies: int) -> int:
+def run_size(problem: Problem, receivers: Receivers, staggered: bool, copies: int) -> int:
     """The bytes of its states, its record and its traces, with so many further copies of those.
 
     A `staggered` run records every step, and makes its traces from that.
     """
-    rows = len(course.times if staggered else course.samples)
-    record = rows * (8 * course.readout.shape[0] + _TRANSFORM * (staggered and course.listening))
+    rows = len(problem.times if staggered else problem.samples)
+    record = rows * (8 * problem.readout.shape[0] + _TRANSFORM * (staggered and problem.listening))
     # Traces are copied to change their units, to derive others, and to bring the ranks' together.
-    copies += staggered + (course.dtype != np.float64) + receivers.derived
-    copies += 3 * (course.operator.ranks.count > 1)
-    states = 2 * course.dtype.itemsize * course.operator.size
-    return states + record + min(2 * record, _BUFFERS) + copies * traces_size(course, receivers)
+    copies += staggered + (problem.dtype != np.float64) + receivers.derived
+    copies += 3 * (problem.operator.ranks.count > 1)
+    states = 2 * problem.dtype.itemsize * problem.operator.size
+    return states + record + min(2 * record, _BUFFERS) + copies * traces_size(problem, receivers)
 
 
-def require_run(course: Course, receivers: Receivers, staggered: bool, copies: int) -> None:
+def require_run(problem: Problem, receivers: Receivers, staggered: bool, copies: int) -> None:
     """Refuse a run of that `run_size`, if it will not fit on some rank."""
-    with course.operator.ranks.together("the room for a run"):
+    with problem.operator.ranks.together("the room for a run"):
         require_memory(
-            f"a run of {course.operator.size:,} unknowns, with a record of "
-            f"{len(receivers.reader.points):,} values over {course.steps:,} steps,",
-            run_size(course, receivers, staggered, copies),
+            f"a run of {problem.operator.size:,} unknowns, with a record of "
+            f"{len(receivers.reader.points):,} values over {problem.steps:,} steps,",
+            run_size(problem, receivers, staggered, copies),
             "give solve fewer receivers, only the fields= that you need, or a longer interval="
             + " and stepper=gf.RungeKutta(6), as Leapfrog records every step" * staggered,
         )

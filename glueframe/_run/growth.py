@@ -12,7 +12,7 @@ import numpy as np
 
 from glueframe._core.contract.arrays import Array, Mask
 from glueframe._core.errors import GlueframeError, place
-from glueframe._steppers.motion import Motion
+from glueframe._steppers.integrator import Integrator
 
 #: A run has so many looks, if that leaves between so few and so many steps from one to the next.
 _LOOKS, _SPACING = 32, (32, 256)
@@ -28,10 +28,10 @@ _FAINT = 1e-5
 class Watch:
     """Call it at each of its `steps`, on all ranks at once. Without a layer, it has none."""
 
-    def __init__(self, motion: Motion, first: int) -> None:
-        self._motion, self._operator = motion, motion.course.operator
-        self._spacing = int(np.clip((motion.course.steps - first) // _LOOKS, *_SPACING))
-        self.steps: Mask = np.zeros(motion.course.steps + 1, bool)
+    def __init__(self, integrator: Integrator, first: int) -> None:
+        self._integrator, self._operator = integrator, integrator.problem.operator
+        self._spacing = int(np.clip((integrator.problem.steps - first) // _LOOKS, *_SPACING))
+        self.steps: Mask = np.zeros(integrator.problem.steps + 1, bool)
         self.steps[first:][:: -self._spacing] = bool(self._operator.layers)
         self._before: Array | None = None
         self._excesses: list[float] = []
@@ -41,7 +41,7 @@ class Watch:
         self._alarm = math.inf
 
     def __call__(self, step: int) -> None:
-        u, motion = self._motion.u, self._motion
+        u, integrator = self._integrator.u, self._integrator
         if self._before is None:
             self._before = u.astype(float)
             self._bound = 2 * self._norm(self._before)
@@ -50,8 +50,8 @@ class Watch:
         self._change = change = self._norm(self._before)
         self._before[:] = u
 
-        sizes = motion.course.dt * motion.driven(step - self._spacing, step)
-        pushed = motion.course.forcing.most(self._operator, sizes)
+        sizes = integrator.problem.dt * integrator.driven(step - self._spacing, step)
+        pushed = integrator.problem.forcing.most(self._operator, sizes)
         allowed = self._bound + self._pushed + pushed
         self._bound, self._pushed = min(change, allowed), pushed
         self._largest = max(self._largest, self._bound)
@@ -73,7 +73,7 @@ class Watch:
         return math.sqrt(max(self._operator.inner(u, u), 0))
 
     def _words(self, step: int, verdict: str) -> str:
-        operator, u, own = self._operator, self._motion.u.astype(float), {}
+        operator, u, own = self._operator, self._integrator.u.astype(float), {}
         for name, subdomain, part in operator.parts():
             if (adapter := operator.adapters[name]).auxiliary:
                 points, values = adapter.drawn(u[part]) or (adapter.outline, np.ones((1, 1)))
@@ -85,7 +85,7 @@ class Watch:
         point = found[name][1]
         return (
             f"the PML of {operator.layers._wall_at(point).side.face} {verdict}: by t = "
-            f"{self._motion.course.times[step]:g} the waves have grown "
+            f"{self._integrator.problem.times[step]:g} the waves have grown "
             f"{max(self._excesses, default=math.inf):.2g}-fold more than any source explains, most "
             f"of all in {name} near {place(point)}; use gf.Sponge, which cannot grow, or give "
             "gf.PML a larger stabilise, such as 0.1 or 0.3"

@@ -55,10 +55,10 @@ class Loop:
             raise GlueframeError(f"{self.save} is the checkpoint; save the traces elsewhere")
 
     def run(self) -> Run:
-        course, recording = self.keeper.course, self.recording
-        operator, ranks, times = course.operator, course.operator.ranks, course.times
+        problem, recording = self.keeper.problem, self.recording
+        operator, ranks, times = problem.operator, problem.operator.ranks, problem.times
         with ranks.together("the first state"):
-            require_finite(operator, course.u0, 0.0)
+            require_finite(operator, problem.u0, 0.0)
             if self.save and ranks.rank == 0:
                 require_writable(self.save)
         earlier = None
@@ -97,11 +97,15 @@ class Loop:
         self, earlier: Progress | None, step: int, observers: Sequence[Observer], signals: list[int]
     ) -> tuple[int, bool, WriteError | None]:
         """Gives the step reached, whether a signal has stopped the run, and whether a file has."""
-        motion, checkpoint = self.recording.motion, self.checkpoint
-        ranks, times, end = motion.course.operator.ranks, motion.course.times, motion.course.steps
+        integrator, checkpoint = self.recording.integrator, self.checkpoint
+        ranks, times, end = (
+            integrator.problem.operator.ranks,
+            integrator.problem.times,
+            integrator.problem.steps,
+        )
         saves = due(times, (checkpoint and checkpoint.every) or math.inf)
         saves[step] = step == end
-        watch = Watch(motion, step)
+        watch = Watch(integrator, step)
         looks = watch.steps
         pauses = np.flatnonzero(np.any([saves, looks, *(each.steps for each in observers)], axis=0))
         single = ranks.count > 1 or self.recording.energies is not None
@@ -129,16 +133,18 @@ class Loop:
 
                 pause = int(pauses[np.searchsorted(pauses, step, "right")])
                 before, step, start = step, min(step + batch, pause), time.monotonic()
-                motion.advance(before, step)
-                self.largest = max(top := peak(motion.u) / motion.course.scale, self.largest)
+                integrator.advance(before, step)
+                self.largest = max(
+                    top := peak(integrator.u) / integrator.problem.scale, self.largest
+                )
                 if not math.isfinite(top) or step == end:
                     if not math.isfinite(top) and step > before + 1 and start < began + _REPLAY:
                         self._replay(earlier, before, step)
-                    require_finite(motion.course.operator, motion.u, times[step])
+                    require_finite(integrator.problem.operator, integrator.u, times[step])
                 self.recording.take(step)
                 tick(step - before)
                 pace = (step - before) / max(time.monotonic() - start, 1e-6)
-                batch = 1 if single else max(1, min(int(_BATCH * pace), motion.batch))
+                batch = 1 if single else max(1, min(int(_BATCH * pace), integrator.batch))
 
     def _show(self, step: int, observers: Sequence[Observer], signals: list[int]) -> None:
         if not (seeing := [each.see for each in observers if each.steps[step]]):
@@ -149,23 +155,25 @@ class Loop:
             for see in seeing:
                 see(step, view)
         except KeyboardInterrupt:
-            if self.keeper.course.operator.ranks.count > 1:
+            if self.keeper.problem.operator.ranks.count > 1:
                 raise
             signals.append(signal.SIGINT)
 
     def _replay(self, earlier: Progress | None, good: int, bad: int) -> None:
         """Take the steps again, and stop at the first that leaves the state not finite."""
-        motion, step = self.recording.motion, self.recording.start(earlier)
+        integrator, step = self.recording.integrator, self.recording.start(earlier)
         while step < bad:
-            before, step = step, max(min(step + motion.batch, good), step + 1)
-            motion.advance(before, step)
-            require_finite(motion.course.operator, motion.u, motion.course.times[step])
+            before, step = step, max(min(step + integrator.batch, good), step + 1)
+            integrator.advance(before, step)
+            require_finite(
+                integrator.problem.operator, integrator.u, integrator.problem.times[step]
+            )
 
     def _rescue(self, step: int, kept: bool) -> str:
         """Keep a run, unless its own checkpoint has. Gives what to tell the user."""
         if kept and self.checkpoint:
             return f"run it again to resume from {self.checkpoint.path}"
-        name, ranks = f"glueframe-{uuid.uuid4().hex[:12]}.npz", self.keeper.course.operator.ranks
+        name, ranks = f"glueframe-{uuid.uuid4().hex[:12]}.npz", self.keeper.problem.operator.ranks
         path = ranks.gather("a rescue", Path(tempfile.gettempdir()) / name)[0]
         try:
             self.keeper.save(path, self.recording.progress(step))

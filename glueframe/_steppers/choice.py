@@ -12,9 +12,9 @@ from glueframe._core.errors import GlueframeError
 from glueframe._core.memory import require_memory
 from glueframe._operator.operator import Operator
 from glueframe._operator.stages import Stages
+from glueframe._steppers.integrator import Integrator, Problem
 from glueframe._steppers.leapfrog import Leapfrog
 from glueframe._steppers.limit import StepLimit
-from glueframe._steppers.motion import Course, Motion
 from glueframe._steppers.protocol import Dynamics, Stepper
 from glueframe._steppers.rounding import ROUNDING, quotient
 from glueframe._steppers.runge_kutta import RungeKutta
@@ -55,11 +55,11 @@ def limit_of(operator: Operator, stepper: AnyStepper, threads: int) -> StepLimit
     return StepLimit(limit, limit, name_of(stepper))
 
 
-def motion_of(stepper: AnyStepper, course: Course) -> Motion:
+def integrator_of(stepper: AnyStepper, problem: Problem) -> Integrator:
     """Ours are compiled. A subclass may have a `step` of its own, so it is called as others are."""
     if isinstance(stepper, Leapfrog) or type(stepper) is RungeKutta:
-        return stepper._motion(course) if course.steps else Motion(course)
-    return Motion(course, stepper)
+        return stepper._integrator(problem) if problem.steps else Integrator(problem)
+    return Integrator(problem, stepper)
 
 
 def step_times(until: float, dt: float, limit: StepLimit) -> Array:

@@ -7,9 +7,9 @@ from glueframe._core.arguments import as_count
 from glueframe._core.contract.arrays import Array
 from glueframe._operator.operator import Operator
 from glueframe._operator.remembered import remembered
+from glueframe._steppers.integrator import Integrator, Problem, batch_size
 from glueframe._steppers.limit import StepLimit, step_limit
 from glueframe._steppers.low_storage import METHODS, LowStorage
-from glueframe._steppers.motion import Course, Motion, batch_size
 from glueframe._steppers.protocol import Dynamics
 
 
@@ -53,8 +53,8 @@ class RungeKutta:
         good = angles[2 * np.pi * misses / angles <= error]
         return float(f"{good.max(initial=angles[0]) / (2 * np.pi * frequency):.2e}")
 
-    def _motion(self, course: Course) -> Motion:
-        return _Motion(course, self._method(course.operator))
+    def _integrator(self, problem: Problem) -> Integrator:
+        return _RungeKuttaIntegrator(problem, self._method(problem.operator))
 
 
 @remembered
@@ -62,51 +62,51 @@ def _limit(operator: Operator, stepper: RungeKutta, *, threads: int) -> StepLimi
     return step_limit(operator, stepper._method(operator), threads)
 
 
-class _Motion(Motion):
+class _RungeKuttaIntegrator(Integrator):
     """All stages as one program, which reads the sources from a table and writes to another."""
 
-    def __init__(self, course: Course, method: LowStorage) -> None:
-        super().__init__(course)
-        stages, forcing, count = self.stages, course.forcing, len(method.weights)
+    def __init__(self, problem: Problem, method: LowStorage) -> None:
+        super().__init__(problem)
+        stages, forcing, count = self.stages, problem.forcing, len(method.weights)
         # A sample within a step is a blend of the states after each stage.
-        heard = range(count) if course.interval else [count - 1]
-        self._method, width = method, course.readout.shape[0]
+        heard = range(count) if problem.interval else [count - 1]
+        self._method, width = method, problem.readout.shape[0]
         self.batch = batch_size(count * len(forcing) + len(heard) * width)
-        self._amplitudes = np.zeros((count, self.batch, len(forcing)), course.dtype)
-        self._heard = np.zeros((len(heard), self.batch + 1, width), course.dtype)
+        self._amplitudes = np.zeros((count, self.batch, len(forcing)), problem.dtype)
+        self._heard = np.zeros((len(heard), self.batch + 1, width), problem.dtype)
 
         self._carry, tasks = stages.vector(1), []
         for s, amplitudes in enumerate(self._amplitudes):
             driving = stages.product(forcing.rates, amplitudes, self._carry)
             driving += stages.product(forcing.penalties, amplitudes, stages.penalties)
-            weight, keep = course.dt * method.weights[s], method.keeps[s]
+            weight, keep = problem.dt * method.weights[s], method.keeps[s]
             tasks += stages.advancing(self.u, self._carry, weight, keep, driving)
-            tasks += course.watching(stages, self.u, s)
+            tasks += problem.watching(stages, self.u, s)
             if s in heard:
-                tasks += stages.product(course.readout, self.u, self._heard[s - count, 1:], False)
+                tasks += stages.product(problem.readout, self.u, self._heard[s - count, 1:], False)
         self._steps = stages.program(tasks)
 
     def resume(self, u: Array, record: Array) -> None:
         super().resume(u, record)
         self._carry[:] = 0
-        listening = self.stages.product(self.course.readout, self.u, self._heard[-1], False)
+        listening = self.stages.product(self.problem.readout, self.u, self._heard[-1], False)
         self.stages.program(self.stages.tracing(self.u) + listening)(1)
 
     def advance(self, first: int, last: int) -> None:
-        course, method, count = self.course, self._method, last - first
-        if len(course.forcing):
-            values = course.forcing.amplitudes(
-                np.add.outer(course.dt * method.nodes, course.times[first:last])
+        problem, method, count = self.problem, self._method, last - first
+        if len(problem.forcing):
+            values = problem.forcing.amplitudes(
+                np.add.outer(problem.dt * method.nodes, problem.times[first:last])
             )
             if not method.classical:
                 values = sum(map(np.multiply.outer, method.sampling.T, values))
             self._amplitudes[:, :count] = values
         self._steps(count)
 
-        if course.interval is None:
+        if problem.interval is None:
             self.record[first + 1 : last + 1] = self._heard[-1, 1 : count + 1]
         elif self._heard.size:
-            rows, before, shares = course.between(first, last)
+            rows, before, shares = problem.between(first, last)
             states = [self._heard[-1, before - first], *self._heard[:, before - first + 1]]
             self.record[rows] = sum(map(np.multiply, method.blend(shares).T[..., None], states))
         self._heard[-1, 0] = self._heard[-1, count]

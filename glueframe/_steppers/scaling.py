@@ -14,7 +14,7 @@ from glueframe._core.contract.arrays import Array
 from glueframe._core.errors import GlueframeError
 from glueframe._operator.operator import Operator
 from glueframe._operator.remembered import remembered
-from glueframe._steppers.motion import Course
+from glueframe._steppers.integrator import Problem
 
 #: float32 holds numbers from 1e-38 to 3e38. A run that seems to keep within this is left as it is.
 _RANGE = 1e34
@@ -23,36 +23,36 @@ _RANGE = 1e34
 _BELOW, _ABOVE = 1e-7, 1e11
 
 
-def in_range(course: Course) -> Course:
-    """The same course, or one whose `scale` puts its numbers in the middle of the range."""
-    if course.dtype != np.float32:
-        return course
-    operator, forcing = course.operator, course.forcing
+def in_range(problem: Problem) -> Problem:
+    """The same problem, or one whose `scale` puts its numbers in the middle of the range."""
+    if problem.dtype != np.float32:
+        return problem
+    operator, forcing = problem.operator, problem.forcing
     peaks = np.zeros(len(forcing))
     with suppress(GlueframeError):  # The run will tell of a bad wavelet, when it gets there.
-        for amplitudes in course.amplitudes(0, course.steps):
+        for amplitudes in problem.amplitudes(0, problem.steps):
             peaks = np.maximum(peaks, abs(amplitudes).max(axis=0))
-    start = math.sqrt(operator.inner(course.u0, course.u0)) if _anywhere(course) else 0.0
+    start = math.sqrt(operator.inner(problem.u0, problem.u0)) if _anywhere(problem) else 0.0
     unit, auxiliary = _units(operator)
-    size = (start + forcing.most(operator, course.dt * peaks)) / unit
+    size = (start + forcing.most(operator, problem.dt * peaks)) / unit
     if not 0 < size < _RANGE:
-        return course
+        return problem
 
     # Runge-Kutta methods hold rates as well as states.
-    ratios = 1, auxiliary, 1 / course.dt, auxiliary / course.dt
+    ratios = 1, auxiliary, 1 / problem.dt, auxiliary / problem.dt
     low, high = _BELOW * size * min(ratios), _ABOVE * size * max(ratios)
     wavelets = operator.ranks.gather("the wavelets' sizes", peaks[peaks > 0])
     if all(_RANGE**-0.5 < each < _RANGE**0.5 for each in np.concatenate(wavelets)) and (
         1 / _RANGE < low < high < _RANGE
     ):
-        return course
+        return problem
     scale = float(_power_of_two(1 / math.sqrt(low) / math.sqrt(high)))
     forcing = forcing.rescaled(_power_of_two(peaks), scale)
-    return attrs.evolve(course, u0=scale * course.u0, forcing=forcing, scale=scale)
+    return attrs.evolve(problem, u0=scale * problem.u0, forcing=forcing, scale=scale)
 
 
-def _anywhere(course: Course) -> bool:
-    return any(course.operator.ranks.gather("a first state", bool(course.u0.any())))
+def _anywhere(problem: Problem) -> bool:
+    return any(problem.operator.ranks.gather("a first state", bool(problem.u0.any())))
 
 
 @remembered

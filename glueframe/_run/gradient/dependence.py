@@ -33,7 +33,7 @@ class Dependence:
 
     def __init__(self, sweep: Sweep, models: Sequence[GriddedModel]) -> None:
         # The operator remembers this. In a cycle, its arrays would outlast an inversion's step.
-        self._operator = operator = weakref.proxy(sweep.course.operator)
+        self._operator = operator = weakref.proxy(sweep.problem.operator)
         self._models = models
         self._impedances = self._face_slopes()
         self.faces = Faces(sweep, self._impedances)
@@ -63,7 +63,7 @@ class Dependence:
 
     def finish(self, sweep: Sweep, gradients: Gradients) -> None:
         """From the sums to the gradients."""
-        operator, dt = sweep.course.operator, sweep.course.dt
+        operator, dt = sweep.problem.operator, sweep.problem.dt
         if self.reached and sweep.corrections:
             explicit = sweep.corrections.explicit
             self.reached.finish(operator, explicit, self.faces.correct(explicit))

@@ -39,7 +39,7 @@ class Faces:
     """
 
     def __init__(self, sweep: Sweep, faces: Collection[str]) -> None:
-        self._coupling = coupling = sweep.course.operator.coupling
+        self._coupling = coupling = sweep.problem.operator.coupling
         # Explicit joints come first, and all of them: their weights depend on the mass too.
         explicit = sweep.corrections.explicit.joints if sweep.corrections else []
         near = [j for j in coupling.joints if any(side.face in faces for side in j.sides)]
@@ -49,7 +49,7 @@ class Faces:
         self._layout = Jumps(coupling, meetings)
         self.jumps, self._starts = self._layout.matrix(), self._layout.starts
         self._explicit = self._starts[len(explicit)]
-        self._sums = np.zeros((3, self._starts[-1], 1), sweep.course.dtype)
+        self._sums = np.zeros((3, self._starts[-1], 1), sweep.problem.dtype)
         columns = np.arange(2 * self._starts[-1]).reshape(2, 1, -1).T
         products = Products([np.ones((1, 1))], [columns], _terms(sweep.blends), self._sums)
         self.products = [products] * bool(meetings)
@@ -133,7 +133,7 @@ class InnerSides:
         mixings = [np.moveaxis(each[:, :, used], 3, 0).reshape(shape) for each in ports]
         # Leapfrog too takes the upwind terms of these fluxes from the state before the step.
         terms = _terms(sweep.blends._replace(within_kind=BEFORE), count)
-        sums = np.zeros((3 * count, *self._weights.shape), sweep.course.dtype)
+        sums = np.zeros((3 * count, *self._weights.shape), sweep.problem.dtype)
         unknowns = [offset + side.unknowns[..., used] for side in pair]
         self.products = [Products([side.basis for side in pair], unknowns, terms, sums, mixings)]
 

@@ -37,13 +37,13 @@ def gradient(
     experiment: Experiment, misfit: Misfit, wrt: Any, memory: Any, progress: bool | None
 ) -> tuple[float, list[Array]]:
     """As `System.gradient`."""
-    models, course = _as_models(wrt), in_range(experiment.course)
+    models, problem = _as_models(wrt), in_range(experiment.problem)
     if not callable(misfit):
         raise GlueframeError(f"misfit must be a function of a run, not {misfit!r}")
-    sweep = sweep_of(experiment.stepper, course)
+    sweep = sweep_of(experiment.stepper, problem)
     sensitivity = Sensitivity(sweep, experiment.excitation, list(dict.fromkeys(models)))
     schedule = _schedule(sweep, sensitivity, experiment.receivers, memory)
-    loads = receiver_loads(course.operator, experiment.receivers.reader)
+    loads = receiver_loads(problem.operator, experiment.receivers.reader)
     sweep.prepare(sensitivity.ahead, sensitivity.back, loads)
 
     value = scale = math.nan
@@ -51,14 +51,14 @@ def gradient(
         for first, last, run in _taped(sweep, schedule, experiment):
             if last == sweep.steps:
                 value, by_gathers = _evaluated(misfit, run)
-                scale = listen(sweep, by_values(experiment.receivers, course.samples, by_gathers))
-                sensitivity.begin(sweep.motion.stages)
+                scale = listen(sweep, by_values(experiment.receivers, problem.samples, by_gathers))
+                sensitivity.begin(sweep.integrator.stages)
             _reverse(sweep, sensitivity, first, last, schedule.window, tick)
-    spare_tape(course.operator).append(sensitivity.ahead[0].table)
+    spare_tape(problem.operator).append(sensitivity.ahead[0].table)
     found = dict(zip(dict.fromkeys(models), sensitivity.gradients(), strict=True))
     if not all(np.isfinite(each).all() for each in found.values()):
         raise GlueframeError("the gradient has overflowed; scale the sources down, or use float64")
-    return value, [scale / course.scale * found[model] for model in models]
+    return value, [scale / problem.scale * found[model] for model in models]
 
 
 def listen(sweep: Sweep, by_traces: Array) -> float:
@@ -73,21 +73,21 @@ def _schedule(
     sweep: Sweep, sensitivity: Sensitivity, receivers: Receivers, memory: Any
 ) -> Schedule:
     """Plan the run, and give the tapes their tables."""
-    course, groups = sweep.course, (sensitivity.ahead, sensitivity.back)
+    problem, groups = sweep.problem, (sensitivity.ahead, sensitivity.back)
     budget = None if memory is None else as_number("memory", memory, above=0)
-    rows = [course.dtype.itemsize * sum(tape.width for tape in tapes) for tapes in groups]
-    rows[1] += course.dtype.itemsize * sensitivity.workspace
-    state = course.dtype.itemsize * course.operator.size
+    rows = [problem.dtype.itemsize * sum(tape.width for tape in tapes) for tapes in groups]
+    rows[1] += problem.dtype.itemsize * sensitivity.workspace
+    state = problem.dtype.itemsize * problem.operator.size
     plan = Schedule.within(budget, sweep.steps, sweep.stages, state, *rows)
     lengths = sweep.stages * plan.segment + 1, sweep.stages * plan.window
-    longest, spare = sensitivity.ahead[0], spare_tape(course.operator)
+    longest, spare = sensitivity.ahead[0], spare_tape(problem.operator)
     spare[:] = [
-        t for t in spare if (t.shape, t.dtype) == ((lengths[0], longest.width), course.dtype)
+        t for t in spare if (t.shape, t.dtype) == ((lengths[0], longest.width), problem.dtype)
     ]
     tapes = np.dot(rows, lengths) + state * min(plan.states, sweep.steps // plan.segment)
     # The misfit and its derivative copy the traces, and leapfrog's adjoint copies its record.
-    runs = run_size(course, receivers, sweep.staggered, 4) + 2 * state
-    runs += 16 * sweep.steps * course.readout.shape[0] * sweep.staggered
+    runs = run_size(problem, receivers, sweep.staggered, 4) + 2 * state
+    runs += 16 * sweep.steps * problem.readout.shape[0] * sweep.staggered
     require_memory(
         "a gradient",
         tapes + runs - sum(each.nbytes for each in spare),
@@ -96,7 +96,7 @@ def _schedule(
     for own, length in zip(groups, lengths, strict=True):
         for tape in own:
             reused = tape is longest and spare
-            tape.table = spare.pop() if reused else np.empty((length, tape.width), course.dtype)
+            tape.table = spare.pop() if reused else np.empty((length, tape.width), problem.dtype)
     return plan
 
 
@@ -104,15 +104,15 @@ def _taped(
     sweep: Sweep, schedule: Schedule, experiment: Experiment
 ) -> Iterator[tuple[int, int, Run | None]]:
     """Put each segment on the tapes, from the last. Gives its two ends, and the whole run."""
-    motion, end, kept, run = sweep.motion, sweep.course.steps, list[Array](), None
-    motion.begin()
+    integrator, end, kept, run = sweep.integrator, sweep.problem.steps, list[Array](), None
+    integrator.begin()
     for action, first, last in schedule.actions():
         if action == "keep":
-            kept.append(motion.u.copy())
+            kept.append(integrator.u.copy())
         elif action == "drop":
             kept.pop()
         elif action == "restore":
-            motion.resume(kept[-1], motion.record[:0])
+            integrator.resume(kept[-1], integrator.record[:0])
         else:
             origin, reached = first if action == "reverse" else None, first
             if run is None and end <= last:  # Leapfrog goes on a little beyond the run's end.
@@ -145,10 +145,12 @@ def _reverse(
 
 
 def _run_of(experiment: Experiment, sweep: Sweep) -> Run:
-    course = experiment.course
-    require_finite(course.operator, sweep.motion.u, course.times[-1])
-    recording = Recording(sweep.motion, experiment.receivers, experiment.excitation.places, False)
-    run = recording.run(course.steps)
+    problem = experiment.problem
+    require_finite(problem.operator, sweep.integrator.u, problem.times[-1])
+    recording = Recording(
+        sweep.integrator, experiment.receivers, experiment.excitation.places, False
+    )
+    run = recording.run(problem.steps)
     return attrs.evolve(run, state=run.state.copy())
 
 

@@ -32,8 +32,8 @@ class Sensitivity:
     def __init__(
         self, sweep: Sweep, excitation: Excitation, models: Sequence[GriddedModel]
     ) -> None:
-        self._sweep, self._models, operator = sweep, models, sweep.course.operator
-        self._odd, dtype = odd_of(operator), sweep.course.dtype
+        self._sweep, self._models, operator = sweep, models, sweep.problem.operator
+        self._odd, dtype = odd_of(operator), sweep.problem.dtype
         self._terms = terms = _dependence(operator, [*models], type(sweep), dtype, sweep=sweep)
         self._points = Points.of(operator, excitation)
         self._by_load = np.zeros(len(self._points.odd))
@@ -88,7 +88,7 @@ class Sensitivity:
         self._rows[:] = sweep.stages * (first - origin), count
         self._correlate(1)
         amplitudes = sweep.amplitudes(first, last)
-        signals = amplitudes * (sweep.course.scale * sweep.course.forcing.units)
+        signals = amplitudes * (sweep.problem.scale * sweep.problem.forcing.units)
         wavelets = np.where(self._points.odd, *signals[..., self._points.columns])
         self._by_load += (self._heard.table[:count] * wavelets).sum(axis=0)
         if len(self._points.spread):
@@ -100,15 +100,15 @@ class Sensitivity:
         """Once all steps have been added."""
         sweep, points, found = self._sweep, self._points, Gradients(self._models)
         self._terms.finish(sweep, found)
-        points.finish(sweep.course.operator, self._models, sweep.course.dt * self._by_load, found)
+        points.finish(sweep.problem.operator, self._models, sweep.problem.dt * self._by_load, found)
         return [found.by(model) for model in self._models]
 
     def _add_spread(self, amplitudes: Array) -> None:
         """A source that is added to du/dt has f = N·rate, so it counts like a change of state."""
-        unknowns, course = self._terms.columns.unknowns, self._sweep.course
-        shapes = sparse.csr_array(course.forcing.rates)[unknowns][:, self._points.spread]
+        unknowns, problem = self._terms.columns.unknowns, self._sweep.problem
+        shapes = sparse.csr_array(problem.forcing.rates)[unknowns][:, self._points.spread]
         rates = np.where(self._odd[unknowns], *((shapes @ each.T).T for each in amplitudes))
-        gained = np.vstack([0 * rates[:1], -course.dt * rates.cumsum(axis=0)])
+        gained = np.vstack([0 * rates[:1], -problem.dt * rates.cumsum(axis=0)])
         rows = np.array([0, len(rates)])
         Interpreter().correlation(self._states.table, gained, rows, self._terms.of_change)(0)
 

@@ -12,7 +12,7 @@ from glueframe._operator.stages import Stages
 from glueframe._run.gradient.corrections import Corrections
 from glueframe._run.gradient.tape import BEFORE, Blends, Tape
 from glueframe._run.gradient.transpose import transposed
-from glueframe._steppers.motion import Course, Motion, batch_size
+from glueframe._steppers.integrator import Integrator, Problem, batch_size
 
 
 class Sweep(ABC):
@@ -28,29 +28,29 @@ class Sweep(ABC):
     first, staggered, blends = 0, False, Blends(BEFORE, BEFORE)
     corrections: Corrections | None = None
 
-    def __init__(self, course: Course, stages: int, steps: int) -> None:
-        self.course, self.stages, self.steps = course, stages, steps
+    def __init__(self, problem: Problem, stages: int, steps: int) -> None:
+        self.problem, self.stages, self.steps = problem, stages, steps
 
     @property
     def inner_upwind(self) -> float:
         """Of the fluxes inside subdomains."""
-        return self.course.operator.coupling.upwind
+        return self.problem.operator.coupling.upwind
 
     def prepare(self, ahead: Sequence[Tape], back: Sequence[Tape], loads: Sparse) -> None:
         """Bind the tapes of both runs, and the loads of the values that the receivers read."""
-        course, self._back, self.loads = self.course, back, loads
+        problem, self._back, self.loads = self.problem, back, loads
         self._rows = rows = np.full((2, self.stages, batch_size(0)), -1, np.int64)
 
         def watching(stages: Stages, u: Array, stage: int) -> list[Task]:
             return [task for tape in ahead for task in tape.tasks(stages, u, rows[0, stage])]
 
-        self.motion = self._motion(attrs.evolve(course, watching=watching))
-        self._start = self.motion.stages.program(
-            watching(self.motion.stages, self.motion.u, self.stages - 1)
+        self.integrator = self._integrator(attrs.evolve(problem, watching=watching))
+        self._start = self.integrator.stages.program(
+            watching(self.integrator.stages, self.integrator.u, self.stages - 1)
         )
-        self._adjoint = Stages(transposed(course.operator), course.dtype, course.threads)
+        self._adjoint = Stages(transposed(problem.operator), problem.dtype, problem.threads)
         self._y, self.batch = self._adjoint.vector(), batch_size(self.stages * loads.shape[1])
-        self._heard = np.zeros((self.stages, self.batch, loads.shape[1]), course.dtype)
+        self._heard = np.zeros((self.stages, self.batch, loads.shape[1]), problem.dtype)
         self._steps_back = self._adjoint.program(self._backward_tasks())
 
     def forward(self, first: int, last: int, origin: int | None = None) -> None:
@@ -58,8 +58,8 @@ class Sweep(ABC):
         if origin == first:
             self._rows[0, :, 0] = 0
             self._start(1)
-        for start in range(first, last, self.motion.batch):
-            steps = np.arange(start, min(start + self.motion.batch, last))
+        for start in range(first, last, self.integrator.batch):
+            steps = np.arange(start, min(start + self.integrator.batch, last))
             if origin is not None:
                 self._rows[0, :, : len(steps)] = 1 + self._stages_of(steps - origin)
             self._advance(start, start + len(steps))
@@ -78,7 +78,7 @@ class Sweep(ABC):
 
     @abstractmethod
     def listen(self, by_traces: Array) -> None:
-        """Start the adjoint run, from the derivative by the motion's traces."""
+        """Start the adjoint run, from the derivative by the integrator's traces."""
 
     @abstractmethod
     def amplitudes(self, first: int, last: int) -> Array:
@@ -89,7 +89,7 @@ class Sweep(ABC):
         """The transpose of `amplitudes` for all steps: times, and weights of the wavelets there."""
 
     @abstractmethod
-    def _motion(self, course: Course) -> Motion: ...
+    def _integrator(self, problem: Problem) -> Integrator: ...
 
     @abstractmethod
     def _advance(self, first: int, last: int) -> None: ...

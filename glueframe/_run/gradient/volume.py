@@ -55,14 +55,14 @@ class Volume:
         mass, loss = (slopes(rule.sites, models, q) for q in (_coefficients, _loss_coefficients))
         self.read = {model for slope in mass + loss for model in slope.models}
         self._mass, self._loss = _nonzero(mass), _nonzero(loss)
-        odd, (x, y) = odd_of(sweep.course.operator), self._sites.points[:, :1]
+        odd, (x, y) = odd_of(sweep.problem.operator), self._sites.points[:, :1]
         self._signs = np.where(odd[offset + rule.unknowns[0, 0]], -1.0, 1.0)
         self._patterns = np.asarray(self._sites.physics.material(x, y).patterns, float)
 
         def gram(fields: Indices, blend: tuple[float, float], cells: _Cells = slice(None)) -> _Gram:
             unknowns = offset + rule.unknowns[cells][..., fields]
             terms = [(k, *divmod(k, len(fields)), *blend) for k in range(len(fields) ** 2)]
-            sums = np.zeros((len(terms), len(unknowns), len(rule.basis)), sweep.course.dtype)
+            sums = np.zeros((len(terms), len(unknowns), len(rule.basis)), sweep.problem.dtype)
             return _Gram(fields, cells, Products([rule.basis], [unknowns], terms, sums))
 
         sets, local = _sets((self._patterns != 0).sum(axis=0) > 0), sweep.blends.within_kind

@@ -28,26 +28,26 @@ class WaveletOperator(LinearOperator):
     """
 
     def __init__(self, experiment: Experiment) -> None:
-        course, sources = experiment.course, experiment.excitation.sources
+        problem, sources = experiment.problem, experiment.excitation.sources
         if not sources or not all(isinstance(each, PointSource) for each in sources):
             raise GlueframeError("wavelet_operator needs sources=, and all must be point sources")
         if not experiment.receivers.fields:
             raise GlueframeError('wavelet_operator needs the fields to record, as fields=["p"]')
-        if len(course.samples) < 2:
+        if len(problem.samples) < 2:
             raise GlueframeError("wavelet_operator needs an until of one interval or more")
-        self._rates = course.forcing.rates.tocsc()[:, : len(sources)]
-        self._experiment, self.times = experiment, course.samples
-        self._points = Points.of(course.operator, experiment.excitation)
+        self._rates = problem.forcing.rates.tocsc()[:, : len(sources)]
+        self._experiment, self.times = experiment, problem.samples
+        self._points = Points.of(problem.operator, experiment.excitation)
         self._loads = np.concatenate([each.loads for each in experiment.excitation.placed])
 
-        silent = self._driven(np.zeros((len(sources), len(self.times)))).course
+        silent = self._driven(np.zeros((len(sources), len(self.times)))).problem
         self._sweep, self._tape = (
             sweep_of(experiment.stepper, silent),
             Tape("state", self._points.matrix),
         )
         rows = self._sweep.stages * self._sweep.steps
-        self._tape.table = np.empty((rows, self._tape.width), course.dtype)
-        loads = receiver_loads(course.operator, experiment.receivers.reader)
+        self._tape.table = np.empty((rows, self._tape.width), problem.dtype)
+        loads = receiver_loads(problem.operator, experiment.receivers.reader)
         self._sweep.prepare([], [self._tape], loads)
         traces = len(experiment.receivers.fields) * len(experiment.receivers.places)
         super().__init__(
@@ -70,7 +70,7 @@ class WaveletOperator(LinearOperator):
             sweep.backward(-1, 0)
             adjoint = np.vstack([self._tape.table[:1], adjoint])
         sources = points.columns[:, None] == np.arange(self._rates.shape[1])
-        loads = scale * sweep.course.dt * self._loads[:, None] * sources
+        loads = scale * sweep.problem.dt * self._loads[:, None] * sources
         by_amplitudes = np.array(
             [adjoint[:, own] @ loads[own] for own in (points.odd, ~points.odd)]
         )
@@ -78,11 +78,11 @@ class WaveletOperator(LinearOperator):
 
     def _driven(self, wavelets: Array) -> Experiment:
         """By these wavelets alone: data on walls would not be linear in them."""
-        course = self._experiment.course
+        problem = self._experiment.problem
         signal = partial(_values, [Sampled(self.times, each) for each in wavelets])
-        forcing = Forcing.in_volume(course.operator, self._rates, [signal])
-        course = attrs.evolve(course, forcing=forcing, linear=True)
-        return attrs.evolve(self._experiment, course=course)
+        forcing = Forcing.in_volume(problem.operator, self._rates, [signal])
+        problem = attrs.evolve(problem, forcing=forcing, linear=True)
+        return attrs.evolve(self._experiment, problem=problem)
 
 
 def _values(wavelets: list[Sampled], times: Array) -> Array:

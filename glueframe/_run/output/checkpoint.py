@@ -22,7 +22,7 @@ from glueframe._run.output.callbacks import as_interval
 from glueframe._run.output.files import as_path, require_writable, writing_together
 from glueframe._run.output.fingerprint import changes_since, difference, fingerprints, same
 from glueframe._run.output.run import Run
-from glueframe._steppers.motion import Course
+from glueframe._steppers.integrator import Problem
 
 
 def _minutes(value: float) -> float:
@@ -55,16 +55,16 @@ def stored_step(path: Path, ranks: Ranks) -> float | None:
 
 
 class Keeper:
-    """Saves and restores one course, which is taken by the stepper of this name and limit."""
+    """Saves and restores one problem, which is taken by the stepper of this name and limit."""
 
-    def __init__(self, course: Course, stepper: str, limit: float) -> None:
-        self.course, self.stepper, self._limit = course, stepper, limit
+    def __init__(self, problem: Problem, stepper: str, limit: float) -> None:
+        self.problem, self.stepper, self._limit = problem, stepper, limit
         self._identities: dict[tuple[float, int], Identity] = {}
         self._restored: Identity | None = None
 
     def restore(self, path: Path, empty: Run) -> Progress | None:
         """The run so far, if there is one. It must record what the `empty` run does."""
-        operator, ranks = self.course.operator, self.course.operator.ranks
+        operator, ranks = self.problem.operator, self.problem.operator.ranks
         with ranks.together("the checkpoint's path"):
             if ranks.rank == 0:
                 require_writable(path)
@@ -85,7 +85,7 @@ class Keeper:
         return progress
 
     def save(self, path: Path, progress: Progress) -> None:
-        identity, ranks = self._identity(), self.course.operator.ranks
+        identity, ranks = self._identity(), self.problem.operator.ranks
         vectors = {"state": progress.run.state, "held": progress.held}
         states = (s for name, u in vectors.items() if u is not None for s in self._states(name, u))
         with writing_together(ranks, "writing the checkpoint"):
@@ -102,30 +102,34 @@ class Keeper:
                     pass
 
     def _identity(self, like: Identity | None = None) -> Identity:
-        """Of this course; or of one that is as long as another, and has its steps."""
-        course = self.course
-        until, steps = (like.until, like.steps) if like else (float(course.times[-1]), course.steps)
+        """Of this problem; or of one that is as long as another, and has its steps."""
+        problem = self.problem
+        until, steps = (
+            (like.until, like.steps) if like else (float(problem.times[-1]), problem.steps)
+        )
         if (span := (until, steps)) not in self._identities:
-            sizes = {name: int(each.size) for name, each in course.operator.subdomains.items()}
-            prints = fingerprints(course.operator, course.forcing, course.u0, *span)
+            sizes = {name: int(each.size) for name, each in problem.operator.subdomains.items()}
+            prints = fingerprints(problem.operator, problem.forcing, problem.u0, *span)
             self._identities[span] = Identity(
-                until, steps, self.stepper, course.dtype.name, course.interval, sizes, prints
+                until, steps, self.stepper, problem.dtype.name, problem.interval, sizes, prints
             )
         return self._identities[span]
 
     def _other_run(self, theirs: Identity, progress: Progress, empty: Run) -> str | None:
-        course, run, dt = self.course, progress.run, theirs.until / max(theirs.steps, 1)
-        ours = {"stepper": self.stepper, "dtype": course.dtype.name, "interval": course.interval}
+        problem, run, dt = self.problem, progress.run, theirs.until / max(theirs.steps, 1)
+        ours = {"stepper": self.stepper, "dtype": problem.dtype.name, "interval": problem.interval}
         for option, value in ours.items():
             if not same(getattr(theirs, option), value):
                 return f"it was made with {option}={getattr(theirs, option)}, not {value}"
-        if theirs.steps and course.steps and not same(dt, course.dt):
+        if theirs.steps and problem.steps and not same(dt, problem.dt):
             cure = "leave dt out, and make until a multiple of that step"
             if dt > self._limit:
                 cure = f"it cannot go on, as the stability limit is now found at {self._limit:g}"
-            return f"its step is {dt!r}, not {course.dt!r} ({cure})"
-        if progress.step > course.steps:
-            return f"it has reached t = {progress.step * dt:g}, which is after {course.times[-1]:g}"
+            return f"its step is {dt!r}, not {problem.dt!r} ({cure})"
+        if progress.step > problem.steps:
+            return (
+                f"it has reached t = {progress.step * dt:g}, which is after {problem.times[-1]:g}"
+            )
         if receivers_of(run) != receivers_of(empty):
             return "its receivers differ"
         if (run.energy is None) != (empty.energy is None):
@@ -146,7 +150,7 @@ class Keeper:
 
     def _states(self, prefix: str, u: Array) -> Iterator[tuple[str, Array]]:
         """On rank 0, each subdomain's part of u in turn, with the name under which it is stored."""
-        operator = self.course.operator
+        operator = self.problem.operator
         ranks, own = operator.ranks, {name: u[part] for name, _, part in operator.parts()}
         for k, (name, owner) in enumerate(operator.owners.items()):
             arrives, size = ranks.rank == 0 != owner, operator.subdomains[name].size

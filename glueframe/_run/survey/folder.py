@@ -43,8 +43,8 @@ class Folder:
 
     def enter(self, number: int, experiment: Experiment, energy: bool) -> bool:
         """Whether the shot is finished. With no dt, that may have been with any step."""
-        course, theirs = experiment.course, self._stored(number)
-        until, steps = float(course.times[-1]), course.steps
+        problem, theirs = experiment.problem, self._stored(number)
+        until, steps = float(problem.times[-1]), problem.steps
         if theirs and same(until, (span := theirs["settings"][_SPAN])[0]):
             until = span[0]
             if experiment.dt is None and span[1] != steps:
@@ -57,10 +57,10 @@ class Folder:
         words = _difference(ours, theirs)
         if not words and "sources" in theirs:
             value, scale = theirs["sources"]
-            found = sources_number(course.operator, course.forcing, until, steps)
+            found = sources_number(problem.operator, problem.forcing, until, steps)
             words = None if abs(found - value) <= 1e-9 * scale else "sources"
         if words:
-            since = changes_since(course.operator, theirs["subdomains"])
+            since = changes_since(problem.operator, theirs["subdomains"])
             raise GlueframeError(self._refusal(number, words) + since)
         return True
 
@@ -113,16 +113,16 @@ class Folder:
 
 
 def _header(experiment: Experiment, energy: bool, until: float, steps: int) -> dict[str, Any]:
-    course, receivers = experiment.course, experiment.receivers
+    problem, receivers = experiment.problem, experiment.receivers
     settings = {
         _SPAN: [until, steps],
-        "interval": course.interval,
+        "interval": problem.interval,
         "stepper": name_of(experiment.stepper),
-        "dtype": course.dtype.name,
+        "dtype": problem.dtype.name,
         "fields": [*receivers.fields, *["energy"] * energy],
         "receivers": [[str(name), *xy] for name, xy in receivers.places.items()],
     }
-    prints = fingerprints(course.operator, course.forcing, course.u0, until, steps)
+    prints = fingerprints(problem.operator, problem.forcing, problem.u0, until, steps)
     return {"format": _FORMAT, "settings": settings, "subdomains": prints}
 
 

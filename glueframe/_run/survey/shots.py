@@ -61,7 +61,7 @@ def _checked(system: Any, shots: list[Shot], files: Folder | None) -> dict[int, 
     waiting, size = {}, 0
     for k, shot in enumerate(shots):
         experiment = _experiment(system, k, shot)
-        size += traces_size(experiment.course, experiment.receivers)
+        size += traces_size(experiment.problem, experiment.receivers)
         if not (files and files.enter(k, experiment, bool(shot.get("energy")))):
             waiting[k] = shot
     require_memory(

@@ -2,7 +2,7 @@
 
 `halves` is the step, with the terms of `faces` and `explicit`, and `energy` gives its limit. `warp`
 is the transform that takes its error out of the traces, and `wavelets` applies it to the sources.
-`motion` puts them together.
+`integrator` puts them together.
 """
 
 import attrs
@@ -10,10 +10,10 @@ import attrs
 from glueframe._operator.operator import Operator
 from glueframe._operator.remembered import remembered
 from glueframe._operator.stages import Stages
+from glueframe._steppers.integrator import Integrator, Problem
 from glueframe._steppers.leapfrog.energy import Energy, brief_time
-from glueframe._steppers.leapfrog.motion import Leaping
+from glueframe._steppers.leapfrog.integrator import LeapfrogIntegrator
 from glueframe._steppers.limit import StepLimit
-from glueframe._steppers.motion import Course, Motion
 from glueframe._steppers.protocol import Dynamics
 
 #: The parts of the limit up to which a step is allowed, and is taken by default. The limit is found
@@ -40,8 +40,8 @@ class Leapfrog:
     def _limit(self, operator: Operator, threads: int = 1) -> StepLimit:
         return _limit(operator, threads=threads)
 
-    def _motion(self, course: Course) -> Motion:
-        return Leaping(course)
+    def _integrator(self, problem: Problem) -> Integrator:
+        return LeapfrogIntegrator(problem)
 
 
 @remembered

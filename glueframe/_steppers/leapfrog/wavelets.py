@@ -16,8 +16,8 @@ from scipy.linalg import toeplitz
 from glueframe._core.contract.arrays import Array
 from glueframe._core.memory import require_memory
 from glueframe._steppers.forcing import EFFORT, FLOW
+from glueframe._steppers.integrator import Problem
 from glueframe._steppers.leapfrog.warp import FADE, Warp, fade, too_fast
-from glueframe._steppers.motion import Course
 
 #: A wavelet's own future may leak back by this part of its peak, and reach so many times its peak.
 _LEAK, _RISE = 1e-6, 100
@@ -32,20 +32,20 @@ def overrun(steps: int) -> int:
     return FADE + 2 * math.ceil(steps ** (1 / 3))
 
 
-def amplitudes(course: Course, steps: int) -> Array:
+def amplitudes(problem: Problem, steps: int) -> Array:
     """For a run of so many steps and its overrun: shaped (odd and even half, steps, amplitudes)."""
-    forcing, (given, count) = course.forcing, _extent(steps)
+    forcing, (given, count) = problem.forcing, _extent(steps)
     table = np.zeros((2, count, 0))
-    with course.operator.ranks.together("leapfrog's wavelets"):
+    with problem.operator.ranks.together("leapfrog's wavelets"):
         if len(forcing):
             require_memory(
                 f"Leapfrog's table of {len(forcing):,} source values at {count:,} steps",
                 8 * 6 * count * len(forcing),
                 "use a ShapedSource in place of a VolumeSource, or stepper=gf.RungeKutta(6)",
             )
-            times = np.append(course.times, course.dt * np.arange(course.steps + 1, given.stop))
+            times = np.append(problem.times, problem.dt * np.arange(problem.steps + 1, given.stop))
             parts = times[: steps + 1], times[steps + 1 : given.stop]
-            values = np.hstack([_read(each, *parts, course.linear) for each in forcing.signals])
+            values = np.hstack([_read(each, *parts, problem.linear) for each in forcing.signals])
             values /= forcing.units
             # Before t = 0 a wavelet is continued as its mirror image through its first value.
             values = np.vstack([2 * values[0] - values[FADE:0:-1], values]) * fade(len(given))

@@ -26,7 +26,7 @@ from glueframe_dg._mesh.seams import welded
 from glueframe_dg._mesh.snap import offsets_through, snapped
 from glueframe_dg._mesh.target import Curve, Piece, pieces_of
 from glueframe_dg._mesh.topology import SideIndex, anticlockwise, chained, side_ends
-from glueframe_dg._mesh.transform import Motion, carried, moved, offsets_under
+from glueframe_dg._mesh.transform import Integrator, carried, moved, offsets_under
 
 
 @attrs.frozen(eq=False, init=False, repr=False)
@@ -182,7 +182,7 @@ class Mesh:
         xy = np.moveaxis(self._map(sides // 3, *side_points(tau)[:, sides % 3]), 0, 2)
         return np.where(backwards[:, None, None], xy[:, ::-1], xy)
 
-    def transform(self, fn: Motion) -> "Mesh":
+    def transform(self, fn: Integrator) -> "Mesh":
         """The mesh with each point moved to fn(x, y), which may scale, turn, mirror or warp it.
 
         Groups are kept. Curved edges move with all their points, and straight ones stay straight.

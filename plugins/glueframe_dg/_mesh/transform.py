@@ -12,10 +12,10 @@ from glueframe_dg._mesh.geometry import Geometry
 from glueframe_dg._mesh.lattice import blend, lattice, mirror, side_nodes
 from glueframe_dg._mesh.target import Piece
 
-Motion = Callable[[gf.Array, gf.Array], gf.Array | tuple[ArrayLike, ArrayLike]]
+Integrator = Callable[[gf.Array, gf.Array], gf.Array | tuple[ArrayLike, ArrayLike]]
 
 
-def moved(fn: Motion, xy: gf.Array) -> gf.Array:
+def moved(fn: Integrator, xy: gf.Array) -> gf.Array:
     """The images of points shaped (2, ...)."""
     x, y = xy.reshape(2, -1).copy()
     try:
@@ -34,7 +34,7 @@ def moved(fn: Motion, xy: gf.Array) -> gf.Array:
     return images.reshape(xy.shape)
 
 
-def offsets_under(fn: Motion, geometry: Geometry, turned: gf.Mask) -> gf.Array:
+def offsets_under(fn: Integrator, geometry: Geometry, turned: gf.Mask) -> gf.Array:
     """The offsets of the curved triangles' images, of which the `turned` swap vertices 1 and 2."""
     if not len(geometry.curved):
         return geometry.offsets
@@ -49,10 +49,10 @@ def offsets_under(fn: Motion, geometry: Geometry, turned: gf.Mask) -> gf.Array:
     return np.where(turned[:, None], offsets[..., mirror(degree)], offsets)
 
 
-def carried(fn: Motion, target: tuple[Piece, ...]) -> tuple[Piece, ...]:
+def carried(fn: Integrator, target: tuple[Piece, ...]) -> tuple[Piece, ...]:
     """The image of the curve that a group was snapped to."""
     return tuple(attrs.evolve(piece, curve=partial(_image, fn, piece)) for piece in target)
 
 
-def _image(fn: Motion, piece: Piece, t: gf.Array) -> gf.Array:
+def _image(fn: Integrator, piece: Piece, t: gf.Array) -> gf.Array:
     return moved(fn, piece.at(t))

@@ -17,8 +17,8 @@ from glueframe._steppers.rounding import quotient
 
 
 @attrs.frozen(eq=False, kw_only=True)
-class Course:
-    """What a stepper is asked to do.
+class Problem:
+    """An initial value problem, with its steps and what is to be read from it.
 
     Attributes:
         u0: the state at t = 0.
@@ -85,8 +85,8 @@ class Course:
         return rows, before, (self.samples[rows] - self.times[before]) / self.dt
 
 
-class Motion:
-    """The course of any `Stepper`, one call of `step` at a time. Ours have faster ones.
+class Integrator:
+    """Solves a problem with any `Stepper`, one call of `step` at a time. Ours have faster ones.
 
     Attributes:
         u: the state as the stepper holds it.
@@ -97,17 +97,17 @@ class Motion:
 
     batch, staggered = 1, False
 
-    def __init__(self, course: Course, stepper: Stepper | None = None) -> None:
-        self.course, self._stepper = course, stepper
-        self.stages = Stages(course.operator, course.dtype, course.threads)
+    def __init__(self, problem: Problem, stepper: Stepper | None = None) -> None:
+        self.problem, self._stepper = problem, stepper
+        self.stages = Stages(problem.operator, problem.dtype, problem.threads)
         self.u = self.stages.vector()
-        require_record(self.rows(course.steps), course.readout.shape[0])
-        self.record = np.empty((self.rows(course.steps), course.readout.shape[0]))
+        require_record(self.rows(problem.steps), problem.readout.shape[0])
+        self.record = np.empty((self.rows(problem.steps), problem.readout.shape[0]))
 
     def begin(self) -> None:
         """Go to step 0."""
-        self.resume(self.course.u0, self.record[:0])
-        self.record[0] = self.course.readout @ self.u
+        self.resume(self.problem.u0, self.record[:0])
+        self.record[0] = self.problem.readout @ self.u
 
     def resume(self, u: Array, record: Array) -> None:
         self.u[:], self.record[: len(record)] = u, record
@@ -118,24 +118,24 @@ class Motion:
     def advance(self, first: int, last: int) -> None:
         """From step `first`, where it is, to step `last`."""
         assert self._stepper is not None
-        course, t = self.course, float(self.course.times[first])
-        if course.interval is not None:
+        problem, t = self.problem, float(self.problem.times[first])
+        if problem.interval is not None:
             # A sample within a step gets a shorter step of its own.
-            rows, _, shares = course.between(first, last)
+            rows, _, shares = problem.between(first, last)
             for row, share in zip(self.record[rows], shares, strict=True):
-                self._stepper.step(self._dynamics, t, aside := self.u.copy(), share * course.dt)
-                row[:] = course.readout @ aside
-        self._stepper.step(self._dynamics, t, self.u, course.dt)
-        if course.interval is None:
-            self.record[last] = course.readout @ self.u
+                self._stepper.step(self._dynamics, t, aside := self.u.copy(), share * problem.dt)
+                row[:] = problem.readout @ aside
+        self._stepper.step(self._dynamics, t, self.u, problem.dt)
+        if problem.interval is None:
+            self.record[last] = problem.readout @ self.u
 
     def driven(self, first: int, last: int) -> Array:
         """The sum of each amplitude's size over some steps, as the stepper applies it."""
-        return np.sum([abs(each).sum(axis=0) for each in self.course.amplitudes(first, last)], 0)
+        return np.sum([abs(each).sum(axis=0) for each in self.problem.amplitudes(first, last)], 0)
 
     def rows(self, step: int) -> int:
         """How many rows the record has at a step."""
-        return self.course.reached(step)
+        return self.problem.reached(step)
 
     def state(self, step: int) -> Array:
         """At the step where it is. The next step may change the array."""
@@ -143,7 +143,7 @@ class Motion:
 
     def energy(self, step: int) -> float:
         """At the step where it is."""
-        return self.course.operator.inner(self.u, self.u) / 2
+        return self.problem.operator.inner(self.u, self.u) / 2
 
     def traces(self, step: int) -> Array:
         """The samples up to the step where it is, shaped (samples, values)."""
@@ -151,7 +151,7 @@ class Motion:
 
     @cached_property
     def _dynamics(self) -> Dynamics:
-        return Dynamics(self.stages, self.course.forcing)
+        return Dynamics(self.stages, self.problem.forcing)
 
 
 def batch_size(numbers: int) -> int:

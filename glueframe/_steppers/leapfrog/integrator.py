@@ -11,13 +11,13 @@ from glueframe._core.contract.compiled import Task
 from glueframe._core.memory import chunks
 from glueframe._operator.kinds import kinds_of
 from glueframe._operator.stages import Stages
+from glueframe._steppers.integrator import Integrator, Problem, batch_size
 from glueframe._steppers.leapfrog.energy import Energy
 from glueframe._steppers.leapfrog.explicit import explicit_terms
 from glueframe._steppers.leapfrog.halves import halves_of, in_turn
 from glueframe._steppers.leapfrog.skew import CHUNK, shrunk
 from glueframe._steppers.leapfrog.warp import FADE, Warp, fade
 from glueframe._steppers.leapfrog.wavelets import amplitudes, overrun
-from glueframe._steppers.motion import Course, Motion, batch_size
 
 #: Likewise the traces.
 _TRACES = 32
@@ -25,7 +25,7 @@ _TRACES = 32
 _AMENDED = 1e-6
 
 
-class Leaping(Motion):
+class LeapfrogIntegrator(Integrator):
     """The record holds the readout at every step, as it is. `traces` transforms it.
 
     Args:
@@ -34,28 +34,28 @@ class Leaping(Motion):
 
     staggered = True
 
-    def __init__(self, course: Course, join: Callable[..., list[Task]] = in_turn) -> None:
-        super().__init__(course)
-        operator, stages, dt = course.operator, self.stages, course.dt
-        self._odd, width = kinds_of(operator).odd, course.readout.shape[0]
-        self.batch = batch_size(2 * len(course.forcing) + width)
-        self._table = amplitudes(course, course.steps)
-        self._amplitudes = np.zeros((2, self.batch, len(course.forcing)), course.dtype)
-        self._heard = np.zeros((self.batch, width), course.dtype)
+    def __init__(self, problem: Problem, join: Callable[..., list[Task]] = in_turn) -> None:
+        super().__init__(problem)
+        operator, stages, dt = problem.operator, self.stages, problem.dt
+        self._odd, width = kinds_of(operator).odd, problem.readout.shape[0]
+        self.batch = batch_size(2 * len(problem.forcing) + width)
+        self._table = amplitudes(problem, problem.steps)
+        self._amplitudes = np.zeros((2, self.batch, len(problem.forcing)), problem.dtype)
+        self._heard = np.zeros((self.batch, width), problem.dtype)
 
         halves = halves_of(operator, explicit_terms(operator, dt))
         first, second = (
-            join(stages, self.u, half, half.update(stages, self.u, course.forcing, table))
+            join(stages, self.u, half, half.update(stages, self.u, problem.forcing, table))
             for half, table in zip(halves, self._amplitudes, strict=True)
         )
-        listening = stages.product(course.readout, self.u, self._heard, add=False)
-        listening += course.watching(stages, self.u, 0)
+        listening = stages.product(problem.readout, self.u, self._heard, add=False)
+        listening += problem.watching(stages, self.u, 0)
         self._steps, self._kick = stages.program(first + second + listening), stages.program(first)
         self._trace = stages.program([task for h in halves for task in h.tracing(stages, self.u)])
 
     def begin(self) -> None:
         self._start(self._table[:, :1])
-        self.record[0] = self.course.readout @ self.u
+        self.record[0] = self.problem.readout @ self.u
 
     def resume(self, u: Array, record: Array) -> None:
         super().resume(u, record)
@@ -63,10 +63,10 @@ class Leaping(Motion):
 
     def amend(self, step: int, planned: int) -> None:
         """The last steps before an end depend on how the wavelets were continued beyond it."""
-        missed = self._table[:, :step] - amplitudes(self.course, planned)[:, :step]
+        missed = self._table[:, :step] - amplitudes(self.problem, planned)[:, :step]
         wrong = np.abs(missed) > _AMENDED * np.abs(self._table).max(axis=(0, 1))
         own = np.flatnonzero(wrong.any(axis=(0, 2))).min(initial=step)
-        if (first := min(self.course.operator.ranks.gather("a new end", int(own)))) < step:
+        if (first := min(self.problem.operator.ranks.gather("a new end", int(own)))) < step:
             held, heard = self.u.copy(), np.empty((step - first, self.record.shape[1]))
             self.resume(np.zeros(()), heard[:0])
             self._run(missed[:, first:], heard)
@@ -85,7 +85,7 @@ class Leaping(Motion):
     def state(self, step: int) -> Array:
         """The odd unknowns are the mean of those half a step before and after."""
         if not step:
-            return self.course.u0.astype(self.u.dtype)
+            return self.problem.u0.astype(self.u.dtype)
         state = self.u.copy()
         self._amplitudes[:, :1] = self._table[:, step : step + 1]
         self._kick(1)
@@ -100,9 +100,9 @@ class Leaping(Motion):
         return self._energy(self.u)
 
     def traces(self, step: int) -> Array:
-        course = self.course
-        traces = np.zeros((course.reached(step), self.record.shape[1]))
-        if not course.listening:
+        problem = self.problem
+        traces = np.zeros((problem.reached(step), self.record.shape[1]))
+        if not problem.listening:
             return traces
         ahead = np.empty((overrun(step), self.record.shape[1]))
         with self._aside():
@@ -117,7 +117,7 @@ class Leaping(Motion):
 
     def warps(self, length: int, count: int) -> Iterator[tuple[Mask, Warp]]:
         """For the values of each kind, from so many steps since −FADE to `count` samples."""
-        spacing = (self.course.interval or self.course.dt) / self.course.dt
+        spacing = (self.problem.interval or self.problem.dt) / self.problem.dt
         for odd, values in enumerate((~self._reads_odd, self._reads_odd)):
             if values.any():
                 yield values, Warp.of_traces(-FADE - odd / 2, length, spacing, count)
@@ -163,22 +163,22 @@ class Leaping(Motion):
         Time runs backwards if the odd unknowns change sign.
         """
         mirror = np.zeros((FADE + 1, self.record.shape[1]))
-        if self._anywhere(self.course.u0.any()):
-            silence = np.zeros((2, len(mirror), len(self.course.forcing)))
+        if self._anywhere(self.problem.u0.any()):
+            silence = np.zeros((2, len(mirror), len(self.problem.forcing)))
             self._start(silence[:, :1], sign=-1)
             self._run(silence, mirror)
         return np.where(self._reads_odd, -mirror[1:], mirror[:-1])[::-1]
 
     @property
     def _u0(self) -> Array:
-        course = self.course
-        if not self._anywhere(np.any(course.u0, where=self._odd)):
-            return course.u0
-        return shrunk(course.operator, course.u0, course.dt, course.dtype, course.threads)
+        problem = self.problem
+        if not self._anywhere(np.any(problem.u0, where=self._odd)):
+            return problem.u0
+        return shrunk(problem.operator, problem.u0, problem.dt, problem.dtype, problem.threads)
 
     @cached_property
     def _reads_odd(self) -> Mask:
-        entries = self.course.readout.tocoo()
+        entries = self.problem.readout.tocoo()
         return (
             np.bincount(entries.row, self._odd[entries.col] * abs(entries.data), entries.shape[0])
             > 0
@@ -186,7 +186,7 @@ class Leaping(Motion):
 
     @cached_property
     def _energy(self) -> Energy:
-        return Energy(Stages(self.course.operator, float, self.course.threads), self.course.dt)
+        return Energy(Stages(self.problem.operator, float, self.problem.threads), self.problem.dt)
 
     def _anywhere(self, here: object) -> bool:
-        return any(self.course.operator.ranks.gather("a first state", bool(here)))
+        return any(self.problem.operator.ranks.gather("a first state", bool(here)))
