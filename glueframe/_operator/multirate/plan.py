@@ -12,7 +12,7 @@ from glueframe._operator.multirate.cells import Cellular
 from glueframe._operator.multirate.search import Level, Search
 
 #: Nanoseconds in a stage for an unknown, for a spare one that is slowed, and for an entry of V.
-_UNKNOWN, _SPARE, _ENTRY = 3.5, 2.0, 0.25
+_UNKNOWN, _SPARE, _ENTRY = 3.5, 3.0, 0.5
 #: The part of a stage that it costs to take the face values again, after the correction.
 _TRACING = 0.25
 #: A smaller system is planned as if it had this many unknowns, since it is quick anyway.

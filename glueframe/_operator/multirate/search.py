@@ -17,13 +17,13 @@ from glueframe._operator.stages import Stages
 #: The products in one round, and the states of noise that measure the rows of A.
 _PRODUCTS, _PROBES = 8, 6
 #: A round takes the cells that have this part of the hottest one's energy, and of its rows' size.
-_HOT, _ALIKE = 1e-3, 0.8
+_HOT, _ALIKE = 3e-2, 0.8
 #: The rate is measured on those that have this part of its energy.
 _HOTTEST = 0.1
 #: Rows this many times the rate of the rest belong to a stiff cell that the rounds have missed.
 _MISSED = 2.0
 #: The search ends if three rounds do not lower the rate to this part, or at so many unknowns.
-_PROGRESS, _MOST = 0.85, 50_000
+_PROGRESS, _MOST = 0.92, 50_000
 #: In a cell that is so many times as stiff as is typical, the spare unknowns are slowed to the
 #: second part of a typical cell's rate.
 _STIFF, _SPARED = 1.3, 0.3

@@ -17,7 +17,7 @@ from glueframe_dg._scheme.elements import Elements
 _FINEST = 0.25
 #: A wave's part of degree n is about xⁿ/n!, where x is a quarter of its phase across a triangle.
 #: This is x for each degree of the usual ones, in a well resolved wave.
-_PHASE = 1 / 12
+_PHASE = 1 / 9
 #: The outline has a corner where it turns by more than this angle.
 _CORNER = 0.05
 
