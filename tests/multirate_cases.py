@@ -1,6 +1,7 @@
 """Systems in which a few triangles are far too small."""
 
 import numpy as np
+from scipy.spatial import Delaunay
 
 import glueframe as gf
 from glueframe_acoustics import Acoustic
@@ -33,3 +34,22 @@ def hybrid(spots, physics=AIR, degree=3, n=8, wall=None, ratio=15, **options):
     coupler.connect("mesh.east", "block.west")
     coupler.bound(gf.Free() if wall is None else wall)
     return coupler
+
+
+def graded(levels=5, quarters=4):
+    """Rings round the origin, each twice as wide as the last, and then some of equal width."""
+    radii = np.append(0.5 ** np.arange(levels - 1, 0, -1), np.arange(1, 4))
+    counts = 8 * np.maximum(radii, 1).astype(int)
+    z = np.concatenate(
+        [
+            [0],
+            *(
+                r * np.exp(2j * np.pi * np.arange(n) / n)
+                for r, n in zip(radii, counts, strict=True)
+            ),
+        ]
+    )
+    points = np.column_stack([z.real, z.imag]).round(14)
+    triangles = Delaunay(points).simplices
+    angles = np.angle(z[triangles].mean(axis=1)) % (2 * np.pi)
+    return Mesh(points, triangles[angles < quarters * np.pi / 2])

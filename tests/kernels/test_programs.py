@@ -79,3 +79,15 @@ def test_denormals_are_flushed_inside_and_only_there(dtype):
     gk.Engine().program([gk.kernel(halve, dtype=dtype).task(1e6, x=x)], 2)(1)
     assert not x.view(np.uint8).any()
     assert tiny / dtype(2) > 0
+
+
+def test_a_real_given_as_an_array_is_read_at_every_run():
+    def scale(code):
+        code.array("x")[code.integer("k")] *= code.number("a")
+
+    x, a = np.ones(2), np.array(2.0)
+    run = gk.Engine().program([gk.kernel(scale).task(x=x, k=1, a=a)], 1)
+    run(1)
+    a[...] = 5
+    run(1)
+    assert x.tolist() == [1, 10]

@@ -19,7 +19,7 @@ from glueframe._operator.parallel.ranks import Ranks
 from glueframe._operator.parallel.swap import Swap
 
 #: The cutoff σ₀, as a part of the spectral radius of the cells that are not slowed.
-_CUTOFF = 0.9
+_CUTOFF = 0.8
 
 
 def slowed(operator: Operator, threads: int) -> Operator:

@@ -22,8 +22,8 @@ _HOT, _ALIKE = 3e-2, 0.8
 _HOTTEST = 0.1
 #: Rows this many times the rate of the rest belong to a stiff cell that the rounds have missed.
 _MISSED = 2.0
-#: The search ends if three rounds do not lower the rate to this part, or at so many unknowns.
-_PROGRESS, _MOST = 0.92, 50_000
+#: The search ends if so many rounds do not lower the rate to this part, or at so many unknowns.
+_PATIENCE, _PROGRESS, _MOST = 4, 0.9, 50_000
 #: In a cell that is so many times as stiff as is typical, the spare unknowns are slowed to the
 #: second part of a typical cell's rate.
 _STIFF, _SPARED = 1.3, 0.3
@@ -74,9 +74,9 @@ class Search:
     def levels(self) -> Iterator[Level]:
         """With ever more cells set aside, from none."""
         cellular, rows = self._cellular, self.rows
-        aside, rates = np.zeros(len(rows), bool), list[float]()
+        aside, lowest, stalled = np.zeros(len(rows), bool), np.inf, 0
         scale = self._at_largest(rows)[0] ** -0.5
-        while len(rates) < 4 or rates[-1] < _PROGRESS * rates[-4]:
+        while stalled < _PATIENCE:
             if len(cellular.numbers(aside[cellular.cell] & (self.factors == 1))) > min(
                 _MOST, cellular.size // 3
             ):
@@ -89,12 +89,15 @@ class Search:
                 cellular.operator.total("the growth", each[heat > _HOTTEST * top].tolist())
                 for each in (heat, before)
             )
-            rates.append(rate := (late / early) ** 0.25 / scale)
+            rate = (late / early) ** 0.25 / scale
+            lowest, stalled = (rate, 0) if rate < _PROGRESS * lowest else (lowest, stalled + 1)
             aside |= self._free & (rows > (_MISSED * rate) ** 2)
             yield Level(cellular.numbers(aside[cellular.cell]), rate, int(label))
             if not free:
                 return
-            aside |= self._free & (heat > _HOT * top) & (rows >= _ALIKE**2 * row)
+            # Where many cells are equally stiff the rate stalls, and the rounds take more of them.
+            hot, alike = _HOT ** (1 + stalled), _ALIKE ** (1 + stalled)
+            aside |= self._free & (heat > hot * top) & (rows >= alike**2 * row)
             scale = 1 / rate
 
     def _measure(self, factors: Array) -> None:
