@@ -4,6 +4,7 @@ import math
 from numbers import Real
 from typing import Any
 
+import attrs
 import numpy as np
 
 import glueframe as gf
@@ -38,7 +39,19 @@ def goal(frequency: Any, error: Any, distance: Any, side: float) -> Goal:
     return Goal(float(frequency), float(error), float(distance))
 
 
-def tolerance(z: Any) -> float:
+def remaining(goal: Goal, spent: float) -> Goal:
+    """What is left for the mesh, when other causes make the error `spent`."""
+    share = min(spent / goal.error, 0.8)
+    return attrs.evolve(goal, error=goal.error * math.sqrt(1 - share**2))
+
+
+def tolerance(given: Any) -> float | None:
+    if given is not None and not (_is_number(given) and given >= 0):
+        raise gf.GlueframeError(f"tolerance must be a length of 0 or more, not {given!r:.60}")
+    return None if given is None else float(given)
+
+
+def rounding(z: Any) -> float:
     """The distance within which two points of a model that holds the points z are one."""
     return float(1e-8 * np.abs(z - z[0]).max() + 1e-13 * np.abs(z).max())
 

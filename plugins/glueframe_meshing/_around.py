@@ -11,15 +11,19 @@ import glueframe as gf
 from glueframe_meshing import _arguments
 from glueframe_meshing._assembly import assembled, require_room, with_rectangles
 from glueframe_meshing._fitting import netgen
+from glueframe_meshing._fitting.accuracy import Goal
 from glueframe_meshing._fitting.triangles import GapError
 from glueframe_meshing._fitting.waves import Waves, speeds
+from glueframe_meshing._following import Following, Shift
 from glueframe_meshing._geometry.curves import Arc, merged, place
 from glueframe_meshing._geometry.gaps import Closing
 from glueframe_meshing._geometry.obstacles import Loop, bordered, opened
+from glueframe_meshing._geometry.redrawing import Drawing
 from glueframe_meshing._geometry.regions import Region, Strip
 from glueframe_meshing._geometry.tracing import softened
 from glueframe_meshing._model import Model
 from glueframe_meshing._naming import SEAMS
+from glueframe_meshing._redrawn import Redrawing
 
 _SIDES = {"south": "bottom", "east": "right", "north": "top", "west": "left"}
 
@@ -34,6 +38,7 @@ def around(
     error: float,
     distance: float | None = None,
     fill: Mapping[str, gf.Physics] | None = None,
+    tolerance: float | None = None,
 ) -> Model:
     """Mesh a box round obstacles. The faces are `top`, `bottom`, `left`, `right` and each hole.
 
@@ -47,6 +52,9 @@ def around(
         error: the relative error wanted in a trace that crosses the model.
         distance: how far the waves travel, if not the length of the model's longer side.
         fill: by name, the physics inside an obstacle. One that has none is a hole.
+        tolerance: how well the outlines are known, as a length. Many points are redrawn as a smooth
+            curve that keeps the error, and any outline may be within this. 0 forbids both. Gaps
+            that are narrower than this are closed.
     """
     frame = Strip.rectangle(_arguments.interval("x", x), _arguments.interval("y", y))
     obstacles, fill = (
@@ -56,9 +64,10 @@ def around(
     materials = _materials(obstacles, physics, fill)
     sides = [attrs.evolve(arc, name=_SIDES[k]) for k, arc in frame.sides().items()]
     corners = np.array([arc.ends[0] for arc in sides])
-    tolerance = 10 * _arguments.tolerance(corners)
+    rounding = 10 * _arguments.rounding(corners)
     goal = _arguments.goal(frequency, error, distance, float(np.abs(np.diff(corners)).max()))
-    empty = Waves(Region("open", materials[""], sides, tolerance), goal)
+    redrawing = Redrawing(goal, _arguments.tolerance(tolerance))
+    empty = Waves(Region("open", materials[""], sides, rounding), goal)
     require_room([empty])
     if not obstacles:
         return assembled([(empty, [frame])])
@@ -72,29 +81,84 @@ def around(
             slowest = max(slowest, speeds(materials[loop.name], z)[0].max())
     shortest = goal.wavelength(slowest)
     leeway = _arguments.leeway(shortest, goal)
-    loops = [Loop(each.name, softened(each.arcs, leeway, shortest, graph=False)) for each in loops]
+    given = [Loop("", sides), *loops]
+    drawings = _drawings(given, obstacles, materials, redrawing, rounding)
+    drawn = [given[0]] + [
+        Loop(each.name, drawings[each.name].arcs)
+        if each.name in drawings
+        else Loop(each.name, softened(each.arcs, leeway, shortest, graph=False))
+        for each in loops
+    ]
+    z = np.concatenate([loop.corners for loop in drawn])
+    # A region cannot tell corners apart that are so close.
+    if tolerance or (merged(z, 10 * rounding) != merged(z, rounding)).any():
+        drawn = Closing(max(tolerance or 0, 20 * rounding), 0, rounding)(drawn)
+    spent = float(np.linalg.norm([each.error for each in drawings.values()]))
+    model = _meshed(drawn, materials, _arguments.remaining(goal, spent), shortest, rounding)
+    shifts = [
+        Shift(a.arcs, b.arcs, shortest, drawings[a.name].site if a.name in drawings else 0)
+        for a, b in zip(given, drawn, strict=True)
+    ]
+    return model._completed(spent, Following(shifts) if drawings or tolerance else None)
+
+
+def _drawings(
+    loops: Sequence[Loop],
+    obstacles: Mapping[str, Any],
+    materials: Mapping[str, gf.Physics],
+    redrawing: Redrawing,
+    rounding: float,
+) -> dict[str, Drawing]:
+    """Of those obstacles that then meet the others, and the box, no differently than before."""
+    import shapely
+
+    chosen = [each for each in loops[1:] if redrawing.applies(obstacles[each.name], each.arcs)]
+    # A wave meets only a few of many obstacles.
+    redrawing, drawings = attrs.evolve(redrawing, curves=min(len(chosen), 3)), {}
+    outlines = {each.name: each.polygon.exterior for each in loops}
+    for loop in chosen:
+        hosts = [each for each in loops if each is not loop and each.polygon.covers(loop.polygon)]
+        host = min(hosts, key=lambda each: each.polygon.area, default=loops[0])
+        sides = [materials[each.name] for each in (host, loop) if each.name in materials]
+        what = f"obstacle {loop.name!r}"
+        drawing = redrawing(what, loop.arcs, sides or [materials[""]], graph=False)
+        polygon = Loop(loop.name, drawing.arcs).polygon
+        others = [each for name, each in outlines.items() if name != loop.name]
+        before, after = (
+            shapely.dwithin(others, each.exterior, rounding) for each in (loop.polygon, polygon)
+        )
+        crosses = loop.polygon.overlaps(loops[0].polygon)
+        if polygon.is_valid and not (before | after)[int(crosses) :].any():
+            drawings[loop.name], outlines[loop.name] = drawing, polygon.exterior
+    return drawings
+
+
+def _meshed(
+    loops: list[Loop],
+    materials: Mapping[str, gf.Physics],
+    goal: Goal,
+    shortest: float,
+    rounding: float,
+) -> Model:
+    """By Netgen; or else with the gaps closed that let no wave through, and slivers in the rest."""
     area = _arguments.negligible_area(shortest, goal) / 5
 
-    def meshed(loops: Sequence[Loop], tolerance: float, *, slivers: bool) -> Model:
-        regions = _regions(loops, materials, area, tolerance)
+    def attempt(loops: Sequence[Loop], resolution: float, *, slivers: bool) -> Model:
+        regions = _regions(loops, materials, area, resolution)
         regions = [attrs.evolve(region, slivers=slivers) for region in regions]
         require_room([Waves(region, goal) for region in regions])
         return assembled([with_rectangles(region, goal) for region in regions])
 
-    loops = [Loop("", sides), *loops]
-    z = np.concatenate([loop.corners for loop in loops])
-    if (merged(z, 10 * tolerance) != merged(z, tolerance)).any():  # A region cannot tell these.
-        loops = Closing(20 * tolerance, 0, tolerance)(loops)
     try:
-        return meshed(loops, tolerance, slivers=False)
+        return attempt(loops, rounding, slivers=False)
     except GapError as refusal:
         # Between curves of radius r, a gap of width g lets a wave through as √(g/r).
         radius = min(shortest, *(np.sqrt(loop.polygon.area) / 2 for loop in loops))
-        closed = Closing(20 * tolerance, goal.error**2 * radius, tolerance)(loops)
-        attempts = [(closed, tolerance, False), (closed, tolerance, True)] * (closed != loops)
-        for own, resolution, slivers in [*attempts, (loops, tolerance / 1000, True)]:
+        closed = Closing(20 * rounding, goal.error**2 * radius, rounding)(loops)
+        attempts = [(closed, rounding, False), (closed, rounding, True)] * (closed != loops)
+        for own, resolution, slivers in [*attempts, (loops, rounding / 1000, True)]:
             with contextlib.suppress(gf.GeometryError):
-                return meshed(own, resolution, slivers=slivers)
+                return attempt(own, resolution, slivers=slivers)
         raise refusal from None
 
 

@@ -85,7 +85,7 @@ def hybrid(
 
 def _parts(sides: Sides, physics: Any, goal: Goal) -> tuple[list[_Part], dict[str, list[str]]]:
     """The parts, and the groups that each name of an arc stands for."""
-    mesh, tolerance = sides.mesh, _arguments.tolerance(sides.points)
+    mesh, tolerance = sides.mesh, _arguments.rounding(sides.points)
     member = np.zeros((len(mesh), len(mesh.regions) + 1), bool)
     for k, triangles in enumerate(mesh.regions.values()):
         member[triangles, k] = True

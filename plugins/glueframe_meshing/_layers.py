@@ -1,7 +1,7 @@
 """A layered model: blocks between the horizons, and triangles where blocks cannot go."""
 
 import operator
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -12,20 +12,15 @@ import glueframe as gf
 from glueframe_meshing import _arguments
 from glueframe_meshing._assembly import assembled, require_room
 from glueframe_meshing._fitting.accuracy import Goal
-from glueframe_meshing._fitting.packing import flush, lined
-from glueframe_meshing._fitting.survey import wiggles
+from glueframe_meshing._fitting.strips import banded, with_strips
 from glueframe_meshing._fitting.triangles import GapError
-from glueframe_meshing._fitting.waves import Waves
-from glueframe_meshing._geometry.curves import Arc, Curve, Line
+from glueframe_meshing._fitting.waves import Waves, speeds
+from glueframe_meshing._following import Following, Shift
 from glueframe_meshing._geometry.horizons import Horizon, columns, layer, pinched, refuse_crossings
+from glueframe_meshing._geometry.redrawing import Drawing, scatter
 from glueframe_meshing._geometry.regions import Region, Strip
 from glueframe_meshing._model import Model
-
-#: In wavelengths, the thinnest and the narrowest block. At the sides a PML needs blocks.
-_THINNEST, _THINNEST_AT_SIDES, _NARROWEST, _NARROWEST_AT_SIDES = 0.6, 0.05, 1.5, 0.1
-#: So there a block's nodes may be this many times further from a kink than it asks for.
-_BLUNTER_AT_SIDES = 3
-_STEEPEST = 1.2
+from glueframe_meshing._redrawn import Redrawing
 
 
 def layers(
@@ -36,49 +31,103 @@ def layers(
     frequency: float,
     error: float,
     distance: float | None = None,
+    tolerance: float | None = None,
 ) -> Model:
     """Mesh the layers between some horizons. The faces are `top`, `bottom`, `left` and `right`.
 
     Args:
         x: where the model starts and ends.
         horizons: heights y, from the top down. Each is a number, a function of x, or points
-            (x, y) that straight lines join. They may touch, but not cross.
+            (x, y) that straight lines join. They may touch, and points may cross by a little.
         physics: one for each layer, so one fewer than the horizons.
         frequency: the highest that matters, such as a wavelet's `highest_frequency`.
         error: the relative error wanted in a trace that crosses the model.
         distance: how far the waves travel, if not the length of the model's longer side.
+        tolerance: how well the horizons are known, as a length. Many points are redrawn as a
+            smooth curve that keeps the error, and any horizon may be within this. 0 forbids both.
     """
     x = _arguments.interval("x", x)
     given, materials = _counted(horizons, physics)
     found = [Horizon.of(each, x, f"horizon {k}") for k, each in enumerate(given)]
     samples = np.linspace(*x, 129)
     z = np.array([samples + 1j * each.height(samples) for each in found])
-    tolerance = _arguments.tolerance(z.ravel())
-    refuse_crossings(found, 10 * tolerance)
+    rounding = _arguments.rounding(z.ravel())
     goal = _arguments.goal(frequency, error, distance, max(x[1] - x[0], float(np.ptp(z.imag))))
-    rough = [Waves(region, goal) for region in _regions(found, materials, tolerance).values()]
+    redrawing = Redrawing(goal, _arguments.tolerance(tolerance))
+    refuse_crossings(found, 10 * rounding, _slacks(given, found, materials, redrawing))
+    rough = [Waves(region, goal) for region in _regions(found, materials, rounding).values()]
     require_room(rough)
 
-    shortest = min(each.wavelength for each in rough)
-    leeway = _arguments.leeway(shortest, goal)
-    area = _arguments.negligible_area(shortest, goal)
-    given, found = found, [each.softened(leeway, shortest) for each in found]
-    for k in range(1, len(found)):
-        pair = given[k - 1 : k + 1]
-        found[k] = pinched(found[k - 1], found[k], pair, 10 * tolerance, area, shortest)
-
+    shortest, longest = np.sort([each.wavelength for each in rough])[[0, -1]]
     # Room for an absorbing layer, which is a few of the longest wavelengths deep.
-    rim = min((x[1] - x[0]) / 6, 6 * max(each.wavelength for each in rough))
-    parts = [
-        _with_strips(Waves(region, goal), [span[:2] for span in columns(found, k)], rim)
-        for k, region in _regions(found, materials, tolerance).items()
-    ]
+    rim = min((x[1] - x[0]) / 6, 6 * longest)
+    margin = min(rim + 1.5 * longest, (x[1] - x[0]) / 4)
+    chosen = [k for k, each in enumerate(found) if redrawing.applies(given[k], each.arcs)]
+    inner = x[0] + margin, x[1] - margin
+    redrawing = attrs.evolve(redrawing, curves=len(chosen), inner=inner, longest=longest)
+    drawings = {
+        k: redrawing(f"horizon {k}", found[k].arcs, materials[max(k - 1, 0) : k + 1], graph=True)
+        for k in chosen
+    }
+    drawn = _drawn(found, drawings, goal, shortest, rounding)
+    spent = float(np.linalg.norm([each.error for each in drawings.values()]))
+    goal = _arguments.remaining(goal, spent)
+
+    parts = []
+    for k, region in _regions(drawn, materials, rounding).items():
+        waves = Waves(region, goal)
+        whole = [Strip(a.start, a.stop, a.curve, b.curve) for a, b, _ in columns(drawn, k)]
+        parts.append(with_strips(waves, banded(waves, whole) if drawings else [whole], rim))
     try:
-        return assembled(parts)
+        model = assembled(parts)
     except GapError:
-        return assembled(
-            [(Waves(attrs.evolve(w.region, slivers=True), goal), strips) for w, strips in parts]
+        model = assembled(
+            [(Waves(attrs.evolve(w.region, slivers=True), goal), s) for w, s in parts]
         )
+    shifts = [
+        Shift(a.arcs, b.arcs, shortest, drawings[k].site if k in drawings else 0)
+        for k, (a, b) in enumerate(zip(found, drawn, strict=True))
+    ]
+    return model._completed(spent, Following(shifts) if drawings else None)
+
+
+def _slacks(
+    given: Sequence[Any],
+    horizons: Sequence[Horizon],
+    physics: Sequence[gf.Physics],
+    redrawing: Redrawing,
+) -> list[float]:
+    """How far each two horizons may overlap: picks do so by their noise."""
+    slacks = []
+    for k, pair in enumerate(pairwise(horizons)):
+        slack = 2 * (redrawing.tolerance or 0.0)
+        if redrawing.tolerance != 0 and any(np.ndim(each) for each in given[k : k + 2]):
+            upper, lower = (each.breaks + 1j * each.height(each.breaks) for each in pair)
+            wavelength = redrawing.goal.wavelength(speeds(physics[k], upper)[0].max())
+            noise = np.hypot(scatter(upper), scatter(lower))
+            slack = max(slack, np.clip(5 * noise, wavelength / 10, wavelength / 2))
+        slacks.append(slack)
+    return slacks
+
+
+def _drawn(
+    given: Sequence[Horizon],
+    drawings: dict[int, Drawing],
+    goal: Goal,
+    shortest: float,
+    rounding: float,
+) -> list[Horizon]:
+    """The horizons as they are meshed: smooth between their corners, and one where they touch."""
+    leeway, area = _arguments.leeway(shortest, goal), _arguments.negligible_area(shortest, goal)
+    drawn = [
+        each.along(drawings[k].arcs) if k in drawings else each.softened(leeway, shortest)
+        for k, each in enumerate(given)
+    ]
+    for k in range(1, len(drawn)):
+        noise = [drawings[j].noise + leeway / 2 for j in (k - 1, k) if j in drawings]
+        pair, thin = given[k - 1 : k + 1], 2.5 * float(np.linalg.norm(noise))
+        drawn[k] = pinched(drawn[k - 1], drawn[k], pair, 10 * rounding, area, shortest, thin)
+    return drawn
 
 
 def _counted(horizons: Any, physics: Any) -> tuple[list[Any], list[gf.Physics]]:
@@ -106,91 +155,3 @@ def _regions(
     if not any(region.arcs for region in regions):
         raise gf.GeometryError("the horizons coincide everywhere, so the model has no area")
     return {k: region for k, region in enumerate(regions) if region.arcs}
-
-
-def _with_strips(
-    waves: Waves, spans: Sequence[tuple[Arc, Arc]], rim: float
-) -> tuple[Waves, list[Strip]]:
-    """A block from horizon to horizon wherever one fits, and between those a lattice of them."""
-    region, goal = waves.region, waves.goal
-    size, wavelength = waves.triangle_size() * waves.wavelength, waves.wavelength
-    whole = [Strip(lower.start, lower.stop, lower.curve, upper.curve) for lower, upper in spans]
-    ends = whole[0].left, whole[-1].right
-    inner = ends[0] + rim + size, ends[1] - rim - size
-    faults = [_faults(strip, wavelength, goal, inner) for strip in whole]
-    sharp = waves.sharp()
-    sharp = sharp[_within(sharp.real, inner) | np.isin(sharp, waves.sharp(_BLUNTER_AT_SIDES))]
-    cliffs = [a.middle for a in region.arcs if a.name and a.curve == Line.upright(a.ends[0].real)]
-    walls = np.r_[sharp, [z for z in cliffs if ends[0] < z.real < ends[1]]]
-    # Triangles need room round what they are there for.
-    rough = np.sort(np.concatenate([walls.real, *(x[bad.any(axis=0)] for x, bad in faults)]))
-    strips = [
-        part
-        for strip in whole
-        for part in _clear(strip, rough, size)
-        if part.width > wavelength * _narrowest(part, inner) or (part.left, part.right) == ends
-    ]
-
-    bounds = [ends[0], *(x for strip in strips for x in (strip.left, strip.right)), ends[1]]
-    for left, right in zip(bounds[::2], bounds[1::2], strict=True):
-        within = [
-            (strip, bad[:, (left <= x) & (x <= right)].max(axis=1, initial=False))
-            for strip, (x, bad) in zip(whole, faults, strict=True)
-            if min(strip.right, right) - max(strip.left, left) > region.tolerance
-            and strip.lower != strip.upper
-        ]
-        if within and (frame := _frame(within, left, right)):
-            region = flush(region, frame)
-            strips += lined(region, frame, size, sharp)
-    return Waves(region, goal), strips
-
-
-def _faults(
-    strip: Strip, wavelength: float, goal: Goal, inner: tuple[float, float]
-) -> tuple[gf.Array, gf.Mask]:
-    """Samples of x, and at each whether the lower side, the upper or the thickness bars a block."""
-    x = strip.x(np.linspace(0, 1, int(16 * strip.width / wavelength) + 3))
-    bad = [
-        (np.abs(np.gradient(graph.height(x), x)) > _STEEPEST)
-        | np.isinf(wiggles(graph, x, (strip.left, strip.right), wavelength, goal))
-        for graph in (strip.lower, strip.upper)
-    ]
-    thinnest = np.where(_within(x, inner), _THINNEST, _THINNEST_AT_SIDES)
-    return x, np.array([*bad, strip.thickness(x) < thinnest * wavelength])
-
-
-def _within(x: gf.Array, inner: tuple[float, float]) -> gf.Mask:
-    return (inner[0] < x) & (x < inner[1])
-
-
-def _narrowest(strip: Strip, inner: tuple[float, float]) -> float:
-    inside = _within(np.array([strip.left, strip.right]), inner).all()
-    return _NARROWEST if inside else _NARROWEST_AT_SIDES
-
-
-def _clear(strip: Strip, rough: gf.Array, margin: float) -> Iterator[Strip]:
-    """The parts of a strip that keep a margin from the rough places."""
-    near = rough[(rough > strip.left - margin) & (rough < strip.right + margin)]
-    marks = np.r_[-np.inf, near, np.inf]
-    for k in np.flatnonzero(np.diff(marks) > 2 * margin):
-        left, right = max(marks[k] + margin, strip.left), min(marks[k + 1] - margin, strip.right)
-        yield Strip(float(left), float(right), strip.lower, strip.upper)
-
-
-def _frame(within: Sequence[tuple[Strip, gf.Mask]], left: float, right: float) -> Strip | None:
-    """A strip round a rough stretch of a layer. It follows a horizon that is smooth all along."""
-    x = [np.linspace(max(s.left, left), min(s.right, right), 65) for s, _ in within]
-    faults = np.any([bad for _, bad in within], axis=0)
-    levels: list[Curve] = []
-    sides: list[Curve] = []
-    for k, (name, extreme) in enumerate((("lower", np.min), ("upper", np.max))):
-        graphs = [getattr(strip, name) for strip, _ in within]
-        levels.append(Line.level(extreme([g.height(t) for g, t in zip(graphs, x, strict=True)])))
-        smooth = all(a == b for a, b in pairwise(graphs)) and not faults[k]
-        sides.append(graphs[0] if smooth else levels[-1])
-    left, right = float(x[0][0]), float(x[-1][-1])
-    for lower, upper in (sides, levels):
-        thickness = Strip(left, right, lower, upper).thickness(np.linspace(left, right, 129))
-        if thickness.min() > 0.6 * thickness.max():
-            return Strip(left, right, lower, upper)
-    return None

@@ -1,5 +1,7 @@
 """What the meshers give: subdomains, the names of their outer faces, and how they join."""
 
+import math
+from collections.abc import Callable
 from typing import Any
 
 import attrs
@@ -37,6 +39,7 @@ class Model:
     faces: dict[str, tuple[str, ...]]
     _seams: tuple[tuple[str, ...], tuple[str, ...]]
     _forecast: Forecast
+    _following: Callable[[gf.Array], gf.Array] | None = None
     _made: dict[str, gf.Subdomain] = attrs.field(
         init=False, default=attrs.Factory(lambda self: dict(self.subdomains), takes_self=True)
     )
@@ -62,6 +65,8 @@ class Model:
         """
         coupler = gf.Coupler(**options)
         coupler.resolve(self._forecast.frequency, self._forecast.drift)
+        if self._following:
+            coupler.relocate(self._following)
         for name, subdomain in self.subdomains.items():
             coupler.add(name, subdomain)
         if self.subdomains != self._made:
@@ -69,6 +74,11 @@ class Model:
         elif self._seams[0]:
             coupler.connect(*self._seams)
         return coupler
+
+    def _completed(self, spent: float, following: Callable[[gf.Array], gf.Array] | None) -> "Model":
+        """With the error that is `spent` on other causes than the mesh."""
+        forecast = attrs.evolve(self._forecast, error=math.hypot(self.error, spent))
+        return attrs.evolve(self, forecast=forecast, following=following)
 
     def __repr__(self) -> str:
         kinds = [type(each).__name__ for each in self.subdomains.values()]

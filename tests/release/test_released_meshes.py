@@ -89,6 +89,12 @@ def test_a_smooth_model_keeps_its_mesh(name):
     assert_as_released(name, SMOOTH[name])
 
 
+@pytest.mark.filterwarnings("ignore::glueframe.GlueframeWarning")
+@pytest.mark.parametrize("name", ROUGH)
+def test_a_rough_model_keeps_its_mesh_if_it_is_taken_as_it_stands(name):
+    assert_as_released(name, ROUGH[name], tolerance=0)
+
+
 if __name__ == "__main__":
     meshes = {name: described(make()) for name, make in (SMOOTH | ROUGH).items()}
     print(json.dumps({"netgen": version("netgen-mesher"), **meshes}))

@@ -1,6 +1,6 @@
 """Curves, and the directed pieces of them that bound a region."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from itertools import pairwise
 from typing import Any, Protocol, Self, TypeAlias
@@ -210,6 +210,15 @@ class Arc:
             best = best + move / np.maximum(np.abs(velocity) ** 2, np.finfo(float).tiny)
             best = np.clip(best, np.minimum(low, high), np.maximum(low, high))
         return best
+
+
+def nearest(arcs: Sequence[Arc], z: Points) -> Points:
+    """The points of some arcs that are nearest to the points z."""
+    feet = np.full(len(z), complex(np.inf))
+    for arc in arcs if len(z) else ():
+        own = arc.curve(arc.closest(z))
+        feet = np.where(np.abs(own - z) < np.abs(feet - z), own, feet)
+    return feet
 
 
 def enclosed(arcs: Iterable[Arc]) -> float:

@@ -6,7 +6,7 @@ from itertools import pairwise
 import attrs
 import numpy as np
 
-from glueframe_meshing._geometry.curves import Arc, Points
+from glueframe_meshing._geometry.curves import Arc, Points, nearest
 from glueframe_meshing._geometry.obstacles import Loop, approaches
 from glueframe_meshing._geometry.tracing import fitted
 
@@ -43,12 +43,12 @@ class Closing:
         """Points of two loops that are to meet. Corners come first."""
         mine, theirs = own.corners, other.corners
         pairs = [(z, goal) for z in mine for goal in theirs]
-        pairs += zip(mine, _nearest(other.arcs, mine), strict=True)
-        pairs += zip(_nearest(own.arcs, theirs), theirs, strict=True)
+        pairs += zip(mine, nearest(other.arcs, mine), strict=True)
+        pairs += zip(nearest(own.arcs, theirs), theirs, strict=True)
         yield from ((z, goal) for z, goal in pairs if abs(goal - z) <= self.reach)
         for a, b in ((a, b) for a in own.arcs for b in other.arcs):
-            points = _nearest([a], approaches(a, b, self.tolerance)[0])
-            for z, goal in zip(points, _nearest([b], points), strict=True):
+            points = nearest([a], approaches(a, b, self.tolerance)[0])
+            for z, goal in zip(points, nearest([b], points), strict=True):
                 width = abs(goal - z)
                 smooth = np.abs(np.r_[mine, theirs] - z).min(initial=np.inf) > 10 * width
                 if smooth and width <= max(self.reach, self.tangent):
@@ -69,7 +69,7 @@ class Closing:
         for arc in loop.arcs:
             if arc.straight:
                 apart = np.abs(places[:, None] - arc.ends).min(axis=1) > self.tolerance
-                on = places[apart & (np.abs(_nearest([arc], places) - places) <= self.tolerance)]
+                on = places[apart & (np.abs(nearest([arc], places) - places) <= self.tolerance)]
                 z = np.r_[arc.ends[0], on[np.abs(on - arc.ends[0]).argsort()], arc.ends[1]]
                 arcs += [Arc.segment(a, b) for a, b in pairwise(moved(z))]
             else:
@@ -80,11 +80,3 @@ class Closing:
 def _mapped(arc: Arc, mapping: Callable[[Points], Points]) -> Arc:
     low, high = sorted((arc.start, arc.stop))
     return attrs.evolve(arc, curve=fitted(lambda t: mapping(arc.curve(t)), low, high, "an outline"))
-
-
-def _nearest(arcs: Sequence[Arc], z: Points) -> Points:
-    """The points of some arcs that are nearest to the points z."""
-    if not len(z):
-        return z
-    feet = np.array([arc.curve(arc.closest(z)) for arc in arcs])
-    return feet[np.abs(feet - z).argmin(axis=0), np.arange(len(z))]

@@ -54,7 +54,10 @@ class Horizon:
         return [Arc(g, *ends) for g, ends in zip(self.graphs, pairwise(self.breaks), strict=True)]
 
     def softened(self, tolerance: float, wavelength: float) -> "Horizon":
-        arcs = softened(self.arcs, tolerance, wavelength, graph=True)
+        return self.along(softened(self.arcs, tolerance, wavelength, graph=True))
+
+    def along(self, arcs: Sequence[Arc]) -> "Horizon":
+        """Another as wide as itself, from pieces of graphs."""
         return _joined([(arc.start, arc.curve) for arc in arcs], self.breaks[-1])
 
     def with_part(self, start: float, stop: float, other: "Horizon") -> "Horizon":
@@ -121,10 +124,13 @@ def _gaps(upper: Horizon, lower: Horizon) -> tuple[gf.Array, gf.Array]:
     return x, upper.height(x) - lower.height(x)
 
 
-def refuse_crossings(horizons: Sequence[Horizon], tolerance: float) -> None:
+def refuse_crossings(
+    horizons: Sequence[Horizon], tolerance: float, slacks: Sequence[float]
+) -> None:
+    """Each pair may overlap by its slack, as picks do."""
     for k, (upper, lower) in enumerate(pairwise(horizons)):
         x, gap = _gaps(upper, lower)
-        if gap.min() >= -tolerance:
+        if gap.min() >= -max(tolerance, slacks[k]):
             continue
         first = int(np.argmax(gap < -tolerance))
         if gap.max() <= tolerance:
@@ -140,7 +146,8 @@ def refuse_crossings(horizons: Sequence[Horizon], tolerance: float) -> None:
         raise gf.GeometryError(
             f"horizons {k} and {k + 1} cross at {gf.place((at[0], upper.height(at)[0]))}, and "
             f"overlap by up to {-gap.min():.3g}; if the layer between them ends there, make the "
-            "two equal beyond, as np.minimum(upper(x), lower(x)) does"
+            "two equal beyond, as np.minimum(upper(x), lower(x)) does; "
+            "if they are known no better, give tolerance="
         )
 
 
@@ -151,8 +158,11 @@ def pinched(
     tolerance: float,
     area: float,
     edge: float,
+    thin: float = 0.0,
 ) -> Horizon:
     """`lower`, which follows `upper` wherever they touch, or the two as they were `given` do.
+
+    If they were redrawn, that is wherever they come within `thin` in a stretch that has a touch.
 
     No triangle fits a tip whose angle is zero. So a tip that thins out gradually becomes a
     straight wedge of the same area, if possible as long as `edge`, which misplaces at most `area`.
@@ -166,6 +176,10 @@ def pinched(
         return float(nearest if abs(nearest - x[k]) < 3 * aside else x[k])
 
     closed = np.minimum(gap, given[0].height(x) - given[1].height(x)) <= tolerance
+    if thin:
+        touching, closed = closed, gap <= thin
+        for first, last in _runs(closed):
+            closed[first : last + 1] = touching[first : last + 1].any()
     for first, last in _runs(~closed) if closed.any() else ():
         own = slice(first, last + 1)
         closed[own] = np.trapezoid(gap[own], x[own]) < area / 50

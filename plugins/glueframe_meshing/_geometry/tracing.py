@@ -57,6 +57,12 @@ def fitted(function: Callable[[gf.Array], Points], start: float, stop: float, wh
     )
 
 
+def pieced(spline: Callable[[gf.Array], Points], knots: gf.Array) -> Series:
+    """A function that is a polynomial between each two knots."""
+    t = knots[:-1] + np.outer(_NODES, np.diff(knots))
+    return Series(knots, _TO_TERMS @ spline(t.ravel()).reshape(t.shape))
+
+
 def _finest(start: float, stop: float) -> float:
     """The width of a piece that is not halved again."""
     return max(1e-14 * (stop - start), 32 * float(np.spacing(max(abs(start), abs(stop)))))
@@ -183,10 +189,11 @@ def _smoothed(run: list[Arc], tolerance: float, window: float, graph: bool) -> l
         means = (total[ends] - total[:-1]) / np.maximum(t[::5][ends] - t[:-1:5], window)
         within = np.repeat(np.clip(window / lengths, 1, 4) ** 2, 5)
         if max(np.abs(means).max(), np.abs(miss[:-1] / within).max() / 1.5) <= tolerance:
-            values = spline(inner[:-1] + np.outer(_NODES, np.diff(inner))) @ [1, 1j]
-            return [Arc(Series(inner, _TO_TERMS @ values), t[0], t[-1])]
+            break
         pieces = pieces * 3 // 2 + 1
-    return run
+    else:
+        return run
+    return [Arc(pieced(lambda at: spline(at) @ [1, 1j], inner), t[0], t[-1])]
 
 
 def evaluated(
