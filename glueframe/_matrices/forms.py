@@ -1,6 +1,7 @@
 """The faces' and the volume's matrices, arranged so that summation by parts holds."""
 
 from collections.abc import Mapping
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -61,7 +62,7 @@ def weak_volume(derivatives: Any, coupling: Array, power: Sparse, spaces: Spaces
         blocks[a, g] = blocks.get((a, g), 0) + coupling[i, b, a] * matrix
     divergence = spaces.joined(blocks)
     volume = sparse.csr_array(divergence.T - sparse.tril(power) - divergence)
-    _require_closed(volume, divergence, first, spaces)
+    _require_closed(volume, divergence, power, first, spaces)
     return volume
 
 
@@ -76,12 +77,20 @@ def _require_derivative(name: str, matrix: Sparse, axis: int, nodes: Array, mass
         )
 
 
-def _require_closed(volume: Sparse, divergence: Sparse, first: int, spaces: Spaces) -> None:
+def _require_closed(
+    volume: Sparse, divergence: Sparse, power: Sparse, first: int, spaces: Spaces
+) -> None:
     """A face that is missing or wrong would leave the scheme stable, but not a wave equation."""
     owners, nodes = np.repeat(range(len(spaces.fields)), spaces.counts), np.hstack(spaces.nodes)
     sizes = np.abs(divergence).sum(axis=0).clip(1e-300)
+    alike = [[np.array_equal(a, b) for b in spaces.nodes] for a in spaces.nodes]
     for field in range(first):
-        misses = np.abs(volume @ (owners == field)) / sizes * (owners >= first)
+        # A normal that is a little off shows in all components, and must not outweigh a small one.
+        parts = np.split(np.abs(power) @ (owners == field), np.cumsum(spaces.counts)[:-1])
+        on_faces = np.concatenate([np.max(list(compress(parts, row)), axis=0) for row in alike])
+        misses = (
+            np.abs(volume @ (owners == field)) / np.maximum(sizes, on_faces) * (owners >= first)
+        )
         if misses.max() > _CLOSED:
             raise CompatibilityError(
                 f"near {place(nodes[:, misses.argmax()])} the faces do not fit the derivatives: "

@@ -1,6 +1,7 @@
 """H-compatible projections, which carry a face's values to polynomials and back."""
 
 import math
+from functools import lru_cache
 from numbers import Integral
 
 import numpy as np
@@ -70,7 +71,13 @@ def nodal_projection(
         breakpoints: the ends of the intervals on which the polynomials live. By default they are
             the nodes if there is one at each end, and else the ends of cells as long as `weights`.
     """
-    t, norm, ends = line(parameters, weights, breakpoints)
+    return _nodal(*(tuple(each.tolist()) for each in line(parameters, weights, breakpoints)))
+
+
+@lru_cache(maxsize=32)
+def _nodal(*given: tuple[float, ...]) -> MatrixProjection:
+    """Kept, since the fit is slow and the faces of a grid are mostly alike."""
+    t, norm, ends = map(np.array, given)
     order = np.argsort(t, kind="stable")
     if spectral := _spectral(t, norm, ends, order):
         return spectral

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+import broken
 import glueframe as gf
 from glueframe_acoustics import Acoustic
 from glueframe_elasticity import Elastic
@@ -323,3 +324,10 @@ def test_a_few_finite_volumes_are_not_taken_for_a_wrong_derivative():
     assert np.abs(system.matrix() @ system.state(lambda x, y: {"p": 1})).max() < 1e-13
     with pytest.raises(gf.GlueframeError, match=r"takes x to 0\.375"):
         gf.MatrixSubdomain(*given, derivatives=(qx / 2, qy / 2))
+
+
+def test_flat_curved_cells_are_not_taken_for_a_wrong_face():
+    def sheared(a, b):
+        return a / 4 + 0.07 * np.sin(np.pi * b + 0.4), b
+
+    assert broken.differences().specimen(sheared, (12, 8), 2, WATER).size == 3 * 13 * 9
