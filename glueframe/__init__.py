@@ -97,9 +97,10 @@ from glueframe._run.forcing.sources import (
     PointSource,
     ShapedSource,
     Source,
+    Transducer,
     VolumeSource,
 )
-from glueframe._run.forcing.wavelets import Ricker, Sampled
+from glueframe._run.forcing.wavelets import Ricker, Sampled, ToneBurst
 from glueframe._run.interrupts import Interrupted
 from glueframe._run.output.archive import read_checkpoint
 from glueframe._run.output.callbacks import Every
@@ -200,6 +201,8 @@ __all__ = [
     "Subdomain",
     "System",
     "Task",
+    "ToneBurst",
+    "Transducer",
     "Transposable",
     "VolumeSource",
     "Weighed",

@@ -1,9 +1,12 @@
 """Sources: terms of du/dt that do not depend on u."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from numbers import Integral
 from typing import Protocol, Self, TypeAlias, runtime_checkable
 
 import attrs
+import numpy as np
+from numpy.polynomial.legendre import leggauss
 from numpy.typing import ArrayLike
 
 from glueframe._core.arguments import as_number, as_point, function_of
@@ -90,6 +93,38 @@ class PointLoad(PointSource):
 
     def _loads(self, mass: Array, amplitudes: Array) -> Array:
         return amplitudes
+
+
+@attrs.frozen
+class Transducer:
+    """A uniform load along the line from `start` to `stop`, of wavelet(t) for each unit of length.
+
+    On top of a solid, `field={"vy": -1e6}` presses down with a stress of 1e6·wavelet(t). It is the
+    sum of `PointLoad`s at so many Gauss `points`; each wavelength of its width needs three or more.
+    """
+
+    start: Point = attrs.field(converter=_place)
+    stop: Point = attrs.field(converter=_place)
+    wavelet: Wavelet = attrs.field(validator=function_of("t"))
+    field: str | Mapping[str, float] = attrs.field(converter=_field)
+    points: int = attrs.field(default=64, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        if self.start == self.stop or len(self.start) != len(self.stop):
+            raise GlueframeError(
+                f"a transducer needs two different ends, not {self.start} and {self.stop}; for a "
+                "point use gf.PointLoad"
+            )
+        if not isinstance(self.points, Integral) or self.points < 1:
+            raise GlueframeError(f"a transducer's points must be 1 or more, not {self.points!r}")
+
+    def parts(self) -> Iterator[PointLoad]:
+        half = np.subtract(self.stop, self.start) / 2
+        amplitudes = PointLoad(self.start, self.wavelet, self.field)._named
+        for t, weight in zip(*leggauss(self.points), strict=True):
+            length = weight * np.linalg.norm(half)
+            shares = {name: length * each for name, each in amplitudes.items()}
+            yield PointLoad(self.start + half * (1 + t), self.wavelet, shares)
 
 
 @attrs.frozen

@@ -86,6 +86,43 @@ class Ricker(Pulse):
         return 5.5 * self.frequency
 
 
+def _cycles(value: float) -> float:
+    return as_number("cycles", value, least=1)
+
+
+@attrs.frozen
+class ToneBurst(Pulse):
+    """Some cycles of a sine under a Hann window: sin(2π·frequency·t)·sin²(π·frequency·t/cycles).
+
+    It starts at t = 0, and is zero after its `cycles`.
+    """
+
+    frequency: float = attrs.field(converter=_frequency)
+    cycles: float = attrs.field(default=5, converter=_cycles)
+
+    @property
+    def highest_frequency(self) -> float:
+        """Where its spectrum has fallen, for good, to a thirtieth of the peak."""
+        return self.frequency * (1 + 2 / self.cycles)
+
+    def __call__(self, t: ArrayLike) -> Array:
+        turns = np.multiply(self.frequency, t)
+        window = np.sin(np.pi * turns / self.cycles) ** 2 * (turns > 0) * (turns < self.cycles)
+        return np.sin(2 * np.pi * turns) * window
+
+    @property
+    def _peak(self) -> float:
+        return (np.floor(self.cycles) / 2 + 0.25) / self.frequency
+
+    @property
+    def _span(self) -> tuple[float, float]:
+        return 0.0, self.cycles / self.frequency
+
+    @property
+    def _top(self) -> float:
+        return 4 * self.highest_frequency
+
+
 def _samples(values: ArrayLike) -> Array:
     return as_array("a wavelet's samples", values).copy()
 
