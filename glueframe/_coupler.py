@@ -98,6 +98,8 @@ class Coupler:
     ) -> None:
         """Join two sides, each a "subdomain.face" or a list of them, wherever they lie together.
 
+        The same faces on both sides are the lips of a crack, and opposite ones are joined.
+
         Args:
             shift: for a periodic interface, the (x, y) that moves `a` on to `b`.
             rest: the boundary condition for what does not overlap. Without it, all must.
@@ -108,11 +110,15 @@ class Coupler:
         if rest is not None:
             _require_condition(rest)
         offset = 0 if shift is None else complex(*as_point("shift", shift))
-        # One group of edges may hold both sides of a periodic interface.
-        calls = (first, second) if offset else ([*first, *second],)
-        named = [face for names in calls for face in self._ledger.unused(names, partly=False)]
-        near, far = named[: len(first)], named[len(first) :]
-        interface = interfaces.between(near, far, offset, self._glue, whole=rest is None)
+        if not offset and sorted(first, key=str) == sorted(second, key=str):
+            named = self._ledger.unused(first, partly=False)
+            interface = interfaces.across([*chain(*named)], self._glue, whole=rest is None)
+        else:
+            # One group of edges may hold both sides of a periodic interface.
+            calls = (first, second) if offset else ([*first, *second],)
+            named = [face for names in calls for face in self._ledger.unused(names, partly=False)]
+            near, far = named[: len(first)], named[len(first) :]
+            interface = interfaces.between(near, far, offset, self._glue, whole=rest is None)
         if rest is None:
             self._join(interface)
             return
@@ -121,9 +127,10 @@ class Coupler:
             self._ledger.close([outline.name for outline in chain(*named)], _kept(rest), self._glue)
 
     def connect_touching(self) -> None:
-        """Join every pair of open faces that touch. What touches nothing stays open."""
+        """Join every pair of open faces that touch. Cracks, and all the rest, stay open."""
         if outlines := [each for each in self._ledger.outlines.values() if len(each.open)]:
-            interface = interfaces.touching(outlines, self._glue)
+            lips = {name for each in self._adapters.values() for name in each.lips}
+            interface = interfaces.touching(outlines, self._glue, lips)
             after = self._ledger.outlines | {each.name: each for each in interface.outlines}
             interfaces.refuse_overlaps(list(after.values()))
             self._join(interface)

@@ -26,7 +26,8 @@ def with_rectangles(region: Region, goal: Goal) -> tuple[Waves, list[Strip]]:
     frame = region.frame
     waves = Waves(flush(region, frame), goal)
     size = waves.triangle_size() * waves.wavelength
-    return waves, lined(waves.region, frame, size, waves.sharp())
+    cracks = (arc.samples(size / 8) for arc in region.all_cracks)
+    return waves, lined(waves.region, frame, size, np.concatenate([waves.sharp(), *cracks]))
 
 
 def require_room(parts: Sequence[Waves]) -> None:

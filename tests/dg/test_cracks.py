@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import glueframe as gf
-from glueframe_dg import Mesh, read_gmsh
+from glueframe_acoustics import Acoustic
+from glueframe_dg import Mesh, Triangles, read_gmsh
 
 PLATE = read_gmsh(Path(__file__).parent / "meshes/cracks.msh")
 
@@ -53,3 +54,48 @@ def test_a_crack_that_gmsh_has_opened_is_known_and_stays_one():
         assert mesh.cracks == {"crack"}
     assert not PLATE.weld().cracks
     assert PLATE.cut("notch").area == pytest.approx(1, abs=1e-14)
+
+
+def plate(mesh, split=None):
+    coupler = gf.Coupler()
+    coupler.add("plate", Triangles(mesh, 2, Acoustic(1.0, 1.0)), split=split)
+    return coupler
+
+
+def pulse(x, y):
+    return {"p": np.exp(-20 * ((x - 0.5) ** 2 + (y - 0.4) ** 2))}
+
+
+@pytest.mark.filterwarnings("error::glueframe.GlueframeWarning")
+@pytest.mark.parametrize("split", [None, 3])
+def test_lips_that_are_joined_heal_the_crack(split):
+    cracked, whole, lips = (
+        plate(PLATE.cut("notch"), split),
+        plate(PLATE.weld()),
+        ["plate.crack", "plate.notch"],
+    )
+    cracked.connect(lips, lips[::-1])
+    energies = []
+    for coupler in cracked, whole:
+        coupler.bound(gf.Absorbing())
+        system = coupler.build()
+        energies.append(system.energy(system.solve(system.state(pulse), 0.6, 0.002).state))
+    assert energies[0] == pytest.approx(energies[1], rel=1e-5)
+
+
+@pytest.mark.parametrize("split", [None, 4])
+def test_connect_touching_leaves_a_crack_open_under_any_name(split):
+    coupler = plate(grid(crack=[2, 7, 12, 17, 22], part=[7, 12]).cut("crack"), split)
+    coupler.connect_touching()
+    coupler.bound(gf.Free(), "plate.boundary")
+    with pytest.raises(gf.GlueframeError, match=r"left open: plate\S*\.crack"):
+        coupler.build()
+    coupler.connect("plate.crack", "plate.crack")
+    coupler.build()
+
+
+def test_a_face_without_an_opposite_lip_is_refused():
+    with pytest.raises(
+        gf.GeometryError, match=r"plate\.boundary is used twice.*no opposite lip.*shift="
+    ):
+        plate(PLATE).connect("plate.boundary", "plate.boundary")

@@ -83,9 +83,9 @@ def across(lips: Sequence[Outline], glue: GlueSpace, *, whole: bool) -> Interfac
         if len(outline.open) and (whole or not interface.joints):
             length, middle = outline.open.describe(outline.arcs)
             raise GeometryError(
-                f"{outline.name} is named on both sides, but has no opposite lip over a length of "
-                f"{length:.3g}, at {spot(middle, length)}; name all faces of the crack, give rest= "
-                "a boundary condition, or for a periodic interface give shift="
+                f"{outline.name} is used twice, as for a crack, but has no opposite lip over a "
+                f"length of {length:.3g}, at {spot(middle, length)}; name the face that it meets, "
+                "or all faces of the crack, or for a periodic interface give shift="
             )
     return interface
 

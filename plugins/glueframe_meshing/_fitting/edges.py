@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from itertools import pairwise
 from typing import Self
 
 import attrs
@@ -113,8 +114,13 @@ class Edges:
         """How far each edge strays from its arc."""
         return self._shapes[1]
 
-    def as_split(self, points: Points, triangles: gf.Indices) -> tuple["Edges", Points, gf.Indices]:
-        """The edges, points and triangles of a mesher that has put points of its own on edges."""
+    def as_split(
+        self, points: Points, triangles: gf.Indices, inner: gf.Mask
+    ) -> tuple["Edges", Points, gf.Indices]:
+        """The edges, points and triangles of a mesher that has put points of its own on edges.
+
+        Those that are `inner` have triangles on both sides.
+        """
         count = len(self.points)
         starts, stops = triangles.ravel(), np.roll(triangles, -1, axis=1).ravel()
         exposed = ~np.isin(starts * len(points) + stops, stops * len(points) + starts)
@@ -125,21 +131,27 @@ class Edges:
             while chain[-1] >= count:
                 chain.append(following[chain[-1]])
             added[starts[first], chain[-1]] = chain[:-1]
+        for a, b in self.pairs[inner]:
+            shares = (points[count:] - points[a]) / (points[b] - points[a])
+            if len(
+                on := np.flatnonzero((np.abs(shares.imag) < 1e-6) & (np.abs(shares - 0.5) < 0.5))
+            ):
+                added[a, b] = list(count + on[shares[on].real.argsort()])
         if not added:
             return self, points, triangles
-        cuts, chains = [[0.0] for _ in self.arcs], []
+        cuts, chains = [[0.0] for _ in self.arcs], list[tuple[int, int]]()
         lengths = np.concatenate([np.c_[each[:-1], each[1:]] for each in self.cuts])
         for k, (a, b), (low, high) in zip(self.arc, self.pairs, lengths, strict=True):
             new = added.get((a, b), [])
             shares = np.abs((points[new] - points[a]) / (points[b] - points[a]))
             cuts[k] += [*(low + shares * (high - low)), high]
-            chains += [a, *new]
+            chains += pairwise([a, *new, b])
         edges = Edges(self.arcs, [np.array(each) for each in cuts], self.tolerance)
         number = np.full(len(points), -1)
-        number[chains] = edges.pairs[:, 0]
-        inner = number < 0
-        number[inner] = len(edges.points) + np.arange(inner.sum())
-        return edges, np.r_[edges.points, points[inner]], number[triangles]
+        number[np.array(chains)] = edges.pairs
+        free = number < 0
+        number[free] = len(edges.points) + np.arange(free.sum())
+        return edges, np.r_[edges.points, points[free]], number[triangles]
 
     def grown(self, size: Callable[[Points], gf.Array]) -> Callable[[Points], gf.Array]:
         """A size that is no greater, and that grows only steadily away from these edges."""

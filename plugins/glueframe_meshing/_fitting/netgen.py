@@ -49,16 +49,17 @@ def tightest(points: Points, pairs: gf.Indices) -> gf.Mask:
 
 
 def triangulated(
-    points: Points, pairs: gf.Indices, size: float, finer: tuple[Points, gf.Array]
+    points: Points, pairs: gf.Indices, size: float, finer: tuple[Points, gf.Array], inner: gf.Mask
 ) -> tuple[Points, gf.Indices] | None:
     """Points, which start with those given, and triangles for the left of edges that form loops.
 
     Edges are about `size` long, or as `finer` says at its points. Netgen may split a given edge.
-    The result is None if it fails, and `StuckError` is raised if it does not return.
+    The result is None if it fails, and `StuckError` is raised if it does not return. The edges that
+    are `inner` get triangles on both sides, and need form no loop.
     """
     # Netgen's tolerances are absolute.
     origin = points.mean()
-    area = cross(*(points[pairs] - origin).T).sum() / size**2
+    area = cross(*(points[pairs[~inner]] - origin).T).sum() / size**2
     places, sizes = plane((finer[0] - origin) / size), finer[1] / size
     # The advancing front makes the better triangles, but Delaunay's method is the surer.
     for delaunay, longest in ((False, 1.0), (True, 0.5), (False, 0.6), (True, 0.3)):
@@ -66,7 +67,7 @@ def triangulated(
         made = generated(
             _SECONDS + _SECONDS_EACH * count,
             plane((points - origin) / size),
-            pairs,
+            np.c_[pairs, inner],
             np.c_[places, sizes * longest],
             {"maxh": longest, "grading": 0.9, "segmentsperedge": 0.3, "delaunay2d": delaunay},
         )
@@ -84,7 +85,7 @@ def triangulated(
     new = distance > 1e-7 * size
     number = np.where(new, len(points) + np.cumsum(new) - 1, given)
     z, triangles = np.r_[points, z[new]], number[corners]
-    return (z, triangles) if _bounded(z, triangles, pairs) else None
+    return (z, triangles) if _bounded(z, triangles, pairs[~inner]) else None
 
 
 def _bounded(points: Points, triangles: gf.Indices, pairs: gf.Indices) -> bool:

@@ -78,8 +78,8 @@ def _generate(points: Any, pairs: Any, finer: Any, options: dict[str, Any]) -> A
     geometry, parameters = SplineGeometry(), MeshingParameters(**options)
     for x, y in points:
         geometry.AppendPoint(x, y)
-    for a, b in pairs.tolist():
-        geometry.Append(["line", a, b], leftdomain=1, rightdomain=0)
+    for a, b, inner in pairs.tolist():
+        geometry.Append(["line", a, b], leftdomain=1, rightdomain=inner)
     for x, y, size in finer:
         parameters.RestrictH(x, y, 0, size)
     try:

@@ -1,7 +1,7 @@
 """Curved triangles for the part of a region that blocks have left."""
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 
 import attrs
 import numpy as np
@@ -15,7 +15,7 @@ from glueframe_meshing._fitting.edges import Edges
 from glueframe_meshing._fitting.netgen_process import StuckError
 from glueframe_meshing._fitting.waves import Waves, speeds
 from glueframe_meshing._geometry.curves import Arc, Points, cross, place, plane
-from glueframe_meshing._geometry.regions import Region
+from glueframe_meshing._geometry.regions import Region, cut_at
 
 _ATTEMPTS = 30
 
@@ -47,10 +47,20 @@ class Collar:
     error: float
 
     @cached_property
+    def _edge(self) -> gf.Indices:
+        """Each edge, and then again those of cracks, for the triangles on their right."""
+        inner = _on_cracks(self.edges, self.region)
+        return np.r_[np.arange(len(inner)), np.flatnonzero(inner)]
+
+    def _both_ways(self, values: np.ndarray, sign: int = 1) -> np.ndarray:
+        """From what each edge has from its start to its end, the same for each of `_edge`."""
+        return np.r_[values, sign * values[self._edge[len(values) :], ::-1]]
+
+    @cached_property
     def sides(self) -> gf.Indices:
-        """(triangles, 3), the edge that each side is, or −1."""
+        """(triangles, 3), the place in `_edge` of each side, or −1."""
         count = len(self.points)
-        keys = self.edges.pairs @ [count, 1]
+        keys = self._both_ways(self.edges.pairs) @ [count, 1]
         own = self.triangles * count + np.roll(self.triangles, -1, axis=1)
         order = np.argsort(keys)
         found = order[np.searchsorted(keys[order], own) % len(keys)]
@@ -58,7 +68,7 @@ class Collar:
 
     @cached_property
     def work(self) -> float:
-        curved = (self.edges.curved[self.sides] & (self.sides >= 0)).any(axis=1)
+        curved = (self.edges.curved[self._edge[self.sides]] & (self.sides >= 0)).any(axis=1)
         return accuracy.triangle_work(self.degree, np.asarray(curved))
 
     @cached_property
@@ -84,11 +94,11 @@ class Collar:
         """(triangles, 6): the Jacobian, over the straight triangle's, at corners and mid-sides."""
         z = self.points[self.triangles]
         chords = np.roll(z, -1, axis=1) - z
-        on_outline = self.sides >= 0
+        on_outline, velocities = self.sides >= 0, self._both_ways(self.edges.velocities, -1)
         leaving, arriving = (
-            np.where(on_outline, self.edges.velocities[self.sides, end], chords) for end in range(2)
+            np.where(on_outline, velocities[self.sides, end], chords) for end in range(2)
         )
-        nodes = self.edges.nodes
+        nodes = self._both_ways(self.edges.nodes)
         inwards = cross(nodes[:, -1:] - nodes[:, :1], nodes - nodes[:, :1]).max(axis=1)
         bulge = np.where(on_outline, inwards[self.sides], 0)
         twice = cross(chords[:, 0], chords[:, 1])[:, None]
@@ -96,9 +106,11 @@ class Collar:
 
     @property
     def faulty(self) -> gf.Mask:
-        """The edges that bend too far for their triangles."""
-        sides = self.sides[self._health.min(axis=1) < 0.3]
-        return np.isin(np.arange(len(self.edges.pairs)), sides) & self.edges.curved
+        """The edges that bend too far for their triangles, and those of cracks that lack one."""
+        every, sides = np.arange(len(self.edges.pairs)), self.sides[self._health.min(axis=1) < 0.3]
+        lacking = np.delete(self._edge, self.sides[self.sides >= 0])
+        bent = np.isin(every, self._edge[sides[sides >= 0]]) & self.edges.curved
+        return bent | (np.isin(every, lacking) & _on_cracks(self.edges, self.region))
 
     def finished(self, groups: Sequence[str]) -> "Meshed":
         return Meshed([*self._meshes(groups)], self.degree, self.rate, self.stiffest, self.error)
@@ -109,6 +121,7 @@ class Collar:
         links = np.ones(2 * len(t)), (t[:, :2].ravel(), t[:, 1:].ravel())
         part = connected_components(sparse.coo_array(links, shape=(count, count)), False)[1]
         pairs, nodes, names = self.edges.pairs, self.edges.nodes, np.array(groups)[self.edges.arc]
+        cracks = {arc.name for arc in self.region.all_cracks}
         for k in np.unique(part[t[:, 0]]):
             vertices, corners = np.unique(t[part[t[:, 0]] == k], return_inverse=True)
             own = np.flatnonzero(part[pairs[:, 0]] == k)
@@ -116,7 +129,8 @@ class Collar:
             named = {str(name): local[names[own] == name] for name in np.unique(names[own])}
             mesh = Mesh(plane(self.points[vertices]), corners.reshape(-1, 3), named)
             curved = self.edges.curved[own]
-            yield mesh.bend(local[curved], plane(nodes[own[curved]])) if curved.any() else mesh
+            mesh = mesh.bend(local[curved], plane(nodes[own[curved]])) if curved.any() else mesh
+            yield reduce(Mesh.cut, sorted(named.keys() & cracks), mesh)
 
 
 def collar(waves: Waves, arcs: Sequence[Arc], degree: int) -> Collar:
@@ -130,22 +144,26 @@ def collar(waves: Waves, arcs: Sequence[Arc], degree: int) -> Collar:
     corners, scales = waves.singular
     spots = corners, 0.8 * degree**2 * scales * waves.wavelength
     turn = accuracy.triangle_turn(degree, goal.share)
-    edges = Edges.of(arcs, size, turn, spots, region.tolerance)
+    drawn = [*cut_at(arcs, region.all_cracks, region.tolerance), *region.cracks]
+    edges = Edges.of(drawn, size, turn, spots, region.tolerance)
 
     inner = _lattice(attrs.evolve(region, arcs=list(arcs)), wavelengths * waves.wavelength)
     sizes = size(inner) if len(inner) else size(edges.points)
     largest = float(sizes.max())
     finer = sizes[: len(inner)] < 0.9 * largest
     restrictions = inner[finer], sizes[: len(inner)][finer]
-    joined = np.array([arc.name is None for arc in arcs])
+    joinable = {None, *(arc.name for arc in region.all_cracks)}
+    joined = np.array([arc.name in joinable for arc in drawn])
     most = 2000 + 30 * len(edges.arc)
     for _ in range(_ATTEMPTS):
-        ends = edges.points[edges.pairs]
+        ends, cut = edges.points[edges.pairs], _on_cracks(edges, region)
         # An interface must be drawn alike from both sides, and a wall only well enough for waves.
         allowed = np.where(joined[edges.arc], 2e-7, min(1e-5, goal.error / 100))
         faulty = edges.misfit > allowed * np.maximum(np.abs(ends[:, 1] - ends[:, 0]), largest / 8)
         # Netgen may never return from edges that cross, or that do not form loops.
-        faulty |= ~np.isin(edges.pairs[:, 0], edges.pairs[:, 1])
+        faulty |= ~np.isin(edges.pairs[:, 0], edges.pairs[~cut, 1]) & ~cut
+        # A crack of one edge could not open.
+        faulty |= (np.bincount(edges.pairs.ravel())[edges.pairs] == 1).all(axis=1)
         crossing = netgen.crossing(edges.points, edges.pairs)
         faulty |= crossing & edges.curved if (crossing & edges.curved).any() else crossing
         faulty |= edges.pairs[:, 0] == edges.pairs[:, 1]
@@ -153,13 +171,13 @@ def collar(waves: Waves, arcs: Sequence[Arc], degree: int) -> Collar:
             try:
                 made = (
                     slivers.triangulated(edges.points, edges.pairs, edges.grown(size))
-                    if region.slivers
-                    else netgen.triangulated(edges.points, edges.pairs, largest, restrictions)
+                    if region.slivers and not region.cracks
+                    else netgen.triangulated(edges.points, edges.pairs, largest, restrictions, cut)
                 )
             except StuckError:
                 made, most = None, 0
             if made:
-                edges, points, triangles = edges.as_split(*made)
+                edges, points, triangles = edges.as_split(*made, cut)
                 found = Collar(region, degree, edges, points, triangles, goal.share)
                 if not (faulty := found.faulty).any():
                     return found
@@ -172,6 +190,11 @@ def collar(waves: Waves, arcs: Sequence[Arc], degree: int) -> Collar:
         f"no triangles fit {region.name} at {place(where)}, where its outline all but meets "
         "itself; widen the gap there, or close it"
     )
+
+
+def _on_cracks(edges: Edges, region: Region) -> gf.Mask:
+    """The edges that have the region on both sides. Their arcs come last."""
+    return edges.arc >= len(edges.arcs) - len(region.cracks)
 
 
 def _lattice(region: Region, spacing: float) -> Points:

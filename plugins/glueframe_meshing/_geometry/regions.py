@@ -1,6 +1,8 @@
 """A region of one material, and a strip of it that a block can fill."""
 
+from collections.abc import Sequence
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, Self
 
 import attrs
@@ -23,7 +25,8 @@ class Corner:
 class Region:
     """What lies to the left of some arcs. Points closer than `tolerance` are one.
 
-    One that takes `slivers` has a gap that is too narrow for Netgen's triangles.
+    One that takes `slivers` has a gap that is too narrow for Netgen's triangles. `cracks` are the
+    arcs that have it on both sides, and `all_cracks` those of the whole model.
     """
 
     name: str
@@ -31,20 +34,28 @@ class Region:
     arcs: list[Arc]
     tolerance: float
     slivers: bool = False
+    cracks: Sequence[Arc] = ()
+    all_cracks: Sequence[Arc] = ()
 
     @cached_property
     def corners(self) -> list[Corner]:
-        ends = np.array([arc.ends for arc in self.arcs])
-        vertices = merged(ends.ravel(), self.tolerance).reshape(-1, 2)
+        arcs = [*self.arcs, *self.cracks, *(arc.reversed() for arc in self.cracks)]
+        ends = np.array([arc.ends for arc in (*arcs, *self.all_cracks)])
+        vertices, cracked = np.split(
+            merged(ends.ravel(), self.tolerance).reshape(-1, 2), [len(arcs)]
+        )
         leaving: dict[int, list[Arc]] = {}
-        for arc, vertex in zip(self.arcs, vertices[:, 0], strict=True):
+        for arc, vertex in zip(arcs, vertices[:, 0], strict=True):
             leaving.setdefault(vertex, []).append(arc)
         corners = []
-        for arc, vertex in zip(self.arcs, vertices[:, 1], strict=True):
+        for arc, vertex in zip(arcs, vertices[:, 1], strict=True):
             if after := leaving.get(vertex):
-                angles = [np.angle(-arc.tangents[1] / b.tangents[0]) % (2 * np.pi) for b in after]
+                angles = [_angle(arc, b) for b in after]
                 beyond = arc.beyond, after[int(np.argmin(angles))].beyond
-                corners.append(Corner(arc.ends[1], min(angles), beyond))
+                # A crack that ends on an interface has a tip there, for the regions on both sides.
+                tip = vertex in cracked and any(each is not None for each in beyond)
+                shape = (2 * np.pi, (None, None)) if tip else (min(angles), beyond)
+                corners.append(Corner(arc.ends[1], *shape))
         return corners
 
     @cached_property
@@ -72,6 +83,29 @@ class Region:
         inside = np.empty(z.size, bool)
         inside[order] = winding > 0
         return inside.reshape(z.shape)
+
+
+def _angle(before: Arc, after: Arc) -> float:
+    """On their left. From one lip of a crack to the other it is a whole turn."""
+    if (before.curve, before.start, before.stop) == (after.curve, after.stop, after.start):
+        return 2 * np.pi
+    return np.angle(-before.tangents[1] / after.tangents[0]) % (2 * np.pi)
+
+
+def cut_at(arcs: Sequence[Arc], cracks: Sequence[Arc], tolerance: float) -> list[Arc]:
+    """The arcs, in pieces wherever a crack ends on one."""
+    if not cracks:
+        return list(arcs)
+    ends, pieces = np.concatenate([each.ends for each in cracks]), []
+    ends = ends[np.unique(merged(ends, tolerance))]
+    for arc in arcs:
+        between = ends[np.abs(ends[:, None] - arc.ends).min(axis=1) > tolerance]
+        t = sorted(arc.closest(between[arc.distance(between) <= tolerance]))
+        t = t if arc.start < arc.stop else t[::-1]
+        pieces += (
+            [arc.between(*pair) for pair in pairwise([arc.start, *t, arc.stop])] if t else [arc]
+        )
+    return pieces
 
 
 @attrs.frozen
