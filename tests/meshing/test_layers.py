@@ -176,7 +176,7 @@ def test_the_step_is_foretold():
         ({"horizons": [lambda x: np.sqrt(x - 2), -5]}, "horizon 0 is not finite at x = 0"),
         ({"horizons": ["flat", -5]}, "horizon 0 must be a number"),
         ({"x": (10, 0)}, "the lesser first"),
-        ({"physics": SLOW}, "must be a list"),
+        ({"physics": {"sea": SLOW}}, "must be a list"),
         ({"frequency": 0}, "frequency must be"),
         ({"error": 5}, "such as 0.01"),
         ({"frequency": 300, "error": 1e-6}, "GB of memory.*allow more error"),
