@@ -13,8 +13,6 @@ from glueframe._operator.multirate.search import Level, Search
 
 #: Nanoseconds in a stage for an unknown, for a spare one that is slowed, and for an entry of V.
 _UNKNOWN, _SPARE, _ENTRY = 3.5, 3.0, 0.5
-#: The part of a stage that it costs to take the face values again, after the correction.
-_TRACING = 0.25
 #: A smaller system is planned as if it had this many unknowns, since it is quick anyway.
 _SMALL = 100_000
 #: The most unknowns in a cluster. Finding their modes takes a gigabyte, and up to half a minute.
@@ -22,10 +20,8 @@ _LARGEST = 7000
 #: A step that grows by less than the first factor is not worth the while. One that grows by the
 #: second is what the user has asked for. Between them, the run must be expected to get faster.
 _WORTH, _ASKED = 1.3, 2.0
-#: A longer step is preferred while its run costs no more than this times the cheapest.
-_SLACK = 1.1
 #: No more cells are tried once a run would cost this times the cheapest.
-_HOPELESS = 1.5
+_HOPELESS = 1.3
 
 
 @attrs.frozen(eq=False)
@@ -101,25 +97,22 @@ class Plan:
         chosen, cheapest = cls(whole, whole, zone, search.factors), np.inf
         search.slow_spare()
         spare, stage = cellular.numbers(search.factors < 1), _UNKNOWN * cellular.size
-        planned = max(stage, _UNKNOWN * _SMALL)
-        base, sought = _TRACING * stage + _SPARE * len(spare), 1
+        planned, sought = max(stage, _UNKNOWN * _SMALL) + _SPARE * len(spare), 1
         for level in search.levels():
             gain = whole.rate / level.rate
             if gain < _WORTH or level.rate * 1.1 > last.rate:
                 continue
             # Growing the zone takes a while, and its cost grows at least as its size does.
             before, sought = sought, max(1, len(np.setdiff1d(level.stiff, spare)))
-            if planned + base + zone.cost * sought / before > _HOPELESS * cheapest * gain:
+            if planned + zone.cost * sought / before >= _HOPELESS * cheapest * gain:
                 break
             last, zone = level, zone.grown(cellular, level.stiff, search.factors)
-            added = base + zone.cost
-            if (cost := (planned + added) / gain) >= _HOPELESS * cheapest:
+            overhead = 1 + (_SPARE * len(spare) + zone.cost) / stage
+            if (cost := (planned + zone.cost) / gain) >= _HOPELESS * cheapest:
                 break
-            if gain >= _ASKED or stage + added < gain * stage:
-                cheapest = min(cheapest, cost)
-                if cost <= _SLACK * cheapest:
-                    slowed = len(np.union1d(spare, zone.stiff))
-                    chosen = cls(whole, level, zone, search.factors, slowed, 1 + added / stage)
+            if cost < cheapest and gain >= min(_ASKED, overhead):
+                slowed = len(np.union1d(spare, zone.stiff))
+                chosen, cheapest = cls(whole, level, zone, search.factors, slowed, overhead), cost
         return chosen
 
     @property
