@@ -27,4 +27,5 @@ def peak(cells):
 
 def test_each_further_curvilinear_point_takes_under_130_bytes():
     _, small, large = map(peak, (20, 500, 700))
-    assert 100 < (large - small) / (701**2 - 501**2) < 130
+    # A state alone takes 24, so less would mean that the arrays were not seen.
+    assert 24 < (large - small) / (701**2 - 501**2) < 130

@@ -8,8 +8,10 @@ import numpy as np
 import pytest
 
 import glueframe as gf
+from glueframe._run.ancestry import limit_for
 from glueframe_acoustics import Acoustic
 from glueframe_elasticity import Elastic
+from glueframe_electromagnetics import Maxwell
 from inversions import block, error, joined, model, quadratic, shot, triangles
 
 pytestmark = pytest.mark.filterwarnings("ignore::glueframe.GlueframeWarning")
@@ -63,6 +65,38 @@ def test_a_step_is_allowed_without_measuring_only_if_it_is_stable(stepper, facto
         changed.solve(changed.state(), short, short, stepper=stepper)
     with pytest.raises(gf.GlueframeError, match="above the stability limit"):
         changed.solve(changed.state(), 1.08 * limit, 1.08 * limit, stepper=stepper)
+
+
+def lens(level, factor):
+    """A model that is so many times its level in the middle of the west block, and on no face."""
+    values = np.full((21, 11), level)
+    values[3:8, 3:8] *= factor
+    return gf.GriddedModel(np.linspace(0, 2, 21), np.linspace(0, 1, 11), values)
+
+
+@pytest.mark.parametrize(
+    ("permittivity", "permeability", "conductivity", "gain"),
+    [
+        (lens(1.0, 1 / 4), 1.0, 0.0, 2),
+        (lens(1.0, 1 / 4), lens(1.0, 1 / 9), 0.0, 6),
+        (1.0, 1.0, lens(200.0, 3), 3),
+        (lens(1.0, 1 / 2), 1.0, lens(200.0, 3), 6),
+        (16.0, 1.0, 0.0, 2),
+        (1.0, 16.0, 0.0, 2),
+        (1 / 16, 1.0, 0.0, 8),
+    ],
+    ids=["speed", "both kinds", "loss", "loss and mass", "Z falls", "Z rises", "speed and Z"],
+)
+def test_the_bound_on_the_step_counts_speed_loss_and_impedance(
+    permittivity, permeability, conductivity, gain
+):
+    """A speed goes as 1/√(εμ), a loss as σ/ε, and a flux as the root of a change in √(μ/ε)."""
+    old = Maxwell(1.0, 1.0, conductivity and 200.0)
+    system = joined(block(0, old, (10, 10), 2), block(1, old, (10, 13), 2))
+    changed = system.with_materials({old: Maxwell(permittivity, permeability, conductivity)})
+    bound = limit_for(changed._operator, gf.RungeKutta(), 1, 1e-9).safe
+    assert bound == pytest.approx(system.stable_dt() / gain)
+    assert bound <= 1.02 * changed.stable_dt()
 
 
 def spectral(physics, differentiable=True, weight=1.0):
