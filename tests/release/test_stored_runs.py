@@ -95,3 +95,23 @@ def test_a_survey_keeps_its_shot_and_fires_the_next(system, tmp_path):
     runs = survey(system, SHOTS, folder)
     assert (folder / "shot00000.npz").read_bytes() == before
     assert_as_released(runs[1].gather("vy"), "survey", 1e-3)
+
+
+def test_a_surveys_shot_knows_its_source_at_every_step(system, tmp_path):
+    def wavelet(t):
+        return SHOTS[0].wavelet(t) + (abs(t - 0.75) < 0.005)
+
+    other = gf.PointSource(SHOTS[0].xy, wavelet, SHOTS[0].field)
+    with pytest.raises(gf.GlueframeError, match="differs in its sources;"):
+        survey(system, [other], shutil.copytree(STORED / "survey", tmp_path / "survey"))
+
+
+def test_the_refusal_of_another_mesh_says_how_to_get_the_released_one(tmp_path):
+    coupler = gf.Coupler()
+    coupler.add("sea", Block.rectangle((0, 400), (-440, 0), (20, 20), 4, Acoustic(1000, 1500)))
+    coupler.bound(gf.Free())
+    system, stored = coupler.build(), shutil.copy(STORED / "leapfrog.npz", tmp_path)
+    with pytest.raises(gf.GlueframeError, match=r"read_checkpoint.*averaged=False, tolerance=0"):
+        solve(system, "leapfrog", HALF, checkpoint=stored)
+    with pytest.raises(gf.GlueframeError, match="averaged=False, tolerance=0"):
+        survey(system, SHOTS, shutil.copytree(STORED / "survey", tmp_path / "survey"))

@@ -23,7 +23,7 @@ import shot
 from glueframe._run.output.snapshots import read_index
 from glueframe_acoustics import Acoustic
 from glueframe_sbp import Block
-from pairs import closed
+from pairs import closed, half
 from shot import build, shoot
 
 
@@ -138,6 +138,7 @@ def test_ctrl_c_keeps_what_was_computed(system, tmp_path, monkeypatch, press):
         ({}, {"dt": 0.004}, "its step is 0.005, not 0.004"),
         ({}, {"until": 0.25}, "it has reached t = 0.5"),
         ({}, {"receivers": {"block": (-0.4, 0.2)}}, "receivers differ"),
+        ({}, {"receivers": shot.RECEIVERS | {"block": (-0.4, 0.21)}}, "receivers differ"),
         ({}, {"energy": False}, "energy=True"),
     ],
 )
@@ -351,3 +352,39 @@ def test_times_in_float32_resume_a_run(system, path):
     shoot(system, 0.3, interval=0.02, checkpoint=path)
     run = shoot(system, np.float32(0.6), interval=np.float32(0.02), checkpoint=path)
     np.testing.assert_allclose(run._table, whole._table, atol=1e-5)
+
+
+def test_subdomains_in_another_order_are_refused(path):
+    def solve(order):
+        coupler = gf.Coupler()
+        for side in order:
+            coupler.add(side, half("sbp", side))
+        coupler.connect_touching()
+        shoot(closed(coupler), 0.02, checkpoint=path)
+
+    solve(["left", "right"])
+    with pytest.raises(gf.GlueframeError, match="its subdomains are left, right"):
+        solve(["right", "left"])
+
+
+def test_a_state_of_the_wrong_length_is_damage(system, path):
+    shoot(system, 0.4, checkpoint=path)
+    with zipfile.ZipFile(path) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, data in (members | {"state0.npy": members["times.npy"]}).items():
+            archive.writestr(name, data)
+    with pytest.raises(gf.GlueframeError, match="is damaged"):
+        gf.read_checkpoint(path)
+
+
+def test_it_is_put_on_the_disk_every_so_many_minutes(system, path, monkeypatch):
+    clock, synced = [0.0], []
+    monkeypatch.setattr(time, "monotonic", lambda: clock[0])
+    monkeypatch.setattr(os, "fsync", lambda file: synced.append(clock[0]))
+
+    def tick(t, u):  # A step takes ten seconds.
+        clock[0] = round(2000 * t)
+
+    shoot(system, 0.4, checkpoint=gf.Checkpoint(path, minutes=5), callbacks=[tick])
+    assert synced == [310, 620, 800]

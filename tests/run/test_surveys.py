@@ -168,6 +168,14 @@ def test_a_worker_is_sent_the_system_once_and_again_if_it_has_lost_it(system, ex
         assert [size > 10_000 for size in pool.sizes[3:]] == [True, False, True, False]
 
 
+def test_a_stored_shot_keeps_its_energy(system, tmp_path):
+    fresh, stored = (
+        system.survey(SHOTS[:1], **OPTIONS, energy=True, folder=tmp_path)[0] for _ in range(2)
+    )
+    assert fresh.energy.max() > 0
+    np.testing.assert_array_equal(stored.energy, fresh.energy)
+
+
 def test_the_finished_shots_go_with_an_error(system, expected):
     shots = [*SHOTS[:2], {"sources": SHOTS[2], "callbacks": [lambda t, u: 1 / 0]}]
     with pytest.raises(ZeroDivisionError, match="in shot 2") as caught:
@@ -216,6 +224,7 @@ def test_another_surveys_shots_are_never_taken(system, tmp_path):
         (system, SHOTS[0], {"stepper": gf.RungeKutta(6)}, "stepper"),
         (system, SHOTS[0], {"until": 2.9}, "length"),
         (system, SHOTS[0], {"fields": ["vx"]}, "fields"),
+        (system, SHOTS[0], {"interval": 0.03}, "interval"),
         (build(density=1.000001), SHOTS[0], {}, "grid or material"),
         (build(wall=gf.Impedance(1.01)), SHOTS[0], {}, "grid, material, boundaries"),
     ]:

@@ -176,6 +176,48 @@ def test_a_budget_bounds_the_memory_and_changes_nothing(stepper, rng):
         system.gradient(quadratic(), models, **options, memory=1e3)
 
 
+def test_float32_takes_a_misfit_of_any_size(rng):
+    physics, models = medium(rng, solid=False)
+    system, options = pair(physics), shot(["p"]) | {"until": 0.45}
+
+    def gradient(weight, dtype):
+        def misfit(run):
+            return 0.0, {"p": weight * run.gather("p")}
+
+        return system.gradient(misfit, models, **options, dtype=dtype)[1][0] / weight
+
+    wanted = gradient(1.0, float)
+    for weight in (1e-60, 1e60):
+        found = gradient(weight, np.float32)
+        np.testing.assert_allclose(found, wanted, atol=1e-4 * np.abs(wanted).max())
+
+
+def test_a_model_of_q_may_be_infinite_in_places(rng):
+    values = 15 * rng.uniform(0.9, 1.1, (len(X), len(Y)))
+    values[4:] = np.inf
+    q = gf.GriddedModel(X, Y, values)
+    system = pair(Acoustic(1.0, 1.0, attenuation=gf.ConstantQ(q, band=(0.3, 3.0))))
+    options, misfit, way = shot() | {"until": 0.45}, quadratic(), np.isfinite(values) * 1e-3
+    [gradient] = system.gradient(misfit, [q], **options)[1]
+    moved = [system.with_materials({q: attrs.evolve(q, values=values + s * way)}) for s in (1, -1)]
+    above, below = (misfit(each.solve(each.state(), **options))[0] for each in moved)
+    assert np.sum(gradient * way) == pytest.approx((above - below) / 2, rel=1e-5)
+    assert not gradient[4:].any()
+
+
+def test_a_run_that_the_misfit_keeps_stays_as_it_was(rng):
+    physics, models = medium(rng, solid=False)
+    system, runs, options = pair(physics), [], shot() | {"until": 0.45}
+    system.gradient(lambda run: runs.append(run) or (0.0, {}), models, **options, memory=3e5)
+    np.testing.assert_array_equal(runs[0].state, system.solve(system.state(), **options).state)
+
+
+def test_the_same_receivers_may_record_other_fields_next(rng):
+    system, options = pair(Acoustic(1.0, 1.0)), shot() | {"until": 0.09}
+    for fields in (["p"], ["vx", "vy"]):
+        assert [*system.solve(system.state(), **options | {"fields": fields}).traces[0]] == fields
+
+
 class Euler:
     def limit(self, dynamics):
         return 1.0

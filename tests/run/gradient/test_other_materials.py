@@ -1,6 +1,7 @@
 """`with_materials`, and what a subdomain from elsewhere must give for it and for gradients."""
 
 import pickle
+from types import SimpleNamespace
 
 import attrs
 import glueframe_sem as sem
@@ -12,7 +13,9 @@ from glueframe._run.ancestry import limit_for
 from glueframe_acoustics import Acoustic
 from glueframe_elasticity import Elastic
 from glueframe_electromagnetics import Maxwell
+from glueframe_sbp import Block
 from inversions import block, error, joined, model, quadratic, shot, triangles
+from pairs import Bare
 
 pytestmark = pytest.mark.filterwarnings("ignore::glueframe.GlueframeWarning")
 RNG = np.random.default_rng(0)
@@ -35,6 +38,17 @@ def test_it_gives_the_system_that_build_would_and_leaves_the_old_one():
     assert_same(pickle.loads(pickle.dumps(third)), fresh := build(Acoustic(2.0, SPEEDS[2])))
     assert third.stable_dt() == fresh.stable_dt() != first.stable_dt()
     assert_same(first, build(Acoustic(2.0, SPEEDS[0])))
+
+
+def test_the_couplers_sources_are_placed_in_the_new_material():
+    def loaded(speed):
+        coupler = gf.Coupler()
+        coupler.add("all", block(0, Acoustic(2.0, speed)))
+        coupler.bound(gf.Free())
+        coupler.source(gf.PointLoad((0.4, 0.5), np.cos, "p"))
+        return coupler.build()
+
+    assert_same(loaded(SPEEDS[0]).with_materials({SPEEDS[0]: SPEEDS[1]}), loaded(SPEEDS[1]))
 
 
 def test_a_whole_physics_is_replaced():
@@ -143,3 +157,32 @@ def test_wrong_quadratures_are_refused():
     system, run = with_spectral(Acoustic(2.0, SPEEDS[1]), weight=1.001)
     with pytest.raises(gf.GlueframeError, match="quadratures of east"):
         system.gradient(quadratic(), SPEEDS[1:2], **run)
+
+
+def test_a_subdomain_that_is_not_its_own_adjoint_is_refused():
+    own = block(1, Acoustic(2.0, 1.0), order=2)
+    members = attrs.asdict(Bare.of(own), recurse=False)
+    first = np.arange(own.size) < own.size // 3
+
+    def volume(u, upwind=1.0):
+        """With a term that keeps the energy, and does not change sign with time."""
+        a, b = first * np.cos(np.arange(own.size)), first * np.sin(np.arange(own.size))
+        return own.volume(u) + own.inner(a, u) * b - own.inner(b, u) * a
+
+    system = joined(
+        block(0, Acoustic(1.0, SPEEDS[0])), SimpleNamespace(**members | {"volume": volume})
+    )
+    with pytest.raises(gf.GlueframeError, match="east is not its own adjoint"):
+        system.gradient(quadratic(), SPEEDS[:1], **with_spectral(Acoustic(2.0, 1.0))[1])
+
+
+def test_a_sponge_that_follows_the_model_may_not_reach_a_subdomain_that_is_held_fixed():
+    class Fixed(Block):
+        quadratures = None
+
+    east = Fixed.rectangle((1, 2), (0, 1), (10, 10), 2, Acoustic(2.0, 1.0))
+    system = joined(
+        block(0, Acoustic(1.0, SPEEDS[0])), east, special=(gf.Sponge(0.3), "west.south")
+    )
+    with pytest.raises(gf.GlueframeError, match=r"a sponge .* reaches into east"):
+        system.gradient(quadratic(), SPEEDS[:1], **shot())
