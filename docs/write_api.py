@@ -20,10 +20,10 @@ RESULTS = (
 TOPICS = {
     "Building and running": ("_coupler", "_system", "_run.output", "_run.interrupts", "_steppers"),
     "Sources": ("_run.forcing",),
-    "Boundaries": ("_core.coupling", "_operator.pml"),
+    "Boundaries": ("_core.coupling", "_operator.pml", "_operator.open_layers"),
     "Materials and physics": ("_physics", "_core.contract.physics"),
     "Writing a method": ("_matrices", "_core.contract.subdomain", "_core.contract.projection"),
-    "Optional capabilities of a method": ("_core.contract", "_operator.sampling"),
+    "Optional capabilities of a method": ("_core.contract", "_operator.sampling", "_operator.open"),
     "Checks and plugins": ("_core.checks", "_operator.certificate", "_core.registry"),
     "Errors, and aids for plugins": ("_core",),
 }

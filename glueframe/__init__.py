@@ -74,6 +74,10 @@ from glueframe._matrices.faces import curve_face, edge_face
 from glueframe._matrices.projections import element_projection, nodal_projection
 from glueframe._matrices.subdomain import MatrixSubdomain
 from glueframe._operator.certificate import Certificate
+from glueframe._operator.open.capability import Openable
+from glueframe._operator.open.geometry import Opening
+from glueframe._operator.open.profiles import Profiles
+from glueframe._operator.open_layers import Open
 from glueframe._operator.pml import PML, Layers
 from glueframe._operator.sampling import (
     Differentiable,
@@ -164,6 +168,9 @@ __all__ = [
     "Medium",
     "Multiplying",
     "OneSided",
+    "Open",
+    "Openable",
+    "Opening",
     "Parameter",
     "Physics",
     "PlaneWave",
@@ -175,6 +182,7 @@ __all__ = [
     "PrescribedEffort",
     "PrescribedFlow",
     "Products",
+    "Profiles",
     "Projection",
     "Quadrature",
     "Registry",

@@ -27,6 +27,7 @@ from glueframe._core.registry import plugins
 from glueframe._operator.adapter import Adapter
 from glueframe._operator.cautions import cautions
 from glueframe._operator.multirate.building import slowed
+from glueframe._operator.open_layers import loud_layers
 from glueframe._operator.operator import Operator
 from glueframe._operator.parallel.launcher import ranks_of
 from glueframe._operator.parallel.ownership import assign
@@ -201,7 +202,10 @@ class Coupler:
             size = sum(self._adapters[name].subdomain.size for name in own)
             require_memory(f"any run of {size:,} unknowns", 12 * size, "use fewer cells")
         checks = self._all_checks(own)
-        operator = Operator.of(self._adapters, self._ledger, self._upwind, owners, self._ranks)
+        frequency, error = self._demand or (None, None)
+        operator = Operator.of(
+            self._adapters, self._ledger, self._upwind, owners, self._ranks, frequency
+        )
         operator = attrs.evolve(operator, relocation=self._relocation)
         if multirate:
             operator = slowed(operator, as_threads(None))
@@ -209,7 +213,9 @@ class Coupler:
         apart = separate_pieces([*self._adapters], self._ledger.joints)
         slips = *apart, *misplaced_waves(self._ledger.walls), *cautions(operator, self._ledger)
         layers = *thin_layers(operator.layers), *waveguides(self._ledger.walls, operator.layers)
-        self._ranks.warn([*slips, *layers, *excitation.warnings])
+        self._ranks.warn(
+            [*slips, *layers, *loud_layers(operator.opening, error), *excitation.warnings]
+        )
         return System(operator, checks, excitation, self._demand)
 
     def _enter(self, name: str, subdomain: Subdomain) -> None:

@@ -182,18 +182,18 @@ class System:
         return self.inner(u, u) / 2
 
     def dissipation(self, u: Array) -> float:
-        """The power that fluxes, boundaries and sponges take from u, summed from their formulas.
+        """The power that fluxes, boundaries and layers take from u, summed from their formulas.
 
         The energy identity says that this is −inner(u, A u). What a subdomain loses without a
         formula for it is measured.
         """
-        operator, u, damped = self._operator, self._operator.as_state(u).copy(), self.state()
+        operator, u = self._operator, self._operator.as_state(u).copy()
         self._stages.start(u)
-        operator.damping.add(1.0, u, damped)
+        damped = -(operator.damping.whole @ u)
         powers = operator.coupling.dissipation(self._stages.face_values, operator.halo.own)
         for name, subdomain, part in operator.parts():
             powers.append(inner_loss(operator.adapters[name], u[part], operator.coupling.upwind))
-            if len(operator.damping.rows):
+            if damped[part].any():
                 powers.append(subdomain.inner(u[part], damped[part]))
         return operator.total("the dissipation", powers)
 

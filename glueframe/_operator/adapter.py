@@ -19,6 +19,7 @@ from glueframe._core.contract.physics import Physics
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.errors import GlueframeError
 from glueframe._operator import probing, sampling
+from glueframe._operator.open.capability import Differences, Openable
 from glueframe._operator.plain import Unfused
 from glueframe._operator.sampling import Quadrature, Sites
 
@@ -38,7 +39,7 @@ _CAPABILITIES = (
     ),
     *(optional.Pointwise, optional.Resolved, optional.Reversible, optional.Seamed),
     *(optional.Splittable, optional.Stretchable, optional.Weighed, optional.Wrapping),
-    *(sampling.Differentiable, sampling.OneSided, sampling.Transposable),
+    *(sampling.Differentiable, sampling.OneSided, sampling.Transposable, Openable),
 )
 #: How much slower a stage is without a kernel.
 _UNFUSED_COST = 30.0
@@ -198,6 +199,14 @@ class Adapter:
     @property
     def stretchable(self) -> optional.Stretchable | None:
         return self._own(optional.Stretchable)
+
+    @property
+    def openable(self) -> Openable | None:
+        return self._own(Openable)
+
+    def differences(self) -> Iterable[Differences]:
+        """None, unless an open layer reaches it."""
+        return own.differences() if (own := self._own(Openable)) else ()
 
     @property
     def auxiliary(self) -> int:

@@ -17,6 +17,8 @@ from glueframe._core.coupling.penalties import Coupling
 from glueframe._core.errors import GlueframeError, called_at
 from glueframe._operator.adapter import Adapter
 from glueframe._operator.inertia import Inertia
+from glueframe._operator.open.geometry import Opening
+from glueframe._operator.open_layers import opened, opening_of
 from glueframe._operator.parallel.halo import Halo
 from glueframe._operator.parallel.ranks import Ranks
 from glueframe._operator.pml import Layers, with_layers
@@ -38,6 +40,7 @@ class Operator:
         slots: of this rank's subdomains, which make up its states.
         penalties: from the halo's face values to the penalties on this rank's faces.
         faces: by subdomain and by the name of a face, the faces that the name stands for.
+        layers, opening: the perfectly matched layers, and the open ones.
         inertia: the factor Φ that multiplies du/dt.
         relocation: from the points that a user names to those that are meant.
         built: the one that a coupler made, if this is that with other materials.
@@ -54,6 +57,7 @@ class Operator:
     damping: Damping
     faces: Mapping[str, Mapping[str, Sequence[str]]]
     layers: Layers
+    opening: Opening
     inertia: Inertia = attrs.field(factory=Inertia)
     relocation: Callable[[Array], Array] = np.copy
     built: "Operator | None" = attrs.field(default=None, kw_only=True, repr=False)
@@ -67,8 +71,12 @@ class Operator:
         upwind: float,
         owners: Mapping[str, int],
         ranks: Ranks,
+        frequency: float | None = None,
     ) -> Self:
-        outlines, (adapters, layers) = ledger.outlines, with_layers(adapters, ledger.walls)
+        """`frequency` is for the open layers that name none."""
+        opening = opening_of(adapters, ledger.walls, frequency)
+        adapters, ledger = opened(adapters, ledger, opening)
+        outlines, (adapters, layers) = ledger.outlines, with_layers(adapters, ledger.walls, opening)
 
         def owner(face: str) -> int:
             return owners[outlines[face].subdomain]
@@ -93,7 +101,7 @@ class Operator:
         with ranks.together("the penalties"):
             penalties = coupling.matrix()[: halo.own]
         damping = Damping.of(adapters, slots, walls, ranks)
-        rest = halo, coupling, penalties, damping, dict(ledger.faces), layers
+        rest = halo, coupling, penalties, damping, dict(ledger.faces), layers, opening
         return cls(adapters, owners, slots, size, *rest)
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:

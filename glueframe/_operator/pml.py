@@ -7,7 +7,7 @@ auxiliary unknowns of its own, so nothing above the operator knows of them.
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, Self
+from typing import Self
 
 import attrs
 import numpy as np
@@ -17,8 +17,9 @@ from glueframe._core.contract.arrays import Array, Mask
 from glueframe._core.coupling.conditions import Absorbing, FreeSlip, Impedance
 from glueframe._core.coupling.glue import Wall
 from glueframe._core.errors import GlueframeError, place
-from glueframe._core.matching.tree import point_tree
 from glueframe._operator.adapter import Adapter
+from glueframe._operator.open.geometry import Opening
+from glueframe._operator.rim import Rim
 
 #: Head on, a layer returns exp(−this) of its slowest wave for each cell, up to so many cells, and
 #: no more than the root of that of its fastest. At an angle θ the exponent is cos θ times as large,
@@ -61,29 +62,18 @@ class PML(Absorbing):
 
 @attrs.frozen(eq=False)
 class _Front:
-    """The layer of one wall, from points of it that each stand for a short straight piece."""
+    """The layer of one wall."""
 
     wall: Wall
     pml: PML
     peak: float
     cells: float
-    tree: Any
+    rim: Rim
 
     def __call__(self, points: Array) -> tuple[Array, Array]:
         """The depth in the layer, from 0 at its start to 1 at the wall, and the wall's normal."""
-        wall, width = self.wall, self.pml.width
-        depth, normals = np.zeros(points.shape[1]), np.zeros(points.shape)
-        reach = 1.5 * width + 3 * wall.lengths.max()
-        low, high = self.tree.mins[:, None] - reach, self.tree.maxes[:, None] + reach
-        near = np.flatnonzero(((low <= points) & (points <= high)).all(axis=0))
-        far, k = self.tree.query(points[:, near].T, distance_upper_bound=reach)
-        near, k = near[np.isfinite(far)], k[np.isfinite(far)]
-        (dx, dy), (nx, ny) = points[:, near] - wall.points[:, k], wall.normals[:, k]
-        # The layer spreads at 45° past a wall's end, so as to fill a corner under a rising surface.
-        across = np.abs(dx * nx + dy * ny)
-        along = np.maximum(np.abs(dy * nx - dx * ny) - 2 * wall.lengths[k] - across, 0)
-        depth[near], normals[:, near] = 1 - np.hypot(across, along) / width, (nx, ny)
-        return np.where(depth > _FRINGE, depth, 0), normals
+        depth, nearest = self.rim.depths(points, self.pml.width, spread=True)
+        return np.where(depth > _FRINGE, depth, 0), self.rim.normals[:, nearest]
 
 
 @attrs.frozen(eq=False)
@@ -143,7 +133,7 @@ class Layers:
             speed = _rounded(np.maximum(slowest, fastest / 2))
             peak = float((speed * decay).max()) / (2 * _MEAN * pml.width)
             fronts += [
-                _Front(wall, pml, peak, pml.width / own[2].min(), point_tree(wall.points.T))
+                _Front(wall, pml, peak, pml.width / own[2].min(), Rim.of([wall]))
                 for wall, own in zip(group, crossings, strict=True)
             ]
             shifts.append(_SHIFT * float(_rounded(slowest).min()) / pml.width)
@@ -151,7 +141,7 @@ class Layers:
 
 
 def with_layers(
-    adapters: Mapping[str, Adapter], walls: Sequence[Wall]
+    adapters: Mapping[str, Adapter], walls: Sequence[Wall], opening: Opening
 ) -> tuple[dict[str, Adapter], Layers]:
     """The subdomains, of which each that a layer reaches now carries it; and all the layers."""
     layers, result = Layers._of(adapters, walls), dict(adapters)
@@ -160,6 +150,11 @@ def with_layers(
         if near := [front for front, depth in depths.items() if depth.any()]:
             if not adapter.stretchable:
                 raise _refusal(near[0], adapter, depths[near[0]])
+            if opening.covers(adapter.outline).any():
+                raise GlueframeError(
+                    f"both the PML of {near[0].wall.side.face} and an Open layer reach into "
+                    f"{name}; use gf.Open on both walls"
+                )
             own = attrs.evolve(layers, fronts=near)
             result[name] = adapter.holding(adapter.stretchable.stretched(own))
     return result, layers
@@ -199,7 +194,7 @@ def waveguides(walls: Sequence[Wall], layers: Layers) -> Iterator[str]:
             yield (
                 f"the PML of {front.wall.side.face} ends an elastic waveguide between {first} "
                 f"and {second}, where layers are known to be unstable; use gf.PML(width, "
-                "stabilise=0.1), or a gf.Sponge"
+                "stabilise=0.1), or gf.Open, which cannot grow"
             )
             return
 
@@ -209,7 +204,7 @@ def _crossing(wall: Wall, adapter: Adapter) -> Array:
         raise GlueframeError(
             f"{wall.side.face} cannot have a PML, as {adapter.method} is not "
             f"gf.Stretchable; put a Block as wide as the layer between {adapter.name} and the "
-            "boundary, or use gf.Sponge"
+            "boundary, or use gf.Open"
         )
     return adapter.stretchable.crossing(wall.side.key)
 
@@ -220,7 +215,7 @@ def _refusal(front: _Front, adapter: Adapter, depth: Array) -> GlueframeError:
     return GlueframeError(
         f"the PML of {front.wall.side.face} reaches into {adapter.name} at "
         f"{place(adapter.outline[:, depth.argmax()])}, but {adapter.method} is not "
-        f"gf.Stretchable; {narrower}let Blocks fill the whole layer, or use gf.Sponge"
+        f"gf.Stretchable; {narrower}let Blocks fill the whole layer, or use gf.Open"
     )
 
 

@@ -90,6 +90,17 @@ class Transposable(Protocol):
         """
 
 
+def ports_at(sites: Sequence[Sites], normals: Array) -> tuple[Array, Array]:
+    """Effort and flow, shaped (2, ports, fields, nodes), and the impedances."""
+    found = [s.physics.ports(*s.points, normals[:, s.nodes]) for s in sites]  # type: ignore[call-arg]
+    matrices = np.zeros((2, *found[0].effort.shape[:2], normals.shape[1]))
+    impedance = np.zeros(matrices.shape[1::2])
+    for each, ports in zip(sites, found, strict=True):
+        matrices[..., each.nodes] = ports.effort, ports.flow
+        impedance[:, each.nodes] += each.shares * ports.impedance
+    return matrices, impedance
+
+
 def inverse_mass(sites: Sites) -> Array:
     """M⁻¹, shaped (fields · fields, points)."""
     inverse = sites.physics.material(*sites.points).inverse_mass

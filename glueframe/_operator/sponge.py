@@ -1,4 +1,4 @@
-"""The layers of `Sponge` boundaries, as one sparse matrix."""
+"""The damping of `Sponge` and of `Open` layers, as sparse matrices."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -8,7 +8,6 @@ from typing import Self
 import attrs
 import numpy as np
 from scipy import sparse
-from scipy.spatial import KDTree
 
 from glueframe._core.contract.arrays import Array, Indices, Sparse
 from glueframe._core.contract.capabilities import Slot
@@ -17,7 +16,9 @@ from glueframe._core.coupling.conditions import Sponge
 from glueframe._core.coupling.glue import Wall
 from glueframe._core.matching.tree import point_tree
 from glueframe._operator.adapter import Adapter
+from glueframe._operator.open_damping import damping_matrix
 from glueframe._operator.parallel.ranks import Ranks
+from glueframe._operator.rim import Rim
 
 
 @attrs.frozen(eq=False)
@@ -25,18 +26,14 @@ class Damping:
     """u ↦ σu, by the rows that are not zero.
 
     Attributes:
-        wide: a further term of du/dt, which joins each unknown to its neighbours of the same kind.
-            It is self-adjoint, and takes energy.
+        wide: the open layers' term of du/dt, which joins each unknown to its neighbours of the same
+            kind. It is self-adjoint, and takes energy.
     """
 
     rows: Indices
     matrix: Sparse
     layers: Sequence["_Layer"]
-    wide: Sparse = attrs.field()
-
-    @wide.default
-    def _none(self) -> Sparse:
-        return sparse.coo_array((self.matrix.shape[1],) * 2)
+    wide: Sparse
 
     @classmethod
     def of(
@@ -69,7 +66,10 @@ class Damping:
                     entries = *entries[:2], np.append(entries[2], part.nnz)
                     parts.append(sparse.csr_array(entries, shape=(len(used), size)))
                     rows.append(slot.state + used)
-        return cls(np.concatenate(rows), sparse.vstack(parts, format="csr"), layers)
+        with ranks.together("the open layers' damping"):
+            blocks = [sparse.coo_array((0, 0)), *(damping_matrix(adapters[name]) for name in slots)]
+        wide = sparse.block_diag(blocks, "coo")
+        return cls(np.concatenate(rows), sparse.vstack(parts, format="csr"), layers, wide)
 
     @cached_property
     def term(self) -> Sparse:
@@ -79,9 +79,10 @@ class Damping:
             (-entries.data, (self.rows[entries.row], entries.col)), (size, size)
         )
 
-    def add(self, factor: float, u: Array, to: Array) -> None:
-        """to += factor·σu."""
-        to[self.rows] += factor * (self.matrix @ u)
+    @property
+    def whole(self) -> Sparse:
+        """The terms of both kinds of layer."""
+        return self.term + self.wide if self.wide.nnz else self.term
 
     def losses(self, points: Array) -> Array:
         """The part of its amplitude that a wave loses on its way in from each of some points."""
@@ -91,16 +92,14 @@ class Damping:
 
 @attrs.frozen(eq=False)
 class _Layer:
-    """σ of one sponge, from points of its walls that each stand for a short straight piece.
+    """σ of one sponge.
 
     Attributes:
         order: the number of each point among those of the walls, taken in turn.
     """
 
     sponge: Sponge
-    tree: KDTree
-    normals: Array
-    lengths: Array
+    rim: Rim
     speeds: Array
     order: Indices
 
@@ -109,7 +108,7 @@ class _Layer:
         # In an order that does not depend on the ranks, as it settles ties between two walls.
         rim = rim[:, order := np.lexsort(rim)]
         points, normals = np.split(rim[:-2], 2)
-        return cls(sponge, point_tree(points.T), normals, rim[-2], rim[-1], order)
+        return cls(sponge, Rim.at(points, normals, rim[-2]), rim[-1], order)
 
     def reaches(self, subdomain: Subdomain) -> bool:
         return any(self(*face.nodes).any() for face in subdomain.faces.values())
@@ -122,16 +121,8 @@ class _Layer:
 
     def depths(self, *coordinates: Array) -> tuple[Array, Array]:
         """How deep points lie in the layer, from 0 to 1 at the wall, and the speed at that wall."""
-        width, points = self.sponge.width, np.column_stack(coordinates)
-        far, k = self.tree.query(points, distance_upper_bound=width + self.lengths.max())
-        near, (depths, speeds) = np.isfinite(far), np.zeros((2, len(points)))
-        k = k[near]
-        offsets, normals = (points[near] - self.tree.data[k]).T, self.normals[:, k]
-        across = (offsets * normals).sum(axis=0)
-        along = np.linalg.norm(offsets - across * normals, axis=0) - 2 * self.lengths[k]
-        depths[near] = np.maximum(1 - np.hypot(across, np.maximum(along, 0)) / width, 0)
-        speeds[near] = self.speeds[k]
-        return depths, speeds
+        depths, nearest = self.rim.depths(np.array(coordinates), self.sponge.width, spread=False)
+        return depths, self.speeds[nearest]
 
 
 def gauges(wall: Wall, face: Face) -> tuple[Indices, Array]:

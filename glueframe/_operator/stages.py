@@ -66,7 +66,7 @@ class Stages:
 
         tasks = [
             *self._penalising,
-            *self.product(self.operator.damping.term, u, carry),
+            *self.product(self.operator.damping.whole, u, carry),
             *driving,
             *self._exchanging(advancing),
         ]

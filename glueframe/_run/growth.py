@@ -87,6 +87,6 @@ class Watch:
             f"the PML of {operator.layers._wall_at(point).side.face} {verdict}: by t = "
             f"{self._integrator.problem.times[step]:g} the waves have grown "
             f"{max(self._excesses, default=math.inf):.2g}-fold more than any source explains, most "
-            f"of all in {name} near {place(point)}; use gf.Sponge, which cannot grow, or give "
+            f"of all in {name} near {place(point)}; use gf.Open, which cannot grow, or give "
             "gf.PML a larger stabilise, such as 0.1 or 0.3"
         )

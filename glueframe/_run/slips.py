@@ -10,7 +10,9 @@ from scipy.sparse.csgraph import connected_components
 from glueframe._core.contract.arrays import Array, Point, Sparse
 from glueframe._core.coupling.glue import Joint, Wall
 from glueframe._core.errors import place
+from glueframe._operator.open.geometry import Opening
 from glueframe._operator.operator import Operator
+from glueframe._operator.pml import Layers
 from glueframe._run.forcing.boundaries import Incoming
 from glueframe._run.forcing.plane_wave import PlaneWave
 from glueframe._run.forcing.wavelets import Pulse
@@ -68,15 +70,14 @@ def misplaced_waves(walls: Sequence[Wall]) -> Iterator[str]:
 
 
 def damped_points(operator: Operator, kind: str, points: Sequence[Point]) -> Iterator[str]:
-    """Sources or receivers that lie in a sponge or a perfectly matched layer."""
+    """Sources or receivers that lie in an absorbing layer."""
     xy = np.reshape(points, (-1, operator.dimension)).T
-    if count := (covered := operator.layers.covers(xy)).sum():
-        yield (
-            f"the {kind} at {place(xy[:, covered.argmax()])} lies inside a perfectly matched "
-            "layer (PML), where waves are not physical"
-            + f", and so do {count - 1} more" * bool(count > 1)
-            + _CURE
-        )
+    for name, layers in _unphysical(operator):
+        if count := (covered := layers.covers(xy)).sum():
+            yield (
+                f"the {kind} at {place(xy[:, covered.argmax()])} lies inside {name}, where waves "
+                "are not physical" + f", and so do {count - 1} more" * bool(count > 1) + _CURE
+            )
     losses = operator.damping.losses(xy)
     if count := (losses > _DAMPED).sum():
         yield (
@@ -87,18 +88,23 @@ def damped_points(operator: Operator, kind: str, points: Sequence[Point]) -> Ite
         )
 
 
+def _unphysical(operator: Operator) -> list[tuple[str, Layers | Opening]]:
+    named = {"a perfectly matched layer (PML)": operator.layers, "an Open layer": operator.opening}
+    return [(name, each) for name, each in named.items() if each]  # type: ignore[misc]
+
+
 def damped_shape(operator: Operator, column: Sparse) -> Iterator[str]:
-    """A shaped source of which a good part lies in a sponge or a perfectly matched layer."""
+    """A shaped source of which a good part lies in an absorbing layer."""
     shape, masks = column @ np.ones(1), {}
     if operator.damping.layers:
         masks["a sponge"] = np.isin(np.arange(len(shape)), operator.damping.rows)
-    if operator.layers:
+    for name, layers in _unphysical(operator):
 
-        def covered(*at: Array) -> dict[str, Array]:
-            inside = operator.layers.covers(np.reshape(at, (len(at), -1))).reshape(np.shape(at[0]))
+        def covered(*at: Array, layers: Layers | Opening = layers) -> dict[str, Array]:
+            inside = layers.covers(np.reshape(at, (len(at), -1))).reshape(np.shape(at[0]))
             return dict.fromkeys(operator.fields, 1.0 * inside)
 
-        masks["a perfectly matched layer (PML)"] = operator.sample(covered) > 0.5
+        masks[name] = operator.sample(covered) > 0.5
     for name, mask in masks.items():
         part, whole = operator.inner(mask * shape, mask * shape), operator.inner(shape, shape)
         if part > 0.1 * whole:

@@ -1,7 +1,7 @@
 """A curvilinear block as a `gf.Subdomain`, with every capability."""
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property, partial
 from typing import Any, Self, TypeAlias
 
@@ -13,12 +13,14 @@ from scipy import sparse
 import glueframe as gf
 from glueframe_sbp import _arguments, _assembly, _kernel, _line, _points
 from glueframe_sbp._averaged import Averaged, samples_needed
+from glueframe_sbp._differences import differences
 from glueframe_sbp._faces import Terminal, build_face, crossing
 from glueframe_sbp._geometry.analytic import AnalyticGrid
 from glueframe_sbp._geometry.chart import Chart, image
 from glueframe_sbp._geometry.grid import SIDES, Grid
 from glueframe_sbp._geometry.inverse import Inverse
 from glueframe_sbp._geometry.shapes import Curve, Rectangle, Spline, Transfinite
+from glueframe_sbp._geometry.stretched import StretchedGrid
 from glueframe_sbp._jumps import Nodal
 from glueframe_sbp._layer.patches import patches
 from glueframe_sbp._layered import Layered
@@ -59,6 +61,7 @@ class Block:
     averaged: bool = attrs.field(default=False, converter=_arguments.averaged, kw_only=True)
     #: Those of a cell along each axis, if it is averaged. They stay when the material is changed.
     _samples: tuple[int, ...] = attrs.field(default=(), init=False, repr=False)
+    _opening: gf.Opening | None = attrs.field(default=None, init=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
         _arguments.require_room(self.cells, self._lines)
@@ -132,7 +135,7 @@ class Block:
         project = partial(gf.create, named) if isinstance(named, str) else named
         projections = list(map(project, _arguments.orders(self.order, self.cells), self.cells))
         return {
-            name: build_face(name, self._sites, projections[1 - r])
+            name: build_face(name, self._sites, projections[1 - r], self._stretched)
             for name, (r, _) in SIDES.items()
         }
 
@@ -274,7 +277,7 @@ class Block:
     def output_values(self, u: gf.Array) -> gf.Array:
         return self._nodal(u).copy()
 
-    # gf.Stretchable
+    # gf.Stretchable and gf.Openable
 
     def crossing(self, face: str) -> gf.Array:
         """The fastest and the slowest speed across a face, and the interior spacing, by node."""
@@ -283,6 +286,16 @@ class Block:
     def stretched(self, layers: gf.Layers) -> gf.Subdomain:
         found = patches(self._sites, layers)
         return Layered(self, found, layers.peak) if found else self
+
+    def profiles(self, face: str) -> gf.Profiles:
+        return self._lines[self._grid.sides[face][0]].profiles
+
+    def opened(self, opening: gf.Opening) -> Self:
+        return self._with(_opening=opening)
+
+    def differences(self) -> Iterable[tuple]:
+        grid = self._stretched
+        return differences(grid, self._sites, self._planes) if grid else ()
 
     # gf.Differentiable and gf.OneSided
 
@@ -294,12 +307,8 @@ class Block:
         return [gf.Quadrature([self._sites.at(nodes)], weights, np.ones((1, 1)), unknowns)]
 
     def refilled(self, change: Callable[[gf.Physics], gf.Physics]) -> Self:
-        if (physics := change(self.physics)) is self.physics:
-            return self
-        block = copy.copy(self)
-        for name, value in ("physics", physics), ("_grid", self._grid), ("_inverse", self._inverse):
-            object.__setattr__(block, name, value)
-        return block
+        physics = change(self.physics)
+        return self if physics is self.physics else self._with(physics=physics)
 
     def face_sites(self, face: str) -> list[gf.Sites]:
         return [self._sites.at(self._grid.side(face))]
@@ -325,6 +334,13 @@ class Block:
     def cost(self) -> float:
         return self.size * (0.6 + 0.2 * max(line._reach for line in self._lines))
 
+    def _with(self, **changes: Any) -> Self:
+        """A copy on the same grid."""
+        block = copy.copy(self)
+        for name, value in {"_grid": self._grid, "_inverse": self._inverse, **changes}.items():
+            object.__setattr__(block, name, value)
+        return block
+
     # What is built on first use
 
     @cached_property
@@ -336,10 +352,14 @@ class Block:
         return AnalyticGrid.of(self.mapping, self.cells, self._lines)
 
     @cached_property
+    def _stretched(self) -> StretchedGrid | None:
+        return StretchedGrid.of(self._grid, self._opening) if self._opening else None
+
+    @cached_property
     def _slowness(self) -> tuple[float, float]:
         # With attenuation, M holds the speeds of the very highest frequencies, which are faster.
         lossless = getattr(self.physics, "lossless", self.physics)
-        if lossless is self.physics:
+        if lossless is self.physics and not self._opening:
             return self._planes.slowness()
         return Planes.of(attrs.evolve(self._sites, physics=lossless)).slowness()
 
@@ -357,7 +377,7 @@ class Block:
     @cached_property
     def _planes(self) -> Planes:
         _arguments.require_volume(self.cells, self.size)
-        return Planes.of(self._sites)
+        return Planes.of(self._sites, self._stretched)
 
     @cached_property
     def _terminals(self) -> Mapping[str, Terminal]:

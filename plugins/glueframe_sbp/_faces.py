@@ -8,14 +8,16 @@ import numpy as np
 
 import glueframe as gf
 from glueframe_sbp._geometry.analytic import AnalyticGrid
-from glueframe_sbp._geometry.grid import SIDES, jacobian
+from glueframe_sbp._geometry.grid import SIDES, Grid, jacobian
 from glueframe_sbp._jumps import Nodal
 from glueframe_sbp._planes import Planes
 
 
-def build_face(name: str, sites: Nodal, projection: gf.Projection) -> gf.Face:
+def build_face(
+    name: str, sites: Nodal, projection: gf.Projection, stretched: Grid | None
+) -> gf.Face:
     """A face whose parameter is the 1-D operator's coordinate along it."""
-    grid, (r, _) = sites.grid, SIDES[name]
+    grid, (r, _) = stretched or sites.grid, SIDES[name]
     nodes = grid.side(name)
     outward = grid.outward(name)
     own = sites.at(nodes)

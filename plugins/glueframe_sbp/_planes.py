@@ -33,9 +33,9 @@ class Planes:
     loss: tuple[gf.Array, ...]
 
     @classmethod
-    def of(cls, sites: Nodal) -> "Planes":
+    def of(cls, sites: Nodal, stretched: Grid | None = None) -> "Planes":
         """Evaluate them at every node. Refuses a fold or a bad material, with its place."""
-        grid, medium = sites.grid, sites.medium
+        grid, medium = stretched or sites.grid, sites.medium
         planes, single, count = list[gf.Array](), [1] * (grid.dimension - 1), grid.dimension**2
         for rows in grid.slabs():
             points = grid.slab_points(rows)

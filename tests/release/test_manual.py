@@ -28,6 +28,7 @@ EXAMPLES = {
     "seabed.py": r"the hydrophone peaks at 6\.41\de\+04 Pa, after 0\.66 s",
     "shot.py": r"3\d,\d+ unknowns.*Triangles.*wrote mesh\.png",
     "coefficients/write_tables.py": r"\| table \| 2 \| 0e\+00 \|.*\| fitted \| 4 \| \de",
+    "coefficients/open_profiles.py": r"\| Fitted\(6\) \| 16 \| 4.5 \| [12]\.\de-04 \|",
     "meshing/calibration.py": r"\| fluid \| 8 \| 4 \| \d\.\de-03 \|",
     "meshing/property_test.py": r"2 of 2 passed",
     "meshing/rough_ground.py": r"\| fluid \| 0.2 \| \d\.\de-03 \| \d\.\de-0[23] \|",

@@ -40,6 +40,10 @@ class Side:
     def key(self) -> str:
         return FaceName(self.face).key
 
+    def of(self, face: Face) -> "Side":
+        """With the impedances of a face that has taken its own one's place."""
+        return attrs.evolve(self, impedance=(self.interpolation @ face.ports.impedance.T).T)
+
 
 @attrs.frozen(eq=False)
 class Joint:

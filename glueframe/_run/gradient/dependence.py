@@ -12,6 +12,7 @@ from glueframe._operator.adapter import Adapter
 from glueframe._physics.gridded import GriddedModel
 from glueframe._run.gradient.corrections import Reached
 from glueframe._run.gradient.fluxes import Faces, InnerSides, impedances
+from glueframe._run.gradient.opening import OpenLayers
 from glueframe._run.gradient.slopes import AnySlope, Gradients, called, readings, slopes
 from glueframe._run.gradient.sponges import Sponges
 from glueframe._run.gradient.sweep import Sweep
@@ -25,6 +26,7 @@ class Dependence:
 
     Attributes:
         faces: the joints and walls that depend on a model.
+        open: the damping of open layers that does.
         columns: the unknowns that the volumes and the inner fluxes read.
         of_change: what is summed from tapes of those, with the adjoint of the change.
         of_state: and with the adjoint of the state.
@@ -37,6 +39,7 @@ class Dependence:
         self._models = models
         self._impedances = self._face_slopes()
         self.faces = Faces(sweep, self._impedances)
+        self.open = OpenLayers(sweep, models)
         self._sponges = Sponges(operator, models, self._impedances)
         self._volumes: list[tuple[Volume, Array, Indices]] = []
         self._inner: list[InnerSides] = []
@@ -58,7 +61,12 @@ class Dependence:
 
     def clear(self) -> None:
         volumes = *self.of_change, *self.of_state, *(self.reached.products if self.reached else ())
-        for products in (*self.faces.products, *self.faces.corrected, *volumes):
+        for products in (
+            *self.faces.products,
+            *self.faces.corrected,
+            *self.open.products,
+            *volumes,
+        ):
             products.sums[:] = 0
 
     def finish(self, sweep: Sweep, gradients: Gradients) -> None:
@@ -81,6 +89,7 @@ class Dependence:
                 slope.pull_back(by_impedance[face], gradients)
         for sides in self._inner:
             sides.finish(dt, gradients)
+        self.open.finish(sweep, gradients)
 
     def _face_slopes(self) -> dict[str, list[AnySlope]]:
         found = {

@@ -19,7 +19,7 @@ from glueframe._core.coupling.glue import Side, Wall
 from glueframe._core.coupling.penalties import _pad
 from glueframe._operator.clusters import within
 from glueframe._operator.jumps import Jumps
-from glueframe._operator.sampling import Quadrature, Sites
+from glueframe._operator.sampling import Quadrature, Sites, ports_at
 from glueframe._physics.gridded import GriddedModel
 from glueframe._run.forcing.boundaries import driven
 from glueframe._run.gradient.slopes import STEP, Gradients, slopes
@@ -126,7 +126,9 @@ class InnerSides:
         ]
         if not any(self._slopes):
             return
-        ports, self._impedances = zip(*map(_ports, pair, normals), strict=True)
+        ports, self._impedances = zip(
+            *map(ports_at, (side.sites for side in pair), normals), strict=True
+        )
         ports[1][0] *= -1
         used, count = np.flatnonzero(ports[0].any(axis=(0, 1, 3))), len(self._impedances[0])
         shape = *self._weights.shape, 2 * count, len(used)
@@ -150,17 +152,6 @@ class InnerSides:
 def impedances(normals: Array, sites: Sites) -> Array:
     """At the sites of nodes that have these normals, shaped (ports, points)."""
     return sites.physics.ports(*sites.points, normals[:, sites.nodes]).impedance  # type: ignore[call-arg]
-
-
-def _ports(side: Quadrature, normals: Array) -> tuple[Array, Array]:
-    """Effort and flow, shaped (2, ports, fields, nodes), and the impedances."""
-    found = [s.physics.ports(*s.points, normals[:, s.nodes]) for s in side.sites]  # type: ignore[call-arg]
-    matrices = np.zeros((2, *found[0].effort.shape[:2], normals.shape[1]))
-    impedance = np.zeros(matrices.shape[1::2])
-    for sites, ports in zip(side.sites, found, strict=True):
-        matrices[..., sites.nodes] = ports.effort, ports.flow
-        impedance[:, sites.nodes] += sites.shares * ports.impedance
-    return matrices, impedance
 
 
 def _terms(blends: Blends, ports: int = 1) -> list[tuple[int, int, int, float, float]]:

@@ -66,8 +66,7 @@ def refilled(operator: Operator, changes: Any) -> Operator:
             )
 
     def side(old: Side) -> Side:
-        face = adapters[old.subdomain].subdomain.faces[old.key]
-        return attrs.evolve(old, impedance=(old.interpolation @ face.ports.impedance.T).T)
+        return old.of(adapters[old.subdomain].subdomain.faces[old.key])
 
     joints = [attrs.evolve(j, sides=tuple(map(side, j.sides))) for j in operator.coupling.joints]
     walls = [attrs.evolve(wall, side=side(wall.side)) for wall in operator.coupling.walls]
@@ -75,7 +74,7 @@ def refilled(operator: Operator, changes: Any) -> Operator:
     with operator.ranks.together("the penalties"):
         penalties = coupling.matrix()[: operator.halo.own]
     damping, found = operator.damping, operator.holding(adapters)
-    if damping.layers:
+    if damping.layers or operator.opening:
         damping = Damping.of(adapters, found.slots, walls, operator.ranks)
     built = operator.built or operator
     return attrs.evolve(found, coupling=coupling, penalties=penalties, damping=damping, built=built)

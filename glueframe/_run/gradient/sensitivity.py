@@ -59,16 +59,16 @@ class Sensitivity:
                 (changes, states, terms.of_change),
                 (self._states, states, terms.of_state),
             ]
+        further: list[tuple[list, list]] = [([terms.open.pick] * 2, terms.open.products)]
         if (corrections := sweep.corrections) and terms.reached:
             both = operator, transposed(operator)
             on_faces = [terms.faces.corrected_jumps(kinds_of(each).trace) for each in both]
-            for picks, sets in (
-                (on_faces, terms.faces.corrected),
-                ([terms.reached.columns] * 2, terms.reached.products),
-            ):
-                self.ahead.append(Tape("state", picks[0], corrections.ahead))
-                self.back.append(Tape("state", picks[1], corrections.back))
-                self._pairs.append((self.back[-1], self.ahead[-1], sets))
+            further.append((on_faces, terms.faces.corrected))
+            further.append(([terms.reached.columns] * 2, terms.reached.products))
+        for picks, sets in further:
+            self.ahead.append(Tape("state", picks[0], corrections and corrections.ahead))
+            self.back.append(Tape("state", picks[1], corrections and corrections.back))
+            self._pairs.append((self.back[-1], self.ahead[-1], sets))
 
     @property
     def workspace(self) -> int:

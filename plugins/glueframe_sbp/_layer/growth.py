@@ -39,8 +39,8 @@ def caution(planes: Planes, patches: Sequence[Patch]) -> str | None:
     where = gf.place(grid.points(nodes[[growth.argmax()]])[:, 0])
     return (
         f"the PML is likely to be unstable near {where}, as the material there has waves whose "
-        f"energy travels against their phase; use gf.PML(width, stabilise={enough:g}), or a "
-        "gf.Sponge"
+        f"energy travels against their phase; use gf.PML(width, stabilise={enough:g}), or "
+        "gf.Open, which cannot grow"
     )
 
 

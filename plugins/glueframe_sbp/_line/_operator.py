@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from hashlib import sha256
 
 import attrs
@@ -13,6 +13,7 @@ import glueframe as gf
 from glueframe_sbp._line import _dissect, _given, _needs, _pairing
 from glueframe_sbp._line._difference import Difference, read_only
 from glueframe_sbp._line._points import Reader
+from glueframe_sbp._line._table import stored
 from glueframe_sbp._line._waves import symbol
 
 
@@ -155,6 +156,16 @@ class DifferenceOperator:
             )
         return _points_needed(self, error, distance, surface)
 
+    @property
+    def profiles(self) -> gf.Profiles:
+        """Those of `gf.Open` layers. A user's operator takes the most similar one's of ours."""
+        if self._most_cells:
+            return _profiles("4")
+        if self.central:
+            return _profiles(str(min(2 * max(self.degree, 1), 10)))
+        width = min(max(self._reach // 2 * 2, 4), 8)
+        return _profiles(str(self) if str(self).startswith("Fitted") else f"Fitted({width})")
+
     def _paired(self, cells: int) -> _pairing.Pairing:
         degree, shifted = self.degree - 1, self.spacings.shape[1]
         reach = max(self.degree, min((self.order + 1) // 2, self._reach))
@@ -214,6 +225,11 @@ def trapped_frequency(operator: DifferenceOperator) -> float | None:
     found, length = frequencies(operator, cells), operator.nodes(cells)[-1]
     early = (found < 0.98 * short) & (found < (np.arange(cells + 1) - 0.5) * np.pi / length)
     return max(float(found[early].min()), np.pi / length) if early.any() else None
+
+
+@cache
+def _profiles(name: str) -> gf.Profiles:
+    return gf.Profiles(**stored("open", name))
 
 
 def _with_ends(ends: gf.Array, length: int) -> gf.Array:

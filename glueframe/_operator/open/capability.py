@@ -1,0 +1,38 @@
+"""What a method gives, so that an open layer may reach into it."""
+
+from collections.abc import Iterable, Sequence
+from typing import Protocol, TypeAlias
+
+from glueframe._core.contract.arrays import Array, Sparse
+from glueframe._core.contract.subdomain import Subdomain
+from glueframe._operator.open.geometry import Opening
+from glueframe._operator.open.profiles import Profiles
+from glueframe._operator.sampling import Sites
+
+#: Some points' `Openable.differences`: a matrix, weights, normals and sites.
+Differences: TypeAlias = tuple[Sparse, Array, Array, Sequence[Sites]]
+
+
+class Openable(Protocol):
+    """`Open` layers. Only `differences` should build arrays over the volume."""
+
+    def crossing(self, face: str) -> Array:
+        """Shaped (3, nodes): the fastest and slowest speed, and the node spacing, across a face."""
+
+    def profiles(self, face: str) -> Profiles:
+        """Those that suit the method across a face. A similar method's will do."""
+
+    def opened(self, opening: Opening) -> Subdomain:
+        """The same nodes and unknowns, where each small vector dx counts as `opening.stretch`·dx.
+
+        So its norm, its derivatives, and the normals and weights of its faces change.
+        """
+
+    def differences(self) -> Iterable[Differences]:
+        """What the layers damp once it is `opened`, and before that nothing.
+
+        A matrix takes a state to differences of its fields at some points, with rows (fields,
+        points). Their efforts e and flows f, for the normals, lose the power Σ w·(e²/Z + Z·f²),
+        with Z read at the sites. On a grid line they are the undivided differences of order m = 2
+        and 3 over 2^m, and the weight w is σ_m times the stretched cross-section of the line.
+        """

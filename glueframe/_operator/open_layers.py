@@ -1,0 +1,131 @@
+"""The condition `Open`, and how its layers are put into the subdomains and their glue."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+
+import attrs
+import numpy as np
+
+from glueframe._core.arguments import as_number
+from glueframe._core.coupling.conditions import Absorbing
+from glueframe._core.coupling.glue import Side, Wall
+from glueframe._core.coupling.ledger import Ledger
+from glueframe._core.errors import GlueframeError, place
+from glueframe._operator.adapter import Adapter
+from glueframe._operator.open.capability import Openable
+from glueframe._operator.open.geometry import Facet, Opening, planes
+from glueframe._operator.open.profiles import Profiles
+from glueframe._operator.rim import Rim
+
+#: A layer gets a warning if its echo is larger than this, and than the error that was asked for.
+_LOUD = 1e-2
+
+
+@attrs.frozen
+class Open(Absorbing):
+    """An absorbing boundary, and a layer inside it that can only take energy.
+
+    The layer stretches the grid, and damps the waves as they become too short for it. It has no
+    unknowns of its own, and `System.certificate` covers it.
+
+    Attributes:
+        width: of the layer, which lies inside the domain. 12 to 24 cells do well.
+        frequency: the highest that matters, which is 2.5 times the peak of a `Ricker`. By default
+            it is that of `Coupler.resolve`, or else the highest that the grid resolves.
+    """
+
+    width: float = attrs.field(converter=partial(as_number, "an Open layer's width", above=0))
+    frequency: float | None = attrs.field(
+        default=None,
+        converter=attrs.converters.optional(
+            partial(as_number, "an Open layer's frequency", above=0)
+        ),
+        kw_only=True,
+    )
+
+
+def opening_of(
+    adapters: Mapping[str, Adapter], walls: Sequence[Wall], frequency: float | None
+) -> Opening:
+    """The layers of these walls. Those that name no frequency take the one given here."""
+    groups, facets, middles = defaultdict(list), [], []
+    for wall in walls:
+        if isinstance(wall.condition, Open):
+            groups[wall.condition].append(wall)
+    for condition, group in groups.items():
+        rim, outline = Rim.of(group), np.hstack([each.outline for each in adapters.values()])
+        owners = np.repeat(np.arange(len(group)), [len(wall.lengths) for wall in group])
+        grids = [_grid(wall, adapters, condition, frequency) for wall in group]
+        for own, plane in planes(rim, condition.width, outline):
+            loudest = max(
+                (grids[k] for k in np.unique(owners[own])), key=lambda g: g[0].echo(*g[1:])
+            )
+            facets.append(Facet(*plane, *loudest))
+            middle, points = rim.points[:, own].mean(axis=1, keepdims=True), rim.points[:, own]
+            middles.append(points[:, np.linalg.norm(points - middle, axis=0).argmin()])
+    return Opening._shared(facets, middles) if facets else Opening()
+
+
+def opened(
+    adapters: Mapping[str, Adapter], ledger: Ledger, opening: Opening
+) -> tuple[dict[str, Adapter], Ledger]:
+    """The subdomains, of which each that a layer reaches now carries it, and glue to match."""
+    result, ledger, roots = dict(adapters), ledger.copy(), {}
+    for name, adapter in adapters.items() if opening else ():
+        if near := [each for each in opening._facets if each.depths(adapter.outline).any()]:
+            result[name] = adapter.holding(_openable(adapter, near).opened(Opening(near)))
+            for key, face in result[name].subdomain.faces.items():
+                outline = ledger.outlines[f"{name}.{key}"]
+                roots[outline.name] = np.sqrt(face.weights / outline.face.weights)
+                ledger.outlines[outline.name] = attrs.evolve(outline, face=face)
+
+    def side(old: Side) -> Side:
+        """The glue carries the root of the stretch times the fields, which keeps its adjoint."""
+        if old.face not in roots:
+            return old
+        matrix = old.matrix.copy()
+        matrix.data *= roots[old.face][matrix.indices]
+        return attrs.evolve(old, matrix=matrix).of(ledger.outlines[old.face].face)
+
+    ledger.joints = [
+        attrs.evolve(j, sides=(side(j.sides[0]), side(j.sides[1]))) for j in ledger.joints
+    ]
+    ledger.walls = [attrs.evolve(wall, side=side(wall.side)) for wall in ledger.walls]
+    return result, ledger
+
+
+def loud_layers(opening: Opening, error: float | None) -> Iterator[str]:
+    """The one that echoes most, if that is too much, as when a width was meant in cells."""
+    echoes = {each: each.profiles.echo(each.cells, each.points) for each in opening._facets}
+    if echoes and max(echoes.values()) > max(error or 0, _LOUD):
+        facet, wanted = max(echoes, key=echoes.__getitem__), min(error or 1, _LOUD / 10)
+        cells = facet.profiles.cells_for(wanted, facet.points)
+        yield (
+            f"the Open layer that faces {place(facet.normal)} is only {facet.cells:.2g} cells "
+            f"wide, so expect an echo of {echoes[facet]:.1%}; its width is a length, so give "
+            f"{cells * facet.width / facet.cells:.3g} for {cells} cells and an echo of {wanted:.2g}"
+        )
+
+
+def _grid(
+    wall: Wall, adapters: Mapping[str, Adapter], condition: Open, frequency: float | None
+) -> tuple[Profiles, float, float]:
+    """A wall's profiles, the cells across its layer, and the points on its shortest wavelength."""
+    own, key = _openable(adapters[wall.side.subdomain]), wall.side.key
+    (_, slowest, spacing), profiles = own.crossing(key), own.profiles(key)
+    points = profiles.points[1]
+    if frequency := condition.frequency or frequency:
+        points = (slowest / spacing).min() / frequency
+    return profiles, condition.width / spacing.max(), points
+
+
+def _openable(adapter: Adapter, near: Sequence[Facet] = ()) -> Openable:
+    if own := adapter.openable:
+        return own
+    depths = Opening(near)._depths(adapter.outline)
+    where = f" at {place(adapter.outline[:, depths.argmax()])}" * bool(near)
+    raise GlueframeError(
+        f"an Open layer reaches into {adapter.name}{where}, but {adapter.method} is not "
+        "gf.Openable; let blocks or triangles fill the whole layer, or use gf.Sponge"
+    )

@@ -1,0 +1,49 @@
+"""A grid that open layers stretch."""
+
+from typing import Self
+
+import attrs
+import numpy as np
+
+import glueframe as gf
+from glueframe_sbp._geometry.grid import Grid
+
+
+@attrs.frozen(eq=False)
+class StretchedGrid(Grid):
+    """The nodes of a `plain` grid, with the metrics of a longer one: m becomes m·cof(Λ)."""
+
+    plain: Grid
+    opening: gf.Opening
+
+    @classmethod
+    def of(cls, plain: Grid, opening: gf.Opening) -> Self:
+        return cls(plain.mapping, plain.cells, plain.lines, plain.area, plain, opening)
+
+    def metrics(self, nodes: gf.Indices) -> gf.Array:
+        return self._stretched(self.plain.metrics(nodes), self.points(nodes))
+
+    def outward(self, face: str) -> gf.Array:
+        return self._stretched(self.plain.outward(face)[None], self.points(self.side(face)))[0]
+
+    def slab_metrics(self, rows: slice, points: gf.Array) -> list[gf.Array]:
+        shape, count = (rows.stop - rows.start, *self.shape[1:]), self.dimension
+        plain = np.array([np.broadcast_to(m, shape) for m in self.plain.slab_metrics(rows, points)])
+        return list(self._stretched(plain.reshape(count, count, -1), points).reshape(plain.shape))
+
+    @property
+    def _thinnest_slab(self) -> int:
+        return self.plain._thinnest_slab
+
+    def _stretched(self, metrics: gf.Array, points: gf.Array) -> gf.Array:
+        found, near = metrics.copy(), np.flatnonzero(self.opening.covers(points))
+        stretch = cofactors(self.opening.stretch(points[:, near]))
+        found[..., near] = (metrics[:, :, None, near] * stretch).sum(axis=1)
+        return found
+
+
+def cofactors(m: gf.Array) -> gf.Array:
+    """Of matrices whose two axes come first."""
+    if len(m) == 2:
+        return np.array([[m[1, 1], -m[1, 0]], [-m[0, 1], m[0, 0]]])
+    return np.array([np.cross(m[i - 2], m[i - 1], axis=0) for i in range(3)])
