@@ -36,7 +36,9 @@ def pulse(system: gf.System) -> gf.Array:
     return system.state(lambda x, y: {system.fields[0]: np.exp(-60 * (x**2 + y**2))})
 
 
-def patchwork(tiles: tuple[int, int], cells: int, order: int, conforming: bool) -> gf.System:
+def patchwork(
+    tiles: tuple[int, int], cells: int, order: int, conforming: bool, physics: gf.Physics = FLUID
+) -> gf.System:
     """The curved grid in blocks. Unless they conform, every other one has one more cell a side."""
     coupler = gf.Coupler()
     for i, j in np.ndindex(tiles):
@@ -45,7 +47,7 @@ def patchwork(tiles: tuple[int, int], cells: int, order: int, conforming: bool) 
             return curved((a + 2 * i + 1) / tiles[0] - 1, (b + 2 * j + 1) / tiles[1] - 1)
 
         count = cells + (0 if conforming else (i + j) % 2)
-        coupler.add(f"{i} {j}", Block(mapping, (count, count), order, FLUID))
+        coupler.add(f"{i} {j}", Block(mapping, (count, count), order, physics))
     coupler.connect_touching()
     coupler.bound(gf.Rigid())
     return coupler.build()

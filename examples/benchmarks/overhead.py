@@ -7,7 +7,7 @@ import numpy as np
 
 import glueframe as gf
 from glueframe_sbp import Block, Fitted
-from media import FLUID, curved, patchwork, pulse, walled
+from media import FLUID, SOLID, curved, patchwork, pulse, walled
 from racing import arguments, hardware, race, row, solving, table
 
 #: By name, a block's operator and the options of `solve`.
@@ -16,6 +16,7 @@ WAYS = {
     "order 8, RungeKutta(4)": (8, {}),
     "Fitted(6), Leapfrog, float32": (Fitted(6), {"stepper": gf.Leapfrog(), "dtype": np.float32}),
 }
+MEDIA = {"fluid": (Fitted(6), FLUID), "solid": (Fitted(6), SOLID), "order4": (4, FLUID)}
 
 
 def spin() -> None:
@@ -47,6 +48,19 @@ def cutting(tiles: tuple[int, int], cells: int, way: str, conforming: bool) -> N
     )
 
 
+def interfaces(tiles: int, cells: int, order: int | Fitted, physics: gf.Physics) -> None:
+    """Leapfrog in float32 on one thread: many nonconforming blocks, against one uncut."""
+    systems = {
+        "cut": patchwork((tiles, tiles), cells, order, False, physics),
+        "whole": walled(Block(curved, (tiles * cells,) * 2, order, physics)),
+    }
+    options = {"stepper": gf.Leapfrog(), "dtype": np.float32}
+    runs = {name: solving(each, pulse(each), **options) for name, each in systems.items()}
+    times = race(runs, duration, rounds=5)
+    cut, whole = (times[name] / each.size for name, each in systems.items())
+    row(f"{tiles**2} of {cells} × {cells}", order, type(physics).__name__, cut / whole)
+
+
 def surveying(cells: int, way: str) -> None:
     """128 sources with wavelets of their own and 500 receivers, against one of each."""
     order, options = WAYS[way]
@@ -68,9 +82,16 @@ def surveying(cells: int, way: str) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", gf.GlueframeWarning)  # The runs are short, and only timed.
-    quick = arguments(__doc__).parse_args().quick
+    parser = arguments(__doc__)
+    parser.add_argument("--only", choices=MEDIA, help="only the interfaces under leapfrog, in this")
+    quick, only = (given := parser.parse_args()).quick, given.only
     duration, ways = (0.01, [*WAYS][:1]) if quick else (1.0, [*WAYS])
     print(hardware())
+    table("nonconforming blocks", "operator", "physics", "time for each unknown ÷ one block's")
+    for name in [only] if only else MEDIA:
+        interfaces(*((2, 20) if quick else (8, 64)), *MEDIA[name])
+    if only:
+        raise SystemExit
     table("blocks", "grids", "way", "more than one block", "2 threads ÷ 1", "on a busy machine")
     layouts = [((2, 1), 512, False), ((10, 10), 64, True), ((10, 10), 64, False)]
     for tiles, cells, conforming in [((2, 2), 16, False)] if quick else layouts:
