@@ -11,21 +11,21 @@ from glueframe_dg import Mesh
 from packet import RADIUS
 
 
-def circle(t: gf.Array) -> tuple[gf.Array, gf.Array]:
-    return RADIUS * np.cos(np.pi * t), RADIUS * np.sin(np.pi * t)
+def circle(t: gf.Array, radius: float = RADIUS) -> tuple[gf.Array, gf.Array]:
+    return radius * np.cos(np.pi * t), radius * np.sin(np.pi * t)
 
 
-def cylinder_mesh(half: float, size: float) -> Mesh:
+def cylinder_mesh(half: float, size: float, radius: float = RADIUS) -> Mesh:
     """A lattice with sides of about `size`, smoothed."""
     columns, rows = round(2 * half / size), 2 * round(half / size / 0.75**0.5)
     side = np.linspace(-half, half, columns + 1)[:-1]
     square = np.concatenate([(side - 1j * half) * 1j**turn for turn in range(4)])
-    count = round(2 * np.pi * RADIUS / size)
-    hole = RADIUS * np.exp(2j * np.pi * np.arange(count) / count)
+    count = max(6, round(2 * np.pi * radius / size))
+    hole = radius * np.exp(2j * np.pi * np.arange(count) / count)
     i, j = np.indices((columns, rows)).reshape(2, -1)
     lattice = half * ((2 * i + j % 2) / columns - 1 + 1j * (2 * j / rows - 1))
     room = np.minimum(
-        half - np.maximum(abs(lattice.real), abs(lattice.imag)), abs(lattice) - RADIUS
+        half - np.maximum(abs(lattice.real), abs(lattice.imag)), abs(lattice) - radius
     )
     z, fixed = np.concatenate([hole, square, lattice[room > 0.6 * size]]), count + len(square)
     for _ in range(40):
@@ -36,7 +36,7 @@ def cylinder_mesh(half: float, size: float) -> Mesh:
     loops = {"cylinder": range(count), "outside": range(count, fixed)}
     edges = {name: list(pairwise([*loop, loop[0]])) for name, loop in loops.items()}
     mesh = Mesh(np.column_stack([z.real, z.imag]), _triangles(z, count), edges=edges)
-    return mesh.snap("cylinder", to=circle)
+    return mesh.snap("cylinder", to=lambda t: circle(t, radius))
 
 
 def _triangles(z: np.ndarray, on_hole: int) -> gf.Indices:

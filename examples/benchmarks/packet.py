@@ -26,12 +26,23 @@ def error(pressure: Callable[[gf.Array], gf.Array]) -> float:
     return float(miss / np.linalg.norm(weights * _exact()))
 
 
+def exact(
+    radii: gf.Array, angles: gf.Array, times: gf.Array, radius: float = RADIUS, rigid: bool = True
+) -> gf.Array:
+    """The pressure round a rigid or a free cylinder, shaped (radii · angles, times).
+
+    It is the Bessel series of each frequency, summed over the packet's spectrum.
+    """
+    k, dk = np.linspace(2 * np.pi - 4.5, 2 * np.pi + 4.5, 121, retstep=True)
+    n, k = np.arange(round(24 * radius)), k[:, None]
+    spectrum = dk / np.sqrt(np.pi) * np.exp(-((k - 2 * np.pi) ** 2) - 1j * k * (START + times))
+    ratios = jvp(n, k * radius, int(rigid)) / h1vp(n, k * radius, int(rigid))
+    modes = -np.where(n, 2, 1) * 1j**n * ratios
+    radial = np.array([(spectrum.T @ (modes * hankel1(n, k * r))).real for r in radii])
+    scattered = (radial @ np.cos(np.outer(n, angles))).mT.reshape(-1, len(times))
+    return packet(np.outer(radii, np.cos(angles)).reshape(-1, 1) - START - times) + scattered
+
+
 @cache
 def _exact() -> gf.Array:
-    """The Bessel series of each frequency, summed over the packet's spectrum."""
-    k, dk = np.linspace(2 * np.pi - 4.5, 2 * np.pi + 4.5, 121, retstep=True)
-    n, k = np.arange(48), k[:, None]
-    spectrum = dk / np.sqrt(np.pi) * np.exp(-((k - 2 * np.pi) ** 2) - 1j * k * (START + END))
-    modes = -np.where(n, 2, 1) * 1j**n * jvp(n, k * RADIUS) / h1vp(n, k * RADIUS) * spectrum
-    radial = np.array([(modes * hankel1(n, k * r)).sum(axis=0).real for r in _RADII])
-    return packet(POINTS[:, 0] - START - END) + (radial @ np.cos(np.outer(n, _ANGLES))).ravel()
+    return exact(_RADII, _ANGLES, np.array([END]))[:, 0]
