@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
+from itertools import accumulate, chain
 from typing import TypeAlias
 
 import numpy as np
@@ -24,16 +25,19 @@ class Schedule:
 
     def __init__(self, rounds: Sequence[Round], workspaces: Sequence[np.ndarray]) -> None:
         rounds = [shares for shares in rounds if shares]
-        tables = [
-            [_share(calls, workspace) for calls, workspace in zip(shares, workspaces, strict=False)]
-            for shares in rounds
-        ]
-        addresses = [np.array([t.ctypes.data for t in shares], np.int64) for shares in tables]
-        rows = np.array([(len(each), each.ctypes.data) for each in addresses], np.int64)
-        call = _leader().call({"rounds": rows.reshape(-1, 2)})
+        places = [each.ctypes.data for each in workspaces]
+        shares = [_share(calls, places[k]) for each in rounds for k, calls in enumerate(each)]
+        # One array holds the rounds, then the addresses of the shares, and then the shares.
+        starts = [*accumulate([2 * len(rounds), *map(len, rounds), *map(len, shares)])]
+        words = np.empty(starts[-1], np.int64)
+        origin = words.ctypes.data
+        addresses = [origin + words.itemsize * start for start in starts[:-1]]
+        heads = zip(map(len, rounds), addresses, strict=False)
+        words[:] = [*chain(*heads), *addresses[len(rounds) :], *chain(*shares)]
+        call = _leader().call({"rounds": words[: starts[0]].reshape(-1, 2)})
         self._lead, self._table = _native(call.address), call.table.ctypes.data
         self._live = [pair for each in rounds for calls in each for c in calls for pair in c.live]
-        self._held = call, rounds, workspaces, tables, addresses
+        self._held = call, rounds, workspaces
 
     def run(self, mailboxes: int, first: int, last: int) -> None:
         """Do the steps from `first` up to `last`, without the interpreter's lock."""
@@ -85,6 +89,6 @@ def _assistant() -> Callable[[np.ndarray], None]:
     return lambda mailbox: loop(call.table.ctypes.data, mailbox.ctypes.data, 0, 0, 0)
 
 
-def _share(calls: Sequence[Call], workspace: np.ndarray) -> np.ndarray:
-    words = [word for c in calls for word in (c.address, c.table.ctypes.data, c.part, c.parts)]
-    return np.array([len(calls), workspace.ctypes.data, *words], np.int64)
+def _share(calls: Sequence[Call], workspace: int) -> list[int]:
+    words = (word for c in calls for word in (c.address, c.table.ctypes.data, c.part, c.parts))
+    return [len(calls), workspace, *words]

@@ -135,14 +135,14 @@ def _exactness(name: str, face: Face) -> Check:
     wanted = np.tile(tau**powers @ basis.T, len(widths))
     to_misses = _row_misses(forth.row, terms, wanted)
 
-    back = sparse.coo_array(face.projection.from_glue)
-    interval, mode = np.divmod(back.col, modes)
-    scale = widths[np.searchsorted(face.breakpoints[1:-1], face.parameters)][back.row]
-    t = (starts[interval] - face.parameters[back.row] + tau[:, None] * widths[interval]) / scale
-    moments, terms = basis[mode].T * back.data, np.empty((degree + 1, back.nnz))
+    back = sparse.csr_array(face.projection.from_glue).tobsr((1, modes))
+    node, interval = np.repeat(np.arange(back.shape[0]), np.diff(back.indptr)), back.indices
+    scale = widths[np.searchsorted(face.breakpoints[1:-1], face.parameters)][node]
+    t = (starts[interval] - face.parameters[node] + tau[:, None] * widths[interval]) / scale
+    moments, terms = basis.T @ back.data[:, 0].T, np.empty((degree + 1, len(node)))
     for power in range(degree + 1):
         terms[power], moments = moments.sum(axis=0), moments * t
-    from_misses = _row_misses(back.row, terms, (powers == 0) * np.ones(len(face.parameters)))
+    from_misses = _row_misses(node, terms, (powers == 0) * np.ones(len(face.parameters)))
 
     def diagnose() -> str:
         misses = np.hstack([from_misses, to_misses])

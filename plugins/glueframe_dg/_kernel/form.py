@@ -53,6 +53,11 @@ class Form:
         return not self.implicit or np.array_equal(own, own.mT)
 
     @property
+    def coupled(self) -> list[tuple[int, int]]:
+        """The entries of M that are not always zero."""
+        return [(f, g) for block in self.blocks for own in block.tolist() for f in own for g in own]
+
+    @property
     def channels(self) -> list[int]:
         """The rows of the port matrix, efforts and then flows, that the targets need."""
         reads = np.concatenate(self.port_matrix)[:, self.targets].any(axis=1)

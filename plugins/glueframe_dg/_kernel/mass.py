@@ -7,12 +7,14 @@ the material varies within some triangle; then only the plain ones are treated s
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import attrs
 import numpy as np
 
 import glueframe as gf
 import glueframe_kernels as gk
+from glueframe_dg._kernel import energy
 from glueframe_dg._kernel.form import Form
 from glueframe_dg._kernel.tables import Tables, table
 from glueframe_dg._mesh.geometry import determinant
@@ -77,17 +79,19 @@ class Masses:
         return tables
 
     def inner(self, u: gf.Array, v: gf.Array) -> float:
-        """Of two states shaped (chunks, modes, fields, LANES), with the very matrices above."""
-        plain = self.ordering.first_general
-        total = self._weighted(u[:plain], v[:plain], slice(plain))
-        if plain < len(u):
-            left = self._roots(u[plain:])
-            right = left if v is u else self._roots(v[plain:])
-            if self._separable == plain:
-                return total + float(sum(map(np.vdot, left, right)))
-            (a,), (b,) = left, right
-            total += self._weighted(np.moveaxis(a, 0, 2), np.moveaxis(b, 0, 2), slice(plain, None))
-        return total
+        """Of two states shaped (chunks, modes, fields, LANES)."""
+        sums = np.empty((len(u), LANES))
+        self._inner.task(u=np.ascontiguousarray(u), v=np.ascontiguousarray(v), sums=sums)(0)
+        return float(sums.sum())
+
+    @cached_property
+    def _inner(self) -> Any:
+        masses = np.linalg.inv(np.tensordot(self.tables["material"].mT, self.form.patterns, 1))
+        return gk.kernel(energy.inner, self.form, lanes=LANES).given(
+            masses=np.ascontiguousarray(masses[..., *np.transpose(self.form.coupled)].mT),
+            factors=self.tables["factors"],
+            plain=self.ordering.first_general,
+        )
 
     @cached_property
     def _separable(self) -> int:
@@ -129,51 +133,6 @@ class Masses:
 
         entries = sum(triangular(modes * copies.shape[1]) for copies in form.blocks)
         return self._integrated(first, (entries * (1 if form.symmetric else 2),), factors)
-
-    def _weighted(self, u: gf.Array, v: gf.Array, chunks: slice) -> float:
-        return float(
-            sum(
-                np.vdot(np.einsum("cml,cml->cl", u[:, :, f], v[:, :, g]), mass[chunks])
-                for (f, g), mass in self._pointwise_mass.items()
-            )
-        )
-
-    @cached_property
-    def _pointwise_mass(self) -> dict[tuple[int, int], gf.Array]:
-        """The entries of the inverse of `material` that are not always zero: (chunks, LANES)."""
-        entries = {}
-        for copies in self.form.blocks:
-            patterns = self.form.patterns[:, copies[0, :, None], copies[0]]
-            mass = np.linalg.inv(np.tensordot(self.tables["material"].mT, patterns, 1))
-            for fields in copies:
-                for i, j in np.ndindex(mass.shape[2:]):
-                    entries[fields[i], fields[j]] = np.ascontiguousarray(mass[..., i, j])
-        return entries
-
-    def _roots(self, u: gf.Array) -> list[gf.Array]:
-        """Lᵀ·u on the general chunks, for each factor L: (copies, chunks, its rows, LANES)."""
-        roots, start, kernel = [], 0, gk.kernel(_transposed_product, lanes=LANES)
-        apart = self._separable > self.ordering.first_general
-        for copies in [np.arange(self.form.fields)[:, None]] if apart else self.form.blocks:
-            rows = np.moveaxis(u[:, :, copies], 2, 0).reshape(len(copies), len(u), -1, LANES).copy()
-            kernel.task(factors=self.tables["factors"], start=start, rows=rows)(0)
-            start += triangular(rows.shape[2])
-            roots.append(rows)
-        return roots
-
-
-def _transposed_product(code: gk.Code) -> None:
-    """rows = Lᵀ·rows, where L begins at the entry `start` of each chunk's factors."""
-    rows = code.array("rows", None, None, None, LANES).vectors()
-    factors = code.array("factors", None, None, LANES).vectors()
-    for chunk in code.range(0, rows.shape[1]):
-        for copy in code.range(0, rows.shape[0]):
-            own = rows.at(copy, chunk)
-            for i in code.range(0, rows.shape[2]):
-                row, value = factors.at(chunk, code.integer("start") + (i * (i + 1) >> 1)), own[i]
-                for n in code.range(0, i):
-                    own[n] += row[n] * value
-                own[i] = value / row[i]
 
 
 def triangular(n: int) -> int:

@@ -15,6 +15,7 @@ from glueframe_dg._mesh.lattice import (
     gradient,
     interpolation,
     lattice,
+    shared_jets,
     side_nodes,
 )
 from glueframe_dg._mesh.topology import EPSILON, cross
@@ -70,7 +71,7 @@ class Geometry:
         local = axes[:, 0] * r + axes[:, 1] * s
         bent, offsets = self._among(triangles)
         if r.ndim == 1:
-            local[:, bent] += offsets @ basis(self.degree, r, s)
+            local[:, bent] += offsets @ shared_jets(self.degree, r, s)[0]
         else:
             values = basis(self.degree, r[bent], s[bent])
             local[:, bent] += np.einsum("xtn,ntp->xtp", offsets, values)
@@ -81,7 +82,7 @@ class Geometry:
         jacobian = np.repeat(self._affine(triangles)[1], r.shape[-1], axis=-1)
         bent, offsets = self._among(triangles)
         if r.ndim == 1:
-            jacobian[:, :, bent] += offsets[:, None] @ gradient(self.degree, r, s)
+            jacobian[:, :, bent] += offsets[:, None] @ shared_jets(self.degree, r, s)[1:]
         else:
             slopes = gradient(self.degree, r[bent], s[bent])
             jacobian[:, :, bent] += np.einsum("xtn,dntp->xdtp", offsets, slopes)

@@ -4,6 +4,8 @@ The triangle has the vertices (r, s) = (0, 0), (1, 0), (0, 1), where λ = (1 −
 unit vectors. Side k runs from vertex k to vertex k + 1.
 """
 
+from functools import cache, lru_cache
+
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
@@ -18,6 +20,7 @@ def side_points(tau: gf.Array) -> gf.Array:
     return CORNERS.T[:, :, None] + TANGENTS.T[:, :, None] * tau
 
 
+@cache
 def lattice(degree: int) -> gf.Indices:
     """(3, nodes): degree · λ at each node, with r running fastest."""
     return np.array(
@@ -53,6 +56,17 @@ def gradient(degree: int, r: gf.Array, s: gf.Array) -> gf.Array:
     """(2, nodes, *r.shape): ∂/∂r and ∂/∂s of `basis`."""
     (a, b, c), (da, db, dc) = _factors(degree, r, s)
     return np.array([(a * db - da * b) * c, (a * dc - da * c) * b])
+
+
+def shared_jets(degree: int, r: gf.Array, s: gf.Array) -> gf.Array:
+    """`basis` and then `gradient` at the points of a rule, which are asked for again and again."""
+    return _jets(degree, np.array([r, s], float).tobytes())
+
+
+@lru_cache(maxsize=32)
+def _jets(degree: int, points: bytes) -> gf.Array:
+    r, s = np.frombuffer(points).reshape(2, -1)
+    return np.array([basis(degree, r, s), *gradient(degree, r, s)])
 
 
 def _factors(degree: int, r: gf.Array, s: gf.Array) -> tuple[gf.Array, gf.Array]:

@@ -1,0 +1,58 @@
+"""The kernel of the inner product, which reads the very factors that a sweep divides by."""
+
+import numpy as np
+
+import glueframe as gf
+import glueframe_kernels as gk
+from glueframe_dg._kernel.form import Form
+from glueframe_dg._scheme.ordering import LANES
+from glueframe_dg._scheme.reference import MAX_DEGREE, mode_count
+
+
+def inner(code: gk.Code, form: Form) -> None:
+    """sums = uᵀ·Mass·v for each triangle. Where Mass has a factor L, it takes Lᵀu and Lᵀv."""
+    states = [code.array(name, None, None, form.fields, LANES).vectors() for name in "uv"]
+    masses = code.array("masses", None, len(form.coupled), LANES).vectors()
+    sums, modes = code.array("sums", None, LANES).vectors(), states[0].shape[1]
+    u, v = copies = [code.scratch(mode_count(MAX_DEGREE), form.fields) for _ in states]
+    for chunk in code.range(0, sums.shape[0]):
+        general, total = chunk - code.integer("plain"), code.variable()
+        factors = code.array("factors", None, None, LANES).vectors().at(general)
+        for mode in code.range(0, modes):
+            for k, f in np.ndindex(2, form.fields):
+                copies[k][mode, f] = states[k][chunk, mode, f]
+        with code.either(chunk < masses.shape[0]) as (separable, varying):
+            with separable:
+                with code.when(general >= 0):
+                    _transposed(code, factors, np.arange(form.fields)[:, None], modes, copies)
+                for mode in code.range(0, modes):
+                    products = (u[mode, f] * v[mode, g] for f, g in form.coupled)
+                    total.add(code.dot(zip(masses.at(chunk), products, strict=True)))
+            with varying:
+                for block in form.blocks:
+                    factors = _transposed(code, factors, block, modes, copies)
+                for mode in code.range(0, modes):
+                    total.add(code.dot((u[mode, f], v[mode, f]) for f in range(form.fields)))
+        sums[chunk] = total.get()
+
+
+def _transposed(
+    code: gk.Code, lower: gk.Table, block: gf.Indices, modes: gk.Value, states: list[gk.Table]
+) -> gk.Table:
+    """Multiply each copy of a block by Lᵀ, in place. Gives what follows L's rows."""
+    width = block.shape[1]
+    parts = [(state, fields) for state in states for fields in block.tolist()]
+    for mode in code.range(0, modes):
+        for j in range(width):
+            i = mode * width + j
+            row = lower.after(i * (i + 1) >> 1).reshape(None, width)
+            values = [(state, fields, state[mode, fields[j]]) for state, fields in parts]
+            for n in code.range(0, mode):
+                for state, fields, value in values:
+                    for k in range(width):
+                        state[n, fields[k]] += row[n, k] * value
+            for state, fields, value in values:
+                for k in range(j):
+                    state[mode, fields[k]] += row[mode, k] * value
+                state[mode, fields[j]] = value / row[mode, j]
+    return lower.after(modes * width * (modes * width + 1) >> 1)
