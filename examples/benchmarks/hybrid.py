@@ -42,7 +42,7 @@ class Rule(NamedTuple):
 
 CASES = {
     "thin and rigid": Case(1.5, True, 3.4, 8),
-    "rigid": Case(2.0, True, 4.0, 4),
+    "rigid": Case(2.0, True, 4.6, 4),
     "thick and free": Case(3.0, False, 5.4, 4),
 }
 

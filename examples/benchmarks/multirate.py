@@ -100,7 +100,7 @@ flags = parser.parse_args()
 print(hardware())
 outcomes = "error without", "error with", "step is longer by", "run is faster by"
 table("mesh", "stepper", "triangles", "degree", "build, s", *outcomes)
-for name in flags.mesh:
+for name in ["graded to a point"] if flags.quick else flags.mesh:
     case = CASES[name]._replace(half=4, degree=2, until=0.2) if flags.quick else CASES[name]
     race(
         name, case, (*map(gf.RungeKutta, flags.orders[: 1 if flags.quick else None]), gf.Leapfrog())

@@ -55,7 +55,8 @@ EXAMPLES = {
     "benchmarks/absorbing.py": r"\| Acoustic \| order 4, .* \| \d",
     "benchmarks/drift.py": r"\| Fitted\(6\) \| 40 × 30 \| \d",
     "benchmarks/footprint.py": r"\| triangles \| 2 \| 1,800 \|",
-    "benchmarks/multirate.py": r"\| graded to a point \| Leapfrog\(\) \| True \|",
+    "benchmarks/hybrid.py": r"\| rigid \| Leapfrog\(\) \| \d",
+    "benchmarks/multirate.py": r"\| graded to a point \| Leapfrog\(\) \| \d+ \| 2 \|",
     "benchmarks/overhead.py": r"\| 4 of 16 × 16 \| not \|",
     "benchmarks/ranks.py": r"\| 200 × 200 \| 4 \|.* \| 1 \| 3216 \|",
 }
