@@ -15,6 +15,7 @@ from glueframe_meshing._fitting.accuracy import Goal
 from glueframe_meshing._fitting.triangles import GapError
 from glueframe_meshing._fitting.waves import Waves, speeds
 from glueframe_meshing._following import Following, Shift
+from glueframe_meshing._geometry.cracks import crack, cracked, on_each_other, reaching
 from glueframe_meshing._geometry.curves import Arc, merged, place
 from glueframe_meshing._geometry.gaps import Closing
 from glueframe_meshing._geometry.obstacles import Loop, bordered, opened
@@ -39,6 +40,7 @@ def around(
     distance: float | None = None,
     fill: Mapping[str, gf.Physics] | None = None,
     tolerance: float | None = None,
+    cracks: Mapping[str, Any] | None = None,
 ) -> Model:
     """Mesh a box round obstacles. The faces are `top`, `bottom`, `left`, `right` and each hole.
 
@@ -55,12 +57,16 @@ def around(
         tolerance: how well the outlines are known, as a length. Many points are redrawn as a smooth
             curve that keeps the error, and any outline may be within this. 0 forbids both. Gaps
             that are narrower than this are closed.
+        cracks: by name, an open curve t in [−1, 1] ↦ (x, y), or the points of a broken line. Both
+            its lips are faces of that name. It may end on, cross or follow other curves.
     """
     frame = Strip.rectangle(_arguments.interval("x", x), _arguments.interval("y", y))
     obstacles, fill = (
         _by_name("obstacles", obstacles),
         _by_name("fill", {} if fill is None else fill),
     )
+    cracks = _by_name("cracks", {} if cracks is None else cracks)
+    _require_names(obstacles, cracks)
     materials = _materials(obstacles, physics, fill)
     sides = [attrs.evolve(arc, name=_SIDES[k]) for k, arc in frame.sides().items()]
     corners = np.array([arc.ends[0] for arc in sides])
@@ -69,10 +75,10 @@ def around(
     redrawing = Redrawing(goal, _arguments.tolerance(tolerance))
     empty = Waves(Region("open", materials[""], sides, rounding), goal)
     require_room([empty])
-    if not obstacles:
+    if not obstacles and not cracks:
         return assembled([(empty, [frame])])
 
-    netgen.require_extra("obstacles take triangles")
+    netgen.require_extra("obstacles and cracks take triangles")
     loops = [Loop.of(name, given) for name, given in obstacles.items()]
     slowest = empty.outline[1].max()
     for loop in loops:
@@ -82,19 +88,31 @@ def around(
     shortest = goal.wavelength(slowest)
     leeway = _arguments.leeway(shortest, goal)
     given = [Loop("", sides), *loops]
+    curves = [crack(name, each, rounding) for name, each in cracks.items()]
+    exact = on_each_other(curves, given, rounding)
     drawings = _drawings(given, obstacles, materials, redrawing, rounding)
+    drawings = {name: each for name, each in drawings.items() if name not in exact}
+
+    def smooth(curve: Loop, within: float) -> Loop:
+        arcs = (
+            curve.arcs
+            if curve.name in exact
+            else softened(curve.arcs, within, shortest, graph=False)
+        )
+        return Loop(curve.name, arcs)
+
     drawn = [given[0]] + [
-        Loop(each.name, drawings[each.name].arcs)
-        if each.name in drawings
-        else Loop(each.name, softened(each.arcs, leeway, shortest, graph=False))
+        Loop(each.name, drawings[each.name].arcs) if each.name in drawings else smooth(each, leeway)
         for each in loops
     ]
     z = np.concatenate([loop.corners for loop in drawn])
     # A region cannot tell corners apart that are so close.
     if tolerance or (merged(z, 10 * rounding) != merged(z, rounding)).any():
         drawn = Closing(max(tolerance or 0, 20 * rounding), 0, rounding)(drawn)
+    curves = [smooth(each, max(leeway, tolerance or 0)) for each in curves]
+    curves = reaching(curves, given, drawn, max(tolerance or 0, 200 * rounding))
     spent = float(np.linalg.norm([each.error for each in drawings.values()]))
-    model = _meshed(drawn, materials, _arguments.remaining(goal, spent), shortest, rounding)
+    model = _meshed(drawn, curves, materials, _arguments.remaining(goal, spent), shortest, rounding)
     shifts = [
         Shift(a.arcs, b.arcs, shortest, drawings[a.name].site if a.name in drawings else 0)
         for a, b in zip(given, drawn, strict=True)
@@ -135,6 +153,7 @@ def _drawings(
 
 def _meshed(
     loops: list[Loop],
+    cracks: Sequence[Loop],
     materials: Mapping[str, gf.Physics],
     goal: Goal,
     shortest: float,
@@ -144,7 +163,7 @@ def _meshed(
     area = _arguments.negligible_area(shortest, goal) / 5
 
     def attempt(loops: Sequence[Loop], resolution: float, *, slivers: bool) -> Model:
-        regions = _regions(loops, materials, area, resolution)
+        regions = cracked(_regions(loops, materials, area, resolution), loops, cracks)
         regions = [attrs.evolve(region, slivers=slivers) for region in regions]
         require_room([Waves(region, goal) for region in regions])
         return assembled([with_rectangles(region, goal) for region in regions])
@@ -196,14 +215,22 @@ def _by_name(what: str, given: Any) -> dict[Any, Any]:
     return {str(k) if isinstance(k, int | np.integer) else k: v for k, v in given.items()}
 
 
+def _require_names(obstacles: Mapping[Any, Any], cracks: Mapping[Any, Any]) -> None:
+    taken = [*_SIDES.values(), *SEAMS]
+    for kind, names, others in (
+        ("an obstacle", obstacles, taken),
+        ("a crack", cracks, [*taken, *obstacles]),
+    ):
+        for name in names:
+            if not isinstance(name, str) or not name or name in others:
+                raise gf.GlueframeError(
+                    f"{kind} cannot be named {name!r}; its name must be text, and none of "
+                    f"{', '.join(others)}"
+                )
+
+
 def _materials(obstacles: Any, physics: Any, fill: Any) -> dict[str, gf.Physics]:
     """By obstacle, and by "" for the open space."""
-    for name in obstacles:
-        if not isinstance(name, str) or not name or name in (*_SIDES.values(), *SEAMS):
-            raise gf.GlueframeError(
-                f"an obstacle cannot be named {name!r}; its name must be text, and none of "
-                f"{', '.join([*_SIDES.values(), *SEAMS])}"
-            )
     for name in fill:
         if name not in obstacles:
             raise gf.GlueframeError.unknown("obstacle", name, obstacles)

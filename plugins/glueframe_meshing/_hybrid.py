@@ -1,6 +1,7 @@
 """A mesh that the user already has, with blocks in place of its plain parts."""
 
 from collections.abc import Mapping, Sequence
+from functools import reduce
 from typing import Any
 
 import attrs
@@ -135,7 +136,8 @@ def _room(sides: Sides, part: _Part) -> list[Strip]:
     usual = np.quantile(sizes, 0.5, weights=sizes**2, method="inverted_cdf")
     inner = np.any([*sides.groups.values()], axis=0) & (sides.across >= 0)
     inner[part.outline] = False
-    held = (inner | sides.curved).reshape(-1, 3)[part.own].any(axis=1) | (sizes < usual / 4)
+    lips = np.any([inner, *(sides.groups[name] for name in sides.mesh.cracks)], axis=0)
+    held = (lips | sides.curved).reshape(-1, 3)[part.own].any(axis=1) | (sizes < usual / 4)
     z = sides.points[sides.mesh.triangles[part.own[held]]]
     avoided = np.r_[z.ravel(), (z + np.roll(z, 1, axis=1)).ravel() / 2]
     waves = part.waves
@@ -168,6 +170,7 @@ def _rest(sides: Sides, part: _Part, strips: Sequence[Strip]) -> Meshed | None:
     rates = accuracy.triangle_rate(degree, speeds(region.physics, z.mean(axis=1))[1], inradius)
     error = accuracy.triangle_error(degree, _sizes(points, triangles, waves).max(), waves.periods)
     mesh = rebuilt(sides, points, triangles, edges, part.regions)
+    mesh = reduce(Mesh.cut, sorted(sides.mesh.cracks & mesh.edges.keys()), mesh)
     return Meshed([mesh], degree, rates.max(), z[rates.argmax()].mean(), float(error))
 
 
