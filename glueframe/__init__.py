@@ -42,6 +42,7 @@ from glueframe._core.contract.projection import (
     legendre,
 )
 from glueframe._core.contract.subdomain import Face, Subdomain
+from glueframe._core.contract.surface import Surface
 from glueframe._core.coupling.conditions import (
     Absorbing,
     Condition,
@@ -207,6 +208,7 @@ __all__ = [
     "Stepper",
     "Stretchable",
     "Subdomain",
+    "Surface",
     "System",
     "Task",
     "ToneBurst",

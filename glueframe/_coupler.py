@@ -13,11 +13,12 @@ from glueframe._core.arguments import as_number, as_point
 from glueframe._core.checks.glue import check_glue
 from glueframe._core.checks.result import Check
 from glueframe._core.checks.subdomain import check_faces, check_volume
-from glueframe._core.contract.arrays import Array
+from glueframe._core.contract.arrays import Array, Point
 from glueframe._core.contract.capabilities import follows
 from glueframe._core.contract.projection import GlueSpace
 from glueframe._core.contract.subdomain import Subdomain
-from glueframe._core.coupling import interfaces
+from glueframe._core.contract.surface import projections_of
+from glueframe._core.coupling import interfaces, surfaces
 from glueframe._core.coupling.conditions import Condition
 from glueframe._core.coupling.ledger import Ledger
 from glueframe._core.coupling.outline import FaceName
@@ -94,7 +95,7 @@ class Coupler:
         self,
         a: str | Iterable[str],
         b: str | Iterable[str],
-        shift: tuple[float, float] | None = None,
+        shift: Point | None = None,
         rest: Condition | None = None,
     ) -> None:
         """Join two sides, each a "subdomain.face" or a list of them, wherever they lie together.
@@ -102,7 +103,7 @@ class Coupler:
         The same faces on both sides are the lips of a crack, and opposite ones are joined.
 
         Args:
-            shift: for a periodic interface, the (x, y) that moves `a` on to `b`.
+            shift: for a periodic interface, the vector that moves `a` on to `b`.
             rest: the boundary condition for what does not overlap. Without it, all must.
         """
         first, second = _names(a), _names(b)
@@ -110,16 +111,19 @@ class Coupler:
             raise GlueframeError("connect needs at least one face on each side")
         if rest is not None:
             _require_condition(rest)
-        offset = 0 if shift is None else complex(*as_point("shift", shift))
-        if not offset and sorted(first, key=str) == sorted(second, key=str):
+        offset = np.zeros(self._dimension)
+        if shift is not None:
+            offset += as_point("shift", shift, self._dimension)
+        moved = offset.any()
+        if self._dimension == 2 and not moved and sorted(first, key=str) == sorted(second, key=str):
             named = self._ledger.unused(first, partly=False)
             interface = interfaces.across([*chain(*named)], self._glue, whole=rest is None)
         else:
             # One group of edges may hold both sides of a periodic interface.
-            calls = (first, second) if offset else ([*first, *second],)
+            calls = (first, second) if moved else ([*first, *second],)
             named = [face for names in calls for face in self._ledger.unused(names, partly=False)]
             near, far = named[: len(first)], named[len(first) :]
-            interface = interfaces.between(near, far, offset, self._glue, whole=rest is None)
+            interface = _between(near, far, offset, self._glue, whole=rest is None)
         if rest is None:
             self._join(interface)
             return
@@ -131,9 +135,10 @@ class Coupler:
         """Join every pair of open faces that touch. Cracks, and all the rest, stay open."""
         if outlines := [each for each in self._ledger.outlines.values() if len(each.open)]:
             lips = {name for each in self._adapters.values() for name in each.lips}
-            interface = interfaces.touching(outlines, self._glue, lips)
+            matching: Any = interfaces if self._dimension == 2 else surfaces
+            interface = matching.touching(outlines, self._glue, lips)
             after = self._ledger.outlines | {each.name: each for each in interface.outlines}
-            interfaces.refuse_overlaps(list(after.values()))
+            matching.refuse_overlaps(list(after.values()))
             self._join(interface)
 
     def bound(self, condition: Condition, *faces: str) -> None:
@@ -207,6 +212,8 @@ class Coupler:
             self._adapters, self._ledger, self._upwind, owners, self._ranks, frequency
         )
         operator = attrs.evolve(operator, relocation=self._relocation)
+        if multirate and self._dimension == 3:
+            raise GlueframeError("multirate=True works in two dimensions only; build without it")
         if multirate:
             operator = slowed(operator, as_threads(None))
         excitation = Excitation.built(operator, self._sources, driven(self._ledger.walls))
@@ -218,11 +225,20 @@ class Coupler:
         )
         return System(operator, checks, excitation, self._demand)
 
+    @property
+    def _dimension(self) -> int:
+        return next((each.dimension for each in self._adapters.values()), 2)
+
     def _enter(self, name: str, subdomain: Subdomain) -> None:
         self._require_free(name)
         adapter = with_own_copies(Adapter.of(name, subdomain))
         subdomain = adapter.subdomain
         self._checks[name] = check_faces(subdomain, name)
+        if self._adapters and adapter.dimension != self._dimension:
+            raise GlueframeError(
+                f"{name} has {adapter.dimension} dimensions, but {next(iter(self._adapters))} has "
+                f"{self._dimension}; all subdomains of a system must have as many"
+            )
         if self._ranks.count == 1:
             self._checks[name] += check_volume(subdomain, name, upwind=self._upwind)
         self._adapters[name] = adapter
@@ -241,7 +257,7 @@ class Coupler:
             # Where a subdomain is cut must not decide what passes there, so a seam has no basis.
             glue = cast(GlueSpace, SimpleNamespace(points=self._glue.points, mass=self._glue.mass))
             near, far = self._ledger.unused((a, b), partly=False)
-            self._join(interfaces.between([near], [far], 0, glue, whole=True))
+            self._join(_between([near], [far], np.zeros(self._dimension), glue, whole=True))
         self._ledger.enter_whole(name, (f"{name}[{key}]" for key in split.parts))
 
     def _require_free(self, name: str) -> None:
@@ -250,7 +266,7 @@ class Coupler:
             raise GlueframeError(f"the name {name!r} is taken; the subdomains are: {known}")
 
     def _join(self, interface: interfaces.Interface) -> None:
-        modes = {outline.face.projection.modes for outline in interface.outlines}
+        modes = {p.modes for outline in interface.outlines for p in projections_of(outline.face)}
         checks = {
             count: check_glue(self._glue, count) for count in modes - self._glue_checks.keys()
         }
@@ -277,6 +293,14 @@ class Coupler:
         except BaseException:
             self._adapters, self._ledger, self._checks = before
             raise
+
+
+def _between(
+    near: Any, far: Any, shift: Array, glue: GlueSpace, *, whole: bool
+) -> interfaces.Interface:
+    if len(shift) == 3:
+        return surfaces.between(near, far, shift, glue, whole=whole)
+    return interfaces.between(near, far, complex(*shift), glue, whole=whole)
 
 
 def _names(side: str | Iterable[str]) -> list[str]:

@@ -23,6 +23,7 @@ from glueframe._operator.points import Reader
 from glueframe._operator.remembered import remembered_by_thread
 from glueframe._operator.stages import Stages
 from glueframe._operator.surface import heights
+from glueframe._operator.surface_fluxes import surface_dissipation
 from glueframe._physics.gridded import GriddedModel
 from glueframe._run.excitation import Excitation
 from glueframe._run.experiment import DECIDING, Experiment
@@ -191,6 +192,9 @@ class System:
         self._stages.start(u)
         damped = -(operator.damping.whole @ u)
         powers = operator.coupling.dissipation(self._stages.face_values, operator.halo.own)
+        powers.append(
+            surface_dissipation(operator.coupling, self._stages.face_values, operator.halo.own)
+        )
         for name, subdomain, part in operator.parts():
             powers.append(inner_loss(operator.adapters[name], u[part], operator.coupling.upwind))
             if damped[part].any():

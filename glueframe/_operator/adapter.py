@@ -14,9 +14,16 @@ from glueframe._core.arguments import as_number
 from glueframe._core.contract import capabilities as optional
 from glueframe._core.contract.arrays import Array, Indices, Mask, Sparse
 from glueframe._core.contract.capabilities import Slot, Split, Stage, offers
-from glueframe._core.contract.compiled import CompiledStage, LiveWeighted, Retracing, Task
+from glueframe._core.contract.compiled import (
+    CompiledStage,
+    LiveWeighted,
+    Retracing,
+    Task,
+    Tensorial,
+)
 from glueframe._core.contract.physics import Physics
 from glueframe._core.contract.subdomain import Subdomain
+from glueframe._core.contract.surface import projections_of
 from glueframe._core.errors import GlueframeError
 from glueframe._operator import probing, sampling
 from glueframe._operator.open.capability import Differences, Openable
@@ -223,7 +230,8 @@ class Adapter:
         if own := self._own(optional.Calibrated):
             found = own.points_needed(distance, surface)
             return as_number("the result of points_needed", found, above=0)
-        degree = min((face.projection.degree for face in self.subdomain.faces.values()), default=2)
+        faces = self.subdomain.faces.values()
+        degree = min((each.degree for face in faces for each in projections_of(face)), default=2)
         return (10, 5, 3)[min(max(degree, 0), 2)]
 
     def cautions(self, upwind: float, joined: Mapping[str, Indices]) -> dict[str, str]:
@@ -339,6 +347,17 @@ def is_compiled(stage: object) -> bool:
 def has_live_weight(stage: object) -> bool:
     """Whether a stage is `LiveWeighted`."""
     return offers(stage, LiveWeighted)
+
+
+def kronecker(engine: Any, slow: Sparse, fast: Sparse, source: Array, target: Array) -> Task:
+    """As `Tensorial`."""
+    if offers(engine, Tensorial):
+        return engine.kronecker(slow, fast, source, target)
+
+    def multiply(step: int) -> None:
+        target[:] = [slow @ each @ fast.T for each in source]
+
+    return multiply
 
 
 def retracing(stage: Any, u: Array, traces: Array, changed: Indices) -> Sequence[Task]:

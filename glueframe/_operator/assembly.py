@@ -20,7 +20,9 @@ def assemble(operator: Operator) -> Sparse:
         for each in operator.adapters.values()
     ]
     volume, trace, lift = (sparse.block_diag(each, "csr") for each in zip(*blocks, strict=True))
-    matrix = sparse.csr_array(volume + lift @ (operator.penalties @ trace) + operator.damping.whole)
+    matrix = sparse.csr_array(
+        volume + lift @ (operator.penalties.tocsr() @ trace) + operator.damping.whole
+    )
     return operator.inertia.times(matrix)
 
 

@@ -12,7 +12,9 @@ def cautions(operator: Operator, ledger: Ledger) -> list[str]:
     with operator.ranks.together("the subdomains' cautions"):
         for name, subdomain, _ in operator.parts():
             joined = {
-                key: ledger.outlines[f"{name}.{key}"].joined.interval for key in subdomain.faces
+                key: ledger.outlines[f"{name}.{key}"].joined.interval
+                for key in subdomain.faces
+                if operator.dimension == 2
             }
             own[name] = operator.adapters[name].cautions(upwind, joined)
     kinds = defaultdict(list)

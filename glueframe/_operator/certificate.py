@@ -23,6 +23,7 @@ from glueframe._operator.balance import losses
 from glueframe._operator.jumps import exchange
 from glueframe._operator.operator import Operator
 from glueframe._operator.stages import Stages
+from glueframe._operator.surface_fluxes import with_surfaces
 
 _ITERATIONS = 60
 _TOLERANCE = 1e-10
@@ -131,7 +132,7 @@ def _face_form(operator: Operator) -> Sparse:
     power = (
         sparse.diags_array(coupling.weights)
         @ swap
-        @ (sparse.eye_array(count) / 2 + coupling.matrix())
+        @ (sparse.eye_array(count) / 2 + with_surfaces(coupling))
     )
     form = sparse.diags_array(coupling.inverse_weights) @ swap @ (power + power.T) / 2
-    return sparse.csr_array(form)[: operator.halo.own]
+    return (form if coupling.surfaces else sparse.csr_array(form))[: operator.halo.own]

@@ -1,10 +1,13 @@
 """Sparse matrices that join their unknowns only in small clusters, such as those at one node."""
 
+from functools import partial
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from glueframe._core.contract.arrays import Mask, Sparse
+from glueframe._operator.factored import Factored
 
 
 def resolved(matrix: Sparse, right: Sparse) -> Sparse:
@@ -39,9 +42,15 @@ def resolved(matrix: Sparse, right: Sparse) -> Sparse:
 
 def within(matrix: Sparse, rows: Mask, columns: Mask | None = None) -> Sparse:
     """The entries in the rows and the columns that two masks choose. The shape stays."""
+    if isinstance(matrix, Factored):
+        kept = (
+            partial(within, rows=rows),
+            lambda m: m if columns is None else within(m.T, columns).T,
+        )
+        return matrix.changed(*kept)
     entries = sparse.coo_array(matrix)
-    kept = rows[entries.row] & (entries.data != 0)
+    chosen = rows[entries.row] & (entries.data != 0)
     if columns is not None:
-        kept &= columns[entries.col]
-    places = entries.row[kept], entries.col[kept]
-    return sparse.coo_array((entries.data[kept], places), matrix.shape)
+        chosen &= columns[entries.col]
+    places = entries.row[chosen], entries.col[chosen]
+    return sparse.coo_array((entries.data[chosen], places), matrix.shape)

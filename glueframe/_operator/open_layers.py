@@ -11,6 +11,7 @@ from glueframe._core.arguments import as_number
 from glueframe._core.coupling.conditions import Absorbing
 from glueframe._core.coupling.glue import Side, Wall
 from glueframe._core.coupling.ledger import Ledger
+from glueframe._core.coupling.surface_glue import SurfaceSide
 from glueframe._core.errors import GlueframeError, place
 from glueframe._operator.adapter import Adapter
 from glueframe._operator.open.capability import Openable
@@ -84,6 +85,8 @@ def opened(
         """The glue carries the root of the stretch times the fields, which keeps its adjoint."""
         if old.face not in roots:
             return old
+        if isinstance(old, SurfaceSide):  # Its G has the root of the face's own Jacobian.
+            return old.of(ledger.outlines[old.face].face)
         matrix = old.matrix.copy()
         matrix.data *= roots[old.face][matrix.indices]
         return attrs.evolve(old, matrix=matrix).of(ledger.outlines[old.face].face)

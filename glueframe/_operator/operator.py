@@ -14,6 +14,7 @@ from glueframe._core.contract.capabilities import Slot
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.coupling.ledger import Ledger
 from glueframe._core.coupling.penalties import Coupling
+from glueframe._core.coupling.surface_glue import SurfaceJoint
 from glueframe._core.errors import GlueframeError, called_at
 from glueframe._operator.adapter import Adapter
 from glueframe._operator.inertia import Inertia
@@ -23,6 +24,7 @@ from glueframe._operator.parallel.halo import Halo
 from glueframe._operator.parallel.ranks import Ranks
 from glueframe._operator.pml import Layers, with_layers
 from glueframe._operator.sponge import Damping
+from glueframe._operator.surface_fluxes import with_surfaces
 
 
 def shown(fields: Iterable[str]) -> tuple[str, ...]:
@@ -38,7 +40,8 @@ class Operator:
         adapters: of the subdomains of all ranks, in the order in which they were added.
         owners: the rank of each.
         slots: of this rank's subdomains, which make up its states.
-        penalties: from the halo's face values to the penalties on this rank's faces.
+        penalties: from the halo's face values to the penalties on this rank's faces. With
+            joints between surfaces it is `Factored`.
         faces: by subdomain and by the name of a face, the faces that the name stands for.
         layers, opening: the perfectly matched layers, and the open ones.
         inertia: the factor Φ that multiplies du/dt.
@@ -97,12 +100,14 @@ class Operator:
                 start += sum(sizes[f"{name}.{key}"] for key in subdomain.faces)
 
         weights = [np.resize(outlines[name].weights, sizes[name]) for name in halo.offsets]
-        coupling = Coupling(joints, walls, halo.offsets, np.concatenate([[], *weights]), upwind)
+        surfaces: list[Any] = [each for each in joints if isinstance(each, SurfaceJoint)]
+        rest = walls, halo.offsets, np.concatenate([[], *weights]), upwind, surfaces
+        coupling = Coupling([] if surfaces else joints, *rest)
         with ranks.together("the penalties"):
-            penalties = coupling.matrix()[: halo.own]
+            penalties = with_surfaces(coupling)[: halo.own]
         damping = Damping.of(adapters, slots, walls, ranks)
-        rest = halo, coupling, penalties, damping, dict(ledger.faces), layers, opening
-        return cls(adapters, owners, slots, size, *rest)
+        others = halo, coupling, penalties, damping, dict(ledger.faces), layers, opening
+        return cls(adapters, owners, slots, size, *others)
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
         """A copy makes again what this one has remembered."""

@@ -10,8 +10,9 @@ from numpy.typing import DTypeLike
 from glueframe._core.contract.arrays import Array, Sparse
 from glueframe._core.contract.capabilities import Stage
 from glueframe._core.contract.compiled import CompiledStage, Engine, Task
-from glueframe._operator.adapter import has_live_weight, is_compiled, retracing
+from glueframe._operator.adapter import has_live_weight, is_compiled, kronecker, retracing
 from glueframe._operator.called import Called
+from glueframe._operator.factored import Factored
 from glueframe._operator.interpreter import Interpreter
 from glueframe._operator.operator import Operator
 from glueframe._operator.plain import Unfused
@@ -80,6 +81,8 @@ class Stages:
         return [task for group in self.groups for task in group.stage.drifting(u, odd, dt, upwind)]
 
     def product(self, matrix: Sparse, source: Array, target: Array, add: bool = True) -> list[Task]:
+        if isinstance(matrix, Factored):
+            return self._in_factors(matrix, source, target, add)
         return [self.engine.product(matrix, source, target, add)] if matrix.nnz else []
 
     def program(self, tasks: Sequence[Task]) -> Callable[[int], None]:
@@ -119,6 +122,25 @@ class Stages:
     def _penalising(self) -> list[Task]:
         return self.product(self.operator.penalties, self.face_values, self.penalties, add=False)
 
+    def _in_factors(self, matrix: Factored, source: Array, target: Array, add: bool) -> list[Task]:
+        if not matrix.terms:
+            return self.product(matrix.plain, source, target, add)
+        before, stacks, after, reached, rest = matrix.stacked
+        read, found = (np.zeros(n, self.dtype) for n in (before.shape[0], after.shape[1]))
+        tasks, i, j = self.product(before, source, read, add=False), 0, 0
+        for count, slow, fast in stacks:
+            (m, p), (n, q) = slow.shape, fast.shape
+            given, wanted = read[i : i + count * p * q], found[j : j + count * m * n]
+            shaped = given.reshape(count, p, q), wanted.reshape(count, m, n)
+            tasks.append(kronecker(self.engine, slow, fast, *shaped))
+            i, j = i + len(given), j + len(wanted)
+        return [
+            *tasks,
+            *self.product(after, found, target, add),
+            *self.product(reached, source, target),
+            *self.product(rest, source, target, add),
+        ]
+
     def _exchanging(self, tasks: Callable[[Any], Sequence[Task]]) -> list[Task]:
         border, inner = (
             [task for group in self.groups if group.border is side for task in tasks(group.stage)]
@@ -130,7 +152,7 @@ class Stages:
     def _grouped(self) -> list[Group]:
         """One stage for all the subdomains that share a `fuse`."""
         operator, border = self.operator, set()
-        for joint in operator.coupling.joints:
+        for joint in operator.coupling.meetings:
             names = {side.subdomain for side in joint.sides}
             border |= names if names - operator.slots.keys() else set()
         members: dict[tuple[Callable[..., Stage], bool], list[str]] = {}

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import attrs
 
 import glueframe as gf
-from glueframe_kernels import _algebra, _correlation, _low_rank, _record
+from glueframe_kernels import _algebra, _correlation, _kronecker, _low_rank, _record
 from glueframe_kernels._task import Task, program
 
 
@@ -23,6 +23,12 @@ class Engine:
         self, factors: Sequence[tuple[gf.Array, gf.Array]], source: gf.Array, target: gf.Array
     ) -> Task:
         return _low_rank.low_rank(factors, source, target)
+
+    def kronecker(
+        self, slow: gf.Sparse, fast: gf.Sparse, source: gf.Array, target: gf.Array
+    ) -> Task:
+        """target[k] = slow·source[k]·fastᵀ, for banded matrices and a stack of dense ones."""
+        return _kronecker.kronecker(slow, fast, source, target)
 
     def record(
         self, source: gf.Array, spans: gf.Indices, table: gf.Array, rows: gf.Indices, factor: float

@@ -1,5 +1,6 @@
 """What users hand to a block, checked once at the edge."""
 
+import math
 from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any, TypeAlias
@@ -12,13 +13,22 @@ from glueframe_sbp._line import ORDERS, DifferenceOperator, Lobatto
 Order: TypeAlias = int | DifferenceOperator | Lobatto
 
 
-def cells(value: Any) -> tuple[int, int]:
+def cells(value: Any) -> tuple[int, ...]:
     counts = tuple(value) if np.iterable(value) else ()
-    if len(counts) != 2 or not all(map(whole, counts)):
+    if len(counts) not in (2, 3) or not all(map(whole, counts)):
         raise gf.GlueframeError(
-            f"a block's cells must be two whole numbers, such as (64, 32), not {value!r}"
+            f"a block's cells must be two whole numbers, such as (64, 32), or in space three, not "
+            f"{value!r}"
         )
-    return int(counts[0]), int(counts[1])
+    return tuple(map(int, counts))
+
+
+def require_dimension(cells: tuple[int, ...], physics: gf.Physics) -> None:
+    if len(physics.coupling) != len(cells):
+        raise gf.GlueframeError(
+            f"a block of {cells} cells has {len(cells)} dimensions, but its physics has "
+            f"{len(physics.coupling)}; give the physics dimension={len(cells)}, or change the cells"
+        )
 
 
 def order(value: Any) -> Order | tuple[Order, ...]:
@@ -91,14 +101,15 @@ def require_room(cells: tuple[int, ...], lines: Sequence[DifferenceOperator]) ->
                 f"not {cells}; add cells, lower the order, or use Lobatto() across a thin block"
             )
     # Every rank holds the faces of all blocks, so splitting is no cure for this.
-    what = f"the outline alone of a block of {cells[0]} × {cells[1]} cells"
-    gf.require_memory(what, 1000 * sum(cells), "use fewer cells")
+    what = f"the outline alone of a block of {' × '.join(map(str, cells))} cells"
+    nodes = 2 * sum(math.prod(cells) // count for count in cells)
+    gf.require_memory(what, 500 * (len(cells) - 1) ** 2 * nodes, "use fewer cells")
 
 
 def require_volume(cells: tuple[int, ...], size: int) -> None:
     """Refuse a block of which one process could not hold the three states that checks need."""
     gf.require_memory(
-        f"a block of {cells[0]} × {cells[1]} cells",
+        f"a block of {' × '.join(map(str, cells))} cells",
         24 * size,
         "use fewer cells, or share it among MPI ranks with coupler.add(..., split=)",
     )
@@ -115,10 +126,10 @@ def state(u: Any, size: int) -> gf.Array:
     return np.ascontiguousarray(array, dtype=float)
 
 
-def points(value: Any) -> gf.Array:
+def points(value: Any, dimension: int) -> gf.Array:
     array = np.asarray(value, dtype=float)
-    if array.ndim != 2 or len(array) != 2:
-        raise gf.GlueframeError(f"points must be shaped (2, points), not {array.shape}")
+    if array.ndim != 2 or len(array) != dimension:
+        raise gf.GlueframeError(f"points must be shaped ({dimension}, points), not {array.shape}")
     return array
 
 
@@ -135,9 +146,9 @@ def named_values(values: Any, fields: tuple[str, ...]) -> Mapping[str, Any]:
     return values
 
 
-def finite(name: str, values: Any, x: gf.Array, y: gf.Array) -> gf.Array:
-    """What a function gave at (x, y), as an array like x. Refuses NaN with its place."""
-    return gf.parameter_values(name, lambda *_: values, x, y, positive=False)
+def finite(name: str, values: Any, points: gf.Array) -> gf.Array:
+    """What a function gave at some points, as one value for each. Refuses NaN with its place."""
+    return gf.parameter_values(name, lambda *_: values, *points, positive=False)
 
 
 def whole(value: Any) -> bool:

@@ -17,7 +17,8 @@ from glueframe_sbp._differences import differences
 from glueframe_sbp._faces import Terminal, build_face, crossing
 from glueframe_sbp._geometry.analytic import AnalyticGrid
 from glueframe_sbp._geometry.chart import Chart, image
-from glueframe_sbp._geometry.grid import SIDES, Grid
+from glueframe_sbp._geometry.curl import CurlGrid
+from glueframe_sbp._geometry.grid import Grid
 from glueframe_sbp._geometry.inverse import Inverse
 from glueframe_sbp._geometry.shapes import Curve, Rectangle, Spline, Transfinite
 from glueframe_sbp._geometry.stretched import StretchedGrid
@@ -32,14 +33,16 @@ _Orders: TypeAlias = _arguments.Order | tuple[_arguments.Order, ...]
 
 @attrs.frozen(eq=False)
 class Block:
-    """Summation-by-parts finite differences on the image of the square [−1, 1]².
+    """Summation-by-parts finite differences on the image of the square [−1, 1]², or the cube.
 
-    Its faces are `west` (a = −1), `east`, `south` (b = −1) and `north`. A state holds nodal values,
-    flattened from (fields, nodes along b, nodes along a). Arrays are built on first use.
+    Its faces are `west` (a = −1), `east`, `south` (b = −1) and `north`, and in space `bottom`
+    (c = −1) and `top`. A state holds nodal values, flattened from (fields, nodes along c, along b,
+    along a). Arrays are built on first use.
 
     Attributes:
-        mapping: takes arrays (a, b) to (x, y), with either handedness. It needs no derivative.
-        cells: the numbers of intervals along a and along b.
+        mapping: takes arrays (a, b) to (x, y), or (a, b, c) to (x, y, z), with either handedness.
+            It needs no derivative.
+        cells: the numbers of intervals along each direction.
         order: a 1-D operator such as `Fitted(6)`, whose nodes may crowd towards the faces. Or the
             order of a classical one: 2, 4, 6, 8 or 10 inside, and half of that next to a face.
             Or a tuple of those, one for each direction, in which `Lobatto()` suits a thin one.
@@ -52,7 +55,7 @@ class Block:
     """
 
     mapping: Chart = attrs.field(converter=_arguments.mapping)
-    cells: tuple[int, int] = attrs.field(converter=_arguments.cells)
+    cells: tuple[int, ...] = attrs.field(converter=_arguments.cells)
     order: _Orders = attrs.field(converter=_arguments.order)
     physics: gf.Physics = attrs.field(converter=_arguments.physics)
     projection: Callable[[Any, int], gf.Projection] | str = attrs.field(
@@ -64,6 +67,7 @@ class Block:
     _opening: gf.Opening | None = attrs.field(default=None, init=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
+        _arguments.require_dimension(self.cells, self.physics)
         _arguments.require_room(self.cells, self._lines)
         few = self._grid.reference(self._grid.few_nodes())
         gf.as_physics(self.physics, at=image(self.mapping, 0.3 * few[:, ::10]))
@@ -84,6 +88,20 @@ class Block:
     ) -> Self:
         """A Cartesian block from x[0] in the west to x[1], and from y[0] in the south to y[1]."""
         return cls(Rectangle.of(x, y), cells, order, physics, **options)
+
+    @classmethod
+    def box(
+        cls,
+        x: tuple[float, float],
+        y: tuple[float, float],
+        z: tuple[float, float],
+        cells: tuple[int, int, int],
+        order: _Orders,
+        physics: gf.Physics,
+        **options: Any,
+    ) -> Self:
+        """As `rectangle`, and from z[0] at the bottom to z[1]."""
+        return cls(Rectangle.of(x, y, z), cells, order, physics, **options)
 
     @classmethod
     def from_curves(
@@ -135,8 +153,8 @@ class Block:
         project = partial(gf.create, named) if isinstance(named, str) else named
         projections = list(map(project, _arguments.orders(self.order, self.cells), self.cells))
         return {
-            name: build_face(name, self._sites, projections[1 - r], self._stretched)
-            for name, (r, _) in SIDES.items()
+            name: build_face(name, self._sites, projections, self._stretched)
+            for name in self._grid.sides
         }
 
     def volume(self, u: gf.Array, upwind: float = 1.0) -> gf.Array:
@@ -164,9 +182,9 @@ class Block:
         _arguments.require_volume(self.cells, self.size)
         u = np.zeros((len(self.fields), self._grid.size))
         for rows in self._grid.slabs():
-            nodes, (x, y) = self._grid.slab_nodes(rows), self._grid.slab_points(rows)
-            for name, values in _arguments.named_values(fn(x, y), self.fields).items():
-                u[self.fields.index(name), nodes] = _arguments.finite(name, values, x, y)
+            nodes, points = self._grid.slab_nodes(rows), self._grid.slab_points(rows)
+            for name, values in _arguments.named_values(fn(*points), self.fields).items():
+                u[self.fields.index(name), nodes] = _arguments.finite(name, values, points)
         return u.ravel()
 
     # gf.Fused and gf.Assembled
@@ -222,10 +240,10 @@ class Block:
     # gf.Pointwise
 
     def contains(self, points: gf.Array) -> gf.Mask:
-        return ~np.isnan(self._inverse(_arguments.points(points))[0])
+        return ~np.isnan(self._inverse(_arguments.points(points, len(self.cells)))[0])
 
     def evaluation(self, points: gf.Array) -> gf.Sparse:
-        reference = self._inverse.within(_arguments.points(points))
+        reference = self._inverse.within(_arguments.points(points, len(self.cells)))
         return _points.evaluation(self._grid, len(self.fields), reference)
 
     def delta(self, point: gf.Array) -> tuple[gf.Sparse, gf.Array]:
@@ -234,18 +252,18 @@ class Block:
 
     def deltas(self, points: gf.Array) -> tuple[gf.Sparse, gf.Array]:
         """Each point's `delta`: shaped (size, points · fields), and (points, fields, fields)."""
-        reference = self._inverse.within(points := _arguments.points(points))
+        reference = self._inverse.within(points := _arguments.points(points, len(self.cells)))
         mass = self.physics.material(*self._sites.near(points, reference)).mass
         masses = np.broadcast_to(mass, (*mass.shape[:2], points.shape[1])).transpose(2, 0, 1)
         return _points.loads(self._planes, reference), masses
 
     # gf.Multiplying, gf.Resolved and gf.Drawable
 
-    def multiplication(self, fn: Callable[[gf.Array, gf.Array], gf.Array]) -> gf.Sparse:
+    def multiplication(self, fn: Callable[..., gf.Array]) -> gf.Sparse:
         support, factors = [], []
         for rows in self._grid.slabs():
-            x, y = self._grid.slab_points(rows)
-            values = _arguments.finite("a factor", fn(x, y), x, y)
+            points = self._grid.slab_points(rows)
+            values = _arguments.finite("a factor", fn(*points), points)
             support.append(self._grid.slab_nodes(rows).start + np.flatnonzero(values))
             factors.append(values[values != 0])
         offsets = self._grid.size * np.arange(len(self.fields))
@@ -266,13 +284,12 @@ class Block:
         return needed * mean / longest
 
     def output_cells(self) -> gf.Cells:
-        """The grid's own cells, as bilinear quadrilaterals."""
-        nodes = np.arange(self._grid.size)
-        columns = self._grid.shape[1]
-        first, second = (1, columns)[:: self._grid.handedness]
-        origins = nodes.reshape(-1, columns)[:-1, :-1].ravel()
-        corners = np.add.outer(origins, [0, first, second, first + second])
-        return gf.Cells(self._grid.points(nodes), corners, "quadrilateral", 1)
+        """The grid's own cells, as quadrilaterals or hexahedra of degree 1."""
+        grid = self._grid
+        corners = grid.lattice([[0, 1][:: grid.handedness], *[[0, 1]] * (grid.dimension - 1)])
+        origins = grid.lattice([np.arange(count) for count in self.cells])
+        shape: Any = "quadrilateral" if grid.dimension == 2 else "hexahedron"
+        return gf.Cells(grid.points(np.arange(grid.size)), origins[:, None] + corners, shape, 1)
 
     def output_values(self, u: gf.Array) -> gf.Array:
         return self._nodal(u).copy()
@@ -321,8 +338,8 @@ class Block:
 
     # gf.Splittable and gf.Costed
 
-    def split(self, parts: int | tuple[int, int]) -> gf.Split:
-        """Into so many tiles with the shortest seams, or into (along a, along b) of them.
+    def split(self, parts: int | tuple[int, ...]) -> gf.Split:
+        """Into so many tiles with the shortest seams, or into so many along each direction.
 
         At a seam the order drops as it does at any face. With an integer order, the tiles keep
         the block's nodes.
@@ -349,7 +366,8 @@ class Block:
 
     @cached_property
     def _grid(self) -> Grid:
-        return AnalyticGrid.of(self.mapping, self.cells, self._lines)
+        kind = AnalyticGrid if len(self.cells) == 2 else CurlGrid
+        return kind.of(self.mapping, self.cells, self._lines)
 
     @cached_property
     def _stretched(self) -> StretchedGrid | None:
@@ -384,18 +402,18 @@ class Block:
         return {name: Terminal.of(name, face, self._planes) for name, face in self.faces.items()}
 
     @cached_property
-    def _by_dtype(self) -> dict[str, _kernel.Operands]:
+    def _by_dtype(self) -> dict[str, Any]:
         return {}
 
-    def _operands(self, dtype: Any = float) -> _kernel.Operands:
+    def _operands(self, dtype: Any = float) -> Any:
         if (name := np.dtype(dtype).name) not in self._by_dtype:
             terminals = list(self._terminals.values())
-            self._by_dtype[name] = _kernel.Operands.of(self._planes, terminals, dtype)
+            self._by_dtype[name] = _kernel.operands_of(self._planes, terminals, dtype)
         return self._by_dtype[name]
 
     def _terminal(self, face: str) -> Terminal:
-        if face not in SIDES:
-            raise gf.GlueframeError.unknown("face", face, SIDES)
+        if face not in self._grid.sides:
+            raise gf.GlueframeError.unknown("face", face, self._grid.sides)
         return self._terminals[face]
 
     def _nodal(self, u: gf.Array) -> gf.Array:

@@ -1,48 +1,47 @@
-"""The four faces of a block, and how each reads and drives the nodes on it."""
+"""The faces of a block, and how each reads and drives the nodes on it."""
 
+from collections.abc import Sequence
 from functools import partial
-from typing import cast
+from typing import Any
 
 import attrs
 import numpy as np
 
 import glueframe as gf
-from glueframe_sbp._geometry.analytic import AnalyticGrid
-from glueframe_sbp._geometry.grid import SIDES, Grid, jacobian
+from glueframe_sbp._geometry.grid import Grid
 from glueframe_sbp._jumps import Nodal
 from glueframe_sbp._planes import Planes
 
 
 def build_face(
-    name: str, sites: Nodal, projection: gf.Projection, stretched: Grid | None
-) -> gf.Face:
-    """A face whose parameter is the 1-D operator's coordinate along it."""
-    grid, (r, _) = stretched or sites.grid, SIDES[name]
-    nodes = grid.side(name)
-    outward = grid.outward(name)
-    own = sites.at(nodes)
-    stretch = np.hypot(*outward)
-    normals = outward / stretch
-    return gf.Face(
-        curve=partial(grid.on_side, name),
-        breakpoints=grid.axes[1 - r],
-        parameters=grid.axes[1 - r],
-        nodes=grid.points(nodes),
-        normals=normals,
-        weights=grid.norms[1 - r] * stretch,
-        jacobian=stretch,
-        ports=own.physics.ports(own.points[0], own.points[1], normals),
-        projection=projection,
-    )
+    name: str, sites: Nodal, projections: Sequence[gf.Projection], stretched: Grid | None
+) -> Any:
+    """A `gf.Face` or a `gf.Surface`, whose parameters are the operators' coordinates along it."""
+    grid, (r, _) = stretched or sites.grid, sites.grid.sides[name]
+    nodes, outward = grid.side(name), grid.outward(name)
+    own, stretch = sites.at(nodes), np.hypot.reduce(outward, axis=0)
+    normals, chart = outward / stretch, partial(grid.on_side, name)
+    axes, along = ((*each[:r], *each[r + 1 :]) for each in (grid.axes, projections))
+    shared: dict[str, Any] = {
+        "nodes": grid.points(nodes),
+        "normals": normals,
+        "weights": grid.weights(nodes, without=r) * stretch,
+        "jacobian": stretch,
+        "ports": gf.Medium(own.physics, own.points[:, 0]).ports(own.points, normals),
+    }
+    if grid.dimension == 2:
+        shared |= {"breakpoints": axes[0], "parameters": axes[0], "projection": along[0]}
+        return gf.Face(curve=chart, **shared)
+    shared |= {"breakpoints": axes, "parameters": axes, "projections": along}
+    return gf.Surface(chart=chart, **shared)
 
 
 def crossing(name: str, face: gf.Face, sites: Nodal) -> gf.Array:
     """The fastest and the slowest speed across a face, and the interior spacing, by node."""
-    own = sites.at(nodes := sites.grid.side(name))
+    own = sites.at(sites.grid.side(name))
     material = own.physics.material(*own.points)
     squares = sites.medium.squared_frequencies(material.coefficients, face.normals)
-    metrics = cast(AnalyticGrid, sites.grid).outline_metrics(nodes)
-    spacing = np.abs(jacobian(metrics)) / face.jacobian
+    spacing = sites.grid.depths(name)
     return np.array([np.sqrt(squares[-1]), np.sqrt(squares.min(axis=0)), spacing])
 
 
@@ -65,7 +64,8 @@ class Terminal:
         """Lift is the adjoint of trace, with effort and flow exchanged."""
         nodes = planes.grid.side(name)
         effort, flow = face.ports.effort, face.ports.flow
-        response = -face.weights * planes.response(nodes)
-        lift = np.einsum("fgn,cgn->cfn", response, np.concatenate([flow, effort]))
+        exchanged = np.concatenate([flow, effort]) * (-face.weights / planes.areas(nodes))
+        terms = zip(planes.patterns, planes.coefficients(nodes), strict=True)
+        lift = sum(coefficient * (pattern @ exchanged) for pattern, coefficient in terms)
         trace = np.concatenate([effort, flow])
         return cls(nodes, np.ascontiguousarray(trace, float), np.ascontiguousarray(lift, float))

@@ -44,7 +44,8 @@ class Planes:
                 slabs.append(values.reshape(-1, *(grid.shape[1:] if len(values) > 1 else single)))
             planes = planes or [np.full([1, *single], slab.flat[0], float) for slab in slabs]
             for k, slab in enumerate(slabs):
-                planes[k] = _with_slab(planes[k], slab, rows, grid.shape, k)
+                noise = grid.noise * np.abs(slab).max() if grid.noise and k < count else 0.0
+                planes[k] = _with_slab(planes[k], slab, rows, grid.shape, k, noise)
         last = count + len(medium.patterns[0])
         found = cls(grid, medium, *map(tuple, (planes[:count], planes[count:last], planes[last:])))
         sites.require_definite(found.material)
@@ -144,7 +145,7 @@ def _cell_sides(metric: Sequence[gf.Array]) -> list[list[gf.Array]]:
 
 
 def _with_slab(
-    plane: gf.Array, slab: gf.Array, rows: slice, shape: tuple[int, ...], number: int
+    plane: gf.Array, slab: gf.Array, rows: slice, shape: tuple[int, ...], number: int, noise: float
 ) -> gf.Array:
     """The plane with these rows filled in, and made larger only if they demand it."""
     for axis in range(1, slab.ndim):
@@ -153,7 +154,7 @@ def _with_slab(
     within = np.broadcast_shapes(plane.shape[1:], slab.shape[1:])
     if rows.start == 0:
         plane = np.broadcast_to(slab[:1], (1, *within)).astype(float)
-    if len(plane) == 1 and (slab == plane).all():
+    if len(plane) == 1 and (np.abs(slab - plane) <= noise if noise else slab == plane).all():
         return plane
     if plane.shape != (shape[0], *within):
         plane = _spread(plane, (shape[0], *within), number)

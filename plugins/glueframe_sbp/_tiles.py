@@ -73,7 +73,7 @@ def _counts(grid: Grid, parts: Any) -> tuple[int, ...]:
         raise gf.GlueframeError(
             f"a block splits into a number of tiles, or {example}, not {parts!r}"
         )
-    choices = [(int(given[0]), int(given[1]))]
+    choices = [tuple(map(int, given))]
     if not np.iterable(parts):
         parts = int(parts)
         divisors = [n for n in range(1, min(parts, max(cells)) + 1) if parts % n == 0]

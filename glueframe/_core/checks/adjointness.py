@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from glueframe._core.checks.curve import Drawn, at_node
+from glueframe._core.checks.curve import at_node, blame
 from glueframe._core.checks.linearity import require_linear_face
 from glueframe._core.checks.probes import TOLERANCE, Probes, worst_of
 from glueframe._core.checks.result import Check
@@ -39,8 +39,7 @@ def _on_face(probes: Probes, key: str, u: Array) -> Check:
         return (
             "inner(u, lift(δe, δf)) must equal −Σ W (f δe + e δf), as lift is the adjoint of "
             f"trace; for {('δe', 'δf')[part]} at {at_node(face, node)} it is "
-            f"{factor:.9g} times that"
-            + (cause(factor) or Drawn.of(subject, face).blame(node, factor - 1))
+            f"{factor:.9g} times that" + (cause(factor) or blame(subject, face, node, factor - 1))
         )
 
     def cause(factor: float) -> str:

@@ -1,6 +1,7 @@
 """A face's arrays, and the two promises of its projection."""
 
 import functools
+from typing import Any
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
@@ -12,6 +13,7 @@ from glueframe._core.contract.arrays import Array
 from glueframe._core.contract.physics import Ports
 from glueframe._core.contract.projection import Projection, legendre
 from glueframe._core.contract.subdomain import Face
+from glueframe._core.contract.surface import Surface
 from glueframe._core.errors import CompatibilityError, called
 
 
@@ -46,27 +48,59 @@ def _require_projection(name: str, projection: Projection) -> None:
             )
 
 
-def _require_arrays(name: str, face: Face, fields: int) -> None:
+def require_nodal(name: str, face: Face | Surface, fields: int, dimension: int, nodes: int) -> None:
+    """The arrays over the nodes."""
     if not isinstance(face.ports, Ports):
         raise CompatibilityError(
             f"{name}: ports must be what physics.ports(x, y, normals) gives, not "
             f"{type(face.ports).__name__}"
         )
-    nodes, ports = len(face.parameters), len(face.ports.impedance)
-    modes = (len(face.breakpoints) - 1) * face.projection.modes
-    for label, array, shape in (
-        ("breakpoints", face.breakpoints, (len(face.breakpoints),)),
-        ("parameters", face.parameters, (nodes,)),
-        ("nodes", face.nodes, (2, nodes)),
-        ("normals", face.normals, (2, nodes)),
+    ports = len(face.ports.impedance)
+    _require_shapes(
+        name,
+        ("nodes", face.nodes, (dimension, nodes)),
+        ("normals", face.normals, (dimension, nodes)),
         ("weights", face.weights, (nodes,)),
         ("jacobian", face.jacobian, (nodes,)),
         ("ports.effort", face.ports.effort, (ports, fields, nodes)),
         ("ports.flow", face.ports.flow, (ports, fields, nodes)),
         ("ports.impedance", face.ports.impedance, (ports, nodes)),
+    )
+    for rule, good in (
+        ("normals must be of unit length", np.abs(np.linalg.norm(face.normals, axis=0) - 1) < 1e-9),
+        ("weights must be positive", face.weights > 0),
+        ("surface Jacobian must be positive", face.jacobian > 0),
+        ("impedance must not be negative", (face.ports.impedance >= 0).all(axis=0)),
+    ):
+        if not good.all():
+            raise CompatibilityError(f"{name}: its {rule}; see {at_node(face, int(good.argmin()))}")
+
+
+def _require_arrays(name: str, face: Face, fields: int) -> None:
+    nodes, modes = len(face.parameters), (len(face.breakpoints) - 1) * face.projection.modes
+    _require_shapes(
+        name,
+        ("breakpoints", face.breakpoints, (len(face.breakpoints),)),
+        ("parameters", face.parameters, (nodes,)),
         ("projection.to_glue", face.projection.to_glue, (modes, nodes)),
         ("projection.from_glue", face.projection.from_glue, (nodes, modes)),
-    ):
+    )
+    require_nodal(name, face, fields, 2, nodes)
+    if not (nodes and modes and (np.diff(face.breakpoints) > 0).all()):
+        raise CompatibilityError(f"{name}: it must have nodes, and breakpoints that increase")
+    if face.edges is not None and np.shape(face.edges) != (len(face.breakpoints) - 1,):
+        raise CompatibilityError(f"{name}: edges must hold one number for each interval")
+    first, last = face.breakpoints[[0, -1]]
+    within = np.abs(2 * face.parameters - first - last) <= (1 + 1e-9) * (last - first)
+    if not within.all():
+        where = at_node(face, int(within.argmin()))
+        raise CompatibilityError(
+            f"{name}: its parameters must lie within its breakpoints; see {where}"
+        )
+
+
+def _require_shapes(name: str, *arrays: tuple[str, Any, tuple[int, ...]]) -> None:
+    for label, array, shape in arrays:
         if not (isinstance(array, np.ndarray) or sparse.issparse(array)):
             raise CompatibilityError(
                 f"{name}: {label} must be an array, not {type(array).__name__}"
@@ -75,21 +109,6 @@ def _require_arrays(name: str, face: Face, fields: int) -> None:
             raise CompatibilityError(f"{name}: {label} has shape {np.shape(array)}, not {shape}")
         if not np.isfinite(sparse.csr_array(array).data if sparse.issparse(array) else array).all():
             raise CompatibilityError(f"{name}: {label} is not finite (it holds NaN or infinity)")
-    if not (nodes and modes and (np.diff(face.breakpoints) > 0).all()):
-        raise CompatibilityError(f"{name}: it must have nodes, and breakpoints that increase")
-    if face.edges is not None and np.shape(face.edges) != (len(face.breakpoints) - 1,):
-        raise CompatibilityError(f"{name}: edges must hold one number for each interval")
-    first, last = face.breakpoints[[0, -1]]
-    within = np.abs(2 * face.parameters - first - last) <= (1 + 1e-9) * (last - first)
-    for rule, good in (
-        ("parameters must lie within its breakpoints", within),
-        ("normals must be of unit length", np.abs(np.hypot(*face.normals) - 1) < 1e-9),
-        ("weights must be positive", face.weights > 0),
-        ("surface Jacobian must be positive", face.jacobian > 0),
-        ("impedance must not be negative", (face.ports.impedance >= 0).all(axis=0)),
-    ):
-        if not good.all():
-            raise CompatibilityError(f"{name}: its {rule}; see {at_node(face, int(good.argmin()))}")
 
 
 def _compatibility(name: str, drawn: Drawn) -> Check:

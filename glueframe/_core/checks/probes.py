@@ -47,19 +47,21 @@ class Probes:
             total[: len(u[part])] += u[part] * (1 / scale)
         return total
 
-    def sample(self, values: Callable[[Array, Array], Array]) -> Array:
+    def sample(self, values: Callable[..., Array]) -> Array:
         """The state whose fields each take a call's values, in units of about equal energy."""
         scales = self.scales
         u = self.subdomain.sample(
-            lambda x, y: {field: scale * values(x, y) for field, scale in scales.items()}
+            lambda *points: {field: scale * values(*points) for field, scale in scales.items()}
         )
         return self._valid("sample", u)
 
     def near(self, index: int) -> str:
         """For a message, the place of an unknown that is a value or a mean. A mode has none."""
-        one, x, y = (self.sample(lambda x, y: (0 * x + 1, x, y)[k])[index] for k in range(3))  # noqa: B023
+        one = self.sample(lambda x, *_: 0 * x + 1)[index]
+        count = next((len(face.nodes) for face in self.subdomain.faces.values()), 2)
+        point = [self.sample(lambda *at: at[k])[index] / one for k in range(count) if one]  # noqa: B023
         nodal = np.isclose(one, self._balance[1], 1e-9, 0).any()
-        return f", near {place((x / one, y / one))}" if nodal else ""
+        return f", near {place(point)}" if nodal else ""
 
     def penalty(self, face: str, seed: int) -> Array:
         """Noise (δe, δf) of equal power."""
@@ -137,7 +139,7 @@ class Probes:
 
         def sampled(sizes: Mapping[str, float]) -> Array:
             u = self.subdomain.sample(
-                lambda x, y: {
+                lambda x, *_: {
                     f: size * (0.5 + rng.random(np.shape(x))) for f, size in sizes.items()
                 }
             )

@@ -1,6 +1,7 @@
 """The checks of `Coupler.add`: first those that need only the faces, then the three promises."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -14,8 +15,10 @@ from glueframe._core.checks.orientation import require_outward
 from glueframe._core.checks.probes import Probes
 from glueframe._core.checks.result import Check
 from glueframe._core.checks.summation import check_summation
+from glueframe._core.checks.surface import check_surfaces
 from glueframe._core.contract.capabilities import Assembled, Fused, offers
 from glueframe._core.contract.subdomain import Face, Subdomain
+from glueframe._core.contract.surface import Surface
 from glueframe._core.errors import CompatibilityError, GlueframeError
 
 _METHODS = {
@@ -41,9 +44,12 @@ def check_subdomain(
 def check_faces(subdomain: Subdomain, name: str) -> list[Check]:
     """All that builds no array over the volume: members, geometry and projections."""
     _require_members(name, subdomain)
+    faces: dict[str, Any] = {f"{name}.{key}": face for key, face in subdomain.faces.items()}
+    if any(isinstance(face, Surface) for face in faces.values()):
+        return check_surfaces(faces, len(subdomain.fields))
     checks, curves = [], {}
-    for key, face in subdomain.faces.items():
-        own, curves[f"{name}.{key}"] = check_face(f"{name}.{key}", face, len(subdomain.fields))
+    for key, face in faces.items():
+        own, curves[key] = check_face(key, face, len(subdomain.fields))
         checks += own
     require_outward(curves)
     return checks
@@ -86,7 +92,8 @@ def _require_members(name: str, subdomain: Subdomain) -> None:
         raise CompatibilityError(
             f"{name}: fields must be a tuple of distinct names, not {fields!r}"
         )
-    if not isinstance(faces, Mapping) or not all(
-        isinstance(key, str) and isinstance(face, Face) for key, face in faces.items()
+    if not isinstance(faces, Mapping) or not any(
+        all(isinstance(key, str) and isinstance(face, kind) for key, face in faces.items())
+        for kind in (Face, Surface)
     ):
-        raise CompatibilityError(f"{name}: faces must map names to gf.Face")
+        raise CompatibilityError(f"{name}: faces must map names to gf.Face, or all to gf.Surface")

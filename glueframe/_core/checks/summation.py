@@ -6,7 +6,7 @@ from typing import cast
 
 import numpy as np
 
-from glueframe._core.checks.curve import Drawn, at_node
+from glueframe._core.checks.curve import at_node, blame
 from glueframe._core.checks.probes import TOLERANCE, Probes, noise, worst_of
 from glueframe._core.checks.result import Check
 from glueframe._core.contract.arrays import Array, Mask
@@ -53,7 +53,9 @@ def _should_lose(subdomain: Subdomain) -> bool:
     # On a face the loss may be a neighbour's. So look inside, where two corners prove nothing.
     for face in subdomain.faces.values():
         with suppress(GlueframeError):
-            term = loss(*(face.nodes - face.normals * face.weights / 16))
+            term = loss(
+                *(face.nodes - face.normals * face.weights ** (1 / (len(face.nodes) - 1)) / 16)
+            )
             if (
                 isinstance(term, Loss)
                 and np.count_nonzero(np.trace(term.matrix) * face.weights) > 2
@@ -84,7 +86,7 @@ def _further_growths(probes: Probes) -> Iterator[float]:
     for seed in range(2):
         levels = noise(np.random.default_rng(seed), (len(probes.scales),))
         fields = {f: level * s for level, (f, s) in zip(levels, probes.scales.items(), strict=True)}
-        u = probes.subdomain.sample(lambda x, y: {f: 0 * x + c for f, c in fields.items()})  # noqa: B023
+        u = probes.subdomain.sample(lambda x, *_: {f: 0 * x + c for f, c in fields.items()})  # noqa: B023
         yield _excess(probes, u, 0.0)[0] / (frequency * probes.norm(u) ** 2)
 
 
@@ -116,7 +118,7 @@ def _blame_face(probes: Probes) -> str:
     cause = (
         "; the volume term has the wrong sign, or the flow there has, as from a flipped normal"
         if factor < 0
-        else Drawn.of(key, face).blame(node, factor - 1)
+        else blame(key, face, node, factor - 1)
         or "; check the norm and the derivative next to it, and the weights"
     )
     return (
@@ -133,12 +135,8 @@ def _worst_place(probes: Probes, upwind: float) -> str:
     box = np.array([np.hstack(nodes).min(axis=1), np.hstack(nodes).max(axis=1)])
 
     def excess(box: Array, seed: int) -> float:
-        rng, ((left, low), (right, high)) = np.random.default_rng(seed), box
-        u = probes.sample(
-            lambda x, y: (
-                noise(rng, x.shape) * ((left <= x) & (x <= right) & (low <= y) & (y <= high))
-            )
-        )
+        rng, (low, high) = np.random.default_rng(seed), box[..., None]
+        u = probes.sample(lambda *at: noise(rng, at[0].shape) * ((low <= at) & (at <= high)).all(0))
         return _excess(probes, u, upwind)[0]
 
     for step in range(12):

@@ -127,7 +127,7 @@ class Dissipative(Protocol):
 
 
 class Pointwise(Protocol):
-    """Receivers and point sources. Points are shaped (2, points)."""
+    """Receivers and point sources. Points are shaped (dimension, points)."""
 
     def contains(self, points: Array) -> Mask:
         """Which points lie in the subdomain or on its outline."""
@@ -222,17 +222,17 @@ class Cells:
     """Polynomial cells on which fields are drawn.
 
     Attributes:
-        points: (2, points).
+        points: (dimension, points).
         connectivity: (cells, nodes of a cell). A cell's nodes are equispaced in its reference
             coordinates (i, j)/degree, which are right-handed, and are listed with i running
-            fastest. A triangle has i + j ≤ degree.
+            fastest. A triangle has i + j ≤ degree, and a hexahedron a third index.
         shape: of every cell.
         degree: of every cell.
     """
 
     points: Array
     connectivity: Indices
-    shape: Literal["triangle", "quadrilateral"]
+    shape: Literal["triangle", "quadrilateral", "hexahedron"]
     degree: int
 
 

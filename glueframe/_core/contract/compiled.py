@@ -85,6 +85,13 @@ class Engine(Protocol):
         """
 
 
+class Tensorial(Protocol):
+    """An `Engine` that applies a Kronecker product in its factors."""
+
+    def kronecker(self, slow: Sparse, fast: Sparse, source: Array, target: Array) -> Task:
+        """target[k] = slow·source[k]·fastᵀ, for a stack of dense matrices."""
+
+
 class CompiledStage(Protocol):
     """A `Stage` that also gives its work as tasks, in float64 or float32 as the arrays are."""
 

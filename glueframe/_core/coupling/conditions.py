@@ -22,7 +22,8 @@ class Condition(Protocol):
     def reflection(self, x: Array, y: Array, impedance: Array) -> ArrayLike:
         """R at the wall's points: a number, or an array that broadcasts to the shape of Z.
 
-        The medium's `impedance` Z is positive, and is shaped (ports, points).
+        The medium's `impedance` Z is positive, and is shaped (ports, points). In three
+        dimensions the third coordinate comes as the keyword z.
         """
 
 
@@ -30,7 +31,7 @@ class Condition(Protocol):
 class Free:
     """No effort: a pressure release, or a surface free of traction."""
 
-    def reflection(self, x: Array, y: Array, impedance: Array) -> ArrayLike:
+    def reflection(self, x: Array, y: Array, impedance: Array, z: Array | None = None) -> ArrayLike:
         return -1.0
 
 
@@ -38,7 +39,7 @@ class Free:
 class Rigid:
     """No flow: a hard wall, or a clamped surface."""
 
-    def reflection(self, x: Array, y: Array, impedance: Array) -> ArrayLike:
+    def reflection(self, x: Array, y: Array, impedance: Array, z: Array | None = None) -> ArrayLike:
         return 1.0
 
 
@@ -49,7 +50,7 @@ class FreeSlip:
     A fluid meets it as a `Rigid` wall, and an SH wave, which is all shear, as a `Free` one.
     """
 
-    def reflection(self, x: Array, y: Array, impedance: Array) -> ArrayLike:
+    def reflection(self, x: Array, y: Array, impedance: Array, z: Array | None = None) -> ArrayLike:
         return np.where(np.arange(len(impedance)) == 0, 1.0, -1.0)[:, None]
 
 
@@ -57,7 +58,7 @@ class FreeSlip:
 class Absorbing:
     """Nothing comes in along the normal. Exact for a wave that meets the face head on."""
 
-    def reflection(self, x: Array, y: Array, impedance: Array) -> ArrayLike:
+    def reflection(self, x: Array, y: Array, impedance: Array, z: Array | None = None) -> ArrayLike:
         return 0.0
 
 
@@ -75,9 +76,9 @@ class Impedance:
         if not callable(self.z):
             as_number("a wall's impedance", self.z, above=0)
 
-    def reflection(self, x: Array, y: Array, impedance: Array) -> ArrayLike:
-        z = parameter_values("a wall's impedance", self.z, x, y)
-        return (z - impedance) / (z + impedance)
+    def reflection(self, x: Array, y: Array, impedance: Array, z: Array | None = None) -> ArrayLike:
+        own = parameter_values("a wall's impedance", self.z, x, y, z)
+        return (own - impedance) / (own + impedance)
 
 
 def _width(value: float) -> float:

@@ -1,12 +1,16 @@
 """Each side of an interface or wall as one matrix G, from its nodes to the glue's points."""
 
+from functools import partial
+
 import attrs
 import numpy as np
 from scipy import sparse
 
 from glueframe._core.contract.arrays import Array, Indices, Mask, Sparse
-from glueframe._core.contract.projection import GlueSpace, legendre
+from glueframe._core.contract.physics import with_z
+from glueframe._core.contract.projection import GlueSpace, Projection, legendre
 from glueframe._core.contract.subdomain import Face
+from glueframe._core.contract.surface import Surface
 from glueframe._core.coupling.conditions import Condition, FreeSlip
 from glueframe._core.coupling.outline import FaceName
 from glueframe._core.errors import GlueframeError, called, place
@@ -61,10 +65,12 @@ class Wall:
     """A face, or what is left of one, under a boundary condition.
 
     Attributes:
-        points: (2, points).
-        normals: (2, points).
+        points: (dimension, points).
+        normals: likewise.
         lengths: the length that each point stands for.
         exchanged: as the face's `Ports` are.
+        negative: the points whose weight counts with a minus sign, which makes up for a joint that
+            covers them more than wholly. They take no energy.
     """
 
     side: Side
@@ -73,13 +79,16 @@ class Wall:
     normals: Array
     lengths: Array
     exchanged: bool = False
+    negative: Mask | None = None
 
     def reflection(self) -> Array:
         """The condition's R for these ports, shaped like their impedance. Refuses a gain."""
         impedance = np.where(self.side.impedance > 0, self.side.impedance, 1)
         name = f"the reflection of {type(self.condition).__name__} on {self.side.face}"
-        arguments = *self.points, 1 / impedance if self.exchanged else impedance
-        found = np.asarray(called(name, "(x, y, impedance)", self.condition.reflection, *arguments))
+        arguments = *self.points[:2], 1 / impedance if self.exchanged else impedance
+        form = "(x, y, impedance, z=)" if len(self.points) == 3 else "(x, y, impedance)"
+        reflection = partial(self.condition.reflection, **with_z(self.points))
+        found = np.asarray(called(name, form, reflection, *arguments))
         pairs = zip(found.shape[::-1], impedance.shape[::-1], strict=False)
         if (
             found.dtype.kind not in "iuf"
@@ -143,9 +152,11 @@ def join_nodes(names: tuple[str, str], faces: tuple[Face, Face], shift: complex)
     return None
 
 
-def wall_at_nodes(name: str, face: Face, nodes: Mask, condition: Condition) -> Wall:
-    """The classical wall, G = √W."""
-    side = _nodal(name, face, np.flatnonzero(nodes))
+def wall_at_nodes(
+    name: str, face: Face | Surface, nodes: Mask, condition: Condition, shares: Array | float = 1.0
+) -> Wall:
+    """The classical wall, G = √W, on these shares of the weights."""
+    side = _nodal(name, face, np.flatnonzero(nodes), shares)
     geometry = face.nodes[:, nodes], face.normals[:, nodes], face.weights[nodes]
     return Wall(side, condition, *geometry, face.ports.exchanged)
 
@@ -167,25 +178,34 @@ def _geometry(arcs: Arcs, arc: Indices, tau: Array, share: Array) -> tuple[Array
     return points, normals, (share * np.abs(arcs.velocity(arc, tau))).ravel()
 
 
-def _nodal(name: str, face: Face, nodes: Indices) -> Side:
-    entries = (np.sqrt(face.weights[nodes]), nodes, np.arange(len(nodes) + 1))
+def _nodal(name: str, face: Face | Surface, nodes: Indices, shares: Array | float = 1.0) -> Side:
+    entries = (np.sqrt((shares * face.weights)[nodes]), nodes, np.arange(len(nodes) + 1))
     matrix = sparse.csr_array(entries, shape=(len(nodes), len(face.weights)))
     picking = sparse.csr_array((np.ones(len(nodes)), *entries[1:]), shape=matrix.shape)
     return Side(name, matrix, face.ports.impedance[:, nodes], picking)
 
 
-def _projected(name: str, face: Face, interval: Indices, tau: Array, share: Array) -> Side:
-    """G = diag(√(w dt/dη))·L(t(η))·to_glue·diag(√S), where `share` is w dτ/dη."""
-    interval, tau = np.broadcast_to(interval, tau.shape).ravel(), tau.ravel()
-    modes, to_glue = face.projection.modes, face.projection.to_glue
-    widths = np.diff(face.breakpoints)[interval]
-    values = np.sqrt(share.ravel() * widths)[:, None] * legendre(tau, modes)
+def at_glue_points(projection: Projection, interval: Indices, tau: Array, lengths: Array) -> Sparse:
+    """From a line's nodes to some points, times the root of the parameter's length at each."""
+    interval, tau, modes = (
+        np.broadcast_to(interval, tau.shape).ravel(),
+        tau.ravel(),
+        projection.modes,
+    )
+    values = np.sqrt(lengths.ravel())[:, None] * legendre(tau, modes)
     columns = interval[:, None] * modes + np.arange(modes)
     evaluation = sparse.csr_array(
         (values.ravel(), columns.ravel(), modes * np.arange(len(tau) + 1)),
-        shape=(len(tau), to_glue.shape[0]),
+        shape=(len(tau), projection.to_glue.shape[0]),
     )
-    matrix = sparse.csr_array(evaluation @ to_glue)
+    return sparse.csr_array(evaluation @ projection.to_glue)
+
+
+def _projected(name: str, face: Face, interval: Indices, tau: Array, share: Array) -> Side:
+    """G = diag(√(w dt/dη))·L(t(η))·to_glue·diag(√S), where `share` is w dτ/dη."""
+    lengths = share * np.diff(face.breakpoints)[interval]
+    matrix = at_glue_points(face.projection, interval, tau, lengths)
+    interval, tau = np.broadcast_to(interval, tau.shape).ravel(), tau.ravel()
     matrix.data *= np.sqrt(face.jacobian)[matrix.indices]
     interpolation = _interpolation(face, interval, tau)
     return Side(name, matrix, (interpolation @ face.ports.impedance.T).T, interpolation)

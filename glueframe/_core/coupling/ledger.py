@@ -1,20 +1,21 @@
 """Every face of a coupler, and what has closed it so far."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
-from typing import Self
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Self
 
 import attrs
-import numpy as np
 
 from glueframe._core.contract.projection import GlueSpace
 from glueframe._core.contract.subdomain import Subdomain
+from glueframe._core.contract.surface import Surface
 from glueframe._core.coupling.conditions import Condition
 from glueframe._core.coupling.glue import Joint, Wall, wall_at_nodes, wall_on_pieces
 from glueframe._core.coupling.interfaces import Interface
 from glueframe._core.coupling.outline import FaceName, Outline, on_intervals
-from glueframe._core.errors import GlueframeError, place, unknown
-from glueframe._core.matching.arcs import plane
+from glueframe._core.coupling.surfaces import SurfaceOutline
+from glueframe._core.errors import GlueframeError, unknown
+from glueframe._core.matching.sheet import Sheet
 
 
 @attrs.define
@@ -36,7 +37,7 @@ class Ledger:
 
     def enter(self, name: str, subdomain: Subdomain) -> None:
         faces, fields = subdomain.faces.items(), subdomain.fields
-        outlines = {key: Outline.of(f"{name}.{key}", face, fields) for key, face in faces}
+        outlines = {key: _outline(FaceName(f"{name}.{key}"), face, fields) for key, face in faces}
         self.faces[name] = {key: [outline.name] for key, outline in outlines.items()}
         self.outlines |= {outline.name: outline for outline in outlines.values()}
 
@@ -77,12 +78,7 @@ class Ledger:
             outline = after.outlines[name]
             if not len(outline.open):
                 continue
-            face, arcs = outline.face, outline.arcs
-            after.walls.append(
-                wall_on_pieces(name, face, arcs, outline.open, condition, glue)
-                if len(outline.joined)
-                else wall_at_nodes(name, face, ~on_intervals(face, outline.ceded), condition)
-            )
+            after.walls.append(_wall(outline, condition, glue))
             after.walls[-1].reflection()
             used_by = f"the condition {type(condition).__name__}"
             after._update([attrs.evolve(outline, walled=True, used_by=used_by)])
@@ -91,7 +87,7 @@ class Ledger:
     def require_closed(self) -> None:
         if unclosed := [each for each in self.outlines.values() if len(each.open)]:
             more = f" and {len(unclosed) - 12} more" if len(unclosed) > 12 else ""
-            listed = ", ".join(map(_openness, unclosed[:12]))
+            listed = ", ".join(each.openness for each in unclosed[:12])
             raise GlueframeError(f"faces are left open: {listed}{more}; connect or bound them")
 
     def _find(self, name: str) -> list[Outline]:
@@ -123,8 +119,16 @@ class Ledger:
                 self.outlines[name] = self.outlines[name].yielding_to(outline)
 
 
-def _openness(outline: Outline) -> str:
-    if not len(outline.joined):
-        return outline.name
-    length, middle = outline.open.describe(outline.arcs)
-    return f"{outline.name} (a length of {length:.3g}, at {place(plane(np.array(middle)))})"
+def _outline(name: FaceName, face: Any, fields: Sequence[str]) -> Any:
+    if isinstance(face, Surface):
+        return SurfaceOutline(name, face, fields, Sheet(face))
+    return Outline.of(name, face, fields)
+
+
+def _wall(outline: Outline | SurfaceOutline, condition: Condition, glue: GlueSpace) -> Wall:
+    if isinstance(outline, SurfaceOutline):
+        return outline.wall(condition)
+    name, face = outline.name, outline.face
+    if len(outline.joined):
+        return wall_on_pieces(name, face, outline.arcs, outline.open, condition, glue)
+    return wall_at_nodes(name, face, ~on_intervals(face, outline.ceded), condition)

@@ -9,7 +9,8 @@ import numpy as np
 
 from glueframe._core.contract.arrays import Array, Mask
 from glueframe._core.contract.subdomain import Face
-from glueframe._core.matching.arcs import Arcs
+from glueframe._core.errors import place
+from glueframe._core.matching.arcs import Arcs, plane
 from glueframe._core.matching.cover import Pieces, remainder
 
 
@@ -68,6 +69,14 @@ class Outline:
             return Pieces()
         left = remainder(self.name, self.arcs, self.joined, self.gap)
         return left[~self.ceded[left.interval]]
+
+    @property
+    def openness(self) -> str:
+        """For a message, where it is open."""
+        if not len(self.joined):
+            return self.name
+        length, middle = self.open.describe(self.arcs)
+        return f"{self.name} (a length of {length:.3g}, at {place(plane(np.array(middle)))})"
 
     @property
     def weights(self) -> Array:

@@ -18,6 +18,7 @@ from scipy import sparse
 from glueframe._core.contract.arrays import Array, Indices, Sparse
 from glueframe._core.coupling.fluxes import interface_dissipation, interface_flux, wall_flux
 from glueframe._core.coupling.glue import Joint, Side, Wall
+from glueframe._core.coupling.surface_glue import SurfaceJoint
 
 _Entries = tuple[Array, Indices, Indices]
 
@@ -29,6 +30,7 @@ class Coupling:
     Attributes:
         offsets: where each face's traces start.
         weights: W for each trace, and zero at a node that another face stands for.
+        surfaces: the joints in three dimensions, which `matrix` leaves to be applied in factors.
     """
 
     joints: Sequence[Joint]
@@ -36,6 +38,11 @@ class Coupling:
     offsets: Mapping[str, int]
     weights: Array
     upwind: float
+    surfaces: Sequence[SurfaceJoint] = ()
+
+    @property
+    def meetings(self) -> list[Joint | SurfaceJoint]:
+        return [*self.joints, *self.surfaces]
 
     def matrix(self) -> Sparse:
         """From traces to penalties."""
@@ -70,7 +77,8 @@ class Coupling:
         count, size = glue.shape
         flux = _assemble([_pointwise(self._wall_flux(wall), 0, 0, ports)], (count, count))
         where = slice(self.offsets[side.face], self.offsets[side.face] + size)
-        weighted = glue.T @ (glue - flux @ glue)
+        kept = np.ones(count) if wall.negative is None else np.resize(~wall.negative, count)
+        weighted = glue.T @ (sparse.diags_array(1.0 * kept) @ glue - flux @ glue)
         return where, _compact(sparse.diags_array(self.inverse_weights[where]) @ weighted)
 
     def dissipation(self, traces: Array, own: int) -> list[float]:
@@ -93,7 +101,10 @@ class Coupling:
         return 1 / np.where(self.weights > 0, self.weights, np.inf)
 
     def _wall_flux(self, wall: Wall) -> Array:
-        return wall_flux(wall.reflection(), wall.side.impedance, self.upwind)
+        flux = wall_flux(wall.reflection(), wall.side.impedance, self.upwind)
+        if wall.negative is not None:
+            flux = np.where(wall.negative, np.eye(2)[..., None, None] * (1 - flux), flux)
+        return flux
 
     def _at_glue(self, side: Side, traces: Array) -> Array:
         """Shaped (effort and flow, ports, points)."""

@@ -28,6 +28,7 @@ from glueframe._operator.jumps import Jumps, exchange
 from glueframe._operator.kinds import kinds_of
 from glueframe._operator.operator import Operator
 from glueframe._operator.remembered import remembered_last
+from glueframe._operator.surface_fluxes import upwinding
 
 #: The most that dt·‖P‖/2 may be, and the most of that which the layers may take.
 _ALL, _LAYERS = 0.98, 0.5
@@ -69,7 +70,7 @@ def explicit_terms(operator: Operator, dt: float) -> Explicit:
     # Multirate needs a K that joins no two ranks.
     joints = [each for each in coupling.joints if operator.inertia or _is_explicit(each)]
     chosen, implicit = set(joints), operator.penalties
-    if joints:
+    if joints or coupling.surfaces:
         others = [each for each in coupling.joints if each not in chosen]
         implicit = attrs.evolve(coupling, joints=others).matrix()[:own]
     implicit = within(implicit, kinds.flows, ~kinds.flows) + within(
@@ -83,6 +84,8 @@ def explicit_terms(operator: Operator, dt: float) -> Explicit:
     shares = 1 / (1 + dt / 2 * weights * rates.clip(0))
     form = sparse.csr_array(matrix.T @ (sparse.diags_array(shares * weights) @ matrix))
     penalties = sparse.diags_array(coupling.inverse_weights[:own]) @ form[exchange(coupling)[:own]]
+    if any(operator.ranks.gather("the surfaces", bool(coupling.surfaces))):
+        penalties = _of_surfaces(operator, response, dt)
 
     wide = sparse.coo_array(operator.damping.wide)
     bounds = (
@@ -101,6 +104,13 @@ def explicit_terms(operator: Operator, dt: float) -> Explicit:
         joined=bool(of_joints),
         layered=bool(of_layers),
     )
+
+
+def _of_surfaces(operator: Operator, response: Sparse, dt: float) -> Sparse:
+    """Their upwind terms, with each κ eased by the largest ρ on its joint."""
+    coupling, own = operator.coupling, operator.halo.own
+    unit = 1.0 * (np.bincount(upwinding(coupling).col, minlength=own)[:own] > 0)
+    return upwinding(coupling, -dt / 2 * _shared(operator, response @ unit))[:own]
 
 
 def _is_explicit(joint: Joint) -> bool:

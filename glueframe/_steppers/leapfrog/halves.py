@@ -107,7 +107,7 @@ class Half:
         def resolve(right: Sparse) -> Sparse:
             return (changes := resolved(local, right)) + faces.answer(changes)
 
-        penalties = _sum(within(operator.penalties, drives, ~reads), upwind)
+        penalties = within(operator.penalties, drives, ~reads) + upwind
         missing, inertia = (
             OnMean.of(resolved(local, sponges)),
             operator.inertia.of_kind(odd, resolve),
@@ -175,10 +175,12 @@ class _Correction:
     def of(
         cls, explicit: Explicit, faces: ImplicitFaces, drives: Mask, trace: Sparse, layers: OnMean
     ) -> Self:
-        joints = within(explicit.penalties, drives) / 2
+        joints, count = within(explicit.penalties, drives) / 2, trace.shape[0]
         trace = within(trace, np.bincount(joints.col, minlength=trace.shape[0]) > 0)
         copy = within(sparse.eye_array(trace.shape[0]), np.isin(range(trace.shape[0]), trace.row))
-        penalties = sparse.hstack([joints, faces.upwind], "coo")
+        penalties = joints @ sparse.eye_array(count, 2 * count) + faces.upwind @ sparse.eye_array(
+            count, 2 * count, k=count
+        )
         return cls(explicit, copy, trace, layers, faces.trace @ layers.matrix, penalties)
 
     def update(self, stages: Stages, u: Array, faces: ImplicitFaces) -> Update:

@@ -34,6 +34,11 @@ class AnalyticGrid(Grid):
         r, end = self.sides[face]
         return end * self.outline_metrics(self.side(face))[r]
 
+    def depths(self, face: str) -> gf.Array:
+        return np.abs(jacobian(self.outline_metrics(self.side(face)))) / np.hypot(
+            *self.outward(face)
+        )
+
     def metrics(self, nodes: gf.Indices) -> gf.Array:
         metrics = self._metrics(self.reference(nodes)).reshape(4, -1)
         for row, profile, noise in zip(metrics, self._rim[1], self._noise, strict=True):

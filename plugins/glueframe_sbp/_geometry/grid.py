@@ -79,9 +79,22 @@ class Grid(ABC):
     def outward(self, face: str) -> gf.Array:
         """The outward normal times the surface Jacobian, with no array over the volume."""
 
+    def depths(self, face: str) -> gf.Array:
+        """The interior spacing across a face, at each of its nodes."""
+        (r, end), nodes = self.sides[face], self.side(face)
+        step, normals = 1e-4 * end * np.eye(self.dimension)[:, [r]], self.outward(face)
+        inward = image(self.mapping, self.reference(nodes) - step) - self.points(nodes)
+        rise = np.abs((inward * normals).sum(axis=0)) / np.linalg.norm(normals, axis=0)
+        return rise * 2e4 / self.lengths[r]
+
     @abstractmethod
     def slab_metrics(self, rows: slice, points: gf.Array) -> list[gf.Array]:
         """Each m of a slab whose nodes lie at `points`, as a plane. Refuses a fold."""
+
+    @property
+    def noise(self) -> float:
+        """By how much of its size a metric may differ between slabs, and still be the same."""
+        return 0.0
 
     @property
     def dimension(self) -> int:

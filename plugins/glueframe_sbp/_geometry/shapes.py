@@ -16,23 +16,23 @@ Curve: TypeAlias = Callable[[Any], Any]
 
 @attrs.frozen
 class Rectangle:
-    """The box between two values of x and two of y."""
+    """The box between two values of each coordinate."""
 
-    x: tuple[float, float]
-    y: tuple[float, float]
+    ends: tuple[tuple[float, float], ...]
 
     @classmethod
-    def of(cls, x: Any, y: Any) -> "Rectangle":
-        for name, given in (("x", x), ("y", y)):
-            ends = _real_array(f"a rectangle's {name}", given)
-            if ends.shape != (2,) or ends[0] >= ends[1]:
+    def of(cls, *ends: Any) -> "Rectangle":
+        kind = "rectangle" if len(ends) == 2 else "box"
+        for name, given in zip("xyz", ends, strict=False):
+            found = _real_array(f"a {kind}'s {name}", given)
+            if found.shape != (2,) or found[0] >= found[1]:
                 raise gf.GeometryError(
-                    f"a rectangle's {name} must be two numbers, the lesser first, not {given!r}"
+                    f"a {kind}'s {name} must be two numbers, the lesser first, not {given!r}"
                 )
-        return cls((float(x[0]), float(x[1])), (float(y[0]), float(y[1])))
+        return cls(tuple((float(low), float(high)) for low, high in ends))
 
-    def __call__(self, a: Any, b: Any) -> Any:
-        return _blend(a, *self.x), _blend(b, *self.y)
+    def __call__(self, *reference: Any) -> Any:
+        return tuple(_blend(r, *ends) for r, ends in zip(reference, self.ends, strict=True))
 
 
 @attrs.frozen(eq=False)

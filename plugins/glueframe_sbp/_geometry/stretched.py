@@ -32,6 +32,10 @@ class StretchedGrid(Grid):
         return list(self._stretched(plain.reshape(count, count, -1), points).reshape(plain.shape))
 
     @property
+    def noise(self) -> float:
+        return self.plain.noise
+
+    @property
     def _thinnest_slab(self) -> int:
         return self.plain._thinnest_slab
 

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from glueframe_kernels import Code, Table, Value
-from glueframe_sbp._geometry.grid import jacobian
+from glueframe_sbp._geometry.grid import determinant
 from glueframe_sbp._kernel.recipe import Recipe
 
 
@@ -18,15 +18,21 @@ def column(values: Iterable[Any]) -> np.ndarray:
 
 
 def state(code: Code, name: str) -> Table:
-    """The fields in an argument, shaped (fields, rows, columns)."""
+    """The fields in an argument, shaped (fields, rows, columns). Layers follow each other."""
     return code.array(name).reshape(None, code.integer("rows"), code.integer("columns"))
 
 
 def row_of_planes(code: Code, recipe: Recipe, j: Any) -> list[Table | Value]:
     """Row j of each plane, or the one number that stands for it."""
-    count = range(len(recipe.wide))
-    rows = [code.array(f"plane{k}").after(j * code.integer(f"stride{k}")) for k in count]
-    return [row if wide else row[0] for row, wide in zip(rows, recipe.wide, strict=True)]
+    places, rows = {"stride": j}, list[Any]()
+    if recipe.dimension == 3:
+        places = {"stride": j % code.integer("height"), "rise": j // code.integer("height")}
+    for k, wide in enumerate(recipe.wide):
+        if wide is not None:
+            start = sum(n * code.integer(f"{name}{k}") for name, n in places.items())
+            row = code.array(f"plane{k}").after(start)
+        rows.append(0 if wide is None else row if wide else row[0])
+    return rows
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -47,16 +53,23 @@ class Nodes:
 
     @cached_property
     def metrics(self) -> np.ndarray:
-        """m[r, i], shaped (2, 2). Those of a separable block are divided by J already."""
+        """m[r, i], in a square. Those of a separable block are divided by J already."""
+        count = self.recipe.dimension
         if self.recipe.separable:
-            return np.diag(self._coefficients[:2])
-        return self._coefficients[:4].reshape(2, 2)
+            return np.diag(self._coefficients[:count])
+        return self._coefficients[: count**2].reshape(count, count)
 
     @cached_property
     def area(self) -> Value:
         """J."""
-        determinant = abs(jacobian(self.metrics))
-        return 1 / determinant if self.recipe.separable else determinant
+        if self.recipe.separable:
+            return 1 / abs(determinant(self.metrics))
+        return abs(determinant(self.metrics)) if self.recipe.dimension == 2 else 1 / self.density
+
+    @property
+    def density(self) -> Value:
+        """1/J, which a curved block in space stores."""
+        return self._coefficients[9]
 
     def symbol(self, r: int) -> np.ndarray:
         """G_r = Σ_i m[r, i] B_i, shaped (fields of b, fields of a)."""

@@ -1,5 +1,6 @@
 """What a block's kernels read when they run, under the names by which they ask for it."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -68,8 +69,8 @@ class Operands:
             terminals=used,
         )
         odd: Groups = "a" if used[0, recipe.channels // 2 :, : recipe.split].any() else "b"
-        converted = [_converted(plane, dtype, k) for k, plane in enumerate(stored)]
-        return cls(recipe, lines, shape, converted, faces, odd)
+        stored = [converted(plane, dtype, k) for k, plane in enumerate(stored)]
+        return cls(recipe, lines, shape, stored, faces, odd)
 
     def layered(self, patches: Sequence[Patch], lift: gf.Sparse) -> "Operands":
         """The same block, with the fields of these patches after its own in a state."""
@@ -108,12 +109,7 @@ class Operands:
     @cached_property
     def pointwise(self) -> dict[str, Any]:
         """The arguments that `nodes` and `faces` ask for."""
-        arguments: dict[str, Any] = dict(zip(("rows", "columns"), self.shape, strict=True))
-        for k, plane in enumerate(self.planes):
-            stride = plane.strides[0] // plane.itemsize * (len(plane) > 1)
-            length = (len(plane) - 1) * stride + plane.shape[1]
-            arguments[f"plane{k}"] = as_strided(plane, (length,), (plane.itemsize,))
-            arguments[f"stride{k}"] = stride
+        arguments = plane_arguments(self.planes, self.shape)
         return arguments | {f"terminal{k}": each for k, each in enumerate(self.terminals)}
 
     @property
@@ -180,12 +176,23 @@ def _interiors(lines: Sequence[DifferenceOperator]) -> gf.Array:
     return np.array([np.pad(pair, ((0, 0), (more, more))) for pair, more in pairs])
 
 
-def _converted(plane: gf.Array, dtype: Any, number: int) -> gf.Array:
+def plane_arguments(planes: Sequence[gf.Array], shape: tuple[int, ...]) -> dict[str, Any]:
+    """Those that `nodes` asks for."""
+    arguments: dict[str, Any] = {"rows": math.prod(shape[:-1]), "columns": shape[-1]}
+    for k, plane in enumerate(planes):
+        strides = np.array(plane.strides) // plane.itemsize * np.greater(plane.shape, 1)
+        length = 1 + strides @ (np.array(plane.shape) - 1)
+        arguments[f"plane{k}"] = as_strided(plane, (length,), (plane.itemsize,))
+        arguments |= zip((f"stride{k}", f"rise{k}"), strides[-2::-1].tolist(), strict=False)
+    return arguments
+
+
+def converted(plane: gf.Array, dtype: Any, number: int) -> gf.Array:
     """A plane of this dtype, whose rows are contiguous."""
-    if plane.dtype == dtype and plane[0].flags.c_contiguous:
+    *rows, columns = plane.shape
+    if plane.dtype == dtype and (columns == 1 or plane.strides[-1] == plane.itemsize):
         return plane
-    rows, columns = plane.shape
     pitch = -(-columns // 16) * 16 if columns > 1 else 1
-    copy = gk.aligned((rows, pitch), dtype, colour=(number + 1) * (rows > 1))[:, :columns]
+    copy = gk.aligned((*rows, pitch), dtype, colour=(number + 1) * (max(rows) > 1))[..., :columns]
     copy[:] = plane
     return copy

@@ -6,6 +6,8 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import attrs
 import numpy as np
 
+import glueframe as gf
+
 #: The fields that a sweep changes: both groups in a Runge-Kutta stage, or one in a drift.
 Groups: TypeAlias = Literal["ab", "a", "b"]
 #: How many sums a loop keeps in registers: enough that none waits for its last product.
@@ -39,12 +41,12 @@ class Recipe:
     """The constants of a block's kernels.
 
     Attributes:
-        coupling: the physics' matrices B, shaped (2, fields of b, fields of a).
+        coupling: the physics' matrices B, shaped (dimension, fields of b, fields of a).
         patterns: those of its material, shaped (terms, fields, fields).
         loss_patterns: those of its loss.
-        separable: whether x depends on the column alone and y on the row. The metrics are then
-            just the two factors ∂r/∂x and ∂r/∂y, and commute with the derivatives.
-        wide: for each plane, whether it varies along a row.
+        separable: whether x depends on a alone, y on b and z on c. The metrics are then just the
+            factors ∂r/∂x_r, and commute with the derivatives. Else, in space, 1/J follows them.
+        wide: for each plane, whether it varies along a row; or None if it is zero.
         taps: the offsets at which an interior stencil is not zero.
         terminals: (trace and lift, channels, fields), 1 where any face node has an entry.
         layers: each direction and set of fields that some patch of a layer has.
@@ -54,9 +56,9 @@ class Recipe:
     patterns: Any = attrs.field(converter=_frozen)
     loss_patterns: Any = attrs.field(converter=_frozen)
     separable: bool
-    wide: tuple[bool, ...]
-    taps: tuple[int, ...]
-    terminals: Any = attrs.field(converter=_frozen)
+    wide: tuple[bool | None, ...]
+    taps: tuple[int, ...] = ()
+    terminals: Any = attrs.field(default=(), converter=_frozen)
     layers: tuple[tuple[int, tuple[int, ...]], ...] = ()
 
     @property
@@ -71,7 +73,20 @@ class Recipe:
     @property
     def metrics(self) -> int:
         """The number of planes that come before the material's."""
-        return 2 if self.separable else 4
+        return self.dimension if self.separable else {2: 4, 3: 10}[self.dimension]
+
+    @property
+    def dimension(self) -> int:
+        return len(self.coupling)
+
+    @property
+    def present(self) -> gf.Mask:
+        """Which of the metrics m[r, i] are not zero."""
+        if self.separable:
+            return np.eye(self.dimension, dtype=bool)
+        return np.reshape(
+            [w is not None for w in self.wide[: self.dimension**2]], (self.dimension, -1)
+        )
 
     @property
     def channels(self) -> int:

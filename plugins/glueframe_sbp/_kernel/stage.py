@@ -9,39 +9,12 @@ import numpy as np
 
 import glueframe as gf
 import glueframe_kernels as gk
-from glueframe_sbp._kernel import energy, faces, sweep
+from glueframe_sbp._kernel import faces, sweep
 from glueframe_sbp._kernel.operands import Operands
 from glueframe_sbp._kernel.recipe import BAND, Groups, Sweep
 
 #: The bytes of the largest state whose drift is quicker if it prefetches nothing.
 _CACHED = 2_000_000
-
-
-def volume(block: Operands, u: gf.Array) -> gf.Array:
-    """The volume term of a contiguous state."""
-    rate, none = np.empty(u.size), np.empty(0)
-    arrays = {"u": u.ravel(), "carry": rate, "face_values": none, "penalties": none}
-    _sweeping(block, "ab", **arrays, stepping=0, dt=1, weight=0, keep=0)()
-    return rate
-
-
-def inner(block: Operands, u: gf.Array, v: gf.Array) -> float:
-    """The energy inner product of two contiguous states."""
-    if "inner" not in block.prepared:
-        along, across = (block.lines[r].norm(block.shape[1 - r] - 1) for r in range(2))
-        kernel = gk.kernel(energy.inner, attrs.evolve(block.recipe, taps=(), terminals=()))
-        block.prepared["inner"] = kernel.given(norm=along, **block.pointwise), across
-    kernel, across = block.prepared["inner"]
-    sums = np.empty(len(across))
-    kernel.task(u=u.ravel(), v=v.ravel(), sums=sums)()
-    # A state that has blown up should give inf or NaN, as the kernel does, and no warning.
-    with np.errstate(over="ignore", invalid="ignore"):
-        return float((across * sums).sum())
-
-
-def fuse(slots: Sequence[gf.Slot], upwind: float = 1.0) -> gf.Stage:
-    """One stage for blocks with and without layers. They have no inner fluxes to upwind."""
-    return Stage(slots)
 
 
 class Stage(gk.Stage):
@@ -75,9 +48,7 @@ class Stage(gk.Stage):
         on_faces = {"face_values": traces, "penalties": penalties}
         lifts, sweeps = [], []
         for block, own in self._parts({"u": u, "carry": carry}, on_faces):
-            sweeps.append(
-                _sweeping(block, "ab", **own, stepping=1, dt=dt, weight=weight, keep=keep)
-            )
+            sweeps.append(sweeping(block, "ab", **own, stepping=1, dt=dt, weight=weight, keep=keep))
             if (lift := block.layer_lift) is not None:
                 rates = own["carry"][-lift.shape[0] :]
                 lifts.append(self.engine.product(dt * lift, own["penalties"], rates, add=True))
@@ -86,7 +57,7 @@ class Stage(gk.Stage):
     def drifting(self, u: gf.Array, odd: bool, dt: float, upwind: float = 0.0) -> list[gf.Task]:
         cold = u.nbytes > _CACHED
         tasks = [
-            _sweeping(block, "a" if odd == (block.odd == "a") else "b", cold, **own, dt=dt)
+            sweeping(block, "a" if odd == (block.odd == "a") else "b", cold, **own, dt=dt)
             for block, own in self._parts({"u": u}, {})
         ]
         return [gk.together(tasks)]
@@ -111,7 +82,7 @@ class Stage(gk.Stage):
             yield block, own
 
 
-def _sweeping(block: Operands, groups: Groups, cold: bool = False, /, **given: Any) -> gk.Task:
+def sweeping(block: Operands, groups: Groups, cold: bool = False, /, **given: Any) -> gk.Task:
     """A sweep of one block. Threads take whole bands of rows."""
     if (key := f"{groups} {cold}") not in block.prepared:
         block.prepared[key] = _prepared(block, Sweep(block.recipe, groups, cold))
@@ -120,7 +91,7 @@ def _sweeping(block: Operands, groups: Groups, cold: bool = False, /, **given: A
 
     def divide(threads: int) -> list[Any]:
         cuts = sorted({round(k * rows / (threads * BAND)) * BAND for k in range(threads)} | {rows})
-        saving, sweeping = [], []
+        saving, sweeps = [], []
         for first, last in pairwise(cut for cut in cuts if cut <= rows):
             oldest, newest = bands.oldest[first // BAND], bands.table[(last - 1) // BAND, 2]
             # A stage overwrites the rows that the next thread reads, so that one copies them first.
@@ -132,8 +103,8 @@ def _sweeping(block: Operands, groups: Groups, cold: bool = False, /, **given: A
                     save = gk.kernel(sweep.save, dtype=block.dtype).given(**block.pointwise)
                     calls.append(save.call(u=given["u"], first=start, saved=own[name]))
             saving.append(calls)
-            sweeping.append([kernel.call(workspace, **own)])
-        return [saving, sweeping] if any(saving) else [sweeping]
+            sweeps.append([kernel.call(workspace, **own)])
+        return [saving, sweeps] if any(saving) else [sweeps]
 
     return gk.Task(work, divide)
 

@@ -1,0 +1,119 @@
+"""A surface's arrays against its chart, its two projections, and the sides that normals face."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from glueframe._core.checks.curve import at_node
+from glueframe._core.checks.face import check_face, require_nodal
+from glueframe._core.checks.result import Check
+from glueframe._core.contract.arrays import Array
+from glueframe._core.contract.physics import Ports
+from glueframe._core.contract.subdomain import Face
+from glueframe._core.contract.surface import Surface
+from glueframe._core.errors import CompatibilityError, called
+from glueframe._core.matching.sheet import Sheet
+
+_FLOOR = 1e-6
+
+
+def check_surfaces(surfaces: Mapping[str, Surface], fields: int) -> list[Check]:
+    """Those of one subdomain, by name. A projection that several of them share is tried once."""
+    checks, tried = [], set()
+    for name, surface in surfaces.items():
+        if not all(
+            len(getattr(surface, a)) == 2 for a in ("breakpoints", "parameters", "projections")
+        ):
+            raise CompatibilityError(
+                f"{name}: it needs breakpoints, parameters and a projection twice"
+            )
+        require_nodal(name, surface, fields, 3, int(np.prod(surface._shape)))
+        _require_directions(name, surface.ports, surface.normals)
+        _require_product(name, surface)
+        for r, norm in enumerate(surface._norms):
+            if (key := (id(surface.projections[r]), norm.round(12).tobytes())) not in tried:
+                checks += check_face(f"{name} along {'st'[r]}", _line(surface, r, norm), 1)[0]
+                tried.add(key)
+        checks.append(_check_geometry(name, surface))
+    _require_outward(surfaces)
+    return checks
+
+
+def _require_product(name: str, surface: Surface) -> None:
+    norm = np.outer(*surface._norms[::-1]).ravel()
+    misses = np.abs(norm * surface.jacobian / surface.weights - 1)
+    Check(name, "H-compatibility", misses.max(), 1e-11)._require(
+        lambda: (
+            "weights/jacobian must be the product of a quadrature in s and one in t; see "
+            + at_node(surface, int(misses.argmax()))
+        )
+    )
+
+
+def _line(surface: Surface, r: int, norm: Array) -> Face:
+    """One direction of a surface, as a straight face."""
+    t, one = surface.parameters[r], np.ones(len(norm))
+    return Face(
+        curve=lambda t: (t, 0 * t),
+        breakpoints=surface.breakpoints[r],
+        parameters=t,
+        nodes=np.array([t, 0 * t]),
+        normals=np.array([0 * one, one]),
+        weights=norm,
+        jacobian=one,
+        ports=Ports(one[None, None], one[None, None], one[None]),
+        projection=surface.projections[r],
+    )
+
+
+def _require_directions(name: str, ports: Ports, normals: Array) -> None:
+    if (directions := ports.directions) is None:
+        return
+    good = np.shape(directions) == (len(ports.impedance), *normals.shape)
+    tangential = np.flatnonzero(directions.any(axis=(1, 2)))
+    for pair in np.array_split(tangential, max(1, len(tangential) // 2)) if tangential.size else ():
+        if good := good and len(pair) == 2:
+            frame = np.array([normals, *directions[pair]])
+            good = np.allclose(np.einsum("pin,qin->npq", frame, frame), np.eye(3), 0, 1e-9)
+    if not good:
+        raise CompatibilityError(
+            f"{name}: ports.directions must be shaped (ports, 3, nodes), and be zero or pairs of "
+            "orthogonal unit tangents"
+        )
+
+
+def _check_geometry(name: str, surface: Surface) -> Check:
+    """As for a curve, a metric may miss the chart's by as much as that changes within a cell."""
+    own = np.reshape(np.meshgrid(*surface.parameters), (2, -1))
+    found = called(f"{name}: its chart", "(s, t)", surface.chart, *own)
+    if not isinstance(found, tuple | list | np.ndarray) or len(found) != 3:
+        raise CompatibilityError(f"{name}: its chart must give (x, y, z), each an array like s")
+    sheet = Sheet(surface)
+    area, stated = sheet.areas(own), surface.normals * surface.jacobian
+    area *= np.sign((area * stated).sum())
+    size, grid = np.linalg.norm(area, axis=0), area.reshape(3, *surface._shape)
+    change = np.linalg.norm(np.gradient(grid, axis=(1, 2)), axis=1).max(axis=0).ravel() / size
+    allowed = _FLOOR + 2 * change.max() + 1e4 * sheet.rounding / sheet.cells.min()
+    stray = np.linalg.norm(sheet.position(own) - surface.nodes, axis=0) / surface._spacings.max(0)
+    misses = np.maximum(np.linalg.norm(stated - area, axis=0) / size, stray)
+    node = int(misses.argmax())
+    rule = "jacobian·normals must be the outward one of ±∂chart/∂s × ∂chart/∂t"
+    rule = "nodes must lie at chart(s, t)" if stray[node] == misses[node] else rule
+    return Check(name, "the surface's geometry", misses[node], allowed)._require(
+        lambda: f"{rule}; see {at_node(surface, node)}"
+    )
+
+
+def _require_outward(surfaces: Mapping[str, Surface]) -> None:
+    """By the divergence theorem, ∮ n is zero and ∮ n·x is three times the volume."""
+    middle = np.mean([each.nodes.mean(axis=1) for each in surfaces.values()], axis=0)[:, None]
+    flux = np.array([each.normals @ each.weights for each in surfaces.values()])
+    volumes = [(s.normals * (s.nodes - middle)).sum(axis=0) @ s.weights for s in surfaces.values()]
+    lack, mended = (np.linalg.norm(flux.sum(axis=0) - k * flux, axis=1) for k in (0, 2))
+    flipped = (mended < 0.1 * lack) & (lack > 1e-6 * np.linalg.norm(flux, axis=1))
+    if flipped.any() or sum(volumes) < 0:
+        worst = np.where(flipped | ~flipped.any(), volumes, np.inf).argmin()
+        raise CompatibilityError(
+            f"{list(surfaces)[worst]} has a flipped normal: it points into the subdomain; normals "
+            "must point outward"
+        )

@@ -1,0 +1,180 @@
+"""Glue between surfaces, where each side's G is the Kronecker product of two lines' G, times √S."""
+
+from collections.abc import Iterator
+from typing import NamedTuple, Self
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+from glueframe._core.contract.arrays import Array, Sparse
+from glueframe._core.contract.projection import GlueSpace
+from glueframe._core.contract.surface import Surface
+from glueframe._core.coupling.glue import at_glue_points
+from glueframe._core.coupling.outline import FaceName
+from glueframe._core.matching.overlaps import Overlap
+
+
+@attrs.frozen(eq=False)
+class SurfaceSide:
+    """A surface as the glue sees it.
+
+    Attributes:
+        axes: its parameter along each of the joint's two directions, as 0 for s and 1 for t.
+        lines: G along each, from the nodes of that parameter to the glue's points.
+        whole: whether the joint covers it.
+    """
+
+    face: FaceName
+    surface: Surface
+    axes: tuple[int, ...]
+    lines: tuple[Sparse, ...]
+    whole: bool
+
+    @property
+    def subdomain(self) -> str:
+        return self.face.subdomain
+
+    @property
+    def key(self) -> str:
+        return self.face.key
+
+    @property
+    def impedance(self) -> Array:
+        """(ports, 1): one for the whole joint, midway between the extremes that the glue reads."""
+        values = self.surface.ports.impedance[:, self.coverage > 0.4 * self.coverage.max()]
+        return np.sqrt(values.min(axis=1) * values.max(axis=1))[:, None]
+
+    @property
+    def coverage(self) -> Array:
+        """GᵀG·1/W, the share of each node that the joint covers. Near its rim it overshoots."""
+        shares = [
+            (line.T @ line).sum(axis=1) / self.surface._norms[axis]
+            for line, axis in zip(self.lines, self.axes, strict=True)
+        ]
+        return np.outer(shares[self.axes.index(1)], shares[self.axes.index(0)]).ravel()
+
+    def of(self, surface: Surface) -> Self:
+        """The same side of a surface with other ports or weights."""
+        return attrs.evolve(self, surface=surface)
+
+
+@attrs.frozen(eq=False)
+class SurfaceJoint:
+    """Two surfaces that share the points of a glue, in one rectangle."""
+
+    sides: tuple[SurfaceSide, SurfaceSide]
+
+    @property
+    def nodal(self) -> bool:
+        """Whether the two have the same nodes there."""
+        return all(line.nnz == line.shape[0] for side in self.sides for line in side.lines)
+
+
+class _Line(NamedTuple):
+    """One sheet along one track of an overlap."""
+
+    overlap: Overlap
+    r: int
+    side: int
+
+    @property
+    def axis(self) -> int:
+        return self.overlap.tracks[self.r].axes[self.side]
+
+    @property
+    def cuts(self) -> Array:
+        return self.overlap.tracks[self.r].cuts[self.side]
+
+    @property
+    def surface(self) -> Surface:
+        return self.overlap.sheets[self.side].surface
+
+    @property
+    def whole(self) -> bool:
+        ends = self.surface.breakpoints[self.axis]
+        return bool(np.ptp(ends) - np.ptp(self.cuts) < 1e-4 * np.diff(ends).min())
+
+    def points(self, t: Array) -> Array:
+        return self.overlap.sheets[self.side].position(self.overlap.along(self.r, self.side, t))
+
+    def speeds(self, t: Array) -> Array:
+        tangents = self.overlap.sheets[self.side].tangents(self.overlap.along(self.r, self.side, t))
+        return np.linalg.norm(tangents[self.axis], axis=0)
+
+    def glue(self, t: Array, shares: Array) -> Sparse:
+        """G at some values of its parameter, which stand for these lengths of it."""
+        ends = self.surface.breakpoints[self.axis]
+        interval = np.searchsorted(ends[1:-1], t.mean(axis=1, keepdims=True))
+        tau = (t - ends[interval]) / np.diff(ends)[interval]
+        return at_glue_points(self.surface.projections[self.axis], interval, tau, shares)
+
+
+def join_surfaces(names: tuple[FaceName, ...], overlap: Overlap, glue: GlueSpace) -> SurfaceJoint:
+    lines = [[_Line(overlap, r, side) for side in range(2)] for r in range(2)]
+    matrices = [_same_nodes(*pair) or _projected(pair[0], pair[1], glue) for pair in lines]
+    near, far = (
+        SurfaceSide(
+            names[k],
+            overlap.sheets[k].surface,
+            axes=tuple(pair[k].axis for pair in lines),
+            lines=tuple(pair[k] for pair in matrices),
+            whole=all(pair[k].whole for pair in lines),
+        )
+        for k in range(2)
+    )
+    return SurfaceJoint((near, far))
+
+
+def _same_nodes(*lines: _Line) -> list[Sparse] | None:
+    """G = √H, if both lines have the same nodes and weights."""
+    a, b = (line.surface.parameters[line.axis] for line in lines)
+    if len(a) != len(b) or not all(line.whole for line in lines):
+        return None
+    orders = [np.arange(len(a))[:: 1 if line.cuts[-1] > line.cuts[0] else -1] for line in lines]
+    points, norms, weights = [], [], []
+    for line, t, order in zip(lines, (a, b), orders, strict=True):
+        points.append(line.points(t[order]))
+        norms.append(line.surface._norms[line.axis][order])
+        weights.append(norms[-1] * line.speeds(t[order]))
+    slack = 1e-9 * weights[0] + lines[0].overlap.sheets[0].rounding
+    if (abs(points[0] - points[1]) > slack).any() or (
+        abs(np.diff(weights, axis=0)) > 1e4 * slack
+    ).any():
+        return None
+    starts = np.arange(len(a) + 1)
+    return [sparse.csr_array((h**0.5, k, starts)) for h, k in zip(norms, orders, strict=True)]
+
+
+def _projected(near: _Line, far: _Line, glue: GlueSpace) -> list[Sparse]:
+    """As for two curves. Both sides give a point the same length, so parameters may differ."""
+    modes = max(line.surface.projections[line.axis].modes for line in (near, far))
+    t, guess = (
+        np.outer(np.diff(c), glue.points(modes)) + c[:-1, None] for c in (near.cuts, far.cuts)
+    )
+    start = far.overlap.along(far.r, 1, guess.ravel())
+    found = far.overlap.sheets[1].closest(near.points(t.ravel()), start).parameters[far.axis]
+    shares = np.outer(np.diff(near.cuts), glue.mass(modes))
+    theirs = shares * (near.speeds(t.ravel()) / far.speeds(found)).reshape(t.shape)
+    # The speeds come from differences, whose error this takes out of each segment's sum.
+    theirs *= (np.abs(np.diff(far.cuts)) / theirs.sum(axis=1))[:, None]
+    return [near.glue(t, shares), far.glue(found.reshape(t.shape), theirs)]
+
+
+def components(surface: Surface) -> Iterator[tuple[int, int, Array]]:
+    """What varies smoothly on it, and so may pass through glue: a scalar port, or the part of a
+    tangential pair along x, y or z.
+
+    Each has its first port, that axis or −1, and the ports' shares.
+    """
+    count, directions = len(surface.ports.impedance), surface.ports.directions
+    units, port = np.eye(count)[..., None], 0
+    while port < count:
+        if directions is None or not directions[port].any():
+            yield port, -1, units[port] * np.ones(len(surface.weights))
+            port += 1
+            continue
+        for axis in range(3):
+            if (shares := (units[port] + units[port + 1]) * directions[:, axis]).any():
+                yield port, axis, shares
+        port += 2

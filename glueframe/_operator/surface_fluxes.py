@@ -1,0 +1,125 @@
+"""The fluxes of the joints between surfaces, in factors.
+
+A joint takes one impedance for each port of each side, so that its flux F commutes with the glue.
+The penalties of `Coupling.matrix` then need only the cross masses GₐᵀG_b and GₐᵀGₐ:
+
+    W·penalties = (F_own − ½)·GₐᵀGₐ·traces + F_other·GₐᵀG_b·the other side's − ½W·traces.
+
+Any positive impedance gives a consistent flux. On a side that the joint covers, W stands for GₐᵀGₐ
+in the terms that keep the energy.
+"""
+
+from collections.abc import Callable, Iterator
+from itertools import product
+
+import numpy as np
+from scipy import sparse
+
+from glueframe._core.contract.arrays import Array, Indices, Sparse
+from glueframe._core.coupling.fluxes import interface_flux
+from glueframe._core.coupling.penalties import Coupling, _pad
+from glueframe._core.coupling.surface_glue import SurfaceJoint, SurfaceSide, components
+from glueframe._operator.factored import Factored, Term
+from glueframe._operator.jumps import exchange
+
+
+def with_surfaces(coupling: Coupling) -> Sparse:
+    """`Coupling.matrix`, with the joints between surfaces if there are any."""
+    plain = coupling.matrix()
+    if not coupling.surfaces:
+        return plain
+    return plain + _fluxes(coupling, lambda joint, flux: np.eye(2)[..., None]) + upwinding(coupling)
+
+
+def upwinding(coupling: Coupling, rates: Array | None = None) -> Factored:
+    """The terms that take energy, from face values to penalties.
+
+    Args:
+        rates: one for each face value. A weight κ then becomes κ/(1 + κρ), where ρ sums the
+            largest rate on each side.
+    """
+
+    def shares(joint: SurfaceJoint, flux: Array) -> Array:
+        largest = np.zeros((2, flux.shape[2]))
+        if rates is not None:
+            for side in joint.sides:
+                values = rates[_places(coupling, side)][..., side.coverage > 0]
+                largest[:, : values.shape[1]] += values.max(axis=2).clip(0)
+        # An entry that gives δe reads the flows, and the other way round.
+        return (1 - np.eye(2))[..., None] / (1 + flux * largest)
+
+    return _fluxes(coupling, shares)
+
+
+def surface_dissipation(coupling: Coupling, traces: Array, own: int) -> float:
+    """The power that they take from the `own` traces."""
+    if not coupling.surfaces:
+        return 0.0
+    return float(
+        (coupling.weights * traces[exchange(coupling)] * (upwinding(coupling) @ traces))[:own].sum()
+    )
+
+
+def _fluxes(coupling: Coupling, shares: Callable[[SurfaceJoint, Array], Array]) -> Factored:
+    """With these shares of each joint's flux, which is shaped (2, 2, ports)."""
+    size, terms = len(coupling.weights), []
+    plain = [sparse.coo_array((size, size))]
+    for joint in coupling.surfaces:
+        ports = max(len(side.impedance) for side in joint.sides)
+        for near, far in (joint.sides, joint.sides[::-1]):
+            impedances = _pad(near.impedance, ports)[:, 0], _pad(far.impedance, ports)[:, 0]
+            own, other = interface_flux(*impedances, coupling.upwind)
+            share = shares(joint, own)
+            own, other = share * (own - np.eye(2)[..., None] / 2), share * other
+            if near.whole:
+                places = _places(coupling, near)
+                values = own[[0, 1], [0, 1], : places.shape[1], None] * np.ones(places.shape)
+                plain.append(sparse.coo_array((values.ravel(), [places.ravel()] * 2), (size, size)))
+                own[[0, 1], [0, 1]] = 0
+            terms += [*_terms(coupling, near, near, own), *_terms(coupling, near, far, other)]
+    # Between the same nodes, the factors are as short assembled as apart.
+    nodal = [t for t in terms if all(m.nnz <= m.shape[0] for m in (t.slow, t.fast))]
+    others = [t for t in terms if not any(t is each for each in nodal)]
+    return Factored(Factored(sum(plain[1:], plain[0]), nodal).tocsr(), others)
+
+
+def _terms(coupling: Coupling, near: SurfaceSide, far: SurfaceSide, flux: Array) -> Iterator[Term]:
+    """Of W⁻¹·flux·GₐᵀG_b, where the two sides may be one."""
+    # The faster direction is the near side's s, so that only the far side is ever transposed.
+    directions = [near.axes.index(axis) for axis in (1, 0)]
+    factors = [sparse.csr_array(near.lines[r].T @ far.lines[r]) for r in directions]
+    rows, columns = zip(*(map(np.unique, each.nonzero()) for each in factors), strict=True)
+    slow, fast = (m[i][:, j] for m, i, j in zip(factors, rows, columns, strict=True))
+    to, source = _nodes(near, directions, rows), _nodes(far, directions, columns)
+    inverse = np.sqrt(near.surface.jacobian) / near.surface.weights
+    theirs = {(port, axis): shares for port, axis, shares in components(far.surface)}
+    for (port, axis, shares), k, j in product(components(near.surface), range(2), range(2)):
+        if flux[k, j, port] and (port, axis) in theirs:
+            # The sides count a tangential flow in opposite ways, as they do a normal one.
+            weight = flux[k, j, port] * (-1 if axis >= 0 and far is not near else 1)
+            after = _reading(coupling, near, k, weight * inverse * shares, to).T
+            before = np.sqrt(far.surface.jacobian) * theirs[port, axis]
+            yield Term(after, slow, fast, _reading(coupling, far, j, before, source))
+
+
+def _nodes(side: SurfaceSide, directions: list[int], picks: tuple[Indices, ...]) -> Indices:
+    """Those with these indices along two of the joint's directions, the second running fastest."""
+    strides = [(1, side.surface._shape[1])[side.axes[r]] for r in directions]
+    return np.add.outer(strides[0] * picks[0], strides[1] * picks[1]).ravel()
+
+
+def _reading(
+    coupling: Coupling, side: SurfaceSide, flow: int, weights: Array, nodes: Indices
+) -> Sparse:
+    """From the face values to Σ_ports weights·(a side's efforts or flows), at some of its nodes."""
+    port, row = np.nonzero(weights[:, nodes])
+    places = row, _places(coupling, side)[flow, port, nodes[row]]
+    return sparse.coo_array(
+        (weights[port, nodes[row]], places), (len(nodes), len(coupling.weights))
+    )
+
+
+def _places(coupling: Coupling, side: SurfaceSide) -> Indices:
+    """Of its face values, shaped (effort and flow, ports, nodes)."""
+    shape = 2, *side.surface.ports.impedance.shape
+    return coupling.offsets[side.face] + np.arange(np.prod(shape)).reshape(shape)

@@ -1,0 +1,104 @@
+"""Interfaces between blocks in three dimensions."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import glueframe as gf
+from glueframe_sbp import Block, Lobatto
+from space_cases import PHYSICS, ROCK, WATER, block, built, imbalance, junction, standing
+
+TURNS = st.integers(0, 47)
+PAIRS = [("fluid", "lossy"), ("solid", "crystal"), ("fluid", "solid"), ("light", "light")]
+
+
+@settings(max_examples=8, deadline=None, derandomize=True, database=None)
+@given(
+    st.sampled_from(PAIRS),
+    st.tuples(TURNS, TURNS, TURNS),
+    st.floats(0.2, 0.8),
+    st.floats(0.3, 1),
+    st.sampled_from([0.0, 0.3, 1.0]),
+    st.sampled_from([gf.Free(), gf.Rigid(), gf.Absorbing(), gf.FreeSlip()]),
+)
+def test_the_energy_identity_holds_on_any_layout(pair, turns, cut, end, upwind, wall):
+    lower, upper = (PHYSICS[name] for name in pair)
+    blocks = {
+        "a": block((0, 0, 0), (1, 1, 0.5), (8, 4, 3), (4, 2, 2), lower, turn=turns[0], grading=0.3),
+        "b": block((0, 0, 0.5), (cut, end, 1), (3, 5, 2), Lobatto(), upper, turn=turns[1]),
+        "c": block((cut, 0, 0.5), (1, 1, 0.9), (4, 4, 3), 2, upper, turn=turns[2]),
+    }
+    system = built(blocks, wall, upwind)
+    assert len(system._operator.coupling.surfaces) == 3
+    assert imbalance(system) < 1e-13
+
+
+@pytest.mark.parametrize("pair", PAIRS[1:3])
+def test_the_factors_are_the_matrix_and_nothing_grows(pair):
+    system = built(junction(2, 2, *(PHYSICS[name] for name in pair), turns=(3, 16, 41)))
+    u = np.random.default_rng(0).standard_normal(system.size)
+    np.testing.assert_allclose(system.rhs(0, u), system.matrix() @ u, atol=1e-10)
+    assert system.certificate().growth_rate < 1e-10
+    run = system.solve(u, 2.0, stepper=gf.Leapfrog(), energy=True)
+    assert np.diff(run.energy).max() < 1e-13 * run.energy[0] < 1e-12 * -np.diff(run.energy).sum()
+
+
+@pytest.mark.parametrize("turn", range(0, 48, 5))
+def test_a_solid_passes_a_smooth_state_in_any_orientation(turn):
+    """A linear state has no jump, so that the interface must add nothing to its rate."""
+    order = Lobatto(), 4, Lobatto()
+    blocks = {
+        "a": block((0, 0, 0), (1, 1, 0.5), (4, 8, 2), order, ROCK, amount=0),
+        "b": block((0, 0, 0.5), (1, 1, 1), (3, 11, 2), order, ROCK, amount=0, turn=turn),
+    }
+    system = built(blocks, gf.Incoming(lambda x, y, z, t: linear(x, y, z)))
+    slopes = np.random.default_rng(0).standard_normal((9, 3))
+
+    def linear(*point):
+        return dict(zip(ROCK.fields, slopes @ point, strict=True))
+
+    u = system.state(linear)
+    inside = np.concatenate([blocks[name].volume(part) for name, part in system.parts(u).items()])
+    np.testing.assert_allclose(system.rhs(0, u), inside, atol=1e-8)
+
+
+def test_order_4_converges_through_curved_junctions():
+    errors = []
+    for n in (8, 16):
+        system = built(junction(n, 4))
+        run = system.solve(system.state(standing(0)), 0.25)
+        errors.append(np.sqrt(system.energy(run.state - system.state(standing(0.25)))))
+    assert errors[1] < 1e-3
+    assert np.log2(errors[0] / errors[1]) > 2.5
+
+
+def test_a_wall_on_the_rest_of_a_face_keeps_a_constant_pressure():
+    floor = block((0, 0, 0), (1, 1, 0.5), (9, 10, 2), (4, 4, 2), WATER, amount=0)
+    tower = block((0.2, 0.3, 0.5), (0.7, 1, 1), (3, 4, 2), 2, WATER, amount=0)
+    system = built({"floor": floor, "tower": tower})
+    assert np.abs(system.rhs(0, system.state(lambda x, y, z: {"p": 1}))).max() < 1e-10
+
+
+def turned(a, b, c):
+    return (a - 0.3 * b) / 4 + 0.5, (b + 0.3 * a) / 4 + 0.5, 0.75 + c / 4
+
+
+@pytest.mark.parametrize(
+    ("upper", "message"),
+    [
+        (((0, 0, 0.501), (1, 1, 1)), r"leave a gap of up to 1.00e-03, at \("),
+        (((0, 0, 0.49), (1, 1, 1)), "overlap by up to 1.00e-02"),
+        (((0.3, 0.3, 0.2), (0.7, 0.7, 1)), "inside a.* overlap"),
+        (((0, 0, 0.1), (1, 1, 0.5)), "face the same way"),
+        (turned, "grid lines do not run the same ways"),
+    ],
+)
+def test_what_does_not_meet_is_refused(upper, message):
+    second = (
+        Block(upper, (4, 4, 4), 2, WATER)
+        if callable(upper)
+        else block(*upper, (4, 4, 4), 2, WATER, amount=0)
+    )
+    with pytest.raises(gf.GeometryError, match=message):
+        built({"a": block((0, 0, 0), (1, 1, 0.5), (9, 9, 9), 2, WATER, amount=0), "b": second})
