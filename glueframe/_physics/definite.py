@@ -8,7 +8,7 @@ import numpy as np
 from glueframe._core.contract.arrays import Array, Indices, Mask
 
 #: A `Limiter` lets a relative change through whole up to the first, and never beyond the second.
-_FREE, _MOST = 0.4, 0.6
+_FREE, _MOST = 0.3, 0.5
 #: What stands for rounding in a matrix whose diagonal is 1.
 _TINY = 1e-12
 

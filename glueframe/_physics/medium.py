@@ -21,7 +21,7 @@ from glueframe._physics.speeds import squared_frequencies
 #: The least relative change that counts as a jump.
 _FAINT = 1e-5
 #: The numbers of samples that are tried for a mean, and how close that must come to the last.
-_COUNTS, _CLOSE = (3, 4, 6, 8, 12, 16, 24, 47), 5e-3
+_COUNTS, _CLOSE = (3, 4, 6, 8, 12, 16, 24, 47), 1.5e-3
 
 
 def _distance(first: Array, second: Array) -> Array:

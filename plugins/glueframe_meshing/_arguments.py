@@ -26,7 +26,7 @@ def interval(name: str, given: Any) -> tuple[float, float]:
     )
 
 
-def goal(frequency: Any, error: Any, distance: Any, side: float) -> Goal:
+def goal(frequency: Any, error: Any, distance: Any, side: float, averaged: Any) -> Goal:
     distance = side if distance is None else distance
     for name, value in (("frequency", frequency), ("distance", distance)):
         if not _is_number(value) or value <= 0:
@@ -36,13 +36,19 @@ def goal(frequency: Any, error: Any, distance: Any, side: float) -> Goal:
             f"error must be a number from {LEAST_ERROR:g} to {GREATEST_ERROR:g}, such as 0.01 for "
             f"1%, not {error!r}"
         )
-    return Goal(float(frequency), float(error), float(distance))
+    if averaged is not None and not isinstance(averaged, bool | np.bool_):
+        raise gf.GlueframeError(f"averaged must be True, False or None, not {averaged!r:.60}")
+    return Goal(float(frequency), float(error), float(distance), averaged)
 
 
-def remaining(goal: Goal, spent: float) -> Goal:
-    """What is left for the mesh, when other causes make the error `spent`."""
+def remaining(goal: Goal, spent: float, *, redrawn: bool) -> Goal:
+    """What is left for the mesh, when other causes make the error `spent`.
+
+    A model whose curves were `redrawn` is no smooth one, and so is averaged by default.
+    """
     share = min(spent / goal.error, 0.8)
-    return attrs.evolve(goal, error=goal.error * math.sqrt(1 - share**2))
+    averaged = True if redrawn and goal.averaged is None else goal.averaged
+    return attrs.evolve(goal, error=goal.error * math.sqrt(1 - share**2), averaged=averaged)
 
 
 def tolerance(given: Any) -> float | None:

@@ -12,8 +12,9 @@ from glueframe_meshing import _arguments
 from glueframe_meshing._assembly import assembled, require_room, with_rectangles
 from glueframe_meshing._fitting import netgen
 from glueframe_meshing._fitting.accuracy import Goal
+from glueframe_meshing._fitting.speeds import speeds
 from glueframe_meshing._fitting.triangles import GapError
-from glueframe_meshing._fitting.waves import Waves, speeds
+from glueframe_meshing._fitting.waves import Waves
 from glueframe_meshing._following import Following, Shift
 from glueframe_meshing._geometry.cracks import crack, cracked, on_each_other, reaching
 from glueframe_meshing._geometry.curves import Arc, merged, place
@@ -41,6 +42,7 @@ def around(
     fill: Mapping[str, gf.Physics] | None = None,
     tolerance: float | None = None,
     cracks: Mapping[str, Any] | None = None,
+    averaged: bool | None = None,
 ) -> Model:
     """Mesh a box round obstacles. The faces are `top`, `bottom`, `left`, `right` and each hole.
 
@@ -59,6 +61,7 @@ def around(
             that are narrower than this are closed.
         cracks: by name, an open curve t in [−1, 1] ↦ (x, y), or the points of a broken line. Both
             its lips are faces of that name. It may end on, cross or follow other curves.
+        averaged: whether materials are averaged to the mesh. By default they are if one is rough.
     """
     frame = Strip.rectangle(_arguments.interval("x", x), _arguments.interval("y", y))
     obstacles, fill = (
@@ -71,7 +74,9 @@ def around(
     sides = [attrs.evolve(arc, name=_SIDES[k]) for k, arc in frame.sides().items()]
     corners = np.array([arc.ends[0] for arc in sides])
     rounding = 10 * _arguments.rounding(corners)
-    goal = _arguments.goal(frequency, error, distance, float(np.abs(np.diff(corners)).max()))
+    goal = _arguments.goal(
+        frequency, error, distance, float(np.abs(np.diff(corners)).max()), averaged
+    )
     redrawing = Redrawing(goal, _arguments.tolerance(tolerance))
     empty = Waves(Region("open", materials[""], sides, rounding), goal)
     require_room([empty])
@@ -112,7 +117,8 @@ def around(
     curves = [smooth(each, max(leeway, tolerance or 0)) for each in curves]
     curves = reaching(curves, given, drawn, max(tolerance or 0, 200 * rounding))
     spent = float(np.linalg.norm([each.error for each in drawings.values()]))
-    model = _meshed(drawn, curves, materials, _arguments.remaining(goal, spent), shortest, rounding)
+    goal = _arguments.remaining(goal, spent, redrawn=bool(drawings))
+    model = _meshed(drawn, curves, materials, goal, shortest, rounding)
     shifts = [
         Shift(a.arcs, b.arcs, shortest, drawings[a.name].site if a.name in drawings else 0)
         for a, b in zip(given, drawn, strict=True)

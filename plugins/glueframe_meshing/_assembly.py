@@ -1,6 +1,5 @@
 """From regions, and the strips in them that blocks can take, to a model."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,11 +7,13 @@ import numpy as np
 import glueframe as gf
 from glueframe_meshing._fitting import accuracy, netgen
 from glueframe_meshing._fitting.accuracy import Goal
+from glueframe_meshing._fitting.averaging import surveyed
 from glueframe_meshing._fitting.blocks import Plan, planned
 from glueframe_meshing._fitting.packing import flush, lined
+from glueframe_meshing._fitting.speeds import speeds
 from glueframe_meshing._fitting.survey import Survey, centres
 from glueframe_meshing._fitting.triangles import Collar, collar
-from glueframe_meshing._fitting.waves import Waves, speeds
+from glueframe_meshing._fitting.waves import Waves
 from glueframe_meshing._geometry.curves import enclosed, net, place
 from glueframe_meshing._geometry.regions import Region, Strip
 from glueframe_meshing._model import Model
@@ -65,33 +66,15 @@ def _require_room_for(plans: Sequence[Plan]) -> None:
 
 def assembled(parts: Sequence[tuple[Waves, Sequence[Strip]]]) -> Model:
     """Blocks in the strips, and triangles in the rest of each region."""
-    surveys = [(waves, [Survey.of(waves, strip) for strip in strips]) for waves, strips in parts]
+    surveys = surveyed(parts)
+    parts = [(waves, [each.strip for each in own]) for waves, own in surveys]
     alone = [plan for plans in blocks(surveys, 0.0) for plan in plans]
     _require_room_for(alone)
     rate = max((plan.rate for plan in alone), default=0.0)
     collars = _cheapest([_collars(*part) for part in parts], sum(p.work for p in alone), rate)
     meshed = [each.finished([*map(group, each.edges.arcs)]) if each else None for each in collars]
     plans = blocks(surveys, max([rate, *(each.rate for each in meshed if each)]))
-    return named(
-        list(zip((waves for waves, _ in parts), plans, meshed, strict=True)), blurred(surveys)
-    )
-
-
-def blurred(surveys: Sequence[tuple[Waves, Sequence[Survey]]]) -> float:
-    """The error from materials that no grid resolves, which is warned of if it matters."""
-    found = [(*each.blur, waves) for waves, own in surveys for each in own]
-    if not found:
-        return 0.0
-    error, where, waves = max(found, key=lambda each: each[0])
-    if error > waves.goal.share:
-        warnings.warn(
-            f"the material of {waves.region.name} changes too quickly for its grid, most of all at "
-            f"{place(where)}, so expect an error of about {error:.0e}; put a horizon or an outline "
-            "along each jump, or smooth the material over a wavelength",
-            gf.GlueframeWarning,
-            stacklevel=4,
-        )
-    return error
+    return named(list(zip((waves for waves, _ in parts), plans, meshed, strict=True)))
 
 
 def blocks(surveys: Sequence[tuple[Waves, Sequence[Survey]]], floor: float) -> list[list[Plan]]:

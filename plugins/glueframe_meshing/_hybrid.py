@@ -10,13 +10,14 @@ import numpy as np
 import glueframe as gf
 from glueframe_dg import Mesh, Triangles
 from glueframe_meshing import _arguments
-from glueframe_meshing._assembly import blocks, blurred, require_room
+from glueframe_meshing._assembly import blocks, require_room
 from glueframe_meshing._fitting import accuracy, netgen
 from glueframe_meshing._fitting.accuracy import Goal
+from glueframe_meshing._fitting.averaging import surveyed
 from glueframe_meshing._fitting.packing import flush, packed
-from glueframe_meshing._fitting.survey import Survey
+from glueframe_meshing._fitting.speeds import speeds
 from glueframe_meshing._fitting.triangles import Meshed
-from glueframe_meshing._fitting.waves import Waves, speeds
+from glueframe_meshing._fitting.waves import Waves
 from glueframe_meshing._geometry.carving import Sides, carved, exposed, find, rebuilt
 from glueframe_meshing._geometry.curves import Arc, Points, cross, plane
 from glueframe_meshing._geometry.regions import Region, Strip
@@ -43,6 +44,7 @@ def hybrid(
     frequency: float,
     error: float,
     distance: float | None = None,
+    averaged: bool | None = None,
 ) -> Model:
     """Replace the large plain parts of a mesh by blocks. The faces are its groups on the outline.
 
@@ -55,12 +57,14 @@ def hybrid(
         frequency: the highest that matters, such as a wavelet's `highest_frequency`.
         error: the relative error wanted in a trace that crosses the model.
         distance: how far the waves travel, if not the length of the model's longer side.
+        averaged: whether materials are averaged to the mesh. By default they are if one is rough.
     """
     Triangles(mesh, 1, physics)  # It refuses what is no mesh, and a region with no physics or two.
     for name in set(SEAMS) & set(mesh.edges):
         raise gf.GlueframeError(f"hybrid needs the name {name!r} itself; rename that edge group")
     netgen.require_extra("hybrid cuts triangles out of a mesh")
-    goal = _arguments.goal(frequency, error, distance, float(np.ptp(mesh.points, axis=0).max()))
+    side = float(np.ptp(mesh.points, axis=0).max())
+    goal = _arguments.goal(frequency, error, distance, side, averaged)
     sides = Sides(mesh)
     parts, aliases = _parts(sides, physics, goal)
     require_room([part.waves for part in parts])
@@ -70,18 +74,11 @@ def hybrid(
 
     strips = [_room(sides, part) for part in parts]
     meshed = [_rest(sides, part, own) for part, own in zip(parts, strips, strict=True)]
-    surveys = [
-        (part.waves, [Survey.of(part.waves, strip) for strip in own])
-        for part, own in zip(parts, strips, strict=True)
-    ]
+    surveys = surveyed([(part.waves, own) for part, own in zip(parts, strips, strict=True)])
     rates = [plan.rate for own in blocks(surveys, 0.0) for plan in own]
     rates += [each.rate for each in meshed if each]
     plans = blocks(surveys, max(rates))
-    return named(
-        list(zip((part.waves for part in parts), plans, meshed, strict=True)),
-        blurred(surveys),
-        aliases,
-    )
+    return named(list(zip((waves for waves, _ in surveys), plans, meshed, strict=True)), aliases)
 
 
 def _parts(sides: Sides, physics: Any, goal: Goal) -> tuple[list[_Part], dict[str, list[str]]]:

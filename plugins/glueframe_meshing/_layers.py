@@ -12,9 +12,10 @@ import glueframe as gf
 from glueframe_meshing import _arguments
 from glueframe_meshing._assembly import assembled, require_room
 from glueframe_meshing._fitting.accuracy import Goal
+from glueframe_meshing._fitting.speeds import speeds
 from glueframe_meshing._fitting.strips import banded, with_strips
 from glueframe_meshing._fitting.triangles import GapError
-from glueframe_meshing._fitting.waves import Waves, speeds
+from glueframe_meshing._fitting.waves import Waves
 from glueframe_meshing._following import Following, Shift
 from glueframe_meshing._geometry.horizons import Horizon, columns, layer, pinched, refuse_crossings
 from glueframe_meshing._geometry.redrawing import Drawing, scatter
@@ -32,6 +33,7 @@ def layers(
     error: float,
     distance: float | None = None,
     tolerance: float | None = None,
+    averaged: bool | None = None,
 ) -> Model:
     """Mesh the layers between some horizons. The faces are `top`, `bottom`, `left` and `right`.
 
@@ -45,6 +47,7 @@ def layers(
         distance: how far the waves travel, if not the length of the model's longer side.
         tolerance: how well the horizons are known, as a length. Many points are redrawn as a
             smooth curve that keeps the error, and any horizon may be within this. 0 forbids both.
+        averaged: whether materials are averaged to the mesh. By default they are if one is rough.
     """
     x = _arguments.interval("x", x)
     given, materials = _counted(horizons, physics)
@@ -52,7 +55,8 @@ def layers(
     samples = np.linspace(*x, 129)
     z = np.array([samples + 1j * each.height(samples) for each in found])
     rounding = _arguments.rounding(z.ravel())
-    goal = _arguments.goal(frequency, error, distance, max(x[1] - x[0], float(np.ptp(z.imag))))
+    side = max(x[1] - x[0], float(np.ptp(z.imag)))
+    goal = _arguments.goal(frequency, error, distance, side, averaged)
     redrawing = Redrawing(goal, _arguments.tolerance(tolerance))
     refuse_crossings(found, 10 * rounding, _slacks(given, found, materials, redrawing))
     rough = [Waves(region, goal) for region in _regions(found, materials, rounding).values()]
@@ -71,7 +75,7 @@ def layers(
     }
     drawn = _drawn(found, drawings, goal, shortest, rounding)
     spent = float(np.linalg.norm([each.error for each in drawings.values()]))
-    goal = _arguments.remaining(goal, spent)
+    goal = _arguments.remaining(goal, spent, redrawn=bool(drawings))
 
     parts = []
     for k, region in _regions(drawn, materials, rounding).items():

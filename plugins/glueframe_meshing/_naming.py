@@ -8,6 +8,7 @@ import numpy as np
 import glueframe as gf
 from glueframe_dg import Triangles
 from glueframe_meshing._fitting.accuracy import COURANT
+from glueframe_meshing._fitting.averaging import blur
 from glueframe_meshing._fitting.blocks import Plan
 from glueframe_meshing._fitting.triangles import Meshed
 from glueframe_meshing._fitting.waves import Waves
@@ -20,7 +21,6 @@ SEAMS = "joined_a", "joined_b"
 
 def named(
     parts: Sequence[tuple[Waves, Sequence[Plan], Meshed | None]],
-    blur: float,
     aliases: Mapping[str, Sequence[str]] | None = None,
 ) -> Model:
     """`aliases` gives the groups that the name of an arc stands for, if they are several."""
@@ -40,17 +40,20 @@ def named(
 
     for waves, plans, meshed in parts:
         region, outline = waves.region, dict[Curve, list[Arc]]()
+        averaged = bool(waves.goal.averaged)
         for arc in region.arcs:
             outline.setdefault(arc.curve, []).append(arc)
         for plan in plans:
             sides = {
                 face: group(_under(side, outline)) for face, side in plan.strip.sides().items()
             }
-            name = enter(f"{region.name}_block", plan.block(region.physics), sides)
+            name = enter(
+                f"{region.name}_block", plan.block(region.physics, averaged=averaged), sides
+            )
             stiffest, errors[0] = max(stiffest, (plan.rate, name)), max(errors[0], plan.error)
         if meshed:
             for mesh in meshed.meshes:
-                made = Triangles(mesh, meshed.degree, region.physics)
+                made = Triangles(mesh, meshed.degree, region.physics, averaged=averaged)
                 enter(f"{region.name}_triangles", made, {face: face for face in made.faces})
             words = f"a triangle at {place(meshed.stiffest)}"
             if meshed.rate > 3 * max((p.rate for _, own, _ in parts for p in own), default=np.inf):
@@ -62,7 +65,7 @@ def named(
     # Most of a pulse lies well below the highest frequency, where steps err far less.
     drift = 3 * goal.share / periods
     step = COURANT / stiffest[0]
-    errors[0] = np.hypot(errors[0], blur)
+    errors[0] = np.hypot(errors[0], blur(parts))
     forecast = Forecast(
         goal.frequency, float(max(errors * [1, np.sqrt(2)])), drift, step, stiffest[1]
     )

@@ -9,8 +9,8 @@ import numpy as np
 
 import glueframe as gf
 from glueframe_meshing._fitting.accuracy import Goal
+from glueframe_meshing._fitting.speeds import is_solid, speeds
 from glueframe_meshing._fitting.survey import wiggles
-from glueframe_meshing._fitting.waves import is_solid, speeds
 from glueframe_meshing._geometry.curves import Arc, Points, place
 from glueframe_meshing._geometry.redrawing import FEW, Drawing, redrawn, scatter
 from glueframe_meshing._geometry.smoothing import Leeway

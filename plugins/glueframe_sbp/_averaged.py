@@ -15,7 +15,7 @@ from glueframe_sbp._line._means import mean_weights
 #: The material is probed in about so many cells for each axis.
 _PROBES = 1000
 #: The samples in a cell that jumps may ask for. A gridded model gets all that it needs.
-_BUDGET = 100
+_BUDGET = 72
 
 
 @attrs.frozen(eq=False)

@@ -92,7 +92,7 @@ def test_a_smooth_model_keeps_its_mesh(name):
 @pytest.mark.filterwarnings("ignore::glueframe.GlueframeWarning")
 @pytest.mark.parametrize("name", ROUGH)
 def test_a_rough_model_keeps_its_mesh_if_it_is_taken_as_it_stands(name):
-    assert_as_released(name, ROUGH[name], tolerance=0)
+    assert_as_released(name, ROUGH[name], tolerance=0, averaged=False)
 
 
 if __name__ == "__main__":

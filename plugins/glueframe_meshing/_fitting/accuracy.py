@@ -19,11 +19,15 @@ from glueframe_sbp import Fitted
 
 @attrs.frozen
 class Goal:
-    """The relative `error` wanted up to `frequency`, in a wave that has travelled `distance`."""
+    """The relative `error` wanted up to `frequency`, in a wave that has travelled `distance`.
+
+    Materials are `averaged` to the mesh, or not; or with None, if the model turns out to be rough.
+    """
 
     frequency: float
     error: float
     distance: float
+    averaged: bool | None = None
 
     @property
     def share(self) -> float:

@@ -23,6 +23,7 @@ from glueframe_meshing._fitting.accuracy import (
 )
 from glueframe_meshing._fitting.survey import Survey, centres
 from glueframe_meshing._fitting.waves import Waves
+from glueframe_meshing._geometry.curves import Points
 from glueframe_meshing._geometry.regions import Strip
 from glueframe_sbp import Block
 
@@ -65,12 +66,21 @@ class Plan:
         inner = self.nodes * (1 if self.strip.is_rectangle else CURVED)
         return self.stencil.work * (inner + 2 * FACE_ROWS * sum(self.cells)) + BLOCK_POINTS
 
-    def block(self, physics: gf.Physics) -> Block:
-        strip, order = self.strip, self.stencil.order
+    def spacings(self) -> tuple[Points, gf.Array]:
+        """Points all over the block, and its spacings there along x and along y."""
+        u, b = (centres(min(count, 256)) for count in self.cells)
+        z = self.strip.grid(u, polynomial.polyval(b, self.mapping.rows))
+        stretch = polynomial.polyval(b, polynomial.polyder(self.mapping.rows))
+        along, across = map(self.stencil.span, self.cells)
+        heights = self.strip.thickness(z.real) * stretch / across
+        return z, np.array([np.full(z.shape, self.strip.width / along), heights])
+
+    def block(self, physics: gf.Physics, *, averaged: bool) -> Block:
+        strip, given = self.strip, (self.cells, self.stencil.order, physics)
         if strip.is_rectangle and len(self.mapping.rows) == 2:
             y = float(strip.lower.height(0.0)), float(strip.upper.height(0.0))
-            return Block.rectangle((strip.left, strip.right), y, self.cells, order, physics)
-        return Block(self.mapping, self.cells, order, physics)
+            return Block.rectangle((strip.left, strip.right), y, *given, averaged=averaged)
+        return Block(self.mapping, *given, averaged=averaged)
 
 
 def planned(survey: Survey, waves: Waves, floor: float) -> list[Plan]:
@@ -92,7 +102,7 @@ def planned(survey: Survey, waves: Waves, floor: float) -> list[Plan]:
 
 
 def _varies(survey: Survey, axis: int) -> bool:
-    arrays = [survey.slow, survey.fast]
+    arrays = [survey.slow, survey.fast, *survey.densities]
     if axis == 0:
         arrays += [survey.thickness[1], survey.finer, np.hypot(1, survey.slopes.max(axis=0))]
     return any((each.max(axis=axis) > 1.1 * each.min(axis=axis)).any() for each in arrays)
@@ -114,10 +124,14 @@ def _resolutions(goal: Goal, periods: float) -> list[tuple[Stencil, float, float
 def _best(survey: Survey, waves: Waves, floor: float) -> Plan:
     """The cheapest operator for a single block, with even rows or graded ones."""
     strip, v, frequency = survey.strip, centres(survey.slow.shape[1]), waves.goal.frequency
-    skew = np.hypot(1, np.outer(survey.slopes[0], 1 - v) + np.outer(survey.slopes[1], v))
+    slope = np.outer(survey.slopes[0], 1 - v) + np.outer(survey.slopes[1], v)
+    skew = np.hypot(1, slope)
     # In wavelengths: the width, and the thickness if it were all like each row of patches.
     along = frequency * strip.width * (survey.slow * skew * survey.finer[:, None]).max()
     across = frequency * (survey.slow * survey.thickness[1, :, None]).max(axis=0)
+    # In cells, what a rough material asks for. A row that slopes crosses level beds.
+    rough_x = strip.width * np.maximum(survey.densities[0], slope * survey.densities[1]).max()
+    rough_y = (survey.densities[1] * survey.thickness[1, :, None]).max(axis=0)
     stiff_x = survey.fast.max(axis=0) / strip.width
     stiff_y = (survey.fast * skew / survey.thickness[0, :, None]).max(axis=0)
     # Likewise for the surface waves of a solid, in the rows within a wavelength of its outline.
@@ -132,9 +146,10 @@ def _best(survey: Survey, waves: Waves, floor: float) -> Plan:
     for stencil, body, face in _resolutions(waves.goal, waves.periods):
         if waves.solid and "fast" in stencil.name:
             body = face
-        wanted = np.maximum(body * across, face * clinging)
+        wanted = np.max([body * across, face * clinging, rough_y], axis=0)
         for rows, stretch in _gradings(wanted, 0.2 / body):
-            cells = stencil.cells(body * along), stencil.cells((wanted * stretch).max())
+            lengths = max(body * along, rough_x), (wanted * stretch).max()
+            cells = stencil.cells(lengths[0]), stencil.cells(lengths[1])
             spans = stencil.span(cells[0]), stencil.span(cells[1]) / stretch
             rate = stencil.radius * np.hypot(stiff_x * spans[0], stiff_y * spans[1]).max()
             plan = Plan(Graded(strip, rows), stencil, cells, rate, np.nan)

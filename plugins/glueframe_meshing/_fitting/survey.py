@@ -8,7 +8,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 import glueframe as gf
 from glueframe_meshing._fitting.accuracy import POINTS, Goal
-from glueframe_meshing._fitting.waves import Waves, is_uniform, speeds
+from glueframe_meshing._fitting.speeds import is_uniform
+from glueframe_meshing._fitting.waves import Waves
 from glueframe_meshing._geometry.curves import Curve, Line
 from glueframe_meshing._geometry.regions import Strip
 
@@ -29,7 +30,8 @@ class Survey:
         thickness: (2, patches along x), the least and the greatest.
         slopes: (2, patches along x), the steepest of the lower and of the upper side.
         finer: by how much the wiggles of those sides shorten the spacing along x.
-        blur: the error that is left because the material changes within a cell, and its place.
+        densities: (2, ...), the nodes on a unit length along x and y that a rough material needs.
+        blurred: whether a material that is not averaged changes too much within a cell.
     """
 
     strip: Strip
@@ -38,13 +40,14 @@ class Survey:
     thickness: gf.Array
     slopes: gf.Array
     finer: gf.Array
-    blur: tuple[float, complex] = (0.0, 0j)
+    densities: gf.Array
+    blurred: bool = False
 
     @classmethod
     def of(cls, waves: Waves, strip: Strip) -> Self:
         region, goal = waves.region, waves.goal
         coarse = strip.grid(*2 * [centres(12)])
-        slowest = speeds(region.physics, coarse)[0].max()
+        slowest = waves.speeds(coarse)[0].max()
         wavelength = goal.wavelength(slowest)
         extent = np.array([strip.width, strip.thickness(coarse.real[:, 0]).max()])
         patches = np.clip(np.ceil(4 * extent / wavelength), 4, _PATCHES).astype(int)
@@ -55,13 +58,14 @@ class Survey:
         each = np.maximum(each, 1).astype(int)
 
         z = strip.grid(*map(centres, each * patches))
-        slow, fast = (
+        scan, blurred = waves.averaging, False
+        rough = scan.at(scan.densities, z) if scan else np.zeros((2, *z.shape))
+        slow, fast, *densities = (
             values.reshape(patches[0], each[0], patches[1], each[1]).max(axis=(1, 3))
-            for values in speeds(region.physics, z)
+            for values in (*waves.speeds(z), *rough)
         )
-        blur = 0.0, 0j
-        if not uniform:
-            factor, blur = _sharpness(waves, strip, slow)
+        if not uniform and not scan:
+            factor, blurred = _sharpness(waves, strip, slow)
             slow = slow * factor
         z = strip.grid(*map(centres, patches))
         slow = waves.resolved(z, slow, extent[1] / patches[1] / 2)
@@ -73,7 +77,8 @@ class Survey:
         thickness = np.sort(strip.thickness(x), axis=1)[:, [0, -1]].T
         ends = strip.left, strip.right
         finer = np.max([wiggles(g, x, ends, wavelength, goal) for g in sides], axis=(0, 2))
-        return cls(strip, slow, fast, thickness, slopes, np.minimum(finer, _FINER[-1]), blur)
+        finer = np.minimum(finer, _FINER[-1])
+        return cls(strip, slow, fast, thickness, slopes, finer, np.array(densities), blurred)
 
     def part(self, axis: int, start: int, stop: int) -> "Survey":
         count, some = self.slow.shape[axis], slice(start, stop)
@@ -81,11 +86,12 @@ class Survey:
         if axis == 0:
             arrays = self.thickness[:, some], self.slopes[:, some], self.finer[some]
             strip = self.strip.part((low, high), (0, 1))
-            return Survey(strip, self.slow[some], self.fast[some], *arrays)
+            return Survey(strip, self.slow[some], self.fast[some], *arrays, self.densities[:, some])
         slopes = np.array([[1 - low, low], [1 - high, high]]) @ self.slopes
         arrays = self.thickness * (high - low), slopes, self.finer
         strip = self.strip.part((0, 1), (low, high))
-        return Survey(strip, self.slow[:, some], self.fast[:, some], *arrays)
+        densities = self.densities[..., some]
+        return Survey(strip, self.slow[:, some], self.fast[:, some], *arrays, densities)
 
 
 def centres(count: int) -> gf.Array:
@@ -96,26 +102,25 @@ def centres(count: int) -> gf.Array:
 _SAWTOOTH = np.array([1, -8, 28, -56, 70, -56, 28, -8, 1]) / 256
 
 
-def _sharpness(waves: Waves, strip: Strip, slow: gf.Array) -> tuple[float, tuple[float, complex]]:
-    """How much finer a grid must be for a material's sharp changes, and the `blur` that is left.
+def _sharpness(waves: Waves, strip: Strip, slow: gf.Array) -> tuple[float, bool]:
+    """How much finer a grid must be for a material's sharp changes, and whether none will do.
 
     A grid takes the material at its nodes, so what alternates from node to node is misplaced.
     """
     goal, physics, lines = waves.goal, waves.region.physics, centres(12)
     height = strip.thickness(strip.x(lines)).max()
     for factor in _FINER[:3]:
-        spacing, worst = goal.wavelength(slow.max()) / POINTS / factor, (0.0, 0j)
+        spacing, worst = goal.wavelength(slow.max()) / POINTS / factor, 0.0
         along, across = (centres(max(9, int(each / spacing))) for each in (strip.width, height))
         for z in (strip.grid(along, lines).T, strip.grid(lines, across)):
             inverse = physics.material(z.real.ravel(), z.imag.ravel()).inverse_mass
             values = np.log(np.einsum("ffn->fn", inverse)).reshape(-1, *z.shape)
             missed = np.abs(sliding_window_view(values, 9, axis=2) @ _SAWTOOTH).max(axis=0)
             # One line of many may pass through what is small, and that scatters little.
-            error = _MISPLACED * float(np.sqrt(np.mean(missed.max(axis=1) ** 2)))
-            worst = max(worst, (error, z[:, 4:-4].flat[missed.argmax()]), key=lambda each: each[0])
-        if worst[0] <= goal.share:
-            return factor, (0.0, 0j)
-    return factor, worst
+            worst = max(worst, _MISPLACED * float(np.sqrt(np.mean(missed.max(axis=1) ** 2))))
+        if worst <= goal.share:
+            return factor, False
+    return factor, True
 
 
 def wiggles(

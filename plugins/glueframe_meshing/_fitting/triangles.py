@@ -13,7 +13,8 @@ from glueframe_dg import Mesh
 from glueframe_meshing._fitting import accuracy, netgen, slivers
 from glueframe_meshing._fitting.edges import Edges
 from glueframe_meshing._fitting.netgen_process import StuckError
-from glueframe_meshing._fitting.waves import Waves, speeds
+from glueframe_meshing._fitting.speeds import speeds
+from glueframe_meshing._fitting.waves import Waves
 from glueframe_meshing._geometry.curves import Arc, Points, cross, place, plane
 from glueframe_meshing._geometry.regions import Region, cut_at
 
@@ -33,6 +34,15 @@ class Meshed:
     rate: float
     stiffest: complex
     error: float
+
+    def spacings(self) -> list[tuple[Points, gf.Array]]:
+        """For each mesh, the triangles' centres, and the spacings of a grid that is as fine."""
+        found = []
+        for mesh in self.meshes:
+            a, b, c = (mesh.points[mesh.triangles] @ [1, 1j]).T
+            spacing = np.sqrt(np.abs(cross(b - a, c - a))) / self.degree
+            found.append(((a + b + c) / 3, np.array([spacing, spacing])))
+        return found
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -139,7 +149,7 @@ def collar(waves: Waves, arcs: Sequence[Arc], degree: int) -> Collar:
     wavelengths = waves.triangle_size(degree)
 
     def size(z: Points) -> gf.Array:
-        return wavelengths * goal.wavelength(waves.resolved(z, speeds(region.physics, z)[0]))
+        return wavelengths * waves.triangle_wavelength(z)
 
     corners, scales = waves.singular
     spots = corners, 0.8 * degree**2 * scales * waves.wavelength

@@ -1,4 +1,4 @@
-"""The speeds of the waves that a grid must carry."""
+"""What the waves in a region ask of a grid."""
 
 from functools import cached_property
 from typing import Any
@@ -9,59 +9,49 @@ import numpy as np
 import glueframe as gf
 from glueframe_meshing._fitting.accuracy import (
     POINTS,
-    SURFACE,
     USUAL_DEGREE,
     Goal,
     corner_scale,
     triangle_size,
 )
 from glueframe_meshing._fitting.corners import weakness
+from glueframe_meshing._fitting.roughness import Roughness
+from glueframe_meshing._fitting.speeds import is_solid, speeds
 from glueframe_meshing._geometry.curves import Curve, Points, plane
 from glueframe_meshing._geometry.regions import Region
 
-_ANGLES = np.pi * np.arange(12) / 12
 #: The part of a neighbour's slowness that must be resolved right at the interface.
 _ALONG = 0.75
 #: The part of a fluid's slowness that must be resolved across the surface of a solid under it.
 _ACROSS = 1.25
 
 
-def is_solid(physics: gf.Physics, z: complex) -> bool:
-    return len(_branches(physics, np.array([z]), np.zeros(1))) > 1
-
-
-def is_uniform(physics: gf.Physics, z: Points) -> bool:
-    return physics.material(z.real[[0, -1]], z.imag[[0, -1]]).coefficients.shape[1] == 1
-
-
-def speeds(physics: gf.Physics, z: Points) -> tuple[gf.Array, gf.Array]:
-    """The greatest slowness and the greatest speed at some points, in any direction."""
-    flat = z.ravel()[:1] if is_uniform(physics, z.ravel()) else z.ravel()
-    some = flat[:: 1 + len(flat) // 16]
-    trial = _branches(physics, np.repeat(some, len(_ANGLES)), np.tile(_ANGLES, len(some)))
-    trial = trial.reshape(len(trial), len(some), -1)
-    isotropic = (np.ptp(trial, axis=2) <= 1e-3 * trial.max(axis=2)).all()
-    slow, fast = np.zeros(len(flat)), np.zeros(len(flat))
-    for angle in _ANGLES[: 1 if isotropic else None]:
-        branches = _branches(physics, flat, np.array([angle]))
-        slowest = np.where(branches > 0, branches, np.inf).min(axis=0)
-        slow, fast = np.maximum(slow, 1 / slowest), np.maximum(fast, branches[0])
-    return np.resize(slow * (SURFACE if len(trial) > 1 else 1), z.shape), np.resize(fast, z.shape)
-
-
-def _branches(physics: gf.Physics, z: Points, angles: gf.Array) -> gf.Array:
-    found = gf.wave_speeds(physics, z.real, z.imag, [np.cos(angles), np.sin(angles)])
-    if not (moving := found.any(axis=1)).any():
-        raise gf.GlueframeError(f"no wave travels in {physics}, so no wavelength sets its grid")
-    return found[moving]
-
-
 @attrs.frozen(eq=False, slots=False)
 class Waves:
-    """What the waves of a goal ask of any grid in a region."""
+    """What the waves of a goal ask of any grid in a region, whose material may be rough."""
 
     region: Region
     goal: Goal
+    roughness: Roughness | None = None
+
+    @property
+    def averaging(self) -> Roughness | None:
+        """The roughness, if the material is averaged, and so has a say in the spacing."""
+        return self.roughness if self.goal.averaged else None
+
+    def speeds(self, z: Points) -> tuple[gf.Array, gf.Array]:
+        """The greatest slowness and speed at some points; of an averaged material, near them."""
+        if scan := self.averaging:
+            return scan.at(scan.slow, z), scan.at(scan.fast, z)
+        return speeds(self.region.physics, z)
+
+    def triangle_wavelength(self, z: Points) -> gf.Array:
+        """The length that triangles must resolve at some points, as they would a wave."""
+        length = self.goal.wavelength(self.resolved(z, self.speeds(z)[0]))
+        if scan := self.averaging:
+            points = USUAL_DEGREE / self.triangle_size()
+            length = np.minimum(length, points / scan.at(scan.densities, z).max(axis=0))
+        return length
 
     @cached_property
     def solid(self) -> bool:
@@ -122,7 +112,9 @@ class Waves:
         found: dict[Curve, float] = {}
         for arc in self.region.arcs if self.solid else ():
             z = arc.samples(arc.length / 8)
-            slow = speeds(self.region.physics, z)[0].max()
+            if self.averaging:
+                z = arc.samples(max(self.wavelength / 2, arc.length / 512))
+            slow = self.speeds(z)[0].max()
             if arc.beyond is not None:
                 factor = 1 if is_solid(arc.beyond, z[0]) else _ACROSS
                 slow = max(slow, factor * speeds(arc.beyond, z)[0].max())
