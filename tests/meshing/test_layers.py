@@ -80,11 +80,13 @@ def test_a_gridded_model_is_coarse_where_it_is_fast():
     assert area(varied) == pytest.approx(3200, rel=1e-6)
 
 
-def test_a_jump_inside_a_layer_is_warned_of():
+def test_a_jump_inside_a_layer_is_warned_of_unless_it_is_averaged():
     speed = Acoustic(1.0, lambda x, y: np.where(y > 0.2 * x - 7, 1.0, 1.6))
     with pytest.warns(gf.GlueframeWarning, match=r"layer0 changes too quickly.* at \("):
-        model = layers((0, 20), [0, -10], [speed], **GOAL)
+        model = layers((0, 20), [0, -10], [speed], averaged=False, **GOAL)
     assert model.error > 1e-2
+    model = layers((0, 20), [0, -10], [speed], **GOAL)
+    assert model.error < 1e-2 and all(each.averaged for each in model.subdomains.values())
 
 
 def test_smooth_horizons_and_slight_kinks_need_no_mesher(monkeypatch):

@@ -45,7 +45,7 @@ class _Factors(NamedTuple):
 
 
 #: In a fluid, and in a solid.
-_ERRORS = _Factors(1.4, 1.0, 0.3, 0.5), _Factors(0.3, 0.5, 0.1, 0.8)
+_ERRORS = _Factors(2.7, 0.9, 0.9, 0.5), _Factors(0.6, 1.0, 0.1, 0.2)
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -115,7 +115,7 @@ class Roughness:
         level = 2 * np.log2(spacings / self.spacings[0])
         low = np.floor(level).clip(0, len(self.spacings) - 2).astype(int)
         below, above = (np.take_along_axis(table, low[:, None] + k, 1)[:, 0] for k in (0, 1))
-        return (below * (above / below) ** (level - low)).sum(axis=0)
+        return np.linalg.norm(below * (above / below) ** (level - low), axis=0)
 
     @cached_property
     def densities(self) -> gf.Array:
@@ -125,9 +125,8 @@ class Roughness:
         usual = np.searchsorted(self.spacings[:-1], 1 / (3.5 * self._waves))
         for own, other in zip(np.log(self._averaged), self._averaged[::-1], strict=True):
             # Each direction may take half of the share, and what the other leaves of its half.
-            allowed = np.log(
-                self.goal.share - np.minimum(other[usual, *tiles], self.goal.share / 2)
-            )
+            square = self.goal.share**2
+            allowed = np.log(square - np.minimum(other[usual, *tiles] ** 2, square / 2)) / 2
             low = np.clip((own <= allowed).sum(axis=0) - 1, 0, len(own) - 2)
             below, above = own[low, *tiles], own[low + 1, *tiles]
             level = (low + (allowed - below) / np.maximum(above - below, 1e-3)).clip(0, 99)
@@ -137,37 +136,42 @@ class Roughness:
     @cached_property
     def _nodal(self) -> gf.Array:
         """(2, spacings, ...): the error from each direction, for a grid that reads its nodes."""
-        return _rising(_ERRORS[self.solid].aliased * np.sqrt(self._gathered.sum(axis=1)))
+        total = self.variances.sum(axis=1)
+        # Only what is well below the spacing is taken for something as long as the waves.
+        shorter = np.concatenate([total[:, :1] / 2, total[:, :-1]], axis=1)
+        return _rising(_ERRORS[self.solid].aliased * np.sqrt(self._gathered(shorter)))
 
     @cached_property
     def _averaged(self) -> gf.Array:
         """Likewise, for one with means."""
+        total, larger = self.variances.sum(axis=1), self.variances[:, 1]
+        # The means also misplace some of what the grid just holds.
+        longer = np.concatenate([total[:, 1:], total[:, -1:]], axis=1)
         coarse, factors = self.spacings[:, None, None] * self._waves, _ERRORS[self.solid]
         return _rising(
-            factors.anisotropic * self._gathered[:, 1]
-            + factors.scattered * coarse**2 * np.sqrt(self._gathered.sum(axis=1))
-            + factors.local * coarse * np.sqrt(self._blurred(self.variances[:, 1]))
+            factors.anisotropic * self._gathered(larger)
+            + factors.scattered * np.sqrt(self._gathered(coarse**4 * longer))
+            + factors.local * np.sqrt(self._blurred(coarse**2 * larger, 0.0))
         )
 
-    @cached_property
-    def _gathered(self) -> gf.Array:
-        """V times the wavelengths on the way, for a wave that keeps to about one depth."""
-        distance = self.goal.distance
-        return distance * self._waves * self._blurred(self.variances, distance / 8)
+    def _gathered(self, values: gf.Array) -> gf.Array:
+        """Their sum over the wavelengths on the way, for a wave that keeps to about one depth."""
+        return self.goal.distance * self._blurred(self._waves * values, self.goal.distance / 4)
 
     @cached_property
     def _waves(self) -> gf.Array:
         """The shortest wavelengths in a unit length."""
         return self.goal.frequency * self.slow[*self._nearest]
 
-    def _blurred(self, values: gf.Array, along: float = 0.0) -> gf.Array:
+    def _blurred(self, values: gf.Array, along: float) -> gf.Array:
         """Means within the region, over about a wavelength, or along x over a longer way."""
-        wavelength = 1 / np.median(self._waves)
-        widths = np.array([max(along, 0.7 * wavelength), 0.7 * wavelength]) / self._tile
-        sums, weights = (
-            ndimage.gaussian_filter(each, widths, mode="constant", truncate=2.5, axes=(-2, -1))
-            for each in (values * self.shares, self.shares)
+        wavelength = 1.2 / np.median(self._waves)
+        widths = np.array([max(along, wavelength), wavelength]) / self._tile
+        along_x, along_y = (
+            np.exp(-0.5 * (np.subtract.outer(*2 * [np.arange(count)]) / width) ** 2)
+            for count, width in zip(self.slow.shape, widths, strict=True)
         )
+        sums, weights = (along_x @ each @ along_y for each in (values * self.shares, self.shares))
         return sums / np.maximum(weights, 1e-30)
 
     @cached_property
