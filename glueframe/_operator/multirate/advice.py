@@ -50,9 +50,9 @@ def _named(cellular: Cellular, label: int) -> str:
     """A cell's subdomain, and its number and place if those are known."""
     own = []
     for piece in cellular.pieces:
-        if 0 <= (cell := label - piece.start) < piece.subdomain.size:
+        if 0 <= (cell := label - piece.start) < piece.size:
             own.append(f"number {cell} of " if piece.adapter.cellwise else "in ")
-            own.append(piece.name)
+            own.append(piece.adapter.name)
             if drawn := piece.adapter.drawn(1.0 * (piece.cells == cell)):
                 points, values = drawn
                 if (lit := values.any(axis=0)).any():

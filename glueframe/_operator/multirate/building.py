@@ -48,7 +48,7 @@ def _excess(cellular: Cellular, added: Array, modes: Sequence[Modes]) -> Excess:
 
     used = added > 0
     used[ends[0]] = True
-    mass = cellular.own_mass(np.isin(cellular.cell, cellular.cell[used]))
+    mass = within(cellular.own_mass, np.isin(cellular.cell, cellular.cell[used]))
     spare = within(sparse.diags_array(added), added > 0)
     return Excess(
         spare,

@@ -1,19 +1,18 @@
 """A system's cells, and the rows of its matrices for a few of them.
 
-A cell is a set of unknowns that the mass matrix joins to no others. Unknowns go by their numbers
-among those of all ranks here, and every rank is given every result.
+A cell is a set of unknowns that the mass matrix joins to no others. An unknown has a *place* in its
+rank's states, and a *number* among those of all ranks. What goes by numbers is given to every rank.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from glueframe._core.contract.arrays import Indices, Mask, Sparse
-from glueframe._core.coupling.outline import FaceName
 from glueframe._core.memory import require_memory
-from glueframe._operator.clusters import within
 from glueframe._operator.multirate.piece import Piece
 from glueframe._operator.operator import Operator
 
@@ -26,27 +25,21 @@ class Cellular:
 
     Attributes:
         size: the unknowns of all ranks.
-        starts: the number of each subdomain's first.
-        cell: for each of this rank's unknowns, its cell among those of the rank.
+        number: of each of this rank's unknowns.
+        cell: likewise, its cell among those of the rank.
         label: likewise, a number that its cell shares with no other on any rank.
+        spare: likewise, whether no wave needs it; see `Graded`.
         weights: the diagonal of this rank's mass matrix.
-        spare: which of this rank's unknowns no wave needs; see `Graded`.
     """
 
     def __init__(self, operator: Operator) -> None:
         self.operator, sizes = operator, [each.size for each in operator.subdomains.values()]
-        self.size, self.starts = sum(sizes), np.cumsum([0, *sizes[:-1]])
-        first, upwind = (
-            dict(zip(operator.subdomains, self.starts, strict=True)),
-            operator.coupling.upwind,
-        )
+        self.size, self._starts = sum(sizes), np.cumsum([0, *sizes[:-1]])
+        starts = dict(zip(operator.subdomains, self._starts.tolist(), strict=True))
         self.pieces = [
-            Piece(
-                operator.adapters[name], span, int(first[name]), operator.slots[name].traces, upwind
-            )
+            Piece(operator.adapters[name], span, starts[name], operator.coupling.upwind)
             for name, _, span in operator.parts()
         ]
-        self._traces: dict[str, Sparse] = {}
         with operator.ranks.together("the mass matrices"):
             require_memory(
                 "multirate", BYTES * operator.size, "use more ranks, or build without it"
@@ -54,8 +47,13 @@ class Cellular:
             self.weights = self.spread(lambda piece: piece.mass.diagonal(), float)
             self.spare = self.spread(lambda piece: piece.adapter.spare(), bool)
             self.label = self.spread(lambda piece: piece.start + piece.cells, np.intp)
-        used = np.bincount(self.label) > 0
-        self.cell = (np.cumsum(used) - 1)[self.label]
+        self.number = self.spread(lambda piece: piece.start + np.arange(piece.size), np.intp)
+        self.cell = (np.cumsum(np.bincount(self.label) > 0) - 1)[self.label]
+
+    @cached_property
+    def own_mass(self) -> Sparse:
+        """This rank's mass matrix."""
+        return self._diagonal(lambda piece: piece.mass)
 
     def spread(self, fn: Callable[[Piece], np.ndarray], dtype: type) -> np.ndarray:
         """In the order of this rank's states, what a function gives for each of its subdomains."""
@@ -63,92 +61,67 @@ class Cellular:
 
     def numbers(self, chosen: Mask) -> Indices:
         """Those of the unknowns that each rank chooses in its states, sorted."""
-        own = {each: each.start + np.flatnonzero(chosen[each.span]) for each in self.pieces}
-        return np.concatenate(self._in_order(own))
+        return np.sort(
+            np.concatenate(self.operator.ranks.gather("some cells", self.number[chosen]))
+        )
 
     def filled(self, numbers: Indices) -> Indices:
         """All unknowns of the cells that hold these."""
         return self.numbers(np.isin(self.cell, self.cell[self.places(numbers)]))
 
-    def places(self, numbers: Indices) -> Indices:
-        """Where in this rank's states its own among some sorted unknowns lie."""
-        own = (piece.span.start + rows for piece, rows in self._held(numbers))
-        return np.concatenate([np.empty(0, np.intp), *own])
-
     def owners(self, numbers: Indices) -> Indices:
         ranks = np.array([self.operator.owners[name] for name in self.operator.subdomains])
-        return ranks[np.searchsorted(self.starts, numbers, "right") - 1]
+        return ranks[np.searchsorted(self._starts, numbers, "right") - 1]
+
+    def places(self, numbers: Indices) -> Indices:
+        """Those of this rank's own, among some unknowns."""
+        own = numbers[self.owners(numbers) == self.operator.ranks.rank]
+        return np.searchsorted(self.number, own)
 
     def at(self, numbers: Indices, values: np.ndarray) -> np.ndarray:
-        """At some sorted unknowns, the values that each rank has in the order of its states."""
-        return np.concatenate(self._collected(numbers, lambda piece, k: values[piece.span][k]))
+        """At some unknowns, the values that each rank has in the order of its states."""
+        return self._gathered(numbers, values[self.places(numbers)], np.concatenate)
 
     def mass(self, numbers: Indices) -> Sparse:
         """The mass matrix among the unknowns of whole cells."""
-        blocks = self._collected(numbers, lambda piece, rows: piece.mass[rows][:, rows])
-        return sparse.csr_array(sparse.block_diag(blocks))
-
-    def own_mass(self, chosen: Mask) -> Sparse:
-        """This rank's mass matrix, with only the chosen rows."""
-        blocks = (within(piece.mass, chosen[piece.span]) for piece in self.pieces)
-        return sparse.block_diag([sparse.coo_array((0, 0)), *blocks], "csr")
+        rows = self._numbered(self.own_mass[self.places(numbers)])
+        return self._gathered(numbers, rows, sparse.vstack)[:, numbers]
 
     def waves(self, numbers: Indices) -> Sparse:
-        """Rows of A without losses and sponges, which no small cell makes stiff."""
-        coupling = sparse.csr_array(self.operator.penalties)
-        with self.operator.ranks.together("the stiff cells' faces"):
-            penalties = {
-                piece: _shifted(piece.lift[rows], piece.faces, self.operator.halo.own) @ coupling
-                for piece, rows in self._held(numbers)
-            }
-        self._fetch({face for each in penalties.values() for face in self._faces_read(each)})
-
-        def of(piece: Piece, rows: Indices) -> Sparse:
-            total = _shifted(piece.volume(rows) - piece.local[rows], piece.start, self.size)
-            for face in self._faces_read(penalties[piece]):
-                first, trace = self.operator.halo.offsets[face], self._traces[face]
-                total += penalties[piece][:, first : first + trace.shape[0]] @ trace
-            return total
-
-        return sparse.csr_array(sparse.vstack(self._collected(numbers, of)))
-
-    def _faces_read(self, matrix: Sparse) -> list[str]:
-        """Those whose values in the halo a matrix reads."""
-        faces, offsets = zip(*self.operator.halo.offsets.items(), strict=True)
-        return [faces[k] for k in np.unique(np.searchsorted(offsets, matrix.indices, "right") - 1)]
-
-    def _fetch(self, faces: set[str]) -> None:
-        """Get their trace matrices from their owners, as only those have a subdomain's arrays."""
-        ranks, pieces = self.operator.ranks, {piece.name: piece for piece in self.pieces}
-        wanted, own = set().union(*ranks.gather("the faces", faces - set(self._traces))), {}
-        with ranks.together("the faces' matrices"):
-            for face in map(FaceName, wanted):
-                if piece := pieces.get(face.subdomain):
-                    trace = piece.adapter.assembled.trace_matrix(face.key)
-                    own[str(face)] = _shifted(trace, piece.start, self.size)
-        for some in ranks.gather("the faces' matrices", own):
-            self._traces |= some
-
-    def _held(self, numbers: Indices) -> Iterator[tuple[Piece, Indices]]:
-        for piece in self.pieces:
-            first, last = np.searchsorted(
-                numbers, [piece.start, piece.start + piece.subdomain.size]
-            )
-            if first < last:
-                yield piece, numbers[first:last] - piece.start
-
-    def _collected(self, numbers: Indices, fn: Callable[[Piece, Indices], Any]) -> list[Any]:
+        """Some sorted rows of A without losses and sponges, which no small cell makes stiff."""
+        places, (lift, trace) = self.places(numbers), self._faces
         with self.operator.ranks.together("the stiff cells' matrices"):
-            own = {piece: fn(piece, rows) for piece, rows in self._held(numbers)}
-        return self._in_order(own)
+            blocks = (self._numbered(piece.volume(places), piece) for piece in self.pieces)
+            volume = sparse.vstack([sparse.csr_array((0, self.size)), *blocks])
+        return self._gathered(
+            numbers, volume + lift[places] @ self.operator.penalties @ trace, sparse.vstack
+        )
 
-    def _in_order(self, own: dict[Piece, Any]) -> list[Any]:
-        named = {piece.name: value for piece, value in own.items()}
-        return list(self.operator.by_subdomain("the stiff cells", named).values())
+    @cached_property
+    def _faces(self) -> tuple[Sparse, Sparse]:
+        """From this rank's penalties to its du/dt, and from all unknowns to its halo's values."""
+        operator, own = self.operator, {}
+        with operator.ranks.together("the faces' matrices"):
+            lift = self._diagonal(lambda piece: piece.adapter.face_matrices()[1])
+            for piece in self.pieces:
+                for key in piece.adapter.subdomain.faces:
+                    trace = sparse.csr_array(piece.adapter.assembled.trace_matrix(key))
+                    own[f"{piece.adapter.name}.{key}"] = self._numbered(trace, piece)
+        traces = {k: v for some in operator.ranks.gather("the faces", own) for k, v in some.items()}
+        trace = sparse.vstack(
+            [sparse.csr_array((0, self.size)), *map(traces.get, operator.halo.offsets)]
+        )
+        return lift, trace
 
+    def _diagonal(self, fn: Callable[[Piece], Sparse]) -> Sparse:
+        return sparse.block_diag([sparse.coo_array((0, 0)), *map(fn, self.pieces)], "csr")
 
-def _shifted(matrix: Sparse, start: int, width: int) -> Sparse:
-    """The matrix, as the columns from `start` on of a wider one."""
-    rows = sparse.csr_array(matrix)
-    entries = rows.data, rows.indices + np.intp(start), rows.indptr
-    return sparse.csr_array(entries, (rows.shape[0], width))
+    def _numbered(self, rows: Sparse, piece: Piece | None = None) -> Sparse:
+        """With numbers for its columns, which are places in a state or in one subdomain's."""
+        columns = self.number[piece.span if piece else ...][rows.indices]
+        return sparse.csr_array((rows.data, columns, rows.indptr), (rows.shape[0], self.size))
+
+    def _gathered(self, numbers: Indices, own: Any, stack: Callable[..., Any]) -> Any:
+        """From each rank's rows to those of all, in the order of the numbers."""
+        order = np.argsort(np.argsort(self.owners(numbers), kind="stable"))
+        return stack(self.operator.ranks.gather("the stiff cells", own))[order]

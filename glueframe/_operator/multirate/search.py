@@ -129,7 +129,7 @@ class Search:
         self._multiply(1)
         np.multiply(self._rate, factors, out=self._u)
 
-    def _energies(self) -> Array:
+    def _energies(self) -> np.ndarray:
         return np.bincount(self._cellular.cell, (self._u / self._units) ** 2)
 
     def _at_largest(self, values: Array, *others: np.ndarray) -> tuple[float, ...]:

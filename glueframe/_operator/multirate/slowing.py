@@ -7,6 +7,7 @@ change c° = K⁻¹r as if there were none. Let L = K + H⁻¹N, which is local.
 """
 
 from collections.abc import Iterator, Sequence
+from itertools import compress
 from typing import NamedTuple, Self
 
 import attrs
@@ -127,7 +128,8 @@ class Slowing:
     def inner(self, u: Array, v: Array) -> float:
         excess = self.excess
         own = u @ (excess.spare @ v), excess.weighing @ u, excess.weighing @ v
-        total, a, b = map(sum, zip(*excess.swap.ranks.gather("the added mass", own), strict=True))
+        shares = excess.swap.ranks.gather("the added mass", own)
+        total, a, b = (np.sum(each, axis=0) for each in zip(*shares, strict=True))
         for rows, vectors, factors in excess.modes:
             total += (a[rows] @ vectors) @ (factors * (b[rows] @ vectors))
         return float(total)
@@ -176,7 +178,7 @@ def _joined(modes: Sequence[Modes], response: Sparse) -> Iterator[Modes]:
     links = sparse.coo_array((np.ones(response.nnz), ends), (len(modes),) * 2)
     count, group = connected_components(links, directed=False)
     for k in range(count):
-        rows, vectors, excess = zip(*(modes[j] for j in np.flatnonzero(group == k)), strict=True)
+        rows, vectors, excess = zip(*compress(modes, group == k), strict=True)
         yield Modes(np.concatenate(rows), linalg.block_diag(*vectors), np.concatenate(excess))
 
 
