@@ -1,5 +1,6 @@
 """All that drives one run: its sources and the data on its walls, and what to warn of them."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import Self
@@ -12,10 +13,19 @@ from glueframe._core.coupling.glue import Wall
 from glueframe._core.errors import GlueframeError
 from glueframe._operator.operator import Operator
 from glueframe._operator.remembered import remembered_last
+from glueframe._operator.sided import side_of
 from glueframe._physics.keeping import Copies, Kept, keeping
+from glueframe._run.contrasts import unsided
 from glueframe._run.forcing.boundaries import boundary_forcings
 from glueframe._run.forcing.placing import Placed, label_of, place_sources
-from glueframe._run.forcing.sources import PointSource, ShapedSource, Simple, Source, simple_parts
+from glueframe._run.forcing.sources import (
+    PointLoad,
+    PointSource,
+    ShapedSource,
+    Simple,
+    Source,
+    simple_parts,
+)
 from glueframe._run.forcing.timing import mistimed
 from glueframe._run.resolution import Resolution, highest_frequency
 from glueframe._run.slips import damped_points, damped_shape, plane_waves
@@ -78,6 +88,7 @@ class Excitation:
         resolution = _resolution(operator, frequency)
         points = [each for each in simple if isinstance(each, PointSource)]
         warnings = [*damped_points(operator, "source", [each.xy for each in points])]
+        warnings += _unsided(operator, simple, placed)[:1]
         for source, forcing in forcings:
             if isinstance(source, ShapedSource):
                 warnings += damped_shape(operator, forcing.rates)
@@ -116,6 +127,23 @@ class Excitation:
 
 
 _resolution = remembered_last(Resolution.of)
+
+
+def _unsided(operator: Operator, sources: Sequence[Simple], placed: Sequence[Placed]) -> list[str]:
+    """For each kind of point source that names no side."""
+    kinds = {
+        k: (tuple(each._named), not isinstance(each, PointLoad))
+        for k, each in enumerate(sources)
+        if isinstance(each, PointSource) and not side_of(each.xy)
+    }
+    points, found = np.reshape([each.point for each in placed], (-1, operator.dimension)).T, []
+    for kind in dict.fromkeys(kinds.values()):
+        held = defaultdict(list)
+        for k, each in enumerate(placed):
+            if kinds.get(each.number) == kind:
+                held[each.subdomain].append(k)
+        found += unsided(operator, "source", held, points, *kind)
+    return found
 
 
 def _kept(forcing: Forcing, copies: Copies) -> Forcing:

@@ -110,6 +110,7 @@ class Experiment:
     def warnings(self) -> Iterator[str]:
         """What can be said before the run."""
         operator = self.problem.operator
+        yield from self.receivers.warnings
         yield from damped_points(operator, "receiver", [*self.receivers.places.values()])
         resolution = self.excitation.resolution
         if not resolution.warning(operator, self.excitation.places):

@@ -1,7 +1,8 @@
 """Where a run listens, and to which fields."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Iterable, Mapping, Sequence, Set
+from itertools import repeat
 from typing import Any, Self
 
 import attrs
@@ -14,6 +15,8 @@ from glueframe._core.errors import GlueframeError
 from glueframe._operator.operator import Operator
 from glueframe._operator.points import Reader
 from glueframe._operator.remembered import remembered_last
+from glueframe._operator.sided import Sided, side_of
+from glueframe._run.contrasts import unsided
 from glueframe._run.output.derived import choices_for, gathered
 
 
@@ -24,6 +27,7 @@ class Receivers:
     places: Mapping[Any, Point]
     fields: tuple[str, ...]
     reader: Reader
+    warnings: Sequence[str]
 
     @classmethod
     def of(
@@ -34,7 +38,8 @@ class Receivers:
     ) -> Self:
         places = _by_name({} if receivers is None else receivers, operator.dimension)
         wanted = _as_fields(fields)
-        return cls(places, wanted, _reader(operator, [*places.values()], wanted, names=[*places]))
+        points, sides = [*places.values()], [*map(side_of, places.values())]
+        return cls(places, wanted, *_reader(operator, points, sides, wanted, names=[*places]))
 
     @property
     def derived(self) -> bool:
@@ -59,10 +64,17 @@ class Receivers:
 
 @remembered_last
 def _reader(
-    operator: Operator, places: list[Point], fields: tuple[str, ...], *, names: list[Any]
-) -> Reader:
-    points = np.reshape(places, (-1, operator.dimension)).T
-    return Reader.of(operator, points, lambda k: f"receiver {names[k]!r}", choices_for(fields))
+    operator: Operator,
+    places: list[Point],
+    sides: list[str | None],
+    fields: tuple[str, ...],
+    *,
+    names: list[Any],
+) -> tuple[Reader, list[str]]:
+    points, choices = np.reshape(places, (-1, operator.dimension)).T, choices_for(fields)
+    reader = Reader.of(operator, points, lambda k: f"receiver {names[k]!r}", choices, sides)
+    free = {name: which[[not sides[k] for k in which]] for name, which in reader.held.items()}
+    return reader, unsided(operator, "receiver", free, reader.taken, fields)
 
 
 def _by_name(receivers: Any, dimension: int) -> dict[Any, Point]:
@@ -71,16 +83,21 @@ def _by_name(receivers: Any, dimension: int) -> dict[Any, Point]:
         wanted = f"an array shaped (receivers, {dimension}), or points by name, such as {example}"
         if isinstance(receivers, str | Set) or not np.iterable(receivers):
             raise GlueframeError(f"receivers must be {wanted}, not {receivers!r}")
-        points = as_array("receivers", receivers if hasattr(receivers, "__len__") else [*receivers])
-        points = points[None] if points.shape == (dimension,) else points
+        given = receivers if hasattr(receivers, "__len__") else [*receivers]
+        if (points := as_array("receivers", given)).shape == (dimension,):
+            given, points = [given], points[None]
         if points.size and points.shape[1:] != (dimension,):
             cure = "; transpose it" if points.ndim == 2 and len(points) == dimension else ""
             raise GlueframeError(f"receivers must be {wanted}, not of shape {points.shape}{cure}")
-        return dict(enumerate(map(tuple, points.tolist())))
+        sides = map(side_of, given) if isinstance(given, list | tuple) else repeat(None)
+        return dict(enumerate(map(Sided.of, map(tuple, points.tolist()), sides)))
     if len(set(map(str, receivers))) < len(receivers):
         [(name, _)] = Counter(map(str, receivers)).most_common(1)
         raise GlueframeError(f"two receivers would both be saved as {name!r}; rename one")
-    return {key: as_point(f"receiver {key!r}", xy, dimension) for key, xy in receivers.items()}
+    return {
+        key: Sided.of(as_point(f"receiver {key!r}", xy, dimension), side_of(xy))
+        for key, xy in receivers.items()
+    }
 
 
 def _as_fields(fields: Any) -> tuple[str, ...]:

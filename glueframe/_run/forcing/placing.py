@@ -16,6 +16,7 @@ from glueframe._core.contract.arrays import Array
 from glueframe._core.errors import GlueframeError, called, called_at, place, unknown
 from glueframe._operator.operator import Operator, shown
 from glueframe._operator.points import locate
+from glueframe._operator.sided import side_of
 from glueframe._run.forcing.sources import PointSource, ShapedSource, Simple, VolumeSource, Wave
 from glueframe._run.forcing.wavelets import Wavelet
 from glueframe._steppers.forcing import Forcing
@@ -111,7 +112,8 @@ def _points(operator: Operator, sources: Mapping[int, PointSource]) -> tuple[For
     entries, own = [(np.empty(0), np.empty(0, np.intp), np.empty(0, np.intp))], list[Placed]()
     for fields, group in groups.items():
         asked = np.array([sources[k].xy for k in group]).T
-        held, taken = locate(operator, asked, lambda _: "the source", [fields])
+        sides = [side_of(sources[k].xy) for k in group]
+        held, taken = locate(operator, asked, lambda _: "the source", [fields], sides)
         for name in filter(operator.slots.__contains__, held):
             slot, numbers, points = (
                 operator.slots[name],

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from glueframe._core.arguments import as_number, as_point, function_of
 from glueframe._core.contract.arrays import Array, FieldFunction, Point
 from glueframe._core.errors import GlueframeError
+from glueframe._operator.sided import Sided, side_of
 from glueframe._run.forcing.wavelets import Wavelet
 
 #: (x, y, t) ↦ values by field name.
@@ -55,7 +56,7 @@ def simple_parts(source: Source) -> Iterator[Simple]:
 
 
 def _place(xy: ArrayLike) -> Point:
-    return as_point("a source's place", xy)
+    return Sided.of(as_point("a source's place", xy), side_of(xy))
 
 
 def _field(field: str | Mapping[str, float]) -> str | Mapping[str, float]:
@@ -72,7 +73,8 @@ def _field(field: str | Mapping[str, float]) -> str | Mapping[str, float]:
 class PointSource(Simple):
     """Adds wavelet(t)·δ(x − xy) to ∂t of one field, or of several with an amplitude for each.
 
-    On an interface it goes to the first subdomain that has all the fields named.
+    On an interface it goes to the first subdomain that has all the fields named, unless `xy` is
+    from `on_side`.
     """
 
     xy: Point = attrs.field(converter=_place)

@@ -13,6 +13,7 @@ import numpy as np
 
 from glueframe._core.contract.arrays import Array
 from glueframe._core.errors import GlueframeError
+from glueframe._operator.sided import Sided, side_of
 from glueframe._run.output.files import PathLike, as_path, replacing
 from glueframe._run.output.fingerprint import Fingerprint
 from glueframe._run.output.run import Run
@@ -137,6 +138,7 @@ def _opened(path: Path) -> Iterator[tuple[zipfile.ZipFile, Any]]:
 def receivers_of(run: Run) -> list[dict[str, Any]]:
     return [
         {"name": str(name), "xy": list(xy), "fields": list(run.traces[name])}
+        | ({"side": side} if (side := side_of(xy)) else {})
         for name, xy in run.receivers.items()
     ]
 
@@ -188,7 +190,9 @@ def _read(
         times=times,
         traces={each["name"]: {f: next(rows) for f in each["fields"]} for each in receivers},
         state=state("state"),
-        receivers={each["name"]: (each["xy"][0], each["xy"][1]) for each in receivers},
+        receivers={
+            each["name"]: Sided.of(tuple(each["xy"]), each.get("side")) for each in receivers
+        },
         energy=get("energy", len(times)) if header["energy"] else None,
         sources=tuple((x, y) for x, y in header["sources"]),
     )

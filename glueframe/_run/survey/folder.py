@@ -11,6 +11,7 @@ import numpy as np
 from glueframe._core.contract.arrays import Array
 from glueframe._core.errors import GlueframeError
 from glueframe._operator.parallel.ranks import Ranks
+from glueframe._operator.sided import side_of
 from glueframe._run.experiment import Experiment
 from glueframe._run.output.files import WriteError, creating, require_writable, writing_together
 from glueframe._run.output.fingerprint import (
@@ -114,6 +115,7 @@ class Folder:
 
 def _header(experiment: Experiment, energy: bool, until: float, steps: int) -> dict[str, Any]:
     problem, receivers = experiment.problem, experiment.receivers
+    sides = [*map(side_of, receivers.places.values())]
     settings = {
         _SPAN: [until, steps],
         "interval": problem.interval,
@@ -121,6 +123,7 @@ def _header(experiment: Experiment, energy: bool, until: float, steps: int) -> d
         "dtype": problem.dtype.name,
         "fields": [*receivers.fields, *["energy"] * energy],
         "receivers": [[str(name), *xy] for name, xy in receivers.places.items()],
+        "receivers' sides": sides if any(sides) else None,
     }
     prints = fingerprints(problem.operator, problem.forcing, problem.u0, until, steps)
     return {"format": _FORMAT, "settings": settings, "subdomains": prints}

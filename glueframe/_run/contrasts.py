@@ -1,0 +1,119 @@
+"""Sources and receivers on an interface, where it matters which side they are given to.
+
+A field has one value there if the ports hand it across, or if its own mass is the same on both
+sides: the velocity along a face between fluids jumps only with the density.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+
+import numpy as np
+
+from glueframe._core.contract.arrays import Array, Indices, Mask
+from glueframe._core.coupling.glue import Joint, Side
+from glueframe._core.errors import place
+from glueframe._core.matching.tree import point_tree
+from glueframe._operator.nearest import SLACK, nearest
+from glueframe._operator.operator import Operator, shown
+from glueframe._run.output.derived import recipe_for
+
+#: A point within this part of a cell from both sides is on the interface.
+_ON = 2e-4
+#: The share of a field that may fail to cross, and by which masses may differ, unremarked.
+_LOST, _ALIKE = 0.02, 0.05
+
+
+def unsided(
+    operator: Operator,
+    kind: str,
+    held: Mapping[str, Indices | list[int]],
+    points: Array,
+    fields: Collection[str],
+    by_mass: bool = False,
+) -> list[str]:
+    """The warning for the first of the `held` points that another side would take differently.
+
+    Args:
+        fields: those that are read or driven; if none, all.
+        by_mass: whether the mass counts in any case, as it does for the strength of a source.
+    """
+    found = []
+    for joint in operator.coupling.joints:
+        for own, other in (joint.sides, joint.sides[::-1]):
+            if own.subdomain in held and own.subdomain in operator.slots and not found:
+                on, across = _on(operator, joint, own, other, points[:, held[own.subdomain]])
+                jumps = _jumps(operator, own, other, on, across, fields, by_mass) if on.size else {}
+                if names := [field for field, where in jumps.items() if where.any()]:
+                    found.append(
+                        f"the {kind} at {place(on[:, jumps[names[0]].argmax()])} lies between "
+                        f"{own.subdomain} and {other.subdomain}, which differ in "
+                        f"{', '.join(names)}, and goes to {own.subdomain}; name its side, as in "
+                        f'gf.on_side(xy, "below") or gf.on_side(xy, "{other.subdomain}")'
+                    )
+    return [each for some in operator.ranks.gather("points on interfaces", found) for each in some][
+        :1
+    ]
+
+
+def _on(operator: Operator, joint: Joint, own: Side, other: Side, points: Array) -> list[Array]:
+    """Those of some points of one side that lie on the joint, and their places on the other."""
+    reach = 4 * joint.lengths.max() ** (1 / (len(points) - 1))
+    low, high = joint.points.min(axis=1) - reach, joint.points.max(axis=1) + reach
+    points = points[:, ((low <= points.T) & (high >= points.T)).all(axis=1)]
+    adapter = operator.adapters[other.subdomain]
+    if not points.size or not adapter.pointwise or own.subdomain == other.subdomain:
+        return [points[:, :0]] * 2
+    distances, allowed, places = nearest(adapter, points)
+    close = (distances < _ON / SLACK * allowed) & ~np.isnan(places[0])
+    return [points[:, close], places[:, close]]
+
+
+def _jumps(
+    operator: Operator,
+    own: Side,
+    other: Side,
+    points: Array,
+    across: Array,
+    fields: Collection[str],
+    by_mass: bool,
+) -> dict[str, Mask]:
+    """By field, the points at which it jumps; none if the other side lacks a wanted field."""
+    ours, theirs = (operator.subdomains[side.subdomain].fields for side in (own, other))
+    if not all(f in theirs or (not by_mass and recipe_for(f, theirs)) for f in fields):
+        return {}
+    ports = min(len(own.impedance), len(other.impedance))
+    crossing = [_crossing(operator, side, ports, points) for side in (own, other)]
+    alike = dict.fromkeys(ours, np.zeros(points.shape[1], bool))
+    if (names := shown(ours)) == shown(theirs):
+        a, b = _masses(operator, own, names, points), _masses(operator, other, names, across)
+        rows = np.abs(a - b).sum(axis=2) <= _ALIKE * np.abs(a).sum(axis=2)
+        alike |= dict(zip(names, rows.T, strict=True))
+
+    found = {}
+    for field in fields or shown(ours):
+        recipes = recipe_for(field, ours), recipe_for(field, theirs)
+        if recipes[0] and recipes[0] == recipes[1]:
+            kept = [
+                alike[term] | (crossing[0][term] & crossing[1][term] & (not by_mass))
+                for term in recipes[0].terms
+            ]
+            found[field] = ~np.all(kept, axis=0)
+        elif field in theirs:  # A solid's pressure would stand for a fluid's.
+            found[field] = np.ones(points.shape[1], bool)
+    return found
+
+
+def _crossing(operator: Operator, side: Side, count: int, points: Array) -> dict[str, Mask]:
+    """By field, the points at which the first `count` ports make it up."""
+    subdomain = operator.subdomains[side.subdomain]
+    face = subdomain.faces[side.key]
+    nodes = point_tree(face.nodes.T).query(points.T)[1]
+    rows = np.concatenate([face.ports.effort[:count], face.ports.flow[:count]])[..., nodes].T
+    lost = 1 - np.diagonal(rows @ np.linalg.pinv(rows), axis1=1, axis2=2)
+    return dict(zip(subdomain.fields, lost.T < _LOST**2, strict=True))
+
+
+def _masses(operator: Operator, side: Side, fields: Sequence[str], points: Array) -> Array:
+    """M among some fields, shaped (points, fields, fields)."""
+    adapter = operator.adapters[side.subdomain]
+    rows = [adapter.subdomain.fields.index(field) for field in fields]
+    return adapter.wall_masses(points)[:, rows][:, :, rows]
