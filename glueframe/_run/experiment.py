@@ -14,7 +14,7 @@ from glueframe._run.excitation import Excitation
 from glueframe._run.footprint import require_run
 from glueframe._run.loop import Loop
 from glueframe._run.output.checkpoint import Checkpoint, Keeper, stored_step
-from glueframe._run.output.run import as_traces_path
+from glueframe._run.output.run import Run, as_traces_path
 from glueframe._run.receivers import Receivers
 from glueframe._run.recording import Recording
 from glueframe._run.slips import damped_points
@@ -38,6 +38,8 @@ DECIDING = (
     *("u0", "until", "dt", "receivers", "sources"),
     *("fields", "interval", "stepper", "dtype", "threads"),
 )
+#: The first state of a run that is given none.
+_REST = object()
 #: float32 takes numbers below 1e-38 for zero, so a state that stays below this loses digits.
 _FAINT = 1e-30
 
@@ -64,18 +66,23 @@ class Experiment:
         operator: Operator,
         excitation: Excitation,
         demand: tuple[float, float] | None,
-        u0: Any,
         until: Any,
         dt: Any = None,
         receivers: Any = None,
         *,
+        u0: Any = _REST,
+        sources: Any = None,
         fields: Any = None,
         interval: Any = None,
         stepper: Any = None,
         dtype: Any = float,
         threads: Any = None,
+        limit: StepLimit | None = None,
     ) -> Self:
-        """From the arguments of `System.solve`. `demand` is that of `Coupler.resolve`."""
+        """From a system's own `excitation` and `demand`, and the arguments of `System.solve`."""
+        if sources is not None:
+            excitation = excitation.with_sources(operator, sources)
+        u0 = np.zeros(operator.size) if u0 is _REST else u0
         if np.ndim(u0) == 0:
             raise GlueframeError("the first state comes first, as in solve(system.state(), until)")
         u0, until = operator.as_state(u0), as_number("until", until, least=0)
@@ -83,7 +90,7 @@ class Experiment:
         interval = None if interval is None else as_number("interval", interval, above=0)
         dt = None if dt is None else as_number("dt", dt, above=0)
         listeners = Receivers.of(operator, receivers, fields)
-        limit = limit_for(operator, stepper, threads, dt)
+        limit = limit or limit_for(operator, stepper, threads, dt)
         default = limit.safe
         if dt is None and demand and isinstance(stepper, RungeKutta):
             default = min(default, stepper._longest_accurate(operator, *demand))
@@ -118,7 +125,15 @@ class Experiment:
         at_rest = not any(operator.ranks.gather("a first state", bool(self.problem.u0.any())))
         yield from self.excitation.mistimed(self.problem.times, at_rest)
 
-    def loop(self, energy: bool, callbacks: Any, save: Any, checkpoint: Any, progress: Any) -> Loop:
+    def solve(
+        self,
+        energy: bool = False,
+        callbacks: Any = (),
+        save: Any = None,
+        checkpoint: Any = None,
+        progress: bool | None = False,
+    ) -> Run:
+        """With the other arguments of `System.solve`."""
         if checkpoint is not None and not isinstance(checkpoint, Checkpoint):
             checkpoint = Checkpoint(checkpoint)
         if not isinstance(callbacks, Iterable):
@@ -127,7 +142,7 @@ class Experiment:
         problem, files = self.resuming(step).problem, save is not None or checkpoint is not None
         require_run(problem, self.receivers, isinstance(self.stepper, Leapfrog), copies=files)
         integrator = integrator_of(self.stepper, in_range(problem))
-        return Loop(
+        loop = Loop(
             recording=Recording(integrator, self.receivers, self.excitation.places, energy),
             keeper=Keeper(problem, name_of(self.stepper), self.limit.limit),
             callbacks=[*callbacks],
@@ -135,8 +150,11 @@ class Experiment:
             save=None if save is None else as_traces_path(save),
             progress=progress,
         )
+        run = loop.run()
+        problem.operator.ranks.warn(self._underflow(loop))
+        return run
 
-    def underflow(self, loop: Loop) -> Iterator[str]:
+    def _underflow(self, loop: Loop) -> Iterator[str]:
         """What can be said after it."""
         problem = self.problem
         if problem.dtype == np.float32 and problem.steps:

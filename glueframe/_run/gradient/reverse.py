@@ -37,7 +37,7 @@ def gradient(
     experiment: Experiment, misfit: Misfit, wrt: Any, memory: Any, progress: bool | None
 ) -> tuple[float, list[Array]]:
     """As `System.gradient`."""
-    models, problem = _as_models(wrt), in_range(experiment.problem)
+    models, problem = as_models(wrt), in_range(experiment.problem)
     if not callable(misfit):
         raise GlueframeError(f"misfit must be a function of a run, not {misfit!r}")
     sweep = sweep_of(experiment.stepper, problem)
@@ -50,7 +50,7 @@ def gradient(
     with progress_bar(progress, 0, sweep.steps) as tick:
         for first, last, run in _taped(sweep, schedule, experiment):
             if last == sweep.steps:
-                value, by_gathers = _evaluated(misfit, run)
+                value, by_gathers = evaluated(misfit, run)
                 scale = listen(sweep, by_values(experiment.receivers, problem.samples, by_gathers))
                 sensitivity.begin(sweep.integrator.stages)
             _reverse(sweep, sensitivity, first, last, schedule.window, tick)
@@ -154,7 +154,7 @@ def _run_of(experiment: Experiment, sweep: Sweep) -> Run:
     return attrs.evolve(run, state=run.state.copy())
 
 
-def _evaluated(misfit: Misfit, run: Any) -> tuple[float, Mapping[str, Any]]:
+def evaluated(misfit: Misfit, run: Any) -> tuple[float, Mapping[str, Any]]:
     found = misfit(run)
     if not (isinstance(found, tuple | list) and len(found) == 2 and isinstance(found[1], Mapping)):
         raise GlueframeError(
@@ -164,7 +164,7 @@ def _evaluated(misfit: Misfit, run: Any) -> tuple[float, Mapping[str, Any]]:
     return as_number("the misfit's value", found[0]), found[1]
 
 
-def _as_models(wrt: Any) -> list[GriddedModel]:
+def as_models(wrt: Any) -> list[GriddedModel]:
     models = list(wrt) if isinstance(wrt, Iterable) else [wrt]
     if not models or not all(isinstance(each, GriddedModel) for each in models):
         raise GlueframeError(

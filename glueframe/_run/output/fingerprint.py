@@ -69,6 +69,12 @@ def sources_number(operator: Operator, forcing: Forcing, until: float, steps: in
     return operator.inner(history, probe)
 
 
+def projected(values: Array) -> tuple[float, float]:
+    """The product of any array with fixed noise, and its scale. What is not finite counts as 0."""
+    flat = np.where(np.isfinite(values), values, 0).ravel()
+    return float(_scrambled(len(flat), 2) @ flat), float(np.linalg.norm(flat))
+
+
 def difference(ours: Fingerprint, theirs: Fingerprint) -> str | None:
     """In words, the first aspect that differs by more than rounding."""
     for aspect, words in _ASPECTS.items():

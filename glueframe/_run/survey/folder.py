@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,11 +29,22 @@ _FORMAT = "glueframe shot 1"
 _SPAN = "length or step"
 
 
-class Folder:
-    """Rank 0 reads and writes for all. A file of anything else is refused, and never replaced."""
+class Outcome(NamedTuple):
+    """What a shot gives: its run, with no state, and any further arrays by name."""
 
-    def __init__(self, path: Path, ranks: Ranks) -> None:
-        self._path, self._ranks = path, ranks
+    run: Any
+    arrays: Mapping[str, Array]
+
+
+class Folder:
+    """Rank 0 reads and writes for all. A file of anything else is refused, and never replaced.
+
+    Args:
+        settings: by name, whatever else the outcomes of all shots depend on.
+    """
+
+    def __init__(self, path: Path, ranks: Ranks, settings: Mapping[str, Any]) -> None:
+        self._path, self._ranks, self._settings = path, ranks, settings
         self._headers: dict[int, dict[str, Any]] = {}
         self._places: dict[int, dict[str, Any]] = {}
         #: By stepper, the step of the finished shots, where that is not the default any more.
@@ -51,6 +62,7 @@ class Folder:
             if experiment.dt is None and span[1] != steps:
                 self._steps[name_of(experiment.stepper)], steps = until / span[1], span[1]
         ours = self._headers[number] = _header(experiment, energy, until, steps)
+        ours["settings"] |= self._settings
         places = {"receivers": experiment.receivers.places, "sources": experiment.excitation.places}
         self._places[number] = places
         if theirs is None:
@@ -62,29 +74,31 @@ class Folder:
             words = None if abs(found - value) <= 1e-9 * scale else "sources"
         if words:
             since = changes_since(problem.operator, theirs["subdomains"])
-            raise GlueframeError(self._refusal(number, words) + since)
+            raise GlueframeError(self.refusal(number, words) + since)
         return True
 
     def step_for(self, number: int) -> float | None:
         """What a shot that has no dt should take, to be like those that are finished."""
         return self._steps.get(self._headers[number]["settings"]["stepper"])
 
-    def read(self, number: int) -> Run:
+    def read(self, number: int) -> Outcome:
         """A finished shot."""
         found = None
         with self._ranks.together("reading a shot"):
             if self._ranks.rank == 0:
                 with _opened(self._file(number)) as (header, arrays):
-                    found = _run(header["recorded"], arrays, **self._places[number])
+                    run = _run(header["recorded"], arrays, **self._places[number])
+                    found = Outcome(run, {name: arrays[name] for name in header.get("more", ())})
         return self._ranks.gather("a finished shot", found)[0]  # type: ignore[return-value]
 
-    def save(self, number: int, run: Run) -> None:
+    def save(self, number: int, outcome: Outcome) -> None:
         """Another job may have saved that shot meanwhile. Then it must be the same one."""
-        header = self._headers.pop(number) | {"recorded": [*map(list, run.traces.values())]}
+        (run, more), header = outcome, self._headers.pop(number)
+        header |= {"recorded": [*map(list, run.traces.values())], "more": [*more]}
         try:
             with writing_together(self._ranks, "saving a shot"):
                 if self._ranks.rank == 0:
-                    arrays = {"header": np.array(json.dumps(header)), "times": run.times}
+                    arrays = {"header": np.array(json.dumps(header)), "times": run.times, **more}
                     arrays |= {} if run.energy is None else {"energy": run.energy}
                     with creating(self._file(number)) as file:
                         np.savez(file, traces=run._table, **arrays)  # type: ignore[arg-type]
@@ -92,7 +106,7 @@ class Folder:
             error.run = run
             raise
         if words := _difference(header, self._stored(number) or header):
-            raise WriteError(self._refusal(number, words), run)
+            raise WriteError(self.refusal(number, words), run)
 
     def _stored(self, number: int) -> dict[str, Any] | None:
         """The header of a shot's file, if that is there."""
@@ -103,7 +117,7 @@ class Folder:
                     pass
         return self._ranks.gather("a shot's header", found)[0]
 
-    def _refusal(self, number: int, words: str) -> str:
+    def refusal(self, number: int, words: str) -> str:
         return (
             f"{self._file(number)} is a shot of another survey, which differs in its {words}; give "
             "this one a folder of its own"
