@@ -19,7 +19,10 @@ RESULTS = (
 #: The parts of `glueframe`, by the start of the name of the module that holds a thing.
 TOPICS = {
     "Building and running": ("_coupler", "_system", "_run.output", "_run.interrupts", "_steppers"),
-    "Sources": ("_run.forcing",),
+    "Sources": (
+        "_run.forcing",
+        "_operator.sided",
+    ),
     "Boundaries": ("_core.coupling", "_operator.pml", "_operator.open_layers"),
     "Materials and physics": ("_physics", "_core.contract.physics"),
     "Writing a method": ("_matrices", "_core.contract.subdomain", "_core.contract.projection"),

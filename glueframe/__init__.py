@@ -87,6 +87,7 @@ from glueframe._operator.sampling import (
     Sites,
     Transposable,
 )
+from glueframe._operator.sided import on_side
 from glueframe._physics.constant_q import ConstantQ
 from glueframe._physics.gridded import GriddedModel
 from glueframe._physics.means import Means
@@ -228,6 +229,7 @@ __all__ = [
     "legendre",
     "loss_at",
     "nodal_projection",
+    "on_side",
     "parameter_values",
     "place",
     "plugins",

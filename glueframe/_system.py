@@ -21,6 +21,7 @@ from glueframe._operator.certificate import Certificate, certify
 from glueframe._operator.operator import Operator, shown
 from glueframe._operator.points import Reader
 from glueframe._operator.remembered import remembered_by_thread
+from glueframe._operator.sided import side_of
 from glueframe._operator.stages import Stages
 from glueframe._operator.surface import heights
 from glueframe._operator.surface_fluxes import surface_dissipation
@@ -35,6 +36,7 @@ from glueframe._run.output.checkpoint import Checkpoint
 from glueframe._run.output.files import PathLike
 from glueframe._run.output.run import Run
 from glueframe._run.summary import summary
+from glueframe._run.survey.gradients import ShotMisfit, survey_gradient
 from glueframe._run.survey.shots import survey
 from glueframe._run.threads import as_threads
 from glueframe._steppers.choice import AnyStepper, as_stepper, limit_of
@@ -121,7 +123,7 @@ class System:
 
         Args:
             fields: those that are wanted; by default, those that there are at all of the points.
-                A point on an interface goes to the first subdomain that has them.
+                A point on an interface goes to the first subdomain that has them, or `on_side`.
         """
         u, xy = self._operator.as_state(u), as_array("points", points)
         if xy.shape[-1:] != (dimension := self._operator.dimension,):
@@ -131,9 +133,11 @@ class System:
         require_memory(
             f"{len(flat):,} points", 16 * len(flat) * len(found), "ask for fewer at once"
         )
+        listed = points if xy.ndim == 2 and isinstance(points, list | tuple) else [points]
+        sides = [*map(side_of, listed)] if len(listed) == len(flat) else []
         for some in chunks(max(len(flat), 1), _POINTS):
             label = lambda k, first=some.start: f"point {first + k}"  # noqa: E731
-            reader = Reader.of(self._operator, flat[some].T, label, [fields])
+            reader = Reader.of(self._operator, flat[some].T, label, [fields], sides[some])
             values = reader.merge(reader.matrix @ u)
             for field, parts in found.items():
                 parts.append(values[reader.fields == field])
@@ -269,11 +273,9 @@ class System:
         experiment = self._experiment(
             until, dt, receivers, sources, u0=u0, threads=threads, **options
         )
-        loop = experiment.loop(energy, callbacks, save, checkpoint, progress)
-        run = loop.run()
-        self._operator.ranks.warn(experiment.underflow(loop))
-        return run
+        return experiment.solve(energy, callbacks, save, checkpoint, progress)
 
+    @_of_any_size
     def survey(
         self,
         shots: Iterable[Source | Iterable[Source] | Mapping[str, Any]],
@@ -295,7 +297,8 @@ class System:
             progress: whether to show a bar; by default, for a long survey on a terminal.
             options: arguments of `solve` for all shots, such as `receivers`.
         """
-        return survey(self, shots, {"until": until, **options}, executor, comm, folder, progress)
+        sharing = {"executor": executor, "comm": comm, "folder": folder, "progress": progress}
+        return survey(self, shots, {"until": until, **options}, **sharing)
 
     # Derivatives
 
@@ -327,6 +330,30 @@ class System:
         """
         experiment = self._experiment(until, dt, receivers, **options)
         return gradient(experiment, misfit, wrt, memory, progress)
+
+    @_of_any_size
+    def survey_gradient(
+        self,
+        shots: Iterable[Source | Iterable[Source] | Mapping[str, Any]],
+        misfit: ShotMisfit,
+        wrt: Iterable[GriddedModel],
+        until: float,
+        *,
+        executor: Executor | None = None,
+        comm: Any = None,
+        folder: PathLike | None = None,
+        progress: bool | None = None,
+        **options: Any,
+    ) -> tuple[float, list[Array]]:
+        """The sums of what `gradient` gives for each shot, which are shared out as in `survey`.
+
+        Args:
+            misfit: as for `gradient`, but called as misfit(k, run) for shot k. It is also called
+                with the stored run of each shot in the `folder`, which must be of this misfit.
+            options: arguments of `gradient` for all shots, such as `receivers` and `dt`.
+        """
+        sharing = {"executor": executor, "comm": comm, "folder": folder, "progress": progress}
+        return survey_gradient(self, shots, misfit, wrt, {"until": until, **options}, **sharing)
 
     def wavelet_operator(
         self,
@@ -372,15 +399,10 @@ class System:
                 f"an adjoint run takes no {others[0]}=; of the arguments of solve it takes "
                 + ", ".join(DECIDING)
             )
-        u0 = options.pop("u0") if "u0" in options else self.state()
-        operator, excitation = self._operator, self._excitation
-        if sources is not None:
-            excitation = excitation.with_sources(operator, sources)
-            operator.ranks.warn(excitation.warnings)
-        found = Experiment.of(
-            operator, excitation, self._demand, u0, until, dt, receivers, **options
-        )
-        operator.ranks.warn(found.warnings())
+        own = self._operator, self._excitation, self._demand
+        found = Experiment.of(*own, until, dt, receivers, sources=sources, **options)
+        self._operator.ranks.warn(() if sources is None else found.excitation.warnings)
+        self._operator.ranks.warn(found.warnings())
         return found
 
     def _limit(self, stepper: AnyStepper | None) -> StepLimit:

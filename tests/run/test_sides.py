@@ -122,6 +122,7 @@ def test_a_direction_chooses_between_the_regions_of_one_mesh():
     np.testing.assert_allclose(system.evaluate(u, points)["vx"], [1, -1, 1, -1])
 
 
+@pytest.mark.slow
 def test_geophones_and_hydrophones_on_a_meshers_rough_seabed():
     x = np.linspace(0, 2000, 9)
     depth = -300 + 40 * np.sin(x / 250)

@@ -21,7 +21,9 @@ from glueframe._run.gradient.slopes import called, readings
 
 def with_own_copies(adapter: Adapter) -> Adapter:
     """The subdomain with its gridded models as they are now, whatever is done to them later."""
-    found = adapter.refilled(kept_physics) if adapter.differentiable else adapter
+    if not adapter.differentiable or isinstance(adapter.subdomain, type):
+        return adapter
+    found = adapter.refilled(kept_physics)
     # A wrapper may hand `refilled` on to what it wraps, and must not be lost by that.
     return found if type(found.subdomain) is type(adapter.subdomain) else adapter
 

@@ -56,7 +56,7 @@ class WaveletOperator(LinearOperator):
 
     def _matvec(self, x: Array) -> Array:
         wavelets = np.reshape(x, (-1, len(self.times)))
-        run = self._driven(wavelets).loop(False, (), None, None, False).run()
+        run = self._driven(wavelets).solve()
         return np.ravel([run.gather(field) for field in self._experiment.receivers.fields])
 
     def _rmatvec(self, x: Array) -> Array:

@@ -131,7 +131,7 @@ class Keeper:
                 f"it has reached t = {progress.step * dt:g}, which is after {problem.times[-1]:g}"
             )
         if receivers_of(run) != receivers_of(empty):
-            return "its receivers differ"
+            return "its receivers differ, in their names, places, fields or sides"
         if (run.energy is None) != (empty.energy is None):
             return f"it was made with energy={run.energy is not None}"
         return None

@@ -1,6 +1,5 @@
 """`System.survey_gradient`: the misfits and the gradients of many shots, summed in their order."""
 
-import math
 from collections.abc import Callable, Mapping
 from contextlib import closing
 from functools import partial

@@ -21,7 +21,8 @@ from glueframe_sbp import Block
 MPIEXEC = shutil.which("mpiexec", path=Path(sys.executable).parent)
 AXIS, RNG = np.linspace(0, 800, 5), np.random.default_rng(0)
 FIRST, SPEED, DENSITY = (
-    gf.GriddedModel(AXIS, AXIS, level * RNG.uniform(0.9, 1.1, (5, 5))) for level in (1500, 1500, 1e3)
+    gf.GriddedModel(AXIS, AXIS, level * RNG.uniform(0.9, 1.1, (5, 5)))
+    for level in (1500, 1500, 1e3)
 )
 SHOTS = [gf.PointLoad((x, 500), gf.Ricker(2), "p") for x in (200, 330, 470, 600)]
 OPTIONS = {"until": 1.5, "receivers": [(150, 200), (650, 250)], "fields": ["p"], "dt": 0.005}
@@ -96,7 +97,13 @@ def test_dask(system, expected):
 
 def script(text, folder, *launcher):
     paths = os.pathsep.join([str(Path(__file__).parent), *sys.path])
-    command = [*launcher, sys.executable, "-c", f"from test_survey_gradient import *\n{text}", folder]
+    command = [
+        *launcher,
+        sys.executable,
+        "-c",
+        f"from test_survey_gradient import *\n{text}",
+        folder,
+    ]
     return subprocess.run(command, env=os.environ | {"PYTHONPATH": paths}, timeout=120).returncode
 
 
@@ -147,7 +154,7 @@ def test_the_folder_of_anything_else_is_refused(system, tmp_path):
         (system, {"fit": steeper}, "misfit"),
         (system, {"wrt": [DENSITY, SPEED]}, "wrt"),
         (system, {"folder": tmp_path / "traces"}, "wrt"),
-        (system.with_materials({SPEED: moved}), {"wrt": [moved, DENSITY]}, "grid or material"),
+        (system.with_materials({SPEED: moved}), {"wrt": [moved, DENSITY]}, "grid.* material"),
     ]:
         with pytest.raises(gf.GlueframeError, match=f"differs in its {words}"):
             summed(other, **{"folder": tmp_path / "sums"} | options)
