@@ -25,8 +25,8 @@ _MISSED = 2.0
 #: The search ends if so many rounds do not lower the rate to this part, or at so many unknowns.
 _PATIENCE, _PROGRESS, _MOST = 4, 0.9, 50_000
 #: In a cell that is so many times as stiff as is typical, the spare unknowns are slowed to the
-#: second part of a typical cell's rate.
-_STIFF, _SPARED = 1.3, 0.3
+#: second part of a typical cell's rate. Less would spoil the field close to a point source.
+_STIFF, _SPARED = 1.3, 0.6
 
 
 class Level(NamedTuple):

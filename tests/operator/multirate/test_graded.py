@@ -47,6 +47,18 @@ def test_the_error_stays_for_smooth_waves_and_at_a_corner(quarters, order):
     assert dense < 200 * slowed.size
 
 
+@pytest.mark.slow
+def test_the_field_close_to_a_source_in_the_smallest_triangles():
+    coupler = walled(Triangles(graded(), 7, AIR))
+    coupler.source(gf.PointSource((0.004, 0.002), gf.Ricker(0.5), "p"))
+    plain, slowed = (
+        system.solve(system.state(), 3.5, None, POINTS[1:], interval=0.1, stepper=gf.Leapfrog())
+        for system in (coupler.build(), coupler.build(multirate=True))
+    )
+    misses = np.abs(slowed.gather("p") - plain.gather("p")).max(axis=1)
+    assert (misses < [4e-3, 2e-4] * np.abs(plain.gather("p")).max(axis=1)).all()
+
+
 def spare_triangles(triangles):
     return np.unique(triangles.cell_numbers()[triangles.spare()])
 
