@@ -23,7 +23,7 @@ from glueframe._operator.points import Reader
 from glueframe._operator.remembered import remembered_by_thread
 from glueframe._operator.sided import side_of
 from glueframe._operator.stages import Stages
-from glueframe._operator.surface import heights
+from glueframe._operator.surface import elevations, heights
 from glueframe._operator.surface_fluxes import surface_dissipation
 from glueframe._physics.gridded import GriddedModel
 from glueframe._run.excitation import Excitation
@@ -146,14 +146,20 @@ class System:
             f: each.reshape(xy.shape[:-1]) for f, each in whole.items() if len(each) == len(flat)
         }
 
-    def on_face(self, face: str | Iterable[str], x: ArrayLike) -> Array:
-        """The points of a face that have these x, shaped (..., 2), for sources and receivers.
+    def on_face(self, face: str | Iterable[str], x: ArrayLike, y: ArrayLike | None = None) -> Array:
+        """The points of a face that have these x, and in space these y: shaped (..., dimension).
 
         Args:
             face: a "subdomain.face", or a list of those that make up a surface.
         """
         x = as_array("x", x)
         names = face if isinstance(face, Iterable) and not isinstance(face, str) else [face]
+        if (y is None) != (self._operator.dimension == 2):
+            raise GlueframeError("on_face takes x alone in two dimensions, and x and y in three")
+        if y is not None:
+            x, y = np.broadcast_arrays(x, as_array("y", y))
+            z = elevations(self._operator, names, np.reshape([x, y], (2, -1)))
+            return np.stack([x, y, z.reshape(x.shape)], axis=-1)
         return np.stack([x, heights(self._operator, names, x.ravel()).reshape(x.shape)], axis=-1)
 
     # The operator

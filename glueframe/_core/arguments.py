@@ -11,7 +11,7 @@ import numpy as np
 
 from glueframe._core.contract.arrays import Array, Point
 from glueframe._core.contract.physics import real_values
-from glueframe._core.errors import GlueframeError, coordinates, place, unknown
+from glueframe._core.errors import GlueframeError, place, unknown
 
 
 def as_number(
@@ -123,15 +123,14 @@ def as_dimension(value: Any) -> int:
     return int(value)
 
 
-def as_point(name: str, value: Any, dimension: int = 2) -> Point:
-    """So many finite coordinates."""
+def as_point(name: str, value: Any, dimension: int | None = None) -> Point:
+    """So many finite coordinates; two or three, if the dimension is not known yet."""
     with suppress(TypeError, ValueError, GlueframeError):
-        if len(point := tuple(as_number(name, each) for each in value)) == dimension:
+        point = tuple(as_number(name, each) for each in value)
+        if len(point) in ((dimension,) if dimension else (2, 3)):
             return point
-    count = {2: "two", 3: "three"}[dimension]
-    raise GlueframeError(
-        f"{name} must be {count} finite numbers {coordinates(dimension)}, not {value!r}"
-    )
+    wanted = "three finite numbers (x, y, z)" if dimension == 3 else "two finite numbers (x, y)"
+    raise GlueframeError(f"{name} must be {wanted}{' or three' * (not dimension)}, not {value!r}")
 
 
 def as_values(name: str, values: Any, points: Sequence[Array] | Array) -> Array:

@@ -1,12 +1,14 @@
 """The nearest place in a subdomain, for a point that misses its outline."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from glueframe._core.contract.arrays import Array
+from glueframe._core.contract.surface import Surface
 from glueframe._core.matching.arcs import Arcs, plane
+from glueframe._core.matching.sheet import Sheet
 from glueframe._core.matching.tree import point_tree
 from glueframe._operator.adapter import Adapter
 
@@ -26,7 +28,9 @@ class Nearest(NamedTuple):
 
 
 def nearest(adapter: Adapter, points: Array) -> Nearest:
-    """For points outside it, shaped (2, points)."""
+    """For points outside it, shaped (dimension, points)."""
+    if adapter.dimension == 3:
+        return _on_surfaces(adapter, points.clip(-1e100, 1e100))
     faces = [Arcs.of(face) for face in adapter.subdomain.faces.values()]
     if not faces:
         return Nearest(np.full(points.shape[1], np.inf), 0 * points[0], np.nan * points)
@@ -50,3 +54,15 @@ def nearest(adapter: Adapter, points: Array) -> Nearest:
             inside = adapter.contains(tried)
             places[:, left[inside]], left = tried[:, inside], left[~inside]
     return Nearest(gaps[best], allowed, places)
+
+
+def _on_surfaces(adapter: Adapter, points: Array) -> Nearest:
+    least, allowed = np.full((2, points.shape[1]), np.inf)
+    places = points.copy()
+    for face in adapter.subdomain.faces.values():
+        sheet = Sheet(cast(Surface, face))
+        found = sheet.closest(points)
+        closer = (distances := np.hypot(found.gaps, found.beside)) < least
+        least[closer], allowed[closer] = distances[closer], SLACK * sheet.cells.min()
+        places[:, closer] = sheet.position(found.parameters[:, closer])
+    return Nearest(least, allowed, np.where(least <= allowed, places, np.nan))

@@ -200,6 +200,10 @@ def waveguides(walls: Sequence[Wall], layers: Layers) -> Iterator[str]:
 
 
 def _crossing(wall: Wall, adapter: Adapter) -> Array:
+    if adapter.dimension == 3:
+        raise GlueframeError(
+            f"{wall.side.face} cannot have a PML, which works in two dimensions only; use gf.Open"
+        )
     if not adapter.stretchable:
         raise GlueframeError(
             f"{wall.side.face} cannot have a PML, as {adapter.method} is not "

@@ -51,7 +51,7 @@ def odd_unknowns(subdomain: Subdomain) -> Mask:
     for face in subdomain.faces.values():
         read |= face.ports.flow.any(axis=(0, 2))
     fields, rng = np.array(subdomain.fields)[read].tolist(), np.random.default_rng(0)
-    return subdomain.sample(lambda x, y: {f: 1 + rng.random(np.shape(x)) for f in fields}) != 0
+    return subdomain.sample(lambda x, *_: {f: 1 + rng.random(np.shape(x)) for f in fields}) != 0
 
 
 def probed_mass(name: str, subdomain: Subdomain) -> Sparse:

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from glueframe._core.contract.arrays import Array, Indices
-from glueframe._core.contract.physics import Physics
+from glueframe._core.contract.physics import Physics, with_z
 from glueframe._core.contract.subdomain import Subdomain
 
 
@@ -92,7 +92,10 @@ class Transposable(Protocol):
 
 def ports_at(sites: Sequence[Sites], normals: Array) -> tuple[Array, Array]:
     """Effort and flow, shaped (2, ports, fields, nodes), and the impedances."""
-    found = [s.physics.ports(*s.points, normals[:, s.nodes]) for s in sites]  # type: ignore[call-arg]
+    found = [
+        s.physics.ports(s.points[0], s.points[1], normals[:, s.nodes], **with_z(s.points))
+        for s in sites
+    ]
     matrices = np.zeros((2, *found[0].effort.shape[:2], normals.shape[1]))
     impedance = np.zeros(matrices.shape[1::2])
     for each, ports in zip(sites, found, strict=True):

@@ -1,13 +1,17 @@
-"""Points that lie on named faces, found from their x alone."""
+"""Points that lie on named faces, found from all their coordinates but the height."""
 
 from collections.abc import Iterable
+from typing import Any, cast
 
+import attrs
 import numpy as np
 
 from glueframe._core.contract.arrays import Array
+from glueframe._core.contract.surface import Surface
 from glueframe._core.coupling.outline import FaceName
-from glueframe._core.errors import GeometryError, GlueframeError, unknown
+from glueframe._core.errors import GeometryError, GlueframeError, place, unknown
 from glueframe._core.matching.arcs import Arcs
+from glueframe._core.matching.sheet import Sheet
 from glueframe._operator.operator import Operator
 
 
@@ -55,6 +59,46 @@ def heights(operator: Operator, faces: Iterable[str], x: Array) -> Array:
             f"and {highest[twice][0]:.8g}; name fewer faces, or give the whole point"
         )
     return highest
+
+
+def elevations(operator: Operator, faces: Iterable[str], points: Array) -> Array:
+    """The z at which surfaces pass some (x, y), shaped (2, points). Refuses none, and several."""
+    names, flat = list(faces), np.vstack([points, 0 * points[0]])
+    lowest, highest, cell = np.full(len(flat[0]), np.inf), np.full(len(flat[0]), -np.inf), 0.0
+    for name in _pieces(operator, names):
+        sheet = Sheet(cast(Surface, operator.subdomains[name.subdomain].faces[name.key]))
+        if (
+            np.ptp(np.sign(sheet.surface.normals[2].round(6)))
+            or not sheet.surface.normals[2].round(6).any()
+        ):
+            raise GeometryError(f"{name} is upright in places, so x and y give no point on it")
+        found, cell = _shadow(sheet).closest(flat), max(cell, sheet.cells.max())
+        z = np.where(
+            found.beside <= 1e-8 * cell + sheet.rounding,
+            sheet.position(found.parameters)[2],
+            np.nan,
+        )
+        lowest, highest = np.fmin(lowest, z), np.fmax(highest, z)
+    for bad, fault in (
+        (np.isinf(lowest), "does not pass {}"),
+        (highest - lowest > 1e-4 * cell, "passes {} more than once; name fewer faces"),
+    ):
+        if bad.any():
+            where = f"(x, y) = {place(points[:, bad.argmax()])}"
+            raise GeometryError(f"{', '.join(names)} {fault.format(where)}")
+    return highest
+
+
+def _shadow(sheet: Sheet) -> Sheet:
+    """It, pressed flat on to the plane z = 0."""
+    surface, level = sheet.surface, np.array([[1.0], [1], [0]])
+    changes: dict[str, Any] = {
+        "nodes": level * surface.nodes,
+        "normals": (1 - level) * surface.normals,
+    }
+    return Sheet(
+        attrs.evolve(surface, chart=lambda *st: level * sheet.position(np.array(st)), **changes)
+    )
 
 
 def _pieces(operator: Operator, names: list[str]) -> list[FaceName]:

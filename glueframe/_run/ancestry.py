@@ -45,7 +45,7 @@ def _gain(new: Operator, *, old: Operator) -> float:
                 gain = max(gain, *map(_in_volume, before, after)) if same else math.inf
     # A flux weighs each side by its impedance, so a fall counts as much as a rise.
     sides = (
-        [*(s for joint in c.joints for s in joint.sides), *(wall.side for wall in c.walls)]
+        [*(s for joint in c.meetings for s in joint.sides), *(wall.side for wall in c.walls)]
         for c in (old.coupling, new.coupling)
     )
     pairs = [(a.impedance, b.impedance) for a, b in zip(*sides, strict=True)]

@@ -58,7 +58,9 @@ class Receivers:
             read[names[k]][field] = trace
         if not self.derived:
             return read
-        gathers = {field: gathered(field, read, times) for field in self.fields}
+        gathers = {
+            field: gathered(field, read, times, reader.operator.dimension) for field in self.fields
+        }
         return {name: {f: each[k] for f, each in gathers.items()} for k, name in enumerate(names)}
 
 
@@ -71,7 +73,10 @@ def _reader(
     *,
     names: list[Any],
 ) -> tuple[Reader, list[str]]:
-    points, choices = np.reshape(places, (-1, operator.dimension)).T, choices_for(fields)
+    points, choices = (
+        np.reshape(places, (-1, operator.dimension)).T,
+        choices_for(fields, operator.dimension),
+    )
     reader = Reader.of(operator, points, lambda k: f"receiver {names[k]!r}", choices, sides)
     free = {name: which[[not sides[k] for k in which]] for name, which in reader.held.items()}
     return reader, unsided(operator, "receiver", free, reader.taken, fields)

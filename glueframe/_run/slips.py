@@ -52,15 +52,14 @@ def plane_waves(walls: Sequence[Wall]) -> Iterator[tuple[PlaneWave, list[Wall], 
 def misplaced_waves(walls: Sequence[Wall]) -> Iterator[str]:
     """Incoming plane waves that are over before the run starts, or are of another material."""
     for wave, own, distances in plane_waves(walls):
-        label, origin = f"the plane wave on {own[0].side.face}", np.array(wave.origin)[:, None]
+        label = f"the plane wave on {own[0].side.face}"
         if isinstance(wave.wavelet, Pulse) and distances.max() < -wave.speed * wave.wavelet._peak:
             yield (
                 f"{label} has passed before t = 0, as its wavelet is timed at "
                 f"{place(wave.origin)}; give it an origin= where it enters the domain"
             )
         # All that is asked is that the wave suits some point at which it enters.
-        normal = np.array(wave.direction)[:, None]
-        impedance = wave.physics.ports(origin[0], origin[1], normal).impedance[0, 0]
+        impedance = wave._ports.impedance[0, 0]
         found = np.concatenate([each.side.impedance[0] for each in own])
         if not found.min() / 1.5 <= impedance <= found.max() * 1.5:
             yield (

@@ -53,9 +53,9 @@ def summary(operator: Operator, limit: StepLimit, excitation: Excitation) -> str
 
 def _interfaces(operator: Operator) -> list[str]:
     own = [
-        f"{near.face} and {far.face}, "
-        + ("node to node" if near.matrix.nnz == near.matrix.shape[0] else "through glue")
-        for near, far in (joint.sides for joint in operator.coupling.joints)
+        f"{joint.sides[0].face} and {joint.sides[1].face}, "
+        + ("node to node" if joint.nodal else "through glue")
+        for joint in operator.coupling.meetings
     ]
     return sorted({each for some in operator.ranks.gather("the interfaces", own) for each in some})
 

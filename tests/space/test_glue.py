@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import glueframe as gf
+from glueframe_acoustics import Acoustic
 from glueframe_sbp import Block, Lobatto
 from space_cases import PHYSICS, ROCK, WATER, block, built, imbalance, junction, standing
 
@@ -88,7 +89,7 @@ def turned(a, b, c):
     ("upper", "message"),
     [
         (((0, 0, 0.501), (1, 1, 1)), r"leave a gap of up to 1.00e-03, at \("),
-        (((0, 0, 0.49), (1, 1, 1)), "overlap by up to 1.00e-02"),
+        (((0.1, 0.1, 0.49), (0.9, 0.9, 1)), "overlap by up to 1.00e-02"),
         (((0.3, 0.3, 0.2), (0.7, 0.7, 1)), "inside a.* overlap"),
         (((0, 0, 0.1), (1, 1, 0.5)), "face the same way"),
         (turned, "grid lines do not run the same ways"),
@@ -102,3 +103,23 @@ def test_what_does_not_meet_is_refused(upper, message):
     )
     with pytest.raises(gf.GeometryError, match=message):
         built({"a": block((0, 0, 0), (1, 1, 0.5), (9, 9, 9), 2, WATER, amount=0), "b": second})
+
+
+def round_trip(subdomain, physics, direction, split, ends):
+    coupler = gf.Coupler()
+    coupler.add("box", subdomain, split=split)
+    for (low, high), shift in zip(ends, np.eye(len(ends)), strict=True):
+        coupler.connect(f"box.{low}", f"box.{high}", shift=shift)
+    system = coupler.build()
+    wave = gf.PlaneWave(physics, direction, lambda t: np.sin(2**1.5 * np.pi * t))
+    u = system.state(lambda *point: wave(*point, 0))
+    return np.sqrt(system.energy(system.solve(u, 0.5**0.5, dt=0.01).state - u) / system.energy(u))
+
+
+def test_a_wave_goes_round_a_periodic_box_as_it_does_in_the_plane():
+    ends, flat = [("west", "east"), ("south", "north"), ("bottom", "top")], Acoustic(1.0, 1.0)
+    box = Block.box(*[(0, 1)] * 3, (24, 4, 25), (6, 2, 6), WATER)
+    square = Block.rectangle((0, 1), (0, 1), (24, 25), 6, flat)
+    error = round_trip(box, WATER, (1, 0, 1), (2, 1, 2), ends)
+    assert error == pytest.approx(round_trip(square, flat, (1, 1), (2, 2), ends[:2]), rel=1e-3)
+    assert error < 1e-2

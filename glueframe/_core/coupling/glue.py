@@ -59,6 +59,11 @@ class Joint:
     lengths: Array
     exchanged: bool
 
+    @property
+    def nodal(self) -> bool:
+        """Whether the glue's points are the nodes of both faces."""
+        return all(side.matrix.nnz == side.matrix.shape[0] for side in self.sides)
+
 
 @attrs.frozen(eq=False)
 class Wall:

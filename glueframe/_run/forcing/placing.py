@@ -102,6 +102,11 @@ def _points(operator: Operator, sources: Mapping[int, PointSource]) -> tuple[For
     """Those on this rank. All that drive the same fields are looked for at once."""
     groups = defaultdict(list)
     for k, source in sources.items():
+        if len(source.xy) != operator.dimension:
+            raise GlueframeError(
+                f"{label_of(source)} has {len(source.xy)} coordinates, "
+                f"and the subdomains have {operator.dimension}"
+            )
         if missing := [field for field in source._named if field not in operator.fields]:
             refusal = unknown("field", missing[0], shown(operator.fields))
             raise GlueframeError(

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from glueframe._core.arguments import as_point, function_of
 from glueframe._core.contract.arrays import Array, Point
-from glueframe._core.contract.physics import Physics
-from glueframe._core.errors import GlueframeError, called
+from glueframe._core.contract.physics import Physics, Ports, with_z
+from glueframe._core.errors import GlueframeError, called, coordinates, place
+from glueframe._physics.medium import Medium
 from glueframe._physics.members import as_physics, loss_at
 from glueframe._physics.speeds import wave_speeds
 from glueframe._run.forcing.decaying_wave import DecayingWave
@@ -22,10 +23,10 @@ def _physics(value: Physics) -> Physics:
 
 
 def _direction(value: ArrayLike) -> Point:
-    x, y = as_point("a wave's direction", value)
-    if not (length := float(np.hypot(x, y))):
-        raise GlueframeError("a wave's direction must not be (0, 0)")
-    return x / length, y / length
+    vector = as_point("a wave's direction", value)
+    if not (length := float(np.hypot.reduce(vector))):
+        raise GlueframeError(f"a wave's direction must not be {place(vector)}")
+    return tuple(each / length for each in vector)
 
 
 def _origin(value: ArrayLike) -> Point:
@@ -45,7 +46,8 @@ class PlaneWave:
     Attributes:
         direction: in which it travels.
         wavelet: what passes `origin` at time t. It is called with arrays.
-        branch: 0 for the fastest wave, and 1 for the next, such as the S wave.
+        branch: 0 for the fastest wave, and 1 for the next, such as the S wave. In an isotropic
+            solid in space, 1 and 2 are two S waves that are polarized at right angles.
     """
 
     physics: Physics = attrs.field(converter=_physics)
@@ -55,6 +57,11 @@ class PlaneWave:
     branch: int = 0
 
     def __attrs_post_init__(self) -> None:
+        dimension = len(self.physics.coupling)
+        as_point("the direction of a wave in this physics", self.direction, dimension)
+        if not any(self.origin):
+            object.__setattr__(self, "origin", (0.0,) * dimension)
+        as_point("the origin of a wave in this physics", self.origin, dimension)
         count = np.count_nonzero(self._speeds)
         if not isinstance(self.branch, Integral) or not 0 <= self.branch < count:
             raise GlueframeError(f"branch must be from 0 to {count - 1} here, not {self.branch!r}")
@@ -65,28 +72,48 @@ class PlaneWave:
         """Its phase speed: with `ConstantQ`, at the reference frequency."""
         return float(self._speeds[self.branch])
 
-    def __call__(self, x: ArrayLike, y: ArrayLike, t: ArrayLike) -> dict[str, Array]:
-        (speed, amplitudes), (dx, dy), (x0, y0) = self._mode, self.direction, self.origin
-        distance = dx * np.subtract(x, x0) + dy * np.subtract(y, y0)
+    def __call__(
+        self, x: ArrayLike, y: ArrayLike, t: ArrayLike, *later: ArrayLike
+    ) -> dict[str, Array]:
+        """In space the arguments are (x, y, z, t)."""
+        *point, time = x, y, t, *later
+        if len(point) != len(self.origin):
+            raise GlueframeError(
+                f"this plane wave is a function of {coordinates(len(self.origin), 't')}"
+            )
+        speed, amplitudes = self._mode
+        terms = zip(self.direction, point, self.origin, strict=True)
+        distance = sum(along * np.subtract(each, start) for along, each, start in terms)
         if self._decaying:
-            return dict(zip(self.physics.fields, self._decaying(distance, t), strict=True))
-        delayed = np.subtract(t, distance / speed)
+            return dict(zip(self.physics.fields, self._decaying(distance, time), strict=True))
+        delayed = np.subtract(time, distance / speed)
         values = np.asarray(called("a plane wave's wavelet", "t", self.wavelet, delayed))
         return {f: each * values for f, each in zip(self.physics.fields, amplitudes, strict=True)}
 
     @cached_property
     def _speeds(self) -> Array:
-        x, y = np.array(self.origin)[:, None]
-        return wave_speeds(self.physics, x, y, self.direction)[:, 0]
+        x, y, *_ = self._origin
+        return wave_speeds(self.physics, x, y, self.direction, **with_z(self._origin))[:, 0]
+
+    @property
+    def _origin(self) -> Array:
+        return np.array(self.origin)[:, None]
+
+    @property
+    def _ports(self) -> Ports:
+        """Of a face across its path."""
+        return Medium(self.physics, self._origin[:, 0]).ports(
+            self._origin, np.c_[[*self.direction]]
+        )
 
     @cached_property
     def _decaying(self) -> DecayingWave | None:
-        x, y = np.array(self.origin)[:, None]
-        if (loss := loss_at(self.physics, x, y)) is None or not loss.coefficients.any():
+        if (loss := loss_at(self.physics, *self._origin)) is None or not loss.coefficients.any():
             return None
         b, a = self.physics.coupling.shape[1:]
         lower = np.pad(np.tensordot(self.direction, self.physics.coupling, 1), ((a, 0), (0, b)))
-        matrices = self.physics.material(x, y).mass[..., 0], lower + lower.T, loss.matrix[..., 0]
+        mass = self.physics.material(*self._origin).mass
+        matrices = mass[..., 0], lower + lower.T, loss.matrix[..., 0]
         front, amplitudes = self._mode
         first = amplitudes * lower.any(axis=0)
         polarization = first / np.linalg.norm(first)
@@ -95,14 +122,11 @@ class PlaneWave:
     @cached_property
     def _mode(self) -> tuple[float, Array]:
         """With B along the direction: c·M_a a = Bᵀb and c·M_b b = B a."""
-        x, y = np.array(self.origin)[:, None]
         symbol = np.tensordot(self.direction, self.physics.coupling, axes=1)
-        inverse, n = self.physics.material(x, y).inverse_mass[..., 0], symbol.shape[1]
+        inverse, n = self.physics.material(*self._origin).inverse_mass[..., 0], symbol.shape[1]
         root, response = np.linalg.cholesky(inverse[:n, :n]), inverse[n:, n:] @ symbol
         squares, vectors = np.linalg.eigh(root.T @ symbol.T @ response @ root)
         speed, a = np.sqrt(squares[-1 - self.branch]), root @ vectors[:, -1 - self.branch]
         amplitudes = np.concatenate([a, response @ a / speed]) / np.linalg.norm(a)
-        flows = (
-            self.physics.ports(x, y, np.array(self.direction)[:, None]).flow[..., 0] @ amplitudes
-        )
+        flows = self._ports.flow[..., 0] @ amplitudes
         return float(speed), amplitudes * np.sign(flows[np.abs(flows).argmax()])

@@ -8,11 +8,11 @@ import attrs
 import numpy as np
 
 from glueframe._core.contract.physics import Physics
-from glueframe._core.coupling.glue import Side
 from glueframe._core.errors import GlueframeError
 from glueframe._operator.adapter import Adapter
 from glueframe._operator.operator import Operator
 from glueframe._operator.sponge import Damping
+from glueframe._operator.surface_fluxes import with_surfaces
 from glueframe._physics.gridded import GriddedModel
 from glueframe._physics.keeping import Kept
 from glueframe._physics.members import as_physics, kept_physics, unwrapped
@@ -67,14 +67,17 @@ def refilled(operator: Operator, changes: Any) -> Operator:
                 "among this system's materials; pass the very one that it has now"
             )
 
-    def side(old: Side) -> Side:
+    def side(old: Any) -> Any:
         return old.of(adapters[old.subdomain].subdomain.faces[old.key])
 
-    joints = [attrs.evolve(j, sides=tuple(map(side, j.sides))) for j in operator.coupling.joints]
+    joints, surfaces = (
+        [attrs.evolve(each, sides=(side(each.sides[0]), side(each.sides[1]))) for each in group]
+        for group in list[Any]([operator.coupling.joints, operator.coupling.surfaces])
+    )
     walls = [attrs.evolve(wall, side=side(wall.side)) for wall in operator.coupling.walls]
-    coupling = attrs.evolve(operator.coupling, joints=joints, walls=walls)
+    coupling = attrs.evolve(operator.coupling, joints=joints, walls=walls, surfaces=surfaces)
     with operator.ranks.together("the penalties"):
-        penalties = coupling.matrix()[: operator.halo.own]
+        penalties = with_surfaces(coupling)[: operator.halo.own]
     damping, found = operator.damping, operator.holding(adapters)
     if damping.layers or operator.opening:
         damping = Damping.of(adapters, found.slots, walls, operator.ranks)

@@ -26,6 +26,8 @@ from glueframe._steppers.protocol import noise
 
 @remembered
 def odd_of(operator: Operator) -> Mask:
+    if operator.dimension == 3:
+        raise GlueframeError("gradients and adjoint runs work in two dimensions only")
     if operator.ranks.count > 1:
         raise GlueframeError(
             f"an adjoint run needs the whole system in one process, but {operator.ranks.count} "

@@ -194,7 +194,7 @@ def _read(
             each["name"]: Sided.of(tuple(each["xy"]), each.get("side")) for each in receivers
         },
         energy=get("energy", len(times)) if header["energy"] else None,
-        sources=tuple((x, y) for x, y in header["sources"]),
+        sources=tuple(map(tuple, header["sources"])),
     )
     step = len(times) - 1 if header["step"] is None else int(header["step"])
     return identity, Progress(

@@ -22,30 +22,32 @@ class Recipe(NamedTuple):
     integrated: bool = False
 
 
-RECIPES = {
-    "p": Recipe({"sxx": -0.5, "syy": -0.5}),
-    **{f"u{axis}": Recipe({f"v{axis}": 1.0}, integrated=True) for axis in "xyz"},
-}
+def _recipes(dimension: int) -> dict[str, Recipe]:
+    pressure = Recipe({f"s{axis}{axis}": -1 / dimension for axis in "xyz"[:dimension]})
+    return {"p": pressure} | {f"u{a}": Recipe({f"v{a}": 1.0}, integrated=True) for a in "xyz"}
 
 
-def choices_for(fields: Iterable[str]) -> list[tuple[str, ...]]:
+def choices_for(fields: Iterable[str], dimension: int) -> list[tuple[str, ...]]:
     """The sets of a physics' fields from which all of these can be had."""
-    ways = [[(f,), *([tuple(RECIPES[f].terms)] if f in RECIPES else [])] for f in fields]
+    recipes = _recipes(dimension)
+    ways = [[(f,), *([tuple(recipes[f].terms)] if f in recipes else [])] for f in fields]
     return [tuple(dict.fromkeys(chain(*each))) for each in product(*ways)]
 
 
-def recipe_for(field: str, recorded: Collection[str]) -> Recipe | None:
+def recipe_for(field: str, recorded: Collection[str], dimension: int) -> Recipe | None:
     if field in recorded:
         return Recipe({field: 1.0})
-    recipe = RECIPES.get(field)
+    recipe = _recipes(dimension).get(field)
     return recipe if recipe and set(recipe.terms) <= set(recorded) else None
 
 
-def gathered(field: str, traces: Mapping[Any, Mapping[str, Array]], times: Array) -> Array:
+def gathered(
+    field: str, traces: Mapping[Any, Mapping[str, Array]], times: Array, dimension: int
+) -> Array:
     """Shaped (receivers, times)."""
     gather, rows = np.zeros((len(traces), len(times))), defaultdict(list)
     for k, (name, recorded) in enumerate(traces.items()):
-        if (recipe := recipe_for(field, recorded)) is None:
+        if (recipe := recipe_for(field, recorded, dimension)) is None:
             raise GlueframeError(
                 f"receiver {name!r} has not recorded {field!r}, but only {', '.join(recorded)}"
             )

@@ -26,7 +26,7 @@ class _ByField(dict[str, Array]):
     """One receiver's traces."""
 
     def __missing__(self, field: str) -> NoReturn:
-        cure = f"; run.gather({field!r}) derives it" if recipe_for(field, self) else ""
+        cure = f"; run.gather({field!r}) derives it" if recipe_for(field, self, 2) else ""
         raise KeyError(f"{field!r} was not recorded here, but only {', '.join(self)}{cure}")
 
 
@@ -73,13 +73,14 @@ class Run:
         """One field at all receivers, in their order, shaped (receivers, times).
 
         Besides the fields that were recorded, it may be a displacement, `ux`, `uy` or `uz`, which
-        is counted from t = 0, or in a solid the pressure `p`, which is −(sxx + syy)/2.
+        is counted from t = 0, or in a solid the pressure `p`, the mean of −sxx, −syy and any −szz.
         """
         if not self.traces:
             raise GlueframeError("this run has no receivers; give solve some, as receivers=")
         if not isinstance(field, str):
             raise GlueframeError(f'gather takes the name of one field, such as "p", not {field!r}')
-        return gathered(field, self.traces, self.times)
+        dimension = max(map(len, self.receivers.values()), default=2)
+        return gathered(field, self.traces, self.times, dimension)
 
     def save(self, path: PathLike) -> None:
         """Write the traces, and the energy if it is there, as ".npz" or ".csv"."""

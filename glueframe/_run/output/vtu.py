@@ -3,6 +3,7 @@
 import base64
 import re
 from collections.abc import Mapping
+from itertools import product
 from pathlib import Path
 from typing import BinaryIO
 from xml.etree import ElementTree
@@ -15,7 +16,7 @@ from glueframe._core.contract.capabilities import Cells
 from glueframe._core.errors import GlueframeError
 
 #: VTK's numbers for the linear and for the Lagrange cell of each shape.
-_CELL_TYPES = {"triangle": (5, 69), "quadrilateral": (9, 70)}
+_CELL_TYPES = {"triangle": (5, 69), "quadrilateral": (9, 70), "hexahedron": (12, 72)}
 _NUMBERS = {"Float64": "<f8", "Int64": "<i8", "UInt8": "u1"}
 _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
@@ -42,7 +43,7 @@ def write_vtu(file: BinaryIO, cells: Cells, fields: Mapping[str, Array], time: f
     array("TimeValue", "Float64", np.array([time]), ' NumberOfTuples="1"')
     file.write(b'</FieldData>\n<Piece NumberOfPoints="%d" NumberOfCells="%d">\n' % (points, count))
     file.write(b"<Points>\n")
-    xyz = np.column_stack([*cells.points, np.zeros(points)])
+    xyz = np.column_stack([*cells.points, np.zeros(points)][:3])
     array("Points", "Float64", xyz, ' NumberOfComponents="3"')
     file.write(b"</Points>\n<Cells>\n")
     array("connectivity", "Int64", cells.connectivity[:, _vtk_order(cells.shape, cells.degree)])
@@ -67,9 +68,10 @@ def read_vtu(path: Path) -> tuple[Cells, dict[str, Array]]:
 
     try:
         root = ElementTree.parse(path)
-        topology, points = arrays("Cells"), arrays("Points")["Points"].reshape(-1, 3)[:, :2].T
+        topology, points = arrays("Cells"), arrays("Points")["Points"].reshape(-1, 3).T
         nodes = topology["connectivity"].reshape(len(topology["types"]), -1)
         [shape] = [shape for shape, kinds in _CELL_TYPES.items() if topology["types"][0] in kinds]
+        points = points if shape == "hexahedron" else points[:2]
         [degree] = [n for n in range(1, 33) if len(lattice(shape, n)) == nodes.shape[1]]
         connectivity = nodes[:, np.argsort(_vtk_order(shape, degree))]
         return Cells(points, connectivity, shape, degree), arrays("PointData")  # type: ignore[arg-type]
@@ -77,9 +79,11 @@ def read_vtu(path: Path) -> tuple[Cells, dict[str, Array]]:
         raise GlueframeError(f"{path} is not a snapshot that glueframe wrote: {error}") from error
 
 
-def lattice(shape: str, degree: int) -> dict[tuple[int, int], int]:
-    """The number of each node (i, j) of a cell."""
+def lattice(shape: str, degree: int) -> dict[tuple[int, ...], int]:
+    """The number of each node (i, j) or (i, j, k) of a cell."""
     side = range(degree + 1)
+    if shape == "hexahedron":
+        return {node[::-1]: k for k, node in enumerate(product(side, repeat=3))}
     nodes = [(i, j) for j in side for i in side if shape == "quadrilateral" or i + j <= degree]
     return {node: k for k, node in enumerate(nodes)}
 
@@ -87,6 +91,10 @@ def lattice(shape: str, degree: int) -> dict[tuple[int, int], int]:
 def _vtk_order(shape: str, n: int) -> list[int]:
     """VTK lists the corners, then the nodes of each edge, then those inside."""
     inner = range(1, n)
+    if shape == "hexahedron":
+        if n > 1:
+            raise GlueframeError(f"hexahedra are written with degree 1, not {n}; cut them up")
+        return [0, 1, 3, 2, 4, 5, 7, 6]
     if shape == "quadrilateral":
         nodes = [(0, 0), (n, 0), (n, n), (0, n)]
         nodes += [(k, 0) for k in inner] + [(n, k) for k in inner]
