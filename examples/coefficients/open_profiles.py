@@ -27,10 +27,15 @@ SPECTRUM = np.hypot(ricker(LONGER), 0.35 * ricker(LONGER / 2))
 START = np.array([[9, 6, 5, 5.5], [3, 4, 4, 2], [7.5, 1, 1, 4]])
 #: The damping's rate may be this part of the method's highest frequency, and then costs no step.
 STIFFNESS = 0.45
+#: ln(s) may start no faster than this times the square of the cells crossed, and times the points
+#: that the method needs, unless the grid is far finer. It would spoil the readings of stations
+#: just before the layer.
+ONSET = 0.004
 
 
-def fit(layer: Layer, heard: list[Arrival], start: gf.Array, limit: float, turns: int) -> tuple:
+def fit(layer: Layer, heard: list[Arrival], start: gf.Array, limits: tuple[float, float], turns: int) -> tuple:
     """The least cost, and the coefficients that give it. They keep s under e⁸."""
+    limit, onset = limits
 
     @lru_cache(1)
     def residual(*numbers: float) -> tuple[gf.Array, gf.Array]:
@@ -47,7 +52,7 @@ def fit(layer: Layer, heard: list[Arrival], start: gf.Array, limit: float, turns
         return rows[:, 0], rows[:, 1:]
 
     most = np.full(start.shape, 60.0)
-    most[0, -1] = 8
+    most[0, [0, -1]] = min(onset * max(layer.cells, 16) ** 2, 60), 8
     found = least_squares(
         lambda numbers: residual(*numbers)[0],
         start.ravel().clip(1e-3, most.ravel() - 1e-3),
@@ -75,16 +80,18 @@ def table(
     cells, points = ((16,), [needed]) if quick else (CELLS, np.round(needed * np.array(FINER), 1))
     layers, shape = [Layer(method, each) for each in cells], (len(cells), len(points))
     fitted, left = np.tile(START, (*shape, 1, 1)), np.zeros(shape)
+    fitted[:, :, 2] *= isinstance(method, Differences)  # Elements have no third differences.
     for j, each in enumerate(points):
+        limits = STIFFNESS * top, ONSET * needed * max((each / needed) ** 2 / 2, 1)
         heard = arrivals(method, each)
         fluid = [each for each in heard if len(each.wave.local) == 2]
         for i, layer in enumerate(layers):
             # The fluid's problems are the cheapest, so the solid's only finish the fit.
             starts = [
-                fit(layer, fluid, s, STIFFNESS * top, 3) for s in fitted[[i - 1, i], [j, j - 1]]
+                fit(layer, fluid, s, limits, 3) for s in fitted[[i - 1, i], [j, j - 1]]
             ]
-            _, best = fit(layer, fluid, min(starts, key=lambda s: s[0])[1], STIFFNESS * top, 25)
-            fitted[i, j] = fit(layer, heard, best, STIFFNESS * top, 5)[1].round(2)
+            _, best = fit(layer, fluid, min(starts, key=lambda s: s[0])[1], limits, 25)
+            fitted[i, j] = fit(layer, heard, best, limits, 5)[1].round(2)
             found = echoes(layer, heard, fitted[i, j])
             left[i, j] = f"{max(v for k, v in found.items() if k not in ('70°', '80°')):.1e}"
             print(f"| {name} | {cells[i]} | {each:g} |", *(f"{v:.1e} |" for v in found.values()))

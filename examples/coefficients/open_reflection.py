@@ -86,7 +86,7 @@ class Elements(NamedTuple):
     def line(self, count: int) -> Line:
         size, each = self.period, np.eye(count // self.period)
         points, weights = legendre.leggauss(size)
-        modal = np.linalg.inv(values := legendre.legvander(points, size - 1))
+        modal = np.linalg.inv(legendre.legvander(points, size - 1))
         slopes = legendre.legval(points, legendre.legder(modal)).T
         left, right = (np.kron(each, end) for end in legendre.legvander([-1, 1], size - 1) @ modal)
         jumps = np.vstack([left[:1], left[1:] - right[:-1], -right[-1:]])
@@ -94,10 +94,9 @@ class Elements(NamedTuple):
         central = np.kron(each, weights[:, None] * slopes) + means.T @ jumps
         upwind = jumps.T @ (np.r_[0.5, np.full(len(each) - 1, 0.2), 0.5][:, None] * jumps)
         nodes = size * (np.arange(len(each))[:, None] + (1 + points) / 2).ravel()
-        norm, share = np.tile(weights * size / 2, len(each)), np.arange(size) / (size - 1)
-        differences = [
-            norm[:, None] ** 0.5 * np.kron(each, values * share**m @ modal) / 2 for m in (2, 3)
-        ]
+        # The method's own derivative, as it damps a smooth wave alike all along an element.
+        norm = np.tile(weights * size / 2, len(each))
+        differences = [central / norm[:, None] ** 0.5 / 2, 0 * central]
         return Line(nodes, count, norm, central, central, upwind, differences, [nodes, nodes])
 
 
@@ -200,6 +199,7 @@ class Layer:
 
     def __init__(self, method: Differences | Elements, cells: int) -> None:
         kept, count = (-(-n // method.period) * method.period for n in (max(cells + 4, 20), 72))
+        self.cells = cells
         line, self._fluxes = method.line(count), {}
         self._depth, *self._centres = (
             (1 - (line.end - x) / cells).clip(0) for x in (line.nodes[-kept:], *line.centres)
