@@ -33,7 +33,9 @@ STIFFNESS = 0.45
 ONSET = 0.004
 
 
-def fit(layer: Layer, heard: list[Arrival], start: gf.Array, limits: tuple[float, float], turns: int) -> tuple:
+def fit(
+    layer: Layer, heard: list[Arrival], start: gf.Array, limits: tuple[float, float], turns: int
+) -> tuple:
     """The least cost, and the coefficients that give it. They keep s under e⁸."""
     limit, onset = limits
 
@@ -87,9 +89,7 @@ def table(
         fluid = [each for each in heard if len(each.wave.local) == 2]
         for i, layer in enumerate(layers):
             # The fluid's problems are the cheapest, so the solid's only finish the fit.
-            starts = [
-                fit(layer, fluid, s, limits, 3) for s in fitted[[i - 1, i], [j, j - 1]]
-            ]
+            starts = [fit(layer, fluid, s, limits, 3) for s in fitted[[i - 1, i], [j, j - 1]]]
             _, best = fit(layer, fluid, min(starts, key=lambda s: s[0])[1], limits, 25)
             fitted[i, j] = fit(layer, heard, best, limits, 5)[1].round(2)
             found = echoes(layer, heard, fitted[i, j])

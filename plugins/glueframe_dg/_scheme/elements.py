@@ -9,7 +9,7 @@ import numpy as np
 import glueframe as gf
 from glueframe_dg._mesh import Mesh
 from glueframe_dg._mesh.geometry import BATCH, batches, cofactors, determinant
-from glueframe_dg._mesh.lattice import CORNERS
+from glueframe_dg._mesh.lattice import CORNERS, side_points
 from glueframe_dg._scheme import reference
 from glueframe_dg._scheme.filling import Filling
 from glueframe_dg._scheme.terms import Terms, blocks_of, owned
@@ -20,6 +20,8 @@ DEPTH = 0.15
 SKIN = 1e-4
 #: A material that is to be averaged is probed in about so many triangles.
 _PROBES = 400
+#: A stretch is integrated as if it were a map of this degree.
+_STRETCH = 4
 
 
 def own_shares(sample: Callable[[float], gf.Array]) -> dict[float, gf.Array]:
@@ -83,12 +85,14 @@ class Elements:
 
     Attributes:
         samples: the least number of points that a rule has each way, to average a rough material.
+        opening: the layers that stretch them, if any do.
     """
 
     mesh: Mesh
     degree: int
     filling: Filling
     samples: int = 0
+    opening: gf.Opening | None = None
 
     def averaged(self) -> "Elements":
         """With rules as fine as the material, which is probed along the triangles' medians."""
@@ -130,9 +134,20 @@ class Elements:
 
     @cached_property
     def curved(self) -> gf.Mask:
-        curved = np.zeros(len(self.mesh), bool)
+        """Those whose Jacobian varies."""
+        curved = self.stretched.copy()
         curved[self.mesh._curved] = True
         return curved
+
+    @cached_property
+    def stretched(self) -> gf.Mask:
+        """Those that an open layer reaches, at a corner or at a node of a side."""
+        found = np.zeros(len(self.mesh), bool)
+        rs = side_points(np.append(0, reference.gauss(self.side_nodes)[0])).reshape(2, -1)
+        for batch in batches(np.arange(len(found)), 16 * BATCH) if self.opening else ():
+            covered = self.opening.covers(self.points(batch, *rs).reshape(2, -1))  # type: ignore[union-attr]
+            found[batch] = covered.reshape(len(batch), -1).any(axis=1)
+        return found
 
     @cached_property
     def blocks(self) -> list[gf.Indices]:
@@ -149,6 +164,14 @@ class Elements:
         """(x, y), shaped (2, triangles, points)."""
         return self.mesh._map(triangles, r, s)
 
+    def jacobian(self, triangles: gf.Indices, r: gf.Array, s: gf.Array) -> gf.Array:
+        """∂x_i/∂r with the layers' stretch, shaped (2, 2, triangles, points)."""
+        found = self.mesh._jacobian(triangles, r, s)
+        if not self.opening:
+            return found
+        stretch = self.opening.stretch(self.points(triangles, r, s).reshape(2, -1))
+        return np.einsum("ijkn,jrkn->irkn", stretch.reshape(2, 2, len(triangles), len(r)), found)
+
     def centres(self, triangles: gf.Indices) -> tuple[gf.Array, gf.Array]:
         """(x, y) and ∂x_i/∂r at the centres, shaped (2, triangles, 1) and (2, 2, triangles)."""
         third = np.array([1 / 3])
@@ -159,8 +182,13 @@ class Elements:
         """Reference points r and s and weights, exact for φ_m·φ_n·J times a cubic."""
         return reference.cubature(self._exactness(curved))
 
+    @property
+    def _bending(self) -> int:
+        """The degree of a map that the rules of curved triangles must integrate."""
+        return max(self.geometry, _STRETCH if self.opening else 1)
+
     def _exactness(self, curved: bool) -> int:
-        return max(2 * (self.degree + (self.geometry if curved else 1)) + 1, 2 * self.samples - 1)
+        return max(2 * (self.degree + (self._bending if curved else 1)) + 1, 2 * self.samples - 1)
 
     def cubatures(self, triangles: gf.Indices) -> Iterator[Cubature]:
         """Rules that together cover the triangles, each all straight or all curved."""
@@ -170,7 +198,7 @@ class Elements:
             size = min(BATCH, 1 + 256 * BATCH // len(r))
             for batch in batches(triangles[self.curved[triangles] == curved], size):
                 at = slice(None) if curved else slice(1)
-                area = determinant(self.mesh._jacobian(batch, r[at], s[at])) * weights
+                area = determinant(self.jacobian(batch, r[at], s[at])) * weights
                 yield Cubature(batch, self.points(batch, r, s), area, basis)
 
     def material(self, rule: Cubature) -> gf.Array:
@@ -243,10 +271,10 @@ class Elements:
 
     def stiffness(self, triangles: gf.Indices) -> gf.Array:
         """∫ φ_m ∂_i φ_n, exactly, shaped (2, triangles, modes, modes)."""
-        exactness = 2 * self.degree + self.geometry - 2
+        exactness = 2 * self.degree + self._bending - 2
         r, s, weights = reference.cubature(exactness)
         jets = reference.cubature_jets(self.degree, exactness)
-        metric = cofactors(self.mesh._jacobian(triangles, r, s)) * weights
+        metric = cofactors(self.jacobian(triangles, r, s)) * weights
         return jets[0].T @ np.einsum("irkp,rpn->ikpn", metric, jets[1:])
 
     @cached_property

@@ -61,7 +61,7 @@ def measure(elements: Elements, numbers: gf.Indices, nodes: int | None = None) -
         mine = side == k
         xy[:, mine] = elements.points(triangles[mine], *on)
         deep[:, mine] = elements.points(triangles[mine], *(on + DEPTH * (1 / 3 - on)))
-        jacobian = elements.mesh._jacobian(triangles[mine], *on)
+        jacobian = elements.jacobian(triangles[mine], *on)
         tangents[:, mine] = np.einsum("irkn,r->ikn", jacobian, TANGENTS[k])
     length = np.hypot(*tangents)
     normals = np.array([tangents[1], -tangents[0]]) / length
