@@ -1,9 +1,9 @@
 """The discontinuous Galerkin subdomain."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import attrs
 import numpy as np
@@ -16,7 +16,7 @@ from glueframe_dg._mesh.locator import Locator
 from glueframe_dg._mesh.partition import partition
 from glueframe_dg._mesh.refusals import as_name
 from glueframe_dg._mesh.seams import caution, contacts
-from glueframe_dg._scheme import reference, sampling, sides
+from glueframe_dg._scheme import opening, reference, sampling, sides
 from glueframe_dg._scheme.assembly import Assembly
 from glueframe_dg._scheme.elements import Elements
 from glueframe_dg._scheme.filling import fill
@@ -80,8 +80,8 @@ class Triangles:
         return _with_rules, (type(self), self.mesh, self.degree, self.physics, *self._rules)
 
     @property
-    def _rules(self) -> tuple[bool, int]:
-        return self.averaged, self._elements.samples
+    def _rules(self) -> tuple[bool, int, gf.Opening | None]:
+        return self.averaged, self._elements.samples, self._elements.opening
 
     @property
     def size(self) -> int:
@@ -240,6 +240,20 @@ class Triangles:
     def cost(self) -> float:
         return float(self._elements.costs.sum())
 
+    def crossing(self, face: str) -> gf.Array:
+        """The fastest and the slowest speed across a face, and the mean spacing, by node."""
+        return opening.crossing(self._elements, self._sides(face))
+
+    def profiles(self, face: str) -> gf.Profiles:
+        return opening.profiles(self.degree)
+
+    def opened(self, opening: gf.Opening) -> "Triangles":
+        return self._like(self.physics, *self._rules[:2], opening)
+
+    def differences(self) -> Iterable[tuple]:
+        layers = self._elements.opening
+        return opening.differences(self._elements, self._ordering, layers) if layers else ()
+
     def quadratures(self) -> Iterator[gf.Quadrature]:
         return sampling.quadratures(self._elements, self._ordering)
 
@@ -249,8 +263,11 @@ class Triangles:
         if all(new[id(each)] is each for each in given.values()):
             return self
         physics = {name: new[id(each)] for name, each in given.items()}
-        filling = physics if given is self.physics else physics[""]
-        triangles = _with_rules(Triangles, self.mesh, self.degree, filling, *self._rules)
+        return self._like(physics if given is self.physics else physics[""], *self._rules)
+
+    def _like(self, physics: Given, *rules: Any) -> "Triangles":
+        """On the same mesh, with what is known of it."""
+        triangles = _with_rules(Triangles, self.mesh, self.degree, physics, *rules)
         vars(triangles).update(
             {k: v for k, v in vars(self).items() if k in ("_contacts", "_locator")}
         )
@@ -333,11 +350,19 @@ class Triangles:
 
 
 def _with_rules(
-    kind: type[Triangles], mesh: Mesh, degree: int, physics: Given, averaged: bool, samples: int
+    kind: type[Triangles],
+    mesh: Mesh,
+    degree: int,
+    physics: Given,
+    averaged: bool,
+    samples: int,
+    layers: gf.Opening | None,
 ) -> Triangles:
-    """With the averaging that was chosen for other triangles, or for another material."""
+    """With the averaging and the layers that were chosen for other triangles, or for another material."""
     found = kind(mesh, degree, physics)
-    vars(found).update(averaged=averaged, _elements=attrs.evolve(found._elements, samples=samples))
+    vars(found).update(
+        averaged=averaged, _elements=attrs.evolve(found._elements, samples=samples, opening=layers)
+    )
     return found
 
 

@@ -2,32 +2,41 @@
 
 import weakref
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy import sparse
 
 import glueframe as gf
+from glueframe_kernels._bands import banded
 from glueframe_kernels._code import Code
 from glueframe_kernels._memory import aligned
 from glueframe_kernels._strips import COLUMNS, DIAGONALS, GATHERED, LANES, ROWS, Strips, cut
 from glueframe_kernels._table import Table
-from glueframe_kernels._task import Task, kernel
+from glueframe_kernels._task import Task, kernel, together
 from glueframe_kernels._values import Value
+
+T = TypeVar("T")
 
 #: Nanoseconds in one of the cycles that `Strips` counts.
 _CYCLE = 0.5
 #: The slabs are dealt to threads in so many shares of equal cost.
 _SHARES = 240
 #: What has been made of each matrix, by its `id`, for as long as it lives.
-_PREPARED: dict[int, dict[Any, Strips]] = {}
+_PREPARED: dict[int, dict[Any, Any]] = {}
 
 
 def product(matrix: gf.Sparse, source: gf.Array, target: gf.Array, add: bool) -> Task:
     """As `gf.Engine.product`."""
     _require_shape(matrix, source, target)
+    apart = not np.may_share_memory(source, target)
+    if apart and source.ndim == target.ndim == 1:
+        if found := _prepared(matrix, banded, target.dtype):
+            bands, rest = found
+            others = [product(rest, source, target, add)] if rest.nnz else []
+            return together([bands.task(source, target, add), *others])
     strips = _prepared(matrix, _by_rows, target.dtype)
-    if not np.may_share_memory(source, target) or _is_diagonal(matrix, source, target):
+    if apart or _is_diagonal(matrix, source, target):
         return _task(strips, source, target, add)
     # The results wait in a buffer until all of the source has been read.
     rows = strips.rows.ravel()
@@ -122,7 +131,7 @@ def _of_rows(code: Code, turns: Value, strips: Table, places: Table, source: Tab
 _SUMS = {COLUMNS: _of_columns, DIAGONALS: _of_diagonals, GATHERED: _of_gathered, ROWS: _of_rows}
 
 
-def _prepared(matrix: gf.Sparse, prepare: Callable[..., Strips], dtype: np.dtype) -> Strips:
+def _prepared(matrix: gf.Sparse, prepare: Callable[..., T], dtype: np.dtype) -> T:
     if id(matrix) not in _PREPARED:
         weakref.finalize(matrix, _PREPARED.pop, id(matrix), None)
     known = _PREPARED.setdefault(id(matrix), {})
