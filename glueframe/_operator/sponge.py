@@ -79,10 +79,10 @@ class Damping:
             (-entries.data, (self.rows[entries.row], entries.col)), (size, size)
         )
 
-    @property
+    @cached_property
     def whole(self) -> Sparse:
         """The terms of both kinds of layer."""
-        return self.term + self.wide if self.wide.nnz else self.term
+        return sparse.coo_array(self.term + self.wide) if self.wide.nnz else self.term
 
     def losses(self, points: Array) -> Array:
         """The part of its amplitude that a wave loses on its way in from each of some points."""

@@ -358,7 +358,7 @@ def _with_rules(
     samples: int,
     layers: gf.Opening | None,
 ) -> Triangles:
-    """With the averaging and the layers that were chosen for other triangles, or for another material."""
+    """With the averaging and layers that were chosen for other triangles or another material."""
     found = kind(mesh, degree, physics)
     vars(found).update(
         averaged=averaged, _elements=attrs.evolve(found._elements, samples=samples, opening=layers)

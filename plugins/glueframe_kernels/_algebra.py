@@ -30,11 +30,15 @@ def product(matrix: gf.Sparse, source: gf.Array, target: gf.Array, add: bool) ->
     """As `gf.Engine.product`."""
     _require_shape(matrix, source, target)
     apart = not np.may_share_memory(source, target)
-    if apart and source.ndim == target.ndim == 1:
-        if found := _prepared(matrix, banded, target.dtype):
-            bands, rest = found
-            others = [product(rest, source, target, add)] if rest.nnz else []
-            return together([bands.task(source, target, add), *others])
+    flat = source.ndim == target.ndim == 1
+    if apart and flat and (found := _prepared(matrix, banded, target.dtype)):
+        bands, rest = found
+        others = (
+            [_task(_prepared(rest, _by_rows, target.dtype), source, target, add)]
+            if rest.nnz
+            else []
+        )
+        return together([bands.task(source, target, add), *others])
     strips = _prepared(matrix, _by_rows, target.dtype)
     if apart or _is_diagonal(matrix, source, target):
         return _task(strips, source, target, add)

@@ -23,10 +23,9 @@ class Openable(Protocol):
         """Those that suit the method across a face. A similar method's will do."""
 
     def opened(self, opening: Opening) -> Subdomain:
-        """The same subdomain, with the same nodes on its faces, where
-        each small vector dx counts as `opening.stretch`·dx.
+        """The same subdomain, in which each small vector dx counts as `opening.stretch`·dx.
 
-        So its norm, its derivatives, and the normals and weights of its faces change.
+        Its norm, its derivatives, and the normals and weights of its faces change. No node moves.
         """
 
     def differences(self) -> Iterable[Differences]:
