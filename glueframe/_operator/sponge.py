@@ -12,6 +12,7 @@ from scipy import sparse
 from glueframe._core.contract.arrays import Array, Indices, Sparse
 from glueframe._core.contract.capabilities import Slot
 from glueframe._core.contract.subdomain import Face, Subdomain
+from glueframe._core.contract.surface import Surface
 from glueframe._core.coupling.conditions import Sponge
 from glueframe._core.coupling.glue import Wall
 from glueframe._core.matching.tree import point_tree
@@ -127,21 +128,33 @@ class _Layer:
 
 def gauges(wall: Wall, face: Face) -> tuple[Indices, Array]:
     """The nodes between which the speed is linear, and the parameters of the wall's points."""
-    order = np.argsort(face.parameters, kind="stable")
-    some = order[np.unique(np.linspace(0, len(order) - 1, 24).astype(int))]
-    return some, face.parameters[point_tree(face.nodes.T).query(wall.points.T)[1]]
+    return _gauged(face), face.parameters[point_tree(face.nodes.T).query(wall.points.T)[1]]
+
+
+def _gauged(face: Face | Surface) -> Indices:
+    """Up to 24 nodes each way, at which the speed is read."""
+
+    def spread(count: int) -> Indices:
+        return np.unique(np.linspace(0, count - 1, 24).astype(int))
+
+    if isinstance(face, Surface):
+        return np.ravel_multi_index(np.ix_(*map(spread, face._shape)), face._shape).ravel()
+    return np.argsort(face.parameters, kind="stable")[spread(len(face.parameters))]
 
 
 def _rim(wall: Wall, adapter: Adapter) -> Array:
     """Rows of the place, the normal, the length, and the fastest speed Z·(flow M⁻¹ flowᵀ)."""
     face = adapter.subdomain.faces[wall.side.key]
-    (some, t), speeds = gauges(wall, face), []
+    some, speeds = _gauged(face), []
     for node, mass in zip(some, adapter.wall_masses(face.nodes[:, some]), strict=True):
         flow = face.ports.flow[..., node]
         speeds.append(
             max(face.ports.impedance[:, node] * np.diag(flow @ np.linalg.solve(mass, flow.T)))
         )
-    speed = np.interp(t, face.parameters[some], speeds)
+    if adapter.dimension == 2:
+        speed = np.interp(gauges(wall, face)[1], face.parameters[some], speeds)
+    else:
+        speed = np.take(speeds, point_tree(face.nodes[:, some].T).query(wall.points.T)[1])
     return np.vstack([wall.points, wall.normals, wall.lengths, speed])
 
 

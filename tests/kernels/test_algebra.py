@@ -82,3 +82,18 @@ def test_a_solution_of_shuffled_bands_pairs_and_single_rows(engine, dtype, toler
 def test_arrays_that_do_not_fit_are_refused():
     with pytest.raises(gf.GlueframeError, match=r"shape \(5, 20\) cannot take"):
         Engine().product(sparse.csr_array((5, 20)), np.zeros(19), np.zeros(5), False)
+
+
+@pytest.mark.parametrize("add", [False, True])
+@pytest.mark.parametrize(("dtype", "tolerance"), [(np.float64, 1e-13), (np.float32, 1e-5)])
+def test_stencils_on_parts_of_a_grid_leave_the_other_rows_alone(dtype, tolerance, add):
+    rng, size = np.random.default_rng(0), 61 * 70
+    stencils = sparse.diags_array([1.0, -3, 2, 5], offsets=[-61, -1, 0, 2], shape=(size, size))
+    chosen = (np.arange(size) % 61 < 21) | (np.arange(size) >= 61 * 60)
+    scattered = sparse.random_array((size, size), density=1e-5, rng=rng)
+    matrix = sparse.csr_array(sparse.diags_array(chosen * rng.random(size)) @ stencils + scattered)
+    matrix.eliminate_zeros()
+    source, target = rng.standard_normal((2, size)).astype(dtype)
+    wanted = matrix @ source + target * (add | (np.diff(matrix.indptr) == 0))
+    Engine().product(matrix, source, target, add)(0)
+    np.testing.assert_allclose(target, wanted, atol=10 * tolerance)

@@ -14,6 +14,7 @@ along the interface, that gives the rule for P itself.
 """
 
 from collections.abc import Sequence
+from itertools import islice
 
 import attrs
 import numpy as np
@@ -23,14 +24,17 @@ from glueframe._core.contract.arrays import Array, Sparse
 from glueframe._core.coupling.fluxes import interface_flux
 from glueframe._core.coupling.glue import Joint
 from glueframe._core.coupling.penalties import _pad
+from glueframe._core.spectra import lanczos, normalise, top_eigenvalue
 from glueframe._operator.clusters import within
+from glueframe._operator.inertia import Inertia
 from glueframe._operator.jumps import Jumps, exchange
 from glueframe._operator.kinds import kinds_of
 from glueframe._operator.operator import Operator
-from glueframe._operator.remembered import remembered_last
+from glueframe._operator.remembered import remembered, remembered_last
 from glueframe._operator.surface_fluxes import upwinding
+from glueframe._steppers.protocol import noise
 
-#: The most that dt·‖P‖/2 may be, and the most of that which the layers may take.
+#: The most that dt·‖P‖/2 may be, and the part of that which interfaces must leave to the layers.
 _ALL, _LAYERS = 0.98, 0.5
 #: The products that tighten a bound.
 _TIGHTENINGS = 4
@@ -93,7 +97,10 @@ def explicit_terms(operator: Operator, dt: float) -> Explicit:
         np.bincount(wide.row, abs(wide.data)).max(initial=0),
     )
     of_joints, of_layers = dt / 2 * np.max(operator.ranks.gather("the explicit terms", bounds), 0)
-    layer_share = _fitting(of_layers, _LAYERS)
+    room = max(_LAYERS, 0.9 * _ALL - of_joints)
+    if of_layers > room:  # Gershgorin's bound may be three times too large, as on triangles.
+        of_layers = min(of_layers, dt / 2 * _layers_rate(operator))
+    layer_share = _fitting(of_layers, room)
     share = _fitting(of_joints, _ALL - layer_share * of_layers)
     return Explicit(
         *(dt, joints, share * penalties, sparse.coo_array(implicit), unit),
@@ -104,6 +111,14 @@ def explicit_terms(operator: Operator, dt: float) -> Explicit:
         joined=bool(of_joints),
         layered=bool(of_layers),
     )
+
+
+@remembered
+def _layers_rate(operator: Operator) -> float:
+    """A little more than the largest eigenvalue of the layers' damping."""
+    term, start = -sparse.csr_array(operator.damping.wide), noise(operator)
+    normalise(start, inner := attrs.evolve(operator, inertia=Inertia()).inner)
+    return 1.05 * top_eigenvalue(islice(lanczos(term.dot, inner, start), 24))
 
 
 def _of_surfaces(operator: Operator, response: Sparse, dt: float) -> Sparse:

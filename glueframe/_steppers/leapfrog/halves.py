@@ -100,13 +100,15 @@ class Half:
         trace, upwind = within(kinds.trace, reads), within(explicit.implicit, drives) / 2
         lift = resolved(local, dt * within(kinds.lift.T, drives).T)
         faces, correction = ImplicitFaces.of(operator, upwind, trace, lift), None
-        if explicit.joined or explicit.layered:
-            layers = resolved(local, dt / 2 * within(explicit.wide, kind))
-            correction = _Correction.of(explicit, faces, drives, trace, OnMean.of(layers))
 
         def resolve(right: Sparse) -> Sparse:
             return (changes := resolved(local, right)) + faces.answer(changes)
 
+        if explicit.joined or explicit.layered:
+            # On one rank the faces' answer goes into the layers' matrix, where it costs nothing.
+            alone, wide = operator.ranks.count == 1, dt / 2 * within(explicit.wide, kind)
+            layers = OnMean.of(resolve(wide) if alone else resolved(local, wide))
+            correction = _Correction.of(explicit, faces, drives, trace, layers, alone)
         penalties = within(operator.penalties, drives, ~reads) + upwind
         missing, inertia = (
             OnMean.of(resolved(local, sponges)),
@@ -159,8 +161,8 @@ class _Correction:
 
     Attributes:
         copy, trace: from all face values, and from a state, to the values that the joints read.
-        layers: their part, without the answer of the implicit faces.
-        pushed: the values of that part which those faces read.
+        layers: their part.
+        pushed: the values of that part which the implicit faces read, unless it holds their answer.
         penalties: from the joints' values and then the pushed ones, to the faces' right side.
     """
 
@@ -168,12 +170,18 @@ class _Correction:
     copy: Sparse
     trace: Sparse
     layers: OnMean
-    pushed: Sparse
+    pushed: Sparse | None
     penalties: Sparse
 
     @classmethod
     def of(
-        cls, explicit: Explicit, faces: ImplicitFaces, drives: Mask, trace: Sparse, layers: OnMean
+        cls,
+        explicit: Explicit,
+        faces: ImplicitFaces,
+        drives: Mask,
+        trace: Sparse,
+        layers: OnMean,
+        answered: bool,
     ) -> Self:
         joints, count = within(explicit.penalties, drives) / 2, trace.shape[0]
         trace = within(trace, np.bincount(joints.col, minlength=trace.shape[0]) > 0)
@@ -181,7 +189,8 @@ class _Correction:
         penalties = joints @ sparse.eye_array(count, 2 * count) + faces.upwind @ sparse.eye_array(
             count, 2 * count, k=count
         )
-        return cls(explicit, copy, trace, layers, faces.trace @ layers.matrix, penalties)
+        pushed = faces.trace @ layers.matrix if explicit.layered and not answered else None
+        return cls(explicit, copy, trace, layers, pushed, penalties)
 
     def update(self, stages: Stages, u: Array, faces: ImplicitFaces) -> Update:
         """The tasks that come before the prediction, and those that follow it."""
@@ -193,12 +202,12 @@ class _Correction:
             *product(self.trace, u, joints),
             *product(pick, u, sums),
             *product(layers, sums, u),
-            *product(self.pushed, sums, pushed, add=False),
             *(swap.at_once(joints) if self.explicit.joined else []),
-            *(swap.at_once(pushed) if self.explicit.layered else []),
-            *product(self.penalties, values, delta, add=False),
-            *solving,
         ]
+        if self.pushed is not None:
+            correcting += [*product(self.pushed, sums, pushed, add=False), *swap.at_once(pushed)]
+        if self.explicit.joined or self.pushed is not None:
+            correcting += [*product(self.penalties, values, delta, add=False), *solving]
         return Update(keeping + product(pick, u, sums, add=False), correcting)
 
 
