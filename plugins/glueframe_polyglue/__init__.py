@@ -1,11 +1,15 @@
 """Piecewise polynomial glue on the union of both sides' breakpoints."""
 
+from functools import cache
+
 import attrs
 from numpy.polynomial.legendre import leggauss
 
 import glueframe as gf
 
 __all__ = ["PolynomialGlue"]
+
+_gauss = cache(leggauss)
 
 
 @attrs.frozen
@@ -17,10 +21,10 @@ class PolynomialGlue:
     """
 
     def points(self, modes: int) -> gf.Array:
-        return (leggauss(modes)[0] + 1) / 2
+        return (_gauss(modes)[0] + 1) / 2
 
     def mass(self, modes: int) -> gf.Array:
-        return leggauss(modes)[1] / 2
+        return _gauss(modes)[1] / 2
 
 
 @gf.hookimpl

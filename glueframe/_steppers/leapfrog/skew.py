@@ -3,12 +3,13 @@
 import numpy as np
 from numpy.typing import DTypeLike
 
-from glueframe._core.contract.arrays import Array, Mask
+from glueframe._core.contract.arrays import Array, Mask, Sparse
 from glueframe._core.coupling.conditions import Free, Rigid
 from glueframe._core.memory import chunks
 from glueframe._operator.clusters import within
 from glueframe._operator.kinds import kinds_of
 from glueframe._operator.operator import Operator
+from glueframe._operator.remembered import remembered
 from glueframe._operator.stages import Stages
 from glueframe._steppers.leapfrog.halves import OnMean
 
@@ -36,21 +37,19 @@ class Skew:
             slice(part.stop - operator.adapters[name].auxiliary, part.stop)
             for name, _, part in operator.parts()
         ]
-        rows = ~_on_open_walls(operator) if smooth else np.ones(operator.halo.own, bool)
+        closed = smooth and bool(_on_open_walls(operator).any())
         for odd in (False, True):
-            other = kinds.flows != odd
-            own = other[: operator.halo.own]
+            own = (kinds.flows != odd)[: operator.halo.own]
+            trace, central = _central(operator, odd, closed)
             # A drift includes the local terms, which are taken out again.
             local = OnMean.of(-dt / 2 * within(kinds.local, kinds.odd == odd))
             send, wait = operator.halo.swap.exchanging(values)
             tasks = [
-                *product(within(kinds.trace, other), self.v, values, add=False),
+                *product(trace, self.v, values, add=False),
                 *send,
                 *local.around(stages, self.v, stages.drifting(self.v, odd, dt, upwind)),
                 *wait,
-                *product(
-                    within(operator.penalties, own & rows, other), values, stages.penalties, False
-                ),
+                *product(central, values, stages.penalties, add=False),
                 *product(dt * within(kinds.lift.T, own).T, stages.penalties, self.v),
             ]
             self._programs.append(
@@ -84,6 +83,14 @@ def shrunk(operator: Operator, u: Array, dt: float, dtype: DTypeLike, threads: i
             v[part] = (coefficient * u[part] - v[part]) * odd[part]
     np.copyto(v, u, where=~odd)
     return v
+
+
+@remembered
+def _central(operator: Operator, odd: bool, closed: bool) -> tuple[Sparse, Sparse]:
+    """The other kind's face values, and their penalties: if `closed`, none on an open wall."""
+    other = kinds_of(operator).flows != odd
+    rows = other[: operator.halo.own] & ~(closed & _on_open_walls(operator))
+    return within(kinds_of(operator).trace, other), within(operator.penalties, rows, other)
 
 
 def _on_open_walls(operator: Operator) -> Mask:
