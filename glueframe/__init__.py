@@ -89,6 +89,7 @@ from glueframe._operator.sampling import (
 )
 from glueframe._operator.sided import on_side
 from glueframe._physics.constant_q import ConstantQ
+from glueframe._physics.continued import Continued
 from glueframe._physics.gridded import GriddedModel
 from glueframe._physics.means import Means
 from glueframe._physics.medium import Medium
@@ -134,6 +135,7 @@ __all__ = [
     "CompiledStage",
     "Condition",
     "ConstantQ",
+    "Continued",
     "Costed",
     "Coupler",
     "Differentiable",

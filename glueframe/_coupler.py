@@ -67,6 +67,7 @@ class Coupler:
         self._sources: list[Source] = []
         self._demand: tuple[float, float] | None = None
         self._relocation: Callable[[Array], Array] = np.copy
+        self._nearest: Callable[[Array], Array] | None = None
         self._checks: dict[str, list[Check]] = {}
         self._glue_checks: dict[int, Check] = {}
 
@@ -166,18 +167,26 @@ class Coupler:
         )
         self._sources += [part for each in listed for part in simple_parts(each)]
 
-    def resolve(self, frequency: float, error: float) -> None:
+    def resolve(
+        self, frequency: float, error: float, *, nearest: Callable[[Array], Array] | None = None
+    ) -> None:
         """Ask for steps that are accurate as well as stable, in runs that are given no `dt`.
 
         `RungeKutta` then takes steps so short that a wave of this frequency gains no more than
         this relative error in each of its periods. The traces of `Leapfrog` have no such error.
+
+        Args:
+            nearest: takes the places of sources, shaped (dimension, points), to the distances
+                within which the grid cannot give their traces. A run warns of receivers there.
         """
+        if nearest is not None and not callable(nearest):
+            raise GlueframeError(f"nearest must be a function of points, not {nearest!r:.60}")
+        self._nearest = nearest
         self._demand = (
             as_number("frequency", frequency, above=0),
             as_number("error", error, above=0),
         )
 
-    @explaining_memory("use fewer cells, or more MPI ranks")
     def relocate(self, moved: Callable[[Array], Array]) -> None:
         """Let point sources and receivers follow a surface that was redrawn for the mesh.
 
@@ -189,6 +198,7 @@ class Coupler:
             raise GlueframeError(f"relocate takes a function of points, not {moved!r:.60}")
         self._relocation = moved
 
+    @explaining_memory("use fewer cells, or more MPI ranks")
     def build(self, *, multirate: bool = False) -> System:
         """The coupled system. Refuses a face that is still open.
 
@@ -211,7 +221,7 @@ class Coupler:
         operator = Operator.of(
             self._adapters, self._ledger, self._upwind, owners, self._ranks, frequency
         )
-        operator = attrs.evolve(operator, relocation=self._relocation)
+        operator = attrs.evolve(operator, relocation=self._relocation, nearest=self._nearest)
         if multirate and self._dimension == 3:
             raise GlueframeError("multirate=True works in two dimensions only; build without it")
         if multirate:

@@ -46,6 +46,7 @@ class Operator:
         layers, opening: the perfectly matched layers, and the open ones.
         inertia: the factor Φ that multiplies du/dt.
         relocation: from the points that a user names to those that are meant.
+        nearest: as for `Coupler.resolve`.
         built: the one that a coupler made, if this is that with other materials.
         memory: what the `remembered` functions have made of it.
     """
@@ -63,6 +64,7 @@ class Operator:
     opening: Opening
     inertia: Inertia = attrs.field(factory=Inertia)
     relocation: Callable[[Array], Array] = np.copy
+    nearest: Callable[[Array], Array] | None = None
     built: "Operator | None" = attrs.field(default=None, kw_only=True, repr=False)
     memory: dict[Any, Any] = attrs.field(factory=dict, init=False, repr=False)
 

@@ -9,6 +9,7 @@ from glueframe._core.arguments import as_array, require_function
 from glueframe._core.contract.arrays import Array
 from glueframe._core.contract.physics import Loss, Material, Physics, Ports, stacked, with_z
 from glueframe._core.errors import CompatibilityError, GlueframeError, place
+from glueframe._physics.continued import Continued
 from glueframe._physics.keeping import Kept
 from glueframe._physics.ports import WithPorts
 
@@ -91,7 +92,8 @@ def kept_physics(physics: Any) -> Any:
 
 def unwrapped(physics: Any) -> Any:
     """As the user gave it."""
-    return unwrapped(physics.given) if isinstance(physics, Kept | WithPorts) else physics
+    wrapper = isinstance(physics, Kept | WithPorts | Continued)
+    return unwrapped(physics.given) if wrapper else physics
 
 
 def _label(physics: Any, member: str) -> str:

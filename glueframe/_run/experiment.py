@@ -17,6 +17,7 @@ from glueframe._run.output.checkpoint import Checkpoint, Keeper, stored_step
 from glueframe._run.output.run import Run, as_traces_path
 from glueframe._run.receivers import Receivers
 from glueframe._run.recording import Recording
+from glueframe._run.resolution import near_traces
 from glueframe._run.slips import damped_points
 from glueframe._run.threads import as_threads
 from glueframe._steppers.choice import (
@@ -119,6 +120,7 @@ class Experiment:
         operator = self.problem.operator
         yield from self.receivers.warnings
         yield from damped_points(operator, "receiver", [*self.receivers.places.values()])
+        yield from near_traces(operator, self.excitation.places, [*self.receivers.places.values()])
         resolution = self.excitation.resolution
         if not resolution.warning(operator, self.excitation.places):
             yield from filter(None, [resolution.warning(operator, self.receivers.places.values())])

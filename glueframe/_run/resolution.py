@@ -1,7 +1,7 @@
 """Points per wavelength: how many each subdomain has, and how many its method needs."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Self
 
 import attrs
@@ -10,6 +10,7 @@ import numpy as np
 from glueframe._core.arguments import as_number
 from glueframe._core.contract.arrays import Point
 from glueframe._core.coupling.conditions import Free
+from glueframe._core.errors import place
 from glueframe._core.matching.tree import point_tree
 from glueframe._operator.adapter import Adapter
 from glueframe._operator.operator import Operator
@@ -75,6 +76,23 @@ class Resolution:
                 if point_tree(wall.points.T).query(list(places))[0].min() < wavelength:
                     own[name] = True
         return set(operator.by_subdomain("the free surfaces", own))
+
+
+def near_traces(
+    operator: Operator, sources: Sequence[Point], receivers: Sequence[Point]
+) -> Iterator[str]:
+    """Receivers that read the nodes over which a source is spread, if a mesher has said which."""
+    if operator.nearest is None or not sources or not receivers:
+        return
+    reaches = operator.nearest(operator.relocation(np.transpose(sources)))
+    offsets, nearest = point_tree(np.array(receivers)).query(sources)
+    if offsets[k := int((offsets - reaches).argmin())] < reaches[k]:
+        yield (
+            f"the receiver at {place(receivers[nearest[k]])} is too near the source at "
+            f"{place(sources[k])}: within {reaches[k]:.3g} of it, traces may miss the error that "
+            "was asked for by far. Give the mesher sources= and receivers=, and it refines for "
+            "offsets down to half a wavelength"
+        )
 
 
 def _points_across(adapter: Adapter) -> float:

@@ -13,6 +13,7 @@ from glueframe._operator.adapter import Adapter
 from glueframe._operator.operator import Operator
 from glueframe._operator.sponge import Damping
 from glueframe._operator.surface_fluxes import with_surfaces
+from glueframe._physics.continued import Continued
 from glueframe._physics.gridded import GriddedModel
 from glueframe._physics.keeping import Kept
 from glueframe._physics.members import as_physics, kept_physics, unwrapped
@@ -54,7 +55,11 @@ def refilled(operator: Operator, changes: Any) -> Operator:
             given = unwrapped(physics)
             if unwrapped(old) is given or (isinstance(given, Hashable) and old == given):
                 met.append(old)
-                return kept_physics(_like(physics, as_physics(new, name="the new physics")))
+                made = _like(physics, as_physics(new, name="the new physics"))
+                own = physics.given if isinstance(physics, Kept) else physics
+                return kept_physics(
+                    Continued(made, own.inside) if isinstance(own, Continued) else made
+                )
         return _redirected(physics, models)
 
     with operator.ranks.together("the new materials"):
