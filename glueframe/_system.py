@@ -412,7 +412,7 @@ class System:
         return found
 
     def _limit(self, stepper: AnyStepper | None) -> StepLimit:
-        return limit_of(self._operator, as_stepper(stepper), as_threads(None))
+        return limit_of(self._operator, as_stepper(stepper), as_threads(None), np.float32)
 
     @property
     def _stages(self) -> Stages:

@@ -161,7 +161,7 @@ def _gain(projection: MatrixProjection, norm: Array) -> float:
         np.random.default_rng(0).normal(size=len(norm)),
         projection.from_glue @ projection.to_glue,
     )
-    return growths(there_and_back.dot, lambda u, v: norm @ (u * v), u, 30)[-1] ** 0.5
+    return growths(there_and_back.dot, lambda u, v: float(norm @ (u * v)), u, 30)[-1] ** 0.5
 
 
 def _walls(norm: Array, ends: Array, panels: list[Indices]) -> Array:

@@ -34,7 +34,7 @@ T = TypeVar("T")
 
 _CAPABILITIES = (
     *(optional.Assembled, optional.Batched, optional.Calibrated, optional.Cautious),
-    *(optional.Cellwise, optional.Costed, optional.Cracked),
+    *(optional.Cellwise, optional.Narrowing, optional.Costed, optional.Cracked),
     *(optional.Dissipative, optional.Drawable),
     *(
         optional.Filled,
@@ -110,6 +110,14 @@ class Adapter:
         """Whether its own kernel steps each of the two kinds of unknown."""
         alone = [Slot(self.subdomain, 0, 0)]
         return optional.Reversible in self._offered and is_compiled(self.fuse(alone, 0.0))
+
+    def narrow(self) -> bool:
+        return own.narrow() if (own := self._own(optional.Narrowing)) else False
+
+    def rough_inner(self, u: Array, v: Array) -> float:
+        if own := self._own(optional.Narrowing):
+            return own.rough_inner(u, v)
+        return self.subdomain.inner(np.asarray(u, float), np.asarray(v, float))
 
     def odd(self) -> Mask:
         own = self._own(optional.Reversible)

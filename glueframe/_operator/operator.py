@@ -164,9 +164,12 @@ class Operator:
         def own(fields: Sequence[str], *points: Array) -> Mapping[str, Array]:
             return as_fields(label, called_at(label, fn, points), points, fields, self.fields)
 
+        samples = ((each.sample(partial(own, each.fields)), part) for _, each, part in self.parts())
+        if len(self.slots) == 1:  # A copy would be the peak of a large block's memory.
+            return np.require(next(samples)[0], float, ["C", "W"])
         u = np.empty(self.size)
-        for _, subdomain, part in self.parts():
-            u[part] = subdomain.sample(partial(own, subdomain.fields))
+        for values, part in samples:
+            u[part] = values
         return u
 
     def total(self, what: str, terms: Sequence[float]) -> float:
@@ -179,4 +182,11 @@ class Operator:
 
     def inner(self, u: Array, v: Array) -> float:
         terms = [each.inner(u[part], v[part]) for _, each, part in self.parts()]
+        return self.total("an inner product", terms) + self.inertia.inner(u, v)
+
+    def rough_inner(self, u: Array, v: Array) -> float:
+        """To the precision of float32, with no need of the subdomains' arrays in float64."""
+        terms = [
+            self.adapters[name].rough_inner(u[part], v[part]) for name, _, part in self.parts()
+        ]
         return self.total("an inner product", terms) + self.inertia.inner(u, v)

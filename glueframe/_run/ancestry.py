@@ -24,13 +24,18 @@ from glueframe._steppers.runge_kutta import RungeKutta
 _Sample: TypeAlias = tuple[int, Material, Loss | None]
 
 
-def limit_for(operator: Operator, stepper: AnyStepper, threads: int, dt: float | None) -> StepLimit:
+def limit_for(
+    operator: Operator, stepper: AnyStepper, threads: int, dtype: np.dtype, dt: float | None
+) -> StepLimit:
     """The measured limit; or a lower one that comes cheaply, if that allows `dt`."""
     if (ancestor := operator.built) and dt and type(stepper) in (RungeKutta, Leapfrog):
         gain = _gain(operator, old=ancestor)
-        if gain < math.inf and dt * gain <= (known := limit_of(ancestor, stepper, threads)).limit:
+        if (
+            gain < math.inf
+            and dt * gain <= (known := limit_of(ancestor, stepper, threads, dtype)).limit
+        ):
             return attrs.evolve(known, limit=known.limit / gain, safe=known.safe / gain)
-    return limit_of(operator, stepper, threads)
+    return limit_of(operator, stepper, threads, dtype)
 
 
 @remembered

@@ -91,7 +91,7 @@ class Experiment:
         interval = None if interval is None else as_number("interval", interval, above=0)
         dt = None if dt is None else as_number("dt", dt, above=0)
         listeners = Receivers.of(operator, receivers, fields)
-        limit = limit or limit_for(operator, stepper, threads, dt)
+        limit = limit or limit_for(operator, stepper, threads, dtype, dt)
         default = limit.safe
         if dt is None and demand and isinstance(stepper, RungeKutta):
             default = min(default, stepper._longest_accurate(operator, *demand))

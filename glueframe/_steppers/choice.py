@@ -4,6 +4,7 @@ import math
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from glueframe._core.arguments import as_number
 from glueframe._core.contract.arrays import Array
@@ -47,8 +48,11 @@ def name_of(stepper: AnyStepper) -> str:
     return type(stepper).__name__ if " at 0x" in repr(stepper) else repr(stepper)
 
 
-def limit_of(operator: Operator, stepper: AnyStepper, threads: int) -> StepLimit:
-    if isinstance(stepper, Leapfrog) or type(stepper) is RungeKutta:
+def limit_of(operator: Operator, stepper: AnyStepper, threads: int, dtype: DTypeLike) -> StepLimit:
+    """For a run of this dtype, which may change how it is found but not what it is."""
+    if isinstance(stepper, Leapfrog):
+        return stepper._limit(operator, threads, dtype)
+    if type(stepper) is RungeKutta:
         return stepper._limit(operator, threads)
     told = stepper.limit(Dynamics(Stages(operator, float, threads)))
     limit = as_number(f"the limit of {name_of(stepper)}", told, above=0)

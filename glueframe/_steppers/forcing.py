@@ -76,4 +76,4 @@ class Forcing:
                 shape, start = face.ports.impedance.shape, operator.halo.offsets[f"{name}.{key}"]
                 if (own := penalties[start:][: 2 * math.prod(shape)]).any():
                     rate[part] += abs(subdomain.lift(key, *own.reshape(2, *shape)))
-        return math.sqrt(operator.inner(rate, rate))
+        return math.sqrt(operator.rough_inner(rate, rate))

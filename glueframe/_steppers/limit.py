@@ -36,7 +36,10 @@ class StepLimit:
     @classmethod
     def of(cls, operator: Operator, limit: float, safe: float, mode: Array) -> Self:
         """To three digits, so that rounding errors do not change the number of steps in a run."""
-        own = {name: each.inner(mode[part], mode[part]) for name, each, part in operator.parts()}
+        own = {
+            name: operator.adapters[name].rough_inner(mode[p], mode[p])
+            for name, _, p in operator.parts()
+        }
         energies = operator.by_subdomain("the step limit", own)
         limit, safe = (float(f"{dt:.2e}") for dt in (limit, safe))
         return cls(limit, safe, max(energies, key=energies.__getitem__))

@@ -32,7 +32,7 @@ def in_range(problem: Problem) -> Problem:
     with suppress(GlueframeError):  # The run will tell of a bad wavelet, when it gets there.
         for amplitudes in problem.amplitudes(0, problem.steps):
             peaks = np.maximum(peaks, abs(amplitudes).max(axis=0))
-    start = math.sqrt(operator.inner(problem.u0, problem.u0)) if _anywhere(problem) else 0.0
+    start = math.sqrt(operator.rough_inner(problem.u0, problem.u0)) if _anywhere(problem) else 0.0
     unit, auxiliary = _units(operator)
     size = (start + forcing.most(operator, problem.dt * peaks)) / unit
     if not 0 < size < _RANGE:
@@ -64,9 +64,9 @@ def _units(operator: Operator) -> tuple[float, float]:
     fields = np.ones(operator.size)
     for name, _, part in operator.parts():
         fields[part.stop - operator.adapters[name].auxiliary : part.stop] = 0
-    unit = math.sqrt(operator.inner(fields, fields))
+    unit = math.sqrt(operator.rough_inner(fields, fields))
     rest = np.subtract(1, fields, out=fields)
-    return unit, unit / (math.sqrt(operator.inner(rest, rest)) or unit)
+    return unit, unit / (math.sqrt(operator.rough_inner(rest, rest)) or unit)
 
 
 def _power_of_two(sizes: Array | float) -> Array:

@@ -51,7 +51,8 @@ class Code:
     def array(self, name: str, *shape: int | None, dtype: DTypeLike | None = None) -> Table:
         """A contiguous array of reals, or of int32 or int64. It is flat unless a shape is given.
 
-        A length of None is the array's own, and any other is checked.
+        A length of None is the array's own, and any other is checked. A kernel in float64 may
+        read an array of float32.
         """
         if name not in self._arguments:
             entry = self.dtype if dtype is None else np.dtype(dtype)

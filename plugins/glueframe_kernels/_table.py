@@ -104,8 +104,8 @@ class Table:
         return f"{self._address}, align 4"
 
     def _widened(self, value: Value) -> Value:
-        narrow = value._kind.scalar == "i32"
-        return convert(self._code, value, Kind(INTEGER, value._kind.lanes)) if narrow else value
+        wide = {"i32": INTEGER, "float": self._code.real.scalar}.get(value._kind.scalar)
+        return convert(self._code, value, Kind(wide, value._kind.lanes)) if wide else value
 
 
 @attrs.frozen(eq=False)

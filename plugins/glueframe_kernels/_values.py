@@ -214,7 +214,7 @@ def convert(code: Writer, operand: Any, kind: Kind) -> Value:
         raise TypeError(f"a kernel has a value of type {own} where it needs {kind}")
     if own.scalar != kind.scalar:
         if kind.real:
-            cast = "uitofp" if own.scalar == TRUTH else "sitofp"
+            cast = {TRUTH: "uitofp", "float": "fpext"}.get(own.scalar, "sitofp")
         else:
             cast = {TRUTH: "zext", "i32": "sext", INTEGER: "trunc"}[own.scalar]
         own = Kind(kind.scalar, own.lanes)

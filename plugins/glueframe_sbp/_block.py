@@ -26,9 +26,14 @@ from glueframe_sbp._jumps import Nodal
 from glueframe_sbp._layer.patches import patches
 from glueframe_sbp._layered import Layered
 from glueframe_sbp._planes import Planes
+from glueframe_sbp._store import Store
 from glueframe_sbp._tiles import tiling
 
 _Orders: TypeAlias = _arguments.Order | tuple[_arguments.Order, ...]
+#: By the dimension, the cells across an abridged block. They hold both closures and some interior.
+_FEW = {2: 48, 3: 24}
+#: The nodes above which a block's planes are worth keeping in float32.
+_LARGE = 150_000
 
 
 @attrs.frozen(eq=False)
@@ -221,11 +226,11 @@ class Block:
         return np.repeat(in_a == flows_read_a, self._grid.size)
 
     def local_matrix(self) -> gf.Sparse | None:
-        return _assembly.local_matrix(self._planes)
+        return _assembly.local_matrix(self._store.at_hand())
 
     def dissipation(self, u: gf.Array, upwind: float = 1.0) -> float:
         """Σ H_i H_j J uᵀC u over the nodes, which only a physics with loss has."""
-        return self._planes.lost_power(self._nodal(u))
+        return self._store.at_hand().lost_power(self._nodal(u))
 
     def cautions(self, upwind: float) -> Mapping[str, str]:
         found = self._sites.cautions([*self._planes.material, *self._planes.loss])
@@ -255,7 +260,7 @@ class Block:
         reference = self._inverse.within(points := _arguments.points(points, len(self.cells)))
         mass = self.physics.material(*self._sites.near(points, reference)).mass
         masses = np.broadcast_to(mass, (*mass.shape[:2], points.shape[1])).transpose(2, 0, 1)
-        return _points.loads(self._planes, reference), masses
+        return _points.loads(self._store.at_hand(), reference), masses
 
     # gf.Multiplying, gf.Resolved and gf.Drawable
 
@@ -358,6 +363,38 @@ class Block:
             object.__setattr__(block, name, value)
         return block
 
+    # A large block's set-up, in little memory. A subclass may have changed too much for it.
+
+    def abridged(self) -> list[Self]:
+        """For each direction, the block with all its cells that way, and few in the others.
+
+        The identities hold for any coefficients, and follow from those of the 1-D operators. So
+        these have every row that could break one.
+        """
+        few = [
+            count if line._most_cells else min(count, max(line.fewest_cells, _FEW[len(self.cells)]))
+            for count, line in zip(self.cells, self._lines, strict=True)
+        ]
+        sizes = [(*few[:r], count, *few[r + 1 :]) for r, count in enumerate(self.cells)]
+        if type(self) is not Block or 4 * np.prod(sizes, axis=1).sum() > np.prod(self.cells):
+            return []
+        self._store.at_hand()  # It refuses a fold or a bad material at any node.
+        options = {"projection": _line.projection, "averaged": False}
+        return [attrs.evolve(self, cells=cells, **options) for cells in sizes]
+
+    def narrow(self) -> bool:
+        """Keep the planes in float32, if that saves memory and nothing has needed float64."""
+        large = type(self) is Block and len(self.cells) == 2 and self._grid.size > _LARGE
+        if large and "float64" not in self._by_dtype and not self._store.at_hand().loss:
+            self._terminals  # noqa: B018
+            self._store.narrow()
+        return self._store.narrowed
+
+    def rough_inner(self, u: gf.Array, v: gf.Array) -> float:
+        if self._store.narrowed:
+            return _kernel.inner(self._operands(np.float32), u, v)
+        return self.inner(np.asarray(u, float), np.asarray(v, float))
+
     # What is built on first use
 
     @cached_property
@@ -378,7 +415,7 @@ class Block:
         # With attenuation, M holds the speeds of the very highest frequencies, which are faster.
         lossless = getattr(self.physics, "lossless", self.physics)
         if lossless is self.physics and not self._opening:
-            return self._planes.slowness()
+            return self._store.at_hand().slowness()
         return Planes.of(attrs.evolve(self._sites, physics=lossless)).slowness()
 
     @cached_property
@@ -393,9 +430,13 @@ class Block:
         return Averaged(self._grid, self.physics, self._samples)
 
     @cached_property
-    def _planes(self) -> Planes:
+    def _store(self) -> Store:
         _arguments.require_volume(self.cells, self.size)
-        return Planes.of(self._sites, self._stretched)
+        return Store(self._sites, self._stretched)
+
+    @property
+    def _planes(self) -> Planes:
+        return self._store.whole()
 
     @cached_property
     def _terminals(self) -> Mapping[str, Terminal]:
@@ -408,7 +449,10 @@ class Block:
     def _operands(self, dtype: Any = float) -> Any:
         if (name := np.dtype(dtype).name) not in self._by_dtype:
             terminals = list(self._terminals.values())
-            self._by_dtype[name] = _kernel.operands_of(self._planes, terminals, dtype)
+            if self._store.narrowed and name == "float64":
+                self._by_dtype.clear()  # The planes in float32 have served.
+            planes = self._store.at_hand() if name == "float32" else self._planes
+            self._by_dtype[name] = _kernel.operands_of(planes, terminals, dtype)
         return self._by_dtype[name]
 
     def _terminal(self, face: str) -> Terminal:

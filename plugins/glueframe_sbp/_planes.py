@@ -38,10 +38,7 @@ class Planes:
         grid, medium = stretched or sites.grid, sites.medium
         planes, single, count = list[gf.Array](), [1] * (grid.dimension - 1), grid.dimension**2
         for rows in grid.slabs():
-            points = grid.slab_points(rows)
-            slabs = grid.slab_metrics(rows, points)
-            for values in sites.of_slab(rows, points):
-                slabs.append(values.reshape(-1, *(grid.shape[1:] if len(values) > 1 else single)))
+            slabs = slab_planes(sites, grid, rows)
             planes = planes or [np.full([1, *single], slab.flat[0], float) for slab in slabs]
             for k, slab in enumerate(slabs):
                 noise = grid.noise * np.abs(slab).max() if grid.noise and k < count else 0.0
@@ -112,6 +109,7 @@ class Planes:
         slabs, step = [], max(1, 8192 // math.prod(shape[1:]))
         for first in range(0, shape[0], step):
             slab = [plane[first : first + step] if len(plane) > 1 else plane for plane in planes]
+            slab = [np.asarray(each, float) for each in slab]
             rates = np.full((min(step, shape[0] - first), *shape[1:]), np.inf)
             for side in _cell_sides(slab[: dimension**2]):
                 # Along a side, a wave's rate is speed/length.
@@ -127,6 +125,15 @@ class Planes:
 
     def _at(self, planes: Sequence[gf.Array], nodes: gf.Indices) -> gf.Array:
         return gather(planes, *self.grid.indices(nodes))
+
+
+def slab_planes(sites: Nodal, grid: Grid, rows: slice) -> list[gf.Array]:
+    """Some rows of each plane."""
+    points, single = grid.slab_points(rows), [1] * (grid.dimension - 1)
+    slabs = grid.slab_metrics(rows, points)
+    for values in sites.of_slab(rows, points):
+        slabs.append(values.reshape(-1, *(grid.shape[1:] if len(values) > 1 else single)))
+    return slabs
 
 
 def _spread_out(count: int) -> gf.Indices:

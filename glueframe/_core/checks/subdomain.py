@@ -1,7 +1,8 @@
 """The checks of `Coupler.add`: first those that need only the faces, then the three promises."""
 
 from collections.abc import Mapping
-from typing import Any
+from contextlib import suppress
+from typing import Any, cast
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from glueframe._core.checks.probes import Probes
 from glueframe._core.checks.result import Check
 from glueframe._core.checks.summation import check_summation
 from glueframe._core.checks.surface import check_surfaces
-from glueframe._core.contract.capabilities import Assembled, Fused, offers
+from glueframe._core.contract.capabilities import Abridged, Assembled, Fused, offers
 from glueframe._core.contract.subdomain import Face, Subdomain
 from glueframe._core.contract.surface import Surface
 from glueframe._core.errors import CompatibilityError, GlueframeError
@@ -57,6 +58,15 @@ def check_faces(subdomain: Subdomain, name: str) -> list[Check]:
 
 def check_volume(subdomain: Subdomain, name: str, *, upwind: float) -> list[Check]:
     """The three promises and the fused stage, of a subdomain that has passed `check_faces`."""
+    parts = cast(Abridged, subdomain).abridged if offers(subdomain, Abridged) else list
+    # The whole tells best what is wrong.
+    with suppress(GlueframeError):
+        if found := [_check_whole(part, name, upwind) for part in parts()]:
+            return [max(same, key=lambda each: each.residual) for same in zip(*found, strict=True)]
+    return _check_whole(subdomain, name, upwind)
+
+
+def _check_whole(subdomain: Subdomain, name: str, upwind: float) -> list[Check]:
     probes = Probes(name, subdomain)
     checks = [check_norm(probes), check_linearity(probes, upwind), *check_adjointness(probes)]
     checks.append(check_summation(probes, upwind))

@@ -295,6 +295,23 @@ class Cracked(Protocol):
         """Their names."""
 
 
+class Abridged(Protocol):
+    """Quicker checks of a large subdomain."""
+
+    def abridged(self) -> Sequence[Subdomain]:
+        """Small subdomains whose volume terms keep the promises only if its own does; or none."""
+
+
+class Narrowing(Protocol):
+    """A run in float32 with no arrays in float64 beside it."""
+
+    def narrow(self) -> bool:
+        """Give those up until a member needs them, if that is worth while. Says whether it has."""
+
+    def rough_inner(self, u: Array, v: Array) -> float:
+        """`inner` to the precision of float32, for two states of either one dtype."""
+
+
 def offers(subdomain: object, capability: type) -> bool:
     """Whether a subdomain has every member of a capability."""
     members = [name for name in vars(capability) if not name.startswith("_")]

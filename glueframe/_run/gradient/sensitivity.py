@@ -65,9 +65,10 @@ class Sensitivity:
             on_faces = [terms.faces.corrected_jumps(kinds_of(each).trace) for each in both]
             further.append((on_faces, terms.faces.corrected))
             further.append(([terms.reached.columns] * 2, terms.reached.products))
+        ahead, back = (corrections.ahead, corrections.back) if corrections else (None, None)
         for picks, sets in further:
-            self.ahead.append(Tape("state", picks[0], corrections and corrections.ahead))
-            self.back.append(Tape("state", picks[1], corrections and corrections.back))
+            self.ahead.append(Tape("state", picks[0], ahead))
+            self.back.append(Tape("state", picks[1], back))
             self._pairs.append((self.back[-1], self.ahead[-1], sets))
 
     @property

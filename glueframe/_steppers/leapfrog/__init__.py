@@ -6,12 +6,12 @@ is the transform that takes its error out of the traces, and `wavelets` applies 
 """
 
 import attrs
+from numpy.typing import DTypeLike
 
 from glueframe._operator.operator import Operator
 from glueframe._operator.remembered import remembered
-from glueframe._operator.stages import Stages
 from glueframe._steppers.integrator import Integrator, Problem
-from glueframe._steppers.leapfrog.energy import Energy, brief_time
+from glueframe._steppers.leapfrog.energy import top_mode
 from glueframe._steppers.leapfrog.integrator import LeapfrogIntegrator
 from glueframe._steppers.limit import StepLimit
 from glueframe._steppers.protocol import Dynamics
@@ -37,14 +37,14 @@ class Leapfrog:
         """The longest step that is safely stable."""
         return self._limit(dynamics._operator).safe
 
-    def _limit(self, operator: Operator, threads: int = 1) -> StepLimit:
-        return _limit(operator, threads=threads)
+    def _limit(self, operator: Operator, threads: int = 1, dtype: DTypeLike = float) -> StepLimit:
+        return _limit(operator, threads=threads, dtype=dtype)
 
     def _integrator(self, problem: Problem) -> Integrator:
         return LeapfrogIntegrator(problem)
 
 
 @remembered
-def _limit(operator: Operator, *, threads: int) -> StepLimit:
-    norm, mode = Energy(Stages(operator, float, threads), brief_time(operator)).top()
+def _limit(operator: Operator, *, threads: int, dtype: DTypeLike) -> StepLimit:
+    norm, mode = top_mode(operator, dtype, threads)
     return StepLimit.of(operator, _ALLOWED * 2 / norm, _SAFE * 2 / norm, mode)

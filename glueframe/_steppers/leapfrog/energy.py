@@ -10,16 +10,18 @@ It is a norm if dt times the top eigenvalue of B is under 2. Without U, that eig
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import count, islice
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from glueframe._core.contract.arrays import Array, Mask
 from glueframe._core.contract.subdomain import Subdomain
+from glueframe._core.errors import CompatibilityError
 from glueframe._core.spectra import growths, lanczos, normalise, top_eigenvalue
 from glueframe._operator.kinds import kinds_of, refusal
 from glueframe._operator.operator import Operator
-from glueframe._operator.remembered import remembered
 from glueframe._operator.stages import Stages
 from glueframe._steppers.leapfrog.halves import inner_upwind
 from glueframe._steppers.leapfrog.skew import Skew
@@ -40,24 +42,24 @@ class Energy:
         u = np.asarray(u, self._skew.v.dtype)
         return self._operator.inner(u, u - self._product(u) / 2) / 2
 
-    def top(self) -> tuple[float, Array]:
+    def top(self, upwinded: bool) -> tuple[float, Array]:
         """The top eigenvalue of B by Lanczos' method, and a vector that shows where its mode is."""
-        operator, upwinded = self._operator, _upwinded(self._operator)
+        operator, inner = self._operator, self._operator.rough_inner
         u = noise(operator, self._skew.v.dtype)
         self._skew.clear(u)
         np.copyto(u, 0, where=self._odd & (not upwinded))
-        for _, subdomain, part in operator.parts():
-            u[part] /= math.sqrt(subdomain.inner(u[part], u[part])) or 1.0
-        normalise(u, operator.inner)
+        for name, _, part in operator.parts():
+            u[part] /= math.sqrt(operator.adapters[name].rough_inner(u[part], u[part])) or 1.0
+        normalise(u, inner)
 
         # It goes on until two rounds agree, but never stops before a faint mode could show.
         entries, found = list[tuple[float, float]](), [0.0]
-        more = lanczos(self._product, operator.inner, u) if upwinded else self._in_turn(u)
+        more = lanczos(self._product, inner, u) if upwinded else self._in_turn(u)
         while len(found) < 5 or (found[-1] > 1.0005 * found[-2] and len(found) < 24):
             entries += islice(more, 16)
             found.append(top_eigenvalue(entries))
         if len(operator.subdomains) > 1:
-            growths(self._product, operator.inner, u, 12)
+            growths(self._product, inner, u, 12)
         return found[-1] / self._dt, u
 
     def _product(self, u: Array) -> Array:
@@ -82,13 +84,26 @@ class Energy:
             self._skew.drift(k % 2 == 1)
             np.subtract(v, u, out=u)
             v -= u
-            size = normalise(u, self._operator.inner)
+            size = normalise(u, self._operator.rough_inner)
             v *= size
             v += u
             yield 0.0, size
 
 
-def brief_time(operator: Operator) -> float:
+def top_mode(operator: Operator, dtype: DTypeLike, threads: int) -> tuple[float, Array]:
+    """As `Energy.top`. For a run in float32 it works in that, if a subdomain then needs less."""
+    narrowed = False
+    if dtype == np.float32:
+        own = [operator.adapters[name].narrow() for name in operator.slots]
+        narrowed = any(operator.ranks.gather("the precision of the limit", any(own)))
+    dt, upwinded = _brief_time(operator), bool(_upwinded(operator))
+    if narrowed:
+        with suppress(CompatibilityError), np.errstate(all="ignore"):  # It may be out of range.
+            return Energy(Stages(operator, dtype, threads), dt).top(upwinded)
+    return Energy(Stages(operator, float, threads), dt).top(upwinded)
+
+
+def _brief_time(operator: Operator) -> float:
     """One of the order of the limit: the shortest in which a face's values answer a penalty."""
     response = kinds_of(operator).trace @ kinds_of(operator).lift
     response = response.tocsr()[: operator.halo.own]
@@ -96,7 +111,6 @@ def brief_time(operator: Operator) -> float:
     return (max(operator.ranks.gather("the faces' rates", square)) or 1.0) ** -0.5
 
 
-@remembered
 def _upwinded(operator: Operator) -> list[str]:
     """The subdomains of all ranks that have a part in U."""
     u, odd, upwind = noise(operator), kinds_of(operator).odd, inner_upwind(operator)

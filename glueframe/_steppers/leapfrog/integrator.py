@@ -54,8 +54,11 @@ class LeapfrogIntegrator(Integrator):
         self._trace = stages.program([task for h in halves for task in h.tracing(stages, self.u)])
 
     def begin(self) -> None:
-        self._start(self._table[:, :1])
-        self.record[0] = self.problem.readout @ self.u
+        u0 = self._first_state()
+        if self.problem.listening:  # Now it needs no copy of a state to come back to.
+            self._history = self._earlier(u0)
+        self._start(u0, self._table[:, :1])
+        self.record[0] = self.problem.readout.astype(self.u.dtype) @ self.u
 
     def resume(self, u: Array, record: Array) -> None:
         super().resume(u, record)
@@ -122,12 +125,11 @@ class LeapfrogIntegrator(Integrator):
             if values.any():
                 yield values, Warp.of_traces(-FADE - odd / 2, length, spacing, count)
 
-    def _start(self, amplitudes: Array, sign: int = 1) -> None:
+    def _start(self, u0: Array, amplitudes: Array, sign: int = 1) -> None:
         """From the first state, with this sign on its odd unknowns.
 
         Those are taken back by half of what a step would add to them.
         """
-        u0 = self._u0
 
         def first(part: slice) -> Array:
             return np.where(self._odd[part], sign * u0[part], u0[part])
@@ -158,6 +160,9 @@ class LeapfrogIntegrator(Integrator):
 
     @cached_property
     def _history(self) -> Array:
+        return self._earlier(self._first_state())
+
+    def _earlier(self, u0: Array) -> Array:
         """The record of the steps before t = 0, without which a trace would seem to jump there.
 
         Time runs backwards if the odd unknowns change sign.
@@ -165,12 +170,11 @@ class LeapfrogIntegrator(Integrator):
         mirror = np.zeros((FADE + 1, self.record.shape[1]))
         if self._anywhere(self.problem.u0.any()):
             silence = np.zeros((2, len(mirror), len(self.problem.forcing)))
-            self._start(silence[:, :1], sign=-1)
+            self._start(u0, silence[:, :1], sign=-1)
             self._run(silence, mirror)
         return np.where(self._reads_odd, -mirror[1:], mirror[:-1])[::-1]
 
-    @property
-    def _u0(self) -> Array:
+    def _first_state(self) -> Array:
         problem = self.problem
         if not self._anywhere(np.any(problem.u0, where=self._odd)):
             return problem.u0

@@ -83,7 +83,7 @@ def _read(signal: Callable[[Array], Array], during: Array, after: Array, linear:
     past = signal(during)
     future, last = np.zeros((len(after), past.shape[1])), past[-_PAST:]
     future[:FADE] = _predictor(len(last), _LINEAR) @ last if linear else _predicted(last)
-    own = future
+    own: Array = future
     if not linear:
         with suppress(Exception), np.errstate(all="ignore"):  # It need have none.
             own = signal(after)

@@ -44,15 +44,16 @@ def volume(block: AnyOperands, u: gf.Array) -> gf.Array:
 
 
 def inner(block: AnyOperands, u: gf.Array, v: gf.Array) -> float:
-    """The energy inner product of two contiguous states."""
-    if "inner" not in block.prepared:
+    """The energy inner product of two contiguous states of one dtype, summed in float64."""
+    if (key := f"inner {u.dtype}") not in block.prepared:
         along, *others = (
             line.norm(n - 1) for line, n in zip(block.lines, block.shape[::-1], strict=True)
         )
         across = reduce(np.kron, others[::-1])
-        kernel = gk.kernel(energy.inner, attrs.evolve(block.recipe, taps=(), terminals=()))
-        block.prepared["inner"] = kernel.given(norm=along, **block.pointwise), across
-    kernel, across = block.prepared["inner"]
+        recipe = attrs.evolve(block.recipe, taps=(), terminals=())
+        kernel = gk.kernel(energy.inner, recipe, block.dtype, u.dtype)
+        block.prepared[key] = kernel.given(norm=along, **block.pointwise), across
+    kernel, across = block.prepared[key]
     sums = np.empty(len(across))
     kernel.task(u=u.ravel(), v=v.ravel(), sums=sums)()
     # A state that has blown up should give inf or NaN, as the kernel does, and no warning.
