@@ -14,12 +14,17 @@ Linear: TypeAlias = Callable[[Array], Array]
 Inner: TypeAlias = Callable[[Array, Array], float]
 
 
-def normalise(u: Array, inner: Inner) -> float:
-    """Divide a vector by its norm, and give that."""
+def norm_of(u: Array, inner: Inner) -> float:
+    """Refuses one of zero, or one that is not finite."""
     size = math.sqrt(inner(u, u))
     if not 0 < size < math.inf:
         raise CompatibilityError(f"the operator takes noise to a state of norm {size}")
-    u /= size
+    return size
+
+
+def normalise(u: Array, inner: Inner) -> float:
+    """Divide a vector by its norm, and give that."""
+    u /= (size := norm_of(u, inner))
     return size
 
 

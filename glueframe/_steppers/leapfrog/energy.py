@@ -19,12 +19,13 @@ from numpy.typing import DTypeLike
 from glueframe._core.contract.arrays import Array, Mask
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.errors import CompatibilityError
-from glueframe._core.spectra import growths, lanczos, normalise, top_eigenvalue
+from glueframe._core.memory import chunks
+from glueframe._core.spectra import growths, lanczos, norm_of, normalise, top_eigenvalue
 from glueframe._operator.kinds import kinds_of, refusal
 from glueframe._operator.operator import Operator
 from glueframe._operator.stages import Stages
 from glueframe._steppers.leapfrog.halves import inner_upwind
-from glueframe._steppers.leapfrog.skew import Skew
+from glueframe._steppers.leapfrog.skew import CHUNK, Skew
 from glueframe._steppers.protocol import noise
 
 
@@ -77,16 +78,20 @@ class Energy:
 
     def _in_turn(self, u: Array) -> Iterator[tuple[float, float]]:
         """`lanczos` without U, for half the work: its vectors are then of each kind in turn."""
-        v = self._skew.v
-        v[:] = u
+        self._skew.v[:] = u
+        # In pieces that stay in the cache, as this is most of the time that a large block takes.
+        pieces = [(u[part], self._skew.v[part]) for part in chunks(len(u), CHUNK)]
         for k in count(1):
             # Beside u, v holds the vector before it times the last entry. The drift adds to that.
             self._skew.drift(k % 2 == 1)
-            np.subtract(v, u, out=u)
-            v -= u
-            size = normalise(u, self._operator.rough_inner)
-            v *= size
-            v += u
+            for own, v in pieces:
+                np.subtract(v, own, out=own)
+            size = norm_of(u, self._operator.rough_inner)
+            for own, v in pieces:
+                v -= own
+                v *= size
+                own *= 1 / size
+                v += own
             yield 0.0, size
 
 
