@@ -24,6 +24,7 @@ nav:
       - modelling.md
       - elasticity.md
       - attenuation.md
+      - laws.md
       - absorbing.md
       - stepping.md
       - multirate.md

@@ -23,7 +23,7 @@ TOPICS = {
         "_run.forcing",
         "_operator.sided",
     ),
-    "Boundaries": ("_core.coupling", "_operator.pml", "_operator.open_layers"),
+    "Boundaries": ("_core.coupling", "_operator.pml", "_operator.open_layers", "_physics.laws"),
     "Materials and physics": ("_physics", "_core.contract.physics"),
     "Writing a method": ("_matrices", "_core.contract.subdomain", "_core.contract.projection"),
     "Optional capabilities of a method": ("_core.contract", "_operator.sampling", "_operator.open"),

@@ -52,6 +52,7 @@ from glueframe._core.coupling.conditions import (
     Rigid,
     Sponge,
 )
+from glueframe._core.coupling.laws import Branch, Law
 from glueframe._core.errors import (
     CompatibilityError,
     GeometryError,
@@ -91,6 +92,7 @@ from glueframe._operator.sided import on_side
 from glueframe._physics.constant_q import ConstantQ
 from glueframe._physics.continued import Continued
 from glueframe._physics.gridded import GriddedModel
+from glueframe._physics.laws import Liner, Slip
 from glueframe._physics.means import Means
 from glueframe._physics.medium import Medium
 from glueframe._physics.members import as_physics, loss_at
@@ -124,6 +126,7 @@ __all__ = [
     "Absorbing",
     "Array",
     "Assembled",
+    "Branch",
     "Calibrated",
     "Cautious",
     "Cells",
@@ -160,8 +163,10 @@ __all__ = [
     "Incoming",
     "Indices",
     "Interrupted",
+    "Law",
     "Layers",
     "Leapfrog",
+    "Liner",
     "Local",
     "Loss",
     "Mask",
@@ -200,6 +205,7 @@ __all__ = [
     "Sampled",
     "ShapedSource",
     "Sites",
+    "Slip",
     "Slot",
     "Snapshots",
     "Source",

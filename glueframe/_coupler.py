@@ -11,6 +11,7 @@ import numpy as np
 
 from glueframe._core.arguments import as_number, as_point
 from glueframe._core.checks.glue import check_glue
+from glueframe._core.checks.law import check_law
 from glueframe._core.checks.result import Check
 from glueframe._core.checks.subdomain import check_faces, check_volume
 from glueframe._core.contract.arrays import Array, Point
@@ -20,6 +21,7 @@ from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.contract.surface import projections_of
 from glueframe._core.coupling import interfaces, surfaces
 from glueframe._core.coupling.conditions import Condition
+from glueframe._core.coupling.laws import Law
 from glueframe._core.coupling.ledger import Ledger
 from glueframe._core.coupling.outline import FaceName
 from glueframe._core.errors import GlueframeError
@@ -27,6 +29,7 @@ from glueframe._core.memory import explaining_memory, require_memory
 from glueframe._core.registry import plugins
 from glueframe._operator.adapter import Adapter
 from glueframe._operator.cautions import cautions
+from glueframe._operator.loads import loaded
 from glueframe._operator.multirate.building import slowed
 from glueframe._operator.open_layers import loud_layers
 from glueframe._operator.operator import Operator
@@ -63,7 +66,7 @@ class Coupler:
         self._ranks = ranks_of(comm)
         self._adapters: dict[str, Adapter] = {}
         self._ledger = Ledger()
-        self._rest: Condition | None = None
+        self._rest: Condition | Law | None = None
         self._sources: list[Source] = []
         self._demand: tuple[float, float] | None = None
         self._relocation: Callable[[Array], Array] = np.copy
@@ -97,7 +100,9 @@ class Coupler:
         a: str | Iterable[str],
         b: str | Iterable[str],
         shift: Point | None = None,
-        rest: Condition | None = None,
+        rest: Condition | Law | None = None,
+        *,
+        law: Law | None = None,
     ) -> None:
         """Join two sides, each a "subdomain.face" or a list of them, wherever they lie together.
 
@@ -106,12 +111,17 @@ class Coupler:
         Args:
             shift: for a periodic interface, the vector that moves `a` on to `b`.
             rest: the boundary condition for what does not overlap. Without it, all must.
+            law: what lies between the sides, such as a `Slip`. Without one they are welded.
         """
         first, second = _names(a), _names(b)
         if not first or not second:
             raise GlueframeError("connect needs at least one face on each side")
         if rest is not None:
             _require_condition(rest)
+        if law is not None and not follows(law, Law):
+            raise GlueframeError(f"law must be a gf.Law, such as gf.Slip(1e-9), not {law!r}")
+        if law is not None and self._dimension == 3:
+            raise GlueframeError("law= works in two dimensions only; connect without it")
         offset = np.zeros(self._dimension)
         if shift is not None:
             offset += as_point("shift", shift, self._dimension)
@@ -126,10 +136,10 @@ class Coupler:
             near, far = named[: len(first)], named[len(first) :]
             interface = _between(near, far, offset, self._glue, whole=rest is None)
         if rest is None:
-            self._join(interface)
+            self._join(interface, law)
             return
         with self._all_or_nothing():
-            self._join(interface)
+            self._join(interface, law)
             self._ledger.close([outline.name for outline in chain(*named)], _kept(rest), self._glue)
 
     def connect_touching(self) -> None:
@@ -142,8 +152,8 @@ class Coupler:
             matching.refuse_overlaps(list(after.values()))
             self._join(interface)
 
-    def bound(self, condition: Condition, *faces: str) -> None:
-        """Put a boundary condition on these faces, or with none named, on all that are open.
+    def bound(self, condition: Condition | Law, *faces: str) -> None:
+        """Put a condition or a law on these faces, or with none named, on all that are open.
 
         On a face that `connect_touching` has joined in part, it closes the rest.
         """
@@ -221,7 +231,9 @@ class Coupler:
         operator = Operator.of(
             self._adapters, self._ledger, self._upwind, owners, self._ranks, frequency
         )
-        operator = attrs.evolve(operator, relocation=self._relocation, nearest=self._nearest)
+        operator = attrs.evolve(
+            loaded(operator), relocation=self._relocation, nearest=self._nearest
+        )
         if multirate and self._dimension == 3:
             raise GlueframeError("multirate=True works in two dimensions only; build without it")
         if multirate:
@@ -275,14 +287,14 @@ class Coupler:
             known = ", ".join(self._ledger.faces)
             raise GlueframeError(f"the name {name!r} is taken; the subdomains are: {known}")
 
-    def _join(self, interface: interfaces.Interface) -> None:
+    def _join(self, interface: interfaces.Interface, law: Law | None = None) -> None:
         modes = {p.modes for outline in interface.outlines for p in projections_of(outline.face)}
         checks = {
             count: check_glue(self._glue, count) for count in modes - self._glue_checks.keys()
         }
         self._ranks.warn([interface.warning])
+        self._ledger.join(interface, law)
         self._glue_checks |= checks
-        self._ledger.join(interface)
 
     def _all_checks(self, own: Sequence[str]) -> list[Check]:
         """Those made so far, and those that have waited for their subdomain's owner."""
@@ -293,7 +305,8 @@ class Coupler:
             }
         late = {k: v for each in self._ranks.gather("their results", late) for k, v in each.items()}
         checks = (early + late.get(name, []) for name, early in self._checks.items())
-        return [*chain(*checks), *(self._glue_checks[k] for k in sorted(self._glue_checks))]
+        laws = (check_law(each.law) for each in self._ledger.lawful if each.law)
+        return [*chain(*checks), *(self._glue_checks[k] for k in sorted(self._glue_checks)), *laws]
 
     @contextmanager
     def _all_or_nothing(self) -> Iterator[None]:
@@ -328,8 +341,10 @@ def _glue_space(glue: GlueSpace | str) -> GlueSpace:
     return glue
 
 
-def _kept(condition: Condition) -> Condition:
-    """With the gridded models that it calls as they are now."""
+def _kept(condition: Condition | Law) -> Condition | Law:
+    """With the gridded models that it calls as they are now. A law is read at once."""
+    if not isinstance(condition, Condition):
+        return condition
     found, nowhere = Kept(condition, {}), np.empty(0)
     with suppress(Exception):  # Any objection will do: it need not be defined for no points.
         found.reflection(nowhere, nowhere, nowhere[None])
@@ -342,7 +357,7 @@ def _require_condition(condition: object) -> None:
             f"{condition.__name__} is a class, and not a boundary condition; write "
             f"{condition.__name__}()"
         )
-    if not isinstance(condition, Condition):
+    if not (isinstance(condition, Condition) or follows(condition, Law)):
         face = isinstance(condition, str) and "." in condition
         cure = f"; it comes first, as in bound(gf.Free(), {condition!r})" * face
         raise GlueframeError(f"{condition!r} is not a boundary condition, such as gf.Free(){cure}")

@@ -11,6 +11,8 @@ def cautions(operator: Operator, ledger: Ledger) -> list[str]:
     own, upwind = {}, operator.coupling.upwind
     with operator.ranks.together("the subdomains' cautions"):
         for name, subdomain, _ in operator.parts():
+            if name not in operator.regions:
+                continue
             joined = {
                 key: ledger.outlines[f"{name}.{key}"].joined.interval
                 for key in subdomain.faces

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property, partial
+from itertools import combinations
 from typing import Any, Self
 
 import attrs
@@ -12,12 +13,16 @@ from glueframe._core.arguments import as_fields
 from glueframe._core.contract.arrays import Array, FieldFunction, Sparse
 from glueframe._core.contract.capabilities import Slot
 from glueframe._core.contract.subdomain import Subdomain
+from glueframe._core.coupling.glue import Joint, Wall
 from glueframe._core.coupling.ledger import Ledger
-from glueframe._core.coupling.penalties import Coupling
+from glueframe._core.coupling.outline import FaceName
+from glueframe._core.coupling.penalties import Bond, Coupling
 from glueframe._core.coupling.surface_glue import SurfaceJoint
 from glueframe._core.errors import GlueframeError, called_at
 from glueframe._operator.adapter import Adapter
 from glueframe._operator.inertia import Inertia
+from glueframe._operator.laws.building import Laws
+from glueframe._operator.laws.store import FACE
 from glueframe._operator.open.geometry import Opening
 from glueframe._operator.open_layers import opened, opening_of
 from glueframe._operator.parallel.halo import Halo
@@ -62,6 +67,7 @@ class Operator:
     faces: Mapping[str, Mapping[str, Sequence[str]]]
     layers: Layers
     opening: Opening
+    laws: Laws
     inertia: Inertia = attrs.field(factory=Inertia)
     relocation: Callable[[Array], Array] = np.copy
     nearest: Callable[[Array], Array] | None = None
@@ -83,15 +89,27 @@ class Operator:
         adapters, ledger = opened(adapters, ledger, opening)
         outlines, (adapters, layers) = ledger.outlines, with_layers(adapters, ledger.walls, opening)
 
-        def owner(face: str) -> int:
-            return owners[outlines[face].subdomain]
-
-        joints = [
-            each for each in ledger.joints if any(owner(s.face) == ranks.rank for s in each.sides)
-        ]
-        walls = [wall for wall in ledger.walls if owner(wall.side.face) == ranks.rank]
+        nodal = {name: each.weights for name, each in outlines.items()}
         sizes = {name: 2 * each.face.ports.impedance.size for name, each in outlines.items()}
-        halo = Halo.of(ranks, sizes, owner, ((j.sides[0].face, j.sides[1].face) for j in joints))
+        own = {name: each for name, each in adapters.items() if owners[name] == ranks.rank}
+        laws = Laws.of(ledger.lawful, own, upwind, ranks)
+        for name, (store, beside) in laws.stores.items():
+            adapters = {**adapters, name: Adapter.of(name, store)}
+            owners = {**owners, name: owners[beside]}
+            nodal[f"{name}.{FACE}"], sizes[f"{name}.{FACE}"] = np.ones(1), 2 * store.size
+
+        def owner(face: str) -> int:
+            return owners[FaceName(face).subdomain]
+
+        def here(closure: Joint | Wall | Bond) -> bool:
+            return any(owner(side.face) == ranks.rank for side in closure.sides)
+
+        joints = [each for each in ledger.joints if here(each) and not each.law]
+        walls = [each for each in ledger.walls if here(each) and not each.law]
+        bonds = [each for each in laws.bonds if here(each)]
+        meeting = [each.sides for each in joints] + [each.sides for each in bonds]
+        pairs = ((a.face, b.face) for sides in meeting for a, b in combinations(sides, 2))
+        halo = Halo.of(ranks, sizes, owner, pairs)
 
         slots, size, start = {}, 0, 0
         for name in adapters:
@@ -101,14 +119,14 @@ class Operator:
                 size += subdomain.size
                 start += sum(sizes[f"{name}.{key}"] for key in subdomain.faces)
 
-        weights = [np.resize(outlines[name].weights, sizes[name]) for name in halo.offsets]
+        weights = [np.resize(nodal[name], sizes[name]) for name in halo.offsets]
         surfaces: list[Any] = [each for each in joints if isinstance(each, SurfaceJoint)]
-        rest = walls, halo.offsets, np.concatenate([[], *weights]), upwind, surfaces
+        rest = walls, halo.offsets, np.concatenate([[], *weights]), upwind, surfaces, bonds
         coupling = Coupling([] if surfaces else joints, *rest)
         with ranks.together("the penalties"):
             penalties = with_surfaces(coupling)[: halo.own]
         damping = Damping.of(adapters, slots, walls, ranks)
-        others = halo, coupling, penalties, damping, dict(ledger.faces), layers, opening
+        others = halo, coupling, penalties, damping, dict(ledger.faces), layers, opening, laws
         return cls(adapters, owners, slots, size, *others)
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
@@ -124,6 +142,11 @@ class Operator:
     def subdomains(self) -> Mapping[str, Subdomain]:
         """Of all ranks, in the order in which they were added."""
         return {name: each.subdomain for name, each in self.adapters.items()}
+
+    @cached_property
+    def regions(self) -> Mapping[str, Subdomain]:
+        """The subdomains that the user added, without the stores of the laws' states."""
+        return {n: each for n, each in self.subdomains.items() if n not in self.laws.stores}
 
     def holding(self, adapters: Mapping[str, Adapter]) -> Self:
         """With other subdomains in the same places."""
@@ -170,6 +193,7 @@ class Operator:
         u = np.empty(self.size)
         for values, part in samples:
             u[part] = values
+        self.laws.start(self.slots, u)
         return u
 
     def total(self, what: str, terms: Sequence[float]) -> float:

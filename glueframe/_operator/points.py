@@ -44,7 +44,7 @@ def locate(
                 f"{', '.join(shown(operator.subdomains[names[0]].fields))}; name the other side, "
                 f"or other fields than {', '.join(choices[0])}"
             )
-        of = choices[0] if len(names) == len(operator.subdomains) else names[:3]
+        of = choices[0] if len(names) == len(operator.regions) else names[:3]
         holder, points[:, which] = _among(operator, both, points, which, label, of)
         holders[which] = np.flatnonzero(np.isin(able, both))[holder]
     return {able[k]: np.flatnonzero(holders == k) for k in np.unique(holders)}, points
@@ -57,7 +57,7 @@ def _on_side(
 
     The hair chooses between two triangles of one mesh.
     """
-    everywhere = tuple(operator.subdomains)
+    everywhere = tuple(operator.regions)
     stems = f"{side}_", f"{side}["
     named = tuple(name for name in everywhere if name == side or name.startswith(stems))
     if side is None or named:
@@ -131,7 +131,7 @@ def _among(
                 )
             raise GeometryError(
                 f"{label(which[k])} at {place(points[:, k])} is outside the domain"
-                + f" of {', '.join(of)}" * (len(able) < len(operator.subdomains))
+                + f" of {', '.join(of)}" * (len(able) < len(operator.regions))
                 + f", by {gaps[lost[0]]:.3g}" * bool(gaps[lost[0]] < np.inf)
                 + f", and so are {len(lost) - 1} more" * (len(lost) > 1)
                 + f"; a point may be outside by {SLACK:.0%} of a cell, and system.on_face(face, x) "
@@ -145,7 +145,7 @@ def _having(operator: Operator, choices: Sequence[Collection[str]]) -> list[str]
     """The subdomains with all the fields of some choice."""
     able = [
         name
-        for name, each in operator.subdomains.items()
+        for name, each in operator.regions.items()
         if any(set(fields) <= set(each.fields) for fields in choices)
     ]
     if not able:

@@ -14,6 +14,7 @@ from glueframe._operator.adapter import has_live_weight, is_compiled, kronecker,
 from glueframe._operator.called import Called
 from glueframe._operator.factored import Factored
 from glueframe._operator.interpreter import Interpreter
+from glueframe._operator.laws.store import Summing
 from glueframe._operator.operator import Operator
 from glueframe._operator.plain import Unfused
 
@@ -33,9 +34,13 @@ class Stages:
 
     def __init__(self, operator: Operator, dtype: DTypeLike = float, threads: int = 1) -> None:
         self.operator, self.dtype, self.threads = operator, np.dtype(dtype), threads
-        self.groups = self._grouped()
-        engines = (each.stage.engine for each in self.groups if not isinstance(each.stage, Called))
+        groups = self._grouped()
+        engines = (stage.engine for stage, _ in groups if not isinstance(stage, Called | Summing))
         self.engine: Engine = next(engines, Interpreter())
+        self.groups = [
+            Group(stage.on(self.engine) if isinstance(stage, Summing) else stage, border)
+            for stage, border in groups
+        ]
         self.penalties, self.face_values = (np.zeros(n, dtype) for n in operator.penalties.shape)
 
     # Tasks
@@ -152,7 +157,8 @@ class Stages:
     def _grouped(self) -> list[Group]:
         """One stage for all the subdomains that share a `fuse`."""
         operator, border = self.operator, set()
-        for joint in operator.coupling.meetings:
+        meetings: list[Any] = [*operator.coupling.meetings, *operator.coupling.bonds]
+        for joint in meetings:
             names = {side.subdomain for side in joint.sides}
             border |= names if names - operator.slots.keys() else set()
         members: dict[tuple[Callable[..., Stage], bool], list[str]] = {}

@@ -36,12 +36,14 @@ def unsided(
         fields: those that are read or driven; if none, all.
         by_mass: whether the mass counts in any case, as it does for the strength of a source.
     """
-    found = []
-    for joint in operator.coupling.joints:
+    found: list[str] = []
+    lawful = [each.closure for each in operator.coupling.bonds if isinstance(each.closure, Joint)]
+    for joint in (*operator.coupling.joints, *lawful):
         for own, other in (joint.sides, joint.sides[::-1]):
             if own.subdomain in held and own.subdomain in operator.slots and not found:
                 on, across = _on(operator, joint, own, other, points[:, held[own.subdomain]])
-                jumps = _jumps(operator, own, other, on, across, fields, by_mass) if on.size else {}
+                places = own, other, on, across
+                jumps = _jumps(operator, *places, fields, by_mass, not joint.law) if on.size else {}
                 if names := [field for field, where in jumps.items() if where.any()]:
                     found.append(
                         f"the {kind} at {place(on[:, jumps[names[0]].argmax()])} lies between "
@@ -75,13 +77,14 @@ def _jumps(
     across: Array,
     fields: Collection[str],
     by_mass: bool,
+    welded: bool,
 ) -> dict[str, Mask]:
     """By field, the points at which it jumps; none if the other side lacks a wanted field."""
     ours, theirs = (operator.subdomains[side.subdomain].fields for side in (own, other))
     if not all(f in theirs or (not by_mass and recipe_for(f, theirs)) for f in fields):
         return {}
     ports = min(len(own.impedance), len(other.impedance))
-    crossing = [_crossing(operator, side, ports, points) for side in (own, other)]
+    crossing = [_crossing(operator, side, ports, points, welded) for side in (own, other)]
     alike = dict.fromkeys(ours, np.zeros(points.shape[1], bool))
     if (names := shown(ours)) == shown(theirs):
         a, b = _masses(operator, own, names, points), _masses(operator, other, names, across)
@@ -94,6 +97,8 @@ def _jumps(
         if recipes[0] and recipes[0] == recipes[1]:
             kept = [
                 alike[term] | (crossing[0][term] & crossing[1][term] & (not by_mass))
+                if welded
+                else crossing[0][term] & crossing[1][term] & (alike[term] | (not by_mass))
                 for term in recipes[0].terms
             ]
             found[field] = ~np.all(kept, axis=0)
@@ -102,12 +107,15 @@ def _jumps(
     return found
 
 
-def _crossing(operator: Operator, side: Side, count: int, points: Array) -> dict[str, Mask]:
-    """By field, the points at which the first `count` ports make it up."""
+def _crossing(
+    operator: Operator, side: Side, count: int, points: Array, welded: bool
+) -> dict[str, Mask]:
+    """By field, where the first `count` ports make it up. Only a weld hands on the velocity."""
     subdomain = operator.subdomains[side.subdomain]
     face = subdomain.faces[side.key]
     nodes = point_tree(face.nodes.T).query(points.T)[1]
-    rows = np.concatenate([face.ports.effort[:count], face.ports.flow[:count]])[..., nodes].T
+    both = [face.ports.effort[:count], face.ports.flow[:count]]
+    rows = np.concatenate(both if welded else [both[face.ports.exchanged]])[..., nodes].T
     lost = 1 - np.diagonal(rows @ np.linalg.pinv(rows), axis1=1, axis2=2)
     return dict(zip(subdomain.fields, lost.T < _LOST**2, strict=True))
 

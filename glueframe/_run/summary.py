@@ -38,6 +38,11 @@ def summary(operator: Operator, limit: StepLimit, excitation: Excitation) -> str
         f"stable step {limit.safe:.3g}, limited by {limit.subdomain}",
         *tabulated(table),
         *_listed("interfaces", _interfaces(operator)),
+        *(
+            _listed("laws", [each.label for each in operator.laws.bonds])
+            if operator.laws.bonds
+            else ()
+        ),
         *_listed(
             "sources",
             [

@@ -29,7 +29,7 @@ def decode(data: gf.Array, starts: gf.Indices, form: str, order: str, count: int
         return np.pad(raw, ((0, 0), (0, 0), (0, 1))).view(f">{kind}4")[..., 0] / 256
     if kind == "x":  # ±fraction·16^(exponent − 64), whether or not the fraction is normalised
         fractions = (raw.view(">u4")[..., 0] % 2**24).astype(float)
-        values = np.ldexp(fractions, 4 * (raw[..., 0] & 0x7F).astype(np.int16) - 4 * 64 - 24)
+        values = np.ldexp(fractions, 4 * (raw[..., 0] % 128).astype(np.int16) - 4 * 64 - 24)
         return np.negative(values, out=values, where=raw[..., 0] > 0x7F)
     if kind == "g":  # A zero byte, the binary gain that was applied, and a 16-bit integer.
         return np.ldexp(raw.view(">i2")[..., 1].astype(float), -raw[..., 1].astype(np.int16))

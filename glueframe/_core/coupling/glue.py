@@ -1,6 +1,7 @@
 """Each side of an interface or wall as one matrix G, from its nodes to the glue's points."""
 
 from functools import partial
+from typing import TypeVar
 
 import attrs
 import numpy as np
@@ -12,6 +13,7 @@ from glueframe._core.contract.projection import GlueSpace, Projection, legendre
 from glueframe._core.contract.subdomain import Face
 from glueframe._core.contract.surface import Surface
 from glueframe._core.coupling.conditions import Condition, FreeSlip
+from glueframe._core.coupling.laws import Imposed, Law
 from glueframe._core.coupling.outline import FaceName
 from glueframe._core.errors import GlueframeError, called, place
 from glueframe._core.matching.arcs import Arcs, plane
@@ -58,6 +60,7 @@ class Joint:
     normals: Array
     lengths: Array
     exchanged: bool
+    law: Imposed | None = None
 
     @property
     def nodal(self) -> bool:
@@ -79,15 +82,21 @@ class Wall:
     """
 
     side: Side
-    condition: Condition
+    condition: Condition | Law
     points: Array
     normals: Array
     lengths: Array
     exchanged: bool = False
     negative: Mask | None = None
+    law: Imposed | None = None
+
+    @property
+    def sides(self) -> tuple[Side]:
+        return (self.side,)
 
     def reflection(self) -> Array:
         """The condition's R for these ports, shaped like their impedance. Refuses a gain."""
+        assert isinstance(self.condition, Condition)
         impedance = np.where(self.side.impedance > 0, self.side.impedance, 1)
         name = f"the reflection of {type(self.condition).__name__} on {self.side.face}"
         arguments = *self.points[:2], 1 / impedance if self.exchanged else impedance
@@ -112,6 +121,20 @@ class Wall:
             )
         # A scalar velocity runs along every wall, and so it slips.
         return -found if self.exchanged and not isinstance(self.condition, FreeSlip) else found
+
+
+Closure = TypeVar("Closure", Joint, Wall)
+
+
+def under(law: Law, closure: Closure) -> Closure:
+    """The joint or the wall with a law on it. Refuses one that is not passive."""
+    faces, ports = [s.face for s in closure.sides], max(len(s.impedance) for s in closure.sides)
+    where = f"on {faces[0]}" if len(set(faces)) == 1 else f"between {' and '.join(faces)}"
+    if isinstance(closure, Wall) and closure.negative is not None and closure.negative.any():
+        raise GlueframeError(f"a law needs a whole surface, and a part of {faces[0]} is joined")
+    return attrs.evolve(
+        closure, law=Imposed.of(law, where, closure.points, ports, closure.exchanged)
+    )
 
 
 def join(
@@ -158,7 +181,11 @@ def join_nodes(names: tuple[str, str], faces: tuple[Face, Face], shift: complex)
 
 
 def wall_at_nodes(
-    name: str, face: Face | Surface, nodes: Mask, condition: Condition, shares: Array | float = 1.0
+    name: str,
+    face: Face | Surface,
+    nodes: Mask,
+    condition: Condition | Law,
+    shares: Array | float = 1.0,
 ) -> Wall:
     """The classical wall, G = √W, on these shares of the weights."""
     side = _nodal(name, face, np.flatnonzero(nodes), shares)
@@ -167,7 +194,7 @@ def wall_at_nodes(
 
 
 def wall_on_pieces(
-    name: str, face: Face, arcs: Arcs, pieces: Pieces, condition: Condition, glue: GlueSpace
+    name: str, face: Face, arcs: Arcs, pieces: Pieces, condition: Condition | Law, glue: GlueSpace
 ) -> Wall:
     """The wall on what an interface has left of a face."""
     interval, (start, stop) = pieces.interval[:, None], pieces.ends[..., None]

@@ -10,8 +10,9 @@ from glueframe._core.contract.projection import GlueSpace
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.contract.surface import Surface
 from glueframe._core.coupling.conditions import Condition
-from glueframe._core.coupling.glue import Joint, Wall, wall_at_nodes, wall_on_pieces
+from glueframe._core.coupling.glue import Joint, Wall, under, wall_at_nodes, wall_on_pieces
 from glueframe._core.coupling.interfaces import Interface
+from glueframe._core.coupling.laws import Law
 from glueframe._core.coupling.outline import FaceName, Outline, on_intervals
 from glueframe._core.coupling.surfaces import SurfaceOutline
 from glueframe._core.errors import GlueframeError, unknown
@@ -67,11 +68,17 @@ class Ledger:
             found.append(pieces)
         return found
 
-    def join(self, interface: Interface) -> None:
-        self.joints += interface.joints
+    @property
+    def lawful(self) -> list[Joint | Wall]:
+        """The joints and the walls that have a law."""
+        closures: list[Joint | Wall] = [*self.joints, *self.walls]
+        return [each for each in closures if each.law]
+
+    def join(self, interface: Interface, law: Law | None = None) -> None:
+        self.joints += [each if law is None else under(law, each) for each in interface.joints]
         self._update(interface.outlines)
 
-    def close(self, names: Iterable[str], condition: Condition, glue: GlueSpace) -> None:
+    def close(self, names: Iterable[str], condition: Condition | Law, glue: GlueSpace) -> None:
         """Put a wall on whatever is open of these faces, or if one is refused, on none."""
         after = self.copy()
         for name in names:
@@ -79,7 +86,10 @@ class Ledger:
             if not len(outline.open):
                 continue
             after.walls.append(_wall(outline, condition, glue))
-            after.walls[-1].reflection()
+            if isinstance(condition, Condition):
+                after.walls[-1].reflection()
+            else:
+                after.walls[-1] = under(condition, after.walls[-1])
             used_by = f"the condition {type(condition).__name__}"
             after._update([attrs.evolve(outline, walled=True, used_by=used_by)])
         self.walls, self.outlines = after.walls, after.outlines
@@ -125,7 +135,7 @@ def _outline(name: FaceName, face: Any, fields: Sequence[str]) -> Any:
     return Outline.of(name, face, fields)
 
 
-def _wall(outline: Outline | SurfaceOutline, condition: Condition, glue: GlueSpace) -> Wall:
+def _wall(outline: Outline | SurfaceOutline, condition: Condition | Law, glue: GlueSpace) -> Wall:
     if isinstance(outline, SurfaceOutline):
         return outline.wall(condition)
     name, face = outline.name, outline.face

@@ -24,6 +24,26 @@ _Entries = tuple[Array, Indices, Indices]
 
 
 @attrs.frozen(eq=False)
+class Bond:
+    """A joint or a wall with a law. Its matrices read the values of all its sides at the glue.
+
+    Attributes:
+        sides: those of the closure, and then one that holds the law's states, if it has any.
+        flux: F.
+        losses: terms whose squares sum to the power that it takes.
+        start: from the first side's values to the states with which a run starts.
+        label: for a summary.
+    """
+
+    closure: Joint | Wall
+    sides: Sequence[Side]
+    flux: Sparse
+    losses: Sparse
+    start: Sparse
+    label: str
+
+
+@attrs.frozen(eq=False)
 class Coupling:
     """What closes the faces of a system.
 
@@ -39,6 +59,7 @@ class Coupling:
     weights: Array
     upwind: float
     surfaces: Sequence[SurfaceJoint] = ()
+    bonds: Sequence[Bond] = ()
 
     @property
     def meetings(self) -> list[Joint | SurfaceJoint]:
@@ -48,6 +69,7 @@ class Coupling:
         """From traces to penalties."""
         sides = [side for joint in self.joints for side in joint.sides]
         sides += [wall.side for wall in self.walls]
+        sides += [side for bond in self.bonds for side in bond.sides]
         starts = np.cumsum([0] + [2 * side.impedance.size for side in sides])
         start = dict(zip(sides, starts, strict=False))
 
@@ -61,6 +83,9 @@ class Coupling:
         for wall in self.walls:
             at, ports = start[wall.side], len(wall.side.impedance)
             fluxes.append(_pointwise(self._wall_flux(wall), at, at, ports))
+        for bond in self.bonds:
+            flux, at = sparse.coo_array(bond.flux), start[bond.sides[0]]
+            fluxes.append((flux.data, at + flux.row, at + flux.col))
 
         size, count = len(self.weights), starts[-1]
         if not size:
@@ -93,6 +118,10 @@ class Coupling:
         for wall in self.walls:
             (effort, flow), flux = self._at_glue(wall.side, traces), self._wall_flux(wall)
             powers.append((flux[1, 0] * effort**2 + flux[0, 1] * flow**2).sum())
+        for bond in self.bonds:
+            if self.offsets[bond.sides[0].face] < own:
+                values = np.concatenate([self._at_glue(side, traces) for side in bond.sides], None)
+                powers.append(((bond.losses @ values) ** 2).sum())
         return powers
 
     @cached_property

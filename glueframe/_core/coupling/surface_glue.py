@@ -64,6 +64,7 @@ class SurfaceJoint:
     """Two surfaces that share the points of a glue, in one rectangle."""
 
     sides: tuple[SurfaceSide, SurfaceSide]
+    law = None
 
     @property
     def nodal(self) -> bool:

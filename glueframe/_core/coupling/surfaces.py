@@ -14,6 +14,7 @@ from glueframe._core.contract.surface import Surface
 from glueframe._core.coupling.conditions import Condition
 from glueframe._core.coupling.glue import Wall, wall_at_nodes
 from glueframe._core.coupling.interfaces import Interface
+from glueframe._core.coupling.laws import Law
 from glueframe._core.coupling.meanings import compare_ports
 from glueframe._core.coupling.outline import FaceName
 from glueframe._core.coupling.surface_glue import components, join_surfaces
@@ -76,7 +77,7 @@ class SurfaceOutline:
         where = f" (an area of {area:.3g}, at {self._place(largest.mean(axis=0))})"
         return self.name + where * bool(self.joined)
 
-    def wall(self, condition: Condition) -> Wall:
+    def wall(self, condition: Condition | Law) -> Wall:
         """On all that is open. Each node has the share that the interfaces have left of it."""
         shares = 1 - self.covered * np.ones(len(self.weights))
         nodes = np.abs(shares) > 1e-12

@@ -8,7 +8,6 @@ from scipy import sparse
 
 from glueframe._core.contract.arrays import Array, Indices, Sparse
 from glueframe._operator.clusters import resolved, within
-from glueframe._operator.inertia import Inertia
 from glueframe._operator.multirate.advice import report
 from glueframe._operator.multirate.cells import Cellular
 from glueframe._operator.multirate.modes import fast_modes
@@ -34,7 +33,9 @@ def slowed(operator: Operator, threads: int) -> Operator:
         for kind, modes in fast_modes(cellular, plan.zone, odd, cutoff).items():
             added = cellular.weights * (1 / plan.factors - 1) * (odd == kind)
             parts.append(Slowing.of(kind, _excess(cellular, added, modes)))
-    return attrs.evolve(operator, inertia=Inertia(parts, report(cellular, plan, done=True)))
+    return attrs.evolve(
+        operator, inertia=operator.inertia.with_parts(parts, report(cellular, plan, done=True))
+    )
 
 
 def _excess(cellular: Cellular, added: Array, modes: Sequence[Modes]) -> Excess:

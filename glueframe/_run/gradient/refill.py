@@ -42,6 +42,7 @@ def _redirected(physics: Any, models: Mapping[GriddedModel, GriddedModel]) -> An
 
 def refilled(operator: Operator, changes: Any) -> Operator:
     """As `System.with_materials`. The glue's matrices and the places of all unknowns stay."""
+    operator.laws.refuse("a change of materials")
     if operator.inertia:
         raise GlueframeError(
             "the slowing of small cells by multirate=True depends on the materials, so they cannot "

@@ -33,6 +33,7 @@ def odd_of(operator: Operator) -> Mask:
             f"an adjoint run needs the whole system in one process, but {operator.ranks.count} "
             "ranks share it; build it with gf.Coupler(comm=MPI.COMM_SELF), and share the shots"
         )
+    operator.laws.refuse("an adjoint run")
     if operator.inertia:
         raise GlueframeError(
             "a system built with multirate=True has no adjoint run, as its slowing of small cells "

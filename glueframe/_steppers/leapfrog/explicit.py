@@ -28,7 +28,7 @@ from glueframe._core.spectra import lanczos, normalise, top_eigenvalue
 from glueframe._operator.clusters import within
 from glueframe._operator.inertia import Inertia
 from glueframe._operator.jumps import Jumps, exchange
-from glueframe._operator.kinds import kinds_of
+from glueframe._operator.kinds import kinds_of, refusal
 from glueframe._operator.operator import Operator
 from glueframe._operator.remembered import remembered, remembered_last
 from glueframe._operator.surface_fluxes import upwinding
@@ -72,7 +72,10 @@ class Explicit:
 def explicit_terms(operator: Operator, dt: float) -> Explicit:
     coupling, kinds, own = operator.coupling, kinds_of(operator), operator.halo.own
     # Multirate needs a K that joins no two ranks.
-    joints = [each for each in coupling.joints if operator.inertia or _is_explicit(each)]
+    joints = [each for each in coupling.joints if operator.inertia.parts or _is_explicit(each)]
+    for bond in operator.laws.bonds if operator.inertia.parts else ():
+        if len({operator.owners[side.subdomain] for side in bond.sides}) > 1:
+            raise refusal(bond.label, "joins two ranks in a system with multirate")
     chosen, implicit = set(joints), operator.penalties
     if joints or coupling.surfaces:
         others = [each for each in coupling.joints if each not in chosen]

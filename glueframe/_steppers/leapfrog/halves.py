@@ -7,6 +7,7 @@ A prediction x° takes its local terms, which are inverted cluster by cluster, a
 A correction then adds the terms that reach far, as `explicit` tells.
 """
 
+from functools import partial
 from typing import NamedTuple, Self
 
 import attrs
@@ -71,7 +72,8 @@ class Half:
     Attributes:
         odd: which kind it advances.
         drives: the penalties that act on that kind.
-        local: dt/2 times the local part of D.
+        local: dt/2 times the local part of D, less the mass that the laws' loads add.
+        loads: that mass, for the drift.
         sponges: what is missing after the drift, because the kernels know nothing of sponges.
         trace: the face values that read this kind.
         penalties: from all face values to the right side of the faces' system.
@@ -83,6 +85,7 @@ class Half:
     dt: float
     drives: Mask
     local: Sparse
+    loads: Inertia
     sponges: OnMean
     trace: Sparse
     penalties: Sparse
@@ -97,6 +100,10 @@ class Half:
         drives = ~reads[: operator.halo.own]
         sponges = dt / 2 * within(operator.damping.term, kind)
         local = _sum(sponges, dt / 2 * within(kinds.local, kind))
+        missing = OnMean.of(resolved(local, sponges))
+        loads = Inertia(operator.inertia.loads).of_kind(odd, partial(resolved, local))
+        if operator.inertia.local is not None:
+            local = _sum(local, -within(operator.inertia.local, kind))
         trace, upwind = within(kinds.trace, reads), within(explicit.implicit, drives) / 2
         lift = resolved(local, dt * within(kinds.lift.T, drives).T)
         faces, correction = ImplicitFaces.of(operator, upwind, trace, lift), None
@@ -110,11 +117,8 @@ class Half:
             layers = OnMean.of(resolve(wide) if alone else resolved(local, wide))
             correction = _Correction.of(explicit, faces, drives, trace, layers, alone)
         penalties = within(operator.penalties, drives, ~reads) + upwind
-        missing, inertia = (
-            OnMean.of(resolved(local, sponges)),
-            operator.inertia.of_kind(odd, resolve),
-        )
-        return cls(odd, dt, drives, local, missing, trace, penalties, faces, correction, inertia)
+        rest = trace, penalties, faces, correction, operator.inertia.of_kind(odd, resolve)
+        return cls(odd, dt, drives, local, loads, missing, *rest)
 
     def update(self, stages: Stages, u: Array, forcing: Forcing, amplitudes: Array) -> Update:
         predicting = self._predicting(stages, u, forcing, amplitudes)
@@ -145,7 +149,7 @@ class Half:
         kind, (delta, solving) = kinds_of(operator).odd == self.odd, self.faces.solving(stages, u)
         drifting = stages.drifting(u, self.odd, self.dt, inner_upwind(operator))
         return [
-            *self.sponges.around(stages, u, drifting),
+            *self.loads.around(stages, u, self.sponges.around(stages, u, drifting)),
             *product(resolved(self.local, self.dt * within(forcing.rates, kind)), amplitudes, u),
             *product(self.faces.trace, u, values),
             *operator.halo.swap.at_once(values),

@@ -5,6 +5,7 @@ from numpy.typing import DTypeLike
 
 from glueframe._core.contract.arrays import Array, Mask, Sparse
 from glueframe._core.coupling.conditions import Free, Rigid
+from glueframe._core.coupling.glue import Wall
 from glueframe._core.memory import chunks
 from glueframe._operator.clusters import within
 from glueframe._operator.kinds import kinds_of
@@ -96,7 +97,8 @@ def _central(operator: Operator, odd: bool, closed: bool) -> tuple[Sparse, Spars
 def _on_open_walls(operator: Operator) -> Mask:
     """The penalties of the faces through which energy may pass."""
     chosen = np.zeros(operator.halo.own, bool)
-    for wall in operator.coupling.walls:
+    lined = [each.closure for each in operator.coupling.bonds if isinstance(each.closure, Wall)]
+    for wall in (*operator.coupling.walls, *lined):
         if type(wall.condition) not in (Free, Rigid):
             size = 2 * len(wall.side.impedance) * wall.side.matrix.shape[1]
             chosen[operator.halo.offsets[wall.side.face] :][:size] = True

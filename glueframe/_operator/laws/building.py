@@ -1,0 +1,117 @@
+"""From the joints and walls that have a law to their bonds, stores and loads."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy import sparse
+
+from glueframe._core.contract.arrays import Array
+from glueframe._core.contract.capabilities import Slot
+from glueframe._core.contract.subdomain import Subdomain
+from glueframe._core.coupling.glue import Joint, Side, Wall
+from glueframe._core.coupling.outline import FaceName
+from glueframe._core.coupling.penalties import Bond
+from glueframe._core.errors import GlueframeError
+from glueframe._operator.adapter import Adapter
+from glueframe._operator.laws.flux import Realised, realised
+from glueframe._operator.laws.store import FACE, Store
+from glueframe._operator.parallel.ranks import Ranks
+from glueframe._operator.plain import span
+
+#: The quickest that a law may be, as a share of the rate at which its faces follow a penalty.
+_SHARE = 0.5
+#: The most unknowns that one node's penalty may reach, if its face is to take a load.
+_LOCAL = 1000
+
+
+class Laws(NamedTuple):
+    """Those of all ranks.
+
+    Attributes:
+        stores: by name, with the subdomain whose rank holds each.
+        loads: by face, W times the mass that is added to each of its values.
+    """
+
+    bonds: Sequence[Bond]
+    stores: Mapping[str, tuple[Store, str]]
+    loads: Mapping[str, Array]
+
+    @classmethod
+    def of(
+        cls,
+        closures: Sequence[Joint | Wall],
+        own: Mapping[str, Adapter],
+        upwind: float,
+        ranks: Ranks,
+    ) -> Self:
+        """`own` holds this rank's subdomains."""
+        if not closures:
+            return cls([], {}, {})
+        faces = dict.fromkeys(FaceName(side.face) for each in closures for side in each.sides)
+        with ranks.together("the faces of the laws"):
+            probed = {
+                f: _probed(own[f.subdomain].subdomain, f.key) for f in faces if f.subdomain in own
+            }
+        probed = {k: v for each in ranks.gather("their rates", probed) for k, v in each.items()}
+
+        groups, loads = defaultdict(list), dict[str, Array]()
+        for closure in closures:
+            rates, local = zip(
+                *(probed[FaceName(side.face)] for side in closure.sides), strict=True
+            )
+            found = realised(closure, upwind, 1 / (_SHARE * max(rates)), all(local))
+            groups[closure.sides[0].subdomain].append((closure, found))
+            for side, load in zip(closure.sides, found.loads, strict=True):
+                if (load := load[:, : len(side.impedance)]).any():
+                    at_points = load.reshape(-1, len(closure.lengths)) * side.matrix.sum(axis=1)
+                    loads[side.face] = loads.get(side.face, 0) + np.ravel(at_points @ side.matrix)
+
+        bonds, stores = [], dict[str, tuple[Store, str]]()
+        for owner, group in groups.items():
+            name, odd = f"{owner}[laws]", np.concatenate([found.odd for _, found in group])
+            points = np.hstack([closure.points[:, found.points] for closure, found in group])
+            stores |= {name: (Store(points, odd), owner)} if len(odd) else {}
+            ends = np.cumsum([len(found.odd) for _, found in group])
+            for (closure, found), end in zip(group, ends, strict=True):
+                bonds.append(_bond(closure, found, name, end, len(odd)))
+        return cls(bonds, stores, {face: load.clip(0) for face, load in loads.items()})
+
+    def start(self, slots: Mapping[str, Slot], u: Array) -> None:
+        """Let each spring that stands alone bear the effort that a state has on its face."""
+        for bond in self.bonds:
+            near, store = bond.sides[0], bond.sides[-1]
+            if bond.start.nnz and (slot := slots.get(near.subdomain)):
+                values = np.vstack(slot.subdomain.trace(near.key, u[span(slot)])) @ near.matrix.T
+                u[span(slots[store.subdomain])] += store.matrix.T @ (bond.start @ values.ravel())
+
+    def refuse(self, what: str) -> None:
+        """If there are any."""
+        if self.bonds:
+            raise GlueframeError(
+                f"{what} is not available with {self.bonds[0].label}, as the states of a law "
+                "depend on the materials and are not differentiated; build the system without it, "
+                "or a new one for each material"
+            )
+
+
+def _bond(closure: Joint | Wall, found: Realised, store: str, end: int, size: int) -> Bond:
+    """Its states are those before `end`, in a store of this size."""
+    assert closure.law
+    sides, count = [*closure.sides], len(found.odd)
+    if count:
+        picking = sparse.eye_array(count, size, k=end - count, format="csr")
+        sides += [Side(f"{store}.{FACE}", picking, np.ones((1, count)), picking)]
+    told = ", slowed where it is quicker than the grid" * found.slowed
+    return Bond(closure, sides, found.flux, found.losses, found.start, closure.law.name + told)
+
+
+def _probed(subdomain: Subdomain, key: str) -> tuple[float, bool]:
+    """The rate at which a face follows a penalty, and whether that stays near each node."""
+    impedance = subdomain.faces[key].ports.impedance
+    ones, one = np.ones(impedance.shape), np.eye(1, impedance.size).reshape(impedance.shape)
+    rates = np.abs(impedance * subdomain.trace(key, subdomain.lift(key, ones, 0 * ones))[1])
+    reach = int(np.count_nonzero(subdomain.lift(key, one, one)))
+    # To two digits, so that rounding on another machine changes nothing.
+    return float(f"{np.median(rates, axis=1).max() or rates.max():.1e}") or 1.0, reach <= _LOCAL
