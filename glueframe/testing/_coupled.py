@@ -90,6 +90,10 @@ def convergence(layout: Layout) -> list[Check]:
     found = Refinement.until_reached(
         lambda factor: wave_error(layout.refined(factor), terms), _REFINEMENTS, claimed, _ROUNDING
     )
+    if _has_basis(layout) and not (found.reached or found.stalls):
+        # A glue space claims no rate, so one of low order is sound. Its user should know, though.
+        told = f"note: with this basis the rate is {found.rate:.2f}, and without it {claimed:g}"
+        return [steady, Check(_subject(layout), told, 0, 0)]
     cause = "" if found.reached else _slow(layout, found)
     identity = "its claimed rate of convergence"
     return [steady, found.check(_subject(layout), identity, "a plane wave's", cause)]
@@ -99,8 +103,14 @@ def own_terms(layout: Layout) -> list[Array]:
     return [own_term(tile.square) for tile in layout.tiles]
 
 
+def _has_basis(layout: Layout) -> bool:
+    return getattr(layout.glue, "basis", None) is not None
+
+
 def _slow(layout: Layout, found: Refinement) -> str:
     """The likely cause of a rate that falls short, from how it does."""
+    if _has_basis(layout):
+        return "They stall, so the glue's basis must gain functions as `cuts` gains segments"
     if found.stalls:
         return "They stall, so it solves another equation: check the metric, and the waves' speed"
     for tile in layout.tiles:
@@ -172,7 +182,12 @@ def _steady(layout: Layout, terms: list[Array]) -> Check:
     return Check(_subject(layout), "the preservation of constants", residual, EXACT)._require(
         lambda: (
             "with this layout made straight, constant fields must be steady but for the physics' "
-            "loss; if the consistency trial passes, check the faces' traces and projections"
+            "loss; "
+            + (
+                "the span of the glue's basis must hold the constant 1"
+                if _has_basis(layout)
+                else "if the consistency trial passes, check the faces' traces and projections"
+            )
         )
     )
 

@@ -124,7 +124,7 @@ def summary(name: str, checks: Iterable[Check], residuals: bool = True) -> str:
         if residuals and check.tolerance:
             figures = f"{check.residual:9.1e}  (at most {check.tolerance:.0e})"
             rows.append(f"    {check.identity:<52}{figures}")
-        elif residuals or check.identity.startswith("not tried"):
+        elif residuals or check.identity.startswith(("not tried", "note")):
             rows.append(f"    {check.identity}")
     return "\n".join(rows)
 

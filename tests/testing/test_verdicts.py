@@ -97,6 +97,14 @@ class LightGlue(PolynomialGlue):
         return 0.99 * super().mass(modes)
 
 
+def mortar(functions):
+    return type("Mortar", (PolynomialGlue,), {"basis": staticmethod(functions)})
+
+
+def steps(s, cuts):
+    return np.diff(s[:, None] < cuts, axis=1)
+
+
 class Softer(Acoustic):
     def ports(self, x, y, normals):
         ports = super().ports(x, y, normals)
@@ -179,6 +187,11 @@ QUICK = {
         "claims degree 2",
     ),
     "glue too light": (LightGlue, "points and mass", "mass|weights"),
+    "basis transposed": (
+        mortar(lambda s, cuts: steps(s, cuts).T),
+        "stability",
+        r"shaped \(points, functions\)",
+    ),
     "impedance too low": (
         gf.Equations(Softer, specimen=lambda draw: Softer(draw(1, 2), draw(1, 2))),
         "matrices and ports",
@@ -242,6 +255,16 @@ SLOW = {
         "finite difference gives.*gf.OneSided",
     ),
     "split loses a part": (altered(split=half_of_it), "splitting", "face|cover the subdomain once"),
+    "basis without the constant": (
+        mortar(lambda s, cuts: np.sin(np.pi * np.outer(s, np.arange(1, len(cuts))))),
+        "convergence",
+        "basis must hold the constant",
+    ),
+    "basis that never grows": (
+        mortar(lambda s, cuts: np.vander(s, 3)),
+        "convergence",
+        "basis must gain functions",
+    ),
     "rate claimed too high": (
         broken.differences(rate=3),
         "materials that vary|convergence",
@@ -297,3 +320,9 @@ def test_a_projection_may_serve_some_orders_only():
     report = check_plugin(plugin, **ALONE | {"partners": "sbp", "orders": [2, 4]})
     assert "mine 2 with itself, acoustic: convergence" in report.checks
     assert report.untried == ("the projection mine at order 4, which it declines",)
+
+
+@pytest.mark.slow
+def test_a_glue_of_low_order_passes_and_is_told_its_rate():
+    report = check_plugin(mortar(steps), **ALONE | {"partners": "sbp"})
+    assert re.search(r"note: with this basis the rate is 1\.\d\d, and without it 3", str(report))
