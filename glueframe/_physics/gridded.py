@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence, Sized
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Sized
 from contextvars import ContextVar
 from functools import cached_property, partial
 from types import MappingProxyType
@@ -143,11 +143,23 @@ class GriddedModel(Editable):
     def _transposed(self, *rows: Array) -> Array:
         """From coordinates and then weights: the derivative of Σ weights·self(…) by `values`."""
         *points, weights = (np.ravel(each) for each in np.broadcast_arrays(*rows))
-        corner, fractions, infinite = self._locate(np.array(points))
-        weights = np.where(infinite, 0, weights)
-        sums = np.zeros((len(self._tables), self.values.size))
-        for table, nodes, weight in self._terms(corner, fractions):
-            sums[table] += np.bincount(nodes, weight * weights, self.values.size)
+        return self._gathered([(*self._stencils(np.array(points)), weights)])
+
+    def _stencils(self, points: Array) -> tuple[Indices, Array]:
+        """The entries of all `_tables` that each point reads, and their shares: (terms, points)."""
+        corner, fractions, infinite = self._locate(points)
+        terms = [
+            (table * self.values.size + k, w) for table, k, w in self._terms(corner, fractions)
+        ]
+        entries, shares = map(np.array, zip(*terms, strict=True))
+        return entries, np.where(infinite, 0, shares)
+
+    def _gathered(self, parts: Iterable[tuple[Indices, Array, Array]]) -> Array:
+        """As `_transposed`, from some `_stencils` and the weights of their points."""
+        sums = np.zeros(len(self._tables) * self.values.size)
+        for entries, shares, weights in parts:
+            for own, share in zip(entries, shares, strict=True):
+                np.add.at(sums, own, share * weights)
         tables = list(sums.reshape(-1, *self.values.shape))
         for axis in range(self.values.ndim)[::-1] if self.method == "cubic" else ():
             pairs = zip(tables[::2], tables[1::2], strict=True)

@@ -58,9 +58,7 @@ class Receivers:
             read[names[k]][field] = trace
         if not self.derived:
             return read
-        gathers = {
-            field: gathered(field, read, times, reader.operator.dimension) for field in self.fields
-        }
+        gathers = {field: gathered(field, read, times, len(reader.taken)) for field in self.fields}
         return {name: {f: each[k] for f, each in gathers.items()} for k, name in enumerate(names)}
 
 

@@ -7,7 +7,7 @@ difference gives every point's derivative at once, to about ten digits.
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import partial
+from functools import cached_property, partial
 from itertools import count
 from typing import TypeAlias
 
@@ -15,7 +15,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from glueframe._core.contract.arrays import Array, Mask
+from glueframe._core.contract.arrays import Array, Indices, Mask
 from glueframe._core.contract.physics import Physics
 from glueframe._core.errors import GlueframeError
 from glueframe._operator.sampling import Sites
@@ -43,24 +43,25 @@ class Reading:
     def repeats(self, model: GriddedModel, x: Array, y: Array) -> bool:
         return model is self.model and np.array_equal(x, self.x) and np.array_equal(y, self.y)
 
+    @cached_property
+    def stencils(self) -> tuple[Indices, Array]:
+        """Kept for all shots: where a model is averaged, they cost more than a run."""
+        return self.copy._stencils(np.array([self.x.ravel(), self.y.ravel()]))
+
 
 class Gradients:
     """Derivatives by the values that models gave at points, until they go to the models' grids."""
 
     def __init__(self, models: Collection[GriddedModel]) -> None:
-        self._pieces: dict[GriddedModel, list[Array]] = {model: [] for model in models}
-        self._copies: dict[GriddedModel, GriddedModel] = {}
+        self._pieces: dict[GriddedModel, list[tuple[Reading, Array]]] = {m: [] for m in models}
 
     def add(self, reading: Reading, weights: Array) -> None:
-        self._copies[reading.model] = reading.copy
-        self._pieces[reading.model].append(
-            np.array([reading.x.ravel(), reading.y.ravel(), weights])
-        )
+        self._pieces[reading.model].append((reading, weights))
 
     def by(self, model: GriddedModel) -> Array:
         if not (pieces := self._pieces[model]):
             return np.zeros(model.values.shape)
-        return self._copies[model]._transposed(*np.hstack(pieces))
+        return pieces[0][0].copy._gathered((*each.stencils, weights) for each, weights in pieces)
 
 
 @attrs.frozen(eq=False)

@@ -89,7 +89,7 @@ class Folder:
                 with _opened(self._file(number)) as (header, arrays):
                     run = _run(header["recorded"], arrays, **self._places[number])
                     found = Outcome(run, {name: arrays[name] for name in header.get("more", ())})
-        return self._ranks.gather("a finished shot", found)[0]  # type: ignore[return-value]
+        return self._ranks.gather("a finished shot", found)[0]  # type: ignore[return-value, unused-ignore]
 
     def save(self, number: int, outcome: Outcome) -> None:
         """Another job may have saved that shot meanwhile. Then it must be the same one."""

@@ -35,7 +35,7 @@ def survey_gradient(
         if not _agree(_marks(*evaluated(partial(misfit, k), run)), arrays["misfit"]):
             plan.refuse(k, "misfit")
 
-    value, sums = 0.0, [np.zeros(each.values.shape) for each in models]
+    value, sums = 0.0, [np.zeros_like(each.values) for each in models]
     work = partial(_differentiated, system, misfit, models, plan.keeps)
     with closing(plan.taken(work)) as taken:
         early: dict[int, Outcome] = {}
@@ -74,4 +74,4 @@ def _marks(value: float, by_gathers: Mapping[str, Any]) -> Array:
 
 
 def _agree(ours: Array, theirs: Array) -> bool:
-    return ours.shape == theirs.shape and (abs(ours - theirs)[::2] <= 1e-9 * ours[1::2]).all()
+    return ours.shape == theirs.shape and all(abs(ours - theirs)[::2] <= 1e-9 * ours[1::2])
