@@ -1,6 +1,6 @@
 """Cells and faces as matplotlib's lines and triangles."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -8,12 +8,15 @@ from matplotlib.axes import Axes
 from matplotlib.collections import Collection
 from matplotlib.tri import Triangulation
 
+from glueframe._core.arguments import as_number
 from glueframe._core.contract.arrays import Array
 from glueframe._core.contract.capabilities import Cells
+from glueframe._core.errors import GlueframeError
+from glueframe._run.output.sections import Section
 from glueframe._run.output.vtu import lattice
 
 
-def plane_axes(ax: Axes | None, points: Iterable[Array]) -> Axes:
+def plane_axes(ax: Axes | None, points: Iterable[Array], names: str = "xy") -> Axes:
     """The axes given, or new ones of the shape of these points; set up to show the plane."""
     corners = np.hstack([np.c_[each.min(axis=1), each.max(axis=1)] for each in points])
     if ax is None:
@@ -22,8 +25,28 @@ def plane_axes(ax: Axes | None, points: Iterable[Array]) -> Axes:
         _, ax = plt.subplots(figsize=size, layout="compressed")
     ax.update_datalim(corners.T)
     ax.margins(0.005)
-    ax.set(aspect="equal", xlabel="x", ylabel="y")
+    ax.set(aspect="equal", xlabel=names[0], ylabel=names[1])
     return ax
+
+
+def flattened(
+    volumes: Sequence[Cells], at: Mapping[str, float] | None
+) -> tuple[list[Section], str]:
+    """Cells in the plane, and the names of its axes. Volumes are cut, by default midway along y."""
+    if len(volumes[0].points) == 2:
+        if at is not None:
+            raise GlueframeError("at= cuts a volume, and this is flat already")
+        return list(map(Section.whole, volumes)), "xy"
+    if at is None:
+        y = np.concatenate([cells.points[1] for cells in volumes])
+        at = {"y": (y.min() + y.max()) / 2}
+    if not isinstance(at, Mapping) or list(at) not in (["x"], ["y"], ["z"]):
+        raise GlueframeError(f'at must name one coordinate, as in {{"z": -50}}, not {at!r:.60}')
+    [(name, level)] = at.items()
+    cuts = [Section.cut(cells, "xyz".index(name), as_number(name, level)) for cells in volumes]
+    if not any(cuts):
+        raise GlueframeError(f"there is nothing to show at {name} = {level:g}")
+    return cuts, "xyz".replace(name, "")
 
 
 def paint(ax: Axes, cells: Cells, values: Array, limit: float) -> Collection:

@@ -16,7 +16,7 @@ def gather(
 ) -> Axes:
     """One field at all receivers: each is a column of shades, and time runs down.
 
-    The columns stand at the receivers' x, or in a well at their y; and otherwise by number.
+    The columns stand at the receivers' x, or else at their y or z; and otherwise by number.
 
     Args:
         run: a `Run`, or a `Gather` of glueframe_seismic.
@@ -33,7 +33,7 @@ def gather(
     if not 0 < as_number("clip", clip) <= 1:
         raise GlueframeError(f"clip is a share of the samples, above 0 and up to 1, not {clip}")
     top = np.quantile(np.abs(values), clip) or np.abs(values).max() or 1.0
-    axes = {"x": places[:, 0], "y": places[:, 1], "receiver": np.arange(len(places))}
+    axes = dict(zip("xyz", places.T, strict=False)) | {"receiver": np.arange(len(places))}
     label = next(key for key, each in axes.items() if len(np.unique(each)) == len(each))
     order = np.argsort(axes[label])
 

@@ -2,6 +2,7 @@
 
 import shutil
 import tempfile
+from collections.abc import Mapping
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -17,16 +18,22 @@ from glueframe._core.matching.tree import point_tree
 from glueframe._run.output.files import PathLike, as_path, replacing, require_writable
 from glueframe._run.output.snapshots import read_index
 from glueframe._run.output.vtu import read_vtu
-from glueframe.plot._cells import label, paint, plane_axes, sides
+from glueframe.plot._cells import flattened, label, paint, plane_axes, sides
 
 
 def movie(
-    folder: PathLike, name: str, path: PathLike, *, limit: float | None = None, fps: float = 12
+    folder: PathLike,
+    name: str,
+    path: PathLike,
+    *,
+    limit: float | None = None,
+    fps: float = 12,
+    at: Mapping[str, float] | None = None,
 ) -> None:
     """Animate one field of the `Snapshots` in a folder: as ".gif", or with ffmpeg as ".mp4".
 
     The colours run from −limit to limit. By default that is the median of the snapshots' peaks,
-    which shows the waves and lets the source saturate.
+    which shows the waves and lets the source saturate. Volumes are cut `at` a level, as in `field`.
     """
     path, frames = as_path(path), read_index(as_path(folder))
     writer = _writer(path, as_number("fps", fps, above=0))
@@ -34,19 +41,23 @@ def movie(
     pieces = [read_vtu(file) for file in next(iter(frames.values()), [])]
     if not (shown := [k for k, (_, fields) in enumerate(pieces) if name in fields]):
         raise unknown("field", name, {field for _, fields in pieces for field in fields})
+    sections, axes = flattened([cells for cells, _ in pieces], at)
+    if not (shown := [k for k in shown if sections[k]]):
+        raise GlueframeError(f"there is no {name} where the volume is cut")
 
     def values(time: float) -> list[Array]:
-        return [read_vtu(frames[time][k])[1][name] for k in shown]
+        return [sections[k].matrix @ read_vtu(frames[time][k])[1][name] for k in shown]
 
     if limit is None:
         peaks = [max(np.abs(each).max() for each in values(time)) for time in frames]
         limit = float(np.median(peaks) or max(peaks) or 1)
     limit = as_number("limit", limit, above=0)
-    ax = plane_axes(None, (cells.points for cells, _ in pieces))
-    painted = [paint(ax, pieces[k][0], pieces[k][1][name], limit) for k in shown]
+    ax = plane_axes(None, (each.cells.points for each in sections if each), axes)
+    first = zip(shown, values(next(iter(frames))), strict=True)
+    painted = [paint(ax, sections[k].cells, each, limit) for k, each in first]
     label(ax, painted[0], name)
-    for cells, _ in pieces:
-        ax.add_collection(LineCollection(list(_outline(cells)), color="black", linewidth=0.5))
+    for lines in (_outline(cells) for cells, _ in pieces if len(cells.points) == 2):
+        ax.add_collection(LineCollection(list(lines), color="black", linewidth=0.5))
 
     figure = plt.figure(ax.figure)
     try:

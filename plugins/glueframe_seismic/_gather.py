@@ -49,24 +49,26 @@ def _meant(seconds: float) -> float:
     return next((each for each in rounded if abs(each - seconds) <= 3e-7 * abs(seconds)), seconds)
 
 
-def _source(xy: Any) -> tuple[float, float] | None:
+def _source(xy: Any) -> tuple[float, ...] | None:
     if xy is None:
         return None
     point = finite("a gather's source", xy)
-    if point.shape != (2,):
-        raise gf.GlueframeError(f"a gather's source must be a point (x, y), not {xy!r}")
-    return float(point[0]), float(point[1])
+    if point.shape not in ((2,), (3,)):
+        raise gf.GlueframeError(
+            f"a gather's source must be a point (x, y) or (x, y, z), not {xy!r}"
+        )
+    return tuple(point.tolist())
 
 
 @attrs.frozen(eq=False, repr=False)
 class Gather:
-    """One field of one shot at many receivers. Lengths are in metres, and y points up.
+    """One field of one shot at many receivers. Lengths are in metres. The last axis points up.
 
     Attributes:
         values: (receivers, samples).
         interval: the seconds between samples.
-        receivers: (receivers, 2), their x and y.
-        source: its (x, y), if there is a single one.
+        receivers: (receivers, 2), their x and y; or in space (receivers, 3).
+        source: its place, if there is a single one.
         field: such as "p" or "vy"; empty if a file does not tell.
         start: the time of the first sample, in seconds after the shot.
     """
@@ -74,16 +76,17 @@ class Gather:
     values: gf.Array = attrs.field(converter=_values)
     interval: float = attrs.field(converter=_interval)
     receivers: gf.Array = attrs.field(converter=_receivers)
-    source: tuple[float, float] | None = attrs.field(default=None, converter=_source)
+    source: tuple[float, ...] | None = attrs.field(default=None, converter=_source)
     field: str = ""
     start: float = attrs.field(default=0.0, converter=_start)
 
     def __attrs_post_init__(self) -> None:
         shape = self.values.shape
-        if len(shape) != 2 or not self.values.size or self.receivers.shape != (shape[0], 2):
+        n = len(self.source) if self.source else 3 if self.receivers.shape[-1:] == (3,) else 2
+        if len(shape) != 2 or not self.values.size or self.receivers.shape != (shape[0], n):
             raise gf.GlueframeError(
                 "a gather needs values shaped (receivers, samples) and receivers shaped "
-                f"(receivers, 2), not {shape} and {self.receivers.shape}"
+                f"(receivers, {n}), not {shape} and {self.receivers.shape}"
             )
 
     def __repr__(self) -> str:
@@ -96,7 +99,7 @@ class Gather:
             raise gf.GlueframeError(f"Gather.of takes a run of solve, not {type(run).__name__}")
         if len(run.times) < 2:
             raise gf.GlueframeError("this run has a single sample: solve for a longer time")
-        places = np.unique(np.reshape(run.sources, (-1, 2)), axis=0)
+        places = list(dict.fromkeys(map(tuple, run.sources)))
         return cls(
             run.gather(field),
             run.times[-1] / (len(run.times) - 1),
@@ -112,5 +115,7 @@ class Gather:
 
     @property
     def offsets(self) -> gf.Array:
-        """Each receiver's x, less that of the source if there is one."""
+        """Each receiver's x less the source's, or in space their distance on the map."""
+        if self.receivers.shape[1] == 3:
+            return np.hypot(*(self.receivers - (self.source or 0.0)).T[:2])
         return self.receivers[:, 0] - (self.source[0] if self.source else 0.0)

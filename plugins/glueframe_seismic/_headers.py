@@ -11,8 +11,8 @@ from glueframe_seismic._gather import Gather
 
 #: Revision 1 reads every field as signed.
 SHORT, LONG = 2**15 - 1, 2**31 - 1
-#: The trace identification codes of a pressure sensor, and of vertical and in-line components.
-CODES = {"p": 11, "vy": 12, "vx": 14}
+#: By dimension, the codes of a pressure sensor, and of vertical, cross-line and in-line components.
+CODES = {2: {"p": 11, "vy": 12, "vx": 14}, 3: {"p": 11, "vz": 12, "vy": 13, "vx": 14}}
 
 
 class Byte(IntEnum):
@@ -55,22 +55,27 @@ def scaled(integers: gf.Array, scalars: gf.Array | float) -> gf.Array:
 
 
 def geometry(gather: Gather) -> dict[Byte, Any]:
-    """Each field's integer, or one for each trace. Our y is an elevation, and SEG-Y's Y is zero."""
-    source, (x, y) = gather.source or (0.0, 0.0), gather.receivers.T
-    along, coordinate_scalar = _integers("an x", np.append(x, source[0]), LONG)
-    up, elevation_scalar = _integers("a y", np.append(y, source[1]), LONG)
+    """Each field's integer, or one for each trace. In the plane y is the elevation, and Y is 0."""
+    count, dimension = gather.receivers.shape
+    places = np.vstack([gather.receivers, gather.source or np.zeros(dimension)]).T
+    plan = places[:2] if dimension == 3 else np.stack([places[0], 0 * places[0]])
+    (along, across), coordinate_scalar = _integers(("an x", "an x or y")[dimension - 2], plan, LONG)
+    up, elevation_scalar = _integers(f"a {'xyz'[dimension - 1]}", places[-1], LONG)
     [delay], time_scalar = _integers("the start in ms", np.array([1e3 * gather.start]), SHORT)
     return {
-        Byte.IN_RECORD: 1 + np.arange(len(x)),
-        Byte.CODE: CODES.get(gather.field, 1),
+        Byte.IN_RECORD: 1 + np.arange(count),
+        Byte.CODE: CODES[dimension].get(gather.field, 1),
         Byte.OFFSET: np.rint(gather.offsets).clip(-LONG, LONG).astype(np.int64),
         Byte.RECEIVER_ELEVATION: up[:-1],
         Byte.SOURCE_ELEVATION: up[-1],
         Byte.ELEVATION_SCALAR: elevation_scalar,
         Byte.COORDINATE_SCALAR: coordinate_scalar,
         Byte.SOURCE_X: along[-1],
+        Byte.SOURCE_Y: across[-1],
         Byte.RECEIVER_X: along[:-1],
+        Byte.RECEIVER_Y: across[:-1],
         Byte.MIDPOINT_X: (along[:-1] + along[-1]) // 2,
+        Byte.MIDPOINT_Y: (across[:-1] + across[-1]) // 2,
         Byte.COORDINATE_UNITS: 1,
         Byte.DELAY: delay,
         Byte.TIME_SCALAR: time_scalar,

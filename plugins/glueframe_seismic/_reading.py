@@ -26,6 +26,7 @@ def read_segy(
     path: str | os.PathLike[str],
     *,
     line: ArrayLike | None = None,
+    dimension: int = 2,
     revision: float | None = None,
     units: str | None = None,
     coordinate_scalar: float | None = None,
@@ -42,6 +43,7 @@ def read_segy(
     Args:
         line: two points (X, Y) of the map, in metres. Then x is the distance from the first towards
             the second. It is needed only if Y varies; otherwise x is X.
+        dimension: 3 keeps the map, so that places are (X, Y, elevation).
         revision: 0, 1, 2 or 2.1.
         units: of lengths, "m" or "ft".
         coordinate_scalar: as in SEG-Y, 10 multiplies by ten and −10 divides. So do the other two.
@@ -49,29 +51,31 @@ def read_segy(
         codes: for a trace identification code, its field, such as "vy"; "" to keep its traces
             with no field, or None to leave them out.
     """
+    if dimension not in (2, 3) or (dimension == 3 and line is not None):
+        raise gf.GlueframeError(f"dimension must be 2, or without a line 3, not {dimension!r}")
     scalars = {"coordinate_scalar": coordinate_scalar, "elevation_scalar": elevation_scalar}
     file = File.read(path, revision, units, time_scalar=time_scalar, **scalars)
-    fields = _fields(file, codes)
+    fields = _fields(file, codes, dimension)
     file = file.only(np.isin(file.header("trctype"), list(fields)))
-    source_x, receiver_x = _along(file, line)
-    receivers = np.column_stack([receiver_x, file.length("relev") - file.length("rdepth")])
+    source, receiver = _along(file, line) if dimension == 2 else _on_the_map(file)
+    receivers = np.column_stack([receiver, file.length("relev") - file.length("rdepth")])
     if interval is None:
         intervals = _microseconds(file) / 1e6
     else:
         intervals = np.full(len(receivers), number("interval", interval, positive=True))
 
-    keys = [file.header("ffid"), file.traces.samples, file.header("trctype"), source_x]
-    keys += [file.length("selev") - file.length("sdepth"), file.header("delay"), intervals]
+    keys = [file.header("ffid"), file.traces.samples, file.header("trctype"), file.header("delay")]
+    keys += [intervals, source, file.length("selev") - file.length("sdepth")]
     shots: dict[tuple[float, ...], list[int]] = {}
     for trace, key in enumerate(np.column_stack(keys).tolist()):
         shots.setdefault(tuple(key), []).append(trace)
     return [
-        Gather(file.values(np.array(k)), dt, receivers[k], (x, y), fields[int(code)], ms / 1e3)
-        for (_, _, code, x, y, ms, dt), k in shots.items()
+        Gather(file.values(np.array(k)), dt, receivers[k], place, fields[int(code)], ms / 1e3)
+        for (_, _, code, ms, dt, *place), k in shots.items()
     ]
 
 
-def _fields(file: File, codes: Any) -> dict[int, str]:
+def _fields(file: File, codes: Any, dimension: int) -> dict[int, str]:
     """The field of each code that is kept. Revision 0 leaves those above 8 to the writer."""
     if codes is not None and not (
         isinstance(codes, Mapping)
@@ -81,7 +85,8 @@ def _fields(file: File, codes: Any) -> dict[int, str]:
         raise gf.GlueframeError(f"codes must be a dict such as {{2: '', 12: 'vy'}}, not {codes!r}")
     major, present = int(file.layout.revision), np.unique(file.header("trctype")).astype(int)
     meanings: dict[int, str | None] = dict.fromkeys(_AUXILIARY[major])
-    meanings |= {code: field for field, code in CODES.items() if major} | dict(codes or {})
+    meanings |= {code: field for field, code in CODES[dimension].items() if major}
+    meanings |= dict(codes or {})
     fields = {code: meanings.get(code, "") for code in present.tolist()}
     if not (kept := {code: field for code, field in fields.items() if field is not None}):
         raise gf.GlueframeError(
@@ -110,6 +115,14 @@ def _microseconds(file: File) -> gf.Array:
         doubt = f"has an interval of {shared:g} µs, but is read at its traces' {chosen[0]:g} µs"
         file.warn(doubt, "give interval=")
     return chosen
+
+
+def _on_the_map(file: File) -> tuple[gf.Array, gf.Array]:
+    """The X and Y of each trace's source and receiver, shaped (traces, 2)."""
+    source, receiver = file.position("sht"), file.position("rec")
+    if not receiver.any():
+        file.warn("puts every receiver at X = Y = 0", _REPLACE)
+    return source.T, receiver.T
 
 
 def _along(file: File, line: ArrayLike | None) -> tuple[gf.Array, gf.Array]:
@@ -143,7 +156,7 @@ def _projected(file: File, line: ArrayLike | None, *stations: gf.Array) -> gf.Ar
             ends = " to ".join(gf.place((x.flat[k], y.flat[k])) for k in (y.argmin(), y.argmax()))
             raise gf.GlueframeError(
                 f"the stations of {file} vary in the map's Y, from {ends}; say where the section "
-                "lies with line=((X0, Y0), (X1, Y1))"
+                "lies with line=((X0, Y0), (X1, Y1)), or give dimension=3"
             )
         return x
     points = finite("line", line)

@@ -6,15 +6,19 @@ import glueframe as gf
 from glueframe_seismic._gather import Gather
 from glueframe_seismic._headers import by_trace, geometry, library
 
-#: SEED's instrument and orientation codes.
-_CHANNELS = {"p": "DH", "vx": "X1", "vy": "XZ"}
+#: SEED's instrument and orientation codes, by dimension. In space x points east, and y north.
+_CHANNELS = {
+    2: {"p": "DH", "vx": "X1", "vy": "XZ"},
+    3: {"p": "DH", "vx": "XE", "vy": "XN", "vz": "XZ"},
+}
 
 
 def to_stream(gather: Gather, origin: Any = 0) -> Any:
     """An `obspy.Stream`, with one trace for each receiver.
 
-    A trace's `stats` hold the sampling, `distance` from the source along x, `receiver` and `source`
-    as (x, y), and the geometry again in `segy.trace_header`. Stations are numbered from 0.
+    A trace's `stats` hold the sampling, the offset as `distance`, the places of `receiver` and
+    `source`, and the geometry again in `segy.trace_header`. Stations are numbered from 0, so the
+    streams of vx, vy and vz add up to one of three components.
 
     Args:
         origin: when the shot was fired: anything that `obspy.UTCDateTime` takes.
@@ -29,9 +33,10 @@ def to_stream(gather: Gather, origin: Any = 0) -> Any:
         raise gf.GlueframeError(
             f"origin must be a time, such as '2020-01-02T03:04:05', not {origin!r}"
         ) from None
+    channels = _CHANNELS[gather.receivers.shape[1]]
     shared = {
         "network": "SY",
-        "channel": _band(1 / gather.interval) + _CHANNELS.get(gather.field, "X"),
+        "channel": _band(1 / gather.interval) + channels.get(gather.field, "X"),
         "delta": gather.interval,
         "starttime": fired + gather.start,
         "source": gather.source,

@@ -2,6 +2,7 @@
 
 import os
 from collections import defaultdict
+from collections.abc import Sequence
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -19,6 +20,7 @@ from glueframe._run.output.files import (
     writing,
     writing_together,
 )
+from glueframe._run.output.sections import Section, faces_by_subdomain
 from glueframe._run.output.vtu import quoted, write_vtu
 
 _INDEX = "snapshots.pvd"
@@ -35,16 +37,25 @@ class Snapshots:
 
     Attributes:
         every: the time between snapshots. The first and the last step get one too.
+        faces: in three dimensions, write only these, such as the ground, and not the volumes.
     """
 
     folder: Path = attrs.field(converter=as_path)
     every: float = attrs.field(converter=as_interval)
+    faces: str | Sequence[str] | None = attrs.field(default=None, kw_only=True)
 
     def _observer(self, operator: Operator, times: Array, first: int) -> Observer:
         for adapter in operator.adapters.values():
             adapter.drawable()
         index, chosen = self.folder / _INDEX, due(times, self.every)
         numbers = {name: k for k, name in enumerate(operator.subdomains)}
+        faces, sections = {}, {}
+        if self.faces is not None:
+            faces = faces_by_subdomain(self.faces, operator.subdomains, operator.dimension)
+            numbers = {name: k for k, name in enumerate(faces)}
+        for name in filter(operator.slots.__contains__, faces):
+            cells = operator.adapters[name].drawable().output_cells()
+            sections[name] = Section.of_faces(cells, operator.subdomains[name], faces[name])
 
         def entries(step: int) -> bytes:
             return "".join(
@@ -67,11 +78,15 @@ class Snapshots:
         def observe(step: int, u: Array) -> None:
             with writing_together(operator.ranks, "a snapshot"):
                 for name, subdomain, part in operator.parts():
-                    drawn = operator.adapters[name].drawable()
+                    if name not in numbers:
+                        continue
+                    drawn, section = operator.adapters[name].drawable(), sections.get(name)
+                    cells = section.cells if section else drawn.output_cells()
                     values = drawn.output_values(np.asarray(u[part], float))
+                    values = values @ section.matrix.T if section else values
                     fields = {f: values[subdomain.fields.index(f)] for f in shown(subdomain.fields)}
                     with replacing(self.folder / _file(step, numbers[name])) as file:
-                        write_vtu(file, drawn.output_cells(), fields, float(times[step]))
+                        write_vtu(file, cells, fields, float(times[step]))
             with writing_together(operator.ranks, "the list of snapshots"):
                 if operator.ranks.rank == 0:
                     with writing(index), index.open("r+b") as file:

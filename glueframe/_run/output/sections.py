@@ -1,0 +1,83 @@
+"""What a picture shows of a volume: a flat cut through its cells, or some of its faces."""
+
+from collections.abc import Iterable, Mapping
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+from glueframe._core.contract.arrays import Sparse
+from glueframe._core.contract.capabilities import Cells
+from glueframe._core.contract.subdomain import Subdomain
+from glueframe._core.errors import GlueframeError, unknown
+from glueframe._core.matching.tree import point_tree
+
+#: The corners of each side of a hexahedron, in turn round it.
+_SIDES = np.array(
+    [[0, 4, 6, 2], [1, 3, 7, 5], [0, 1, 5, 4], [2, 6, 7, 3], [0, 2, 3, 1], [4, 5, 7, 6]]
+)
+
+
+@attrs.frozen(eq=False)
+class Section:
+    """Cells to show, and the `matrix` that takes values at the volume's points to theirs."""
+
+    cells: Cells
+    matrix: Sparse
+
+    def __bool__(self) -> bool:
+        return len(self.cells.connectivity) > 0
+
+    @classmethod
+    def whole(cls, cells: Cells) -> "Section":
+        return cls(cells, sparse.eye_array(cells.points.shape[1], format="csr"))
+
+    @classmethod
+    def cut(cls, cells: Cells, axis: int, level: float) -> "Section":
+        """Where a coordinate has this level: triangles whose first side lies in a cell's side."""
+        height = cells.points[axis] - level
+        above = height > 0 if height.max() > 0 else height == 0
+        crossed = np.ptp(above[cells.connectivity].astype(int), axis=1) > 0
+        starts = cells.connectivity[crossed][:, _SIDES]
+        stops = np.roll(starts, -1, axis=2)
+        crossing = above[starts] != above[stops]
+        cell, a, b = np.nonzero(crossing)[0], starts[crossing], stops[crossing]
+
+        share, rows = height[a] / (height[a] - height[b]), np.arange(len(a))
+        entries = np.append(1 - share, share), (np.tile(rows, 2), np.append(a, b))
+        edges = sparse.csr_array(entries, shape=(len(a), len(height)))
+        means = 1 / np.bincount(cell)[cell], (cell, rows)
+        middles = sparse.csr_array(means, shape=(len(starts), len(a))) @ edges
+        matrix = sparse.vstack([edges, middles], format="csr")
+        fans = np.column_stack([rows[::2], rows[1::2], len(a) + cell[::2]])
+        points = (matrix @ np.delete(cells.points, axis, 0).T).T
+        return cls(Cells(points, fans, "triangle", 1), matrix)
+
+    @classmethod
+    def of_faces(cls, cells: Cells, subdomain: Subdomain, faces: Iterable[str]) -> "Section":
+        """The sides of the cells that lie in these faces. Their points stay in space."""
+        tree, found = point_tree(cells.points.T), []
+        for name in faces:
+            inside = np.zeros(cells.points.shape[1], bool)
+            inside[tree.query(subdomain.faces[name].nodes.T)[1]] = True
+            near = cells.connectivity[inside[cells.connectivity].any(axis=1)]
+            sides = near[:, _SIDES[:, [0, 1, 3, 2]]].reshape(-1, 4)
+            found.append(sides[inside[sides].all(axis=1)])
+        used, numbers = np.unique(np.concatenate(found), return_inverse=True)
+        shown = Cells(cells.points[:, used], numbers.reshape(-1, 4), "quadrilateral", 1)
+        return cls(shown, cls.whole(cells).matrix[used])
+
+
+def faces_by_subdomain(
+    faces: str | Iterable[str], subdomains: Mapping[str, Subdomain], dimension: int
+) -> dict[str, list[str]]:
+    """Sort names such as "rock.top"."""
+    if dimension == 2:
+        raise GlueframeError("faces are shown by themselves only in three dimensions")
+    known = {f"{name}.{k}": (name, k) for name, each in subdomains.items() for k in each.faces}
+    found: dict[str, list[str]] = {}
+    for face in [faces] if isinstance(faces, str) else faces:
+        if face not in known:
+            raise unknown("face", face, known)
+        found.setdefault(known[face][0], []).append(known[face][1])
+    return found
