@@ -32,7 +32,8 @@ def locate(
     A point that is just outside goes to the outline.
     """
     able, points = _having(operator, choices), np.array(operator.relocation(points))
-    groups, holders = defaultdict(list), np.empty(points.shape[1], np.intp)
+    groups: dict[tuple[str, ...], list[int]] = defaultdict(list)
+    holders = np.empty(points.shape[1], np.intp)
     for side in dict.fromkeys(sides or [None]):
         which = np.flatnonzero([each == side for each in sides] or np.ones(points.shape[1]))
         for names, some in _on_side(operator, side, points, which):

@@ -5,11 +5,13 @@ sides: the velocity along a face between fluids jumps only with the density.
 """
 
 from collections.abc import Collection, Mapping, Sequence
+from typing import TypeAlias
 
 import numpy as np
 
 from glueframe._core.contract.arrays import Array, Indices, Mask
 from glueframe._core.coupling.glue import Joint, Side
+from glueframe._core.coupling.surface_glue import SurfaceSide
 from glueframe._core.errors import place
 from glueframe._core.matching.tree import point_tree
 from glueframe._operator.nearest import SLACK, nearest
@@ -20,6 +22,7 @@ from glueframe._run.output.derived import recipe_for
 _ON = 2e-4
 #: The share of a field that may fail to cross, and by which masses may differ, unremarked.
 _LOST, _ALIKE = 0.02, 0.05
+_Side: TypeAlias = Side | SurfaceSide
 
 
 def unsided(
@@ -38,12 +41,13 @@ def unsided(
     """
     found: list[str] = []
     lawful = [each.closure for each in operator.coupling.bonds if isinstance(each.closure, Joint)]
-    for joint in (*operator.coupling.joints, *lawful):
+    for joint in (*operator.coupling.meetings, *lawful):
+        welded = joint not in lawful
         for own, other in (joint.sides, joint.sides[::-1]):
             if own.subdomain in held and own.subdomain in operator.slots and not found:
-                on, across = _on(operator, joint, own, other, points[:, held[own.subdomain]])
+                on, across = _on(operator, own, other, points[:, held[own.subdomain]])
                 places = own, other, on, across
-                jumps = _jumps(operator, *places, fields, by_mass, not joint.law) if on.size else {}
+                jumps = _jumps(operator, *places, fields, by_mass, welded) if on.size else {}
                 if names := [field for field, where in jumps.items() if where.any()]:
                     found.append(
                         f"the {kind} at {place(on[:, jumps[names[0]].argmax()])} lies between "
@@ -51,15 +55,15 @@ def unsided(
                         f"{', '.join(names)}, and goes to {own.subdomain}; name its side, as in "
                         f'gf.on_side(xy, "below") or gf.on_side(xy, "{other.subdomain}")'
                     )
-    return [each for some in operator.ranks.gather("points on interfaces", found) for each in some][
-        :1
-    ]
+    everywhere = operator.ranks.gather("points on interfaces", found)
+    return next(filter(None, everywhere), [])
 
 
-def _on(operator: Operator, joint: Joint, own: Side, other: Side, points: Array) -> list[Array]:
-    """Those of some points of one side that lie on the joint, and their places on the other."""
-    reach = 4 * joint.lengths.max() ** (1 / (len(points) - 1))
-    low, high = joint.points.min(axis=1) - reach, joint.points.max(axis=1) + reach
+def _on(operator: Operator, own: _Side, other: _Side, points: Array) -> list[Array]:
+    """Those of some points of one side that lie on the other's face, and their places there."""
+    face = operator.subdomains[other.subdomain].faces[other.key]
+    reach = 2 * face.weights.max() ** (1 / (len(points) - 1))
+    low, high = face.nodes.min(axis=1) - reach, face.nodes.max(axis=1) + reach
     points = points[:, ((low <= points.T) & (high >= points.T)).all(axis=1)]
     adapter = operator.adapters[other.subdomain]
     if not points.size or not adapter.pointwise or own.subdomain == other.subdomain:
@@ -71,8 +75,8 @@ def _on(operator: Operator, joint: Joint, own: Side, other: Side, points: Array)
 
 def _jumps(
     operator: Operator,
-    own: Side,
-    other: Side,
+    own: _Side,
+    other: _Side,
     points: Array,
     across: Array,
     fields: Collection[str],
@@ -108,7 +112,7 @@ def _jumps(
 
 
 def _crossing(
-    operator: Operator, side: Side, count: int, points: Array, welded: bool
+    operator: Operator, side: _Side, count: int, points: Array, welded: bool
 ) -> dict[str, Mask]:
     """By field, where the first `count` ports make it up. Only a weld hands on the velocity."""
     subdomain = operator.subdomains[side.subdomain]
@@ -120,7 +124,7 @@ def _crossing(
     return dict(zip(subdomain.fields, lost.T < _LOST**2, strict=True))
 
 
-def _masses(operator: Operator, side: Side, fields: Sequence[str], points: Array) -> Array:
+def _masses(operator: Operator, side: _Side, fields: Sequence[str], points: Array) -> Array:
     """M among some fields, shaped (points, fields, fields)."""
     adapter = operator.adapters[side.subdomain]
     rows = [adapter.subdomain.fields.index(field) for field in fields]

@@ -3,6 +3,7 @@
 import pickle
 import warnings
 
+import attrs
 import numpy as np
 import pytest
 
@@ -170,3 +171,18 @@ def test_a_stored_run_goes_on_only_with_its_own_sides(tmp_path):
 def test_refusals(point, side, message):
     with pytest.raises(gf.GlueframeError, match=message):
         told(stack(WATER, ROCK), receivers=gf.on_side([point], side), fields=["sxx"])
+
+
+@pytest.mark.slow
+def test_in_space():
+    coupler = gf.Coupler()
+    for name, z, physics in ("sea", (0, 300), WATER), ("bed", (-300, 0), ROCK):
+        own = attrs.evolve(physics, dimension=3)
+        coupler.add(name, Block.box((0, 400), (0, 400), z, (4, 4, 4), 2, own))
+    coupler.connect_touching()
+    coupler.bound(gf.Free())
+    system, point = coupler.build(), (130, 220, 0)
+    u = system.state(lambda x, y, z: {"p": 1 + 0 * x, "sxx": 2 + 0 * x})
+    assert system.evaluate(u, gf.on_side(point, "above"))["p"] == pytest.approx(1)
+    assert system.evaluate(u, gf.on_side(point, "below"))["sxx"] == pytest.approx(2)
+    assert "differ in vx, vy, and" in told(system, receivers=[point])
