@@ -37,7 +37,8 @@ def field(
         faces: or else those to look down on, such as the ground.
     """
     require_instance("what plot.field draws", system, System, "coupler.build()")
-    subdomains, operator, parts = system.subdomains, system._operator, system.parts(u)
+    subdomains, operator = _parts(system)[0], system._operator
+    parts = {key: part for key, part in system.parts(u).items() if key in subdomains}
     chosen = {} if faces is None else faces_by_subdomain(faces, subdomains, operator.dimension)
     if chosen and at is not None:
         raise GlueframeError("plot.field takes at= or faces=, and not both")
@@ -108,7 +109,11 @@ def mesh(system: Any, *, ax: Axes | None = None, at: Mapping[str, float] | None 
 def _parts(what: Any) -> tuple[Mapping[str, Subdomain], Sequence[Any], Sequence[Any]]:
     """The subdomains by name, and whatever joints and walls they have so far."""
     if isinstance(what, System):
-        return what.subdomains, what._operator.coupling.joints, what._operator.coupling.walls
+        coupling, regions = what._operator.coupling, what._operator.regions
+        lawful = [each.closure for each in coupling.bonds]
+        own = {name: each for name, each in what.subdomains.items() if name in regions}
+        lined, bonded = ([each for each in lawful if len(each.sides) == n] for n in (1, 2))
+        return own, [*coupling.joints, *bonded], [*coupling.walls, *lined]
     found, joints, walls = getattr(what, "subdomains", what), [], []
     if isinstance(what, Coupler):
         found = {name: each.subdomain for name, each in what._adapters.items()}

@@ -45,13 +45,13 @@ class Snapshots:
     faces: str | Sequence[str] | None = attrs.field(default=None, kw_only=True)
 
     def _observer(self, operator: Operator, times: Array, first: int) -> Observer:
-        for adapter in operator.adapters.values():
-            adapter.drawable()
+        for name in operator.regions:
+            operator.adapters[name].drawable()
         index, chosen = self.folder / _INDEX, due(times, self.every)
-        numbers = {name: k for k, name in enumerate(operator.subdomains)}
+        numbers = {name: k for k, name in enumerate(operator.regions)}
         faces, sections = {}, {}
         if self.faces is not None:
-            faces = faces_by_subdomain(self.faces, operator.subdomains, operator.dimension)
+            faces = faces_by_subdomain(self.faces, operator.regions, operator.dimension)
             numbers = {name: k for k, name in enumerate(faces)}
         for name in filter(operator.slots.__contains__, faces):
             cells = operator.adapters[name].drawable().output_cells()
