@@ -5,6 +5,7 @@ sides: the velocity along a face between fluids jumps only with the density.
 """
 
 from collections.abc import Collection, Mapping, Sequence
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -85,7 +86,8 @@ def _jumps(
 ) -> dict[str, Mask]:
     """By field, the points at which it jumps; none if the other side lacks a wanted field."""
     ours, theirs = (operator.subdomains[side.subdomain].fields for side in (own, other))
-    if not all(f in theirs or (not by_mass and recipe_for(f, theirs)) for f in fields):
+    recipe = partial(recipe_for, dimension=operator.dimension)
+    if not all(f in theirs or (not by_mass and recipe(f, theirs)) for f in fields):
         return {}
     ports = min(len(own.impedance), len(other.impedance))
     crossing = [_crossing(operator, side, ports, points, welded) for side in (own, other)]
@@ -97,7 +99,7 @@ def _jumps(
 
     found = {}
     for field in fields or shown(ours):
-        recipes = recipe_for(field, ours), recipe_for(field, theirs)
+        recipes = recipe(field, ours), recipe(field, theirs)
         if recipes[0] and recipes[0] == recipes[1]:
             kept = [
                 alike[term] | (crossing[0][term] & crossing[1][term] & (not by_mass))

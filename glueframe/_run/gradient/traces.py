@@ -29,7 +29,7 @@ def by_values(receivers: Receivers, times: Array, by_gathers: Mapping[str, Any])
             )
         integrated = None
         for k, recorded in enumerate(numbers):
-            if (recipe := recipe_for(field, recorded, 2)) is None:
+            if (recipe := recipe_for(field, recorded, len(reader.taken))) is None:
                 raise GlueframeError(
                     f"the misfit gives a derivative by {field!r}, but receiver {names[k]!r} has "
                     f"recorded only {', '.join(recorded)}"
