@@ -18,7 +18,7 @@ from glueframe._operator.parallel.ranks import Ranks
 from glueframe._operator.parallel.swap import Swap
 
 #: The cutoff σ₀, as a part of the spectral radius of the cells that are not slowed.
-_CUTOFF = 0.8
+_CUTOFF = 0.7
 
 
 def slowed(operator: Operator, threads: int) -> Operator:

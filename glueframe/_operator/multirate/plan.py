@@ -20,6 +20,9 @@ _LARGEST = 7000
 #: A step that grows by less than the first factor is not worth the while. One that grows by the
 #: second is what the user has asked for. Between them, the run must be expected to get faster.
 _WORTH, _ASKED = 1.3, 2.0
+#: More cells must lengthen the step by this factor. The search sees leapfrog's step only roughly,
+#: so a zone is let grow as long as it costs less than this part of a stage.
+_FURTHER, _FREE = 1.06, 0.2
 #: No more cells are tried once a run would cost this times the cheapest.
 _HOPELESS = 1.3
 
@@ -100,7 +103,7 @@ class Plan:
         planned, sought = max(stage, _UNKNOWN * _SMALL) + _SPARE * len(spare), 1
         for level in search.levels():
             gain = whole.rate / level.rate
-            if gain < _WORTH or level.rate * 1.1 > last.rate:
+            if gain < _WORTH or level.rate * _FURTHER > last.rate:
                 continue
             # Growing the zone takes a while, and its cost grows at least as its size does.
             before, sought = sought, max(1, len(np.setdiff1d(level.stiff, spare)))
@@ -108,7 +111,7 @@ class Plan:
                 break
             last, zone = level, zone.grown(cellular, level.stiff, search.factors)
             overhead = 1 + (_SPARE * len(spare) + zone.cost) / stage
-            if (cost := (planned + zone.cost) / gain) >= _HOPELESS * cheapest:
+            if (cost := (planned + max(zone.cost, _FREE * planned)) / gain) >= _HOPELESS * cheapest:
                 break
             if cost < cheapest and gain >= min(_ASKED, overhead):
                 slowed = len(np.union1d(spare, zone.stiff))
