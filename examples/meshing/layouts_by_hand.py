@@ -125,7 +125,10 @@ class Layered:
 
 @attrs.frozen
 class Ocean(Layered):
+    """The mesher is told the stations, and perhaps how far sound goes before the record ends."""
+
     distance: float | None = None
+    stations = np.c_[np.linspace(-9000, 12000, 12), np.full(12, -30)]
     until, case = 4.5, specfem2d.ocean_slope
 
     def exact(self) -> gf.Array:
@@ -136,6 +139,7 @@ class Ocean(Layered):
         seabed, bottom = np.c_[x, [-600, -600, -100, -100]], np.c_[x, [-2000, -2000, -1500, -1500]]
         physics = [Acoustic(1000.0, 1500.0), Elastic(2500.0, 5000.0, 2500.0)]
         goal = {"frequency": 12.5, "error": error, "distance": self.distance}
+        goal |= {"sources": [(0, -100)], "receivers": self.stations}
         return layers((x[0], x[-1]), [0, seabed, bottom], physics, **goal)
 
     def meshed(self, model: Model) -> Shot:
@@ -143,7 +147,7 @@ class Ocean(Layered):
         coupler.bound(gf.Rigid(), *(face for face in sides if face.startswith("layer0")))
         coupler.bound(gf.Free())
         coupler.source(gf.PointSource((0, -100), gf.Ricker(5.0), {"p": 1e12}))
-        return self._shot(coupler, np.c_[np.linspace(-9000, 12000, 12), np.full(12, -30)])
+        return self._shot(coupler, self.stations)
 
 
 class Hills(Layered):
@@ -176,14 +180,19 @@ class Hills(Layered):
             Elastic(2200.0, 2200.0, 1343.375),
             Elastic(2700.0, 3000.0, 1732.051),
         ]
-        return layers((-150, 4150), horizons, physics, frequency=25, error=error)
+        stations = {"sources": [(2500, 2500)], "receivers": self.stations()}
+        return layers((-150, 4150), horizons, physics, frequency=25, error=error, **stations)
 
     def meshed(self, model: Model) -> Shot:
-        coupler, along = model.coupler(), np.arange(300.0, 3701, 340)
+        coupler = model.coupler()
         coupler.bound(gf.Free(), *model.faces["top"])
         coupler.bound(gf.PML(300))
         coupler.source(PointForce((2500, 2500), specfem2d.RickerIntegral(10.0), (0, 1e10)))
-        return self._shot(coupler, np.c_[along, self.curves[0](along)])
+        return self._shot(coupler, self.stations())
+
+    def stations(self) -> gf.Array:
+        along = np.arange(300.0, 3701, 340)
+        return np.c_[along, self.curves[0](along)]
 
 
 def scattered(count: int) -> Cylinders:

@@ -4,7 +4,6 @@ import math
 from numbers import Real
 from typing import Any
 
-import attrs
 import numpy as np
 
 import glueframe as gf
@@ -38,17 +37,12 @@ def goal(frequency: Any, error: Any, distance: Any, side: float, averaged: Any) 
         )
     if averaged is not None and not isinstance(averaged, bool | np.bool_):
         raise gf.GlueframeError(f"averaged must be True, False or None, not {averaged!r:.60}")
-    return Goal(float(frequency), float(error), float(distance), averaged)
-
-
-def remaining(goal: Goal, spent: float, *, redrawn: bool) -> Goal:
-    """What is left for the mesh, when other causes make the error `spent`.
-
-    A model whose curves were `redrawn` is no smooth one, and so is averaged by default.
-    """
-    share = min(spent / goal.error, 0.8)
-    averaged = True if redrawn and goal.averaged is None else goal.averaged
-    return attrs.evolve(goal, error=goal.error * math.sqrt(1 - share**2), averaged=averaged)
+    return Goal(
+        float(frequency),
+        float(error),
+        float(distance),
+        None if averaged is None else bool(averaged),
+    )
 
 
 def tolerance(given: Any) -> float | None:

@@ -1,7 +1,8 @@
 """Obstacles in a box: blocks in the open, and a collar of triangles round each obstacle."""
 
 import contextlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import attrs
@@ -17,15 +18,19 @@ from glueframe_meshing._fitting.triangles import GapError
 from glueframe_meshing._fitting.waves import Waves
 from glueframe_meshing._following import Following, Shift
 from glueframe_meshing._geometry.cracks import crack, cracked, on_each_other, reaching
-from glueframe_meshing._geometry.curves import Arc, merged, place
+from glueframe_meshing._geometry.curves import Arc, Points, merged, place, plane
 from glueframe_meshing._geometry.gaps import Closing
+from glueframe_meshing._geometry.horizons import Horizon
 from glueframe_meshing._geometry.obstacles import Loop, bordered, opened
+from glueframe_meshing._geometry.outwards import Inside, extruded
 from glueframe_meshing._geometry.redrawing import Drawing
 from glueframe_meshing._geometry.regions import Region, Strip
 from glueframe_meshing._geometry.tracing import softened
 from glueframe_meshing._model import Model
 from glueframe_meshing._naming import SEAMS
+from glueframe_meshing._open_sides import continued
 from glueframe_meshing._redrawn import Redrawing
+from glueframe_meshing._request import Request
 
 _SIDES = {"south": "bottom", "east": "right", "north": "top", "west": "left"}
 
@@ -43,6 +48,9 @@ def around(
     tolerance: float | None = None,
     cracks: Mapping[str, Any] | None = None,
     averaged: bool | None = None,
+    sources: Any = None,
+    receivers: Any = None,
+    open_sides: Iterable[str] = (),
 ) -> Model:
     """Mesh a box round obstacles. The faces are `top`, `bottom`, `left`, `right` and each hole.
 
@@ -62,6 +70,11 @@ def around(
         cracks: by name, an open curve t in [−1, 1] ↦ (x, y), or the points of a broken line. Both
             its lips are faces of that name. It may end on, cross or follow other curves.
         averaged: whether materials are averaged to the mesh. By default they are if one is rough.
+        sources: points, shaped (points, 2). With `receivers`, the mesh is made for the paths
+            between them, and is refined for traces down to half a wavelength from a source.
+        receivers: likewise.
+        open_sides: names of sides. Each gets a `gf.Open` layer outside it, into which the model
+            goes on level, and `Model.coupler` binds it.
     """
     frame = Strip.rectangle(_arguments.interval("x", x), _arguments.interval("y", y))
     obstacles, fill = (
@@ -71,20 +84,36 @@ def around(
     cracks = _by_name("cracks", {} if cracks is None else cracks)
     _require_names(obstacles, cracks)
     materials = _materials(obstacles, physics, fill)
-    sides = [attrs.evolve(arc, name=_SIDES[k]) for k, arc in frame.sides().items()]
+    sides = _named(frame)
     corners = np.array([arc.ends[0] for arc in sides])
     rounding = 10 * _arguments.rounding(corners)
-    goal = _arguments.goal(
-        frequency, error, distance, float(np.abs(np.diff(corners)).max()), averaged
+    box = (frame.left, frame.right), (corners.imag.min(), corners.imag.max())
+    request = Request.of(
+        box, frequency, error, distance, averaged, tolerance, sources, receivers, open_sides
     )
-    redrawing = Redrawing(goal, _arguments.tolerance(tolerance))
+    if obstacles or cracks:
+        netgen.require_extra("obstacles and cracks take triangles")
+    loops = [Loop.of(name, given) for name, given in obstacles.items()]
+    curves = [crack(name, each, rounding) for name, each in cracks.items()]
+    request = request.along(plane(each.arcs[0].ends[:1]) for each in (*loops, *curves))
+    goal, redrawing = request.goal, Redrawing(request.goal, request.tolerance)
     empty = Waves(Region("open", materials[""], sides, rounding), goal)
     require_room([empty])
+    if request.open_sides:
+        inside = Inside(*(Horizon.of(each, box[0], "") for each in box[1][::-1]))
+        materials = {
+            k: continued(each, inside, plane(_within(k, loops, corners)).T)
+            for k, each in materials.items()
+        }
     if not obstacles and not cracks:
-        return assembled([(empty, [frame])])
 
-    netgen.require_extra("obstacles and cracks take triangles")
-    loops = [Loop.of(name, given) for name, given in obstacles.items()]
+        def plain(widths: Mapping[str, float]) -> Model:
+            strip = Strip.rectangle(*request.layers.widened(widths))
+            region = Region("open", materials[""], _named(strip), rounding)
+            return assembled([(Waves(region, request.for_the_mesh([])), [strip])])
+
+        return request.layers.meshed(plain, [empty])
+
     slowest = empty.outline[1].max()
     for loop in loops:
         z = np.concatenate([arc.table[2] for arc in loop.arcs])
@@ -93,7 +122,6 @@ def around(
     shortest = goal.wavelength(slowest)
     leeway = _arguments.leeway(shortest, goal)
     given = [Loop("", sides), *loops]
-    curves = [crack(name, each, rounding) for name, each in cracks.items()]
     exact = on_each_other(curves, given, rounding)
     drawings = _drawings(given, obstacles, materials, redrawing, rounding)
     drawings = {name: each for name, each in drawings.items() if name not in exact}
@@ -116,14 +144,24 @@ def around(
         drawn = Closing(max(tolerance or 0, 20 * rounding), 0, rounding)(drawn)
     curves = [smooth(each, max(leeway, tolerance or 0)) for each in curves]
     curves = reaching(curves, given, drawn, max(tolerance or 0, 200 * rounding))
-    spent = float(np.linalg.norm([each.error for each in drawings.values()]))
-    goal = _arguments.remaining(goal, spent, redrawn=bool(drawings))
-    model = _meshed(drawn, curves, materials, goal, shortest, rounding)
+    errors = [each.error for each in drawings.values()]
+    goal = request.for_the_mesh(errors)
+    mesher = partial(_meshed, drawn, curves, materials, goal, shortest, rounding)
+    model = request.layers.meshed(mesher, [empty])
     shifts = [
         Shift(a.arcs, b.arcs, shortest, drawings[a.name].site if a.name in drawings else 0)
         for a, b in zip(given, drawn, strict=True)
     ]
-    return model._completed(spent, Following(shifts) if drawings or tolerance else None)
+    return model._with(errors, following=Following(shifts) if drawings or tolerance else None)
+
+
+def _named(box: Strip) -> list[Arc]:
+    return [attrs.evolve(arc, name=_SIDES[k]) for k, arc in box.sides().items()]
+
+
+def _within(name: str, loops: Sequence[Loop], corners: Points) -> Points:
+    """Some points at which the material of an obstacle, or of the open space, is known."""
+    return next((each.arcs[0].table[2] for each in loops if each.name == name), corners)
 
 
 def _drawings(
@@ -164,12 +202,13 @@ def _meshed(
     goal: Goal,
     shortest: float,
     rounding: float,
+    widths: Mapping[str, float],
 ) -> Model:
     """By Netgen; or else with the gaps closed that let no wave through, and slivers in the rest."""
     area = _arguments.negligible_area(shortest, goal) / 5
 
     def attempt(loops: Sequence[Loop], resolution: float, *, slivers: bool) -> Model:
-        regions = cracked(_regions(loops, materials, area, resolution), loops, cracks)
+        regions = cracked(_regions(loops, materials, area, resolution, widths), loops, cracks)
         regions = [attrs.evolve(region, slivers=slivers) for region in regions]
         require_room([Waves(region, goal) for region in regions])
         return assembled([with_rectangles(region, goal) for region in regions])
@@ -188,11 +227,18 @@ def _meshed(
 
 
 def _regions(
-    given: Sequence[Loop], materials: Mapping[str, gf.Physics], area: float, tolerance: float
+    given: Sequence[Loop],
+    materials: Mapping[str, gf.Physics],
+    area: float,
+    tolerance: float,
+    widths: Mapping[str, float],
 ) -> list[Region]:
-    """What the box, which comes first, and the obstacles bound. `area` is negligible."""
+    """What the box, which comes first, and the obstacles bound. `area` is negligible.
+
+    Some sides are moved out by their `widths`.
+    """
     box, *loops = given
-    pieces = list(bordered(box, loops, tolerance))
+    pieces = extruded(list(bordered(box, loops, tolerance)), widths)
     outlines: dict[str, list[Arc]] = {name: [] for name in materials}
     for arc, left, right in opened(pieces, materials, area, 10 * tolerance):
         for own, inside, beyond in ((arc, left, right), (arc.reversed(), right, left)):

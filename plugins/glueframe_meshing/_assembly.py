@@ -18,6 +18,7 @@ from glueframe_meshing._geometry.curves import enclosed, net, place
 from glueframe_meshing._geometry.regions import Region, Strip
 from glueframe_meshing._model import Model
 from glueframe_meshing._naming import group, named
+from glueframe_meshing._near_traces import for_stations
 
 #: The memory that a run takes for each unknown, with its kernels' arrays and its checks.
 _BYTES = 40
@@ -66,7 +67,8 @@ def _require_room_for(plans: Sequence[Plan]) -> None:
 
 def assembled(parts: Sequence[tuple[Waves, Sequence[Strip]]]) -> Model:
     """Blocks in the strips, and triangles in the rest of each region."""
-    surveys = surveyed(parts)
+    refined = for_stations([waves for waves, _ in parts])
+    surveys = surveyed([(waves, own) for waves, (_, own) in zip(refined, parts, strict=True)])
     parts = [(waves, [each.strip for each in own]) for waves, own in surveys]
     alone = [plan for plans in blocks(surveys, 0.0) for plan in plans]
     _require_room_for(alone)

@@ -23,6 +23,8 @@ from glueframe_meshing._geometry.curves import Arc, Points, cross, plane
 from glueframe_meshing._geometry.regions import Region, Strip
 from glueframe_meshing._model import Model
 from glueframe_meshing._naming import SEAMS, named, seam
+from glueframe_meshing._near_traces import for_stations
+from glueframe_meshing._request import Request
 
 _DEGREES = range(2, 9)
 
@@ -45,6 +47,9 @@ def hybrid(
     error: float,
     distance: float | None = None,
     averaged: bool | None = None,
+    sources: Any = None,
+    receivers: Any = None,
+    tolerance: float | None = None,
 ) -> Model:
     """Replace the large plain parts of a mesh by blocks. The faces are its groups on the outline.
 
@@ -58,14 +63,20 @@ def hybrid(
         error: the relative error wanted in a trace that crosses the model.
         distance: how far the waves travel, if not the length of the model's longer side.
         averaged: whether materials are averaged to the mesh. By default they are if one is rough.
+        sources: points, shaped (points, 2). With `receivers`, the mesh is made for the paths
+            between them, and its blocks are refined for traces close to a source.
+        receivers: likewise.
+        tolerance: as for the other meshers, but a given mesh is never redrawn.
     """
     Triangles(mesh, 1, physics)  # It refuses what is no mesh, and a region with no physics or two.
     for name in set(SEAMS) & set(mesh.edges):
         raise gf.GlueframeError(f"hybrid needs the name {name!r} itself; rename that edge group")
     netgen.require_extra("hybrid cuts triangles out of a mesh")
-    side = float(np.ptp(mesh.points, axis=0).max())
-    goal = _arguments.goal(frequency, error, distance, side, averaged)
+    box = np.c_[mesh.points.min(axis=0), mesh.points.max(axis=0)]
+    request = Request.of(box, frequency, error, distance, averaged, tolerance, sources, receivers)
     sides = Sides(mesh)
+    outline = mesh.points[sides.pairs[sides.across < 0, 0]]
+    goal = request.along(outline[:: 1 + len(outline) // 64, None]).goal
     parts, aliases = _parts(sides, physics, goal)
     require_room([part.waves for part in parts])
     while any(_coarseness(sides.points, mesh.triangles[p.own], p.waves, 8) > 1 for p in parts):
@@ -74,7 +85,7 @@ def hybrid(
 
     strips = [_room(sides, part) for part in parts]
     meshed = [_rest(sides, part, own) for part, own in zip(parts, strips, strict=True)]
-    surveys = surveyed([(part.waves, own) for part, own in zip(parts, strips, strict=True)])
+    surveys = surveyed(list(zip(for_stations([part.waves for part in parts]), strips, strict=True)))
     rates = [plan.rate for own in blocks(surveys, 0.0) for plan in own]
     rates += [each.rate for each in meshed if each]
     plans = blocks(surveys, max(rates))

@@ -1,7 +1,7 @@
 """A layered model: blocks between the horizons, and triangles where blocks cannot go."""
 
 import operator
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -17,11 +17,15 @@ from glueframe_meshing._fitting.strips import banded, with_strips
 from glueframe_meshing._fitting.triangles import GapError
 from glueframe_meshing._fitting.waves import Waves
 from glueframe_meshing._following import Following, Shift
+from glueframe_meshing._geometry.curves import plane
 from glueframe_meshing._geometry.horizons import Horizon, columns, layer, pinched, refuse_crossings
+from glueframe_meshing._geometry.outwards import Inside, widened
 from glueframe_meshing._geometry.redrawing import Drawing, scatter
 from glueframe_meshing._geometry.regions import Region, Strip
 from glueframe_meshing._model import Model
+from glueframe_meshing._open_sides import continued
 from glueframe_meshing._redrawn import Redrawing
+from glueframe_meshing._request import Request
 
 
 def layers(
@@ -34,6 +38,9 @@ def layers(
     distance: float | None = None,
     tolerance: float | None = None,
     averaged: bool | None = None,
+    sources: Any = None,
+    receivers: Any = None,
+    open_sides: Iterable[str] = (),
 ) -> Model:
     """Mesh the layers between some horizons. The faces are `top`, `bottom`, `left` and `right`.
 
@@ -48,6 +55,11 @@ def layers(
         tolerance: how well the horizons are known, as a length. Many points are redrawn as a
             smooth curve that keeps the error, and any horizon may be within this. 0 forbids both.
         averaged: whether materials are averaged to the mesh. By default they are if one is rough.
+        sources: points, shaped (points, 2). With `receivers`, the mesh is made for the paths
+            between them, and is refined for traces down to half a wavelength from a source.
+        receivers: likewise.
+        open_sides: names of sides. Each gets a `gf.Open` layer outside it, into which the model
+            goes on level, and `Model.coupler` binds it.
     """
     x = _arguments.interval("x", x)
     given, materials = _counted(horizons, physics)
@@ -55,44 +67,58 @@ def layers(
     samples = np.linspace(*x, 129)
     z = np.array([samples + 1j * each.height(samples) for each in found])
     rounding = _arguments.rounding(z.ravel())
-    side = max(x[1] - x[0], float(np.ptp(z.imag)))
-    goal = _arguments.goal(frequency, error, distance, side, averaged)
-    redrawing = Redrawing(goal, _arguments.tolerance(tolerance))
+    box = x, (z.imag.min(), z.imag.max())
+    request = Request.of(
+        box, frequency, error, distance, averaged, tolerance, sources, receivers, open_sides
+    )
+    request = request.along(plane(z))
+    goal, redrawing = request.goal, Redrawing(request.goal, request.tolerance)
     refuse_crossings(found, 10 * rounding, _slacks(given, found, materials, redrawing))
     rough = [Waves(region, goal) for region in _regions(found, materials, rounding).values()]
     require_room(rough)
 
     shortest, longest = np.sort([each.wavelength for each in rough])[[0, -1]]
-    # Room for an absorbing layer, which is a few of the longest wavelengths deep.
+    # Room for a PML, which is a few of the longest wavelengths deep.
     rim = min((x[1] - x[0]) / 6, 6 * longest)
-    margin = min(rim + 1.5 * longest, (x[1] - x[0]) / 4)
     chosen = [k for k, each in enumerate(found) if redrawing.applies(given[k], each.arcs)]
-    inner = x[0] + margin, x[1] - margin
+    inner = request.clear_of_pml(min(rim + 1.5 * longest, (x[1] - x[0]) / 4))
     redrawing = attrs.evolve(redrawing, curves=len(chosen), inner=inner, longest=longest)
     drawings = {
         k: redrawing(f"horizon {k}", found[k].arcs, materials[max(k - 1, 0) : k + 1], graph=True)
         for k in chosen
     }
     drawn = _drawn(found, drawings, goal, shortest, rounding)
-    spent = float(np.linalg.norm([each.error for each in drawings.values()]))
-    goal = _arguments.remaining(goal, spent, redrawn=bool(drawings))
+    errors = [each.error for each in drawings.values()]
+    goal = request.for_the_mesh(errors)
+    if request.open_sides:
+        inside = Inside(drawn[0], drawn[-1])
+        at = {each.region.name: plane(each.outline[0]).T for each in rough}
+        materials = [
+            continued(each, inside, at[f"layer{k}"]) if f"layer{k}" in at else each
+            for k, each in enumerate(materials)
+        ]
 
-    parts = []
-    for k, region in _regions(drawn, materials, rounding).items():
-        waves = Waves(region, goal)
-        whole = [Strip(a.start, a.stop, a.curve, b.curve) for a, b, _ in columns(drawn, k)]
-        parts.append(with_strips(waves, banded(waves, whole) if drawings else [whole], rim))
-    try:
-        model = assembled(parts)
-    except GapError:
-        model = assembled(
-            [(Waves(attrs.evolve(w.region, slivers=True), goal), s) for w, s in parts]
-        )
+    def meshed(widths: Mapping[str, float]) -> Model:
+        horizons, parts = widened(drawn, widths) if widths else drawn, []
+        rims = {"left": rim, "right": rim, **widths}
+        for k, region in _regions(horizons, materials, rounding).items():
+            waves = Waves(region, goal)
+            whole = [Strip(a.start, a.stop, a.curve, b.curve) for a, b, _ in columns(horizons, k)]
+            bands = banded(waves, whole) if drawings else [whole]
+            parts.append(with_strips(waves, bands, rims, widths))
+        try:
+            return assembled(parts)
+        except GapError:
+            return assembled(
+                [(Waves(attrs.evolve(w.region, slivers=True), goal), s) for w, s in parts]
+            )
+
     shifts = [
         Shift(a.arcs, b.arcs, shortest, drawings[k].site if k in drawings else 0)
         for k, (a, b) in enumerate(zip(found, drawn, strict=True))
     ]
-    return model._completed(spent, Following(shifts) if drawings else None)
+    model = request.layers.meshed(meshed, rough)
+    return model._with(errors, following=Following(shifts) if drawings else None)
 
 
 def _slacks(

@@ -1,7 +1,7 @@
 """What the meshers give: subdomains, the names of their outer faces, and how they join."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import attrs
@@ -39,7 +39,9 @@ class Model:
     faces: dict[str, tuple[str, ...]]
     _seams: tuple[tuple[str, ...], tuple[str, ...]]
     _forecast: Forecast
+    _clearance: Callable[[gf.Array], gf.Array]
     _following: Callable[[gf.Array], gf.Array] | None = None
+    _conditions: dict[str, gf.Open] = attrs.field(factory=dict)
     _made: dict[str, gf.Subdomain] = attrs.field(
         init=False, default=attrs.Factory(lambda self: dict(self.subdomains), takes_self=True)
     )
@@ -61,24 +63,31 @@ class Model:
     def coupler(self, **options: Any) -> gf.Coupler:
         """A `gf.Coupler(**options)` with every subdomain added and joined, and `faces` open.
 
-        Its runs take steps that are short enough for the error, unless they are given a `dt`.
+        Only the `open_sides` are bound. Its runs take steps that are short enough for the error,
+        unless they are given a `dt`.
         """
         coupler = gf.Coupler(**options)
-        coupler.resolve(self._forecast.frequency, self._forecast.drift)
+        unchanged, forecast = self.subdomains == self._made, self._forecast
+        nearest = self._clearance if unchanged else None
+        coupler.resolve(forecast.frequency, forecast.drift, nearest=nearest)
         if self._following:
             coupler.relocate(self._following)
         for name, subdomain in self.subdomains.items():
             coupler.add(name, subdomain)
-        if self.subdomains != self._made:
+        if not unchanged:
             coupler.connect_touching()
         elif self._seams[0]:
             coupler.connect(*self._seams)
+        for side, condition in self._conditions.items():
+            faces = [face for face in self.faces[side] if face.split(".")[0] in self.subdomains]
+            if faces:
+                coupler.bound(condition, *faces)
         return coupler
 
-    def _completed(self, spent: float, following: Callable[[gf.Array], gf.Array] | None) -> "Model":
-        """With the error that is `spent` on other causes than the mesh."""
-        forecast = attrs.evolve(self._forecast, error=math.hypot(self.error, spent))
-        return attrs.evolve(self, forecast=forecast, following=following)
+    def _with(self, errors: Iterable[float], **members: Any) -> "Model":
+        """With some more errors in its forecast, and with other members."""
+        forecast = attrs.evolve(self._forecast, error=math.hypot(self.error, *errors))
+        return attrs.evolve(self, forecast=forecast, **members)
 
     def __repr__(self) -> str:
         kinds = [type(each).__name__ for each in self.subdomains.values()]
@@ -95,6 +104,9 @@ class Model:
             f"expected error {forecast.error:.1e} up to a frequency of {forecast.frequency:g}",
             f"faces: {', '.join(list(self.faces)[:12])}{', …' * (len(self.faces) > 12)}",
         ]
+        if self._conditions:
+            widths = (f"{side} {each.width:.3g}" for side, each in self._conditions.items())
+            lines.append(f"open layers outside: {', '.join(widths)}")
         if self.subdomains != self._made:
             lines.append("the step and the error are those from before the subdomains were changed")
         return "\n".join(lines)

@@ -1,5 +1,6 @@
 """Subdomains with names, and their faces sorted into sides, holes and seams."""
 
+import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
@@ -14,6 +15,7 @@ from glueframe_meshing._fitting.triangles import Meshed
 from glueframe_meshing._fitting.waves import Waves
 from glueframe_meshing._geometry.curves import Arc, Curve, Line, place
 from glueframe_meshing._model import Forecast, Model
+from glueframe_meshing._near_traces import Clearance
 
 #: The groups of faces that are joined. Those of one kind meet only those of the other.
 SEAMS = "joined_a", "joined_b"
@@ -66,12 +68,26 @@ def named(
     drift = 3 * goal.share / periods
     step = COURANT / stiffest[0]
     errors[0] = np.hypot(errors[0], blur(parts))
-    forecast = Forecast(
-        goal.frequency, float(max(errors * [1, np.sqrt(2)])), drift, step, stiffest[1]
-    )
+    error = max(*errors * [1, np.sqrt(2)], _at_corners([waves for waves, _, _ in parts]))
+    forecast = Forecast(goal.frequency, float(error), drift, step, stiffest[1])
     first, second = (tuple(faces.pop(each, ())) for each in SEAMS)
     outer = {name: tuple(faces[name]) for name in sorted(faces, key=_sides_first)}
-    return Model(subdomains, outer, (first, second), forecast)
+    return Model(subdomains, outer, (first, second), forecast, Clearance.of(parts))
+
+
+def _at_corners(parts: Sequence[Waves]) -> float:
+    """The error of corners that are too coarse, if it spoils the request. That is warned of."""
+    error, where = max((each.blunt() for each in parts), key=lambda each: each[0])
+    if error < 1.5 * parts[0].goal.error:
+        return 0.0
+    warnings.warn(
+        f"the corner of a solid at {place(where)} may leave an error of about {error:.0e}; give "
+        "sources= and receivers=, and it is refined. Without them the mesh stays as it was, so "
+        "that stored runs resume",
+        gf.GlueframeWarning,
+        stacklevel=6,
+    )
+    return error
 
 
 def group(arc: Arc) -> str:

@@ -14,6 +14,7 @@ import attrs
 import numpy as np
 
 import glueframe as gf
+from glueframe_meshing._fitting.stations import Stations
 from glueframe_sbp import Fitted
 
 
@@ -22,12 +23,20 @@ class Goal:
     """The relative `error` wanted up to `frequency`, in a wave that has travelled `distance`.
 
     Materials are `averaged` to the mesh, or not; or with None, if the model turns out to be rough.
+
+    Attributes:
+        as_released: whether it has only arguments with which runs may have been stored. Its mesh
+            must then stay as it was, even where a better one is known.
+        slant: for each axis, the part of the distance that waves travel along it.
     """
 
     frequency: float
     error: float
     distance: float
     averaged: bool | None = None
+    stations: Stations | None = None
+    as_released: bool = True
+    slant: tuple[float, ...] = (1.0, 1.0, 1.0)
 
     @property
     def share(self) -> float:
@@ -73,6 +82,11 @@ class Stencil:
         points = np.geomspace(2.5, 2000, 1000)
         too_few = np.flatnonzero(self.error(points, periods, surface=surface) > error)
         return float(points[min(too_few[-1] + 1, len(points) - 1)])
+
+    @property
+    def spread(self) -> float:
+        """How far it spreads a point source, as a part of what the widest operator does."""
+        return 1.0 if isinstance(self.order, int) else (int(self.name[0]) + 0.7) / 8.7
 
     def span(self, cells: int) -> float:
         """The length of so many cells, in inner spacings. Those at the ends may be shorter."""

@@ -5,7 +5,7 @@ plan is judged by its work times its `rate`, or times the `floor` that other par
 """
 
 from collections.abc import Sequence
-from functools import cache
+from functools import lru_cache
 from typing import Any
 
 import attrs
@@ -17,7 +17,6 @@ from glueframe_meshing._fitting.accuracy import (
     BLOCK_POINTS,
     CURVED,
     FACE_ROWS,
-    Goal,
     Stencil,
     stencils,
 )
@@ -75,6 +74,17 @@ class Plan:
         heights = self.strip.thickness(z.real) * stretch / across
         return z, np.array([np.full(z.shape, self.strip.width / along), heights])
 
+    def spacing_at(self, z: Points) -> gf.Array:
+        """The wider of its two spacings at points that it holds, and 0 at others."""
+        strip, b = self.strip, np.linspace(0, 1, 33)
+        x = z.real.clip(strip.left, strip.right)
+        v = (z.imag - strip.y(x, 0)) / strip.thickness(x)
+        rows = polynomial.Polynomial(self.mapping.rows)
+        stretch = np.interp(v, rows(b), rows.deriv()(b))
+        along, across = map(self.stencil.span, self.cells)
+        spacings = np.maximum(strip.width / along, strip.thickness(x) * stretch / across)
+        return spacings * ((x == z.real) & (np.abs(v - 0.5) < 0.5 + 1e-6))
+
     def block(self, physics: gf.Physics, *, averaged: bool) -> Block:
         strip, given = self.strip, (self.cells, self.stencil.order, physics)
         if strip.is_rectangle and len(self.mapping.rows) == 2:
@@ -102,7 +112,7 @@ def planned(survey: Survey, waves: Waves, floor: float) -> list[Plan]:
 
 
 def _varies(survey: Survey, axis: int) -> bool:
-    arrays = [survey.slow, survey.fast, *survey.densities]
+    arrays = [survey.slow, survey.fast, *survey.densities, survey.near]
     if axis == 0:
         arrays += [survey.thickness[1], survey.finer, np.hypot(1, survey.slopes.max(axis=0))]
     return any((each.max(axis=axis) > 1.1 * each.min(axis=axis)).any() for each in arrays)
@@ -112,11 +122,17 @@ def _cost(plans: Sequence[Plan], floor: float) -> float:
     return sum(plan.work for plan in plans) * max(floor, *(plan.rate for plan in plans))
 
 
-@cache
-def _resolutions(goal: Goal, periods: float) -> list[tuple[Stencil, float, float]]:
-    """Each operator, with the points that it needs in the body and across a solid's surface."""
+@lru_cache
+def _resolutions(
+    bulk: float, share: float, periods: float, slant: tuple[float, ...]
+) -> list[tuple[Stencil, list[float], float]]:
+    """Each operator, with the points that it needs along each axis and across a solid's surface."""
     return [
-        (each, each.needed(goal.bulk, periods), each.needed(goal.share, periods, surface=True))
+        (
+            each,
+            [each.needed(bulk, periods * part) for part in slant[:2]],
+            each.needed(share, periods, surface=True),
+        )
         for each in stencils()
     ]
 
@@ -132,6 +148,10 @@ def _best(survey: Survey, waves: Waves, floor: float) -> Plan:
     # In cells, what a rough material asks for. A row that slopes crosses level beds.
     rough_x = strip.width * np.maximum(survey.densities[0], slope * survey.densities[1]).max()
     rough_y = (survey.densities[1] * survey.thickness[1, :, None]).max(axis=0)
+    near_x, near_y = (
+        strip.width * survey.near.max(),
+        (survey.near * survey.thickness[1, :, None]).max(axis=0),
+    )
     stiff_x = survey.fast.max(axis=0) / strip.width
     stiff_y = (survey.fast * skew / survey.thickness[0, :, None]).max(axis=0)
     # Likewise for the surface waves of a solid, in the rows within a wavelength of its outline.
@@ -142,13 +162,16 @@ def _best(survey: Survey, waves: Waves, floor: float) -> Plan:
         )
         clinging = np.maximum(clinging, thickest * (depth * thinnest <= 1))
 
-    options = []
-    for stencil, body, face in _resolutions(waves.goal, waves.periods):
+    options, goal, periods = [], waves.goal, waves.periods
+    for stencil, (body_x, body), face in _resolutions(goal.bulk, goal.share, periods, goal.slant):
         if waves.solid and "fast" in stencil.name:
-            body = face
-        wanted = np.max([body * across, face * clinging, rough_y], axis=0)
+            body_x = body = face
+        wanted = np.max([body * across, face * clinging, rough_y, stencil.spread * near_y], axis=0)
         for rows, stretch in _gradings(wanted, 0.2 / body):
-            lengths = max(body * along, rough_x), (wanted * stretch).max()
+            lengths = (
+                max(body_x * along, rough_x, stencil.spread * near_x),
+                (wanted * stretch).max(),
+            )
             cells = stencil.cells(lengths[0]), stencil.cells(lengths[1])
             spans = stencil.span(cells[0]), stencil.span(cells[1]) / stretch
             rate = stencil.radius * np.hypot(stiff_x * spans[0], stiff_y * spans[1]).max()
@@ -156,7 +179,8 @@ def _best(survey: Survey, waves: Waves, floor: float) -> Plan:
             cost = _cost([plan], floor) * (1 + _WORTHWHILE * (len(rows) > 2))
             options.append((cost, plan, spans[0] / along, spans[1]))
     _, plan, points, spans_y = min(options, key=lambda option: option[0])
-    error = plan.stencil.error(min(points, (spans_y / across).min()), waves.periods)
+    found = points, (spans_y / across).min()
+    error = max(plan.stencil.error(n, periods * s) for n, s in zip(found, goal.slant, strict=False))
     if clinging.any():
         points = 1 / (clinging / spans_y).max()
         error = np.hypot(error, plan.stencil.error(points, waves.periods, surface=True))

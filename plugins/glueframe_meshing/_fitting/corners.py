@@ -6,11 +6,12 @@ import glueframe as gf
 from glueframe_meshing._geometry.regions import Corner
 
 
-def weakness(corner: Corner, physics: gf.Physics, solid: bool) -> float:
+def weakness(corner: Corner, physics: gf.Physics, solid: bool, shared: float) -> float:
     """1 − λ, where a wave varies as r^λ.
 
     Between two walls at the angle α, λ is π/α in a fluid, and less in a solid: 0.544 at 270°.
-    Between materials the singularity is weaker, and strongest at a right angle.
+    Between materials the singularity is weaker, and strongest at a right angle. A straight
+    side takes the part `shared` of the weakness of two neighbours that meet on it.
     """
     walled = max(0.0, 1 - np.pi / max(corner.angle, np.pi))
     contrasts = [_contrast(physics, other, corner.point) for other in corner.beyond]
@@ -19,7 +20,7 @@ def weakness(corner: Corner, physics: gf.Physics, solid: bool) -> float:
     if first is not None and second is not None:
         # Where two neighbours meet along a straight side, the corners are theirs.
         theirs = _contrast(first, second, corner.point) * (first is not second)
-        bent, flat = abs(np.sin(corner.angle)), -0.7 * np.cos(corner.angle)
+        bent, flat = abs(np.sin(corner.angle)), -shared * np.cos(corner.angle)
         weakness = max(weakness, max(contrasts) * bent / 3, theirs * flat / 3)
     return min(0.5, weakness * (1.37 if solid else 1))
 

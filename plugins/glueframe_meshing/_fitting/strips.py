@@ -1,6 +1,6 @@
 """The strips of a layer that blocks can take."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from itertools import groupby, pairwise
 
 import attrs
@@ -24,12 +24,22 @@ _BAND = 3.0
 
 
 def with_strips(
-    waves: Waves, bands: Sequence[Sequence[Strip]], rim: float
+    waves: Waves,
+    bands: Sequence[Sequence[Strip]],
+    rims: Mapping[str, float],
+    opened: Container[str],
 ) -> tuple[Waves, list[Strip]]:
-    """For a layer in level `bands`, each from left to right. A PML needs a `rim` at either end."""
+    """For a layer in level `bands`, each from left to right.
+
+    The "left" and the "right" of its `rims` are for absorbing layers, and get blocks if at all
+    possible. A PML needs a margin too. A layer at a side that is `opened` does not.
+    """
+    size = waves.triangle_size() * waves.wavelength
+    left, right = (rims[k] + size * (-0.01 if k in opened else 1) for k in ("left", "right"))
+    inner = bands[0][0].left + left, bands[0][-1].right - right
     region, strips = waves.region, list[Strip]()
     for band in bands:
-        region, own = _in_band(waves, region, band, rim)
+        region, own = _in_band(waves, region, band, inner)
         strips += own
     return Waves(region, waves.goal), strips
 
@@ -61,13 +71,12 @@ def _united(strips: Sequence[Strip]) -> list[Strip]:
 
 
 def _in_band(
-    waves: Waves, region: Region, whole: Sequence[Strip], rim: float
+    waves: Waves, region: Region, whole: Sequence[Strip], inner: tuple[float, float]
 ) -> tuple[Region, list[Strip]]:
     """A block from side to side wherever one fits, and between those a lattice of them."""
     goal = waves.goal
     size, wavelength = waves.triangle_size() * waves.wavelength, waves.wavelength
     ends = whole[0].left, whole[-1].right
-    inner = ends[0] + rim + size, ends[1] - rim - size
     faults = [_faults(strip, wavelength, goal, inner) for strip in whole]
     sharp = waves.sharp()
     sharp = sharp[_within(sharp.real, inner) | np.isin(sharp, waves.sharp(_BLUNTER_AT_SIDES))]

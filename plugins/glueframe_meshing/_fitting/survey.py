@@ -31,6 +31,7 @@ class Survey:
         slopes: (2, patches along x), the steepest of the lower and of the upper side.
         finer: by how much the wiggles of those sides shorten the spacing along x.
         densities: (2, ...), the nodes on a unit length along x and y that a rough material needs.
+        near: the nodes on a unit length that traces close to a source need.
         blurred: whether a material that is not averaged changes too much within a cell.
     """
 
@@ -41,6 +42,7 @@ class Survey:
     slopes: gf.Array
     finer: gf.Array
     densities: gf.Array
+    near: gf.Array
     blurred: bool = False
 
     @classmethod
@@ -70,6 +72,8 @@ class Survey:
         z = strip.grid(*map(centres, patches))
         slow = waves.resolved(z, slow, extent[1] / patches[1] / 2)
 
+        near = waves.near_density(z, extent / patches / 2)
+
         along = int(np.clip(8 * strip.width / wavelength / patches[0], 2, 200))
         x = strip.x((np.arange(patches[0])[:, None] + np.linspace(0, 1, along + 1)) / patches[0])
         sides = strip.lower, strip.upper
@@ -78,7 +82,7 @@ class Survey:
         ends = strip.left, strip.right
         finer = np.max([wiggles(g, x, ends, wavelength, goal) for g in sides], axis=(0, 2))
         finer = np.minimum(finer, _FINER[-1])
-        return cls(strip, slow, fast, thickness, slopes, finer, np.array(densities), blurred)
+        return cls(strip, slow, fast, thickness, slopes, finer, np.array(densities), near, blurred)
 
     def part(self, axis: int, start: int, stop: int) -> "Survey":
         count, some = self.slow.shape[axis], slice(start, stop)
@@ -86,12 +90,13 @@ class Survey:
         if axis == 0:
             arrays = self.thickness[:, some], self.slopes[:, some], self.finer[some]
             strip = self.strip.part((low, high), (0, 1))
-            return Survey(strip, self.slow[some], self.fast[some], *arrays, self.densities[:, some])
+            demands = self.densities[:, some], self.near[some]
+            return Survey(strip, self.slow[some], self.fast[some], *arrays, *demands)
         slopes = np.array([[1 - low, low], [1 - high, high]]) @ self.slopes
         arrays = self.thickness * (high - low), slopes, self.finer
         strip = self.strip.part((0, 1), (low, high))
-        densities = self.densities[..., some]
-        return Survey(strip, self.slow[:, some], self.fast[:, some], *arrays, densities)
+        demands = self.densities[..., some], self.near[:, some]
+        return Survey(strip, self.slow[:, some], self.fast[:, some], *arrays, *demands)
 
 
 def centres(count: int) -> gf.Array:

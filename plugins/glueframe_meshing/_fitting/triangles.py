@@ -149,7 +149,8 @@ def collar(waves: Waves, arcs: Sequence[Arc], degree: int) -> Collar:
     wavelengths = waves.triangle_size(degree)
 
     def size(z: Points) -> gf.Array:
-        return wavelengths * waves.triangle_wavelength(z)
+        near = np.maximum(waves.near_density(z, wavelengths * waves.wavelength / 2), 1e-300)
+        return np.minimum(wavelengths * waves.triangle_wavelength(z), 2 * degree / near)
 
     corners, scales = waves.singular
     spots = corners, 0.8 * degree**2 * scales * waves.wavelength

@@ -17,22 +17,35 @@ from glueframe_meshing._fitting.accuracy import (
 from glueframe_meshing._fitting.corners import weakness
 from glueframe_meshing._fitting.roughness import Roughness
 from glueframe_meshing._fitting.speeds import is_solid, speeds
-from glueframe_meshing._geometry.curves import Curve, Points, plane
+from glueframe_meshing._fitting.stations import NearFields
+from glueframe_meshing._geometry.curves import Arc, Curve, Points, plane
 from glueframe_meshing._geometry.regions import Region
 
 #: The part of a neighbour's slowness that must be resolved right at the interface.
 _ALONG = 0.75
 #: The part of a fluid's slowness that must be resolved across the surface of a solid under it.
 _ACROSS = 1.25
+#: How much of the error at a solid's surface reaches stations that are far from it, by reflection.
+_REFLECTED = 0.15
+#: Where a corner is as weak as this, a solid meets a fluid or a wall at about a right angle.
+_STRONG = 0.3
+#: The error that such corners were seen to leave with no refinement at all.
+_UNREFINED = 4e-3
 
 
 @attrs.frozen(eq=False, slots=False)
 class Waves:
-    """What the waves of a goal ask of any grid in a region, whose material may be rough."""
+    """What the waves of a goal ask of any grid in a region, whose material may be rough.
+
+    Attributes:
+        crossed: the part of the goal's distance that its slowest waves travel.
+    """
 
     region: Region
     goal: Goal
     roughness: Roughness | None = None
+    near: NearFields | None = None
+    crossed: float = 1.0
 
     @property
     def averaging(self) -> Roughness | None:
@@ -53,6 +66,10 @@ class Waves:
             length = np.minimum(length, points / scan.at(scan.densities, z).max(axis=0))
         return length
 
+    def near_density(self, z: Points, reach: Any = 0.0) -> gf.Array:
+        """The nodes on a unit length that close traces need, within `reach` along x and along y."""
+        return self.near.density(plane(z), reach) if self.near else np.zeros(z.shape)
+
     @cached_property
     def solid(self) -> bool:
         return is_solid(self.region.physics, self.region.arcs[0].middle)
@@ -71,7 +88,7 @@ class Waves:
     @property
     def periods(self) -> float:
         """How many a wave takes to cross the model."""
-        return self.goal.distance / self.wavelength
+        return self.crossed * self.goal.distance / self.wavelength
 
     def resolved(self, z: Points, slow: gf.Array, reach: float = 0.0) -> gf.Array:
         """The slowness to resolve within `reach` of the points z, where the region's is `slow`.
@@ -114,24 +131,50 @@ class Waves:
             z = arc.samples(arc.length / 8)
             if self.averaging:
                 z = arc.samples(max(self.wavelength / 2, arc.length / 512))
-            slow = self.speeds(z)[0].max()
+            slow = self._felt(arc, self.speeds(z)[0].max(), _REFLECTED)
             if arc.beyond is not None:
                 factor = 1 if is_solid(arc.beyond, z[0]) else _ACROSS
-                slow = max(slow, factor * speeds(arc.beyond, z)[0].max())
+                slow = max(slow, factor * self._felt(arc, speeds(arc.beyond, z)[0].max(), 0))
             found[arc.curve] = max(found.get(arc.curve, 0.0), slow)
         return found
+
+    def _felt(self, arc: Arc, slowness: float, least: float) -> float:
+        """A surface wave's slowness, made less as far as the stations are out of its reach.
+
+        It dies away within about its shortest wavelength. Its error goes as the square of the
+        spacing, and counts at the stations by the part `least` in any case.
+        """
+        if (stations := self.goal.stations) is None:
+            return slowness
+        wavelength = self.goal.wavelength(slowness)
+        depth = stations.depth(plane(arc.samples(wavelength / 2)))
+        return slowness * np.sqrt(np.clip(np.exp(1 - depth / wavelength), least, 1))
 
     @cached_property
     def singular(self) -> tuple[Points, gf.Array]:
         """The singular corners, and how far from each the nearest node may be, in wavelengths."""
-        corners, physics = self.region.corners, self.region.physics
-        weaknesses = (weakness(corner, physics, self.solid) for corner in corners)
-        # Behind a wall a corner's wave is all there is. Elsewhere it spreads, and is a part only.
-        spread = np.clip(np.sqrt(self.periods / 10), 1, 3)
-        errors = (self.goal.share * (1 if None in each.beyond else spread) for each in corners)
-        scales = np.array([*map(corner_scale, weaknesses, errors)])
-        points = np.array([corner.point for corner in corners], complex)
+        points, scales = self._corners(as_released=self.goal.as_released)
         return points[np.isfinite(scales)], scales[np.isfinite(scales)]
+
+    def blunt(self) -> tuple[float, complex]:
+        """The error and the place of the worst corner that a mesh as released leaves coarse."""
+        points, scales = self._corners(as_released=self.goal.as_released)
+        needed = self._corners(as_released=False)[1]
+        if not (coarse := scales > 2 * needed).any():
+            return 0.0, 0j
+        ratios = scales[coarse] / needed[coarse]
+        return min(self.goal.share * ratios.max(), _UNREFINED), points[coarse][ratios.argmax()]
+
+    def _corners(self, *, as_released: bool) -> tuple[Points, gf.Array]:
+        scales, physics = [], self.region.physics
+        for corner in self.region.corners:
+            weak = weakness(corner, physics, self.solid, 0.7)
+            # Behind a wall a corner's wave is all there is. Elsewhere it spreads.
+            spread = 1 if None in corner.beyond else np.clip(np.sqrt(self.periods / 10), 1, 3)
+            if self.solid and weak > _STRONG and not as_released:
+                weak, spread = weakness(corner, physics, self.solid, 1), min(spread, 1.5)
+            scales.append(corner_scale(weak, self.goal.share * spread))
+        return np.array([each.point for each in self.region.corners], complex), np.array(scales)
 
     def sharp(self, finer: float = 1.0) -> Points:
         """The corners that scatter too strongly for the grid of a block, or for a `finer` one."""

@@ -58,14 +58,14 @@ class Horizon:
 
     def along(self, arcs: Sequence[Arc]) -> "Horizon":
         """Another as wide as itself, from pieces of graphs."""
-        return _joined([(arc.start, arc.curve) for arc in arcs], self.breaks[-1])
+        return joined([(arc.start, arc.curve) for arc in arcs], self.breaks[-1])
 
     def with_part(self, start: float, stop: float, other: "Horizon") -> "Horizon":
         """Itself, but for `other` from start to stop."""
         cuts = np.unique(np.r_[self.breaks, other.breaks, start, stop])
         middles = (cuts[1:] + cuts[:-1]) / 2
         graphs = [(other if start < x < stop else self).graph_at(x) for x in middles]
-        return _joined(list(zip(cuts, graphs, strict=False)), cuts[-1])
+        return joined(list(zip(cuts, graphs, strict=False)), cuts[-1])
 
 
 def _graph(series: Any) -> Curve:
@@ -90,7 +90,7 @@ def _rising(z: Points, x: tuple[float, float], what: str) -> Points:
     return z
 
 
-def _joined(pieces: list[tuple[float, Curve]], end: float) -> Horizon:
+def joined(pieces: list[tuple[float, Curve]], end: float) -> Horizon:
     """From where each graph starts, with no break inside a line and no piece of no length."""
     slack = 1e-10 * (end - pieces[0][0]) + 1e-14 * abs(end)
     kept: list[tuple[float, Curve]] = []
