@@ -93,9 +93,10 @@ class Layout:
         """Files keep stale counts in either header, so a count holds only if it fills the file."""
         for first in self._firsts():
             even = self._even(first)
-            if even and self.fixed:
+            counts = np.unique(self._counts(even)) if even else ()
+            if even and (self.fixed or ([*counts] == [self._samples] and self._extensions < 2)):
                 return even
-            agreed = even if even and not np.ptp(self._counts(even)) else None
+            agreed = even if len(counts) == 1 else None
             # A stale count may fit by passing over whole traces, so the most traces win.
             if found := [each for each in (agreed, self._walked(first)) if each]:
                 return max(found, key=lambda each: len(each.starts))

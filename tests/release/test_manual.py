@@ -34,6 +34,7 @@ EXAMPLES = {
     "meshing/rough_ground.py": r"\| fluid \| 0.2 \| \d\.\de-03 \| \d\.\de-0[23] \|",
     "meshing/near_offsets.py": r"\| shallow \| 1e-02 \| 1.3 \| \d\.\de-0[12] \| \d\.\de-0[34] \|",
     "meshing/scaling.py": r"\| 2 \| [\d,]+ \| \d",
+    "interfaces/laws.py": r"\| sound \| 30° \| SBP-DG \|.* \| \d\.\de-0[4-6] \| [34]\.",
     "interfaces/mortars.py": r"\| SBP-DG \| SplineGlue\(degree=5, density=2.0\) \| \d",
     "interfaces/study.py": r"\| 1:1\.04 \| SBP-SBP \|.*\| 12 \|",
     "methods/finite_elements.py": r"Elastic, 12 cells a side: error 3\.\d\de-03",
