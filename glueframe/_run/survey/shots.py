@@ -1,5 +1,6 @@
 """The shots of a survey: checked before the first is taken, and kept as each is finished."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import closing
@@ -56,8 +57,15 @@ class Survey:
         self._files = files = None if folder is None else Folder(as_path(folder), ranks, settings)
         self._progress = progress if ranks.rank == 0 else False
         self.count, self.keeps, self.waiting, self.size = len(listed), bool(files), {}, 0
+        told: set[str] = set()
         for k, shot in enumerate(listed):
             experiment = _checked(system, k, shot)
+            placing = () if shot.get("sources") is None else experiment.excitation.warnings
+            for words in (*placing, *experiment.warnings()):
+                # Shots mostly have the same flaws, in words that differ only in their numbers.
+                if (kind := re.sub(r"[-+.\d]+", "", words)) not in told:
+                    own.warn([words])
+                    told.add(kind)
             self.size += traces_size(experiment.problem, experiment.receivers)
             if not (files and files.enter(k, experiment, bool(shot.get("energy")))):
                 self.waiting[k] = shot | {"limit": experiment.limit}
@@ -111,7 +119,7 @@ def survey(system: Any, shots: Any, shared: Shot, **sharing: Any) -> list[Run]:
 
 
 def experiment_of(system: Any, shot: Shot) -> Experiment:
-    """That of a shot which is `waiting`. Its warnings have been given, and its limit is known."""
+    """With no warnings. A shot that is `waiting` knows its limit, which no worker need measure."""
     options = {name: shot[name] for name in (*DECIDING, "limit") if name in shot}
     return Experiment.of(system._operator, system._excitation, system._demand, **options)
 
@@ -137,7 +145,7 @@ def _as_shots(shots: Any, shared: Shot, known: Sequence[str]) -> list[Shot]:
 
 def _checked(system: Any, number: int, shot: Shot) -> Experiment:
     try:
-        experiment = system._experiment(**{name: shot[name] for name in DECIDING if name in shot})
+        experiment = experiment_of(system, shot)
     except GlueframeError as error:
         raise type(error)(f"shot {number}: {error}") from error
     if not experiment.receivers.places:

@@ -71,24 +71,29 @@ def on_executor(work: Work[T], shots: Mapping[int, Any], executor: Executor) -> 
     def submit(k: int, brought: Any) -> None:
         futures[executor.submit(_take, token, brought, k, _Parcel(shots[k]))] = k
 
+    def keep_busy(brought: Any) -> None:
+        room = (_workers(executor, client) or len(shots)) - len(futures)
+        for _ in range(0 if failure else min(room, len(waiting))):
+            submit(waiting.popleft(), brought)
+
     try:
-        while futures or (waiting and not failure):
-            first = len(waiting) == len(shots)
-            width = _workers(executor, client)
-            while waiting and not failure and len(futures) < (width or len(shots)):
-                submit(waiting.popleft(), bring if first or client else None)
+        keep_busy(bring)
+        while futures:
+            finished = []
             for future in wait(futures, return_when=FIRST_COMPLETED).done:
                 k = futures.pop(future)
                 if future.cancelled() and failure:
                     continue
                 if (error := future.exception()) is not None:
                     failure = failure or _named(error, k)
-                    for other in () if width else futures:
+                    for other in () if client else futures:  # Dask would cancel a running one too.
                         other.cancel()
                 elif (result := future.result()) is not None:
-                    yield k, result
+                    finished.append((k, result))
                 elif not failure:
                     submit(k, bring)
+            keep_busy(bring if client else None)
+            yield from finished
     finally:
         for future in futures:
             future.cancel()
