@@ -22,6 +22,8 @@ T = TypeVar("T")
 _CYCLE = 0.5
 #: The slabs are dealt to threads in so many shares of equal cost.
 _SHARES = 240
+#: How many strips early a product asks memory for them.
+_AHEAD = 128
 #: What has been made of each matrix, by its `id`, for as long as it lives.
 _PREPARED: dict[int, dict[Any, Any]] = {}
 
@@ -105,6 +107,8 @@ def _of_columns(code: Code, turns: Value, strips: Table, places: Table, source: 
     for k in code.range(0, rest):
         sums[0] = sums[0] + strips[k] * source[places[k]]
     for k in code.range(rest, turns, 4):
+        for line in range(0, 4, 8 // code.dtype.itemsize):
+            strips.prefetch(k + line + _AHEAD, level=2)
         for j in range(4):
             sums[j] = sums[j] + strips[k + j] * source[places[k + j]]
     return (sums[0] + sums[1]) + (sums[2] + sums[3])

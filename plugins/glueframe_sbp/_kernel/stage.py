@@ -15,6 +15,8 @@ from glueframe_sbp._kernel.recipe import BAND, Groups, Sweep
 
 #: The bytes of the largest state whose drift is quicker if it prefetches nothing.
 _CACHED = 2_000_000
+#: The bytes of the largest state of a block that waits whole in the cache for its turn.
+_SMALL = 200_000
 
 
 class Stage(gk.Stage):
@@ -55,11 +57,17 @@ class Stage(gk.Stage):
         return [gk.together(tasks) for tasks in (lifts, sweeps) if tasks]
 
     def drifting(self, u: gf.Array, odd: bool, dt: float, upwind: float = 0.0) -> list[gf.Task]:
-        cold = u.nbytes > _CACHED
-        tasks = [
-            sweeping(block, "a" if odd == (block.odd == "a") else "b", cold, **own, dt=dt)
-            for block, own in self._parts({"u": u}, {})
-        ]
+        parts, cold, tasks = [*self._parts({"u": u}, {})], u.nbytes > _CACHED, []
+        # Each kind starts with the blocks that the other has left in the cache.
+        parts = parts[::-1] if odd and cold else parts
+        for k, (block, own) in enumerate(parts):
+            # A small block is over before asking ahead within it could pay. It asks for the next.
+            small = own["u"].nbytes < _SMALL
+            following = parts[k + 1 : k + 2] if cold and small else []
+            arrays = [a for b, its in following for a in (its["u"], *b.planes) if a.nbytes < _SMALL]
+            coming = _shares(arrays, own["u"], block.shape[0])
+            groups: Groups = "a" if odd == (block.odd == "a") else "b"
+            tasks.append(sweeping(block, groups, cold and not small, **own, dt=dt, coming=coming))
         return [gk.together(tasks)]
 
     def _parts(
@@ -80,6 +88,13 @@ class Stage(gk.Stage):
                         )
                     own[name] = array[start : start + size]
             yield block, own
+
+
+def _shares(arrays: Sequence[gf.Array], u: gf.Array, rows: int) -> gf.Indices:
+    """Where each array starts in memory, counted in entries from u, and its entries for a row."""
+    starts = [(each.ctypes.data - u.ctypes.data) // u.itemsize for each in arrays]
+    shares = [-(-each.size // rows) for each in arrays]
+    return np.array([*zip(starts, shares, strict=True)], np.int64).reshape(-1, 2)
 
 
 def sweeping(block: Operands, groups: Groups, cold: bool = False, /, **given: Any) -> gk.Task:
