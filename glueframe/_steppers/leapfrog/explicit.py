@@ -80,9 +80,8 @@ def explicit_terms(operator: Operator, dt: float) -> Explicit:
     if joints or coupling.surfaces:
         others = [each for each in coupling.joints if each not in chosen]
         implicit = attrs.evolve(coupling, joints=others).matrix()[:own]
-    implicit = within(implicit, kinds.flows, ~kinds.flows) + within(
-        implicit, ~kinds.flows, kinds.flows
-    )
+    efforts, flows = ~kinds.flows, kinds.flows
+    implicit = within(implicit, efforts, flows) + within(implicit, flows, efforts)
 
     jumps, response = Jumps(coupling, [each.sides for each in joints]), kinds.trace @ kinds.lift
     matrix, sums, weights = jumps.matrix(), jumps.sums(), _weights(jumps)

@@ -53,10 +53,8 @@ class OnMean(NamedTuple):
         entries = sparse.coo_array(term)
         used, column = np.unique(entries.col, return_inverse=True)
         matrix = sparse.coo_array((entries.data, (entries.row, column)), (term.shape[0], len(used)))
-        places = np.arange(len(used)), used
-        return cls(
-            sparse.coo_array((np.ones(len(used)), places), (len(used), term.shape[1])), matrix
-        )
+        pick = np.ones(len(used)), (np.arange(len(used)), used)
+        return cls(sparse.coo_array(pick, (len(used), term.shape[1])), matrix)
 
     def around(self, stages: Stages, u: Array, tasks: list[Task]) -> list[Task]:
         """The tasks, and then u gains the term of the sum of its values before and after them."""
@@ -125,10 +123,8 @@ class Half:
         predicting, correcting = self.inertia.around(stages, u, predicting), list[Task]()
         if self.correction:
             keeping, correcting = self.correction.update(stages, u, self.faces)
-            predicting, correcting = (
-                keeping + predicting,
-                self.inertia.around(stages, u, correcting),
-            )
+            predicting = keeping + predicting
+            correcting = self.inertia.around(stages, u, correcting)
         return Update(predicting, correcting + self.tracing(stages, u))
 
     @property
@@ -164,7 +160,7 @@ class _Correction:
     """x′ − x° = −dt·K⁻¹P (x + x°)/2.
 
     Attributes:
-        copy, trace: from all face values, and from a state, to the values that the joints read.
+        copy, trace: from all face values, and from a state, to the face values of this kind.
         layers: their part.
         pushed: the values of that part which the implicit faces read, unless it holds their answer.
         penalties: from the joints' values and then the pushed ones, to the faces' right side.
@@ -188,11 +184,10 @@ class _Correction:
         answered: bool,
     ) -> Self:
         joints, count = within(explicit.penalties, drives) / 2, trace.shape[0]
-        trace = within(trace, np.bincount(joints.col, minlength=trace.shape[0]) > 0)
-        copy = within(sparse.eye_array(trace.shape[0]), np.isin(range(trace.shape[0]), trace.row))
-        penalties = joints @ sparse.eye_array(count, 2 * count) + faces.upwind @ sparse.eye_array(
-            count, 2 * count, k=count
-        )
+        trace = trace if explicit.joined else sparse.coo_array(trace.shape)
+        copy = within(sparse.eye_array(count), np.bincount(trace.row, minlength=count) > 0)
+        first, second = (sparse.eye_array(count, 2 * count, k=k) for k in (0, count))
+        penalties = joints @ first + faces.upwind @ second
         pushed = faces.trace @ layers.matrix if explicit.layered and not answered else None
         return cls(explicit, copy, trace, layers, pushed, penalties)
 
