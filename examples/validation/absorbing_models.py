@@ -39,7 +39,7 @@ class Model:
     relief: Callable[[gf.Array], gf.Array] = flat
     top: object = gf.Free()
     sea: gf.Physics | None = None
-    sea_cells: int = 0
+    sea_cells: float = 0
     order: int | DifferenceOperator = FITTED
     finer: float = 1.25
     plate: bool = False
