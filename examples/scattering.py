@@ -29,7 +29,7 @@ coupler.add("mesh", Triangles(mesh, degree=5, physics=water))
 coupler.connect("far.east", "near.west")
 coupler.connect("near.east", "mesh.interface")
 coupler.bound(gf.Rigid(), "mesh.hole")
-coupler.bound(gf.Absorbing())
+coupler.bound(gf.Open(0.4))
 system = coupler.build()
 
 u0 = system.state(lambda x, y: {"p": np.exp(-((x + 0.7) ** 2 + y**2) / 0.08**2)})
@@ -41,7 +41,7 @@ start, end, lost = system.energy(u0), system.energy(run.state), simpson(power, x
 print(f"{system.size} unknowns, {len(run.times) - 1} steps")
 print(f"energy at the start       {start:.8e}")
 print(f"energy at the end         {end:.8e}")
-print(f"taken by walls and fluxes {lost:.8e}")
+print(f"taken by layer and fluxes {lost:.8e}")
 print(f"imbalance / start         {(start - end - lost) / start:.1e}  (time stepping's error)")
 
 picture = Path("output/scattering.png")

@@ -39,7 +39,7 @@ coupler.add("sediment", Triangles(band(-1050, rows=5), 4, sediment))
 coupler.add("rock", Block.rectangle((0, 3000), (-1800, -1050), (160, 40), 6, rock))
 coupler.connect_touching()
 coupler.bound(gf.Free(), "west.north", "east.north")
-coupler.bound(gf.Absorbing())
+coupler.bound(gf.Open(250))
 coupler.source(MomentTensor((1300, -1400), gf.Ricker(7.0), moment=[[0, 1e12], [1e12, 0]]))
 system = coupler.build()
 

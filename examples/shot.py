@@ -35,7 +35,7 @@ print(model)
 
 coupler = model.coupler()
 coupler.bound(gf.Free(), *model.faces["top"])
-coupler.bound(gf.PML(width=200))
+coupler.bound(gf.Open(width=250))
 system = coupler.build()
 
 geophones = {f"{x} m": (x, hills(x)) for x in range(300, 1701, 35)}

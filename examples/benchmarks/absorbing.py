@@ -1,4 +1,4 @@
-"""What perfectly matched layers of 16 cells on three sides of a block add to the time of a step."""
+"""What a point in a layer costs, over a plain one: 16 cells on three sides of a block."""
 
 import numpy as np
 
@@ -26,12 +26,17 @@ def stepping(block: Block, sides: object, stepper: object, dtype: type) -> Stepp
 
 quick = arguments(__doc__).parse_args().quick
 rows = 40 if quick else 200
+share = 1 - (2 * rows - 32) * (rows - 16) / (2 * rows**2)
 print(hardware())
-table("physics", "scheme", "with layers ÷ without")
+table("physics", "scheme", "Open", "PML")
 for physics in (FLUID,) if quick else (FLUID, SOLID):
     for name, (order, *how) in list(STEPPERS.items())[: 1 if quick else None]:
         block = Block.rectangle((-2, 2), (-1, 1), (2 * rows, rows), order, physics)
-        conditions = {"layers": gf.PML(16 * 2 / rows), "none": gf.Absorbing()}
+        conditions = {"Open": gf.Open(32 / rows), "PML": gf.PML(32 / rows), "none": gf.Absorbing()}
         steppers = {key: stepping(block, sides, *how) for key, sides in conditions.items()}
         times = race(steppers, 0.001 if quick else 0.3, rounds=1 if quick else 7)
-        row(type(physics).__name__, name, times["layers"] / times["none"])
+        row(
+            type(physics).__name__,
+            name,
+            *(1 + (times[k] / times["none"] - 1) / share for k in ("Open", "PML")),
+        )

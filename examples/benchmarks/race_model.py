@@ -30,22 +30,36 @@ def volume_rate(t: gf.Array) -> gf.Array:
     return late * np.exp(-((np.pi * RICKER.frequency * late) ** 2))
 
 
-def graded(operator: Fitted, spacing: float) -> gf.System:
-    """One block, with this spacing at 1.5 km/s, whose rows move apart as the speed grows."""
+def graded(
+    operator: Fitted, spacing: float, layer: type | None = None, thick: int = 0
+) -> gf.System:
+    """One block, with this spacing at 1.5 km/s, whose rows move apart as the speed grows.
+
+    A `layer` of so many cells may lie beyond the sides and the bottom, where the model is level.
+    """
     z, x = np.linspace(0, DEPTH, 1201), np.linspace(0, WIDTH, 61)[:, None]
     trend = np.polynomial.Polynomial.fit(z, speed(x, z).mean(axis=0), 4)(z)
+    beside, below = thick * spacing, thick * spacing * trend[-1] / 1500
+    if layer:
+        z, trend = np.append(z, DEPTH + np.linspace(0, below)[1:]), np.pad(trend, (0, 49), "edge")
     rows = CubicSpline(z, 1500 / (spacing * trend)).antiderivative()(z)
     depth = np.polynomial.Chebyshev.fit(2 * rows / rows[-1] - 1, z, 12)
     top, bottom = depth(-1), depth(1)
 
     def mapping(a: gf.Array, b: gf.Array) -> tuple[gf.Array, gf.Array]:
-        return WIDTH * (a + 1) / 2, DEPTH * (depth(b) - top) / (bottom - top)
+        return WIDTH * (a + 1) / 2 + beside * a, z[-1] * (depth(b) - top) / (bottom - top)
+
+    def continued(x: gf.Array, z: gf.Array) -> gf.Array:
+        return speed(np.clip(x, 0, WIDTH), np.clip(z, 0, DEPTH))
 
     # The operator shortens its first intervals, so the rest keep their length with a few more.
     more = 2 * (1 - np.asarray(operator.spacings[0])).sum()
-    cells = round(WIDTH / spacing + more), round(rows[-1] + more)
+    cells = round(WIDTH / spacing + more) + 2 * thick, round(rows[-1] + more)
     coupler = gf.Coupler()
-    coupler.add("earth", Block(mapping, cells, operator, Acoustic(1.0, speed)))
+    coupler.add("earth", Block(mapping, cells, operator, Acoustic(1.0, continued)))
+    if layer:
+        coupler.bound(layer(beside), "earth.west", "earth.east")
+        coupler.bound(layer(below), "earth.north")
     coupler.bound(gf.Free())
     return coupler.build()
 

@@ -1,4 +1,4 @@
-"""What perfectly matched layers return, and whether anything grows in them over a million steps."""
+"""What each kind of absorbing boundary returns, and whether a PML grows over a million steps."""
 
 import argparse
 
@@ -133,10 +133,11 @@ if __name__ == "__main__":
     parser.add_argument("--only", choices=["echoes", "growth"])
     options = parser.parse_args()
     if options.quick:
-        fluid([0, 45], [gf.PML(16)])
+        fluid([0, 45], [gf.Open(16), gf.PML(16)])
         long_runs(500)
     if not options.quick and options.only != "growth":
-        ends = [gf.Absorbing(), gf.Sponge(16), gf.PML(8), gf.PML(16), gf.PML(16, stabilise=0.1)]
+        ends = [gf.Absorbing(), gf.Sponge(16), gf.Open(8), gf.Open(12), gf.Open(16)]
+        ends += [gf.PML(8), gf.PML(16), gf.PML(16, stabilise=0.1)]
         fluid([0, 45, 70, 80], ends)
         solids(ends)
         ring(ends)

@@ -1,4 +1,4 @@
-"""What `gf.Open` returns where a PML has trouble, and that nothing grows there in a million steps."""
+"""What `gf.Open` returns where a PML has trouble, and that nothing grows in a million steps."""
 
 import argparse
 
@@ -29,7 +29,11 @@ def guided(conditions: list[object], quick: bool) -> None:
         "plate (Lamb waves)": (Model(ROCK, (110, 20), plate=True), 0.0, 300),
         "hills (Rayleigh waves)": (Model(ROCK, wide, hills), 0.0, 150),
         "ocean over rock (Scholte waves)": (Model(ROCK, wide, sea=WATER, sea_cells=20), 0.0, 200),
-        "soft soil over rock": (Model(ROCK, (70, 44), sea=SOIL, sea_cells=2.25, finer=8), 2.25, 220),
+        "soft soil over rock": (
+            Model(ROCK, (70, 44), sea=SOIL, sea_cells=2.25, finer=8),
+            2.25,
+            220,
+        ),
     }
     for name, (model, height, until) in list(models.items())[: 1 if quick else None]:
         xs = 29 + (model.cells[0] - 59) * np.array([0.3, 0, 0.6, 1])
@@ -63,7 +67,10 @@ def long_runs(steps: int) -> None:
         every = gf.Every(dt * steps / 100, measure)
         system.solve(u, steps * dt, dt, stepper=LEAPFROG, callbacks=[every], progress=False)
         energy, rate = np.transpose(found) / np.array(found[0])[:, None]
-        print(f"| {name} | {energy[-1]:.1e} | {np.diff(energy).max():.0e} | {rate[-1]:.0e} |", flush=True)
+        print(
+            f"| {name} | {energy[-1]:.1e} | {np.diff(energy).max():.0e} | {rate[-1]:.0e} |",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

@@ -26,11 +26,11 @@ Height = Callable[[gf.Array], gf.Array]
 
 @attrs.frozen
 class Grid:
-    """The blocks' operator, their spacing in the slowest part, and the width of a PML, if any."""
+    """The blocks' operator, their spacing in the slowest part, and a layer, if any."""
 
     order: int | DifferenceOperator
     spacing: float
-    pml: float = 0.0
+    layer: gf.Open | gf.PML | None = None
 
     def strip(self, x: tuple, low: Height, high: Height, physics: gf.Physics, coarser=1.0) -> Block:
         """The block between two heights."""
@@ -85,7 +85,7 @@ def unit_force(grid: Grid) -> Case:
     rock = Elastic(2000.0, 3297.849, 2222.536)
     coupler = gf.Coupler()
     coupler.add("box", grid.strip((0, 2000), level(0), level(2000), rock))
-    coupler.bound(gf.PML(grid.pml) if grid.pml else gf.Absorbing())
+    coupler.bound(grid.layer or gf.Absorbing())
     coupler.source(PointForce((1000, 1000), RickerIntegral(18.0), (0, 1.0)))
     return Case(coupler, np.array([(1500.0, 1500.0)]), 1.5 / 18, 0.41)
 
@@ -121,9 +121,9 @@ def horizon(x: list[float], heights: list[float]) -> Height:
 def topography(grid: Grid) -> Case:
     """A force under hills, over a fluid layer with a solid plug in it.
 
-    SPECFEM2D's PML fills the outer 150 m of its box. Ours, or a sponge of 300 m, starts there too.
+    SPECFEM2D's PML fills the outer 150 m of its box. Our layer or sponge starts there too.
     """
-    margin = (grid.pml or 300) - 150
+    margin = (grid.layer.width if grid.layer else 300) - 150
     x = 500 * np.arange(11)
     floor = horizon(x[[0, 3, 4, 5, 6, 7, 10]], [1000, 1100, 1180, 1200, 1220, 1170, 1100])
     roof = horizon([*x[:8], 5000], [2000, 2000, 1900, 1847, 1900, 2000, 2090, 2020, 2000])
@@ -136,7 +136,7 @@ def topography(grid: Grid) -> Case:
         "east": ((3500, east), floor, roof, fluid, 1.6),
         "base": ((west, east), level(-margin), floor, Elastic(2700.0, 3000.0, 1732.051), 1.3),
     }
-    if grid.pml:
+    if grid.layer:
         # The plug's corners are singular, and a fitted block has its finest cells at its own.
         rest = parts.pop("top")[1:]
         ends = pairwise([west, 2950, 3500, east])
@@ -146,7 +146,7 @@ def topography(grid: Grid) -> Case:
         coupler.add(name, grid.strip(*part))
     coupler.connect_touching()
     coupler.bound(gf.Free(), *(f"{name}.north" for name in parts if "top" in name))
-    coupler.bound(gf.PML(grid.pml) if grid.pml else gf.Sponge(300))
+    coupler.bound(grid.layer or gf.Sponge(300))
     coupler.source(PointForce((2500, 2500), RickerIntegral(10.0), (0, 1e10)))
     along = np.arange(300.0, 3701, 340)
     images = [np.hypot(image - along, ground(along) - 2500) for image in (-2200, 5200)]
@@ -155,13 +155,14 @@ def topography(grid: Grid) -> Case:
     )
 
 
-#: By case: a classical grid, a fitted one, and any with a PML.
+#: By case: a classical grid, a fitted one, and any with a layer.
 GRIDS = {
-    unit_force: [Grid(8, 5.0), Grid(Fitted(6), 10.0), Grid(Fitted(6), 12.0, 150)],
+    unit_force: [Grid(8, 5.0), Grid(Fitted(6), 10.0), Grid(Fitted(6), 12.0, gf.PML(150))],
     ocean_slope: [Grid(8, 12.0), Grid(Fitted(6), 24.0)],
     topography: [
         Grid(6, 8.0),
-        *(Grid(Fitted(6), h, pml) for h, pml in ((14.0, 0), (14.0, 200), (9.0, 200))),
+        Grid(Fitted(6), 14.0),
+        *(Grid(Fitted(6), h, layer(200)) for layer in (gf.Open, gf.PML) for h in (14.0, 9.0)),
     ],
 }
 
@@ -187,7 +188,9 @@ def compare(model: Callable[[Grid], Case], grid: Grid, data: dict) -> None:
     traces, spent = np.stack([run.gather("vx"), run.gather("vy")], 1), time.process_time() - start
     ours = CubicSpline(run.times - case.delay, traces, axis=2)(times)
     early = times < np.reshape(case.echo, (-1, 1, 1))
-    setting = f"{grid.order}, {grid.spacing:g} m" + (", PML" if grid.pml else "")
+    setting = f"{grid.order}, {grid.spacing:g} m" + f", {type(grid.layer).__name__}" * bool(
+        grid.layer
+    )
     for name, theirs in references(data).items():
         misfits = [
             np.linalg.norm((ours - theirs) * w) / np.linalg.norm(theirs * w) for w in (early, 1)
