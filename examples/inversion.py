@@ -25,7 +25,7 @@ def build(speed, highest):
     model = layers((0, 1600), [hills, -840], [Acoustic(2000, speed)], frequency=highest, error=0.01)
     coupler = model.coupler()
     coupler.bound(gf.Free(), *model.faces["top"])
-    coupler.bound(gf.Open(200))
+    coupler.bound(gf.PML(200))
     return coupler.build()
 
 

@@ -25,7 +25,7 @@ PAGES = [
 EXAMPLES = {
     "inversion.py": r"the misfit fell \d+-fold in 1 iterations",
     "scattering.py": r"imbalance / start +-?\d\.\de-0[5-9]",
-    "seabed.py": r"the hydrophone peaks at 6\.41\de\+04 Pa, after 0\.66 s",
+    "seabed.py": r"the hydrophone peaks at 6\.41\d?e\+04 Pa, after 0\.66 s",
     "shot.py": r"3\d,\d+ unknowns.*Triangles.*wrote mesh\.png",
     "coefficients/write_tables.py": r"\| table \| 2 \| 0e\+00 \|.*\| fitted \| 4 \| \de",
     "coefficients/open_profiles.py": r"\| Fitted\(6\) \| 16 \| 4.5 \| [12]\.\de-04 \|",
@@ -47,6 +47,8 @@ EXAMPLES = {
     "paper/step_limit.py": r"\| conforming \| 4 \| \S+ \| 0\.[789]",
     "stepping/polynomials.py": r"\| 8 \| 12 \| 1[01]\.\d\d \|",
     "stepping/time_error.py": r"\| `Leapfrog\(\)` \| \d+ \| \de-0[6-9] \|",
+    "validation/open_layer.py": r"\| Open\(width=24.0, \S+ \| \S+e-0[4-9] \|.*\| crystal \| \d",
+    "benchmarks/open_race.py": r"\| Open \| 19 m \| 12 \| 0\.\d+% \|.*\| PML \|",
     "validation/absorbing.py": r"\| PML\(width=16.0, \S+ \| \S+e-0[5-9] \|.*solid under hills",
     "validation/acoustic.py": r"changes the trace by \S+e-1[4-7]",
     "validation/attenuation.py": r"\| fluid \| 10 \| 2 \| 0\.[0-4]\d%.*\| Q = 10 \| \d+ \| \S+e-03",

@@ -49,7 +49,7 @@ coupler.connect("sea.south", ["rock.north", "reef.north"])
 coupler.connect_touching()
 coupler.bound(gf.PrescribedEffort(lambda x, y, t: 0.1 * x * t**2), "sea.north")
 coupler.bound(gf.Sponge(1.2), "sea.east", "reef.east")
-coupler.bound(gf.Absorbing())
+coupler.bound(gf.Open(0.45) if scenario == "open" else gf.Absorbing())
 coupler.source(gf.PointSource((1.0, 0.3), lambda t: np.sin(8 * t) ** 2, "p"))
 system = coupler.build()
 u0 = system.state(lambda x, y: {"vx": np.exp(-20 * ((x - 0.9) ** 2 + y**2))})
@@ -79,7 +79,7 @@ run = system.solve(
     save=folder / "traces.csv",
 )
 others = {}
-for stepper, dtype in CHOICES if scenario == "steppers" else ():
+for stepper, dtype in CHOICES if scenario in ("steppers", "open") else ():
     options = {"stepper": stepper, "dtype": dtype, "interval": 0.05, "fields": ["vx", "p"]}
     for until in (0.25, 0.5):
         options["checkpoint"] = folder / f"{stepper}{dtype.__name__}.npz"

@@ -141,3 +141,12 @@ assert np.array_equal(received, values[other])
 
 def test_long_messages_go_in_parts():
     subprocess.run([MPIEXEC, "-n", "2", sys.executable, "-c", IN_PARTS], check=True, timeout=120)
+
+
+@pytest.mark.slow
+def test_an_open_layer_may_cross_from_rank_to_rank(tmp_path_factory):
+    [serial], shared = (results(n, tmp_path_factory.mktemp("open"), "open") for n in (0, 2))
+    assert_same(shared[0], serial)
+    for (stepper, dtype), gather in serial["others"].items():
+        miss = np.abs(shared[0]["others"][stepper, dtype] - gather).max()
+        assert miss < 1e3 * np.finfo(dtype).eps * np.abs(gather).max()
