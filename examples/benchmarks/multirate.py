@@ -1,6 +1,7 @@
 """A standing wave on meshes with some small triangles, with and without multirate, on one thread.
 
-The error is the largest at four receivers, two of them in the small cells.
+The error is the largest at four receivers, two of them in the small cells. Leapfrog's record is
+three times as long, since the transform of its traces takes some 120 steps more for any length.
 """
 
 import time
@@ -82,7 +83,7 @@ def race(name: str, case: Case, steppers: tuple) -> None:
         for system in (plain, slowed):
             options = {"stepper": stepper, "threads": 1, "progress": False}
             steps.append(dt := system.stable_dt(stepper))
-            until = dt * np.ceil(case.until / dt)
+            until = dt * np.ceil(case.until * (3 if stepper == gf.Leapfrog() else 1) / dt)
             system.solve(u, dt, dt, **options)
             ready = time.perf_counter()
             run = system.solve(u, until, dt, POINTS, **options)
