@@ -14,6 +14,7 @@ from glueframe._core.contract.physics import Parameter, Physics
 from glueframe._core.contract.projection import GlueSpace
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.coupling.conditions import Condition, Free
+from glueframe._core.coupling.laws import Law
 from glueframe._core.errors import CompatibilityError, GlueframeError, GlueframeWarning
 from glueframe._core.registry import Discretization, Equations
 from glueframe._coupler import Coupler
@@ -171,13 +172,15 @@ class Layout:
     Attributes:
         boundary: the condition all round, or None for a square that is periodic both ways.
         stepper: what to solve with, or None for the default.
+        law: what stands between the left and the right, or None for a weld.
     """
 
     tiles: tuple[Specimen, ...]
     upwind: float = 1.0
-    boundary: Condition | None = attrs.field(default=Free())
+    boundary: Condition | Law | None = attrs.field(default=Free())
     glue: GlueSpace | str = "polyglue"
     stepper: Any = None
+    law: Law | None = None
 
     def __repr__(self) -> str:
         tiles = "".join(f"    {tile!r},\n" for tile in self.tiles)
@@ -185,6 +188,14 @@ class Layout:
 
     def refined(self, factor: int) -> Self:
         return attrs.evolve(self, tiles=tuple(tile.refined(factor) for tile in self.tiles))
+
+    def on(self, plane: Plane) -> Self:
+        """The same boxes of another plane, with uniform materials."""
+        tiles = (
+            attrs.evolve(t, mapping=attrs.evolve(t.mapping, plane=plane), medium=t.medium.mean)
+            for t in self.tiles
+        )
+        return attrs.evolve(self, tiles=tuple(tiles))
 
     def build(self) -> System:
         coupler, names = Coupler(self.upwind, glue=self.glue), self._names
@@ -201,7 +212,7 @@ class Layout:
             # These grids are coarse on purpose, and some fluxes central, which may limit accuracy.
             warnings.simplefilter("ignore", GlueframeWarning)
             if right:
-                coupler.connect(faces(1, 0), faces(-1, *right))
+                coupler.connect(faces(1, 0), faces(-1, *right), law=self.law)
             if len(right) == 2:
                 coupler.connect(faces(1j, 1), faces(-1j, 2))
             if self.boundary is None:

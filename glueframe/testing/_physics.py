@@ -10,6 +10,7 @@ from glueframe._core.checks.result import Check
 from glueframe._core.contract.arrays import Array
 from glueframe._core.contract.physics import Physics
 from glueframe._core.contract.projection import GlueSpace
+from glueframe._core.coupling.laws import Imposed, Law
 from glueframe._core.errors import CompatibilityError, place
 from glueframe._physics.members import as_physics, loss_at
 from glueframe._physics.speeds import lossless
@@ -97,3 +98,18 @@ def _coupledness(matrices: Array) -> Array:
 def glue_contract(glue: GlueSpace) -> list[Check]:
     """It holds the polynomials of faces with up to a dozen modes."""
     return [check_glue(glue, modes) for modes in range(1, 13)]
+
+
+def law_contract(law: Law) -> list[Check]:
+    """Both across and along a face it is passive, and is a function of the place alone."""
+    name, points = type(law).__name__, np.random.default_rng(0).random((2, 200))
+    forth, back = (
+        Imposed.of(law, "on the unit square", each, 2, False).values
+        for each in (points, points[:, ::-1])
+    )
+    if forth.shape != back.shape or not np.allclose(forth, back[..., ::-1], 1e-12, 0):
+        raise CompatibilityError(
+            f"{name}: its branches must be the same at every call, and each value must depend on "
+            "its own point alone, as the coupler chooses the points and their order"
+        )
+    return [Check(name, "passive branches, across the face and along it", 0, 0)]

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import attrs
 
 from glueframe._core.contract.projection import GlueSpace, Projection
+from glueframe._core.coupling.laws import Law
 from glueframe._core.errors import GlueframeError
 from glueframe._core.registry import Discretization, Equations
 from glueframe.testing import strategies
@@ -18,7 +19,7 @@ from glueframe.testing._cases import Layout, Medium, Specimen, akin
 from glueframe.testing._chart import Chart, Plane
 from glueframe.testing._coupled import convergence, side_by_side, stability
 from glueframe.testing._declined import accepted, carries, varies
-from glueframe.testing._physics import glue_contract, physics_contract
+from glueframe.testing._physics import glue_contract, law_contract, physics_contract
 from glueframe.testing._scope import matching, orders_of
 from glueframe.testing._services import gradients, parts
 from glueframe.testing._spectra import spectra
@@ -54,6 +55,8 @@ class Plan:
             return self._of_projection(name, part)
         if not self.partners:
             raise GlueframeError(f"the {kind} {name!r} needs at least one partner to be tried with")
+        if kind == "law":
+            return self._of_law(name, part)
         return self._of_physics(name, part) if kind == "physics" else self._of_glue(name, part())
 
     def _of_discretization(self, name: str, method: Discretization) -> Planned:
@@ -130,6 +133,16 @@ class Plan:
             for trial in self._coupled(left, right, first, first, 1.0, glue) if first else ():
                 yield attrs.evolve(trial, name=f"{name}: {trial.name}")
 
+    def _of_law(self, name: str, law: Law) -> Planned:
+        yield Trial(f"{name}: branches", law_contract, lambda: law)
+        methods = list(self._methods())
+        for left, right in zip(methods, [*methods[1:], methods[0]], strict=True):
+            if both := _carried(self.physics, *left.values(), *right.values()):
+                layouts = strategies.layouts(left, both, partners=right).map(partial(_under, law))
+                title = f"{name}: {_label(left)} with {_label(right)}, {' and '.join(both)}"
+                yield Trial(f"{title}: stability", stability, layouts)
+        yield f"{name} outside the unit square, and whether it reflects as it is meant to"
+
     def _alone(
         self,
         method: dict[str, Discretization],
@@ -200,6 +213,12 @@ def _carried(physics: Mapping[str, Equations], *methods: Discretization) -> dict
     return {
         name: each for name, each in physics.items() if all(carries(m, name, each) for m in methods)
     }
+
+
+def _under(law: Law, layout: Layout) -> Layout:
+    """With the law between left and right, and on any walls; within the unit square."""
+    plane = attrs.evolve(layout.tiles[0].mapping.plane, scale=0.3, offset=1.65)
+    return attrs.evolve(layout.on(plane), law=law, boundary=layout.boundary and law)
 
 
 def _declines(name: str, physics: Mapping[str, Any], carried: Mapping[str, Any]) -> list[str]:

@@ -56,10 +56,14 @@ def subjects(subject: Any, registry: Registry) -> list[Subject]:
     elif hasattr(subject, "points") and hasattr(subject, "mass"):
         constructor = subject if isinstance(subject, type) else lambda: subject
         parts = [("glue space", type(constructor()).__name__, constructor)]
+    elif hasattr(subject, "branches"):
+        if isinstance(subject, type):
+            raise GlueframeError(f"give a law with its parameters, as {subject.__name__}(...)")
+        parts = [("law", type(subject).__name__, subject)]
     else:
         raise GlueframeError(
-            f"cannot test {subject!r}: give an installed name, a gf.Plugin, a glue space, or a "
-            "constructor wrapped as gf.Discretization(cls, rates={order: rate}) or gf.Equations"
+            f"cannot test {subject!r}: give an installed name, a gf.Plugin, a glue space, a law, "
+            "or a constructor in gf.Discretization(cls, rates={order: rate}) or gf.Equations"
         )
     for kind, name, constructor in parts:
         if kind in _WRAPPERS and not isinstance(constructor, _WRAPPERS[kind]):

@@ -129,7 +129,7 @@ def convergence_study(
 
     study = Study(factors, {}, {}, {})
     for case, layout in layouts.items():
-        layout = attrs.evolve(layout if boundary is None else _unbent(layout), boundary=boundary)
+        layout = attrs.evolve(layout if boundary is None else layout.on(Plane()), boundary=boundary)
         grids = [attrs.evolve(layout, upwind=upwind, glue=glue).refined(n) for n in factors]
         study.errors[case] = [
             wave_error(grid, own_terms(layout)) if exact is None else _error(grid, exact, until)
@@ -166,12 +166,6 @@ def _layouts(own: Specimen, partners: Mapping[str, Discretization]) -> dict[str,
             own, other, _NODES
         )
     return found
-
-
-def _unbent(layout: Layout) -> Layout:
-    """So that the sides are those of the square."""
-    tiles = (attrs.evolve(t, mapping=attrs.evolve(t.mapping, plane=Plane())) for t in layout.tiles)
-    return attrs.evolve(layout, tiles=tuple(tiles))
 
 
 def _error(layout: Layout, exact: Solution, until: Any) -> float:

@@ -32,7 +32,7 @@ def trials(
 
     Args:
         subject: the name of an installed part or plugin; or, with no packaging, a
-            `gf.Discretization`, a `gf.Equations`, a glue space or a whole `gf.Plugin`.
+            `gf.Discretization`, a `gf.Equations`, a glue space, a law or a whole `gf.Plugin`.
         examples: the number of random cases in a trial.
         seed: another one gives other cases.
         orders: those of a discretization to try; by default, all that it claims a rate for.

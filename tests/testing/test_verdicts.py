@@ -105,6 +105,10 @@ def steps(s, cuts):
     return np.diff(s[:, None] < cuts, axis=1)
 
 
+def law(across, along):
+    return type("Bond", (), {"branches": lambda self, shear: along if shear else across})()
+
+
 class Softer(Acoustic):
     def ports(self, x, y, normals):
         ports = super().ports(x, y, normals)
@@ -191,6 +195,17 @@ QUICK = {
         mortar(lambda s, cuts: steps(s, cuts).T),
         "stability",
         r"shaped \(points, functions\)",
+    ),
+    "law active in shear": (
+        law([], [gf.Branch(resistance=lambda x, y: x - 0.1)]),
+        "branches",
+        "resistance of Bond.*could give energy",
+    ),
+    "law of numbers": (law([(1, 0, 0)], []), "branches", "list of gf.Branch"),
+    "law by the order of its points": (
+        law([gf.Branch(stiffness=lambda x, y: np.linspace(1, 2, len(x)))], []),
+        "branches",
+        "its own point alone",
     ),
     "impedance too low": (
         gf.Equations(Softer, specimen=lambda draw: Softer(draw(1, 2), draw(1, 2))),
@@ -326,3 +341,10 @@ def test_a_projection_may_serve_some_orders_only():
 def test_a_glue_of_low_order_passes_and_is_told_its_rate():
     report = check_plugin(mortar(steps), **ALONE | {"partners": "sbp"})
     assert re.search(r"note: with this basis the rate is 1\.\d\d, and without it 3", str(report))
+
+
+@pytest.mark.slow
+def test_a_sound_law_passes():
+    bond = law([gf.Branch(0.5, 0.1, lambda x, y: 30 * y)], [gf.Branch(stiffness=9), gf.Branch(2)])
+    report = check_plugin(bond, partners="sbp", physics="elastic", examples=3)
+    assert list(report.checks) == ["Bond: branches", "Bond: sbp 4 with sbp 4, elastic: stability"]
