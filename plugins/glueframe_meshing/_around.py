@@ -125,25 +125,23 @@ def around(
     exact = on_each_other(curves, given, rounding)
     drawings = _drawings(given, obstacles, materials, redrawing, rounding)
     drawings = {name: each for name, each in drawings.items() if name not in exact}
+    for curve in curves:
+        if curve.name not in exact and redrawing.applies(cracks[curve.name], curve.arcs):
+            what = f"crack {curve.name!r}"
+            drawings[curve.name] = redrawing(what, curve.arcs, [materials[""]], graph=False)
 
-    def smooth(curve: Loop, within: float) -> Loop:
-        arcs = (
-            curve.arcs
-            if curve.name in exact
-            else softened(curve.arcs, within, shortest, graph=False)
-        )
-        return Loop(curve.name, arcs)
+    def as_drawn(curve: Loop) -> Loop:
+        if curve.name in drawings:
+            return Loop(curve.name, drawings[curve.name].arcs)
+        arcs = softened(curve.arcs, leeway, shortest, graph=False)
+        return curve if curve.name in exact else Loop(curve.name, arcs)
 
-    drawn = [given[0]] + [
-        Loop(each.name, drawings[each.name].arcs) if each.name in drawings else smooth(each, leeway)
-        for each in loops
-    ]
+    drawn = [given[0], *map(as_drawn, loops)]
     z = np.concatenate([loop.corners for loop in drawn])
     # A region cannot tell corners apart that are so close.
     if tolerance or (merged(z, 10 * rounding) != merged(z, rounding)).any():
         drawn = Closing(max(tolerance or 0, 20 * rounding), 0, rounding)(drawn)
-    curves = [smooth(each, max(leeway, tolerance or 0)) for each in curves]
-    curves = reaching(curves, given, drawn, max(tolerance or 0, 200 * rounding))
+    curves = reaching([*map(as_drawn, curves)], given, drawn, max(tolerance or 0, 200 * rounding))
     errors = [each.error for each in drawings.values()]
     goal = request.for_the_mesh(errors)
     mesher = partial(_meshed, drawn, curves, materials, goal, shortest, rounding)

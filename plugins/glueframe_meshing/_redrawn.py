@@ -46,7 +46,7 @@ class Redrawing:
     def __call__(
         self, what: str, arcs: Sequence[Arc], sides: Sequence[gf.Physics], *, graph: bool
     ) -> Drawing:
-        """A horizon or else a loop, between the materials `sides`, or as the wall of one."""
+        """A horizon or else any curve, between the materials `sides`, or as the wall of one."""
         z = np.concatenate([arc.samples(arc.length / 2) for arc in arcs])
         z = z[:: 1 + len(z) // 256]
         wavelength = self.goal.wavelength(max(speeds(each, z)[0].max() for each in sides))
@@ -59,7 +59,8 @@ class Redrawing:
         z = z[np.r_[True, np.abs(np.diff(z)) > 1e-7 * np.abs(z - z[0]).max()]]
         if graph:
             leeway = attrs.evolve(leeway, inner=self.inner, bars_blocks=self._bars_blocks)
-        drawing = redrawn(z if graph else np.r_[z[:-1], z[0]], leeway, graph=graph)
+        closed = abs(z[-1] - z[0]) < 1e-5 * sum(arc.length for arc in arcs)
+        drawing = redrawn(np.r_[z[:-1], z[0]] if closed else z, leeway, graph=graph)
         if len(drawing.rough) >= _MANY:
             warnings.warn(
                 f"{what} is so rough that it scatters more than the error allows, as at "

@@ -78,7 +78,7 @@ def test_both_lips_are_faces_that_stay_open_until_they_are_joined(case):
     cracks, options, lengths = CASES[case]
     model = plate(cracks, **options)
     found = [sum(face.weights.sum() for face in lips(model, name)) / 2 / MM for name in cracks]
-    assert found == pytest.approx(lengths, rel=5e-3 if "tolerance" in options else 5e-4)
+    assert found == pytest.approx(lengths, rel=5e-4)
     coupler = model.coupler()
     coupler.connect_touching()
     for name in cracks:
@@ -101,7 +101,7 @@ def traces(model, *closings):
         closing(coupler)
     coupler.bound(gf.Rigid())
     system, shot = coupler.build(), gf.PointLoad(line(20, 12), wavelet, "p")
-    stations = line((40, 16), (36, 8), (22, 22))
+    stations = line((40, 16), (36, 8), (12, 24))
     run = system.solve(system.state(), 5e-5, None, stations, sources=[shot], interval=1e-6)
     return run.gather("p")
 

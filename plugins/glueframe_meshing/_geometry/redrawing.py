@@ -45,7 +45,7 @@ def scatter(z: Points) -> float:
 
 
 def redrawn(z: Points, leeway: Leeway, *, graph: bool) -> Drawing:
-    """The points z, which straight lines join: a graph from left to right, or else a loop.
+    """The points z, which straight lines join: a graph from left to right, or else any curve.
 
     A loop ends with its first point. The arcs of a graph leave a gap where it has a cliff.
     """
@@ -53,7 +53,9 @@ def redrawn(z: Points, leeway: Leeway, *, graph: bool) -> Drawing:
         scale = min(leeway.wavelength, np.abs(np.diff(z)).sum() / 8)
         leeway = attrs.evolve(leeway, wavelength=scale)
     fits: list[Fit] = []
-    rough, waiting = [z[:0]], [*_runs(z, _true_corners(z, leeway, graph), graph)][::-1]
+    tips = not graph and z[0] != z[-1]
+    corners = _true_corners(z, leeway, graph or tips)
+    rough, waiting = [z[:0]], [*_runs(z, corners, graph, (tips, tips))][::-1]
     while waiting:
         run, ends = waiting.pop()
         if graph and run[-1].real - run[0].real < 1e-9 * (z[-1].real - z[0].real):
@@ -81,7 +83,7 @@ def _runs(
         yield z[first : last + 1], (ends[0] or first > 0, ends[1] or last < len(z) - 1)
 
 
-def _true_corners(z: Points, leeway: Leeway, graph: bool) -> gf.Indices:
+def _true_corners(z: Points, leeway: Leeway, is_open: bool) -> gf.Indices:
     """The points at which a curve turns alike on every scale.
 
     The turn of a bend grows with the scale, and that of noise falls.
@@ -90,7 +92,7 @@ def _true_corners(z: Points, leeway: Leeway, graph: bool) -> gf.Indices:
     scale = min(max(leeway.wavelength / 4, 6 * leeway.tolerance), s[-1] / 16)
 
     def turns(reach: float) -> gf.Array:
-        period = None if graph else s[-1]
+        period = None if is_open else s[-1]
         before, after = (np.interp(s + way * reach, s, z, period=period) for way in (-1, 1))
         return np.angle((after - z) * np.conj(z - before))
 
@@ -101,7 +103,7 @@ def _true_corners(z: Points, leeway: Leeway, graph: bool) -> gf.Indices:
     found = alike & (np.abs(middle) > np.where(np.abs(own) > 5 * usual, _ALONE, _AMONG_OTHERS))
     found &= np.abs(middle) > 5 * np.median(np.abs(near - middle))
     found &= np.abs(np.sin(middle / 2)) * scale > leeway.tolerance
-    found &= np.minimum(s, s[-1] - s) > 2 * scale if graph else s < s[-1]
+    found &= np.minimum(s, s[-1] - s) > 2 * scale if is_open else s < s[-1]
     return _peaks(s, np.abs(near + own / 2) * found, scale)
 
 
