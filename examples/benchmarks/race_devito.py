@@ -1,5 +1,7 @@
 """The race's equation in Devito, and the transform that takes out the error of its step."""
 
+from collections.abc import Callable
+
 import devito as dv
 import numpy as np
 
@@ -24,12 +26,15 @@ def stepping(
     return equations
 
 
-def transformed(times: gf.Array) -> tuple[gf.Array, gf.Array]:
+def transformed(
+    times: gf.Array, given: Callable = RICKER, samples: gf.Array = TIMES
+) -> tuple[gf.Array, gf.Array]:
     """The wavelet, and the matrix from traces to the gather. Making them is not timed."""
-    dt, true = times[1], np.pi / (2 * UNTIL) * (np.arange(8 * UNTIL * 25) + 0.5)
+    until = max(UNTIL, samples[-1])
+    dt, true = times[1], np.pi / (2 * until) * (np.arange(8 * until * 25) + 0.5)
     stepped, weight = 2 / dt * np.arcsin(true * dt / 2), (true[1] - true[0]) * dt / np.pi
     ahead, back = (np.exp(1j * np.outer(times, each)) for each in (stepped, true))
-    wavelet = (ahead / np.cos(stepped * dt / 2)) @ (RICKER(times) @ back.conj())
+    wavelet = (ahead / np.cos(stepped * dt / 2)) @ (given(times) @ back.conj())
     fading = np.sin(np.pi / 2 * np.clip((times[-1] - times) / (40 * dt), 0, 1)) ** 2
-    read = np.exp(1j * np.outer(TIMES, true)) @ (ahead.conj().T * fading)
+    read = np.exp(1j * np.outer(samples, true)) @ (ahead.conj().T * fading)
     return weight * wavelet.real, (weight * read.real).astype(np.float32)
