@@ -66,7 +66,7 @@ class Case:
         return np.hstack([run.gather(field) for field in fields])
 
     def converged(self):
-        return self.traces(*self.block(6.0 if self.solid else 5.0, Fitted(6)))
+        return self.traces(*self.block(8.0, Fitted(6)))
 
 
 def geology(rng, kind, width, depth):

@@ -13,7 +13,7 @@ from glueframe_meshing import _arguments
 from glueframe_meshing._assembly import assembled, require_room
 from glueframe_meshing._fitting.accuracy import Goal
 from glueframe_meshing._fitting.speeds import speeds
-from glueframe_meshing._fitting.strips import banded, with_strips
+from glueframe_meshing._fitting.strips import banded, footed, with_strips
 from glueframe_meshing._fitting.triangles import GapError
 from glueframe_meshing._fitting.waves import Waves
 from glueframe_meshing._following import Following, Shift
@@ -105,6 +105,8 @@ def layers(
             waves = Waves(region, goal)
             whole = [Strip(a.start, a.stop, a.curve, b.curve) for a, b, _ in columns(horizons, k)]
             bands = banded(waves, whole) if drawings else [whole]
+            if drawings and len(bands) == 1 and k == len(materials) - 1 and "bottom" not in widths:
+                bands = footed(waves, whole)
             parts.append(with_strips(waves, bands, rims, widths))
         try:
             return assembled(parts)

@@ -33,6 +33,7 @@ EXAMPLES = {
     "meshing/property_test.py": r"2 of 2 passed",
     "meshing/rough_ground.py": r"\| fluid \| 0.2 \| \d\.\de-03 \| \d\.\de-0[23] \|",
     "meshing/near_offsets.py": r"\| shallow \| 1e-02 \| 1.3 \| \d\.\de-0[12] \| \d\.\de-0[34] \|",
+    "meshing/rough_models.py": r"1 of 1 keep the request",
     "meshing/scaling.py": r"\| 2 \| [\d,]+ \| \d",
     "interfaces/laws.py": r"\| sound \| 30° \| SBP-DG \|.* \| \d\.\de-0[4-6] \| [34]\.",
     "interfaces/mortars.py": r"\| SBP-DG \| SplineGlue\(degree=5, density=2.0\) \| \d",
@@ -67,6 +68,7 @@ EXAMPLES = {
 AGAINST_PEERS = {
     "benchmarks/blocks.py": r"geometric mean \d",
     "benchmarks/gradient_race.py": r"\| Devito with the transform \| \d\.\d% \| 0\.\d% \|",
+    "benchmarks/marmousi.py": r"asked for 2% \| [01]\.\d\d% .*Devito with the transform",
     "benchmarks/shot_race.py": r"\| 5% \| glueframe \|.* 4\.\d\d% \|.*Devito with the transform",
     "benchmarks/triangles.py": r"\| 3 \| 2 \|",
     "benchmarks/work_precision.py": r"\| NGSolve \|.*triangles ÷ hybrid.*wrote output",

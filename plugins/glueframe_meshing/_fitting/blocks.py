@@ -164,7 +164,7 @@ def _best(survey: Survey, waves: Waves, floor: float) -> Plan:
 
     options, goal, periods = [], waves.goal, waves.periods
     for stencil, (body_x, body), face in _resolutions(goal.bulk, goal.share, periods, goal.slant):
-        if waves.solid and "fast" in stencil.name:
+        if (waves.solid or waves.averaging) and "fast" in stencil.name:
             body_x = body = face
         wanted = np.max([body * across, face * clinging, rough_y, stencil.spread * near_y], axis=0)
         for rows, stretch in _gradings(wanted, 0.2 / body):

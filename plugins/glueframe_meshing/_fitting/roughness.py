@@ -106,8 +106,8 @@ class Roughness:
         """Those of the tiles that hold some points, or of the nearest ones in the region."""
         corner = _lattice(self.region, (1, 1)).item() - _extent(self.region) @ [0.5, 0.5j]
         index = np.clip(plane(z - corner) // self._tile, 0, np.subtract(self.slow.shape, 1))
-        index = index.astype(int)
-        return values[..., *self._nearest[:, index[..., 0], index[..., 1]]]
+        i, j = self._nearest[:, index[..., 0].astype(int), index[..., 1].astype(int)]
+        return values[..., i, j]
 
     def error(self, z: Points, spacings: gf.Array, *, averaged: bool) -> gf.Array:
         """Near the points z, for a grid with these spacings along x and y, shaped (2, ...)."""
@@ -235,7 +235,7 @@ class _Scan:
                 rest = fft.idct((spectrum * (k > cut)).astype(np.float32)) * known
                 found.append(self._pooled(rest.swapaxes(self.axis, 1) ** 2, np.mean))
             else:  # V goes on falling, at most as it does for a kink and at least as for a jump.
-                fall = found[-1].sum() / max(found[-2].sum(), 1e-300)
+                fall = float(found[-1].sum()) / max(float(found[-2].sum()), 1e-300)
                 found.append(found[-1] * np.clip(fall, 2**-1.5, 2**-0.5))
         return np.array(found[::-1]) / np.maximum(self.shares, 1e-9)
 

@@ -21,6 +21,8 @@ _BLUNTER_AT_SIDES = 3
 _STEEPEST = 1.2
 #: In wavelengths, the thinnest band that keeps a horizon's kinks from the rest of its layer.
 _BAND = 3.0
+#: Likewise the thinnest rectangle on the floor of a model, and the thinnest band above it.
+_FOOT = 0.9
 
 
 def with_strips(
@@ -63,6 +65,20 @@ def banded(waves: Waves, whole: Sequence[Strip]) -> list[list[Strip]]:
     if bands and core.thickness(np.concatenate(x)).min() > _BAND * wavelength:
         return [*bands, [core]]
     return [list(whole)]
+
+
+def footed(waves: Waves, whole: Sequence[Strip]) -> list[list[Strip]]:
+    """The lowest layer with a rectangle on its level floor, as a PML echoes where rows are bent."""
+    floor, left, right = whole[0].lower, whole[0].left, whole[-1].right
+    core = Strip(left, right, floor, floor)
+    if not core.is_rectangle or any(strip.lower != floor for strip in whole):
+        return [list(whole)]
+    y = np.concatenate([strip.upper.height(strip.x(np.linspace(0, 1, 129))) for strip in whole])
+    top = Line.level(y.min() - max(_FOOT * waves.wavelength, np.ptp(y) / 2))
+    core = attrs.evolve(core, upper=top)
+    if np.ptp(y) == 0 or core.thickness(left) < _FOOT * waves.wavelength:
+        return [list(whole)]
+    return [[attrs.evolve(strip, lower=top) for strip in whole], [core]]
 
 
 def _united(strips: Sequence[Strip]) -> list[Strip]:
