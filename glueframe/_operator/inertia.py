@@ -4,48 +4,17 @@
 `multirate` adds some, and so do the stiff springs of `laws`.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property, partial
-from typing import Protocol, Self, TypeAlias
+from typing import Self
 
 import attrs
 import numpy as np
 
 from glueframe._core.contract.arrays import Array, Indices, Sparse
-from glueframe._core.contract.compiled import Engine, Task
+from glueframe._core.contract.compiled import Task
+from glueframe._operator.added_mass import AddedMass, Binder, Resolvent
 from glueframe._operator.clusters import resolved
-
-#: Takes a matrix to K⁻¹ times it, where K is the identity plus an implicit step's local terms.
-Resolvent: TypeAlias = Callable[[Sparse], Sparse]
-
-
-class Binder(Protocol):
-    """What makes tasks, as `Stages` does."""
-
-    engine: Engine
-
-    def product(
-        self, matrix: Sparse, source: Array, target: Array, add: bool = True
-    ) -> list[Task]: ...
-
-
-class AddedMass(Protocol):
-    """E = Φ⁻¹ − I on one kind of unknown. Its methods are those of `Inertia`."""
-
-    @property
-    def odd(self) -> bool: ...
-
-    @property
-    def changed(self) -> Indices: ...
-
-    def inner(self, u: Array, v: Array) -> float: ...
-
-    def times(self, matrix: Sparse) -> Sparse: ...
-
-    def beside(self, resolve: Resolvent) -> Self:
-        """For tasks that have applied K⁻¹ already."""
-
-    def around(self, stages: Binder, u: Array, tasks: Sequence[Task]) -> list[Task]: ...
 
 
 @attrs.frozen(eq=False, slots=False)

@@ -10,8 +10,8 @@ from scipy import sparse
 
 from glueframe._core.contract.arrays import Array, Sparse
 from glueframe._core.coupling.outline import FaceName
+from glueframe._operator.added_mass import AddedMass, Excess
 from glueframe._operator.inertia import Inertia
-from glueframe._operator.multirate.slowing import Excess, Slowing
 from glueframe._operator.operator import Operator
 from glueframe._operator.parallel.swap import Swap
 
@@ -31,7 +31,7 @@ def loaded(operator: Operator) -> Operator:
                 if FaceName(face).subdomain in operator.slots:
                     own = _matrices(operator, FaceName(face), np.split(load, 2)[odd], odd)
                     spare, extra = spare + own[0], extra + own[1]
-        parts.append(Slowing.of(odd, Excess(spare, extra, [], none, none.T, Swap(ranks, {}, {}))))
+        parts.append(AddedMass.of(odd, Excess(spare, extra, [], none, none.T, Swap(ranks, {}, {}))))
         total += extra
     inertia = Inertia(loads=parts, local=sparse.coo_array(total))
     return attrs.evolve(operator, inertia=inertia)

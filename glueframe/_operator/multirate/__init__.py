@@ -10,5 +10,5 @@ sorts of mode, to both of which a resolved wave is all but orthogonal:
 Each kind of unknown (see `kinds`) has its own V, so that leapfrog can step them in turn.
 
 `cells` and `piece` fetch the matrices. `search` ranks the cells by stiffness, `plan` decides how
-many to slow, and `modes` finds V. `building` makes a `slowing` of them, and `advice` a summary.
+many to slow, and `modes` finds V. `building` adds their mass, and `advice` makes a summary.
 """

@@ -7,12 +7,12 @@ import numpy as np
 from scipy import sparse
 
 from glueframe._core.contract.arrays import Array, Indices, Sparse
+from glueframe._operator.added_mass import AddedMass, Excess, Modes
 from glueframe._operator.clusters import resolved, within
 from glueframe._operator.multirate.advice import report
 from glueframe._operator.multirate.cells import Cellular
 from glueframe._operator.multirate.modes import fast_modes
 from glueframe._operator.multirate.plan import Plan
-from glueframe._operator.multirate.slowing import Excess, Modes, Slowing
 from glueframe._operator.operator import Operator
 from glueframe._operator.parallel.ranks import Ranks
 from glueframe._operator.parallel.swap import Swap
@@ -32,7 +32,7 @@ def slowed(operator: Operator, threads: int) -> Operator:
             odd = cellular.spread(lambda piece: piece.odd, bool)
         for kind, modes in fast_modes(cellular, plan.zone, odd, cutoff).items():
             added = cellular.weights * (1 / plan.factors - 1) * (odd == kind)
-            parts.append(Slowing.of(kind, _excess(cellular, added, modes)))
+            parts.append(AddedMass.of(kind, _excess(cellular, added, modes)))
     return attrs.evolve(
         operator, inertia=operator.inertia.with_parts(parts, report(cellular, plan, done=True))
     )

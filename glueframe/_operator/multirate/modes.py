@@ -4,9 +4,9 @@ import numpy as np
 from scipy import linalg, sparse
 
 from glueframe._core.contract.arrays import Array, Indices, Mask, Sparse
+from glueframe._operator.added_mass import Modes
 from glueframe._operator.multirate.cells import Cellular
 from glueframe._operator.multirate.plan import Zone
-from glueframe._operator.multirate.slowing import Modes
 
 #: A rate that depends on the outside by less than about this part counts as independent of it.
 _FAINT = 1e-4

@@ -6,9 +6,9 @@ change c° = K⁻¹r as if there were none. Let L = K + H⁻¹N, which is local.
     (K + E)⁻¹r = c − L⁻¹V·X·V*c,      c = c° − L⁻¹H⁻¹N·c°,      X = (1/e + V*L⁻¹V)⁻¹.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import compress
-from typing import NamedTuple, Self
+from typing import NamedTuple, Protocol, Self, TypeAlias
 
 import attrs
 import numpy as np
@@ -16,13 +16,24 @@ from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 
 from glueframe._core.contract.arrays import Array, Indices, Sparse
-from glueframe._core.contract.compiled import Task
+from glueframe._core.contract.compiled import Engine, Task
 from glueframe._operator.clusters import resolved
-from glueframe._operator.inertia import Binder, Resolvent
 from glueframe._operator.parallel.swap import Swap
 
 #: The most modes in one dense product. Threads share the products.
 _PANEL = 64
+#: Takes a matrix to K⁻¹ times it, where K is the identity plus an implicit step's local terms.
+Resolvent: TypeAlias = Callable[[Sparse], Sparse]
+
+
+class Binder(Protocol):
+    """What makes tasks, as `Stages` does."""
+
+    engine: Engine
+
+    def product(
+        self, matrix: Sparse, source: Array, target: Array, add: bool = True
+    ) -> list[Task]: ...
 
 
 class Modes(NamedTuple):
@@ -63,8 +74,8 @@ class _Panel(NamedTuple):
 
 
 @attrs.frozen(eq=False)
-class Slowing:
-    """An `AddedMass`: E, and the matrices that take c° to (K + E)⁻¹r for one K.
+class AddedMass:
+    """E, and the matrices that take c° to (K + E)⁻¹r for one K. `Inertia` describes its methods.
 
     Attributes:
         watching: from a state to the unknowns that E reads; `forgetting` is its negative.
@@ -123,6 +134,7 @@ class Slowing:
         return np.flatnonzero(np.diff(self.local.indptr) + np.diff(self.spreading.indptr))
 
     def beside(self, resolve: Resolvent) -> Self:
+        """For tasks that have applied K⁻¹ already."""
         return self.of(self.odd, self.excess, resolve)
 
     def inner(self, u: Array, v: Array) -> float:
