@@ -159,6 +159,13 @@ def test_the_summary_names_the_cell_and_the_gain():
     assert "multirate slows" in slowed.summary()
 
 
+def test_a_summary_does_not_offer_what_three_dimensions_refuse():
+    coupler, air = gf.Coupler(), Acoustic(1.0, 1.0, dimension=3)
+    coupler.add("box", Block.box((0, 1), (0, 1), (0, 1), (4, 4, 4), 2, air))
+    coupler.bound(gf.Free())
+    assert "multirate" not in coupler.build().summary()
+
+
 def test_an_even_mesh_is_left_as_it_is(systems):
     even, same = systems[2], hybrid([]).build(multirate=True)
     u = even.state(pulse)
