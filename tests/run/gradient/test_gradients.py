@@ -79,6 +79,19 @@ def pair(physics, **options):
     return joined(block(0, physics), block(1, physics, (10, 15)), **options)
 
 
+@pytest.mark.parametrize("memory", [None, 3e5])
+def test_leapfrogs_correction_is_followed_from_the_first_instant(rng, memory):
+    """The model changes no impedance, and a source by the interface starts with a jump."""
+    speed = model(rng, 1.2)
+    system = pair(
+        Acoustic(lambda x, y: 1 / speed(x, y), speed), special=(gf.Sponge(0.3), "west.south")
+    )
+    options = shot() | {"stepper": gf.Leapfrog(), "until": 0.45, "memory": memory}
+    options["sources"] = [gf.PointSource((0.98, 0.1), gf.Ricker(2.0, 0.05), {"vx": 1.0, "p": 1.0})]
+    slope, [changes] = taylor(system, [speed], rng, [1e-5], **options)
+    assert (changes[0] - changes[1]) / 2e-5 == pytest.approx(slope, rel=1e-7)
+
+
 def test_the_wavelet_operator_is_solve(rng):
     system, options = pair(Acoustic(1.0, 1.0)), shot() | {"interval": 0.03}
     operator = system.wavelet_operator(**options)
