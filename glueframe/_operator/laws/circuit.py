@@ -9,20 +9,16 @@ Each j_k and σ_k is an *element*, whose mass or compliance is its *size*. No ra
 
 - A stiff spring on its own, or a light mass on a wall, becomes a *load*, which is exact.
 - A stiff spring in a branch gives most of its compliance to such a load.
-- Any other element that is too quick gets its s replaced by s/(1 + s²), by a second state. That is
-  passive too, and changes the element, which is small, by the share (ωT)².
+- Any other element that is too quick is slowed, as `states` tells.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
 from glueframe._core.contract.arrays import Array, Mask
+from glueframe._operator.laws.states import FAINT, Circuit, with_states
 
 #: Sizes are kept within this and its inverse.
 _TINY = 1e-12
-#: An element that matters less than this has no state.
-_FAINT = 1e-8
 #: A spring is stiff below this compliance. One that is below the second may be a load beside those.
 _STIFF, _LOADABLE = 8.0, 1e3
 #: Up to this compliance a load is upwinded as a weld is, which is wrong by as much.
@@ -33,31 +29,9 @@ _SLIGHT = 0.05
 _NODE = 0.5
 
 
-class Circuit(NamedTuple):
-    """Its inputs are ē, f and the states. Each state holds the energy ½·state².
-
-    Attributes:
-        outputs: (points, inputs, inputs), which gives e*, j and the rates of the states.
-        losses: (points, terms, inputs). The squares of these terms sum to the power that is lost.
-        live: (points, states), those that exist.
-        flowing: (points, states), those that are flows. The others are efforts.
-        start: (points, states), the states when a spring on its own bears a unit effort.
-        loads: (points, 2), the compliance that is added to the effort, and the mass to the flow.
-        slowed: (points,), where the law is not followed exactly.
-    """
-
-    outputs: Array
-    losses: Array
-    live: Mask
-    flowing: Mask
-    start: Array
-    loads: Array
-    slowed: Mask
-
-
 def circuit(values: Array, ports: int, upwind: float, *, wall: bool, loadable: bool) -> Circuit:
     """From resistance, mass and stiffness, shaped (3, points, branches), for each port in turn."""
-    least = np.inf if not loadable else _SLIGHT if wall and upwind else _FAINT
+    least = np.inf if not loadable else _SLIGHT if wall and upwind else FAINT
     (resistance, mass, stiffness), direct, spring, split = _unloaded(
         _merged(values), ports, upwind, least
     )
@@ -74,7 +48,7 @@ def circuit(values: Array, ports: int, upwind: float, *, wall: bool, loadable: b
     z = np.where(direct, upwind / (1 + (spring / _WELDED) ** 2), z * ~driven)
     taking = acting & driven[:, None]
     sizes = np.hstack([mass * ~taking, 1 / stiffness]).clip(_TINY, 1 / _TINY)
-    found = _states(_equations(resistance, z, taking), sizes, resistance, z)
+    found = with_states(_equations(resistance, z, taking), sizes, resistance, z)
     return found._replace(loads=np.column_stack([spring, m * driven]), slowed=found.slowed | split)
 
 
@@ -107,7 +81,7 @@ def _unloaded(
     stiff = (sprung & (spring < _STIFF)).reshape(ports, -1).any(axis=1)
     sprung &= stiff.repeat(len(spring) // ports) | (not upwind)
     idle = ~acting | (slow & (resistance == 0) & (not upwind))
-    direct = sprung | ((spring <= _FAINT) & (idle | splits).all(axis=1))
+    direct = sprung | ((spring <= FAINT) & (idle | splits).all(axis=1))
     values = values.copy()
     values[:, direct, 1:], values[2, direct, 0] = kept[:, direct], 1 / _TINY
     return values, direct, spring * sprung, sprung & splits.any(axis=1)
@@ -140,63 +114,3 @@ def _equations(resistance: Array, z: Array, taking: Mask) -> Array:
     )
     rows = effort, total, np.where(taking, flow - flows, effort - borne), flows
     return np.hstack([np.broadcast_to(each, (len(z), *each.shape[-2:])) for each in rows])
-
-
-def _states(equations: Array, sizes: Array, resistance: Array, z: Array) -> Circuit:
-    """With no loads. An element x of size E, with E·x′ = y, has the state √E·x.
-
-    One that is quick has √E·p and y/√E, where E·p′ = y and y′ = E·(x − p).
-    """
-    points, count = sizes.shape
-    quick = _quick(equations, sizes)
-    variables, results = _solved(equations, quick)
-    weights = np.where(quick, sizes, 1 / sizes)
-    live = weights > _FAINT
-    scales = np.hstack([np.ones((points, 2)), np.sqrt(weights) * live])
-
-    # The first states are the inputs x or y. The second ones are the p of the quick elements.
-    outputs = np.zeros((points, *[2 + 2 * count] * 2))
-    outputs[:, : 2 + count, : 2 + count] = scales[:, :, None] * results * scales[:, None]
-    first = 2 + np.arange(count)
-    outputs[:, first + count, first] = slowed = quick & live
-    outputs[:, first, first + count] = -1.0 * slowed
-
-    flows = variables[:, 2 : 2 + count // 2]
-    slack = variables[:, 1:2] - flows.sum(axis=1, keepdims=True)
-    terms = np.sqrt(np.column_stack([z, resistance]))[..., None] * np.hstack([slack, flows])
-    losses = np.pad(terms * scales[:, None], ((0, 0), (0, 0), (0, count)))
-    start = np.zeros((points, 2 * count))
-    start[:, count // 2] = np.sqrt(sizes[:, count // 2]) * (live & ~quick)[:, count // 2]
-    is_flow = np.arange(count) < count // 2
-    flowing = np.hstack([is_flow != quick, np.broadcast_to(is_flow, quick.shape)])
-    live, loads = np.hstack([live, slowed]), np.zeros((points, 2))
-    return Circuit(outputs, losses, live, flowing, start, loads, np.any(slowed, axis=1))
-
-
-def _solved(equations: Array, quick: Mask) -> tuple[Array, Array]:
-    """The variables and the results, if the y of each quick element is given in place of its x."""
-    exchanged = np.pad(quick, ((0, 0), (2, 0)))[..., None]
-    variables = np.linalg.inv(np.where(exchanged, equations, np.eye(equations.shape[1])))
-    return variables, np.where(exchanged, variables, equations @ variables)
-
-
-def _quick(equations: Array, sizes: Array) -> Mask:
-    """The elements to exchange, one or two at a time, until none or no two have a rate above 1.
-
-    Each exchange raises the determinant of the rates among the quick ones, so it comes to an end.
-    """
-    quick, count = np.zeros(sizes.shape, bool), sizes.shape[1]
-    left = np.arange(len(sizes))
-    while len(left):
-        roots = np.where(quick, sizes, 1 / sizes)[left] ** 0.5
-        results = _solved(equations[left], quick[left])[1][:, 2:, 2:]
-        rates = roots[:, :, None] * results * roots[:, None]
-        own = np.einsum("nii->ni", rates)
-        pairs = own[:, :, None] * own[:, None] - rates * rates.mT
-        gains = np.abs(np.where(np.eye(count), rates, pairs)).reshape(len(left), -1)
-        worth = gains.max(axis=1) > 1.001
-        i, k = np.divmod(gains[worth].argmax(axis=1), count)
-        left = left[worth]
-        quick[left, i] ^= True
-        quick[left, k] ^= i != k
-    return quick

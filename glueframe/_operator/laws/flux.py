@@ -14,6 +14,7 @@ from glueframe._core.contract.arrays import Array, Indices, Mask, Sparse
 from glueframe._core.coupling.glue import Joint, Side, Wall
 from glueframe._core.coupling.penalties import _pad
 from glueframe._operator.laws.circuit import circuit
+from glueframe._operator.laws.states import Circuit
 
 
 class Realised(NamedTuple):
@@ -38,7 +39,7 @@ class Realised(NamedTuple):
 def realised(closure: Joint | Wall, upwind: float, time: float, loadable: bool) -> Realised:
     """With no rate much above 1/`time`. Each array has a row for each port at each point."""
     assert closure.law
-    sides, (_, _, ports, points) = closure.sides, closure.law.values.shape
+    sides, (_, count, ports, points) = closure.sides, closure.law.values.shape
     impedances = np.array([_pad(side.impedance, ports).ravel() for side in sides])
     if closure.exchanged:
         impedances = 1 / np.where(impedances > 0, impedances, np.inf)
@@ -47,47 +48,52 @@ def realised(closure: Joint | Wall, upwind: float, time: float, loadable: bool) 
     unit = impedances[0] * shares[0]
 
     # Where one side has no impedance, as a fluid has none in shear, the law has nothing to hold.
-    values = np.where(unit > 0, closure.law.values.reshape(3, -1, len(unit)), np.inf)
+    values = np.where(unit > 0, closure.law.values.reshape(3, count, len(unit)), np.inf)
     dead, unit = unit == 0, np.where(unit > 0, unit, 1)
     values = (values / unit * np.array([1, 1 / time, time])[:, None, None]).mT
     found = circuit(values, ports, upwind, wall=len(sides) == 1, loadable=loadable)
 
-    # Each quantity is a row on the local values: each side's effort and flow, and then the states.
-    count, root = found.live.shape[1], np.sqrt(unit)[:, None]
-    local = np.eye(2 * len(sides) + count)
-    efforts, flows, states = local[:-count:2], local[1:-count:2], local[-count:]
-    mean, flow = shares.T @ efforts, flows.sum(axis=0) * ~dead[:, None]
-    inputs = np.hstack(
-        [(mean / root)[:, None], (flow * root)[:, None], 0 * mean[:, None] + states / time**0.5]
-    )
-    outputs = found.outputs @ inputs
-    jump = (efforts[0] - efforts[-1]) * np.sqrt(upwind / total)[:, None]
-    rows = []
-    for k, share in enumerate(shares[..., None]):
-        passing = flows[k] - share * (flows.sum(axis=0) - outputs[:, 1] / root)
-        rows += [
-            outputs[:, 0] * root,
-            passing + (-1) ** k * np.sqrt(upwind / total)[:, None] * jump,
-        ]
-    flux = np.hstack([np.stack(rows, axis=1), -outputs[:, 2:] / time**0.5])
-    losses = np.hstack([found.losses @ inputs, jump[:, None]])
+    flux, losses = _local(found, shares, np.sqrt(upwind / total), unit, dead, time)
 
     odd = (found.flowing != closure.exchanged)[found.live]
     reading, driving, signs, size = _places(sides, ports, found.live, odd, closure.exchanged)
     terms = np.arange(losses[..., 0].size).reshape(losses.shape[:2])
-    start = (found.start * time**0.5 / root)[..., None] * local[0]
+    start = (found.start * np.sqrt(time / unit)[:, None])[..., None]
     numbers = np.where(found.live, found.live.cumsum().reshape(found.live.shape) - 1, -1)
     loads = (found.loads * time * np.column_stack([1 / unit, unit])).T
     loads = loads[::-1] if closure.exchanged else loads
     return Realised(
         _scattered(signs[:, None] * flux * signs, driving, reading, (size, size)),
         _scattered(losses * signs, terms, reading, (terms.size, size)),
-        _scattered(start, numbers, reading, (len(odd), 2 * sides[0].impedance.size)),
+        _scattered(start, numbers, reading[:, :1], (len(odd), 2 * sides[0].impedance.size)),
         odd,
         np.nonzero(found.live)[0] % points,
         [(share * loads).reshape(2, ports, points) for share in shares],
         bool(found.slowed.any()),
     )
+
+
+def _local(
+    found: Circuit, shares: Array, weight: Array, unit: Array, dead: Mask, time: float
+) -> tuple[Array, Array]:
+    """The flux and the losses as rows on each side's effort and flow, and then on the states.
+
+    `weight` is the root of the upwinding on the efforts' jump, and `unit` the circuit's impedance.
+    """
+    count, root, weight = found.live.shape[1], np.sqrt(unit)[:, None], weight[:, None]
+    local = np.eye(2 * len(shares) + count)
+    efforts, flows, states = local[:-count:2], local[1:-count:2], local[-count:]
+    inputs = np.empty((len(unit), 2 + count, len(local)))
+    inputs[:, 0] = shares.T @ efforts / root
+    inputs[:, 1] = flows.sum(axis=0) * root * ~dead[:, None]
+    inputs[:, 2:] = states / time**0.5
+    outputs, jump = found.outputs @ inputs, weight * (efforts[0] - efforts[-1])
+    effort, slack = outputs[:, 0] * root, flows.sum(axis=0) - outputs[:, 1] / root
+    rows = []
+    for k, share in enumerate(shares[..., None]):
+        rows += [effort, flows[k] - share * slack + (-1) ** k * weight * jump]
+    flux = np.hstack([np.stack(rows, axis=1), -outputs[:, 2:] / time**0.5])
+    return flux, np.hstack([found.losses @ inputs, jump[:, None]])
 
 
 def _places(

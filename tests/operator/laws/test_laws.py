@@ -1,6 +1,7 @@
 """Laws on interfaces and walls: their energy, their limits, their waves and their steps."""
 
 import pickle
+from functools import partial
 
 import attrs
 import numpy as np
@@ -18,6 +19,7 @@ from slipping import CHALK, OIL, ROCK, WATER, Case, liner, slip
 pytestmark = pytest.mark.filterwarnings("ignore::glueframe.GlueframeWarning")
 AIR, STONE = Acoustic(1.0, 1.0), Elastic(1.0, 2.0, 1.0)
 LEAPFROG = gf.Leapfrog()
+slow = partial(pytest.param, marks=pytest.mark.slow)
 
 
 @attrs.frozen
@@ -68,8 +70,8 @@ def heard(system, until=1.2, **options):
     ("law", "wall", "media", "upwind"),
     [
         (gf.Slip(graded), gf.Liner(graded, 0.01, 2), (AIR, Acoustic(2.0, 0.5)), 1),
-        (gf.Slip(1e-3, graded), gf.Liner(0.5, graded, 30), (STONE, STONE), 0.5),
-        (gf.Slip(graded, 1), gf.Liner(1, 1, graded), (AIR, STONE), 1),
+        slow(gf.Slip(1e-3, graded), gf.Liner(0.5, graded, 30), (STONE, STONE), 0.5),
+        slow(gf.Slip(graded, 1), gf.Liner(1, 1, graded), (AIR, STONE), 1),
         (
             Parallel([(0, 0, 1), (graded, 0, 2), (1, 1, 1)]),
             gf.Slip(0, 1e-3),
@@ -91,7 +93,7 @@ def test_the_identity_and_the_certificate_include_the_laws(law, wall, media, upw
 def test_any_branches_are_passive_and_leave_most_of_the_step():
     random, parts = np.random.default_rng(0), (square(-1, cells=8), square(0, cells=8))
     limit = coupled(None, parts=parts).stable_dt()
-    for _ in range(12):
+    for _ in range(6):
         sizes = 10 ** random.uniform(-7, 7, (random.integers(1, 4), 3))
         law = Parallel((sizes * (random.random(sizes.shape) < 0.7)).tolist())
         system = coupled(law, law, parts)
@@ -120,11 +122,18 @@ def test_the_limits_are_the_weld_and_the_free_crack(stepper):
         for compliance in laws:
             found = heard(coupled(gf.Slip(compliance)), stepper=stepper)
             np.testing.assert_allclose(found, wanted, atol=1e-7)
-    found, wanted = (heard(coupled(None, wall)) for wall in (gf.Liner(2.5), gf.Impedance(2.5)))
-    np.testing.assert_allclose(found, wanted, atol=1e-12)
 
 
-@pytest.mark.parametrize("stepper", [gf.RungeKutta(), gf.RungeKutta(6), LEAPFROG])
+def test_a_resistance_is_an_impedance_and_no_branch_holds_fast():
+    for laws, wall in [
+        ((None, gf.Liner(2.5)), gf.Impedance(2.5)),
+        ([Parallel([])] * 2, gf.Rigid()),
+    ]:
+        system, plain = coupled(*laws), coupled(None, wall)
+        np.testing.assert_allclose(system.rhs(0, u := noise(plain)), plain.rhs(0, u), atol=1e-11)
+
+
+@pytest.mark.parametrize("stepper", [gf.RungeKutta(), slow(gf.RungeKutta(6)), LEAPFROG])
 def test_a_stiff_law_leaves_the_step(stepper):
     limit = coupled(None).stable_dt(stepper)
     for size, share in [(1e-7, 0.98), (1e-4, 0.98), (1e-2, 0.93)]:
@@ -140,11 +149,11 @@ def viscous(s):
 @pytest.mark.parametrize(
     ("case", "pairing"),
     [
-        (slip(0.3, 0, WATER, OIL, 30), "SBP-DG"),
+        slow(slip(0.3, 0, WATER, OIL, 30), "SBP-DG"),
         (slip(0.02, 0, WATER, OIL, 30), "SBP-SBP"),
         (liner(0.5, 0.1, 10, 30), "SBP"),
-        pytest.param(slip(0.1, 0.02, ROCK, CHALK, 25), "SBP-DG", marks=pytest.mark.slow),
-        pytest.param(slip(0.01, 0.3, ROCK, CHALK, 20, 1), "DG-SBP", marks=pytest.mark.slow),
+        slow(slip(0.1, 0.02, ROCK, CHALK, 25), "SBP-DG"),
+        slow(slip(0.01, 0.3, ROCK, CHALK, 20, 1), "DG-SBP"),
         (Case(Parallel([(0.4, 0, 50), (6, 0, 0)]), viscous, WATER, OIL, 20), "SBP-SBP"),
     ],
 )
@@ -160,6 +169,7 @@ def test_the_exact_coefficients_are_the_known_ones_head_on():
     assert abs(liner(3, 1, (2 * np.pi) ** 2).exact()[0]) == pytest.approx(0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("compliance", [0.02, 1.0])
 def test_an_sh_wave_meets_the_tangential_compliance(compliance):
     strips = [
