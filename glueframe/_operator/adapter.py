@@ -10,6 +10,8 @@ import attrs
 import numpy as np
 from scipy import sparse
 
+from glueframe._operator.open.roughening import Roughening
+from glueframe._operator.factored import Kronecker
 from glueframe._core.arguments import as_number
 from glueframe._core.contract import capabilities as optional
 from glueframe._core.contract.arrays import Array, Indices, Mask, Sparse
@@ -26,7 +28,7 @@ from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.contract.surface import projections_of
 from glueframe._core.errors import GlueframeError
 from glueframe._operator import probing, sampling
-from glueframe._operator.open.capability import Differences, Openable
+from glueframe._operator.open.capability import Differences, Lined, Openable
 from glueframe._operator.plain import Unfused
 from glueframe._operator.sampling import Quadrature, Sites
 
@@ -224,6 +226,10 @@ class Adapter:
         return own.differences() if (own := self._own(Openable)) else ()
 
     @property
+    def lined(self) -> Lined | None:
+        return self._own(Lined)
+
+    @property
     def auxiliary(self) -> int:
         """How many unknowns, at the end of its state, belong to a perfectly matched layer."""
         return own.auxiliary if (own := self._own(optional.Layered)) else 0
@@ -357,15 +363,20 @@ def has_live_weight(stage: object) -> bool:
     return offers(stage, LiveWeighted)
 
 
-def kronecker(engine: Any, slow: Sparse, fast: Sparse, source: Array, target: Array) -> Task:
-    """As `Tensorial`."""
-    if offers(engine, Tensorial):
-        return engine.kronecker(slow, fast, source, target)
+def applying(engine: Any, core: Kronecker | Roughening, source: Array, target: Array) -> Task:
+    """The product of a core with each row of the source, as `Tensorial`."""
 
     def multiply(step: int) -> None:
-        target[:] = [slow @ each @ fast.T for each in source]
+        target[:] = [core @ each for each in source]
 
-    return multiply
+    if not offers(engine, Tensorial):
+        return multiply
+    if isinstance(core, Roughening):
+        return engine.roughening(core.stride, core.weights, source[0], target[0])
+    stacks = (
+        each.reshape(len(each), core.slow.shape[k], -1) for each, k in ((source, 1), (target, 0))
+    )
+    return engine.kronecker(core.slow, core.fast, *stacks)
 
 
 def retracing(stage: Any, u: Array, traces: Array, changed: Indices) -> Sequence[Task]:

@@ -21,7 +21,7 @@ def assemble(operator: Operator) -> Sparse:
     ]
     volume, trace, lift = (sparse.block_diag(each, "csr") for each in zip(*blocks, strict=True))
     matrix = sparse.csr_array(
-        volume + lift @ (operator.penalties.tocsr() @ trace) + operator.damping.whole
+        volume + lift @ (operator.penalties.tocsr() @ trace) + operator.damping.whole.tocsr()
     )
     return operator.inertia.times(matrix)
 

@@ -1,27 +1,53 @@
-"""Matrices that are never assembled: a sparse part, and some terms in Kronecker factors.
+"""Matrices that are never assembled: a sparse part, and some terms in factors.
 
 A term of a nonconforming surface would have hundreds of entries in each row. In its factors it
-costs a few dozen products.
+costs a few dozen products. The damping of an open layer in space is kept in factors too.
 """
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, NamedTuple, Self
 
 import attrs
 import numpy as np
 from scipy import sparse
 
-from glueframe._core.contract.arrays import Indices, Sparse
+from glueframe._operator.open.roughening import Roughening
+from glueframe._core.contract.arrays import Array, Indices, Sparse
+
+
+@attrs.frozen(eq=False)
+class Kronecker:
+    """slow ⊗ fast."""
+
+    slow: Sparse
+    fast: Sparse
+
+    @property
+    def nodal(self) -> bool:
+        return all(each.nnz <= each.shape[0] for each in (self.slow, self.fast))
+
+    @cached_property
+    def T(self) -> Self:
+        return type(self)(self.slow.T, self.fast.T)
+
+    def tocsr(self) -> Sparse:
+        return sparse.kron(self.slow, self.fast, "csr")
+
+    def __abs__(self) -> Self:
+        return type(self)(abs(self.slow), abs(self.fast))
+
+    def __matmul__(self, vector: Array) -> Array:
+        return (self.slow @ vector.reshape(self.slow.shape[1], -1) @ self.fast.T).ravel()
 
 
 class Term(NamedTuple):
-    """after·(slow ⊗ fast)·before. Terms that share their factors are applied together."""
+    """after·core·before. Terms that share a core are applied together."""
 
     after: Sparse
-    slow: Sparse
-    fast: Sparse
+    core: Kronecker | Roughening
     before: Sparse
 
 
@@ -39,6 +65,11 @@ class Factored:
         return self.plain.shape
 
     @property
+    def nnz(self) -> int:
+        """Of its sparse parts."""
+        return self.plain.nnz + sum(term.after.nnz for term in self.terms)
+
+    @property
     def col(self) -> Indices:
         """The columns that it reads."""
         parts = self.plain, *(term.before for term in self.terms)
@@ -46,25 +77,25 @@ class Factored:
 
     @property
     def T(self) -> Self:
-        terms = [Term(t.before.T, t.slow.T, t.fast.T, t.after.T) for t in self.terms]
+        terms = [Term(t.before.T, t.core.T, t.after.T) for t in self.terms]
         return type(self)(self.plain.T, terms)
 
     @cached_property
-    def stacked(self) -> tuple[Sparse, list[tuple[int, Sparse, Sparse]], Sparse, Sparse, Sparse]:
-        """All `before`; each pair of factors with its count of terms; all `after`; and `plain`, in
+    def stacked(self) -> tuple[Sparse, list[list[Term]], Sparse, Sparse, Sparse]:
+        """All `before`; the terms by their cores; all `after`; and `plain`, in
         the rows that the terms reach and in the others."""
         groups = defaultdict(list)
         for term in self.terms:
-            groups[id(term.slow), id(term.fast)].append(term)
+            groups[term.core].append(term)
         terms = [term for group in groups.values() for term in group]
-        stacks = [(len(group), group[0].slow, group[0].fast) for group in groups.values()]
+        stacks = list(groups.values())
         after = sparse.hstack([term.after for term in terms], "coo")
         reached = np.bincount(after.row, minlength=self.shape[0]) > 0
         there, rest = (sparse.diags_array(1.0 * rows) @ self.plain for rows in (reached, ~reached))
         return sparse.vstack([term.before for term in terms], "coo"), stacks, after, there, rest
 
     def tocsr(self) -> Sparse:
-        terms = (t.after @ sparse.kron(t.slow, t.fast, "csr") @ t.before for t in self.terms)
+        terms = (t.after @ t.core.tocsr() @ t.before for t in self.terms)
         return sparse.csr_array(sum(terms, self.plain))
 
     def changed(
@@ -74,6 +105,14 @@ class Factored:
         terms = (t._replace(after=rows(t.after), before=columns(t.before)) for t in self.terms)
         kept = [term for term in terms if term.after.nnz and term.before.nnz]
         return type(self)(columns(rows(self.plain)), kept)
+
+    def picked(self, plain: tuple[Sparse, Sparse]) -> tuple[Sparse, Self]:
+        """What it reads of a vector, and the matrix on that. `plain` is the same of that part."""
+        picks = [*(term.before for term in self.terms), plain[0]]
+        starts = np.cumsum([0, *(pick.shape[0] for pick in picks)])
+        *own, rest = (sparse.eye_array(b - a, starts[-1], k=a) for a, b in pairwise(starts))
+        terms = [t._replace(before=each.tocoo()) for t, each in zip(self.terms, own, strict=True)]
+        return sparse.vstack(picks, "coo"), type(self)(plain[1] @ rest, terms)
 
     def __add__(self, other: Any) -> Self:
         if isinstance(other, Factored):
@@ -92,7 +131,7 @@ class Factored:
 
     def __abs__(self) -> Self:
         """No entry of it is less than the size of this one's."""
-        return type(self)(abs(self.plain), [Term(*map(abs, term)) for term in self.terms])
+        return type(self)(abs(self.plain), [Term(*map(abs, term)) for term in self.terms])  # type: ignore[arg-type]
 
     def __getitem__(self, rows: slice) -> Self:
         return self.changed(lambda matrix: sparse.csr_array(matrix)[rows])
@@ -104,7 +143,11 @@ class Factored:
         if sparse.issparse(right):
             return self.changed(lambda matrix: matrix, lambda matrix: matrix @ right)
         found = self.plain @ right
-        for after, slow, fast, before in self.terms:
-            values = (before @ right).reshape(slow.shape[1], -1)
-            found += after @ (slow @ values @ fast.T).ravel()
+        for after, core, before in self.terms:
+            found += after @ (core @ (before @ right))
         return found
+
+
+def by_rows(change: Callable[[Sparse], Sparse], matrix: Sparse) -> Sparse:
+    """A matrix, in factors or not, after a linear change of its rows."""
+    return matrix.changed(change) if isinstance(matrix, Factored) else change(matrix)

@@ -17,7 +17,7 @@ from glueframe._core.coupling.conditions import Sponge
 from glueframe._core.coupling.glue import Wall
 from glueframe._core.matching.tree import point_tree
 from glueframe._operator.adapter import Adapter
-from glueframe._operator.open_damping import damping_matrix
+from glueframe._operator.open_damping import damping_term
 from glueframe._operator.parallel.ranks import Ranks
 from glueframe._operator.rim import Rim
 
@@ -68,8 +68,7 @@ class Damping:
                     parts.append(sparse.csr_array(entries, shape=(len(used), size)))
                     rows.append(slot.state + used)
         with ranks.together("the open layers' damping"):
-            blocks = [sparse.coo_array((0, 0)), *(damping_matrix(adapters[name]) for name in slots)]
-        wide = sparse.block_diag(blocks, "coo")
+            wide = damping_term([adapters[name] for name in slots])
         return cls(np.concatenate(rows), sparse.vstack(parts, format="csr"), layers, wide)
 
     @cached_property
@@ -83,7 +82,7 @@ class Damping:
     @cached_property
     def whole(self) -> Sparse:
         """The terms of both kinds of layer."""
-        return sparse.coo_array(self.term + self.wide) if self.wide.nnz else self.term
+        return self.wide + self.term if self.wide.nnz else self.term
 
     def losses(self, points: Array) -> Array:
         """The part of its amplitude that a wave loses on its way in from each of some points."""

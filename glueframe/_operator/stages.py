@@ -10,7 +10,7 @@ from numpy.typing import DTypeLike
 from glueframe._core.contract.arrays import Array, Sparse
 from glueframe._core.contract.capabilities import Stage
 from glueframe._core.contract.compiled import CompiledStage, Engine, Task
-from glueframe._operator.adapter import has_live_weight, is_compiled, kronecker, retracing
+from glueframe._operator.adapter import applying, has_live_weight, is_compiled, retracing
 from glueframe._operator.called import Called
 from glueframe._operator.factored import Factored
 from glueframe._operator.interpreter import Interpreter
@@ -132,13 +132,17 @@ class Stages:
             return self.product(matrix.plain, source, target, add)
         before, stacks, after, reached, rest = matrix.stacked
         read, found = (np.zeros(n, self.dtype) for n in (before.shape[0], after.shape[1]))
-        tasks, i, j = self.product(before, source, read, add=False), 0, 0
-        for count, slow, fast in stacks:
-            (m, p), (n, q) = slow.shape, fast.shape
-            given, wanted = read[i : i + count * p * q], found[j : j + count * m * n]
-            shaped = given.reshape(count, p, q), wanted.reshape(count, m, n)
-            tasks.append(kronecker(self.engine, slow, fast, *shaped))
-            i, j = i + len(given), j + len(wanted)
+        if _is_identity(before):
+            tasks, read = [], source
+        else:
+            tasks = self.product(before, source, read, add=False)
+        unfilled = found
+        for terms in stacks:
+            count, (lift, core, pick) = len(terms), terms[0]
+            given, read = np.split(read, [count * pick.shape[0]])
+            wanted, unfilled = np.split(unfilled, [count * lift.shape[1]])
+            rows = given.reshape(count, -1), wanted.reshape(count, -1)
+            tasks.append(applying(self.engine, core, *rows))
         return [
             *tasks,
             *self.product(after, found, target, add),
@@ -176,3 +180,8 @@ class Stages:
         return Called(
             stage if self.dtype == float else Unfused(slots, upwind), self.threads, members
         )
+
+
+def _is_identity(matrix: Sparse) -> bool:
+    square = matrix.shape == (matrix.nnz, matrix.nnz)
+    return square and bool((matrix.diagonal() == 1).all())

@@ -15,11 +15,12 @@ from itertools import product
 import numpy as np
 from scipy import sparse
 
+from typing import cast
 from glueframe._core.contract.arrays import Array, Indices, Sparse
 from glueframe._core.coupling.fluxes import interface_flux
 from glueframe._core.coupling.penalties import Coupling, _pad
 from glueframe._core.coupling.surface_glue import SurfaceJoint, SurfaceSide, components
-from glueframe._operator.factored import Factored, Term
+from glueframe._operator.factored import Factored, Kronecker, Term
 from glueframe._operator.jumps import exchange
 
 
@@ -78,7 +79,7 @@ def _fluxes(coupling: Coupling, shares: Callable[[SurfaceJoint, Array], Array]) 
                 own[[0, 1], [0, 1]] = 0
             terms += [*_terms(coupling, near, near, own), *_terms(coupling, near, far, other)]
     # Between the same nodes, the factors are as short assembled as apart.
-    nodal = [t for t in terms if all(m.nnz <= m.shape[0] for m in (t.slow, t.fast))]
+    nodal = [t for t in terms if cast(Kronecker, t.core).nodal]
     others = [t for t in terms if not any(t is each for each in nodal)]
     return Factored(Factored(sum(plain[1:], plain[0]), nodal).tocsr(), others)
 
@@ -89,7 +90,7 @@ def _terms(coupling: Coupling, near: SurfaceSide, far: SurfaceSide, flux: Array)
     directions = [near.axes.index(axis) for axis in (1, 0)]
     factors = [sparse.csr_array(near.lines[r].T @ far.lines[r]) for r in directions]
     rows, columns = zip(*(map(np.unique, each.nonzero()) for each in factors), strict=True)
-    slow, fast = (m[i][:, j] for m, i, j in zip(factors, rows, columns, strict=True))
+    core = Kronecker(*(m[i][:, j] for m, i, j in zip(factors, rows, columns, strict=True)))
     to, source = _nodes(near, directions, rows), _nodes(far, directions, columns)
     inverse = np.sqrt(near.surface.jacobian) / near.surface.weights
     theirs = {(port, axis): shares for port, axis, shares in components(far.surface)}
@@ -99,7 +100,7 @@ def _terms(coupling: Coupling, near: SurfaceSide, far: SurfaceSide, flux: Array)
             weight = flux[k, j, port] * (-1 if axis >= 0 and far is not near else 1)
             after = _reading(coupling, near, k, weight * inverse * shares, to).T
             before = np.sqrt(far.surface.jacobian) * theirs[port, axis]
-            yield Term(after, slow, fast, _reading(coupling, far, j, before, source))
+            yield Term(after, core, _reading(coupling, far, j, before, source))
 
 
 def _nodes(side: SurfaceSide, directions: list[int], picks: tuple[Indices, ...]) -> Indices:

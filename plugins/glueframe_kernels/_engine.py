@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import attrs
 
 import glueframe as gf
-from glueframe_kernels import _algebra, _correlation, _kronecker, _low_rank, _record
+from glueframe_kernels import _algebra, _correlation, _kronecker, _low_rank, _record, _roughening
 from glueframe_kernels._task import Task, program
 
 
@@ -29,6 +29,12 @@ class Engine:
     ) -> Task:
         """target[k] = slow·source[k]·fastᵀ, for banded matrices and a stack of dense ones."""
         return _kronecker.kronecker(slow, fast, source, target)
+
+    def roughening(
+        self, stride: int, weights: gf.Array, source: gf.Array, target: gf.Array
+    ) -> Task:
+        """Second and third differences along a stride, times their weights, and transposed."""
+        return _roughening.roughening(stride, weights, source, target)
 
     def record(
         self, source: gf.Array, spans: gf.Indices, table: gf.Array, rows: gf.Indices, factor: float

@@ -13,7 +13,7 @@ from scipy import sparse
 import glueframe as gf
 from glueframe_sbp import _arguments, _assembly, _kernel, _line, _points
 from glueframe_sbp._averaged import Averaged, samples_needed
-from glueframe_sbp._differences import differences
+from glueframe_sbp._differences import differences, slabs
 from glueframe_sbp._faces import Terminal, build_face, crossing
 from glueframe_sbp._geometry.analytic import AnalyticGrid
 from glueframe_sbp._geometry.chart import Chart, image
@@ -318,6 +318,11 @@ class Block:
     def differences(self) -> Iterable[tuple]:
         grid = self._stretched
         return differences(grid, self._sites, self._planes) if grid else ()
+
+    def slabs(self) -> Iterable[tuple]:
+        """What `differences` damps, in a form that needs no matrix."""
+        grid = self._stretched
+        return slabs(grid, self._sites, self._planes) if grid else ()
 
     # gf.Differentiable and gf.OneSided
 

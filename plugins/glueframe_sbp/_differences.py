@@ -15,9 +15,35 @@ from glueframe_sbp._planes import Planes
 
 def differences(grid: StretchedGrid, sites: Nodal, planes: Planes) -> Iterator[tuple]:
     """As `gf.Openable`, for each direction and order in the slabs that the layers fill."""
+    for r, box, inward, strengths, normals in _damped(grid, planes):
+        within = grid.lattice(box)
+        for order, weights in zip((2, 3), strengths, strict=True):
+            steps = np.outer(weights != 0, inward * (np.arange(order + 1) - 1) * grid.stride(r))
+            matrix = _matrix(within[:, None] + steps, grid.size)
+            matrix = sparse.kron(sparse.eye_array(len(planes.patterns[0])), matrix, "csr")
+            yield matrix, weights, normals, [sites.at(within)]
+
+
+def slabs(grid: StretchedGrid, sites: Nodal, planes: Planes) -> Iterator[tuple]:
+    """The same on boxes that hold all that the differences read, as the operator's `Slab`."""
+    for r, box, inward, strengths, normals in _damped(grid, planes):
+        before, after = (1, 2)[::inward]
+        line = np.arange(max(box[r][0] - before, 0), min(box[r][-1] + after, grid.cells[r]) + 1)
+        shape, more = [len(each) for each in box[::-1]], [(0, 0)] * (grid.dimension + 1)
+        more[-1 - r] = box[r][0] - line[0], line[-1] - box[r][-1]
+        weights = np.pad(strengths.reshape(2, *shape), more)
+        weights[1] = np.roll(weights[1], min(inward, 0), -1 - r)
+        normals = np.pad(normals.reshape(-1, *shape), more, "edge").reshape(len(normals), -1)
+        nodes = grid.lattice([*box[:r], line, *box[r + 1 :]])
+        unknowns = np.add.outer(grid.size * np.arange(len(planes.patterns[0])), nodes)
+        stride, volumes = math.prod(map(len, box[:r])), planes.areas(nodes)
+        yield unknowns, stride, weights.reshape(2, -1), normals, sites.at(nodes), volumes
+
+
+def _damped(grid: StretchedGrid, planes: Planes) -> Iterator[tuple]:
+    """For each slab: its direction, its box, the way into its layer, its weights and its normals."""
     covered = [grid.opening.covers(grid.slab_points(rows)) for rows in grid.slabs()]
     nodes = np.flatnonzero(np.concatenate(covered))
-    fields = len(planes.patterns[0])
     for r, (strengths, normals) in enumerate(_along_lines(grid, planes, nodes)):
         used = strengths.any(axis=0)
         for box in _slabs(grid.indices(nodes[used])[::-1], r):
@@ -31,13 +57,9 @@ def differences(grid: StretchedGrid, sites: Nodal, planes: Planes) -> Iterator[t
             deeper = np.searchsorted(within, within + inward * grid.stride(r)).clip(max=len(k) - 1)
             own[1] = ((own[1] ** 0.5 + own[1, deeper] ** 0.5) / 2) ** 2
             for order, weights in zip((2, 3), own, strict=True):
-                steps = inward * (np.arange(order + 1) - 1)
-                fits = (index + steps.min() >= 0) & (index + steps.max() <= grid.cells[r])
-                matrix = _matrix(
-                    within[:, None] + np.outer(fits, steps * grid.stride(r)), grid.size
-                )
-                matrix = sparse.kron(sparse.eye_array(fields), matrix, "csr")
-                yield matrix, weights * fits, normals[:, k], [sites.at(within)]
+                ends = index + inward * np.array([[-1], [order - 1]])
+                weights *= ((ends >= 0) & (ends <= grid.cells[r])).all(axis=0)
+            yield r, box, inward, own, normals[:, k]
 
 
 def _along_lines(grid: StretchedGrid, planes: Planes, nodes: gf.Indices) -> Iterator[tuple]:

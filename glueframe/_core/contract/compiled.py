@@ -86,10 +86,13 @@ class Engine(Protocol):
 
 
 class Tensorial(Protocol):
-    """An `Engine` that applies a Kronecker product in its factors."""
+    """An `Engine` that applies the cores of factored matrices."""
 
     def kronecker(self, slow: Sparse, fast: Sparse, source: Array, target: Array) -> Task:
         """target[k] = slow·source[k]·fastᵀ, for a stack of dense matrices."""
+
+    def roughening(self, stride: int, weights: Array, source: Array, target: Array) -> Task:
+        """target = Σ_m Δ_mᵀ·diag(weights[m])·Δ_m·source, with differences of order 2 and 3."""
 
 
 class CompiledStage(Protocol):

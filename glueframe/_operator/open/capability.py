@@ -1,9 +1,9 @@
 """What a method gives, so that an open layer may reach into it."""
 
 from collections.abc import Iterable, Sequence
-from typing import Protocol, TypeAlias
+from typing import NamedTuple, Protocol, TypeAlias
 
-from glueframe._core.contract.arrays import Array, Sparse
+from glueframe._core.contract.arrays import Array, Indices, Sparse
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._operator.open.geometry import Opening
 from glueframe._operator.open.profiles import Profiles
@@ -36,3 +36,28 @@ class Openable(Protocol):
         with Z read at the sites. On a grid line they are the undivided differences of order m = 2
         and 3 over 2^m, and the weight w is σ_m times the stretched cross-section of the line.
         """
+
+
+class Slab(NamedTuple):
+    """A box of a grid's nodes, on whose lines one way a layer damps the efforts and the flows.
+
+    Attributes:
+        unknowns: (fields, nodes), places in the subdomain's state.
+        stride: between two of its nodes that are neighbours on a line.
+        weights: (2, nodes), of the differences of order 2 and 3 that start at the node before.
+        volumes: the nodes' weights in the norm.
+    """
+
+    unknowns: Indices
+    stride: int
+    weights: Array
+    normals: Array
+    sites: Sites
+    volumes: Array
+
+
+class Lined(Protocol):
+    """For an `Openable` grid in space, where the matrices of `differences` would be too large."""
+
+    def slabs(self) -> Iterable[tuple]:
+        """The members of each `Slab`."""

@@ -93,10 +93,10 @@ def explicit_terms(operator: Operator, dt: float) -> Explicit:
     if any(operator.ranks.gather("the surfaces", bool(coupling.surfaces))):
         penalties = _of_surfaces(operator, response, dt)
 
-    wide = sparse.coo_array(operator.damping.wide)
+    wide = operator.damping.wide
     bounds = (
         _bound(operator, penalties, response),
-        np.bincount(wide.row, abs(wide.data)).max(initial=0),
+        (abs(wide) @ np.ones(wide.shape[1])).max(initial=0),
     )
     of_joints, of_layers = dt / 2 * np.max(operator.ranks.gather("the explicit terms", bounds), 0)
     room = max(_LAYERS, 0.9 * _ALL - of_joints)
@@ -118,9 +118,9 @@ def explicit_terms(operator: Operator, dt: float) -> Explicit:
 @remembered
 def _layers_rate(operator: Operator) -> float:
     """A little more than the largest eigenvalue of the layers' damping."""
-    term, start = -sparse.csr_array(operator.damping.wide), noise(operator)
+    term, start = operator.damping.wide, noise(operator)
     normalise(start, inner := attrs.evolve(operator, inertia=Inertia()).inner)
-    return 1.05 * top_eigenvalue(islice(lanczos(term.dot, inner, start), 24))
+    return 1.05 * top_eigenvalue(islice(lanczos(lambda u: -(term @ u), inner, start), 24))
 
 
 def _of_surfaces(operator: Operator, response: Sparse, dt: float) -> Sparse:

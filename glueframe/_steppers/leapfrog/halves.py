@@ -14,6 +14,7 @@ import attrs
 import numpy as np
 from scipy import sparse
 
+from glueframe._operator.factored import Factored, by_rows
 from glueframe._core.contract.arrays import Array, Indices, Mask, Sparse
 from glueframe._core.contract.compiled import Task
 from glueframe._operator.clusters import resolved, within
@@ -50,6 +51,8 @@ class OnMean(NamedTuple):
 
     @classmethod
     def of(cls, term: Sparse) -> Self:
+        if isinstance(term, Factored):
+            return cls(*term.picked(cls.of(term.plain)))
         entries = sparse.coo_array(term)
         used, column = np.unique(entries.col, return_inverse=True)
         matrix = sparse.coo_array((entries.data, (entries.row, column)), (term.shape[0], len(used)))
@@ -112,7 +115,7 @@ class Half:
         if explicit.joined or explicit.layered:
             # On one rank the faces' answer goes into the layers' matrix, where it costs nothing.
             alone, wide = operator.ranks.count == 1, dt / 2 * within(explicit.wide, kind)
-            layers = OnMean.of(resolve(wide) if alone else resolved(local, wide))
+            layers = OnMean.of(by_rows(resolve if alone else partial(resolved, local), wide))
             correction = _Correction.of(explicit, faces, drives, trace, layers, alone)
         penalties = within(operator.penalties, drives, ~reads) + upwind
         rest = trace, penalties, faces, correction, operator.inertia.of_kind(odd, resolve)
