@@ -48,7 +48,7 @@ _CAPABILITIES = (
     ),
     *(optional.Pointwise, optional.Resolved, optional.Reversible, optional.Seamed),
     *(optional.Splittable, optional.Stretchable, optional.Weighed, optional.Wrapping),
-    *(sampling.Differentiable, sampling.OneSided, sampling.Transposable, Openable),
+    *(sampling.Differentiable, sampling.OneSided, sampling.Transposable, Openable, Lined),
 )
 #: How much slower a stage is without a kernel.
 _UNFUSED_COST = 30.0
