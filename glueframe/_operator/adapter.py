@@ -10,8 +10,6 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from glueframe._operator.open.roughening import Roughening
-from glueframe._operator.factored import Kronecker
 from glueframe._core.arguments import as_number
 from glueframe._core.contract import capabilities as optional
 from glueframe._core.contract.arrays import Array, Indices, Mask, Sparse
@@ -28,7 +26,9 @@ from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.contract.surface import projections_of
 from glueframe._core.errors import GlueframeError
 from glueframe._operator import probing, sampling
+from glueframe._operator.factored import Kronecker
 from glueframe._operator.open.capability import Differences, Lined, Openable
+from glueframe._operator.open.roughening import Roughening
 from glueframe._operator.plain import Unfused
 from glueframe._operator.sampling import Quadrature, Sites
 

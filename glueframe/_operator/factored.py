@@ -14,8 +14,8 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from glueframe._operator.open.roughening import Roughening
 from glueframe._core.contract.arrays import Array, Indices, Sparse
+from glueframe._operator.open.roughening import Roughening
 
 
 @attrs.frozen(eq=False)
@@ -150,4 +150,12 @@ class Factored:
 
 def by_rows(change: Callable[[Sparse], Sparse], matrix: Sparse) -> Sparse:
     """A matrix, in factors or not, after a linear change of its rows."""
-    return matrix.changed(change) if isinstance(matrix, Factored) else change(matrix)
+    if not isinstance(matrix, Factored):
+        return change(matrix)
+    parts = [*(term.after for term in matrix.terms), matrix.plain]
+    whole, ends = (
+        change(sparse.hstack(parts, "coo")).tocsc(),
+        np.cumsum([p.shape[1] for p in parts]),
+    )
+    *afters, plain = (whole[:, a:b].tocoo() for a, b in pairwise([0, *ends]))
+    return Factored(plain, [t._replace(after=a) for t, a in zip(matrix.terms, afters, strict=True)])

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from glueframe._operator.open.roughening import MARGIN, Roughening
-from glueframe._operator.factored import Factored, Term
 from glueframe._core.contract.arrays import Array, Sparse
 from glueframe._operator.adapter import Adapter
 from glueframe._operator.clusters import resolved, within
+from glueframe._operator.factored import Factored, Term
 from glueframe._operator.open.capability import Differences, Slab
+from glueframe._operator.open.roughening import MARGIN, Roughening
 from glueframe._operator.sampling import Sites, ports_at
 
 #: An entry that is this part of the largest in its row is what rounding has left of a zero.

@@ -11,11 +11,11 @@ in the terms that keep the energy.
 
 from collections.abc import Callable, Iterator
 from itertools import product
+from typing import cast
 
 import numpy as np
 from scipy import sparse
 
-from typing import cast
 from glueframe._core.contract.arrays import Array, Indices, Sparse
 from glueframe._core.coupling.fluxes import interface_flux
 from glueframe._core.coupling.penalties import Coupling, _pad

@@ -7,7 +7,7 @@ import glueframe as gf
 from glueframe_acoustics import Acoustic
 from glueframe_elasticity import Elastic, MomentTensor, PointForce
 from glueframe_sbp import Block, Fitted, Lobatto
-from space_cases import ROCK, WATER, built, junction
+from space_cases import ROCK, WATER, built, imbalance, junction
 
 SEA, GRANITE = Acoustic(1025.0, 1500.0, dimension=3), Elastic(2700.0, 5200.0, 3000.0, dimension=3)
 FAST = {"stepper": gf.Leapfrog(), "dtype": np.float32}
@@ -38,6 +38,7 @@ def test_a_fluids_greens_function_has_its_absolute_amplitude(wall, error):
     assert misfit(run.gather("p")[0], right) < error
 
 
+@pytest.mark.slow
 def test_a_solids_greens_function_has_its_absolute_amplitude():
     """Stokes's solution, as in Aki and Richards (2002), Quantitative Seismology, (4.23)."""
     system, wavelet = cube(GRANITE, 2400, 39, gf.Open(1500)), gf.Ricker(2.0)
@@ -159,3 +160,21 @@ def test_what_space_lacks_is_refused_by_name(hills):
         hills.solve(hills.state(), 1.0, receivers=[(0, -500)])
     with pytest.raises(gf.GlueframeError, match="memory"):
         built({"a": Block.box(*[(0, 1)] * 3, (9000, 9000, 9000), 2, WATER)})
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:the Open layer")
+def test_an_open_layer_in_curved_blocks_only_takes_energy():
+    coupler = gf.Coupler()
+    for name, each in junction(6, 2, ROCK, WATER, turns=(7, 0, 29)).items():
+        coupler.add(name, each)
+    coupler.connect_touching()
+    coupler.bound(gf.Open(0.3))
+    system = coupler.build()
+    noise = np.random.default_rng(0).standard_normal(system.size)
+    assert imbalance(system) < 1e-13
+    assert misfit(system.matrix() @ noise, system.rhs(0, noise)) < 1e-12
+    for stepper in (gf.RungeKutta(4), gf.Leapfrog()):
+        energy = system.solve(noise, 1.0, stepper=stepper, energy=True).energy
+        assert np.diff(energy).max() < 0
+        assert energy[-1] < 0.5 * energy[0]

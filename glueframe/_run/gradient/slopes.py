@@ -36,17 +36,16 @@ class Reading:
 
     model: GriddedModel
     copy: GriddedModel
-    x: Array
-    y: Array
+    points: Array
     values: Array
 
-    def repeats(self, model: GriddedModel, x: Array, y: Array) -> bool:
-        return model is self.model and np.array_equal(x, self.x) and np.array_equal(y, self.y)
+    def repeats(self, model: GriddedModel, points: Array) -> bool:
+        return model is self.model and np.array_equal(points, self.points)
 
     @cached_property
     def stencils(self) -> tuple[Indices, Array]:
         """Kept for all shots: where a model is averaged, they cost more than a run."""
-        return self.copy._stencils(np.array([self.x.ravel(), self.y.ravel()]))
+        return self.copy._stencils(self.points.reshape(len(self.points), -1))
 
 
 class Gradients:
@@ -162,10 +161,10 @@ def readings(models: Collection[GriddedModel], work: Callable[[], object]) -> li
     """The calls that `work` makes of these models, in order. Equal calls are one object."""
     calls: list[Reading] = []
 
-    def record(model: GriddedModel, copy: GriddedModel, x: ArrayLike, y: ArrayLike) -> Array:
-        x, y = np.broadcast_arrays(np.asarray(x, float), np.asarray(y, float))
-        earlier = next((each for each in calls if each.repeats(model, x, y)), None)
-        calls.append(earlier or Reading(model, copy, x.copy(), y.copy(), copy._interpolated(x, y)))
+    def record(model: GriddedModel, copy: GriddedModel, *asked: ArrayLike) -> Array:
+        points = np.array(np.broadcast_arrays(*asked), float)
+        earlier = next((each for each in calls if each.repeats(model, points)), None)
+        calls.append(earlier or Reading(model, copy, points, copy._interpolated(*points)))
         return calls[-1].values.copy()
 
     with standing_in({model: partial(record, model) for model in models}):
@@ -207,7 +206,7 @@ def _chosen(sites: Sites, reading: Reading) -> Mask | slice:
     """A model may be called for all points, at any place; or at some of the very points."""
     if reading.values.size == sites.points.shape[1]:
         return slice(None)
-    asked, read = sites.points[0] + 1j * sites.points[1], (reading.x + 1j * reading.y).ravel()
+    asked, read = sites.points[0] + 1j * sites.points[1], [1, 1j] @ reading.points.reshape(2, -1)
     if not np.array_equal(asked[chosen := np.isin(asked, read)], read):
         raise GlueframeError(
             f"a parameter of the material was asked for {len(asked)} points and called a gridded "

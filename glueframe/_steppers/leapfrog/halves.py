@@ -14,10 +14,10 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from glueframe._operator.factored import Factored, by_rows
 from glueframe._core.contract.arrays import Array, Indices, Mask, Sparse
 from glueframe._core.contract.compiled import Task
 from glueframe._operator.clusters import resolved, within
+from glueframe._operator.factored import Factored, by_rows
 from glueframe._operator.inertia import Inertia
 from glueframe._operator.kinds import kinds_of
 from glueframe._operator.operator import Operator
