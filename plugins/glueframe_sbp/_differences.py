@@ -41,7 +41,7 @@ def slabs(grid: StretchedGrid, sites: Nodal, planes: Planes) -> Iterator[tuple]:
 
 
 def _damped(grid: StretchedGrid, planes: Planes) -> Iterator[tuple]:
-    """For each slab: its direction, its box, the way into its layer, its weights and its normals."""
+    """For each slab: its direction, its box, the way into its layer, weights and normals."""
     covered = [grid.opening.covers(grid.slab_points(rows)) for rows in grid.slabs()]
     nodes = np.flatnonzero(np.concatenate(covered))
     for r, (strengths, normals) in enumerate(_along_lines(grid, planes, nodes)):
