@@ -26,6 +26,7 @@ from glueframe_meshing._model import Model
 from glueframe_meshing._open_sides import continued
 from glueframe_meshing._redrawn import Redrawing
 from glueframe_meshing._request import Request
+from glueframe_meshing._space.strata import outlines, strata
 
 
 def layers(
@@ -33,6 +34,7 @@ def layers(
     horizons: Sequence[Any],
     physics: Sequence[gf.Physics],
     *,
+    y: tuple[float, float] | None = None,
     frequency: float,
     error: float,
     distance: float | None = None,
@@ -49,6 +51,8 @@ def layers(
         horizons: heights y, from the top down. Each is a number, a function of x, or points
             (x, y) that straight lines join. They may touch, and points may cross by a little.
         physics: one for each layer, so one fewer than the horizons.
+        y: for three dimensions, from the `front` to the `back`. Horizons are then heights z:
+            numbers or functions of (x, y), which do not meet. Points have three coordinates.
         frequency: the highest that matters, such as a wavelet's `highest_frequency`.
         error: the relative error wanted in a trace that crosses the model.
         distance: how far the waves travel, if not the length of the model's longer side.
@@ -63,15 +67,23 @@ def layers(
     """
     x = _arguments.interval("x", x)
     given, materials = _counted(horizons, physics)
+    asked = frequency, error, distance, averaged, tolerance, sources, receivers, open_sides
+    for k, each in enumerate(materials):
+        if len(each.coupling) != (2 if y is None else 3):
+            raise gf.GlueframeError(
+                f"the physics of layer {k} has dimension {len(each.coupling)}: give layers y= and "
+                "each physics dimension=3, or neither"
+            )
+    if y is not None:
+        points = outlines((x, y := _arguments.interval("y", y)), given)
+        request = Request.of((x, y, (points[..., 2].min(), points[..., 2].max())), *asked)
+        return strata(request.along(points[:, ::7]), given, materials)
     found = [Horizon.of(each, x, f"horizon {k}") for k, each in enumerate(given)]
     samples = np.linspace(*x, 129)
     z = np.array([samples + 1j * each.height(samples) for each in found])
     rounding = _arguments.rounding(z.ravel())
     box = x, (z.imag.min(), z.imag.max())
-    request = Request.of(
-        box, frequency, error, distance, averaged, tolerance, sources, receivers, open_sides
-    )
-    request = request.along(plane(z))
+    request = Request.of(box, *asked).along(plane(z))
     goal, redrawing = request.goal, Redrawing(request.goal, request.tolerance)
     refuse_crossings(found, 10 * rounding, _slacks(given, found, materials, redrawing))
     rough = [Waves(region, goal) for region in _regions(found, materials, rounding).values()]

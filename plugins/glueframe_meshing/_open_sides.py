@@ -47,11 +47,12 @@ class OpenSides:
         return self.box + np.array([-1, 1]) * more
 
     def meshed(
-        self, mesher: Callable[[Mapping[str, float]], Model], parts: Sequence[Waves]
+        self, mesher: Callable[[Mapping[str, float]], Model], parts: Sequence[Waves] | float
     ) -> Model:
         """What a mesher makes with layers of the right widths.
 
         The widths follow from the grids along the sides, so a first guess may have to be mended.
+        That goes by the `parts` of a model, or by a wavelength.
         """
         widths = {name: self._guess(name, parts) for name in self.names}
         for attempt in range(_ATTEMPTS):
@@ -65,10 +66,12 @@ class OpenSides:
         conditions = {name: gf.Open(width) for name, width in widths.items() if name in model.faces}
         return model._with([self.echo * excess], conditions=conditions)
 
-    def _guess(self, name: str, parts: Sequence[Waves]) -> float:
+    def _guess(self, name: str, parts: Sequence[Waves] | float) -> float:
         """For a usual grid, in the fastest region along a side."""
-        along = [each for each in parts if any(arc.name == name for arc in each.region.arcs)]
-        spacing = max(each.wavelength for each in along or parts) / _POINTS
+        if isinstance(parts, Sequence):
+            along = [each for each in parts if any(arc.name == name for arc in each.region.arcs)]
+            parts = max(each.wavelength for each in along or parts)
+        spacing = parts / _POINTS
         wanted = self._wanted(name, 18 * spacing)
         return spacing * stencils()[1].order.profiles.cells_for(wanted, _POINTS)
 

@@ -1,0 +1,1 @@
+"""Layered models in three dimensions."""

@@ -1,0 +1,177 @@
+"""The block that fills a layer at the least cost."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import product
+from typing import Any, Self
+
+import attrs
+import numpy as np
+from scipy.special import jv
+
+import glueframe as gf
+from glueframe_meshing._fitting.accuracy import SURFACE, Goal, Stencil, stencils
+from glueframe_meshing._space.sheets import Between
+from glueframe_sbp import Block, Lobatto
+
+#: The axes of a cube and its diagonals, but for those that point the opposite way.
+_DIRECTIONS = [
+    np.divide(d, np.linalg.norm(d)) for d in product((1, 0, -1), repeat=3) if d > (0,) * 3
+]
+#: The part of a neighbour's slowness that must be resolved, as its waves reach across.
+_NEIGHBOUR = 0.7
+_HIGHEST_DEGREE = 14
+
+
+@attrs.frozen
+class Stratum:
+    """What was seen of a layer.
+
+    Attributes:
+        slowness: the greatest; and the greatest on its top and on its bottom, as its `rims`.
+        skew: how much longer the steepest horizon is than its map.
+    """
+
+    slowness: float
+    rims: tuple[float, float]
+    speed: float
+    solid: bool
+    thinnest: float
+    thickest: float
+    skew: float
+
+    @classmethod
+    def of(cls, mapping: Between, physics: gf.Physics, counts: Sequence[int]) -> Self:
+        """From so many points along each axis. They keep off the horizons, where a model jumps."""
+        lines = np.meshgrid(*(np.linspace(-0.999, 0.999, n) for n in counts), indexing="ij")
+        x, y, z = mapping(*lines)
+        slow, fast, solid = _speeds(physics, np.reshape([x, y, z], (3, -1)))
+        slow, thickness = np.resize(slow, z.shape), (z[..., -1] - z[..., 0]) / 0.999
+        slopes = np.hypot(*np.gradient(z[..., [0, -1]], x[:, 0, 0], y[0, :, 0], axis=(0, 1)))
+        rims, skew = (slow[..., -1].max(), slow[..., 0].max()), math.hypot(1, slopes.max())
+        return cls(slow.max(), rims, fast.max(), solid, thickness.min(), thickness.max(), skew)
+
+    def beside(self, above: Self | None, below: Self | None) -> Self:
+        rims = [above.rims[1] if above else 0, below.rims[0] if below else 0]
+        return attrs.evolve(self, slowness=max(self.slowness, _NEIGHBOUR * max(rims)))
+
+
+def _speeds(physics: gf.Physics, points: gf.Array) -> tuple[gf.Array, gf.Array, bool]:
+    """The greatest slowness and speed in any direction, and whether there are several waves."""
+
+    def branches(points: gf.Array, direction: gf.Array) -> gf.Array:
+        found = gf.wave_speeds(physics, points[0], points[1], direction, z=points[2])
+        if not found.any():
+            raise gf.GlueframeError(f"no wave travels in {physics}, so no wavelength sets its grid")
+        return found[found.any(axis=1)]
+
+    trial = np.array([branches(points[:, :: 1 + points.shape[1] // 16], d) for d in _DIRECTIONS])
+    isotropic = (np.ptp(trial, axis=0) <= 1e-3 * trial.max(axis=0)).all()
+    solid = bool((np.ptp(trial, axis=1) > 1e-3 * trial.max(axis=1)).any())
+    found = np.concatenate([branches(points, d) for d in _DIRECTIONS[: 1 if isotropic else None]])
+    slowest = np.where(found > 0, found, np.inf).min(axis=0)
+    return (SURFACE if solid else 1) / slowest, found.max(axis=0), solid
+
+
+@attrs.frozen
+class Direction:
+    """How a block is cut along one axis. Its `rate` is its spectral radius for a unit speed.
+
+    Its `spread` is the spacing at which the widest operator would spread a point source as far.
+    """
+
+    order: Any
+    cells: int
+    spread: float
+    rate: float
+    work: float
+    error: float
+
+
+@attrs.frozen(eq=False)
+class Box:
+    """A block before it is made. `rate` is its spectral radius."""
+
+    mapping: Between
+    directions: tuple[Direction, ...]
+    rate: float
+
+    @property
+    def nodes(self) -> int:
+        return math.prod(each.cells + 1 for each in self.directions)
+
+    @property
+    def work(self) -> float:
+        return self.nodes * sum(each.work for each in self.directions)
+
+    @property
+    def spread(self) -> float:
+        return max(each.spread for each in self.directions)
+
+    @property
+    def error(self) -> float:
+        return max(each.error for each in self.directions)
+
+    def block(self, physics: gf.Physics, *, averaged: bool) -> Block:
+        cells: Any = tuple(each.cells for each in self.directions)
+        given, m = (cells, tuple(each.order for each in self.directions), physics), self.mapping
+        if m.lower.spline is None and m.upper.spline is None:
+            return Block.box(*m.extent, (m.lower.level, m.upper.level), *given, averaged=averaged)
+        return Block(m, *given, averaged=averaged)
+
+
+def boxes(
+    mapping: Between, seen: Stratum, goal: Goal, longest: float, *, element: bool
+) -> Iterator[Box]:
+    """The blocks that would keep the error.
+
+    Args:
+        longest: the longest spacing, for reasons other than the waves.
+        element: whether the layer may be one element thick.
+    """
+    wavelength = goal.wavelength(seen.slowness)
+    periods = goal.distance / wavelength
+
+    def line(stencil: Stencil, length: float, shortest: float, *, across: bool) -> Direction:
+        surface = seen.solid and (across or "fast" in stencil.name)
+        points = stencil.needed(goal.share if surface else goal.bulk, periods, surface=surface)
+        cells = stencil.cells(length * max(points / wavelength, 1 / longest))
+        span = stencil.span(cells)
+        error = float(stencil.error(span * wavelength / length, periods, surface=surface))
+        rate = stencil.radius * span / shortest
+        return Direction(
+            stencil.order, cells, stencil.spread * length / span, rate, stencil.work, error
+        )
+
+    thinnest, widths = seen.thinnest / seen.skew, np.ptp(mapping.extent, axis=1)
+    columns = [line(each, seen.thickest, thinnest, across=True) for each in stencils()]
+    if element:
+        columns += _element(seen.thickest, thinnest, wavelength, goal.share, longest)
+    for stencil in stencils():
+        plan = [line(stencil, seen.skew * width, width, across=False) for width in widths]
+        for column in columns:
+            rate = seen.speed * math.hypot(*(each.rate for each in (*plan, column)))
+            yield Box(mapping, (*plan, column), rate)
+
+
+def _element(
+    thickness: float, thinnest: float, wavelength: float, error: float, longest: float
+) -> list[Direction]:
+    """The least degree that interpolates a wave, where most of a pulse lies, within the error."""
+    phase = 0.65 * np.pi * thickness / wavelength
+    for n in range(max(2, math.ceil(phase), math.ceil(thickness / longest)), _HIGHEST_DEGREE + 1):
+        if (missed := 2 * float(jv(n + 1, phase))) <= error:
+            rate = 0.85 * n * (n + 1) / thinnest
+            return [Direction(Lobatto(), n, 0.5 * thickness / n, rate, 0.7 + n / 25, missed)]
+    return []
+
+
+def cheapest(choices: Sequence[Sequence[Box]]) -> Sequence[Box]:
+    """One for each layer. A run costs the work of all times the rate of the stiffest."""
+    least = max(min(box.rate for box in each) for each in choices)
+    rates = {box.rate for each in choices for box in each if box.rate >= least}
+    options = [
+        [min((b for b in each if b.rate <= rate), key=lambda b: b.work) for each in choices]
+        for rate in sorted(rates)
+    ]
+    return min(options, key=lambda o: sum(b.work for b in o) * max(b.rate for b in o))

@@ -1,0 +1,212 @@
+"""A layered model in space: one block between each two horizons."""
+
+import math
+import warnings
+from collections.abc import Mapping, Sequence
+from functools import partial
+from itertools import pairwise
+from typing import Any, Self
+
+import attrs
+import numpy as np
+
+import glueframe as gf
+from glueframe_meshing._fitting.accuracy import COURANT, POINTS, Goal
+from glueframe_meshing._fitting.stations import NearFields, spread
+from glueframe_meshing._model import Forecast, Model
+from glueframe_meshing._open_sides import continued
+from glueframe_meshing._request import Request
+from glueframe_meshing._space.plans import Box, Stratum, boxes, cheapest
+from glueframe_meshing._space.sheets import Between, Draped, Extent, Inside, Sheet, heights
+
+_SIDES = {"left": "west", "right": "east", "front": "south", "back": "north"}
+#: The points along each axis from which a model is first judged, and the most ever.
+_GLANCE, _SURVEY = (33, 33, 9), (160, 160, 40)
+#: A layer must be at least this part of its greatest thickness, and of the shortest wavelength.
+_THINNEST = 0.01
+#: The knots of a horizon are so many cells apart. These multiples of a usual grid's are tried.
+_CELLS, _KNOTS = 2.0, np.array([6, 4, 2.8, 2, 1.4, 1, 0.7, 0.5])
+
+
+def outlines(extent: Extent, horizons: Sequence[Any]) -> gf.Array:
+    """Points of the horizons as they were given, shaped (horizons, points, 3)."""
+    x, y = (each.ravel() for each in np.meshgrid(*(np.linspace(*ends, 65) for ends in extent)))
+    z = [heights(f"horizon {k}", each, x, y) for k, each in enumerate(horizons)]
+    _require_thickness(x, y, z)
+    return np.stack(np.broadcast_arrays(x, y, z), axis=-1)
+
+
+def _require_thickness(x: gf.Array, y: gf.Array, z: Sequence[gf.Array], least: float = 0) -> None:
+    for k, thickness in enumerate(upper - lower for upper, lower in pairwise(z)):
+        if thickness.min() <= _THINNEST * max(thickness.max(), least, 0):
+            where = gf.place((x.flat[thickness.argmin()], y.flat[thickness.argmin()]))
+            fault = "lies below" if thickness.max() < 0 else "meets, or all but meets,"
+            raise gf.GeometryError(
+                f"horizon {k} {fault} horizon {k + 1} at {where}. Horizons run from the top down, "
+                "and in three dimensions a layer may not pinch out: join it to its neighbour, as "
+                "one layer whose material is a function of (x, y, z)"
+            )
+
+
+@attrs.frozen(eq=False)
+class Strata:
+    """Horizons as they are meshed, and the materials between them.
+
+    Attributes:
+        longest: for each horizon, the longest spacing that follows it.
+        errors: what the smoothing of each may do to a trace.
+    """
+
+    extent: Extent
+    sheets: Sequence[Sheet]
+    physics: Sequence[gf.Physics]
+    longest: Sequence[float]
+    errors: Sequence[float]
+
+    @classmethod
+    def drawn(cls, request: Request, horizons: Sequence[Any], physics: Sequence[Any]) -> Self:
+        """Each horizon as smooth as the error allows, but no finer than a grid can afford."""
+        extent, goal = _extent(request.box), request.goal
+        coarse = float(np.diff(extent).max()) / 4
+        given = [partial(heights, f"horizon {k}", each) for k, each in enumerate(horizons)]
+        seen = _surveyed(extent, given, physics, [_GLANCE] * len(physics))
+        _require_room(sum(_least_nodes(extent, each, goal) for each in seen), physics)
+
+        sheets, longest, errors = [], [], []
+        for k, each in enumerate(given):
+            wavelength = goal.wavelength(max(s.slowness for s in seen[max(k - 1, 0) : k + 1]))
+            # A height that is wrong shifts the phase of an echo, at the pulse's middle frequency.
+            phase, knots = 0.8 * np.pi / wavelength, _CELLS * wavelength / POINTS
+            allowed = max(0.3 * goal.share / phase, request.tolerance or 0)
+            for spacing in np.minimum(knots * _KNOTS, coarse):
+                sheet = Sheet.fitted(each, extent, spacing)
+                if sheet.residue <= allowed:
+                    break
+            sheets.append(sheet)
+            longest.append(spacing / _CELLS if sheet.spline else math.inf)
+            errors.append(phase * max(sheet.residue - (request.tolerance or 0), 0))
+            if errors[-1] > goal.share:
+                warnings.warn(
+                    f"horizon {k} is too rough for a block, and was smoothed by "
+                    f"{sheet.residue:.2g} on average, so expect an error of up to "
+                    f"{errors[-1]:.0e}; smooth it yourself, or give that as the tolerance",
+                    gf.GlueframeWarning,
+                    stacklevel=4,
+                )
+        return cls(extent, sheets, physics, longest, errors)
+
+    def widened(self, box: gf.Array, widths: Mapping[str, float]) -> Self:
+        """Out to a box. An open top or bottom is flat."""
+        sheets = list(self.sheets)
+        for k, side, level in ((-1, "bottom", box[2, 0]), (0, "top", box[2, 1])):
+            if side in widths:
+                sheets[k] = Sheet(float(level))
+        return attrs.evolve(self, extent=_extent(box), sheets=sheets)
+
+    def planned(self, goal: Goal, open_sides: Sequence[str]) -> tuple[Sequence[Box], float]:
+        """The blocks, and the shortest wavelength. A second survey is as fine as the first plan."""
+        counts, last = [_GLANCE] * len(self.physics), len(self.physics) - 1
+        x, y = np.meshgrid(*(np.linspace(*ends, 129) for ends in self.extent))
+        for _ in range(2):
+            seen = _surveyed(self.extent, self.sheets, self.physics, counts)
+            shortest = goal.wavelength(max(each.slowness for each in seen))
+            _require_thickness(x, y, [each(x, y) for each in self.sheets], shortest)
+            choices, around = [], [None, *seen, None]
+            for k, (upper, lower) in enumerate(pairwise(self.sheets)):
+                mapping = Between(self.extent, lower, upper)
+                own = seen[k].beside(around[k], around[k + 2])
+                longest = min(*self.longest[k : k + 2], _near_fields(mapping, own, goal))
+                opened = (k == 0 and "top" in open_sides) or (k == last and "bottom" in open_sides)
+                choices.append(list(boxes(mapping, own, goal, longest, element=not opened)))
+            plans = cheapest(choices)
+            _require_room(sum(each.nodes for each in plans), self.physics)
+            counts = [np.clip([d.cells for d in p.directions], _GLANCE, _SURVEY) for p in plans]
+        return plans, shortest
+
+    def model(self, goal: Goal, open_sides: Sequence[str]) -> Model:
+        plans, shortest = self.planned(goal, open_sides)
+        names = [f"layer{k}" for k in range(len(plans))]
+        blocks: dict[str, gf.Subdomain] = {
+            name: plan.block(physics, averaged=goal.averaged is not False)
+            for name, plan, physics in zip(names, plans, self.physics, strict=True)
+        }
+        tops, bottoms = (tuple(f"{name}.{end}" for name in names) for end in ("top", "bottom"))
+        faces = {"top": tops[:1], "bottom": bottoms[-1:]}
+        faces |= {side: tuple(f"{name}.{k}" for name in names) for side, k in _SIDES.items()}
+        rate, stiffest = max(zip((plan.rate for plan in plans), names, strict=True))
+        error, drift = max(plan.error for plan in plans), 3 * goal.share * shortest / goal.distance
+        forecast = Forecast(goal.frequency, error, drift, COURANT / rate, stiffest)
+        cells = float(spread(np.zeros(()), goal.error))
+        clearance = _Clearance(self.sheets, [cells * plan.spread for plan in plans])
+        return Model(blocks, faces, (bottoms[:-1], tops[1:]), forecast, clearance)
+
+
+def strata(request: Request, horizons: Sequence[Any], physics: Sequence[gf.Physics]) -> Model:
+    found = Strata.drawn(request, horizons, physics)
+    goal, sides = request.for_the_mesh([e for e in found.errors if e]), request.layers
+    seen = _surveyed(found.extent, found.sheets, physics, [_GLANCE] * len(physics))
+    if sides.names:
+        inside = Inside(found.extent, found.sheets[-1], found.sheets[0])
+        middles = (
+            Between(found.extent, b, a)(0, np.array([-0.5, 0.5]), 0)
+            for a, b in pairwise(found.sheets)
+        )
+        carried = [continued(p, inside, at) for p, at in zip(physics, middles, strict=True)]
+        found = attrs.evolve(found, physics=carried)
+
+    def meshed(widths: Mapping[str, float]) -> Model:
+        return found.widened(sides.widened(widths), widths).model(goal, sides.names)
+
+    longest = goal.wavelength(min(each.slowness for each in seen))
+    following = Draped(found.extent, tuple(horizons), tuple(found.sheets))
+    flat = all(each.spline is None for each in found.sheets)
+    return sides.meshed(meshed, longest)._with(found.errors, following=None if flat else following)
+
+
+@attrs.frozen(eq=False)
+class _Clearance:
+    """How near to sources a trace may be, by the layer that they lie in."""
+
+    sheets: Sequence[Sheet]
+    reaches: Sequence[float]
+
+    def __call__(self, points: gf.Array) -> gf.Array:
+        above = [each(*points[:2]) > points[2] for each in self.sheets[1:-1]]
+        return np.take(self.reaches, sum(above, np.zeros(points.shape[1], int)))
+
+
+def _extent(box: gf.Array) -> Extent:
+    (left, right), (front, back) = box[:2].tolist()
+    return (left, right), (front, back)
+
+
+def _surveyed(
+    extent: Extent, sheets: Sequence[Any], physics: Sequence[gf.Physics], counts: Sequence[Any]
+) -> list[Stratum]:
+    mappings = (Between(extent, lower, upper) for upper, lower in pairwise(sheets))
+    return [Stratum.of(*each) for each in zip(mappings, physics, counts, strict=True)]
+
+
+def _near_fields(mapping: Between, seen: Stratum, goal: Goal) -> float:
+    """The longest spacing that the traces near a source allow in a layer."""
+    if goal.stations is None:
+        return math.inf
+    x, y, z = goal.stations.sources.T
+    lengths = np.full(len(z), goal.wavelength(seen.slowness))
+    near = NearFields.of(goal.stations, lengths, np.abs(mapping.upper(x, y) - z), goal.share)
+    x, y, z = near.centres.T
+    within = (z < mapping.upper(x, y) + near.radii / 2) & (z > mapping.lower(x, y) - near.radii / 2)
+    return 1 / near.densities[within].max() if within.any() else math.inf
+
+
+def _least_nodes(extent: Extent, seen: Stratum, goal: Goal) -> float:
+    lengths = np.append(np.diff(extent), seen.thickest)
+    return float(np.prod(1 + 2.5 * lengths / goal.wavelength(seen.slowness)))
+
+
+def _require_room(nodes: float, physics: Sequence[gf.Physics]) -> None:
+    gf.require_memory(
+        f"a model of {nodes:.2g} grid points",
+        24 * nodes * max(len(each.fields) for each in physics),
+        "lower the frequency, allow more error, shrink the model, or check the units",
+    )
