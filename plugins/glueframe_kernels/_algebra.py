@@ -40,7 +40,7 @@ def product(matrix: gf.Sparse, source: gf.Array, target: gf.Array, add: bool) ->
             if rest.nnz
             else []
         )
-        return together([bands.task(source, target, add), *others])
+        return together([*(band.task(source, target, add) for band in bands), *others])
     strips = _prepared(matrix, _by_rows, target.dtype)
     if apart or _is_diagonal(matrix, source, target):
         return _task(strips, source, target, add)
