@@ -63,7 +63,7 @@ def triangulated(
     places, sizes = plane((finer[0] - origin) / size), finer[1] / size
     # The advancing front makes the better triangles, but Delaunay's method is the surer.
     for delaunay, longest in ((False, 1.0), (True, 0.5), (False, 0.6), (True, 0.3)):
-        count = len(pairs) + (area + 2 * np.sum(sizes**-2.0)) / longest**2
+        count = len(pairs) + (area + 2 * np.sum(np.minimum(sizes**-2.0, 10))) / longest**2
         made = generated(
             _SECONDS + _SECONDS_EACH * count,
             plane((points - origin) / size),

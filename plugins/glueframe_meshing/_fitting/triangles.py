@@ -163,6 +163,8 @@ def collar(waves: Waves, arcs: Sequence[Arc], degree: int) -> Collar:
     largest = float(sizes.max())
     finer = sizes[: len(inner)] < 0.9 * largest
     restrictions = inner[finer], sizes[: len(inner)][finer]
+    if not goal.as_released:
+        restrictions = _with_rings(restrictions, spots, largest)
     joinable = {None, *(arc.name for arc in region.all_cracks)}
     joined = np.array([arc.name in joinable for arc in drawn])
     most = 2000 + 30 * len(edges.arc)
@@ -206,6 +208,19 @@ def collar(waves: Waves, arcs: Sequence[Arc], degree: int) -> Collar:
 def _on_cracks(edges: Edges, region: Region) -> gf.Mask:
     """The edges that have the region on both sides. Their arcs come last."""
     return edges.arc >= len(edges.arcs) - len(region.cracks)
+
+
+def _with_rings(
+    given: tuple[Points, gf.Array], spots: tuple[Points, gf.Array], largest: float
+) -> tuple[Points, gf.Array]:
+    """Points and sizes, with more in rings round some spots.
+
+    From short edges alone, Netgen may reach far into a region with a long, thin triangle.
+    """
+    radii = np.outer(spots[1], 2.0 ** np.arange(-1, 12))
+    z = spots[0][:, None, None] + radii[..., None] * np.exp(2j * np.pi * np.arange(8) / 8)
+    sizes = np.broadcast_to(np.maximum(radii, spots[1][:, None])[..., None], z.shape)
+    return np.r_[given[0], z[sizes < largest / 2]], np.r_[given[1], sizes[sizes < largest / 2]]
 
 
 def _lattice(region: Region, spacing: float) -> Points:
