@@ -175,7 +175,7 @@ def readings(models: Collection[GriddedModel], work: Callable[[], object]) -> li
 def called(physics: Physics, points: Array, models: Collection[GriddedModel]) -> set[GriddedModel]:
     """Those of the models on which a material or its loss depends at some points."""
     if isinstance(physics, Means):
-        physics, points = physics.medium.physics, physics._points(physics.samples)
+        return called(physics.medium.physics, physics._points(physics.samples), models)
     calls = readings(models, lambda: (physics.material(*points), loss_at(physics, *points)))
     return {each.model for each in calls}
 

@@ -27,7 +27,7 @@ def surveyed(parts: Sequence[tuple[Waves, Sequence[Strip]]]) -> Surveyed:
     def survey(averaged: bool) -> Surveyed:
         found = []
         for (waves, strips), scan in zip(parts, scans, strict=True):
-            goal = attrs.evolve(waves.goal, averaged=averaged and scan is not None)
+            goal = attrs.evolve(waves.goal, averaged=averaged)
             own = attrs.evolve(waves, goal=goal, roughness=scan)
             found.append((own, [Survey.of(own, strip) for strip in strips]))
         return found

@@ -74,7 +74,7 @@ class Roughness:
     def of(cls, region: Region, goal: Goal, solid: bool) -> Self | None:
         """None if the material is uniform, or the region too thin to hold a sample."""
         z = _lattice(region, (64, 64))
-        z = z[region.holds(z)]
+        z = z[_well_inside(region, z)]
         if len(z) < 2 or gf.Medium(region.physics, plane(z[0])).uniform:
             return None
         wavelength = goal.wavelength(speeds(region.physics, z)[0].max())
@@ -86,12 +86,12 @@ class Roughness:
             each = np.where(along, fine, fine / _IN_CELL)
             each /= np.sqrt(max(1, np.prod(each * tiles) / _MOST_SAMPLES))
             scan = _Scan(region, tiles, np.maximum(np.ceil(each), 1 + along).astype(int), axis)
+            if not scan.shares.any():
+                return None
             scans.append((scan.shares, *scan.speeds(wavelength / 6), scan.variances(spacings)))
         shares, slow, fast, variances = map(np.array, zip(*scans, strict=True))
-        if not shares.any():
-            return None
         z = _lattice(region, tiles)
-        inside, everywhere = region.holds(z), np.zeros((2, *tiles))
+        inside, everywhere = _well_inside(region, z), np.zeros((2, *tiles))
         everywhere[:] = cells[:, None, None]
         everywhere[:, inside] = _cells(region, z[inside], wavelength)
         found = shares.mean(axis=0), slow.max(axis=0), fast.max(axis=0), everywhere, variances
@@ -192,7 +192,7 @@ class _Scan:
     each: gf.Indices
     axis: int
 
-    @property
+    @cached_property
     def shares(self) -> gf.Array:
         return self._pooled(self._inside, np.mean)
 
@@ -249,7 +249,7 @@ class _Scan:
 
     @cached_property
     def _inside(self) -> gf.Mask:
-        return self.region.holds(self._z)
+        return _well_inside(self.region, self._z)
 
     @property
     def _step(self) -> float:
@@ -263,6 +263,13 @@ def _rising(errors: gf.Array) -> gf.Array:
 
 def _lattice(region: Region, shape: Any) -> Points:
     return region.frame.grid(*((np.arange(count) + 0.5) / count for count in shape))
+
+
+def _well_inside(region: Region, z: Points) -> gf.Mask:
+    """Of a lattice. A point next to a curve may lie beyond it, where there is no material."""
+    inside = region.holds(z)
+    well = ndimage.binary_erosion(inside, border_value=1)
+    return well if well.any() else inside
 
 
 def _extent(region: Region) -> gf.Array:
