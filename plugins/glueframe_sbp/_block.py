@@ -452,13 +452,13 @@ class Block:
         return {}
 
     def _operands(self, dtype: Any = float) -> Any:
-        if (name := np.dtype(dtype).name) not in self._by_dtype:
+        if (found := self._by_dtype.get(name := np.dtype(dtype).name)) is None:
             terminals = list(self._terminals.values())
             if self._store.narrowed and name == "float64":
                 self._by_dtype.clear()  # The planes in float32 have served.
             planes = self._store.at_hand() if name == "float32" else self._planes
-            self._by_dtype[name] = _kernel.operands_of(planes, terminals, dtype)
-        return self._by_dtype[name]
+            found = self._by_dtype[name] = _kernel.operands_of(planes, terminals, dtype)
+        return found
 
     def _terminal(self, face: str) -> Terminal:
         if face not in self._grid.sides:

@@ -33,11 +33,8 @@ class Energy:
     """For one length of step, in the precision of some stages."""
 
     def __init__(self, stages: Stages, dt: float) -> None:
-        self._operator, self._dt = stages.operator, dt
-        self._skew, self._odd = (
-            Skew(stages, dt, inner_upwind(stages.operator)),
-            kinds_of(stages.operator).odd,
-        )
+        self._operator, self._dt, self._odd = stages.operator, dt, kinds_of(stages.operator).odd
+        self._skew = Skew(stages, dt, inner_upwind(stages.operator))
 
     def __call__(self, u: Array) -> float:
         u = np.asarray(u, self._skew.v.dtype)
