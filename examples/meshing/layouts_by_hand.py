@@ -116,7 +116,7 @@ class Layered:
     case: Callable
 
     def by_hand(self, width: int, spacing: float) -> Shot:
-        case = type(self).case(specfem2d.Grid(Fitted(width), spacing, pml=300))
+        case = type(self).case(specfem2d.Grid(Fitted(width), spacing, gf.PML(300)))
         return self._shot(case.coupler, case.stations)
 
     def _shot(self, coupler: gf.Coupler, stations: gf.Array) -> Shot:

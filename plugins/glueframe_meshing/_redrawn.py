@@ -54,7 +54,7 @@ class Redrawing:
         contrast = _contrast(sides, z)
         sensitivity = _SCATTERED * contrast * 2 * np.pi / wavelength
         error = _SHARE * self.goal.error / np.sqrt(self.curves)
-        leeway = Leeway(wavelength, sensitivity, error, self.tolerance or 0.0)
+        leeway = Leeway(wavelength, sensitivity, contrast, error, self.tolerance or 0.0)
         z = np.concatenate([a.ends if a.straight else a.samples(wavelength / 32) for a in arcs])
         z = z[np.r_[True, np.abs(np.diff(z)) > 1e-7 * np.abs(z - z[0]).max()]]
         if graph:
@@ -66,6 +66,14 @@ class Redrawing:
                 f"{what} is so rough that it scatters more than the error allows, as at "
                 f"{place(drawing.rough[0])}, so {len(drawing.rough)} of its points stay corners, "
                 "and make a run slow; if that is noise, give its greatest height as tolerance=",
+                gf.GlueframeWarning,
+                stacklevel=4,
+            )
+        elif drawing.error > 0.8 * self.goal.error:
+            warnings.warn(
+                f"{what} has lost bumps that are too short to mesh, so expect an error of about "
+                f"{drawing.error:.0e}; if they are noise, give their greatest height as "
+                "tolerance=, and if not, tolerance=0",
                 gf.GlueframeWarning,
                 stacklevel=4,
             )

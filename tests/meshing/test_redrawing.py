@@ -69,13 +69,28 @@ def test_noise_costs_little_more_and_leaves_room_for_a_pml(heights, options):
     assert np.std(drawn - HILLS) < max(0.4, options.get("tolerance", 0) / 7)
 
 
+@pytest.mark.slow
 def test_roughness_that_the_waves_see_stays_but_not_at_the_sides():
     needs_netgen()
-    heights = HILLS + noise(2)
+    heights = HILLS + noise(4)
     with pytest.warns(gf.GlueframeWarning, match="horizon 0 is so rough.*tolerance="):
         model = section([heights, -900])
     drawn = with_pml(model).on_face(model.faces["top"], X[100:200])[:, 1]
-    assert np.std(drawn - heights[100:200]) < 1.2
+    assert np.std(drawn - heights[100:200]) < 0.7 * 4
+
+
+def test_low_bumps_that_are_too_short_to_mesh_are_counted_in_the_error():
+    x = np.arange(0, 3001, 2.0)
+    with pytest.warns(gf.GlueframeWarning, match="lost bumps.*tolerance=0"):
+        model = section([np.c_[x, noise(1, count=x.size)], -900])
+    assert cost(model) < 3 * cost(section([CubicSpline(X, HILLS), -900]))
+    assert model.error > 1e-2
+
+
+def test_a_narrow_ridge_stays():
+    needs_netgen()
+    model = section([40.0 * (X == 1500) + noise(0.1), -900])
+    assert with_pml(model).on_face(model.faces["top"], 1500)[1] == pytest.approx(40, abs=0.5)
 
 
 def test_a_true_corner_stays_and_does_not_cut_the_depths():

@@ -22,6 +22,8 @@ _SMOOTHEST, _ROUGHEST = 2.0, 0.6
 _DEGREE, _KNOTS = 7, 6
 #: Corners are dear, so a place may scatter so many times what is allowed on average.
 _EXCESS = 2.0
+#: Short bumps lower than so many wavelengths are never followed, as that would cost without end.
+_LOW = 0.04
 #: Whether the first and the last of some points are corners, through which a curve must pass.
 Ends = tuple[bool, bool]
 
@@ -32,6 +34,7 @@ class Leeway:
 
     Attributes:
         sensitivity: the error of a trace, over the difference that waves of `wavelength` see.
+        contrast: from 0 to 1. It is part of the sensitivity, and counts twice for short bumps.
         error: how much of that is allowed.
         tolerance: a difference within this length is allowed in any case.
         inner: for a graph, the x outside which blocks must follow it, whatever the error.
@@ -40,6 +43,7 @@ class Leeway:
 
     wavelength: float
     sensitivity: float
+    contrast: float
     error: float
     tolerance: float
     inner: tuple[float, float] = (-np.inf, np.inf)
@@ -202,16 +206,24 @@ class _Run:
         farthest = np.zeros(self.pieces)
         np.maximum.at(farthest, np.searchsorted(self.knots[1:-1], t), np.abs(off))
         beyond = maximum_filter1d(farthest, _KNOTS + 1, mode=self.mode) > self.leeway.tolerance
-        return self.leeway.sensitivity * beyond * np.array([np.sqrt(long), short])
+        return (
+            self.leeway.sensitivity
+            * beyond
+            * np.array([np.sqrt(long), self.leeway.contrast * short])
+        )
 
     def fit(self, arc: Arc) -> Fit:
         (t, _, weights), off, x = self.samples, self.offsets(arc), self.z.real
-        error, most = np.hypot(*self.errors(arc)), _EXCESS * self.leeway.error
-        wanting = (error > most)[np.searchsorted(self.knots[1:-1], self.t)]
-        wanting &= (self.leeway.inner[0] < x) & (x < self.leeway.inner[1])
+        (long, short), most = self.errors(arc), _EXCESS * self.leeway.error
+        error, piece = np.hypot(long, short), np.searchsorted(self.knots[1:-1], self.t)
+        misses, (left, right) = np.abs(np.interp(self.t, t, off)), self.leeway.inner
+        tall = misses > _LOW * self.leeway.wavelength
+        wanting = (long > most)[piece] | ((error > most)[piece] & tall)
+        between = np.linspace(x[0], x[-1], self.pieces)
+        error = np.where((left < between) & (between < right), error, np.minimum(error, most))
         return Fit(
             arc,
-            float(np.sqrt(np.mean(np.minimum(error, most) ** 2))),
+            float(np.sqrt(np.mean(error**2))),
             float(np.sqrt(np.average(off**2, weights=weights))),
-            np.abs(np.interp(self.t, t, off)) * wanting,
+            misses * (wanting & (left < x) & (x < right)),
         )
