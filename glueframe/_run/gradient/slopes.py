@@ -5,6 +5,7 @@ little higher and a little lower. As each point depends on its own value alone, 
 difference gives every point's derivative at once, to about ten digits.
 """
 
+import weakref
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property, partial
@@ -53,11 +54,19 @@ class Gradients:
 
     def __init__(self, models: Collection[GriddedModel]) -> None:
         self._pieces: dict[GriddedModel, list[tuple[Reading, Array]]] = {m: [] for m in models}
+        self._means: dict[_Samples, Array] = {}
+
+    def add_means(self, samples: "_Samples", by_means: Array) -> None:
+        """All that goes through one averaging is summed first, as it has many more samples."""
+        self._means[samples] = self._means.get(samples, 0) + by_means
 
     def add(self, reading: Reading, weights: Array) -> None:
         self._pieces[reading.model].append((reading, weights))
 
     def by(self, model: GriddedModel) -> Array:
+        while self._means:
+            samples, by_means = self._means.popitem()
+            samples.pull_back(by_means, self)
         if not (pieces := self._pieces[model]):
             return np.zeros(model.values.shape)
         return pieces[0][0].copy._gathered((*each.stencils, weights) for each, weights in pieces)
@@ -93,20 +102,44 @@ class Slope:
 
 
 @attrs.frozen(eq=False)
+class _Samples:
+    """The coefficients at the samples of an averaging, and their slopes by some models."""
+
+    models: list[GriddedModel]
+    means: Means
+    values: Array
+    slopes: Sequence[Slope]
+
+    @classmethod
+    def of(cls, means: Means, models: Collection[GriddedModel]) -> "_Samples":
+        """All terms of a volume share one, which the means keep."""
+
+        def coefficients(each: Sites) -> Array:
+            return means.medium.coefficients(each.points)
+
+        if (found := vars(means).get("_samples")) is None or found.models != [*models]:
+            sites = Sites(means.medium.physics, means._points(means.samples))
+            values, inner = coefficients(sites), _of_values(sites, models, coefficients)
+            found = vars(means)["_samples"] = cls([*models], weakref.proxy(means), values, inner)
+        return found
+
+    def pull_back(self, by_means: Array, gradients: Gradients) -> None:
+        by_samples = self.means._pulled_back(by_means, self.values)
+        for slope in self.slopes:
+            slope.pull_back(by_samples, gradients)
+
+
+@attrs.frozen(eq=False)
 class MeanSlope:
     """The derivative of a quantity by all models, where the material is averaged.
 
     Attributes:
         outer: (coefficients, components, nodes), that of the quantity by the means.
-        inner: those of the coefficients at the samples.
-        samples: those coefficients.
     """
 
     sites: Sites
-    means: Means
     outer: Array
-    inner: Sequence[Slope]
-    samples: Array
+    samples: _Samples
 
     @classmethod
     def of(
@@ -119,29 +152,24 @@ class MeanSlope:
             moved[term] += shift
             return quantity(attrs.evolve(sites, physics=means._with(moved)))
 
-        def coefficients(each: Sites) -> Array:
-            return means.medium.coefficients(each.points)
-
         rows = enumerate(means.coefficients)
         outer = np.array([_derivative(partial(shifted, term), row) for term, row in rows])
-        samples = Sites(means.medium.physics, means._points(means.samples))
-        inner = _of_values(samples, models, coefficients) if outer.any() else []
-        return [cls(sites, means, outer, inner, coefficients(samples))] if inner else []
+        samples = _Samples.of(means, models) if outer.any() else None
+        return [cls(sites, outer, samples)] if samples and samples.slopes else []
 
     @property
     def models(self) -> set[GriddedModel]:
-        return {slope.reading.model for slope in self.inner}
+        return {slope.reading.model for slope in self.samples.slopes}
 
     @property
     def touched(self) -> Mask:
-        families, terms = self.means._families, np.any([s.touched for s in self.inner], axis=0)
+        families = self.samples.means._families
+        terms = np.any([each.touched for each in self.samples.slopes], axis=0)
         return np.any(self.outer[np.isin(families, families[terms])], axis=(0, 2))
 
     def pull_back(self, weights: Array, gradients: Gradients) -> None:
         own = weights[:, self.sites.nodes] * self.sites.shares
-        by_samples = self.means._pulled_back(np.einsum("kcn,cn->kn", self.outer, own), self.samples)
-        for slope in self.inner:
-            slope.pull_back(by_samples, gradients)
+        gradients.add_means(self.samples, np.einsum("kcn,cn->kn", self.outer, own))
 
 
 AnySlope: TypeAlias = Slope | MeanSlope

@@ -231,6 +231,15 @@ def test_the_same_receivers_may_record_other_fields_next(rng):
         assert [*system.solve(system.state(), **options | {"fields": fields}).traces[0]] == fields
 
 
+def test_a_volume_its_layer_and_a_source_share_one_averaging(rng):
+    physics, models = medium(rng, solid=False)
+    west, east = (attrs.evolve(block(k, physics, (20, 20)), averaged=True) for k in (0, 1))
+    system = joined(west, east, special=(gf.Open(0.4), "west.west"))
+    options = shot() | {"stepper": gf.Leapfrog(), "until": 0.6, "dt": 0.006}
+    for wrt in (models, models[1:]):
+        assert error(system, wrt, rng, **options) < 1e-6
+
+
 class Euler:
     def limit(self, dynamics):
         return 1.0
