@@ -3,10 +3,19 @@
 import numpy as np
 
 import glueframe as gf
+from glueframe_acoustics import Acoustic
+from glueframe_elasticity import Elastic
 from glueframe_sbp import Block, Fitted
 from media import FLUID, SOLID, pulse
 from racing import Stepper, arguments, hardware, race, row, table
 
+#: An open layer is cheaper if the material does not change on the way across it.
+MEDIA = {
+    "varying fluid": FLUID,
+    "varying solid": SOLID,
+    "level fluid": Acoustic(1.0, lambda x, y: 1 + 0.1 * np.maximum(y, -0.5)),
+    "level solid": Elastic(1.0, 2.0, lambda x, y: 1 + 0.1 * np.maximum(y, -0.5)),
+}
 STEPPERS = {
     "order 4, Runge-Kutta, float64": (4, gf.RungeKutta(), np.float64),
     "Fitted(6), leapfrog, float32": (Fitted(6), gf.Leapfrog(), np.float32),
@@ -29,14 +38,14 @@ rows = 40 if quick else 200
 share = 1 - (2 * rows - 32) * (rows - 16) / (2 * rows**2)
 print(hardware())
 table("physics", "scheme", "Open", "PML")
-for physics in (FLUID,) if quick else (FLUID, SOLID):
+for medium, physics in list(MEDIA.items())[: 1 if quick else None]:
     for name, (order, *how) in list(STEPPERS.items())[: 1 if quick else None]:
         block = Block.rectangle((-2, 2), (-1, 1), (2 * rows, rows), order, physics)
         conditions = {"Open": gf.Open(32 / rows), "PML": gf.PML(32 / rows), "none": gf.Absorbing()}
         steppers = {key: stepping(block, sides, *how) for key, sides in conditions.items()}
-        times = race(steppers, 0.001 if quick else 0.3, rounds=1 if quick else 7)
+        times = race(steppers, 0.001 if quick else 0.15, rounds=1 if quick else 5)
         row(
-            type(physics).__name__,
+            medium,
             name,
             *(1 + (times[k] / times["none"] - 1) / share for k in ("Open", "PML")),
         )

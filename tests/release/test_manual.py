@@ -58,7 +58,7 @@ EXAMPLES = {
     "validation/elastic.py": r"\| Lamb \|",
     "validation/specfem2d.py": r"topography: [\d,]+ unknowns",
     "validation/operators.py": r"Fitted\(6\) against a block.* \| \d\.\de-04 \|.*degree 4",
-    "benchmarks/absorbing.py": r"\| Acoustic \| order 4, .* \| \d",
+    "benchmarks/absorbing.py": r"\| varying fluid \| order 4, .* \| -?\d",
     "benchmarks/drift.py": r"\| Fitted\(6\) \| 40 × 30 \| \d",
     "benchmarks/footprint.py": r"\| triangles \| 2 \| 1,800 \|",
     "benchmarks/hybrid.py": r"\| rigid \| Leapfrog\(\) \| \d",

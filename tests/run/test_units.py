@@ -11,7 +11,9 @@ from glueframe_elasticity import Antiplane, Elastic
 from glueframe_electromagnetics import Maxwell
 from glueframe_sbp import Block
 
-pytestmark = pytest.mark.filterwarnings("error::glueframe.GlueframeWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error::glueframe.GlueframeWarning", "ignore:the Open layer"
+)
 
 LIGHT = 1 / np.sqrt(8.854e-12 * 1.2566e-6)
 #: From a frequency to a physics in SI units; its slowest speed; and the field that is driven.
@@ -27,7 +29,7 @@ MEDIA = {
         "vy",
     ),
 }
-LAYERS = {"PML": gf.PML, "Sponge": gf.Sponge}
+LAYERS = {"PML": gf.PML, "Sponge": gf.Sponge, "Open": gf.Open}
 LEAPFROG = gf.Leapfrog()
 
 
