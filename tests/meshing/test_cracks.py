@@ -95,6 +95,15 @@ def test_edges_shrink_towards_a_tip_and_not_towards_a_mouth():
     assert lengths[ends[:, 1].argmax()] < lengths[ends[:, 0].argmin()] / 10
 
 
+def test_no_sliver_reaches_a_tip():
+    model = plate({"a": line((24, 9), (30, 21))}, error=1e-3)
+    mesh = model.subdomains[model.faces["a"][0].split(".")[0]].mesh
+    for tip in line((24, 9), (30, 21)):
+        distances = np.linalg.norm(mesh.points[mesh.triangles] - tip, axis=2)
+        spokes = np.sort(distances[distances.min(axis=1) < 1e-9])[:, 1:]
+        assert spokes.max() < 3 * spokes.min()
+
+
 def traces(model, *closings):
     coupler, wavelet = model.coupler(), gf.Ricker(6e4)
     for closing in closings:

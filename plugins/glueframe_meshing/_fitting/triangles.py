@@ -19,6 +19,8 @@ from glueframe_meshing._geometry.curves import Arc, Points, cross, place, plane
 from glueframe_meshing._geometry.regions import Region, cut_at
 
 _ATTEMPTS = 30
+#: Round a crack's tip, the size of a triangle over its distance. With 1, slivers reach the tip.
+_TIP = 0.6
 
 
 class GapError(gf.GeometryError):
@@ -163,8 +165,8 @@ def collar(waves: Waves, arcs: Sequence[Arc], degree: int) -> Collar:
     largest = float(sizes.max())
     finer = sizes[: len(inner)] < 0.9 * largest
     restrictions = inner[finer], sizes[: len(inner)][finer]
-    if not goal.as_released:
-        restrictions = _with_rings(restrictions, spots, largest)
+    if region.all_cracks or not goal.as_released:
+        restrictions = _with_rings(restrictions, spots, largest, _TIP if region.all_cracks else 1)
     joinable = {None, *(arc.name for arc in region.all_cracks)}
     joined = np.array([arc.name in joinable for arc in drawn])
     most = 2000 + 30 * len(edges.arc)
@@ -211,7 +213,7 @@ def _on_cracks(edges: Edges, region: Region) -> gf.Mask:
 
 
 def _with_rings(
-    given: tuple[Points, gf.Array], spots: tuple[Points, gf.Array], largest: float
+    given: tuple[Points, gf.Array], spots: tuple[Points, gf.Array], largest: float, share: float
 ) -> tuple[Points, gf.Array]:
     """Points and sizes, with more in rings round some spots.
 
@@ -219,7 +221,7 @@ def _with_rings(
     """
     radii = np.outer(spots[1], 2.0 ** np.arange(-1, 12))
     z = spots[0][:, None, None] + radii[..., None] * np.exp(2j * np.pi * np.arange(8) / 8)
-    sizes = np.broadcast_to(np.maximum(radii, spots[1][:, None])[..., None], z.shape)
+    sizes = np.broadcast_to(np.maximum(share * radii, spots[1][:, None])[..., None], z.shape)
     return np.r_[given[0], z[sizes < largest / 2]], np.r_[given[1], sizes[sizes < largest / 2]]
 
 
