@@ -17,13 +17,13 @@ _TAU = np.linspace(0, 1, 9)[:, None]
 
 
 @attrs.frozen(eq=False)
-class Region:
+class Enclosure:
     """What lies within an outline."""
 
     arcs: Arcs
 
     @classmethod
-    def within(cls, faces: Iterable[Face]) -> "Region":
+    def within(cls, faces: Iterable[Face]) -> "Enclosure":
         return cls(Arcs.join([Arcs.of(face) for face in faces]))
 
     def contains(self, points: Array) -> Mask:

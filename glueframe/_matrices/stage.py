@@ -10,7 +10,7 @@ from glueframe._matrices.norm import Norm
 
 
 @attrs.frozen(eq=False)
-class Part:
+class SlotMatrices:
     """H du/dt = volume·u + loads·penalties for one slot, whose face values are trace·u."""
 
     slot: Slot
@@ -30,7 +30,7 @@ class Part:
 class MatrixStage:
     """The `Stage` of some `MatrixSubdomain`s."""
 
-    parts: Sequence[Part]
+    parts: Sequence[SlotMatrices]
 
     def trace(self, u: Array, traces: Array) -> None:
         for part in self.parts:

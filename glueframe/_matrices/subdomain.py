@@ -15,11 +15,11 @@ from glueframe._core.contract.subdomain import Face
 from glueframe._core.errors import GlueframeError
 from glueframe._matrices.forms import port_matrix, power_matrix, weak_volume
 from glueframe._matrices.norm import Norm
-from glueframe._matrices.points import Region
+from glueframe._matrices.points import Enclosure
 from glueframe._matrices.reading import PointRule
 from glueframe._matrices.sites import OwnSide
 from glueframe._matrices.spaces import Spaces, as_matrix
-from glueframe._matrices.stage import MatrixStage, Part
+from glueframe._matrices.stage import MatrixStage, SlotMatrices
 from glueframe._physics.members import as_physics, kept_physics, loss_at
 from glueframe._physics.speeds import wave_speeds
 
@@ -196,10 +196,10 @@ class MatrixSubdomain:
         in_b = any(face.ports.flow[:, first:].any() for face in self.faces.values())
         return np.repeat((np.arange(len(self.fields)) >= first) == in_b, self._spaces.counts)
 
-    def _part(self, slot: Slot) -> Part:
+    def _part(self, slot: Slot) -> SlotMatrices:
         loads = sparse.hstack(list(self._loads.values()), format="csr")
         trace = sparse.vstack(list(self._traces.values()), format="csr")
-        return Part(slot, self._norm, self._volume, loads, trace)
+        return SlotMatrices(slot, self._norm, self._volume, loads, trace)
 
     def _mass(self, x: Array, y: Array) -> Array:
         return self.physics.material(*self._sites(x, y)).mass
@@ -235,8 +235,8 @@ class MatrixSubdomain:
         return sparse.csr_array((self._volume + self._volume.T + self._power) / 2)
 
     @cached_property
-    def _region(self) -> Region:
-        return Region.within(self.faces.values())
+    def _region(self) -> Enclosure:
+        return Enclosure.within(self.faces.values())
 
     @cached_property
     def _drawing(self) -> tuple[Cells, Sparse]:

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from functools import partial
 
 import attrs
 import numpy as np
@@ -23,6 +22,14 @@ from glueframe._operator.rim import Rim
 _LOUD = 1e-2
 
 
+def _width(given: float) -> float:
+    return as_number("an Open layer's width", given, above=0)
+
+
+def _frequency(given: float | None) -> float | None:
+    return None if given is None else as_number("an Open layer's frequency", given, above=0)
+
+
 @attrs.frozen
 class Open(Absorbing):
     """An absorbing boundary, and a layer inside it that can only take energy.
@@ -36,14 +43,8 @@ class Open(Absorbing):
             it is that of `Coupler.resolve`, or else the highest that the grid resolves.
     """
 
-    width: float = attrs.field(converter=partial(as_number, "an Open layer's width", above=0))
-    frequency: float | None = attrs.field(
-        default=None,
-        converter=attrs.converters.optional(
-            partial(as_number, "an Open layer's frequency", above=0)
-        ),
-        kw_only=True,
-    )
+    width: float = attrs.field(converter=_width)
+    frequency: float | None = attrs.field(default=None, converter=_frequency, kw_only=True)
 
 
 def opening_of(
@@ -78,7 +79,7 @@ def opened(
             result[name] = adapter.holding(_openable(adapter, near).opened(Opening(near)))
             for key, face in result[name].subdomain.faces.items():
                 outline = ledger.outlines[f"{name}.{key}"]
-                roots[outline.name] = np.sqrt(face.weights / outline.face.weights)
+                roots[str(outline.name)] = np.sqrt(face.weights / outline.face.weights)
                 ledger.outlines[outline.name] = attrs.evolve(outline, face=face)
 
     def side(old: Side) -> Side:

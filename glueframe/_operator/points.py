@@ -35,8 +35,8 @@ def locate(
     groups: dict[tuple[str, ...], list[int]] = defaultdict(list)
     holders = np.empty(points.shape[1], np.intp)
     for side in dict.fromkeys(sides or [None]):
-        which = np.flatnonzero([each == side for each in sides] or np.ones(points.shape[1]))
-        for names, some in _on_side(operator, side, points, which):
+        alike = np.flatnonzero([each == side for each in sides] or np.ones(points.shape[1]))
+        for names, some in _on_side(operator, side, points, alike):
             groups[names] += some.tolist()
     for names, which in groups.items():
         if not (both := [name for name in able if name in names]):

@@ -39,7 +39,7 @@ class Ripple:
 
 
 @attrs.frozen(repr=False)
-class Medium:
+class DrawnMedium:
     """A physics by name, and what each call of `draw` gave to its specimen."""
 
     name: str
@@ -97,7 +97,7 @@ def akin(name: str, physics: Mapping[str, Equations]) -> dict[str, Equations]:
 
     def meaning(other: str) -> tuple[str, bool] | None:
         try:
-            medium = Medium.typical(other, physics[other])
+            medium = DrawnMedium.typical(other, physics[other])
             ports = medium.build().ports(np.zeros(1), np.zeros(1), np.eye(2, 1))
         except Exception:  # Its own trials report that.
             return None
@@ -113,7 +113,7 @@ class Specimen:
     name: str
     order: Any
     cells: tuple[int, int]
-    medium: Medium
+    medium: DrawnMedium
     discretization: Discretization = attrs.field(repr=False)
     mapping: Chart = attrs.field(default=Chart())
     upwind: float = 1.0

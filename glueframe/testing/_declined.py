@@ -12,7 +12,7 @@ import attrs
 from glueframe._core.checks.result import Check
 from glueframe._core.errors import GeometryError
 from glueframe._core.registry import Discretization, Equations
-from glueframe.testing._cases import Medium, Specimen
+from glueframe.testing._cases import DrawnMedium, Specimen
 from glueframe.testing._chart import Chart, Plane
 
 #: The first two belong to the plane, which all subdomains of a layout share.
@@ -41,7 +41,7 @@ def varies(specimen: Specimen) -> bool:
     """Whether its method takes its physics with a material that varies."""
     known, medium = _DECLINED.setdefault(specimen.discretization, {}), specimen.medium
     if (key := (specimen.order, medium.equations)) not in known:
-        rippled = Medium.rippled(medium.name, medium.equations, Plane())
+        rippled = DrawnMedium.rippled(medium.name, medium.equations, Plane())
         refused = _raises(attrs.evolve(specimen, medium=rippled), Chart(), NotImplementedError)
         known[key] = ["varying"] * refused
     return not known[key]
@@ -73,7 +73,7 @@ def carries(method: Discretization, name: str, equations: Equations) -> bool:
     """Whether a method takes a physics. Any other fault is left for the trials to report."""
     try:
         specimen = Specimen(
-            "", next(iter(method.rates)), (1, 1), Medium.typical(name, equations), method
+            "", next(iter(method.rates)), (1, 1), DrawnMedium.typical(name, equations), method
         )
     except Exception:
         return True

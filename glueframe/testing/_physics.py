@@ -14,13 +14,13 @@ from glueframe._core.coupling.laws import Imposed, Law
 from glueframe._core.errors import CompatibilityError, place
 from glueframe._physics.members import as_physics, loss_at
 from glueframe._physics.speeds import lossless
-from glueframe.testing._cases import Medium
+from glueframe.testing._cases import DrawnMedium
 from glueframe.testing._waves import symbols
 
 _POINTS = 12
 
 
-def physics_contract(medium: Medium) -> list[Check]:
+def physics_contract(medium: DrawnMedium) -> list[Check]:
     """Its members fit together, and its ports carry the power and have the waves' impedances."""
     name = medium.name
     x, y, angles = np.random.default_rng(0).uniform(-np.pi, np.pi, (3, _POINTS))

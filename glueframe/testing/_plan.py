@@ -15,7 +15,7 @@ from glueframe.testing import strategies
 from glueframe.testing._accuracy import materials, places
 from glueframe.testing._alone import consistency, promises
 from glueframe.testing._capabilities import capabilities
-from glueframe.testing._cases import Layout, Medium, Specimen, akin
+from glueframe.testing._cases import DrawnMedium, Layout, Specimen, akin
 from glueframe.testing._chart import Chart, Plane
 from glueframe.testing._coupled import convergence, side_by_side, stability
 from glueframe.testing._declined import accepted, carries, varies
@@ -40,7 +40,7 @@ _BRINGS = {"evaluation": "point values", "quadratures": "gradients", "split": "s
 
 
 @attrs.frozen
-class Plan:
+class TrialPlan:
     """All that a subject is tried with."""
 
     partners: Mapping[str, Discretization]
@@ -229,7 +229,7 @@ def _declines(name: str, physics: Mapping[str, Any], carried: Mapping[str, Any])
 def _plain(method: dict[str, Discretization], physics: Mapping[str, Equations]) -> Specimen:
     """With the first physics, uniform."""
     ((name, each),) = method.items()
-    medium = Medium.typical(*next(iter(physics.items())))
+    medium = DrawnMedium.typical(*next(iter(physics.items())))
     return Specimen(name, next(iter(each.rates)), (1, 1), medium, each).square
 
 
@@ -244,7 +244,7 @@ def _varied(
         if nodes
         else attrs.evolve(plain, cells=(cells, cells))
     )
-    medium = Medium.rippled(plain.medium.name, plain.medium.equations, chart.plane)
+    medium = DrawnMedium.rippled(plain.medium.name, plain.medium.equations, chart.plane)
     return accepted([attrs.evolve(sized, medium=medium, mapping=chart)])[0]
 
 

@@ -17,7 +17,7 @@ from glueframe._core.coupling.conditions import Condition
 from glueframe._core.errors import GlueframeError, GlueframeWarning
 from glueframe._core.registry import Discretization, Equations, Registry, plugins
 from glueframe._steppers.runge_kutta import RungeKutta
-from glueframe.testing._cases import Layout, Medium, Specimen
+from glueframe.testing._cases import DrawnMedium, Layout, Specimen
 from glueframe.testing._chart import Chart, Plane
 from glueframe.testing._coupled import BENT, own_terms, side_by_side, wave_error
 from glueframe.testing._declined import accepted, carries
@@ -150,11 +150,11 @@ def _as_refinements(given: Any) -> tuple[int, ...]:
     return tuple(map(int, factors))
 
 
-def _medium(physics: Any, registry: Registry) -> Medium:
+def _medium(physics: Any, registry: Registry) -> DrawnMedium:
     if hasattr(physics, "material") and not isinstance(physics, type):
         kind = type(physics)
-        return Medium.typical(kind.__name__, Equations(kind, lambda draw: physics))
-    return Medium.typical(*named([physics], Equations, registry).popitem())
+        return DrawnMedium.typical(kind.__name__, Equations(kind, lambda draw: physics))
+    return DrawnMedium.typical(*named([physics], Equations, registry).popitem())
 
 
 def _layouts(own: Specimen, partners: Mapping[str, Discretization]) -> dict[str, Layout]:

@@ -8,7 +8,7 @@ import attrs
 
 from glueframe._core.errors import GlueframeError
 from glueframe._core.registry import Discretization, Equations, Registry, plugins
-from glueframe.testing._plan import Plan
+from glueframe.testing._plan import TrialPlan
 from glueframe.testing._scope import named, subjects
 from glueframe.testing._trial import Report, Trial, TrialError
 
@@ -59,7 +59,7 @@ def planned(
         raise GlueframeError(f"examples must be a positive whole number, not {examples!r}")
     registry = plugins() if registry is None else registry
     parts = subjects(subject, registry)
-    plan = Plan(
+    plan = TrialPlan(
         {} if partners in ([], ()) else named(partners, Discretization, registry),
         named(physics, Equations, registry),
         orders,

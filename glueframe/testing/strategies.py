@@ -17,7 +17,7 @@ from glueframe._core.registry import Discretization, Equations, plugins
 from glueframe._steppers.leapfrog import Leapfrog
 from glueframe._steppers.runge_kutta import RungeKutta
 from glueframe._system import System
-from glueframe.testing._cases import Layout, Medium, Ripple, Specimen, akin
+from glueframe.testing._cases import DrawnMedium, Layout, Ripple, Specimen, akin
 from glueframe.testing._chart import Chart, Plane
 from glueframe.testing._declined import accepted
 from glueframe.testing._scope import named
@@ -78,7 +78,7 @@ def meshes(draw: _Draw) -> dict[str, Any]:
 
 def materials(physics: _Physics = None) -> st.SearchStrategy[Physics]:
     """Instances of some physics, by default any installed: uniform, or varying on a scale of 1."""
-    return _media(named(physics, Equations, plugins()), Plane()).map(Medium.build)
+    return _media(named(physics, Equations, plugins()), Plane()).map(DrawnMedium.build)
 
 
 def states(owner: Subdomain | System) -> st.SearchStrategy[Array]:
@@ -159,7 +159,7 @@ def _charts(plane: Plane, box: tuple[float, ...] = Chart().box) -> st.SearchStra
 
 
 @st.composite
-def _media(draw: _Draw, equations: Mapping[str, Equations], plane: Plane) -> Medium:
+def _media(draw: _Draw, equations: Mapping[str, Equations], plane: Plane) -> DrawnMedium:
     name, variable = draw(st.sampled_from(list(equations))), draw(st.booleans())
 
     def parameter(low: float, high: float) -> Parameter:
@@ -168,7 +168,7 @@ def _media(draw: _Draw, equations: Mapping[str, Equations], plane: Plane) -> Med
         depth = math.floor(100 * min(0.3, math.log(high / mean), math.log(mean / low))) / 100
         return Ripple(mean, depth, plane) if variable and depth else mean
 
-    return Medium.drawn(name, equations[name], parameter)
+    return DrawnMedium.drawn(name, equations[name], parameter)
 
 
 @st.composite

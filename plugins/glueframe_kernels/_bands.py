@@ -104,7 +104,7 @@ def _distinct(rows: gf.Indices) -> tuple[gf.Indices, gf.Indices]:
     return np.sort(firsts), np.argsort(np.argsort(firsts))[which]
 
 
-def _stored(vectors: gf.Array, dtype: DTypeLike) -> tuple[gf.Array, gf.Indices]:
+def _stored(vectors: np.ndarray, dtype: DTypeLike) -> tuple[gf.Array, gf.Indices]:
     """Each vector once, and where each of those given starts among them."""
     fractions, exponents = np.frexp(vectors)
     firsts, which = _distinct(

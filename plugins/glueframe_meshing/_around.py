@@ -21,7 +21,7 @@ from glueframe_meshing._geometry.cracks import crack, cracked, on_each_other, re
 from glueframe_meshing._geometry.curves import Arc, Points, merged, place, plane
 from glueframe_meshing._geometry.gaps import Closing
 from glueframe_meshing._geometry.horizons import Horizon
-from glueframe_meshing._geometry.obstacles import Loop, bordered, opened
+from glueframe_meshing._geometry.obstacles import Contour, bordered, opened
 from glueframe_meshing._geometry.outwards import Inside, extruded
 from glueframe_meshing._geometry.redrawing import Drawing
 from glueframe_meshing._geometry.regions import Region, Strip
@@ -93,7 +93,7 @@ def around(
     )
     if obstacles or cracks:
         netgen.require_extra("obstacles and cracks take triangles")
-    loops = [Loop.of(name, given) for name, given in obstacles.items()]
+    loops = [Contour.of(name, given) for name, given in obstacles.items()]
     curves = [crack(name, each, rounding) for name, each in cracks.items()]
     request = request.along(plane(each.arcs[0].ends[:1]) for each in (*loops, *curves))
     goal, redrawing = request.goal, Redrawing(request.goal, request.tolerance)
@@ -121,7 +121,7 @@ def around(
             slowest = max(slowest, speeds(materials[loop.name], z)[0].max())
     shortest = goal.wavelength(slowest)
     leeway = _arguments.leeway(shortest, goal)
-    given = [Loop("", sides), *loops]
+    given = [Contour("", sides), *loops]
     exact = on_each_other(curves, given, rounding)
     drawings = _drawings(given, obstacles, materials, redrawing, rounding)
     drawings = {name: each for name, each in drawings.items() if name not in exact}
@@ -130,11 +130,11 @@ def around(
             what = f"crack {curve.name!r}"
             drawings[curve.name] = redrawing(what, curve.arcs, [materials[""]], graph=False)
 
-    def as_drawn(curve: Loop) -> Loop:
+    def as_drawn(curve: Contour) -> Contour:
         if curve.name in drawings:
-            return Loop(curve.name, drawings[curve.name].arcs)
+            return Contour(curve.name, drawings[curve.name].arcs)
         arcs = softened(curve.arcs, leeway, shortest, graph=False)
-        return curve if curve.name in exact else Loop(curve.name, arcs)
+        return curve if curve.name in exact else Contour(curve.name, arcs)
 
     drawn = [given[0], *map(as_drawn, loops)]
     z = np.concatenate([loop.corners for loop in drawn])
@@ -157,13 +157,13 @@ def _named(box: Strip) -> list[Arc]:
     return [attrs.evolve(arc, name=_SIDES[k]) for k, arc in box.sides().items()]
 
 
-def _within(name: str, loops: Sequence[Loop], corners: Points) -> Points:
+def _within(name: str, loops: Sequence[Contour], corners: Points) -> Points:
     """Some points at which the material of an obstacle, or of the open space, is known."""
     return next((each.arcs[0].table[2] for each in loops if each.name == name), corners)
 
 
 def _drawings(
-    loops: Sequence[Loop],
+    loops: Sequence[Contour],
     obstacles: Mapping[str, Any],
     materials: Mapping[str, gf.Physics],
     redrawing: Redrawing,
@@ -182,7 +182,7 @@ def _drawings(
         sides = [materials[each.name] for each in (host, loop) if each.name in materials]
         what = f"obstacle {loop.name!r}"
         drawing = redrawing(what, loop.arcs, sides or [materials[""]], graph=False)
-        polygon = Loop(loop.name, drawing.arcs).polygon
+        polygon = Contour(loop.name, drawing.arcs).polygon
         others = [each for name, each in outlines.items() if name != loop.name]
         before, after = (
             shapely.dwithin(others, each.exterior, rounding) for each in (loop.polygon, polygon)
@@ -194,8 +194,8 @@ def _drawings(
 
 
 def _meshed(
-    loops: list[Loop],
-    cracks: Sequence[Loop],
+    loops: list[Contour],
+    cracks: Sequence[Contour],
     materials: Mapping[str, gf.Physics],
     goal: Goal,
     shortest: float,
@@ -205,7 +205,7 @@ def _meshed(
     """By Netgen; or else with the gaps closed that let no wave through, and slivers in the rest."""
     area = _arguments.negligible_area(shortest, goal) / 5
 
-    def attempt(loops: Sequence[Loop], resolution: float, *, slivers: bool) -> Model:
+    def attempt(loops: Sequence[Contour], resolution: float, *, slivers: bool) -> Model:
         regions = cracked(_regions(loops, materials, area, resolution, widths), loops, cracks)
         regions = [attrs.evolve(region, slivers=slivers) for region in regions]
         require_room([Waves(region, goal) for region in regions])
@@ -225,7 +225,7 @@ def _meshed(
 
 
 def _regions(
-    given: Sequence[Loop],
+    given: Sequence[Contour],
     materials: Mapping[str, gf.Physics],
     area: float,
     tolerance: float,

@@ -8,10 +8,10 @@ import glueframe as gf
 from glueframe_meshing._fitting import accuracy, netgen
 from glueframe_meshing._fitting.accuracy import Goal
 from glueframe_meshing._fitting.averaging import surveyed
-from glueframe_meshing._fitting.blocks import Plan, planned
+from glueframe_meshing._fitting.blocks import BlockPlan, planned
 from glueframe_meshing._fitting.packing import flush, lined
 from glueframe_meshing._fitting.speeds import speeds
-from glueframe_meshing._fitting.survey import Survey, centres
+from glueframe_meshing._fitting.survey import MaterialSurvey, centres
 from glueframe_meshing._fitting.triangles import Collar, collar
 from glueframe_meshing._fitting.waves import Waves
 from glueframe_meshing._geometry.curves import enclosed, net, place
@@ -53,7 +53,7 @@ def require_room(parts: Sequence[Waves]) -> None:
     )
 
 
-def _require_room_for(plans: Sequence[Plan]) -> None:
+def _require_room_for(plans: Sequence[BlockPlan]) -> None:
     """Refuse blocks that are too large on account of a place that `require_room` did not sample."""
     if plans:
         nodes, largest = sum(plan.nodes for plan in plans), max(plans, key=lambda plan: plan.nodes)
@@ -79,7 +79,9 @@ def assembled(parts: Sequence[tuple[Waves, Sequence[Strip]]]) -> Model:
     return named(list(zip((waves for waves, _ in parts), plans, meshed, strict=True)))
 
 
-def blocks(surveys: Sequence[tuple[Waves, Sequence[Survey]]], floor: float) -> list[list[Plan]]:
+def blocks(
+    surveys: Sequence[tuple[Waves, Sequence[MaterialSurvey]]], floor: float
+) -> list[list[BlockPlan]]:
     """Each region's, if some part of the model has the rate `floor` in any case."""
     return [
         [plan for survey in own for plan in planned(survey, waves, floor)] for waves, own in surveys

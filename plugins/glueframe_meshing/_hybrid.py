@@ -18,7 +18,7 @@ from glueframe_meshing._fitting.packing import flush, packed
 from glueframe_meshing._fitting.speeds import speeds
 from glueframe_meshing._fitting.triangles import Meshed
 from glueframe_meshing._fitting.waves import Waves
-from glueframe_meshing._geometry.carving import Sides, carved, exposed, find, rebuilt
+from glueframe_meshing._geometry.carving import MeshSides, carved, exposed, find, rebuilt
 from glueframe_meshing._geometry.curves import Arc, Points, cross, plane
 from glueframe_meshing._geometry.regions import Region, Strip
 from glueframe_meshing._model import Model
@@ -74,13 +74,13 @@ def hybrid(
     netgen.require_extra("hybrid cuts triangles out of a mesh")
     box = np.c_[mesh.points.min(axis=0), mesh.points.max(axis=0)]
     request = Request.of(box, frequency, error, distance, averaged, tolerance, sources, receivers)
-    sides = Sides(mesh)
+    sides = MeshSides(mesh)
     outline = mesh.points[sides.pairs[sides.across < 0, 0]]
     goal = request.along(outline[:: 1 + len(outline) // 64, None]).goal
     parts, aliases = _parts(sides, physics, goal)
     require_room([part.waves for part in parts])
     while any(_coarseness(sides.points, mesh.triangles[p.own], p.waves, 8) > 1 for p in parts):
-        sides = Sides(mesh := mesh.refine())
+        sides = MeshSides(mesh := mesh.refine())
         parts, aliases = _parts(sides, physics, goal)
 
     strips = [_room(sides, part) for part in parts]
@@ -92,7 +92,7 @@ def hybrid(
     return named(list(zip((waves for waves, _ in surveys), plans, meshed, strict=True)), aliases)
 
 
-def _parts(sides: Sides, physics: Any, goal: Goal) -> tuple[list[_Part], dict[str, list[str]]]:
+def _parts(sides: MeshSides, physics: Any, goal: Goal) -> tuple[list[_Part], dict[str, list[str]]]:
     """The parts, and the groups that each name of an arc stands for."""
     mesh, tolerance = sides.mesh, _arguments.rounding(sides.points)
     member = np.zeros((len(mesh), len(mesh.regions) + 1), bool)
@@ -137,7 +137,7 @@ def _coarseness(points: Points, triangles: gf.Indices, waves: Waves, degree: int
     return float(_sizes(points, triangles, waves).max() / waves.triangle_size(degree))
 
 
-def _room(sides: Sides, part: _Part) -> list[Strip]:
+def _room(sides: MeshSides, part: _Part) -> list[Strip]:
     """Rectangles that keep clear of the triangles that must stay."""
     sizes = sides.lengths.reshape(-1, 3)[part.own].mean(axis=1)
     # The size of the triangles that cover most of the area.
@@ -153,7 +153,7 @@ def _room(sides: Sides, part: _Part) -> list[Strip]:
     return packed(waves.region, waves.region.frame, size, np.r_[avoided, waves.sharp()])
 
 
-def _rest(sides: Sides, part: _Part, strips: Sequence[Strip]) -> Meshed | None:
+def _rest(sides: MeshSides, part: _Part, strips: Sequence[Strip]) -> Meshed | None:
     """The triangles that the strips leave, with the groups that they had."""
     waves, region = part.waves, part.waves.region
     points, triangles, kept = carved(sides, part.own, strips, region.tolerance)
@@ -182,7 +182,7 @@ def _rest(sides: Sides, part: _Part, strips: Sequence[Strip]) -> Meshed | None:
     return Meshed([mesh], degree, rates.max(), z[rates.argmax()].mean(), float(error))
 
 
-def _under(sides: Sides, outline: gf.Indices, ends: Points, tolerance: float) -> gf.Indices:
+def _under(sides: MeshSides, outline: gf.Indices, ends: Points, tolerance: float) -> gf.Indices:
     """The side of the outline on which each edge lies, or −1."""
     import shapely
 

@@ -10,7 +10,7 @@ import glueframe as gf
 from glueframe_dg import Triangles
 from glueframe_meshing._fitting.accuracy import COURANT
 from glueframe_meshing._fitting.averaging import blur
-from glueframe_meshing._fitting.blocks import Plan
+from glueframe_meshing._fitting.blocks import BlockPlan
 from glueframe_meshing._fitting.triangles import Meshed
 from glueframe_meshing._fitting.waves import Waves
 from glueframe_meshing._geometry.curves import Arc, Curve, Line, place
@@ -22,7 +22,7 @@ SEAMS = "joined_a", "joined_b"
 
 
 def named(
-    parts: Sequence[tuple[Waves, Sequence[Plan], Meshed | None]],
+    parts: Sequence[tuple[Waves, Sequence[BlockPlan], Meshed | None]],
     aliases: Mapping[str, Sequence[str]] | None = None,
 ) -> Model:
     """`aliases` gives the groups that the name of an arc stands for, if they are several."""

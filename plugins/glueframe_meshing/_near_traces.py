@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 import glueframe as gf
-from glueframe_meshing._fitting.blocks import Plan
+from glueframe_meshing._fitting.blocks import BlockPlan
 from glueframe_meshing._fitting.stations import NearFields, spread
 from glueframe_meshing._fitting.triangles import Meshed
 from glueframe_meshing._fitting.waves import Waves
@@ -50,14 +50,14 @@ class Clearance:
         triangles: their centres, and the spacings of a grid that is as fine.
     """
 
-    plans: Sequence[Plan]
+    plans: Sequence[BlockPlan]
     triangles: tuple[Points, gf.Array]
     walls: gf.Array
     wavelength: float
     error: float
 
     @classmethod
-    def of(cls, parts: Sequence[tuple[Waves, Sequence[Plan], Meshed | None]]) -> "Clearance":
+    def of(cls, parts: Sequence[tuple[Waves, Sequence[BlockPlan], Meshed | None]]) -> "Clearance":
         waves, plans = [each for each, _, _ in parts], [p for _, own, _ in parts for p in own]
         cells: list[Any] = [(z, h[0]) for _, _, own in parts if own for z, h in own.spacings()]
         z, spacings = map(np.concatenate, zip(([], []), *cells, strict=True))

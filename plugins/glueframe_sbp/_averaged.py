@@ -71,7 +71,7 @@ def samples_needed(grid: Grid, medium: gf.Medium) -> tuple[int, ...]:
     for axis, cells in enumerate(grid.cells):
         lines = np.repeat(np.arange(max(_PROBES // cells, 2)), cells)
         # Multiples of irrational numbers spread the lines evenly.
-        start: gf.Array = np.outer(np.sqrt([2, 3, 5])[:dimension], lines + 1) % 1 * 2 - 1
+        start = np.modf(np.outer(np.sqrt([2, 3, 5])[:dimension], lines + 1))[0] * 2 - 1
         end, ticks = start.copy(), _ticks(grid, axis)
         start[axis], end[axis] = np.resize(ticks[:-1], len(lines)), np.resize(ticks[1:], len(lines))
         needs = medium.samples_needed(start, end, partial(image, grid.mapping))

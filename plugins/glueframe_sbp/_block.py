@@ -24,7 +24,7 @@ from glueframe_sbp._geometry.shapes import Curve, Rectangle, Spline, Transfinite
 from glueframe_sbp._geometry.stretched import StretchedGrid
 from glueframe_sbp._jumps import Nodal
 from glueframe_sbp._layer.patches import patches
-from glueframe_sbp._layered import Layered
+from glueframe_sbp._layered import LayeredBlock
 from glueframe_sbp._planes import Planes
 from glueframe_sbp._store import Store
 from glueframe_sbp._tiles import tiling
@@ -307,7 +307,7 @@ class Block:
 
     def stretched(self, layers: gf.Layers) -> gf.Subdomain:
         found = patches(self._sites, layers)
-        return Layered(self, found, layers.peak) if found else self
+        return LayeredBlock(self, found, layers.peak) if found else self
 
     def profiles(self, face: str) -> gf.Profiles:
         return self._lines[self._grid.sides[face][0]].profiles

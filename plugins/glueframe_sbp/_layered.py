@@ -11,23 +11,23 @@ from scipy import sparse
 import glueframe as gf
 from glueframe_sbp import _arguments, _kernel
 from glueframe_sbp._layer import growth, matrices
-from glueframe_sbp._layer.patches import Patch
+from glueframe_sbp._layer.patches import StretchedPatch
 from glueframe_sbp._plain import PlainBlock
 from glueframe_sbp._transposed import Transposed
 
 
 @attrs.frozen(eq=False)
-class Layered:
+class LayeredBlock:
     """A subdomain whose state is that of a block, followed by the w of each patch.
 
     Attributes:
         plain: the block without its layers.
-        patches: see `Patch` for the equations.
+        patches: see `StretchedPatch` for the equations.
         peak: the largest σ of all layers, by which w is weighed in `inner`.
     """
 
     plain: PlainBlock
-    patches: tuple[Patch, ...]
+    patches: tuple[StretchedPatch, ...]
     peak: float
 
     @property
@@ -139,7 +139,7 @@ class Layered:
     def quadratures(self) -> Iterable[gf.Quadrature]:
         return self.plain.quadratures()
 
-    def refilled(self, change: Callable[[gf.Physics], gf.Physics]) -> "Layered":
+    def refilled(self, change: Callable[[gf.Physics], gf.Physics]) -> "LayeredBlock":
         plain = self.plain.refilled(change)
         return self if plain is self.plain else attrs.evolve(self, plain=plain)
 

@@ -1,7 +1,7 @@
 """The adjoint of a block with layers, for gradients.
 
 A layer stretches the result of each derivative, so its transpose stretches the argument. In the
-terms of `Patch`, with z in the place of w and F_r(z) including the penalties that z causes,
+terms of `StretchedPatch`, with z in the place of w, and the penalties that z causes in F_r(z),
 
     J M dy/dt = F_0(y) + F_1(y) − J C y + Σ_patches F_r(z)        dz/dt = −σ y − (σ + α) z.
 
@@ -22,7 +22,7 @@ import glueframe_kernels as gk
 from glueframe_sbp import _assembly, _kernel
 from glueframe_sbp._geometry.grid import SIDES
 from glueframe_sbp._layer.matrices import _unknowns
-from glueframe_sbp._layer.patches import Patch
+from glueframe_sbp._layer.patches import StretchedPatch
 from glueframe_sbp._plain import PlainBlock
 
 
@@ -32,7 +32,7 @@ class Transposed:
 
     layered: gf.Subdomain
     plain: PlainBlock
-    patches: tuple[Patch, ...]
+    patches: tuple[StretchedPatch, ...]
     _halves: dict[bool, list[Any]] = attrs.field(factory=dict, init=False)
 
     def __getattr__(self, name: str) -> Any:

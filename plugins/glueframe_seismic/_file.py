@@ -12,7 +12,7 @@ import numpy as np
 import glueframe as gf
 from glueframe_seismic._gather import number
 from glueframe_seismic._headers import scaled
-from glueframe_seismic._layout import REVISIONS, Layout, Traces
+from glueframe_seismic._layout import REVISIONS, FileLayout, Traces
 
 _UNITS = {"m": 1.0, "ft": 0.3048}
 _SPELLINGS = {"metres": "m", "meters": "m", "feet": "ft"}
@@ -29,7 +29,7 @@ class File:
         scalars: those that the caller gave, by their arguments' names.
     """
 
-    layout: Layout
+    layout: FileLayout
     traces: Traces
     unit: float | None
     scalars: Mapping[str, float]
@@ -48,7 +48,7 @@ class File:
         path = Path(name).expanduser()
         try:
             gf.require_memory(str(path), path.stat().st_size, "split the file by shots")
-            layout = Layout.of(path, np.fromfile(path, np.uint8), revisions.get(str(revision)))
+            layout = FileLayout.of(path, np.fromfile(path, np.uint8), revisions.get(str(revision)))
         except OSError as error:
             raise gf.GlueframeError(f"cannot read {path}: {error.strerror}") from error
         traces = layout.traces()

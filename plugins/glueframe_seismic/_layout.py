@@ -28,7 +28,7 @@ class Traces(NamedTuple):
 
 
 @attrs.frozen(eq=False)
-class Layout:
+class FileLayout:
     """The bytes of a file, with its byte order and its revision."""
 
     path: Path

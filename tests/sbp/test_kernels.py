@@ -13,8 +13,8 @@ import glueframe as gf
 from glueframe_acoustics import Acoustic
 from glueframe_kernels import _task
 from glueframe_sbp import Block
-from glueframe_sbp._layer.patches import Patch
-from glueframe_sbp._layered import Layered
+from glueframe_sbp._layer.patches import StretchedPatch
+from glueframe_sbp._layered import LayeredBlock
 from glueframe_sbp._line import ORDERS, Difference, DifferenceOperator, operator
 from sbp.cases import LAYERED, WATER, Solid, assert_close, box, mirrored, noise, sheared, wavy
 
@@ -180,8 +180,8 @@ def layered(block, *places):
         fields = tuple(np.flatnonzero([*used.any(axis=0), *used.any(axis=1)]).tolist())
         height, width = rows[1] - rows[0], columns[1] - columns[0]
         sigma = rng.uniform(0, 90, [(height, width), (1, width), (height, 1)][k % 3])
-        patches.append(Patch(r, slice(*rows), slice(*columns), fields, sigma, 2.0 + k))
-    return Layered(block, tuple(patches), 90.0)
+        patches.append(StretchedPatch(r, slice(*rows), slice(*columns), fields, sigma, 2.0 + k))
+    return LayeredBlock(block, tuple(patches), 90.0)
 
 
 @pytest.mark.parametrize(

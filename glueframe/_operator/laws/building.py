@@ -16,7 +16,7 @@ from glueframe._core.coupling.penalties import Bond
 from glueframe._core.errors import GlueframeError
 from glueframe._operator.adapter import Adapter
 from glueframe._operator.laws.flux import Realised, realised
-from glueframe._operator.laws.store import FACE, Store
+from glueframe._operator.laws.store import FACE, LawStates
 from glueframe._operator.parallel.ranks import Ranks
 from glueframe._operator.plain import span
 
@@ -35,7 +35,7 @@ class Laws(NamedTuple):
     """
 
     bonds: Sequence[Bond]
-    stores: Mapping[str, tuple[Store, str]]
+    stores: Mapping[str, tuple[LawStates, str]]
     loads: Mapping[str, Array]
 
     @classmethod
@@ -68,11 +68,11 @@ class Laws(NamedTuple):
                     at_points = load.reshape(-1, len(closure.lengths)) * side.matrix.sum(axis=1)
                     loads[side.face] = loads.get(side.face, 0) + np.ravel(at_points @ side.matrix)
 
-        bonds, stores = [], dict[str, tuple[Store, str]]()
+        bonds, stores = [], dict[str, tuple[LawStates, str]]()
         for owner, group in groups.items():
             name, odd = f"{owner}[laws]", np.concatenate([found.odd for _, found in group])
             points = np.hstack([closure.points[:, found.points] for closure, found in group])
-            stores |= {name: (Store(points, odd), owner)} if len(odd) else {}
+            stores |= {name: (LawStates(points, odd), owner)} if len(odd) else {}
             ends = np.cumsum([len(found.odd) for _, found in group])
             for (closure, found), end in zip(group, ends, strict=True):
                 bonds.append(_bond(closure, found, name, end, len(odd)))

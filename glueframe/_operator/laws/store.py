@@ -67,7 +67,7 @@ class Summing:
 
 
 @attrs.frozen(eq=False, slots=False)
-class Store:
+class LawStates:
     """Each state is a node of its face, which reads an odd one as a flow, and others as efforts.
 
     Attributes:
@@ -145,8 +145,8 @@ def _add(weight: Array, k: Array, u: Array, step: int) -> None:
     u += weight * k
 
 
-def _store(slot: Slot) -> Store:
-    assert isinstance(slot.subdomain, Store)
+def _store(slot: Slot) -> LawStates:
+    assert isinstance(slot.subdomain, LawStates)
     return slot.subdomain
 
 

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from glueframe._core.contract.arrays import Indices, Mask, Sparse
 from glueframe._core.memory import require_memory
-from glueframe._operator.multirate.piece import Piece
+from glueframe._operator.multirate.piece import OwnSubdomain
 from glueframe._operator.operator import Operator
 
 #: About how much memory a search for stiff cells takes, for each unknown.
@@ -37,7 +37,7 @@ class Cellular:
         self.size, self._starts = sum(sizes), np.cumsum([0, *sizes[:-1]])
         starts = dict(zip(operator.subdomains, self._starts.tolist(), strict=True))
         self.pieces = [
-            Piece(operator.adapters[name], span, starts[name], operator.coupling.upwind)
+            OwnSubdomain(operator.adapters[name], span, starts[name], operator.coupling.upwind)
             for name, _, span in operator.parts()
         ]
         with operator.ranks.together("the mass matrices"):
@@ -55,7 +55,7 @@ class Cellular:
         """This rank's mass matrix."""
         return self._diagonal(lambda piece: piece.mass)
 
-    def spread(self, fn: Callable[[Piece], np.ndarray], dtype: type) -> np.ndarray:
+    def spread(self, fn: Callable[[OwnSubdomain], np.ndarray], dtype: type) -> np.ndarray:
         """In the order of this rank's states, what a function gives for each of its subdomains."""
         return np.concatenate([np.empty(0, dtype), *map(fn, self.pieces)])
 
@@ -113,10 +113,10 @@ class Cellular:
         )
         return lift, trace
 
-    def _diagonal(self, fn: Callable[[Piece], Sparse]) -> Sparse:
+    def _diagonal(self, fn: Callable[[OwnSubdomain], Sparse]) -> Sparse:
         return sparse.block_diag([sparse.coo_array((0, 0)), *map(fn, self.pieces)], "csr")
 
-    def _numbered(self, rows: Sparse, piece: Piece | None = None) -> Sparse:
+    def _numbered(self, rows: Sparse, piece: OwnSubdomain | None = None) -> Sparse:
         """With numbers for its columns, which are places in a state or in one subdomain's."""
         columns = self.number[piece.span if piece else ...][rows.indices]
         return sparse.csr_array((rows.data, columns, rows.indptr), (rows.shape[0], self.size))

@@ -13,7 +13,7 @@ from glueframe._operator.adapter import Adapter
 
 
 @attrs.frozen(eq=False, slots=False)
-class Piece:
+class OwnSubdomain:
     """One of this rank's subdomains.
 
     Attributes:

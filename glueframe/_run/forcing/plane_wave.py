@@ -76,7 +76,7 @@ class PlaneWave:
         self, x: ArrayLike, y: ArrayLike, t: ArrayLike, *later: ArrayLike
     ) -> dict[str, Array]:
         """In space the arguments are (x, y, z, t)."""
-        *point, time = x, y, t, *later
+        *point, time = map(np.asarray, (x, y, t, *later))
         if len(point) != len(self.origin):
             raise GlueframeError(
                 f"this plane wave is a function of {coordinates(len(self.origin), 't')}"

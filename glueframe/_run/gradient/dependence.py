@@ -15,7 +15,7 @@ from glueframe._run.gradient.fluxes import Faces, InnerSides, impedances
 from glueframe._run.gradient.opening import OpenLayers
 from glueframe._run.gradient.slopes import AnySlope, Gradients, called, readings, slopes
 from glueframe._run.gradient.sponges import Sponges
-from glueframe._run.gradient.sweep import Sweep
+from glueframe._run.gradient.sweep import TapedSweep
 from glueframe._run.gradient.tape import taped
 from glueframe._run.gradient.transpose import rules_of
 from glueframe._run.gradient.volume import Volume
@@ -33,7 +33,7 @@ class Dependence:
         reached: the like of those, for leapfrog's corrections.
     """
 
-    def __init__(self, sweep: Sweep, models: Sequence[GriddedModel]) -> None:
+    def __init__(self, sweep: TapedSweep, models: Sequence[GriddedModel]) -> None:
         # The operator remembers this. In a cycle, its arrays would outlast an inversion's step.
         self._operator = operator = weakref.proxy(sweep.problem.operator)
         self._models = models
@@ -69,7 +69,7 @@ class Dependence:
         ):
             products.sums[:] = 0
 
-    def finish(self, sweep: Sweep, gradients: Gradients) -> None:
+    def finish(self, sweep: TapedSweep, gradients: Gradients) -> None:
         """From the sums to the gradients."""
         operator, dt = sweep.problem.operator, sweep.problem.dt
         if self.reached and sweep.corrections:
@@ -102,7 +102,7 @@ class Dependence:
         }
         return {face: own for face, own in found.items() if own}
 
-    def _enter(self, sweep: Sweep, adapter: Adapter, offset: int) -> None:
+    def _enter(self, sweep: TapedSweep, adapter: Adapter, offset: int) -> None:
         name, sponges, volumes = adapter.name, self._sponges, []
         for rule in rules_of(self._operator, name):
             sigma, rim = sponges.at(name, rule.sites[0].points)

@@ -23,7 +23,7 @@ from glueframe._operator.sampling import Quadrature, Sites, ports_at
 from glueframe._physics.gridded import GriddedModel
 from glueframe._run.forcing.boundaries import driven
 from glueframe._run.gradient.slopes import STEP, Gradients, slopes
-from glueframe._run.gradient.sweep import Sweep
+from glueframe._run.gradient.sweep import TapedSweep
 from glueframe._run.gradient.tape import BEFORE, Blends
 from glueframe._steppers.leapfrog.explicit import Explicit
 
@@ -38,7 +38,7 @@ class Faces:
         corrected: what it sums from tables of `corrected_jumps`, for the upwind terms alone.
     """
 
-    def __init__(self, sweep: Sweep, faces: Collection[str]) -> None:
+    def __init__(self, sweep: TapedSweep, faces: Collection[str]) -> None:
         self._coupling = coupling = sweep.problem.operator.coupling
         # Explicit joints come first, and all of them: their weights depend on the mass too.
         explicit = sweep.corrections.explicit.joints if sweep.corrections else []
@@ -114,7 +114,7 @@ class InnerSides:
         self,
         pair: tuple[Quadrature, Quadrature],
         offset: int,
-        sweep: Sweep,
+        sweep: TapedSweep,
         models: Collection[GriddedModel],
     ) -> None:
         self._weights, self._upwind = pair[0].weights, sweep.inner_upwind

@@ -14,7 +14,7 @@ from glueframe._operator.open_damping import port_differences
 from glueframe._physics.gridded import GriddedModel
 from glueframe._run.gradient.fluxes import impedances
 from glueframe._run.gradient.slopes import Gradients, slopes
-from glueframe._run.gradient.sweep import Sweep
+from glueframe._run.gradient.sweep import TapedSweep
 from glueframe._run.gradient.tape import BEFORE
 
 
@@ -26,7 +26,7 @@ class OpenLayers:
         products: what it sums from tables of those.
     """
 
-    def __init__(self, sweep: Sweep, models: Collection[GriddedModel]) -> None:
+    def __init__(self, sweep: TapedSweep, models: Collection[GriddedModel]) -> None:
         operator, self._sets = sweep.problem.operator, []
         # Leapfrog damps the second state in that vector, which is twice a mean.
         start, blend = (operator.size, (0.0, 0.5)) if sweep.corrections else (0, BEFORE)
@@ -45,7 +45,7 @@ class OpenLayers:
         products = Products([np.ones((1, 1))], [columns], [(0, 0, 0, *blend)], self._sums)
         self.products = [products] * bool(self._sets)
 
-    def finish(self, sweep: Sweep, gradients: Gradients) -> None:
+    def finish(self, sweep: TapedSweep, gradients: Gradients) -> None:
         """The adjoint's f is stored negated."""
         share = sweep.corrections.explicit.layer_share if sweep.corrections else 1.0
         sums = share * sweep.problem.dt * self._sums.ravel().astype(float)

@@ -16,10 +16,10 @@ from glueframe._physics.gridded import GriddedModel
 from glueframe._run.experiment import Experiment
 from glueframe._run.finite import require_finite
 from glueframe._run.footprint import run_size
-from glueframe._run.gradient.schedule import Schedule
+from glueframe._run.gradient.schedule import ReplaySchedule
 from glueframe._run.gradient.sensitivity import Sensitivity
 from glueframe._run.gradient.steppers import sweep_of
-from glueframe._run.gradient.sweep import Sweep
+from glueframe._run.gradient.sweep import TapedSweep
 from glueframe._run.gradient.tape import spare_tape
 from glueframe._run.gradient.traces import by_values
 from glueframe._run.gradient.transpose import receiver_loads
@@ -61,7 +61,7 @@ def gradient(
     return value, [scale / problem.scale * found[model] for model in models]
 
 
-def listen(sweep: Sweep, by_traces: Array) -> float:
+def listen(sweep: TapedSweep, by_traces: Array) -> float:
     """Start the adjoint run at a size near 1, which float32 can hold. Gives the factor left out."""
     size = np.abs(by_traces).max(initial=0) * np.abs(sweep.loads.data).max(initial=0)
     scale = math.ldexp(1.0, math.frexp(size)[1])
@@ -70,15 +70,15 @@ def listen(sweep: Sweep, by_traces: Array) -> float:
 
 
 def _schedule(
-    sweep: Sweep, sensitivity: Sensitivity, receivers: Receivers, memory: Any
-) -> Schedule:
+    sweep: TapedSweep, sensitivity: Sensitivity, receivers: Receivers, memory: Any
+) -> ReplaySchedule:
     """Plan the run, and give the tapes their tables."""
     problem, groups = sweep.problem, (sensitivity.ahead, sensitivity.back)
     budget = None if memory is None else as_number("memory", memory, above=0)
     rows = [problem.dtype.itemsize * sum(tape.width for tape in tapes) for tapes in groups]
     rows[1] += problem.dtype.itemsize * sensitivity.workspace
     state = problem.dtype.itemsize * problem.operator.size
-    plan = Schedule.within(budget, sweep.steps, sweep.stages, state, *rows)
+    plan = ReplaySchedule.within(budget, sweep.steps, sweep.stages, state, *rows)
     lengths = sweep.stages * plan.segment + 1, sweep.stages * plan.window
     longest, spare = sensitivity.ahead[0], spare_tape(problem.operator)
     spare[:] = [
@@ -101,7 +101,7 @@ def _schedule(
 
 
 def _taped(
-    sweep: Sweep, schedule: Schedule, experiment: Experiment
+    sweep: TapedSweep, schedule: ReplaySchedule, experiment: Experiment
 ) -> Iterator[tuple[int, int, Run | None]]:
     """Put each segment on the tapes, from the last. Gives its two ends, and the whole run."""
     integrator, end, kept, run = sweep.integrator, sweep.problem.steps, list[Array](), None
@@ -124,7 +124,7 @@ def _taped(
 
 
 def _reverse(
-    sweep: Sweep,
+    sweep: TapedSweep,
     sensitivity: Sensitivity,
     first: int,
     last: int,
@@ -144,7 +144,7 @@ def _reverse(
         sensitivity.add(-1, 0, -1)
 
 
-def _run_of(experiment: Experiment, sweep: Sweep) -> Run:
+def _run_of(experiment: Experiment, sweep: TapedSweep) -> Run:
     problem = experiment.problem
     require_finite(problem.operator, sweep.integrator.u, problem.times[-1])
     recording = Recording(

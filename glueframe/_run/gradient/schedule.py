@@ -19,7 +19,7 @@ Action = tuple[Literal["keep", "restore", "drop", "advance", "reverse"], int, in
 _WINDOW, _LEAST = 4e6, 30
 
 
-class Schedule(NamedTuple):
+class ReplaySchedule(NamedTuple):
     """So many steps in all, in a segment and in a window, with room for so many states."""
 
     steps: int

@@ -16,7 +16,7 @@ from glueframe._run.excitation import Excitation
 from glueframe._run.gradient.dependence import Dependence
 from glueframe._run.gradient.slopes import Gradients
 from glueframe._run.gradient.sources import Points
-from glueframe._run.gradient.sweep import Sweep
+from glueframe._run.gradient.sweep import TapedSweep
 from glueframe._run.gradient.tape import Tape
 from glueframe._run.gradient.transpose import odd_of, transposed
 
@@ -30,7 +30,7 @@ class Sensitivity:
     """
 
     def __init__(
-        self, sweep: Sweep, excitation: Excitation, models: Sequence[GriddedModel]
+        self, sweep: TapedSweep, excitation: Excitation, models: Sequence[GriddedModel]
     ) -> None:
         self._sweep, self._models, operator = sweep, models, sweep.problem.operator
         self._odd, dtype = odd_of(operator), sweep.problem.dtype
@@ -116,6 +116,11 @@ class Sensitivity:
 
 @remembered_by_thread
 def _dependence(
-    operator: Operator, models: list[GriddedModel], kind: type, dtype: np.dtype, *, sweep: Sweep
+    operator: Operator,
+    models: list[GriddedModel],
+    kind: type,
+    dtype: np.dtype,
+    *,
+    sweep: TapedSweep,
 ) -> Dependence:
     return Dependence(sweep, models)

@@ -73,7 +73,7 @@ class Gradients:
 
 
 @attrs.frozen(eq=False)
-class Slope:
+class ReadingSlope:
     """The derivative of a quantity by the values of a reading.
 
     Attributes:
@@ -108,7 +108,7 @@ class _Samples:
     models: list[GriddedModel]
     means: Means
     values: Array
-    slopes: Sequence[Slope]
+    slopes: Sequence[ReadingSlope]
 
     @classmethod
     def of(cls, means: Means, models: Collection[GriddedModel]) -> "_Samples":
@@ -172,7 +172,7 @@ class MeanSlope:
         gradients.add_means(self.samples, np.einsum("kcn,cn->kn", self.outer, own))
 
 
-AnySlope: TypeAlias = Slope | MeanSlope
+AnySlope: TypeAlias = ReadingSlope | MeanSlope
 
 
 @contextmanager
@@ -221,12 +221,16 @@ def slopes(
     return found
 
 
-def _of_values(sites: Sites, models: Collection[GriddedModel], quantity: _Quantity) -> list[Slope]:
+def _of_values(
+    sites: Sites, models: Collection[GriddedModel], quantity: _Quantity
+) -> list[ReadingSlope]:
     found, calls = [], readings(models, partial(quantity, sites))
     for reading in (call for call in dict.fromkeys(calls) if call.values.size):
         chosen = _chosen(sites, reading)
         shifted = partial(_replayed, partial(quantity, sites), calls, reading, chosen)
-        found.append(Slope(sites, reading, chosen, _derivative(shifted, reading.values.ravel())))
+        found.append(
+            ReadingSlope(sites, reading, chosen, _derivative(shifted, reading.values.ravel()))
+        )
     return found
 
 

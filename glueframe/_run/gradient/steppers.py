@@ -7,7 +7,7 @@ from glueframe._core.contract.arrays import Array
 from glueframe._core.contract.compiled import Task
 from glueframe._core.errors import GlueframeError
 from glueframe._run.gradient.corrections import Corrections
-from glueframe._run.gradient.sweep import Sweep
+from glueframe._run.gradient.sweep import TapedSweep
 from glueframe._run.gradient.tape import Blends, Columns
 from glueframe._run.gradient.transpose import odd_of
 from glueframe._steppers.choice import AnyStepper, name_of
@@ -22,7 +22,7 @@ from glueframe._steppers.leapfrog.wavelets import by_wavelets, overrun
 from glueframe._steppers.runge_kutta import RungeKutta
 
 
-def sweep_of(stepper: AnyStepper, problem: Problem) -> Sweep:
+def sweep_of(stepper: AnyStepper, problem: Problem) -> TapedSweep:
     if not problem.steps or not problem.listening:
         raise GlueframeError("an adjoint run needs traces: give receivers=, and an until above 0")
     if type(stepper) is RungeKutta:
@@ -39,7 +39,7 @@ def sweep_of(stepper: AnyStepper, problem: Problem) -> Sweep:
     return _Leapfrog(problem)
 
 
-class _RungeKutta(Sweep):
+class _RungeKutta(TapedSweep):
     """A stage takes k = carry + A u + f, u += w·k and carry = keep·k. Its transpose is
 
         k̄ = w·ū + keep·k̄,      ū += A* k̄.
@@ -116,7 +116,7 @@ class _RungeKutta(Sweep):
         return by_state.swapaxes(0, 1)
 
 
-class _Leapfrog(Sweep):
+class _Leapfrog(TapedSweep):
     """Each half is its own transpose, so the adjoint run takes them in the other order.
 
     Step −1 is the odd half that takes the state at rest back to t = −dt/2.

@@ -15,7 +15,7 @@ from glueframe._run.gradient.transpose import transposed
 from glueframe._steppers.integrator import Integrator, Problem, batch_size
 
 
-class Sweep(ABC):
+class TapedSweep(ABC):
     """A tape has a row for each stage, counted from the first step that is on it.
 
     Attributes:

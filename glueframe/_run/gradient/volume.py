@@ -14,7 +14,7 @@ from glueframe._operator.sampling import Quadrature, Sites
 from glueframe._physics.gridded import GriddedModel
 from glueframe._physics.members import loss_at
 from glueframe._run.gradient.slopes import AnySlope, Gradients, slopes
-from glueframe._run.gradient.sweep import Sweep
+from glueframe._run.gradient.sweep import TapedSweep
 from glueframe._run.gradient.tape import CHANGE
 from glueframe._run.gradient.transpose import odd_of
 
@@ -46,7 +46,7 @@ class Volume:
         self,
         rule: Quadrature,
         offset: int,
-        sweep: Sweep,
+        sweep: TapedSweep,
         models: Collection[GriddedModel],
         sigma: Array,
         by_sigma: bool,

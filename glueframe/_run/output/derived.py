@@ -15,16 +15,16 @@ from glueframe._core.memory import chunks
 _TRACES = 32
 
 
-class Recipe(NamedTuple):
+class Derivation(NamedTuple):
     """A sum of fields, each with its factor, or the integral of that in time."""
 
     terms: Mapping[str, float]
     integrated: bool = False
 
 
-def _recipes(dimension: int) -> dict[str, Recipe]:
-    pressure = Recipe({f"s{axis}{axis}": -1 / dimension for axis in "xyz"[:dimension]})
-    return {"p": pressure} | {f"u{a}": Recipe({f"v{a}": 1.0}, integrated=True) for a in "xyz"}
+def _recipes(dimension: int) -> dict[str, Derivation]:
+    pressure = Derivation({f"s{axis}{axis}": -1 / dimension for axis in "xyz"[:dimension]})
+    return {"p": pressure} | {f"u{a}": Derivation({f"v{a}": 1.0}, integrated=True) for a in "xyz"}
 
 
 def choices_for(fields: Iterable[str], dimension: int) -> list[tuple[str, ...]]:
@@ -34,9 +34,9 @@ def choices_for(fields: Iterable[str], dimension: int) -> list[tuple[str, ...]]:
     return [tuple(dict.fromkeys(chain(*each))) for each in product(*ways)]
 
 
-def recipe_for(field: str, recorded: Collection[str], dimension: int) -> Recipe | None:
+def recipe_for(field: str, recorded: Collection[str], dimension: int) -> Derivation | None:
     if field in recorded:
-        return Recipe({field: 1.0})
+        return Derivation({field: 1.0})
     recipe = _recipes(dimension).get(field)
     return recipe if recipe and set(recipe.terms) <= set(recorded) else None
 

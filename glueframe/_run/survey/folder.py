@@ -101,7 +101,7 @@ class Folder:
                     arrays = {"header": np.array(json.dumps(header)), "times": run.times, **more}
                     arrays |= {} if run.energy is None else {"energy": run.energy}
                     with creating(self._file(number)) as file:
-                        np.savez(file, traces=run._table, **arrays)  # type: ignore[arg-type]
+                        np.savez(file, traces=run._table, **arrays)
         except WriteError as error:
             error.run = run
             raise

@@ -9,15 +9,15 @@ import numpy as np
 
 import glueframe as gf
 from glueframe_meshing._fitting.accuracy import POINTS
-from glueframe_meshing._fitting.blocks import Plan, planned
+from glueframe_meshing._fitting.blocks import BlockPlan, planned
 from glueframe_meshing._fitting.roughness import Roughness
-from glueframe_meshing._fitting.survey import Survey
+from glueframe_meshing._fitting.survey import MaterialSurvey
 from glueframe_meshing._fitting.triangles import Meshed
 from glueframe_meshing._fitting.waves import Waves
 from glueframe_meshing._geometry.curves import place
 from glueframe_meshing._geometry.regions import Strip
 
-Surveyed: TypeAlias = list[tuple[Waves, list[Survey]]]
+Surveyed: TypeAlias = list[tuple[Waves, list[MaterialSurvey]]]
 
 
 def surveyed(parts: Sequence[tuple[Waves, Sequence[Strip]]]) -> Surveyed:
@@ -29,7 +29,7 @@ def surveyed(parts: Sequence[tuple[Waves, Sequence[Strip]]]) -> Surveyed:
         for (waves, strips), scan in zip(parts, scans, strict=True):
             goal = attrs.evolve(waves.goal, averaged=averaged)
             own = attrs.evolve(waves, goal=goal, roughness=scan)
-            found.append((own, [Survey.of(own, strip) for strip in strips]))
+            found.append((own, [MaterialSurvey.of(own, strip) for strip in strips]))
         return found
 
     if (asked := parts[0][0].goal.averaged) is not None:
@@ -38,7 +38,7 @@ def surveyed(parts: Sequence[tuple[Waves, Sequence[Strip]]]) -> Surveyed:
     return survey(True) if any(_is_rough(*each) for each in plain) else plain
 
 
-def _is_rough(waves: Waves, surveys: Sequence[Survey]) -> bool:
+def _is_rough(waves: Waves, surveys: Sequence[MaterialSurvey]) -> bool:
     """Whether a material is finer than the mesh that would read it at its nodes.
 
     A smooth one must keep that mesh, as stored runs resume only on their own.
@@ -69,7 +69,7 @@ def _only_grids(given: Any) -> bool:
     return not callable(given) and not hasattr(given, "material")
 
 
-def blur(parts: Sequence[tuple[Waves, Sequence[Plan], Meshed | None]]) -> float:
+def blur(parts: Sequence[tuple[Waves, Sequence[BlockPlan], Meshed | None]]) -> float:
     """The error from what the grids cannot hold, which is warned of if it spoils the request."""
     found = [(*each, part[0]) for part in parts for each in _errors(*part)]
     if not found:
@@ -88,7 +88,7 @@ def blur(parts: Sequence[tuple[Waves, Sequence[Plan], Meshed | None]]) -> float:
 
 
 def _errors(
-    waves: Waves, plans: Sequence[Plan], meshed: Meshed | None
+    waves: Waves, plans: Sequence[BlockPlan], meshed: Meshed | None
 ) -> Iterator[tuple[float, complex]]:
     """The greatest error of each block and mesh in a region, and its place."""
     if (scan := waves.roughness) is None:

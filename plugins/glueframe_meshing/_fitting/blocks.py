@@ -20,7 +20,7 @@ from glueframe_meshing._fitting.accuracy import (
     Stencil,
     stencils,
 )
-from glueframe_meshing._fitting.survey import Survey, centres
+from glueframe_meshing._fitting.survey import MaterialSurvey, centres
 from glueframe_meshing._fitting.waves import Waves
 from glueframe_meshing._geometry.curves import Points
 from glueframe_meshing._geometry.regions import Strip
@@ -31,7 +31,7 @@ _WORTHWHILE = 0.08
 
 
 @attrs.frozen
-class Graded:
+class GradedStrip:
     """The mapping on to a strip, whose rows lie at the polynomial `rows` of (1 + b)/2."""
 
     strip: Strip
@@ -43,10 +43,10 @@ class Graded:
 
 
 @attrs.frozen(eq=False)
-class Plan:
+class BlockPlan:
     """A block before it is made. `rate` is its spectral radius."""
 
-    mapping: Graded
+    mapping: GradedStrip
     stencil: Stencil
     cells: tuple[int, int]
     rate: float
@@ -93,7 +93,7 @@ class Plan:
         return Block(self.mapping, *given, averaged=averaged)
 
 
-def planned(survey: Survey, waves: Waves, floor: float) -> list[Plan]:
+def planned(survey: MaterialSurvey, waves: Waves, floor: float) -> list[BlockPlan]:
     """One block, or those of its two best parts if cutting it pays."""
     whole = _best(survey, waves, floor)
     best, halves = (1 - _WORTHWHILE) * _cost([whole], floor), None
@@ -111,14 +111,14 @@ def planned(survey: Survey, waves: Waves, floor: float) -> list[Plan]:
     return [plan for half in halves for plan in planned(half, waves, floor)]
 
 
-def _varies(survey: Survey, axis: int) -> bool:
+def _varies(survey: MaterialSurvey, axis: int) -> bool:
     arrays = [survey.slow, survey.fast, *survey.densities, survey.near]
     if axis == 0:
         arrays += [survey.thickness[1], survey.finer, np.hypot(1, survey.slopes.max(axis=0))]
     return any((each.max(axis=axis) > 1.1 * each.min(axis=axis)).any() for each in arrays)
 
 
-def _cost(plans: Sequence[Plan], floor: float) -> float:
+def _cost(plans: Sequence[BlockPlan], floor: float) -> float:
     return sum(plan.work for plan in plans) * max(floor, *(plan.rate for plan in plans))
 
 
@@ -137,7 +137,7 @@ def _resolutions(
     ]
 
 
-def _best(survey: Survey, waves: Waves, floor: float) -> Plan:
+def _best(survey: MaterialSurvey, waves: Waves, floor: float) -> BlockPlan:
     """The cheapest operator for a single block, with even rows or graded ones."""
     strip, v, frequency = survey.strip, centres(survey.slow.shape[1]), waves.goal.frequency
     slope = np.outer(survey.slopes[0], 1 - v) + np.outer(survey.slopes[1], v)
@@ -175,7 +175,7 @@ def _best(survey: Survey, waves: Waves, floor: float) -> Plan:
             cells = stencil.cells(lengths[0]), stencil.cells(lengths[1])
             spans = stencil.span(cells[0]), stencil.span(cells[1]) / stretch
             rate = stencil.radius * np.hypot(stiff_x * spans[0], stiff_y * spans[1]).max()
-            plan = Plan(Graded(strip, rows), stencil, cells, rate, np.nan)
+            plan = BlockPlan(GradedStrip(strip, rows), stencil, cells, rate, np.nan)
             cost = _cost([plan], floor) * (1 + _WORTHWHILE * (len(rows) > 2))
             options.append((cost, plan, spans[0] / along, spans[1]))
     _, plan, points, spans_y = min(options, key=lambda option: option[0])

@@ -21,7 +21,7 @@ _FINER = 1.0, 1.25, 1.6, 2.0, 2.5
 
 
 @attrs.frozen(eq=False)
-class Survey:
+class MaterialSurvey:
     """Arrays are shaped (patches along x, patches across), or (patches along x,).
 
     Attributes:
@@ -84,19 +84,19 @@ class Survey:
         finer = np.minimum(finer, _FINER[-1])
         return cls(strip, slow, fast, thickness, slopes, finer, np.array(densities), near, blurred)
 
-    def part(self, axis: int, start: int, stop: int) -> "Survey":
+    def part(self, axis: int, start: int, stop: int) -> "MaterialSurvey":
         count, some = self.slow.shape[axis], slice(start, stop)
         low, high = start / count, stop / count
         if axis == 0:
             arrays = self.thickness[:, some], self.slopes[:, some], self.finer[some]
             strip = self.strip.part((low, high), (0, 1))
             demands = self.densities[:, some], self.near[some]
-            return Survey(strip, self.slow[some], self.fast[some], *arrays, *demands)
+            return MaterialSurvey(strip, self.slow[some], self.fast[some], *arrays, *demands)
         slopes = np.array([[1 - low, low], [1 - high, high]]) @ self.slopes
         arrays = self.thickness * (high - low), slopes, self.finer
         strip = self.strip.part((0, 1), (low, high))
         demands = self.densities[..., some], self.near[:, some]
-        return Survey(strip, self.slow[:, some], self.fast[:, some], *arrays, *demands)
+        return MaterialSurvey(strip, self.slow[:, some], self.fast[:, some], *arrays, *demands)
 
 
 def centres(count: int) -> gf.Array:

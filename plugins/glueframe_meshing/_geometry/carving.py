@@ -14,7 +14,7 @@ from glueframe_meshing._geometry.regions import Strip
 
 
 @attrs.frozen(eq=False, slots=False)
-class Sides:
+class MeshSides:
     """The sides of a mesh's triangles. Side k of triangle t is number 3·t + k."""
 
     mesh: Mesh
@@ -68,7 +68,7 @@ def find(known: gf.Indices, wanted: gf.Indices) -> gf.Indices:
 
 
 def carved(
-    sides: Sides, own: gf.Indices, strips: Sequence[Strip], tolerance: float
+    sides: MeshSides, own: gf.Indices, strips: Sequence[Strip], tolerance: float
 ) -> tuple[Points, gf.Indices, gf.Indices]:
     """Some triangles without some rectangles: points, triangles, and the given ones that are kept.
 
@@ -145,7 +145,7 @@ def exposed(triangles: gf.Indices) -> gf.Indices:
 
 
 def rebuilt(
-    sides: Sides,
+    sides: MeshSides,
     points: Points,
     triangles: gf.Indices,
     edges: Mapping[str, gf.Indices],

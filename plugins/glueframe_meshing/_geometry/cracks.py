@@ -1,6 +1,6 @@
 """Open curves along which the material is cut, and the regions in which they lie.
 
-Each is held as a `Loop` that does not close, since both are cut up in the same way.
+Each is held as a `Contour` that does not close, since both are cut up in the same way.
 """
 
 from collections.abc import Sequence
@@ -12,12 +12,12 @@ import numpy as np
 
 import glueframe as gf
 from glueframe_meshing._geometry.curves import Arc, Points, nearest, place, plane
-from glueframe_meshing._geometry.obstacles import Loop, split
+from glueframe_meshing._geometry.obstacles import Contour, split
 from glueframe_meshing._geometry.regions import Region, cut_at
 from glueframe_meshing._geometry.tracing import as_points, evaluated, fitted, traced
 
 
-def crack(name: str, given: Any, rounding: float) -> Loop:
+def crack(name: str, given: Any, rounding: float) -> Contour:
     """From a function of t in [−1, 1], or from the points of a broken line."""
     import shapely
 
@@ -38,10 +38,10 @@ def crack(name: str, given: Any, rounding: float) -> Loop:
             f"{what}, which starts at {place(z[0])}, meets itself; give it as several cracks, "
             "which may cross and touch"
         )
-    return Loop(name, arcs)
+    return Contour(name, arcs)
 
 
-def on_each_other(cracks: Sequence[Loop], loops: Sequence[Loop], rounding: float) -> set[str]:
+def on_each_other(cracks: Sequence[Contour], loops: Sequence[Contour], rounding: float) -> set[str]:
     """The names of cracks that follow an outline, and of those outlines, which must not move."""
     names = set()
     for curve, loop in product(cracks, loops):
@@ -52,10 +52,13 @@ def on_each_other(cracks: Sequence[Loop], loops: Sequence[Loop], rounding: float
 
 
 def reaching(
-    cracks: Sequence[Loop], given: Sequence[Loop], drawn: Sequence[Loop], reach: float
-) -> list[Loop]:
+    cracks: Sequence[Contour],
+    given: Sequence[Contour],
+    drawn: Sequence[Contour],
+    reach: float,
+) -> list[Contour]:
     """With each end that is within `reach` of another curve put on it, as that has been drawn."""
-    found = [Loop(each.name, list(each.arcs)) for each in cracks]
+    found = [Contour(each.name, list(each.arcs)) for each in cracks]
     before, after = ([arc for loop in loops for arc in loop.arcs] for loops in (given, drawn))
     for curve, end in product(found, (0, -1)):
         others = [arc for each in found if each is not curve for arc in each.arcs]
@@ -78,7 +81,7 @@ def _stretched(arc: Arc, end: int, move: complex) -> Arc:
 
 
 def cracked(
-    regions: Sequence[Region], loops: Sequence[Loop], cracks: Sequence[Loop]
+    regions: Sequence[Region], loops: Sequence[Contour], cracks: Sequence[Contour]
 ) -> list[Region]:
     """The regions with the pieces of some open curves that lie in them, or between two of them."""
     if not cracks:

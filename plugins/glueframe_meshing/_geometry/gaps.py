@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from glueframe_meshing._geometry.curves import Arc, Points, nearest
-from glueframe_meshing._geometry.obstacles import Loop, approaches
+from glueframe_meshing._geometry.obstacles import Contour, approaches
 from glueframe_meshing._geometry.tracing import fitted
 
 
@@ -22,7 +22,7 @@ class Closing:
     tangent: float
     tolerance: float
 
-    def __call__(self, given: Sequence[Loop]) -> list[Loop]:
+    def __call__(self, given: Sequence[Contour]) -> list[Contour]:
         """Each loop, bent so that it touches those before it wherever it comes close to them."""
         import shapely
 
@@ -39,7 +39,7 @@ class Closing:
                 loops[k] = self._bent(loops[k], moves)
         return loops
 
-    def _narrows(self, own: Loop, other: Loop) -> Iterator[tuple[complex, complex]]:
+    def _narrows(self, own: Contour, other: Contour) -> Iterator[tuple[complex, complex]]:
         """Points of two loops that are to meet. Corners come first."""
         mine, theirs = own.corners, other.corners
         pairs = [(z, goal) for z in mine for goal in theirs]
@@ -54,7 +54,7 @@ class Closing:
                 if smooth and width <= max(self.reach, self.tangent):
                     yield z, goal
 
-    def _bent(self, loop: Loop, moves: dict[complex, complex]) -> Loop:
+    def _bent(self, loop: Contour, moves: dict[complex, complex]) -> Contour:
         """Other corners stay. In between, a move is weighted by the inverse square of distance."""
         for corner in loop.corners:
             if all(abs(corner - z) > self.tolerance for z in moves):
@@ -74,7 +74,7 @@ class Closing:
                 arcs += [Arc.segment(a, b) for a, b in pairwise(moved(z))]
             else:
                 arcs.append(_mapped(arc, moved))
-        return Loop(loop.name, arcs)
+        return Contour(loop.name, arcs)
 
 
 def _mapped(arc: Arc, mapping: Callable[[Points], Points]) -> Arc:

@@ -14,7 +14,7 @@ from glueframe_meshing._geometry.tracing import as_points, evaluated, traced
 
 
 @attrs.frozen(eq=False, slots=False)
-class Loop:
+class Contour:
     """A closed curve that does not meet itself, anticlockwise."""
 
     name: str
@@ -106,7 +106,7 @@ class Loop:
         )
 
 
-def split(loops: Sequence[Loop], tolerance: float) -> list[list[Arc]]:
+def split(loops: Sequence[Contour], tolerance: float) -> list[list[Arc]]:
     """The arcs of each loop, cut wherever another loop crosses or touches them."""
     import shapely
 
@@ -162,7 +162,7 @@ def approaches(a: Arc, b: Arc, tolerance: float) -> tuple[Points, Arc, Arc]:
 
 
 def bordered(
-    box: Loop, loops: Sequence[Loop], tolerance: float
+    box: Contour, loops: Sequence[Contour], tolerance: float
 ) -> Iterator[tuple[Arc, str | None, str | None]]:
     """Each piece of curve in the box once, with the obstacles to its left and right.
 
@@ -207,7 +207,7 @@ def _repeats(arc: Arc, earlier: Sequence[Arc], middles: Points, tolerance: float
 
 
 def _refuse_overlaps(
-    loops: Sequence[Loop], held: Sequence[set[int]], probes: Points, in_box: gf.Mask
+    loops: Sequence[Contour], held: Sequence[set[int]], probes: Points, in_box: gf.Mask
 ) -> None:
     holders: dict[int, list[int]] = {}
     for k, own in enumerate(held):

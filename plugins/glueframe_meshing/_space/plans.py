@@ -11,7 +11,7 @@ from scipy.special import jv
 
 import glueframe as gf
 from glueframe_meshing._fitting.accuracy import SURFACE, Goal, Stencil, stencils
-from glueframe_meshing._space.sheets import Between
+from glueframe_meshing._space.reliefs import Between
 from glueframe_sbp import Block, Lobatto
 
 #: The axes of a cube and its diagonals, but for those that point the opposite way.
@@ -114,10 +114,11 @@ class Box:
 
     def block(self, physics: gf.Physics, *, averaged: bool) -> Block:
         cells: Any = tuple(each.cells for each in self.directions)
-        given, m = (cells, tuple(each.order for each in self.directions), physics), self.mapping
+        order, m = tuple(each.order for each in self.directions), self.mapping
         if m.lower.spline is None and m.upper.spline is None:
-            return Block.box(*m.extent, (m.lower.level, m.upper.level), *given, averaged=averaged)
-        return Block(m, *given, averaged=averaged)
+            (x, y), z = m.extent, (m.lower.level, m.upper.level)
+            return Block.box(x, y, z, cells, order, physics, averaged=averaged)
+        return Block(m, cells, order, physics, averaged=averaged)
 
 
 def boxes(

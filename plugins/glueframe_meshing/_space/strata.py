@@ -17,7 +17,14 @@ from glueframe_meshing._model import Forecast, Model
 from glueframe_meshing._open_sides import continued
 from glueframe_meshing._request import Request
 from glueframe_meshing._space.plans import Box, Stratum, boxes, cheapest
-from glueframe_meshing._space.sheets import Between, Draped, Extent, Inside, Sheet, heights
+from glueframe_meshing._space.reliefs import (
+    Between,
+    BetweenReliefs,
+    Draped,
+    Extent,
+    Relief,
+    heights,
+)
 
 _SIDES = {"left": "west", "right": "east", "front": "south", "back": "north"}
 #: The points along each axis from which a model is first judged, and the most ever.
@@ -58,7 +65,7 @@ class Strata:
     """
 
     extent: Extent
-    sheets: Sequence[Sheet]
+    reliefs: Sequence[Relief]
     physics: Sequence[gf.Physics]
     longest: Sequence[float]
     errors: Sequence[float]
@@ -72,47 +79,48 @@ class Strata:
         seen = _surveyed(extent, given, physics, [_GLANCE] * len(physics))
         _require_room(sum(_least_nodes(extent, each, goal) for each in seen), physics)
 
-        sheets, longest, errors = [], [], []
+        reliefs, longest, errors = [], [], []
         for k, each in enumerate(given):
             wavelength = goal.wavelength(max(s.slowness for s in seen[max(k - 1, 0) : k + 1]))
             # A height that is wrong shifts the phase of an echo, at the pulse's middle frequency.
             phase, knots = 0.8 * np.pi / wavelength, _CELLS * wavelength / POINTS
             allowed = max(0.3 * goal.share / phase, request.tolerance or 0)
             for spacing in np.minimum(knots * _KNOTS, coarse):
-                sheet = Sheet.fitted(each, extent, spacing)
-                if sheet.residue <= allowed:
+                relief = Relief.fitted(each, extent, spacing)
+                if relief.residue <= allowed:
                     break
-            sheets.append(sheet)
-            longest.append(spacing / _CELLS if sheet.spline else math.inf)
-            errors.append(phase * max(sheet.residue - (request.tolerance or 0), 0))
+            reliefs.append(relief)
+            longest.append(spacing / _CELLS if relief.spline else math.inf)
+            errors.append(phase * max(relief.residue - (request.tolerance or 0), 0))
             if errors[-1] > goal.share:
                 warnings.warn(
                     f"horizon {k} is too rough for a block, and was smoothed by "
-                    f"{sheet.residue:.2g} on average, so expect an error of up to "
+                    f"{relief.residue:.2g} on average, so expect an error of up to "
                     f"{errors[-1]:.0e}; smooth it yourself, or give that as the tolerance",
                     gf.GlueframeWarning,
                     stacklevel=4,
                 )
-        return cls(extent, sheets, physics, longest, errors)
+        return cls(extent, reliefs, physics, longest, errors)
 
     def widened(self, box: gf.Array, widths: Mapping[str, float]) -> Self:
         """Out to a box. An open top or bottom is flat."""
-        sheets = list(self.sheets)
+        reliefs = list(self.reliefs)
         for k, side, level in ((-1, "bottom", box[2, 0]), (0, "top", box[2, 1])):
             if side in widths:
-                sheets[k] = Sheet(float(level))
-        return attrs.evolve(self, extent=_extent(box), sheets=sheets)
+                reliefs[k] = Relief(float(level))
+        return attrs.evolve(self, extent=_extent(box), reliefs=reliefs)
 
     def planned(self, goal: Goal, open_sides: Sequence[str]) -> tuple[Sequence[Box], float]:
         """The blocks, and the shortest wavelength. A second survey is as fine as the first plan."""
-        counts, last = [_GLANCE] * len(self.physics), len(self.physics) - 1
+        counts: list[Any] = [_GLANCE] * len(self.physics)
+        last = len(self.physics) - 1
         x, y = np.meshgrid(*(np.linspace(*ends, 129) for ends in self.extent))
         for _ in range(2):
-            seen = _surveyed(self.extent, self.sheets, self.physics, counts)
+            seen = _surveyed(self.extent, self.reliefs, self.physics, counts)
             shortest = goal.wavelength(max(each.slowness for each in seen))
-            _require_thickness(x, y, [each(x, y) for each in self.sheets], shortest)
+            _require_thickness(x, y, [each(x, y) for each in self.reliefs], shortest)
             choices, around = [], [None, *seen, None]
-            for k, (upper, lower) in enumerate(pairwise(self.sheets)):
+            for k, (upper, lower) in enumerate(pairwise(self.reliefs)):
                 mapping = Between(self.extent, lower, upper)
                 own = seen[k].beside(around[k], around[k + 2])
                 longest = min(*self.longest[k : k + 2], _near_fields(mapping, own, goal))
@@ -137,19 +145,19 @@ class Strata:
         error, drift = max(plan.error for plan in plans), 3 * goal.share * shortest / goal.distance
         forecast = Forecast(goal.frequency, error, drift, COURANT / rate, stiffest)
         cells = float(spread(np.zeros(()), goal.error))
-        clearance = _Clearance(self.sheets, [cells * plan.spread for plan in plans])
+        clearance = _Clearance(self.reliefs, [cells * plan.spread for plan in plans])
         return Model(blocks, faces, (bottoms[:-1], tops[1:]), forecast, clearance)
 
 
 def strata(request: Request, horizons: Sequence[Any], physics: Sequence[gf.Physics]) -> Model:
     found = Strata.drawn(request, horizons, physics)
     goal, sides = request.for_the_mesh([e for e in found.errors if e]), request.layers
-    seen = _surveyed(found.extent, found.sheets, physics, [_GLANCE] * len(physics))
+    seen = _surveyed(found.extent, found.reliefs, physics, [_GLANCE] * len(physics))
     if sides.names:
-        inside = Inside(found.extent, found.sheets[-1], found.sheets[0])
+        inside = BetweenReliefs(found.extent, found.reliefs[-1], found.reliefs[0])
         middles = (
             Between(found.extent, b, a)(0, np.array([-0.5, 0.5]), 0)
-            for a, b in pairwise(found.sheets)
+            for a, b in pairwise(found.reliefs)
         )
         carried = [continued(p, inside, at) for p, at in zip(physics, middles, strict=True)]
         found = attrs.evolve(found, physics=carried)
@@ -158,8 +166,8 @@ def strata(request: Request, horizons: Sequence[Any], physics: Sequence[gf.Physi
         return found.widened(sides.widened(widths), widths).model(goal, sides.names)
 
     longest = goal.wavelength(min(each.slowness for each in seen))
-    following = Draped(found.extent, tuple(horizons), tuple(found.sheets))
-    flat = all(each.spline is None for each in found.sheets)
+    following = Draped(found.extent, tuple(horizons), tuple(found.reliefs))
+    flat = all(each.spline is None for each in found.reliefs)
     return sides.meshed(meshed, longest)._with(found.errors, following=None if flat else following)
 
 
@@ -167,11 +175,11 @@ def strata(request: Request, horizons: Sequence[Any], physics: Sequence[gf.Physi
 class _Clearance:
     """How near to sources a trace may be, by the layer that they lie in."""
 
-    sheets: Sequence[Sheet]
+    reliefs: Sequence[Relief]
     reaches: Sequence[float]
 
     def __call__(self, points: gf.Array) -> gf.Array:
-        above = [each(*points[:2]) > points[2] for each in self.sheets[1:-1]]
+        above = [each(*points[:2]) > points[2] for each in self.reliefs[1:-1]]
         return np.take(self.reaches, sum(above, np.zeros(points.shape[1], int)))
 
 
@@ -181,9 +189,9 @@ def _extent(box: gf.Array) -> Extent:
 
 
 def _surveyed(
-    extent: Extent, sheets: Sequence[Any], physics: Sequence[gf.Physics], counts: Sequence[Any]
+    extent: Extent, reliefs: Sequence[Any], physics: Sequence[gf.Physics], counts: Sequence[Any]
 ) -> list[Stratum]:
-    mappings = (Between(extent, lower, upper) for upper, lower in pairwise(sheets))
+    mappings = (Between(extent, lower, upper) for upper, lower in pairwise(reliefs))
     return [Stratum.of(*each) for each in zip(mappings, physics, counts, strict=True)]
 
 

@@ -31,7 +31,7 @@ class Bands(NamedTuple):
     slots: gf.Indices
 
 
-class Edges(NamedTuple):
+class RowEnds(NamedTuple):
     """The derivative along a row.
 
     Attributes:
@@ -70,12 +70,12 @@ def bands_of(line: DifferenceOperator, reach: int, rows: int, dtype: np.dtype) -
 @lru_cache(maxsize=128)
 def edges_of(
     line: DifferenceOperator, reach: int, columns: int, lanes: int, dtype: np.dtype
-) -> Edges:
+) -> RowEnds:
     closure = max(line._rows, reach)
     start, stop = -(-closure // lanes) * lanes, (columns - closure) // lanes * lanes
     interior = range(start, stop) if start < stop else range(0)
     starts = [first for first in range(0, columns, lanes) if first not in interior]
-    return Edges(interior, *_pieces(line, columns, starts, lanes, dtype))
+    return RowEnds(interior, *_pieces(line, columns, starts, lanes, dtype))
 
 
 def _pieces(

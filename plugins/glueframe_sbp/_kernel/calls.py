@@ -12,7 +12,7 @@ import glueframe_kernels as gk
 from glueframe_sbp._faces import Terminal
 from glueframe_sbp._kernel import energy
 from glueframe_sbp._kernel.operands import Operands
-from glueframe_sbp._kernel.stage import Stage, sweeping
+from glueframe_sbp._kernel.stage import BlockStage, sweeping
 from glueframe_sbp._kernel.tiled_stage import TiledOperands, TiledStage
 from glueframe_sbp._planes import Planes
 
@@ -28,7 +28,7 @@ def fuse(slots: Sequence[gf.Slot], upwind: float = 1.0) -> gf.Stage:
     in_space = any(
         len(face.nodes) == 3 for slot in slots[:1] for face in slot.subdomain.faces.values()
     )
-    return TiledStage(slots) if in_space else Stage(slots)
+    return TiledStage(slots) if in_space else BlockStage(slots)
 
 
 def volume(block: AnyOperands, u: gf.Array) -> gf.Array:

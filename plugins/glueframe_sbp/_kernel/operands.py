@@ -14,7 +14,7 @@ import glueframe_kernels as gk
 from glueframe_sbp._faces import Terminal
 from glueframe_sbp._kernel.bands import Bands, bands_of, edges_of
 from glueframe_sbp._kernel.recipe import BAND, SUMS, Groups, Recipe, Sweep
-from glueframe_sbp._layer.patches import Patch
+from glueframe_sbp._layer.patches import StretchedPatch
 from glueframe_sbp._line import DifferenceOperator
 from glueframe_sbp._planes import Planes
 
@@ -42,7 +42,7 @@ class Operands:
     planes: Sequence[gf.Array]
     terminals: Sequence[gf.Array]
     odd: Groups
-    patches: Sequence[Patch] = ()
+    patches: Sequence[StretchedPatch] = ()
     layer_lift: gf.Sparse | None = None
 
     @classmethod
@@ -72,7 +72,7 @@ class Operands:
         stored = [converted(plane, dtype, k) for k, plane in enumerate(stored)]
         return cls(recipe, lines, shape, stored, faces, odd)
 
-    def layered(self, patches: Sequence[Patch], lift: gf.Sparse) -> "Operands":
+    def layered(self, patches: Sequence[StretchedPatch], lift: gf.Sparse) -> "Operands":
         """The same block, with the fields of these patches after its own in a state."""
         kinds = tuple(sorted({(patch.direction, patch.fields) for patch in patches}))
         recipe = attrs.evolve(self.recipe, layers=kinds)

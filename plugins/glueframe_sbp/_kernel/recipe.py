@@ -21,7 +21,7 @@ def _frozen(array: Any) -> Any:
     return tuple(map(_frozen, array)) if np.ndim(array) else float(array)
 
 
-class Source(NamedTuple):
+class Operand(NamedTuple):
     """What is differentiated: a field, or with a direction r, the flux (G_r a) of a field of b."""
 
     field: int
@@ -32,7 +32,7 @@ class Slope(NamedTuple):
     """The derivative of a source along the coordinate r: by D⁺, or else by D⁻."""
 
     r: int
-    source: Source
+    source: Operand
     plus: bool
 
 
@@ -121,19 +121,19 @@ class Sweep:
             a = np.flatnonzero(coupled.any(axis=0)).tolist()
             b = (recipe.split + np.flatnonzero(coupled.any(axis=1))).tolist()
             if "a" in self.groups:
-                found += [Slope(r, Source(f), False) for f in b]
+                found += [Slope(r, Operand(f), False) for f in b]
             if "b" in self.groups:
-                sources = map(Source, a) if recipe.separable else (Source(f, r) for f in b)
+                sources = map(Operand, a) if recipe.separable else (Operand(f, r) for f in b)
                 found += [Slope(r, source, True) for source in sources]
         return found
 
     @cached_property
-    def lasting(self) -> list[Source]:
+    def lasting(self) -> list[Operand]:
         """The sources that are differentiated across rows, and so are kept for many rows."""
         return [slope.source for slope in self.slopes if slope.r == 1]
 
     @cached_property
-    def sources(self) -> list[Source]:
+    def sources(self) -> list[Operand]:
         """Those that last, and then the others."""
         return list(dict.fromkeys([*self.lasting, *(slope.source for slope in self.slopes)]))
 

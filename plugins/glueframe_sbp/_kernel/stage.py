@@ -19,7 +19,7 @@ _CACHED = 2_000_000
 _SMALL = 200_000
 
 
-class Stage(gk.Stage):
+class BlockStage(gk.Stage):
     """The `gf.CompiledStage` of any number of blocks, of any operators and physics."""
 
     live_weight = True

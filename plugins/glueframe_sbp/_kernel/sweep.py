@@ -13,7 +13,7 @@ from glueframe_sbp._kernel import faces
 from glueframe_sbp._kernel.derivatives import Slopes
 from glueframe_sbp._kernel.layers import absorb_row
 from glueframe_sbp._kernel.nodes import Nodes, row_of_planes, state
-from glueframe_sbp._kernel.recipe import BAND, Source, Sweep
+from glueframe_sbp._kernel.recipe import BAND, Operand, Sweep
 from glueframe_sbp._kernel.update import AHEAD, update_row
 
 
@@ -84,7 +84,7 @@ def _old_row(code: Code, sweep: Sweep, j: Value) -> list[Table]:
     ]
 
 
-def _fill(code: Code, slopes: Slopes, sources: Sequence[Source], j: Value, u: list[Table]) -> None:
+def _fill(code: Code, slopes: Slopes, sources: Sequence[Operand], j: Value, u: list[Table]) -> None:
     """Put row j of some sources into their buffers."""
     recipe = slopes.sweep.recipe
     planes = row_of_planes(code, recipe, j)

@@ -18,7 +18,7 @@ import numpy as np
 
 from glueframe_kernels import Banded, Code, Table, Value, runge_kutta
 from glueframe_sbp._kernel.nodes import Nodes, row_of_planes, state
-from glueframe_sbp._kernel.recipe import Slope, Source, Sweep
+from glueframe_sbp._kernel.recipe import Operand, Slope, Sweep
 from glueframe_sbp._kernel.update import implicit, rows_of
 
 SIDE = Banded.ROWS
@@ -40,10 +40,10 @@ class TiledSweep(Sweep):
             a = np.flatnonzero(coupled.any(axis=0)).tolist()
             b = (recipe.split + np.flatnonzero(coupled.any(axis=1))).tolist()
             if "a" in self.groups:
-                sources = map(Source, b) if recipe.separable else (Source(f, r) for f in a)
+                sources = map(Operand, b) if recipe.separable else (Operand(f, r) for f in a)
                 found += [Slope(r, source, False) for source in sources]
             if "b" in self.groups:
-                found += [Slope(r, Source(f), True) for f in a]
+                found += [Slope(r, Operand(f), True) for f in a]
         return found
 
 

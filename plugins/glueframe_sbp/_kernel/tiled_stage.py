@@ -17,7 +17,7 @@ from glueframe_sbp._geometry.grid import jacobian
 from glueframe_sbp._kernel import tiled
 from glueframe_sbp._kernel.operands import converted, plane_arguments
 from glueframe_sbp._kernel.recipe import Groups, Recipe
-from glueframe_sbp._kernel.stage import Stage
+from glueframe_sbp._kernel.stage import BlockStage
 from glueframe_sbp._line import DifferenceOperator
 from glueframe_sbp._planes import Planes
 
@@ -131,7 +131,7 @@ def _factor(planes: Planes, r: int) -> gf.Array:
     return factor.reshape([-1 if axis == 2 - r else 1 for axis in range(3)])
 
 
-class TiledStage(Stage):
+class TiledStage(BlockStage):
     """The `gf.CompiledStage` of blocks in space. A stage is a sweep, and then one plain pass."""
 
     def tracing(self, u: gf.Array, traces: gf.Array) -> list[gf.Task]:

@@ -12,13 +12,13 @@ import numpy as np
 
 import glueframe as gf
 from glueframe_sbp._geometry.grid import unit
-from glueframe_sbp._layer.patches import Patch
+from glueframe_sbp._layer.patches import StretchedPatch
 from glueframe_sbp._planes import Planes
 
 _NODES, _ANGLES = 48, 90
 
 
-def caution(planes: Planes, patches: Sequence[Patch]) -> str | None:
+def caution(planes: Planes, patches: Sequence[StretchedPatch]) -> str | None:
     """What to tell the user, if at some nodes of the layers a wave grows."""
     grid = planes.grid
     own = [patch.nodes(grid) for patch in patches]

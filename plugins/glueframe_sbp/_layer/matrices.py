@@ -1,4 +1,4 @@
-"""A block with layers as sparse matrices, by the equations of `Patch`."""
+"""A block with layers as sparse matrices, by the equations of `StretchedPatch`."""
 
 from collections.abc import Sequence
 
@@ -9,18 +9,18 @@ import glueframe as gf
 from glueframe_sbp import _assembly
 from glueframe_sbp._faces import Terminal
 from glueframe_sbp._geometry.grid import SIDES, jacobian
-from glueframe_sbp._layer.patches import Patch
+from glueframe_sbp._layer.patches import StretchedPatch
 from glueframe_sbp._planes import Planes
 
 
-def derivative_matrix(planes: Planes, patches: Sequence[Patch]) -> gf.Sparse:
+def derivative_matrix(planes: Planes, patches: Sequence[StretchedPatch]) -> gf.Sparse:
     """From u to the parts of du/dt and dw/dt that differentiate it."""
     forces = [_assembly.force_matrix(planes, r) for r in range(2)]
     rows = [forces[patch.direction][_unknowns(planes, patch)] for patch in patches]
     return sparse.vstack([_assembly.rate_matrix(planes) @ (forces[0] + forces[1]), *rows], "csr")
 
 
-def local_matrix(planes: Planes, patches: Sequence[Patch]) -> gf.Sparse:
+def local_matrix(planes: Planes, patches: Sequence[StretchedPatch]) -> gf.Sparse:
     """All that has no derivative in it: the loss, and the terms in σ and α."""
     grid, drags, decays = planes.grid, [], []
     for patch in patches:
@@ -37,7 +37,7 @@ def local_matrix(planes: Planes, patches: Sequence[Patch]) -> gf.Sparse:
 
 
 def lift_matrix(
-    planes: Planes, patches: Sequence[Patch], name: str, face: gf.Face, terminal: Terminal
+    planes: Planes, patches: Sequence[StretchedPatch], name: str, face: gf.Face, terminal: Terminal
 ) -> gf.Sparse:
     """From a face's penalties to dw/dt."""
     grid, r = planes.grid, SIDES[name][0]
@@ -55,7 +55,7 @@ def lift_matrix(
     return sparse.vstack(parts, "csr")
 
 
-def norm_matrix(planes: Planes, patches: Sequence[Patch], peak: float) -> gf.Sparse:
+def norm_matrix(planes: Planes, patches: Sequence[StretchedPatch], peak: float) -> gf.Sparse:
     """The energy norm of w: that of the state σ (J M)⁻¹ w / peak, kept positive where σ is 0."""
     grid, parts = planes.grid, []
     for patch in patches:
@@ -67,6 +67,6 @@ def norm_matrix(planes: Planes, patches: Sequence[Patch], peak: float) -> gf.Spa
     return sparse.block_diag(parts, "csr")
 
 
-def _unknowns(planes: Planes, patch: Patch) -> gf.Indices:
+def _unknowns(planes: Planes, patch: StretchedPatch) -> gf.Indices:
     """Where each of a patch's unknowns has its counterpart in u."""
     return np.add.outer(planes.grid.size * np.array(patch.fields), patch.nodes(planes.grid)).ravel()

@@ -14,7 +14,7 @@ Box: TypeAlias = tuple[slice, slice]
 
 
 @attrs.frozen(eq=False)
-class Patch:
+class StretchedPatch:
     """Some nodes at which the coordinate r is stretched.
 
     Let F_r be the part of J M du/dt that differentiates along r, with the penalties of the two
@@ -85,7 +85,7 @@ class _Strip:
         return self.sigma[r][np.ix_(j % height, i % width)] * inside
 
 
-def patches(sites: Nodal, layers: gf.Layers) -> tuple[Patch, ...]:
+def patches(sites: Nodal, layers: gf.Layers) -> tuple[StretchedPatch, ...]:
     """The fewest rectangles along the faces that hold all nodes with σ > 0."""
     grid, coupling = sites.grid, np.asarray(sites.physics.coupling)
     gaps = [_gap(grid, layers, r) for r in range(2)]
@@ -100,7 +100,7 @@ def patches(sites: Nodal, layers: gf.Layers) -> tuple[Patch, ...]:
                 box, sigma = _trimmed(room, sigma)
                 metrics = grid.metrics(_nodes(grid, *box).ravel())
                 fields = _active(coupling, metrics[r].any(axis=1))
-                found.append(Patch(r, *box, fields, _reduced(sigma), layers.shift))
+                found.append(StretchedPatch(r, *box, fields, _reduced(sigma), layers.shift))
     return tuple(found)
 
 

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 import glueframe as gf
 from glueframe_sbp._line import _dissect, _given, _needs, _pairing
 from glueframe_sbp._line._difference import Difference, read_only
-from glueframe_sbp._line._points import Reader
+from glueframe_sbp._line._points import LineWeights
 from glueframe_sbp._line._table import stored
 from glueframe_sbp._line._waves import symbol
 
@@ -261,9 +261,9 @@ def _points_needed(
 
 
 @lru_cache(maxsize=32)
-def _reader(operator: DifferenceOperator, cells: int, width: int) -> Reader:
+def _reader(operator: DifferenceOperator, cells: int, width: int) -> LineWeights:
     central = operator.central
-    return Reader(
+    return LineWeights(
         nodes=operator.nodes(cells),
         norm=operator.norm(cells),
         width=min(width, cells + 1),

@@ -20,7 +20,7 @@ SIZE = 1e-2
 
 
 @attrs.frozen(eq=False, slots=False, kw_only=True)
-class Reader:
+class LineWeights:
     """The weights on one line, which also stands for any longer one with the same ends.
 
     Attributes:

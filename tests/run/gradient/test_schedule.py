@@ -4,7 +4,7 @@ from functools import cache
 
 import pytest
 
-from glueframe._run.gradient.schedule import Schedule
+from glueframe._run.gradient.schedule import ReplaySchedule
 
 
 @cache
@@ -39,14 +39,14 @@ def played(schedule):
 @pytest.mark.parametrize("states", [1, 2, 3, 5, 40])
 def test_no_schedule_repeats_fewer_steps(states):
     for segments in range(1, 40):
-        advanced, most = played(Schedule(segments, 1, 1, states))
+        advanced, most = played(ReplaySchedule(segments, 1, 1, states))
         assert advanced == fewest(segments, states)
         assert most <= states
 
 
 @pytest.mark.parametrize("budget", [1000, 1500, 4000, 2e4, 1e5, 1e6])
 def test_a_plan_keeps_to_its_budget(budget):
-    plan = Schedule.within(budget, steps=1000, stages=5, state=300, forward=50, adjoint=80)
+    plan = ReplaySchedule.within(budget, steps=1000, stages=5, state=300, forward=50, adjoint=80)
     advanced, most = played(plan)
     assert (5 * plan.segment + 1) * 50 + 5 * plan.window * 80 + most * 300 <= budget
     assert (advanced == 0) == (budget > 3e5)

@@ -35,11 +35,11 @@ def heights(name: str, given: Any, x: Any, y: Any) -> gf.Array:
 
 
 @attrs.frozen(eq=False)
-class Sheet:
+class Relief:
     """A height over (x, y). Beyond its extent it levels off within a `reach`, with no kink.
 
     Attributes:
-        spline: of the height above `level`, unless the sheet is flat.
+        spline: of the height above `level`, unless the relief is flat.
         residue: the root mean square of what was smoothed away.
     """
 
@@ -87,11 +87,11 @@ class Sheet:
 
 @attrs.frozen(eq=False)
 class Between:
-    """The mapping on to the space between two sheets."""
+    """The mapping on to the space between two reliefs."""
 
     extent: Extent
-    lower: Sheet
-    upper: Sheet
+    lower: Relief
+    upper: Relief
 
     def __call__(self, a: Any, b: Any, c: Any) -> tuple[Any, Any, Any]:
         x, y = (
@@ -103,12 +103,12 @@ class Between:
 
 
 @attrs.frozen(eq=False)
-class Inside:
-    """Takes points to the nearest ones between two sheets, level or straight up and down."""
+class BetweenReliefs:
+    """Takes points to the nearest ones between two reliefs, level or straight up and down."""
 
     extent: Extent
-    lower: Sheet
-    upper: Sheet
+    lower: Relief
+    upper: Relief
 
     def __call__(self, x: gf.Array, y: gf.Array, z: gf.Array) -> tuple[gf.Array, ...]:
         x, y = np.clip(x, *self.extent[0]), np.clip(y, *self.extent[1])
@@ -121,11 +121,11 @@ class Draped:
 
     extent: Extent
     given: tuple[Any, ...]
-    sheets: tuple[Sheet, ...]
+    reliefs: tuple[Relief, ...]
 
     def __call__(self, points: gf.Array) -> gf.Array:
         x, y = (np.clip(points[k], *ends) for k, ends in enumerate(self.extent))
         old = np.array([heights("a horizon", each, x, y) for each in self.given[::-1]])
-        moves = np.array([each(x, y) for each in self.sheets[::-1]]) - old
+        moves = np.array([each(x, y) for each in self.reliefs[::-1]]) - old
         rises = [np.interp(*each) for each in zip(points[2], old.T, moves.T, strict=True)]
         return np.vstack([points[:2], points[2] + rises])
