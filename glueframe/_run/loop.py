@@ -2,6 +2,7 @@
 
 import math
 import multiprocessing
+import platform
 import signal
 import tempfile
 import time
@@ -174,7 +175,10 @@ class Loop:
         if kept and self.checkpoint:
             return f"run it again to resume from {self.checkpoint.path}"
         name, ranks = f"glueframe-{uuid.uuid4().hex[:12]}.npz", self.keeper.problem.operator.ranks
-        path = ranks.gather("a rescue", Path(tempfile.gettempdir()) / name)[0]
+        # Machines seldom share their temporary folders.
+        apart = len(set(ranks.gather("the ranks' machines", platform.node()))) > 1
+        folder = Path.cwd() if apart else Path(tempfile.gettempdir())
+        path = ranks.gather("a rescue", folder / name)[0]
         try:
             self.keeper.save(path, self.recording.progress(step))
         except WriteError as error:

@@ -3,7 +3,7 @@
 import io
 import json
 import zipfile
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -13,9 +13,11 @@ import numpy as np
 
 from glueframe._core.contract.arrays import Array
 from glueframe._core.errors import GlueframeError
+from glueframe._operator.operator import Operator
 from glueframe._operator.sided import Sided, side_of
-from glueframe._run.output.files import PathLike, as_path, replacing
+from glueframe._run.output.files import PathLike, as_path
 from glueframe._run.output.fingerprint import Fingerprint
+from glueframe._run.output.members import read_joined, write_members
 from glueframe._run.output.run import Run
 
 _FORMAT, _VERSION = "glueframe checkpoint", 2
@@ -56,13 +58,21 @@ class Progress:
 
 def read_checkpoint(path: PathLike) -> Run:
     """The run so far, with no need of its system. The state is that of a run on one rank."""
-    return read_archive(as_path(path))[1].run
+    with _opened(as_path(path)) as (archive, header):
+        return _read(archive, header | {"held": False}, None)[1].run
 
 
-def write_archive(
-    path: Path, identity: Identity, progress: Progress, states: Iterable[tuple[str, Array]]
-) -> None:
-    """The subdomains' states come one by one and by name, so that no rank need hold them all."""
+def write_archive(path: Path, identity: Identity, progress: Progress, operator: Operator) -> None:
+    """Each rank writes the states of its own subdomains, and rank 0 all else."""
+    own: dict[str, Any] = _shared(identity, progress) if operator.ranks.rank == 0 else {}
+    numbers = {name: k for k, name in enumerate(identity.sizes)}
+    for prefix, u in {"state": progress.run.state, "held": progress.held}.items():
+        if u is not None:
+            own |= {f"{prefix}{numbers[name]}.npy": u[part] for name, _, part in operator.parts()}
+    write_members(operator.ranks, path, own)
+
+
+def _shared(identity: Identity, progress: Progress) -> dict[str, Any]:
     run = progress.run
     header = {
         "format": _FORMAT,
@@ -90,17 +100,12 @@ def write_archive(
         "record": progress.record,
     }
     arrays["energies"] = None if identity.interval is None else progress.energies
-    with replacing(path, durable=True) as file, zipfile.ZipFile(file, "w") as archive:
-        archive.writestr("header.json", json.dumps(header))
-        for some in (arrays.items(), states):
-            for name, array in some:
-                if array is not None:
-                    with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                        np.lib.format.write_array(member, array, allow_pickle=False)
+    members = {f"{name}.npy": array for name, array in arrays.items() if array is not None}
+    return {"header.json": json.dumps(header).encode(), **members}
 
 
-def read_archive(path: Path, wanted: Collection[str] | None = None) -> tuple[Identity, Progress]:
-    """With the states of the wanted subdomains, or of all."""
+def read_archive(path: Path, wanted: Collection[str]) -> tuple[Identity, Progress]:
+    """With the states of the wanted subdomains."""
     with _opened(path) as (archive, header):
         return _read(archive, header, wanted)
 
@@ -169,20 +174,20 @@ def _identity(header: Any) -> Identity:
 def _read(
     archive: zipfile.ZipFile, header: Any, wanted: Collection[str] | None
 ) -> tuple[Identity, Progress]:
-    def get(name: str, *shape: int | None, dtype: str = "float64") -> Array:
+    def get(name: str, *shape: int | None) -> Array:
         array = np.load(io.BytesIO(archive.read(f"{name}.npy")), allow_pickle=False)
         fits = [n in (None, found) for n, found in zip(shape, array.shape, strict=True)]
-        if array.dtype.name not in (dtype, "float64") or not all(fits):
+        if array.dtype.name != "float64" or not all(fits):
             raise ValueError(f"{name} is {array.dtype} of shape {array.shape}")
         return array
 
     def state(prefix: str) -> Array:
-        parts = [
-            get(f"{prefix}{k}", size, dtype=identity.dtype)
+        sizes = {
+            f"{prefix}{k}.npy": size
             for k, (name, size) in enumerate(identity.sizes.items())
             if wanted is None or name in wanted
-        ]
-        return np.concatenate([np.empty(0, identity.dtype), *parts])
+        }
+        return read_joined(archive, sizes, identity.dtype)
 
     identity, receivers, times = _identity(header), header["receivers"], get("times", None)
     rows = iter(get("traces", sum(len(each["fields"]) for each in receivers), len(times)))

@@ -1,13 +1,10 @@
 """When a run is saved, and whether a saved one may be resumed."""
 
-from collections.abc import Iterator
 from pathlib import Path
 
 import attrs
-import numpy as np
 
 from glueframe._core.arguments import as_number
-from glueframe._core.contract.arrays import Array
 from glueframe._core.errors import GlueframeError
 from glueframe._operator.parallel.ranks import Ranks
 from glueframe._run.output.archive import (
@@ -19,8 +16,9 @@ from glueframe._run.output.archive import (
     write_archive,
 )
 from glueframe._run.output.callbacks import as_interval
-from glueframe._run.output.files import as_path, require_writable, writing_together
+from glueframe._run.output.files import as_path, writing_together
 from glueframe._run.output.fingerprint import changes_since, difference, fingerprints, same
+from glueframe._run.output.members import require_shared
 from glueframe._run.output.run import Run
 from glueframe._steppers.integrator import Problem
 
@@ -65,9 +63,7 @@ class Keeper:
     def restore(self, path: Path, empty: Run) -> Progress | None:
         """The run so far, if there is one. It must record what the `empty` run does."""
         operator, ranks = self.problem.operator, self.problem.operator.ranks
-        with ranks.together("the checkpoint's path"):
-            if ranks.rank == 0:
-                require_writable(path)
+        require_shared(ranks, path)
         self._identity()  # Now, as there may be no time for it after a signal.
         if not ranks.gather("the checkpoint's presence", path.exists())[0]:
             return None
@@ -85,21 +81,16 @@ class Keeper:
         return progress
 
     def save(self, path: Path, progress: Progress) -> None:
-        identity, ranks = self._identity(), self.problem.operator.ranks
-        vectors = {"state": progress.run.state, "held": progress.held}
-        states = (s for name, u in vectors.items() if u is not None for s in self._states(name, u))
+        identity, operator = self._identity(), self.problem.operator
+        ranks, ours = operator.ranks, (None, identity, self._restored)
         with writing_together(ranks, "writing the checkpoint"):
-            try:
-                if ranks.rank == 0:
-                    if read_identity(path) not in (None, identity, self._restored):
-                        raise GlueframeError(
-                            f"cannot write {path}: another run has put its checkpoint there since "
-                            "this one began, and each needs its own"
-                        )
-                    write_archive(path, identity, progress, states)
-            finally:
-                for _ in states:  # Whatever befalls the file, the other ranks go on sending.
-                    pass
+            with ranks.together("the checkpoint's owner"):
+                if ranks.rank == 0 and read_identity(path) not in ours:
+                    raise GlueframeError(
+                        f"cannot write {path}: another run has put its checkpoint there since "
+                        "this one began, and each needs its own"
+                    )
+            write_archive(path, identity, progress, operator)
 
     def _identity(self, like: Identity | None = None) -> Identity:
         """Of this problem; or of one that is as long as another, and has its steps."""
@@ -147,13 +138,3 @@ class Keeper:
             if aspect := difference(ours.fingerprints[name], theirs.fingerprints[name]):
                 return f"{name} differs in its {aspect}"
         return None
-
-    def _states(self, prefix: str, u: Array) -> Iterator[tuple[str, Array]]:
-        """On rank 0, each subdomain's part of u in turn, with the name under which it is stored."""
-        operator = self.problem.operator
-        ranks, own = operator.ranks, {name: u[part] for name, _, part in operator.parts()}
-        for k, (name, owner) in enumerate(operator.owners.items()):
-            arrives, size = ranks.rank == 0 != owner, operator.subdomains[name].size
-            state = np.empty(size, u.dtype) if arrives else own.get(name, u[:0])
-            ranks.exchange([(0, state)] * (ranks.rank == owner != 0), [(owner, state)] * arrives)()
-            yield f"{prefix}{k}", state

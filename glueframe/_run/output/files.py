@@ -54,7 +54,7 @@ def writing_together(ranks: Ranks, what: str) -> Iterator[None]:
 @contextmanager
 def replacing(path: Path, *, durable: bool = False) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` once it is whole; and on the disk, if `durable`."""
-    with _draft(path) as (target, draft):
+    with draft_of(path) as (target, draft):
         with _opened(draft, durable) as file:
             yield file
         draft.replace(target)
@@ -63,7 +63,7 @@ def replacing(path: Path, *, durable: bool = False) -> Iterator[BinaryIO]:
 @contextmanager
 def creating(path: Path) -> Iterator[BinaryIO]:
     """A durable file that becomes `path` once it is whole, unless another has got there first."""
-    with _draft(path) as (target, draft):
+    with draft_of(path) as (target, draft):
         with _opened(draft, durable=True) as file:
             yield file
         try:
@@ -76,7 +76,7 @@ def creating(path: Path) -> Iterator[BinaryIO]:
 
 def require_writable(path: Path) -> None:
     """Refuse now what would fail later, and clear away the drafts of a run that was killed."""
-    with _draft(path) as (target, draft):
+    with draft_of(path) as (target, draft):
         _clear_drafts(target)
         draft.write_bytes(b"\0")
 
@@ -96,7 +96,8 @@ def _opened(path: Path, durable: bool) -> Iterator[BinaryIO]:
 
 
 @contextmanager
-def _draft(path: Path) -> Iterator[Any]:
+def draft_of(path: Path) -> Iterator[tuple[Path, Path]]:
+    """The file that a path stands for, and a name beside it that is cleared away afterwards."""
     with writing(path):
         target = path.resolve()
         if target.exists() and not target.is_file():
