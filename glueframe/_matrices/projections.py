@@ -14,7 +14,7 @@ from glueframe._core.arguments import as_array
 from glueframe._core.contract.arrays import Array, Indices, Sparse
 from glueframe._core.contract.projection import MatrixProjection, legendre
 from glueframe._core.errors import GlueframeError
-from glueframe._core.spectra import growths
+from glueframe._matrices.spectra import growths
 
 #: In the least squares of `nodal_projection`, where a condition that must hold has weight 1: the
 #: weight of exactness to the next degree, and that of staying close to a local fit.

@@ -17,8 +17,8 @@ from scipy import sparse
 from glueframe._core.checks.probes import Probes
 from glueframe._core.checks.result import Check
 from glueframe._core.contract.arrays import Array, Sparse
-from glueframe._core.spectra import lanczos, top_eigenvalue
 from glueframe._core.text import tabulated
+from glueframe._matrices.spectra import lanczos, top_eigenvalue
 from glueframe._operator.balance import losses
 from glueframe._operator.jumps import exchange
 from glueframe._operator.operator import Operator

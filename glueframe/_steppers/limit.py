@@ -13,7 +13,7 @@ import attrs
 import numpy as np
 
 from glueframe._core.contract.arrays import Array
-from glueframe._core.spectra import growths, normalise
+from glueframe._matrices.spectra import growths, normalise
 from glueframe._operator.operator import Operator
 from glueframe._operator.stages import Stages
 from glueframe._steppers.low_storage import LowStorage

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from glueframe._core.contract.arrays import Array, Mask
-from glueframe._core.spectra import growths
+from glueframe._matrices.spectra import growths
 from glueframe._operator.kinds import kinds_of
 from glueframe._operator.operator import Operator
 from glueframe._operator.remembered import remembered

@@ -11,7 +11,7 @@ from glueframe._core.checks.probes import TOLERANCE, Probes
 from glueframe._core.checks.result import Check
 from glueframe._core.contract.arrays import Array
 from glueframe._core.errors import GlueframeError
-from glueframe._core.spectra import growths
+from glueframe._matrices.spectra import growths
 from glueframe._operator.stages import Stages
 from glueframe._steppers.leapfrog import Leapfrog
 from glueframe._system import System

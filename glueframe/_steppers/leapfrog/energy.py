@@ -20,7 +20,7 @@ from glueframe._core.contract.arrays import Array, Mask
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.errors import CompatibilityError
 from glueframe._core.memory import chunks
-from glueframe._core.spectra import growths, lanczos, norm_of, normalise, top_eigenvalue
+from glueframe._matrices.spectra import growths, lanczos, norm_of, normalise, top_eigenvalue
 from glueframe._operator.kinds import kinds_of, refusal
 from glueframe._operator.operator import Operator
 from glueframe._operator.stages import Stages

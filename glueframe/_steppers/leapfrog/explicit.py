@@ -24,7 +24,7 @@ from glueframe._core.contract.arrays import Array, Sparse
 from glueframe._core.coupling.fluxes import interface_flux
 from glueframe._core.coupling.glue import Joint
 from glueframe._core.coupling.penalties import _pad
-from glueframe._core.spectra import lanczos, normalise, top_eigenvalue
+from glueframe._matrices.spectra import lanczos, normalise, top_eigenvalue
 from glueframe._operator.clusters import within
 from glueframe._operator.inertia import Inertia
 from glueframe._operator.jumps import Jumps, exchange
