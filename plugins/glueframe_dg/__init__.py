@@ -2,11 +2,11 @@
 
 import glueframe as gf
 from glueframe_dg._gmsh import read_gmsh
-from glueframe_dg._mesh import Mesh
+from glueframe_dg._mesh import Mesh, TetrahedralMesh
 from glueframe_dg._specimen import specimen
 from glueframe_dg._triangles import Triangles
 
-__all__ = ["Mesh", "Triangles", "read_gmsh"]
+__all__ = ["Mesh", "TetrahedralMesh", "Triangles", "read_gmsh"]
 
 
 @gf.hookimpl

@@ -11,7 +11,7 @@ from glueframe_dg._gmsh.cells import Patch, cells_of
 from glueframe_dg._gmsh.elements import Listing, Nodes
 from glueframe_dg._mesh import Mesh
 from glueframe_dg._mesh.cracks import with_tips
-from glueframe_dg._mesh.lattice import elevation, mirror
+from glueframe_dg._mesh.lattice import elevation
 from glueframe_dg._mesh.refusals import LARGEST
 from glueframe_dg._mesh.topology import EPSILON
 
@@ -61,7 +61,7 @@ def assembled(nodes: list[Nodes], blocks: list[Listing], names: dict[tuple[int, 
         {name: np.unique(members) for name, members in regions.items()},
     )
     mesh = mesh._cracked(with_tips(mesh._geometry, mesh._neighbours, mesh._sides))
-    return _curved(mesh, vertices[mesh.triangles], cells, first)
+    return _curved(mesh, vertex[corners[first]], cells, first)
 
 
 def _numbered(
@@ -140,10 +140,10 @@ def _grouped(
     return {name: np.concatenate(parts) for name, parts in by_name.items()}
 
 
-def _curved(mesh: Mesh, corners: gf.Indices, cells: list[Patch], first: gf.Indices) -> Mesh:
+def _curved(mesh: Mesh, listed: gf.Indices, cells: list[Patch], first: gf.Indices) -> Mesh:
     """The mesh through its high-order nodes.
 
-    `corners` are the nodes of its triangles, and `first` their places among all of the cells.
+    `listed` are its cells as the file lists them, and `first` their places among all listings.
     """
     top = max(each.degree for each in cells)
     if top == 1:
@@ -154,6 +154,4 @@ def _curved(mesh: Mesh, corners: gf.Indices, cells: list[Patch], first: gf.Indic
             for each in cells
         ]
     )[:, first]
-    turned = np.concatenate([each.corners[:, 1] for each in cells])[first] != corners[:, 1]
-    offsets[:, turned] = offsets[:, turned][..., mirror(top)]
-    return mesh._shaped(mesh._geometry.bent(top, np.arange(len(mesh)), offsets))
+    return mesh._shaped(mesh._geometry.bent(top, np.arange(len(mesh)), offsets, listed))

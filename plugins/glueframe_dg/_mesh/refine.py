@@ -19,7 +19,7 @@ def children(triangles: gf.Indices) -> gf.Indices:
 
 def quartered(geometry: Geometry, neighbours: gf.Indices) -> tuple[Geometry, gf.Indices]:
     """The finer geometry, and the new vertex in the middle of each old side."""
-    points, triangles, degree = geometry.points, geometry.triangles, geometry.degree
+    points, triangles, degree = geometry.points, geometry.cells, geometry.degree
     across = neighbours.ravel()
     first = across < np.arange(len(across))
     middles = len(points) - 1 + np.cumsum(first)

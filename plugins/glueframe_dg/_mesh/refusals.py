@@ -27,9 +27,9 @@ def look_up(kind: str, name: str, groups: Mapping[str, T]) -> T:
     return groups[name]
 
 
-def checked_points(points: ArrayLike) -> gf.Array:
-    """A read-only (n, 2) copy."""
-    array = _rows("points", points, (2,)).astype(float)
+def checked_points(points: ArrayLike, dimension: int) -> gf.Array:
+    """A read-only (n, dimension) copy."""
+    array = _rows("points", points, (dimension,)).astype(float)
     bad = np.flatnonzero(~(np.abs(array) < LARGEST).all(axis=1))
     if bad.size:
         raise gf.GeometryError(

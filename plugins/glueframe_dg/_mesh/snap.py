@@ -27,7 +27,7 @@ def snapped(
     """The geometry with some sides, and those across from them, on the curve."""
     if not sides.size:
         return geometry
-    pairs = side_ends(geometry.triangles)[sides]
+    pairs = side_ends(geometry.cells)[sides]
     start, stop = geometry.points[pairs].transpose(1, 2, 0)
     target = Target.near(pieces, (start + stop) / 2, np.hypot(*(stop - start)))
     moved = attrs.evolve(geometry, points=_landed(geometry, pairs, target))
@@ -47,7 +47,7 @@ def offsets_through(
             f"from 3 to {DEGREE + 1}; these are shaped {xy.shape}"
         )
     xy = np.where(backwards[:, None, None], xy[:, ::-1], xy).transpose(2, 0, 1)
-    ends = geometry.points[side_ends(geometry.triangles)[sides]].transpose(2, 0, 1)
+    ends = geometry.points[side_ends(geometry.cells)[sides]].transpose(2, 0, 1)
     miss = np.hypot(*(xy[..., [0, -1]] - ends)) / np.hypot(*np.diff(ends))
     for k, end in np.argwhere(miss > MISFIT):
         raise gf.GeometryError(
@@ -92,9 +92,7 @@ def _followed(geometry: Geometry, sides: gf.Indices, target: Target) -> gf.Array
     the curve's shape allows, whatever its own parameter does, and knows nothing of seams.
     """
     ξ, even = chebyshev.chebpts2(DEGREE + 1), np.linspace(-1, 1, DEGREE + 1)
-    start, stop = geometry.points[side_ends(geometry.triangles)[sides]].transpose(1, 2, 0)[
-        ..., None
-    ]
+    start, stop = geometry.points[side_ends(geometry.cells)[sides]].transpose(1, 2, 0)[..., None]
     chord = stop - start
     lengths = np.hypot(*chord)
     offsets = geometry.offsets_of(sides // 3, DEGREE)
@@ -149,9 +147,9 @@ def _check_reach(old: gf.Array, new: gf.Array, size: gf.Array, target: Target) -
 
 def _check_corners(moved: Geometry, before: Geometry) -> None:
     """Refuses a move of vertices that flattens or inverts a triangle."""
-    a, b, c = moved.points[moved.triangles].transpose(1, 2, 0)
+    a, b, c = moved.points[moved.cells].transpose(1, 2, 0)
     inverted = cross(b - a, c - a) <= moved.rounding * np.hypot(*(b - a))
-    shift = np.hypot(*(moved.points - before.points).T)[moved.triangles].max(axis=1)
+    shift = np.hypot(*(moved.points - before.points).T)[moved.cells].max(axis=1)
     for k in np.flatnonzero(inverted & (shift > 0))[:1]:
         raise gf.GeometryError(
             f"triangle {k} at {gf.place((a + b + c)[:, k] / 3)} would be inverted when a corner "

@@ -1,4 +1,9 @@
-"""How triangles meet. Side k of triangle t has the number 3·t + k, and runs anticlockwise."""
+"""How cells meet. With n sides to a cell, side k of cell t has the number n·t + k.
+
+A triangle's vertices run anticlockwise. A tetrahedron's ascend, but for the first two, which are
+swapped if that makes its volume positive. So two sides that meet list their vertices alike, or
+are *flipped*: their first two are swapped.
+"""
 
 from collections import defaultdict
 
@@ -6,88 +11,121 @@ import attrs
 import numpy as np
 
 import glueframe as gf
+from glueframe_dg._mesh.lattice import simplex
 
 EPSILON = float(np.finfo(float).eps)
 
 
-def side_ends(triangles: gf.Indices) -> gf.Indices:
-    """(3·m, 2): the first and last vertex of each side."""
-    return triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
+def side_ends(cells: gf.Indices) -> gf.Indices:
+    """(sides, dimension): the vertices of each side."""
+    dimension = cells.shape[1] - 1
+    return cells[:, simplex(dimension).sides].reshape(-1, dimension)
 
 
 def cross(a: gf.Array, b: gf.Array) -> gf.Array:
-    """a × b, for vectors along the first axis."""
+    """a × b, for vectors of the plane along the first axis."""
     return a[0] * b[1] - a[1] * b[0]
 
 
-def anticlockwise(points: gf.Array, triangles: gf.Indices) -> gf.Indices:
-    """The triangles, with vertices 1 and 2 of the clockwise ones swapped."""
-    a, b, c = points[triangles].transpose(1, 2, 0)
-    doubled_area = cross(b - a, c - a)
-    noise = 4 * EPSILON * np.abs([a, b, c]).max(axis=(0, 1)) * np.abs([b - a, c - a]).max((0, 1))
-    flat = np.flatnonzero(np.abs(doubled_area) <= noise)
-    if flat.size:
-        corners = ", ".join(map(gf.place, points[triangles[flat[0]]]))
+def determinant(jacobian: gf.Array) -> gf.Array:
+    if len(jacobian) == 2:
+        return jacobian[0, 0] * jacobian[1, 1] - jacobian[0, 1] * jacobian[1, 0]
+    return sum(jacobian[k, 0] * _minor(jacobian, k, 0) for k in range(3))  # type: ignore[return-value]
+
+
+def cofactors(jacobian: gf.Array) -> gf.Array:
+    """J·∂r/∂x_i from ∂x_i/∂r, both indexed [i, r, ...]."""
+    if len(jacobian) == 2:
+        return np.array([[jacobian[1, 1], -jacobian[1, 0]], [-jacobian[0, 1], jacobian[0, 0]]])
+    return np.array([[_minor(jacobian, i, r) for r in range(3)] for i in range(3)])
+
+
+def _minor(a: gf.Array, i: int, r: int) -> gf.Array:
+    return a[i - 2, r - 2] * a[i - 1, r - 1] - a[i - 2, r - 1] * a[i - 1, r - 2]
+
+
+def oriented(points: gf.Array, cells: gf.Indices) -> gf.Indices:
+    """The cells with their vertices in our order. Refuses a flat one."""
+    cell = simplex(points.shape[1])
+    cells, swap = (cells, [0, 2, 1]) if cell.dimension == 2 else (np.sort(cells), [1, 0, 2, 3])
+    corners = points[cells].T
+    axes = corners[:, 1:] - corners[:, :1]
+    size, reach = determinant(axes), np.abs(axes).max(axis=(0, 1)) ** (cell.dimension - 1)
+    for k in np.flatnonzero(np.abs(size) <= 4 * EPSILON * np.abs(corners).max(axis=(0, 1)) * reach):
         raise gf.GeometryError(
-            f"triangle {flat[0]} of the mesh is degenerate: its corners {corners} lie on one line; "
-            "remove it or mesh again"
+            f"{cell.name} {k} of the mesh is degenerate: its corners {_places(points[cells[k]])} "
+            f"lie on one {'line' if cell.dimension == 2 else 'plane'}; remove it or mesh again"
         )
-    turned = np.where(doubled_area[:, None] > 0, triangles, triangles[:, [0, 2, 1]])
+    turned = np.where(size[:, None] > 0, cells, cells[:, swap])
     turned.flags.writeable = False
     return turned
 
 
 @attrs.frozen(eq=False)
 class SideIndex:
-    """The sides of a mesh, sorted so that a pair of vertices finds its own."""
+    """The sides of a mesh, sorted so that a set of vertices finds its own."""
 
     vertices: int
-    keys: gf.Indices
+    keys: np.ndarray
     order: gf.Indices
 
     @classmethod
-    def of(cls, triangles: gf.Indices, vertices: int) -> "SideIndex":
-        keys = _keys(side_ends(triangles), vertices)
+    def of(cls, cells: gf.Indices, vertices: int) -> "SideIndex":
+        keys = _keys(side_ends(cells), vertices)
         order = np.argsort(keys, kind="stable")
         return cls(vertices, keys[order], order)
 
-    def find(self, what: str, pairs: gf.Indices, points: gf.Array) -> gf.Indices:
-        """A side that joins each pair, in either direction. Refuses a pair that none joins."""
-        keys = _keys(pairs, self.vertices)
+    def search(self, ends: gf.Indices) -> gf.Indices:
+        """A side with each set of vertices, in any order, or −1."""
+        keys = _keys(ends, self.vertices)
         at = np.minimum(np.searchsorted(self.keys, keys), len(self.keys) - 1)
-        for a, b in pairs[self.keys[at] != keys]:
-            raise gf.GeometryError(
-                f"{what} joins point {a} at {gf.place(points[a])} to point {b} at "
-                f"{gf.place(points[b])}, but that is no edge of a triangle"
-            )
-        return self.order[at]
+        return np.where(self.keys[at] == keys, self.order[at], -1)
 
-    def neighbours(self, points: gf.Array, triangles: gf.Indices) -> gf.Indices:
-        """(m, 3): the side across each side, or −1. Refuses triangles that overlap there."""
-        ends = side_ends(triangles)
+    def find(self, what: str, ends: gf.Indices, points: gf.Array) -> gf.Indices:
+        """As `search`, but refuses vertices that no side joins."""
+        sides, cell = self.search(ends), simplex(points.shape[1])
+        for vertices in ends[sides < 0]:
+            joined = " to ".join(f"point {k} at {gf.place(points[k])}" for k in vertices)
+            raise gf.GeometryError(
+                f"{what} joins {joined}, but that is no {cell.side_name} of a {cell.name}"
+            )
+        return sides
+
+    def neighbours(self, points: gf.Array, cells: gf.Indices) -> gf.Indices:
+        """Like `cells`: the side across each side, or −1. Refuses cells that overlap there."""
+        ends, cell = side_ends(cells), simplex(points.shape[1])
         shared = np.flatnonzero(self.keys[1:] == self.keys[:-1])
         one, other = self.order[shared], self.order[shared + 1]
-        opposite = triangles[:, [2, 0, 1]].ravel()
+        opposite = cells[:, cell.opposite].ravel()
+        handed = np.linalg.det(np.hstack([cell.normals[:, None], cell.tangents])) > 0
+        turn = np.tile(handed, len(cells)) ^ (ends[:, 0] > ends[:, 1])
         for faulty, fault in (
             (opposite[one] == opposite[other], "are duplicates, with"),
             (np.diff(shared, append=-1) == 1, "and a third all share"),
-            (ends[one, 0] == ends[other, 0], "overlap: one is inverted, and folded over"),
+            (turn[one] == turn[other], "overlap: one is inverted, and folded over"),
         ):
-            if faulty.any():
-                k = faulty.argmax()
-                start, end = map(gf.place, points[ends[one[k]]])
+            for k in np.flatnonzero(faulty):
+                a, b = one[k] // cells.shape[1], other[k] // cells.shape[1]
                 raise gf.GeometryError(
-                    f"triangles {one[k] // 3} and {other[k] // 3} of the mesh {fault} the edge "
-                    f"from {start} to {end}; an edge can have one triangle on each side"
+                    f"{cell.plural} {a} and {b} of the mesh {fault} the {cell.side_name} from "
+                    f"{_places(points[ends[one[k]]], ' to ')}; it can have one {cell.name} on "
+                    "each side, so mesh again"
                 )
         across = np.full(len(ends), -1)
         across[one], across[other] = other, one
-        return across.reshape(-1, 3)
+        return across.reshape(cells.shape)
 
 
-def _keys(pairs: gf.Indices, vertices: int) -> gf.Indices:
-    a, b = pairs.T
-    return np.minimum(a, b) * vertices + np.maximum(a, b)
+def _places(points: gf.Array, between: str = ", ") -> str:
+    return between.join(map(gf.place, points))
+
+
+def _keys(ends: gf.Indices, vertices: int) -> np.ndarray:
+    low, *rest = np.sort(ends).T
+    if len(rest) == 1:
+        return low * vertices + rest[0]
+    # One integer could overflow. Complex numbers sort by their real part first.
+    return (low * vertices + rest[0]) + 1j * rest[1]
 
 
 def chained(sides: gf.Indices, triangles: gf.Indices) -> gf.Indices:

@@ -1,58 +1,74 @@
-"""A mesh's shape under a map of the plane."""
+"""A mesh's shape under a map of the plane or of space."""
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import attrs
 import numpy as np
-from numpy.typing import ArrayLike
 
 import glueframe as gf
 from glueframe_dg._mesh.geometry import Geometry
-from glueframe_dg._mesh.lattice import blend, lattice, mirror, side_nodes
+from glueframe_dg._mesh.lattice import blend, corner_nodes, lattice, nodes_on, side_blend, simplex
 from glueframe_dg._mesh.target import Piece
 
-Integrator = Callable[[gf.Array, gf.Array], gf.Array | tuple[ArrayLike, ArrayLike]]
 
-
-def moved(fn: Integrator, xy: gf.Array) -> gf.Array:
-    """The images of points shaped (2, ...)."""
-    x, y = xy.reshape(2, -1).copy()
+def moved(fn: Callable[..., Any], points: gf.Array) -> gf.Array:
+    """The images of points shaped (dimension, ...)."""
+    flat = points.reshape(len(points), -1)
     try:
-        first, second = fn(x, y)
-        images = np.array([np.broadcast_to(first, x.shape), np.broadcast_to(second, x.shape)])
+        given = zip(fn(*flat.copy()), flat, strict=True)
+        images = np.array([np.broadcast_to(image, old.shape) for image, old in given])
         images = images.astype(float, casting="same_kind")
     except (TypeError, ValueError) as error:
+        count, axes = ("two", "xy") if len(points) == 2 else ("three", "xyz")
         raise gf.GeometryError(
-            "give a function that takes two arrays and returns two like them, as "
-            f"lambda x, y: (x / 1000, y / 1000) does ({error})"
+            f"give a function that takes {count} arrays and returns {count} like them, as lambda "
+            f"{', '.join(axes)}: ({', '.join(f'{x} / 1000' for x in axes)}) does ({error})"
         ) from error
     bad = ~np.isfinite(images).all(axis=0)
     if bad.any():
-        where = gf.place(xy.reshape(2, -1)[:, bad.argmax()])
-        raise gf.GeometryError(f"the function is not finite at {where}")
-    return images.reshape(xy.shape)
+        raise gf.GeometryError(f"the function is not finite at {gf.place(flat[:, bad.argmax()])}")
+    return images.reshape(points.shape)
 
 
-def offsets_under(fn: Integrator, geometry: Geometry, turned: gf.Mask) -> gf.Array:
-    """The offsets of the curved triangles' images, of which the `turned` swap vertices 1 and 2."""
+def offsets_under(fn: Callable[..., Any], geometry: Geometry) -> gf.Array:
+    """The offsets of the curved cells' images, with their vertices in the old order."""
     if not len(geometry.curved):
         return geometry.offsets
-    degree, sides = geometry.degree, side_nodes(geometry.degree)
-    λ = lattice(degree) / degree
-    nodes = moved(fn, geometry.map(geometry.curved, λ[1], λ[2]))
+    degree, dimension = geometry.degree, geometry.dimension
+    λ = lattice(degree, dimension) / degree
+    nodes = moved(fn, geometry.map(geometry.curved, *λ[1:]))
     nodes -= nodes[..., :1].copy()
-    offsets = nodes - nodes[..., sides[:, 0]] @ λ
-    # A straight side stays so, for the triangle beyond it may be straight.
-    straight = np.count_nonzero(geometry.offsets[..., sides], axis=(0, 3)) == 0
-    offsets -= np.tensordot(offsets[..., sides[:, 1:-1]] * straight[..., None], blend(degree))
-    return np.where(turned[:, None], offsets[..., mirror(degree)], offsets)
+    offsets = nodes - nodes[..., corner_nodes(degree, dimension)] @ λ
+    # A straight edge or side stays so, for a cell beyond it may be straight.
+    straight = [
+        ~geometry.offsets[..., nodes_on(degree, parts, dimension)].any(axis=(0, 3))
+        for parts in geometry.simplex.parts
+    ]
+    return straightened(offsets, degree, *straight)
 
 
-def carried(fn: Integrator, target: tuple[Piece, ...]) -> tuple[Piece, ...]:
+def straightened(
+    offsets: gf.Array, degree: int, edges: gf.Mask, sides: gf.Mask | None = None
+) -> gf.Array:
+    """Offsets without what some edges add to them, and then without what some sides do.
+
+    The masks are shaped (cells, edges) and (cells, sides).
+    """
+    cell = simplex(dimension := len(offsets))
+    along = offsets[..., nodes_on(degree, cell.edges, dimension)[:, 1:-1]]
+    offsets = offsets - np.tensordot(along * edges[..., None], blend(degree, dimension))
+    if sides is None:
+        return offsets
+    on = offsets[..., nodes_on(degree, cell.sides, dimension)]
+    return offsets - np.tensordot(on * sides[..., None], side_blend(degree))
+
+
+def carried(fn: Callable[..., Any], target: tuple[Piece, ...]) -> tuple[Piece, ...]:
     """The image of the curve that a group was snapped to."""
     return tuple(attrs.evolve(piece, curve=partial(_image, fn, piece)) for piece in target)
 
 
-def _image(fn: Integrator, piece: Piece, t: gf.Array) -> gf.Array:
+def _image(fn: Callable[..., Any], piece: Piece, t: gf.Array) -> gf.Array:
     return moved(fn, piece.at(t))
