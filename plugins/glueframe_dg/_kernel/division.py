@@ -9,7 +9,6 @@ import glueframe_kernels as gk
 from glueframe_dg._kernel.form import Form
 from glueframe_dg._kernel.mass import triangular
 from glueframe_dg._scheme.ordering import LANES
-from glueframe_dg._scheme.reference import MAX_DEGREE, mode_count
 
 
 def divide(
@@ -21,7 +20,7 @@ def divide(
     with code.either(chunk < material.shape[0]) as (separable, varying):
         with separable:
             with code.when(chunk >= plain):
-                _solve(code, factors, factors, np.array(form.targets)[:, None], load)
+                _solve(code, form, factors, factors, np.array(form.targets)[:, None], load)
             inverse = _combined(form.patterns, material.vectors().at(chunk))
             losses = code.array("loss", None, len(form.losses), LANES).vectors()
             loss = _combined(form.losses, losses.at(chunk))
@@ -39,7 +38,7 @@ def divide(
                 entries = triangular(code.integer("modes") * copies.shape[1])
                 upper = factors if form.symmetric else factors.after(entries)
                 if len(own := copies[np.isin(copies[:, 0], form.targets)]):
-                    _solve(code, factors, upper, own, load)
+                    _solve(code, form, factors, upper, own, load)
                 factors = upper.after(entries)
 
 
@@ -70,11 +69,11 @@ def _add_loss(code: gk.Code, form: Form, index: gk.Value, state: gk.Table, load:
 
 
 def _solve(
-    code: gk.Code, lower: gk.Table, upper: gk.Table, copies: gf.Indices, load: gk.Table
+    code: gk.Code, form: Form, lower: gk.Table, upper: gk.Table, copies: gf.Indices, load: gk.Table
 ) -> None:
     """load = (L·Uᵀ)⁻¹·load for each copy of a block, given the rows of L and of U."""
     modes, (count, width) = code.integer("modes"), copies.shape
-    size, work = modes * width, code.scratch(mode_count(MAX_DEGREE) * width, count)
+    size, work = modes * width, code.scratch(form.most_modes * width, count)
     places = [(c, j, int(copies[c, j])) for c, j in np.ndindex(count, width)]
     for mode in code.range(0, modes):
         for c, j, field in places:

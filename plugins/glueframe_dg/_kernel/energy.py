@@ -6,15 +6,14 @@ import glueframe as gf
 import glueframe_kernels as gk
 from glueframe_dg._kernel.form import Form
 from glueframe_dg._scheme.ordering import LANES
-from glueframe_dg._scheme.reference import MAX_DEGREE, mode_count
 
 
 def inner(code: gk.Code, form: Form) -> None:
-    """sums = uᵀ·Mass·v for each triangle. Where Mass has a factor L, it takes Lᵀu and Lᵀv."""
+    """sums = uᵀ·Mass·v for each cell. Where Mass has a factor L, it takes Lᵀu and Lᵀv."""
     states = [code.array(name, None, None, form.fields, LANES).vectors() for name in "uv"]
     masses = code.array("masses", None, len(form.coupled), LANES).vectors()
     sums, modes = code.array("sums", None, LANES).vectors(), states[0].shape[1]
-    u, v = copies = [code.scratch(mode_count(MAX_DEGREE), form.fields) for _ in states]
+    u, v = copies = [code.scratch(form.most_modes, form.fields) for _ in states]
     for chunk in code.range(0, sums.shape[0]):
         general, total = chunk - code.integer("plain"), code.variable()
         factors = code.array("factors", None, None, LANES).vectors().at(general)

@@ -1,4 +1,4 @@
-"""The part of a sweep that works on the sides of triangles."""
+"""The part of a sweep that works on the sides of cells."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -7,11 +7,10 @@ import numpy as np
 
 import glueframe_kernels as gk
 from glueframe_dg._kernel.form import Form
-from glueframe_dg._kernel.skeleton import parity
 from glueframe_dg._scheme.ordering import LANES
 
-#: The most Gauss points on a side, which the stack must have room for.
-MAX_NODES = 16
+#: The most Gauss points each way on a side, which the stack must have room for.
+MAX_COUNT = 16
 
 #: The old skeleton is fetched this many chunks ahead, since most neighbours lie within that reach.
 AHEAD = 16
@@ -21,7 +20,7 @@ Row = Mapping[int, gk.Value]
 
 
 class Fluxes:
-    """Writes the code between the fields' Legendre modes on a side and the skeleton.
+    """Writes the code between the fields' modes on a side and the skeleton.
 
     Attributes:
         sent: the fields that the channels read.
@@ -34,28 +33,33 @@ class Fluxes:
         self.sent = np.flatnonzero(rows[form.channels].any(axis=0)).tolist()
         self.forced = [f for f in form.targets if rows[:, f].any()]
         self.channels = range(len(form.channels))
-        self.legendre = code.array("legendre", 2, None, None)
-        self.nodes, self.modes = self.legendre.shape[1], code.integer("side_modes")
+        self.transforms = code.array("transforms", 2, None, None)
+        self.nodes, self.modes = self.transforms.shape[1], code.integer("side_modes")
         self.plain, self.general = (
-            code.array(name, None, 3, nodes, form.side_entries, LANES).vectors()
+            code.array(name, None, form.sides, nodes, form.side_entries, LANES).vectors()
             for name, nodes in (("plain_sides", 1), ("general_sides", None))
         )
-        self.nodal_fields = code.scratch(MAX_NODES, form.fields)
-        self.ports = code.scratch(MAX_NODES, len(self.channels))
+        self.nodal_fields = code.scratch(MAX_COUNT ** (form.dimension - 1), form.fields)
+        self.ports = code.scratch(MAX_COUNT ** (form.dimension - 1), len(self.channels))
 
     def penalise(self, chunk: gk.Value, side: gk.Value, skeleton: gk.Table, out: gk.Table) -> None:
-        """out = the Legendre moments of flowᵀ δe + effortᵀ δf along one side."""
+        """out = the moments of flowᵀ δe + effortᵀ δf along one side."""
         code, own = self.code, self._side(skeleton, chunk, side)
-        addresses = code.array("across", None, 3, LANES, dtype=np.int64).at(chunk, side)
+        addresses = code.array("across", None, self.form.sides, LANES, dtype=np.int64).at(
+            chunk, side
+        )
         across = [skeleton.after(address) for address in addresses]
+        flipped: Any = -1.0
+        if self.form.dimension == 3:
+            flipped = code.array("flips", None, self.form.sides, LANES).vectors()[chunk, side]
 
         def jumps(mode: gk.Value) -> Row:
-            """[e] and {f}. The neighbour runs the other way, which turns its odd modes over."""
-            found = {}
+            """[e] and {f}. A neighbour that is flipped has its odd modes turned over."""
+            found, sign = {}, (code.array("parities")[mode] < 0).select(flipped, 1.0)
             for k, channel in enumerate(self.form.channels):
                 self._side(skeleton, chunk + AHEAD, side).prefetch(mode, k)
                 at = (mode * len(self.channels) + k) * LANES
-                far = code.vector([lane[at] for lane in across]) * parity(mode)
+                far = code.vector([lane[at] for lane in across]) * sign
                 found[k] = far - own[mode, k] if channel < self.form.ports else far + own[mode, k]
             return found
 
@@ -120,10 +124,10 @@ class Fluxes:
     def _transform(
         self, way: int, row: gk.Value, count: gk.Value, source: gk.Table, columns: Iterable[int]
     ) -> Row:
-        """One row of a Legendre transform, times the first `count` rows of source."""
+        """One row of a transform between nodes and modes, times the first `count` rows of source."""
         totals = {k: self.code.variable() for k in columns}
         for n in self.code.range(0, count):
-            value = self.legendre[way, row, n]
+            value = self.transforms[way, row, n]
             for k, total in totals.items():
                 total.add(value * source[n, k])
         return {k: total.get() for k, total in totals.items()}
@@ -139,7 +143,7 @@ class Fluxes:
     def _side(self, skeleton: gk.Table, chunk: gk.Value, side: gk.Value) -> gk.Table:
         """The vectors (modes, channels) of one side."""
         shaped = skeleton.reshape(None, self.nodes, len(self.channels), LANES)
-        return shaped.vectors().at(chunk * 3 + side)
+        return shaped.vectors().at(chunk * self.form.sides + side)
 
 
 def assign(table: gk.Table, row: gk.Value, values: Row) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 import glueframe as gf
 from glueframe_dg._scheme.elements import Elements
+from glueframe_dg._scheme.reference import MAX_DEGREE, mode_count
 from glueframe_dg._scheme.terms import blocks_of
 
 
@@ -15,13 +16,13 @@ class Form:
     """The constants and the zeros of a physics. Its materials and the degree are left to tables.
 
     Attributes:
-        symbol: (2, fields, fields), A_x and A_y.
+        symbol: (dimension, fields, fields), the A_i.
         port_matrix: (2, ports, fields), effort and flow, with NaN where they turn with the normal.
         patterns: (terms, fields, fields), those of M⁻¹.
         losses: (terms, fields, fields), those of C.
         blocks: the sets of fields that M couples, each shaped (copies, fields of a set).
         targets: the fields that a sweep advances: all, or for a drift those of one kind.
-        upwinded: whether the fluxes between triangles have their upwind terms.
+        upwinded: whether the fluxes between cells have their upwind terms.
         implicit: whether the M above stands for M + ½dt·C, as in a drift with loss.
     """
 
@@ -33,6 +34,20 @@ class Form:
     targets: list[int]
     upwinded: bool = True
     implicit: bool = False
+
+    @property
+    def dimension(self) -> int:
+        return len(self.symbol)
+
+    @property
+    def sides(self) -> int:
+        """Of a cell."""
+        return self.dimension + 1
+
+    @property
+    def most_modes(self) -> int:
+        """Of a cell, which the stack must have room for."""
+        return mode_count(self.dimension, MAX_DEGREE)
 
     @property
     def fields(self) -> int:

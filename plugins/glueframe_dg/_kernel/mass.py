@@ -1,8 +1,8 @@
 """The mass matrices as a kernel reads them, with the loss, and the inner product that they make.
 
-Where the material is uniform within a triangle, its mass matrix is M times the Gram matrix of its
+Where the material is uniform within a cell, its mass matrix is M times the Gram matrix of its
 polynomials, and the two are inverted apart. We call such a chunk separable. All chunks are, unless
-the material varies within some triangle; then only the plain ones are treated so.
+the material varies within some cell; then only the plain ones are treated so.
 """
 
 from collections.abc import Callable
@@ -43,7 +43,7 @@ class Masses:
         elements, loss, modes = self.elements, self.elements.filling.loss, self.elements.modes
 
         def grams(rule: Cubature) -> gf.Array:
-            values = np.moveaxis(loss.coefficients(rule.triangles, rule.xy), 2, 0)
+            values = np.moveaxis(loss.coefficients(rule.cells, rule.xy), 2, 0)
             return np.stack([rule.gram(each) for each in values], axis=-1)
 
         terms = len(loss.patterns)
@@ -62,16 +62,16 @@ class Masses:
         """Those of the tables that change when M + shift·C takes the place of M, in a drift."""
         filling = self.elements.filling
 
-        def inverses(triangles: gf.Indices) -> gf.Array:
+        def inverses(cells: gf.Indices) -> gf.Array:
             inverse, loss = (
-                np.tensordot(self.elements.uniform(terms, triangles), terms.patterns, 1)
+                np.tensordot(self.elements.uniform(terms, cells), terms.patterns, 1)
                 for terms in (filling.material, filling.loss)
             )
             found = []
             for own, *_ in form.blocks:
                 m, c = inverse[:, own[:, None], own], loss[:, own[:, None], own]
                 found.append(np.linalg.solve(np.eye(len(own)) + shift * m @ c, m))
-            return np.hstack([each.reshape(len(triangles), -1) for each in found])
+            return np.hstack([each.reshape(len(cells), -1) for each in found])
 
         tables = {"material": self._pointwise(len(form.patterns), -1, inverses)}
         if self._separable < self.ordering.chunks:
@@ -98,21 +98,21 @@ class Masses:
         return self.ordering.first_general if self.elements.varying.any() else self.ordering.chunks
 
     def _pointwise(self, terms: int, power: int, fn: Callable[[gf.Indices], gf.Array]) -> gf.Array:
-        def scaled(triangles: gf.Indices) -> gf.Array:
-            plain = self.ordering.position[triangles] < LANES * self.ordering.first_general
-            area = determinant(self.elements.centres(triangles)[1])
-            return fn(triangles) * np.where(plain, area, 1)[:, None] ** power
+        def scaled(cells: gf.Indices) -> gf.Array:
+            plain = self.ordering.position[cells] < LANES * self.ordering.first_general
+            area = determinant(self.elements.central_jacobian(cells))
+            return fn(cells) * np.where(plain, area, 1)[:, None] ** power
 
         return table(self.ordering, 0, self._separable, (terms,), scaled)
 
     def _integrated(
         self, first: int, shape: tuple[int, ...], fn: Callable[[Cubature], gf.Array]
     ) -> gf.Array:
-        def values(triangles: gf.Indices) -> gf.Array:
-            distinct, repeat = np.unique(triangles, return_inverse=True)
+        def values(cells: gf.Indices) -> gf.Array:
+            distinct, repeat = np.unique(cells, return_inverse=True)
             found = np.empty((len(distinct), *shape))
             for rule in self.elements.cubatures(distinct):
-                found[np.searchsorted(distinct, rule.triangles)] = fn(rule)
+                found[np.searchsorted(distinct, rule.cells)] = fn(rule)
             return found[repeat]
 
         return table(self.ordering, first, self.ordering.chunks, shape, values)
@@ -127,7 +127,7 @@ class Masses:
         def factors(rule: Cubature) -> gf.Array:
             matrix = self.elements.material(rule)
             if shift:
-                matrix += shift * self.elements.filling.loss.matrix(rule.triangles, rule.xy)
+                matrix += shift * self.elements.filling.loss.matrix(rule.cells, rule.xy)
             masses = (rule.mass(matrix[..., own[:, None], own]) for own, *_ in form.blocks)
             return np.hstack([_factored(each, form.symmetric) for each in masses])
 
@@ -141,7 +141,7 @@ def triangular(n: int) -> int:
 
 
 def _factored(matrices: gf.Array, symmetric: bool) -> gf.Array:
-    """L of L·Lᵀ, or else L and then U of L·Uᵀ: lower triangles by rows, with the diagonal inverted.
+    """L of L·Lᵀ, or else L and then U of L·Uᵀ: lower cells by rows, with the diagonal inverted.
 
     A matrix whose symmetric part is positive definite needs no pivoting.
     """

@@ -1,8 +1,8 @@
-"""The skeleton: Legendre modes of effort and flow on every side, and how faces meet it.
+"""The skeleton: the modes of effort and flow on every side, and how faces meet it.
 
 It is shaped (rows, modes, channels, LANES), where a channel is the effort or the flow of one port.
-Row 3c + k holds side k of chunk c. The rows after those hold a ghost for each exposed side: a
-neighbour with e* and −f*.
+Each chunk has a row for each side. The rows after those hold a ghost for each exposed side: a
+flipped neighbour with e* and −f*.
 """
 
 import numpy as np
@@ -17,20 +17,20 @@ from glueframe_dg._scheme.ordering import LANES, Ordering
 def skeleton_tables(elements: Elements, ordering: Ordering, form: Form) -> tuple[int, Tables]:
     """The length of the flat skeleton, and addresses in it.
 
-    across: (chunks, 3, LANES), that of the neighbour or ghost across each side.
+    across: (chunks, sides, LANES), that of the neighbour or ghost across each side.
     intervals: (intervals of all faces, 4): those of the side and of its ghost, the place of its
         first node in the subdomain's face values, and the nodes of its face.
     spans: (chunks + 1,), where each chunk's intervals start.
     """
-    nodes = elements.side_nodes
+    nodes, count = elements.side_nodes, elements.sides
     row = nodes * len(form.channels) * LANES
     chunk, lane = np.divmod(ordering.position[:, None], LANES)
-    own = ((3 * chunk + np.arange(3)) * row + lane).ravel()
+    own = ((count * chunk + np.arange(count)) * row + lane).ravel()
     others = elements.mesh._neighbours.ravel()
     exposed = np.flatnonzero(others < 0)
     ghost_row, ghost_lane = np.divmod(np.argsort(np.argsort(own[exposed])), LANES)
     across = own[others]
-    across[exposed] = (3 * ordering.chunks + ghost_row) * row + ghost_lane
+    across[exposed] = (count * ordering.chunks + ghost_row) * row + ghost_lane
     parts, start = [], 0
     for sides in elements.faces.values():
         length = len(sides) * nodes
@@ -40,13 +40,13 @@ def skeleton_tables(elements: Elements, ordering: Ordering, form: Form) -> tuple
     intervals = np.vstack(parts)
     intervals = intervals[np.argsort(intervals[:, 0], kind="stable")]
     tables = {
-        "across": across.reshape(-1, 3)[ordering.triangles(0, ordering.chunks)]
-        .reshape(-1, LANES, 3)
+        "across": across.reshape(-1, count)[ordering.cells(0, ordering.chunks)]
+        .reshape(-1, LANES, count)
         .mT,
         "intervals": intervals,
-        "spans": np.searchsorted(intervals[:, 0], 3 * row * np.arange(ordering.chunks + 1)),
+        "spans": np.searchsorted(intervals[:, 0], count * row * np.arange(ordering.chunks + 1)),
     }
-    size = int(3 * ordering.chunks + ghost_row.max() + 1) * row
+    size = int(count * ordering.chunks + ghost_row.max() + 1) * row
     return size, {name: np.ascontiguousarray(each, np.int64) for name, each in tables.items()}
 
 
@@ -57,18 +57,19 @@ class Exposed:
         self.code, self.form = code, form
         self.intervals = code.array("intervals", None, 4, dtype=np.int64)
         self.spans = code.array("spans", dtype=np.int64)
-        self.legendre = code.array("legendre", 2, None, None)
-        self.nodes = self.legendre.shape[1]
+        self.transforms = code.array("transforms", 2, None, None)
+        self.parities = code.array("parities")
+        self.nodes = self.transforms.shape[1]
 
     def fill_ghosts(self, chunk: gk.Value, skeleton: gk.Table) -> None:
-        """Give each ghost e + δe and −(f + δf), running backwards. Overlapping faces add up."""
+        """Give each ghost e + δe and −(f + δf), flipped. Overlapping faces add up."""
         code, channels = self.code, self.form.channels
         signs = [1.0 if k < self.form.ports else -1.0 for k in channels]
         for j in code.range(self.spans[chunk], self.spans[chunk + 1]):
             own, ghost = (self._side(skeleton, j, k) for k in (0, 1))
             for mode in code.range(0, self.nodes):
                 for k, sign in enumerate(signs):
-                    ghost[mode, k, 0] = own[mode, k, 0] * parity(mode) * sign
+                    ghost[mode, k, 0] = own[mode, k, 0] * self.parities[mode] * sign
         if self.form.drifts:
             return
         for j in code.range(self.spans[chunk], self.spans[chunk + 1]):
@@ -77,9 +78,9 @@ class Exposed:
                 totals = [code.variable(0.0) for _ in channels]
                 for node in code.range(0, self.nodes):
                     for k in channels:
-                        totals[k].add(self.legendre[1, mode, node] * penalties[k, node])
+                        totals[k].add(self.transforms[1, mode, node] * penalties[k, node])
                 for k, sign in enumerate(signs):
-                    ghost[mode, k, 0] += totals[k].get() * parity(mode) * sign
+                    ghost[mode, k, 0] += totals[k].get() * self.parities[mode] * sign
 
     def write_values(self, chunk: gk.Value, skeleton: gk.Table) -> None:
         """Evaluate effort and flow at the Gauss points."""
@@ -90,7 +91,7 @@ class Exposed:
                 totals = [code.variable(0.0) for _ in channels]
                 for mode in code.range(0, self.nodes):
                     for k in channels:
-                        totals[k].add(self.legendre[0, node, mode] * own[mode, k, 0])
+                        totals[k].add(self.transforms[0, node, mode] * own[mode, k, 0])
                 for k in channels:
                     values[k, node] = totals[k].get()
 
@@ -102,8 +103,3 @@ class Exposed:
         """(channels, nodes of the interval)."""
         start = self.code.array(name).after(self.intervals[interval, 2])
         return start.reshape(None, self.intervals[interval, 3])
-
-
-def parity(mode: gk.Value) -> gk.Value:
-    """The sign that a Legendre mode takes when its side is run backwards."""
-    return ((mode & 1) < 1).select(1.0, -1.0)

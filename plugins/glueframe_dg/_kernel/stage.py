@@ -17,6 +17,7 @@ from glueframe_dg._kernel.sweep import sweep
 from glueframe_dg._kernel.tables import Tables, geometry_tables, narrowed
 from glueframe_dg._scheme.elements import Elements
 from glueframe_dg._scheme.ordering import LANES, Ordering
+from glueframe_dg._scheme.reference import mode_count
 
 #: The numbers of a sweep that only takes the traces.
 _STILL = {"stepping": 0, "dt": 0.0, "weight": 0.0, "keep": 0.0}
@@ -48,7 +49,7 @@ class Tabulated:
 
     def rate(self, u: gf.Array, penalties: gf.Array, upwind: float) -> gf.Array:
         """volume(u) + lift(penalties), as one stage that moves nothing."""
-        stage = TriangleStage([(self, 0, 0)], upwind)
+        stage = CellStage([(self, 0, 0)], upwind)
         u, rate, values = np.array(u, float), np.zeros(len(u)), np.empty(self.face_size)
         for task in (
             *stage.tracing(u, values),
@@ -89,9 +90,9 @@ class Tabulated:
         if form.implicit:
             del tables["material"], tables["factors"]
         return gk.kernel(sweep, form, dtype=dtype, lanes=LANES).given(
-            triangles=len(ordering.order),
+            cells=len(ordering.order),
             modes=ordering.modes,
-            side_modes=self.elements.degree + 1,
+            side_modes=mode_count(form.dimension - 1, self.elements.degree),
             **tables,
         )
 
@@ -109,7 +110,7 @@ class Tabulated:
         return self._skeletons[form]
 
 
-class TriangleStage(gk.Stage):
+class CellStage(gk.Stage):
     """The stage of some subdomains, each with the offsets of its state and of its face values."""
 
     live_weight = True

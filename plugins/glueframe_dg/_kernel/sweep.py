@@ -1,10 +1,10 @@
-"""The kernel: one pass over chunks of triangles, written for the form of one physics.
+"""The kernel: one pass over chunks of cells, written for the form of one physics.
 
-On each triangle, with δe and δf from the flux on its sides,
+On each cell, with δe and δf from the flux on its sides,
 
     ∫ φ M ∂t u = −∫ φ (Σ_i A_i ∂_i u + C u) − ∮ φ (flowᵀ δe + effortᵀ δf).
 
-Triangles meet only through the skeleton. A Runge-Kutta stage reads one skeleton and writes
+Cells meet only through the skeleton. A Runge-Kutta stage reads one skeleton and writes
 another, so it can change the state in place. A drift takes two passes over a single one: the first
 writes it, and the second reads it.
 """
@@ -42,11 +42,13 @@ class _Writer:
         self.fluxes, self.exposed = Fluxes(code, form), Exposed(code, form)
         self.modes, self.side_modes = code.integer("modes"), code.integer("side_modes")
         self.rows, self.columns = (code.array(name, dtype=np.int64) for name in ("rows", "columns"))
-        self.values = code.array("values", None, 2)
+        self.values = code.array("values", None, form.dimension)
         self.streams = [code.array(name) for name in (["u"] if form.drifts else ["u", "carry"])]
-        self.state = code.scratch(mode_count(MAX_DEGREE), form.fields)
-        self.load = code.scratch(mode_count(MAX_DEGREE), form.fields)  # −Mass·∂t u, then −∂t u
-        self.on_sides = code.scratch(3 * (MAX_DEGREE + 1), form.fields)
+        self.state = code.scratch(form.most_modes, form.fields)
+        self.load = code.scratch(form.most_modes, form.fields)  # −Mass·∂t u, then −∂t u
+        self.on_sides = code.scratch(
+            form.sides * mode_count(form.dimension - 1, MAX_DEGREE), form.fields
+        )
         self.differentiated = np.flatnonzero(form.symbol[:, form.targets].any(axis=(0, 1))).tolist()
 
     def stage(self, chunk: gk.Value, stepping: gk.Value) -> None:
@@ -90,7 +92,7 @@ class _Writer:
         def copy(state: gk.Table, _: gk.Table, u: gk.Table, *__: gk.Table) -> None:
             state[0] = u[0]
 
-        with self.code.when(self.code.integer("triangles") - chunk * LANES < LANES):
+        with self.code.when(self.code.integer("cells") - chunk * LANES < LANES):
             for mode in self.code.range(0, self.modes):
                 assign(self.state, mode, dict.fromkeys(fields, self.code.vector(0)))
         self.for_entries(chunk, fields, copy)
@@ -100,7 +102,7 @@ class _Writer:
     ) -> None:
         """body(state, load, *streams), each at one vector, or in a narrow chunk at one number."""
         code, count = self.code, self.form.fields
-        width = code.integer("triangles") - chunk * LANES
+        width = code.integer("cells") - chunk * LANES
         streams = [each.after(chunk * self.modes * count * LANES) for each in self.streams]
         with code.either(width < LANES) as (narrow, whole):
             with narrow:
@@ -121,23 +123,29 @@ class _Writer:
         """load = −∂t u, for the targets."""
         self.exposed.fill_ghosts(chunk, skeleton)
         self.differentiate(chunk)
-        for side in self.code.range(0, 3):
+        for side in self.code.range(0, self.form.sides):
             self.fluxes.penalise(chunk, side, skeleton, self.on_sides.after(side * self.side_modes))
-        first = self.modes + 3 * self.side_modes
+        first = self.modes + self.form.sides * self.side_modes
         self.multiply(first, self.modes, self.on_sides, self.load, self.fluxes.forced, add=True)
         divide(self.code, self.form, chunk, self.fluxes.plain.shape[0], self.state, self.load)
 
     def publish(self, chunk: gk.Value, skeleton: gk.Table) -> None:
-        self.multiply(self.modes, 3 * self.side_modes, self.state, self.on_sides, self.fluxes.sent)
-        for side in self.code.range(0, 3):
+        self.multiply(
+            self.modes,
+            self.form.sides * self.side_modes,
+            self.state,
+            self.on_sides,
+            self.fluxes.sent,
+        )
+        for side in self.code.range(0, self.form.sides):
             self.fluxes.publish(chunk, side, self.on_sides.after(side * self.side_modes), skeleton)
 
     def differentiate(self, chunk: gk.Value) -> None:
         """load = ∫ φ Σ_i A_i ∂_i u. The memory is idle meanwhile, so fetch the next chunk."""
-        code, count = self.code, self.form.fields
-        pairs = [(i, f) for i in range(2) for f in self.differentiated]
-        metrics = code.array("metric", None, 2, 2, LANES).vectors()
-        stiffnesses = code.array("stiffness", None, None, None, 2, LANES).vectors()
+        code, count, dimension = self.code, self.form.fields, self.form.dimension
+        pairs = [(i, f) for i in range(dimension) for f in self.differentiated]
+        metrics = code.array("metric", None, dimension, dimension, LANES).vectors()
+        stiffnesses = code.array("stiffness", None, None, None, dimension, LANES).vectors()
 
         def slopes(span: Any, entry: Callable[[gk.Value], tuple[gk.Table, gk.Value]]) -> Any:
             """One row of two matrices times the state, from their entries and their columns."""
@@ -163,7 +171,7 @@ class _Writer:
                     span = self.rows[mode], self.rows[mode + 1]
                     own = slopes(span, lambda k: (self.values.at(k), self.columns[k]))
                     chain = {
-                        (i, f): code.dot((metric[i, r], own[r, f]) for r in range(2))
+                        (i, f): code.dot((metric[i, r], own[r, f]) for r in range(dimension))
                         for i, f in pairs
                     }
                     store(mode, chain)

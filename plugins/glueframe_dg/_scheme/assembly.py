@@ -11,11 +11,18 @@ from glueframe_dg._mesh.geometry import batches, determinant
 from glueframe_dg._scheme import reference
 from glueframe_dg._scheme.elements import Cubature, Elements
 from glueframe_dg._scheme.ordering import Ordering
-from glueframe_dg._scheme.sides import Sides, measure, side_basis, sides_of
+from glueframe_dg._scheme.sides import (
+    Sides,
+    balanced_stiffness,
+    facing,
+    measure,
+    side_basis,
+    sides_of,
+)
 from glueframe_dg._scheme.terms import Terms
 
-#: Some triangles, a field of rows and one of columns, and for each triangle a matrix on the modes.
-#: That is shaped (triangles, modes, modes), or (triangles,) for a multiple of the identity.
+#: Some cells, a field of rows and one of columns, and for each cell a matrix on the modes.
+#: That is shaped (cells, modes, modes), or (cells,) for a multiple of the identity.
 Piece = tuple[gf.Indices, int, int, gf.Array]
 
 
@@ -24,22 +31,23 @@ class Assembly:
     elements: Elements
     ordering: Ordering
 
-    def volume(self, upwind: float, triangles: gf.Indices) -> gf.Sparse:
-        """Mass⁻¹ times some triangles' own terms and the fluxes into them."""
+    def volume(self, upwind: float, cells: gf.Indices) -> gf.Sparse:
+        """Mass⁻¹ times some cells' own terms and the fluxes into them."""
+        size = min(64, 1 + 2**21 // (self.ordering.modes * self.ordering.fields) ** 2)
         blocks = [
             sparse.csr_array((0, self.ordering.size)),
-            *(self._weak(k, upwind) for k in batches(triangles, 64)),
+            *(self._weak(k, upwind) for k in batches(cells, size)),
         ]
-        inverse = self.inverse_mass(triangles)[:, self.ordering.unknowns(triangles).ravel()]
-        lossless, local = -inverse @ sparse.vstack(blocks, "csr"), self.local(triangles)
+        inverse = self.inverse_mass(cells)[:, self.ordering.unknowns(cells).ravel()]
+        lossless, local = -inverse @ sparse.vstack(blocks, "csr"), self.local(cells)
         return lossless if local is None else lossless + local
 
-    def local(self, triangles: gf.Indices) -> gf.Sparse | None:
-        """−Mass⁻¹ ∫ φ C φ on some triangles, if there is a loss."""
+    def local(self, cells: gf.Indices) -> gf.Sparse | None:
+        """−Mass⁻¹ ∫ φ C φ on some cells, if there is a loss."""
         elements, loss = self.elements, self.elements.filling.loss
         if not len(loss.patterns):
             return None
-        uniform, varying = (triangles[elements.varying[triangles] == k] for k in (False, True))
+        uniform, varying = (cells[elements.varying[cells] == k] for k in (False, True))
         rates = self._diagonal(
             each
             for k in batches(uniform, 2**13)
@@ -50,7 +58,7 @@ class Assembly:
         grams = self._diagonal(
             each
             for rule in elements.cubatures(varying)
-            for each in _grams(rule, loss.matrix(rule.triangles, rule.xy))
+            for each in _grams(rule, loss.matrix(rule.cells, rule.xy))
         )
         return -(rates + self.inverse_mass(varying) @ grams).tocsr()
 
@@ -64,24 +72,24 @@ class Assembly:
         effort, flow = self._ports(numbers, sides)
         weights = _scaling(np.broadcast_to(sides.weights, sides.ports.impedance.shape))
         load = sparse.hstack([flow.T @ weights, effort.T @ weights], format="csr")
-        return -(self.inverse_mass(np.unique(numbers // 3)) @ load)
+        return -(self.inverse_mass(np.unique(numbers // self.elements.sides)) @ load)
 
     def mass(self) -> gf.Sparse:
         return self._diagonal(self._masses(np.arange(len(self.elements.mesh)), 1))
 
-    def inverse_mass(self, triangles: gf.Indices) -> gf.Sparse:
-        """On some triangles, and zero on the others."""
-        return self._diagonal(self._masses(triangles, -1))
+    def inverse_mass(self, cells: gf.Indices) -> gf.Sparse:
+        """On some cells, and zero on the others."""
+        return self._diagonal(self._masses(cells, -1))
 
-    def multiplication(self, fn: Callable[[gf.Array, gf.Array], gf.Array]) -> gf.Sparse:
+    def multiplication(self, fn: Callable[..., gf.Array]) -> gf.Sparse:
         """Mass⁻¹ ∫ φ fn M φ."""
 
         def pieces(rule: Cubature) -> Iterator[Piece]:
-            values = fn(*rule.xy.reshape(2, -1)).reshape(rule.weights.shape)
-            used, varying = values.any(axis=1), self.elements.varying[rule.triangles]
+            values = fn(*rule.xy.reshape(len(rule.xy), -1)).reshape(rule.weights.shape)
+            used, varying = values.any(axis=1), self.elements.varying[rule.cells]
             part = rule.only(used & ~varying)
             modal = np.linalg.solve(part.gram(), part.gram(values[used & ~varying]))
-            yield from ((part.triangles, f, f, modal) for f in range(self.ordering.fields))
+            yield from ((part.cells, f, f, modal) for f in range(self.ordering.fields))
             if (used := used & varying).any():
                 part, factor = rule.only(used), values[used, :, None, None]
                 yield from self._by_block(
@@ -91,31 +99,29 @@ class Assembly:
         rules = self.elements.cubatures(np.arange(len(self.elements.mesh)))
         return self._diagonal(each for rule in rules for each in pieces(rule))
 
-    def evaluation(self, triangles: gf.Indices, r: gf.Array, s: gf.Array) -> gf.Sparse:
-        """The fields at one point of each triangle, with rows (points, fields)."""
-        columns = self.ordering.unknowns(triangles).mT
-        return self._rows(columns, reference.basis(self.elements.degree, r, s)[:, None])
+    def evaluation(self, cells: gf.Indices, rs: gf.Array) -> gf.Sparse:
+        """The fields at one point of each cell, with rows (points, fields)."""
+        columns = self.ordering.unknowns(cells).mT
+        return self._rows(columns, reference.basis(self.elements.degree, rs)[:, None])
 
-    def _masses(self, triangles: gf.Indices, power: int) -> Iterator[Piece]:
+    def _masses(self, cells: gf.Indices, power: int) -> Iterator[Piece]:
         """The mass matrices, to the power 1 or −1."""
         elements, raised = self.elements, np.linalg.matrix_power
-        varying, curved = elements.varying[triangles], elements.curved[triangles]
+        varying, curved = elements.varying[cells], elements.curved[cells]
 
         def pointwise(k: gf.Indices) -> gf.Array:
             return raised(self._uniform(elements.filling.material, k), -power)
 
-        for k in batches(triangles[~varying & ~curved], 2**13):
-            area = determinant(elements.centres(k)[1])
+        for k in batches(cells[~varying & ~curved], 2**13):
+            area = determinant(elements.central_jacobian(k))
             yield from _scaled(k, pointwise(k) * area[:, None, None] ** power)
-        for rule in elements.cubatures(triangles[~varying & curved]):
-            yield from _scaled(
-                rule.triangles, pointwise(rule.triangles), raised(rule.gram(), power)
-            )
-        for rule in elements.cubatures(triangles[varying]):
+        for rule in elements.cubatures(cells[~varying & curved]):
+            yield from _scaled(rule.cells, pointwise(rule.cells), raised(rule.gram(), power))
+        for rule in elements.cubatures(cells[varying]):
             yield from self._by_block(rule, lambda m, rule=rule: raised(rule.mass(m), power))  # type: ignore[misc]
 
-    def _uniform(self, terms: Terms, triangles: gf.Indices) -> gf.Array:
-        return np.tensordot(self.elements.uniform(terms, triangles), terms.patterns, 1)
+    def _uniform(self, terms: Terms, cells: gf.Indices) -> gf.Array:
+        return np.tensordot(self.elements.uniform(terms, cells), terms.patterns, 1)
 
     def _by_block(self, rule: Cubature, fn: Callable[[gf.Array], gf.Array]) -> Iterator[Piece]:
         """From a function of a block of M at the rule's points, which gives rows (mode, field)."""
@@ -125,40 +131,37 @@ class Assembly:
             found = fn(material[..., copies[0, :, None], copies[0]])
             found = found.reshape(-1, modes, width, modes, width)
             for c, i, j in np.ndindex(len(copies), width, width):
-                yield rule.triangles, copies.item(c, i), copies.item(c, j), found[:, :, i, :, j]
+                yield rule.cells, copies.item(c, i), copies.item(c, j), found[:, :, i, :, j]
 
-    def _weak(self, triangles: gf.Indices, upwind: float) -> gf.Sparse:
-        """−Mass·∂t u but for the loss, with rows (triangles, modes, fields)."""
-        numbers, count = sides_of(triangles), len(triangles)
+    def _weak(self, cells: gf.Indices, upwind: float) -> gf.Sparse:
+        """−Mass·∂t u but for the loss, with rows (cells, modes, fields)."""
+        numbers, sides = sides_of(self.elements, cells), self.elements.sides
         others = self.elements.mesh._neighbours.ravel()[numbers]
         others = np.where(others < 0, numbers, others)
         own, far = (
-            each.reshape(count, 3, *each.shape[1:])
+            each.reshape(len(cells), sides, *each.shape[1:])
             for each in self._fluxes(numbers, others, upwind)
         )
-        values = [self._stiffness(triangles) + own.sum(axis=1), *far.swapaxes(0, 1)]
-        columns = self.ordering.unknowns(np.c_[triangles, others.reshape(-1, 3) // 3].ravel())
-        return self._rows(columns.reshape(count, 1, -1), np.concatenate(values, axis=2))
+        values = [self._stiffness(cells) + own.sum(axis=1), *far.swapaxes(0, 1)]
+        columns = self.ordering.unknowns(np.c_[cells, others.reshape(-1, sides) // sides].ravel())
+        return self._rows(columns.reshape(len(cells), 1, -1), np.concatenate(values, axis=2))
 
-    def _stiffness(self, triangles: gf.Indices) -> gf.Array:
-        """Σ_i A_i ⊗ ½(∫ φ ∂_i φ − ∫ ∂_i φ φ + ∮ φ n_i φ), whose symmetric part is on the sides."""
-        sides, basis = measure(self.elements, sides_of(triangles)), side_basis(self.elements)
-        normals = (sides.normals * sides.weights).reshape(2, len(triangles), 3, -1)
-        outline = np.tensordot(normals, basis[..., None] * basis[..., None, :], 2)
-        inside = self.elements.stiffness(triangles)
-        skew = _chopped((inside - inside.mT + outline) / 2)
+    def _stiffness(self, cells: gf.Indices) -> gf.Array:
+        """Σ_i A_i ⊗ ∫ φ ∂_i φ."""
+        skew = _chopped(balanced_stiffness(self.elements, cells))
         blocks = np.tensordot(skew, self.elements.filling.symbol, (0, 0)).swapaxes(2, 3)
-        return blocks.reshape(len(triangles), -1, self.ordering.modes * self.ordering.fields)
+        return blocks.reshape(len(cells), -1, self.ordering.modes * self.ordering.fields)
 
     def _fluxes(self, numbers: gf.Indices, others: gf.Indices, upwind: float) -> list[gf.Array]:
-        """∮ φ (flowᵀ δe + effortᵀ δf) on each side, from its own triangle and from the other.
+        """∮ φ (flowᵀ δe + effortᵀ δf) on each side, from its own cell and from the other.
 
         A side that is its own other is exposed, and has none.
         """
         sides, across = measure(self.elements, numbers), measure(self.elements, others)
         e, f = self._port_values(numbers, sides)
-        e_far, f_far = self._port_values(others, across)[..., ::-1, :]
-        z, z_far = sides.ports.impedance[..., None], across.ports.impedance[..., ::-1, None]
+        e_far, f_far = facing(self.elements, numbers, self._port_values(others, across), -2)
+        z = sides.ports.impedance[..., None]
+        z_far = facing(self.elements, numbers, across.ports.impedance)[..., None]
         silent = z + z_far == 0
         z, z_far, alpha = z + silent, z_far + silent, upwind * ~silent
         weight = (sides.weights * (numbers != others)[:, None])[..., None] / (z + z_far)
@@ -174,14 +177,23 @@ class Assembly:
         return [tested(-e, f), tested(e_far, f_far)]
 
     def _port_values(self, numbers: gf.Indices, sides: Sides) -> gf.Array:
-        """Effort and flow from a triangle's unknowns: (2, ports, sides, nodes, unknowns)."""
-        basis = side_basis(self.elements)[numbers % 3]
+        """Effort and flow from a cell's unknowns: (2, ports, sides, nodes, unknowns)."""
+        basis = side_basis(self.elements)[numbers % self.elements.sides]
         values = np.einsum("epfkg,kgm->epkgmf", sides.port_matrix, basis)
         return values.reshape(*values.shape[:-2], -1)
 
     def _ports(self, numbers: gf.Indices, sides: Sides) -> list[gf.Sparse]:
-        columns = self.ordering.unknowns(numbers // 3).reshape(len(numbers), 1, -1)
-        return [self._rows(columns, each) for each in self._port_values(numbers, sides)]
+        """Effort and flow, with rows (ports, sides, nodes)."""
+        cells, side = np.divmod(numbers, self.elements.sides)
+        columns, basis = self.ordering.unknowns(cells), side_basis(self.elements)[side]
+
+        def port(row: gf.Array) -> gf.Sparse:
+            read = np.flatnonzero(row.any(axis=(1, 2)))
+            values = np.moveaxis(row[read], 0, -1)[:, :, None] * basis[..., None]
+            own = columns[:, :, read].reshape(len(cells), 1, -1)
+            return self._rows(own, values.reshape(*basis.shape[:2], -1))
+
+        return [sparse.vstack([port(row) for row in rows], "csr") for rows in sides.port_matrix]
 
     def _rows(self, columns: gf.Indices, values: gf.Array) -> gf.Sparse:
         """A row for each leading index, with its entries along the last axis."""
@@ -192,12 +204,12 @@ class Assembly:
         return sparse.csr_array((*entries, starts), shape=(len(starts) - 1, self.ordering.size))
 
     def _diagonal(self, pieces: Iterable[Piece]) -> gf.Sparse:
-        """The matrix that joins no two triangles."""
+        """The matrix that joins no two cells."""
         found: list[tuple[gf.Array, gf.Indices, gf.Indices]]
         found, last = [(np.empty(0), np.empty(0, np.intp), np.empty(0, np.intp))], None
-        for triangles, f, g, modal in pieces:
-            if triangles is not last:
-                last, unknowns = triangles, self.ordering.unknowns(triangles)
+        for cells, f, g, modal in pieces:
+            if cells is not last:
+                last, unknowns = cells, self.ordering.unknowns(cells)
             if modal.ndim == 1:
                 k, row = np.nonzero(np.broadcast_to(modal[:, None], unknowns.shape[:2]))
                 values, column = modal[k], row
@@ -216,17 +228,17 @@ def _chopped(matrices: gf.Array) -> gf.Array:
 
 
 def _scaled(
-    triangles: gf.Indices, pointwise: gf.Array, modal: gf.Array | None = None
+    cells: gf.Indices, pointwise: gf.Array, modal: gf.Array | None = None
 ) -> Iterator[Piece]:
     """The product of matrices on the fields and on the modes, or the identity there."""
     for f, g in np.argwhere(pointwise.any(axis=0)):
         entries = pointwise[:, f, g]
-        yield triangles, f, g, entries if modal is None else entries[:, None, None] * modal
+        yield cells, f, g, entries if modal is None else entries[:, None, None] * modal
 
 
 def _grams(rule: Cubature, matrix: gf.Array) -> Iterator[Piece]:
     for f, g in np.argwhere(matrix.any(axis=(0, 1))):
-        yield rule.triangles, f, g, rule.gram(matrix[:, :, f, g])
+        yield rule.cells, f, g, rule.gram(matrix[:, :, f, g])
 
 
 def _scaling(values: gf.Array) -> gf.Sparse:

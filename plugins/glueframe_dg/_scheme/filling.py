@@ -1,4 +1,4 @@
-"""Which physics fills which triangle."""
+"""Which physics fills which cell."""
 
 from collections.abc import Mapping
 from functools import cached_property, partial
@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 import glueframe as gf
-from glueframe_dg._mesh import Mesh
+from glueframe_dg._mesh import SimplexMesh
 from glueframe_dg._scheme.terms import Terms, owned
 
 
@@ -17,8 +17,8 @@ class Filling:
 
     Attributes:
         physics: the distinct ones.
-        owner: (triangles,), the position in `physics` of each triangle's.
-        places: (physics, 2), a point at which each one is defined.
+        owner: (cells,), the position in `physics` of each cell's.
+        places: (physics, dimension), a point at which each one is defined.
     """
 
     physics: tuple[gf.Physics, ...]
@@ -31,10 +31,10 @@ class Filling:
 
     @property
     def symbol(self) -> gf.Array:
-        """A_x and A_y in M ∂t u = −Σ_i A_i ∂_i u, shaped (2, fields, fields)."""
+        """The A_i in M ∂t u = −Σ_i A_i ∂_i u, shaped (dimension, fields, fields)."""
         coupling = np.asarray(self.physics[0].coupling)
         a = coupling.shape[2]
-        lower = np.zeros((2, len(self.fields), len(self.fields)))
+        lower = np.zeros((len(coupling), len(self.fields), len(self.fields)))
         lower[:, a:, :a] = coupling
         return lower + lower.mT
 
@@ -54,7 +54,17 @@ class Filling:
     def port_matrix(self) -> gf.Array:
         """(2, ports, fields): effort and flow, with NaN where they turn with the normal."""
         values = np.concatenate([[each.effort, each.flow] for each in self._probes], axis=-1)
-        return np.where(np.ptp(values, axis=-1) == 0, values[..., 0], np.nan)
+        turning = np.ptp(values, axis=-1) != 0
+        for pair in self.pairs:
+            turning[:, pair] = values[:, pair].any(axis=(1, 3))[:, None]
+        return np.where(turning, np.nan, values[..., 0])
+
+    @cached_property
+    def pairs(self) -> gf.Indices:
+        """(pairs, 2): the ports that are the parts of one vector along two tangents."""
+        directions = self._probes[0].directions
+        paired = [] if directions is None else directions.any(axis=(1, 2))
+        return np.flatnonzero(paired).reshape(-1, 2)
 
     @property
     def odd(self) -> gf.Mask:
@@ -70,41 +80,47 @@ class Filling:
             )
         return odd
 
-    def ports(self, triangles: gf.Indices, xy: gf.Array, normals: gf.Array) -> gf.Ports:
-        """The ports at xy, shaped like `normals` (2, triangles, points), with those two axes."""
+    def medium(self, k: int) -> gf.Medium:
+        return gf.Medium(self.physics[k], self.places[k])
+
+    def ports(self, cells: gf.Indices, xy: gf.Array, normals: gf.Array) -> gf.Ports:
+        """At xy, shaped like `normals` (dimension, cells, points), with those last two axes."""
         first = self._probes[0]
-        count = len(first.impedance)
-        effort, flow = np.empty((2, count, len(self.fields), *xy.shape[1:]))
-        impedance = np.empty((count, *xy.shape[1:]))
-        for k, mine in owned(self.owner[triangles]):
-            x, y = xy[:, mine].reshape(2, -1)
-            found = self.physics[k].ports(x, y, normals[:, mine].reshape(2, -1))
-            parts = found.effort, found.flow, found.impedance
-            for whole, part in zip((effort, flow, impedance), parts, strict=True):
+        members = {
+            name: np.empty((*np.shape(probe)[:-1], *xy.shape[1:]))
+            for name in ("effort", "flow", "impedance", "directions")
+            if (probe := getattr(first, name)) is not None
+        }
+        for k, mine in owned(self.owner[cells]):
+            found = self.medium(k).ports(*(v[:, mine].reshape(len(xy), -1) for v in (xy, normals)))
+            for name, whole in members.items():
+                part = getattr(found, name)
                 whole[..., mine, :] = part.reshape(*whole.shape[:-2], -1, xy.shape[2])
-        return attrs.evolve(first, effort=effort, flow=flow, impedance=impedance)
+        return attrs.evolve(first, **members)  # type: ignore[arg-type]
 
     @cached_property
     def _probes(self) -> list[gf.Ports]:
         """Each physics' ports at one place, for many normals."""
         angles = np.arange(32.0)  # whole radians scatter round the circle, and repeat no symmetry
         normals = np.array([np.cos(angles), np.sin(angles)])
+        if self.places.shape[1] == 3:
+            normals = np.vstack([normals * np.cos(0.7 * angles), np.sin(0.7 * angles)])
         return [
-            physics.ports(np.full(len(angles), x), np.full(len(angles), y), normals)
-            for physics, (x, y) in zip(self.physics, self.places, strict=True)
+            self.medium(k).ports(place[:, None].repeat(len(angles), axis=1), normals)
+            for k, place in enumerate(self.places)
         ]
 
 
-def fill(mesh: Mesh, physics: gf.Physics | Mapping[str, gf.Physics]) -> Filling:
+def fill(mesh: SimplexMesh, physics: gf.Physics | Mapping[str, gf.Physics]) -> Filling:
     """The filling of one physics, or of one for each region. Refuses any that do not fit."""
     if not isinstance(physics, Mapping):
         places = _centres(mesh, [0])
-        checked = gf.as_physics(physics, places.T)
+        checked = _checked(mesh, physics, places[0], "physics")
         return Filling((checked,), np.broadcast_to(np.intp(0), len(mesh)), places)
     names, owner = _owners(mesh, physics)
     places = _centres(mesh, [int(np.argmax(owner == k)) for k in range(len(names))])
     each = tuple(
-        gf.as_physics(physics[name], place[:, None], f"the physics of region {name!r}")
+        _checked(mesh, physics[name], place, f"the physics of region {name!r}")
         for name, place in zip(names, places, strict=True)
     )
     filling = Filling(each, owner, places)
@@ -123,24 +139,34 @@ def fill(mesh: Mesh, physics: gf.Physics | Mapping[str, gf.Physics]) -> Filling:
             continue
         raise gf.GlueframeError(
             f"regions {names[0]!r} and {name!r} have different {difference}; {cure}give each its "
-            f"own subdomain, as in Triangles(mesh.region({name!r}), ...), and connect them"
+            f"own subdomain, as in {mesh._simplex.plural.title()}(mesh.region({name!r}), ...), "
+            "and connect them"
         )
     return filling
 
 
-def _owners(mesh: Mesh, physics: Mapping[str, gf.Physics]) -> tuple[list[str], gf.Indices]:
-    """One region's name for each distinct physics, and each triangle's position among them."""
+def _checked(mesh: SimplexMesh, physics: gf.Physics, place: gf.Array, name: str) -> gf.Physics:
+    if (own := len(gf.as_physics(physics, name=name).coupling)) != len(place):
+        raise gf.GlueframeError(
+            f"{mesh._simplex.plural} need a physics in {len(place)} dimensions, but "
+            f"{type(physics).__name__} is in {own}; give it dimension={len(place)}"
+        )
+    return gf.as_physics(physics, place[:, None], name)
+
+
+def _owners(mesh: SimplexMesh, physics: Mapping[str, gf.Physics]) -> tuple[list[str], gf.Indices]:
+    """One region's name for each distinct physics, and each cell's position among them."""
     names: list[str] = []
     owner = np.full(len(mesh), -1)
     for name, each in physics.items():
         if name not in mesh.regions:
             raise gf.GlueframeError.unknown("region", name, mesh.regions)
         gf.as_physics(each, name=f"the physics of region {name!r}")
-        triangles = mesh.regions[name]
-        if not len(triangles):
+        cells = mesh.regions[name]
+        if not len(cells):
             continue
         k = next((k for k, seen in enumerate(names) if _same(physics[seen], each)), len(names))
-        taken = triangles[(owner[triangles] >= 0) & (owner[triangles] != k)]
+        taken = cells[(owner[cells] >= 0) & (owner[cells] != k)]
         if len(taken):
             other = next(other for other in physics if taken[0] in mesh.regions[other])
             raise gf.GlueframeError(
@@ -148,7 +174,7 @@ def _owners(mesh: Mesh, physics: Mapping[str, gf.Physics]) -> tuple[list[str], g
                 "different physics; give a physics to only one of them"
             )
         names += [name] if k == len(names) else []
-        owner[triangles] = k
+        owner[cells] = k
     bare = np.flatnonzero(owner < 0)
     if len(bare):
         left = [repr(name) for name, own in mesh.regions.items() if (owner[own] < 0).any()]
@@ -158,7 +184,8 @@ def _owners(mesh: Mesh, physics: Mapping[str, gf.Physics]) -> tuple[list[str], g
             else "they lie in no region, so put them in one or give one physics for the whole mesh"
         )
         raise gf.GlueframeError(
-            f"{len(bare)} triangles have no physics, the first at {_place(mesh, bare[0])}; {cure}"
+            f"{len(bare)} {mesh._simplex.plural} have no physics, the first at "
+            f"{_place(mesh, bare[0])}; {cure}"
         )
     return names, owner
 
@@ -170,10 +197,10 @@ def _same(first: gf.Physics, second: gf.Physics) -> bool:
         return False
 
 
-def _centres(mesh: Mesh, triangles: list[int]) -> gf.Array:
-    third = np.array([1 / 3])
-    return mesh._map(triangles, third, third)[..., 0].T
+def _centres(mesh: SimplexMesh, cells: list[int]) -> gf.Array:
+    dimension = mesh._simplex.dimension
+    return mesh._map(cells, *np.full((dimension, 1), 1 / (dimension + 1)))[..., 0].T
 
 
-def _place(mesh: Mesh, triangle: int) -> str:
-    return gf.place(_centres(mesh, [triangle])[0])
+def _place(mesh: SimplexMesh, cell: int) -> str:
+    return gf.place(_centres(mesh, [cell])[0])

@@ -1,9 +1,9 @@
-"""The points a wavelength below which a pulse on triangles is 5% wrong."""
+"""The points a wavelength below which a pulse on triangles or tetrahedra is 5% wrong."""
 
 import numpy as np
 
-import glueframe as gf
-from glueframe_dg._mesh import Mesh
+from glueframe_dg._mesh.geometry import determinant
+from glueframe_dg._scheme.elements import Elements
 
 # On equilateral triangles after ten wavelengths, from `examples/validation/operators.py triangles`:
 # along a wall in a fluid, and on the free surface of a solid. Degree 1 needed more on a surface
@@ -13,19 +13,17 @@ FLUID = (10.0, 5.4, 4.2, 3.7, 3.2, 3.0)
 SURFACE = (16.3, 8.8, 6.6, 5.4, 4.4, 4.0)
 
 
-def points_needed(
-    mesh: Mesh, degree: int, times: gf.Array, distance: float, surface: bool
-) -> float:
-    """On the side that a wave takes longest to run along. `times` has that time for each triangle.
+def points_needed(elements: Elements, distance: float, surface: bool) -> float:
+    """On the edge that a wave takes longest to run along.
 
-    Most triangles are smaller than that one, and a right triangle is more accurate than an
-    equilateral one with its longest side. So the measured figure applies to an average triangle.
+    Most cells are smaller than that one, and a right triangle is more accurate than an
+    equilateral one with its longest side. So the measured figure applies to an average cell.
     """
-    corners = mesh.points[mesh.triangles] @ [1, 1j]
-    sides = corners - np.roll(corners, 1, axis=1)
-    areas = abs((sides[:, 0] * sides[:, 1].conj()).imag) / 2
-    fullness = areas / (3**0.5 / 4 * abs(sides).max(axis=1) ** 2)
-    sizes = times / times.max() * np.maximum(fullness, 0.3) ** (3 / 8)
+    degree, dimension, times = elements.degree, elements.dimension, elements.crossings
+    corners = elements.mesh.points[elements.mesh._cells].T
+    areas = determinant(corners[:, 1:] - corners[:, :1])
+    regular = np.sqrt((dimension + 1) / 2**dimension) * elements.longest**dimension
+    sizes = times / times.max() * np.maximum((areas / regular) ** (2 / dimension), 0.3) ** (3 / 8)
     power = 2 * degree + 1  # The error that a wave gathers on its way goes as this power of a size.
     average = np.average(sizes**power, weights=areas) ** (1 / power)
     measured = np.interp(degree, DEGREES, SURFACE if surface else FLUID)

@@ -1,7 +1,7 @@
 """Where each unknown lies in a state.
 
-Kernels work on chunks of `LANES` triangles at once, so a state runs through chunks, modes, fields
-and last the triangles of a chunk. The final chunk may be narrower: nothing is padded.
+Kernels work on chunks of `LANES` cells at once, so a state runs through chunks, modes, fields
+and last the cells of a chunk. The final chunk may be narrower: nothing is padded.
 """
 
 from functools import cached_property
@@ -17,14 +17,14 @@ LANES = 8
 
 @attrs.frozen(eq=False, slots=False)
 class Ordering:
-    """Triangles by cost: the plain ones, then those near a varying material, then the curved.
+    """Cells by cost: the plain ones, then those near a varying material, then the curved.
 
-    A plain triangle is straight, and the material is uniform in it and in its neighbours.
+    A plain cell is straight, and the material is uniform in it and in its neighbours.
 
     Attributes:
-        order: (triangles,), the triangle at each position.
-        modes, fields: of a triangle.
-        first_general: the first chunk with a triangle that is not plain.
+        order: (cells,), the cell at each position.
+        modes, fields: of a cell.
+        first_general: the first chunk with a cell that is not plain.
         first_curved: the first chunk with a curved one.
     """
 
@@ -47,13 +47,13 @@ class Ordering:
         """The inverse of `order`."""
         return np.argsort(self.order)
 
-    def triangles(self, start: int, stop: int) -> gf.Indices:
-        """Those of a range of chunks, flat. The last triangle fills the lanes left over."""
+    def cells(self, start: int, stop: int) -> gf.Indices:
+        """Those of a range of chunks, flat. The last cell fills the lanes left over."""
         return self.order.take(np.arange(start * LANES, stop * LANES), mode="clip")
 
-    def unknowns(self, triangles: gf.Indices) -> gf.Indices:
-        """Their places in a state, shaped (triangles, modes, fields)."""
-        chunk, lane = np.divmod(self.position[triangles, None, None], LANES)
+    def unknowns(self, cells: gf.Indices) -> gf.Indices:
+        """Their places in a state, shaped (cells, modes, fields)."""
+        chunk, lane = np.divmod(self.position[cells, None, None], LANES)
         width = np.minimum(LANES, len(self.order) - chunk * LANES)
         rows = np.arange(self.modes * self.fields).reshape(self.modes, self.fields)
         return chunk * LANES * rows.size + rows * width + lane
@@ -65,12 +65,12 @@ class Ordering:
         return np.flatnonzero(np.diff(used, prepend=False, append=False)).reshape(-1, 2)
 
     def state(self, modes: np.ndarray) -> np.ndarray:
-        """From an array shaped (triangles, modes, fields)."""
+        """From an array shaped (cells, modes, fields)."""
         rows = modes[self.order].reshape(len(self.order), -1)
         whole, rest = np.split(rows, [len(rows) // LANES * LANES])
         return np.concatenate([whole.reshape(-1, LANES, rows.shape[1]).mT, rest.T], axis=None)
 
-    def by_triangle(self, u: gf.Array) -> gf.Array:
+    def by_cell(self, u: gf.Array) -> gf.Array:
         """The inverse of `state`."""
         chunk, lane = np.divmod(self.position, LANES)
         return self.chunked(u)[chunk, :, :, lane]
@@ -89,12 +89,14 @@ class Ordering:
 
 
 def arrange(elements: Elements) -> Ordering:
-    """Sort the triangles by cost, and within a cost so that neighbours are close in memory."""
+    """Sort the cells by cost, and within a cost so that neighbours are close in memory."""
     mesh, varying = elements.mesh, elements.varying
     across = mesh._neighbours
-    general = varying | (varying[across // 3] & (across >= 0)).any(axis=1) | elements.curved
+    general = (
+        varying | (varying[across // elements.sides] & (across >= 0)).any(axis=1) | elements.curved
+    )
     cost = general.astype(int) + elements.curved
-    order = np.lexsort((_morton(mesh.points[mesh.triangles].mean(axis=1)), cost))
+    order = np.lexsort((_morton(mesh.points[mesh._cells].mean(axis=1)), cost))
     first_general, first_curved = (
         int(cheaper // LANES if cheaper < len(mesh) else -(-cheaper // LANES))
         for cheaper in np.searchsorted(cost[order], [1, 2])
@@ -105,10 +107,10 @@ def arrange(elements: Elements) -> Ordering:
 
 
 def _morton(points: gf.Array, bits: int = 20) -> gf.Indices:
-    """The place of each point on a Z-shaped curve that fills their bounding square."""
+    """The place of each point on a Z-shaped curve that fills their bounding square or cube."""
     extent = np.ptp(points, axis=0).max() or 1.0
-    x, y = ((points - points.min(axis=0)) / extent * (2**bits - 1)).astype(np.int64).T
+    whole = ((points - points.min(axis=0)) / extent * (2**bits - 1)).astype(np.int64).T
     key = np.zeros(len(points), np.int64)
-    for bit in range(bits):
-        key |= ((x >> bit & 1) | (y >> bit & 1) << 1) << 2 * bit
+    for bit, axis in np.ndindex(bits, len(whole)):
+        key |= (whole[axis] >> bit & 1) << len(whole) * bit + axis
     return key

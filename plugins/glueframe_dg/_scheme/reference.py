@@ -1,9 +1,15 @@
-"""The triangle (0, 0), (1, 0), (0, 1): its orthonormal polynomials and its quadratures."""
+"""The reference triangle and tetrahedron: their orthonormal polynomials and their quadratures.
+
+A side is the reference cell of one dimension less. Points are shaped (dimension, ...).
+"""
 
 from functools import cache
+from itertools import accumulate, product
+from math import comb, prod
 
 import numpy as np
-from scipy.special import eval_jacobi, roots_jacobi, roots_legendre
+from scipy.linalg import null_space
+from scipy.special import roots_jacobi
 
 import glueframe as gf
 from glueframe_dg._mesh.lattice import side_points
@@ -11,57 +17,85 @@ from glueframe_dg._mesh.lattice import side_points
 MAX_DEGREE = 8
 
 
-def mode_count(degree: int) -> int:
-    """The dimension of the polynomials of this degree in two variables."""
-    return (degree + 1) * (degree + 2) // 2
+def mode_count(dimension: int, degree: int) -> int:
+    """How many polynomials of this degree there are."""
+    return comb(degree + dimension, dimension)
 
 
-def basis(degree: int, r: gf.Array, s: gf.Array) -> gf.Array:
+@cache
+def mode_degrees(dimension: int, degree: int) -> gf.Indices:
+    """(modes, dimension): the degree of each mode in r, then in r and s, and last in all."""
+    sums = (tuple(accumulate(n)) for n in product(range(degree + 1), repeat=dimension))
+    return np.array(sorted((n for n in sums if n[-1] <= degree), key=lambda n: n[::-1]))
+
+
+def basis(degree: int, rs: gf.Array) -> gf.Array:
     """Dubiner's polynomials, by increasing degree along a new last axis."""
-    return _jets(degree, r, s)[0]
+    return _jets(degree, rs)[0]
 
 
 @cache
-def gauss(count: int) -> tuple[gf.Array, gf.Array]:
-    """Gauss points and weights on [0, 1]."""
-    points, weights = roots_legendre(count)
-    return (points + 1) / 2, weights / 2
+def cubature(dimension: int, exactness: int) -> tuple[gf.Array, gf.Array]:
+    """Inner points with r running fastest, and positive weights, exact to this degree."""
+    count, rs, weights = exactness // 2 + 1, np.empty((0, 1)), np.ones(1)
+    for axis in range(dimension):
+        up, up_weights = roots_jacobi(count, axis, 0)
+        height = np.repeat((up + 1) / 2, len(weights))
+        rs = np.vstack([np.tile(rs, count) * (1 - height), height])
+        weights = np.outer(up_weights / 2 ** (axis + 1), weights).ravel()
+    return rs, weights
 
 
 @cache
-def cubature(exactness: int) -> tuple[gf.Array, gf.Array, gf.Array]:
-    """Inner points r and s, and positive weights, exact on polynomials of this degree."""
-    count = exactness // 2 + 1
-    along, along_weights = gauss(count)
-    up, up_weights = roots_jacobi(count, 1, 0)
-    s = np.repeat((up + 1) / 2, count)
-    return np.tile(along, count) * (1 - s), s, np.outer(up_weights / 4, along_weights).ravel()
+def cubature_jets(dimension: int, degree: int, exactness: int) -> gf.Array:
+    """`basis`, and its derivatives, at the points of a `cubature`: (1 + dimension, points, modes)."""
+    return _jets(degree, cubature(dimension, exactness)[0])
 
 
 @cache
-def cubature_jets(degree: int, exactness: int) -> gf.Array:
-    """`basis`, and its ∂/∂r and ∂/∂s, at the points of a `cubature`: (3, points, modes)."""
-    return _jets(degree, *cubature(exactness)[:2])
+def differentiation(dimension: int, degree: int) -> gf.Array:
+    """From a polynomial's modes to those of its derivatives, shaped (dimension, modes, modes)."""
+    jets = cubature_jets(dimension, degree, 2 * degree)
+    return _chop((jets[0].T * cubature(dimension, 2 * degree)[1]) @ jets[1:])
+
+
+def side_rule(dimension: int, count: int) -> tuple[gf.Array, gf.Array]:
+    """The nodes of a side in its own coordinates, `count` of them each way, and their weights."""
+    return cubature(dimension - 1, 2 * count - 1)
+
+
+def flip(dimension: int, count: int) -> gf.Indices:
+    """For each node of a side, the one in its place when the side's first two corners swap."""
+    return np.arange(count ** (dimension - 1)).reshape(-1, count)[:, ::-1].ravel()
 
 
 @cache
-def side_basis(degree: int, nodes: int) -> gf.Array:
-    """`basis` at the Gauss points of the sides, shaped (sides, nodes, modes)."""
-    return basis(degree, *side_points(gauss(nodes)[0]))
+def side_basis(dimension: int, degree: int, count: int) -> gf.Array:
+    """`basis` at the nodes of the sides, shaped (sides, nodes, modes)."""
+    return basis(degree, side_points(*side_rule(dimension, count)[0]))
 
 
 @cache
-def differentiation(degree: int) -> gf.Array:
-    """From a polynomial's modes to those of ∂/∂r and ∂/∂s of it, shaped (2, modes, modes)."""
-    jets = cubature_jets(degree, 2 * degree)
-    return _chop((jets[0].T * cubature(2 * degree)[2]) @ jets[1:])
+def restriction(dimension: int, degree: int) -> gf.Array:
+    """From a polynomial's modes to its modes on each side: (sides, a side's modes, modes)."""
+    tau, weights = side_rule(dimension, degree + 1)
+    return _chop((basis(degree, tau).T * weights) @ side_basis(dimension, degree, degree + 1))
 
 
 @cache
-def restriction(degree: int) -> gf.Array:
-    """From a polynomial's modes to its Legendre modes on each side: (sides, degree + 1, modes)."""
-    tau, weights = gauss(degree + 1)
-    return _chop((gf.legendre(tau, degree + 1).T * weights) @ basis(degree, *side_points(tau)))
+def side_modes(dimension: int, count: int) -> tuple[gf.Array, gf.Array]:
+    """Orthonormal functions on a side's nodes, (nodes, nodes), and the sign that `flip` gives each.
+
+    The polynomials come first. A triangle has more nodes than those, and other functions follow.
+    """
+    (tau, weights), flipped = side_rule(dimension, count), flip(dimension, count)
+    roots, identity = np.sqrt(weights)[:, None], np.eye(len(weights))
+    first = roots * basis(count - 1, tau)
+    rest = (
+        null_space(np.vstack([first.T, identity - sign * identity[flipped]])) for sign in (1, -1)
+    )
+    whole = np.hstack([first, *rest])
+    return whole / roots, np.sign((whole * whole[flipped]).sum(axis=0))
 
 
 def _chop(matrix: gf.Array) -> gf.Array:
@@ -69,28 +103,42 @@ def _chop(matrix: gf.Array) -> gf.Array:
     return np.where(np.abs(matrix) > 1e-10, matrix, 0.0)
 
 
-def _jets(degree: int, r: gf.Array, s: gf.Array) -> gf.Array:
-    """Each polynomial with its two derivatives, shaped (3, ..., modes).
+def _jets(degree: int, rs: gf.Array) -> gf.Array:
+    """Each polynomial with its derivatives, shaped (1 + dimension, ..., modes).
 
-    Mode (i, j) is Q_i·P_j^(2i+1, 0)(2s − 1), with Q_i = (1 − s)^i·P_i((2r + s − 1)/(1 − s)).
-    Legendre's recurrence gives Q_i with no division, so the corner s = 1 is no special case.
+    A mode has a factor wⁿ·P_n^(α, 0)(2x/w − 1) for each coordinate x, where w is 1 less the later
+    coordinates. α is twice the degree of the earlier factors, and the number of those.
     """
-    one, zero = np.ones_like(r), np.zeros_like(r)
-    across = np.array([2 * r + s - 1, 2 * one, one])
-    width_squared = np.array([(1 - s) ** 2, zero, 2 * (s - 1)])
-    q = [np.array([one, zero, zero]), across]
-    for i in range(1, degree):
-        q.append(
-            ((2 * i + 1) * _times(across, q[i]) - i * _times(width_squared, q[i - 1])) / (i + 1)
+    dimension, ones = len(rs), np.ones(np.shape(rs)[1:])
+    one, *coordinates = np.multiply.outer(np.eye(dimension + 1), ones)
+    for jet, values in zip(coordinates, rs, strict=True):
+        jet[0] = values
+
+    @cache
+    def factors(axis: int, before: int) -> list[gf.Array]:
+        width = one - sum(coordinates[axis + 1 :])
+        return _jacobi(
+            degree - before, 2 * before + axis, one, 2 * coordinates[axis] - width, width
         )
+
     modes = []
-    for total in range(degree + 1):
-        for i in range(total + 1):
-            j, alpha = total - i, 2 * i + 1
-            slope = (j + alpha + 1) * eval_jacobi(j - 1, alpha + 1, 1, 2 * s - 1) if j else zero
-            jacobi = np.array([eval_jacobi(j, alpha, 0, 2 * s - 1), zero, slope])
-            modes.append(np.sqrt(2 * alpha * (total + 1)) * _times(q[i], jacobi))
+    for sums in mode_degrees(dimension, degree).tolist():
+        mode = np.sqrt(prod(2 * total + axis + 1 for axis, total in enumerate(sums))) * one
+        for axis, (before, total) in enumerate(zip([0, *sums], sums, strict=False)):
+            mode = _times(mode, factors(axis, before)[total - before])
+        modes.append(mode)
     return np.stack(modes, axis=-1)
+
+
+def _jacobi(degree: int, alpha: int, one: gf.Array, y: gf.Array, w: gf.Array) -> list[gf.Array]:
+    """The jets of wⁿ·P_n^(α, 0)(y/w). The recurrence does not divide, so w = 0 is no special case."""
+    found, square = [one, ((alpha + 2) * y + alpha * w) / 2], _times(w, w)
+    for n in range(2, degree + 1):
+        m = 2 * n + alpha
+        last = (m - 1) * _times(m * (m - 2) * y + alpha**2 * w, found[-1])
+        earlier = 2 * (n + alpha - 1) * (n - 1) * m * _times(square, found[-2])
+        found.append((last - earlier) / (2 * n * (n + alpha) * (m - 2)))
+    return found
 
 
 def _times(f: gf.Array, g: gf.Array) -> gf.Array:

@@ -1,4 +1,4 @@
-"""Where the triangles read their material, for gradients."""
+"""Where the cells read their material, for gradients."""
 
 from collections.abc import Iterator, Mapping
 from functools import partial
@@ -14,10 +14,8 @@ from glueframe_dg._scheme.ordering import Ordering
 def quadratures(elements: Elements, ordering: Ordering) -> Iterator[gf.Quadrature]:
     for k, physics in enumerate(elements.filling.physics):
         for rule in elements.cubatures(np.flatnonzero(elements.filling.owner == k)):
-            sites = gf.Sites(physics, rule.xy.reshape(2, -1))
-            yield gf.Quadrature(
-                [sites], rule.weights, rule.basis, ordering.unknowns(rule.triangles)
-            )
+            sites = gf.Sites(physics, rule.xy.reshape(elements.dimension, -1))
+            yield gf.Quadrature([sites], rule.weights, rule.basis, ordering.unknowns(rule.cells))
 
 
 def inner_sides(
@@ -47,28 +45,26 @@ def side_sites(
     elements: Elements, numbers: gf.Indices, found: sides.Sides, way: int = 1
 ) -> list[gf.Sites]:
     """Those of the impedances on some sides, with the nodes of each in one `way` or the other."""
-    triangles = numbers // 3
+    cells = numbers // elements.sides
     inside = partial(sides.inside, found.xy, found.deep, found.normals)
     shares = own_shares(
-        lambda depth: elements.filling.ports(triangles, inside(depth), found.normals).impedance
+        lambda depth: elements.filling.ports(cells, inside(depth), found.normals).impedance
     )
-    owners = np.repeat(elements.filling.owner[triangles], found.xy.shape[2])
+    owners = np.repeat(elements.filling.owner[cells], found.xy.shape[2])
     return _sites(
         elements,
         owners,
-        {d: inside(d)[..., ::way].reshape(2, -1) for d in shares},
+        {d: inside(d)[..., ::way].reshape(elements.dimension, -1) for d in shares},
         {d: s[..., ::way].reshape(len(s), -1) for d, s in shares.items()},
     )
 
 
-def point_sites(elements: Elements, triangles: gf.Indices, rs: gf.Array) -> list[gf.Sites]:
+def point_sites(elements: Elements, cells: gf.Indices, rs: gf.Array) -> list[gf.Sites]:
     depths = 0.0, SKIN, DEPTH
-    chosen = np.array(
-        [elements.own_depth(triangles[[k]], rs[:, [k]]) for k in range(len(triangles))]
-    )
-    points = {depth: elements.inwards(triangles, rs[..., None], depth)[..., 0] for depth in depths}
+    chosen = np.array([elements.own_depth(cells[[k]], rs[:, [k]]) for k in range(len(cells))])
+    points = {depth: elements.inwards(cells, rs[..., None], depth)[..., 0] for depth in depths}
     shares = {depth: 1.0 * (chosen == depth)[None] for depth in depths}
-    return _sites(elements, elements.filling.owner[triangles], points, shares)
+    return _sites(elements, elements.filling.owner[cells], points, shares)
 
 
 def _sites(

@@ -1,32 +1,32 @@
-"""Triangles' sides at their Gauss points, and the faces that the exposed ones make up.
+"""Cells' sides at their Gauss points.
 
-Side k of triangle t has the number 3t + k. Its neighbour runs along it the other way.
+Side k of cell t has the number k + t·(sides of a cell). Its neighbour has the same points, either
+in the same order or flipped.
 """
 
-from functools import partial
+from typing import Any, cast
 
 import attrs
 import numpy as np
 
 import glueframe as gf
-from glueframe_dg._mesh import Mesh
-from glueframe_dg._mesh.geometry import BATCH, batches
-from glueframe_dg._mesh.lattice import CORNERS, TANGENTS, side_points
+from glueframe_dg._mesh.geometry import BATCH, batches, cofactors
+from glueframe_dg._mesh.lattice import side_points
 from glueframe_dg._scheme import reference
 from glueframe_dg._scheme.elements import DEPTH, Elements, from_inside
 
 
 @attrs.frozen(eq=False)
 class Sides:
-    """Some sides, each with a parameter τ in [0, 1].
+    """Some sides, each with the coordinates τ of the reference side.
 
     Attributes:
-        xy: (2, sides, nodes).
-        normals: (2, sides, nodes), outward and of unit length.
-        jacobian: (sides, nodes), |d(x, y)/dτ|.
-        weights: (sides, nodes), a quadrature in arc length.
+        xy: (dimension, sides, nodes).
+        normals: (dimension, sides, nodes), outward and of unit length.
+        jacobian: (sides, nodes), the length or the area for each unit of τ.
+        weights: (sides, nodes), a quadrature in length or in area.
         ports: with the axes (sides, nodes) for their points.
-        deep: like xy, but `DEPTH` of the way to the triangles' centres.
+        deep: like xy, but `DEPTH` of the way to the cells' centres.
     """
 
     xy: gf.Array
@@ -41,32 +41,80 @@ class Sides:
         """Effort and flow together, shaped (2, ports, fields, sides, nodes)."""
         return np.array([self.ports.effort, self.ports.flow])
 
+    def flat(self) -> "Sides":
+        """With one axis for all nodes, as a face has them."""
 
-def sides_of(triangles: gf.Indices) -> gf.Indices:
-    """The numbers of the triangles' sides, flat."""
-    return (3 * triangles[:, None] + np.arange(3)).ravel()
+        def merged(whole: Any) -> Any:
+            members = attrs.asdict(whole, recurse=False).items()
+            arrays = {k: v for k, v in members if isinstance(v, np.ndarray)}
+            return attrs.evolve(
+                whole, **{k: v.reshape(*v.shape[:-2], -1) for k, v in arrays.items()}
+            )
+
+        return attrs.evolve(merged(self), ports=merged(self.ports))
+
+
+def sides_of(elements: Elements, cells: gf.Indices) -> gf.Indices:
+    """The numbers of the cells' sides, flat."""
+    return (elements.sides * cells[:, None] + np.arange(elements.sides)).ravel()
 
 
 def side_basis(elements: Elements) -> gf.Array:
-    """The polynomials at the Gauss points of the three sides, shaped (3, nodes, modes)."""
-    return reference.side_basis(elements.degree, elements.side_nodes)
+    """The polynomials at the Gauss points of a cell's sides, shaped (sides, nodes, modes)."""
+    return reference.side_basis(elements.dimension, elements.degree, elements.side_count)
 
 
-def measure(elements: Elements, numbers: gf.Indices, nodes: int | None = None) -> Sides:
-    """The sides with these numbers."""
-    tau, weights = reference.gauss(nodes or elements.side_nodes)
-    triangles, side = np.divmod(numbers, 3)
-    xy, deep, tangents = np.empty((3, 2, len(numbers), len(tau)))
-    for k, on in enumerate(side_points(tau).swapaxes(0, 1)):
-        mine = side == k
-        xy[:, mine] = elements.points(triangles[mine], *on)
-        deep[:, mine] = elements.points(triangles[mine], *(on + DEPTH * (1 / 3 - on)))
-        jacobian = elements.jacobian(triangles[mine], *on)
-        tangents[:, mine] = np.einsum("irkn,r->ikn", jacobian, TANGENTS[k])
-    length = np.hypot(*tangents)
-    normals = np.array([tangents[1], -tangents[0]]) / length
-    ports = _inner_ports(elements, triangles, xy, deep, normals)
-    return Sides(xy, normals, length, length * weights, ports, deep)
+def facing(elements: Elements, numbers: gf.Indices, values: gf.Array, axis: int = -1) -> gf.Array:
+    """Values on the neighbours of some sides, in the order of those sides' own nodes.
+
+    The nodes lie along `axis`, which counts from the end, and the sides along the one before it.
+    """
+    flipped = elements.mesh._flipped.ravel()[numbers].reshape(-1, *[1] * -axis)
+    if values.shape[axis] == 1:
+        return values
+    order = reference.flip(elements.dimension, elements.side_count)
+    return np.where(flipped, values.take(order, axis), values)
+
+
+def measure(elements: Elements, numbers: gf.Indices, count: int | None = None) -> Sides:
+    """The sides with these numbers, with `count` nodes each way."""
+    simplex, (cells, side) = elements.mesh._simplex, np.divmod(numbers, elements.sides)
+    tau, weights = reference.side_rule(elements.dimension, count or elements.side_count)
+    xy, deep, areas, medians = np.empty((4, elements.dimension, len(numbers), len(weights)))
+    for k, on in enumerate(side_points(*tau).swapaxes(0, 1)):
+        mine, corners = side == k, simplex.corners[simplex.sides[k]]
+        xy[:, mine] = elements.points(cells[mine], on)
+        deep[:, mine] = elements.points(cells[mine], on + DEPTH * (1 / elements.sides - on))
+        jacobian = elements.jacobian(cells[mine], on)
+        areas[:, mine] = np.einsum("irkn,r->ikn", cofactors(jacobian), simplex.normals[k])
+        medians[:, mine] = np.einsum("irkn,r->ikn", jacobian, corners[-1] - corners.mean(axis=0))
+    size = np.linalg.norm(areas, axis=0)
+    normals = areas / size
+    ports = _inner_ports(elements, cells, xy, deep, normals)
+    if len(elements.filling.pairs):
+        _oppose_tangents(elements, numbers, ports, normals, medians)
+    return Sides(xy, normals, size, size * weights, ports, deep)
+
+
+def _oppose_tangents(
+    elements: Elements, numbers: gf.Indices, ports: gf.Ports, normals: gf.Array, medians: gf.Array
+) -> None:
+    """Turn the tangential ports of inner sides, so that neighbours' are opposite as normals are.
+
+    A physics chooses its tangents by the normal alone. These follow the median to the side's last
+    corner, which the two cells share.
+    """
+    others = elements.mesh._neighbours.ravel()[numbers]
+    inner = others >= 0
+    along = medians[:, inner] / np.linalg.norm(medians[:, inner], axis=0)
+    signs = np.sign(others - numbers)[inner, None]
+    tangents = np.array([signs * along, np.cross(normals[:, inner], along, axis=0)])
+    directions = cast(gf.Array, ports.directions)
+    for first in elements.filling.pairs[:, 0]:
+        turn = np.einsum("aikn,bikn->abkn", tangents, directions[first : first + 2, :, inner])
+        for rows in (ports.effort, ports.flow, directions):
+            pair = rows[first : first + 2]
+            pair[:, :, inner] = np.einsum("abkn,bfkn->afkn", turn, pair[:, :, inner])
 
 
 def inside(xy: gf.Array, deep: gf.Array, normals: gf.Array, depth: float) -> gf.Array:
@@ -78,18 +126,18 @@ def inside(xy: gf.Array, deep: gf.Array, normals: gf.Array, depth: float) -> gf.
 
 
 def _inner_ports(
-    elements: Elements, triangles: gf.Indices, xy: gf.Array, deep: gf.Array, normals: gf.Array
+    elements: Elements, cells: gf.Indices, xy: gf.Array, deep: gf.Array, normals: gf.Array
 ) -> gf.Ports:
-    """The ports with the triangle's own impedance, where the material jumps on its side.
+    """The ports with the cell's own impedance, where the material jumps on its side.
 
     A step of a few roundings inwards leaves a smooth material as it is. Where the side only
     approximates the line of a jump, that step may not cross it; points towards the `deep` tell.
     """
-    near = elements.filling.ports(triangles, inside(xy, deep, normals, 0.0), normals)
+    near = elements.filling.ports(cells, inside(xy, deep, normals, 0.0), normals)
 
     def impedance(depth: float) -> gf.Array:
         points = inside(xy, deep, normals, depth)
-        return (elements.filling.ports(triangles, points, normals) if depth else near).impedance
+        return (elements.filling.ports(cells, points, normals) if depth else near).impedance
 
     return attrs.evolve(near, impedance=from_inside(impedance))
 
@@ -109,50 +157,36 @@ def flux_weights(own: gf.Array, other: gf.Array) -> gf.Array:
 
 
 def on_sides(elements: Elements, modes: gf.Array, numbers: gf.Indices, sides: Sides) -> gf.Array:
-    """Effort and flow, (2, ports, sides, nodes), from their triangles' (sides, modes, fields)."""
-    fields = side_basis(elements)[numbers % 3] @ modes
+    """Effort and flow, (2, ports, sides, nodes), from their cells' (sides, modes, fields)."""
+    fields = side_basis(elements)[numbers % elements.sides] @ modes
     return np.einsum("epfkn,knf->epkn", sides.port_matrix, fields)
 
 
 def dissipation(elements: Elements, modes: gf.Array) -> float:
-    """What the upwind flux takes on the inner sides, for modes (triangles, modes, fields)."""
+    """What the upwind flux takes on the inner sides, for modes (cells, modes, fields)."""
     across, power = elements.mesh._neighbours.ravel(), 0.0
-    for numbers in batches(np.flatnonzero(across > np.arange(len(across))), 8 * BATCH):
+    for numbers in batches(np.flatnonzero(across > np.arange(len(across))), 2 * BATCH):
         others = across[numbers]
         own, far = measure(elements, numbers), measure(elements, others)
-        e, f = on_sides(elements, modes[numbers // 3], numbers, own)
-        e_far, f_far = on_sides(elements, modes[others // 3], others, far)[..., ::-1]
-        w = flux_weights(own.ports.impedance, far.ports.impedance[..., ::-1])
+        e, f = on_sides(elements, modes[numbers // elements.sides], numbers, own)
+        beyond = on_sides(elements, modes[others // elements.sides], others, far)
+        e_far, f_far = facing(elements, numbers, beyond)
+        w = flux_weights(own.ports.impedance, facing(elements, numbers, far.ports.impedance))
         power += np.sum(own.weights * (w[2] * (f + f_far) ** 2 + w[3] * (e - e_far) ** 2))
     return float(power)
 
 
-def face(elements: Elements, numbers: gf.Indices) -> gf.Face:
-    """The face whose interval j, from t = j to j + 1, is the side numbers[j]."""
-    sides = measure(elements, numbers)
-    tau, weights = reference.gauss(elements.side_nodes)
-    effort, flow, impedance = map(_flat, (*sides.port_matrix, sides.ports.impedance))
-    return gf.Face(
-        curve=partial(_curve, elements.mesh, numbers),
-        breakpoints=np.arange(len(numbers) + 1.0),
-        parameters=np.add.outer(np.arange(len(numbers)), tau).ravel(),
-        nodes=_flat(sides.xy),
-        normals=_flat(sides.normals),
-        weights=_flat(sides.weights),
-        jacobian=_flat(sides.jacobian),
-        ports=attrs.evolve(sides.ports, effort=effort, flow=flow, impedance=impedance),
-        projection=gf.element_projection(tau, weights, len(numbers)),
-        edges=numbers,
-    )
+def balanced_stiffness(elements: Elements, cells: gf.Indices) -> gf.Array:
+    """∫ φ_m ∂_i φ_n as S_i, with S_i + S_iᵀ = ∮ φ_m n_i φ_n by the sides' own rule.
 
-
-def _flat(array: gf.Array) -> gf.Array:
-    return array.reshape(*array.shape[:-2], -1)
-
-
-def _curve(mesh: Mesh, numbers: gf.Indices, t: gf.Array) -> gf.Array:
-    t = np.asarray(t, float)
-    interval = np.clip(t.ravel().astype(np.intp), 0, len(numbers) - 1)
-    triangles, side = np.divmod(numbers[interval], 3)
-    r, s = CORNERS[side].T + TANGENTS[side].T * (t.ravel() - interval)
-    return np.reshape(mesh._map(triangles, r[:, None], s[:, None]), (2, *t.shape))
+    The energy identity needs that. It is shaped (dimension, cells, modes, modes).
+    """
+    sides = measure(elements, sides_of(elements, cells))
+    basis = side_basis(elements).reshape(-1, elements.modes)
+    areas = (sides.normals * sides.weights).reshape(elements.dimension, -1, 1, len(basis))
+    outline, exact = (basis.T * areas) @ basis, elements.stiffness(cells)
+    if elements.dimension == 3:
+        # The first row is ∮ φ_n n, for which a triangle's rule may be too coarse. Taken by that
+        # rule all the same, it keeps constants steady.
+        exact[..., 0, :] = outline[..., 0, :]
+    return (exact - exact.mT + outline) / 2

@@ -15,13 +15,13 @@ class Terms:
     """Σ_k coefficient_k(x, y)·patterns[k], from the functions of several physics.
 
     Attributes:
-        functions: of (x, y), one for each physics. One that gives None has no terms.
-        owner: (triangles,), the position in `functions` of each triangle's.
-        places: (functions, 2), a point at which each one is defined.
+        functions: of the coordinates, one for each physics. One that gives None has no terms.
+        owner: (cells,), the position in `functions` of each cell's.
+        places: (functions, dimension), a point at which each one is defined.
         fields: how many there are.
     """
 
-    functions: Sequence[Callable[[gf.Array, gf.Array], gf.Material | gf.Loss | None]]
+    functions: Sequence[Callable[..., gf.Material | gf.Loss | None]]
     owner: gf.Indices
     places: gf.Array
     fields: int
@@ -37,19 +37,19 @@ class Terms:
         """Which functions say that they are the same everywhere."""
         return np.array([uniform for _, uniform in self._probes])
 
-    def coefficients(self, triangles: gf.Indices, xy: gf.Array) -> gf.Array:
-        """At xy, shaped (2, triangles, points): (triangles, points, terms)."""
+    def coefficients(self, cells: gf.Indices, xy: gf.Array) -> gf.Array:
+        """At xy, shaped (dimension, cells, points): (cells, points, terms)."""
         values = np.zeros((*xy.shape[1:], len(self.patterns)))
-        for k, mine in owned(self.owner[triangles]):
-            if (own := self.functions[k](*xy[:, mine].reshape(2, -1))) is not None:
+        for k, mine in owned(self.owner[cells]):
+            if (own := self.functions[k](*xy[:, mine].reshape(len(xy), -1))) is not None:
                 same = (self._probes[k][0][:, None] == self.patterns).all(axis=(2, 3))
                 found = own.coefficients.T @ same
                 values[mine] = found if len(found) == 1 else found.reshape(values[mine].shape)
         return values
 
-    def matrix(self, triangles: gf.Indices, xy: gf.Array) -> gf.Array:
-        """At xy, shaped (2, triangles, points): (triangles, points, fields, fields)."""
-        return np.tensordot(self.coefficients(triangles, xy), self.patterns, 1)
+    def matrix(self, cells: gf.Indices, xy: gf.Array) -> gf.Array:
+        """At xy, shaped (dimension, cells, points): (cells, points, fields, fields)."""
+        return np.tensordot(self.coefficients(cells, xy), self.patterns, 1)
 
     @cached_property
     def _probes(self) -> list[tuple[gf.Array, bool]]:
