@@ -225,14 +225,15 @@ class Cells:
         points: (dimension, points).
         connectivity: (cells, nodes of a cell). A cell's nodes are equispaced in its reference
             coordinates (i, j)/degree, which are right-handed, and are listed with i running
-            fastest. A triangle has i + j ≤ degree, and a hexahedron a third index.
+            fastest. A triangle has i + j ≤ degree. A hexahedron has a third index, and so has a
+            tetrahedron, with i + j + k ≤ degree.
         shape: of every cell.
         degree: of every cell.
     """
 
     points: Array
     connectivity: Indices
-    shape: Literal["triangle", "quadrilateral", "hexahedron"]
+    shape: Literal["triangle", "quadrilateral", "hexahedron", "tetrahedron"]
     degree: int
 
 

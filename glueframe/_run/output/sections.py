@@ -1,21 +1,26 @@
 """What a picture shows of a volume: a flat cut through its cells, or some of its faces."""
 
 from collections.abc import Iterable, Mapping
+from itertools import combinations, permutations
+from typing import Any
 
 import attrs
 import numpy as np
 from scipy import sparse
 
-from glueframe._core.contract.arrays import Sparse
+from glueframe._core.contract.arrays import Indices, Sparse
 from glueframe._core.contract.capabilities import Cells
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.errors import GlueframeError, unknown
 from glueframe._core.matching.tree import point_tree
+from glueframe._run.output.vtu import lattice
 
 #: The corners of each side of a hexahedron, in turn round it.
 _SIDES = np.array(
     [[0, 4, 6, 2], [1, 3, 7, 5], [0, 1, 5, 4], [2, 6, 7, 3], [0, 2, 3, 1], [4, 5, 7, 6]]
 )
+#: A walk by these steps, in any order, meets the corners of a small tetrahedron of a lattice.
+_STEPS = (1, 0, 0), (-1, 1, 0), (0, -1, 1)
 
 
 @attrs.frozen(eq=False)
@@ -38,7 +43,8 @@ class Section:
         height = cells.points[axis] - level
         above = height > 0 if height.max() > 0 else height == 0
         crossed = np.ptp(above[cells.connectivity].astype(int), axis=1) > 0
-        starts = cells.connectivity[crossed][:, _SIDES]
+        starts = cells.connectivity[crossed][:, _flat_sides(cells)]
+        starts = starts[np.ptp(above[starts].astype(int), axis=(2, 3)) > 0]
         stops = np.roll(starts, -1, axis=2)
         crossing = above[starts] != above[stops]
         cell, a, b = np.nonzero(crossing)[0], starts[crossing], stops[crossing]
@@ -56,16 +62,47 @@ class Section:
     @classmethod
     def of_faces(cls, cells: Cells, subdomain: Subdomain, faces: Iterable[str]) -> "Section":
         """The sides of the cells that lie in these faces. Their points stay in space."""
-        tree, found = point_tree(cells.points.T), []
-        for name in faces:
-            inside = np.zeros(cells.points.shape[1], bool)
-            inside[tree.query(subdomain.faces[name].nodes.T)[1]] = True
-            near = cells.connectivity[inside[cells.connectivity].any(axis=1)]
-            sides = near[:, _SIDES[:, [0, 1, 3, 2]]].reshape(-1, 4)
-            found.append(sides[inside[sides].all(axis=1)])
-        used, numbers = np.unique(np.concatenate(found), return_inverse=True)
-        shown = Cells(cells.points[:, used], numbers.reshape(-1, 4), "quadrilateral", 1)
+        surfaces = [subdomain.faces[name] for name in faces]
+        simplex = cells.shape == "tetrahedron"
+        sides = (_triangles if simplex else _quadrilaterals)(cells, surfaces)
+        used, numbers = np.unique(sides, return_inverse=True)
+        shape: Any = "triangle" if simplex else "quadrilateral"
+        shown = Cells(cells.points[:, used], numbers.reshape(sides.shape), shape, cells.degree)
         return cls(shown, cls.whole(cells).matrix[used])
+
+
+def _flat_sides(cells: Cells) -> Indices:
+    """(pieces, sides, corners): a cell as pieces of degree 1 between its nodes."""
+    if cells.shape == "hexahedron":
+        return _SIDES[None]
+    number = lattice(cells.shape, cells.degree)
+    walks = np.cumsum([[(0, 0, 0), *way] for way in permutations(_STEPS)], axis=1)
+    pieces = [
+        [number.get(tuple(at), -1) for at in node + walk] for node in number for walk in walks
+    ]
+    return np.array([each for each in pieces if min(each) >= 0])[:, [*combinations(range(4), 3)]]
+
+
+def _quadrilaterals(cells: Cells, surfaces: Iterable[Any]) -> Indices:
+    """The sides of hexahedra whose corners are all nodes of one of the surfaces."""
+    tree, found = point_tree(cells.points.T), []
+    for surface in surfaces:
+        inside = np.zeros(cells.points.shape[1], bool)
+        inside[tree.query(surface.nodes.T)[1]] = True
+        near = cells.connectivity[inside[cells.connectivity].any(axis=1)]
+        sides = near[:, _SIDES[:, [0, 1, 3, 2]]].reshape(-1, 4)
+        found.append(sides[inside[sides].all(axis=1)])
+    return np.concatenate(found)
+
+
+def _triangles(cells: Cells, surfaces: Iterable[Any]) -> Indices:
+    """The sides of tetrahedra whose middles are nearest to those of the surfaces' own triangles."""
+    i, j, k = np.transpose([*lattice(cells.shape, cells.degree)])
+    local = [np.flatnonzero(each == 0) for each in (i, j, k, cells.degree - i - j - k)]
+    sides = cells.connectivity[:, local].reshape(-1, len(local[0]))
+    tree = point_tree(cells.points.T[sides].mean(axis=1))
+    middles = np.hstack([each.geometry.mean(axis=2) for each in surfaces])
+    return sides[np.unique(tree.query(middles.T)[1])]
 
 
 def faces_by_subdomain(

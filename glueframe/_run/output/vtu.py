@@ -16,7 +16,12 @@ from glueframe._core.contract.capabilities import Cells
 from glueframe._core.errors import GlueframeError
 
 #: VTK's numbers for the linear and for the Lagrange cell of each shape.
-_CELL_TYPES = {"triangle": (5, 69), "quadrilateral": (9, 70), "hexahedron": (12, 72)}
+_CELL_TYPES = {
+    "triangle": (5, 69),
+    "quadrilateral": (9, 70),
+    "hexahedron": (12, 72),
+    "tetrahedron": (10, 71),
+}
 _NUMBERS = {"Float64": "<f8", "Int64": "<i8", "UInt8": "u1"}
 _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
@@ -71,7 +76,7 @@ def read_vtu(path: Path) -> tuple[Cells, dict[str, Array]]:
         topology, points = arrays("Cells"), arrays("Points")["Points"].reshape(-1, 3).T
         nodes = topology["connectivity"].reshape(len(topology["types"]), -1)
         [shape] = [shape for shape, kinds in _CELL_TYPES.items() if topology["types"][0] in kinds]
-        points = points if shape == "hexahedron" else points[:2]
+        points = points if shape.endswith("hedron") else points[:2]
         [degree] = [n for n in range(1, 33) if len(lattice(shape, n)) == nodes.shape[1]]
         connectivity = nodes[:, np.argsort(_vtk_order(shape, degree))]
         return Cells(points, connectivity, shape, degree), arrays("PointData")  # type: ignore[arg-type]
@@ -81,10 +86,9 @@ def read_vtu(path: Path) -> tuple[Cells, dict[str, Array]]:
 
 def lattice(shape: str, degree: int) -> dict[tuple[int, ...], int]:
     """The number of each node (i, j) or (i, j, k) of a cell."""
-    side = range(degree + 1)
-    if shape == "hexahedron":
-        return {node[::-1]: k for k, node in enumerate(product(side, repeat=3))}
-    nodes = [(i, j) for j in side for i in side if shape == "quadrilateral" or i + j <= degree]
+    box = product(range(degree + 1), repeat=3 if shape.endswith("hedron") else 2)
+    simplex = shape in ("triangle", "tetrahedron")
+    nodes = [node[::-1] for node in box if not simplex or sum(node) <= degree]
     return {node: k for k, node in enumerate(nodes)}
 
 
@@ -96,19 +100,32 @@ def _vtk_order(shape: str, n: int) -> list[int]:
             raise GlueframeError(f"hexahedra are written with degree 1, not {n}; cut them up")
         return [0, 1, 3, 2, 4, 5, 7, 6]
     if shape == "quadrilateral":
-        nodes = [(0, 0), (n, 0), (n, n), (0, n)]
+        nodes: list[tuple[int, ...]] = [(0, 0), (n, 0), (n, n), (0, n)]
         nodes += [(k, 0) for k in inner] + [(n, k) for k in inner]
         nodes += [(k, n) for k in inner] + [(0, k) for k in inner]
         nodes += [(i, j) for j in inner for i in inner]
     else:
-        nodes = _rings(n)
+        nodes = _rings(n) if shape == "triangle" else _shells(n)
     return list(map(lattice(shape, n).__getitem__, nodes))
 
 
-def _rings(n: int) -> list[tuple[int, int]]:
+def _rings(n: int) -> list[tuple[int, ...]]:
     """The inside of a triangle is a triangle of three degrees less."""
     if n <= 0:
         return [(0, 0)] * (n == 0)
     inner = range(1, n)
     edges = [(k, 0) for k in inner] + [(n - k, k) for k in inner] + [(0, n - k) for k in inner]
     return [(0, 0), (n, 0), (0, n), *edges, *((i + 1, j + 1) for i, j in _rings(n - 3))]
+
+
+def _shells(n: int) -> list[tuple[int, ...]]:
+    """A tetrahedron's sides come after its edges. Its inside is one of four degrees less."""
+    if n <= 0:
+        return [(0, 0, 0)] * (n == 0)
+    unit, nodes = np.eye(4, dtype=int)[:, 1:], []
+    nodes += list(n * unit)
+    for edge in ([0, 1], [1, 2], [2, 0], [0, 3], [1, 3], [2, 3]):
+        nodes += [(n - k, k) @ unit[edge] for k in range(1, n)]
+    for side in ([0, 1, 3], [2, 3, 1], [0, 3, 2], [0, 2, 1]):
+        nodes += [(n - 2 - i - j, i + 1, j + 1) @ unit[side] for i, j in _rings(n - 3)]
+    return [tuple(node) for node in (*nodes, *np.add(_shells(n - 4), 1))]
