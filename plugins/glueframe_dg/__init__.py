@@ -1,12 +1,13 @@
-"""Discontinuous Galerkin on straight and curved triangles, with meshes from Gmsh."""
+"""Discontinuous Galerkin on straight and curved triangles and tetrahedra, with meshes from Gmsh."""
 
 import glueframe as gf
 from glueframe_dg._gmsh import read_gmsh
 from glueframe_dg._mesh import Mesh, TetrahedralMesh
 from glueframe_dg._specimen import specimen
+from glueframe_dg._tetrahedra import Tetrahedra
 from glueframe_dg._triangles import Triangles
 
-__all__ = ["Mesh", "TetrahedralMesh", "Triangles", "read_gmsh"]
+__all__ = ["Mesh", "Tetrahedra", "TetrahedralMesh", "Triangles", "read_gmsh"]
 
 
 @gf.hookimpl

@@ -26,7 +26,7 @@ class Tetrahedra(Simplices):
 
     _meshes, _plural = TetrahedralMesh, "tetrahedra"
 
-    def _face(self, numbers: gf.Indices) -> gf.MeshSurface:
+    def _face(self, numbers: gf.Indices) -> "gf.MeshSurface":
         cells, side = np.divmod(numbers, self._elements.sides)
         order = self._elements.geometry if np.isin(cells, self.mesh._curved).any() else 1
         places = lattice(order)[1:] / order

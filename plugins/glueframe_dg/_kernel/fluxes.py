@@ -124,7 +124,7 @@ class Fluxes:
     def _transform(
         self, way: int, row: gk.Value, count: gk.Value, source: gk.Table, columns: Iterable[int]
     ) -> Row:
-        """One row of a transform between nodes and modes, times the first `count` rows of source."""
+        """One row of the `transforms`, times the first `count` rows of source."""
         totals = {k: self.code.variable() for k in columns}
         for n in self.code.range(0, count):
             value = self.transforms[way, row, n]

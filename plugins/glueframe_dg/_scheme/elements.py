@@ -9,9 +9,8 @@ import attrs
 import numpy as np
 
 import glueframe as gf
-from glueframe_dg._mesh import SimplexMesh
+from glueframe_dg._mesh import SimplexMesh, lattice
 from glueframe_dg._mesh.geometry import BATCH, batches, cofactors, determinant
-from glueframe_dg._mesh.lattice import side_points
 from glueframe_dg._scheme import reference
 from glueframe_dg._scheme.filling import Filling
 from glueframe_dg._scheme.terms import Terms, blocks_of, owned
@@ -167,7 +166,7 @@ class Elements:
     def stretched(self) -> gf.Mask:
         """Those that an open layer reaches, at a corner or at a node of a side."""
         found = np.zeros(len(self.mesh), bool)
-        nodes = side_points(*self.side_rule[0]).reshape(self.dimension, -1)
+        nodes = lattice.side_points(*self.side_rule[0]).reshape(self.dimension, -1)
         rs = np.hstack([self.mesh._simplex.corners.T, nodes])
         for batch in batches(np.arange(len(found)), 16 * BATCH) if self.opening else ():
             covered = self.opening.covers(self.points(batch, rs).reshape(len(rs), -1))  # type: ignore[union-attr]
@@ -203,7 +202,7 @@ class Elements:
 
     def rule(self, curved: bool) -> tuple[gf.Array, gf.Array]:
         """Reference points and weights, exact for φ_m·φ_n·J times a cubic."""
-        return reference.cubature(self.dimension, self._exactness(curved))
+        return lattice.rule(self._exactness(curved), self.dimension)
 
     @property
     def _bending(self) -> int:
@@ -295,7 +294,7 @@ class Elements:
     def stiffness(self, cells: gf.Indices) -> gf.Array:
         """∫ φ_m ∂_i φ_n, exactly, shaped (dimension, cells, modes, modes)."""
         exactness = 2 * self.degree - 1 + (self.dimension - 1) * (self._bending - 1)
-        rs, weights = reference.cubature(self.dimension, exactness)
+        rs, weights = lattice.rule(exactness, self.dimension)
         jets = reference.cubature_jets(self.dimension, self.degree, exactness)
         metric = cofactors(self.jacobian(cells, rs)) * weights
         slopes = metric.transpose(3, 0, 2, 1).reshape(len(weights), -1, len(rs)) @ jets[
@@ -307,7 +306,7 @@ class Elements:
     @cached_property
     def crossings(self) -> gf.Array:
         """For each cell, the time that the slowest wave takes along its longest edge."""
-        rs, times = reference.cubature(self.dimension, 2)[0], np.zeros(len(self.mesh))
+        rs, times = lattice.rule(2, self.dimension)[0], np.zeros(len(self.mesh))
         for k, physics in enumerate(self.filling.physics):
             for batch in batches(np.flatnonzero(self.filling.owner == k), 16 * BATCH):
                 x, y, *z = self.points(batch, rs).reshape(len(rs), -1)

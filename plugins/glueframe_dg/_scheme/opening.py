@@ -14,6 +14,7 @@ import numpy as np
 from scipy import sparse
 
 import glueframe as gf
+from glueframe_dg._mesh import lattice
 from glueframe_dg._mesh.geometry import determinant
 from glueframe_dg._scheme import reference
 from glueframe_dg._scheme.elements import Elements
@@ -46,7 +47,7 @@ def crossing(elements: Elements, numbers: gf.Indices) -> gf.Array:
 def differences(elements: Elements, ordering: Ordering, opening: gf.Opening) -> Iterator[tuple]:
     """As `gf.Openable`: half a spacing times the derivative along each axis of the stretch."""
     cells, plain = np.flatnonzero(elements.stretched), attrs.evolve(elements, opening=None)
-    rs, weights = reference.cubature(elements.dimension, 2 * elements.degree)
+    rs, weights = lattice.rule(2 * elements.degree, elements.dimension)
     points, basis = plain.points(cells, rs), reference.basis(elements.degree, rs)
     areas = (determinant(plain.jacobian(cells, rs)) * weights).ravel()
     points, spacings = points.reshape(len(rs), -1), _spacings(plain, cells).repeat(len(weights))

@@ -9,10 +9,9 @@ from math import comb, prod
 
 import numpy as np
 from scipy.linalg import null_space
-from scipy.special import roots_jacobi
 
 import glueframe as gf
-from glueframe_dg._mesh.lattice import side_points
+from glueframe_dg._mesh.lattice import rule, side_points
 
 MAX_DEGREE = 8
 
@@ -35,33 +34,21 @@ def basis(degree: int, rs: gf.Array) -> gf.Array:
 
 
 @cache
-def cubature(dimension: int, exactness: int) -> tuple[gf.Array, gf.Array]:
-    """Inner points with r running fastest, and positive weights, exact to this degree."""
-    count, rs, weights = exactness // 2 + 1, np.empty((0, 1)), np.ones(1)
-    for axis in range(dimension):
-        up, up_weights = roots_jacobi(count, axis, 0)
-        height = np.repeat((up + 1) / 2, len(weights))
-        rs = np.vstack([np.tile(rs, count) * (1 - height), height])
-        weights = np.outer(up_weights / 2 ** (axis + 1), weights).ravel()
-    return rs, weights
-
-
-@cache
 def cubature_jets(dimension: int, degree: int, exactness: int) -> gf.Array:
-    """`basis`, and its derivatives, at the points of a `cubature`: (1 + dimension, points, modes)."""
-    return _jets(degree, cubature(dimension, exactness)[0])
+    """`basis`, and its derivatives, at the points of a `rule`: (1 + dimension, points, modes)."""
+    return _jets(degree, rule(exactness, dimension)[0])
 
 
 @cache
 def differentiation(dimension: int, degree: int) -> gf.Array:
     """From a polynomial's modes to those of its derivatives, shaped (dimension, modes, modes)."""
     jets = cubature_jets(dimension, degree, 2 * degree)
-    return _chop((jets[0].T * cubature(dimension, 2 * degree)[1]) @ jets[1:])
+    return _chop((jets[0].T * rule(2 * degree, dimension)[1]) @ jets[1:])
 
 
 def side_rule(dimension: int, count: int) -> tuple[gf.Array, gf.Array]:
     """The nodes of a side in its own coordinates, `count` of them each way, and their weights."""
-    return cubature(dimension - 1, 2 * count - 1)
+    return rule(2 * count - 1, dimension - 1)
 
 
 def flip(dimension: int, count: int) -> gf.Indices:
@@ -131,7 +118,7 @@ def _jets(degree: int, rs: gf.Array) -> gf.Array:
 
 
 def _jacobi(degree: int, alpha: int, one: gf.Array, y: gf.Array, w: gf.Array) -> list[gf.Array]:
-    """The jets of wⁿ·P_n^(α, 0)(y/w). The recurrence does not divide, so w = 0 is no special case."""
+    """The jets of wⁿ·P_n^(α, 0)(y/w). The recurrence never divides by w, which may be 0."""
     found, square = [one, ((alpha + 2) * y + alpha * w) / 2], _times(w, w)
     for n in range(2, degree + 1):
         m = 2 * n + alpha

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import factorial
 
 import glueframe as gf
+from glueframe_dg._mesh import lattice
 from glueframe_dg._mesh.geometry import cofactors
 from glueframe_dg._mesh.topology import side_ends
 from glueframe_dg._scheme import reference
@@ -45,7 +46,7 @@ def spare_modes(elements: Elements) -> gf.Mask:
 
 def _variation(elements: Elements, cells: gf.Indices) -> gf.Array:
     """By what part the material varies over each, and those that share a vertex with it."""
-    mesh, (rs, _) = elements.mesh, reference.cubature(elements.dimension, 4)
+    mesh, (rs, _) = elements.mesh, lattice.rule(4, elements.dimension)
     near = np.flatnonzero(np.isin(mesh._cells, mesh._cells[cells]).any(axis=1))
     matrix = elements.filling.material.matrix(near, elements.points(near, rs))
     values = np.abs(matrix.diagonal(axis1=2, axis2=3))
