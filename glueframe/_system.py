@@ -200,7 +200,7 @@ class System:
         """
         operator, u = self._operator, self._operator.as_state(u).copy()
         self._stages.start(u)
-        damped = -(operator.damping.whole @ u)
+        damped = -(operator.damping.term @ u + operator.damping.opened(u))
         powers = operator.coupling.dissipation(self._stages.face_values, operator.halo.own)
         powers.append(
             surface_dissipation(operator.coupling, self._stages.face_values, operator.halo.own)

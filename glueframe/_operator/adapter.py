@@ -363,7 +363,7 @@ def has_live_weight(stage: object) -> bool:
     return offers(stage, LiveWeighted)
 
 
-def applying(engine: Any, core: Kronecker | Roughening, source: Array, target: Array) -> Task:
+def applying(engine: Any, core: Kronecker, source: Array, target: Array) -> Task:
     """The product of a core with each row of the source, as `Tensorial`."""
 
     def multiply(step: int) -> None:
@@ -371,12 +371,18 @@ def applying(engine: Any, core: Kronecker | Roughening, source: Array, target: A
 
     if not offers(engine, Tensorial):
         return multiply
-    if isinstance(core, Roughening):
-        return engine.roughening(core.stride, core.weights, source[0], target[0])
     stacks = (
         each.reshape(len(each), core.slow.shape[k], -1) for each, k in ((source, 1), (target, 0))
     )
     return engine.kronecker(core.slow, core.fast, *stacks)
+
+
+def roughening(engine: Any, term: Roughening, source: Array, target: Array) -> Sequence[Task]:
+    """As `Tensorial`."""
+    if not offers(engine, Tensorial):
+        return term.interpreted(source, target)
+    reads, lifts = term.channels(term.reads, source), term.channels(term.lifts, target)
+    return engine.roughening(reads, term.diagonals(), term.axis, lifts)
 
 
 def retracing(stage: Any, u: Array, traces: Array, changed: Indices) -> Sequence[Task]:

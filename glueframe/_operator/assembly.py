@@ -20,9 +20,9 @@ def assemble(operator: Operator) -> Sparse:
         for each in operator.adapters.values()
     ]
     volume, trace, lift = (sparse.block_diag(each, "csr") for each in zip(*blocks, strict=True))
-    matrix = sparse.csr_array(
-        volume + lift @ (operator.penalties.tocsr() @ trace) + operator.damping.whole.tocsr()
-    )
+    damping = operator.damping
+    layers = sum((each.matrix(operator.size) for each in damping.lines), damping.whole.tocsr())
+    matrix = sparse.csr_array(volume + lift @ (operator.penalties.tocsr() @ trace) + layers)
     return operator.inertia.times(matrix)
 
 

@@ -1,13 +1,12 @@
 """Matrices that are never assembled: a sparse part, and some terms in factors.
 
 A term of a nonconforming surface would have hundreds of entries in each row. In its factors it
-costs a few dozen products. The damping of an open layer in space is kept in factors too.
+costs a few dozen products.
 """
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from itertools import pairwise
 from typing import Any, NamedTuple, Self
 
 import attrs
@@ -15,7 +14,6 @@ import numpy as np
 from scipy import sparse
 
 from glueframe._core.contract.arrays import Array, Indices, Sparse
-from glueframe._operator.open.roughening import Roughening
 
 
 @attrs.frozen(eq=False)
@@ -47,7 +45,7 @@ class Term(NamedTuple):
     """after·core·before. Terms that share a core are applied together."""
 
     after: Sparse
-    core: Kronecker | Roughening
+    core: Kronecker
     before: Sparse
 
 
@@ -106,14 +104,6 @@ class Factored:
         kept = [term for term in terms if term.after.nnz and term.before.nnz]
         return type(self)(columns(rows(self.plain)), kept)
 
-    def picked(self, plain: tuple[Sparse, Sparse]) -> tuple[Sparse, Self]:
-        """What it reads of a vector, and the matrix on that. `plain` is the same of that part."""
-        picks = [*(term.before for term in self.terms), plain[0]]
-        starts = np.cumsum([0, *(pick.shape[0] for pick in picks)])
-        *own, rest = (sparse.eye_array(b - a, starts[-1], k=a) for a, b in pairwise(starts))
-        terms = [t._replace(before=each.tocoo()) for t, each in zip(self.terms, own, strict=True)]
-        return sparse.vstack(picks, "coo"), type(self)(plain[1] @ rest, terms)
-
     def __add__(self, other: Any) -> Self:
         if isinstance(other, Factored):
             return type(self)(self.plain + other.plain, [*self.terms, *other.terms])
@@ -146,16 +136,3 @@ class Factored:
         for after, core, before in self.terms:
             found += after @ (core @ (before @ right))
         return found
-
-
-def by_rows(change: Callable[[Sparse], Sparse], matrix: Sparse) -> Sparse:
-    """A matrix, in factors or not, after a linear change of its rows."""
-    if not isinstance(matrix, Factored):
-        return change(matrix)
-    parts = [*(term.after for term in matrix.terms), matrix.plain]
-    whole, ends = (
-        change(sparse.hstack(parts, "coo")).tocsc(),
-        np.cumsum([p.shape[1] for p in parts]),
-    )
-    *afters, plain = (whole[:, a:b].tocoo() for a, b in pairwise([0, *ends]))
-    return Factored(plain, [t._replace(after=a) for t, a in zip(matrix.terms, afters, strict=True)])

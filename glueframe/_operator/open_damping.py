@@ -4,22 +4,24 @@ J takes a state to differences of its efforts and flows, and N is the matrix of 
 Like an upwind flux, it damps each wave at its own speed, and keeps to each kind of unknown.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from glueframe._core.contract.arrays import Array, Sparse
+from glueframe._core.memory import chunks
 from glueframe._operator.adapter import Adapter
 from glueframe._operator.clusters import resolved, within
-from glueframe._operator.factored import Factored, Term
 from glueframe._operator.open.capability import Differences, Slab
-from glueframe._operator.open.roughening import MARGIN, Roughening
+from glueframe._operator.open.roughening import Roughening, compact
 from glueframe._operator.sampling import Sites, ports_at
 
 #: An entry that is this part of the largest in its row is what rounding has left of a zero.
 _ROUNDING = 1e-13
+#: So many points have their ports found at a time.
+_POINTS = 2048
 
 
 def port_differences(differences: Differences) -> tuple[Sparse, Array]:
@@ -32,41 +34,52 @@ def port_differences(differences: Differences) -> tuple[Sparse, Array]:
     return sparse.csr_array(entries, (len(channels) * count, matrix.shape[0])) @ matrix, impedance
 
 
-def damping_term(adapters: Sequence[Adapter]) -> Sparse:
-    """On the states of some subdomains, one after another. In space, a grid's stays in factors."""
-    starts = np.cumsum([0, *(each.subdomain.size for each in adapters)])
-    blocks, terms = [sparse.coo_array((0, 0))], []
+def damping_term(adapters: Sequence[Adapter]) -> tuple[Sparse, list[Roughening]]:
+    """On the states of some subdomains, one after another: a matrix, and the grids' in space."""
+    starts = np.cumsum([0, *(each.subdomain.size for each in adapters)]).tolist()
+    blocks, lines = [sparse.coo_array((0, 0))], []
     for adapter, start in zip(adapters, starts, strict=False):
         if adapter.dimension == 3 and (lined := adapter.lined):
             blocks.append(sparse.coo_array((adapter.subdomain.size,) * 2))
-            terms += [t for each in lined.slabs() for t in _terms(Slab(*each), start, starts[-1])]
+            lines += [term for each in lined.slabs() for term in _terms(Slab(*each), start)]
         else:
             blocks.append(_damping_matrix(adapter))
-    plain = sparse.block_diag(blocks, "coo")
-    return Factored(plain, terms) if terms else plain
+    return sparse.block_diag(blocks, "coo"), lines
 
 
-def _terms(slab: Slab, start: int, size: int) -> Iterator[Term]:
+def _terms(slab: Slab, start: int) -> Iterator[Roughening]:
     """For the efforts, and for the flows."""
-    points, margin = slab.sites.points, MARGIN * slab.stride
-    alike = not np.ptp(slab.normals, axis=1).any()
-    inverse = slab.sites.physics.material(*points).inverse_mass
-    some = slice(1 if alike and inverse.shape[2] == 1 else None)
-    ports, impedance = ports_at([Sites(slab.sites.physics, points[:, some])], slab.normals[:, some])
+    shares, impedance = _ports(slab)
+    for odd, factors in enumerate((1 / np.where(impedance > 0, impedance, np.inf), impedance)):
+        # What is constant along a line goes to the lifts, so that all lines may share the weights.
+        largest = factors.max(axis=1 + slab.axis, keepdims=True)
+        reads, lifts = [], []
+        for port in (live := np.flatnonzero(largest.any(axis=(1, 2, 3)))):
+            reads.append(shares[0, odd, port])
+            lifts.append([(f, compact(-largest[port] * s)) for f, s in shares[1, odd, port]])
+        ratios = np.divide(factors, largest, out=np.ones(factors.shape), where=largest > 0)
+        weights = slab.weights[:, None] * compact(ratios[live])
+        place = slab.shape, slab.box, slab.axis
+        yield Roughening(bool(odd), start, *place, reads, weights, slab.volumes, lifts)
 
-    def matrix(channels: Array, scales: Any) -> Sparse:
-        port, field = np.nonzero(channels.any(axis=2))
-        rows = margin + np.add.outer(port * len(slab.volumes), np.arange(len(slab.volumes)))
-        values = np.broadcast_to(channels[port, field] * scales, rows.shape)
-        places = rows[values != 0], start + slab.unknowns[field][values != 0]
-        shape = len(channels) * len(slab.volumes) + 2 * margin, size
-        return sparse.coo_array((values[values != 0], places), shape)
 
-    factors = 1 / np.where(impedance > 0, impedance, np.inf), impedance
-    for channels, factor in zip(ports, factors, strict=True):
-        weights = np.pad((slab.weights[:, None] * factor).reshape(2, -1), [(0, 0), (margin,) * 2])
-        lifts = matrix(np.einsum("fg...,cg...->cf...", inverse, channels), -1 / slab.volumes)
-        yield Term(lifts.T, Roughening(slab.stride, weights), matrix(channels, 1))
+def _ports(slab: Slab) -> tuple[dict[tuple[int, ...], list[tuple[int, Array]]], Array]:
+    """By (port or M⁻¹ times it, effort or flow, number): its fields and their shares. And Z."""
+    (physics, points), shape = (slab.sites.physics, slab.sites.points), slab.normals.shape[1:]
+    normals, impedances = slab.normals.reshape(len(points), -1), []
+    entries = defaultdict[tuple[int, ...], Array](lambda: np.zeros(points.shape[1]))
+    for some in chunks(points.shape[1], _POINTS):
+        ports, impedance = ports_at([Sites(physics, points[:, some])], normals[:, some])
+        material = physics.material(*points[:, some])
+        terms = zip(material.patterns, material.coefficients, strict=True)
+        both = np.array([ports, sum(c * (pattern @ ports) for pattern, c in terms)])
+        impedances.append(impedance)
+        for index in zip(*np.nonzero(both.any(axis=-1)), strict=True):
+            entries[index][some] = both[index]
+    shares = defaultdict(list)
+    for (*port, field), values in entries.items():
+        shares[*port].append((field, compact(values.reshape(shape))))
+    return shares, np.hstack(impedances).reshape(-1, *shape)
 
 
 def _damping_matrix(adapter: Adapter) -> Sparse:

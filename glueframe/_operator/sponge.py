@@ -17,6 +17,7 @@ from glueframe._core.coupling.conditions import Sponge
 from glueframe._core.coupling.glue import Wall
 from glueframe._core.matching.tree import point_tree
 from glueframe._operator.adapter import Adapter
+from glueframe._operator.open.roughening import Roughening, roughened
 from glueframe._operator.open_damping import damping_term
 from glueframe._operator.parallel.ranks import Ranks
 from glueframe._operator.rim import Rim
@@ -29,12 +30,14 @@ class Damping:
     Attributes:
         wide: the open layers' term of du/dt, which joins each unknown to its neighbours of the same
             kind. It is self-adjoint, and takes energy.
+        lines: the rest of that term, which grids in space keep with no matrix.
     """
 
     rows: Indices
     matrix: Sparse
     layers: Sequence["_Layer"]
     wide: Sparse
+    lines: Sequence[Roughening]
 
     @classmethod
     def of(
@@ -68,8 +71,8 @@ class Damping:
                     parts.append(sparse.csr_array(entries, shape=(len(used), size)))
                     rows.append(slot.state + used)
         with ranks.together("the open layers' damping"):
-            wide = damping_term([adapters[name] for name in slots])
-        return cls(np.concatenate(rows), sparse.vstack(parts, format="csr"), layers, wide)
+            wide, lines = damping_term([adapters[name] for name in slots])
+        return cls(np.concatenate(rows), sparse.vstack(parts, format="csr"), layers, wide, lines)
 
     @cached_property
     def term(self) -> Sparse:
@@ -81,8 +84,12 @@ class Damping:
 
     @cached_property
     def whole(self) -> Sparse:
-        """The terms of both kinds of layer."""
+        """The terms of both kinds of layer, but for the `lines`."""
         return self.wide + self.term if self.wide.nnz else self.term
+
+    def opened(self, u: Array) -> Array:
+        """The open layers' whole term of du/dt."""
+        return self.wide @ u + roughened(self.lines, u) if self.lines else self.wide @ u
 
     def losses(self, points: Array) -> Array:
         """The part of its amplitude that a wave loses on its way in from each of some points."""

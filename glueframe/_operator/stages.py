@@ -10,11 +10,18 @@ from numpy.typing import DTypeLike
 from glueframe._core.contract.arrays import Array, Sparse
 from glueframe._core.contract.capabilities import Stage
 from glueframe._core.contract.compiled import CompiledStage, Engine, Task
-from glueframe._operator.adapter import applying, has_live_weight, is_compiled, retracing
+from glueframe._operator.adapter import (
+    applying,
+    has_live_weight,
+    is_compiled,
+    retracing,
+    roughening,
+)
 from glueframe._operator.called import Called
 from glueframe._operator.factored import Factored
 from glueframe._operator.interpreter import Interpreter
 from glueframe._operator.laws.store import Summing
+from glueframe._operator.open.roughening import Roughening
 from glueframe._operator.operator import Operator
 from glueframe._operator.plain import Unfused
 
@@ -70,9 +77,11 @@ class Stages:
                 stage = Called(stage, self.threads)
             return stage.advancing(*arguments)
 
+        lines = self.roughening(self.operator.damping.lines, u, carry)
         tasks = [
             *self._penalising,
             *self.product(self.operator.damping.whole, u, carry),
+            *(task for keep, _, damp in lines for task in (keep, damp)),
             *driving,
             *self._exchanging(advancing),
         ]
@@ -89,6 +98,12 @@ class Stages:
         if isinstance(matrix, Factored):
             return self._in_factors(matrix, source, target, add)
         return [self.engine.product(matrix, source, target, add)] if matrix.nnz else []
+
+    def roughening(
+        self, terms: Sequence[Roughening], source: Array, target: Array
+    ) -> list[Sequence[Task]]:
+        """For each term, the three tasks of `Tensorial.roughening`."""
+        return [roughening(self.engine, term, source, target) for term in terms]
 
     def program(self, tasks: Sequence[Task]) -> Callable[[int], None]:
         return self.engine.program(tasks, self.threads)

@@ -1,6 +1,7 @@
 """The `gf.Engine` of compiled tasks."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import attrs
 
@@ -31,10 +32,10 @@ class Engine:
         return _kronecker.kronecker(slow, fast, source, target)
 
     def roughening(
-        self, stride: int, weights: gf.Array, source: gf.Array, target: gf.Array
-    ) -> Task:
-        """Second and third differences along a stride, times their weights, and transposed."""
-        return _roughening.roughening(stride, weights, source, target)
+        self, reads: Any, diagonals: gf.Array, axis: int, lifts: Any
+    ) -> tuple[Task, Task, Task]:
+        """The tasks that read a box's ports, add to them, and lift a banded matrix times them."""
+        return _roughening.roughening(reads, diagonals, axis, lifts)
 
     def record(
         self, source: gf.Array, spans: gf.Indices, table: gf.Array, rows: gf.Indices, factor: float

@@ -12,6 +12,9 @@ from glueframe_sbp._geometry.stretched import StretchedGrid, cofactors
 from glueframe_sbp._jumps import Nodal
 from glueframe_sbp._planes import Planes
 
+#: The rows of a slab are so many nodes long, or a multiple of that, if the block has room.
+_LANES = 8
+
 
 def differences(grid: StretchedGrid, sites: Nodal, planes: Planes) -> Iterator[tuple]:
     """As `gf.Openable`, for each direction and order in the slabs that the layers fill."""
@@ -26,25 +29,50 @@ def differences(grid: StretchedGrid, sites: Nodal, planes: Planes) -> Iterator[t
 
 def slabs(grid: StretchedGrid, sites: Nodal, planes: Planes) -> Iterator[tuple]:
     """The same on boxes that hold all that the differences read, as the operator's `Slab`."""
-    for r, box, inward, strengths, normals in _damped(grid, planes):
+    varying = np.broadcast_shapes(*(each.shape for each in planes.material))
+    for r, box, inward, strengths, normals in _damped(grid, planes, planes.separable):
         before, after = (1, 2)[::inward]
-        line = np.arange(max(box[r][0] - before, 0), min(box[r][-1] + after, grid.cells[r]) + 1)
+        first, last = max(box[r][0] - before, 0), min(box[r][-1] + after, grid.cells[r])
+        if r == 0:  # Rows of whole vectors are quicker.
+            first = max(first - (first - last - 1) % _LANES, 0)
+            last = min(last + (first - last - 1) % _LANES, grid.cells[r])
         shape, more = [len(each) for each in box[::-1]], [(0, 0)] * (grid.dimension + 1)
-        more[-1 - r] = box[r][0] - line[0], line[-1] - box[r][-1]
+        more[-1 - r] = box[r][0] - first, last - box[r][-1]
         weights = np.pad(strengths.reshape(2, *shape), more)
         weights[1] = np.roll(weights[1], min(inward, 0), -1 - r)
-        normals = np.pad(normals.reshape(-1, *shape), more, "edge").reshape(len(normals), -1)
-        nodes = grid.lattice([*box[:r], line, *box[r + 1 :]])
-        unknowns = np.add.outer(grid.size * np.arange(len(planes.patterns[0])), nodes)
-        stride, volumes = math.prod(map(len, box[:r])), planes.areas(nodes)
-        yield unknowns, stride, weights.reshape(2, -1), normals, sites.at(nodes), volumes
+        box[r] = np.arange(first, last + 1)
+        volumes = planes.areas(grid.lattice(box)).reshape(weights.shape[1:])
+        if planes.separable:
+            box = [box[r] if s == r else np.arange(n + 1) for s, n in enumerate(grid.cells)]
+            normals = np.eye(3)[r].reshape(3, 1, 1, 1)
+        else:
+            normals = np.pad(normals.reshape(-1, *shape), more, "edge")
+        counts = np.maximum(varying, normals.shape[1:])[::-1]
+        picks = [
+            each if n > 1 else each[[len(each) // 2]] for each, n in zip(box, counts, strict=True)
+        ]
+        normals = np.broadcast_to(normals, (3, *map(len, picks[::-1])))
+        whole = len(planes.patterns[0]), *grid.shape
+        ranges = tuple(slice(each[0], each[-1] + 1) for each in box[::-1])
+        yield whole, ranges, 2 - r, weights, volumes, normals, sites.at(grid.lattice(picks))
 
 
-def _damped(grid: StretchedGrid, planes: Planes) -> Iterator[tuple]:
-    """For each slab: its direction, its box, the way into its layer, weights and normals."""
-    covered = [grid.opening.covers(grid.slab_points(rows)) for rows in grid.slabs()]
-    nodes = np.flatnonzero(np.concatenate(covered))
-    for r, (strengths, normals) in enumerate(_along_lines(grid, planes, nodes)):
+def _damped(grid: StretchedGrid, planes: Planes, alike: bool = False) -> Iterator[tuple]:
+    """For each slab: its direction, its box, the way into its layer, weights and normals.
+
+    If all lines of a direction are `alike`, one of them stands for the box.
+    """
+    if alike:
+        lines = (
+            [range(n + 1) if s == r else [0] for s, n in enumerate(grid.cells)] for r in range(3)
+        )
+        chosen = [grid.lattice(each) for each in lines]
+        found = [[*_along_lines(grid, planes, each)][r] for r, each in enumerate(chosen)]
+    else:
+        covered = [grid.opening.covers(grid.slab_points(rows)) for rows in grid.slabs()]
+        chosen = [np.flatnonzero(np.concatenate(covered))] * grid.dimension
+        found = [*_along_lines(grid, planes, chosen[0])]
+    for r, (nodes, (strengths, normals)) in enumerate(zip(chosen, found, strict=True)):
         used = strengths.any(axis=0)
         for box in _slabs(grid.indices(nodes[used])[::-1], r):
             within = grid.lattice(box)

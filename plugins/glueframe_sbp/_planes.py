@@ -68,6 +68,12 @@ class Planes:
         """Whether x depends on a alone, y on b and z on c, so that most terms vanish."""
         return not any(m.any() for k, m in enumerate(self.metric) if k % (self.grid.dimension + 1))
 
+    @property
+    def separable(self) -> bool:
+        """Whether it is `aligned`, and each spacing varies along its own direction alone."""
+        diagonal = self.metric[:: self.grid.dimension + 1]
+        return self.aligned and all(m.shape[-1 - r] == 1 for r, m in enumerate(diagonal))
+
     def metrics(self, nodes: gf.Indices) -> gf.Array:
         """J ∂r/∂x_i, shaped (r, i, nodes)."""
         return self._at(self.metric, nodes).reshape(*[self.grid.dimension] * 2, -1)

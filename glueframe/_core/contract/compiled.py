@@ -10,6 +10,8 @@ from glueframe._core.contract.arrays import Array, Indices, Sparse
 #: A piece of a step, bound to its arrays. It is called with the number of the step in its batch.
 #: Any function will do; an `Engine` runs those that it has made itself without Python.
 Task: TypeAlias = Callable[[int], None]
+#: For each port, some boxes of fields, each with its shares, which broadcast to it.
+Channels: TypeAlias = Sequence[Sequence[tuple[Array, Array]]]
 
 
 @attrs.frozen(eq=False)
@@ -86,13 +88,19 @@ class Engine(Protocol):
 
 
 class Tensorial(Protocol):
-    """An `Engine` that applies the cores of factored matrices."""
+    """An `Engine` that applies matrices along the lines of a grid."""
 
     def kronecker(self, slow: Sparse, fast: Sparse, source: Array, target: Array) -> Task:
         """target[k] = slow·source[k]·fastᵀ, for a stack of dense matrices."""
 
-    def roughening(self, stride: int, weights: Array, source: Array, target: Array) -> Task:
-        """target = Σ_m Δ_mᵀ·diag(weights[m])·Δ_m·source, with differences of order 2 and 3."""
+    def roughening(
+        self, reads: Channels, diagonals: Array, axis: int, lifts: Channels
+    ) -> tuple[Task, Task, Task]:
+        """Three tasks on the sums Σ field·share, of which each port has one at each node of a box.
+
+        The first sets them from the `reads`, and the second adds to them. The third applies seven
+        diagonals to them along an axis, and each field of the `lifts` gains its share of that.
+        """
 
 
 class CompiledStage(Protocol):

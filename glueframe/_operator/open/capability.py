@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple, Protocol, TypeAlias
 
-from glueframe._core.contract.arrays import Array, Indices, Sparse
+from glueframe._core.contract.arrays import Array, Sparse
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._operator.open.geometry import Opening
 from glueframe._operator.open.profiles import Profiles
@@ -41,19 +41,23 @@ class Openable(Protocol):
 class Slab(NamedTuple):
     """A box of a grid's nodes, on whose lines one way a layer damps the efforts and the flows.
 
+    Its arrays broadcast to the box. The weights and the volumes of a line may share any factor.
+
     Attributes:
-        unknowns: (fields, nodes), places in the subdomain's state.
-        stride: between two of its nodes that are neighbours on a line.
-        weights: (2, nodes), of the differences of order 2 and 3 that start at the node before.
+        shape: of the subdomain's state: the fields, and the nodes each way.
+        axis: of the box, along which the lines run.
+        weights: (2, *box), of the differences of order 2 and 3 that start at the node before.
         volumes: the nodes' weights in the norm.
+        normals: (3, *box), with one of the `sites` for each.
     """
 
-    unknowns: Indices
-    stride: int
+    shape: tuple[int, ...]
+    box: tuple[slice, ...]
+    axis: int
     weights: Array
+    volumes: Array
     normals: Array
     sites: Sites
-    volumes: Array
 
 
 class Lined(Protocol):

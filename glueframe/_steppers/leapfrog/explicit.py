@@ -29,6 +29,7 @@ from glueframe._operator.clusters import within
 from glueframe._operator.inertia import Inertia
 from glueframe._operator.jumps import Jumps, exchange
 from glueframe._operator.kinds import kinds_of, refusal
+from glueframe._operator.open.roughening import Roughening, gershgorin
 from glueframe._operator.operator import Operator
 from glueframe._operator.remembered import remembered, remembered_last
 from glueframe._operator.surface_fluxes import upwinding
@@ -51,7 +52,7 @@ class Explicit:
         unit: the penalties by which ρ is measured, which are 1 on the faces of the joints.
         by_weight, by_rate: the derivatives of the new κ by κ and by ρ, laid out as `Jumps`.
         layer_share: the part of their damping that the layers keep.
-        wide: what they keep, from a state to du/dt.
+        wide, lines: what they keep, from a state to du/dt.
         joined, layered: whether any rank has such joints, and such layers.
     """
 
@@ -64,6 +65,7 @@ class Explicit:
     by_rate: Array
     layer_share: float
     wide: Sparse
+    lines: Sequence[Roughening]
     joined: bool
     layered: bool
 
@@ -93,10 +95,10 @@ def explicit_terms(operator: Operator, dt: float) -> Explicit:
     if any(operator.ranks.gather("the surfaces", bool(coupling.surfaces))):
         penalties = _of_surfaces(operator, response, dt)
 
-    wide = operator.damping.wide
+    wide, lines = operator.damping.wide, operator.damping.lines
     bounds = (
         _bound(operator, penalties, response),
-        (abs(wide) @ np.ones(wide.shape[1])).max(initial=0),
+        max(_row_sums(wide), gershgorin(lines)),
     )
     of_joints, of_layers = dt / 2 * np.max(operator.ranks.gather("the explicit terms", bounds), 0)
     room = max(_LAYERS, 0.9 * _ALL - of_joints)
@@ -110,6 +112,7 @@ def explicit_terms(operator: Operator, dt: float) -> Explicit:
         by_rate=-share * dt / 2 * (shares * weights) ** 2 * (rates > 0),
         layer_share=layer_share,
         wide=layer_share * wide,
+        lines=[each.scaled(layer_share) for each in lines],
         joined=bool(of_joints),
         layered=bool(of_layers),
     )
@@ -118,9 +121,15 @@ def explicit_terms(operator: Operator, dt: float) -> Explicit:
 @remembered
 def _layers_rate(operator: Operator) -> float:
     """A little more than the largest eigenvalue of the layers' damping."""
-    term, start = operator.damping.wide, noise(operator)
+    term, start = operator.damping.opened, noise(operator)
     normalise(start, inner := attrs.evolve(operator, inertia=Inertia()).inner)
-    return 1.05 * top_eigenvalue(islice(lanczos(lambda u: -(term @ u), inner, start), 24))
+    return 1.05 * top_eigenvalue(islice(lanczos(lambda u: -term(u), inner, start), 24))
+
+
+def _row_sums(matrix: Sparse) -> float:
+    """The largest sum of the sizes in a row."""
+    entries = sparse.coo_array(matrix)
+    return np.bincount(entries.row, abs(entries.data)).max(initial=0)
 
 
 def _of_surfaces(operator: Operator, response: Sparse, dt: float) -> Sparse:

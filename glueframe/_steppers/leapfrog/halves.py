@@ -7,6 +7,7 @@ A prediction x° takes its local terms, which are inverted cluster by cluster, a
 A correction then adds the terms that reach far, as `explicit` tells.
 """
 
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple, Self
 
@@ -17,9 +18,9 @@ from scipy import sparse
 from glueframe._core.contract.arrays import Array, Indices, Mask, Sparse
 from glueframe._core.contract.compiled import Task
 from glueframe._operator.clusters import resolved, within
-from glueframe._operator.factored import Factored, by_rows
 from glueframe._operator.inertia import Inertia
 from glueframe._operator.kinds import kinds_of
+from glueframe._operator.open.roughening import Roughening, relifted
 from glueframe._operator.operator import Operator
 from glueframe._operator.remembered import remembered_last
 from glueframe._operator.stages import Stages
@@ -51,8 +52,6 @@ class OnMean(NamedTuple):
 
     @classmethod
     def of(cls, term: Sparse) -> Self:
-        if isinstance(term, Factored):
-            return cls(*term.picked(cls.of(term.plain)))
         entries = sparse.coo_array(term)
         used, column = np.unique(entries.col, return_inverse=True)
         matrix = sparse.coo_array((entries.data, (entries.row, column)), (term.shape[0], len(used)))
@@ -103,6 +102,7 @@ class Half:
         local = _sum(sponges, dt / 2 * within(kinds.local, kind))
         missing = OnMean.of(resolved(local, sponges))
         loads = Inertia(operator.inertia.loads).of_kind(odd, partial(resolved, local))
+        lines = relifted([each.scaled(dt / 2) for each in explicit.lines if each.odd == odd], local)
         if operator.inertia.local is not None:
             local = _sum(local, -within(operator.inertia.local, kind))
         trace, upwind = within(kinds.trace, reads), within(explicit.implicit, drives) / 2
@@ -115,8 +115,9 @@ class Half:
         if explicit.joined or explicit.layered:
             # On one rank the faces' answer goes into the layers' matrix, where it costs nothing.
             alone, wide = operator.ranks.count == 1, dt / 2 * within(explicit.wide, kind)
-            layers = OnMean.of(by_rows(resolve if alone else partial(resolved, local), wide))
-            correction = _Correction.of(explicit, faces, drives, trace, layers, alone)
+            answered = alone and not lines
+            layers = OnMean.of(resolve(wide) if answered else resolved(local, wide))
+            correction = _Correction.of(explicit, faces, drives, trace, (layers, lines), alone)
         penalties = within(operator.penalties, drives, ~reads) + upwind
         rest = trace, penalties, faces, correction, operator.inertia.of_kind(odd, resolve)
         return cls(odd, dt, drives, local, loads, missing, *rest)
@@ -125,7 +126,7 @@ class Half:
         predicting = self._predicting(stages, u, forcing, amplitudes)
         predicting, correcting = self.inertia.around(stages, u, predicting), list[Task]()
         if self.correction:
-            keeping, correcting = self.correction.update(stages, u, self.faces)
+            keeping, correcting = self.correction.update(stages, u, self.faces, self.loads)
             predicting = keeping + predicting
             correcting = self.inertia.around(stages, u, correcting)
         return Update(predicting, correcting + self.tracing(stages, u))
@@ -164,8 +165,8 @@ class _Correction:
 
     Attributes:
         copy, trace: from all face values, and from a state, to the face values of this kind.
-        layers: their part.
-        pushed: the values of that part which the implicit faces read, unless it holds their answer.
+        layers, lines: their part.
+        pushing: whether the implicit faces must answer that, as `layers` does not hold the answer.
         penalties: from the joints' values and then the pushed ones, to the faces' right side.
     """
 
@@ -173,7 +174,8 @@ class _Correction:
     copy: Sparse
     trace: Sparse
     layers: OnMean
-    pushed: Sparse | None
+    lines: Sequence[Roughening]
+    pushing: bool
     penalties: Sparse
 
     @classmethod
@@ -183,34 +185,47 @@ class _Correction:
         faces: ImplicitFaces,
         drives: Mask,
         trace: Sparse,
-        layers: OnMean,
-        answered: bool,
+        layers: tuple[OnMean, Sequence[Roughening]],
+        alone: bool,
     ) -> Self:
         joints, count = within(explicit.penalties, drives) / 2, trace.shape[0]
-        trace = trace if explicit.joined else sparse.coo_array(trace.shape)
+        if alone or not explicit.joined:
+            trace = within(trace, np.bincount(joints.col, minlength=count) > 0)
         copy = within(sparse.eye_array(count), np.bincount(trace.row, minlength=count) > 0)
         first, second = (sparse.eye_array(count, 2 * count, k=k) for k in (0, count))
-        penalties = joints @ first + faces.upwind @ second
-        pushed = faces.trace @ layers.matrix if explicit.layered and not answered else None
-        return cls(explicit, copy, trace, layers, pushed, penalties)
+        pushing = explicit.layered and (bool(layers[1]) or not alone)
+        penalties = joints @ first + faces.upwind @ second if pushing else joints @ first
+        return cls(explicit, copy, trace, *layers, pushing, penalties)
 
-    def update(self, stages: Stages, u: Array, faces: ImplicitFaces) -> Update:
+    def update(self, stages: Stages, u: Array, faces: ImplicitFaces, loads: Inertia) -> Update:
         """The tasks that come before the prediction, and those that follow it."""
         product, swap, (pick, layers) = stages.product, stages.operator.halo.swap, self.layers
         values, sums = np.zeros(self.penalties.shape[1], u.dtype), np.zeros(pick.shape[0], u.dtype)
         (joints, pushed), (delta, solving) = np.split(values, 2), faces.solving(stages, u)
-        keeping = product(self.copy, stages.face_values, joints, add=False)
+        lines = stages.roughening(self.lines, u, u)
+        keeping = [
+            *product(self.copy, stages.face_values, joints, add=False),
+            *product(pick, u, sums, add=False),
+            *(keep for keep, _, _ in lines),
+        ]
+        damping = product(layers, sums, u)
+        if lines:
+            damping += loads.around(stages, u, [damp for _, _, damp in lines])
+            before = product(-faces.trace, u, pushed, add=False)
+            damping = [*before, *damping, *product(faces.trace, u, pushed)]
+        elif self.pushing:
+            damping += product(faces.trace @ layers, sums, pushed, add=False)
         correcting = [
             *product(self.trace, u, joints),
             *product(pick, u, sums),
-            *product(layers, sums, u),
+            *(add for _, add, _ in lines),
+            *damping,
             *(swap.at_once(joints) if self.explicit.joined else []),
+            *(swap.at_once(pushed) if self.pushing else []),
         ]
-        if self.pushed is not None:
-            correcting += [*product(self.pushed, sums, pushed, add=False), *swap.at_once(pushed)]
-        if self.explicit.joined or self.pushed is not None:
+        if self.explicit.joined or self.pushing:
             correcting += [*product(self.penalties, values, delta, add=False), *solving]
-        return Update(keeping + product(pick, u, sums, add=False), correcting)
+        return Update(keeping, correcting)
 
 
 @remembered_last

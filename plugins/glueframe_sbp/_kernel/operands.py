@@ -48,7 +48,7 @@ class Operands:
     @classmethod
     def of(cls, planes: Planes, terminals: Sequence[Terminal], dtype: Any = float) -> "Operands":
         lines, (m00, _, _, m11) = planes.grid.lines, planes.metric
-        separable = planes.aligned and m00.shape[1] == 1 and m11.shape[0] == 1
+        separable = planes.separable
         metric = planes.metric
         if separable:
             metric = np.sign(m00[0, 0]) / np.abs(m11), np.sign(m11[0, 0]) / np.abs(m00)

@@ -39,7 +39,7 @@ class TiledOperands:
     @classmethod
     def of(cls, planes: Planes, terminals: Sequence[Terminal], dtype: Any) -> "TiledOperands":
         grid, metric = planes.grid, planes.metric
-        if separable := planes.aligned:
+        if separable := planes.separable:
             own = [_factor(planes, r) for r in range(3)]
         else:
             own = [*metric, 1 / jacobian([metric[:3], metric[3:6], metric[6:]])]
