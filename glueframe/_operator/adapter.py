@@ -31,6 +31,7 @@ from glueframe._operator.open.capability import Differences, Lined, Openable
 from glueframe._operator.open.roughening import Roughening
 from glueframe._operator.plain import Unfused
 from glueframe._operator.sampling import Quadrature, Sites
+from glueframe._operator.sparing import Digestible, Sketched
 
 T = TypeVar("T")
 
@@ -49,6 +50,7 @@ _CAPABILITIES = (
     *(optional.Pointwise, optional.Resolved, optional.Reversible, optional.Seamed),
     *(optional.Splittable, optional.Stretchable, optional.Weighed, optional.Wrapping),
     *(sampling.Differentiable, sampling.OneSided, sampling.Transposable, Openable, Lined),
+    *(Digestible, Sketched),
 )
 #: How much slower a stage is without a kernel.
 _UNFUSED_COST = 30.0
@@ -88,7 +90,9 @@ class Adapter:
     @property
     def dimension(self) -> int:
         """The number of a point's coordinates."""
-        return next((len(face.nodes) for face in self.subdomain.faces.values()), 2)
+        if physics := self.physics if Sketched in self._offered else None:
+            return len(physics.coupling)
+        return next(map(len, self.sketch().values()), 2)
 
     @property
     def outline(self) -> Array:
@@ -275,6 +279,14 @@ class Adapter:
         if own := self._own(optional.Splittable):
             return own.split(parts)
         raise GlueframeError(f"{self.name} cannot be split: {self.method} has no split")
+
+    def sketch(self) -> Mapping[str, Array]:
+        if own := self._own(Sketched):
+            return own.sketch()
+        return {key: face.nodes for key, face in self.subdomain.faces.items()}
+
+    def digest(self) -> Iterable[tuple[str, Array]]:
+        return own.digest() if (own := self._own(Digestible)) else ()
 
     def cost(self) -> float:
         if own := self._own(optional.Costed):

@@ -100,10 +100,12 @@ def require_room(cells: tuple[int, ...], lines: Sequence[DifferenceOperator]) ->
                 f"a block of {line} needs at least {line.fewest_cells} cells each way, "
                 f"not {cells}; add cells, lower the order, or use Lobatto() across a thin block"
             )
-    # Every rank holds the faces of all blocks, so splitting is no cure for this.
-    what = f"the outline alone of a block of {' × '.join(map(str, cells))} cells"
-    nodes = 2 * sum(math.prod(cells) // count for count in cells)
-    gf.require_memory(what, 500 * (len(cells) - 1) ** 2 * nodes, "use fewer cells")
+    # In the plane every rank holds the faces of all blocks, so splitting is no cure for this.
+    if len(cells) == 2:
+        what = f"the outline alone of a block of {' × '.join(map(str, cells))} cells"
+        gf.require_memory(what, 1000 * sum(cells), "use fewer cells")
+    elif max(cells) > 1e7 or math.prod(cells) > 1e15:
+        raise gf.GlueframeError(f"no machine has the memory for {cells} cells; use fewer")
 
 
 def require_volume(cells: tuple[int, ...], size: int) -> None:

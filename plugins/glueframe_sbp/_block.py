@@ -14,11 +14,11 @@ import glueframe as gf
 from glueframe_sbp import _arguments, _assembly, _kernel, _line, _points
 from glueframe_sbp._averaged import Averaged, samples_needed
 from glueframe_sbp._differences import differences, slabs
-from glueframe_sbp._faces import Terminal, build_face, crossing
+from glueframe_sbp._faces import LazyFaces, Terminal, build_face, crossing
 from glueframe_sbp._geometry.analytic import AnalyticGrid
 from glueframe_sbp._geometry.chart import Chart, image
 from glueframe_sbp._geometry.curl import CurlGrid
-from glueframe_sbp._geometry.grid import Grid
+from glueframe_sbp._geometry.grid import Grid, sides_of
 from glueframe_sbp._geometry.inverse import Inverse
 from glueframe_sbp._geometry.shapes import Curve, Rectangle, Spline, Transfinite
 from glueframe_sbp._geometry.stretched import StretchedGrid
@@ -157,10 +157,11 @@ class Block:
         named = self.projection
         project = partial(gf.create, named) if isinstance(named, str) else named
         projections = list(map(project, _arguments.orders(self.order, self.cells), self.cells))
-        return {
-            name: build_face(name, self._sites, projections, self._stretched)
-            for name in self._grid.sides
-        }
+        build = partial(
+            build_face, sites=self._sites, projections=projections, stretched=self._stretched
+        )
+        faces = LazyFaces(self._grid.sides, build)
+        return faces if len(self.cells) == 3 else dict(faces)
 
     def volume(self, u: gf.Array, upwind: float = 1.0) -> gf.Array:
         """du/dt without the faces' terms. A block has no inner fluxes, so `upwind` is idle."""
@@ -355,16 +356,21 @@ class Block:
         the block's nodes.
         """
         tiles, seams = tiling(self._grid, parts)
-        blocks = {key: attrs.evolve(self, mapping=t, cells=t.cells) for key, t in tiles.items()}
-        return gf.Split(blocks, seams)
+        # In space a rank looks only at the tiles that it needs, so none is checked here.
+        lazy = type(self) is Block and len(self.cells) == 3
+        make = self._copy if lazy else partial(attrs.evolve, self)
+        return gf.Split({key: make(mapping=t, cells=t.cells) for key, t in tiles.items()}, seams)
 
     def cost(self) -> float:
         return self.size * (0.6 + 0.2 * max(line._reach for line in self._lines))
 
     def _with(self, **changes: Any) -> Self:
         """A copy on the same grid."""
+        return self._copy(_grid=self._grid, _inverse=self._inverse, **changes)
+
+    def _copy(self, **changes: Any) -> Self:
         block = copy.copy(self)
-        for name, value in {"_grid": self._grid, "_inverse": self._inverse, **changes}.items():
+        for name, value in changes.items():
             object.__setattr__(block, name, value)
         return block
 
@@ -386,6 +392,29 @@ class Block:
         self._store.at_hand()  # It refuses a fold or a bad material at any node.
         options = {"projection": _line.projection, "averaged": False}
         return [attrs.evolve(self, cells=cells, **options) for cells in sizes]
+
+    def sketch(self) -> dict[str, gf.Array]:
+        """Five points each way on each face."""
+        count = len(self.cells) - 1
+        along = np.reshape(np.meshgrid(*[np.linspace(-1, 1, 5)] * count), (count, -1))
+        return {
+            name: image(self.mapping, np.insert(along, r, end, axis=0))
+            for name, (r, end) in sides_of(len(self.cells)).items()
+        }
+
+    def digest(self) -> Iterable[tuple[str, gf.Array]]:
+        """The equations, the operators, and the place and the material of every node."""
+        if type(self) is not Block:
+            return
+        grid, sites = self._grid, self._sites
+        yield "coupling", np.asarray(self.physics.coupling, float)
+        yield from (("patterns", each) for each in sites.medium.patterns)
+        yield from (("norms", each) for each in grid.norms)
+        origin = grid.points(np.zeros(1, np.intp))
+        for rows in grid.slabs():
+            yield "points", (points := grid.slab_points(rows)) - origin
+            for k, values in enumerate(sites.of_slab(rows, points)):
+                yield f"coefficient {k}", np.broadcast_to(values, points.shape[1])
 
     def narrow(self) -> bool:
         """Keep the planes in float32, if that saves memory and nothing has needed float64."""

@@ -4,6 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
+from glueframe._core.contract.arrays import Array, Indices
+
 
 def point_tree(points: ArrayLike) -> KDTree:
     """scipy's `KDTree` of points shaped (count, 2). Use this in its place.
@@ -14,3 +16,18 @@ def point_tree(points: ArrayLike) -> KDTree:
     """
     points = np.asarray(points, float)
     return KDTree(np.where(np.abs(points) < 1e-100, 1e-100, points))
+
+
+def overlapping(first: Array, second: Array) -> tuple[Indices, Indices]:
+    """The pairs of boxes that overlap, in order. Each lot is shaped (boxes, corners, dimension)."""
+    found = [np.empty((2, 0), np.intp)]
+    for way in (1, -1) if len(first) and len(second) else ():
+        # The middle of the smaller box lies within the larger one's width of that one's middle.
+        own, other = (first, second)[::way]
+        widths = 1.01 * np.ptp(own, axis=1).max(axis=1)
+        near = point_tree(other.mean(axis=1)).query_ball_point(own.mean(axis=1), widths, np.inf)
+        pairs = np.repeat(np.arange(len(own)), [*map(len, near)]), np.concatenate(near)
+        found.append(np.array(pairs[::way], np.intp))
+    i, j = np.unique(np.hstack(found), axis=1)
+    meet = ((first[i, 0] <= second[j, 1]) & (second[j, 0] <= first[i, 1])).all(axis=1)
+    return i[meet], j[meet]

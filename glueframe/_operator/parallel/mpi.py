@@ -15,7 +15,7 @@ import time
 import traceback
 import weakref
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NoReturn, cast
 
@@ -99,6 +99,16 @@ class _Many(Ranks):
             if theirs != what:
                 self._out_of_step(what, rank, theirs)
         return [value for _, value in pairs]
+
+    def trade(self, what: str, parcels: Mapping[int, T]) -> dict[int, T]:
+        self._begin(what)
+        sends = [(k, np.frombuffer(pickle.dumps(each), np.uint8)) for k, each in parcels.items()]
+        sizes, theirs = np.zeros((2, self.count), np.int64)
+        sizes[list(parcels)] = [len(data) for _, data in sends]
+        self._wait([self._comm.Ialltoall(sizes, theirs)])
+        receives = [(int(k), np.empty(theirs[k], np.uint8)) for k in np.flatnonzero(theirs)]
+        self.exchange(sends, receives)()
+        return {rank: pickle.loads(data.data) for rank, data in receives}
 
     def exchange(self, sends: Parcels, receives: Parcels) -> Callable[[], None]:
         self._begin("an exchange with its neighbours")

@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import TypeAlias, TypeVar
 
@@ -28,6 +28,10 @@ class Ranks:
     def gather(self, what: str, value: T) -> list[T]:
         """Every rank's value. `what` it is for tells when the ranks have got out of step."""
         return [value]
+
+    def trade(self, what: str, parcels: Mapping[int, T]) -> dict[int, T]:
+        """Send a value to each of some other ranks. Gives those that have come, by their rank."""
+        return {}
 
     def exchange(self, sends: Parcels, receives: Parcels) -> Callable[[], None]:
         """Start these transfers, and give the function that waits for them."""

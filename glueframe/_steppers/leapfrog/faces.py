@@ -13,12 +13,12 @@ from typing import Self
 import attrs
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
-from glueframe._core.contract.arrays import Array, Indices, Sparse
+from glueframe._core.contract.arrays import Array, Sparse
 from glueframe._core.contract.compiled import Task
 from glueframe._operator.clusters import resolved, within
 from glueframe._operator.operator import Operator
+from glueframe._operator.parallel.spanning import completed
 from glueframe._operator.parallel.swap import Swap
 from glueframe._operator.stages import Stages
 
@@ -61,39 +61,8 @@ class ImplicitFaces:
 
 def _system(operator: Operator, upwind: Sparse, response: Sparse) -> tuple[Sparse, Swap]:
     """I − upwind·response on this rank's penalties, and then on others' in their clusters."""
-    ranks, own = operator.ranks, operator.halo.own
-    if ranks.count == 1:
-        return sparse.csr_array(sparse.eye_array(own) - upwind @ response), Swap(ranks, {}, {})
-
-    numbers, owners = _numbered(operator)
-    pieces = [
-        (m.data, numbers[m.row], numbers[m.col]) for m in map(sparse.coo_array, (upwind, response))
-    ]
-    wholes = []
-    for parts in zip(*ranks.gather("leapfrog's faces", pieces), strict=True):
-        data, rows, columns = map(np.concatenate, zip(*parts, strict=True))
-        wholes.append(sparse.csr_array((data, (rows, columns)), (len(owners),) * 2))
-    system = sparse.csr_array(sparse.eye_array(len(owners)) - wholes[0] @ wholes[1])
-    cluster = connected_components(system, directed=False)[1]
-
-    kept, sends, receives = [numbers[:own]], {}, {}
-    near = np.isin(cluster, cluster[kept[0]]) & (owners != ranks.rank)
-    for rank in np.unique(owners[near]).tolist():
-        theirs, start = np.flatnonzero(near & (owners == rank)), sum(map(len, kept))
-        sends[rank] = np.flatnonzero(np.isin(cluster[kept[0]], cluster[theirs]))
-        receives[rank] = slice(start, start + len(theirs))
-        kept.append(theirs)
-    order = np.concatenate(kept)
-    return system[order][:, order], Swap(ranks, sends, receives)
-
-
-def _numbered(operator: Operator) -> tuple[Indices, Indices]:
-    """The numbers of this rank's face values among those of all ranks, and the owner of each."""
-    spans, owners, count = {}, [], 0
-    for name, subdomain in operator.subdomains.items():
-        for key, face in subdomain.faces.items():
-            size = 2 * face.ports.impedance.size
-            spans[f"{name}.{key}"], count = np.arange(count, count + size), count + size
-            owners.append(np.full(size, operator.owners[name]))
-    numbers = [np.empty(0, np.intp), *(spans[face] for face in operator.halo.offsets)]
-    return np.concatenate(numbers), np.concatenate(owners)
+    if operator.ranks.count == 1:
+        product, swap = upwind @ response, operator.halo.swap
+    else:
+        product, swap = completed(operator.halo.swap, upwind, response)
+    return sparse.csr_array(sparse.eye_array(product.shape[0]) - product), swap

@@ -1,0 +1,23 @@
+"""What a large subdomain can tell of itself without building its arrays."""
+
+from collections.abc import Iterable, Mapping
+from typing import Protocol
+
+from glueframe._core.contract.arrays import Array
+
+
+class Sketched(Protocol):
+    """A rank chooses its subdomains before it builds any face."""
+
+    def sketch(self) -> Mapping[str, Array]:
+        """A few points spread over each face, shaped (dimension, points)."""
+
+
+class Digestible(Protocol):
+    """A fingerprint that needs no state in float64."""
+
+    def digest(self) -> Iterable[tuple[str, Array]]:
+        """All the numbers that fix its norm and its volume term, in pieces; or none.
+
+        Pieces under one label have one unit. Stored runs hold them, so they must never change.
+        """
