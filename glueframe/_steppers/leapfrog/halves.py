@@ -194,7 +194,7 @@ class _Correction:
         copy = within(sparse.eye_array(count), np.bincount(trace.row, minlength=count) > 0)
         first, second = (sparse.eye_array(count, 2 * count, k=k) for k in (0, count))
         pushing = explicit.layered and (bool(layers[1]) or not alone)
-        penalties = joints @ first + faces.upwind @ second if pushing else joints @ first
+        penalties = joints @ first + faces.upwind @ second
         return cls(explicit, copy, trace, *layers, pushing, penalties)
 
     def update(self, stages: Stages, u: Array, faces: ImplicitFaces, loads: Inertia) -> Update:
