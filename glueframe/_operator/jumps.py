@@ -54,7 +54,7 @@ class Jumps:
             if port >= ports:
                 return sparse.csr_array((matrix.shape[0], width))
             start = self.coupling.offsets[side.face] + (flow * ports + port) * matrix.shape[1]
-            entries = matrix.data, matrix.indices + start, matrix.indptr
+            entries = matrix.data, matrix.indices + np.intp(start), matrix.indptr
             return sparse.csr_array(entries, (matrix.shape[0], width))
 
         blocks = [sparse.csr_array((0, width))]

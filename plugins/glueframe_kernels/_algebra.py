@@ -63,7 +63,7 @@ def solution(matrix: gf.Sparse, vector: gf.Array) -> Task:
 
 def _task(strips: Strips, source: gf.Array, target: gf.Array, add: bool) -> Task:
     shares = np.searchsorted(strips.cycles, np.linspace(0, strips.cycles[-1], _SHARES + 1))
-    return kernel(_multiply, add, dtype=target.dtype, lanes=LANES).task(
+    return kernel(_multiply, add, strips.indices.dtype.name, dtype=target.dtype, lanes=LANES).task(
         work=_CYCLE * strips.cycles[-1],
         slabs=strips.slabs,
         rows=strips.rows,
@@ -77,9 +77,9 @@ def _task(strips: Strips, source: gf.Array, target: gf.Array, add: bool) -> Task
     )
 
 
-def _multiply(code: Code, add: bool) -> None:
+def _multiply(code: Code, add: bool, index_kind: str) -> None:
     slabs, rows = (code.array(n, None, k, dtype=np.int64) for n, k in (("slabs", 5), ("rows", 8)))
-    values, indices = code.array("values", None, LANES), code.array("indices", dtype=np.int32)
+    values, indices = code.array("values", None, LANES), code.array("indices", dtype=index_kind)
     source = code.array("source").after(code.step * code.integer("source_stride"))
     target = code.array("target").after(code.step * code.integer("target_stride"))
     shares, total = code.array("shares", dtype=np.int64), code.variable()
@@ -209,7 +209,7 @@ def _is_diagonal(matrix: gf.Sparse, source: gf.Array, target: gf.Array) -> bool:
 
 def _require_shape(matrix: gf.Sparse, source: gf.Array, target: gf.Array) -> None:
     """The kernel checks no bounds."""
-    fits = matrix.shape == (target.shape[-1], source.shape[-1]) and matrix.shape[1] < 2**31
+    fits = matrix.shape == (target.shape[-1], source.shape[-1])
     if not (fits and source.flags.c_contiguous and target.flags.c_contiguous):
         raise gf.GlueframeError(
             f"a matrix of shape {matrix.shape} cannot take an array of shape {source.shape} to one "

@@ -14,6 +14,7 @@ import glueframe as gf
 from glueframe_kernels._code import Code
 from glueframe_kernels._function import native_lanes
 from glueframe_kernels._memory import aligned
+from glueframe_kernels._strips import index_type
 from glueframe_kernels._task import Task, kernel
 
 #: The entries below which a matrix is not worth searching, and that a diagonal needs on average.
@@ -45,11 +46,13 @@ class Band(NamedTuple):
         order = np.argsort(which, kind="stable")
         starts = np.flatnonzero(_places(np.diff(which[order], prepend=-1) > 0) % _LONGEST == 0)
         series = np.c_[starts, np.append(starts[1:], len(order)), kinds[order[starts]]]
-        return cls(series.astype(np.int32), members[order].astype(np.int32), values)
+        kind = index_type(max(abs(series).max(), members.max()))
+        return cls(series.astype(kind), members[order].astype(kind), values)
 
     def task(self, source: gf.Array, target: gf.Array, add: bool) -> Task:
         width = (self.series.shape[1] - 3) // 2
-        multiply, work = kernel(_multiply, width, add, dtype=target.dtype), 1 + 0.4 * width
+        multiply = kernel(_multiply, width, add, self.members.dtype.name, dtype=target.dtype)
+        work = 1 + 0.4 * width
         return multiply.task(
             work * len(self.members), source=source, target=target, **self._asdict()
         )
@@ -115,9 +118,9 @@ def _stored(vectors: np.ndarray, dtype: DTypeLike) -> tuple[gf.Array, gf.Indices
     return values, which * vectors.shape[1]
 
 
-def _multiply(code: Code, width: int, add: bool) -> None:
-    series = code.array("series", None, 3 + 2 * width, dtype=np.int32)
-    members = code.array("members", None, 3, dtype=np.int32)
+def _multiply(code: Code, width: int, add: bool, index_kind: str) -> None:
+    series = code.array("series", None, 3 + 2 * width, dtype=index_kind)
+    members = code.array("members", None, 3, dtype=index_kind)
     source, target, values = map(code.array, ("source", "target", "values"))
     for k in code.range(*code.share(series.shape[0])):
         first, stop, height, *rest = series.at(k)

@@ -69,7 +69,7 @@ def cut(matrix: gf.Sparse, rows: gf.Indices, dtype: DTypeLike) -> Strips:
     )
 
     values = aligned((first_strip[-1], LANES), dtype)
-    indices = np.zeros(first_index[-1], np.int32)
+    indices = np.zeros(first_index[-1], index_type(width))
     for cutting in np.unique(way):
         k = np.flatnonzero(way[slab] == cutting)
         if cutting == ROWS:
@@ -89,6 +89,11 @@ def cut(matrix: gf.Sparse, rows: gf.Indices, dtype: DTypeLike) -> Strips:
     slabs = np.column_stack([way, turns, first_strip[:-1], first_index[:-1], height])
     total = np.append(0, np.cumsum(cycles + np.where(whole, 6, 18)))
     return Strips(slabs.astype(np.int64), rows.astype(np.int64), values, indices, total)
+
+
+def index_type(largest: int) -> type:
+    """The shortest that holds it, since indices are a good part of what a product reads."""
+    return np.int32 if largest < 2**31 else np.int64
 
 
 def _distinct(keys: gf.Indices, starts: gf.Indices, width: int) -> gf.Sparse:

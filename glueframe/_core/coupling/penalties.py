@@ -175,5 +175,6 @@ def _compact(matrix: Sparse) -> Sparse:
     matrix = sparse.csr_array(matrix)
     matrix.eliminate_zeros()
     matrix.sort_indices()
-    indices = (matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32))
+    kind = np.int32 if max(matrix.nnz, *matrix.shape) < 2**31 else np.int64
+    indices = (matrix.indices.astype(kind), matrix.indptr.astype(kind))
     return sparse.csr_array((matrix.data, *indices), shape=matrix.shape)

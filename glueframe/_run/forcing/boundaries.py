@@ -110,7 +110,7 @@ def _forcing(operator: Operator, wall: Wall) -> Forcing:
     site = _Site(wall.side.face, subdomain.faces[wall.side.key], subdomain.fields, operator.fields)
     where, response = operator.coupling.response(wall)
     entries, count = response.tocoo(), response.shape[1]
-    places = entries.row + where.start, entries.col
+    places = entries.row + np.intp(where.start), entries.col
     return Forcing(
         rates=sparse.coo_array((operator.size, count)),
         penalties=sparse.coo_array((entries.data, places), (operator.halo.own, count)),
