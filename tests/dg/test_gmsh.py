@@ -221,9 +221,11 @@ REFUSED = {
     "MSH 5.0.*msh41": saved("v41_ascii").replace(b"4.1 0 8", b"5 0 8"),
     "two formats": saved("v41_ascii") + saved("v22_ascii"),
     r"quadrilateral .* \(0, 0\) .* sides that cross": version2(SQUARE, ["1 3 0 1 3 2 4"]),
-    "3-D elements": version2(SQUARE, ["1 4 0 1 2 3 4"]),
+    "tetrahedron 0 .* degenerate": version2(SQUARE, ["1 4 0 1 2 3 4"]),
     "unknown elements": version2(SQUARE, ["1 999 0 1 2 3 4"]),
-    "z runs from 0 to 0.1": version2([*SQUARE[:3], "4 0 1 0.1"], HALVES),
+    "surfaces only.*z runs from 0 to 0.1.*Physical Volume": version2(
+        [*SQUARE[:3], "4 0 1 0.1"], HALVES
+    ),
     "is empty": b" \n",
     "compressed": gzip.compress(saved("v41_ascii")),
     "no Gmsh mesh": "Point(1) = {0, 0, 0};",

@@ -12,7 +12,6 @@ from glueframe_dg._gmsh import read_gmsh
 CORPUS = Path(__file__).parents[3] / "shared" / "meshes"
 CAUSES = {
     "the file is cut short": "cut short",
-    "a 3-D mesh": "3-D",
     "no triangles": "no triangles",
     "an empty file": "file is empty",
 }
@@ -32,6 +31,9 @@ def test_one_geometry_saved_in_many_ways(path, entry):
         mesh, plain = read_gmsh(path), read_gmsh(path.with_name("v41_plain.msh"))
         assert set(mesh._faces) == set(plain._faces)
         assert mesh.area == pytest.approx(plain.area, rel=0.01)
+        return
+    if entry.get("why") == "a 3-D mesh":
+        assert read_gmsh(path).volume > 0
         return
     if entry["expect"] == "refuse":
         with pytest.raises(gf.GlueframeError, match=rf"\.msh: .*{CAUSES[entry['why']]}"):
@@ -55,3 +57,11 @@ def test_public_files(path, entry):
     # The index lists the groups that have names.
     assert {name for name in mesh.edges if not name.isdigit()} == set(entry["curve_groups"])
     assert {name for name in mesh.regions if not name.isdigit()} == set(entry["surface_groups"])
+
+
+@pytest.mark.parametrize(("path", "entry"), indexed("space"))
+def test_public_files_of_solids(path, entry):
+    mesh, ((kind, count),) = read_gmsh(path), entry["cells"].items()
+    assert len(mesh) == count * (6 if "Hex" in kind else 1)
+    # The index has Gmsh's own volumes, whose rule for tetrahedra has ten digits.
+    assert mesh.volume == pytest.approx(entry["volume"], rel=1e-10)

@@ -1,15 +1,14 @@
 """From a file's nodes and elements to a mesh."""
 
-from collections import defaultdict
-from collections.abc import Iterable
-
 import attrs
 import numpy as np
 
 import glueframe as gf
 from glueframe_dg._gmsh.cells import Patch, cells_of
 from glueframe_dg._gmsh.elements import Listing, Nodes
-from glueframe_dg._mesh import Mesh
+from glueframe_dg._gmsh.groups import Names, grouped, on_cells
+from glueframe_dg._gmsh.volumes import tetrahedral
+from glueframe_dg._mesh import Mesh, SimplexMesh
 from glueframe_dg._mesh.cracks import with_tips
 from glueframe_dg._mesh.lattice import elevation
 from glueframe_dg._mesh.refusals import LARGEST
@@ -17,49 +16,42 @@ from glueframe_dg._mesh.topology import EPSILON
 
 #: An element may be in this many groups on average. More would let a small file fill the memory.
 GROUPS_PER_ELEMENT = 100
+_SAVED = "since Gmsh saves only what is in a group once any group exists"
 
 
-def assembled(nodes: list[Nodes], blocks: list[Listing], names: dict[tuple[int, int], str]) -> Mesh:
-    """The mesh of the triangles. Its points are their corners, in the order of the node tags."""
+def assembled(nodes: list[Nodes], blocks: list[Listing], names: Names) -> SimplexMesh:
+    """The mesh of the elements of the highest dimension."""
     tags, places = map(np.concatenate, zip(*nodes, strict=True))
     xyz, elements = _numbered(tags, places, blocks)
-    surfaces = [block for block in elements if block.shape.dimension == 2]
-    curves = [block for block in elements if block.shape.dimension == 1]
-    if not surfaces:
+    dimension = max((block.shape.dimension for block in elements), default=0)
+    if dimension < 2:
         raise gf.GlueframeError(
-            "the file has no triangles; mesh it in 2-D (gmsh -2), and put the surfaces in a "
-            "Physical Surface, since Gmsh saves only what is in a group once any group exists"
+            "the file has no triangles and no tetrahedra; mesh it (gmsh -2 or -3), and put it in "
+            f"a Physical Surface or Volume, {_SAVED}"
         )
     counts = np.array([(len(block.nodes), len(block.groups)) for block in elements])
     if counts.prod(axis=1).sum() > GROUPS_PER_ELEMENT * counts[:, 0].sum():
         raise gf.GlueframeError(
             f"the elements are in over {GROUPS_PER_ELEMENT} physical groups each; use fewer groups"
         )
+    return (_triangular if dimension == 2 else tetrahedral)(xyz, elements, names)
+
+
+def _triangular(xyz: gf.Array, elements: list[Listing], names: Names) -> Mesh:
+    """Its points are the triangles' corners, in the order of the nodes."""
+    surfaces = [block for block in elements if block.shape.dimension == 2]
+    curves = [block for block in elements if block.shape.dimension == 1]
     xy = xyz[:, _plane(xyz[np.concatenate([block.nodes.ravel() for block in surfaces])])]
     cells = [each for block in surfaces for each in cells_of(block, xy.T)]
 
     corners = np.concatenate([each.corners for each in cells])
     first, number = _distinct(corners, np.concatenate([each.checksum for each in cells]))
     numbers = np.split(number, np.cumsum([len(each.corners) for each in cells])[:-1])
-    vertices = np.flatnonzero(np.bincount(corners.ravel()))
-    vertex = np.full(len(xy), -1)
-    vertex[vertices] = np.arange(len(vertices))
-
-    edges = _grouped(1, names, ((block.groups, block.nodes[:, :2]) for block in curves))
-    for name, pairs in edges.items():
-        if (vertex[pairs] < 0).any():
-            raise gf.GeometryError(
-                f"the curve group {name!r} leaves the triangles at "
-                f"{gf.place(xy[pairs[vertex[pairs] < 0][0]])}; put its surface in a Physical "
-                "Surface, embed the curve in the surface, or take it out of the group"
-            )
-    regions = _grouped(2, names, zip((each.groups for each in cells), numbers, strict=True))
-    mesh = Mesh(
-        xy[vertices],
-        vertex[corners[first]],
-        {name: vertex[pairs] for name, pairs in edges.items()},
-        {name: np.unique(members) for name, members in regions.items()},
-    )
+    pairs = grouped(1, names, ((block.groups, block.nodes[:, :2]) for block in curves))
+    vertices, vertex, edges = on_cells(xy, corners, pairs)
+    regions = grouped(2, names, zip((each.groups for each in cells), numbers, strict=True))
+    regions = {name: np.unique(members) for name, members in regions.items()}
+    mesh = Mesh(xy[vertices], vertex[corners[first]], edges, regions)
     mesh = mesh._cracked(with_tips(mesh._geometry, mesh._neighbours, mesh._sides))
     return _curved(mesh, vertex[corners[first]], cells, first)
 
@@ -101,9 +93,10 @@ def _plane(xyz: gf.Array) -> list[int]:
     if not flat.any():
         k = extent.argmin()
         raise gf.GeometryError(
-            f"the mesh is 3-D or tilted: {'xyz'[k]} runs from {xyz[:, k].min():.9g} to "
-            f"{xyz[:, k].max():.9g}; draw the geometry with x, y or z constant, and mesh it with "
-            "gmsh -2"
+            f"the mesh has surfaces only, but is 3-D or tilted: {'xyz'[k]} runs from "
+            f"{xyz[:, k].min():.9g} to {xyz[:, k].max():.9g}. For a solid, mesh it with gmsh -3 "
+            f"and put its volumes in a Physical Volume, {_SAVED}. For a plane, draw it with x, y "
+            "or z constant"
         )
     return [0, 1] if flat[2] else [0, 2] if flat[1] else [1, 2]
 
@@ -116,28 +109,6 @@ def _distinct(corners: gf.Indices, checksum: gf.Indices) -> tuple[gf.Indices, gf
     earliest = np.empty_like(order)
     earliest[order] = order[new][np.cumsum(new) - 1]
     return np.unique(earliest, return_inverse=True)
-
-
-def _grouped(
-    dimension: int,
-    names: dict[tuple[int, int], str],
-    blocks: Iterable[tuple[tuple[int, ...], gf.Indices]],
-) -> dict[str, gf.Indices]:
-    """The members of each group by name, or by number if it has none. Namesakes are one group."""
-    by_tag: dict[int, list[gf.Indices]] = defaultdict(list)
-    by_name: dict[str, list[gf.Indices]] = defaultdict(list)
-    for tags, members in blocks:
-        for tag in tags:
-            by_tag[tag].append(members)
-    named = {tag: name for tag in by_tag if (name := names.get((dimension, tag)))}
-    for name in set(named.values()) & {str(tag) for tag in by_tag if tag not in named}:
-        raise gf.GlueframeError(
-            f"one physical group is named {name!r}, and another without a name has that number; "
-            "name both"
-        )
-    for tag in sorted(by_tag):
-        by_name[named.get(tag, str(tag))] += by_tag[tag]
-    return {name: np.concatenate(parts) for name, parts in by_name.items()}
 
 
 def _curved(mesh: Mesh, listed: gf.Indices, cells: list[Patch], first: gf.Indices) -> Mesh:

@@ -1,5 +1,7 @@
 """Gmsh's element types, and the order of their nodes."""
 
+from math import comb
+
 import attrs
 import numpy as np
 
@@ -9,15 +11,12 @@ from glueframe_dg._mesh.lattice import node_number
 
 @attrs.frozen
 class Shape:
-    """A point, a line, a triangle or a quadrilateral. An incomplete one has no inner nodes."""
+    """A kind of element. An incomplete one has nodes on its edges only."""
 
+    dimension: int
     corners: int
     degree: int
     nodes: int
-
-    @property
-    def dimension(self) -> int:
-        return min(self.corners - 1, 2)
 
 
 @attrs.frozen(eq=False)
@@ -33,33 +32,35 @@ class Listing:
 Nodes = tuple[gf.Indices, gf.Array]
 
 _SHAPES = {
-    kind: Shape(corners, degree, nodes(degree))
-    for corners, lowest, nodes, kinds in [
-        (1, 0, lambda p: 1, [15]),
-        (2, 1, lambda p: p + 1, [1, 8, 26, 27, 28, *range(62, 67)]),
-        (3, 1, lambda p: (p + 1) * (p + 2) // 2, [2, 9, 21, 23, 25, *range(42, 47)]),
-        (3, 3, lambda p: 3 * p, [20, 22, 24, *range(52, 57)]),
-        (4, 1, lambda p: (p + 1) ** 2, [3, 10, 36, 37, 38, *range(47, 52)]),
-        (4, 2, lambda p: 4 * p, [16, 39, 40, 41, *range(57, 62)]),
+    kind: Shape(dimension, corners, degree, nodes(degree))
+    for dimension, corners, lowest, nodes, kinds in [
+        (0, 1, 0, lambda p: 1, [15]),
+        (1, 2, 1, lambda p: p + 1, [1, 8, 26, 27, 28, *range(62, 67)]),
+        (2, 3, 1, lambda p: comb(p + 2, 2), [2, 9, 21, 23, 25, *range(42, 47)]),
+        (2, 3, 3, lambda p: 3 * p, [20, 22, 24, *range(52, 57)]),
+        (2, 4, 1, lambda p: (p + 1) ** 2, [3, 10, 36, 37, 38, *range(47, 52)]),
+        (2, 4, 2, lambda p: 4 * p, [16, 39, 40, 41, *range(57, 62)]),
+        (3, 4, 1, lambda p: comb(p + 3, 3), [4, 11, 29, 30, 31, *range(71, 76)]),
+        (3, 4, 3, lambda p: 6 * p - 2, [137, 32, 33, *range(79, 84)]),
+        (3, 5, 1, lambda p: comb(2 * p + 4, 3) // 4, [7, 14, *range(118, 125)]),
+        (3, 5, 2, lambda p: 8 * p - 3, [19, *range(125, 132)]),
+        (3, 6, 1, lambda p: (p + 1) * comb(p + 2, 2), [6, 13, 90, 91, *range(106, 111)]),
+        (3, 6, 2, lambda p: 9 * p - 3, [18, *range(111, 118)]),
+        (3, 8, 1, lambda p: (p + 1) ** 3, [5, 12, *range(92, 99)]),
+        (3, 8, 2, lambda p: 12 * p - 4, [17, *range(99, 106)]),
     ]
     for degree, kind in enumerate(kinds, lowest)
 }
-_SOLIDS = {*range(4, 8), *range(11, 15), *range(17, 20), *range(29, 34), *range(71, 84)}
-_SOLIDS |= {*range(90, 133), 137}
 
 
 def shape_of(kind: int) -> Shape:
     """The shape of an element type, or its refusal by name."""
-    if kind in _SHAPES:
-        return _SHAPES[kind]
-    if kind in _SOLIDS:
-        what, cure = "3-D elements", "mesh a plane surface with gmsh -2"
-    else:
-        what, cure = "unknown elements", "use Mesh.ElementOrder from 1 to 10"
-    raise gf.GlueframeError(
-        f"the mesh has {what} (Gmsh type {kind}), but only triangles and quadrilaterals in 2-D "
-        f"are supported; {cure}, and export again"
-    )
+    if kind not in _SHAPES:
+        raise gf.GlueframeError(
+            f"the mesh has unknown elements (Gmsh type {kind}); use Mesh.ElementOrder from 1 to "
+            "10, with no polygons, polyhedra or trihedra, and export again"
+        )
+    return _SHAPES[kind]
 
 
 def lattice_order(degree: int) -> gf.Indices:

@@ -2,22 +2,23 @@
 
 import os
 from pathlib import Path
+from typing import Any
 
 import glueframe as gf
 from glueframe_dg._gmsh import version2, version3, version4
 from glueframe_dg._gmsh.assemble import assembled
 from glueframe_dg._gmsh.sections import Sections
-from glueframe_dg._mesh import Mesh
 
 
-def read_gmsh(path: str | os.PathLike[str], *, encoding: str | None = None) -> Mesh:
+def read_gmsh(path: str | os.PathLike[str], *, encoding: str | None = None) -> Any:
     """The mesh in a Gmsh file: MSH 1 to 4.1, ASCII or binary, of order 1 to 10.
 
-    Each quadrilateral is cut into two triangles. A mesh in the xz-plane is read as (x, z), and one
-    in the yz-plane as (y, z).
+    A plane one is a `Mesh`, with each quadrilateral cut into two triangles. In the xz-plane it is
+    read as (x, z), and in the yz-plane as (y, z). One with solid elements is a `TetrahedralMesh`,
+    with its hexahedra, prisms and pyramids cut into tetrahedra.
 
-    Physical curves become `mesh.edges`, and physical surfaces `mesh.regions`. A group without a
-    name goes by its number, as a string.
+    Physical groups of cells become `mesh.regions`, and those of their sides `mesh.edges` or
+    `mesh.surfaces`. A group without a name goes by its number, as a string.
 
     Args:
         path: the file.

@@ -10,7 +10,7 @@ import numpy as np
 import glueframe as gf
 from glueframe_dg._gmsh.numbers import Binary, Numbers, Text
 
-EXPORT = "export it from Gmsh as MSH 4.1 or 2.2 (gmsh -2 -format msh41)"
+EXPORT = "export it from Gmsh as MSH 4.1 or 2.2 (gmsh -format msh41)"
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark begins this one
@@ -85,7 +85,7 @@ class Sections:
                     )
                 tag, name = abs(int(match[2])), self._decoded(match[3] or match[4] or b"")
                 # Until version 2.1 a name had no dimension.
-                for key in [(int(match[1]), tag)] if match[1] else [(1, tag), (2, tag)]:
+                for key in [(int(match[1]), tag)] if match[1] else [(k, tag) for k in (1, 2, 3)]:
                     if names.setdefault(key, name) != name:
                         raise gf.GlueframeError(
                             f"$PhysicalNames calls {tag} both {names[key]!r} and {name!r}; keep one"

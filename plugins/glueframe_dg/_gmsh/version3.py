@@ -17,7 +17,10 @@ def nodes(sections: Sections) -> list[Nodes]:
         for _ in range(numbers.heading()):
             tag, *place, entity = numbers.record("idddi")
             if entity:
-                numbers.array(numbers.record("i")[0], "d", "parameters")
+                (dimension,) = numbers.record("i")
+                # Within a volume the parameters are zeros, which Gmsh packs as ints.
+                kind = "i" if dimension == 3 and sections.layout else "d"
+                numbers.array(dimension, kind, "parameters")
             tags.append(tag)
             xyz.append(place)
         numbers.finish()

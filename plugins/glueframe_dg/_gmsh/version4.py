@@ -34,7 +34,7 @@ def _entities(numbers: Numbers, partitioned: bool, old: bool) -> Groups:
     size = "i" if old else "s"
     if partitioned:
         ghosts, _ = numbers.columns(numbers.record(2 * size)[1], "ii", "ghost entities")
-        groups = {(2, tag): None for tag in ghosts.tolist()}
+        groups = {(k, tag): None for tag in ghosts.tolist() for k in (2, 3)}
     for dimension, count in enumerate(numbers.record("ssss")):
         for _ in range(count):
             (tag,), parent_dimension = numbers.record("i"), dimension

@@ -175,13 +175,14 @@ class Geometry:
         offsets[:, np.searchsorted(curved, touched)] = np.tensordot(outlines, blend(degree))
         return self.bent(degree, curved, offsets)
 
+    def squeeze(self) -> float:
+        """The least Jacobian of any curved cell, as a part of the straight cell's; at most 1."""
+        return min([1.0, *(ratios.min() for _, _, ratios in self._squeezes())])
+
     def check_curved(self, neighbours: gf.Indices) -> None:
         """Refuses a curved cell that is inverted, or parts from its neighbour."""
-        fine = 3 * self.degree + 6 if self.dimension == 2 else 2 * self.degree + 4
-        rs, cell = lattice(fine, self.dimension)[1:] / fine, self.simplex
-        for batch in batches(self.curved, min(BATCH, 1 + 512 * BATCH // rs.shape[1])):
-            axes = self._affine(batch)[1]
-            ratio = determinant(self.jacobian(batch, *rs)) / determinant(axes)
+        cell = self.simplex
+        for batch, rs, ratio in self._squeezes():
             k, p = np.unravel_index(ratio.argmin(), ratio.shape)
             if ratio[k, p] <= 0:
                 raise gf.GeometryError(
@@ -190,7 +191,15 @@ class Geometry:
                     f"is {ratio[k, p]:.2g} times the straight {cell.name}'s; use smaller "
                     f"{cell.plural} there, or in Gmsh set Mesh.HighOrderOptimize = 2"
                 )
-            self._check_joined(batch, neighbours, np.abs(axes).max(axis=(0, 1, 3)))
+            self._check_joined(batch, neighbours, np.abs(self._affine(batch)[1]).max((0, 1, 3)))
+
+    def _squeezes(self) -> Iterator[tuple[gf.Indices, gf.Array, gf.Array]]:
+        """Curved cells, points in them, and the Jacobians there over those of straight cells."""
+        fine = 3 * self.degree + 6 if self.dimension == 2 else 2 * self.degree + 4
+        rs = lattice(fine, self.dimension)[1:] / fine
+        for batch in batches(self.curved, min(BATCH, 1 + 512 * BATCH // rs.shape[1])):
+            straight = determinant(self._affine(batch)[1])
+            yield batch, rs, determinant(self.jacobian(batch, *rs)) / straight
 
     def _check_joined(self, batch: gf.Indices, neighbours: gf.Indices, size: gf.Array) -> None:
         cell, dimension = self.simplex, self.dimension

@@ -92,7 +92,49 @@ def write_cracks():
     gmsh.finalize()
 
 
+SOLIDS = {
+    "v1": {"MshFileVersion": 1},
+    "v22": {"MshFileVersion": 2.2},
+    "v30": {"MshFileVersion": 3, "SaveParametric": 1, "Binary": 1},
+    "v40": {"MshFileVersion": 4.0},
+    "v41": {"NbPartitions": 2, "PartitionCreateGhostCells": 1, "Binary": 1},
+    "order4": {"ElementOrder": 4, "Binary": 1},
+    "incomplete": {"ElementOrder": 4, "SecondOrderIncomplete": 1, "Binary": 1},
+}
+
+
+def write_solid(name, options):
+    """A quarter of a unit cylinder, 2 high: hexahedra and prisms under pyramids and tetrahedra."""
+    gmsh.initialize()
+    gmsh.option.setNumber("General.Terminal", 0)
+    for option, value in ({"ElementOrder": 2, "MeshSizeMin": 2} | options).items():
+        gmsh.option.setNumber(f"Mesh.{option}", value)
+    geo, model = gmsh.model.geo, gmsh.model
+    centre, east, north = (geo.addPoint(x, y, 0) for x, y in [(0, 0), (1, 0), (0, 1)])
+    curves = geo.addLine(centre, east), geo.addCircleArc(east, centre, north)
+    floor = geo.addPlaneSurface([geo.addCurveLoop([*curves, back := geo.addLine(north, centre)])])
+    for curve in (*curves, back):
+        geo.mesh.setTransfiniteCurve(curve, 3)
+    geo.mesh.setTransfiniteSurface(floor)
+    geo.mesh.setRecombine(2, floor)
+    seam, low, _, wall, _ = geo.extrude([(2, floor)], 0, 0, 1, [1], recombine=True)
+    high = geo.extrude([seam], 0, 0, 1)[1]
+    geo.synchronize()
+    groups = {"wall": [wall], "seam": [seam], "low": [low], "high": [high], "all": [low, high]}
+    for group, members in groups.items():
+        model.addPhysicalGroup(members[0][0], [tag for _, tag in members], name=group)
+    gmsh.option.setNumber("Mesh.ElementOrder", 1)  # Gmsh aborts if it checks high-order prisms.
+    model.mesh.generate(3)
+    model.mesh.setOrder(options.get("ElementOrder", 2))
+    if "NbPartitions" in options:
+        model.mesh.partition(options["NbPartitions"])
+    gmsh.write(str(Path(__file__).with_name(f"solid_{name}.msh")))
+    gmsh.finalize()
+
+
 if __name__ == "__main__":
+    for name, options in SOLIDS.items():
+        write_solid(name, options)
     write_cracks()
     for name, options in FILES.items():
         gmsh.initialize()
