@@ -40,17 +40,19 @@ def resolved(matrix: Sparse, right: Sparse) -> Sparse:
     )
 
 
-def within(matrix: Sparse, rows: Mask, columns: Mask | None = None) -> Sparse:
+def within(matrix: Sparse, rows: Mask | None, columns: Mask | None = None) -> Sparse:
     """The entries in the rows and the columns that two masks choose. The shape stays."""
     if isinstance(matrix, Factored):
-        kept = (
-            partial(within, rows=rows),
-            lambda m: m if columns is None else within(m.T, columns).T,
+        return matrix.changed(
+            partial(within, rows=rows), partial(within, rows=None, columns=columns)
         )
-        return matrix.changed(*kept)
-    entries = sparse.coo_array(matrix)
-    chosen = rows[entries.row] & (entries.data != 0)
-    if columns is not None:
-        chosen &= columns[entries.col]
-    places = entries.row[chosen], entries.col[chosen]
-    return sparse.coo_array((entries.data[chosen], places), matrix.shape)
+    entries = matrix.tocoo(copy=False)
+    chosen = entries.data != 0
+    for mask, places in zip((rows, columns), entries.coords, strict=True):
+        if mask is not None:
+            chosen &= mask.take(places)
+    if chosen.all() and isinstance(entries, sparse.coo_array):
+        return entries
+    kept = np.flatnonzero(chosen)
+    places = entries.row.take(kept), entries.col.take(kept)
+    return sparse.coo_array((entries.data.take(kept), places), matrix.shape)

@@ -39,7 +39,9 @@ def derived_ports(
     )
     if vectors and len(many) == 3 and not _live(symbol[:, few])[0]:
         few = many
-    effort: Array = np.eye(a + b)[few, :, None] * np.ones(len(x))
+    if flat := dimension == 3 and bool((normals == normals[:, :1]).all()):
+        normals = normals[:, :1]
+    effort: Array = np.eye(a + b)[few, :, None] * np.ones(normals.shape[1])
     flow, directions = np.tensordot(symbol[:, few], normals, (0, 0)), None
     if vectors:
         axes, live = frame(normals), _live(symbol[:, few])
@@ -49,7 +51,15 @@ def derived_ports(
 
     labels: dict[str, Any] = {"meaning": meaning, "exchanged": exchanged, "directions": directions}
     ports = Ports(effort, flow, np.empty(0), **labels)
-    return with_derived_impedance(ports, physics.material(*stacked(x, y, z)))
+    ports = with_derived_impedance(ports, physics.material(*stacked(x, y, z)))
+    return _repeated(ports, len(x)) if flat else ports
+
+
+def _repeated(ports: Ports, count: int) -> Ports:
+    """At so many points, with what is the same at all of them stored once."""
+    arrays = {n: a for n, a in attrs.asdict(ports).items() if isinstance(a, np.ndarray)}
+    changes: Any = {n: np.broadcast_to(a, (*a.shape[:-1], count)) for n, a in arrays.items()}
+    return attrs.evolve(ports, **changes)
 
 
 def with_derived_impedance(ports: Ports, material: Material) -> Ports:

@@ -69,9 +69,9 @@ def _radius(operator: Operator) -> float:
     return 1.03 * math.exp(np.log(found[-40:]).mean())
 
 
-def noise(operator: Operator, dtype: DTypeLike = float) -> Array:
+def noise(operator: Operator, dtype: DTypeLike = float, out: Array | None = None) -> Array:
     """A state of random numbers, which do not depend on the rank that holds them."""
-    u = np.empty(operator.size, dtype)
+    u = np.empty(operator.size, dtype) if out is None else out
     for name, _, part in operator.parts():
         rng = np.random.default_rng(zlib.crc32(name.encode(errors="replace")))
         for piece in np.array_split(u[part], 1 + len(u[part]) // 2**16):

@@ -11,6 +11,7 @@ import glueframe as gf
 from glueframe_kernels._bands import banded
 from glueframe_kernels._code import Code
 from glueframe_kernels._memory import aligned
+from glueframe_kernels._runs import in_runs
 from glueframe_kernels._strips import COLUMNS, DIAGONALS, GATHERED, LANES, ROWS, Strips, cut
 from glueframe_kernels._table import Table
 from glueframe_kernels._task import Task, kernel, together
@@ -33,6 +34,8 @@ def product(matrix: gf.Sparse, source: gf.Array, target: gf.Array, add: bool) ->
     _require_shape(matrix, source, target)
     apart = not np.may_share_memory(source, target)
     flat = source.ndim == target.ndim == 1
+    if apart and flat and (runs := _prepared(matrix, in_runs, target.dtype)):
+        return runs.task(source, target, add)
     if apart and flat and (found := _prepared(matrix, banded, target.dtype)):
         bands, rest = found
         others = (

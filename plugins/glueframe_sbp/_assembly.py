@@ -1,5 +1,7 @@
 """A block's operators as sparse matrices. They share no code with the kernels, and so test them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import sparse
 
@@ -98,8 +100,22 @@ def nodal_matrix(blocks: gf.Array, nodes: gf.Indices, size: int) -> gf.Sparse:
 
     It is shaped (c · n, f · size).
     """
-    count, fields, _ = blocks.shape
-    c, f, n = np.nonzero(blocks)
+    present = np.nonzero(blocks.any(axis=2))
+    return entries_matrix(blocks[present], present, blocks.shape[:2], nodes, size)
+
+
+def entries_matrix(
+    values: gf.Array,
+    present: Sequence[gf.Indices],
+    shape: Sequence[int],
+    nodes: gf.Indices,
+    size: int,
+) -> gf.Sparse:
+    """The same from the `values` of the entries (c, f) that are `present` in blocks so shaped."""
+    (c, f), (count, fields) = present, shape
     kind = np.int32 if fields * size < 2**31 else np.int64
-    where = (c * len(nodes) + n).astype(kind), (f * size + nodes[n]).astype(kind)
-    return sparse.csr_array((blocks[c, f, n], where), shape=(count * len(nodes), fields * size))
+    kept = np.broadcast_to(values != 0, (len(c), len(nodes)))
+    rows = np.add.outer(c * len(nodes), np.arange(len(nodes)), dtype=kind)[kept]
+    columns = np.add.outer(f * size, nodes, dtype=kind)[kept]
+    entries = np.broadcast_to(values, kept.shape)[kept], (rows, columns)
+    return sparse.csr_array(entries, shape=(count * len(nodes), fields * size))

@@ -30,8 +30,8 @@ from glueframe_sbp._store import Store
 from glueframe_sbp._tiles import tiling
 
 _Orders: TypeAlias = _arguments.Order | tuple[_arguments.Order, ...]
-#: By the dimension, the cells across an abridged block. They hold both closures and some interior.
-_FEW = {2: 48, 3: 24}
+#: By the dimension, the fewest cells across an abridged block.
+_FEW = {2: 48, 3: 10}
 #: The nodes above which a block's planes are worth keeping in float32.
 _LARGE = 150_000
 
@@ -176,7 +176,7 @@ class Block:
     def lift(self, face: str, effort: gf.Array, flow: gf.Array) -> gf.Array:
         terminal = self._terminal(face)
         rate = np.zeros((len(self.fields), self._grid.size))
-        rate[:, terminal.nodes] = np.einsum("cfn,cn->fn", terminal.lift, np.vstack([effort, flow]))
+        rate[:, terminal.nodes] = terminal.lifted(np.vstack([effort, flow]))
         return rate.ravel()
 
     def inner(self, u: gf.Array, v: gf.Array) -> float:
@@ -211,12 +211,10 @@ class Block:
         return _assembly.mass_matrix(self._planes)
 
     def trace_matrix(self, face: str) -> gf.Sparse:
-        terminal = self._terminal(face)
-        return _assembly.nodal_matrix(terminal.trace, terminal.nodes, self._grid.size)
+        return self._terminal(face).trace_matrix(self._grid.size)
 
     def lift_matrix(self, face: str) -> gf.Sparse:
-        terminal = self._terminal(face)
-        return _assembly.nodal_matrix(terminal.lift, terminal.nodes, self._grid.size).T.tocsr()
+        return self._terminal(face).lift_matrix(self._grid.size)
 
     # gf.Reversible, gf.Local, gf.Dissipative and gf.Cautious
 
@@ -380,13 +378,15 @@ class Block:
         """For each direction, the block with all its cells that way, and few in the others.
 
         The identities hold for any coefficients, and follow from those of the 1-D operators. So
-        these have every row that could break one.
+        these have every row that could break one. In space one block serves, with few cells each
+        way: those hold both closures, and the stencil that is repeated between them.
         """
         few = [
-            count if line._most_cells else min(count, max(line.fewest_cells, _FEW[len(self.cells)]))
+            min(count, max(line.fewest_cells + 2, _FEW[len(self.cells)]))
             for count, line in zip(self.cells, self._lines, strict=True)
         ]
         sizes = [(*few[:r], count, *few[r + 1 :]) for r, count in enumerate(self.cells)]
+        sizes = sizes if len(few) == 2 else [(*few,)]
         if type(self) is not Block or 4 * np.prod(sizes, axis=1).sum() > np.prod(self.cells):
             return []
         self._store.at_hand()  # It refuses a fold or a bad material at any node.
@@ -417,15 +417,18 @@ class Block:
                 yield f"coefficient {k}", np.broadcast_to(values, points.shape[1])
 
     def narrow(self) -> bool:
-        """Keep the planes in float32, if that saves memory and nothing has needed float64."""
-        large = type(self) is Block and len(self.cells) == 2 and self._grid.size > _LARGE
+        """Keep the planes in float32, if that saves memory and nothing has needed float64.
+
+        In space it is always worth while to work in float32.
+        """
+        large = type(self) is Block and self._grid.size > _LARGE
         if large and "float64" not in self._by_dtype and not self._store.at_hand().loss:
             self._terminals  # noqa: B018
             self._store.narrow()
-        return self._store.narrowed
+        return self._store.narrowed or (type(self) is Block and len(self.cells) == 3)
 
     def rough_inner(self, u: gf.Array, v: gf.Array) -> float:
-        if self._store.narrowed:
+        if self._store.narrowed or (len(self.cells) == 3 and u.dtype == np.float32):
             return _kernel.inner(self._operands(np.float32), u, v)
         return self.inner(np.asarray(u, float), np.asarray(v, float))
 

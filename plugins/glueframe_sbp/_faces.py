@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 import glueframe as gf
+from glueframe_sbp._assembly import entries_matrix, nodal_matrix
 from glueframe_sbp._geometry.grid import Grid
 from glueframe_sbp._jumps import Nodal
 from glueframe_sbp._planes import Planes
@@ -69,21 +70,56 @@ class Terminal:
 
     Attributes:
         nodes: (nodes,), their numbers in the grid.
-        trace: (channels, fields, nodes), each channel's share of each field.
-        lift: (channels, fields, nodes), what a unit penalty on a channel adds to each field's rate.
+        ports: (channels, fields, nodes or 1), each channel's share of each field.
+        patterns, scales: −W·(H·J·M)⁻¹ at the nodes is the sum of their products.
     """
 
     nodes: gf.Indices
-    trace: gf.Array
-    lift: gf.Array
+    ports: gf.Array
+    patterns: gf.Array
+    scales: gf.Array
 
     @classmethod
     def of(cls, name: str, face: gf.Face, planes: Planes) -> "Terminal":
-        """Lift is the adjoint of trace, with effort and flow exchanged."""
         nodes = planes.grid.side(name)
-        effort, flow = face.ports.effort, face.ports.flow
-        exchanged = np.concatenate([flow, effort]) * (-face.weights / planes.areas(nodes))
-        terms = zip(planes.patterns, planes.coefficients(nodes), strict=True)
-        lift = sum(coefficient * (pattern @ exchanged) for pattern, coefficient in terms)
-        trace = np.concatenate([effort, flow])
-        return cls(nodes, np.ascontiguousarray(trace, float), np.ascontiguousarray(lift, float))
+        rows = [
+            each[..., :1] if not each.strides[-1] else each
+            for each in (face.ports.effort, face.ports.flow)
+        ]
+        ports = np.concatenate(np.broadcast_arrays(*rows), dtype=float)
+        scales = planes.coefficients(nodes) * (-face.weights / planes.areas(nodes))
+        return cls(nodes, ports, planes.patterns, scales)
+
+    @property
+    def trace(self) -> gf.Array:
+        """The ports at every node."""
+        return np.broadcast_to(self.ports, (*self.ports.shape[:2], len(self.nodes)))
+
+    @property
+    def lift(self) -> gf.Array:
+        """(channels, fields, nodes), what a unit penalty on a channel adds to each field's rate."""
+        return sum(scale * each for scale, each in zip(self.scales, self._pushes, strict=True))
+
+    def lifted(self, penalties: gf.Array) -> gf.Array:
+        """What penalties, shaped (channels, nodes), add to the rates there."""
+        forces = np.einsum("cf...,c...->f...", self._exchanged, penalties)
+        return sum(s * (each @ forces) for s, each in zip(self.scales, self.patterns, strict=True))
+
+    def trace_matrix(self, size: int) -> gf.Sparse:
+        """From the fields on a grid of so many nodes."""
+        return nodal_matrix(self.ports, self.nodes, size)
+
+    def lift_matrix(self, size: int) -> gf.Sparse:
+        pushes = self._pushes
+        present = np.nonzero(pushes.any(axis=(0, 3)))
+        values = (pushes[:, *present] * self.scales[:, None]).sum(axis=0)
+        return entries_matrix(values, present, self.ports.shape[:2], self.nodes, size).T
+
+    @property
+    def _exchanged(self) -> gf.Array:
+        """Lift is the adjoint of trace, with effort and flow exchanged."""
+        return np.roll(self.ports, len(self.ports) // 2, axis=0)
+
+    @property
+    def _pushes(self) -> gf.Array:
+        return self.patterns[:, None] @ self._exchanged

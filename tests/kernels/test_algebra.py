@@ -58,6 +58,30 @@ def test_a_product_takes_one_row_of_a_table_at_each_step(engine, dtype, toleranc
     assert targets[0].tobytes() == targets[1].tobytes()
 
 
+@DTYPES
+@pytest.mark.parametrize("add", [False, True])
+def test_a_thin_matrix_is_applied_in_runs_and_single_entries(dtype, tolerance, add):
+    """Constant and varying runs of every length, which overlap and repeat entries."""
+    lengths = RNG.integers(1, 60, 3000)
+    rows, columns = (
+        np.concatenate([start + np.arange(n) for start, n in zip(starts, lengths, strict=True)])
+        for starts in RNG.integers(70_000 - 60, size=(2, len(lengths)))
+    )
+    values = np.repeat(RNG.normal(size=len(lengths)), lengths) + np.sin(rows) * (rows > 30_000)
+    values, rows, columns = (np.append(each, each[:200]) for each in (values, rows, columns))
+    matrix = sparse.coo_array((values, (rows, columns)), (70_000, 70_000))
+    found = _algebra.in_runs(matrix, dtype)
+    assert len(found.singles)
+    assert set(found.runs[:, 4]) == {0, 1}
+    source, before = RNG.normal(size=(2, 70_000)).astype(dtype)
+    targets = [before.copy(), before.copy()]
+    for threads, target in enumerate(targets, 1):
+        Engine().program([Engine().product(matrix, source, target, add)], threads)(1)
+    wanted = matrix @ source + before * (add | (np.bincount(rows, minlength=70_000) == 0))
+    np.testing.assert_allclose(targets[0], wanted, atol=tolerance)
+    assert targets[0].tobytes() == targets[1].tobytes()
+
+
 @ENGINES
 @pytest.mark.parametrize("matrix", [MATRICES["band"], np.diag(np.arange(1.0, 30))])
 def test_a_product_may_overwrite_its_source(engine, matrix):

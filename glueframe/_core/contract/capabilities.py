@@ -304,7 +304,7 @@ class Abridged(Protocol):
 
 
 class Narrowing(Protocol):
-    """A run in float32 with no arrays in float64 beside it."""
+    """A run in float32 with no arrays in float64 beside it, for one with no fluxes inside."""
 
     def narrow(self) -> bool:
         """Give those up until a member needs them, if that is worth while. Says whether it has."""

@@ -96,6 +96,11 @@ class Opening:
 
     _facets: Sequence[Facet] = ()
 
+    @property
+    def separable(self) -> bool:
+        """Whether Λ is diagonal, and each entry depends on its own coordinate alone."""
+        return all(f.rim is None and np.count_nonzero(f.normal) == 1 for f in self._facets)
+
     def covers(self, points: Array) -> Mask:
         """Which points lie in a layer."""
         return self._depths(points) > 0

@@ -9,9 +9,10 @@ It is a norm if dt times the top eigenvalue of B is under 2. Without U, that eig
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import suppress
-from itertools import count, islice
+from functools import cached_property
+from itertools import cycle, islice
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -28,6 +29,10 @@ from glueframe._steppers.leapfrog.halves import inner_upwind
 from glueframe._steppers.leapfrog.skew import CHUNK, Skew
 from glueframe._steppers.protocol import noise
 
+#: The norm of one kind follows from that of a state in which the other's is 1. Errors die out in
+#: that if it exceeds `_FAINT`, as it nearly always does after a drift of so many brief times.
+_FAINT, _DRIFT = 1.5, 16
+
 
 class Energy:
     """For one length of step, in the precision of some stages."""
@@ -43,21 +48,26 @@ class Energy:
     def top(self, upwinded: bool) -> tuple[float, Array]:
         """The top eigenvalue of B by Lanczos' method, and a vector that shows where its mode is."""
         operator, inner = self._operator, self._operator.rough_inner
-        u = noise(operator, self._skew.v.dtype)
+        u = noise(operator, self._skew.v.dtype, None if upwinded else self._skew.v)
         self._skew.clear(u)
-        np.copyto(u, 0, where=self._odd & (not upwinded))
+        if not upwinded:
+            self._scale(0, 1)
         for name, _, part in operator.parts():
             u[part] /= math.sqrt(operator.adapters[name].rough_inner(u[part], u[part])) or 1.0
         normalise(u, inner)
 
         # It goes on until two rounds agree, but never stops before a faint mode could show.
         entries, found = list[tuple[float, float]](), [0.0]
-        more = lanczos(self._product, inner, u) if upwinded else self._in_turn(u)
+        more = lanczos(self._product, inner, u) if upwinded else self._in_turn()
         while len(found) < 5 or (found[-1] > 1.0005 * found[-2] and len(found) < 24):
             entries += islice(more, 16)
             found.append(top_eigenvalue(entries))
-        if len(operator.subdomains) > 1:
+        if len(operator.subdomains) > 1 and upwinded:
             growths(self._product, inner, u, 12)
+        elif len(operator.subdomains) > 1:
+            for odd in (True, False) * 6:
+                self._scale(*(0, 1 / found[-1])[:: 1 if odd else -1])
+                self._skew.drift(odd)
         return found[-1] / self._dt, u
 
     def _product(self, u: Array) -> Array:
@@ -73,32 +83,38 @@ class Energy:
         skew.clear(found)
         return found
 
-    def _in_turn(self, u: Array) -> Iterator[tuple[float, float]]:
-        """`lanczos` without U, for half the work: its vectors are then of each kind in turn."""
-        self._skew.v[:] = u
-        # In pieces that stay in the cache, as this is most of the time that a large block takes.
-        pieces = [(u[part], self._skew.v[part]) for part in chunks(len(u), CHUNK)]
-        for k in count(1):
-            # Beside u, v holds the vector before it times the last entry. The drift adds to that.
-            self._skew.drift(k % 2 == 1)
-            for own, v in pieces:
-                np.subtract(v, own, out=own)
-            size = norm_of(u, self._operator.rough_inner)
-            for own, v in pieces:
-                v -= own
-                v *= size
-                own *= 1 / size
-                v += own
+    def _in_turn(self) -> Iterator[tuple[float, float]]:
+        """`lanczos` without U, whose vectors are of each kind in turn. So one state holds two.
+
+        Beside the last vector, v has the one before it times the last entry. A drift adds to that.
+        """
+        v, inner = self._skew.v, self._operator.rough_inner
+        for odd in cycle((True, False)):
+            self._skew.drift(odd)
+            size = math.sqrt(max(norm_of(v, inner) ** 2 - 1, 0))
+            if size < _FAINT:
+                size = norm_of(v * (self._odd == odd), inner)
+            self._scale(*(1 / size, size)[:: 1 if odd else -1])
             yield 0.0, size
+
+    def _scale(self, odd: float, even: float) -> None:
+        """Multiply each kind of v by its own factor."""
+        for piece, kinds in self._pieces:
+            piece *= np.where(kinds, odd, even).astype(piece.dtype)
+
+    @cached_property
+    def _pieces(self) -> list[tuple[Array, Mask]]:
+        """Of v, each with its kinds, or with its one kind."""
+        pieces = ((self._skew.v[p], self._odd[p]) for p in chunks(len(self._odd), CHUNK))
+        return [(v, odd[0] if (odd == odd[0]).all() else odd) for v, odd in pieces]
 
 
 def top_mode(operator: Operator, dtype: DTypeLike, threads: int) -> tuple[float, Array]:
     """As `Energy.top`. For a run in float32 it works in that, if a subdomain then needs less."""
-    narrowed = False
-    if dtype == np.float32:
-        own = [operator.adapters[name].narrow() for name in operator.slots]
-        narrowed = any(operator.ranks.gather("the precision of the limit", any(own)))
-    dt, upwinded = _brief_time(operator), bool(_upwinded(operator))
+    narrow = [n for n in operator.slots if dtype == np.float32 and operator.adapters[n].narrow()]
+    narrowed = any(operator.ranks.gather("the precision of the limit", bool(narrow)))
+    upwinded = bool(_upwinded(operator, narrow))
+    dt = _brief_time(operator) * (1 if upwinded else _DRIFT)
     if narrowed:
         with suppress(CompatibilityError), np.errstate(all="ignore"):  # It may be out of range.
             return Energy(Stages(operator, dtype, threads), dt).top(upwinded)
@@ -113,13 +129,14 @@ def _brief_time(operator: Operator) -> float:
     return (max(operator.ranks.gather("the faces' rates", square)) or 1.0) ** -0.5
 
 
-def _upwinded(operator: Operator) -> list[str]:
-    """The subdomains of all ranks that have a part in U."""
-    u, odd, upwind = noise(operator), kinds_of(operator).odd, inner_upwind(operator)
-    own = {}
+def _upwinded(operator: Operator, narrow: Collection[str]) -> list[str]:
+    """The subdomains of all ranks that have a part in U. The `narrow` ones have none."""
+    odd, upwind, own = kinds_of(operator).odd, inner_upwind(operator), {}
+    parts = [each for each in operator.parts() if upwind and each[0] not in narrow]
+    u = noise(operator) if parts else np.empty(0)
     with operator.ranks.together("the fluxes inside the subdomains"):
-        for name, subdomain, part in operator.parts():
-            if upwind and operator.adapters[name].is_upwinded(u[part], upwind):
+        for name, subdomain, part in parts:
+            if operator.adapters[name].is_upwinded(u[part], upwind):
                 _require_symmetric(name, subdomain, u[part], odd[part], upwind)
                 own[name] = True
     return list(operator.by_subdomain("which have any", own))

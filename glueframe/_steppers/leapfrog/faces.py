@@ -13,6 +13,7 @@ from typing import Self
 import attrs
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from glueframe._core.contract.arrays import Array, Sparse
 from glueframe._core.contract.compiled import Task
@@ -21,6 +22,9 @@ from glueframe._operator.operator import Operator
 from glueframe._operator.parallel.spanning import completed
 from glueframe._operator.parallel.swap import Swap
 from glueframe._operator.stages import Stages
+
+#: The largest cluster that is inverted in advance: where eight solid blocks meet.
+_SMALL = 72
 
 
 @attrs.frozen(eq=False)
@@ -33,6 +37,7 @@ class ImplicitFaces:
         lift: from δ to x′ − x̂.
         system: its matrix. Under MPI it holds every cluster that has a part on this rank.
         swap: brings the other ranks' parts of its right side.
+        solved: lift·system⁻¹, in space and if its clusters are small.
     """
 
     upwind: Sparse
@@ -40,16 +45,21 @@ class ImplicitFaces:
     lift: Sparse
     system: Sparse
     swap: Swap
+    solved: Sparse | None
 
     @classmethod
     def of(cls, operator: Operator, upwind: Sparse, trace: Sparse, lift: Sparse) -> Self:
         trace = within(trace, np.bincount(upwind.col, minlength=trace.shape[0]) > 0)
-        return cls(upwind, trace, lift, *_system(operator, upwind, trace @ lift))
+        system, swap = _system(operator, upwind, trace @ lift)
+        solved = _solved(system, lift) if operator.dimension == 3 else None
+        return cls(upwind, trace, lift, system, swap, solved)
 
     def solving(self, stages: Stages, u: Array) -> tuple[Array, list[Task]]:
         """An array for this rank's part of the right side, and the tasks that take it into u."""
         shared = np.zeros(self.system.shape[0], u.dtype)
         delta = shared[: self.lift.shape[1]]
+        if self.solved is not None:
+            return delta, [*self.swap.at_once(shared), *stages.product(self.solved, shared, u)]
         solving = [stages.engine.solution(self.system, shared)] if len(shared) else []
         return delta, [*self.swap.at_once(shared), *solving, *stages.product(self.lift, delta, u)]
 
@@ -57,6 +67,17 @@ class ImplicitFaces:
         """What F adds to some changes of x̂, given as columns, where it joins no two ranks."""
         reading = self.upwind @ self.trace
         return self.lift @ resolved(reading @ self.lift, reading @ changes)
+
+
+def _solved(system: Sparse, lift: Sparse) -> Sparse | None:
+    diagonal, entries = system.diagonal(), sparse.coo_array(system)
+    (rows, columns), linked = entries.coords, entries.row != entries.col
+    if np.bincount(connected_components(system, directed=False)[1]).max(initial=0) > _SMALL:
+        return None
+    shares = -entries.data[linked] / diagonal[columns[linked]]
+    links = sparse.coo_array((shares, (columns[linked], rows[linked])), system.shape)
+    scaled = lift.data / diagonal[lift.col], (lift.col, lift.row)
+    return resolved(links, sparse.coo_array(scaled, (len(diagonal), lift.shape[0]))).T
 
 
 def _system(operator: Operator, upwind: Sparse, response: Sparse) -> tuple[Sparse, Swap]:

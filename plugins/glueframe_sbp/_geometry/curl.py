@@ -99,11 +99,11 @@ class CurlGrid(Grid):
             for j, k, sign in _FORMS
         ]
         noise = self.noise * max(np.abs(each).max() for each in row)
-        return [_compact(self.handedness * each, noise) for each in row]
+        return [compacted(self.handedness * each, noise) for each in row]
 
     def _coordinates(self, points: gf.Array, shape: Sequence[int]) -> list[gf.Array]:
         """From the block's middle, since the curl form loses digits to any offset."""
-        return [_compact(each.reshape(shape), 0.0) for each in points - self._middle]
+        return [compacted(each.reshape(shape), 0.0) for each in points - self._middle]
 
     def _derivative(self, values: gf.Array, r: int) -> gf.Array:
         return _along(self._matrices[r], values, 2 - r)
@@ -147,7 +147,7 @@ def _placed(values: gf.Array, layers: slice, count: int) -> gf.Array:
     return np.pad(values, padding) if values.any() else values
 
 
-def _compact(values: gf.Array, noise: float) -> gf.Array:
+def compacted(values: gf.Array, noise: float) -> gf.Array:
     """Stored once along each axis on which it varies by no more than the noise."""
     for axis in range(3):
         middle = values.take([values.shape[axis] // 2], axis)

@@ -11,7 +11,6 @@ from scipy import sparse
 
 import glueframe as gf
 import glueframe_kernels as gk
-from glueframe_sbp._assembly import nodal_matrix
 from glueframe_sbp._faces import Terminal
 from glueframe_sbp._geometry.grid import jacobian
 from glueframe_sbp._kernel import tiled
@@ -67,12 +66,12 @@ class TiledOperands:
     @property
     def face_size(self) -> int:
         """The number of efforts and flows on the outline."""
-        return sum(len(each.trace) * len(each.nodes) for each in self.terminals)
+        return sum(len(each.ports) * len(each.nodes) for each in self.terminals)
 
     @cached_property
     def odd(self) -> Groups:
         """The group of fields that the flows read."""
-        flows = (each.trace[len(each.trace) // 2 :] for each in self.terminals)
+        flows = (each.ports[len(each.ports) // 2 :] for each in self.terminals)
         return "a" if any(each[:, : self.recipe.split].any() for each in flows) else "b"
 
     @cached_property
@@ -90,11 +89,8 @@ class TiledOperands:
     def face_matrices(self) -> tuple[gf.Sparse, gf.Sparse]:
         """Trace and lift on all faces."""
         nodes = math.prod(self.shape)
-        trace, lift = (
-            sparse.vstack([nodal_matrix(getattr(t, name), t.nodes, nodes) for t in self.terminals])
-            for name in ("trace", "lift")
-        )
-        return trace, lift.T
+        trace = sparse.vstack([each.trace_matrix(nodes) for each in self.terminals])
+        return trace, sparse.hstack([each.lift_matrix(nodes) for each in self.terminals])
 
     def sweeping(self, groups: Groups, **arguments: Any) -> gk.Task:
         """The task of `tiled.over_tiles`."""
