@@ -22,12 +22,13 @@ from typing import Any, NoReturn, cast
 import numpy as np
 from mpi4py import MPI
 
-from glueframe._core.errors import GlueframeError
+from glueframe._core.errors import CompatibilityError, GeometryError, GlueframeError
 from glueframe._core.memory import chunks
 from glueframe._operator.parallel.ending import end_all, end_all_on_uncaught_errors
 from glueframe._operator.parallel.ranks import Parcels, Ranks, T
 
 _PARCEL, _NOTE = 0, 1
+_FAILURE, _EXCHANGE = "an error: ", "an exchange with its neighbours"
 #: The most entries in one message. Before MPI 4, counts and offsets have only 32 bits.
 _MESSAGE = 1 << 27
 #: Seconds for which a waiting rank spins before it sleeps, and sleeps before it sends a note.
@@ -69,6 +70,7 @@ class _Many(Ranks):
     def __init__(self, comm: Any) -> None:
         self._comm, self.rank, self.count = comm, comm.rank, comm.size
         self._calls, self._latest = 0, deque[str](maxlen=4096)
+        self._failed = False  # Whether all ranks know of the error that is being raised.
         self._note: tuple[int, str] | None = None
         # MPI may hand a freed communicator's unread notes to the one that takes its place.
         self._token = comm.bcast(os.urandom(8))
@@ -83,8 +85,34 @@ class _Many(Ranks):
         )
 
     def gather(self, what: str, value: T) -> list[T]:
-        self._begin(what)
+        pairs, self._failed = self._pairs(what, value), False
+        for rank, (theirs, failure) in enumerate(pairs):
+            if theirs.startswith(_FAILURE):
+                self._failed = True
+                raise failure[0](f"on rank {rank}: {failure[1]}")
+        for rank, (theirs, _) in enumerate(pairs):
+            if theirs != what:
+                self._out_of_step(what, rank, theirs)
+        return [value for _, value in pairs]
+
+    @contextmanager
+    def together(self, what: str) -> Iterator[None]:
+        self._failed = False
+        try:
+            yield
+            self.gather(what, None)
+        except Exception as error:
+            if not self._failed:  # The others hear of it in place of what they next gather.
+                kinds = (CompatibilityError, GeometryError, GlueframeError)
+                kind = next((kind for kind in kinds if isinstance(error, kind)), None)
+                message = str(error) if kind else f"{type(error).__name__}: {error}"
+                self._pairs(f"{_FAILURE}{message}", (kind or GlueframeError, message))
+                self._failed = True
+            raise
+
+    def _pairs(self, what: str, value: Any) -> list[tuple[str, Any]]:
         data = memoryview(pickle.dumps((what, value)))
+        self._begin(what)
         size, sizes = np.array([len(data)], np.int64), np.empty(self.count, np.int64)
         self._wait([self._comm.Iallgather(size, sizes)])
         wholes = [np.empty(each, np.uint8) for each in sizes]
@@ -94,24 +122,17 @@ class _Many(Ranks):
             self._wait([self._comm.Iallgatherv(data[part], (received, counts, MPI.BYTE))])
             for whole, piece in zip(wholes, np.split(received, np.cumsum(counts)), strict=False):
                 whole[part] = piece
-        pairs = [pickle.loads(each.data) for each in wholes]
-        for rank, (theirs, _) in enumerate(pairs):
-            if theirs != what:
-                self._out_of_step(what, rank, theirs)
-        return [value for _, value in pairs]
+        return [pickle.loads(each.data) for each in wholes]
 
     def trade(self, what: str, parcels: Mapping[int, T]) -> dict[int, T]:
-        self._begin(what)
         sends = [(k, np.frombuffer(pickle.dumps(each), np.uint8)) for k, each in parcels.items()]
-        sizes, theirs = np.zeros((2, self.count), np.int64)
-        sizes[list(parcels)] = [len(data) for _, data in sends]
-        self._wait([self._comm.Ialltoall(sizes, theirs)])
-        receives = [(int(k), np.empty(theirs[k], np.uint8)) for k in np.flatnonzero(theirs)]
+        sizes = enumerate(self.gather(what, {k: len(data) for k, data in sends}))
+        receives = [(k, np.empty(of[self.rank], np.uint8)) for k, of in sizes if self.rank in of]
         self.exchange(sends, receives)()
         return {rank: pickle.loads(data.data) for rank, data in receives}
 
     def exchange(self, sends: Parcels, receives: Parcels) -> Callable[[], None]:
-        self._begin("an exchange with its neighbours")
+        self._begin(_EXCHANGE)
         requests = [
             start(array[part], rank, _PARCEL)
             for start, parcels in ((self._comm.Irecv, receives), (self._comm.Isend, sends))
@@ -153,8 +174,10 @@ class _Many(Ranks):
                 self._note = calls, what
         if self._note:
             ago, theirs = self._calls - self._note[0], self._note[1]
-            if 0 <= ago < len(self._latest) and self._latest[-1 - ago] != theirs:
-                self._out_of_step(self._latest[-1 - ago], before, theirs)
+            ours = self._latest[-1 - ago] if 0 <= ago < len(self._latest) else theirs
+            failing = any(each.startswith(_FAILURE) for each in (ours, theirs))
+            if ours != theirs and (not failing or _EXCHANGE in (ours, theirs)):
+                self._out_of_step(ours, before, theirs)
 
     def _out_of_step(self, ours: str, rank: int, theirs: str) -> NoReturn:
         print(

@@ -2,17 +2,12 @@
 
 import inspect
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import TypeAlias, TypeVar
 
 from glueframe._core.contract.arrays import Array
-from glueframe._core.errors import (
-    CompatibilityError,
-    GeometryError,
-    GlueframeError,
-    GlueframeWarning,
-)
+from glueframe._core.errors import GlueframeWarning
 
 T = TypeVar("T")
 #: Contiguous arrays, each with the rank to which it goes or from which it comes.
@@ -50,17 +45,6 @@ class Ranks:
                     frame, depth = frame.f_back, depth + 1
                 warnings.warn(message, GlueframeWarning, stacklevel=depth)
 
-    @contextmanager
-    def together(self, what: str) -> Iterator[None]:
-        """For work that each rank does alone: an error on one is raised on all."""
-        try:
-            yield
-        except Exception as error:
-            kinds = (CompatibilityError, GeometryError, GlueframeError)
-            kind = next((kind for kind in kinds if isinstance(error, kind)), None)
-            message = str(error) if kind else f"{type(error).__name__}: {error}"
-            self.gather(what, (kind or GlueframeError, message))
-            raise
-        for rank, failure in enumerate(self.gather(what, None)):
-            if failure:
-                raise failure[0](f"on rank {rank}: {failure[1]}")
+    def together(self, what: str) -> AbstractContextManager[None]:
+        """An error on one rank is raised on all. The work may `gather` and `trade`."""
+        return nullcontext()
