@@ -239,7 +239,9 @@ class Coupler:
         if multirate:
             operator = slowed(operator, as_threads(None))
         excitation = Excitation.built(operator, self._sources, driven(self._ledger.walls))
-        apart = separate_pieces([*self._adapters], self._ledger.joints)
+        apart = separate_pieces(
+            [*self._adapters], ([s.subdomain for s in j.sides] for j in self._ledger.joints)
+        )
         slips = *apart, *misplaced_waves(self._ledger.walls), *cautions(operator, self._ledger)
         layers = *thin_layers(operator.layers), *waveguides(self._ledger.walls, operator.layers)
         self._ranks.warn(

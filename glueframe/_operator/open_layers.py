@@ -59,7 +59,7 @@ def opening_of(
         rim, outline = Rim.of(group), np.hstack([each.outline for each in adapters.values()])
         owners = np.repeat(np.arange(len(group)), [len(wall.lengths) for wall in group])
         grids = [_grid(wall, adapters, condition, frequency) for wall in group]
-        for own, plane in planes(rim, condition.width, outline):
+        for own, plane in planes(rim, condition.width, outline, bool):
             loudest = max(
                 (grids[k] for k in np.unique(owners[own])), key=lambda g: g[0].echo(*g[1:])
             )

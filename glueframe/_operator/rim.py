@@ -26,9 +26,8 @@ class Rim:
     sizes: Array
 
     @classmethod
-    def at(cls, points: Array, normals: Array, measures: Array) -> Self:
-        """From the length or the area of each piece."""
-        return cls(point_tree(points.T), normals, measures ** (1 / (len(points) - 1)))
+    def at(cls, points: Array, normals: Array, sizes: Array) -> Self:
+        return cls(point_tree(points.T), normals, sizes)
 
     @classmethod
     def of(cls, walls: Sequence[Wall]) -> Self:

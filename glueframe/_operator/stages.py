@@ -36,7 +36,7 @@ class Group(NamedTuple):
 class Stages:
     """Every subdomain's stage, and the arrays on the faces, for one run in one precision.
 
-    The subdomains that meet another rank's go first, and their face values travel during the rest.
+    While face values travel between ranks, each does all the work that needs only its own.
     """
 
     def __init__(self, operator: Operator, dtype: DTypeLike = float, threads: int = 1) -> None:
@@ -54,7 +54,7 @@ class Stages:
 
     def tracing(self, u: Array) -> list[Task]:
         """Take the face values of u. Needed first, and whenever anything else has changed u."""
-        return self._exchanging(lambda stage: stage.tracing(u, self.face_values))
+        return self._of_groups(lambda stage: stage.tracing(u, self.face_values))
 
     def advancing(
         self,
@@ -78,16 +78,19 @@ class Stages:
             return stage.advancing(*arguments)
 
         lines = self.roughening(self.operator.damping.lines, u, carry)
+        own, foreign = self._penalising
         tasks = [
-            *self._penalising,
+            *own,
             *self.product(self.operator.damping.whole, u, carry),
             *(task for keep, _, damp in lines for task in (keep, damp)),
             *driving,
-            *self._exchanging(advancing),
+            *self._of_groups(advancing, border=False),
+            *foreign,
+            *self._of_groups(advancing, border=True),
         ]
         if (inertia := self.operator.inertia) and weight:
             again = partial(retracing, u=u, traces=self.face_values, changed=inertia.changed)
-            return inertia.around(self, u, tasks) + self._exchanging(again)
+            return inertia.around(self, u, tasks) + self._of_groups(again)
         return inertia.around(self, carry, tasks)
 
     def drifting(self, u: Array, odd: bool, dt: float, upwind: float = 0.0) -> list[Task]:
@@ -105,6 +108,17 @@ class Stages:
         """For each term, the three tasks of `Tensorial.roughening`."""
         return [roughening(self.engine, term, source, target) for term in terms]
 
+    def across(self, parts: tuple[Sparse, Sparse], target: Array) -> tuple[list[Task], list[Task]]:
+        """The product of a `parted` matrix with the face values of all ranks.
+
+        The first tasks send this rank's and use them. The others wait for the rest, and add theirs.
+        """
+        values = self.face_values
+        send, wait = self.operator.halo.swap.exchanging(values)
+        clear: list[Task] = [lambda step: target.fill(0)] if parts[1].nnz else []
+        own = self.product(parts[0], values, target, add=False)
+        return [*send, *clear, *own], [*wait, *self.product(parts[1], values, target)]
+
     def program(self, tasks: Sequence[Task]) -> Callable[[int], None]:
         return self.engine.program(tasks, self.threads)
 
@@ -118,8 +132,8 @@ class Stages:
     # The same, done at once
 
     def start(self, u: Array) -> None:
-        """Take the face values of u."""
-        self.program(self.tracing(u))(1)
+        """Take the face values of u, and fetch those of the neighbours."""
+        self.program(self.tracing(u) + self.operator.halo.swap.at_once(self.face_values))(1)
 
     def rate(self, u: Array, penalties: Array | float = 0.0, sources: Array | float = 0.0) -> Array:
         """du/dt, with further penalties on this rank's faces, and sources. u must be writable."""
@@ -139,8 +153,8 @@ class Stages:
         return self.rate(np.zeros(self.operator.size), penalties)
 
     @cached_property
-    def _penalising(self) -> list[Task]:
-        return self.product(self.operator.penalties, self.face_values, self.penalties, add=False)
+    def _penalising(self) -> tuple[list[Task], list[Task]]:
+        return self.across(self.operator.halo.parted(self.operator.penalties), self.penalties)
 
     def _in_factors(self, matrix: Factored, source: Array, target: Array, add: bool) -> list[Task]:
         if not matrix.terms:
@@ -165,13 +179,11 @@ class Stages:
             *self.product(rest, source, target, add),
         ]
 
-    def _exchanging(self, tasks: Callable[[Any], Sequence[Task]]) -> list[Task]:
-        border, inner = (
-            [task for group in self.groups if group.border is side for task in tasks(group.stage)]
-            for side in (True, False)
-        )
-        send, wait = self.operator.halo.swap.exchanging(self.face_values)
-        return [*border, *send, *inner, *wait]
+    def _of_groups(
+        self, tasks: Callable[[Any], Sequence[Task]], border: bool | None = None
+    ) -> list[Task]:
+        chosen = (group for group in self.groups if border in (None, group.border))
+        return [task for group in chosen for task in tasks(group.stage)]
 
     def _grouped(self) -> list[Group]:
         """One stage for all the subdomains that share a `fuse`."""

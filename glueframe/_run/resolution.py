@@ -49,10 +49,13 @@ class Resolution:
         if not self.points:
             return None
         surfaces = self._surfaces(operator, places)
-        needs = {}
-        for name in self.points:
-            needed = operator.adapters[name].points_needed(self.distance, name in surfaces)
-            needs[name] = math.ceil(10 * needed - 1e-6) / 10
+        own = {
+            name: operator.adapters[name].points_needed(self.distance, name in surfaces)
+            for name in operator.slots
+            if name in self.points
+        }
+        found = operator.by_subdomain("the points that are needed", own)
+        needs = {name: math.ceil(10 * needed - 1e-6) / 10 for name, needed in found.items()}
         coarse = [name for name, points in self.points.items() if points < needs[name]]
         if not coarse:
             return None

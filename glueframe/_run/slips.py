@@ -1,14 +1,14 @@
 """Problems that are well posed, but are seldom what was meant. Each gets a warning."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from glueframe._core.contract.arrays import Array, Point, Sparse
-from glueframe._core.coupling.glue import Joint, Wall
+from glueframe._core.coupling.glue import Wall
 from glueframe._core.errors import place
 from glueframe._operator.open.geometry import Opening
 from glueframe._operator.operator import Operator
@@ -25,10 +25,10 @@ _CURE = (
 )
 
 
-def separate_pieces(names: Sequence[str], joints: Sequence[Joint]) -> Iterator[str]:
+def separate_pieces(names: Sequence[str], joined: Iterable[Sequence[str]]) -> Iterator[str]:
     """Subdomains that no chain of interfaces joins."""
     number = {name: k for k, name in enumerate(names)}
-    pairs = [[number[side.subdomain] for side in joint.sides] for joint in joints]
+    pairs = [[number[name] for name in pair] for pair in joined]
     ends = np.reshape(pairs, (-1, 2)).T.astype(int)
     graph = sparse.csr_array((np.ones(len(pairs)), ends), shape=(len(names),) * 2)
     count, piece = connected_components(graph, directed=False)

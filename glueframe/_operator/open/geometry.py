@@ -5,8 +5,8 @@ one smooth map, whose Jacobian is Λ = I + Σ (s − 1)·nnᵀ. So corners and c
 special: the stretched domain is a true one, and sends nothing back.
 """
 
-from collections.abc import Iterator, Sequence
-from typing import Self
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, Self
 
 import attrs
 import numpy as np
@@ -70,8 +70,13 @@ class Facet:
         return found
 
 
-def planes(rim: Rim, width: float, outline: Array) -> Iterator[tuple[Mask, tuple]]:
-    """Flat pieces of some walls: their points, and a `Facet`'s normal, offset, width and rim."""
+def planes(
+    rim: Rim, width: float, outline: Array, everywhere: Callable[[Any], bool]
+) -> Iterator[tuple[Mask, tuple]]:
+    """Flat pieces of some walls: their points, and a `Facet`'s normal, offset, width and rim.
+
+    A rank may hold a part of the domain's `outline`, and ask whether a thing holds `everywhere`.
+    """
     points, normals, left = rim.points, rim.normals, np.ones(len(rim.sizes), bool)
     while left.any():
         seed = np.flatnonzero(left)[np.lexsort(np.vstack([points, normals])[:, left])[0]]
@@ -86,7 +91,7 @@ def planes(rim: Rim, width: float, outline: Array) -> Iterator[tuple[Mask, tuple
         ends = Rim(point_tree(points[:, alike].T), normals[:, alike], rim.sizes[alike])
         free = 1 - abs(offset - normal @ outline) / width
         most = ends.depths(outline[:, free > 0], width, spread=True)[0]
-        idle = (free[free > 0] < most + 2 * _THICKNESS).all()
+        idle = everywhere((free[free > 0] < most + 2 * _THICKNESS).all())
         yield own, (normal, offset, width, None if idle else ends)
 
 

@@ -6,7 +6,10 @@ from typing import Self
 
 import attrs
 import numpy as np
+from scipy import sparse
 
+from glueframe._core.contract.arrays import Sparse
+from glueframe._operator.clusters import within
 from glueframe._operator.parallel.ranks import Ranks
 from glueframe._operator.parallel.swap import Swap
 
@@ -54,3 +57,10 @@ class Halo:
             sends[rank] = np.concatenate(spans)
             receives[rank] = slice(end, end := append(sorted(received[rank]), end))
         return cls(offsets, own, Swap(ranks, sends, receives))
+
+    def parted(self, matrix: Sparse) -> tuple[Sparse, Sparse]:
+        """A matrix that reads all face values, as the sum of what reads the `own` and the rest."""
+        rows, own = np.ones(matrix.shape[0], bool), np.arange(matrix.shape[1]) < self.own
+        if own.all():
+            return matrix, sparse.coo_array(matrix.shape)
+        return within(matrix, rows, own), within(matrix, rows, ~own)

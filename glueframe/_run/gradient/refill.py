@@ -65,7 +65,9 @@ def refilled(operator: Operator, changes: Any) -> Operator:
 
     with operator.ranks.together("the new materials"):
         adapters = {n: _refilled(each, change, models) for n, each in operator.adapters.items()}
-        used = _in_use(adapters.values(), models.values())
+        called_here = _in_use([adapters[name] for name in operator.slots], models.values())
+        found_by = operator.ranks.gather("their use", [m in called_here for m in models.values()])
+        used = [m for m, *by in zip(models.values(), *found_by, strict=True) if any(by)]
     for old, new in changes.items():
         if old not in met and models.get(old) not in used:
             raise GlueframeError(
@@ -133,7 +135,8 @@ def _refilled(
 
 def _in_use(adapters: Collection[Adapter], models: Collection[GriddedModel]) -> set[GriddedModel]:
     """Those of the models that the subdomains call. Their faces tell of most, and cost little."""
-    used = {r.model for r in readings(models, lambda: [a.subdomain.faces for a in adapters])}
+    read = readings(models, lambda: [[*a.subdomain.faces.values()] for a in adapters])
+    used = {each.model for each in read}
     for adapter in adapters:
         for rule in adapter.quadratures() if len(used) < len(set(models)) else ():
             used |= called(rule.sites[0].physics, rule.sites[0].points, models)

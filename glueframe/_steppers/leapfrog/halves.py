@@ -76,7 +76,8 @@ class Half:
         loads: that mass, for the drift.
         sponges: what is missing after the drift, because the kernels know nothing of sponges.
         trace: the face values that read this kind.
-        penalties: from all face values to the right side of the faces' system.
+        penalties, foreign: from this rank's face values, and from the others, to the right side
+            of the faces' system.
         correction: of the explicit terms, if any rank has some.
         inertia: the mass that multirate adds.
     """
@@ -89,6 +90,7 @@ class Half:
     sponges: OnMean
     trace: Sparse
     penalties: Sparse
+    foreign: Sparse
     faces: ImplicitFaces
     correction: "_Correction | None"
     inertia: Inertia
@@ -118,8 +120,8 @@ class Half:
             answered = alone and not lines
             layers = OnMean.of(resolve(wide) if answered else resolved(local, wide))
             correction = _Correction.of(explicit, faces, drives, trace, (layers, lines), alone)
-        penalties = within(operator.penalties, drives, ~reads) + upwind
-        rest = trace, penalties, faces, correction, operator.inertia.of_kind(odd, resolve)
+        penalties = operator.halo.parted(within(operator.penalties, drives, ~reads) + upwind)
+        rest = trace, *penalties, faces, correction, operator.inertia.of_kind(odd, resolve)
         return cls(odd, dt, drives, local, loads, missing, *rest)
 
     def update(self, stages: Stages, u: Array, forcing: Forcing, amplitudes: Array) -> Update:
@@ -148,13 +150,14 @@ class Half:
         operator, product, values = stages.operator, stages.product, stages.face_values
         kind, (delta, solving) = kinds_of(operator).odd == self.odd, self.faces.solving(stages, u)
         drifting = stages.drifting(u, self.odd, self.dt, inner_upwind(operator))
+        own, foreign = stages.across((self.penalties, self.foreign), delta)
         return [
             *self.loads.around(stages, u, self.sponges.around(stages, u, drifting)),
             *product(resolved(self.local, self.dt * within(forcing.rates, kind)), amplitudes, u),
             *product(self.faces.trace, u, values),
-            *operator.halo.swap.at_once(values),
-            *product(self.penalties, values, delta, add=False),
+            *own,
             *product(within(forcing.penalties, self.drives), amplitudes, delta),
+            *foreign,
             *solving,
         ]
 
@@ -215,12 +218,14 @@ class _Correction:
             damping = [*before, *damping, *product(faces.trace, u, pushed)]
         elif self.pushing:
             damping += product(faces.trace @ layers, sums, pushed, add=False)
+        send, wait = swap.exchanging(joints) if self.explicit.joined else ([], [])
         correcting = [
             *product(self.trace, u, joints),
+            *send,
             *product(pick, u, sums),
             *(add for _, add, _ in lines),
             *damping,
-            *(swap.at_once(joints) if self.explicit.joined else []),
+            *wait,
             *(swap.at_once(pushed) if self.pushing else []),
         ]
         if self.explicit.joined or self.pushing:
