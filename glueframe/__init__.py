@@ -42,7 +42,7 @@ from glueframe._core.contract.projection import (
     legendre,
 )
 from glueframe._core.contract.subdomain import Face, Subdomain
-from glueframe._core.contract.surface import Surface
+from glueframe._core.contract.surface import MeshSurface, Surface
 from glueframe._core.coupling.conditions import (
     Absorbing,
     Condition,
@@ -175,6 +175,7 @@ __all__ = [
     "MatrixSubdomain",
     "Means",
     "Medium",
+    "MeshSurface",
     "Multiplying",
     "OneSided",
     "Open",

@@ -19,7 +19,7 @@ from glueframe._core.contract.capabilities import follows
 from glueframe._core.contract.projection import GlueSpace
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.contract.surface import projections_of
-from glueframe._core.coupling import interfaces, surfaces
+from glueframe._core.coupling import interfaces
 from glueframe._core.coupling.conditions import Condition
 from glueframe._core.coupling.laws import Law
 from glueframe._core.coupling.ledger import Ledger
@@ -43,6 +43,7 @@ from glueframe._run.forcing.sources import Source, simple_parts
 from glueframe._run.gradient.refill import with_own_copies
 from glueframe._run.slips import misplaced_waves, separate_pieces
 from glueframe._run.threads import as_threads
+from glueframe._surfaces import interfaces as surfaces
 from glueframe._system import System
 
 
@@ -126,9 +127,10 @@ class Coupler:
         if shift is not None:
             offset += as_point("shift", shift, self._dimension)
         moved = offset.any()
-        if self._dimension == 2 and not moved and sorted(first, key=str) == sorted(second, key=str):
+        if not moved and sorted(first, key=str) == sorted(second, key=str):
             named = self._ledger.unused(first, partly=False)
-            interface = interfaces.across([*chain(*named)], self._glue, whole=rest is None)
+            across: Any = interfaces.across if self._dimension == 2 else surfaces.across
+            interface = across([*chain(*named)], self._glue, whole=rest is None)
         else:
             # One group of edges may hold both sides of a periodic interface.
             calls = (first, second) if moved else ([*first, *second],)

@@ -249,7 +249,8 @@ class Adapter:
             found = own.points_needed(distance, surface)
             return as_number("the result of points_needed", found, above=0)
         faces = self.subdomain.faces.values()
-        degree = min((each.degree for face in faces for each in projections_of(face)), default=2)
+        parts: list[Any] = [each for face in faces for each in projections_of(face) or [face]]
+        degree = min((each.degree for each in parts), default=2)
         return (10, 5, 3)[min(max(degree, 0), 2)]
 
     def cautions(self, upwind: float, joined: Mapping[str, Indices]) -> dict[str, str]:
@@ -375,14 +376,17 @@ def has_live_weight(stage: object) -> bool:
     return offers(stage, LiveWeighted)
 
 
-def applying(engine: Any, core: Kronecker, source: Array, target: Array) -> Task:
-    """The product of a core with each row of the source, as `Tensorial`."""
+def applying(engine: Any, cores: Sequence[Any], source: Array, target: Array) -> Task:
+    """The product of each core with its row of the source, as `Tensorial`."""
 
     def multiply(step: int) -> None:
-        target[:] = [core @ each for each in source]
+        target[:] = [core @ each for core, each in zip(cores, source, strict=True)]
 
     if not offers(engine, Tensorial):
         return multiply
+    if not isinstance(core := cores[0], Kronecker):
+        weights = np.array([each.weights for each in cores])
+        return engine.mortar(core.panels.packed(target.dtype), weights, source, target)
     stacks = (
         each.reshape(len(each), core.slow.shape[k], -1) for each, k in ((source, 1), (target, 0))
     )

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from glueframe._core.contract.arrays import Array, Indices, Sparse
+from glueframe._surfaces.panels import Mortar
 
 
 @attrs.frozen(eq=False)
@@ -42,10 +43,10 @@ class Kronecker:
 
 
 class Term(NamedTuple):
-    """after·core·before. Terms that share a core are applied together."""
+    """after·core·before. Terms that share a core, or its panels, are applied together."""
 
     after: Sparse
-    core: Kronecker
+    core: Kronecker | Mortar
     before: Sparse
 
 
@@ -84,7 +85,7 @@ class Factored:
         the rows that the terms reach and in the others."""
         groups = defaultdict(list)
         for term in self.terms:
-            groups[term.core].append(term)
+            groups[term.core.panels if isinstance(term.core, Mortar) else term.core].append(term)
         terms = [term for group in groups.values() for term in group]
         stacks = list(groups.values())
         after = sparse.hstack([term.after for term in terms], "coo")

@@ -6,11 +6,12 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from glueframe._core.contract.arrays import Array
-from glueframe._core.contract.surface import Surface
+from glueframe._core.contract.surface import AnySurface
+from glueframe._core.coupling.surfaces import geometry_of
 from glueframe._core.matching.arcs import Arcs, plane
-from glueframe._core.matching.sheet import Sheet
 from glueframe._core.matching.tree import point_tree
 from glueframe._operator.adapter import Adapter
+from glueframe._surfaces.locating import nearest_points
 
 #: A point that is outside by less than this part of a cell is taken to be on the outline.
 SLACK = 0.05
@@ -60,9 +61,8 @@ def _on_surfaces(adapter: Adapter, points: Array) -> Nearest:
     least, allowed = np.full((2, points.shape[1]), np.inf)
     places = points.copy()
     for face in adapter.subdomain.faces.values():
-        sheet = Sheet(cast(Surface, face))
-        found = sheet.closest(points)
-        closer = (distances := np.hypot(found.gaps, found.beside)) < least
-        least[closer], allowed[closer] = distances[closer], SLACK * sheet.cells.min()
-        places[:, closer] = sheet.position(found.parameters[:, closer])
+        found, cells = nearest_points(geometry_of(cast(AnySurface, face)), points)
+        closer = (distances := np.linalg.norm(found - points, axis=0)) < least
+        least[closer], allowed[closer] = distances[closer], SLACK * cells[closer]
+        places[:, closer] = found[:, closer]
     return Nearest(least, allowed, np.where(least <= allowed, places, np.nan))

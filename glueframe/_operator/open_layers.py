@@ -10,13 +10,13 @@ from glueframe._core.arguments import as_number
 from glueframe._core.coupling.conditions import Absorbing
 from glueframe._core.coupling.glue import Side, Wall
 from glueframe._core.coupling.ledger import Ledger
-from glueframe._core.coupling.surface_glue import SurfaceSide
 from glueframe._core.errors import GlueframeError, place
 from glueframe._operator.adapter import Adapter
 from glueframe._operator.open.capability import Openable
 from glueframe._operator.open.geometry import Facet, Opening, planes
 from glueframe._operator.open.profiles import Profiles
 from glueframe._operator.rim import Rim
+from glueframe._surfaces.joints import SurfaceSide
 
 #: A layer gets a warning if its echo is larger than this, and than the error that was asked for.
 _LOUD = 1e-2
@@ -86,7 +86,7 @@ def opened(
         """The glue carries the root of the stretch times the fields, which keeps its adjoint."""
         if old.face not in roots:
             return old
-        if isinstance(old, SurfaceSide):  # Its G has the root of the face's own Jacobian.
+        if isinstance(old, SurfaceSide):  # It takes that root from the face.
             return old.of(ledger.outlines[old.face].face)
         matrix = old.matrix.copy()
         matrix.data *= roots[old.face][matrix.indices]

@@ -17,7 +17,6 @@ from glueframe._core.coupling.glue import Joint, Wall
 from glueframe._core.coupling.ledger import Ledger
 from glueframe._core.coupling.outline import FaceName
 from glueframe._core.coupling.penalties import Bond, Coupling
-from glueframe._core.coupling.surface_glue import SurfaceJoint
 from glueframe._core.errors import GlueframeError, called_at
 from glueframe._operator.adapter import Adapter
 from glueframe._operator.inertia import Inertia
@@ -30,6 +29,7 @@ from glueframe._operator.parallel.ranks import Ranks
 from glueframe._operator.pml import Layers, with_layers
 from glueframe._operator.sponge import Damping
 from glueframe._operator.surface_fluxes import with_surfaces
+from glueframe._surfaces.joints import SurfaceJoint
 
 
 def shown(fields: Iterable[str]) -> tuple[str, ...]:

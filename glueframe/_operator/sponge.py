@@ -12,7 +12,7 @@ from scipy import sparse
 from glueframe._core.contract.arrays import Array, Indices, Sparse
 from glueframe._core.contract.capabilities import Slot
 from glueframe._core.contract.subdomain import Face, Subdomain
-from glueframe._core.contract.surface import Surface
+from glueframe._core.contract.surface import AnySurface, MeshSurface, Surface
 from glueframe._core.coupling.conditions import Sponge
 from glueframe._core.coupling.glue import Wall
 from glueframe._core.matching.tree import point_tree
@@ -137,12 +137,14 @@ def gauges(wall: Wall, face: Face) -> tuple[Indices, Array]:
     return _gauged(face), face.parameters[point_tree(face.nodes.T).query(wall.points.T)[1]]
 
 
-def _gauged(face: Face | Surface) -> Indices:
+def _gauged(face: Face | AnySurface) -> Indices:
     """Up to 24 nodes each way, at which the speed is read."""
 
     def spread(count: int) -> Indices:
         return np.unique(np.linspace(0, count - 1, 24).astype(int))
 
+    if isinstance(face, MeshSurface):
+        return np.unique(np.linspace(0, len(face.weights) - 1, 24**2).astype(int))
     if isinstance(face, Surface):
         return np.ravel_multi_index(np.ix_(*map(spread, face._shape)), face._shape).ravel()
     return np.argsort(face.parameters, kind="stable")[spread(len(face.parameters))]

@@ -167,11 +167,11 @@ class Stages:
             tasks = self.product(before, source, read, add=False)
         unfilled = found
         for terms in stacks:
-            count, (lift, core, pick) = len(terms), terms[0]
+            count, (lift, _, pick) = len(terms), terms[0]
             given, read = np.split(read, [count * pick.shape[0]])
             wanted, unfilled = np.split(unfilled, [count * lift.shape[1]])
             rows = given.reshape(count, -1), wanted.reshape(count, -1)
-            tasks.append(applying(self.engine, core, *rows))
+            tasks.append(applying(self.engine, [term.core for term in terms], *rows))
         return [
             *tasks,
             *self.product(after, found, target, add),

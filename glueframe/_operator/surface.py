@@ -7,12 +7,14 @@ import attrs
 import numpy as np
 
 from glueframe._core.contract.arrays import Array
-from glueframe._core.contract.surface import Surface
+from glueframe._core.contract.surface import AnySurface, Surface
 from glueframe._core.coupling.outline import FaceName
 from glueframe._core.errors import GeometryError, GlueframeError, place, unknown
 from glueframe._core.matching.arcs import Arcs
+from glueframe._core.matching.mosaic import Mosaic
 from glueframe._core.matching.sheet import Sheet
 from glueframe._operator.operator import Operator
+from glueframe._surfaces.locating import closest
 
 
 def heights(operator: Operator, faces: Iterable[str], x: Array) -> Array:
@@ -66,19 +68,15 @@ def elevations(operator: Operator, faces: Iterable[str], points: Array) -> Array
     names, flat = list(faces), np.vstack([points, 0 * points[0]])
     lowest, highest, cell = np.full(len(flat[0]), np.inf), np.full(len(flat[0]), -np.inf), 0.0
     for name in _pieces(operator, names):
-        sheet = Sheet(cast(Surface, operator.subdomains[name.subdomain].faces[name.key]))
-        if (
-            np.ptp(np.sign(sheet.surface.normals[2].round(6)))
-            or not sheet.surface.normals[2].round(6).any()
-        ):
+        face = cast(AnySurface, operator.subdomains[name.subdomain].faces[name.key])
+        rising, cell = np.sign(face.normals[2].round(6)), max(cell, np.median(face._spacings))
+        if not rising.any() or (isinstance(face, Surface) and np.ptp(rising)):
             raise GeometryError(f"{name} is upright in places, so x and y give no point on it")
-        found, cell = _shadow(sheet).closest(flat), max(cell, sheet.cells.max())
-        z = np.where(
-            found.beside <= 1e-8 * cell + sheet.rounding,
-            sheet.position(found.parameters)[2],
-            np.nan,
-        )
-        lowest, highest = np.fmin(lowest, z), np.fmax(highest, z)
+        if isinstance(face, Surface):
+            passes = [_over_grid(Sheet(face), flat)]
+        else:
+            passes = [_over_cells(Mosaic.of(face), way, flat) for way in (1, -1)]
+        lowest, highest = np.fmin.reduce([lowest, *passes]), np.fmax.reduce([highest, *passes])
     for bad, fault in (
         (np.isinf(lowest), "does not pass {}"),
         (highest - lowest > 1e-4 * cell, "passes {} more than once; name fewer faces"),
@@ -87,6 +85,25 @@ def elevations(operator: Operator, faces: Iterable[str], points: Array) -> Array
             where = f"(x, y) = {place(points[:, bad.argmax()])}"
             raise GeometryError(f"{', '.join(names)} {fault.format(where)}")
     return highest
+
+
+def _over_grid(sheet: Sheet, flat: Array) -> Array:
+    """Its z over some points of the plane z = 0, or NaN."""
+    found = _shadow(sheet).closest(flat)
+    over = found.beside <= 1e-8 * sheet.cells.max() + sheet.rounding
+    return np.where(over, sheet.position(found.parameters)[2], np.nan)
+
+
+def _over_cells(mosaic: Mosaic, way: int, flat: Array) -> Array:
+    """Likewise of the cells that face up, or if `way` is −1, down."""
+    own = np.flatnonzero(way * mosaic.centres.normals[:, 0, 2] > 1e-6)
+    if not len(own):
+        return np.full(flat.shape[1], np.nan)
+    shadow = attrs.evolve(mosaic, modes=mosaic.modes[own] * [1, 1, 0], turns=mosaic.turns[own])
+    cells, parameters = closest(shadow, flat)
+    x, y, z = mosaic.at(own[cells], parameters).points[:, 0].T
+    over = np.hypot(x - flat[0], y - flat[1]) <= 1e-7 * shadow.radii[cells] + mosaic.rounding
+    return np.where(over, z, np.nan)
 
 
 def _shadow(sheet: Sheet) -> Sheet:

@@ -1,12 +1,12 @@
 """The fluxes of the joints between surfaces, in factors.
 
-A joint takes one impedance for each port of each side, so that its flux F commutes with the glue.
-The penalties of `Coupling.matrix` then need only the cross masses GₐᵀG_b and GₐᵀGₐ:
+A panel of a joint takes one impedance for each port of each side, so that its flux F commutes with
+the glue. The penalties of `Coupling.matrix` then need only GₐᵀG_b and GₐᵀGₐ:
 
     W·penalties = (F_own − ½)·GₐᵀGₐ·traces + F_other·GₐᵀG_b·the other side's − ½W·traces.
 
 Any positive impedance gives a consistent flux. On a side that the joint covers, W stands for GₐᵀGₐ
-in the terms that keep the energy.
+in the usual part of the terms that keep the energy.
 """
 
 from collections.abc import Callable, Iterator
@@ -19,9 +19,14 @@ from scipy import sparse
 from glueframe._core.contract.arrays import Array, Indices, Sparse
 from glueframe._core.coupling.fluxes import interface_flux
 from glueframe._core.coupling.penalties import Coupling, _pad
-from glueframe._core.coupling.surface_glue import SurfaceJoint, SurfaceSide, components
 from glueframe._operator.factored import Factored, Kronecker, Term
 from glueframe._operator.jumps import exchange
+from glueframe._surfaces.joints import SurfaceJoint, SurfaceSide, components
+from glueframe._surfaces.lines import GridSide
+from glueframe._surfaces.panels import Mortar
+
+#: The entries of a flux that take efforts to efforts, and flows to flows.
+_SAME = np.eye(2)[..., None, None]
 
 
 def with_surfaces(coupling: Coupling) -> Sparse:
@@ -29,7 +34,7 @@ def with_surfaces(coupling: Coupling) -> Sparse:
     plain = coupling.matrix()
     if not coupling.surfaces:
         return plain
-    return plain + _fluxes(coupling, lambda joint, flux: np.eye(2)[..., None]) + upwinding(coupling)
+    return plain + _fluxes(coupling, lambda joint, flux: _SAME) + upwinding(coupling)
 
 
 def upwinding(coupling: Coupling, rates: Array | None = None) -> Factored:
@@ -37,17 +42,17 @@ def upwinding(coupling: Coupling, rates: Array | None = None) -> Factored:
 
     Args:
         rates: one for each face value. A weight κ then becomes κ/(1 + κρ), where ρ sums the
-            largest rate on each side.
+            rates of a panel's two sides.
     """
 
     def shares(joint: SurfaceJoint, flux: Array) -> Array:
-        largest = np.zeros((2, flux.shape[2]))
+        largest = np.zeros(flux.shape[1:])
         if rates is not None:
             for side in joint.sides:
-                values = rates[_places(coupling, side)][..., side.coverage > 0]
-                largest[:, : values.shape[1]] += values.max(axis=2).clip(0)
+                values = side.by_panel(rates[_places(coupling, side)])
+                largest[:, : values.shape[1]] += values.clip(0)
         # An entry that gives δe reads the flows, and the other way round.
-        return (1 - np.eye(2))[..., None] / (1 + flux * largest)
+        return (1 - _SAME) / (1 + flux * largest)
 
     return _fluxes(coupling, shares)
 
@@ -62,29 +67,52 @@ def surface_dissipation(coupling: Coupling, traces: Array, own: int) -> float:
 
 
 def _fluxes(coupling: Coupling, shares: Callable[[SurfaceJoint, Array], Array]) -> Factored:
-    """With these shares of each joint's flux, which is shaped (2, 2, ports)."""
-    size, terms = len(coupling.weights), []
+    """With these shares of each joint's flux, which is shaped (2, 2, ports, panels)."""
+    size, terms, nodal = len(coupling.weights), list[Term](), list[Term]()
     plain = [sparse.coo_array((size, size))]
     for joint in coupling.surfaces:
-        ports = max(len(side.impedance) for side in joint.sides)
-        for near, far in (joint.sides, joint.sides[::-1]):
-            impedances = _pad(near.impedance, ports)[:, 0], _pad(far.impedance, ports)[:, 0]
-            own, other = interface_flux(*impedances, coupling.upwind)
+        ports = max(len(side.surface.ports.impedance) for side in joint.sides)
+        impedances, fluxes = [_pad(side.impedance, ports) for side in joint.sides], []
+        for k, near in enumerate(joint.sides):
+            own, other = interface_flux(impedances[k], impedances[1 - k], coupling.upwind)
             share = shares(joint, own)
-            own, other = share * (own - np.eye(2)[..., None] / 2), share * other
+            own, other = share * (own - _SAME / 2), share * other
             if near.whole:
                 places = _places(coupling, near)
-                values = own[[0, 1], [0, 1], : places.shape[1], None] * np.ones(places.shape)
+                usual = np.median(own[[0, 1], [0, 1]], axis=-1, keepdims=True)
+                values = usual[:, : places.shape[1]] * np.ones(places.shape)
                 plain.append(sparse.coo_array((values.ravel(), [places.ravel()] * 2), (size, size)))
-                own[[0, 1], [0, 1]] = 0
-            terms += [*_terms(coupling, near, near, own), *_terms(coupling, near, far, other)]
-    # Between the same nodes, the factors are as short assembled as apart.
-    nodal = [t for t in terms if cast(Kronecker, t.core).nodal]
-    others = [t for t in terms if not any(t is each for each in nodal)]
-    return Factored(Factored(sum(plain[1:], plain[0]), nodal).tocsr(), others)
+                own[[0, 1], [0, 1]] -= usual
+            fluxes.append([own, other][:: 1 - 2 * k])
+        # Between the same nodes, the factors are as short assembled as apart.
+        if joint.panels:
+            (nodal if joint.nodal else terms).extend(_of_mortar(coupling, joint, np.array(fluxes)))
+            continue
+        for s, t in product(range(2), range(2)):
+            for term in _of_grids(coupling, joint.sides[s], joint.sides[t], fluxes[s][t][..., 0]):
+                (nodal if cast(Kronecker, term.core).nodal else terms).append(term)
+    return Factored(Factored(sum(plain[1:], plain[0]), nodal).tocsr(), terms)
 
 
-def _terms(coupling: Coupling, near: SurfaceSide, far: SurfaceSide, flux: Array) -> Iterator[Term]:
+def _of_mortar(coupling: Coupling, joint: SurfaceJoint, fluxes: Array) -> Iterator[Term]:
+    """Of W⁻¹·G_sᵀ·fluxes[s, t]·G_t, for all sides s and t at once."""
+    parts = [{(port, axis): v for port, axis, v in components(s.surface)} for s in joint.sides]
+
+    def reading(part: tuple[int, int], flow: int, power: int) -> Sparse:
+        rows = []
+        for side, own, nodes in zip(joint.sides, parts, joint.panels.nodes, strict=True):
+            shares = own.get(part, 0 * side.surface.ports.impedance) * side.roots
+            rows.append(_reading(coupling, side, flow, shares * side.surface.weights**power, nodes))
+        return sparse.vstack(rows, "coo")
+
+    for (port, axis), k, j in product(sorted(parts[0] | parts[1]), range(2), range(2)):
+        # The sides count a tangential flow in opposite ways, as they do a normal one.
+        weights = fluxes[:, :, k, j, port] * (2 * np.eye(2)[..., None] - 1 if axis >= 0 else 1)
+        if weights.any() and (before := reading((port, axis), j, 0)).nnz:
+            yield Term(reading((port, axis), k, -1).T, Mortar(joint.panels, weights), before)
+
+
+def _of_grids(coupling: Coupling, near: GridSide, far: GridSide, flux: Array) -> Iterator[Term]:
     """Of W⁻¹·flux·GₐᵀG_b, where the two sides may be one."""
     # The faster direction is the near side's s, so that only the far side is ever transposed.
     directions = [near.axes.index(axis) for axis in (1, 0)]
@@ -103,7 +131,7 @@ def _terms(coupling: Coupling, near: SurfaceSide, far: SurfaceSide, flux: Array)
             yield Term(after, core, _reading(coupling, far, j, before, source))
 
 
-def _nodes(side: SurfaceSide, directions: list[int], picks: tuple[Indices, ...]) -> Indices:
+def _nodes(side: GridSide, directions: list[int], picks: tuple[Indices, ...]) -> Indices:
     """Those with these indices along two of the joint's directions, the second running fastest."""
     strides = [(1, side.surface._shape[1])[side.axes[r]] for r in directions]
     return np.add.outer(strides[0] * picks[0], strides[1] * picks[1]).ravel()

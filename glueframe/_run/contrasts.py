@@ -12,12 +12,12 @@ import numpy as np
 
 from glueframe._core.contract.arrays import Array, Indices, Mask
 from glueframe._core.coupling.glue import Joint, Side
-from glueframe._core.coupling.surface_glue import SurfaceSide
 from glueframe._core.errors import place
 from glueframe._core.matching.tree import point_tree
 from glueframe._operator.nearest import SLACK, nearest
 from glueframe._operator.operator import Operator, shown
 from glueframe._run.output.derived import recipe_for
+from glueframe._surfaces.joints import SurfaceSide
 
 #: A point within this part of a cell from both sides is on the interface.
 _ON = 2e-4

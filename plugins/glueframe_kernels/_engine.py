@@ -6,7 +6,15 @@ from typing import Any
 import attrs
 
 import glueframe as gf
-from glueframe_kernels import _algebra, _correlation, _kronecker, _low_rank, _record, _roughening
+from glueframe_kernels import (
+    _algebra,
+    _correlation,
+    _kronecker,
+    _low_rank,
+    _mortar,
+    _record,
+    _roughening,
+)
 from glueframe_kernels._task import Task, program
 
 
@@ -30,6 +38,16 @@ class Engine:
     ) -> Task:
         """target[k] = slow·source[k]·fastᵀ, for banded matrices and a stack of dense ones."""
         return _kronecker.kronecker(slow, fast, source, target)
+
+    def mortar(
+        self,
+        panels: tuple[gf.Array, gf.Indices, gf.Indices],
+        weights: gf.Array,
+        source: gf.Array,
+        target: gf.Array,
+    ) -> Task:
+        """target[k] = Σ G_sᵀ·weights[k, s, t]·G_t·source[k], over pairs of dense panels G."""
+        return _mortar.mortar(panels, weights, source, target)
 
     def roughening(
         self, reads: Any, diagonals: gf.Array, axis: int, lifts: Any

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import glueframe as gf
@@ -14,7 +14,7 @@ TURNS = st.integers(0, 47)
 PAIRS = [("fluid", "lossy"), ("solid", "crystal"), ("fluid", "solid"), ("light", "light")]
 
 
-@settings(max_examples=8, deadline=None, derandomize=True, database=None)
+@settings(max_examples=8, deadline=None, derandomize=True, database=None, phases=[Phase.generate])
 @given(
     st.sampled_from(PAIRS),
     st.tuples(TURNS, TURNS, TURNS),
@@ -81,10 +81,6 @@ def test_a_wall_on_the_rest_of_a_face_keeps_a_constant_pressure():
     assert np.abs(system.rhs(0, system.state(lambda x, y, z: {"p": 1}))).max() < 1e-10
 
 
-def turned(a, b, c):
-    return (a - 0.3 * b) / 4 + 0.5, (b + 0.3 * a) / 4 + 0.5, 0.75 + c / 4
-
-
 @pytest.mark.parametrize(
     ("upper", "message"),
     [
@@ -92,15 +88,10 @@ def turned(a, b, c):
         (((0.1, 0.1, 0.49), (0.9, 0.9, 1)), "overlap by up to 1.00e-02"),
         (((0.3, 0.3, 0.2), (0.7, 0.7, 1)), "inside a.* overlap"),
         (((0, 0, 0.1), (1, 1, 0.5)), "face the same way"),
-        (turned, "grid lines do not run the same ways"),
     ],
 )
 def test_what_does_not_meet_is_refused(upper, message):
-    second = (
-        Block(upper, (4, 4, 4), 2, WATER)
-        if callable(upper)
-        else block(*upper, (4, 4, 4), 2, WATER, amount=0)
-    )
+    second = block(*upper, (4, 4, 4), 2, WATER, amount=0)
     with pytest.raises(gf.GeometryError, match=message):
         built({"a": block((0, 0, 0), (1, 1, 0.5), (9, 9, 9), 2, WATER, amount=0), "b": second})
 

@@ -13,7 +13,7 @@ import numpy as np
 from glueframe._core.checks.result import Check
 from glueframe._core.contract.arrays import Array
 from glueframe._core.contract.subdomain import Face
-from glueframe._core.contract.surface import Surface
+from glueframe._core.contract.surface import AnySurface
 from glueframe._core.errors import CompatibilityError, place
 from glueframe._core.matching.arcs import Arcs
 
@@ -21,11 +21,11 @@ _FLOOR = 1e-6
 _TAU = np.linspace(0, 1, 5)[:, None]
 
 
-def at_node(face: Face | Surface, node: int) -> str:
+def at_node(face: Face | AnySurface, node: int) -> str:
     return f"node {node}, {place(face.nodes[:, node])}"
 
 
-def blame(name: str, face: Face | Surface, node: int, defect: float) -> str:
+def blame(name: str, face: Face | AnySurface, node: int, defect: float) -> str:
     """As `Drawn.blame`, for a face that is a curve."""
     return Drawn.of(name, face).blame(node, defect) if isinstance(face, Face) else ""
 

@@ -13,7 +13,7 @@ from glueframe._core.contract.arrays import Array
 from glueframe._core.contract.physics import Ports
 from glueframe._core.contract.projection import Projection, legendre
 from glueframe._core.contract.subdomain import Face
-from glueframe._core.contract.surface import Surface
+from glueframe._core.contract.surface import AnySurface
 from glueframe._core.errors import CompatibilityError, called
 
 
@@ -48,20 +48,22 @@ def _require_projection(name: str, projection: Projection) -> None:
             )
 
 
-def require_nodal(name: str, face: Face | Surface, fields: int, dimension: int, nodes: int) -> None:
+def require_nodal(
+    name: str, face: Face | AnySurface, fields: int, dimension: int, nodes: int
+) -> None:
     """The arrays over the nodes."""
     if not isinstance(face.ports, Ports):
         raise CompatibilityError(
             f"{name}: ports must be what physics.ports(x, y, normals) gives, not "
             f"{type(face.ports).__name__}"
         )
-    ports = len(face.ports.impedance)
-    _require_shapes(
+    ports, jacobian = len(face.ports.impedance), getattr(face, "jacobian", face.weights)
+    require_shapes(
         name,
         ("nodes", face.nodes, (dimension, nodes)),
         ("normals", face.normals, (dimension, nodes)),
         ("weights", face.weights, (nodes,)),
-        ("jacobian", face.jacobian, (nodes,)),
+        ("jacobian", jacobian, (nodes,)),
         ("ports.effort", face.ports.effort, (ports, fields, nodes)),
         ("ports.flow", face.ports.flow, (ports, fields, nodes)),
         ("ports.impedance", face.ports.impedance, (ports, nodes)),
@@ -69,7 +71,7 @@ def require_nodal(name: str, face: Face | Surface, fields: int, dimension: int, 
     for rule, good in (
         ("normals must be of unit length", np.abs(np.linalg.norm(face.normals, axis=0) - 1) < 1e-9),
         ("weights must be positive", face.weights > 0),
-        ("surface Jacobian must be positive", face.jacobian > 0),
+        ("surface Jacobian must be positive", jacobian > 0),
         ("impedance must not be negative", (face.ports.impedance >= 0).all(axis=0)),
     ):
         if not good.all():
@@ -78,7 +80,7 @@ def require_nodal(name: str, face: Face | Surface, fields: int, dimension: int, 
 
 def _require_arrays(name: str, face: Face, fields: int) -> None:
     nodes, modes = len(face.parameters), (len(face.breakpoints) - 1) * face.projection.modes
-    _require_shapes(
+    require_shapes(
         name,
         ("breakpoints", face.breakpoints, (len(face.breakpoints),)),
         ("parameters", face.parameters, (nodes,)),
@@ -99,7 +101,7 @@ def _require_arrays(name: str, face: Face, fields: int) -> None:
         )
 
 
-def _require_shapes(name: str, *arrays: tuple[str, Any, tuple[int, ...]]) -> None:
+def require_shapes(name: str, *arrays: tuple[str, Any, tuple[int, ...]]) -> None:
     for label, array, shape in arrays:
         if not (isinstance(array, np.ndarray) or sparse.issparse(array)):
             raise CompatibilityError(

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from glueframe._core.contract.arrays import Array, Mask
 from glueframe._core.contract.subdomain import Subdomain
-from glueframe._core.coupling.outline import on_intervals
+from glueframe._core.coupling.outline import unshared
 from glueframe._core.errors import CompatibilityError, place
 from glueframe._core.memory import chunks
 
@@ -113,13 +113,8 @@ class Probes:
     @cached_property
     def counted(self) -> Mapping[str, Mask]:
         """The nodes of each face that no earlier face shares."""
-        seen, counted = np.empty(0, np.intp), {}
-        for key, face in self.subdomain.faces.items():
-            counted[key] = np.ones(len(face.weights), bool)
-            if face.edges is not None:
-                counted[key] = on_intervals(face, ~np.isin(face.edges, seen))
-                seen = np.concatenate([seen, face.edges])
-        return counted
+        faces = self.subdomain.faces
+        return dict(zip(faces, unshared(faces.values()), strict=True))
 
     @property
     def scales(self) -> dict[str, float]:

@@ -19,7 +19,7 @@ from glueframe._core.checks.summation import check_summation
 from glueframe._core.checks.surface import check_surfaces
 from glueframe._core.contract.capabilities import Abridged, Assembled, Fused, offers
 from glueframe._core.contract.subdomain import Face, Subdomain
-from glueframe._core.contract.surface import Surface
+from glueframe._core.contract.surface import AnySurface
 from glueframe._core.errors import CompatibilityError, GlueframeError
 
 _METHODS = {
@@ -46,7 +46,7 @@ def check_faces(subdomain: Subdomain, name: str) -> list[Check]:
     """All that builds no array over the volume: members, geometry and projections."""
     _require_members(name, subdomain)
     faces: dict[str, Any] = {f"{name}.{key}": face for key, face in subdomain.faces.items()}
-    if any(isinstance(face, Surface) for face in faces.values()):
+    if any(isinstance(face, AnySurface) for face in faces.values()):
         return check_surfaces(faces, len(subdomain.fields))
     checks, curves = [], {}
     for key, face in faces.items():
@@ -104,6 +104,8 @@ def _require_members(name: str, subdomain: Subdomain) -> None:
         )
     if not isinstance(faces, Mapping) or not any(
         all(isinstance(key, str) and isinstance(face, kind) for key, face in faces.items())
-        for kind in (Face, Surface)
+        for kind in (Face, AnySurface)
     ):
-        raise CompatibilityError(f"{name}: faces must map names to gf.Face, or all to gf.Surface")
+        raise CompatibilityError(
+            f"{name}: faces must map names to gf.Face, or all to gf.Surface or gf.MeshSurface"
+        )

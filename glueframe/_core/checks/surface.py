@@ -5,22 +5,27 @@ from collections.abc import Mapping
 import numpy as np
 
 from glueframe._core.checks.curve import at_node
-from glueframe._core.checks.face import check_face, require_nodal
+from glueframe._core.checks.face import check_face, require_nodal, require_shapes
 from glueframe._core.checks.result import Check
 from glueframe._core.contract.arrays import Array
 from glueframe._core.contract.physics import Ports
 from glueframe._core.contract.subdomain import Face
-from glueframe._core.contract.surface import Surface
+from glueframe._core.contract.surface import AnySurface, MeshSurface, Surface
+from glueframe._core.coupling.outline import unshared
 from glueframe._core.errors import CompatibilityError, called
+from glueframe._core.matching.mosaic import Mosaic, monomials, powers, quadrature
 from glueframe._core.matching.sheet import Sheet
 
 _FLOOR = 1e-6
 
 
-def check_surfaces(surfaces: Mapping[str, Surface], fields: int) -> list[Check]:
+def check_surfaces(surfaces: Mapping[str, AnySurface], fields: int) -> list[Check]:
     """Those of one subdomain, by name. A projection that several of them share is tried once."""
     checks, tried = [], set()
     for name, surface in surfaces.items():
+        if isinstance(surface, MeshSurface):
+            checks.append(_check_cells(name, surface, fields))
+            continue
         if not all(
             len(getattr(surface, a)) == 2 for a in ("breakpoints", "parameters", "projections")
         ):
@@ -104,11 +109,69 @@ def _check_geometry(name: str, surface: Surface) -> Check:
     )
 
 
-def _require_outward(surfaces: Mapping[str, Surface]) -> None:
+def _check_cells(name: str, surface: MeshSurface, fields: int) -> Check:
+    """A node, a normal or a weight may miss the geometry's by as much as its cell is curved."""
+    whole = all(isinstance(each, int | np.integer) for each in (surface.degree, surface.order))
+    if surface.shape not in ("triangle", "quadrilateral") or not whole or surface.degree < 0:
+        raise CompatibilityError(
+            f'{name}: shape must be "triangle" or "quadrilateral", and degree and order integers'
+        )
+    triangular, (cells, points) = (
+        surface.shape == "triangle",
+        (0, 0, *np.shape(surface.geometry))[-2:],
+    )
+    count = np.shape(np.atleast_1d(surface.parameters))[-1]
+    require_shapes(
+        name,
+        ("geometry", surface.geometry, (3, max(cells, 1), points)),
+        ("lattice", surface.lattice, (2, points)),
+        ("parameters", surface.parameters, (2, count)),
+        *[("numbers", surface.numbers, (cells,))] * (surface.numbers is not None),
+    )
+    require_nodal(name, surface, fields, 3, cells * count)
+    _require_directions(name, surface.ports, surface.normals)
+    for label, degree in (("lattice", max(surface.order, 1)), ("parameters", surface.degree)):
+        own, terms = getattr(surface, label), powers(triangular, degree)
+        inside = np.abs([*own, own.sum(axis=0) * triangular] - np.array(0.5)).max() < 0.5 + 1e-9
+        if not inside or np.linalg.matrix_rank(monomials(own.T, terms)) < len(terms):
+            raise CompatibilityError(
+                f"{name}: {label} must lie in the unit {surface.shape}, and be enough points to "
+                f"determine a polynomial of degree {degree}"
+            )
+
+    mosaic, weights = Mosaic.of(surface), surface.weights.reshape(cells, count)
+    rule, shares = quadrature(triangular, surface.degree + mosaic.order + 1)
+    at_nodes, at_rule = (mosaic.at(slice(None), each) for each in (surface.parameters.T, rule))
+    exact, terms = at_rule.jacobian * shares, powers(True, max(2 * surface.degree - 1, 0))
+    moments = weights @ monomials(surface.parameters.T, terms) - exact @ monomials(rule, terms)
+    misses = {
+        "nodes must lie where geometry puts their parameters": np.linalg.norm(
+            at_nodes.points - surface.nodes.T.reshape(cells, count, 3), axis=2
+        ).max(axis=1)
+        / mosaic.radii,
+        "normals must be those of geometry": np.linalg.norm(
+            at_nodes.normals - surface.normals.T.reshape(cells, count, 3), axis=2
+        ).max(axis=1),
+        "weights must integrate polynomials over each cell's area": np.abs(moments).max(axis=1)
+        / weights.sum(axis=1),
+    }
+    areas = at_rule.normals * at_rule.jacobian[..., None]
+    change = np.ptp(areas, axis=1).max(axis=1) / mosaic.areas * shares.sum()
+    allowed = _FLOOR + change + 1e4 * mosaic.rounding / mosaic.radii
+    table = np.nan_to_num(list(misses.values()), nan=np.inf)
+    kind, cell = np.unravel_index((table / allowed).argmax(), table.shape)
+    return Check(name, "the surface's geometry", table[kind, cell], allowed[cell])._require(
+        lambda: f"{list(misses)[kind]}; see {at_node(surface, int(cell) * count)}"
+    )
+
+
+def _require_outward(surfaces: Mapping[str, AnySurface]) -> None:
     """By the divergence theorem, ∮ n is zero and ∮ n·x is three times the volume."""
     middle = np.mean([each.nodes.mean(axis=1) for each in surfaces.values()], axis=0)[:, None]
-    flux = np.array([each.normals @ each.weights for each in surfaces.values()])
-    volumes = [(s.normals * (s.nodes - middle)).sum(axis=0) @ s.weights for s in surfaces.values()]
+    own = zip(surfaces.values(), unshared(surfaces.values()), strict=True)
+    pairs = [(each.normals * each.weights * counted, each.nodes - middle) for each, counted in own]
+    flux = np.array([areas.sum(axis=1) for areas, _ in pairs])
+    volumes = [(areas * offsets).sum() for areas, offsets in pairs]
     lack, mended = (np.linalg.norm(flux.sum(axis=0) - k * flux, axis=1) for k in (0, 2))
     flipped = (mended < 0.1 * lack) & (lack > 1e-6 * np.linalg.norm(flux, axis=1))
     if flipped.any() or sum(volumes) < 0:

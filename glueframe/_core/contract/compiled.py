@@ -93,6 +93,15 @@ class Tensorial(Protocol):
     def kronecker(self, slow: Sparse, fast: Sparse, source: Array, target: Array) -> Task:
         """target[k] = slow·source[k]·fastᵀ, for a stack of dense matrices."""
 
+    def mortar(
+        self, panels: tuple[Array, Indices, Indices], weights: Array, source: Array, target: Array
+    ) -> Task:
+        """target[k] = Σ G_sᵀ·weights[k, s, t, n]·G_t·source[k], over the sides s, t of each pair n.
+
+        The panels G are their values, columns and starts. Panel 2n + s has the columns from its
+        start to the next one, a multiple of 16. Its values follow those before it, row after row.
+        """
+
     def roughening(
         self, reads: Channels, diagonals: Array, axis: int, lifts: Channels
     ) -> tuple[Task, Task, Task]:

@@ -71,7 +71,8 @@ class Subdomain(Protocol):
 
     @property
     def faces(self) -> Mapping[str, Face]:
-        """Faces by name, which together cover the outline. In space each is a `Surface`."""
+        """Faces by name, which together cover the outline. In space each is a `Surface`
+        or a `MeshSurface`."""
 
     def volume(self, u: Array, upwind: float) -> Array:
         """du/dt without the faces' terms. `upwind` is for fluxes inside the subdomain, if any."""

@@ -11,7 +11,7 @@ from glueframe._core.contract.arrays import Array, Indices, Mask, Sparse
 from glueframe._core.contract.physics import with_z
 from glueframe._core.contract.projection import GlueSpace, Projection, legendre
 from glueframe._core.contract.subdomain import Face
-from glueframe._core.contract.surface import Surface
+from glueframe._core.contract.surface import AnySurface
 from glueframe._core.coupling.conditions import Condition, FreeSlip
 from glueframe._core.coupling.laws import Imposed, Law
 from glueframe._core.coupling.outline import FaceName
@@ -182,7 +182,7 @@ def join_nodes(names: tuple[str, str], faces: tuple[Face, Face], shift: complex)
 
 def wall_at_nodes(
     name: str,
-    face: Face | Surface,
+    face: Face | AnySurface,
     nodes: Mask,
     condition: Condition | Law,
     shares: Array | float = 1.0,
@@ -210,7 +210,7 @@ def _geometry(arcs: Arcs, arc: Indices, tau: Array, share: Array) -> tuple[Array
     return points, normals, (share * np.abs(arcs.velocity(arc, tau))).ravel()
 
 
-def _nodal(name: str, face: Face | Surface, nodes: Indices, shares: Array | float = 1.0) -> Side:
+def _nodal(name: str, face: Face | AnySurface, nodes: Indices, shares: Array | float = 1.0) -> Side:
     entries = (np.sqrt((shares * face.weights)[nodes]), nodes, np.arange(len(nodes) + 1))
     matrix = sparse.csr_array(entries, shape=(len(nodes), len(face.weights)))
     picking = sparse.csr_array((np.ones(len(nodes)), *entries[1:]), shape=matrix.shape)

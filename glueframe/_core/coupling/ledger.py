@@ -8,7 +8,7 @@ import attrs
 
 from glueframe._core.contract.projection import GlueSpace
 from glueframe._core.contract.subdomain import Subdomain
-from glueframe._core.contract.surface import Surface
+from glueframe._core.contract.surface import AnySurface
 from glueframe._core.coupling.conditions import Condition
 from glueframe._core.coupling.glue import Joint, Wall, under, wall_at_nodes, wall_on_pieces
 from glueframe._core.coupling.interfaces import Interface
@@ -16,7 +16,6 @@ from glueframe._core.coupling.laws import Law
 from glueframe._core.coupling.outline import FaceName, Outline, on_intervals
 from glueframe._core.coupling.surfaces import SurfaceOutline
 from glueframe._core.errors import GlueframeError, unknown
-from glueframe._core.matching.sheet import Sheet
 
 
 @attrs.define
@@ -130,8 +129,8 @@ class Ledger:
 
 
 def _outline(name: FaceName, face: Any, fields: Sequence[str]) -> Any:
-    if isinstance(face, Surface):
-        return SurfaceOutline(name, face, fields, Sheet(face))
+    if isinstance(face, AnySurface):
+        return SurfaceOutline.of(name, face, fields)
     return Outline.of(name, face, fields)
 
 

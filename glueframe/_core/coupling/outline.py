@@ -1,14 +1,15 @@
 """One face in a coupler: its geometry, and how much of it is still open."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import attrs
 import numpy as np
 
 from glueframe._core.contract.arrays import Array, Mask
 from glueframe._core.contract.subdomain import Face
+from glueframe._core.contract.surface import MeshSurface
 from glueframe._core.errors import place
 from glueframe._core.matching.arcs import Arcs, plane
 from glueframe._core.matching.cover import Pieces, remainder
@@ -95,6 +96,19 @@ class Outline:
         return attrs.evolve(self, ceded=self.ceded | shared, used_by=used_by)
 
 
-def on_intervals(face: Face, intervals: Mask) -> Mask:
-    """The nodes that lie on the chosen intervals."""
+def on_intervals(face: Face | MeshSurface, intervals: Mask) -> Mask:
+    """The nodes that lie on the chosen intervals, or cells."""
+    if isinstance(face, MeshSurface):
+        return intervals.repeat(face._shape[1])
     return intervals[np.searchsorted(face.breakpoints[1:-1], face.parameters)]
+
+
+def unshared(faces: Iterable[Any]) -> Iterator[Mask]:
+    """For each face of a subdomain, the nodes that no earlier one shares."""
+    seen = np.empty(0, np.intp)
+    for face in faces:
+        if face.edges is None:
+            yield np.ones(len(face.weights), bool)
+        else:
+            yield on_intervals(face, ~np.isin(face.edges, seen))
+            seen = np.append(seen, face.edges)

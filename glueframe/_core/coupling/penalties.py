@@ -10,6 +10,7 @@ the fluxes' at the glue's points, whatever G is.
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import attrs
 import numpy as np
@@ -18,7 +19,6 @@ from scipy import sparse
 from glueframe._core.contract.arrays import Array, Indices, Sparse
 from glueframe._core.coupling.fluxes import interface_dissipation, interface_flux, wall_flux
 from glueframe._core.coupling.glue import Joint, Side, Wall
-from glueframe._core.coupling.surface_glue import SurfaceJoint
 
 _Entries = tuple[Array, Indices, Indices]
 
@@ -58,11 +58,11 @@ class Coupling:
     offsets: Mapping[str, int]
     weights: Array
     upwind: float
-    surfaces: Sequence[SurfaceJoint] = ()
+    surfaces: Sequence[Any] = ()
     bonds: Sequence[Bond] = ()
 
     @property
-    def meetings(self) -> list[Joint | SurfaceJoint]:
+    def meetings(self) -> list[Any]:
         return [*self.joints, *self.surfaces]
 
     def matrix(self) -> Sparse:

@@ -1,7 +1,6 @@
-"""Glue between surfaces, where each side's G is the Kronecker product of two lines' G, times √S."""
+"""Glue between two grids, where a side's G is the Kronecker product of two lines' G, times √S."""
 
-from collections.abc import Iterator
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -12,64 +11,43 @@ from glueframe._core.contract.projection import GlueSpace
 from glueframe._core.contract.surface import Surface
 from glueframe._core.coupling.glue import at_glue_points
 from glueframe._core.coupling.outline import FaceName
-from glueframe._core.matching.overlaps import Overlap
+from glueframe._surfaces.joints import SurfaceJoint, SurfaceSide
+from glueframe._surfaces.overlaps import Overlap
 
 
 @attrs.frozen(eq=False)
-class SurfaceSide:
-    """A surface as the glue sees it.
+class GridSide(SurfaceSide):
+    """A side of a joint that has one panel.
 
     Attributes:
         axes: its parameter along each of the joint's two directions, as 0 for s and 1 for t.
         lines: G along each, from the nodes of that parameter to the glue's points.
-        whole: whether the joint covers it.
     """
 
-    face: FaceName
     surface: Surface
     axes: tuple[int, ...]
     lines: tuple[Sparse, ...]
-    whole: bool
 
     @property
-    def subdomain(self) -> str:
-        return self.face.subdomain
-
-    @property
-    def key(self) -> str:
-        return self.face.key
+    def nodal(self) -> bool:
+        return all(line.nnz == line.shape[0] for line in self.lines)
 
     @property
     def impedance(self) -> Array:
-        """(ports, 1): one for the whole joint, midway between the extremes that the glue reads."""
+        """Midway between the extremes that the glue reads."""
         values = self.surface.ports.impedance[:, self.coverage > 0.4 * self.coverage.max()]
         return np.sqrt(values.min(axis=1) * values.max(axis=1))[:, None]
 
     @property
     def coverage(self) -> Array:
-        """GᵀG·1/W, the share of each node that the joint covers. Near its rim it overshoots."""
         shares = [
             (line.T @ line).sum(axis=1) / self.surface._norms[axis]
             for line, axis in zip(self.lines, self.axes, strict=True)
         ]
         return np.outer(shares[self.axes.index(1)], shares[self.axes.index(0)]).ravel()
 
-    def of(self, surface: Surface) -> Self:
-        """The same side of a surface with other ports or weights."""
-        return attrs.evolve(self, surface=surface)
-
-
-@attrs.frozen(eq=False)
-class SurfaceJoint:
-    """Two surfaces that share the points of a glue, in one rectangle."""
-
-    sides: tuple[SurfaceSide, SurfaceSide]
-    law = None
-
-    @property
-    def nodal(self) -> bool:
-        """Whether the two have the same nodes there."""
-        return all(line.nnz == line.shape[0] for side in self.sides for line in side.lines)
+    def by_panel(self, values: Array) -> Array:
+        return values[..., self.coverage > 0].max(axis=-1, keepdims=True)
 
 
 class _Line(NamedTuple):
@@ -111,13 +89,13 @@ class _Line(NamedTuple):
         return at_glue_points(self.surface.projections[self.axis], interval, tau, shares)
 
 
-def join_surfaces(names: tuple[FaceName, ...], overlap: Overlap, glue: GlueSpace) -> SurfaceJoint:
+def join_grids(names: tuple[FaceName, ...], overlap: Overlap, glue: GlueSpace) -> SurfaceJoint:
     lines = [[_Line(overlap, r, side) for side in range(2)] for r in range(2)]
     matrices = [_same_nodes(*pair) or _projected(pair[0], pair[1], glue) for pair in lines]
     near, far = (
-        SurfaceSide(
+        GridSide(
             names[k],
-            overlap.sheets[k].surface,
+            surface=overlap.sheets[k].surface,
             axes=tuple(pair[k].axis for pair in lines),
             lines=tuple(pair[k] for pair in matrices),
             whole=all(pair[k].whole for pair in lines),
@@ -160,22 +138,3 @@ def _projected(near: _Line, far: _Line, glue: GlueSpace) -> list[Sparse]:
     # The speeds come from differences, whose error this takes out of each segment's sum.
     theirs *= (np.abs(np.diff(far.cuts)) / theirs.sum(axis=1))[:, None]
     return [near.glue(t, shares), far.glue(found.reshape(t.shape), theirs)]
-
-
-def components(surface: Surface) -> Iterator[tuple[int, int, Array]]:
-    """What varies smoothly on it, and so may pass through glue: a scalar port, or the part of a
-    tangential pair along x, y or z.
-
-    Each has its first port, that axis or −1, and the ports' shares.
-    """
-    count, directions = len(surface.ports.impedance), surface.ports.directions
-    units, port = np.eye(count)[..., None], 0
-    while port < count:
-        if directions is None or not directions[port].any():
-            yield port, -1, units[port] * np.ones(len(surface.weights))
-            port += 1
-            continue
-        for axis in range(3):
-            if (shares := (units[port] + units[port + 1]) * directions[:, axis]).any():
-                yield port, axis, shares
-        port += 2

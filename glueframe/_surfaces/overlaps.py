@@ -17,7 +17,7 @@ from glueframe._core.matching.sheet import Sheet
 #: About so many points of each sheet are looked for on the other.
 _PROBES = 300
 #: Sheets that face each other from within this part of a cell were meant to touch.
-_NEAR = 0.3
+NEAR = 0.3
 
 
 class Track(NamedTuple):
@@ -46,6 +46,12 @@ class Overlap(NamedTuple):
             ends[:, axes[side]] = cuts[side].min(), cuts[side].max()
         return ends
 
+    def taken(self, side: int) -> Array:
+        """The share of each of a sheet's cells that lies in it."""
+        both = zip(self.sheets[side].surface.breakpoints, self.rectangle(side).T, strict=True)
+        s, t = (np.diff(each.clip(*ends)) / np.diff(each) for each, ends in both)
+        return np.outer(t, s).ravel()
+
     def along(self, r: int, side: int, values: Array) -> Array:
         """The parameters of the points at which a sheet's own has these values on a track."""
         return _on_line(self.through[side], self.tracks[r].axes[side], values)
@@ -58,27 +64,33 @@ class Gap(NamedTuple):
     point: Array
 
 
-def overlaps(sheets: tuple[Sheet, Sheet], names: Sequence[str]) -> tuple[list[Overlap], Gap | None]:
-    """All of them; or none and a gap, if the sheets come close anywhere without touching."""
+def overlaps(sheets: tuple[Sheet, Sheet], names: Sequence[str]) -> list[Overlap] | Gap | None:
+    """All of them; or a gap, if the sheets come close anywhere without touching; or None, if they
+    touch with grid lines that cross."""
     parameters, gaps, cosines = map(np.concatenate, zip(*_probed(sheets), strict=True))
     touching, found = np.abs(gaps) <= _tolerance(sheets), list[Overlap]()
     points = sheets[0].position(parameters[:, 0].T)
     if (same := touching & (cosines > 0.9)).any():
-        raise GeometryError(
-            f"{names[0]} and {names[1]} lie on each other and face the same way, at "
-            f"{place(points[:, same.argmax()])}: their subdomains overlap"
-        )
-    near = (cosines < -0.9) & (np.abs(gaps) < _NEAR * max(each.cells.min() for each in sheets))
+        raise same_way(names, points[:, same.argmax()])
+    near = (cosines < -0.9) & (np.abs(gaps) < NEAR * max(each.cells.min() for each in sheets))
     if (apart := np.abs(gaps) * (near & ~touching)).any():
-        return [], Gap(float(gaps[apart.argmax()]), points[:, apart.argmax()])
+        return Gap(float(gaps[apart.argmax()]), points[:, apart.argmax()])
     while (left := np.flatnonzero(near)).size:
         start = left[np.abs(parameters[left, 0] - parameters[left, 0].mean(axis=0)).sum(1).argmin()]
         found.append(_followed(sheets, parameters[start]))
-        _require_aligned(found[-1], names)
+        if not _is_aligned(found[-1]):
+            return None
         low, high = found[-1].rectangle(0)
         near &= ((parameters[:, 0] < low) | (high < parameters[:, 0])).any(axis=1)
         near[start] = False
-    return found, None
+    return found
+
+
+def same_way(names: Sequence[str], point: Array) -> GeometryError:
+    return GeometryError(
+        f"{names[0]} and {names[1]} lie on each other and face the same way, at {place(point)}: "
+        "their subdomains overlap"
+    )
 
 
 def _probed(sheets: tuple[Sheet, Sheet]) -> Iterator[tuple[Array, Array, Array]]:
@@ -138,8 +150,8 @@ def _staying(sheets: tuple[Sheet, ...], through: Array, axes: tuple[int, ...]) -
     return np.array([t, images])[:, np.concatenate(kept)]
 
 
-def _require_aligned(overlap: Overlap, names: Sequence[str]) -> None:
-    """Refuse an overlap in which the parameters do not pair as they do on its two tracks."""
+def _is_aligned(overlap: Overlap) -> bool:
+    """Whether the parameters pair all over it as they do on its two tracks."""
     picks = [np.linspace(0, each.cuts.shape[1] - 1, 9).astype(int) for each in overlap.tracks]
     points, lattice = [], np.reshape(np.meshgrid(*picks), (2, -1))
     for side, sheet in enumerate(overlap.sheets):
@@ -149,12 +161,7 @@ def _require_aligned(overlap: Overlap, names: Sequence[str]) -> None:
         points.append(sheet.position(parameters))
     misses = np.linalg.norm(points[0] - points[1], axis=0)
     empty = min(each.cuts.shape[1] for each in overlap.tracks) < 2
-    if empty or misses.max() > 2 * _tolerance(overlap.sheets):
-        raise GeometryError(
-            f"{names[0]} and {names[1]} touch, but their grid lines do not run the same ways, as "
-            f"at {place(points[0][:, misses.argmax()])}; such faces cannot be joined, so let both "
-            "mappings draw the surface from the same two families of curves"
-        )
+    return not empty and bool(misses.max() <= 2 * _tolerance(overlap.sheets))
 
 
 def _on_line(through: Array, axis: int, values: Array) -> Array:

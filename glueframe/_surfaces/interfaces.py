@@ -1,0 +1,231 @@
+"""Join surfaces that are named, or that are found to touch."""
+
+import itertools
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from glueframe._core.contract.arrays import Array, Indices
+from glueframe._core.contract.projection import GlueSpace
+from glueframe._core.coupling.interfaces import Interface
+from glueframe._core.coupling.meanings import compare_ports
+from glueframe._core.coupling.outline import FaceName, unshared
+from glueframe._core.coupling.surfaces import SurfaceOutline
+from glueframe._core.errors import GeometryError, GlueframeError, place
+from glueframe._core.matching.sheet import Sheet
+from glueframe._core.matching.tree import overlapping
+from glueframe._surfaces.cells import MeshCells, cells_of
+from glueframe._surfaces.contact import contact
+from glueframe._surfaces.joints import components
+from glueframe._surfaces.lines import join_grids
+from glueframe._surfaces.locating import nearest_points
+from glueframe._surfaces.mortar import Glued, join_cells, join_same_nodes
+from glueframe._surfaces.overlaps import Gap, overlaps
+
+#: Two surfaces, each with the cells that it offers.
+_Pair = tuple[SurfaceOutline, Indices, SurfaceOutline, Indices]
+#: About this many points of each open face are looked for inside other subdomains.
+_PROBES = 16
+
+
+def between(
+    near: Sequence[Sequence[SurfaceOutline]],
+    far: Sequence[Sequence[SurfaceOutline]],
+    shift: Array,
+    glue: GlueSpace,
+    *,
+    whole: bool,
+) -> Interface:
+    """As for curves: where `near`, moved by `shift`, lies on `far`."""
+    first, second = list(itertools.chain(*near)), list(itertools.chain(*far))
+    close = zip(*overlapping(_boxes(first) + shift, _boxes(second)), strict=True)
+    pairs = ((first[i], first[i].open, second[j], second[j].open) for i, j in close)
+    interface, gaps = _interface(pairs, shift, glue)
+    after: dict[str, Any] = {outline.name: outline for outline in interface.outlines}
+    for face, others in [*((each, second) for each in near), *((each, first) for each in far)]:
+        met = any(each.name in after for each in face)
+        for outline in (after.get(each.name, each) for each in face):
+            if not met or (whole and len(outline.open)):
+                _refuse_gaps(gaps, [outline.name])
+                raise GeometryError(
+                    f"{outline.openness} does not meet {', '.join(o.name for o in others)}"
+                    + f": it lies {_distance(outline, others, shift * (-1) ** (others is first))}"
+                    + "; name the faces that it meets, "
+                    + ("or give rest= a boundary condition" if met else "or if periodic, a shift=")
+                )
+    return interface
+
+
+def across(lips: Sequence[SurfaceOutline], glue: GlueSpace, *, whole: bool) -> Interface:
+    """Where some faces lie on themselves or on each other: which must be everywhere if `whole`."""
+    interface = touching(lips, glue)
+    for outline in {each.name: each for each in list[Any]([*lips, *interface.outlines])}.values():
+        if len(outline.open) and (whole or not interface.joints):
+            raise GeometryError(
+                f"{outline.openness} is used twice, as for a crack, but has no opposite lip; name "
+                "the face that it meets, or all faces of the crack, or for a periodic interface "
+                "give shift="
+            )
+    return interface
+
+
+def touching(
+    outlines: Sequence[SurfaceOutline], glue: GlueSpace, lips: Collection[str] = ()
+) -> Interface:
+    """The interface of all that touches among the open parts of these surfaces, but for `lips`."""
+    # Where faces share cells, a lip or else the smallest one stands for them.
+    offered, seen = {}, dict[str, Indices]()
+    for each in sorted(outlines, key=lambda each: (each.name not in lips, len(each.ceded))):
+        offered[each.name] = cells = each.open
+        if (numbers := each.face.edges) is not None:
+            earlier = seen.get(each.subdomain, numbers[:0])
+            offered[each.name] = cells[~np.isin(numbers[cells], earlier)]
+            seen[each.subdomain] = np.append(earlier, numbers)
+    outlines = [each for each in outlines if each.name not in lips and len(offered[each.name])]
+    offers = [(each, offered[each.name]) for each in outlines]
+    pairs = zip(*overlapping(_boxes(outlines), _boxes(outlines)), strict=True)
+    close = ((*offers[i], *offers[j]) for i, j in pairs if i <= j)
+    interface, gaps = _interface(close, np.zeros(3), glue)
+    after = {each.name: each for each in list[Any]([*outlines, *interface.outlines])}
+    # Within one subdomain, faces that are apart are the sides of a thin layer or of a slit.
+    gaps = {
+        (a, b): gap
+        for (a, b), gap in gaps.items()
+        if a.subdomain != b.subdomain and len(after[a].open) and len(after[b].open)
+    }
+    _refuse_gaps(gaps, after)
+    return interface
+
+
+def refuse_overlaps(outlines: Sequence[SurfaceOutline]) -> None:
+    """Refuse an open surface that lies inside another subdomain, by the solid angle of that."""
+    probes = [(each, _probes(each)) for each in outlines if len(each.open)]
+    by_owner = itertools.groupby(sorted(outlines, key=lambda o: o.subdomain), lambda o: o.subdomain)
+    for name, group in by_owner:
+        own = [each.face for each in group]
+        nodes = np.hstack([face.nodes for face in own])
+        areas = np.hstack([face.normals * face.weights for face in own]) * np.hstack(
+            [*unshared(own)]
+        )
+        cell, box = (
+            np.hstack([face._spacings.max(axis=0) for face in own]),
+            np.sort(nodes)[:, [0, -1]],
+        )
+        for outline, points in probes:
+            inside = ((box[:, :1] < points) & (points < box[:, 1:])).all(axis=0)
+            for point in points[:, inside].T if outline.subdomain != name else ():
+                distances = np.linalg.norm(offsets := nodes - point[:, None], axis=0)
+                if (distances > cell).all() and (offsets * areas / distances**3).sum() > 2 * np.pi:
+                    raise GeometryError(
+                        f"{outline.name} lies {distances.min():.2e} inside {name}, at "
+                        f"{place(point)}: the subdomains overlap; move one, or cut it back"
+                    )
+
+
+def _boxes(outlines: Sequence[SurfaceOutline]) -> Array:
+    return np.reshape([each.box for each in outlines], (-1, 2, 3))
+
+
+def _probes(outline: SurfaceOutline) -> Array:
+    """The middles of some of its open cells."""
+    return outline.middles(np.random.default_rng(0).permutation(outline.open)[:_PROBES])
+
+
+def _interface(
+    pairs: Iterable[_Pair], shift: Array, glue: GlueSpace
+) -> tuple[Interface, dict[tuple[FaceName, FaceName], Gap]]:
+    if getattr(glue, "basis", None):
+        raise GlueframeError(
+            f"{type(glue).__name__} has a basis, which serves curves only; in three dimensions use "
+            "the default glue"
+        )
+    joints, after, doubt, poor = [], dict[str, Any](), None, None
+    gaps: dict[tuple[FaceName, FaceName], Gap] = {}
+    for pair in pairs:
+        outlines = pair[::2]
+        names = outlines[0].name, outlines[1].name
+        if (names[1], tuple(shift)) in outlines[0].joined:
+            continue
+        for found in _joints(pair, shift, glue):
+            if isinstance(found, Gap):
+                gaps[names] = found
+                continue
+            doubt, poor = _compare(*outlines) or doubt, found.warning or poor
+            joints.append(found.joint)
+            for k, side in enumerate(found.joint.sides):
+                outline = after.get(names[k], outlines[k])
+                after[names[k]] = attrs.evolve(
+                    outline,
+                    joined=(*outline.joined, (names[1 - k], tuple(shift * (-1) ** k))),
+                    taken=outline.taken + found.taken[k],
+                    covered=outline.covered + side.coverage,
+                    slack=max(outline.slack, found.slack),
+                    used_by=outline.used_by or f"its interface with {names[1 - k]}",
+                )
+    for outline in after.values():
+        outline.open  # noqa: B018 (it refuses a face that is met twice)
+    warning = "\n".join(filter(None, (doubt, poor))) or None
+    return Interface(list[Any](joints), list(after.values()), warning), gaps
+
+
+def _joints(pair: _Pair, shift: Array, glue: GlueSpace) -> Iterator[Glued | Gap]:
+    """By the cheapest glue that serves: that of grid lines, of the same nodes, or a mortar."""
+    near, ours, far, theirs = pair
+    names, lips = (near.name, far.name), near.name == far.name and not shift.any()
+    if isinstance(near.geometry, Sheet) and isinstance(far.geometry, Sheet):
+        moved = Sheet(near.geometry.surface, shift) if shift.any() else near.geometry
+        found = [] if lips else overlaps((moved, far.geometry), names)
+        if isinstance(found, Gap):
+            yield found
+        for each in found if isinstance(found, list) else ():
+            yield Glued(join_grids(names, each, glue), [each.taken(0), each.taken(1)])
+        if found is not None:
+            return
+    a, b = cells_of(near, ours, shift, far.box), cells_of(far, theirs, 0 * shift, near.box + shift)
+    if not (len(a.numbers) and len(b.numbers)):
+        return
+    if (
+        isinstance(a, MeshCells)
+        and isinstance(b, MeshCells)
+        and (same := join_same_nodes(a, b, lips))
+    ):
+        yield same
+        taken = [sum(same.taken)] * 2 if lips else same.taken
+        a, b = (s.only(t[s.numbers] == 0) for s, t in zip((a, b), taken, strict=True))
+    if len(a.numbers) and len(b.numbers):
+        if (met := contact(a, b, lips)).gap:
+            yield met.gap
+        elif met.parts:
+            yield join_cells((a, b), met)
+
+
+def _compare(*outlines: Any) -> str | None:
+    """As `compare_ports`. A port that both have must also be tangential in both, or in neither."""
+    doubt = compare_ports(*outlines)
+    near, far = ({port: axis < 0 for port, axis, _ in components(each.face)} for each in outlines)
+    shared = min(len(each.face.ports.impedance) for each in outlines)
+    if any(near.get(port) != far.get(port) for port in range(shared)):
+        raise GlueframeError(
+            f"{outlines[0].name} and {outlines[1].name} cannot be joined, as one has a scalar port "
+            "where the other has a tangential one; give both subdomains physics of one kind"
+        )
+    return doubt
+
+
+def _refuse_gaps(gaps: dict[tuple[FaceName, FaceName], Gap], names: Iterable[str]) -> None:
+    for (a, b), (size, point) in gaps.items():
+        if a in names or b in names:
+            raise GeometryError(
+                f"{a} and {b} {'leave a gap of' if size > 0 else 'overlap by'} up to "
+                f"{abs(size):.2e}, at {place(point)}; let both sides have the same surface there"
+            )
+
+
+def _distance(outline: SurfaceOutline, others: Sequence[SurfaceOutline], shift: Array) -> str:
+    """How far what is open of it gets from the others, and where."""
+    moved = (points := _probes(outline)) + shift[:, None]
+    offsets = [nearest_points(other.geometry, moved)[0] - moved for other in others]
+    distances = np.linalg.norm(offsets, axis=1).min(axis=0)
+    return f"up to {distances.max():.2e} away, at {place(points[:, distances.argmax()])}"

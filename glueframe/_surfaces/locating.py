@@ -1,0 +1,71 @@
+"""Where points lie on the cells of a mosaic."""
+
+import numpy as np
+
+from glueframe._core.contract.arrays import Array, Indices
+from glueframe._core.matching.mosaic import Mosaic
+from glueframe._core.matching.sheet import Sheet
+from glueframe._core.matching.tree import point_tree
+
+#: So far beyond its rim, in its parameters, a cell goes on as a polynomial, and then as a plane.
+_MARGIN = 0.25
+
+
+def located(mosaic: Mosaic, cells: Indices, points: Array) -> Array:
+    """The parameters of the feet of points, shaped (cells, points, 3), by Gauss and Newton."""
+    start = mosaic.corners.mean(axis=0, keepdims=True)
+    found = _stepped(mosaic, cells, points, start)
+    left = np.arange(0 if is_affine(mosaic) else len(cells))
+    for _ in range(12):
+        if len(left):
+            before = found[left]
+            start = clamped(mosaic, before, _MARGIN)
+            found[left] = after = _stepped(mosaic, cells[left], points[left], start)
+            left = left[np.abs(after - before).max(axis=(1, 2)) > 1e-8]
+    return found
+
+
+def closest(mosaic: Mosaic, points: Array) -> tuple[Indices, Array]:
+    """For points shaped (3, points), a cell each, and the parameters there, (points, 1, 2)."""
+    count = min(16, len(mosaic.radii))
+    near = point_tree(mosaic.centres.points[:, 0]).query(points.T, list(range(1, count + 1)))[1]
+    targets, cells = points.T.repeat(count, axis=0)[:, None], near.ravel()
+    found = clamped(mosaic, located(mosaic, cells, targets))
+    distances = np.linalg.norm(mosaic.at(cells, found).points - targets, axis=2).reshape(near.shape)
+    best = count * np.arange(len(near)) + distances.argmin(axis=1)
+    return cells[best], found[best]
+
+
+def nearest_points(geometry: Mosaic | Sheet, points: Array) -> tuple[Array, Array]:
+    """The points of a surface that are nearest to some others, and the size of the cells there."""
+    if isinstance(geometry, Sheet):
+        found = geometry.position(geometry.closest(points).parameters)
+        return found, np.full(points.shape[1], geometry.cells.min())
+    cells, parameters = closest(geometry, points)
+    return geometry.at(cells, parameters).points[:, 0].T, geometry.radii[cells]
+
+
+def clamped(mosaic: Mosaic, parameters: Array, margin: float = 0.0) -> Array:
+    inside = parameters.clip(-margin, 1 + margin)
+    if mosaic.triangular:
+        inside -= (inside.sum(axis=-1, keepdims=True) - 1 - margin).clip(0) / 2
+    return inside
+
+
+def is_affine(mosaic: Mosaic) -> bool:
+    """Whether its cells are flat triangles or parallelograms."""
+    if mosaic.order > 1 or mosaic.triangular:
+        return mosaic.order == 1
+    return bool((1e-12 * mosaic.radii + mosaic.rounding >= np.abs(mosaic.modes[:, 3]).T).all())
+
+
+def _stepped(mosaic: Mosaic, cells: Indices, points: Array, start: Array) -> Array:
+    there = mosaic.at(cells, start)
+    (r, s), miss = there.tangents, points - there.points
+    a, b, c, p, q = (dot(*pair) for pair in ((r, r), (r, s), (s, s), (r, miss), (s, miss)))
+    squares = (a * c - b * b).clip(1e-300)
+    return start + np.stack([c * p - b * q, a * q - b * p], axis=-1) / squares[..., None]
+
+
+def dot(a: Array, b: Array) -> Array:
+    return np.einsum("...i,...i->...", a, b)
