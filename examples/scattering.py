@@ -1,4 +1,9 @@
-"""A pulse leaves two finite difference blocks, enters curved triangles and scatters off a hole."""
+"""A pulse leaves two finite difference blocks, enters curved triangles and scatters off a hole.
+
+The mesh is made by hand, so that it needs no mesher, and the run accounts for all of the energy.
+That takes a Runge-Kutta stepper, as leapfrog keeps an energy of its own. For the short way to
+such a picture, see harbour.py.
+"""
 
 from pathlib import Path
 
@@ -46,5 +51,7 @@ print(f"imbalance / start         {(start - end - lost) / start:.1e}  (time step
 
 picture = Path("output/scattering.png")
 picture.parent.mkdir(exist_ok=True)
-plot.field(system, run.state, "p").figure.savefig(picture, dpi=120, bbox_inches="tight")
+ax = plot.field(system, run.state, "p")
+ax.set(xlim=(-1.6, 1.6), ylim=(-0.6, 0.6))  # without the open layer
+ax.figure.savefig(picture, dpi=120, bbox_inches="tight")
 print(f"wrote {picture}")

@@ -17,10 +17,9 @@ burst = gf.ToneBurst(1e6 if "--quick" in sys.argv else 2.25e6, cycles=3)
 transducer = gf.Transducer((-0.006, 0), (0.006, 0), burst, field={"vy": -1e6})  # 1 MPa
 
 crack = [(-0.001, -0.0175), (0.004, -0.018), (0.008, -0.0195)]
-plate = {"x": (-0.03, 0.03), "y": (-0.03, 0), "physics": steel}
+plate = {"x": (-0.03, 0.03), "y": (-0.03, 0), "physics": steel, "open_sides": ["left", "right"]}
 model = around({}, **plate, cracks={"crack": crack}, frequency=burst.highest_frequency, error=2e-2)
 coupler = model.coupler()
-coupler.bound(gf.Absorbing(), *model.faces["left"], *model.faces["right"])
 coupler.bound(gf.Free())  # both surfaces, and both lips
 system = coupler.build()
 
@@ -40,7 +39,7 @@ figure, axes = plt.subplots(2, 2, figsize=(12, 6.5), layout="constrained")
 plot.mesh(model, ax=axes[0, 0])
 for ax, until in zip(axes[:, 1], (3e-6, 5.5e-6), strict=True):
     plot.field(system, system.solve(system.state(), until, **shot).state, "vy", ax=ax)
-    ax.set_title(f"after {1e6 * until:g} µs")
+    ax.set(title=f"after {1e6 * until:g} µs", xlim=plate["x"])
 axes[1, 0].plot(1e6 * run.times, 1e3 * signal)
 axes[1, 0].set(xlabel="t in µs", ylabel="mean vy under the transducer, in mm/s")
 picture = Path("output/ultrasonic.png")

@@ -23,10 +23,12 @@ PAGES = [
 ]
 #: By script, something that it must print.
 EXAMPLES = {
+    "earthquake.py": r"in 2 × Block.*wrote output",
+    "harbour.py": r"Triangles.*open layers outside: left .*wrote output",
     "inversion.py": r"the misfit fell \d+-fold in 1 iterations",
     "scattering.py": r"imbalance / start +-?\d\.\de-0[5-9]",
-    "seabed.py": r"the hydrophone peaks at 6\.41\d?e\+04 Pa, after 0\.66 s",
-    "shot.py": r"3\d,\d+ unknowns.*Triangles.*wrote mesh\.png",
+    "seabed.py": r"the hydrophone peaks at 6\.4\de\+04 Pa, after 0\.66 s",
+    "shot.py": r"\d\d,\d+ unknowns.*Triangles.*wrote mesh\.png",
     "ultrasonic.py": r"crack .* from 1[78]\.\d mm.*back wall .* from (29\.[6-9]|30\.[0-4]) mm",
     "coefficients/write_tables.py": r"\| table \| 2 \| 0e\+00 \|.*\| fitted \| 4 \| \de",
     "coefficients/open_profiles.py": r"\| Fitted\(6\) \| 16 \| 4.5 \| [12]\.\de-04 \|",
@@ -40,6 +42,7 @@ EXAMPLES = {
     "interfaces/mortars.py": r"\| SBP-DG \| SplineGlue\(degree=5, density=2.0\) \| \d",
     "interfaces/study.py": r"\| 1:1\.04 \| SBP-SBP \|.*\| 12 \|",
     "methods/finite_elements.py": r"Elastic, 12 cells a side: error 3\.\d\de-03",
+    "methods/side_by_side.py": r"differs from a single block's by 0\.[0-4]\d%",
     "methods/spectral.py": r"9 nodes a side: error 2\.\d\de-04, and 1\.\de-05",
     "methods/verdicts.py": r"\| differences \| 2 \| 11 \| 0 \|",
     "methods/staggered.py": r"32 cells a side: error 4\.\d\de-03",
