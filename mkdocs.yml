@@ -4,6 +4,7 @@ theme:
   name: readthedocs
   highlightjs: false
 extra_css: [tables.css]
+hooks: [docs/link_examples.py]
 validation:
   omitted_files: warn
   unrecognized_links: warn
@@ -15,8 +16,10 @@ exclude_docs: |
 
 nav:
   - index.md
+  - gallery.md
   - Compose a mesh and run it:
       - tutorial.md
+      - earthquake.md
       - meshing.md
       - composing.md
       - mesh-files.md
