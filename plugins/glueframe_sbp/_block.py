@@ -280,12 +280,13 @@ class Block:
 
     def points_needed(self, distance: float, surface: bool) -> float:
         """In the coarsest cell. That is less than the operator needs if most cells are finer."""
-        longest, mean = self._slowness
-        needed = max(
+        longest, means = self._slowness
+        needs = [
             line.points_per_wavelength(0.05, distance=distance, surface=surface)
             for line in self._lines
-        )
-        return needed * mean / longest
+        ]
+        # Each operator answers for its own direction, and the best of them for every cell.
+        return float(np.max(means * [*needs, min(needs)])) / longest
 
     def output_cells(self) -> gf.Cells:
         """The grid's own cells, as quadrilaterals or hexahedra of degree 1."""
@@ -448,7 +449,7 @@ class Block:
         return StretchedGrid.of(self._grid, self._opening) if self._opening else None
 
     @cached_property
-    def _slowness(self) -> tuple[float, float]:
+    def _slowness(self) -> tuple[float, gf.Array]:
         # With attenuation, M holds the speeds of the very highest frequencies, which are faster.
         lossless = getattr(self.physics, "lossless", self.physics)
         if lossless is self.physics and not self._opening:

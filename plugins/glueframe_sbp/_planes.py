@@ -103,10 +103,11 @@ class Planes:
             power += np.einsum("fn,fgn,gn->n", u[:, span], loss, u[:, span]) @ self.areas(nodes)
         return float(power)
 
-    def slowness(self) -> tuple[float, float]:
-        """The time that the slowest wave takes along the side of a cell: the longest, and a mean.
+    def slowness(self) -> tuple[float, gf.Array]:
+        """The time that the slowest wave takes along the side of a cell: the longest, and means.
 
-        The mean is of the 12th power, since a wave's error grows about so steeply with that time.
+        They are for each direction, and last for each cell's longest side. A mean is of the 12th
+        power, since a wave's error grows about so steeply with that time.
         """
         dimension, planes = self.grid.dimension, (*self.metric, *self.material)
         if dimension == 3:  # A solid's speeds then cost a microsecond a node, so take a lattice.
@@ -116,18 +117,19 @@ class Planes:
         for first in range(0, shape[0], step):
             slab = [plane[first : first + step] if len(plane) > 1 else plane for plane in planes]
             slab = [np.asarray(each, float) for each in slab]
-            rates = np.full((min(step, shape[0] - first), *shape[1:]), np.inf)
-            for side in _cell_sides(slab[: dimension**2]):
+            rates = np.empty((dimension + 1, min(step, shape[0] - first), *shape[1:]))
+            for r, side in enumerate(_cell_sides(slab[: dimension**2])):
                 # Along a side, a wave's rate is speed/length.
                 square = sum(each**2 for each in side)
                 wavevector = [each / square for each in side]
                 along = self.medium.squared_frequencies(slab[dimension**2 :], wavevector)
-                rates = np.minimum(rates, along.min(axis=0))
-            share = np.square(rates.min() / rates)
-            slabs.append((rates.min() ** -0.5, (share * share * share).sum() / math.prod(shape)))
-        times, shares = np.transpose(slabs)
+                rates[r] = along.min(axis=0)
+            rates[-1] = rates[:-1].min(axis=0)
+            share = np.square(rates.min() / rates.reshape(dimension + 1, -1))
+            slabs.append([rates.min() ** -0.5, *(share * share * share).sum(axis=1)])
+        times, *sums = np.transpose(slabs)
         longest = float(times.max())
-        return longest, longest * float(shares @ (times / longest) ** 12) ** (1 / 12)
+        return longest, longest * (sums @ (times / longest) ** 12 / math.prod(shape)) ** (1 / 12)
 
     def _at(self, planes: Sequence[gf.Array], nodes: gf.Indices) -> gf.Array:
         return gather(planes, *self.grid.indices(nodes))
@@ -149,7 +151,7 @@ def _spread_out(count: int) -> gf.Indices:
 def _cell_sides(metric: Sequence[gf.Array]) -> list[list[gf.Array]]:
     """The vectors from a node to the next along each direction, up to their signs."""
     if len(metric) == 4:
-        return [[-metric[1], metric[0]], [-metric[3], metric[2]]]
+        return [[-metric[3], metric[2]], [-metric[1], metric[0]]]
     m = [metric[:3], metric[3:6], metric[6:]]
     size, pairs = jacobian(m), [(m[r - 2], m[r - 1]) for r in range(3)]
     return [

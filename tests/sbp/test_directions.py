@@ -72,3 +72,18 @@ def test_a_thin_layer_is_glued_to_its_neighbours():
 def test_what_does_not_fit_is_refused(cells, order, message):
     with pytest.raises(gf.GlueframeError, match=message):
         Block.rectangle((0, 1), (0, 1), cells, order, WATER)
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_each_operator_needs_points_only_along_its_own_direction(dimension):
+    """Order 2 needs far more points than order 6, and has them where its cells are short."""
+
+    def highest_frequency(orders):
+        lengths, water = (1, 0.2, 0.2)[:dimension], Acoustic(1.0, 1.0, dimension=dimension)
+        make = Block.rectangle if dimension == 2 else Block.box
+        block = make(*[(0, each) for each in lengths], (12,) * dimension, orders[:dimension], water)
+        return 1 / (block.slowness() * block.points_needed(3.0, False))
+
+    assert highest_frequency((6, 2, 6)) == pytest.approx(highest_frequency((6, 6, 6)))
+    assert highest_frequency((2, 6, 6)) == pytest.approx(highest_frequency((2, 2, 2)))
+    assert highest_frequency((2, 6, 6)) < 0.5 * highest_frequency((6, 6, 6))
