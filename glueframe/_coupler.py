@@ -44,6 +44,7 @@ from glueframe._run.gradient.refill import with_own_copies
 from glueframe._run.slips import misplaced_waves, separate_pieces
 from glueframe._run.threads import as_threads
 from glueframe._surfaces import interfaces as surfaces
+from glueframe._surfaces.pointwise import at_points
 from glueframe._system import System
 
 
@@ -121,8 +122,6 @@ class Coupler:
             _require_condition(rest)
         if law is not None and not follows(law, Law):
             raise GlueframeError(f"law must be a gf.Law, such as gf.Slip(1e-9), not {law!r}")
-        if law is not None and self._dimension == 3:
-            raise GlueframeError("law= works in two dimensions only; connect without it")
         offset = np.zeros(self._dimension)
         if shift is not None:
             offset += as_point("shift", shift, self._dimension)
@@ -137,6 +136,9 @@ class Coupler:
             named = [face for names in calls for face in self._ledger.unused(names, partly=False)]
             near, far = named[: len(first)], named[len(first) :]
             interface = _between(near, far, offset, self._glue, whole=rest is None)
+        if law is not None and self._dimension == 3:
+            joints = [at_points(each, offset) for each in list[Any](interface.joints)]
+            interface = attrs.evolve(interface, joints=joints)
         if rest is None:
             self._join(interface, law)
             return

@@ -30,7 +30,7 @@ class Slip:
     A compliance of 0 is a weld, and one of infinity a free crack.
 
     Attributes:
-        normal: the compliance across the face: a number, or a function of (x, y).
+        normal: the compliance across the face: a number, or a function of the place.
         tangential: the one along it, which is all that an SH wave meets.
     """
 
@@ -51,7 +51,7 @@ def _inverse(compliance: Parameter, *point: Array) -> Array:
 class Liner:
     """A wall whose effort over flow is resistance + mass·s + stiffness/s, at every port.
 
-    Each is a number or a function of (x, y). It resonates at √(stiffness/mass).
+    Each is a number or a function of the place. It resonates at √(stiffness/mass).
     """
 
     resistance: Parameter = attrs.field(validator=_not_negative)

@@ -120,7 +120,7 @@ class Clipped:
         last = self.polygons.shape[1] - 1
         picks = [(0, k, k + 1, min(k + 2, last)) for k in range(1, last, 2)]
         corners = self.polygons[:, picks]
-        parts, which = np.nonzero((corners[:, :, 1] != corners[:, :, 2]).any(axis=2))
+        parts, which = np.nonzero(np.ptp(corners[:, :, 1:], axis=2).any(axis=2))
         u, v = np.meshgrid(t, t, indexing="ij")
         blend = np.stack([(1 - u) * (1 - v), u * (1 - v), u * v, (1 - u) * v], axis=-1)
         return parts, blend @ corners[parts, which][:, None]

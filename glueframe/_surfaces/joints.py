@@ -7,7 +7,7 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
-from glueframe._core.contract.arrays import Array
+from glueframe._core.contract.arrays import Array, Sparse
 from glueframe._core.contract.surface import AnySurface
 from glueframe._core.coupling.outline import FaceName
 
@@ -38,6 +38,11 @@ class SurfaceSide(ABC):
     def impedance(self) -> Array:
         """(ports, panels)."""
         return self.by_panel(self.surface.ports.impedance)
+
+    @property
+    @abstractmethod
+    def matrix(self) -> Sparse:
+        """G."""
 
     @property
     @abstractmethod

@@ -29,6 +29,12 @@ class GridSide(SurfaceSide):
     lines: tuple[Sparse, ...]
 
     @property
+    def matrix(self) -> Sparse:
+        product, nodes = sparse.kron(*self.lines, "csc"), np.arange(len(self.surface.weights))
+        order = nodes if self.axes[0] else nodes.reshape(self.surface._shape[::-1]).T.ravel()
+        return sparse.csr_array(product[:, order] * np.sqrt(self.surface.jacobian))
+
+    @property
     def nodal(self) -> bool:
         return all(line.nnz == line.shape[0] for line in self.lines)
 

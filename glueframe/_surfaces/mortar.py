@@ -35,6 +35,10 @@ class PanelSide(SurfaceSide):
     norm: Array
 
     @property
+    def matrix(self) -> Sparse:
+        return self.columns.matrix(*self.means.shape)
+
+    @property
     def nodal(self) -> bool:
         return self.columns.values.size == self.means.shape[0]
 
@@ -45,7 +49,7 @@ class PanelSide(SurfaceSide):
 
     @property
     def coverage(self) -> Array:
-        matrix = self.columns.matrix(*self.means.shape)
+        matrix = self.matrix
         return matrix.T @ matrix.sum(axis=1) / self.norm
 
     def by_panel(self, values: Array) -> Array:

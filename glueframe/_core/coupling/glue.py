@@ -1,5 +1,6 @@
 """Each side of an interface or wall as one matrix G, from its nodes to the glue's points."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import TypeVar
 
@@ -31,12 +32,23 @@ class Side:
             that each stands for; so Σ (G e)(G f) is the power that crosses.
         impedance: (ports, points).
         interpolation: (points, nodes), which has taken it there from the face's own.
+        turns: where tangents differ between the nodes and the points, what G carries in place of
+            each port. A pair holds the ports' shares in one such quantity, at points and at nodes.
     """
 
     face: str
     matrix: Sparse
     impedance: Array
     interpolation: Sparse
+    turns: Sequence[tuple[Array, Array]] = ()
+
+    @property
+    def ported(self) -> Sparse:
+        """G for the efforts of all ports, or for their flows."""
+        if not self.turns:
+            return sparse.block_diag([self.matrix] * len(self.impedance), "csr")
+        stacks = ([sparse.vstack([*map(sparse.diags_array, v)]) for v in t] for t in self.turns)
+        return sparse.csr_array(sum(after @ self.matrix @ before.T for after, before in stacks))
 
     @property
     def subdomain(self) -> str:

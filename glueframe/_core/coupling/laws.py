@@ -49,7 +49,9 @@ class Imposed:
     def of(cls, law: Law, where: str, points: Array, ports: int, exchanged: bool) -> Self:
         """Refuses a law that could give energy. A scalar velocity is all shear."""
         name = f"{type(law).__name__} {where}"
-        found = [_branches(name, law, exchanged or port > 0) for port in range(ports)]
+        # Tangents in space come in pairs, so two ports there are of one kind.
+        across = 2 if (len(points), ports) == (3, 2) else 1
+        found = [_branches(name, law, exchanged or port >= across) for port in range(ports)]
         values = np.full((3, max(map(len, found)), ports, points.shape[1]), np.inf)
         for port, branches in enumerate(found):
             for k, branch in enumerate(branches):

@@ -137,16 +137,15 @@ class Coupling:
 
     def _at_glue(self, side: Side, traces: Array) -> Array:
         """Shaped (effort and flow, ports, points)."""
-        ports, nodes, start = len(side.impedance), side.matrix.shape[1], self.offsets[side.face]
-        values = traces[start : start + 2 * ports * nodes].reshape(2 * ports, nodes)
-        return (side.matrix @ values.T).T.reshape(2, ports, -1)
+        matrix, start = side.ported, self.offsets[side.face]
+        values = traces[start : start + 2 * matrix.shape[1]].reshape(2, -1)
+        return (matrix @ values.T).T.reshape(2, len(side.impedance), -1)
 
     def _glue(self, side: Side, start: int) -> _Entries:
-        """G, once for the effort and once for the flow of each port."""
-        (points, nodes), copies = side.matrix.shape, np.arange(2 * len(side.impedance))[:, None]
-        rows = np.repeat(np.arange(points), np.diff(side.matrix.indptr))
-        columns = self.offsets[side.face] + copies * nodes + side.matrix.indices
-        return np.tile(side.matrix.data, len(copies)), start + copies * points + rows, columns
+        """G, once for the efforts and once for the flows."""
+        matrix, copies = side.ported.tocoo(), np.arange(2)[:, None]
+        columns = self.offsets[side.face] + copies * matrix.shape[1] + matrix.col
+        return np.tile(matrix.data, 2), start + copies * matrix.shape[0] + matrix.row, columns
 
 
 def _pad(values: Array, ports: int) -> Array:

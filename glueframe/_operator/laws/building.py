@@ -83,7 +83,8 @@ class Laws(NamedTuple):
         for bond in self.bonds:
             near, store = bond.sides[0], bond.sides[-1]
             if bond.start.nnz and (slot := slots.get(near.subdomain)):
-                values = np.vstack(slot.subdomain.trace(near.key, u[span(slot)])) @ near.matrix.T
+                values = np.reshape(slot.subdomain.trace(near.key, u[span(slot)]), (2, -1))
+                values = values @ near.ported.T
                 u[span(slots[store.subdomain])] += store.matrix.T @ (bond.start @ values.ravel())
 
     def refuse(self, what: str) -> None:
