@@ -147,11 +147,15 @@ def test_a_benchmark_runs_against_a_peer(name, monkeypatch, capfd):
 
 def test_no_example_is_left_out():
     sources = {path: path.read_text("utf-8") for path in ROOT.glob("examples/**/*.py")}
-    imported = set(re.findall(r"^(?:from|import) (\w+)", "\n".join(sources.values()), re.MULTILINE))
+    imported = {
+        path.with_name(f"{name}.py")
+        for path, text in sources.items()
+        for name in re.findall(r"^(?:from|import) (\w+)", text, re.MULTILINE)
+    }
     scripts = {
         path.relative_to(ROOT / "examples").as_posix()
         for path in sources
-        if (path.stem not in imported or "__main__" in sources[path])
+        if (path not in imported or "__main__" in sources[path])
         and "plugin" not in path.relative_to(ROOT).parts
     }
     assert scripts == {*EXAMPLES, *AGAINST_PEERS}

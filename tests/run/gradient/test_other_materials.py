@@ -108,7 +108,7 @@ def test_the_bound_on_the_step_counts_speed_loss_and_impedance(
     old = Maxwell(1.0, 1.0, conductivity and 200.0)
     system = joined(block(0, old, (10, 10), 2), block(1, old, (10, 13), 2))
     changed = system.with_materials({old: Maxwell(permittivity, permeability, conductivity)})
-    bound = limit_for(changed._operator, gf.RungeKutta(), 1, 1e-9).safe
+    bound = limit_for(changed._operator, gf.RungeKutta(), 1, np.dtype(float), 1e-9).safe
     assert bound == pytest.approx(system.stable_dt() / gain)
     assert bound <= 1.02 * changed.stable_dt()
 
