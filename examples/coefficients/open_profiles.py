@@ -9,9 +9,10 @@ from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
-from scipy.optimize import least_squares
+from scipy.optimize import approx_fprime, least_squares
 
 import glueframe as gf
+from glueframe._operator.open.profiles import shapes
 from glueframe_sbp import Fitted
 from glueframe_sbp._line import ORDERS, operator
 from glueframe_sbp._line._operator import frequencies
@@ -31,13 +32,29 @@ STIFFNESS = 0.45
 #: that the method needs, unless the grid is far finer. It would spoil the readings of stations
 #: just before the layer.
 ONSET = 0.004
+#: A plate rings in waves that carry no energy along it, and only spread. In shortest wavelengths,
+#: the length of such a wave and how far it spreads.
+RINGING, SPREAD = 12, 7
+#: A layer of `Fitted` cells that is this thick can afford to spare them, with this weight.
+THICK, CARE = 24, 3e-3
+
+
+def ringing(coefficients: gf.Array, cells: int, points: float) -> float:
+    """The damping that such a wave meets, each cell's by how much of the wave gets there."""
+    extra, *strengths = shapes(coefficients, np.linspace(0, 1, 4 * cells + 1))
+    sine = np.sin(np.pi * np.minimum((1 + extra) / (RINGING * points), 0.5))
+    reached = np.exp(-2 * np.cumsum((1 + extra) / 4) / (SPREAD * points))
+    return (strengths[0] * sine**4 + strengths[1] * sine**6) @ reached / 4
 
 
 def fit(
-    layer: Layer, heard: list[Arrival], start: gf.Array, limits: tuple[float, float], turns: int
+    layer: Layer, heard: list[Arrival], start: gf.Array, limits: tuple[float, ...], turns: int
 ) -> tuple:
     """The least cost, and the coefficients that give it. They keep s under e⁸."""
-    limit, onset = limits
+    limit, onset, points, care = limits
+
+    def spared(numbers: gf.Array) -> float:
+        return 1e3 * care * ringing(np.reshape(numbers, start.shape), layer.cells, points)
 
     @lru_cache(1)
     def residual(*numbers: float) -> tuple[gf.Array, gf.Array]:
@@ -50,7 +67,8 @@ def fit(
         rate, mode = rates[-1], modes[:, -1] / np.sqrt(mass)
         excess = np.r_[rate - limit, -rate * by_mass @ mode**2, mode @ by_damping @ mode]
         rows = np.vstack([np.vstack(echoes).real, np.vstack(echoes).imag])
-        rows = np.vstack([rows, 30 * (rate > limit) * excess])
+        rung = np.r_[spared(numbers), approx_fprime(numbers, spared)]
+        rows = np.vstack([rows, 30 * (rate > limit) * excess, rung])
         return rows[:, 0], rows[:, 1:]
 
     most = np.full(start.shape, 60.0)
@@ -84,10 +102,12 @@ def table(
     fitted, left = np.tile(START, (*shape, 1, 1)), np.zeros(shape)
     fitted[:, :, 2] *= isinstance(method, Differences)  # Elements have no third differences.
     for j, each in enumerate(points):
-        limits = STIFFNESS * top, ONSET * needed * max((each / needed) ** 2 / 2, 1)
+        onset = ONSET * needed * max((each / needed) ** 2 / 2, 1)
         heard = arrivals(method, each)
         fluid = [each for each in heard if len(each.wave.local) == 2]
         for i, layer in enumerate(layers):
+            care = CARE * (layer.cells >= THICK and name.startswith("Fitted"))
+            limits = STIFFNESS * top, onset, each, care
             # The fluid's problems are the cheapest, so the solid's only finish the fit.
             starts = [fit(layer, fluid, s, limits, 3) for s in fitted[[i - 1, i], [j, j - 1]]]
             _, best = fit(layer, fluid, min(starts, key=lambda s: s[0])[1], limits, 25)
