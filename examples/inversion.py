@@ -1,70 +1,100 @@
-"""Find a slow body under hills, by fitting the seismograms of a survey with L-BFGS."""
+"""Full-waveform inversion of a marine survey: from a smooth start, in rising bands of frequency.
 
-import sys
-from functools import partial
+The true model is an .npz file whose `p_speed`, in m/s, is shaped (along x, downwards) and has water
+on top, as Marmousi-II does. Without one we make up folded beds with two faults.
+"""
+
+import argparse
 
 import matplotlib.pyplot as plt
 import numpy as np
-from scipy.optimize import minimize
+from scipy import ndimage, optimize, signal
 
 import glueframe as gf
 from glueframe_acoustics import Acoustic
 from glueframe_meshing import layers
 
-x, y = np.arange(0, 1601, 40.0), np.arange(-840, 81, 40.0)
-first = gf.GriddedModel(x, y, 2000 - 0.6 * y + 0 * x[:, None])
-body = -250 * np.exp(-(np.hypot((x[:, None] - 850) / 150, (y + 300) / 90) ** 3))
-true = gf.GriddedModel(x, y, first.values + body)
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("file", nargs="?")
+parser.add_argument("--spacing", type=float, default=20.0, help="of the model, in metres")
+parser.add_argument("--bands", type=float, nargs="+", default=[2, 3, 4.5, 6.5], help="in Hz")
+parser.add_argument("--iterations", type=int, default=12, help="in each band")
+parser.add_argument("--quick", action="store_true", help="two shots, and one iteration")
+given = parser.parse_args()
+if given.file:
+    true = np.load(given.file)["p_speed"].astype(float)
+else:
+    i, j = np.indices((320, 90))
+    level = j + 5 * np.sin(i / 35) - 7 * (i > 90 + j / 1.5) + 9 * (i > 250 - j / 2)
+    beds = np.random.default_rng(1).uniform(0.88, 1.12, 99)[(level // 7).astype(int)]
+    true = np.where(j < 15, 1500, (1500 + 18 * level) * beds)
+x, y = given.spacing * np.arange(true.shape[0]), -given.spacing * np.arange(true.shape[1])
+ground = np.cumsum(abs(true - true[:, :1]), axis=1) > 0  # The water is known.
+first = np.where(ground, 1 / ndimage.gaussian_filter(1 / true, 300 / given.spacing), true)
+
+places, line = np.linspace(0.03, 0.97, 2 if given.quick else 12) * x[-1], x[10:-10:4]
+interval, times = 0.016, np.arange(0, 1 + x[-1] / 2500, 0.016)
+wavelet = gf.Ricker(0.7 * max(given.bands))(times)
+options = {"until": times[-1], "interval": interval, "fields": ["p"], "dtype": np.float32}
+options |= {"stepper": gf.Leapfrog(), "progress": False}
 
 
-def hills(x):
-    return 35 * np.sin(x / 170) + 12 * np.cos(x / 80)
+def survey(speed, pulse, error):
+    """A system that is just fine enough for a pulse, its shots, and which stations each uses."""
+    wave, sides = gf.Sampled(times, pulse), ["left", "right", "bottom"]
+    goal = {"frequency": wave.highest_frequency, "error": error, "open_sides": sides}
+    coupler = layers((0, x[-1]), [0, y[-1]], [Acoustic(1000, speed)], **goal).coupler()
+    coupler.bound(gf.Free())
+    far = abs(line - places[:, None]) > 3 * true[0, 0] / wave.highest_frequency
+    shots = [
+        {"sources": gf.PointLoad((s, -60), wave, "p"), "receivers": [(r, -60) for r in line[used]]}
+        for s, used in zip(places, far, strict=True)
+    ]
+    return coupler.build(), shots, far
 
 
-def build(speed, highest):
-    model = layers((0, 1600), [hills, -840], [Acoustic(2000, speed)], frequency=highest, error=0.01)
-    coupler = model.coupler()
-    coupler.bound(gf.Free(), *model.faces["top"])
-    coupler.bound(gf.PML(200))
-    return coupler.build()
+def improved(start, band):
+    """L-BFGS on the data below a frequency. A band may change the speed by a fifth."""
+    low, old = signal.butter(6, band, fs=1 / interval, output="sos"), gf.GriddedModel(x, y, start)
+    system, shots, far = survey(old, signal.sosfilt(low, wavelet), 0.05)
+    observed = [signal.sosfilt(low, d[far[k, heard[k]]]) for k, d in enumerate(data)]
+    gains, history = [1 / np.linalg.norm(d, axis=1, keepdims=True) for d in observed], []
+    steps = options | {"dt": 0.8 * system.stable_dt(gf.Leapfrog())}
+    # Waves say little of what is deep or small, so the unknowns are scaled and smoothed.
+    scale, blur = 40 * ground * y / y[-1], np.array([200, 100]) / band / given.spacing
+
+    def misfit(k, run):
+        residual = gains[k] * (run.gather("p") - observed[k])
+        return np.sum(residual**2) / 2, {"p": gains[k] * residual}
+
+    def model(unknowns):
+        change = np.tanh(scale * ndimage.gaussian_filter(unknowns.reshape(true.shape), blur))
+        return start * 1.2**change, np.log(1.2) * (1 - change**2) * scale
+
+    def objective(unknowns):
+        values, slope = model(unknowns)
+        trial = system.with_materials({old: (new := gf.GriddedModel(x, y, values))})
+        value, [gradient] = trial.survey_gradient(shots, misfit, [new], **steps)
+        history.append(value)
+        return value, ndimage.gaussian_filter(gradient * values * slope, blur).ravel()
+
+    how = {"method": "L-BFGS-B", "options": {"maxiter": 1 if given.quick else given.iterations}}
+    found = optimize.minimize(objective, np.zeros(true.size), jac=True, **how)
+    print(f"below {band:g} Hz, on {system.size:,} unknowns, the misfit fell", end=" ")
+    print(f"{history[0] / found.fun:.1f}-fold in {found.nit} iterations", flush=True)
+    return model(found.x)[0]
 
 
-def misfit(observed, run):
-    """Least squares, without the stations so near the shot that its direct wave drowns the rest."""
-    far = np.linalg.norm(np.subtract(stations, run.sources[0]), axis=1, keepdims=True) > 200
-    residual = far * (run.gather("p") - observed)
-    return np.sum(residual**2) / scale, {"p": 2 * residual / scale}
+system, shots, heard = survey(gf.GriddedModel(x, y, true), wavelet, 0.02)
+data, final = [run.gather("p") for run in system.survey(shots, **options)], first
+for band in given.bands[: 1 if given.quick else None]:
+    final = improved(final, band)
+errors = (np.sqrt(np.mean((each / true - 1)[ground] ** 2)) for each in (first, final))
+print("the model's error went from {:.1%} to {:.1%}".format(*errors))
 
-
-def objective(change):
-    """The misfit of all shots, and its gradient by the change of speed in km/s."""
-    speed = gf.GriddedModel(x, y, first.values + 1e3 * change.reshape(body.shape))
-    trial = partial(system.with_materials({first: speed}).gradient, wrt=[speed], **options)
-    each = [trial(partial(misfit, d), sources=[s]) for s, d in zip(shots, data, strict=True)]
-    return sum(value for value, _ in each), 1e3 * sum(slope.ravel() for _, [slope] in each)
-
-
-# Hydrophones lie under the surface and in two wells. The data come from a grid 1.6 times as fine.
-shots = [gf.PointLoad((s, hills(s) - 60), gf.Ricker(7), "p") for s in range(280, 1321, 260)]
-stations = [(s, hills(s) - 40) for s in range(240, 1361, 40)]
-stations += [(s, depth) for s in (240, 1360) for depth in range(-620, -80, 40)]
-options = {"until": 1.1, "receivers": stations, "interval": 0.008, "stepper": gf.Leapfrog()}
-data = [run.gather("p") for run in build(true, 28).survey(shots, **options)]
-system, scale = build(first, 17.5), 1e-4 * np.sum(np.square(data))
-options |= {"dt": 0.9 * system.stable_dt(gf.Leapfrog()), "fields": ["p"], "dtype": np.float32}
-
-# Only the ground between the wells may change.
-free = ((abs(x[:, None] - 800) < 480) & (y < -100) & (y > -620)).ravel()
-bounds, steps = np.outer(free, [-0.4, 0.1]), {"maxiter": 1 if "--quick" in sys.argv else 20}
-found = minimize(objective, 0.0 * free, jac=True, method="L-BFGS-B", bounds=bounds, options=steps)
-print(f"the misfit fell {objective(0.0 * free)[0] / found.fun:.0f}-fold in {found.nit} iterations")
-
-models = true.values, first.values, first.values + 1e3 * found.x.reshape(body.shape)
-figure, axes = plt.subplots(1, 3, figsize=(12, 2.7), sharey=True, layout="constrained")
-for ax, title, values in zip(axes, ("true", "first", "final"), models, strict=True):
-    image = ax.pcolormesh(x, y, values.T, shading="gouraud", vmin=1900, vmax=2500)
-    ax.fill_between(ground := np.linspace(0, 1600, 200), hills(ground), 90, color="white")
-    ax.plot(*np.transpose(stations), "wv", *np.transpose([s.xy for s in shots]), "r*", ms=4)
-    ax.set(title=f"the {title} model", aspect=1, xlabel="x, m")
-figure.colorbar(image, ax=axes, label="speed, m/s", shrink=0.8)
+figure, axes = plt.subplots(3, figsize=(8, 7), sharex=True, layout="constrained")
+for ax, title, values in zip(axes, ("true", "first", "final"), (true, first, final), strict=True):
+    image = ax.pcolormesh(x, y, values.T, vmin=true.min(), vmax=true.max(), cmap="turbo")
+    ax.set(title=f"the {title} model", aspect=1, ylabel="y, m")
+figure.colorbar(image, ax=axes, label="speed, m/s", shrink=0.6)
 figure.savefig("inversion.png", dpi=90)
