@@ -97,6 +97,14 @@ def test_a_smooth_model_is_averaged_only_if_its_cells_are_finer_than_the_grid():
         mesh(averaged="no")
 
 
+def test_coarse_cells_with_jumps_are_averaged_unless_a_stored_run_may_need_their_mesh():
+    blocky = Acoustic(1000, gf.GriddedModel(X[::3], Y[::3], SPEED.values[::3, ::3]))
+    with pytest.warns(gf.GlueframeWarning, match="give averaged=True"):
+        assert averaged(mesh(blocky, 1e-3)) == {False}
+    model = mesh(blocky, 1e-3, open_sides=["bottom"])
+    assert averaged(model) == {True} and model.error < 1e-3
+
+
 def test_no_material_is_asked_for_above_the_ground():
     def ground(x):
         return 40 * np.sin(x / 250)

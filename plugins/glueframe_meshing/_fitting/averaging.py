@@ -53,6 +53,8 @@ def _is_rough(waves: Waves, surveys: Sequence[MaterialSurvey]) -> bool:
     if crossed.min() > 1 or crossed.max() > 2:
         return True
     error = max(scan.error(z, h, averaged=False).max() for z, h in grids)
+    if not waves.goal.as_released and error > waves.goal.share:
+        return True
     if _only_grids(waves.region.physics):
         return bool(crossed.max() > 1 and error > waves.goal.share)
     return bool(error > 1.5 * waves.goal.error) or any(each.blurred for each in surveys)
@@ -76,11 +78,11 @@ def blur(parts: Sequence[tuple[Waves, Sequence[BlockPlan], Meshed | None]]) -> f
         return 0.0
     error, where, waves = max(found, key=lambda each: each[0])
     if error > 0.75 * waves.goal.error:
-        cure = "or smooth the material" if waves.goal.averaged else "or give averaged=True"
+        cure = "smooth the material" if waves.goal.averaged else "give averaged=True"
         warnings.warn(
             f"the material of {waves.region.name} changes too quickly for its grid, most of all at "
-            f"{place(where)}, so expect an error of about {error:.0e}; put a horizon or an outline "
-            f"along each large jump, {cure}",
+            f"{place(where)}, so expect an error of about {error:.0e}; {cure}, or put a horizon or "
+            "an outline along each large jump",
             gf.GlueframeWarning,
             stacklevel=5,
         )

@@ -74,6 +74,12 @@ class Inside:
 
     def __call__(self, x: gf.Array, y: gf.Array) -> tuple[gf.Array, gf.Array]:
         x = np.clip(x, *self.top.breaks[[0, -1]])
-        distinct, places = np.unique(x, return_inverse=True)
-        low, high = (each.height(distinct)[places] for each in (self.bottom, self.top))
-        return x, np.clip(y, low, high)
+        return x, np.clip(y, _height(self.bottom, x), _height(self.top, x))
+
+
+def _height(horizon: Horizon, x: gf.Array) -> gf.Array:
+    """At any x. A grid's columns repeat theirs, which pays for sorting them unless it is a line."""
+    if len(horizon.graphs) == 1 and isinstance(horizon.graphs[0], Line):
+        return horizon.graphs[0].height(x)
+    distinct, places = np.unique(x, return_inverse=True)
+    return horizon.height(distinct)[places]
