@@ -25,7 +25,7 @@ PAGES = [
 EXAMPLES = {
     "earthquake.py": r"in 2 × Block.*wrote output",
     "harbour.py": r"Triangles.*open layers outside: left .*wrote output",
-    "inversion.py": r"the misfit fell \d+-fold in 1 iterations",
+    "inversion.py": r"below 2 Hz.* fell (2\.\d|1\.[5-9])-fold in 1 iterations.* from 7\.3%",
     "scattering.py": r"imbalance / start +-?\d\.\de-0[5-9]",
     "seabed.py": r"the hydrophone peaks at 6\.4\de\+04 Pa, after 0\.66 s",
     "shot.py": r"\d\d,\d+ unknowns.*Triangles.*wrote mesh\.png",
@@ -68,6 +68,7 @@ EXAMPLES = {
     "benchmarks/hybrid.py": r"\| rigid \| Leapfrog\(\) \| \d",
     "benchmarks/multirate.py": r"\| graded to a point \| Leapfrog\(\) \| \d+ \| 2 \|",
     "benchmarks/overhead.py": r"\| 4 of 16 × 16 \| not \|",
+    "benchmarks/pool.py": r"\| survey_gradient \| 1 \| \d",
     "benchmarks/ranks.py": r"\| 200 × 200 \| 4 \|.* \| 1 \| 3216 \|",
 }
 AGAINST_PEERS = {
