@@ -9,7 +9,7 @@ from glueframe_kernels._values import Value
 
 _SLOW, _FAST = Banded("slow", lanewise=False), Banded("fast", lanewise=True)
 #: The rows that are taken at once along the last axis, and the vectors along the other.
-_ROWS, _VECTORS = 8, 2
+_ROWS, _VECTORS = 8, 3
 
 
 def kronecker(slow: gf.Sparse, fast: gf.Sparse, source: gf.Array, target: gf.Array) -> Task:
@@ -19,10 +19,10 @@ def kronecker(slow: gf.Sparse, fast: gf.Sparse, source: gf.Array, target: gf.Arr
     if [source.shape, target.shape] != shapes:
         raise gf.GlueframeError(f"these factors take an array shaped {shapes[0]} to {shapes[1]}")
     arguments = _SLOW.arguments(slow, dtype) | _FAST.arguments(fast, dtype)
-    loaded = _VECTORS * native_lanes(dtype)
+    loaded = native_lanes(dtype)
     pitch = -(-fast.shape[0] // loaded) * loaded
     products = slow.shape[1] * fast.nnz + fast.shape[0] * slow.nnz
-    return kernel(_multiply, dtype=dtype).task(
+    return kernel(_multiply, fast.shape[0] < native_lanes(dtype), dtype=dtype).task(
         work=count * products * dtype.itemsize / 200,
         workspace=pitch * (slow.shape[1] + _ROWS),
         pitch=pitch,
@@ -32,32 +32,35 @@ def kronecker(slow: gf.Sparse, fast: gf.Sparse, source: gf.Array, target: gf.Arr
     )
 
 
-def _multiply(code: Code) -> None:
+def _multiply(code: Code, short: bool) -> None:
     source, target = (code.array(name, None, None, None) for name in ("source", "target"))
     half, last = code.workspace.reshape(None, code.integer("pitch")), source.shape[1] - 1
     _, rows, columns = target.shape
 
     def along(k: Value, j: Value) -> None:
-        def keep(i: Value, vectors: list[Value]) -> None:
+        own = [source.at(k, (j + n < last).select(j + n, last)) for n in range(_ROWS)]
+        for _, i, vectors in _FAST.along(code, own):
             for n, vector in enumerate(vectors):
                 half.at(j + n).store(i, vector)
 
-        own = [source.at(k, (j + n < last).select(j + n, last)) for n in range(_ROWS)]
-        _FAST.along(code, own, keep)
-
-    def across(k: Value, j: Value, i: Value) -> None:
+    def across(k: Value, piece: list[Value], i: Value) -> None:
+        """The last vectors of a row overlap, unless it is `short` of one."""
+        end, mask = (0, code.first_lanes(columns)) if short else (columns - code.lanes, None)
         starts = [i + v * code.lanes for v in range(_VECTORS)]
+        starts = [(each < end).select(each, end) for each in starts]
         found = _SLOW.across(
-            code, j // Banded.ROWS, lambda n: [half.at(n).load(at) for at in starts], _VECTORS
+            code, piece, lambda n: [half.at(n).load(at) for at in starts], _VECTORS
         )
+        j = piece[-1]
         for n, vectors in enumerate(found):
             with code.when(j + n < rows):
                 for at, vector in zip(starts, vectors, strict=True):
-                    target.at(k, j + n).store(at, vector, code.first_lanes(columns - at))
+                    target.at(k, j + n).store(at, vector, mask)
 
     for k in code.range(*code.share(source.shape[0])):
         for j in code.range(0, last + 1, _ROWS):
             along(k, j)
         for j in code.range(0, rows, Banded.ROWS):
+            piece = _SLOW.piece(code, j // Banded.ROWS)
             for i in code.range(0, columns, _VECTORS * code.lanes):
-                across(k, j, i)
+                across(k, piece, i)

@@ -178,12 +178,12 @@ def _with_slab(
 
 
 def _spread(values: gf.Array, shape: tuple[int, ...], number: int) -> gf.Array:
-    """A broadcast copy. Each row starts a cache line, and each plane another part of a page.
+    """A broadcast copy. In 2-D each row starts a cache line. Planes start apart within a page.
 
     Left to themselves, large arrays all start alike and compete for the same places in the cache.
     """
     rows, columns, line, page = math.prod(shape[:-1]), shape[-1], 8, 512
-    pitch = -(-columns // line) * line if columns > 1 else 1
+    pitch = -(-columns // line) * line if columns > 1 and len(shape) == 2 else columns
     memory = np.empty(rows * pitch + page)
     start = (7 * line * (number + 1) - memory.ctypes.data // 8) % page
     plane = memory[start : start + rows * pitch].reshape(*shape[:-1], pitch)[..., :columns]

@@ -5,7 +5,7 @@ runs. `sweep` is the kernel itself: it takes `derivatives`, and then does the `u
 vector of `nodes`, and adds the terms of `layers`.
 `faces` reads and drives the outline, and `energy` is the inner product. `stage` makes tasks of
 them, for many blocks and many threads. In space, `tiled` and `tiled_stage` take the places of
-`sweep` and `stage`. `calls` chooses between them.
+`sweep` and `stage`, with the tables of `itinerary`. `calls` chooses between them.
 """
 
 from glueframe_sbp._kernel.calls import fuse, inner, operands_of, volume

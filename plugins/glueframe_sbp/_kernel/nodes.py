@@ -22,15 +22,15 @@ def state(code: Code, name: str) -> Table:
     return code.array(name).reshape(None, code.integer("rows"), code.integer("columns"))
 
 
-def row_of_planes(code: Code, recipe: Recipe, j: Any) -> list[Table | Value]:
-    """Row j of each plane, or the one number that stands for it."""
-    places, rows = {"stride": j}, list[Any]()
-    if recipe.dimension == 3:
+def row_of_planes(code: Code, recipe: Recipe, j: Any, k: Any = None) -> list[Table | Value]:
+    """Row j of each plane, or the one number that stands for it. In space, perhaps of a layer k."""
+    places, rows = {"stride": j} if k is None else {"stride": j, "rise": k}, list[Any]()
+    if recipe.dimension == 3 and k is None:
         places = {"stride": j % code.integer("height"), "rise": j // code.integer("height")}
-    for k, wide in enumerate(recipe.wide):
+    for p, wide in enumerate(recipe.wide):
         if wide is not None:
-            start = sum(n * code.integer(f"{name}{k}") for name, n in places.items())
-            row = code.array(f"plane{k}").after(start)
+            start = sum(n * code.integer(f"{name}{p}") for name, n in places.items())
+            row = code.array(f"plane{p}").after(start)
         rows.append(0 if wide is None else row if wide else row[0])
     return rows
 

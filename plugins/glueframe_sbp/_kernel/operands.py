@@ -192,7 +192,8 @@ def converted(plane: gf.Array, dtype: Any, number: int) -> gf.Array:
     *rows, columns = plane.shape
     if plane.dtype == dtype and (columns == 1 or plane.strides[-1] == plane.itemsize):
         return plane
-    pitch = -(-columns // 16) * 16 if columns > 100 else columns  # Short rows would grow too much.
+    # Short rows would grow too much, and in space a plane is laid out as a field is.
+    pitch = -(-columns // 16) * 16 if columns > 100 and plane.ndim == 2 else columns
     copy = gk.aligned((*rows, pitch), dtype, colour=(number + 1) * (max(rows) > 1))[..., :columns]
     copy[:] = plane
     return copy

@@ -14,6 +14,7 @@ import glueframe_kernels as gk
 from glueframe_sbp._faces import Terminal
 from glueframe_sbp._geometry.grid import jacobian
 from glueframe_sbp._kernel import tiled
+from glueframe_sbp._kernel.itinerary import Itinerary
 from glueframe_sbp._kernel.operands import converted, plane_arguments
 from glueframe_sbp._kernel.recipe import Groups, Recipe
 from glueframe_sbp._kernel.stage import BlockStage
@@ -95,27 +96,17 @@ class TiledOperands:
     def sweeping(self, groups: Groups, **arguments: Any) -> gk.Task:
         """The task of `tiled.over_tiles`."""
         if groups not in self.prepared:
-            self.prepared[groups] = self._prepared(tiled.TiledSweep(self.recipe, groups))
-        kernel, work, workspace = self.prepared[groups]
-        return kernel.task(work, workspace, **arguments)
-
-    def _prepared(self, sweep: tiled.TiledSweep) -> tuple[gk.Kernel, float, int]:
-        """A sweep's kernel with the block bound to it, its work, and its workspace."""
-        arguments, span = dict(self.pointwise), tiled.SIDE
-        for r, line in enumerate(self.lines):
-            for plus, difference in enumerate((line.minus, line.plus)):
-                derivative, matrix = tiled.DERIVATIVES[plus][r], difference(self.shape[2 - r] - 1)
-                arguments |= derivative.arguments(matrix, self.dtype)
-                low, high, _ = arguments[f"{derivative.name}_pieces"].T
-                span = max(span, (high - low).max() * (r > 0))
-        # An odd number of cache lines keeps the rows from competing for the same places.
-        reals = 64 // self.dtype.itemsize
-        pitch = reals * (-(-self.shape[2] // reals) | 1)
-        sources = np.array([slope.source.field for slope in sweep.slopes], np.int64)
-        kernel = gk.kernel(tiled.over_tiles, sweep, dtype=self.dtype)
-        rows = tiled.SIDE * (tiled.SIDE * len(sources) + span * self.recipe.split)
-        work = 3 * len(sources) * math.prod(self.shape) / gk.native_lanes(self.dtype)
-        return kernel.given(pitch=pitch, sources=sources, **arguments), work, int(pitch * rows)
+            short = self.shape[2] < gk.native_lanes(self.dtype)
+            sweep = tiled.TiledSweep(self.recipe, groups, short=short)
+            itinerary = Itinerary(sweep, self.lines, self.shape, self.dtype)
+            kernel = gk.kernel(tiled.over_tiles, sweep, dtype=self.dtype)
+            self.prepared[groups] = kernel.given(**self.pointwise, **itinerary.arguments), itinerary
+        kernel, itinerary = self.prepared[groups]
+        others = [each for each in self.planes if each.shape == self.shape]
+        others += [*arguments["carry"].reshape(self.recipe.fields, -1)] if groups == "ab" else []
+        work = 2 * len(itinerary.sweep.slopes) * math.prod(self.shape) / gk.native_lanes(self.dtype)
+        coming = itinerary.coming(arguments["u"], others)
+        return kernel.task(work, itinerary.workspace, **coming, **arguments)
 
 
 def _factor(planes: Planes, r: int) -> gf.Array:
