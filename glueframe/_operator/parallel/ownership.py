@@ -12,8 +12,12 @@ from glueframe._operator.adapter import Adapter
 from glueframe._operator.parallel.ranks import Ranks
 
 
-def assign(subdomains: Mapping[str, Adapter], ranks: Ranks) -> dict[str, int]:
-    """Owners with balanced costs; and with neighbours together, where that loses little."""
+def assign(subdomains: Mapping[str, Adapter], ranks: Ranks, burdens: Mapping[str, float] | None = None) -> dict[str, int]:
+    """Owners with balanced costs; and with neighbours together, where that loses little.
+
+    Args:
+        burdens: a factor on the cost of each.
+    """
     if ranks.count == 1:
         return dict.fromkeys(subdomains, 0)
     if ranks.count > len(subdomains) and ranks.rank == 0:
@@ -23,7 +27,7 @@ def assign(subdomains: Mapping[str, Adapter], ranks: Ranks) -> dict[str, int]:
             GlueframeWarning,
             stacklevel=3,
         )
-    costs = np.array([each.cost() for each in subdomains.values()])
+    costs = np.array([each.cost() * (burdens or {}).get(name, 1) for name, each in subdomains.items()])
     centres = np.array([_centre(each) for each in subdomains.values()])
     even, compact = _largest_first(costs, ranks.count), _bisected(costs, centres, ranks.count)
     close = np.bincount(compact, costs).max() <= 1.03 * np.bincount(even, costs).max()
@@ -31,7 +35,8 @@ def assign(subdomains: Mapping[str, Adapter], ranks: Ranks) -> dict[str, int]:
 
 
 def _centre(adapter: Adapter) -> Array:
-    return adapter.outline.mean(axis=1) if adapter.subdomain.faces else np.zeros(adapter.dimension)
+    points = [*adapter.sketch().values()]
+    return np.hstack(points).mean(axis=1) if points else np.zeros(adapter.dimension)
 
 
 def _largest_first(costs: Array, count: int) -> Indices:
