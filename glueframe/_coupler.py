@@ -1,16 +1,15 @@
 """The coupler: where a user describes subdomains, and how their faces are closed."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
+from copy import copy
 from itertools import chain
-from types import SimpleNamespace
 from typing import Any, cast
 
 import attrs
 import numpy as np
 
 from glueframe._core.arguments import as_number, as_point
-from glueframe._core.checks.glue import check_glue
 from glueframe._core.checks.law import check_law
 from glueframe._core.checks.result import Check
 from glueframe._core.checks.subdomain import check_faces, check_volume
@@ -18,8 +17,6 @@ from glueframe._core.contract.arrays import Array, Point
 from glueframe._core.contract.capabilities import follows
 from glueframe._core.contract.projection import GlueSpace
 from glueframe._core.contract.subdomain import Subdomain
-from glueframe._core.contract.surface import projections_of
-from glueframe._core.coupling import interfaces
 from glueframe._core.coupling.conditions import Condition
 from glueframe._core.coupling.laws import Law
 from glueframe._core.coupling.ledger import Ledger
@@ -28,13 +25,16 @@ from glueframe._core.errors import GlueframeError
 from glueframe._core.memory import explaining_memory, require_memory
 from glueframe._core.registry import plugins
 from glueframe._operator.adapter import Adapter
+from glueframe._operator.burden import burdens
 from glueframe._operator.cautions import cautions
+from glueframe._operator.joinery import Call, Joinery
 from glueframe._operator.loads import loaded
 from glueframe._operator.multirate.building import slowed
 from glueframe._operator.open_layers import loud_layers
 from glueframe._operator.operator import Operator
 from glueframe._operator.parallel.launcher import ranks_of
 from glueframe._operator.parallel.ownership import assign
+from glueframe._operator.parallel.share import Share
 from glueframe._operator.pml import thin_layers, waveguides
 from glueframe._physics.keeping import Kept
 from glueframe._run.excitation import Excitation
@@ -43,8 +43,6 @@ from glueframe._run.forcing.sources import Source, simple_parts
 from glueframe._run.gradient.refill import with_own_copies
 from glueframe._run.slips import misplaced_waves, separate_pieces
 from glueframe._run.threads import as_threads
-from glueframe._surfaces import interfaces as surfaces
-from glueframe._surfaces.pointwise import at_points
 from glueframe._system import System
 
 
@@ -67,20 +65,22 @@ class Coupler:
         self._glue: GlueSpace = _glue_space(glue)
         self._ranks = ranks_of(comm)
         self._adapters: dict[str, Adapter] = {}
-        self._ledger = Ledger()
-        self._rest: Condition | Law | None = None
+        self._joinery = Joinery(self._glue, self._ranks.warn)
+        #: In space, the calls that wait until each of several ranks knows which faces are its own.
+        self._waiting: list[Call] | None = None
+        self._conditions: dict[str, Condition | Law] = {}
         self._sources: list[Source] = []
         self._demand: tuple[float, float] | None = None
         self._relocation: Callable[[Array], Array] = np.copy
         self._nearest: Callable[[Array], Array] | None = None
         self._checks: dict[str, list[Check]] = {}
-        self._glue_checks: dict[int, Check] = {}
 
     @explaining_memory("use fewer cells, or more MPI ranks")
     def add(self, name: str, subdomain: Subdomain, *, split: Any = None) -> None:
         """Check a subdomain's promises, and take it in. Its faces become "name.face".
 
         On several ranks, the checks that need the volume wait until `build` has chosen its owner.
+        In three dimensions so does all work on faces, and `build` gives its refusals.
 
         Args:
             split: into how many parts to cut it, so that several ranks can share it. They are
@@ -125,36 +125,13 @@ class Coupler:
         offset = np.zeros(self._dimension)
         if shift is not None:
             offset += as_point("shift", shift, self._dimension)
-        moved = offset.any()
-        if not moved and sorted(first, key=str) == sorted(second, key=str):
-            named = self._ledger.unused(first, partly=False)
-            across: Any = interfaces.across if self._dimension == 2 else surfaces.across
-            interface = across([*chain(*named)], self._glue, whole=rest is None)
-        else:
-            # One group of edges may hold both sides of a periodic interface.
-            calls = (first, second) if moved else ([*first, *second],)
-            named = [face for names in calls for face in self._ledger.unused(names, partly=False)]
-            near, far = named[: len(first)], named[len(first) :]
-            interface = _between(near, far, offset, self._glue, whole=rest is None)
-        if law is not None and self._dimension == 3:
-            joints = [at_points(each, offset) for each in list[Any](interface.joints)]
-            interface = attrs.evolve(interface, joints=joints)
-        if rest is None:
-            self._join(interface, law)
-            return
-        with self._all_or_nothing():
-            self._join(interface, law)
-            self._ledger.close([outline.name for outline in chain(*named)], _kept(rest), self._glue)
+        kept = None if rest is None else _kept(rest)
+        with nullcontext() if rest is None else self._all_or_nothing():
+            self._call(lambda own: own.connect(first, second, offset, kept, law), *first, *second)
 
     def connect_touching(self) -> None:
         """Join every pair of open faces that touch. Cracks, and all the rest, stay open."""
-        if outlines := [each for each in self._ledger.outlines.values() if len(each.open)]:
-            lips = {name for each in self._adapters.values() for name in each.lips}
-            matching: Any = interfaces if self._dimension == 2 else surfaces
-            interface = matching.touching(outlines, self._glue, lips)
-            after = self._ledger.outlines | {each.name: each for each in interface.outlines}
-            matching.refuse_overlaps(list(after.values()))
-            self._join(interface)
+        self._call(Joinery.connect_touching)
 
     def bound(self, condition: Condition | Law, *faces: str) -> None:
         """Put a condition or a law on these faces, or with none named, on all that are open.
@@ -162,15 +139,13 @@ class Coupler:
         On a face that `connect_touching` has joined in part, it closes the rest.
         """
         _require_condition(condition)
-        named = self._ledger.unused(chain(*map(_names, faces)), partly=True)
-        names = [outline.name for outline in chain(*named)] if faces else [*self._ledger.outlines]
-        if not faces and not any(len(self._ledger.outlines[name].open) for name in names):
-            if self._rest not in (None, condition):
-                told = f"no face is left for {condition}, as {self._rest} has closed them all"
-                self._ranks.warn([told])
+        names, kept, ledger = [*chain(*map(_names, faces))], _kept(condition), self._ledger
+        if faces and not names:
             return
-        self._ledger.close(names, _kept(condition), self._glue)
-        self._rest = self._rest if faces else condition
+        self._call(lambda own: own.bound(condition, kept, names), *names)
+        everything = (f"{name}.{key}" for name in self._adapters for key in ledger.faces[name])
+        for face in chain(*map(ledger.pieces, names)) if names else everything:
+            self._conditions.setdefault(face, condition)
 
     def source(self, source: Source) -> None:
         """Add a `Source`, such as a `PointSource`, for all runs that name none of their own."""
@@ -225,15 +200,25 @@ class Coupler:
         if not self._adapters:
             raise GlueframeError("there is nothing to build: add a subdomain first")
         self._ledger.require_closed()
-        owners = assign(self._adapters, self._ranks)
+        extra = burdens(self._adapters, self._conditions) if self._ranks.count > 1 else {}
+        owners = assign(self._adapters, self._ranks, extra)
         own = [name for name in owners if owners[name] == self._ranks.rank]
         with self._ranks.together("the room for a system"):
             size = sum(self._adapters[name].subdomain.size for name in own)
             require_memory(f"any run of {size:,} unknowns", 12 * size, "use fewer cells")
-        checks = self._all_checks(own)
+        checks, joinery = self._subdomain_checks(own), self._joinery
+        if self._waiting is not None:
+            joinery = Joinery.shared(self._glue, self._ranks, owners, self._waiting)
+        ledger, vicinity = joinery.ledger, joinery.vicinity
+        walls = driven(ledger.walls)
+        if isinstance(ledger, Share):
+            ledger, walls = ledger.with_neighbours(), ledger.glimpses(walls)
+        checks += [joinery.checks[k] for k in sorted(joinery.checks)]
+        lawful = (each for each in ledger.lawful if vicinity.owns(each.sides[0].face))
+        checks += vicinity.everywhere("the laws", (check_law(e.law) for e in lawful if e.law))
         frequency, error = self._demand or (None, None)
         operator = Operator.of(
-            self._adapters, self._ledger, self._upwind, owners, self._ranks, frequency
+            self._adapters, ledger, self._upwind, owners, self._ranks, vicinity, frequency
         )
         operator = attrs.evolve(
             loaded(operator), relocation=self._relocation, nearest=self._nearest
@@ -242,12 +227,11 @@ class Coupler:
             raise GlueframeError("multirate=True works in two dimensions only; build without it")
         if multirate:
             operator = slowed(operator, as_threads(None))
-        excitation = Excitation.built(operator, self._sources, driven(self._ledger.walls))
-        apart = separate_pieces(
-            [*self._adapters], ([s.subdomain for s in j.sides] for j in self._ledger.joints)
-        )
-        slips = *apart, *misplaced_waves(self._ledger.walls), *cautions(operator, self._ledger)
-        layers = *thin_layers(operator.layers), *waveguides(self._ledger.walls, operator.layers)
+        excitation = Excitation.built(operator, self._sources, walls)
+        joined = ([side.subdomain for side in joint.sides] for joint in ledger.joints)
+        apart = separate_pieces([*self._adapters], vicinity.everywhere("the joints", joined))
+        slips = *apart, *misplaced_waves(walls), *cautions(operator, ledger)
+        layers = *thin_layers(operator.layers), *waveguides(ledger.walls, operator.layers)
         self._ranks.warn(
             [*slips, *layers, *loud_layers(operator.opening, error), *excitation.warnings]
         )
@@ -255,81 +239,89 @@ class Coupler:
 
     @property
     def _dimension(self) -> int:
-        return next((each.dimension for each in self._adapters.values()), 2)
+        return self._joinery.dimension
+
+    @property
+    def _ledger(self) -> Ledger:
+        return self._joinery.ledger
+
+    def _call(self, call: Call, *faces: str) -> None:
+        """Now, or at `build`. The names of its faces are checked at once."""
+        if self._waiting is None:
+            call(self._joinery)
+            return
+        for face in faces:
+            self._ledger.pieces(face)
+        self._waiting.append(call)
+
+    def _name(self, call: Call) -> None:
+        """A call that makes names of faces, which a ledger takes even if it owns none."""
+        call(self._joinery)
+        if self._waiting is not None:
+            self._waiting.append(call)
 
     def _enter(self, name: str, subdomain: Subdomain) -> None:
         self._require_free(name)
         adapter = with_own_copies(Adapter.of(name, subdomain))
         subdomain = adapter.subdomain
-        self._checks[name] = check_faces(subdomain, name)
+        shared = self._ranks.count > 1
+        if not (shared and adapter.sketched and adapter.dimension == 3):
+            self._checks[name] = check_faces(subdomain, name)
         if self._adapters and adapter.dimension != self._dimension:
             raise GlueframeError(
                 f"{name} has {adapter.dimension} dimensions, but {next(iter(self._adapters))} has "
                 f"{self._dimension}; all subdomains of a system must have as many"
             )
-        if self._ranks.count == 1:
+        if not shared:
             self._checks[name] += check_volume(subdomain, name, upwind=self._upwind)
+        elif adapter.dimension == 3 and not self._adapters:
+            self._joinery.ledger, self._waiting = Share(self._ranks, {}), []
         self._adapters[name] = adapter
-        self._ledger.enter(name, subdomain)
+        self._name(lambda own: own.enter(adapter))
 
     def _enter_split(self, name: str, subdomain: Subdomain, parts: Any) -> None:
         self._require_free(name)
-        split = Adapter.of(name, subdomain).split(parts)
+        split = with_own_copies(Adapter.of(name, subdomain)).split(parts)
         # The checks, like a run, hold three states at once.
         share = 24 * sum(part.size for part in split.parts.values()) // self._ranks.count
         require_memory(f"each rank's share of {name}", share, "use fewer cells, or more MPI ranks")
         for key, part in split.parts.items():
             self._enter(f"{name}[{key}]", part)
-        for seam in split.seams:
-            a, b = (f"{name}[{face.subdomain}].{face.key}" for face in map(FaceName, seam))
-            # Where a subdomain is cut must not decide what passes there, so a seam has no basis.
-            glue = cast(GlueSpace, SimpleNamespace(points=self._glue.points, mass=self._glue.mass))
-            near, far = self._ledger.unused((a, b), partly=False)
-            self._join(_between([near], [far], np.zeros(self._dimension), glue, whole=True))
-        self._ledger.enter_whole(name, (f"{name}[{key}]" for key in split.parts))
+        names = [f"{name}[{key}]" for key in split.parts]
+        seams = [
+            [f"{name}[{face.subdomain}].{face.key}" for face in map(FaceName, seam)]
+            for seam in split.seams
+        ]
+        self._name(lambda own: own.sew(name, names, seams))
 
     def _require_free(self, name: str) -> None:
         if name in self._ledger.faces:
             known = ", ".join(self._ledger.faces)
             raise GlueframeError(f"the name {name!r} is taken; the subdomains are: {known}")
 
-    def _join(self, interface: interfaces.Interface, law: Law | None = None) -> None:
-        modes = {p.modes for outline in interface.outlines for p in projections_of(outline.face)}
-        checks = {
-            count: check_glue(self._glue, count) for count in modes - self._glue_checks.keys()
-        }
-        self._ranks.warn([interface.warning])
-        self._ledger.join(interface, law)
-        self._glue_checks |= checks
-
-    def _all_checks(self, own: Sequence[str]) -> list[Check]:
+    def _subdomain_checks(self, own: Sequence[str]) -> list[Check]:
         """Those made so far, and those that have waited for their subdomain's owner."""
+        found = {}
         with self._ranks.together("the subdomains' checks"):
-            late = {
-                name: check_volume(self._adapters[name].subdomain, name, upwind=self._upwind)
-                for name in (own if self._ranks.count > 1 else ())
-            }
-        late = {k: v for each in self._ranks.gather("their results", late) for k, v in each.items()}
-        checks = (early + late.get(name, []) for name, early in self._checks.items())
-        laws = (check_law(each.law) for each in self._ledger.lawful if each.law)
-        return [*chain(*checks), *(self._glue_checks[k] for k in sorted(self._glue_checks)), *laws]
+            for name in own:
+                subdomain, early = self._adapters[name].subdomain, self._checks.get(name)
+                found[name] = check_faces(subdomain, name) if early is None else [*early]
+                if self._ranks.count > 1:
+                    found[name] += check_volume(subdomain, name, upwind=self._upwind)
+        found = {k: v for of in self._ranks.gather("their results", found) for k, v in of.items()}
+        return [check for name in self._adapters for check in found[name]]
 
     @contextmanager
     def _all_or_nothing(self) -> Iterator[None]:
-        before = self._adapters.copy(), self._ledger.copy(), self._checks.copy()
+        before: Any = [
+            *map(copy, (self._adapters, self._checks, self._waiting)),
+            self._joinery.copy(),
+        ]
         try:
             yield
         except BaseException:
-            self._adapters, self._ledger, self._checks = before
+            self._adapters, self._checks, self._waiting, self._joinery = before
             raise
-
-
-def _between(
-    near: Any, far: Any, shift: Array, glue: GlueSpace, *, whole: bool
-) -> interfaces.Interface:
-    if len(shift) == 3:
-        return surfaces.between(near, far, shift, glue, whole=whole)
-    return interfaces.between(near, far, complex(*shift), glue, whole=whole)
 
 
 def _names(side: str | Iterable[str]) -> list[str]:

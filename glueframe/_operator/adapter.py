@@ -90,7 +90,7 @@ class Adapter:
     @property
     def dimension(self) -> int:
         """The number of a point's coordinates."""
-        if physics := self.physics if Sketched in self._offered else None:
+        if self.sketched and (physics := self.physics):
             return len(physics.coupling)
         return next(map(len, self.sketch().values()), 2)
 
@@ -280,6 +280,11 @@ class Adapter:
         if own := self._own(optional.Splittable):
             return own.split(parts)
         raise GlueframeError(f"{self.name} cannot be split: {self.method} has no split")
+
+    @property
+    def sketched(self) -> bool:
+        """Whether its `dimension` and its `sketch` need no faces."""
+        return Sketched in self._offered
 
     def sketch(self) -> Mapping[str, Array]:
         if own := self._own(Sketched):

@@ -19,12 +19,11 @@ from glueframe._operator.parallel.swap import Swap
 def loaded(operator: Operator) -> Operator:
     """With N = traceᵀ·loads·trace added to the mass matrix H, so that H⁻¹N is a lift."""
     size, ranks, loads = operator.size, operator.ranks, operator.laws.loads
-    if not loads:
+    own_kinds = {odd for odd in (False, True) for v in loads.values() if np.split(v, 2)[odd].any()}
+    if not (kinds := set().union(*ranks.gather("the kinds of load", own_kinds))):
         return operator
     none, parts, total = sparse.csr_array((size, 0)), [], sparse.coo_array((size, size))
-    for odd in (False, True):
-        if not any(np.split(load, 2)[odd].any() for load in loads.values()):
-            continue
+    for odd in sorted(kinds):
         spare = extra = sparse.coo_array((size, size))
         with ranks.together("the loads of the laws"):
             for face, load in loads.items():

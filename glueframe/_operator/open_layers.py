@@ -2,11 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import attrs
 import numpy as np
 
 from glueframe._core.arguments import as_number
+from glueframe._core.contract.arrays import Array
 from glueframe._core.coupling.conditions import Absorbing
 from glueframe._core.coupling.glue import Side, Wall
 from glueframe._core.coupling.ledger import Ledger
@@ -17,9 +19,12 @@ from glueframe._operator.open.geometry import Facet, Opening, planes
 from glueframe._operator.open.profiles import Profiles
 from glueframe._operator.rim import Rim
 from glueframe._surfaces.joints import SurfaceSide
+from glueframe._surfaces.vicinity import Vicinity
 
 #: A layer gets a warning if its echo is larger than this, and than the error that was asked for.
 _LOUD = 1e-2
+#: Every rank knows the walls that have layers, but in space only at about so many points.
+_MOST_POINTS = 1 << 17
 
 
 def _width(given: float) -> float:
@@ -47,19 +52,38 @@ class Open(Absorbing):
     frequency: float | None = attrs.field(default=None, converter=_frequency, kw_only=True)
 
 
+class _Lining(NamedTuple):
+    """A wall that has a layer: as for `Rim.at`, and its `_grid`."""
+
+    face: str
+    condition: Open
+    points: Array
+    normals: Array
+    sizes: Array
+    grid: tuple[Profiles, float, float]
+
+
 def opening_of(
-    adapters: Mapping[str, Adapter], walls: Sequence[Wall], frequency: float | None
+    adapters: Mapping[str, Adapter], ledger: Ledger, vicinity: Vicinity, frequency: float | None
 ) -> Opening:
-    """The layers of these walls. Those that name no frequency take the one given here."""
+    """The layers of all ranks' walls. Those that name no frequency take the one given here."""
     groups, facets, middles = defaultdict(list), [], []
-    for wall in walls:
-        if isinstance(wall.condition, Open):
-            groups[wall.condition].append(wall)
+    for lining in _linings(adapters, ledger.walls, vicinity, frequency):
+        groups[lining.condition].append(lining)
+
+    def everywhere(holds: bool) -> bool:
+        return not vicinity.anywhere("a layer's end", not holds)
+
     for condition, group in groups.items():
-        rim, outline = Rim.of(group), np.hstack([each.outline for each in adapters.values()])
-        owners = np.repeat(np.arange(len(group)), [len(wall.lengths) for wall in group])
-        grids = [_grid(wall, adapters, condition, frequency) for wall in group]
-        for own, plane in planes(rim, condition.width, outline, bool):
+        parts = zip(*((each.points, each.normals, each.sizes) for each in group), strict=True)
+        rim, nodes = (
+            Rim.at(*map(np.hstack, parts)),
+            (o.face.nodes for o in ledger.outlines.values()),
+        )
+        outline = np.hstack([rim.points[:, :0], *nodes])
+        owners = np.repeat(np.arange(len(group)), [len(each.sizes) for each in group])
+        grids = [each.grid for each in group]
+        for own, plane in planes(rim, condition.width, outline, everywhere):
             loudest = max(
                 (grids[k] for k in np.unique(owners[own])), key=lambda g: g[0].echo(*g[1:])
             )
@@ -74,12 +98,16 @@ def opened(
 ) -> tuple[dict[str, Adapter], Ledger]:
     """The subdomains, of which each that a layer reaches now carries it, and glue to match."""
     result, ledger, roots = dict(adapters), ledger.copy(), {}
-    for name, adapter in adapters.items() if opening else ():
-        if near := [each for each in opening._facets if each.depths(adapter.outline).any()]:
+    held = defaultdict(list)
+    for outline in ledger.outlines.values() if opening else ():
+        held[outline.subdomain].append(outline)
+    for name, outlines in held.items():
+        adapter, nodes = adapters[name], np.hstack([each.face.nodes for each in outlines])
+        if near := [each for each in opening._facets if each.depths(nodes).any()]:
             result[name] = adapter.holding(_openable(adapter, near).opened(Opening(near)))
-            for key, face in result[name].subdomain.faces.items():
-                outline = ledger.outlines[f"{name}.{key}"]
-                roots[str(outline.name)] = np.sqrt(face.weights / outline.face.weights)
+            for outline in outlines:
+                face = result[name].subdomain.faces[outline.name.key]
+                roots[outline.name] = np.sqrt(face.weights / outline.face.weights)
                 ledger.outlines[outline.name] = attrs.evolve(outline, face=face)
 
     def side(old: Side) -> Side:
@@ -110,6 +138,37 @@ def loud_layers(opening: Opening, error: float | None) -> Iterator[str]:
             f"wide, so expect an echo of {echoes[facet]:.1%}; its width is a length, so give "
             f"{cells * facet.width / facet.cells:.3g} for {cells} cells and an echo of {wanted:.2g}"
         )
+
+
+def _linings(
+    adapters: Mapping[str, Adapter],
+    walls: Sequence[Wall],
+    vicinity: Vicinity,
+    frequency: float | None,
+) -> list[_Lining]:
+    """Those of all ranks. In space, neither their order nor their points depend on the ranks."""
+    own = [
+        _Lining(w.side.face, c, w.points, w.normals, w.lengths, _grid(w, adapters, c, frequency))
+        for w in walls
+        if isinstance(c := w.condition, Open)
+    ]
+    if next(iter(adapters.values())).dimension == 2:
+        return own
+    count = sum(vicinity.everywhere("the layers' sizes", [sum(len(each.sizes) for each in own)]))
+    if count > _MOST_POINTS:
+        own = [_thinned(each, np.sqrt(count / _MOST_POINTS)) for each in own]
+    return sorted(vicinity.everywhere("the layers' walls", own), key=lambda each: each.face)
+
+
+def _thinned(lining: _Lining, factor: float) -> _Lining:
+    """With one point in each cube that is so many spacings wide."""
+    width = factor * np.median(lining.sizes)
+    cubes = (lining.points - lining.points.min(axis=1, keepdims=True)) / width + 0.5
+    kept = np.unique(cubes.astype(np.int64), axis=1, return_index=True)[1]
+    sizes = np.maximum(lining.sizes[kept], width)
+    return lining._replace(
+        points=lining.points[:, kept], normals=lining.normals[:, kept], sizes=sizes
+    )
 
 
 def _grid(

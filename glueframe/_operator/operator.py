@@ -30,6 +30,7 @@ from glueframe._operator.pml import Layers, with_layers
 from glueframe._operator.sponge import Damping
 from glueframe._operator.surface_fluxes import with_surfaces
 from glueframe._surfaces.joints import SurfaceJoint
+from glueframe._surfaces.vicinity import Vicinity
 
 
 def shown(fields: Iterable[str]) -> tuple[str, ...]:
@@ -82,12 +83,15 @@ class Operator:
         upwind: float,
         owners: Mapping[str, int],
         ranks: Ranks,
+        vicinity: Vicinity,
         frequency: float | None = None,
     ) -> Self:
         """`frequency` is for the open layers that name none."""
-        opening = opening_of(adapters, ledger.walls, frequency)
-        adapters, ledger = opened(adapters, ledger, opening)
-        outlines, (adapters, layers) = ledger.outlines, with_layers(adapters, ledger.walls, opening)
+        with ranks.together("the absorbing layers"):
+            opening = opening_of(adapters, ledger, vicinity, frequency)
+            adapters, ledger = opened(adapters, ledger, opening)
+            adapters, layers = with_layers(adapters, ledger.walls, opening)
+        outlines = ledger.outlines
 
         nodal = {name: each.weights for name, each in outlines.items()}
         sizes = {name: 2 * each.face.ports.impedance.size for name, each in outlines.items()}

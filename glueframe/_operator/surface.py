@@ -21,7 +21,7 @@ def heights(operator: Operator, faces: Iterable[str], x: Array) -> Array:
     """The y at which the faces pass each of a flat array of x. Refuses none, and several."""
     names = list(faces)
     arcs = Arcs.join(
-        [Arcs.of(operator.subdomains[f.subdomain].faces[f.key]) for f in _pieces(operator, names)]
+        [Arcs.of(operator.subdomains[f.subdomain].faces[f.key]) for f in pieces(operator, names)]
     )
     taus = np.linspace(0, 1, 9)
     marks = arcs.position(np.arange(len(arcs))[:, None], taus).real
@@ -67,16 +67,22 @@ def elevations(operator: Operator, faces: Iterable[str], points: Array) -> Array
     """The z at which surfaces pass some (x, y), shaped (2, points). Refuses none, and several."""
     names, flat = list(faces), np.vstack([points, 0 * points[0]])
     lowest, highest, cell = np.full(len(flat[0]), np.inf), np.full(len(flat[0]), -np.inf), 0.0
-    for name in _pieces(operator, names):
-        face = cast(AnySurface, operator.subdomains[name.subdomain].faces[name.key])
-        rising, cell = np.sign(face.normals[2].round(6)), max(cell, np.median(face._spacings))
-        if not rising.any() or (isinstance(face, Surface) and np.ptp(rising)):
-            raise GeometryError(f"{name} is upright in places, so x and y give no point on it")
-        if isinstance(face, Surface):
-            passes = [_over_grid(Sheet(face), flat)]
-        else:
-            passes = [_over_cells(Mosaic.of(face), way, flat) for way in (1, -1)]
-        lowest, highest = np.fmin.reduce([lowest, *passes]), np.fmax.reduce([highest, *passes])
+    own = [name for name in pieces(operator, names) if name.subdomain in operator.slots]
+    with operator.ranks.together("the heights of faces"):
+        for name in own:
+            face = cast(AnySurface, operator.subdomains[name.subdomain].faces[name.key])
+            rising, cell = np.sign(face.normals[2].round(6)), max(cell, np.median(face._spacings))
+            if not rising.any() or (isinstance(face, Surface) and np.ptp(rising)):
+                raise GeometryError(f"{name} is upright in places, so x and y give no point on it")
+            if isinstance(face, Surface):
+                passes = [_over_grid(Sheet(face), flat)]
+            else:
+                passes = [_over_cells(Mosaic.of(face), way, flat) for way in (1, -1)]
+            lowest, highest = np.fmin.reduce([lowest, *passes]), np.fmax.reduce([highest, *passes])
+    lows, highs, cells = zip(
+        *operator.ranks.gather("their extremes", (lowest, highest, cell)), strict=True
+    )
+    lowest, highest, cell = np.min(lows, axis=0), np.max(highs, axis=0), max(cells)
     for bad, fault in (
         (np.isinf(lowest), "does not pass {}"),
         (highest - lowest > 1e-4 * cell, "passes {} more than once; name fewer faces"),
@@ -118,7 +124,7 @@ def _shadow(sheet: Sheet) -> Sheet:
     )
 
 
-def _pieces(operator: Operator, names: list[str]) -> list[FaceName]:
+def pieces(operator: Operator, names: list[str]) -> list[FaceName]:
     """A face of a subdomain that was split stands for several."""
     if not names or not all(isinstance(name, str) for name in names):
         raise GlueframeError(f'faces are named as "subdomain.face", not as {names!r}')

@@ -17,7 +17,7 @@ _LISTED = 12
 
 def summary(operator: Operator, limit: StepLimit, excitation: Excitation) -> str:
     sizes, resolution = (
-        {n: each.size for n, each in operator.subdomains.items()},
+        {name: each.size for name, each in operator.adapters.items()},
         excitation.resolution,
     )
     table = {
@@ -38,11 +38,7 @@ def summary(operator: Operator, limit: StepLimit, excitation: Excitation) -> str
         f"stable step {limit.safe:.3g}, limited by {limit.subdomain}",
         *tabulated(table),
         *_listed("interfaces", _interfaces(operator)),
-        *(
-            _listed("laws", [each.label for each in operator.laws.bonds])
-            if operator.laws.bonds
-            else ()
-        ),
+        *(_listed("laws", [*operator.laws.labels]) if operator.laws.labels else ()),
         *_listed(
             "sources",
             [

@@ -15,7 +15,6 @@ from glueframe._core.coupling.outline import FaceName, unshared
 from glueframe._core.coupling.surfaces import SurfaceOutline
 from glueframe._core.errors import GeometryError, GlueframeError, place
 from glueframe._core.matching.sheet import Sheet
-from glueframe._core.matching.tree import overlapping
 from glueframe._surfaces.cells import MeshCells, cells_of
 from glueframe._surfaces.contact import contact
 from glueframe._surfaces.joints import components
@@ -23,6 +22,7 @@ from glueframe._surfaces.lines import join_grids
 from glueframe._surfaces.locating import nearest_points
 from glueframe._surfaces.mortar import Glued, join_cells, join_same_nodes
 from glueframe._surfaces.overlaps import Gap, overlaps
+from glueframe._surfaces.vicinity import Offer, Vicinity
 
 #: Two surfaces, each with the cells that it offers.
 _Pair = tuple[SurfaceOutline, Indices, SurfaceOutline, Indices]
@@ -35,34 +35,47 @@ def between(
     far: Sequence[Sequence[SurfaceOutline]],
     shift: Array,
     glue: GlueSpace,
+    vicinity: Vicinity,
     *,
     whole: bool,
 ) -> Interface:
     """As for curves: where `near`, moved by `shift`, lies on `far`."""
-    first, second = list(itertools.chain(*near)), list(itertools.chain(*far))
-    close = zip(*overlapping(_boxes(first) + shift, _boxes(second)), strict=True)
-    pairs = ((first[i], first[i].open, second[j], second[j].open) for i, j in close)
-    interface, gaps = _interface(pairs, shift, glue)
+    sides = [[Offer(each, each.open) for each in itertools.chain(*side)] for side in (near, far)]
+    pairs = vicinity.pairs(sides[0], sides[1], shift)
+    interface, gaps = _interface(((*a, *b) for a, b in pairs), shift, glue)
     after: dict[str, Any] = {outline.name: outline for outline in interface.outlines}
-    for face, others in [*((each, second) for each in near), *((each, first) for each in far)]:
-        met = any(each.name in after for each in face)
+    faces = [(0, each) for each in near] + [(1, each) for each in far]
+    pieces = [(k, o.name, o.name in after) for k, (_, face) in enumerate(faces) for o in face]
+    pieces = vicinity.everywhere("the faces that have met", pieces)
+    met = {k for k, _, joined in pieces if joined}
+    for k, (side, face) in enumerate(faces):
         for outline in (after.get(each.name, each) for each in face):
-            if not met or (whole and len(outline.open)):
+            if k not in met or (whole and len(outline.open)):
                 _refuse_gaps(gaps, [outline.name])
+                names = (name for j, name, _ in pieces if faces[j][0] != side)
+                others = {o.name: o for o, _ in (*sides[1 - side], *(p[1 - side] for p in pairs))}
                 raise GeometryError(
-                    f"{outline.openness} does not meet {', '.join(o.name for o in others)}"
-                    + f": it lies {_distance(outline, others, shift * (-1) ** (others is first))}"
+                    f"{outline.openness} does not meet {', '.join(names)}"
+                    + f": it lies {_distance(outline, [*others.values()], shift * (-1) ** side)}"
                     + "; name the faces that it meets, "
-                    + ("or give rest= a boundary condition" if met else "or if periodic, a shift=")
+                    + (
+                        "or give rest= a boundary condition"
+                        if k in met
+                        else "or if periodic, a shift="
+                    )
                 )
     return interface
 
 
-def across(lips: Sequence[SurfaceOutline], glue: GlueSpace, *, whole: bool) -> Interface:
+def across(
+    lips: Sequence[SurfaceOutline], glue: GlueSpace, vicinity: Vicinity, *, whole: bool
+) -> Interface:
     """Where some faces lie on themselves or on each other: which must be everywhere if `whole`."""
-    interface = touching(lips, glue)
-    for outline in {each.name: each for each in list[Any]([*lips, *interface.outlines])}.values():
-        if len(outline.open) and (whole or not interface.joints):
+    interface = touching(lips, glue, vicinity)
+    after: dict[str, Any] = {each.name: each for each in interface.outlines}
+    met = vicinity.anywhere("the lips that have met", interface.joints)
+    for outline in (after.get(each.name, each) for each in lips):
+        if len(outline.open) and (whole or not met):
             raise GeometryError(
                 f"{outline.openness} is used twice, as for a crack, but has no opposite lip; name "
                 "the face that it meets, or all faces of the crack, or for a periodic interface "
@@ -72,7 +85,10 @@ def across(lips: Sequence[SurfaceOutline], glue: GlueSpace, *, whole: bool) -> I
 
 
 def touching(
-    outlines: Sequence[SurfaceOutline], glue: GlueSpace, lips: Collection[str] = ()
+    outlines: Sequence[SurfaceOutline],
+    glue: GlueSpace,
+    vicinity: Vicinity,
+    lips: Collection[str] = (),
 ) -> Interface:
     """The interface of all that touches among the open parts of these surfaces, but for `lips`."""
     # Where faces share cells, a lip or else the smallest one stands for them.
@@ -84,24 +100,28 @@ def touching(
             offered[each.name] = cells[~np.isin(numbers[cells], earlier)]
             seen[each.subdomain] = np.append(earlier, numbers)
     outlines = [each for each in outlines if each.name not in lips and len(offered[each.name])]
-    offers = [(each, offered[each.name]) for each in outlines]
-    pairs = zip(*overlapping(_boxes(outlines), _boxes(outlines)), strict=True)
-    close = ((*offers[i], *offers[j]) for i, j in pairs if i <= j)
-    interface, gaps = _interface(close, np.zeros(3), glue)
-    after = {each.name: each for each in list[Any]([*outlines, *interface.outlines])}
+    offers = [Offer(each, offered[each.name]) for each in outlines]
+    pairs = vicinity.pairs(offers, None, np.zeros(3))
+    interface, gaps = _interface(((*a, *b) for a, b in pairs), np.zeros(3), glue)
+    after: dict[str, Any] = {each.name: each for each in interface.outlines}
+    left = (each.name for each in outlines if len(after.get(each.name, each).open))
+    unclosed = set(vicinity.everywhere("the faces that are left", left))
     # Within one subdomain, faces that are apart are the sides of a thin layer or of a slit.
     gaps = {
         (a, b): gap
         for (a, b), gap in gaps.items()
-        if a.subdomain != b.subdomain and len(after[a].open) and len(after[b].open)
+        if a.subdomain != b.subdomain and {a, b} <= unclosed
     }
-    _refuse_gaps(gaps, after)
+    _refuse_gaps(gaps, unclosed)
     return interface
 
 
-def refuse_overlaps(outlines: Sequence[SurfaceOutline]) -> None:
+def refuse_overlaps(outlines: Sequence[SurfaceOutline], vicinity: Vicinity) -> None:
     """Refuse an open surface that lies inside another subdomain, by the solid angle of that."""
-    probes = [(each, _probes(each)) for each in outlines if len(each.open)]
+    own_probes = ((each.name, _probes(each)) for each in outlines if len(each.open))
+    probes = vicinity.everywhere("points of the open faces", own_probes)
+    faces = [face for face, some in probes for _ in some.T]
+    points = np.hstack([np.empty((3, 0)), *(some for _, some in probes)])
     by_owner = itertools.groupby(sorted(outlines, key=lambda o: o.subdomain), lambda o: o.subdomain)
     for name, group in by_owner:
         own = [each.face for each in group]
@@ -113,19 +133,15 @@ def refuse_overlaps(outlines: Sequence[SurfaceOutline]) -> None:
             np.hstack([face._spacings.max(axis=0) for face in own]),
             np.sort(nodes)[:, [0, -1]],
         )
-        for outline, points in probes:
-            inside = ((box[:, :1] < points) & (points < box[:, 1:])).all(axis=0)
-            for point in points[:, inside].T if outline.subdomain != name else ():
-                distances = np.linalg.norm(offsets := nodes - point[:, None], axis=0)
-                if (distances > cell).all() and (offsets * areas / distances**3).sum() > 2 * np.pi:
-                    raise GeometryError(
-                        f"{outline.name} lies {distances.min():.2e} inside {name}, at "
-                        f"{place(point)}: the subdomains overlap; move one, or cut it back"
-                    )
-
-
-def _boxes(outlines: Sequence[SurfaceOutline]) -> Array:
-    return np.reshape([each.box for each in outlines], (-1, 2, 3))
+        for k in np.flatnonzero(((box[:, :1] < points) & (points < box[:, 1:])).all(axis=0)):
+            if faces[k].subdomain == name:
+                continue
+            distances = np.linalg.norm(offsets := nodes - points[:, [k]], axis=0)
+            if (distances > cell).all() and (offsets * areas / distances**3).sum() > 2 * np.pi:
+                raise GeometryError(
+                    f"{faces[k]} lies {distances.min():.2e} inside {name}, at "
+                    f"{place(points[:, k])}: the subdomains overlap; move one, or cut it back"
+                )
 
 
 def _probes(outline: SurfaceOutline) -> Array:
@@ -225,6 +241,8 @@ def _refuse_gaps(gaps: dict[tuple[FaceName, FaceName], Gap], names: Iterable[str
 
 def _distance(outline: SurfaceOutline, others: Sequence[SurfaceOutline], shift: Array) -> str:
     """How far what is open of it gets from the others, and where."""
+    if not others:  # They are on other ranks.
+        return "nowhere near"
     moved = (points := _probes(outline)) + shift[:, None]
     offsets = [nearest_points(other.geometry, moved)[0] - moved for other in others]
     distances = np.linalg.norm(offsets, axis=1).min(axis=0)

@@ -39,7 +39,7 @@ def field(
     require_instance("what plot.field draws", system, System, "coupler.build()")
     subdomains, operator = _parts(system)[0], system._operator
     parts = {key: part for key, part in system.parts(u).items() if key in subdomains}
-    chosen = {} if faces is None else faces_by_subdomain(faces, subdomains, operator.dimension)
+    chosen = {} if faces is None else faces_by_subdomain(faces, operator)
     if chosen and at is not None:
         raise GlueframeError("plot.field takes at= or faces=, and not both")
     keys = [key for key in chosen or parts if key in parts and name in subdomains[key].fields]

@@ -1,7 +1,7 @@
 """Every face of a coupler, and what has closed it so far."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, Self
 
 import attrs
@@ -41,12 +41,12 @@ class Ledger:
         self.faces[name] = {key: [outline.name] for key, outline in outlines.items()}
         self.outlines |= {outline.name: outline for outline in outlines.values()}
 
-    def enter_whole(self, name: str, parts: Iterable[str]) -> None:
+    def enter_whole(self, name: str, parts: Iterable[str], seams: Collection[str]) -> None:
         """Let a split subdomain's faces stand for what its seams leave open of its parts'."""
         faces: dict[str, list[str]] = {}
         for part in parts:
             for key, [face] in self.faces[part].items():
-                if len(self.outlines[face].open):
+                if face not in seams:
                     faces.setdefault(key, []).append(face)
         self.faces[name] = faces
 
@@ -99,7 +99,8 @@ class Ledger:
             listed = ", ".join(each.openness for each in unclosed[:12])
             raise GlueframeError(f"faces are left open: {listed}{more}; connect or bound them")
 
-    def _find(self, name: str) -> list[Outline]:
+    def pieces(self, name: str) -> list[str]:
+        """The faces that a name stands for."""
         if not isinstance(name, str):
             raise GlueframeError(f'a face is named as "subdomain.face", not by {name!r}')
         subdomain, key = FaceName(name).subdomain, FaceName(name).key
@@ -109,7 +110,10 @@ class Ledger:
             raise unknown("subdomain", subdomain, self.faces)
         if key not in self.faces[subdomain]:
             raise unknown("face", name, (f"{subdomain}.{each}" for each in self.faces[subdomain]))
-        return [self.outlines[each] for each in self.faces[subdomain][key]]
+        return self.faces[subdomain][key]
+
+    def _find(self, name: str) -> list[Outline]:
+        return [self.outlines[each] for each in self.pieces(name)]
 
     @staticmethod
     def _beside(outline: Outline, earlier: list[Outline]) -> Outline:

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
-from glueframe._core.contract.arrays import Array
+from glueframe._core.contract.arrays import Array, Mask
 from glueframe._core.contract.capabilities import Slot
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.coupling.glue import Joint, Side, Wall
@@ -30,6 +30,8 @@ class Laws(NamedTuple):
     """Those of all ranks.
 
     Attributes:
+        bonds, loads: in space, only those that touch this rank's subdomains.
+        labels: of all bonds.
         stores: by name, with the subdomain whose rank holds each.
         loads: by face, W times the mass that is added to each of its values.
     """
@@ -37,6 +39,7 @@ class Laws(NamedTuple):
     bonds: Sequence[Bond]
     stores: Mapping[str, tuple[LawStates, str]]
     loads: Mapping[str, Array]
+    labels: Sequence[str]
 
     @classmethod
     def of(
@@ -47,8 +50,12 @@ class Laws(NamedTuple):
         ranks: Ranks,
     ) -> Self:
         """`own` holds this rank's subdomains."""
-        if not closures:
-            return cls([], {}, {})
+        found_anywhere = ranks.gather("the laws", {len(each.points) for each in closures})
+        if not any(found_anywhere):
+            return cls([], {}, {}, [])
+        # In space a rank knows only some of them, so the order of the states goes by names.
+        if by_names := any(3 in each for each in found_anywhere):
+            closures = sorted(closures, key=_faces)
         faces = dict.fromkeys(FaceName(side.face) for each in closures for side in each.sides)
         with ranks.together("the faces of the laws"):
             probed = {
@@ -68,15 +75,16 @@ class Laws(NamedTuple):
                     at_points = load.reshape(-1, len(closure.lengths)) * side.matrix.sum(axis=1)
                     loads[side.face] = loads.get(side.face, 0) + np.ravel(at_points @ side.matrix)
 
-        bonds, stores = [], dict[str, tuple[LawStates, str]]()
-        for owner, group in groups.items():
-            name, odd = f"{owner}[laws]", np.concatenate([found.odd for _, found in group])
-            points = np.hstack([closure.points[:, found.points] for closure, found in group])
+        kept = {owner: _Store.of(group) for owner, group in groups.items() if owner in own}
+        kept = {k: v for each in ranks.gather("their states", kept) for k, v in each.items()}
+        bonds, stores, labels = [], dict[str, tuple[LawStates, str]](), []
+        for owner in sorted(kept) if by_names else groups:
+            name, (points, odd, ends, told) = f"{owner}[laws]", kept[owner]
             stores |= {name: (LawStates(points, odd), owner)} if len(odd) else {}
-            ends = np.cumsum([len(found.odd) for _, found in group])
-            for (closure, found), end in zip(group, ends, strict=True):
-                bonds.append(_bond(closure, found, name, end, len(odd)))
-        return cls(bonds, stores, {face: load.clip(0) for face, load in loads.items()})
+            labels += told
+            for closure, found in groups.get(owner, ()):
+                bonds.append(_bond(closure, found, name, ends[_faces(closure)].pop(0), len(odd)))
+        return cls(bonds, stores, {face: load.clip(0) for face, load in loads.items()}, labels)
 
     def start(self, slots: Mapping[str, Slot], u: Array) -> None:
         """Let each spring that stands alone bear the effort that a state has on its face."""
@@ -89,23 +97,48 @@ class Laws(NamedTuple):
 
     def refuse(self, what: str) -> None:
         """If there are any."""
-        if self.bonds:
+        if self.labels:
             raise GlueframeError(
-                f"{what} is not available with {self.bonds[0].label}, as the states of a law "
+                f"{what} is not available with {self.labels[0]}, as the states of a law "
                 "depend on the materials and are not differentiated; build the system without it, "
                 "or a new one for each material"
             )
 
 
+class _Store(NamedTuple):
+    """The states beside one subdomain; where those of each closure end, by its faces; and labels."""
+
+    points: Array
+    odd: Mask
+    ends: Mapping[tuple[str, ...], list[int]]
+    labels: list[str]
+
+    @classmethod
+    def of(cls, group: Sequence[tuple[Joint | Wall, Realised]]) -> Self:
+        ends, end = defaultdict(list), 0
+        for closure, found in group:
+            ends[_faces(closure)].append(end := end + len(found.odd))
+        points = np.hstack([closure.points[:, found.points] for closure, found in group])
+        odd = np.concatenate([found.odd for _, found in group])
+        return cls(points, odd, ends, [_label(*each) for each in group])
+
+
+def _faces(closure: Joint | Wall) -> tuple[str, ...]:
+    return tuple(side.face for side in closure.sides)
+
+
+def _label(closure: Joint | Wall, found: Realised) -> str:
+    assert closure.law
+    return closure.law.name + ", slowed where it is quicker than the grid" * found.slowed
+
+
 def _bond(closure: Joint | Wall, found: Realised, store: str, end: int, size: int) -> Bond:
     """Its states are those before `end`, in a store of this size."""
-    assert closure.law
     sides, count = [*closure.sides], len(found.odd)
     if count:
         picking = sparse.eye_array(count, size, k=end - count, format="csr")
         sides += [Side(f"{store}.{FACE}", picking, np.ones((1, count)), picking)]
-    told = ", slowed where it is quicker than the grid" * found.slowed
-    return Bond(closure, sides, found.flux, found.losses, found.start, closure.law.name + told)
+    return Bond(closure, sides, found.flux, found.losses, found.start, _label(closure, found))
 
 
 def _probed(subdomain: Subdomain, key: str) -> tuple[float, bool]:

@@ -12,7 +12,9 @@ from glueframe._operator.adapter import Adapter
 from glueframe._operator.parallel.ranks import Ranks
 
 
-def assign(subdomains: Mapping[str, Adapter], ranks: Ranks, burdens: Mapping[str, float] | None = None) -> dict[str, int]:
+def assign(
+    subdomains: Mapping[str, Adapter], ranks: Ranks, burdens: Mapping[str, float] | None = None
+) -> dict[str, int]:
     """Owners with balanced costs; and with neighbours together, where that loses little.
 
     Args:
@@ -27,7 +29,9 @@ def assign(subdomains: Mapping[str, Adapter], ranks: Ranks, burdens: Mapping[str
             GlueframeWarning,
             stacklevel=3,
         )
-    costs = np.array([each.cost() * (burdens or {}).get(name, 1) for name, each in subdomains.items()])
+    costs = np.array(
+        [each.cost() * (burdens or {}).get(name, 1) for name, each in subdomains.items()]
+    )
     centres = np.array([_centre(each) for each in subdomains.values()])
     even, compact = _largest_first(costs, ranks.count), _bisected(costs, centres, ranks.count)
     close = np.bincount(compact, costs).max() <= 1.03 * np.bincount(even, costs).max()

@@ -99,7 +99,7 @@ class Keeper:
             (like.until, like.steps) if like else (float(problem.times[-1]), problem.steps)
         )
         if (span := (until, steps)) not in self._identities:
-            sizes = {name: int(each.size) for name, each in problem.operator.subdomains.items()}
+            sizes = {name: each.size for name, each in problem.operator.adapters.items()}
             prints = fingerprints(problem.operator, problem.forcing, problem.u0, *span)
             self._identities[span] = Identity(
                 until, steps, self.stepper, problem.dtype.name, problem.interval, sizes, prints

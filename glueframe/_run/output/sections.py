@@ -1,6 +1,6 @@
 """What a picture shows of a volume: a flat cut through its cells, or some of its faces."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from itertools import combinations, permutations
 from typing import Any
 
@@ -11,8 +11,10 @@ from scipy import sparse
 from glueframe._core.contract.arrays import Indices, Sparse
 from glueframe._core.contract.capabilities import Cells
 from glueframe._core.contract.subdomain import Subdomain
-from glueframe._core.errors import GlueframeError, unknown
+from glueframe._core.errors import GlueframeError
 from glueframe._core.matching.tree import point_tree
+from glueframe._operator.operator import Operator
+from glueframe._operator.surface import pieces
 from glueframe._run.output.vtu import lattice
 
 #: The corners of each side of a hexahedron, in turn round it.
@@ -105,16 +107,11 @@ def _triangles(cells: Cells, surfaces: Iterable[Any]) -> Indices:
     return sides[np.unique(tree.query(middles.T)[1])]
 
 
-def faces_by_subdomain(
-    faces: str | Iterable[str], subdomains: Mapping[str, Subdomain], dimension: int
-) -> dict[str, list[str]]:
-    """Sort names such as "rock.top"."""
-    if dimension == 2:
+def faces_by_subdomain(faces: str | Iterable[str], operator: Operator) -> dict[str, list[str]]:
+    """Sort names such as "rock.top", which may stand for faces of several parts."""
+    if operator.dimension == 2:
         raise GlueframeError("faces are shown by themselves only in three dimensions")
-    known = {f"{name}.{k}": (name, k) for name, each in subdomains.items() for k in each.faces}
     found: dict[str, list[str]] = {}
-    for face in [faces] if isinstance(faces, str) else faces:
-        if face not in known:
-            raise unknown("face", face, known)
-        found.setdefault(known[face][0], []).append(known[face][1])
+    for face in pieces(operator, [faces] if isinstance(faces, str) else list(faces)):
+        found.setdefault(face.subdomain, []).append(face.key)
     return found

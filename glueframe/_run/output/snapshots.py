@@ -51,7 +51,7 @@ class Snapshots:
         numbers = {name: k for k, name in enumerate(operator.regions)}
         faces, sections = {}, {}
         if self.faces is not None:
-            faces = faces_by_subdomain(self.faces, operator.regions, operator.dimension)
+            faces = faces_by_subdomain(self.faces, operator)
             numbers = {name: k for k, name in enumerate(faces)}
         for name in filter(operator.slots.__contains__, faces):
             cells = operator.adapters[name].drawable().output_cells()
