@@ -3,7 +3,7 @@
 No layer above asks a subdomain what it can do. What has no fallback is refused here, by name.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any, Self, TypeVar, cast
 
 import attrs
@@ -31,7 +31,7 @@ from glueframe._operator.open.capability import Differences, Lined, Openable
 from glueframe._operator.open.roughening import Roughening
 from glueframe._operator.plain import Unfused
 from glueframe._operator.sampling import Quadrature, Sites
-from glueframe._operator.sparing import Digestible, Sketched
+from glueframe._operator.sparing import Digestible, Shavable, Sketched
 
 T = TypeVar("T")
 
@@ -50,7 +50,7 @@ _CAPABILITIES = (
     *(optional.Pointwise, optional.Resolved, optional.Reversible, optional.Seamed),
     *(optional.Splittable, optional.Stretchable, optional.Weighed, optional.Wrapping),
     *(sampling.Differentiable, sampling.OneSided, sampling.Transposable, Openable, Lined),
-    *(Digestible, Sketched),
+    *(Digestible, Shavable, Sketched),
 )
 #: How much slower a stage is without a kernel.
 _UNFUSED_COST = 30.0
@@ -63,6 +63,7 @@ class Adapter:
     name: str
     subdomain: Subdomain
     _offered: frozenset[type]
+    _unshaved: int | None = None
 
     @classmethod
     def of(cls, name: str, subdomain: Subdomain) -> Self:
@@ -73,7 +74,20 @@ class Adapter:
 
     def holding(self, subdomain: Subdomain) -> Self:
         """That of a subdomain which takes this one's place."""
-        return self if subdomain is self.subdomain else self.of(self.name, subdomain)
+        if subdomain is self.subdomain:
+            return self
+        return attrs.evolve(self.of(self.name, subdomain), unshaved=self._unshaved)
+
+    def shaved(self, faces: Collection[str]) -> Self:
+        """For a rank that does not own it, and meets only these faces."""
+        if own := self._own(Shavable):
+            return attrs.evolve(self.of(self.name, own.shaved(faces)), unshaved=self.size)
+        return self
+
+    @property
+    def size(self) -> int:
+        """The number of unknowns on its owner."""
+        return self._unshaved or int(self.subdomain.size)
 
     @property
     def method(self) -> str:

@@ -87,6 +87,14 @@ class Operator:
         frequency: float | None = None,
     ) -> Self:
         """`frequency` is for the open layers that name none."""
+        adapters = {
+            name: each
+            if owners[name] == ranks.rank
+            else each.shaved(
+                [key for key, [face] in ledger.faces[name].items() if face in ledger.outlines]
+            )
+            for name, each in adapters.items()
+        }
         with ranks.together("the absorbing layers"):
             opening = opening_of(adapters, ledger, vicinity, frequency)
             adapters, ledger = opened(adapters, ledger, opening)

@@ -1,9 +1,10 @@
 """What a large subdomain can tell of itself without building its arrays."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Protocol
 
 from glueframe._core.contract.arrays import Array
+from glueframe._core.contract.subdomain import Subdomain
 
 
 class Sketched(Protocol):
@@ -11,6 +12,13 @@ class Sketched(Protocol):
 
     def sketch(self) -> Mapping[str, Array]:
         """A few points spread over each face, shaped (dimension, points)."""
+
+
+class Shavable(Protocol):
+    """A large description, such as a mesh, of which other ranks need keep only a little."""
+
+    def shaved(self, faces: Collection[str]) -> Subdomain:
+        """A small one of its kind that has these faces as they are, and the material at them."""
 
 
 class Digestible(Protocol):

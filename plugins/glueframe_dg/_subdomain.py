@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
-from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeAlias, TypeVar
 
 import attrs
@@ -98,7 +97,7 @@ class Simplices:
 
     @cached_property
     def faces(self) -> Mapping[str, gf.Face]:
-        return MappingProxyType({k: self._face(own) for k, own in self._elements.faces.items()})
+        return gf.Split.lazy_faces(self._elements.faces, lambda key: self._face(self._sides(key)))
 
     def volume(self, u: gf.Array, upwind: float = 1.0) -> gf.Array:
         return self._tabulated.rate(self._checked(u), np.zeros(self._tabulated.face_size), upwind)

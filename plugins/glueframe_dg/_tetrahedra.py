@@ -1,5 +1,8 @@
 """Discontinuous Galerkin in space."""
 
+from collections.abc import Collection
+from typing import Self
+
 import attrs
 import numpy as np
 
@@ -25,6 +28,25 @@ class Tetrahedra(Simplices):
     """
 
     _meshes, _plural = TetrahedralMesh, "tetrahedra"
+
+    def sketch(self) -> dict[str, gf.Array]:
+        """The middles of some triangles of each face."""
+        found = {}
+        for name, numbers in self._elements.faces.items():
+            cells, side = np.divmod(numbers[:: 1 + len(numbers) // 25], self._elements.sides)
+            corners = self.mesh._cells[cells[:, None], self.mesh._simplex.sides[side]]
+            found[name] = self.mesh.points[corners].mean(axis=1).T
+        return found
+
+    def shaved(self, faces: Collection[str]) -> Self:
+        """Only the tetrahedra on these faces, and one that keeps the degree of the geometry."""
+        mesh, count = self.mesh, self._elements.sides
+        on_faces = (self._sides(key) // count for key in faces)
+        cells = np.unique(np.concatenate([[0], mesh._curved[:1], *on_faces]).astype(np.intp))
+        sides = (count * cells[:, None] + np.arange(count)).ravel()
+        across = mesh._neighbours.ravel()[sides]
+        cut = sides[(across >= 0) & ~np.isin(across // count, cells)]
+        return self._on(mesh._subset(cells, {"_".join(["cut", *mesh._groups]): cut}), cells)
 
     def _face(self, numbers: gf.Indices) -> "gf.MeshSurface":
         cells, side = np.divmod(numbers, self._elements.sides)

@@ -14,7 +14,7 @@ import glueframe as gf
 from glueframe_sbp import _arguments, _assembly, _kernel, _line, _points
 from glueframe_sbp._averaged import Averaged, samples_needed
 from glueframe_sbp._differences import differences, slabs
-from glueframe_sbp._faces import LazyFaces, Terminal, build_face, crossing
+from glueframe_sbp._faces import Terminal, build_face, crossing
 from glueframe_sbp._geometry.analytic import AnalyticGrid
 from glueframe_sbp._geometry.chart import Chart, image
 from glueframe_sbp._geometry.curl import CurlGrid
@@ -160,7 +160,7 @@ class Block:
         build = partial(
             build_face, sites=self._sites, projections=projections, stretched=self._stretched
         )
-        faces = LazyFaces(self._grid.sides, build)
+        faces = gf.Split.lazy_faces(self._grid.sides, build)
         return faces if len(self.cells) == 3 else dict(faces)
 
     def volume(self, u: gf.Array, upwind: float = 1.0) -> gf.Array:

@@ -1,6 +1,6 @@
 """The faces of a block, and how each reads and drives the nodes on it."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -12,24 +12,6 @@ from glueframe_sbp._assembly import entries_matrix, nodal_matrix
 from glueframe_sbp._geometry.grid import Grid
 from glueframe_sbp._jumps import Nodal
 from glueframe_sbp._planes import Planes
-
-
-class LazyFaces(Mapping[str, Any]):
-    """Each is built when it is first asked for, so a neighbour's rank needs only one of them."""
-
-    def __init__(self, names: Iterable[str], build: Callable[[str], Any]) -> None:
-        self._faces, self._build = dict[str, Any].fromkeys(names), build
-
-    def __getitem__(self, name: str) -> Any:
-        if self._faces[name] is None:
-            self._faces[name] = self._build(name)
-        return self._faces[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._faces)
-
-    def __len__(self) -> int:
-        return len(self._faces)
 
 
 def build_face(

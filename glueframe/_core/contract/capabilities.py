@@ -1,6 +1,6 @@
 """What a subdomain may give beyond `Subdomain`. The core uses each one where it is present."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, Literal, Protocol
 
 import attrs
@@ -259,6 +259,27 @@ class Split:
 
     parts: Mapping[str, Subdomain]
     seams: Sequence[tuple[str, str]]
+
+    @staticmethod
+    def lazy_faces(names: Iterable[str], build: Callable[[str], Any]) -> Mapping[str, Any]:
+        """`faces` that are built one by one, as a neighbour's rank needs only the one it meets."""
+        return _LazyFaces(names, build)
+
+
+class _LazyFaces(Mapping[str, Any]):
+    def __init__(self, names: Iterable[str], build: Callable[[str], Any]) -> None:
+        self._faces, self._build = dict[str, Any].fromkeys(names), build
+
+    def __getitem__(self, name: str) -> Any:
+        if self._faces[name] is None:
+            self._faces[name] = self._build(name)
+        return self._faces[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._faces)
+
+    def __len__(self) -> int:
+        return len(self._faces)
 
 
 class Splittable(Protocol):

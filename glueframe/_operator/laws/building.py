@@ -106,7 +106,7 @@ class Laws(NamedTuple):
 
 
 class _Store(NamedTuple):
-    """The states beside one subdomain; where those of each closure end, by its faces; and labels."""
+    """The states beside one subdomain, and by the faces of each closure, where its own end."""
 
     points: Array
     odd: Mask

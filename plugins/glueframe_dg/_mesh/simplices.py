@@ -203,8 +203,8 @@ class SimplexMesh:
             kept = (number[sides // count] >= 0) | ((across >= 0) & (number[across // count] >= 0))
             kept &= ~np.isin(sides, moved) & ~np.isin(across, moved)
             groups[name] = self._groups[name][kept]
-        ends = side_ends(self._cells)
-        groups |= {name: ends[sides] for name, sides in cut.items() if sides.size}
+        for name, sides in cut.items():
+            groups[name] = self._cells[sides[:, None] // count, self._simplex.sides[sides % count]]
         regions = {name: number[group][number[group] >= 0] for name, group in self._regions.items()}
         part = type(self)(
             self.points[vertices],

@@ -1,0 +1,106 @@
+"""A sea on rock that is cut in eight, beside tetrahedra. The tests run it under mpiexec.
+
+python space_case.py FOLDER SCENARIO...
+"""
+
+import gc
+import os
+import pickle
+import resource
+import signal
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+import glueframe as gf
+from glueframe._operator import open_layers
+from glueframe._run.output import members
+from glueframe_acoustics import Acoustic
+from glueframe_dg import Tetrahedra
+from glueframe_elasticity import Elastic
+from glueframe_sbp import Block
+from tetrahedral_cases import box_mesh
+
+folder, *scenario = sys.argv[1:]
+folder, rank = Path(folder), gf.Coupler()._ranks.rank
+open_layers._MOST_POINTS = 100
+
+
+def ground(a, b, c):
+    """In map coordinates, with a warped floor."""
+    return 5e5 + 500 * (a + 1), 500 * (b + 1), (c - 1) * (250 + 10 * np.sin(2 * a + b))
+
+
+def coupled():
+    rock = Elastic(2700, lambda x, y, z: 5000 + 300 * np.sin(x / 200 + z / 300), 2800, dimension=3)
+    water, coupler = Acoustic(1000, 1500, dimension=3), gf.Coupler()
+    coupler.add("rock", Block(ground, (8, 8, 8), 2, rock), split=(2, 2, 2))
+    sea = Block.box((5e5, 5e5 + 600), (0, 1000), (0, 300), (7, 11, 4), 2, water)
+    coupler.add("sea", sea, split=2)
+    mesh = box_mesh((2, 4, 1), low=(5e5 + 600, 0, 0), high=(5e5 + 1000, 1000, 300))
+    coupler.add("bay", Tetrahedra(mesh, 2, water), split=2)
+    coupler.connect("rock.south", "sea.south") if "astray" in scenario else None
+    coupler.connect("sea.bottom", "rock.top", rest=gf.Free()) if "rest" in scenario else None
+    coupler.connect_touching()
+    coupler.bound(gf.Open(260), "rock.west", "sea.west")
+    coupler.bound(gf.PrescribedEffort(lambda x, y, z, t: 1e-3 * y * t**2), "sea.top")
+    coupler.bound(gf.Liner(1e6, mass=1e4), "sea.north")
+    coupler.bound(gf.Absorbing())
+    return coupler
+
+
+def fail_while_writing():
+    """From the second checkpoint on, and on one rank."""
+    write, count = members._write, iter(range(99))
+
+    def failing(file, own):
+        if next(count) and "kill" in scenario:
+            write(file, dict([*own.items()][:1]))
+            file.flush()
+            os.kill(os.getpid(), signal.SIGKILL)
+        listed = write(file, own)
+        if "full" in scenario:
+            resource.setrlimit(resource.RLIMIT_FSIZE, (9000, resource.RLIM_INFINITY))
+        return listed
+
+    members._write = failing
+
+
+warnings.simplefilter("ignore")
+system = coupled().build()
+gc.collect()
+if rank == 1 and {"kill", "full"} & {*scenario}:
+    fail_while_writing()
+stations = [*system.on_face("sea.top", 5e5 + 300, [200, 700]), (5e5 + 500, 500, -250)]
+stations.append((5e5 + 800, 300, 100))
+source = gf.PointSource((5e5 + 500, 400, -100), gf.Ricker(20), "vz")
+options = {"sources": [source], "receivers": stations, "fields": ["vz"]}
+run = system.solve(
+    system.state(),
+    0.12,
+    stepper=gf.Leapfrog(),
+    checkpoint=gf.Checkpoint(folder / "run.npz", every=0.04),
+    callbacks=[gf.Snapshots(folder, 0.12, faces="rock.top")],
+    **options,
+)
+operator = system._operator
+foreign = {n: each for n, each in operator.subdomains.items() if n not in system.subdomains}
+results = {
+    "leapfrog": run.gather("vz"),
+    "state": run.state,
+    "summary": system.summary(gf.Leapfrog()),
+    "met": {f for f in operator.halo.offsets if f.partition(".")[0] in foreign},
+    "built": {
+        f"{name}.{key}"
+        for name, each in foreign.items()
+        if isinstance(each, Block)
+        for key, face in each.faces._faces.items()
+        if face
+    },
+    "tetrahedra": {n: len(each.mesh) for n, each in foreign.items() if n.startswith("bay")},
+}
+if "both" in scenario:
+    results["runge-kutta"] = system.solve(system.state(), 0.05, 0.002, **options).gather("vz")
+(folder / f"rank{rank}.pickle").write_bytes(pickle.dumps(results))
