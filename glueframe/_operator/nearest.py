@@ -28,10 +28,10 @@ class Nearest(NamedTuple):
     places: Array
 
 
-def nearest(adapter: Adapter, points: Array) -> Nearest:
-    """For points outside it, shaped (dimension, points)."""
+def nearest(adapter: Adapter, points: Array, beside: str | None = None) -> Nearest:
+    """For points outside it, shaped (dimension, points), which may be `beside` a known face."""
     if adapter.dimension == 3:
-        return _on_surfaces(adapter, points.clip(-1e100, 1e100))
+        return _on_surfaces(adapter, points.clip(-1e100, 1e100), beside)
     faces = [Arcs.of(face) for face in adapter.subdomain.faces.values()]
     if not faces:
         return Nearest(np.full(points.shape[1], np.inf), 0 * points[0], np.nan * points)
@@ -57,10 +57,10 @@ def nearest(adapter: Adapter, points: Array) -> Nearest:
     return Nearest(gaps[best], allowed, places)
 
 
-def _on_surfaces(adapter: Adapter, points: Array) -> Nearest:
+def _on_surfaces(adapter: Adapter, points: Array, beside: str | None) -> Nearest:
     least, allowed = np.full((2, points.shape[1]), np.inf)
-    places = points.copy()
-    for face in adapter.subdomain.faces.values():
+    places, faces = points.copy(), adapter.subdomain.faces
+    for face in faces.values() if beside is None else [faces[beside]]:
         found, cells = nearest_points(geometry_of(cast(AnySurface, face)), points)
         closer = (distances := np.linalg.norm(found - points, axis=0)) < least
         least[closer], allowed[closer] = distances[closer], SLACK * cells[closer]

@@ -69,7 +69,7 @@ def _on(operator: Operator, own: _Side, other: _Side, points: Array) -> list[Arr
     adapter = operator.adapters[other.subdomain]
     if not points.size or not adapter.pointwise or own.subdomain == other.subdomain:
         return [points[:, :0]] * 2
-    distances, allowed, places = nearest(adapter, points)
+    distances, allowed, places = nearest(adapter, points, other.key)
     close = (distances < _ON / SLACK * allowed) & ~np.isnan(places[0])
     return [points[:, close], places[:, close]]
 

@@ -6,6 +6,7 @@ python case.py FOLDER SCENARIO
 import gc
 import os
 import pickle
+import resource
 import signal
 import sys
 from pathlib import Path
@@ -64,6 +65,8 @@ def meddle(t, u):
         fail_in("a callback")
         if scenario == "kill":
             os.kill(os.getpid(), signal.SIGKILL)
+    if scenario == "full disk" and last and t > 0.3:
+        resource.setrlimit(resource.RLIMIT_FSIZE, (9000, resource.RLIM_INFINITY))
     if scenario == "ctrl-c" and last and t == 0:
         signal.raise_signal(signal.SIGINT)
 

@@ -6,7 +6,6 @@ python space_case.py FOLDER SCENARIO...
 import gc
 import os
 import pickle
-import resource
 import signal
 import sys
 import warnings
@@ -41,8 +40,9 @@ def coupled():
     coupler.add("sea", sea, split=2)
     mesh = box_mesh((2, 4, 1), low=(5e5 + 600, 0, 0), high=(5e5 + 1000, 1000, 300))
     coupler.add("bay", Tetrahedra(mesh, 2, water), split=2)
-    coupler.connect("rock.south", "sea.south") if "astray" in scenario else None
-    coupler.connect("sea.bottom", "rock.top", rest=gf.Free()) if "rest" in scenario else None
+    if "astray" in scenario:
+        coupler.connect("rock.south", "sea.south")
+    coupler.connect("rock.top", ["sea.bottom", "bay.floor"])
     coupler.connect_touching()
     coupler.bound(gf.Open(260), "rock.west", "sea.west")
     coupler.bound(gf.PrescribedEffort(lambda x, y, z, t: 1e-3 * y * t**2), "sea.top")
@@ -51,19 +51,16 @@ def coupled():
     return coupler
 
 
-def fail_while_writing():
-    """From the second checkpoint on, and on one rank."""
+def die_while_writing():
+    """In the middle of the second checkpoint."""
     write, count = members._write, iter(range(99))
 
     def failing(file, own):
-        if next(count) and "kill" in scenario:
+        if next(count):
             write(file, dict([*own.items()][:1]))
             file.flush()
             os.kill(os.getpid(), signal.SIGKILL)
-        listed = write(file, own)
-        if "full" in scenario:
-            resource.setrlimit(resource.RLIMIT_FSIZE, (9000, resource.RLIM_INFINITY))
-        return listed
+        return write(file, own)
 
     members._write = failing
 
@@ -71,8 +68,8 @@ def fail_while_writing():
 warnings.simplefilter("ignore")
 system = coupled().build()
 gc.collect()
-if rank == 1 and {"kill", "full"} & {*scenario}:
-    fail_while_writing()
+if rank == 1 and "kill" in scenario:
+    die_while_writing()
 stations = [*system.on_face("sea.top", 5e5 + 300, [200, 700]), (5e5 + 500, 500, -250)]
 stations.append((5e5 + 800, 300, 100))
 source = gf.PointSource((5e5 + 500, 400, -100), gf.Ricker(20), "vz")

@@ -22,16 +22,16 @@ pytestmark = [
 ]
 
 
-def launch(ranks, folder, scenario="plain"):
+def launch(ranks, folder, scenario="plain", script="case.py"):
     """With no ranks, a plain serial process."""
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OMP_NUM_THREADS": "1"}
     command = [MPIEXEC, "-n", str(ranks)] if ranks else []
-    command += [sys.executable, Path(__file__).with_name("case.py"), folder, scenario]
+    command += [sys.executable, Path(__file__).with_name(script), folder, scenario]
     return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=120)
 
 
-def results(ranks, folder, scenario="plain"):
-    finished = launch(ranks, folder, scenario)
+def results(ranks, folder, *case):
+    finished = launch(ranks, folder, *case)
     assert finished.returncode == 0, finished.stderr
     return [pickle.loads(path.read_bytes()) for path in sorted(folder.glob("rank*.pickle"))]
 
@@ -122,6 +122,54 @@ def test_a_failure_on_one_rank_ends_all_with_its_message(scenario, message, tmp_
     finished = launch(2, tmp_path, scenario)
     assert finished.returncode != 0
     assert message in finished.stderr
+
+
+@pytest.fixture(scope="module")
+def in_space(tmp_path_factory):
+    [found] = results(0, tmp_path_factory.mktemp("space"), "both", "space_case.py")
+    return found
+
+
+def assert_alike(found, alone, key):
+    assert (np.abs(found[key] - alone[key]).max(axis=1) < 1e-11 * abs(alone[key]).max(axis=1)).all()
+
+
+@pytest.mark.slow
+def test_in_space_a_rank_builds_only_what_it_meets(in_space, tmp_path):
+    for found in results(3, tmp_path, "both", "space_case.py"):
+        assert_alike(found, in_space, "leapfrog")
+        assert_alike(found, in_space, "runge-kutta")
+        assert found["summary"].split("interfaces")[1] == in_space["summary"].split("interfaces")[1]
+        assert found["met"] and len(found["built"] - found["met"]) <= 2
+        assert all(count < 24 for count in found["tetrahedra"].values())
+    assert [len(each) for each in read_index(tmp_path).values()] == [4, 4]
+    state = gf.read_checkpoint(tmp_path / "run.npz").state
+    np.testing.assert_allclose(state, in_space["state"], atol=1e-11 * np.abs(state).max())
+
+
+@pytest.mark.slow
+def test_a_rank_that_is_killed_while_it_writes_loses_nothing(in_space, tmp_path):
+    assert launch(2, tmp_path, "kill", "space_case.py").returncode != 0
+    assert len([*tmp_path.glob(".run.npz.*")]) == 1
+    assert gf.read_checkpoint(tmp_path / "run.npz").times[-1] == pytest.approx(0.04, abs=0.015)
+    [found] = results(0, tmp_path, "plain", "space_case.py")
+    assert_alike(found, in_space, "leapfrog")
+    assert not [*tmp_path.glob(".run.npz.*")]
+
+
+def test_a_full_disk_on_one_rank_leaves_the_last_checkpoint(serial, tmp_path):
+    finished = launch(2, tmp_path, "full disk")
+    assert finished.returncode != 0
+    assert "on rank 1: cannot write" in finished.stderr and "too large" in finished.stderr
+    assert not [*tmp_path.glob(".run.npz.*")]
+    kept = gf.read_checkpoint(tmp_path / "run.npz")
+    assert kept.times[-1] == pytest.approx(0.2, abs=0.01)
+    np.testing.assert_allclose(kept.energy, serial["energy"][: len(kept.times)], rtol=1e-12)
+
+
+def test_in_space_a_refusal_on_one_rank_is_raised_on_all(tmp_path):
+    finished = launch(2, tmp_path, "astray", "space_case.py")
+    assert finished.stderr.count("south does not meet sea[0,0,0].south") == 2
 
 
 IN_PARTS = """
