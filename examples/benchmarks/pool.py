@@ -37,7 +37,7 @@ if __name__ == "__main__":
 
     places = np.linspace(500, 7500, 2 if quick else 24)
     shots = [gf.PointLoad((each, -40), gf.Ricker(top), "p") for each in places]
-    options = {"until": 3.0, "receivers": [(each, -40) for each in x[5::5]], "fields": ["p"]}
+    options = {"until": 3.0, "receivers": [(each, -900) for each in x[5::5]], "fields": ["p"]}
     options |= {"stepper": gf.Leapfrog(), "dtype": np.float32, "interval": 0.008, "threads": 1}
     options |= {"dt": 0.9 * built.stable_dt(gf.Leapfrog())}
 
