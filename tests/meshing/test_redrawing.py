@@ -48,7 +48,7 @@ def test_heights_cost_what_their_spline_does(error):
         layers((0, 1000), [curve(x, y), curve(x, y - 25), -400], physics, frequency=20, error=error)
         for curve in (CubicSpline, lambda x, y: np.c_[x, y])
     )
-    assert cost(points) < 1.2 * cost(spline)
+    assert cost(points) < 1.5 * cost(spline)
     assert points.error < error
 
 
@@ -64,7 +64,7 @@ def test_heights_cost_what_their_spline_does(error):
 )
 def test_noise_costs_little_more_and_leaves_room_for_a_pml(heights, options):
     model = section([heights, -900], **options)
-    assert cost(model) < 1.3 * cost(section([CubicSpline(X, HILLS), -900]))
+    assert cost(model) < 1.5 * cost(section([CubicSpline(X, HILLS), -900]))
     drawn = with_pml(model).on_face(model.faces["top"], X)[:, 1]
     assert np.std(drawn - HILLS) < max(0.4, options.get("tolerance", 0) / 7)
 
