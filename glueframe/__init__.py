@@ -75,6 +75,7 @@ from glueframe._coupler import Coupler
 from glueframe._matrices.faces import curve_face, edge_face
 from glueframe._matrices.projections import element_projection, nodal_projection
 from glueframe._matrices.subdomain import MatrixSubdomain
+from glueframe._matrices.surfaces import cell_face
 from glueframe._operator.certificate import Certificate
 from glueframe._operator.open.capability import Openable
 from glueframe._operator.open.geometry import Opening
@@ -228,6 +229,7 @@ __all__ = [
     "Weighed",
     "as_dimension",
     "as_physics",
+    "cell_face",
     "check_subdomain",
     "create",
     "curve_face",

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from glueframe._core.contract.arrays import Array, Sparse
 from glueframe._core.contract.subdomain import Face
-from glueframe._core.coupling.outline import on_intervals
+from glueframe._core.coupling.outline import unshared
 from glueframe._core.errors import CompatibilityError, GlueframeError, place
 from glueframe._matrices.spaces import Spaces, as_matrix, by_field
 
@@ -37,12 +37,9 @@ def port_matrix(name: str, face: Face, values: Any, spaces: Spaces) -> Sparse:
 
 def power_matrix(faces: Mapping[str, Face], traces: Mapping[str, Sparse], size: int) -> Sparse:
     """The symmetric P with ½ uᵀP u = Σ W e f over the outline. Shared edges count once."""
-    power, seen = sparse.csr_array((size, size)), np.empty(0, np.intp)
-    for name, face in faces.items():
-        weights, half = face.weights, face.ports.impedance.size
-        if face.edges is not None:
-            weights = weights * on_intervals(face, ~np.isin(face.edges, seen))
-            seen = np.append(seen, face.edges)
+    power = sparse.csr_array((size, size))
+    for (name, face), counted in zip(faces.items(), unshared(faces.values()), strict=True):
+        weights, half = face.weights * counted, face.ports.impedance.size
         effort, flow = traces[name][:half], traces[name][half:]
         power += effort.T @ sparse.diags_array(np.resize(weights, half)) @ flow
     return sparse.csr_array(power + power.T)
@@ -50,13 +47,17 @@ def power_matrix(faces: Mapping[str, Face], traces: Mapping[str, Sparse], size: 
 
 def weak_volume(derivatives: Any, coupling: Array, power: Sparse, spaces: Spaces) -> Sparse:
     """K = [[0, −G], [Gᵀ − P, 0]], where G = Σ B_iᵀ ⊗ Q_i. So uᵀK u = −Σ W e f, whatever Q is."""
-    if not isinstance(derivatives, tuple | list) or len(derivatives) != 2:
-        raise GlueframeError("derivatives must be a pair of matrices, for x and for y")
+    if not isinstance(derivatives, tuple | list) or len(derivatives) != len(coupling):
+        wanted = "a pair of matrices, for x and for y", "three matrices, for x, y and z"
+        raise GlueframeError(f"derivatives must be {wanted[len(coupling) - 2]}")
     first, fields, counts = coupling.shape[2], spaces.fields, spaces.counts
     blocks: dict[tuple[int, int], Sparse] = {}
     for i, b, a in zip(*np.nonzero(coupling), strict=True):
         g = first + b
-        name, meaning = f"the derivative along {'xy'[i]}", f"(nodes of {fields[a]}, of {fields[g]})"
+        name, meaning = (
+            f"the derivative along {'xyz'[i]}",
+            f"(nodes of {fields[a]}, of {fields[g]})",
+        )
         matrix = as_matrix(name, derivatives[i], (counts[a], counts[g]), meaning)
         _require_derivative(name, matrix, i, spaces.nodes[g], spaces.masses[a])
         blocks[a, g] = blocks.get((a, g), 0) + coupling[i, b, a] * matrix
@@ -71,7 +72,7 @@ def _require_derivative(name: str, matrix: Sparse, axis: int, nodes: Array, mass
     # With n finite volumes in a row, whose faces read the nearest one, it is 1 − 1/n.
     if not 0.6 < slope < 1 + _CLOSED:
         raise GlueframeError(
-            f"{name} takes {'xy'[axis]} to {slope:.3g} on average, and not to 1. It must be the "
+            f"{name} takes {'xyz'[axis]} to {slope:.3g} on average, and not to 1. It must be the "
             "matrix of ∫ φ_i ∂φ_j: for a difference matrix D, give mass @ D. Check also that it is "
             "not transposed, and that x comes before y"
         )

@@ -43,7 +43,7 @@ class Enclosure:
             inside[part] = np.angle(rays[1:] * rays[:-1].conj()).sum(axis=(0, 1)) > np.pi
         return on | inside
 
-    def triangles(self, nodes: Array) -> Cells:
+    def simplices(self, nodes: Array) -> Cells:
         """For drawing: those between some nodes and the ends of the arcs."""
         origin, cell = nodes.mean(axis=1), self.arcs.lengths.min()
         points = np.vstack([nodes.T, plane(self._path[0])])

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from glueframe._core.contract.arrays import Array, Indices, Sparse
-from glueframe._core.contract.subdomain import Face
+from glueframe._core.contract.surface import projections_of
 from glueframe._core.errors import GlueframeError, called, place
 from glueframe._core.matching.tree import point_tree
 from glueframe._matrices.spaces import Spaces, as_matrix, by_field
@@ -18,8 +18,8 @@ from glueframe._matrices.spaces import Spaces, as_matrix, by_field
 #: What a field is taken to be where no basis says: smooth over so many node spacings, plus noise
 #: of this relative variance at each node. Less noise reads waves better, and passes more sawteeth.
 _SMOOTH, _NOISE = 6.0, 1e-6
-#: The fewest nodes that a receiver reads, along each direction.
-_ACROSS = 10
+#: The fewest nodes that a receiver reads, and those that a picture reads, by the dimension.
+_FEWEST, _DRAWN = {2: 100, 3: 500}, {2: 25, 3: 40}
 
 
 @attrs.frozen(eq=False)
@@ -39,9 +39,10 @@ class PointRule:
     degree: int
 
     @classmethod
-    def of_fields(cls, spaces: Spaces, basis: Any, faces: Collection[Face]) -> list[Self]:
+    def of_fields(cls, spaces: Spaces, basis: Any, faces: Collection[Any]) -> list[Self]:
         """One for each field. Those that are read alike share theirs."""
-        degree = int(np.clip(max(face.projection.modes for face in faces) - 1, 3, 7))
+        degrees = ([p.modes - 1 for p in projections_of(face)] or [face.degree] for face in faces)
+        degree = int(np.clip(max(map(max, degrees)), 3, 7))
         given, found = by_field("basis", basis, spaces.fields), list[Self]()
         for field, nodes, mass in zip(spaces.fields, spaces.nodes, spaces.masses, strict=True):
             own = given.get(field)
@@ -61,7 +62,7 @@ class PointRule:
     def values(self, points: Array) -> Sparse:
         if self.basis is None or not points.size:
             dimension = len(self.nodes)
-            count = max(_ACROSS**dimension, 4 * math.comb(self.degree + dimension, dimension))
+            count = max(_FEWEST[dimension], 4 * math.comb(self.degree + dimension, dimension))
             return self._bumps(points, self.degree, count)
         name, shape = f"the basis of {self.field}", (points.shape[1], self.nodes.shape[1])
         given = called(name, "points", self.basis, points.copy())
@@ -73,7 +74,7 @@ class PointRule:
         distances, nearest = point_tree(self.nodes.T).query(points.T)
         between = distances > 1e-9 * self.mass.diagonal()[nearest] ** (1 / dimension)
         own = sparse.eye_array(size, format="csr")[nearest[~between]]
-        both = sparse.vstack([own, self._bumps(points[:, between], 2, 5**dimension)], "csr")
+        both = sparse.vstack([own, self._bumps(points[:, between], 2, _DRAWN[dimension])], "csr")
         return both[np.argsort(np.argsort(between, kind="stable"))]
 
     def _require_own_basis(self, outline: Array) -> None:
@@ -90,7 +91,7 @@ class PointRule:
                 f"the basis of {self.field} does not fit its nodes: at the node "
                 f"{place(points[:, k])} it reads the constant 1 as {sums[k]:.3g}, and the nodes' "
                 f"coordinates as {place(read[:, k])}. Its columns must be in the order of `nodes`, "
-                "and its argument is the points' x and y, shaped (2, points)"
+                f"and its argument is the points' coordinates, shaped ({len(points)}, points)"
             )
 
     def _bumps(self, points: Array, degree: int, count: int) -> Sparse:

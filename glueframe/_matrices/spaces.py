@@ -12,8 +12,8 @@ from glueframe._core.arguments import as_array
 from glueframe._core.contract.arrays import Array, Indices, Sparse
 from glueframe._core.errors import GlueframeError, place
 
-#: (x, y) ↦ a matrix at each point, shaped (fields, fields, points or 1).
-Coefficients = Callable[[Array, Array], Array]
+#: Coordinates ↦ a matrix at each point, shaped (fields, fields, points or 1).
+Coefficients = Callable[..., Array]
 
 
 def as_matrix(name: str, matrix: Any, shape: tuple[int, int], meaning: str) -> Sparse:
@@ -43,7 +43,7 @@ class Spaces:
     """Where each field's unknowns lie. A state holds them field after field.
 
     Attributes:
-        nodes: for each field, (2, its nodes).
+        nodes: for each field, (dimension, its nodes).
         masses: for each field, the matrix of ∫ φ_i φ_j.
         groups: for each field, a number that those share which the material couples.
     """
@@ -54,7 +54,9 @@ class Spaces:
     groups: Indices
 
     @classmethod
-    def of(cls, fields: tuple[str, ...], nodes: Any, mass: Any, patterns: Array) -> Self:
+    def of(
+        cls, fields: tuple[str, ...], nodes: Any, mass: Any, patterns: Array, dimension: int
+    ) -> Self:
         """A field that a dict omits lies with one that the `patterns` of M or C couple it to."""
         groups = connected_components(np.abs(patterns).sum(axis=0) > 0, directed=False)[1]
 
@@ -65,7 +67,7 @@ class Spaces:
                 raise GlueframeError(f"{name} lacks the fields {', '.join(missing)}")
             return [given.get(f, of_group[g]) for f, g in zip(fields, groups, strict=True)]
 
-        points, masses, made = [_nodes(own) for own in each("nodes", nodes)], [], {}
+        points, masses, made = [_nodes(own, dimension) for own in each("nodes", nodes)], [], {}
         for field, own, xy in zip(fields, each("mass", mass), points, strict=True):
             if (key := (id(own), xy.shape)) not in made:
                 made[key] = _mass(f"the mass of {field}", own, xy)
@@ -116,7 +118,7 @@ class Spaces:
                 blocks |= {(f, g): values[f, g, 0] * own for f, g in _pairs(group, values)}
             elif callable(form):
                 for f, g in _pairs(group, values):
-                    block = form(lambda x, y, f=f, g=g: remembered(x, y)[f, g])
+                    block = form(lambda *at, f=f, g=g: remembered(*at)[f, g])
                     blocks[f, g] = as_matrix("what mass gives", block, own.shape, "(nodes, nodes)")
             else:
                 raise GlueframeError(
@@ -138,26 +140,29 @@ def _remembered(matrix: Coefficients) -> Coefficients:
     """For points of any shape. Every entry asks for the same points, so the last are kept."""
     last: list[Array] = []
 
-    def at(x: Array, y: Array) -> Array:
-        if not (last and np.array_equal(x, last[0]) and np.array_equal(y, last[1])):
-            values = matrix(np.ravel(x), np.ravel(y))
-            values = np.broadcast_to(values, (*values.shape[:2], np.size(x)))
-            last[:] = np.array(x), np.array(y), values.reshape(*values.shape[:2], *np.shape(x))
-        return last[2]
+    def at(*points: Array) -> Array:
+        if not (last and np.array_equal(points, last[0])):
+            values = matrix(*map(np.ravel, points))
+            values = np.broadcast_to(values, (*values.shape[:2], np.size(points[0])))
+            last[:] = np.array(points), values.reshape(*values.shape[:2], *np.shape(points[0]))
+        return last[1]
 
     return at
 
 
-def _nodes(nodes: Any) -> Array:
-    xy = as_array("nodes", nodes)
-    if xy.ndim < 2 or len(xy) != 2 or not xy.size:
-        raise GlueframeError(f"nodes must be shaped (2, nodes), x and then y, not {xy.shape}")
-    return xy.reshape(2, -1).copy()
+def _nodes(nodes: Any, dimension: int) -> Array:
+    points = as_array("nodes", nodes)
+    if points.ndim < 2 or len(points) != dimension or not points.size:
+        rows = "x and then y" if dimension == 2 else "x, y and then z"
+        raise GlueframeError(
+            f"nodes must be shaped ({dimension}, nodes), {rows}, not {points.shape}"
+        )
+    return points.reshape(dimension, -1).copy()
 
 
 def _mass(name: str, mass: Any, nodes: Array) -> Sparse:
     if callable(mass):
-        mass = mass(lambda x, y: np.ones(np.shape(x)))
+        mass = mass(lambda x, *_: np.ones(np.shape(x)))
     if not sparse.issparse(mass) and (mass := as_array(name, mass)).ndim == 1:
         mass = sparse.diags_array(mass)
     matrix = as_matrix(name, mass, (nodes.shape[1],) * 2, "(nodes, nodes), or be its diagonal")

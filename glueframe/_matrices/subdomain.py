@@ -1,7 +1,7 @@
 """A `Subdomain` from a method's sparse matrices."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, cast
 
 import numpy as np
@@ -10,14 +10,16 @@ from scipy import sparse
 from glueframe._core.arguments import as_fields
 from glueframe._core.contract.arrays import Array, FieldFunction, Mask, Sparse
 from glueframe._core.contract.capabilities import Cells, Slot, Stage
-from glueframe._core.contract.physics import Physics
+from glueframe._core.contract.physics import Physics, with_z
 from glueframe._core.contract.subdomain import Face
+from glueframe._core.contract.surface import AnySurface
 from glueframe._core.errors import GlueframeError
 from glueframe._matrices.forms import port_matrix, power_matrix, weak_volume
 from glueframe._matrices.norm import Norm
 from glueframe._matrices.points import Enclosure
 from glueframe._matrices.reading import PointRule
 from glueframe._matrices.sites import OwnSide
+from glueframe._matrices.solids import EnclosedSolid
 from glueframe._matrices.spaces import Spaces, as_matrix
 from glueframe._matrices.stage import MatrixStage, SlotMatrices
 from glueframe._physics.members import as_physics, kept_physics, loss_at
@@ -36,17 +38,17 @@ class MatrixSubdomain:
     matrix as dicts by field name. Below, φ_j is the basis function of node j.
 
     Args:
-        nodes: (2, nodes), their x and y.
+        nodes: (dimension, nodes), their coordinates. In space, read (x, y, z) for (x, y) below.
         mass: the matrix of ∫ φ_i φ_j, or its diagonal if it has no other entries. If it has and
             the material varies, a function that takes c(x, y) and gives the matrix of ∫ c φ_i φ_j.
-        faces: by name, a pair: a `Face`, as `curve_face` and `edge_face` make, and the matrix from
-            a field's values at the nodes to those at the face's nodes. They cover the outline.
-        derivatives: the two matrices of ∫ φ_i ∂x φ_j and ∫ φ_i ∂y φ_j; for differences D, that is
+        faces: by name, a pair: a face, as `curve_face`, `edge_face` and `cell_face` make, and the
+            matrix from a field's values at the nodes to those at its own. They cover the outline.
+        derivatives: the matrices of ∫ φ_i ∂x φ_j, one for each coordinate; for differences D, that is
             mass @ D. They act on the physics' second group of fields. The first group takes their
             adjoints, so the scheme conserves energy whatever they are.
         volume: in their place, the matrix K of the whole system mass·M·du/dt = K u, without the
             material M and its loss. It must keep uᵀK u ≤ −Σ W e f, which `Coupler.add` checks.
-        basis: from points, shaped (2, points), to the matrix of the φ_j there, shaped (points,
+        basis: from points, shaped like `nodes`, to the matrix of the φ_j there, shaped (points,
             nodes). Receivers and point sources then use the method's own functions. Without it they
             use a smooth mean over about a hundred nodes.
     """
@@ -56,22 +58,27 @@ class MatrixSubdomain:
         physics: Physics,
         nodes: Any,
         mass: Any,
-        faces: Mapping[str, tuple[Face, Any]],
+        faces: Mapping[str, tuple[Any, Any]],
         *,
-        derivatives: tuple[Any, Any] | None = None,
+        derivatives: Sequence[Any] | None = None,
         volume: Any = None,
         basis: Any = None,
     ) -> None:
         if (derivatives is None) == (volume is None):
-            raise GlueframeError("give either derivatives, a pair of matrices, or volume")
+            raise GlueframeError("give either derivatives, a matrix for each coordinate, or volume")
         self.physics = kept_physics(as_physics(physics))
-        self.fields, self.faces = tuple(self.physics.fields), _faces(faces)
+        self.fields, self.faces = (
+            tuple(self.physics.fields),
+            _faces(faces, len(self.physics.coupling)),
+        )
         point = next(iter(self.faces.values())).nodes[:, :1]
         self.physics, loss = as_physics(self.physics, point), loss_at(self.physics, *point)
         self._sites = OwnSide.of(self.physics, self.faces.values())
         self.faces = {key: self._sites.face(face) for key, face in self.faces.items()}
         patterns = [self.physics.material(*point).patterns, *([loss.patterns] if loss else [])]
-        self._spaces = spaces = Spaces.of(self.fields, nodes, mass, np.concatenate(patterns))
+        self._spaces = spaces = Spaces.of(
+            self.fields, nodes, mass, np.concatenate(patterns), len(point)
+        )
         self.size = sum(spaces.counts)
         self._point_rules = PointRule.of_fields(spaces, basis, self.faces.values())
 
@@ -115,13 +122,11 @@ class MatrixSubdomain:
 
     def sample(self, fn: FieldFunction) -> Array:
         parts, before = [], np.empty(0)
-        for field, (x, y) in zip(self.fields, self._spaces.nodes, strict=True):
-            if not np.array_equal(before, (x, y)):
-                before, values = (
-                    np.array([x, y]),
-                    as_fields("fn", fn(x, y), (x, y), self.fields, self.fields),
-                )
-            parts.append(values.get(field, 0 * x))
+        for field, nodes in zip(self.fields, self._spaces.nodes, strict=True):
+            if not np.array_equal(before, nodes):
+                before = nodes.copy()
+                values = as_fields("fn", fn(*nodes), tuple(nodes), self.fields, self.fields)
+            parts.append(values.get(field, 0 * nodes[0]))
         return np.concatenate(parts)
 
     # gf.Fused, gf.Assembled, gf.Dissipative, gf.Reversible, gf.Weighed and gf.Local
@@ -171,19 +176,21 @@ class MatrixSubdomain:
         return self._by_point(PointRule.values, np.asarray(points, float))
 
     def delta(self, point: Array) -> tuple[Sparse, Array]:
-        points = np.reshape(point, (2, 1))
+        points = np.reshape(point, (-1, 1))
         load = self._norm.solve_columns(self.evaluation(points).T)
         return load, self._mass(*points)[:, :, 0]
 
     @property
-    def multiplication(self) -> Callable[[Callable[[Array, Array], Array]], Sparse] | None:
+    def multiplication(self) -> Callable[[Callable[..., Array]], Sparse] | None:
         """Only with a diagonal mass is a product node by node symmetric in `inner`."""
         return self._multiplication if self._spaces.diagonal else None
 
     def slowness(self) -> float:
-        (x, y), areas = self._sites(*self._spaces.nodes[0]), self._spaces.masses[0].sum(axis=1)
-        speeds = np.vstack([wave_speeds(self.physics, x, y, each) for each in np.eye(2)])
-        return float((np.sqrt(np.abs(areas)) / np.where(speeds > 0, speeds, np.inf)).max())
+        points, sizes = self._sites(*self._spaces.nodes[0]), self._spaces.masses[0].sum(axis=1)
+        along = partial(wave_speeds, self.physics, points[0], points[1], **with_z(points))
+        speeds = np.vstack([along(each) for each in np.eye(len(points))])
+        spacings = np.abs(sizes) ** (1 / len(points))
+        return float((spacings / np.where(speeds > 0, speeds, np.inf)).max())
 
     def output_cells(self) -> Cells:
         return self._drawing[0]
@@ -201,25 +208,27 @@ class MatrixSubdomain:
         trace = sparse.vstack(list(self._traces.values()), format="csr")
         return SlotMatrices(slot, self._norm, self._volume, loads, trace)
 
-    def _mass(self, x: Array, y: Array) -> Array:
-        return self.physics.material(*self._sites(x, y)).mass
+    def _mass(self, *points: Array) -> Array:
+        return self.physics.material(*self._sites(*points)).mass
 
-    def _inverse_mass(self, x: Array, y: Array) -> Array:
-        return self.physics.material(*self._sites(x, y)).inverse_mass
+    def _inverse_mass(self, *points: Array) -> Array:
+        return self.physics.material(*self._sites(*points)).inverse_mass
 
-    def _loss(self, x: Array, y: Array) -> Array:
-        loss = loss_at(self.physics, *self._sites(x, y))
+    def _loss(self, *points: Array) -> Array:
+        loss = loss_at(self.physics, *self._sites(*points))
         return np.zeros((len(self.fields),) * 2 + (1,)) if loss is None else loss.matrix
 
-    def _decay(self, x: Array, y: Array) -> Array:
+    def _decay(self, *points: Array) -> Array:
         """−M⁻¹C."""
-        return -(self._loss(x, y).T @ self._inverse_mass(x, y).T).T
+        return -(self._loss(*points).T @ self._inverse_mass(*points).T).T
 
     def _lift_matrix(self, face: str) -> Sparse:
         return self._norm.solve_columns(self._loads[face])
 
-    def _multiplication(self, fn: Callable[[Array, Array], Array]) -> Sparse:
-        factors = np.concatenate([fn(x, y) * np.ones(len(x)) for x, y in self._spaces.nodes])
+    def _multiplication(self, fn: Callable[..., Array]) -> Sparse:
+        factors = np.concatenate(
+            [fn(*each) * np.ones(each.shape[1]) for each in self._spaces.nodes]
+        )
         where = np.flatnonzero(factors)
         return sparse.csr_array((factors[where], (where, where)), shape=(self.size, self.size))
 
@@ -235,25 +244,29 @@ class MatrixSubdomain:
         return sparse.csr_array((self._volume + self._volume.T + self._power) / 2)
 
     @cached_property
-    def _region(self) -> Enclosure:
-        return Enclosure.within(self.faces.values())
+    def _region(self) -> Enclosure | EnclosedSolid:
+        kind = Enclosure if len(self.physics.coupling) == 2 else EnclosedSolid
+        return kind.within(list(self.faces.values()))
 
     @cached_property
     def _drawing(self) -> tuple[Cells, Sparse]:
-        """Triangles between the first field's nodes and the faces', and the values at them."""
-        cells = self._region.triangles(self._spaces.nodes[0])
+        """Simplices between the first field's nodes and the faces', and the values at them."""
+        cells = self._region.simplices(self._spaces.nodes[0])
         return cells, self._by_point(PointRule.drawn, cells.points)
 
 
-def _faces(faces: Any) -> dict[str, Face]:
+def _faces(faces: Any, dimension: int) -> dict[str, Any]:
     pairs = list(faces.values()) if isinstance(faces, Mapping) else []
+    kind, makers = (
+        (Face, "gf.curve_face or gf.edge_face") if dimension == 2 else (AnySurface, "gf.cell_face")
+    )
     if not pairs or not all(
-        isinstance(pair, tuple | list) and len(pair) == 2 and isinstance(pair[0], Face)
+        isinstance(pair, tuple | list) and len(pair) == 2 and isinstance(pair[0], kind)
         for pair in pairs
     ):
         raise GlueframeError(
-            "faces must be a dict that gives a pair for each name: a face, from gf.curve_face or "
-            "gf.edge_face, and the matrix from the nodes to that face's nodes"
+            f"faces must be a dict that gives a pair for each name: a face, from {makers}, and the "
+            f"matrix from the nodes to that face's nodes. The physics has {dimension} dimensions"
         )
     return {key: face for key, (face, _) in faces.items()}
 

@@ -11,8 +11,8 @@ from glueframe._core.contract.surface import AnySurface, Surface
 from glueframe._core.coupling.outline import FaceName
 from glueframe._core.errors import GeometryError, GlueframeError, place, unknown
 from glueframe._core.matching.arcs import Arcs
-from glueframe._core.matching.mosaic import Mosaic
 from glueframe._core.matching.sheet import Sheet
+from glueframe._core.matching.tiling import Tiling
 from glueframe._operator.operator import Operator
 from glueframe._surfaces.locating import closest
 
@@ -77,7 +77,7 @@ def elevations(operator: Operator, faces: Iterable[str], points: Array) -> Array
             if isinstance(face, Surface):
                 passes = [_over_grid(Sheet(face), flat)]
             else:
-                passes = [_over_cells(Mosaic.of(face), way, flat) for way in (1, -1)]
+                passes = [_over_cells(Tiling.of(face), way, flat) for way in (1, -1)]
             lowest, highest = np.fmin.reduce([lowest, *passes]), np.fmax.reduce([highest, *passes])
     lows, highs, cells = zip(
         *operator.ranks.gather("their extremes", (lowest, highest, cell)), strict=True
@@ -100,15 +100,15 @@ def _over_grid(sheet: Sheet, flat: Array) -> Array:
     return np.where(over, sheet.position(found.parameters)[2], np.nan)
 
 
-def _over_cells(mosaic: Mosaic, way: int, flat: Array) -> Array:
+def _over_cells(tiling: Tiling, way: int, flat: Array) -> Array:
     """Likewise of the cells that face up, or if `way` is −1, down."""
-    own = np.flatnonzero(way * mosaic.centres.normals[:, 0, 2] > 1e-6)
+    own = np.flatnonzero(way * tiling.centres.normals[:, 0, 2] > 1e-6)
     if not len(own):
         return np.full(flat.shape[1], np.nan)
-    shadow = attrs.evolve(mosaic, modes=mosaic.modes[own] * [1, 1, 0], turns=mosaic.turns[own])
+    shadow = attrs.evolve(tiling, modes=tiling.modes[own] * [1, 1, 0], turns=tiling.turns[own])
     cells, parameters = closest(shadow, flat)
-    x, y, z = mosaic.at(own[cells], parameters).points[:, 0].T
-    over = np.hypot(x - flat[0], y - flat[1]) <= 1e-7 * shadow.radii[cells] + mosaic.rounding
+    x, y, z = tiling.at(own[cells], parameters).points[:, 0].T
+    over = np.hypot(x - flat[0], y - flat[1]) <= 1e-7 * shadow.radii[cells] + tiling.rounding
     return np.where(over, z, np.nan)
 
 

@@ -11,8 +11,8 @@ from glueframe._core.contract.arrays import Array, Indices, Mask
 from glueframe._core.contract.projection import Projection, legendre
 from glueframe._core.contract.surface import MeshSurface, Surface
 from glueframe._core.coupling.surfaces import SurfaceOutline
-from glueframe._core.matching.mosaic import Mosaic, monomials, powers, quadrature
 from glueframe._core.matching.sheet import Sheet
+from glueframe._core.matching.tiling import Tiling, monomials, powers, quadrature
 
 #: The degree of the shape of a grid's cell, and the most of a mortar on one.
 _ORDER = 4
@@ -24,17 +24,15 @@ class _Chosen:
 
     Attributes:
         numbers: which they are, among all.
-        mosaic: of those alone, where a shift has taken them.
+        tiling: of those alone, where a shift has taken them.
     """
 
     outline: SurfaceOutline
     numbers: Indices
-    mosaic: Mosaic
+    tiling: Tiling
 
     def only(self, kept: Mask) -> Self:
-        mosaic = self.mosaic
-        mosaic = attrs.evolve(mosaic, modes=mosaic.modes[kept], turns=mosaic.turns[kept])
-        return attrs.evolve(self, numbers=self.numbers[kept], mosaic=mosaic)
+        return attrs.evolve(self, numbers=self.numbers[kept], tiling=self.tiling[kept])
 
 
 @attrs.frozen(eq=False)
@@ -49,7 +47,7 @@ class MeshCells(_Chosen):
     @property
     def degree(self) -> int:
         """The total degree of its polynomials."""
-        return self.surface.degree * (1 if self.mosaic.triangular else 2)
+        return self.surface.degree * (1 if self.tiling.triangular else 2)
 
     mortar_degree = degree
 
@@ -64,7 +62,7 @@ class MeshCells(_Chosen):
 
     def mortar(self, parameters: Array) -> Array:
         """Orthonormal polynomials that can hold its values, along the last axis."""
-        triangular = self.mosaic.triangular
+        triangular = self.tiling.triangular
         return _orthonormal(triangular, triangular, self.surface.degree, parameters)
 
     def basis(self, cells: Indices, parameters: Array, jacobian: Array) -> Array:
@@ -105,7 +103,7 @@ class GridCells(_Chosen):
 
     @property
     def spacings(self) -> Array:
-        return np.sqrt(self.mosaic.areas)
+        return np.sqrt(self.tiling.areas)
 
     def mortar(self, parameters: Array) -> Array:
         return _orthonormal(False, True, self.mortar_degree, parameters)
@@ -149,25 +147,25 @@ def cells_of(
 ) -> MeshCells | GridCells:
     """Those of these cells that a shift takes near to a box."""
     geometry = outline.geometry
-    reach = geometry.radii.max() if isinstance(geometry, Mosaic) else outline.face._spacings.max()
+    reach = geometry.radii.max() if isinstance(geometry, Tiling) else outline.face._spacings.max()
     middles = outline.middles(numbers).T + shift
     numbers = numbers[((box[0] - 2 * reach < middles) & (middles < box[1] + 2 * reach)).all(axis=1)]
     if isinstance(geometry, Sheet):
-        return GridCells(outline, numbers, _sampled(Sheet(geometry.surface, shift), numbers))
-    modes = geometry.modes[numbers]
-    modes[:, 0] += shift
-    moved = attrs.evolve(geometry, modes=modes, turns=geometry.turns[numbers])
+        return GridCells(outline, numbers, sampled(Sheet(geometry.surface, shift), numbers))
+    moved = geometry[numbers]
+    moved.modes[:, 0] += shift
     return MeshCells(outline, numbers, moved)
 
 
-def _sampled(sheet: Sheet, numbers: Indices) -> Mosaic:
+def sampled(sheet: Sheet, numbers: Indices) -> Tiling:
+    """Some cells of a grid, as polynomials."""
     lattice, (s, t) = quadrature(False, _ORDER + 1)[0], sheet.surface.breakpoints
     if not len(numbers):
-        return Mosaic(False, 1, np.empty((0, 4, 3)), np.empty(0))
+        return Tiling(False, 1, np.empty((0, 4, 3)), np.empty(0))
     both = zip((s, t), np.divmod(numbers, len(s) - 1)[::-1], lattice.T, strict=True)
     own = np.array([ends[k, None] + np.outer(np.diff(ends)[k], tau) for ends, k, tau in both])
     points = sheet.position(own.reshape(2, -1)).T.reshape(len(numbers), -1, 3)
-    found = Mosaic.through(False, _ORDER, lattice, points)
+    found = Tiling.through(False, _ORDER, lattice, points)
     return attrs.evolve(found, turns=sheet._turn * found.turns)
 
 

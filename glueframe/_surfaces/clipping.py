@@ -1,4 +1,4 @@
-"""The parts that cells of two mosaics have in common, and a quadrature on them.
+"""The parts that cells of two tilings have in common, and a quadrature on them.
 
 Of two cells the larger is the host. The other, its guest, is drawn by chords in the host's
 parameters, and clipped there. Where the guest's edges curve, a ribbon between each chord and its
@@ -14,7 +14,7 @@ import numpy as np
 from numpy.polynomial.legendre import legder, leggauss, legvander
 
 from glueframe._core.contract.arrays import Array, Indices, Mask
-from glueframe._core.matching.mosaic import Mosaic
+from glueframe._core.matching.tiling import Tiling
 from glueframe._surfaces.locating import is_affine, located
 
 #: Chords are shortened until they stay this near to their edges, as a share of a whole edge.
@@ -41,7 +41,7 @@ class Quadrature(NamedTuple):
 
 @attrs.frozen(eq=False)
 class Clipped:
-    """Parts, each of which lies in one cell of either mosaic.
+    """Parts, each of which lies in one cell of either tiling.
 
     Attributes:
         cells: (2, parts), the host's and the guest's.
@@ -50,15 +50,15 @@ class Clipped:
         polygons: what lies in the host of those. A short one repeats its last vertex.
     """
 
-    host: Mosaic
-    guest: Mosaic
+    host: Tiling
+    guest: Tiling
     cells: Indices
     rim: Array
     chords: Array
     polygons: Array
 
     @classmethod
-    def of(cls, host: Mosaic, guest: Mosaic, cells: Indices) -> Self:
+    def of(cls, host: Tiling, guest: Tiling, cells: Indices) -> Self:
         """The parts of those pairs of cells that have any."""
 
         def drawn(splits: int) -> tuple[Array, Array]:
@@ -143,10 +143,10 @@ class Clipped:
         return parts[wide], edges[wide, :, None] + t[:, None] * widths[wide, :, None]
 
 
-def _depths(mosaic: Mosaic, parameters: Array) -> Array:
+def _depths(tiling: Tiling, parameters: Array) -> Array:
     """How far inside each edge of its cells, along a last axis in the place of r and s."""
-    edges = np.roll(mosaic.corners, -1, axis=0) - mosaic.corners
-    return _cross(edges, parameters[..., None, :] - mosaic.corners)
+    edges = np.roll(tiling.corners, -1, axis=0) - tiling.corners
+    return _cross(edges, parameters[..., None, :] - tiling.corners)
 
 
 def _cut(polygons: Array, depths: Array) -> Array:

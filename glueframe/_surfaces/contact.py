@@ -12,8 +12,8 @@ import numpy as np
 
 from glueframe._core.contract.arrays import Array, Indices, Mask
 from glueframe._core.errors import place
-from glueframe._core.matching.mosaic import Mosaic
 from glueframe._core.matching.segments import COINCIDENT
+from glueframe._core.matching.tiling import Tiling
 from glueframe._core.matching.tree import point_tree
 from glueframe._surfaces.cells import GridCells, MeshCells
 from glueframe._surfaces.clipping import Clipped
@@ -43,11 +43,11 @@ class Contact(NamedTuple):
 
 def contact(first: MeshCells | GridCells, second: MeshCells | GridCells, lips: bool) -> Contact:
     """With `lips` the two are one, and only cells that face each other count, once."""
-    names, mosaics = (first.outline.name, second.outline.name), (first.mosaic, second.mosaic)
+    names, tilings = (first.outline.name, second.outline.name), (first.tiling, second.tiling)
     alone = names[0].subdomain == names[1].subdomain
     parts = []
     for k in range(2):
-        host, guest = mosaics[k], mosaics[1 - k]
+        host, guest = tilings[k], tilings[1 - k]
         pairs = _neighbours(host, guest, ties=not k)
         cosines = dot(host.centres.normals[pairs[0], 0], guest.centres.normals[pairs[1], 0])
         kept = cosines < -0.1 if alone else np.abs(cosines) > 0.1
@@ -60,24 +60,24 @@ def contact(first: MeshCells | GridCells, second: MeshCells | GridCells, lips: b
     apart = zip(_apart(parts[0], 1), _apart(parts[1], -1), strict=True)
     gaps, points, cosines, angles, turning = map(np.concatenate, apart)
     areas, sizes = np.concatenate([each.areas for each in parts]), np.abs(gaps)
-    radii = np.array([each.radii[own] for each, own in zip(mosaics, cells, strict=True)])
+    radii = np.array([each.radii[own] for each, own in zip(tilings, cells, strict=True)])
     spacings = np.minimum(first.spacings[cells[0]], second.spacings[cells[1]])
 
     def filled(chosen: Mask) -> Array:
         """For each part, the share of both its cells that the chosen parts fill."""
-        both = zip(mosaics, cells, strict=True)
+        both = zip(tilings, cells, strict=True)
         return np.array([np.bincount(k, areas * chosen)[k] / each.areas[k] for each, k in both])
 
     close = (np.abs(cosines) > _FACING) & (sizes < 0.5 * radii.max(axis=0))
     angle = np.minimum(_largest(cells, angles * close), _turning(cells, turning, close))
-    allowed = COINCIDENT * spacings + sum(each.rounding for each in mosaics) + radii.max(0) * angle
+    allowed = COINCIDENT * spacings + sum(each.rounding for each in tilings) + radii.max(0) * angle
     on = close & (sizes <= allowed)
     if (same := filled(on & (cosines > 0)).max(axis=0)).max() > 0.1:
         raise same_way(names, points[same.argmax()])
     touching = on & (cosines < 0)
 
-    slack = 1e-3 if all(map(is_affine, mosaics)) and not angle[touching].any() else 2e-2
-    drift = (8 * sizes / radii.min(axis=0) + angle) * angle
+    slack = 1e-3 if all(map(is_affine, tilings)) and not angle[touching].any() else 2e-2
+    drift = 2 * sizes / radii.min(axis=0) * (angle > 0) + angle**2
     slack = min(0.4, slack + drift[touching].max(initial=0))
     near = close & (cosines < 0) & ~on & (sizes < np.maximum(NEAR * spacings, 3 * allowed))
     near &= (filled(touching) < 0.9).all(axis=0) & (filled(near).max(axis=0) > slack)
@@ -95,7 +95,7 @@ def contact(first: MeshCells | GridCells, second: MeshCells | GridCells, lips: b
     return Contact((parts[0][chosen[0]], parts[1][chosen[1]]), slack, None, warning)
 
 
-def _neighbours(host: Mosaic, guest: Mosaic, ties: bool) -> Indices:
+def _neighbours(host: Tiling, guest: Tiling, ties: bool) -> Indices:
     """(2, pairs): cells that may meet, of which the guest is the smaller."""
     ours, theirs = host.centres.points[:, 0], guest.centres.points[:, 0]
     reach = 1.2 * (host.radii + np.minimum(host.radii, guest.radii.max()))

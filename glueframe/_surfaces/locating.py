@@ -1,42 +1,42 @@
-"""Where points lie on the cells of a mosaic."""
+"""Where points lie on the cells of a tiling."""
 
 import numpy as np
 
 from glueframe._core.contract.arrays import Array, Indices
-from glueframe._core.matching.mosaic import Mosaic
 from glueframe._core.matching.sheet import Sheet
+from glueframe._core.matching.tiling import Tiling
 from glueframe._core.matching.tree import point_tree
 
 #: So far beyond its rim, in its parameters, a cell goes on as a polynomial, and then as a plane.
 _MARGIN = 0.25
 
 
-def located(mosaic: Mosaic, cells: Indices, points: Array) -> Array:
+def located(tiling: Tiling, cells: Indices, points: Array) -> Array:
     """The parameters of the feet of points, shaped (cells, points, 3), by Gauss and Newton."""
-    start = mosaic.corners.mean(axis=0, keepdims=True)
-    found = _stepped(mosaic, cells, points, start)
-    left = np.arange(0 if is_affine(mosaic) else len(cells))
+    start = tiling.corners.mean(axis=0, keepdims=True)
+    found = _stepped(tiling, cells, points, start)
+    left = np.arange(0 if is_affine(tiling) else len(cells))
     for _ in range(12):
         if len(left):
             before = found[left]
-            start = clamped(mosaic, before, _MARGIN)
-            found[left] = after = _stepped(mosaic, cells[left], points[left], start)
+            start = clamped(tiling, before, _MARGIN)
+            found[left] = after = _stepped(tiling, cells[left], points[left], start)
             left = left[np.abs(after - before).max(axis=(1, 2)) > 1e-8]
     return found
 
 
-def closest(mosaic: Mosaic, points: Array) -> tuple[Indices, Array]:
+def closest(tiling: Tiling, points: Array) -> tuple[Indices, Array]:
     """For points shaped (3, points), a cell each, and the parameters there, (points, 1, 2)."""
-    count = min(16, len(mosaic.radii))
-    near = point_tree(mosaic.centres.points[:, 0]).query(points.T, list(range(1, count + 1)))[1]
+    count = min(16, len(tiling.radii))
+    near = point_tree(tiling.centres.points[:, 0]).query(points.T, list(range(1, count + 1)))[1]
     targets, cells = points.T.repeat(count, axis=0)[:, None], near.ravel()
-    found = clamped(mosaic, located(mosaic, cells, targets))
-    distances = np.linalg.norm(mosaic.at(cells, found).points - targets, axis=2).reshape(near.shape)
+    found = clamped(tiling, located(tiling, cells, targets))
+    distances = np.linalg.norm(tiling.at(cells, found).points - targets, axis=2).reshape(near.shape)
     best = count * np.arange(len(near)) + distances.argmin(axis=1)
     return cells[best], found[best]
 
 
-def nearest_points(geometry: Mosaic | Sheet, points: Array) -> tuple[Array, Array]:
+def nearest_points(geometry: Tiling | Sheet, points: Array) -> tuple[Array, Array]:
     """The points of a surface that are nearest to some others, and the size of the cells there."""
     if isinstance(geometry, Sheet):
         found = geometry.position(geometry.closest(points).parameters)
@@ -45,22 +45,22 @@ def nearest_points(geometry: Mosaic | Sheet, points: Array) -> tuple[Array, Arra
     return geometry.at(cells, parameters).points[:, 0].T, geometry.radii[cells]
 
 
-def clamped(mosaic: Mosaic, parameters: Array, margin: float = 0.0) -> Array:
+def clamped(tiling: Tiling, parameters: Array, margin: float = 0.0) -> Array:
     inside = parameters.clip(-margin, 1 + margin)
-    if mosaic.triangular:
+    if tiling.triangular:
         inside -= (inside.sum(axis=-1, keepdims=True) - 1 - margin).clip(0) / 2
     return inside
 
 
-def is_affine(mosaic: Mosaic) -> bool:
+def is_affine(tiling: Tiling) -> bool:
     """Whether its cells are flat triangles or parallelograms."""
-    if mosaic.order > 1 or mosaic.triangular:
-        return mosaic.order == 1
-    return bool((1e-12 * mosaic.radii + mosaic.rounding >= np.abs(mosaic.modes[:, 3]).T).all())
+    if tiling.order > 1 or tiling.triangular:
+        return tiling.order == 1
+    return bool((1e-12 * tiling.radii + tiling.rounding >= np.abs(tiling.modes[:, 3]).T).all())
 
 
-def _stepped(mosaic: Mosaic, cells: Indices, points: Array, start: Array) -> Array:
-    there = mosaic.at(cells, start)
+def _stepped(tiling: Tiling, cells: Indices, points: Array, start: Array) -> Array:
+    there = tiling.at(cells, start)
     (r, s), miss = there.tangents, points - there.points
     a, b, c, p, q = (dot(*pair) for pair in ((r, r), (r, s), (s, s), (r, miss), (s, miss)))
     squares = (a * c - b * b).clip(1e-300)

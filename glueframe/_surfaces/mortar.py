@@ -90,11 +90,11 @@ def join_cells(sides: Sequence[MeshCells | GridCells], found: Contact) -> Glued:
                 moments = tests @ side.basis(here, parameters[k != host], jacobian)
                 nodes, values = side.spread(cells[k, which], _sums(part, moments))
                 pieces[k].append(_merged(panels[:, None], nodes, values.mT))
-                shares = (weights / jacobian).sum(axis=1) * (1 + side.mosaic.triangular)
+                shares = (weights / jacobian).sum(axis=1) * (1 + side.tiling.triangular)
                 np.add.at(taken[k], side.numbers[here], shares)
 
     squares, bases = np.linalg.eigh(_sums(*map(np.concatenate, zip(*grams, strict=True))))
-    live = squares > 1e-12 * own.mosaic.areas[used[main], None]
+    live = squares > 1e-12 * own.tiling.areas[used[main], None]
     bases /= np.sqrt(np.where(live, squares, np.inf))[:, None]
     columns = [_merged(*map(np.concatenate, zip(*each, strict=True))) for each in pieces]
     columns = [c._replace(values=_transformed(c, bases)) for c in columns]
@@ -119,8 +119,8 @@ def join_same_nodes(first: MeshCells, second: MeshCells, lips: bool) -> Glued | 
     sides, count = (first, second), first.nodes.shape[1]
     if count != second.nodes.shape[1]:
         return None
-    (ours, theirs), radii = (each.mosaic.centres for each in sides), first.mosaic.radii
-    slack = 1e-9 * radii + 100 * max(each.mosaic.rounding for each in sides)
+    (ours, theirs), radii = (each.tiling.centres for each in sides), first.tiling.radii
+    slack = 1e-9 * radii + 100 * max(each.tiling.rounding for each in sides)
     keys = [
         np.hstack([c.points[:, 0], way * radii.mean() * c.normals[:, 0]])
         for c, way in ((ours, 1), (theirs, -1))
@@ -133,7 +133,7 @@ def join_same_nodes(first: MeshCells, second: MeshCells, lips: bool) -> Glued | 
     # Each pair of cells is set apart from the others along a fourth axis.
     level, points = radii.max() * np.arange(len(i)).repeat(count), []
     for side, own in zip(sides, cells, strict=True):
-        moved = side.mosaic.modes[own[0], 0] - side.outline.geometry.modes[side.numbers[own[0]], 0]
+        moved = side.tiling.modes[own[0], 0] - side.outline.geometry.modes[side.numbers[own[0]], 0]
         points.append(
             np.column_stack([side.surface.nodes[:, side.nodes[own].ravel()].T + moved, level])
         )

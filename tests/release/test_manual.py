@@ -42,6 +42,7 @@ EXAMPLES = {
     "interfaces/mortars.py": r"\| SBP-DG \| SplineGlue\(degree=5, density=2.0\) \| \d",
     "interfaces/study.py": r"\| 1:1\.04 \| SBP-SBP \|.*\| 12 \|",
     "methods/finite_elements.py": r"Elastic, 12 cells a side: error 3\.\d\de-03",
+    "methods/finite_elements_in_space.py": r"ElementHex2, 3 cells a side: error [45]\.\d\de-03",
     "methods/side_by_side.py": r"differs from a single block's by 0\.[0-4]\d%",
     "methods/spectral.py": r"9 nodes a side: error 2\.\d\de-04, and 1\.\de-05",
     "methods/verdicts.py": r"\| differences \| 2 \| 11 \| 0 \|",

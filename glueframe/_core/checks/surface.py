@@ -13,8 +13,8 @@ from glueframe._core.contract.subdomain import Face
 from glueframe._core.contract.surface import AnySurface, MeshSurface, Surface
 from glueframe._core.coupling.outline import unshared
 from glueframe._core.errors import CompatibilityError, called
-from glueframe._core.matching.mosaic import Mosaic, monomials, powers, quadrature
 from glueframe._core.matching.sheet import Sheet
+from glueframe._core.matching.tiling import Tiling, monomials, powers, quadrature
 
 _FLOOR = 1e-6
 
@@ -139,16 +139,16 @@ def _check_cells(name: str, surface: MeshSurface, fields: int) -> Check:
                 f"determine a polynomial of degree {degree}"
             )
 
-    mosaic, weights = Mosaic.of(surface), surface.weights.reshape(cells, count)
-    rule, shares = quadrature(triangular, surface.degree + mosaic.order + 1)
-    at_nodes, at_rule = (mosaic.at(slice(None), each) for each in (surface.parameters.T, rule))
+    tiling, weights = Tiling.of(surface), surface.weights.reshape(cells, count)
+    rule, shares = quadrature(triangular, surface.degree + tiling.order + 1)
+    at_nodes, at_rule = (tiling.at(slice(None), each) for each in (surface.parameters.T, rule))
     exact, terms = at_rule.jacobian * shares, powers(True, max(2 * surface.degree - 1, 0))
     moments = weights @ monomials(surface.parameters.T, terms) - exact @ monomials(rule, terms)
     misses = {
         "nodes must lie where geometry puts their parameters": np.linalg.norm(
             at_nodes.points - surface.nodes.T.reshape(cells, count, 3), axis=2
         ).max(axis=1)
-        / mosaic.radii,
+        / tiling.radii,
         "normals must be those of geometry": np.linalg.norm(
             at_nodes.normals - surface.normals.T.reshape(cells, count, 3), axis=2
         ).max(axis=1),
@@ -156,8 +156,8 @@ def _check_cells(name: str, surface: MeshSurface, fields: int) -> Check:
         / weights.sum(axis=1),
     }
     areas = at_rule.normals * at_rule.jacobian[..., None]
-    change = np.ptp(areas, axis=1).max(axis=1) / mosaic.areas * shares.sum()
-    allowed = _FLOOR + change + 1e4 * mosaic.rounding / mosaic.radii
+    change = np.ptp(areas, axis=1).max(axis=1) / tiling.areas * shares.sum()
+    allowed = _FLOOR + change + 1e4 * tiling.rounding / tiling.radii
     table = np.nan_to_num(list(misses.values()), nan=np.inf)
     kind, cell = np.unravel_index((table / allowed).argmax(), table.shape)
     return Check(name, "the surface's geometry", table[kind, cell], allowed[cell])._require(

@@ -14,8 +14,8 @@ from glueframe._core.coupling.glue import Wall, wall_at_nodes
 from glueframe._core.coupling.laws import Law
 from glueframe._core.coupling.outline import FaceName, on_intervals
 from glueframe._core.errors import GeometryError, place
-from glueframe._core.matching.mosaic import Mosaic
 from glueframe._core.matching.sheet import Sheet
+from glueframe._core.matching.tiling import Tiling
 
 
 @attrs.frozen(eq=False)
@@ -32,7 +32,7 @@ class SurfaceOutline:
     name: FaceName
     face: AnySurface
     fields: Sequence[str]
-    geometry: Sheet | Mosaic
+    geometry: Sheet | Tiling
     ceded: Mask
     joined: tuple[tuple[str, tuple[float, ...]], ...] = ()
     taken: Array | float = 0.0
@@ -86,7 +86,7 @@ class SurfaceOutline:
 
     def middles(self, cells: Indices) -> Array:
         """Shaped (3, cells)."""
-        if isinstance(self.geometry, Mosaic):
+        if isinstance(self.geometry, Tiling):
             return self.geometry.centres.points[cells, 0].T
         s, t = ((each[1:] + each[:-1]) / 2 for each in self.geometry.surface.breakpoints)
         return self.geometry.position(np.array([s[cells % len(s)], t[cells // len(s)]]))
@@ -127,5 +127,5 @@ class SurfaceOutline:
         return (t @ cells.reshape(t.shape[1], -1) @ s.T).ravel() > 0
 
 
-def geometry_of(face: AnySurface) -> Sheet | Mosaic:
-    return Mosaic.of(face) if isinstance(face, MeshSurface) else Sheet(face)
+def geometry_of(face: AnySurface) -> Sheet | Tiling:
+    return Tiling.of(face) if isinstance(face, MeshSurface) else Sheet(face)

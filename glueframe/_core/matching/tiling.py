@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
-from glueframe._core.contract.arrays import Array, Indices
+from glueframe._core.contract.arrays import Array, Indices, Mask
 from glueframe._core.contract.surface import MeshSurface
 
 
@@ -31,7 +31,7 @@ class OnCells(NamedTuple):
 
 
 @attrs.frozen(eq=False)
-class Mosaic:
+class Tiling:
     """Cells of one shape.
 
     Attributes:
@@ -64,6 +64,9 @@ class Mosaic:
                 break
         modes[:, 0] += points[:, 0]
         return cls(triangular, order, modes, np.ones(len(modes)))
+
+    def __getitem__(self, cells: Indices | Mask) -> Self:
+        return attrs.evolve(self, modes=self.modes[cells], turns=self.turns[cells])
 
     def at(self, cells: Indices | slice, parameters: Array) -> OnCells:
         terms, modes = powers(self.triangular, self.order), self.modes[cells]
