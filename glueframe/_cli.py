@@ -43,6 +43,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--orders", nargs="+", metavar="ORDER", type=_order, help="only these orders")
     add("--partners", nargs="*", metavar="NAME", help="couple only with these discretizations")
     add("--physics", nargs="+", metavar="NAME", help="carry only these physics")
+    add("--dimension", type=int, choices=(2, 3), help="2 or 3 (default: the first of each part)")
     add("--thorough", action="store_true", help="try every order with every physics and partner")
     add("--jobs", type=int, metavar="N", help="processes to use (default: one for each core)")
     add("-x", "--exit-first", action="store_true", help="stop at the first trial that fails")
@@ -78,7 +79,7 @@ def _check(options: argparse.Namespace) -> int:
         raise GlueframeError('check needs hypothesis: pip install "glueframe[testing]"')
     from glueframe.testing._campaign import Campaign
 
-    keys = ("examples", "seed", "orders", "partners", "physics", "thorough")
+    keys = ("examples", "seed", "orders", "partners", "physics", "thorough", "dimension")
     choices = {key: getattr(options, key) for key in keys}
     campaign = Campaign(options.names or _everything(), choices, options.verbose)
     outcomes = campaign.run(options.jobs)

@@ -43,7 +43,7 @@ class MatrixSubdomain:
             the material varies, a function that takes c(x, y) and gives the matrix of ∫ c φ_i φ_j.
         faces: by name, a pair: a face, as `curve_face`, `edge_face` and `cell_face` make, and the
             matrix from a field's values at the nodes to those at its own. They cover the outline.
-        derivatives: the matrices of ∫ φ_i ∂x φ_j, one for each coordinate; for differences D, that is
+        derivatives: for each coordinate x, the matrix of ∫ φ_i ∂x φ_j; for differences D, that is
             mass @ D. They act on the physics' second group of fields. The first group takes their
             adjoints, so the scheme conserves energy whatever they are.
         volume: in their place, the matrix K of the whole system mass·M·du/dt = K u, without the

@@ -65,7 +65,7 @@ def _repeated(ports: Ports, count: int) -> Ports:
 def with_derived_impedance(ports: Ports, material: Material) -> Ports:
     """The ports with the impedances that follow from a material at their points."""
     stiffness, mobility = (
-        _paired(_squares(each, material), ports.directions) for each in (ports.effort, ports.flow)
+        paired(_squares(each, material), ports.directions) for each in (ports.effort, ports.flow)
     )
     impedance = np.sqrt(stiffness / np.where(mobility > 0, mobility, np.inf))
     return attrs.evolve(ports, impedance=impedance)
@@ -111,7 +111,7 @@ def _squares(rows: Array, material: Material) -> Array:
     return np.sum([c * (rows * (pattern @ rows)).sum(axis=1) for pattern, c in terms], axis=0)
 
 
-def _paired(values: Array, directions: Array | None) -> Array:
+def paired(values: Array, directions: Array | None) -> Array:
     """With the mean of each pair of tangential ports, which is the same for any tangents."""
     if directions is not None:
         pairs = np.flatnonzero(directions.any(axis=(1, 2))).reshape(-1, 2)

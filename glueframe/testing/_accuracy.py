@@ -21,7 +21,8 @@ from glueframe.testing._cases import Specimen
 from glueframe.testing._rates import Refinement
 from glueframe.testing._waves import mass_at, symbols
 
-_FACTORS = (1, 2, 4)
+#: By the dimension.
+_FACTORS = {2: (1, 2, 4), 3: (1, 2, 3)}
 
 
 @attrs.frozen(eq=False)
@@ -31,8 +32,8 @@ class Smooth:
     specimen: Specimen
     seed: int = 0
 
-    def __call__(self, x: Array, y: Array) -> dict[str, Array]:
-        return dict(zip(self.specimen.medium.build().fields, self.values(x, y), strict=True))
+    def __call__(self, *points: Array) -> dict[str, Array]:
+        return dict(zip(self.specimen.medium.build().fields, self.values(*points), strict=True))
 
     @property
     def units(self) -> Array:
@@ -40,11 +41,12 @@ class Smooth:
         mass = mass_at(self.specimen.medium.mean.build(), self.specimen.centre)
         return np.diag(mass)[:, None] ** -0.5
 
-    def values(self, x: Array, y: Array) -> Array:
+    def values(self, *points: Array) -> Array:
         """Shaped (fields, points)."""
-        units, local = self.units, self.specimen.mapping.plane.local(x, y)
-        a, b, phase = np.random.default_rng(self.seed).uniform(-1.5, 1.5, (3, *units.shape))
-        return units * np.cos(a * local[0] + b * local[1] + 2 * phase)
+        units, local = self.units, self.specimen.mapping.plane.local(*points)
+        shape = 1 + len(points), *units.shape
+        *rates, phase = np.random.default_rng(self.seed).uniform(-1.5, 1.5, shape)
+        return units * np.cos(sum(a * x for a, x in zip(rates, local, strict=True)) + 2 * phase)
 
     def miss(self, found: Array, points: Array) -> float:
         """The root mean square of the error in values shaped (fields, points)."""
@@ -55,14 +57,15 @@ class Smooth:
 def materials(specimen: Specimen) -> list[Check]:
     """In a material that varies, inner(v, u) and inner(v, volume(u)) tend to their integrals."""
     errors = cache(lambda each, factor: _weak_errors(each.refined(factor)))
+    factors = _FACTORS[specimen.dimension]
 
     def check(which: int, identity: str, of: str, slip: str) -> list[Check]:
         found = Refinement.until_reached(
-            lambda factor: errors(specimen, factor)[which], _FACTORS, specimen.rate, 1e-9
+            lambda factor: errors(specimen, factor)[which], factors, specimen.rate, 1e-9
         )
         uniform = attrs.evolve(specimen, medium=specimen.medium.mean)
         # What is as wrong in a uniform material is not the material's doing. Convergence judges it.
-        if not found.reached and found.errors[-1] < 3 * errors(uniform, _FACTORS[-1])[which]:
+        if not found.reached and found.errors[-1] < 3 * errors(uniform, factors[-1])[which]:
             return [Check(specimen.name, f"{of} error, against a uniform material's", 0, 0)]
         return [found.check(specimen.name, identity, of, _misread(found, slip))]
 
@@ -97,13 +100,13 @@ def _weak_errors(specimen: Specimen) -> tuple[float, float]:
     rates = [probes.volume(u, 0.0) for u in states]
     found = ([[probes.inner(v, u) for u in each] for v in states] for each in (states, rates))
 
-    (x, y), weights = _quadrature(specimen)
-    values, tiny = np.array([each.values(x, y) for each in fields]), 1e-30j
-    slopes = [[each.values(x + tiny, y).imag, each.values(x, y + tiny).imag] for each in fields]
-    forces = np.einsum("ifg,kign->kfn", symbols(physics), slopes) / tiny.imag
-    if (loss := loss_at(physics, x, y)) is not None:
+    points, weights = _quadrature(specimen)
+    values = np.array([each.values(*points) for each in fields])
+    slopes = [_slopes(each.values, points) for each in fields]
+    forces = np.einsum("ifg,kign->kfn", symbols(physics), slopes)
+    if (loss := loss_at(physics, *points)) is not None:
         forces += (loss.matrix * values[:, None]).sum(axis=2)
-    momenta = (physics.material(x, y).mass * values[:, None]).sum(axis=2)
+    momenta = (physics.material(*points).mass * values[:, None]).sum(axis=2)
     exact = (np.einsum("jfn,kfn,n->jk", values, each, weights) for each in (momenta, -forces))
     energy, volume = (
         float(np.linalg.norm(own - true) / np.linalg.norm(true))
@@ -113,12 +116,16 @@ def _weak_errors(specimen: Specimen) -> tuple[float, float]:
 
 
 def _quadrature(specimen: Specimen) -> tuple[Array, Array]:
-    """Gauss points on the image of the square. A complex step gives the Jacobian to rounding."""
-    t, weights = leggauss(32)
-    chart: Callable[..., Any] = specimen.mapping
-    (a, b), tiny = np.reshape(np.meshgrid(t, t), (2, -1)), 1e-30j
-    (xa, ya), (xb, yb) = np.imag([chart(a + tiny, b), chart(a, b + tiny)]) / tiny.imag
-    return np.array(chart(a, b)), np.kron(weights, weights) * np.abs(xa * yb - xb * ya)
+    """Gauss points on the image of the square or the cube."""
+    rule, dimension = leggauss(32 if specimen.dimension == 2 else 20), specimen.dimension
+    own, weights = (np.reshape(np.meshgrid(*[each] * dimension), (dimension, -1)) for each in rule)
+    jacobian = np.linalg.det(_slopes(specimen.mapping, own).T)
+    return np.array(specimen.mapping(*own)), weights.prod(axis=0) * np.abs(jacobian)
+
+
+def _slopes(function: Callable[..., Any], points: Array) -> Array:
+    """Along each coordinate, which a complex step gives to rounding."""
+    return np.imag([function(*points + 1e-30j * e[:, None]) for e in np.eye(len(points))]) / 1e-30
 
 
 @basics_first
@@ -152,11 +159,12 @@ def _refinement(
     def at(factor: int) -> float:
         return error(Adapter.of(specimen.name, specimen.refined(factor).shared()), Smooth(specimen))
 
-    return Refinement.until_reached(at, _FACTORS, rate, 1e-7)
+    return Refinement.until_reached(at, _FACTORS[specimen.dimension], rate, 1e-7)
 
 
 def _at_points(own: Adapter, smooth: Smooth) -> float:
-    inside = np.array(smooth.specimen.mapping(*np.random.default_rng(0).uniform(-1, 1, (2, 100))))
+    places = np.random.default_rng(0).uniform(-1, 1, (own.dimension, 100))
+    inside = np.array(smooth.specimen.mapping(*places))
     on_faces = own.outline[:, np.linspace(0, own.outline.shape[1] - 1, 12).astype(int)]
     points = np.hstack([inside[:, own.contains(inside)], on_faces])
     values = own.evaluation(points) @ own.subdomain.sample(smooth)
@@ -169,11 +177,11 @@ def _in_pictures(own: Adapter, smooth: Smooth) -> float:
 
 
 def _in_products(own: Adapter, smooth: Smooth) -> float:
-    def factor(x: Array, y: Array) -> Array:
-        x, y = smooth.specimen.mapping.plane.local(x, y)
-        return 1 + np.sin(x - 0.6 * y + 0.3) / 2
+    def factor(*points: Array) -> Array:
+        x, y, *z = smooth.specimen.mapping.plane.local(*points)
+        return 1 + np.sin(x - 0.6 * y + 0.3 + 0.4 * sum(z)) / 2
 
     subdomain = own.subdomain
-    exact = subdomain.sample(lambda x, y: {f: factor(x, y) * v for f, v in smooth(x, y).items()})
+    exact = subdomain.sample(lambda *at: {f: factor(*at) * v for f, v in smooth(*at).items()})
     miss = own.multiplication(factor) @ subdomain.sample(smooth) - exact
     return float(np.sqrt(subdomain.inner(miss, miss) / subdomain.inner(exact, exact)))

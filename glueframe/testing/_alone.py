@@ -12,11 +12,12 @@ from glueframe._core.checks.subdomain import check_subdomain
 from glueframe._core.contract.arrays import Array
 from glueframe._core.contract.physics import Physics
 from glueframe._core.errors import CompatibilityError
+from glueframe._core.matching.tree import point_tree
 from glueframe.testing._cases import Specimen, require_sides
-from glueframe.testing._chart import SIDES, Chart
+from glueframe.testing._chart import Chart, sides
 from glueframe.testing._declined import noted
 from glueframe.testing._local import EXACT, frequency, lossy, own_term, plain
-from glueframe.testing._waves import decay, mass_at, symbols
+from glueframe.testing._waves import decay, mass_at, ports_at, symbols
 
 
 def promises(specimen: Specimen) -> list[Check]:
@@ -47,7 +48,7 @@ def consistency(specimen: Specimen) -> list[Check]:
     if tuple(probes.subdomain.fields) != tuple(physics.fields):
         raise CompatibilityError(f"{specimen.name}: its fields must be those of the physics")
     checks = []
-    for key in SIDES:
+    for key in sides(specimen.dimension):
         checks += [_placed(probes, key, specimen.mapping), *_ports(probes, key, physics)]
 
     # A curved grid need keep constants only to truncation error, which convergence measures.
@@ -65,7 +66,7 @@ def consistency(specimen: Specimen) -> list[Check]:
 
 def examined(specimen: Specimen) -> Probes:
     subdomain = specimen.shared()
-    require_sides(specimen.name, subdomain)
+    require_sides(specimen.name, subdomain, specimen.dimension)
     return Probes(specimen.name, subdomain)
 
 
@@ -73,28 +74,32 @@ def constant(probes: Probes) -> tuple[Array, Array]:
     """A value for each field, all of about the same energy, and their state."""
     scales = np.array(list(probes.scales.values()))
     values = scales * noise(np.random.default_rng(1), scales.shape)
-    return values, _linear(probes, Chart(), np.array([values, 0 * values, 0 * values]))
+    return values, _linear(probes, Chart(), values[None])
 
 
 def _linear(probes: Probes, chart: Chart, terms: Array) -> Array:
-    """The state terms[0] + terms[1]·x + terms[2]·y, in the chart's coordinates of size one."""
+    """The state terms[0] + terms[1]·x + terms[2]·y + …, in the chart's coordinates of size one."""
 
-    def fields(x: Array, y: Array) -> dict[str, Array]:
-        values = np.tensordot(terms.T, [np.ones(np.shape(x)), *chart.plane.local(x, y)], axes=1)
+    def fields(*points: Array) -> dict[str, Array]:
+        factors = [np.ones(np.shape(points[0])), *chart.plane.local(*points)]
+        values = np.tensordot(terms.T, factors[: len(terms)], axes=1)
         return dict(zip(probes.subdomain.fields, values, strict=True))
 
     return probes.subdomain.sample(fields)
 
 
 def _placed(probes: Probes, key: str, chart: Chart) -> Check:
-    face, z = probes.subdomain.faces[key], complex(SIDES[key])
-    side = z + 1j * z * np.linspace(-1, 1, 201)
-    points = np.array(chart(side.real, side.imag))
-    gaps = np.hypot(*(face.nodes[:, :, None] - points[:, None])).min(axis=1) / chart.plane.scale
+    face = probes.subdomain.faces[key]
+    (axis, end), along = (
+        sides(len(face.nodes))[key],
+        [np.linspace(-1, 1, 201)] * (len(face.nodes) - 1),
+    )
+    side = np.insert(np.reshape(np.meshgrid(*along), (len(along), -1)), axis, end, axis=0)
+    gaps = point_tree(np.transpose(chart(*side))).query(face.nodes.T)[0] / chart.plane.scale
     # Wide enough for straight edges on a coarse grid. Convergence asks for more.
     return Check(f"{probes.name}.{key}", "the place of its faces", gaps.max(), 0.2)._require(
         lambda: (
-            f"{key} must be the side {'a' if z.real else 'b'} = {z.real + z.imag:+g} of the "
+            f"{key} must be the side {'abc'[axis]} = {end:+g} of the "
             f"mapping; see {at_node(face, int(gaps.argmax()))}"
         )
     )
@@ -102,7 +107,7 @@ def _placed(probes: Probes, key: str, chart: Chart) -> Check:
 
 def _ports(probes: Probes, key: str, physics: Physics) -> list[Check]:
     face, subject = probes.subdomain.faces[key], f"{probes.name}.{key}"
-    wanted = physics.ports(face.nodes[0], face.nodes[1], face.normals)
+    wanted = ports_at(physics, face.nodes, face.normals)
     matrices, (values, u) = np.array([wanted.effort, wanted.flow]), constant(probes)
     if wanted.impedance.shape != face.ports.impedance.shape:
         raise CompatibilityError(f"{subject} must have the ports that its physics gives")
@@ -140,7 +145,8 @@ def _exact_rate(specimen: Specimen, own: Array, terms: Array) -> Array:
 def _polynomial(probes: Probes, specimen: Specimen, own: Array, degree: int) -> Check:
     """On a straight grid, volume is exact for fields of this degree."""
     chart, physics = specimen.mapping, specimen.medium.build()
-    terms = constant(probes)[0] * noise(np.random.default_rng(2), (3, len(physics.fields)))
+    shape = 1 + specimen.dimension, len(physics.fields)
+    terms = constant(probes)[0] * noise(np.random.default_rng(2), shape)
     terms[1:] *= degree
     u, exact = _linear(probes, chart, terms), _exact_rate(specimen, own, terms)
     miss = probes.volume(u, specimen.upwind) - _linear(probes, chart, exact)
@@ -173,15 +179,15 @@ def _cause(specimen: Specimen, own: Array) -> str:
     values, middle = constant(probes)[0], chart.plane.local(*specimen.centre)
 
     def inside(rate: Array, weights: Array) -> float:
-        def window(x: Array, y: Array) -> dict[str, Array]:
-            x, y = chart.plane.local(x, y)
-            bump = np.maximum(1 - 6 * ((x - middle[0]) ** 2 + (y - middle[1]) ** 2), 0) ** 2
+        def window(*points: Array) -> dict[str, Array]:
+            offsets = zip(chart.plane.local(*points), middle, strict=True)
+            bump = np.maximum(1 - 6 * sum((x - centre) ** 2 for x, centre in offsets), 0) ** 2
             return dict(zip(probes.subdomain.fields, np.outer(weights, bump), strict=True))
 
         return probes.inner(probes.subdomain.sample(window), rate)
 
     def tried(term: int) -> tuple[Array, Array, Array]:
-        terms = np.outer(np.eye(3)[term], values)
+        terms = np.outer(np.eye(1 + specimen.dimension)[term], values)
         u, exact = _linear(probes, chart, terms), _exact_rate(specimen, own, terms)
         return u, probes.volume(u, specimen.upwind) - _linear(probes, chart, exact), exact[0]
 
@@ -193,9 +199,9 @@ def _cause(specimen: Specimen, own: Array) -> str:
             "method is meant to lose energy, say so with a member dissipation(u, upwind), or let "
             "the physics give the loss"
         )
-    for term, axis in (1, "x"), (2, "y"):
+    for term, axis in enumerate("xyz"[: specimen.dimension], 1):
         _, miss, slope = tried(term)
-        wanted = inside(_linear(probes, chart, np.outer([1, 0, 0], slope)), slope)
+        wanted = inside(_linear(probes, chart, slope[None]), slope)
         if wanted and abs(excess := inside(miss, slope) / wanted) > 10 * EXACT:
             return (
                 f"Inside, the derivative along {axis} is {1 + excess:.7g} times what it should be; "
@@ -210,9 +216,9 @@ def _cause(specimen: Specimen, own: Array) -> str:
 def _total_energy(probes: Probes, specimen: Specimen) -> Check:
     chart, (values, u) = specimen.mapping, constant(probes)
     left, right, bottom, top = chart.box
-    area = (right - left) * (top - bottom) * chart.plane.scale**2
+    size = (right - left) * (top - bottom) / 4 * (2 * chart.plane.scale) ** specimen.dimension
     mass = mass_at(specimen.medium.build(), specimen.centre)
-    factor = probes.inner(u, u) / (area * values @ mass @ values)
+    factor = probes.inner(u, u) / (size * values @ mass @ values)
     return Check(probes.name, "the energy of a constant", abs(factor - 1), EXACT)._require(
         lambda: (
             f"on this grid made straight, inner(u, u) is {factor:.9g} times ∫ uᵀM u; "

@@ -1,5 +1,6 @@
 """Each optional capability, against the required members."""
 
+import math
 from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias
 
@@ -11,6 +12,7 @@ from glueframe._core.checks.result import Check
 from glueframe._core.contract import capabilities as optional
 from glueframe._core.contract.arrays import Array
 from glueframe._core.errors import CompatibilityError
+from glueframe._matrices.sites import spacings
 from glueframe._operator.adapter import Adapter
 from glueframe.testing._alone import basics_first, constant, examined
 from glueframe.testing._cases import Specimen
@@ -118,10 +120,15 @@ def _local(subdomain: Any, probes: Probes, specimen: Specimen) -> _Misses:
     yield rule, probes.norm(miss) / (frequency(probes, specimen.upwind) * probes.norm(u))
 
 
+def _inside(specimen: Specimen, count: int) -> Array:
+    own = np.random.default_rng(0).uniform(-0.8, 0.8, (specimen.dimension, count))
+    return np.array(specimen.mapping(*own))
+
+
 def _pointwise(subdomain: Any, probes: Probes, specimen: Specimen) -> _Misses:
     chart, (values, steady) = specimen.mapping, constant(probes)
-    inside = np.array(chart(*np.random.default_rng(0).uniform(-0.8, 0.8, (2, 6))))
-    outside = np.array(chart(np.array([-1.5, 1.5, 0, 0]), np.array([0, 0, -1.5, 1.5])))
+    inside = _inside(specimen, 6)
+    outside = np.array(chart(*np.kron(np.eye(specimen.dimension), [-1.5, 1.5])))
     yield "contains must hold points inside", not subdomain.contains(inside).all()
     yield "contains must not hold points outside", subdomain.contains(outside).any()
     for key, face in subdomain.faces.items():
@@ -139,7 +146,7 @@ def _pointwise(subdomain: Any, probes: Probes, specimen: Specimen) -> _Misses:
 
 
 def _batched(subdomain: Any, probes: Probes, specimen: Specimen) -> _Misses:
-    points = np.array(specimen.mapping(*np.random.default_rng(0).uniform(-0.8, 0.8, (2, 3))))
+    points = _inside(specimen, 3)
     loads, masses = Adapter.of(probes.name, subdomain).deltas(points)
     for point, found, mass in zip(points.T, np.hsplit(loads.toarray(), 3), masses, strict=True):
         load, wanted = subdomain.delta(point)
@@ -176,10 +183,13 @@ def _cautious(subdomain: Any, probes: Probes, specimen: Specimen) -> _Misses:
 
 def _multiplying(subdomain: Any, probes: Probes, specimen: Specimen) -> _Misses:
     u, v, local = probes.state(0), probes.state(1), specimen.mapping.plane.local
-    twice = subdomain.multiplication(lambda x, y: np.full(np.shape(x), 2.0))
+    twice = subdomain.multiplication(lambda x, *_: np.full(np.shape(x), 2.0))
     yield "multiplication by 2 must double a state", _apart(twice @ u, 2 * u, probes.norm)
-    yield "multiplication by 0 must hold no entry", subdomain.multiplication(lambda x, y: 0 * x).nnz
-    ramp = subdomain.multiplication(lambda x, y: np.maximum(local(x, y)[0], 0))
+    yield (
+        "multiplication by 0 must hold no entry",
+        subdomain.multiplication(lambda x, *_: 0 * x).nnz,
+    )
+    ramp = subdomain.multiplication(lambda *points: np.maximum(local(*points)[0], 0))
     miss = probes.inner(u, ramp @ v) - probes.inner(ramp @ u, v)
     yield "multiplication must be symmetric in inner", abs(miss) / probes.norm(u) / probes.norm(v)
     yield "multiplication by fn ≥ 0 must be semi-definite", probes.inner(u, ramp @ u) < 0
@@ -188,7 +198,7 @@ def _multiplying(subdomain: Any, probes: Probes, specimen: Specimen) -> _Misses:
 def _resolved(subdomain: Any, probes: Probes, specimen: Specimen) -> _Misses:
     face = subdomain.faces["west"]
     speed = travelling(specimen.medium.build(), face.normals[:, 0], face.nodes[:, 0])[0].min()
-    crossing, found = face.weights.mean() / speed, subdomain.slowness()
+    crossing, found = spacings(face).mean() / speed, subdomain.slowness()
     rule = f"slowness is {found:.3g}, but the slowest wave takes {crossing:.3g} between face nodes"
     yield rule, not 0.1 < found / crossing < 10
 
@@ -196,12 +206,15 @@ def _resolved(subdomain: Any, probes: Probes, specimen: Specimen) -> _Misses:
 def _drawable(subdomain: Any, probes: Probes, specimen: Specimen) -> _Misses:
     cells, (values, steady) = subdomain.output_cells(), constant(probes)
     side = cells.degree + 1
-    count = side**2 if cells.shape == "quadrilateral" else side * (side + 1) // 2
+    # The nodes of a row, a layer and a whole cell, which are also where the later axes start.
+    box = cells.shape in ("quadrilateral", "hexahedron")
+    *starts, count = (
+        side**k if box else math.comb(cells.degree + k, k) for k in range(specimen.dimension + 1)
+    )
     indices = cells.connectivity
     yield f"each cell must have {count} nodes", indices.shape[1:] != (count,)
     yield "cells must index points", not 0 <= indices.min() <= indices.max() < len(cells.points.T)
-    z = (cells.points[0] + 1j * cells.points[1])[indices]
-    turning = ((z[:, 1] - z[:, 0]).conj() * (z[:, side] - z[:, 0])).imag
+    turning = np.linalg.det(cells.points.T[indices[:, starts]] - cells.points.T[indices[:, :1]])
     yield "cells must be right-handed, with i running fastest", not (turning > 0).all()
     wanted = np.repeat(values[:, None], cells.points.shape[1], axis=1)
     rule = "output_values must give constant fields back, shaped (fields, points)"

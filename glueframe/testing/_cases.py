@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
 from typing import Any, Self
 
@@ -20,7 +20,8 @@ from glueframe._core.registry import Discretization, Equations
 from glueframe._coupler import Coupler
 from glueframe._physics.members import as_physics
 from glueframe._system import System
-from glueframe.testing._chart import SIDES, Chart, Plane, brief
+from glueframe.testing._chart import Chart, Plane, brief, sides
+from glueframe.testing._waves import ports_at
 
 
 @attrs.frozen(repr=False)
@@ -33,9 +34,10 @@ class Ripple:
 
     __repr__ = brief
 
-    def __call__(self, x: Array, y: Array) -> Array:
-        x, y = self.plane.local(x, y)
-        return self.mean * np.exp(self.depth * np.sin(2 * x + self.mean) * np.cos(1.5 * y - 0.3))
+    def __call__(self, *points: Array) -> Array:
+        x, y, *z = self.plane.local(*points)
+        swing = np.sin(2 * x + self.mean) * np.cos(1.5 * y - 0.3 + sum(z))
+        return self.mean * np.exp(self.depth * swing)
 
 
 @attrs.frozen(repr=False)
@@ -97,8 +99,8 @@ def akin(name: str, physics: Mapping[str, Equations]) -> dict[str, Equations]:
 
     def meaning(other: str) -> tuple[str, bool] | None:
         try:
-            medium = DrawnMedium.typical(other, physics[other])
-            ports = medium.build().ports(np.zeros(1), np.zeros(1), np.eye(2, 1))
+            own = DrawnMedium.typical(other, physics[other]).build()
+            ports = ports_at(own, *[np.eye(len(own.coupling), 1)] * 2)
         except Exception:  # Its own trials report that.
             return None
         return ports.meaning or "in-plane motion", ports.exchanged
@@ -112,7 +114,7 @@ class Specimen:
 
     name: str
     order: Any
-    cells: tuple[int, int]
+    cells: tuple[int, ...]
     medium: DrawnMedium
     discretization: Discretization = attrs.field(repr=False)
     mapping: Chart = attrs.field(default=Chart())
@@ -125,8 +127,12 @@ class Specimen:
         return self.discretization.rates[self.order]
 
     @property
+    def dimension(self) -> int:
+        return self.discretization.dimensions[0]
+
+    @property
     def centre(self) -> Array:
-        return np.ravel(self.mapping(np.zeros(1), np.zeros(1)))
+        return np.ravel(self.mapping(*np.zeros((self.dimension, 1))))
 
     @property
     def straight(self) -> Self:
@@ -138,20 +144,21 @@ class Specimen:
 
     @property
     def square(self) -> Self:
-        """On a small plain square."""
-        cells = self.discretization.fewest_cells(self.order) + 3
-        return attrs.evolve(self, mapping=Chart(), cells=(cells, cells))
+        """On a small plain square, or cube."""
+        cells = self.discretization.fewest_cells(self.order) + (3 if self.dimension == 2 else 1)
+        return attrs.evolve(self, mapping=Chart(), cells=(cells,) * self.dimension)
 
     def with_nodes(self, *nodes: float, extra: int = 0) -> Self:
-        """With about so many nodes along a and b, or its fewest cells; and `extra` more along b."""
+        """With about so many nodes along a and along the rest, or its fewest cells; and `extra`
+        more along the rest."""
         square, fewest = self.square, self.discretization.fewest_cells(self.order)
         trial = square.shared()
-        per_cell = math.sqrt(trial.size / len(trial.fields)) / square.cells[0]
+        per_cell = (trial.size / len(trial.fields)) ** (1 / self.dimension) / square.cells[0]
         a, b = (max(fewest, math.ceil(count / per_cell)) for count in nodes)
-        return attrs.evolve(self, cells=(a, b + extra))
+        return attrs.evolve(self, cells=(a, *[b + extra] * (self.dimension - 1)))
 
     def refined(self, factor: int) -> Self:
-        return attrs.evolve(self, cells=(factor * self.cells[0], factor * self.cells[1]))
+        return attrs.evolve(self, cells=tuple(factor * each for each in self.cells))
 
     def shared(self) -> Subdomain:
         """As `build`, but the last few are kept: several trials may ask for the same."""
@@ -167,10 +174,10 @@ _built = lru_cache(32)(Specimen.build)
 
 @attrs.frozen(repr=False)
 class Layout:
-    """Subdomains that tile a bent square: one alone, or one with one or two on its right.
+    """Subdomains that tile a bent square or cube: one alone, or one with one or two on its right.
 
     Attributes:
-        boundary: the condition all round, or None for a square that is periodic both ways.
+        boundary: the condition all round, or None for one that is periodic every way.
         stepper: what to solve with, or None for the default.
         law: what stands between the left and the right, or None for a weld.
     """
@@ -202,23 +209,32 @@ class Layout:
         for name, tile in zip(names, self.tiles, strict=True):
             subdomain = tile.build()
             coupler.add(name, subdomain)
-            require_sides(name, subdomain)
+            require_sides(name, subdomain, tile.dimension)
 
-        def faces(direction: complex, *tiles: int) -> list[str]:
-            return [f"{names[k]}.{self.tiles[k].mapping.facing(direction)}" for k in tiles]
+        def faces(axis: int, end: int, *tiles: int) -> list[str]:
+            return [
+                f"{names[k]}.{self.tiles[k].mapping.facing(axis, end, dimension)}" for k in tiles
+            ]
+
+        def wrap(axis: int, low: Iterable[int], high: Iterable[int]) -> None:
+            shift = plane.period(axis, dimension)
+            coupler.connect(faces(axis, -1, *low), faces(axis, 1, *high), shift=shift)
 
         right, plane = range(1, len(self.tiles)), self.tiles[0].mapping.plane
+        dimension = self.tiles[0].dimension
         with warnings.catch_warnings():
             # These grids are coarse on purpose, and some fluxes central, which may limit accuracy.
             warnings.simplefilter("ignore", GlueframeWarning)
             if right:
-                coupler.connect(faces(1, 0), faces(-1, *right), law=self.law)
+                coupler.connect(faces(0, 1, 0), faces(0, -1, *right), law=self.law)
             if len(right) == 2:
-                coupler.connect(faces(1j, 1), faces(-1j, 2))
+                coupler.connect(faces(1, 1, 1), faces(1, -1, 2))
             if self.boundary is None:
-                coupler.connect(faces(-1, 0), faces(1, *right or [0]), shift=plane.period(1))
+                wrap(0, [0], right or [0])
                 for low, high in [(0, 0), (right[0], right[-1])] if right else [(0, 0)]:
-                    coupler.connect(faces(-1j, low), faces(1j, high), shift=plane.period(1j))
+                    wrap(1, [low], [high])
+                for k in range(len(self.tiles) if dimension == 3 else 0):
+                    wrap(2, [k], [k])
             else:
                 coupler.bound(self.boundary)
             return coupler.build()
@@ -230,9 +246,9 @@ class Layout:
         return [f"{place} {tile.name}".replace(".", "_") for place, tile in pairs]
 
 
-def require_sides(name: str, subdomain: Subdomain) -> None:
-    if set(subdomain.faces) != set(SIDES):
+def require_sides(name: str, subdomain: Subdomain, dimension: int) -> None:
+    if set(subdomain.faces) != set(wanted := sides(dimension)):
         raise CompatibilityError(
-            f"{name}: a specimen must have the faces {', '.join(SIDES)}, "
+            f"{name}: a specimen must have the faces {', '.join(wanted)}, "
             f"not {', '.join(subdomain.faces)}"
         )

@@ -10,6 +10,7 @@ import numpy as np
 from glueframe._core.checks.probes import TOLERANCE, Probes
 from glueframe._core.checks.result import Check
 from glueframe._core.contract.arrays import Array
+from glueframe._core.contract.surface import projections_of
 from glueframe._core.errors import GlueframeError
 from glueframe._matrices.spectra import growths
 from glueframe._operator.stages import Stages
@@ -25,8 +26,9 @@ from glueframe.testing._waves import decay, mass_at, plane_waves, travelling
 #: Eigenvalues are taken of systems up to this size, at which they cost a tenth of a second.
 _DENSE = 450
 #: Nodes per wavelength on the coarsest grid of a convergence study, and how grids grow from it.
-_NODES = 24
-_REFINEMENTS = (1, 2, 3, 4)
+#: Both are by the dimension.
+_NODES = {2: 24, 3: 14}
+_REFINEMENTS = {2: (1, 2, 3, 4), 3: (1, 2, 3)}
 _ROUNDING = 2e-11
 BENT = Plane(bend=(0.06, 0.04))
 #: dt times the spectral radius. Twelve terms of the exponential are stable up to 3.38.
@@ -86,9 +88,9 @@ def _run(subject: str, system: System, stepper: Any, u: Array) -> Check:
 def convergence(layout: Layout) -> list[Check]:
     """Plane waves of every kind cross a bent periodic square, at the lower of the claimed rates."""
     claimed, terms = min(tile.rate for tile in layout.tiles), own_terms(layout)
-    steady = _steady(layout, terms)
+    steady, factors = _steady(layout, terms), _REFINEMENTS[layout.tiles[0].dimension]
     found = Refinement.until_reached(
-        lambda factor: wave_error(layout.refined(factor), terms), _REFINEMENTS, claimed, _ROUNDING
+        lambda factor: wave_error(layout.refined(factor), terms), factors, claimed, _ROUNDING
     )
     if _has_basis(layout) and not (found.reached or found.stalls):
         # A glue space claims no rate, so one of low order is sound. Its user should know, though.
@@ -114,7 +116,8 @@ def _slow(layout: Layout, found: Refinement) -> str:
     if found.stalls:
         return "They stall, so it solves another equation: check the metric, and the waves' speed"
     for tile in layout.tiles:
-        degree = min(face.projection.degree for face in tile.shared().faces.values())
+        faces = tile.shared().faces.values()
+        degree = min((p.degree for face in faces for p in projections_of(face)), default=math.inf)
         if found.rate < degree + 2.5 and degree + 2 < found.claimed:
             return (
                 f"The faces of {tile.name} have a projection of degree {degree}, which allows the "
@@ -126,8 +129,9 @@ def _slow(layout: Layout, found: Refinement) -> str:
     )
 
 
-def side_by_side(left: Specimen, right: Specimen, nodes: int = _NODES) -> Layout:
+def side_by_side(left: Specimen, right: Specimen, nodes: int = 0) -> Layout:
     """The coarsest layout of a convergence study: grids that match in no way."""
+    nodes = nodes or _NODES[left.dimension]
     charts = Chart(BENT, (-1.0, 0.0, -1.0, 1.0)), Chart(BENT, (0.0, 1.0, -1.0, 1.0), (0.0, 0.1))
     tiles = (
         attrs.evolve(tile.with_nodes(nodes / 2, nodes, extra=extra), mapping=chart)
@@ -171,10 +175,11 @@ def _steady(layout: Layout, terms: list[Array]) -> Check:
         attrs.evolve(layout, tiles=tuple(tiles)).build(),
         layout.tiles[0].medium.build(),
     )
-    levels = np.diag(mass_at(physics, np.zeros(2))) ** -0.5
+    origin = np.zeros(len(physics.coupling))
+    levels = np.diag(mass_at(physics, origin)) ** -0.5
     u, wanted = (
-        system.state(lambda x, y, values=values: dict(zip(physics.fields, values, strict=True)))
-        for values in (levels, decay(physics, np.zeros(2)) @ levels)
+        system.state(lambda *_, values=values: dict(zip(physics.fields, values, strict=True)))
+        for values in (levels, decay(physics, origin) @ levels)
     )
     rate, rough = _rate(system, terms), _noise(system, 0)
     miss = system.energy(rate(u) - wanted) / system.energy(u)
@@ -195,9 +200,9 @@ def _steady(layout: Layout, terms: list[Array]) -> Check:
 def wave_error(layout: Layout, terms: list[Array]) -> float:
     """Relative, in the energy norm, after a third of the shortest period."""
     system, physics = layout.build(), layout.tiles[0].medium.build()
-    wavenumber, rate = np.array([np.pi, np.pi]), _rate(system, terms)
+    wavenumber, rate = np.full(len(physics.coupling), np.pi), _rate(system, terms)
     exact = plane_waves(physics, wavenumber)
-    until = 2 / travelling(physics, wavenumber, np.zeros(2))[0].max()
+    until = 2 / travelling(physics, wavenumber, 0 * wavenumber)[0].max()
     radius = max(growths(rate, system.inner, _noise(system, 0), 15)[-4:])
     steps, u = math.ceil(until * radius / _REACH), system.state(exact(0.0))
     # Twelve terms of exp(dt·A), as a stepper of order four would hide any higher order in space.

@@ -39,7 +39,7 @@ def own_term(specimen: Specimen) -> Array:
     if lossy(specimen):
         return np.zeros((len(scales),) * 2)
     states = [
-        probes.subdomain.sample(lambda x, y, f=field, s=scale: {f: np.full(np.shape(x), s)})
+        probes.subdomain.sample(lambda x, *_, f=field, s=scale: {f: np.full(np.shape(x), s)})
         for field, scale in probes.scales.items()
     ]
     rates = [probes.volume(u, specimen.upwind) for u in states]

@@ -47,6 +47,7 @@ class TrialPlan:
     physics: Mapping[str, Equations]
     orders: Any
     thorough: bool
+    dimension: int
 
     def of(self, kind: str, name: str, part: Any) -> Planned:
         if kind == "discretization":
@@ -134,7 +135,9 @@ class TrialPlan:
                 yield attrs.evolve(trial, name=f"{name}: {trial.name}")
 
     def _of_law(self, name: str, law: Law) -> Planned:
-        yield Trial(f"{name}: branches", law_contract, lambda: law)
+        yield Trial(
+            f"{name}: branches", partial(law_contract, dimension=self.dimension), lambda: law
+        )
         methods = list(self._methods())
         for left, right in zip(methods, [*methods[1:], methods[0]], strict=True):
             if both := _carried(self.physics, *left.values(), *right.values()):
@@ -175,10 +178,10 @@ class TrialPlan:
             yield Trial(f"{title}: materials that vary", materials, case)
         if members & {"evaluation", "output_values", "multiplication"}:
             yield Trial(f"{title}: point values", places, case)
-        if deep and "quadratures" in members and varying:
+        if deep and "quadratures" in members and varying and self.dimension == 2:
             yield Trial(f"{title}: gradients", gradients, case)
         if deep and "split" in members:
-            yield Trial(f"{title}: splitting", parts, lambda: case().refined(3))
+            yield Trial(f"{title}: splitting", parts, lambda: case().refined(5 - self.dimension))
 
     def _coupled(
         self,
@@ -242,7 +245,7 @@ def _varied(
     sized = (
         plain.with_nodes(nodes, nodes, extra=1)
         if nodes
-        else attrs.evolve(plain, cells=(cells, cells))
+        else attrs.evolve(plain, cells=(cells,) * plain.dimension)
     )
     medium = DrawnMedium.rippled(plain.medium.name, plain.medium.equations, chart.plane)
     return accepted([attrs.evolve(sized, medium=medium, mapping=chart)])[0]

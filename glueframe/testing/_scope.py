@@ -1,8 +1,11 @@
 """From what a caller names to the parts of plugins that it means."""
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache, partial
+from inspect import signature
 from typing import Any, TypeVar
 
+import attrs
 import numpy as np
 
 from glueframe._core.errors import GlueframeError
@@ -39,6 +42,41 @@ def named(choice: Any, wrapper: type[Testable], registry: Registry) -> dict[str,
     if not found:
         raise GlueframeError(f"there is no gf.{wrapper.__name__} to test with; install or name one")
     return found
+
+
+def of_dimension(parts: Mapping[str, Testable], dimension: int | None) -> dict[str, Testable]:
+    """Those that work in a dimension, as they are in that. By default it is the first one's."""
+    dimension = dimension or own_dimension(next(iter(parts.values()), None))
+    found = {name: own for name, each in parts.items() if (own := works_in(each, dimension))}
+    if parts and not found:
+        raise GlueframeError(
+            f"{', '.join(parts)} cannot be tried in {dimension} dimensions. A gf.Discretization "
+            "names its own as dimensions=, and the specimen of a gf.Equations may take dimension="
+        )
+    return found
+
+
+def own_dimension(part: Any) -> int:
+    """That in which a part is tried, unless another is asked for."""
+    if isinstance(part, Discretization):
+        return part.dimensions[0]
+    try:
+        return 3 if len(part.specimen(lambda low, high: (low * high) ** 0.5).coupling) == 3 else 2
+    except Exception:  # It is no physics, or its own trials report the fault.
+        return 2
+
+
+@lru_cache(64)
+def works_in(part: Any, dimension: int) -> Any:
+    """The part as it is there, or False. It is the same at each call, as caches go by it."""
+    if own_dimension(part) == dimension:
+        return part
+    if isinstance(part, Discretization):
+        return dimension in part.dimensions and attrs.evolve(part, dimensions=(dimension,))
+    specimen = partial(part.specimen, dimension=dimension)
+    return "dimension" in signature(part.specimen).parameters and attrs.evolve(
+        part, specimen=specimen
+    )
 
 
 def subjects(subject: Any, registry: Registry) -> list[Subject]:

@@ -10,7 +10,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from glueframe._core.arguments import as_number
+from glueframe._core.arguments import as_dimension, as_number
 from glueframe._core.contract.arrays import Array
 from glueframe._core.contract.projection import GlueSpace
 from glueframe._core.coupling.conditions import Condition
@@ -22,13 +22,13 @@ from glueframe.testing._chart import Chart, Plane
 from glueframe.testing._coupled import BENT, own_terms, side_by_side, wave_error
 from glueframe.testing._declined import accepted, carries
 from glueframe.testing._rates import rate_between
-from glueframe.testing._scope import matching, named, orders_of
+from glueframe.testing._scope import matching, named, of_dimension, orders_of, own_dimension
 
 #: (x, y, t) ↦ the fields by name.
-Solution = Callable[[Array, Array, float], Mapping[str, Array]]
+Solution = Callable[..., Mapping[str, Array]]
 #: Across the square, on the coarsest grid.
 _NODES = 16
-_SOMEWHERE = np.random.default_rng(0).uniform(-1, 1, (2, 200))
+_SOMEWHERE = np.random.default_rng(0).uniform(-1, 1, (3, 200))
 
 
 @attrs.frozen(repr=False)
@@ -96,6 +96,7 @@ def convergence_study(
     upwind: float = 1.0,
     glue: GlueSpace | str = "polyglue",
     registry: Registry | None = None,
+    dimension: int | None = None,
 ) -> Study:
     """Errors and rates on the square [−1, 1]²: of a method alone, and beside each partner.
 
@@ -111,16 +112,22 @@ def convergence_study(
         exact: a solution of your own, (x, y, t) ↦ the fields by name. It needs `until`.
         until: the time at which it is compared.
         boundary: its condition on the sides of the square. Without one it must have the period 2.
+        dimension: by default, the method's own. In three the square is a cube.
     """
     registry = plugins() if registry is None else registry
-    factors, medium = _as_refinements(refinements), _medium(physics, registry)
+    methods = named([method], Discretization, registry)
+    dimension = own_dimension(*methods.values()) if dimension is None else as_dimension(dimension)
+    factors, medium = _as_refinements(refinements), _medium(physics, registry, dimension)
     if (exact is None) != (until is None) or (boundary is not None and exact is None):
         raise GlueframeError("give exact and until together, and boundary only with them")
-    if exact is None and np.ptp(medium.build().material(*_SOMEWHERE).mass, axis=2).any():
+    if (
+        exact is None
+        and np.ptp(medium.build().material(*_SOMEWHERE[:dimension]).mass, axis=2).any()
+    ):
         raise GlueframeError("plane waves need a uniform material; give exact and until")
     others = {} if partners in ([], ()) else named(partners, Discretization, registry)
-    layouts: dict[str, Layout] = {}
-    for name, own in named([method], Discretization, registry).items():
+    others, layouts = of_dimension(others, dimension), dict[str, Layout]()
+    for name, own in of_dimension(methods, dimension).items():
         for each, other in {**others, name: own}.items():
             if not carries(other, medium.name, medium.equations):
                 raise GlueframeError(f"{each} declines the physics {medium.name}; leave it out")
@@ -150,11 +157,13 @@ def _as_refinements(given: Any) -> tuple[int, ...]:
     return tuple(map(int, factors))
 
 
-def _medium(physics: Any, registry: Registry) -> DrawnMedium:
+def _medium(physics: Any, registry: Registry, dimension: int) -> DrawnMedium:
     if hasattr(physics, "material") and not isinstance(physics, type):
         kind = type(physics)
-        return DrawnMedium.typical(kind.__name__, Equations(kind, lambda draw: physics))
-    return DrawnMedium.typical(*named([physics], Equations, registry).popitem())
+        found = {kind.__name__: Equations(kind, lambda draw: physics)}
+    else:
+        found = named([physics], Equations, registry)
+    return DrawnMedium.typical(*of_dimension(found, dimension).popitem())
 
 
 def _layouts(own: Specimen, partners: Mapping[str, Discretization]) -> dict[str, Layout]:
@@ -171,7 +180,7 @@ def _layouts(own: Specimen, partners: Mapping[str, Discretization]) -> dict[str,
 def _error(layout: Layout, exact: Solution, until: Any) -> float:
     """With half the stable step of order 8, so that the error is that in space."""
     system, stepper, until = layout.build(), RungeKutta(8), as_number("until", until, above=0)
-    start, wanted = (system.state(lambda x, y, t=t: exact(x, y, t)) for t in (0.0, until))
+    start, wanted = (system.state(lambda *at, t=t: exact(*at, t)) for t in (0.0, until))
     if not (energy := system.energy(wanted)):
         raise GlueframeError(f"exact is zero at t = {until:g}, so no error is relative to it")
     with warnings.catch_warnings():

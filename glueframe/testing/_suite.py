@@ -6,10 +6,11 @@ from typing import Any
 
 import attrs
 
+from glueframe._core.arguments import as_dimension
 from glueframe._core.errors import GlueframeError
 from glueframe._core.registry import Discretization, Equations, Registry, plugins
 from glueframe.testing._plan import TrialPlan
-from glueframe.testing._scope import named, subjects
+from glueframe.testing._scope import named, of_dimension, own_dimension, subjects, works_in
 from glueframe.testing._trial import Report, Trial, TrialError
 
 
@@ -23,6 +24,7 @@ def trials(
     physics: Any = None,
     thorough: bool = False,
     registry: Registry | None = None,
+    dimension: int | None = None,
 ) -> list[Trial]:
     """The trials of a subject, not yet run.
 
@@ -40,8 +42,10 @@ def trials(
         physics: the physics to carry, likewise.
         thorough: try every order with every physics and partner.
         registry: where names and defaults come from, in place of `gf.plugins()`.
+        dimension: 2 or 3; by default, the subject's own.
     """
-    return planned(subject, examples, seed, orders, partners, physics, thorough, registry)[0]
+    options = examples, seed, orders, partners, physics, thorough, registry, dimension
+    return planned(subject, *options)[0]
 
 
 def planned(
@@ -53,19 +57,24 @@ def planned(
     physics: Any = None,
     thorough: bool = False,
     registry: Registry | None = None,
+    dimension: int | None = None,
 ) -> tuple[list[Trial], list[str]]:
     """As `trials`, and what none of them tries."""
     if not isinstance(examples, Integral) or examples < 1:
         raise GlueframeError(f"examples must be a positive whole number, not {examples!r}")
     registry = plugins() if registry is None else registry
-    parts = subjects(subject, registry)
-    plan = TrialPlan(
-        {} if partners in ([], ()) else named(partners, Discretization, registry),
-        named(physics, Equations, registry),
-        orders,
-        thorough,
-    )
-    found = [each for part in parts for each in plan.of(*part)]
+    parts, found = subjects(subject, registry), list[Trial | str]()
+    methods = {} if partners in ([], ()) else named(partners, Discretization, registry)
+    media = named(physics, Equations, registry)
+    for kind, name, part in parts:
+        space = own_dimension(part) if dimension is None else as_dimension(dimension)
+        if isinstance(part, Discretization | Equations):
+            if len(parts) > 1 and not works_in(part, space):
+                found.append(f"{name}, which does not work in {space} dimensions")
+                continue
+            part = of_dimension({name: part}, space)[name]  # type: ignore[type-var]
+        others = of_dimension(methods, space), of_dimension(media, space)
+        found += TrialPlan(*others, orders, thorough, space).of(kind, name, part)
     chosen = (each for each in found if isinstance(each, Trial))
     return (
         [attrs.evolve(trial, examples=int(examples), seed=seed) for trial in chosen],

@@ -6,12 +6,12 @@ import numpy as np
 from scipy.linalg import eigh, expm
 
 from glueframe._core.contract.arrays import Array, FieldFunction
-from glueframe._core.contract.physics import Physics
+from glueframe._core.contract.physics import Physics, Ports, with_z
 from glueframe._physics.members import loss_at
 
 
 def symbols(physics: Physics) -> Array:
-    """A_i = [[0, B_iᵀ], [B_i, 0]], shaped (2, fields, fields)."""
+    """A_i = [[0, B_iᵀ], [B_i, 0]], shaped (dimension, fields, fields)."""
     coupling = np.asarray(physics.coupling, float)
     lower = np.pad(coupling, ((0, 0), (coupling.shape[2], 0), (0, coupling.shape[1])))
     return lower + lower.mT
@@ -19,12 +19,16 @@ def symbols(physics: Physics) -> Array:
 
 def mass_at(physics: Physics, point: Array) -> Array:
     """M at one point."""
-    return physics.material(*np.reshape(point, (2, 1))).mass[:, :, 0]
+    return physics.material(*np.reshape(point, (-1, 1))).mass[:, :, 0]
+
+
+def ports_at(physics: Physics, points: Array, normals: Array) -> Ports:
+    return physics.ports(points[0], points[1], normals, **with_z(points))
 
 
 def decay(physics: Physics, point: Array) -> Array:
     """−M⁻¹C at one point."""
-    mass, loss = mass_at(physics, point), loss_at(physics, *np.reshape(point, (2, 1)))
+    mass, loss = mass_at(physics, point), loss_at(physics, *np.reshape(point, (-1, 1)))
     return 0 * mass if loss is None else -np.linalg.solve(mass, loss.matrix[:, :, 0])
 
 
@@ -41,7 +45,7 @@ def travelling(physics: Physics, wavenumber: Array, point: Array) -> tuple[Array
 
 def plane_waves(physics: Physics, wavenumber: Array) -> Callable[[float], FieldFunction]:
     """t ↦ one wave of each kind along k, in a uniform material."""
-    origin = np.zeros(2)
+    origin = 0 * wavenumber
     mass, modes = mass_at(physics, origin), travelling(physics, wavenumber, origin)[1]
     symbol, units = np.tensordot(wavenumber, symbols(physics), axes=1), np.diag(mass) ** -0.5
     generator = (
@@ -52,8 +56,8 @@ def plane_waves(physics: Physics, wavenumber: Array) -> Callable[[float], FieldF
     def at(t: float) -> FieldFunction:
         amplitudes = units * (expm(t * generator) @ start)
 
-        def fields(x: Array, y: Array) -> dict[str, Array]:
-            phase = np.exp(1j * (wavenumber[0] * x + wavenumber[1] * y))
+        def fields(*points: Array) -> dict[str, Array]:
+            phase = np.exp(1j * np.tensordot(wavenumber, points, axes=1))
             return {f: (a * phase).real for f, a in zip(physics.fields, amplitudes, strict=True)}
 
         return fields

@@ -20,7 +20,7 @@ from glueframe._system import System
 from glueframe.testing._cases import DrawnMedium, Layout, Ripple, Specimen, akin
 from glueframe.testing._chart import Chart, Plane
 from glueframe.testing._declined import accepted
-from glueframe.testing._scope import named
+from glueframe.testing._scope import named, of_dimension, own_dimension
 
 __all__ = [
     "layouts",
@@ -48,8 +48,9 @@ def steppers() -> st.SearchStrategy[Any]:
     return st.sampled_from([None, Leapfrog(), RungeKutta(6), RungeKutta(8)])
 
 
-def mappings() -> st.SearchStrategy[Callable[[Array, Array], tuple[Array, Array]]]:
-    """Smooth one-to-one mappings of [−1, 1]², of either handedness, at scales from 1e-6 to 1e6."""
+def mappings() -> st.SearchStrategy[Callable[..., tuple[Array, ...]]]:
+    """Smooth one-to-one mappings of [−1, 1]² or [−1, 1]³, of either handedness, at scales from 1e-6
+    to 1e6."""
     return _planes().flatmap(_charts)
 
 
@@ -76,9 +77,14 @@ def meshes(draw: _Draw) -> dict[str, Any]:
     }
 
 
-def materials(physics: _Physics = None) -> st.SearchStrategy[Physics]:
+def materials(
+    physics: _Physics = None, *, dimension: int | None = None
+) -> st.SearchStrategy[Physics]:
     """Instances of some physics, by default any installed: uniform, or varying on a scale of 1."""
-    return _media(named(physics, Equations, plugins()), Plane()).map(DrawnMedium.build)
+    equations = of_dimension(
+        named(physics, Equations, plugins()), dimension or (None if physics else 2)
+    )
+    return _media(equations, Plane()).map(DrawnMedium.build)
 
 
 def states(owner: Subdomain | System) -> st.SearchStrategy[Array]:
@@ -89,14 +95,19 @@ def states(owner: Subdomain | System) -> st.SearchStrategy[Array]:
 
 
 @st.composite
-def specimens(draw: _Draw, discretizations: _Methods = None, physics: _Physics = None) -> Specimen:
+def specimens(
+    draw: _Draw,
+    discretizations: _Methods = None,
+    physics: _Physics = None,
+    *,
+    dimension: int | None = None,
+) -> Specimen:
     """Descriptions of one subdomain, which `.build()` makes.
 
     Each argument is a name, a `gf.Discretization` or `gf.Equations`, or several; by default, all
-    that are installed.
+    that are installed. The dimension is that of the first discretization named, unless given.
     """
-    methods = named(discretizations, Discretization, plugins())
-    equations = named(physics, Equations, plugins())
+    methods, equations = _choices(discretizations, physics, dimension)
     (specimen,) = accepted([draw(_specimens(methods, equations, draw(mappings())))])
     return attrs.evolve(specimen, upwind=draw(upwinds()))
 
@@ -108,6 +119,7 @@ def layouts(
     physics: _Physics = None,
     *,
     partners: _Methods = None,
+    dimension: int | None = None,
 ) -> Layout:
     """Descriptions of two or three subdomains on grids that do not match; `.build()` couples them.
 
@@ -115,9 +127,9 @@ def layouts(
     those that can be joined. The whole is walled or periodic.
     If `partners` are given, the second subdomain is one of them.
     """
-    methods = named(discretizations, Discretization, plugins())
-    others = methods if partners is None else named(partners, Discretization, plugins())
-    equations, plane = named(physics, Equations, plugins()), draw(_planes())
+    (methods, equations), plane = _choices(discretizations, physics, dimension), draw(_planes())
+    space = own_dimension(next(iter(methods.values())))
+    others = methods if partners is None else _choices(partners, equations, space)[0]
     equations = akin(draw(st.sampled_from(list(equations))), equations)
     x, y = draw(st.sampled_from([0.0, -0.17, 0.13])), draw(st.sampled_from([None, 0.0, 0.11]))
     boxes = [(x, 1.0, -1.0, 1.0)] if y is None else [(x, 1.0, -1.0, y), (x, 1.0, y, 1.0)]
@@ -129,6 +141,16 @@ def layouts(
     )
     boundary = draw(st.sampled_from([Free(), None, Rigid(), Absorbing()]))
     return Layout(tiles, draw(upwinds()), boundary, stepper=draw(steppers()))
+
+
+def _choices(
+    discretizations: _Methods, physics: _Physics, dimension: int | None
+) -> tuple[dict[str, Discretization], dict[str, Equations]]:
+    methods = named(discretizations, Discretization, plugins())
+    dimension = dimension or (own_dimension(next(iter(methods.values()))) if discretizations else 2)
+    return of_dimension(methods, dimension), of_dimension(
+        named(physics, Equations, plugins()), dimension
+    )
 
 
 def _seeds() -> st.SearchStrategy[int]:
@@ -181,6 +203,9 @@ def _specimens(
     name = draw(st.sampled_from(list(methods)))
     order = draw(st.sampled_from(list(methods[name].rates)))
     fewest = methods[name].fewest_cells(order)
-    counts = st.integers(fewest, fewest + max(2, fewest // 2))
+    dimension = own_dimension(methods[name])
+    counts = st.integers(fewest, fewest + (max(2, fewest // 2) if dimension == 2 else 1))
     medium = draw(_media(equations, chart.plane))
-    return Specimen(name, order, draw(st.tuples(counts, counts)), medium, methods[name], chart)
+    return Specimen(
+        name, order, draw(st.tuples(*[counts] * dimension)), medium, methods[name], chart
+    )

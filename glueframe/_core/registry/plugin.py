@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import attrs
 
-from glueframe._core.contract.physics import Parameter, Physics
+from glueframe._core.contract.physics import Physics
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.errors import GlueframeError
 
@@ -32,6 +32,12 @@ def _rates(rates: Mapping[Any, float]) -> Mapping[Any, float]:
     return MappingProxyType(dict(rates))
 
 
+def _dimensions(given: Any) -> tuple[int, ...]:
+    if not isinstance(given, tuple | list) or tuple(given) not in ((2,), (3,), (2, 3), (3, 2)):
+        raise GlueframeError(f"dimensions must be (2,), (3,) or (2, 3), not {given!r}")
+    return tuple(given)
+
+
 @attrs.frozen(eq=False)
 class Discretization:
     """A constructor of subdomains, with what `glueframe.testing` needs in order to try it.
@@ -44,11 +50,13 @@ class Discretization:
             `cells` intervals along a and along b, and faces `west` (a = −1), `east`, `south`
             (b = −1) and `north`. The constructor itself, unless given.
         fewest_cells: order ↦ the fewest intervals each way that the specimen takes.
+        dimensions: those in which it works; the first is tried unless another is asked for. In
+            three, mapping and cells have a third entry, c, with the faces `bottom` and `top`.
     """
 
     constructor: Constructor = attrs.field(validator=_callable)
     rates: Mapping[Any, float] = attrs.field(converter=_rates)
-    specimen: Callable[[Any, tuple[int, int], Any, Physics], Subdomain] = attrs.field(
+    specimen: Callable[[Any, Any, Any, Physics], Subdomain] = attrs.field(
         default=attrs.Factory(lambda self: self.constructor, takes_self=True),
         validator=_callable,
         kw_only=True,
@@ -56,6 +64,7 @@ class Discretization:
     fewest_cells: Callable[[Any], int] = attrs.field(
         default=lambda order: 1, validator=_callable, kw_only=True
     )
+    dimensions: tuple[int, ...] = attrs.field(default=(2,), converter=_dimensions, kw_only=True)
 
     def __call__(self, /, *args: Any, **kwargs: Any) -> Any:
         return self.constructor(*args, **kwargs)
@@ -69,13 +78,12 @@ class Equations:
         constructor: what `gf.create` calls.
         specimen: draw ↦ a physics. Each `draw(low, high)`, with 0 < low ≤ high, gives a parameter
             that stays within those bounds: a number, or a smooth function of (x, y). Choose
-            bounds within which every combination is a valid material.
+            bounds within which every combination is a valid material. One that takes the
+            keyword `dimension` is tried in three too.
     """
 
     constructor: Constructor = attrs.field(validator=_callable)
-    specimen: Callable[[Callable[[float, float], Parameter]], Physics] = attrs.field(
-        validator=_callable
-    )
+    specimen: Callable[..., Physics] = attrs.field(validator=_callable)
 
     def __call__(self, /, *args: Any, **kwargs: Any) -> Any:
         return self.constructor(*args, **kwargs)
