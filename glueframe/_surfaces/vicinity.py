@@ -1,11 +1,13 @@
 """Which surfaces may lie on each other, told from a few numbers for each."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import compress
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from glueframe._core.contract.arrays import Array, Indices
+from glueframe._core.coupling.outline import FaceName
 from glueframe._core.coupling.surfaces import SurfaceOutline
 from glueframe._core.matching.sheet import Sheet
 from glueframe._core.matching.tree import overlapping
@@ -31,8 +33,9 @@ class Vicinity:
         self, first: Sequence[Offer], second: Sequence[Offer] | None, shift: Array
     ) -> list[tuple[Offer, Offer]]:
         """One of the `first`, moved by `shift`, and one of the `second`, or else of the first."""
-        found = candidates(extents(first), second if second is None else extents(second), shift)
-        return [(first[i], (second or first)[j]) for i, j in zip(*found, strict=True)]
+        offers = {each.outline.name: each for each in (*first, *(second or ()))}
+        found = candidates(extents(first), None if second is None else extents(second), shift)
+        return [(offers[a], offers[b]) for a, b in found]
 
     def owns(self, face: str) -> bool:
         return True
@@ -45,7 +48,7 @@ class Vicinity:
         return any(self.everywhere(what, [bool(holds)]))
 
 
-def extents(offers: Sequence[Offer]) -> Array:
+def extents(offers: Sequence[Offer]) -> dict[FaceName, Array]:
     """For each, boxes round it with room to bulge, round its points, and round its normals."""
     found = np.empty((len(offers), 3, 2, 3))
     for boxes, (outline, _) in zip(found, offers, strict=True):
@@ -57,25 +60,32 @@ def extents(offers: Sequence[Offer]) -> Array:
         else:
             points = np.hstack([face.nodes, face.geometry.reshape(3, -1)])  # type: ignore[union-attr]
         boxes[:] = outline.box, *([m.min(axis=1), m.max(axis=1)] for m in (points, face.normals))
-    return found
+    return {each.outline.name: boxes for each, boxes in zip(offers, found, strict=True)}
 
 
-def candidates(first: Array, second: Array | None, shift: Array) -> tuple[Indices, Indices]:
-    """The pairs of `extents` that may be of surfaces with more than an edge in common."""
-    others = first if second is None else second
-    i, j = overlapping(first[:, 0] + shift, others[:, 0])
-    if second is None:
+def candidates(
+    near: Mapping[FaceName, Array], far: Mapping[FaceName, Array] | None, shift: Array
+) -> list[tuple[FaceName, FaceName]]:
+    """From their `extents`, the surfaces that may have more than an edge in common."""
+    sides = near, near if far is None else far
+    first, second = (np.reshape([*each.values()], (-1, 3, 2, 3)) for each in sides)
+    i, j = overlapping(first[:, 0] + shift, second[:, 0])
+    if far is None:
         i, j = i[i <= j], j[i <= j]
-    (_, a, ours), (_, b, theirs) = first[i].swapaxes(0, 1), others[j].swapaxes(0, 1)
-    parallel = np.any(
-        [(_shared(ours, each) > -_PARALLEL).all(axis=1) for each in (theirs, -theirs[:, ::-1])], 0
+    names, others = map(list, sides)
+    pairs = [(names[k], others[m]) for k, m in zip(i, j, strict=True)]
+    (_, a, ours), (_, b, theirs) = first[i].swapaxes(0, 1), second[j].swapaxes(0, 1)
+    alike, facing = (
+        (_shared(ours, each) > -_PARALLEL).all(axis=1) for each in (theirs, -theirs[:, ::-1])
     )
+    # Surfaces that face the same way are tried for an overlap, which a split cannot have made.
+    strangers = np.array([p.partition("[")[0] != q.partition("[")[0] for p, q in pairs], bool)
     steep = np.all([(n[:, 0] > _STEEP) | (n[:, 1] < -_STEEP) for n in (ours, theirs)], axis=0)
     sizes = np.minimum(np.ptp(a, axis=1), np.ptp(b, axis=1))
     parted = (_shared(a + shift, b) <= 1e-7 * sizes) & (sizes > 0)
     # Two surfaces that lie on each other have shadows that overlap.
     beside = (steep & (np.roll(parted, 1, axis=1) | np.roll(parted, 2, axis=1))).any(axis=1)
-    return i[parallel & ~beside], j[parallel & ~beside]
+    return [*compress(pairs, (facing | (alike & strangers)) & ~beside)]
 
 
 def _shared(a: Array, b: Array) -> Array:

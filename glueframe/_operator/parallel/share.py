@@ -116,10 +116,8 @@ class Share(Ledger, Vicinity):
         self, first: Sequence[Offer], second: Sequence[Offer] | None, shift: Array
     ) -> list[tuple[Offer, Offer]]:
         """Those with a face of this rank. Each rank tells its neighbours how theirs stand."""
-        near, boxes = self._listed(first)
-        far, others = (near, None) if second is None else self._listed(second)
-        pairs = [(near[i], far[j]) for i, j in zip(*candidates(boxes, others, shift), strict=True)]
-        pairs = [pair for pair in pairs if any(map(self.owns, pair))]
+        near, far = self._listed(first), None if second is None else self._listed(second)
+        pairs = [pair for pair in candidates(near, far, shift) if any(map(self.owns, pair))]
         offers = {each.outline.name: each for each in chain(first, second or ())}
         told = defaultdict[int, dict[FaceName, Any]](dict)
         for own, other in chain(pairs, (pair[::-1] for pair in pairs)):
@@ -133,11 +131,10 @@ class Share(Ledger, Vicinity):
                 offers[name] = Offer(attrs.evolve(self.outline(name), **state), cells)
         return [(offers[a], offers[b]) for a, b in pairs]
 
-    def _listed(self, offers: Sequence[Offer]) -> tuple[list[FaceName], Array]:
-        """The names and the `extents` of all ranks' offers, in the order of adding."""
-        own = zip((each.outline.name for each in offers), extents(offers), strict=True)
-        found = sorted(self.everywhere("the faces' boxes", own), key=lambda f: self._order[f[0]])
-        return [name for name, _ in found], np.reshape([each for _, each in found], (-1, 3, 2, 3))
+    def _listed(self, offers: Sequence[Offer]) -> dict[FaceName, Array]:
+        """The `extents` of all ranks' offers, in the order of adding."""
+        found = self.everywhere("the faces' boxes", extents(offers).items())
+        return dict(sorted(found, key=lambda each: self._order[each[0]]))
 
     def _owner(self, face: str) -> int | None:
         return self._owners.get(FaceName(face).subdomain)

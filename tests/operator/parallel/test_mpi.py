@@ -136,12 +136,15 @@ def assert_alike(found, alone, key):
 
 @pytest.mark.slow
 def test_in_space_a_rank_builds_only_what_it_meets(in_space, tmp_path):
-    for found in results(3, tmp_path, "both", "space_case.py"):
+    everyone = results(3, tmp_path, "both", "space_case.py")
+    for found in everyone:
         assert_alike(found, in_space, "leapfrog")
         assert_alike(found, in_space, "runge-kutta")
         assert found["summary"].split("interfaces")[1] == in_space["summary"].split("interfaces")[1]
-        assert found["met"] and len(found["built"] - found["met"]) <= 2
         assert all(count < 24 for count in found["tetrahedra"].values())
+    # The box round a mesh's outline is so loose that its owner looks at a few more faces.
+    blocks = [found for found in everyone if len(found["tetrahedra"]) == 2]
+    assert blocks and all(found["built"] <= found["met"] for found in blocks)
     assert [len(each) for each in read_index(tmp_path).values()] == [4, 4]
     state = gf.read_checkpoint(tmp_path / "run.npz").state
     np.testing.assert_allclose(state, in_space["state"], atol=1e-11 * np.abs(state).max())
