@@ -48,7 +48,7 @@ class Tetrahedra(Simplices):
         cut = sides[(across >= 0) & ~np.isin(across // count, cells)]
         return self._on(mesh._subset(cells, {"_".join(["cut", *mesh._groups]): cut}), cells)
 
-    def _face(self, numbers: gf.Indices) -> "gf.MeshSurface":
+    def _face(self, numbers: gf.Indices) -> gf.MeshSurface:
         cells, side = np.divmod(numbers, self._elements.sides)
         order = self._elements.geometry if np.isin(cells, self.mesh._curved).any() else 1
         places = lattice(order)[1:] / order

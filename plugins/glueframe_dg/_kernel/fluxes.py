@@ -1,16 +1,14 @@
 """The part of a sweep that works on the sides of cells."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 import glueframe_kernels as gk
 from glueframe_dg._kernel.form import Form
+from glueframe_dg._kernel.products import Multiplier, Reference
 from glueframe_dg._scheme.ordering import LANES
-
-#: The most Gauss points each way on a side, which the stack must have room for.
-MAX_COUNT = 16
 
 #: The old skeleton is fetched this many chunks ahead, since most neighbours lie within that reach.
 AHEAD = 16
@@ -27,20 +25,19 @@ class Fluxes:
         forced: the targets that the fluxes act on.
     """
 
-    def __init__(self, code: gk.Code, form: Form) -> None:
-        self.code, self.form = code, form
+    def __init__(self, code: gk.Code, form: Form, multiply: Multiplier) -> None:
+        self.code, self.form, self.multiply = code, form, multiply
         rows = np.concatenate(form.port_matrix)
         self.sent = np.flatnonzero(rows[form.channels].any(axis=0)).tolist()
         self.forced = [f for f in form.targets if rows[:, f].any()]
         self.channels = range(len(form.channels))
-        self.transforms = code.array("transforms", 2, None, None)
-        self.nodes, self.modes = self.transforms.shape[1], code.integer("side_modes")
+        self.nodes, self.modes = code.array("parities").shape[0], code.integer("side_modes")
         self.plain, self.general = (
             code.array(name, None, form.sides, nodes, form.side_entries, LANES).vectors()
             for name, nodes in (("plain_sides", 1), ("general_sides", None))
         )
-        self.nodal_fields = code.scratch(MAX_COUNT ** (form.dimension - 1), form.fields)
-        self.ports = code.scratch(MAX_COUNT ** (form.dimension - 1), len(self.channels))
+        self.nodal_fields = code.scratch(form.most_nodes, form.fields)
+        self.jumps, self.ports = (code.scratch(form.most_nodes, len(self.channels)) for _ in "ab")
 
     def penalise(self, chunk: gk.Value, side: gk.Value, skeleton: gk.Table, out: gk.Table) -> None:
         """out = the moments of flowᵀ δe + effortᵀ δf along one side."""
@@ -73,13 +70,12 @@ class Fluxes:
             with general:
                 entries = self.general.at(chunk - self.plain.shape[0], side)
                 for mode in code.range(0, self.nodes):
-                    assign(self.ports, mode, jumps(mode))
+                    assign(self.jumps, mode, jumps(mode))
+                self.multiply(Reference.MODES_TO_NODES, self.jumps, self.ports, self.channels)
                 for node in code.range(0, self.nodes):
-                    jump = self._transform(0, node, self.nodes, self.ports, self.channels)
+                    jump = {k: self.ports[node, k] for k in self.channels}
                     assign(self.nodal_fields, node, self._force(entries.at(node), jump))
-                for mode in code.range(0, self.modes):
-                    moments = self._transform(1, mode, self.nodes, self.nodal_fields, self.forced)
-                    assign(out, mode, moments)
+                self.multiply(Reference.NODES_TO_POLYNOMIALS, self.nodal_fields, out, self.forced)
 
     def publish(self, chunk: gk.Value, side: gk.Value, modes: gk.Table, skeleton: gk.Table) -> None:
         """Write the modes of the channels on one side, from those of the fields."""
@@ -101,13 +97,11 @@ class Fluxes:
                         self._side(skeleton, chunk + 1, side).prefetch(mode, k)
             with general:
                 entries = self.general.at(chunk - self.plain.shape[0], side)
+                self.multiply(Reference.POLYNOMIALS_TO_NODES, modes, self.nodal_fields, self.sent)
                 for node in code.range(0, self.nodes):
-                    values = self._transform(0, node, self.modes, modes, self.sent)
+                    values = {f: self.nodal_fields[node, f] for f in self.sent}
                     assign(self.ports, node, ports(entries.at(node), values))
-                for mode in code.range(0, self.nodes):
-                    assign(
-                        own, mode, self._transform(1, mode, self.nodes, self.ports, self.channels)
-                    )
+                self.multiply(Reference.NODES_TO_MODES, self.ports, own, self.channels)
 
     def _force(self, entries: gk.Table, jumps: Row) -> Row:
         """flowᵀ δe + effortᵀ δf, from [e] and {f}; see `flux_weights`."""
@@ -120,17 +114,6 @@ class Fluxes:
             terms.append((matrix[count + p], w[0] * e + w[2] * upwind * f))
             terms.append((matrix[p], -(w[1] * f + w[3] * upwind * e)))
         return {f: self.code.dot((row[f], delta) for row, delta in terms) for f in self.forced}
-
-    def _transform(
-        self, way: int, row: gk.Value, count: gk.Value, source: gk.Table, columns: Iterable[int]
-    ) -> Row:
-        """One row of the `transforms`, times the first `count` rows of source."""
-        totals = {k: self.code.variable() for k in columns}
-        for n in self.code.range(0, count):
-            value = self.transforms[way, row, n]
-            for k, total in totals.items():
-                total.add(value * source[n, k])
-        return {k: total.get() for k, total in totals.items()}
 
     def _port_matrix(self, entries: gk.Table) -> list[list[Any]]:
         """Rows of effort and then of flow: numbers where they are constant, or else `entries`."""

@@ -10,6 +10,9 @@ from glueframe_dg._scheme.elements import Elements
 from glueframe_dg._scheme.reference import MAX_DEGREE, mode_count
 from glueframe_dg._scheme.terms import blocks_of
 
+#: The most Gauss points each way on a side.
+_MOST_COUNT = 12
+
 
 @attrs.frozen(eq=False, slots=False)
 class Form:
@@ -48,6 +51,11 @@ class Form:
     def most_modes(self) -> int:
         """Of a cell, which the stack must have room for."""
         return mode_count(self.dimension, MAX_DEGREE)
+
+    @property
+    def most_nodes(self) -> int:
+        """Of a side, likewise."""
+        return int(_MOST_COUNT ** (self.dimension - 1))
 
     @property
     def fields(self) -> int:

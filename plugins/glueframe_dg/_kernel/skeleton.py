@@ -9,6 +9,7 @@ import numpy as np
 
 import glueframe_kernels as gk
 from glueframe_dg._kernel.form import Form
+from glueframe_dg._kernel.products import Multiplier, Reference
 from glueframe_dg._kernel.tables import Tables
 from glueframe_dg._scheme.elements import Elements
 from glueframe_dg._scheme.ordering import LANES, Ordering
@@ -53,13 +54,14 @@ def skeleton_tables(elements: Elements, ordering: Ordering, form: Form) -> tuple
 class Exposed:
     """Writes the code for the exposed sides of one chunk, which no other chunk reads."""
 
-    def __init__(self, code: gk.Code, form: Form) -> None:
-        self.code, self.form = code, form
+    def __init__(self, code: gk.Code, form: Form, multiply: Multiplier) -> None:
+        self.code, self.form, self.multiply = code, form, multiply
         self.intervals = code.array("intervals", None, 4, dtype=np.int64)
         self.spans = code.array("spans", dtype=np.int64)
-        self.transforms = code.array("transforms", 2, None, None)
         self.parities = code.array("parities")
-        self.nodes = self.transforms.shape[1]
+        self.nodes = self.parities.shape[0]
+        # A single side goes through the products, alike in all lanes.
+        self.given, self.found = (code.scratch(form.most_nodes, len(form.channels)) for _ in "ab")
 
     def fill_ghosts(self, chunk: gk.Value, skeleton: gk.Table) -> None:
         """Give each ghost e + δe and −(f + δf), flipped. Overlapping faces add up."""
@@ -74,26 +76,26 @@ class Exposed:
             return
         for j in code.range(self.spans[chunk], self.spans[chunk + 1]):
             ghost, penalties = self._side(skeleton, j, 1), self._on_face("penalties", j)
+            for node in code.range(0, self.nodes):
+                for k in channels:
+                    self.given[node, k] = penalties[k, node]
+            self.multiply(Reference.NODES_TO_MODES, self.given, self.found, channels)
             for mode in code.range(0, self.nodes):
-                totals = [code.variable(0.0) for _ in channels]
-                for node in code.range(0, self.nodes):
-                    for k in channels:
-                        totals[k].add(self.transforms[1, mode, node] * penalties[k, node])
                 for k, sign in enumerate(signs):
-                    ghost[mode, k, 0] += totals[k].get() * self.parities[mode] * sign
+                    ghost[mode, k, 0] += self.found[mode, k].lane(0) * self.parities[mode] * sign
 
     def write_values(self, chunk: gk.Value, skeleton: gk.Table) -> None:
         """Evaluate effort and flow at the Gauss points."""
         code, channels = self.code, self.form.channels
         for j in code.range(self.spans[chunk], self.spans[chunk + 1]):
             own, values = self._side(skeleton, j, 0), self._on_face("face_values", j)
-            for node in code.range(0, self.nodes):
-                totals = [code.variable(0.0) for _ in channels]
-                for mode in code.range(0, self.nodes):
-                    for k in channels:
-                        totals[k].add(self.transforms[0, node, mode] * own[mode, k, 0])
+            for mode in code.range(0, self.nodes):
                 for k in channels:
-                    values[k, node] = totals[k].get()
+                    self.given[mode, k] = own[mode, k, 0]
+            self.multiply(Reference.MODES_TO_NODES, self.given, self.found, channels)
+            for node in code.range(0, self.nodes):
+                for k in channels:
+                    values[k, node] = self.found[node, k].lane(0)
 
     def _side(self, skeleton: gk.Table, interval: gk.Value, which: int) -> gk.Table:
         start = skeleton.after(self.intervals[interval, which])

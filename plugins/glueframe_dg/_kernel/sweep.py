@@ -10,7 +10,6 @@ writes it, and the second reads it.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -18,6 +17,7 @@ import glueframe_kernels as gk
 from glueframe_dg._kernel.division import divide
 from glueframe_dg._kernel.fluxes import Fluxes, assign
 from glueframe_dg._kernel.form import Form
+from glueframe_dg._kernel.products import Multiplier, Reference
 from glueframe_dg._kernel.skeleton import Exposed
 from glueframe_dg._scheme.ordering import LANES
 from glueframe_dg._scheme.reference import MAX_DEGREE, mode_count
@@ -39,16 +39,16 @@ class _Writer:
 
     def __init__(self, code: gk.Code, form: Form) -> None:
         self.code, self.form = code, form
-        self.fluxes, self.exposed = Fluxes(code, form), Exposed(code, form)
+        self.multiply = multiply = Multiplier(code, form)
+        self.fluxes, self.exposed = Fluxes(code, form, multiply), Exposed(code, form, multiply)
         self.modes, self.side_modes = code.integer("modes"), code.integer("side_modes")
-        self.rows, self.columns = (code.array(name, dtype=np.int64) for name in ("rows", "columns"))
-        self.values = code.array("values", None, form.dimension)
         self.streams = [code.array(name) for name in (["u"] if form.drifts else ["u", "carry"])]
         self.state = code.scratch(form.most_modes, form.fields)
         self.load = code.scratch(form.most_modes, form.fields)  # −Mass·∂t u, then −∂t u
         self.on_sides = code.scratch(
             form.sides * mode_count(form.dimension - 1, MAX_DEGREE), form.fields
         )
+        self.slopes = code.scratch(form.dimension * form.most_modes, form.fields)
         self.differentiated = np.flatnonzero(form.symbol[:, form.targets].any(axis=(0, 1))).tolist()
 
     def stage(self, chunk: gk.Value, stepping: gk.Value) -> None:
@@ -122,79 +122,50 @@ class _Writer:
     def rate(self, chunk: gk.Value, skeleton: gk.Table) -> None:
         """load = −∂t u, for the targets."""
         self.exposed.fill_ghosts(chunk, skeleton)
-        self.differentiate(chunk)
         for side in self.code.range(0, self.form.sides):
             self.fluxes.penalise(chunk, side, skeleton, self.on_sides.after(side * self.side_modes))
-        first = self.modes + self.form.sides * self.side_modes
-        self.multiply(first, self.modes, self.on_sides, self.load, self.fluxes.forced, add=True)
+        self.multiply(Reference.LIFTING, self.on_sides, self.load, self.fluxes.forced)
+        self.differentiate(chunk)
         divide(self.code, self.form, chunk, self.fluxes.plain.shape[0], self.state, self.load)
 
     def publish(self, chunk: gk.Value, skeleton: gk.Table) -> None:
-        self.multiply(
-            self.modes,
-            self.form.sides * self.side_modes,
-            self.state,
-            self.on_sides,
-            self.fluxes.sent,
-        )
+        self.multiply(Reference.RESTRICTION, self.state, self.on_sides, self.fluxes.sent)
         for side in self.code.range(0, self.form.sides):
             self.fluxes.publish(chunk, side, self.on_sides.after(side * self.side_modes), skeleton)
 
     def differentiate(self, chunk: gk.Value) -> None:
-        """load = ∫ φ Σ_i A_i ∂_i u. The memory is idle meanwhile, so fetch the next chunk."""
+        """load += ∫ φ Σ_i A_i ∂_i u. The memory is idle meanwhile, so fetch the next chunk."""
         code, count, dimension = self.code, self.form.fields, self.form.dimension
         pairs = [(i, f) for i in range(dimension) for f in self.differentiated]
         metrics = code.array("metric", None, dimension, dimension, LANES).vectors()
         stiffnesses = code.array("stiffness", None, None, None, dimension, LANES).vectors()
 
-        def slopes(span: Any, entry: Callable[[gk.Value], tuple[gk.Table, gk.Value]]) -> Any:
-            """One row of two matrices times the state, from their entries and their columns."""
-            totals = {pair: code.variable() for pair in pairs}
-            for k in code.range(*span):
-                factors, column = entry(k)
-                for (i, f), total in totals.items():
-                    total.add(factors[i] * self.state[column, f])
-            return {pair: total.get() for pair, total in totals.items()}
-
         def store(mode: gk.Value, found: dict[tuple[int, int], gk.Value]) -> None:
             for g in self.form.targets:
                 terms = ((found[i, f], float(self.form.symbol[i, g, f])) for i, f in pairs)
-                self.load[mode, g] = code.dot(terms)
+                lifted = self.load[mode, g] if g in self.fluxes.forced else 0
+                self.load[mode, g] = code.dot(terms, lifted)
             for stream in self.streams:
                 for k in range(0, count * LANES, 64 // code.dtype.itemsize):
                     stream.prefetch(((chunk + 1) * self.modes + mode) * count * LANES + k)
 
         with code.either(chunk < metrics.shape[0]) as (straight, curved):
             with straight:
-                metric = metrics.at(chunk)
+                self.multiply(Reference.SLOPES, self.state, self.slopes, self.differentiated)
+                metric, slopes = metrics.at(chunk), self.slopes.reshape(None, self.modes, count)
                 for mode in code.range(0, self.modes):
-                    span = self.rows[mode], self.rows[mode + 1]
-                    own = slopes(span, lambda k: (self.values.at(k), self.columns[k]))
                     chain = {
-                        (i, f): code.dot((metric[i, r], own[r, f]) for r in range(dimension))
+                        (i, f): code.dot(
+                            (metric[i, r], slopes[r, mode, f]) for r in range(dimension)
+                        )
                         for i, f in pairs
                     }
                     store(mode, chain)
             with curved:
                 for mode in code.range(0, self.modes):
                     row = stiffnesses.at(chunk - metrics.shape[0], mode)
-                    store(mode, slopes((0, self.modes), lambda n, row=row: (row.at(n), n)))  # type: ignore[misc]
-
-    def multiply(
-        self,
-        first: gk.Value,
-        count: gk.Value,
-        source: gk.Table,
-        target: gk.Table,
-        fields: Sequence[int],
-        add: bool = False,
-    ) -> None:
-        """target = (or +=) `count` rows of the sparse reference matrices times source."""
-        code, rows = self.code, self.rows.after(first)
-        for row in code.range(0, count):
-            totals = {f: code.variable(target[row, f] if add else None) for f in fields}
-            for k in code.range(rows[row], rows[row + 1]):
-                value, column = self.values[k, 0], self.columns[k]
-                for f, total in totals.items():
-                    total.add(value * source[column, f])
-            assign(target, row, {f: total.get() for f, total in totals.items()})
+                    totals = {pair: code.variable() for pair in pairs}
+                    for n in code.range(0, self.modes):
+                        for (i, f), total in totals.items():
+                            total.add(row[n, i] * self.state[n, f])
+                    store(mode, {pair: total.get() for pair, total in totals.items()})

@@ -7,6 +7,7 @@ import numpy as np
 import glueframe as gf
 import glueframe_kernels as gk
 from glueframe_dg._kernel.form import Form
+from glueframe_dg._kernel.products import reference_tables
 from glueframe_dg._mesh.geometry import BATCH, cofactors
 from glueframe_dg._scheme import reference
 from glueframe_dg._scheme.elements import Elements
@@ -20,12 +21,9 @@ Tables = dict[str, np.ndarray]
 def geometry_tables(elements: Elements, ordering: Ordering, form: Form) -> Tables:
     """Chunks come plain, general, curved; the curved ones are general too.
 
-    rows, columns, values: three sparse reference matrices, one under the other: the
-        derivatives (modes rows), the restriction to the sides, and its transpose.
-    transforms: (2, nodes, nodes), from a side's modes to its Gauss points, and back.
-    parities: (nodes,), the sign that each of those modes takes when the side is flipped.
+    parities: (nodes,), the sign that each of a side's modes takes when the side is flipped.
     flips: (chunks, sides, LANES), −1 where the neighbour is flipped. In the plane they all are.
-    metric: (chunks that are not curved, dimension, dimension, LANES), J·∂r/∂x_i.
+    metric: (chunks that are not curved, dimension, dimension, LANES), J·∂r/∂x_i, for r along the medians.
     stiffness: (curved chunks, modes, modes, dimension, LANES), ∫ φ_m ∂_i φ_n.
     plain_sides: (plain chunks, sides, 1, entries, LANES): each port's flux weights times the side's
         jacobian, then the entries of the port matrix that turn with the normal.
@@ -33,7 +31,6 @@ def geometry_tables(elements: Elements, ordering: Ordering, form: Form) -> Table
     """
     dimension, modes = elements.dimension, elements.modes
     general, curved, end = ordering.first_general, ordering.first_curved, ordering.chunks
-    values, parities = reference.side_modes(dimension, elements.side_count)
 
     def sides(start: int, stop: int, count: int) -> gf.Array:
         shape = (elements.sides, count ** (dimension - 1), form.side_entries)
@@ -42,9 +39,8 @@ def geometry_tables(elements: Elements, ordering: Ordering, form: Form) -> Table
     def stiffness(cells: gf.Indices) -> gf.Array:
         return np.moveaxis(balanced_stiffness(elements, cells), 0, -1)
 
-    tables = _sparse_reference(dimension, elements.degree) | {
-        "transforms": np.array([values, values.T * elements.side_rule[1]]),
-        "parities": parities,
+    tables = reference_tables(dimension, elements.degree, elements.side_count) | {
+        "parities": reference.side_parities(dimension, elements.side_count),
         "metric": table(ordering, 0, curved, (dimension,) * 2, lambda k: _metric(elements, k)),
         "stiffness": table(ordering, curved, end, (modes, modes, dimension), stiffness),
         "plain_sides": sides(0, general, 1),
@@ -78,22 +74,9 @@ def narrowed(tables: Tables, dtype: np.dtype) -> Tables:
     return found
 
 
-def _sparse_reference(dimension: int, degree: int) -> Tables:
-    """Row starts, columns, and values for each axis; only the derivatives use more than one."""
-    restriction = np.concatenate(reference.restriction(dimension, degree))
-    dense = [np.moveaxis(reference.differentiation(dimension, degree), 0, -1)]
-    dense += [each[..., None] * np.eye(dimension)[0] for each in (restriction, restriction.T)]
-    rows = [row for matrix in dense for row in matrix]
-    columns = [np.flatnonzero(row.any(axis=1)) for row in rows]
-    return {
-        "rows": np.cumsum([0, *map(len, columns)], dtype=np.int64),
-        "columns": np.concatenate(columns, dtype=np.int64),
-        "values": np.concatenate([row[used] for row, used in zip(rows, columns, strict=True)]),
-    }
-
-
 def _metric(elements: Elements, cells: gf.Indices) -> gf.Array:
-    return np.moveaxis(cofactors(elements.central_jacobian(cells)), 2, 0)
+    metric = np.moveaxis(cofactors(elements.central_jacobian(cells)), 2, 0)
+    return metric @ np.linalg.inv(reference.medians(elements.dimension))
 
 
 def _sides(elements: Elements, form: Form, cells: gf.Indices, count: int) -> gf.Array:

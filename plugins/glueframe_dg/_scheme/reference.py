@@ -3,15 +3,15 @@
 A side is the reference cell of one dimension less. Points are shaped (dimension, ...).
 """
 
-from functools import cache
+from functools import cache, reduce
 from itertools import accumulate, product
 from math import comb, prod
 
 import numpy as np
-from scipy.linalg import null_space
+from scipy.linalg import block_diag, null_space
 
 import glueframe as gf
-from glueframe_dg._mesh.lattice import rule, side_points
+from glueframe_dg._mesh.lattice import rule, side_points, simplex
 
 MAX_DEGREE = 8
 
@@ -39,11 +39,18 @@ def cubature_jets(dimension: int, degree: int, exactness: int) -> gf.Array:
     return _jets(degree, rule(exactness, dimension)[0])
 
 
-@cache
+def medians(dimension: int) -> gf.Array:
+    """As rows: from the middle of the first k corners to the next. Derivatives along these are the
+    sparsest, as the polynomials share their symmetries."""
+    corners = simplex(dimension).corners
+    return np.array([corners[k] - corners[:k].mean(axis=0) for k in range(1, dimension + 1)])
+
+
 def differentiation(dimension: int, degree: int) -> gf.Array:
-    """From a polynomial's modes to those of its derivatives, shaped (dimension, modes, modes)."""
+    """From a polynomial's modes to those of its slope along each of the `medians`."""
     jets = cubature_jets(dimension, degree, 2 * degree)
-    return _chop((jets[0].T * rule(2 * degree, dimension)[1]) @ jets[1:])
+    slopes = np.tensordot(medians(dimension), jets[1:], 1)
+    return _chop((jets[0].T * rule(2 * degree, dimension)[1]) @ slopes)
 
 
 def side_rule(dimension: int, count: int) -> tuple[gf.Array, gf.Array]:
@@ -62,27 +69,47 @@ def side_basis(dimension: int, degree: int, count: int) -> gf.Array:
     return basis(degree, side_points(*side_rule(dimension, count)[0]))
 
 
-@cache
-def restriction(dimension: int, degree: int) -> gf.Array:
-    """From a polynomial's modes to its modes on each side: (sides, a side's modes, modes)."""
-    tau, weights = side_rule(dimension, degree + 1)
-    return _chop((basis(degree, tau).T * weights) @ side_basis(dimension, degree, degree + 1))
+def restriction(dimension: int, degree: int) -> list[gf.Array]:
+    """The factors that in turn take a polynomial's modes to its modes on each side.
 
-
-@cache
-def side_modes(dimension: int, count: int) -> tuple[gf.Array, gf.Array]:
-    """Orthonormal functions on a side's nodes, (nodes, nodes), and the sign that `flip` gives each.
-
-    The polynomials come first. A triangle has more nodes than those, and other functions follow.
+    Only the first two sides have few entries. So a tetrahedron is first turned about its last
+    corner, to bring each of the others into the place of the second.
     """
-    (tau, weights), flipped = side_rule(dimension, count), flip(dimension, count)
-    roots, identity = np.sqrt(weights)[:, None], np.eye(len(weights))
-    first = roots * basis(count - 1, tau)
-    rest = (
-        null_space(np.vstack([first.T, identity - sign * identity[flipped]])) for sign in (1, -1)
-    )
-    whole = np.hstack([first, *rest])
-    return whole / roots, np.sign((whole * whole[flipped]).sum(axis=0))
+    tau, weights = side_rule(dimension, degree + 1)
+    sides = _chop((basis(degree, tau).T * weights) @ side_basis(dimension, degree, degree + 1))
+    if dimension == 2:
+        return [np.concatenate(sides)]
+    (rs, weights), cell = rule(2 * degree, dimension), simplex(dimension)
+    shares, turns = np.vstack([1 - rs.sum(axis=0), rs]), []
+    for (a, b, c), opposite in zip(cell.sides[1:], cell.opposite[1:], strict=True):
+        turned = basis(degree, cell.corners[[a, b, opposite, c]].T @ shares)
+        turns.append(_chop((basis(degree, rs).T * weights) @ turned))
+    return [np.vstack(turns), block_diag(np.concatenate(sides[:2]), sides[1], sides[1])]
+
+
+@cache
+def side_evaluation(dimension: int, count: int) -> list[gf.Array]:
+    """The factors that in turn take a side's modes to its nodes, of which it has as many.
+
+    The modes are orthonormal, and the polynomials come first. Along the first axis each is one
+    of Legendre's, which the last factor evaluates.
+    """
+    tau, weights = side_rule(dimension, count)
+    legendre = basis(count - 1, rule(2 * count - 1, 1)[0])
+    if dimension == 2:
+        return [legendre]
+    along, roots = np.kron(np.eye(count), legendre), np.sqrt(weights.reshape(count, -1).sum(axis=1))
+    first, others = _chop(np.linalg.solve(along, basis(count - 1, tau))), []
+    for i, unit in enumerate(np.eye(count)):
+        rest = null_space(first[i::count].T * roots) / roots[:, None]
+        others.append(np.kron(rest, unit[:, None]))
+    return [np.hstack([first, *others]), along]
+
+
+def side_parities(dimension: int, count: int) -> gf.Array:
+    """The sign that `flip` gives each of a side's modes."""
+    values = reduce(np.matmul, side_evaluation(dimension, count)[::-1])
+    return np.sign((values * values[flip(dimension, count)]).sum(axis=0))
 
 
 def _chop(matrix: gf.Array) -> gf.Array:
