@@ -24,7 +24,9 @@ def error(traces: gf.Array, times: gf.Array) -> float:
     """Of the pressure at the receivers, in the L² norm, against the series of each frequency."""
     k, dk = np.linspace(0.1, 4 * np.pi, 200, retstep=True)
     n, k = np.arange(28), k[:, None]
-    spectrum = np.exp(-((k - 2 * np.pi) ** 2) / 4 - 1j * k * (START + times)) * dk / np.sqrt(4 * np.pi)
+    spectrum = (
+        np.exp(-((k - 2 * np.pi) ** 2) / 4 - 1j * k * (START + times)) * dk / np.sqrt(4 * np.pi)
+    )
 
     def outgoing(kr: gf.Array, slope: bool = False) -> np.ndarray:
         return spherical_jn(n, kr, slope) + 1j * spherical_yn(n, kr, slope)

@@ -60,7 +60,9 @@ def netgen(meshing: Meshing) -> Any:
 def blocks(half: float, core: float, points: float, width: int) -> dict[str, Block]:
     """Six that fill the box round the core."""
     whole, (low, middle, high) = (-half, half), pairwise((-half, -core, core, half))
-    boxes = [(*[middle] * k, end, *[whole] * (2 - k))[::-1] for k in range(3) for end in (low, high)]
+    boxes = [
+        (*[middle] * k, end, *[whole] * (2 - k))[::-1] for k in range(3) for end in (low, high)
+    ]
     return {
         f"block {k}": Block.box(
             *box, tuple(round((b - a) * points) for a, b in box), Fitted(width), WATER

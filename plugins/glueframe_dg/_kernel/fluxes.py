@@ -1,20 +1,16 @@
 """The part of a sweep that works on the sides of cells."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 import glueframe_kernels as gk
 from glueframe_dg._kernel.form import Form
-from glueframe_dg._kernel.products import Multiplier, Reference
+from glueframe_dg._kernel.products import Multiplier, Reference, Row, assign
 from glueframe_dg._scheme.ordering import LANES
 
 #: The old skeleton is fetched this many chunks ahead, since most neighbours lie within that reach.
 AHEAD = 16
-
-#: Vectors by their column in a table.
-Row = Mapping[int, gk.Value]
 
 
 class Fluxes:
@@ -37,7 +33,7 @@ class Fluxes:
             for name, nodes in (("plain_sides", 1), ("general_sides", None))
         )
         self.nodal_fields = code.scratch(form.most_nodes, form.fields)
-        self.jumps, self.ports = (code.scratch(form.most_nodes, len(self.channels)) for _ in "ab")
+        self.ports = code.scratch(form.most_nodes, len(self.channels))
 
     def penalise(self, chunk: gk.Value, side: gk.Value, skeleton: gk.Table, out: gk.Table) -> None:
         """out = the moments of flowᵀ δe + effortᵀ δf along one side."""
@@ -70,10 +66,9 @@ class Fluxes:
             with general:
                 entries = self.general.at(chunk - self.plain.shape[0], side)
                 for mode in code.range(0, self.nodes):
-                    assign(self.jumps, mode, jumps(mode))
-                self.multiply(Reference.MODES_TO_NODES, self.jumps, self.ports, self.channels)
-                for node in code.range(0, self.nodes):
-                    jump = {k: self.ports[node, k] for k in self.channels}
+                    assign(self.ports, mode, jumps(mode))
+                to_nodes = Reference.MODES_TO_NODES, self.nodes, self.ports, self.channels
+                for node, jump in self.multiply.rows(*to_nodes):
                     assign(self.nodal_fields, node, self._force(entries.at(node), jump))
                 self.multiply(Reference.NODES_TO_POLYNOMIALS, self.nodal_fields, out, self.forced)
 
@@ -97,9 +92,8 @@ class Fluxes:
                         self._side(skeleton, chunk + 1, side).prefetch(mode, k)
             with general:
                 entries = self.general.at(chunk - self.plain.shape[0], side)
-                self.multiply(Reference.POLYNOMIALS_TO_NODES, modes, self.nodal_fields, self.sent)
-                for node in code.range(0, self.nodes):
-                    values = {f: self.nodal_fields[node, f] for f in self.sent}
+                to_nodes = Reference.POLYNOMIALS_TO_NODES, self.nodes, modes, self.sent
+                for node, values in self.multiply.rows(*to_nodes):
                     assign(self.ports, node, ports(entries.at(node), values))
                 self.multiply(Reference.NODES_TO_MODES, self.ports, own, self.channels)
 
@@ -127,8 +121,3 @@ class Fluxes:
         """The vectors (modes, channels) of one side."""
         shaped = skeleton.reshape(None, self.nodes, len(self.channels), LANES)
         return shaped.vectors().at(chunk * self.form.sides + side)
-
-
-def assign(table: gk.Table, row: gk.Value, values: Row) -> None:
-    for column, value in values.items():
-        table[row, column] = value

@@ -1,14 +1,14 @@
 """The reference cell's matrices, which all cells share, times some columns of a chunk's table.
 
-They are sparse, and are held as blocks of a few rows with nearly the same entries. The sums of a
-block fill the processor's registers, and none waits for another. In space, most are the product of
-two factors that have far fewer entries.
+A triangle's are small, so each row is used as soon as it is summed. A tetrahedron's are the products
+of two factors with far fewer entries, and rows of nearly the same entries are summed side by side.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from enum import IntEnum
 from functools import cache
-from itertools import groupby
+from itertools import groupby, pairwise
+from math import ceil
 
 import numpy as np
 
@@ -19,6 +19,11 @@ from glueframe_dg._scheme import reference
 
 #: The rows of a block.
 _HEIGHT = 2
+#: The bytes in a lane of all the sums that the processor's registers hold.
+_ROOM = 48
+
+#: Vectors by their column in a table.
+Row = Mapping[int, gk.Value]
 
 
 class Reference(IntEnum):
@@ -48,7 +53,7 @@ def reference_tables(dimension: int, degree: int, count: int) -> dict[str, np.nd
     for which, matrices in enumerate(_factors(dimension, degree, count)):
         for k, matrix in enumerate(matrices):
             first = len(blocks)
-            for rows in _alike(matrix != 0):
+            for rows in _alike(matrix != 0) if dimension == 3 else _in_order(which, len(matrix)):
                 used = np.flatnonzero(matrix[rows].any(axis=0))
                 blocks.append([len(columns), len(columns) + len(used), *rows])
                 columns += used.tolist()
@@ -76,6 +81,12 @@ def _factors(dimension: int, degree: int, count: int) -> Iterator[Sequence[gf.Ar
         yield [forth[-1].T * weights, *(each.T for each in forth[-2::-1])]
 
 
+def _in_order(which: int, count: int) -> gf.Indices:
+    """The rows in blocks: the two slopes of each mode, or else each row by itself."""
+    rows = np.arange(count)
+    return rows.reshape(2, -1).T if which == Reference.SLOPES else np.c_[rows, rows]
+
+
 def _alike(pattern: gf.Mask) -> Iterator[gf.Indices]:
     """The rows in blocks: the fullest that is left, with those that differ least from it."""
     left = np.argsort(-pattern.sum(axis=1), kind="stable")
@@ -95,51 +106,90 @@ class Multiplier:
         self.blocks = code.array("reference_blocks", None, 2 + _HEIGHT, dtype=np.int64)
         self.columns = code.array("reference_columns", dtype=np.int64)
         self.values = code.array("reference_values", None, _HEIGHT)
-        #: So many columns of a table go through a block together.
-        self.width = 12 * 4 // code.dtype.itemsize // _HEIGHT
+        self.width = _ROOM // code.dtype.itemsize // _HEIGHT
         self.between = code.scratch(form.dimension * form.most_modes, self.width)
+        self.results = code.scratch(form.dimension * form.most_modes, form.fields + 2 * form.ports)
 
     def __call__(
         self, which: Reference, source: gk.Table, target: gk.Table, columns: Sequence[int]
     ) -> None:
         """target = matrix·source, in these columns."""
-        factors = self.factors.at(int(which))
+        if self.form.dimension == 2:
+            for row, sums in self._in_order(which, source, columns):
+                assign(target, row, sums[0])
+            return
         for start, stop, width in self._groups(columns):
             for column in self.code.range(start, stop, width):
-                if self.form.dimension == 2 or which == Reference.SLOPES:
-                    self._factor(factors.at(0), source, column, target, column, width)
-                else:
-                    between = self.between.reshape(None, width)
-                    self._factor(factors.at(0), source, column, between, 0, width)
-                    self._factor(factors.at(1), between, 0, target, column, width)
+                given, wanted = (_from(each, column) for each in (source, target))
+                steps = [given, self.between.reshape(None, width), wanted]
+                for k, ends in enumerate(pairwise(steps[:: 1 + (which == Reference.SLOPES)])):
+                    self._factor(self.factors.at(int(which), k), *ends, range(width))
+
+    def rows(
+        self, which: Reference, count: gk.Value, source: gk.Table, columns: Sequence[int]
+    ) -> Iterator[tuple[gk.Value, Row]]:
+        """A loop over the `count` rows of matrix·source."""
+        if self.form.dimension == 2:
+            yield from ((row, sums[0]) for row, sums in self._in_order(which, source, columns))
+            return
+        self(which, source, results := self.results.reshape(None, source.shape[1]), columns)
+        for row in self.code.range(0, count):
+            yield row, {k: results[row, k] for k in columns}
+
+    def slopes(
+        self, modes: gk.Value, source: gk.Table, columns: Sequence[int]
+    ) -> Iterator[tuple[gk.Value, list[Row]]]:
+        """A loop over the modes, with the slopes along each median."""
+        if self.form.dimension == 2:
+            yield from self._in_order(Reference.SLOPES, source, columns)
+            return
+        self(
+            Reference.SLOPES,
+            source,
+            results := self.results.reshape(None, source.shape[1]),
+            columns,
+        )
+        for mode in self.code.range(0, modes):
+            yield mode, [{k: results[r * modes + mode, k] for k in columns} for r in range(3)]
+
+    def _in_order(
+        self, which: Reference, source: gk.Table, columns: Sequence[int]
+    ) -> Iterator[tuple[gk.Value, list[Row]]]:
+        first, stop = self.factors.at(int(which), 0)
+        for row in self.code.range(0, stop - first):
+            yield row, self._sums(first + row, source, columns)
 
     def _groups(self, columns: Sequence[int]) -> Iterator[tuple[int, int, int]]:
-        """The start and the stop of each run of columns, and how many of them go together."""
+        """The start and the stop of some runs of columns, and how many of each go together."""
         for _, pairs in groupby(enumerate(columns), lambda pair: pair[1] - pair[0]):
             run = [column for _, column in pairs]
-            width = -(-len(run) // -(-len(run) // self.width))
-            end = run[-1] + 1 - len(run) % width
-            yield run[0], end, width
-            if len(run) % width:
-                yield end, run[-1] + 1, len(run) % width
+            width = ceil(len(run) / ceil(len(run) / self.width))
+            stop, rest = run[-1] + 1, len(run) % width
+            yield run[0], stop - rest, width
+            if rest:
+                yield stop - rest, stop, rest
 
-    def _factor(
-        self,
-        span: gk.Table,
-        source: gk.Table,
-        first: gk.Value | int,
-        target: gk.Table,
-        place: gk.Value | int,
-        width: int,
-    ) -> None:
-        """From `width` columns of the source that start at `first`, to those at `place`."""
-        code = self.code
-        for block in code.range(span[0], span[1]):
-            totals = {pair: code.variable() for pair in np.ndindex(_HEIGHT, width)}
-            for entry in code.range(self.blocks[block, 0], self.blocks[block, 1]):
-                row = source.at(self.columns[entry], first)
-                for (i, j), total in totals.items():
-                    total.add(self.values[entry, i] * row[j])
-            rows = [target.at(self.blocks[block, 2 + i], place) for i in range(_HEIGHT)]
-            for (i, j), total in totals.items():
-                rows[i][j] = total.get()
+    def _factor(self, span: gk.Table, source: gk.Table, target: gk.Table, columns: range) -> None:
+        for block in self.code.range(*span):
+            _, _, *rows = self.blocks.at(block)
+            for row, sums in zip(rows, self._sums(block, source, columns), strict=True):
+                assign(target, row, sums)
+
+    def _sums(self, block: gk.Value, source: gk.Table, columns: Sequence[int]) -> list[Row]:
+        totals = [{k: self.code.variable() for k in columns} for _ in range(_HEIGHT)]
+        for entry in self.code.range(self.blocks[block, 0], self.blocks[block, 1]):
+            row = source.at(self.columns[entry])
+            for value, own in zip(self.values.at(entry), totals, strict=True):
+                for k, total in own.items():
+                    total.add(value * row[k])
+        return [{k: total.get() for k, total in own.items()} for own in totals]
+
+
+def _from(table: gk.Table, column: gk.Value) -> gk.Table:
+    """The same rows, from a column on."""
+    return table.at(0, column).reshape(*table.shape)
+
+
+def assign(table: gk.Table, row: gk.Value, values: Row) -> None:
+    for column, value in values.items():
+        table[row, column] = value

@@ -61,7 +61,7 @@ class Exposed:
         self.parities = code.array("parities")
         self.nodes = self.parities.shape[0]
         # A single side goes through the products, alike in all lanes.
-        self.given, self.found = (code.scratch(form.most_nodes, len(form.channels)) for _ in "ab")
+        self.given = code.scratch(form.most_nodes, len(form.channels))
 
     def fill_ghosts(self, chunk: gk.Value, skeleton: gk.Table) -> None:
         """Give each ghost e + δe and −(f + δf), flipped. Overlapping faces add up."""
@@ -79,10 +79,11 @@ class Exposed:
             for node in code.range(0, self.nodes):
                 for k in channels:
                     self.given[node, k] = penalties[k, node]
-            self.multiply(Reference.NODES_TO_MODES, self.given, self.found, channels)
-            for mode in code.range(0, self.nodes):
+            for mode, found in self.multiply.rows(
+                Reference.NODES_TO_MODES, self.nodes, self.given, channels
+            ):
                 for k, sign in enumerate(signs):
-                    ghost[mode, k, 0] += self.found[mode, k].lane(0) * self.parities[mode] * sign
+                    ghost[mode, k, 0] += found[k].lane(0) * self.parities[mode] * sign
 
     def write_values(self, chunk: gk.Value, skeleton: gk.Table) -> None:
         """Evaluate effort and flow at the Gauss points."""
@@ -92,10 +93,11 @@ class Exposed:
             for mode in code.range(0, self.nodes):
                 for k in channels:
                     self.given[mode, k] = own[mode, k, 0]
-            self.multiply(Reference.MODES_TO_NODES, self.given, self.found, channels)
-            for node in code.range(0, self.nodes):
+            for node, found in self.multiply.rows(
+                Reference.MODES_TO_NODES, self.nodes, self.given, channels
+            ):
                 for k in channels:
-                    values[k, node] = self.found[node, k].lane(0)
+                    values[k, node] = found[k].lane(0)
 
     def _side(self, skeleton: gk.Table, interval: gk.Value, which: int) -> gk.Table:
         start = skeleton.after(self.intervals[interval, which])

@@ -15,9 +15,9 @@ import numpy as np
 
 import glueframe_kernels as gk
 from glueframe_dg._kernel.division import divide
-from glueframe_dg._kernel.fluxes import Fluxes, assign
+from glueframe_dg._kernel.fluxes import Fluxes
 from glueframe_dg._kernel.form import Form
-from glueframe_dg._kernel.products import Multiplier, Reference
+from glueframe_dg._kernel.products import Multiplier, Reference, assign
 from glueframe_dg._kernel.skeleton import Exposed
 from glueframe_dg._scheme.ordering import LANES
 from glueframe_dg._scheme.reference import MAX_DEGREE, mode_count
@@ -48,7 +48,6 @@ class _Writer:
         self.on_sides = code.scratch(
             form.sides * mode_count(form.dimension - 1, MAX_DEGREE), form.fields
         )
-        self.slopes = code.scratch(form.dimension * form.most_modes, form.fields)
         self.differentiated = np.flatnonzero(form.symbol[:, form.targets].any(axis=(0, 1))).tolist()
 
     def stage(self, chunk: gk.Value, stepping: gk.Value) -> None:
@@ -151,13 +150,12 @@ class _Writer:
 
         with code.either(chunk < metrics.shape[0]) as (straight, curved):
             with straight:
-                self.multiply(Reference.SLOPES, self.state, self.slopes, self.differentiated)
-                metric, slopes = metrics.at(chunk), self.slopes.reshape(None, self.modes, count)
-                for mode in code.range(0, self.modes):
+                metric = metrics.at(chunk)
+                for mode, slopes in self.multiply.slopes(
+                    self.modes, self.state, self.differentiated
+                ):
                     chain = {
-                        (i, f): code.dot(
-                            (metric[i, r], slopes[r, mode, f]) for r in range(dimension)
-                        )
+                        (i, f): code.dot((metric[i, r], slopes[r][f]) for r in range(dimension))
                         for i, f in pairs
                     }
                     store(mode, chain)

@@ -19,11 +19,11 @@ Tables = dict[str, np.ndarray]
 
 
 def geometry_tables(elements: Elements, ordering: Ordering, form: Form) -> Tables:
-    """Chunks come plain, general, curved; the curved ones are general too.
+    """Chunks come plain, general, curved; the curved ones are general too. With `reference_tables`:
 
     parities: (nodes,), the sign that each of a side's modes takes when the side is flipped.
     flips: (chunks, sides, LANES), −1 where the neighbour is flipped. In the plane they all are.
-    metric: (chunks that are not curved, dimension, dimension, LANES), J·∂r/∂x_i, for r along the medians.
+    metric: (straight chunks, dimension, dimension, LANES), J·∂r/∂x_i, with r along the medians.
     stiffness: (curved chunks, modes, modes, dimension, LANES), ∫ φ_m ∂_i φ_n.
     plain_sides: (plain chunks, sides, 1, entries, LANES): each port's flux weights times the side's
         jacobian, then the entries of the port matrix that turn with the normal.
