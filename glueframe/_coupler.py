@@ -223,8 +223,6 @@ class Coupler:
         operator = attrs.evolve(
             loaded(operator), relocation=self._relocation, nearest=self._nearest
         )
-        if multirate and self._dimension == 3:
-            raise GlueframeError("multirate=True works in two dimensions only; build without it")
         if multirate:
             operator = slowed(operator, as_threads(None))
         excitation = Excitation.built(operator, self._sources, walls)

@@ -84,8 +84,11 @@ class Simplices:
         raise NotImplementedError
 
     @property
-    def _rules(self) -> tuple[bool, int, gf.Opening | None]:
-        return self.averaged, self._elements.samples, self._elements.opening
+    def _rules(self) -> tuple[bool, int, int, gf.Opening | None]:
+        # Stored runs have the parts of triangles with the rules of their own geometry.
+        elements = self._elements
+        inherited = elements.geometry if elements.dimension == 3 else 1
+        return self.averaged, elements.samples, inherited, elements.opening
 
     @property
     def size(self) -> int:
@@ -249,7 +252,7 @@ class Simplices:
         return opening.profiles(self.degree)
 
     def opened(self, opening: gf.Opening) -> Self:
-        return self._like(self.physics, *self._rules[:2], opening)
+        return self._like(self.physics, *self._rules[:-1], opening)
 
     def differences(self) -> Iterable[tuple]:
         layers = self._elements.opening
@@ -357,12 +360,16 @@ def _with_rules(
     physics: Given,
     averaged: bool,
     samples: int,
+    inherited: int,
     layers: gf.Opening | None,
 ) -> Kind:
-    """With the averaging and layers that were chosen for other cells or another material."""
+    """With the averaging, rules and layers that were chosen for other cells or another material."""
     found = kind(mesh, degree, physics)
     vars(found).update(
-        averaged=averaged, _elements=attrs.evolve(found._elements, samples=samples, opening=layers)
+        averaged=averaged,
+        _elements=attrs.evolve(
+            found._elements, samples=samples, inherited=inherited, opening=layers
+        ),
     )
     return found
 

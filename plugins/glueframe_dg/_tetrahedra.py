@@ -39,10 +39,10 @@ class Tetrahedra(Simplices):
         return found
 
     def shaved(self, faces: Collection[str]) -> Self:
-        """Only the tetrahedra on these faces, and one that keeps the degree of the geometry."""
+        """Only the tetrahedra on these faces, and the first."""
         mesh, count = self.mesh, self._elements.sides
         on_faces = (self._sides(key) // count for key in faces)
-        cells = np.unique(np.concatenate([[0], mesh._curved[:1], *on_faces]).astype(np.intp))
+        cells = np.unique(np.concatenate([[0], *on_faces]).astype(np.intp))
         sides = (count * cells[:, None] + np.arange(count)).ravel()
         across = mesh._neighbours.ravel()[sides]
         cut = sides[(across >= 0) & ~np.isin(across // count, cells)]

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import glueframe as gf
-from glueframe_dg._gmsh import read_gmsh
+from glueframe_dg import Tetrahedra, read_gmsh
+from space_cases import WATER, built, imbalance
 
 CORPUS = Path(__file__).parents[3] / "shared" / "meshes"
 CAUSES = {
@@ -65,3 +66,12 @@ def test_public_files_of_solids(path, entry):
     assert len(mesh) == count * (6 if "Hex" in kind else 1)
     # The index has Gmsh's own volumes, whose rule for tetrahedra has ten digits.
     assert mesh.volume == pytest.approx(entry["volume"], rel=1e-10)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("path", "entry"), indexed("space"))
+def test_public_solids_keep_the_energy_identity(path, entry):
+    own = Tetrahedra(read_gmsh(path), 2, WATER)
+    u = own.sample(lambda x, y, z: {"p": 1})
+    assert own.inner(u, u) == pytest.approx(entry["volume"], rel=1e-10)
+    assert imbalance(built({"solid": own})) < 1e-14

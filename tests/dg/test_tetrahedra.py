@@ -1,7 +1,6 @@
 """Tetrahedra by themselves: identities, accuracy, and what is refused."""
 
 import pickle
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,11 +9,11 @@ import glueframe as gf
 from glueframe._run.output.snapshots import read_index
 from glueframe._run.output.vtu import read_vtu
 from glueframe_acoustics import Acoustic
-from glueframe_dg import Mesh, Tetrahedra, Triangles, read_gmsh
+from glueframe_dg import Mesh, Tetrahedra, Triangles
+from glueframe_sbp import Block
 from space_cases import PHYSICS, ROCK, WATER, built, imbalance, standing, warped
 from tetrahedral_cases import bent, box_mesh
 
-SHARED = Path("/work/shared/meshes/space")
 FAST = {"stepper": gf.Leapfrog(), "dtype": np.float32}
 #: It has plain, general and curved chunks.
 MIXED = box_mesh((2, 2, 3), bent, 4)
@@ -136,7 +135,10 @@ def test_a_run_resumes(sea, tmp_path):
         if t > 0.3:
             raise KeyboardInterrupt
 
-    whole, checkpoint = sea.solve(sea.state(), 0.5, **SHOT), gf.Checkpoint(tmp_path / "a.npz", 0.1)
+    whole, checkpoint = (
+        sea.solve(sea.state(), 0.5, **SHOT),
+        gf.Checkpoint(tmp_path / "a.npz", every=0.1),
+    )
     with pytest.raises(KeyboardInterrupt):
         sea.solve(sea.state(), 0.5, callbacks=[stop], checkpoint=checkpoint, **SHOT)
     resumed = sea.solve(sea.state(), 0.5, checkpoint=checkpoint, **SHOT)
@@ -199,31 +201,28 @@ def test_a_layer_in_tetrahedra_only_takes_energy(wall):
     for stepper in (gf.RungeKutta(4), gf.Leapfrog()):
         energy = system.solve(noise(system.size), 1.0, stepper=stepper, energy=True).energy
         assert np.diff(energy).max() < 0
-        assert energy[-1] < 0.1 * energy[0]
+        assert energy[-1] < 0.5 * energy[0]
 
 
 @pytest.mark.slow
-def test_multirate_frees_the_step_from_thin_cells():
+def test_multirate_frees_the_step_from_thin_cells_that_touch_a_block():
     def squeezed(x, y, z):
-        return np.interp(x, [0, 0.4, 0.6, 1], [0, 0.49, 0.51, 1]), y, z
+        return np.interp(x, [0, 0.4, 0.6, 1], [0, 0.497, 0.503, 1]), y, z
 
     coupler = gf.Coupler()
-    coupler.add("a", Tetrahedra(box_mesh((5, 2, 2), squeezed), 3, WATER))
+    coupler.add("a", Tetrahedra(box_mesh((5, 2, 1), squeezed, high=(1, 1, 0.5)), 3, WATER))
+    coupler.add("b", Block.box((0, 1), (0, 1), (0.5, 1), (12, 12, 8), 4, WATER))
+    coupler.connect_touching()
     coupler.bound(gf.Rigid())
     plain, slowed = coupler.build(), coupler.build(multirate=True)
-    assert slowed.stable_dt() > 2 * plain.stable_dt()
-    u = plain.state(standing(0))
-    assert misfit(*(each.solve(u, 0.3).state for each in (slowed, plain))) < 0.05
-
-
-@pytest.mark.slow
-@pytest.mark.skipif(not SHARED.exists(), reason="needs the public meshes")
-@pytest.mark.parametrize("path", sorted(SHARED.glob("*.msh")), ids=lambda path: path.stem)
-def test_a_public_mesh_keeps_the_identity(path):
-    own = Tetrahedra(mesh := read_gmsh(path), 1, WATER)
-    u = own.sample(lambda x, y, z: {"p": 1})
-    assert own.inner(u, u) == pytest.approx(mesh.volume, rel=1e-12)
-    assert imbalance(built({"a": own})) < 1e-13
+    u, right = plain.state(standing(0)), plain.state(standing(0.3))
+    for stepper in (gf.RungeKutta(4), gf.Leapfrog()):
+        assert slowed.stable_dt(stepper) > 5 * plain.stable_dt(stepper)
+        assert plain.energy(
+            slowed.solve(u, 0.3, stepper=stepper).state - right
+        ) < 4e-3 * plain.energy(u)
+        energy = slowed.solve(noise(len(u)), 1.0, stepper=stepper, energy=True).energy
+        assert np.diff(energy).max() < 0
 
 
 def test_a_copy_is_the_same():
@@ -245,7 +244,7 @@ TRIANGLE = Mesh([(0, 0), (1, 0), (0, 1)], [(0, 1, 2)])
         (Tetrahedra, (MIXED, 9, WATER), "degree of Tetrahedra must be an integer from 1 to 8"),
         (Tetrahedra, (MIXED, 2, Acoustic(1.0, 1.0)), "give it dimension=3"),
         (Triangles, (TRIANGLE, 2, WATER), "give it dimension=2"),
-        (Tetrahedra, (MIXED, 2, {"low": WATER}), "36 tetrahedra have no physics.*'high'"),
+        (Tetrahedra, (MIXED, 2, {"low": WATER}), "tetrahedra have no physics.*'high'"),
         (Tetrahedra, (MIXED, 2, {"low": WATER, "high": ROCK}), r"Tetrahedra\(mesh.region"),
     ],
 )

@@ -93,9 +93,8 @@ class Cellular:
         with self.operator.ranks.together("the stiff cells' matrices"):
             blocks = (self._numbered(piece.volume(places), piece) for piece in self.pieces)
             volume = sparse.vstack([sparse.csr_array((0, self.size)), *blocks])
-        return self._gathered(
-            numbers, volume + lift[places] @ self.operator.penalties @ trace, sparse.vstack
-        )
+        fluxes = (lift[places] @ self.operator.penalties).tocsr()  # It may be in factors.
+        return self._gathered(numbers, volume + fluxes @ trace, sparse.vstack)
 
     @cached_property
     def _faces(self) -> tuple[Sparse, Sparse]:

@@ -1,7 +1,7 @@
 """The reference cell's matrices, which all cells share, times some columns of a chunk's table.
 
-A triangle's are small, so each row is used as soon as it is summed. A tetrahedron's are the products
-of two factors with far fewer entries, and rows of nearly the same entries are summed side by side.
+A triangle's are small, so each row is used as soon as it is summed. A tetrahedron's are each
+two factors with far fewer entries, in which rows of nearly the same entries are summed together.
 """
 
 from collections.abc import Iterator, Mapping, Sequence

@@ -90,6 +90,7 @@ class Elements:
     Attributes:
         samples: the least number of points that a rule has each way, to average a rough material.
         opening: the layers that stretch them, if any do.
+        inherited: the degree of the maps of the mesh that this one was cut from, to keep its rules.
     """
 
     mesh: SimplexMesh
@@ -97,6 +98,7 @@ class Elements:
     filling: Filling
     samples: int = 0
     opening: gf.Opening | None = None
+    inherited: int = 1
 
     def averaged(self) -> "Elements":
         """With rules as fine as the material, which is probed along the cells' medians."""
@@ -133,7 +135,7 @@ class Elements:
     @property
     def geometry(self) -> int:
         """The degree of the cells' maps."""
-        return int(self.mesh._degree) if len(self.mesh._curved) else 1
+        return max(int(self.mesh._degree) if len(self.mesh._curved) else 1, self.inherited)
 
     @property
     def side_count(self) -> int:
