@@ -9,7 +9,8 @@ from glueframe._core.contract.arrays import Array
 from glueframe._core.contract.capabilities import Slot, Stage
 from glueframe._core.contract.compiled import Task
 from glueframe._operator.adapter import Adapter
-from glueframe._operator.clusters import resolved, within
+from glueframe._operator.clusters import resolved
+from glueframe._operator.factored import within
 from glueframe._operator.interpreter import Interpreter
 from glueframe._operator.plain import span
 

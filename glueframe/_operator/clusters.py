@@ -1,13 +1,10 @@
 """Sparse matrices that join their unknowns only in small clusters, such as those at one node."""
 
-from functools import partial
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from glueframe._core.contract.arrays import Mask, Sparse
-from glueframe._operator.factored import Factored
+from glueframe._core.contract.arrays import Sparse
 
 
 def resolved(matrix: Sparse, right: Sparse) -> Sparse:
@@ -38,21 +35,3 @@ def resolved(matrix: Sparse, right: Sparse) -> Sparse:
     return sparse.coo_array(
         right + sparse.coo_array((values, (rows, columns)), matrix.shape) @ right
     )
-
-
-def within(matrix: Sparse, rows: Mask | None, columns: Mask | None = None) -> Sparse:
-    """The entries in the rows and the columns that two masks choose. The shape stays."""
-    if isinstance(matrix, Factored):
-        return matrix.changed(
-            partial(within, rows=rows), partial(within, rows=None, columns=columns)
-        )
-    entries = matrix.tocoo(copy=False)
-    chosen = entries.data != 0
-    for mask, places in zip((rows, columns), entries.coords, strict=True):
-        if mask is not None:
-            chosen &= mask.take(places)
-    if chosen.all() and isinstance(entries, sparse.coo_array):
-        return entries
-    kept = np.flatnonzero(chosen)
-    places = entries.row.take(kept), entries.col.take(kept)
-    return sparse.coo_array((entries.data.take(kept), places), matrix.shape)

@@ -6,14 +6,14 @@ costs a few dozen products.
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple, Self
 
 import attrs
 import numpy as np
 from scipy import sparse
 
-from glueframe._core.contract.arrays import Array, Indices, Sparse
+from glueframe._core.contract.arrays import Array, Indices, Mask, Sparse
 from glueframe._surfaces.panels import Mortar
 
 
@@ -90,7 +90,7 @@ class Factored:
         stacks = list(groups.values())
         after = sparse.hstack([term.after for term in terms], "coo")
         reached = np.bincount(after.row, minlength=self.shape[0]) > 0
-        there, rest = (sparse.diags_array(1.0 * rows) @ self.plain for rows in (reached, ~reached))
+        there, rest = (within(self.plain, rows) for rows in (reached, ~reached))
         return sparse.vstack([term.before for term in terms], "coo"), stacks, after, there, rest
 
     def tocsr(self) -> Sparse:
@@ -101,9 +101,9 @@ class Factored:
         self, rows: Callable[[Sparse], Sparse], columns: Callable[[Sparse], Sparse] = lambda m: m
     ) -> Self:
         """With a linear change of its rows, and one of its columns. Empty terms are left out."""
-        terms = (t._replace(after=rows(t.after), before=columns(t.before)) for t in self.terms)
-        kept = [term for term in terms if term.after.nnz and term.before.nnz]
-        return type(self)(columns(rows(self.plain)), kept)
+        terms = (t._replace(after=rows(t.after)) for t in self.terms)
+        terms = (t._replace(before=columns(t.before)) for t in terms if t.after.nnz)
+        return type(self)(columns(rows(self.plain)), [term for term in terms if term.before.nnz])
 
     def __add__(self, other: Any) -> Self:
         if isinstance(other, Factored):
@@ -113,7 +113,7 @@ class Factored:
     __radd__ = __add__
 
     def __mul__(self, factor: float) -> Self:
-        return self.changed(lambda matrix: factor * matrix)
+        return self if factor == 1 else self.changed(lambda matrix: factor * matrix)
 
     __rmul__ = __mul__
 
@@ -122,10 +122,13 @@ class Factored:
 
     def __abs__(self) -> Self:
         """No entry of it is less than the size of this one's."""
-        return type(self)(abs(self.plain), [Term(*map(abs, term)) for term in self.terms])  # type: ignore[arg-type]
+        sizes = self.changed(_sizes, _sizes)
+        return type(self)(sizes.plain, [t._replace(core=abs(t.core)) for t in sizes.terms])
 
     def __getitem__(self, rows: slice) -> Self:
-        return self.changed(lambda matrix: sparse.csr_array(matrix)[rows])
+        if len(range(self.shape[0])[rows]) == self.shape[0]:
+            return self
+        return self.changed(lambda matrix: sparse.csr_array(matrix)[rows].tocoo())
 
     def __rmatmul__(self, left: Sparse) -> Self:
         return self.changed(lambda matrix: left @ matrix)
@@ -135,5 +138,68 @@ class Factored:
             return self.changed(lambda matrix: matrix, lambda matrix: matrix @ right)
         found = self.plain @ right
         for after, core, before in self.terms:
-            found += after @ (core @ (before @ right))
+            rows, columns = (entries := after.tocoo(copy=False)).coords
+            np.add.at(found, rows, entries.data * (core @ (before @ right))[columns])
         return found
+
+
+def within(matrix: Sparse, rows: Mask | None, columns: Mask | None = None) -> Sparse:
+    """The entries in the rows and the columns that two masks choose. The shape stays."""
+    if isinstance(matrix, Factored):
+        return matrix.changed(
+            partial(within, rows=rows), partial(within, rows=None, columns=columns)
+        )
+    entries = matrix.tocoo(copy=False)
+    chosen = entries.data != 0
+    for mask, places in zip((rows, columns), entries.coords, strict=True):
+        if mask is not None:
+            chosen &= mask.take(places)
+    if chosen.all() and isinstance(entries, sparse.coo_array):
+        return entries
+    kept = np.flatnonzero(chosen)
+    places = entries.row.take(kept), entries.col.take(kept)
+    return sparse.coo_array((entries.data.take(kept), places), matrix.shape)
+
+
+def shifted(matrix: Sparse, start: int, width: int) -> Sparse:
+    """With its columns from `start` on, among so many."""
+    if isinstance(matrix, Factored):
+        return matrix.changed(lambda each: each, partial(shifted, start=start, width=width))
+    entries = matrix.tocoo(copy=False)
+    columns = entries.col.astype(np.intp) + start if start else entries.col
+    return sparse.coo_array((entries.data, (entries.row, columns)), (matrix.shape[0], width))
+
+
+def stacked_sum(*matrices: Sparse) -> Sparse:
+    """Of matrices in coordinate form, without an array as long as a state."""
+    entries = ((m.data, *m.coords) for m in matrices)
+    data, rows, columns = (np.concatenate(each) for each in zip(*entries, strict=True))
+    return sparse.coo_array((data, (rows, columns)), matrices[0].shape)
+
+
+def thin_product(left: Sparse, right: Sparse) -> Sparse:
+    """left·right in coordinate form, likewise: their empty rows are left out on the way."""
+    left, right = left.tocoo(copy=False), right.tocoo(copy=False)
+    (rows, row), (inner, middle) = _used(left.row, left.shape[0]), _used(right.row, right.shape[0])
+    column = np.searchsorted(inner, left.col).clip(max=len(inner) - 1)
+    met = inner[column] == left.col if len(inner) else np.zeros(left.nnz, bool)
+    first = sparse.csr_array((left.data[met], (row[met], column[met])), (len(rows), len(inner)))
+    second = sparse.csr_array((right.data, (middle, right.col)), (len(inner), right.shape[1]))
+    found = (first @ second).tocoo()
+    return sparse.coo_array(
+        (found.data, (rows[found.row], found.col)), (left.shape[0], right.shape[1])
+    )
+
+
+def _used(indices: Indices, count: int) -> tuple[Indices, Indices]:
+    """Sorted numbers among which the indices are, and the place of each there."""
+    if count <= 2 * len(indices):
+        return np.arange(count, dtype=indices.dtype), indices
+    ordered = np.sort(indices)
+    used = ordered[np.diff(ordered, prepend=-1) > 0]
+    return used, np.searchsorted(used, indices)
+
+
+def _sizes(matrix: Sparse) -> Sparse:
+    entries = matrix.tocoo(copy=False)
+    return sparse.coo_array((abs(entries.data), entries.coords), matrix.shape)

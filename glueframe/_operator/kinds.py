@@ -5,6 +5,7 @@ as stresses, do not. The part S of A takes each kind to the other, and keeps the
 keeps to one kind: it holds the upwind terms of the fluxes, absorbing walls, sponges and losses.
 """
 
+from functools import cached_property
 from itertools import pairwise
 from typing import Self
 
@@ -16,7 +17,7 @@ from glueframe._core.contract.arrays import Array, Mask, Sparse
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.errors import GlueframeError
 from glueframe._operator.adapter import Adapter
-from glueframe._operator.clusters import within
+from glueframe._operator.factored import thin_product, within
 from glueframe._operator.operator import Operator
 from glueframe._operator.remembered import remembered
 
@@ -39,6 +40,11 @@ class Kinds:
     trace: Sparse
     lift: Sparse
     local: Sparse
+
+    @cached_property
+    def response(self) -> Sparse:
+        """From penalties to the rates of the face values."""
+        return sparse.csr_array(thin_product(self.trace, self.lift))
 
     @classmethod
     def of(cls, operator: Operator) -> Self:

@@ -13,7 +13,8 @@ from scipy import sparse
 from glueframe._core.contract.arrays import Array, Sparse
 from glueframe._core.memory import chunks
 from glueframe._operator.adapter import Adapter
-from glueframe._operator.clusters import resolved, within
+from glueframe._operator.clusters import resolved
+from glueframe._operator.factored import within
 from glueframe._operator.open.capability import Differences, Slab
 from glueframe._operator.open.roughening import Roughening, compact
 from glueframe._operator.sampling import Sites, ports_at

@@ -16,7 +16,7 @@ from typing import cast
 import numpy as np
 from scipy import sparse
 
-from glueframe._core.contract.arrays import Array, Indices, Sparse
+from glueframe._core.contract.arrays import Array, Indices, Mask, Sparse
 from glueframe._core.coupling.fluxes import interface_flux
 from glueframe._core.coupling.penalties import Coupling, _pad
 from glueframe._operator.factored import Factored, Kronecker, Term
@@ -34,7 +34,7 @@ def with_surfaces(coupling: Coupling) -> Sparse:
     plain = coupling.matrix()
     if not coupling.surfaces:
         return plain
-    return plain + _fluxes(coupling, lambda joint, flux: _SAME) + upwinding(coupling)
+    return plain + _fluxes(coupling, lambda joint, flux: np.ones_like(_SAME))
 
 
 def upwinding(coupling: Coupling, rates: Array | None = None) -> Factored:
@@ -55,6 +55,14 @@ def upwinding(coupling: Coupling, rates: Array | None = None) -> Factored:
         return (1 - _SAME) / (1 + flux * largest)
 
     return _fluxes(coupling, shares)
+
+
+def on_surfaces(coupling: Coupling) -> Mask:
+    """The face values that the joints between surfaces read."""
+    found = np.zeros(len(coupling.weights), bool)
+    for side in (side for joint in coupling.surfaces for side in joint.sides):
+        found[_places(coupling, side)] |= side.coverage != 0
+    return found
 
 
 def surface_dissipation(coupling: Coupling, traces: Array, own: int) -> float:
@@ -141,11 +149,12 @@ def _reading(
     coupling: Coupling, side: SurfaceSide, flow: int, weights: Array, nodes: Indices
 ) -> Sparse:
     """From the face values to Σ_ports weights·(a side's efforts or flows), at some of its nodes."""
-    port, row = np.nonzero(weights[:, nodes])
-    places = row, _places(coupling, side)[flow, port, nodes[row]]
-    return sparse.coo_array(
-        (weights[port, nodes[row]], places), (len(nodes), len(coupling.weights))
-    )
+    ports, count = np.flatnonzero(weights.any(axis=1)), len(side.surface.weights)
+    starts = coupling.offsets[side.face] + (flow * len(weights) + ports) * count
+    values, width = weights[ports][:, nodes].ravel(), len(coupling.weights)
+    kept, kind = np.flatnonzero(values), np.int32 if width < 2**31 else np.int64
+    places = kept % len(nodes), np.add.outer(starts, nodes).take(kept)
+    return sparse.coo_array((values[kept], np.array(places, kind)), (len(nodes), width))
 
 
 def _places(coupling: Coupling, side: SurfaceSide) -> Indices:

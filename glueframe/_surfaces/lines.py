@@ -1,5 +1,6 @@
 """Glue between two grids, where a side's G is the Kronecker product of two lines' G, times √S."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import attrs
@@ -44,7 +45,7 @@ class GridSide(SurfaceSide):
         values = self.surface.ports.impedance[:, self.coverage > 0.4 * self.coverage.max()]
         return np.sqrt(values.min(axis=1) * values.max(axis=1))[:, None]
 
-    @property
+    @cached_property
     def coverage(self) -> Array:
         shares = [
             (line.T @ line).sum(axis=1) / self.surface._norms[axis]

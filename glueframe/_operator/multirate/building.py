@@ -8,7 +8,8 @@ from scipy import sparse
 
 from glueframe._core.contract.arrays import Array, Indices, Sparse
 from glueframe._operator.added_mass import AddedMass, Excess, Modes
-from glueframe._operator.clusters import resolved, within
+from glueframe._operator.clusters import resolved
+from glueframe._operator.factored import within
 from glueframe._operator.multirate.advice import report
 from glueframe._operator.multirate.cells import Cellular
 from glueframe._operator.multirate.modes import fast_modes

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from glueframe._core.contract.arrays import Sparse
-from glueframe._operator.clusters import within
+from glueframe._operator.factored import within
 from glueframe._operator.parallel.ranks import Ranks
 from glueframe._operator.parallel.swap import Swap
 

@@ -17,7 +17,7 @@ from glueframe._core.contract.compiled import Products
 from glueframe._core.coupling.fluxes import interface_flux
 from glueframe._core.coupling.glue import Side, Wall
 from glueframe._core.coupling.penalties import _pad
-from glueframe._operator.clusters import within
+from glueframe._operator.factored import within
 from glueframe._operator.jumps import Jumps
 from glueframe._operator.sampling import Quadrature, Sites, ports_at
 from glueframe._physics.gridded import GriddedModel

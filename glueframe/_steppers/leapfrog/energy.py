@@ -123,8 +123,7 @@ def top_mode(operator: Operator, dtype: DTypeLike, threads: int) -> tuple[float,
 
 def _brief_time(operator: Operator) -> float:
     """One of the order of the limit: the shortest in which a face's values answer a penalty."""
-    response = kinds_of(operator).trace @ kinds_of(operator).lift
-    response = response.tocsr()[: operator.halo.own]
+    response = kinds_of(operator).response[: operator.halo.own]
     square = response.multiply(response.T).sum(axis=1).max(initial=0)
     return (max(operator.ranks.gather("the faces' rates", square)) or 1.0) ** -0.5
 

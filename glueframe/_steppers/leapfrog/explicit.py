@@ -25,14 +25,14 @@ from glueframe._core.coupling.fluxes import interface_flux
 from glueframe._core.coupling.glue import Joint
 from glueframe._core.coupling.penalties import _pad
 from glueframe._matrices.spectra import lanczos, normalise, top_eigenvalue
-from glueframe._operator.clusters import within
+from glueframe._operator.factored import within
 from glueframe._operator.inertia import Inertia
 from glueframe._operator.jumps import Jumps, exchange
 from glueframe._operator.kinds import kinds_of, refusal
 from glueframe._operator.open.roughening import Roughening, gershgorin
 from glueframe._operator.operator import Operator
 from glueframe._operator.remembered import remembered, remembered_last
-from glueframe._operator.surface_fluxes import upwinding
+from glueframe._operator.surface_fluxes import on_surfaces, upwinding
 from glueframe._steppers.protocol import noise
 
 #: The most that dt·‖P‖/2 may be, and the part of that which interfaces must leave to the layers.
@@ -85,7 +85,7 @@ def explicit_terms(operator: Operator, dt: float) -> Explicit:
     efforts, flows = ~kinds.flows, kinds.flows
     implicit = within(implicit, efforts, flows) + within(implicit, flows, efforts)
 
-    jumps, response = Jumps(coupling, [each.sides for each in joints]), kinds.trace @ kinds.lift
+    jumps, response = Jumps(coupling, [each.sides for each in joints]), kinds.response
     matrix, sums, weights = jumps.matrix(), jumps.sums(), _weights(jumps)
     unit = 1.0 * (np.bincount(matrix.indices, minlength=own)[:own] > 0)
     rates = -(sums @ _shared(operator, response @ unit))
@@ -135,7 +135,7 @@ def _row_sums(matrix: Sparse) -> float:
 def _of_surfaces(operator: Operator, response: Sparse, dt: float) -> Sparse:
     """Their upwind terms, with each κ eased by the largest ρ on its joint."""
     coupling, own = operator.coupling, operator.halo.own
-    unit = 1.0 * (np.bincount(upwinding(coupling).col, minlength=own)[:own] > 0)
+    unit = 1.0 * on_surfaces(coupling)[:own]
     return upwinding(coupling, -dt / 2 * _shared(operator, response @ unit))[:own]
 
 

@@ -17,7 +17,8 @@ from scipy.sparse.csgraph import connected_components
 
 from glueframe._core.contract.arrays import Array, Sparse
 from glueframe._core.contract.compiled import Task
-from glueframe._operator.clusters import resolved, within
+from glueframe._operator.clusters import resolved
+from glueframe._operator.factored import stacked_sum, thin_product, within
 from glueframe._operator.operator import Operator
 from glueframe._operator.parallel.spanning import completed
 from glueframe._operator.parallel.swap import Swap
@@ -50,7 +51,7 @@ class ImplicitFaces:
     @classmethod
     def of(cls, operator: Operator, upwind: Sparse, trace: Sparse, lift: Sparse) -> Self:
         trace = within(trace, np.bincount(upwind.col, minlength=trace.shape[0]) > 0)
-        system, swap = _system(operator, upwind, trace @ lift)
+        system, swap = _system(operator, upwind, thin_product(trace, lift))
         solved = _solved(system, lift) if operator.dimension == 3 else None
         return cls(upwind, trace, lift, system, swap, solved)
 
@@ -75,9 +76,11 @@ def _solved(system: Sparse, lift: Sparse) -> Sparse | None:
     if np.bincount(connected_components(system, directed=False)[1]).max(initial=0) > _SMALL:
         return None
     shares = -entries.data[linked] / diagonal[columns[linked]]
-    links = sparse.coo_array((shares, (columns[linked], rows[linked])), system.shape)
-    scaled = lift.data / diagonal[lift.col], (lift.col, lift.row)
-    return resolved(links, sparse.coo_array(scaled, (len(diagonal), lift.shape[0]))).T
+    links = sparse.coo_array((shares, (rows[linked], columns[linked])), system.shape)
+    shape = lift.shape[0], len(diagonal)
+    scaled = sparse.coo_array((lift.data / diagonal[lift.col], lift.coords), shape)
+    reached = within(scaled, None, np.bincount(links.row, minlength=shape[1]) > 0)
+    return stacked_sum(scaled, thin_product(reached, resolved(links, links)))
 
 
 def _system(operator: Operator, upwind: Sparse, response: Sparse) -> tuple[Sparse, Swap]:

@@ -17,7 +17,8 @@ from scipy import sparse
 
 from glueframe._core.contract.arrays import Array, Indices, Mask, Sparse
 from glueframe._core.contract.compiled import Task
-from glueframe._operator.clusters import resolved, within
+from glueframe._operator.clusters import resolved
+from glueframe._operator.factored import shifted, stacked_sum, within
 from glueframe._operator.inertia import Inertia
 from glueframe._operator.kinds import kinds_of
 from glueframe._operator.open.roughening import Roughening, relifted
@@ -101,12 +102,12 @@ class Half:
         kind, reads = kinds.odd == odd, kinds.flows == odd
         drives = ~reads[: operator.halo.own]
         sponges = dt / 2 * within(operator.damping.term, kind)
-        local = _sum(sponges, dt / 2 * within(kinds.local, kind))
+        local = stacked_sum(sponges, dt / 2 * within(kinds.local, kind))
         missing = OnMean.of(resolved(local, sponges))
         loads = Inertia(operator.inertia.loads).of_kind(odd, partial(resolved, local))
         lines = relifted([each.scaled(dt / 2) for each in explicit.lines if each.odd == odd], local)
         if operator.inertia.local is not None:
-            local = _sum(local, -within(operator.inertia.local, kind))
+            local = stacked_sum(local, -within(operator.inertia.local, kind))
         trace, upwind = within(kinds.trace, reads), within(explicit.implicit, drives) / 2
         lift = resolved(local, dt * within(kinds.lift.T, drives).T)
         faces, correction = ImplicitFaces.of(operator, upwind, trace, lift), None
@@ -195,9 +196,8 @@ class _Correction:
         if alone or not explicit.joined:
             trace = within(trace, np.bincount(joints.col, minlength=count) > 0)
         copy = within(sparse.eye_array(count), np.bincount(trace.row, minlength=count) > 0)
-        first, second = (sparse.eye_array(count, 2 * count, k=k) for k in (0, count))
         pushing = explicit.layered and (bool(layers[1]) or not alone)
-        penalties = joints @ first + faces.upwind @ second
+        penalties = shifted(joints, 0, 2 * count) + shifted(faces.upwind, count, 2 * count)
         return cls(explicit, copy, trace, *layers, pushing, penalties)
 
     def update(self, stages: Stages, u: Array, faces: ImplicitFaces, loads: Inertia) -> Update:
@@ -242,11 +242,3 @@ def halves_of(operator: Operator, explicit: Explicit) -> list[Half]:
 def in_turn(stages: Stages, u: Array, half: Half, update: Update) -> list[Task]:
     """The tasks of an update, with none between them."""
     return update.predicting + update.correcting
-
-
-def _sum(*matrices: Sparse) -> Sparse:
-    """Without an array as long as a state."""
-    data, rows, columns = (
-        np.concatenate(each) for each in zip(*((m.data, *m.coords) for m in matrices), strict=True)
-    )
-    return sparse.coo_array((data, (rows, columns)), matrices[0].shape)

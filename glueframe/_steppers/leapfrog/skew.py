@@ -7,7 +7,7 @@ from glueframe._core.contract.arrays import Array, Mask, Sparse
 from glueframe._core.coupling.conditions import Free, Rigid
 from glueframe._core.coupling.glue import Wall
 from glueframe._core.memory import chunks
-from glueframe._operator.clusters import within
+from glueframe._operator.factored import within
 from glueframe._operator.kinds import kinds_of
 from glueframe._operator.operator import Operator
 from glueframe._operator.remembered import remembered
