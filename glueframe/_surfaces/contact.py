@@ -17,7 +17,7 @@ from glueframe._core.matching.tiling import Tiling
 from glueframe._core.matching.tree import point_tree
 from glueframe._surfaces.cells import GridCells, MeshCells
 from glueframe._surfaces.clipping import Clipped
-from glueframe._surfaces.locating import dot, is_affine
+from glueframe._surfaces.locating import MARGIN, clamped, dot, is_affine
 from glueframe._surfaces.overlaps import NEAR, Gap, same_way
 
 #: Cells face each other if the cosine between their normals is below minus this.
@@ -116,9 +116,13 @@ def _apart(parts: Clipped, way: int) -> tuple[Array, ...]:
     """
     middles = parts.polygons.mean(axis=1, keepdims=True)
     ours = parts.host.at(parts.cells[0], np.hstack([middles, parts.polygons]))
-    theirs = parts.guest.at(parts.cells[1], parts.on_guest(slice(None), ours.points))
+    # A cell that is far away must not seem near by going on beyond its rim.
+    feet = clamped(parts.guest, parts.on_guest(slice(None), ours.points), MARGIN)
+    theirs = parts.guest.at(parts.cells[1], feet)
     offsets, cosines = theirs.points - ours.points, dot(ours.normals, theirs.normals)
-    gaps = np.copysign(np.linalg.norm(offsets, axis=2), dot(offsets, ours.normals))
+    gaps, distances = dot(offsets, ours.normals), np.linalg.norm(offsets, axis=2)
+    astray = distances > 2 * np.abs(gaps) + parts.guest.radii[parts.cells[1], None] / 2
+    gaps[astray] = parts.host.radii.max(initial=0)
     widest = np.arange(len(gaps)), np.abs(gaps).argmax(axis=1)
     angles = np.linalg.norm(np.cross(ours.normals, theirs.normals), axis=2).max(axis=1)
     normals = np.stack([ours.normals, theirs.normals][::way], axis=2)

@@ -8,7 +8,7 @@ from glueframe._core.matching.tiling import Tiling
 from glueframe._core.matching.tree import point_tree
 
 #: So far beyond its rim, in its parameters, a cell goes on as a polynomial, and then as a plane.
-_MARGIN = 0.25
+MARGIN = 0.05
 
 
 def located(tiling: Tiling, cells: Indices, points: Array) -> Array:
@@ -19,7 +19,7 @@ def located(tiling: Tiling, cells: Indices, points: Array) -> Array:
     for _ in range(12):
         if len(left):
             before = found[left]
-            start = clamped(tiling, before, _MARGIN)
+            start = clamped(tiling, before, MARGIN)
             found[left] = after = _stepped(tiling, cells[left], points[left], start)
             left = left[np.abs(after - before).max(axis=(1, 2)) > 1e-8]
     return found
