@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from glueframe._core.contract.arrays import Array, Indices, Mask
-from glueframe._core.errors import place
+from glueframe._core.errors import GeometryError, place
 from glueframe._core.matching.segments import COINCIDENT
 from glueframe._core.matching.tiling import Tiling
 from glueframe._core.matching.tree import point_tree
 from glueframe._surfaces.cells import GridCells, MeshCells
 from glueframe._surfaces.clipping import Clipped
 from glueframe._surfaces.locating import MARGIN, clamped, dot, is_affine
-from glueframe._surfaces.overlaps import NEAR, Gap, same_way
+from glueframe._surfaces.overlaps import NEAR, Gap
 
 #: Cells face each other if the cosine between their normals is below minus this.
 _FACING = 0.7
@@ -72,8 +72,12 @@ def contact(first: MeshCells | GridCells, second: MeshCells | GridCells, lips: b
     angle = np.minimum(_largest(cells, angles * close), _turning(cells, turning, close))
     allowed = COINCIDENT * spacings + sum(each.rounding for each in tilings) + radii.max(0) * angle
     on = close & (sizes <= allowed)
-    if (same := filled(on & (cosines > 0)).max(axis=0)).max() > 0.1:
-        raise same_way(names, points[same.argmax()])
+    if (same := filled(alike := on & (cosines > 0)).max(axis=0) * alike).max() > 0.1:
+        raise GeometryError(
+            f"{names[0]} and {names[1]} lie on each other and face the same way, over an area of "
+            f"{areas @ alike:.3g} at {place(points[same.argmax()])}: their "
+            "subdomains overlap"
+        )
     touching = on & (cosines < 0)
 
     slack = 1e-3 if all(map(is_affine, tilings)) and not angle[touching].any() else 2e-2
@@ -86,7 +90,7 @@ def contact(first: MeshCells | GridCells, second: MeshCells | GridCells, lips: b
     if filled(touching).max() <= slack:
         return Contact(())
     k, warning = (touching * sizes / spacings).argmax(), None
-    if sizes[k] > _HARMLESS * spacings[k]:
+    if touching[k] and sizes[k] > _HARMLESS * spacings[k]:
         warning = (
             f"{names[1]} lies up to {sizes[k]:.2e} from {names[0]}, at {place(points[k])}; the "
             "scheme is stable, but this gap limits its accuracy: use cells of a higher order"

@@ -12,7 +12,7 @@ from glueframe._core.contract.projection import GlueSpace
 from glueframe._core.coupling.interfaces import Interface
 from glueframe._core.coupling.meanings import compare_ports
 from glueframe._core.coupling.outline import FaceName, unshared
-from glueframe._core.coupling.surfaces import SurfaceOutline
+from glueframe._core.coupling.surfaces import SurfaceOutline, geometry_of
 from glueframe._core.errors import GeometryError, GlueframeError, place
 from glueframe._core.matching.sheet import Sheet
 from glueframe._surfaces.cells import MeshCells, cells_of
@@ -138,8 +138,10 @@ def refuse_overlaps(outlines: Sequence[SurfaceOutline], vicinity: Vicinity) -> N
                 continue
             distances = np.linalg.norm(offsets := nodes - points[:, [k]], axis=0)
             if (distances > cell).all() and (offsets * areas / distances**3).sum() > 2 * np.pi:
+                feet = [nearest_points(geometry_of(face), points[:, [k]])[0] for face in own]
+                depth = np.linalg.norm(feet - points[:, [k]], axis=1).min()
                 raise GeometryError(
-                    f"{faces[k]} lies {distances.min():.2e} inside {name}, at "
+                    f"{faces[k]} lies {depth:.2e} inside {name}, at "
                     f"{place(points[:, k])}: the subdomains overlap; move one, or cut it back"
                 )
 
@@ -159,12 +161,17 @@ def _interface(
         )
     joints, after, doubt, poor = [], dict[str, Any](), None, None
     gaps: dict[tuple[FaceName, FaceName], Gap] = {}
+    clash: GeometryError | None = None
     for pair in pairs:
         outlines = pair[::2]
         names = outlines[0].name, outlines[1].name
         if (names[1], tuple(shift)) in outlines[0].joined:
             continue
-        for found in _joints(pair, shift, glue):
+        try:
+            made = list(_joints(pair, shift, glue))
+        except GeometryError as error:
+            made, clash = [], clash or error
+        for found in made:
             if isinstance(found, Gap):
                 gaps[names] = found
                 continue
@@ -180,6 +187,10 @@ def _interface(
                     slack=max(outline.slack, found.slack),
                     used_by=outline.used_by or f"its interface with {names[1 - k]}",
                 )
+    if clash:
+        # The depth of a thin overlap says more than that its sides lie on each other.
+        _refuse_gaps(gaps, [a for (a, _), gap in gaps.items() if gap.size < 0])
+        raise clash
     for outline in after.values():
         outline.open  # noqa: B018 (it refuses a face that is met twice)
     warning = "\n".join(filter(None, (doubt, poor))) or None
@@ -192,7 +203,7 @@ def _joints(pair: _Pair, shift: Array, glue: GlueSpace) -> Iterator[Glued | Gap]
     names, lips = (near.name, far.name), near.name == far.name and not shift.any()
     if isinstance(near.geometry, Sheet) and isinstance(far.geometry, Sheet):
         moved = Sheet(near.geometry.surface, shift) if shift.any() else near.geometry
-        found = [] if lips else overlaps((moved, far.geometry), names)
+        found = [] if lips else overlaps((moved, far.geometry))
         if isinstance(found, Gap):
             yield found
         for each in found if isinstance(found, list) else ():

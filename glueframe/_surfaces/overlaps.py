@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from glueframe._core.contract.arrays import Array, Mask
-from glueframe._core.errors import GeometryError, place
 from glueframe._core.matching.segments import COINCIDENT
 from glueframe._core.matching.sheet import Sheet
 
@@ -64,14 +63,14 @@ class Gap(NamedTuple):
     point: Array
 
 
-def overlaps(sheets: tuple[Sheet, Sheet], names: Sequence[str]) -> list[Overlap] | Gap | None:
+def overlaps(sheets: tuple[Sheet, Sheet]) -> list[Overlap] | Gap | None:
     """All of them; or a gap, if the sheets come close anywhere without touching; or None, if they
-    touch with grid lines that cross."""
+    touch in another way, as with grid lines that cross."""
     parameters, gaps, cosines = map(np.concatenate, zip(*_probed(sheets), strict=True))
     touching, found = np.abs(gaps) <= _tolerance(sheets), list[Overlap]()
     points = sheets[0].position(parameters[:, 0].T)
-    if (same := touching & (cosines > 0.9)).any():
-        raise same_way(names, points[:, same.argmax()])
+    if (touching & (cosines > 0.9)).any():
+        return None
     near = (cosines < -0.9) & (np.abs(gaps) < NEAR * max(each.cells.min() for each in sheets))
     if (apart := np.abs(gaps) * (near & ~touching)).any():
         return Gap(float(gaps[apart.argmax()]), points[:, apart.argmax()])
@@ -84,13 +83,6 @@ def overlaps(sheets: tuple[Sheet, Sheet], names: Sequence[str]) -> list[Overlap]
         near &= ((parameters[:, 0] < low) | (high < parameters[:, 0])).any(axis=1)
         near[start] = False
     return found
-
-
-def same_way(names: Sequence[str], point: Array) -> GeometryError:
-    return GeometryError(
-        f"{names[0]} and {names[1]} lie on each other and face the same way, at {place(point)}: "
-        "their subdomains overlap"
-    )
 
 
 def _probed(sheets: tuple[Sheet, Sheet]) -> Iterator[tuple[Array, Array, Array]]:

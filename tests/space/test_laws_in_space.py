@@ -63,8 +63,7 @@ def test_a_wave_stands_across_a_fracture(physics, law, above, stepper):
     below = layer("sbp", (2, 2, 6), Lobatto(), physics, 0)
     coupler = stack({"below": below, "above": layer(*above, physics, 0.5)})
     coupler.connect("below.top", "above.bottom", law=law)
-    print(miss(coupler, physics, stepper))
-    assert miss(coupler, physics, stepper) < 1e-2
+    assert miss(coupler, physics, stepper) < (2e-3 if stepper else 3e-4)
 
 
 def test_a_wave_stands_before_a_liner():

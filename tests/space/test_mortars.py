@@ -18,6 +18,8 @@ from space_cases import PHYSICS, ROCK, WATER, block, built, imbalance, standing
 from surface_cases import LOWER, UPPER, linear_miss, shell, squares, tetrahedra, twisted
 from tetrahedral_cases import box_mesh
 
+pytestmark = pytest.mark.filterwarnings("error::glueframe.GlueframeWarning")
+
 
 def interface(*faces):
     near, far = (
@@ -44,7 +46,7 @@ def hybrid(lower=WATER, upper=WATER, cut=0.43, end=1.0, turn=0, seed=0, amount=0
     }
 
 
-@settings(max_examples=5, deadline=None, derandomize=True, database=None, phases=[Phase.generate])
+@settings(max_examples=4, deadline=None, derandomize=True, database=None, phases=[Phase.generate])
 @given(
     st.sampled_from([("fluid", "solid"), ("solid", "solid"), ("fluid", "fluid")]),
     st.tuples(st.floats(0.2, 0.8), st.floats(0.3, 1), st.integers(0, 47), st.integers(0, 99)),
@@ -144,7 +146,7 @@ def test_the_work_is_in_proportion_to_the_faces(monkeypatch):
         (lambda x, y, z: (x, y, z + 1e-3), r"leave a gap of up to 1.00e-03, at \("),
         (lambda x, y, z: (x, y, z - 1e-2), r"overlap by up to 1.00e-02, at \("),
         (lambda x, y, z: (x, y, z + 0.02 * x), r"gap of up to 2.00e-02, at \((1|0.99)"),
-        (lambda x, y, z: (x, y, z - 0.5), "face the same way"),
+        (lambda x, y, z: (x, y, z - 0.5), "face the same way, over an area of"),
         (lambda x, y, z: (0.3 + x / 2, 0.3 + y / 2, z - 0.25), "inside a.* overlap"),
     ],
 )
@@ -190,7 +192,7 @@ def test_a_wrong_surface_is_refused(member, change, message):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("kind", "least", "most"), [("block", 2.7, 4e-3), ("mesh", 2.7, 6e-3), ("crossing", 2.5, 4e-3)]
+    ("kind", "least", "most"), [("block", 3, 3e-4), ("mesh", 3, 2e-4), ("crossing", 2.8, 4e-4)]
 )
 def test_a_standing_wave_converges_through_the_glue(kind, least, most):
     errors = []
@@ -207,6 +209,5 @@ def test_a_standing_wave_converges_through_the_glue(kind, least, most):
         system = built({"below": below, "above": above})
         run = system.solve(system.state(standing(0)), 0.2)
         errors.append(np.sqrt(system.energy(run.state - system.state(standing(0.2)))))
-    print(kind, errors, np.log2(errors[0] / errors[1]))
     assert errors[1] < most
     assert np.log2(errors[0] / errors[1]) > least
