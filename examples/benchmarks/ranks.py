@@ -1,15 +1,16 @@
-"""Two MPI ranks against one, on the same split problem: time, memory, and what is sent."""
+"""Several MPI ranks against one, on the same split problem: time, memory, and what is sent."""
 
 import json
 import statistics
-import subprocess
 import sys
-from pathlib import Path
 
 import glueframe as gf
+from earth import SPACING, closed, cube, in_a_process, measured
 from glueframe_sbp import Block
 from media import FLUID, curved, pulse
 from racing import STAGES, arguments, hardware, peak_memory, row, seconds, solving, table
+
+WALLS = {"plain": gf.Absorbing(), "Open": gf.Open(12 * SPACING), "Sponge": gf.Sponge(12 * SPACING)}
 
 
 def tiled(cells: int, order: int) -> gf.System:
@@ -19,10 +20,7 @@ def tiled(cells: int, order: int) -> gf.System:
     return coupler.build()
 
 
-def measure(cells: int, order: int) -> None:
-    """Prints, for the slowest and the largest rank, a stage's seconds and the peak of memory."""
-    from mpi4py.MPI import COMM_WORLD
-
+def in_the_plane(cells: int, order: int) -> dict[str, float]:
     tiny = tiled(20, order)
     solving(tiny, pulse(tiny))(1)
     base, system = peak_memory(), tiled(cells, order)
@@ -30,36 +28,81 @@ def measure(cells: int, order: int) -> None:
     stage = seconds(lambda: step(steps)) / steps / len(STAGES)
     # The halo is private, and is read here only to count what it sends.
     sends = system._operator.halo.swap.sends.values()
-    found = COMM_WORLD.gather((stage, peak_memory() - base, len(sends), 8 * sum(map(len, sends))))
-    if found:
-        print(json.dumps([max(each) for each in zip(*found, strict=True)]))
+    found = {"stage": stage, "memory": peak_memory() - base}
+    return found | {"messages": len(sends), "bytes": 8 * sum(map(len, sends))}
 
 
-def launch(ranks: int, cells: int, order: int) -> list[float]:
-    beside = Path(sys.executable).with_name("mpiexec")
-    command = [beside if beside.exists() else "mpiexec", "-n", ranks, sys.executable, __file__]
-    command += ["--case", cells, order, *["--quick"] * options.quick]
-    return json.loads(subprocess.check_output(list(map(str, command))))
+def in_space(cells: int, tiles: int, steps: int, wall: int) -> dict[str, float]:
+    condition = [*WALLS.values()][wall]
+    return measured(
+        lambda: closed(cube(cells), tiles, condition),
+        lambda: closed(cube(34), tiles, condition),
+        steps,
+        checkpoint=not steps,
+    )
 
 
+def plane_table() -> None:
+    table(
+        *("two tiles of", "order", "µs a stage on 2 ranks", "speed, 2 ÷ 1"),
+        *("memory of a rank, 2 ÷ 1", "messages a stage", "bytes a stage"),
+    )
+    for cells, order in [(200, 4)] if options.quick else [(n, 8) for n in (64, 256, 1024)]:
+        case = "--case", cells, order, *["--quick"] * options.quick
+        rounds = [
+            [in_a_process(*case, ranks=n) for n in (1, 2)] for _ in range(3 - 2 * options.quick)
+        ]
+        one, two = (
+            {key: statistics.median(each[key] for each in runs) for key in runs[0]}
+            for runs in zip(*rounds, strict=True)
+        )
+        memory = two["memory"] / one["memory"] if one["memory"] > 1e7 else ""
+        times = round(two["stage"] * 1e6), one["stage"] / two["stage"]
+        row(f"{cells} × {cells}", order, *times, memory, two["messages"], two["bytes"])
+
+
+def memory_table() -> None:
+    table("points, in 4 tiles", "bytes a point on 1 rank", "memory of the largest rank, 4 ÷ 1")
+    one, four = (in_a_process("--case", options.cells, 4, 0, 0, ranks=n) for n in (1, 4))
+    points = one["unknowns"] // 9
+    row(f"{points:,}", one["memory"] / points, four["memory"] / one["memory"])
+
+
+def speed_table() -> None:
+    table("points, in 2 tiles", "GB", "s of set-up", "ns a point and step", "speed, 2 ÷ 1")
+    steps = max(4, 200_000_000 // options.cells**3)
+    one, two = (in_a_process("--case", options.cells, 2, steps, 0, ranks=n) for n in (1, 2))
+    points, setup = one["unknowns"] // 9, one["build"] + one["first run"]
+    times = setup, 1e9 * one["step"] / points, one["step"] / two["step"]
+    row(f"{points:,}", one["memory"] / 1e9, *times)
+
+
+def layers_table() -> None:
+    table("layer", "work that a point gains in it, as a share of its own")
+    plain, *others = (in_a_process("--case", 72, 1, 200, k, ranks=1) for k in range(len(WALLS)))
+    for name, found in zip([*WALLS][1:], others, strict=True):
+        row(name, found["step"] / plain["step"] - 1)  # The six layers hold as many as the block.
+
+
+TABLES = {
+    "plane": plane_table,
+    "memory": memory_table,
+    "speed": speed_table,
+    "layers": layers_table,
+}
 parser = arguments(__doc__)
-parser.add_argument("--case", type=int, nargs=2, help="measure one case, on the ranks at hand")
+parser.add_argument("--tables", nargs="+", choices=TABLES, help="only these")
+parser.add_argument("--cells", type=int, default=158, help="each way, of the solid in space")
+parser.add_argument("--case", type=int, nargs="+", help="measure one case, on the ranks at hand")
 options = parser.parse_args()
 if options.case:
-    measure(*options.case)
+    from mpi4py.MPI import COMM_WORLD
+
+    own = (in_the_plane if len(options.case) == 2 else in_space)(*options.case)
+    if everyone := COMM_WORLD.gather(own):
+        print(json.dumps({key: max(each[key] for each in everyone) for key in own}))
     sys.exit()
 
 print(hardware())
-table(
-    *("two tiles of", "order", "µs a stage on 2 ranks", "speed, 2 ÷ 1", "memory of a rank, 2 ÷ 1"),
-    *("messages a stage", "bytes a stage"),
-)
-cases = [(cells, 8) for cells in (64, 256, 1024)]
-for cells, order in [(200, 4)] if options.quick else cases:
-    rounds = [[launch(n, cells, order) for n in (1, 2)] for _ in range(1 if options.quick else 3)]
-    one, two = (
-        [statistics.median(each) for each in zip(*runs, strict=True)]
-        for runs in zip(*rounds, strict=True)
-    )
-    memory = two[1] / one[1] if one[1] > 1e7 else ""
-    row(f"{cells} × {cells}", order, round(two[0] * 1e6), one[0] / two[0], memory, *two[2:])
+for name in options.tables or (["plane"] if options.quick else TABLES):
+    TABLES[name]()

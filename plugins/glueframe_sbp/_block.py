@@ -1,6 +1,7 @@
 """A curvilinear block as a `gf.Subdomain`, with every capability."""
 
 import copy
+import math
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property, partial
 from typing import Any, Self, TypeAlias
@@ -145,7 +146,7 @@ class Block:
 
     @property
     def size(self) -> int:
-        return len(self.fields) * self._grid.size
+        return len(self.fields) * math.prod(count + 1 for count in self.cells)
 
     @property
     def fields(self) -> tuple[str, ...]:

@@ -1,0 +1,75 @@
+"""Time and memory at ten times a usual size, for points, tetrahedra, interfaces and receivers."""
+
+import json
+import sys
+from itertools import permutations
+
+import numpy as np
+
+import glueframe as gf
+from earth import SPACING, closed, cube, in_a_process, measured, rock
+from glueframe_dg import Tetrahedra, TetrahedralMesh
+from glueframe_elasticity import Elastic
+from glueframe_sbp import Block
+from racing import arguments, hardware, row, table
+
+
+def block(points: int) -> gf.System:
+    return closed(cube(round(points ** (1 / 3)) - 1))
+
+
+def tetrahedra(count: int) -> gf.System:
+    """Of degree 2, six in each cell of a cube."""
+    cells = round((count / 6) ** (1 / 3))
+    paths = np.cumsum([np.eye(4, 3, -1, int)[:, way] for way in permutations(range(3))], axis=1)
+    corners = np.indices([cells] * 3).reshape(3, -1).T[:, None, None] + paths
+    numbers = np.ravel_multi_index(tuple(corners.reshape(-1, 4, 3).T), [cells + 1] * 3).T
+    mesh = TetrahedralMesh(500.0 * np.indices([cells + 1] * 3).reshape(3, -1).T, numbers)
+    return closed(Tetrahedra(mesh, 2, Elastic(2700, 6000, 3400, dimension=3)))
+
+
+def patchwork(count: int) -> gf.System:
+    """Small blocks in a slab two by two across, whose grids do not match where they touch."""
+    coupler, material = gf.Coupler(), rock()
+    for place in np.ndindex(max(count // 4, 1), 2, 2):
+        sides, cells = [(500 * k, 500 * (k + 1)) for k in place], [8 + sum(place) % 2] * 3
+        coupler.add(str(place), Block.box(*sides, cells, 4, material))
+    coupler.connect_touching()
+    coupler.bound(gf.Absorbing())
+    return coupler.build()
+
+
+def measure(kind: str, count: int) -> dict[str, float]:
+    if kind == "receivers":
+        places = np.random.default_rng(0).uniform(0, 40 * SPACING, (count, 3))
+        return measured(lambda: block(41**3), lambda: block(18**3), 0, lambda: places)
+    build, _, least = CASES[kind]
+    return measured(lambda: build(count), lambda: build(least), 20)
+
+
+#: How each is built, its usual count, and a tiny one.
+CASES = {
+    "points of a block": (block, 200_000, 18**3),
+    "tetrahedra": (tetrahedra, 3000, 48),
+    "blocks with interfaces": (patchwork, 8, 4),
+    "receivers": (None, 1000, 10),
+}
+parser = arguments(__doc__)
+parser.add_argument("--kinds", nargs="+", choices=CASES, help="only these")
+parser.add_argument("--case", nargs=2, help="measure one kind and count, in this process")
+options = parser.parse_args()
+if options.case:
+    print(json.dumps(measure(options.case[0], int(options.case[1]))))
+    sys.exit()
+
+print(hardware())
+table("ten times", "from", "unknowns ×", "set-up, s", "×", "step, ms", "×", "memory, MB", "×")
+for kind in options.kinds or (["receivers"] if options.quick else CASES):
+    count = CASES[kind][2 if options.quick else 1]
+    small, large = (in_a_process("--case", kind, n) for n in (count, 10 * count))
+    cells = [large["unknowns"] / small["unknowns"]]
+    for each in (small, large):
+        each["set-up"] = each["build"] + each["first run"]
+    for key, unit in (("set-up", 1), ("step", 1e-3), ("memory", 1e6)):
+        cells += [large[key] / unit, large[key] / small[key]] if small[key] > 0 else ["", ""]
+    row(kind, f"{count:,}", *cells)
