@@ -80,10 +80,11 @@ def _counts(grid: Grid, parts: Any) -> tuple[int, ...]:
         choices = [each for each in product(divisors, repeat=dimension) if math.prod(each) == parts]
     least = np.array([line.fewest_cells for line in grid.lines])
     if not (roomy := [counts for counts in choices if np.all(cells >= counts * least)]):
-        line = grid.lines[least.argmax()]
+        need = f"of {grid.lines[0]} needs at least {least[0]} cells each way"
+        if np.ptp(least):
+            need = f"of these operators needs at least {tuple(least.tolist())} cells"
         raise gf.GlueframeError(
-            f"a block of {cells} cells cannot be split into {parts} tiles, as a tile of "
-            f"{line} needs at least {line.fewest_cells} cells each way"
+            f"a block of {cells} cells cannot be split into {parts} tiles, as a tile {need}"
         )
     # The seams across a direction have the area of the block over its length that way.
     return min(roomy, key=lambda counts: sum(map(Fraction, counts, cells)))
