@@ -3,10 +3,14 @@
 import json
 import statistics
 import sys
+from functools import partial
+
+import numpy as np
 
 import glueframe as gf
 from earth import SPACING, closed, cube, in_a_process, measured
-from glueframe_sbp import Block
+from glueframe_acoustics import Acoustic
+from glueframe_sbp import Block, Fitted
 from media import FLUID, curved, pulse
 from racing import STAGES, arguments, hardware, peak_memory, row, seconds, solving, table
 
@@ -84,7 +88,30 @@ def layers_table() -> None:
         row(name, found["step"] / plain["step"] - 1)  # The six layers hold as many as the block.
 
 
+def cut_table() -> None:
+    """A standing wave in a cube of 40 cells each way, after the time that it takes to cross."""
+    table("operator", "points on its shortest wavelength", "error, whole", "in 8 tiles", "points ×")
+    for order, waves in ((Fitted(6), 8), (4, 3)):
+        k = np.pi * waves * np.array([2, 1, 1])
+        block, found = Block.box(*[(0, 1)] * 3, (40,) * 3, order, Acoustic(1, 1, dimension=3)), []
+        for system in (closed(block, tiles, gf.Rigid()) for tiles in (None, 8)):
+            start, end = (system.state(partial(standing, k, t)) for t in (0, 1))
+            miss = system.solve(start, 1, 0.005, stepper=gf.RungeKutta(6)).state - end
+            found.append(((system.energy(miss) / system.energy(end)) ** 0.5, system.size))
+        row(order, 40 / waves, *(f"{error:.2%}" for error, _ in found), found[1][1] / found[0][1])
+
+
+def standing(k: gf.Array, t: float, *point: gf.Array) -> dict[str, gf.Array]:
+    cosines, omega = [np.cos(a * x) for a, x in zip(k, point, strict=True)], np.linalg.norm(k)
+    fields = {"p": np.cos(omega * t) * np.prod(cosines, axis=0)}
+    for i, axis in enumerate("xyz"):
+        along = k[i] / omega * np.sin(omega * t) * np.sin(k[i] * point[i])
+        fields[f"v{axis}"] = along * cosines[i - 1] * cosines[i - 2]
+    return fields
+
+
 TABLES = {
+    "cut": cut_table,
     "plane": plane_table,
     "memory": memory_table,
     "speed": speed_table,

@@ -1,7 +1,7 @@
 """What the meshers give: subdomains, the names of their outer faces, and how they join."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import attrs
@@ -60,12 +60,17 @@ class Model:
         """The relative error to expect in a trace that crosses them."""
         return self._forecast.error
 
-    def coupler(self, **options: Any) -> gf.Coupler:
+    def coupler(self, *, split: Mapping[str, Any] | None = None, **options: Any) -> gf.Coupler:
         """A `gf.Coupler(**options)` with every subdomain added and joined, and `faces` open.
 
         Only the `open_sides` are bound. Its runs take steps that are short enough for the error,
-        unless they are given a `dt`.
+        unless they are given a `dt`. `split` is that of `Coupler.add`, by a subdomain's name.
         """
+        if not isinstance(split := {} if split is None else split, Mapping):
+            example = {next(iter(self.subdomains)): split}
+            raise gf.GlueframeError(f"split goes by the names of subdomains, as in {example}")
+        for name in split.keys() - self.subdomains.keys():
+            raise gf.GlueframeError.unknown("subdomain", name, self.subdomains)
         coupler = gf.Coupler(**options)
         unchanged, forecast = self.subdomains == self._made, self._forecast
         nearest = self._clearance if unchanged else None
@@ -73,7 +78,7 @@ class Model:
         if self._following:
             coupler.relocate(self._following)
         for name, subdomain in self.subdomains.items():
-            coupler.add(name, subdomain)
+            coupler.add(name, subdomain, split=split.get(name))
         if not unchanged:
             coupler.connect_touching()
         elif self._seams[0]:

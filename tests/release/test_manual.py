@@ -70,6 +70,8 @@ EXAMPLES = {
     "benchmarks/multirate.py": r"\| graded to a point \| Leapfrog\(\) \| \d+ \| 2 \|",
     "benchmarks/overhead.py": r"\| 4 of 16 × 16 \| not \|",
     "benchmarks/pool.py": r"\| survey_gradient \| 1 \| \d",
+    "benchmarks/growth.py": r"\| receivers \| 10 \| 1 \| \d",
+    "benchmarks/thousand_ranks.py": r"\| 27 \| .*\| 2 µs, 0.4 GB/s \| \d",
     "benchmarks/ranks.py": r"\| 200 × 200 \| 4 \|.* \| 1 \| 3216 \|",
 }
 AGAINST_PEERS = {

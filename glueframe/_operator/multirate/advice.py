@@ -14,7 +14,7 @@ _PROBED = 2000
 def advice(operator: Operator, threads: int) -> list[str]:
     if operator.inertia.report:
         return list(operator.inertia.report)
-    cheap = all(a.weighed or a.subdomain.size <= _PROBED for a in operator.adapters.values())
+    cheap = all(a.weighed or a.size <= _PROBED for a in operator.adapters.values())
     if not cheap or operator.dimension > 2:
         return []
     try:

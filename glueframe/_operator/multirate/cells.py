@@ -33,7 +33,7 @@ class Cellular:
     """
 
     def __init__(self, operator: Operator) -> None:
-        self.operator, sizes = operator, [each.size for each in operator.subdomains.values()]
+        self.operator, sizes = operator, [each.size for each in operator.adapters.values()]
         self.size, self._starts = sum(sizes), np.cumsum([0, *sizes[:-1]])
         starts = dict(zip(operator.subdomains, self._starts.tolist(), strict=True))
         self.pieces = [

@@ -40,8 +40,6 @@ def coupled():
     coupler.add("sea", sea, split=2)
     mesh = box_mesh((2, 4, 1), low=(5e5 + 600, 0, 0), high=(5e5 + 1000, 1000, 300))
     coupler.add("bay", Tetrahedra(mesh, 2, water), split=2)
-    if "astray" in scenario:
-        coupler.connect("rock.south", "sea.south")
     coupler.connect("rock.top", ["sea.bottom", "bay.floor"])
     coupler.connect_touching()
     coupler.bound(gf.Open(260), "rock.west", "sea.west")

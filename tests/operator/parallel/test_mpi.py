@@ -170,9 +170,46 @@ def test_a_full_disk_on_one_rank_leaves_the_last_checkpoint(serial, tmp_path):
     np.testing.assert_allclose(kept.energy, serial["energy"][: len(kept.times)], rtol=1e-12)
 
 
-def test_in_space_a_refusal_on_one_rank_is_raised_on_all(tmp_path):
-    finished = launch(2, tmp_path, "astray", "space_case.py")
-    assert finished.stderr.count("south does not meet sea[0,0,0].south") == 2
+ALONE_AND_SHARED = """
+import numpy as np
+import pytest
+from mpi4py import MPI
+
+import glueframe as gf
+from glueframe_acoustics import Acoustic
+from glueframe_sbp import Block
+
+
+def coupled(comm, start):
+    coupler, water = gf.Coupler(comm=comm), Acoustic(1.0, 1.0, dimension=3)
+    coupler.add("a", Block.box((0, 0.5), (0, 1), (0, 1), (4, 8, 4), 2, water), split=2)
+    coupler.add("b", Block.box((start, 1), (0, 1.3), (0, 1), (4, 9, 5), 2, water))
+    return coupler
+
+
+rates = []
+for comm in (MPI.COMM_SELF, MPI.COMM_WORLD):
+    coupler = coupled(comm, 0.5)
+    coupler.connect("b.west", "a.east", rest=gf.Liner(1.0, mass=0.2), law=gf.Slip(0.1))
+    coupler.connect("a.south", "a.north", shift=(0, 1, 0))
+    coupler.bound(gf.Rigid())
+    system = coupler.build()
+    u = system.state(lambda x, y, z: {"p": np.cos(3 * x + y - 2 * z), "vx": y})
+    rates.append(system.energy(system.rhs(0, system.rhs(0, u))))
+
+    for start, fault in [(0.51, "leave a gap of up to 1.00e-02"), (0.3, "subdomains overlap")]:
+        with pytest.raises(gf.GeometryError, match=fault):
+            coupler = coupled(comm, start)
+            coupler.connect_touching()
+            coupler.bound(gf.Rigid())
+            coupler.build()
+assert rates[0] == pytest.approx(rates[1], rel=1e-12)
+"""
+
+
+def test_in_space_laws_periods_and_refusals_cross_from_rank_to_rank():
+    command = [MPIEXEC, "-n", "2", sys.executable, "-c", ALONE_AND_SHARED]
+    subprocess.run(command, check=True, timeout=120)
 
 
 IN_PARTS = """
