@@ -42,13 +42,15 @@ class Fluxes:
             chunk, side
         )
         across = [skeleton.after(address) for address in addresses]
-        flipped: Any = -1.0
+        flipped = None
         if self.form.dimension == 3:
             flipped = code.array("flips", None, self.form.sides, LANES).vectors()[chunk, side]
 
         def jumps(mode: gk.Value) -> Row:
             """[e] and {f}. A neighbour that is flipped has its odd modes turned over."""
-            found, sign = {}, (code.array("parities")[mode] < 0).select(flipped, 1.0)
+            found, sign = {}, code.array("parities")[mode]
+            if flipped is not None:
+                sign = (sign < 0).select(flipped, 1.0)
             for k, channel in enumerate(self.form.channels):
                 self._side(skeleton, chunk + AHEAD, side).prefetch(mode, k)
                 at = (mode * len(self.channels) + k) * LANES

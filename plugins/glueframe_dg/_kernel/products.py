@@ -43,25 +43,27 @@ def reference_tables(dimension: int, degree: int, count: int) -> dict[str, np.nd
     """For sides with `count` nodes each way.
 
     factors: (matrices, 2, 2), the first block of each factor, and its stop.
-    blocks: (blocks, 2 + height): the first entry of each, its stop, and its rows.
+    blocks, starts: (blocks, height), their rows; and (blocks + 1,), their first entries.
     columns, values: (entries,) and (entries, height).
     """
     factors = np.zeros((len(Reference), 2, 2), np.int64)
-    blocks: list[list[int]] = []
+    blocks: list[gf.Indices] = []
     columns: list[int] = []
     values: list[gf.Array] = []
     for which, matrices in enumerate(_factors(dimension, degree, count)):
         for k, matrix in enumerate(matrices):
             first = len(blocks)
-            for rows in _alike(matrix != 0) if dimension == 3 else _in_order(which, len(matrix)):
-                used = np.flatnonzero(matrix[rows].any(axis=0))
-                blocks.append([len(columns), len(columns) + len(used), *rows])
+            pattern = (matrix != 0) | _is_dense(dimension, which)
+            for rows in _alike(pattern) if dimension == 3 else _in_order(which, len(matrix)):
+                used = np.flatnonzero(pattern[rows].any(axis=0))
+                blocks.append(rows)
                 columns += used.tolist()
                 values.append(matrix[rows][:, used].T)
             factors[which, k] = first, len(blocks)
     return {
         "reference_factors": factors,
         "reference_blocks": np.array(blocks, np.int64),
+        "reference_starts": np.cumsum([0, *map(len, values)], dtype=np.int64),
         "reference_columns": np.array(columns, np.int64),
         "reference_values": np.ascontiguousarray(np.vstack(values)),
     }
@@ -79,6 +81,10 @@ def _factors(dimension: int, degree: int, count: int) -> Iterator[Sequence[gf.Ar
         forth = [first[:, :kept], *others]
         yield forth
         yield [forth[-1].T * weights, *(each.T for each in forth[-2::-1])]
+
+
+def _is_dense(dimension: int, which: int) -> bool:
+    return dimension == 2 and which > Reference.LIFTING
 
 
 def _in_order(which: int, count: int) -> gf.Indices:
@@ -103,7 +109,8 @@ class Multiplier:
     def __init__(self, code: gk.Code, form: Form) -> None:
         self.code, self.form = code, form
         self.factors = code.array("reference_factors", len(Reference), 2, 2, dtype=np.int64)
-        self.blocks = code.array("reference_blocks", None, 2 + _HEIGHT, dtype=np.int64)
+        self.blocks = code.array("reference_blocks", None, _HEIGHT, dtype=np.int64)
+        self.starts = code.array("reference_starts", dtype=np.int64)
         self.columns = code.array("reference_columns", dtype=np.int64)
         self.values = code.array("reference_values", None, _HEIGHT)
         self.width = _ROOM // code.dtype.itemsize // _HEIGHT
@@ -156,8 +163,16 @@ class Multiplier:
         self, which: Reference, source: gk.Table, columns: Sequence[int]
     ) -> Iterator[tuple[gk.Value, list[Row]]]:
         first, stop = self.factors.at(int(which), 0)
+        starts = self.starts.after(first)
+        start, end = starts[0], starts[1]
         for row in self.code.range(0, stop - first):
-            yield row, self._sums(first + row, source, columns)
+            if _is_dense(2, which):
+                yield (
+                    row,
+                    self._sums((0, end - start), source, columns, start + row * (end - start)),
+                )
+            else:
+                yield row, self._sums((starts[row], starts[row + 1]), source, columns)
 
     def _groups(self, columns: Sequence[int]) -> Iterator[tuple[int, int, int]]:
         """The start and the stop of some runs of columns, and how many of each go together."""
@@ -171,15 +186,23 @@ class Multiplier:
 
     def _factor(self, span: gk.Table, source: gk.Table, target: gk.Table, columns: range) -> None:
         for block in self.code.range(*span):
-            _, _, *rows = self.blocks.at(block)
-            for row, sums in zip(rows, self._sums(block, source, columns), strict=True):
+            start, stop, rows = self.starts[block], self.starts[block + 1], [*self.blocks.at(block)]
+            for row, sums in zip(rows, self._sums((start, stop), source, columns), strict=True):
                 assign(target, row, sums)
 
-    def _sums(self, block: gk.Value, source: gk.Table, columns: Sequence[int]) -> list[Row]:
+    def _sums(
+        self,
+        span: Sequence[gk.Value | int],
+        source: gk.Table,
+        columns: Sequence[int],
+        dense: gk.Value | None = None,
+    ) -> list[Row]:
+        """Over a span of entries, or of the source's rows for a block that is `dense` from there."""
         totals = [{k: self.code.variable() for k in columns} for _ in range(_HEIGHT)]
-        for entry in self.code.range(self.blocks[block, 0], self.blocks[block, 1]):
-            row = source.at(self.columns[entry])
-            for value, own in zip(self.values.at(entry), totals, strict=True):
+        values = self.values if dense is None else self.values.after(dense)
+        for entry in self.code.range(*span):
+            row = source.at(self.columns[entry] if dense is None else entry)
+            for value, own in zip(values.at(entry), totals, strict=True):
                 for k, total in own.items():
                     total.add(value * row[k])
         return [{k: total.get() for k, total in own.items()} for own in totals]

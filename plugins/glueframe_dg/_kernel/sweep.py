@@ -121,10 +121,12 @@ class _Writer:
     def rate(self, chunk: gk.Value, skeleton: gk.Table) -> None:
         """load = −∂t u, for the targets."""
         self.exposed.fill_ghosts(chunk, skeleton)
+        self.differentiate(chunk)
         for side in self.code.range(0, self.form.sides):
             self.fluxes.penalise(chunk, side, skeleton, self.on_sides.after(side * self.side_modes))
-        self.multiply(Reference.LIFTING, self.on_sides, self.load, self.fluxes.forced)
-        self.differentiate(chunk)
+        lifting = Reference.LIFTING, self.modes, self.on_sides, self.fluxes.forced
+        for mode, lifted in self.multiply.rows(*lifting):
+            assign(self.load, mode, {f: self.load[mode, f] + each for f, each in lifted.items()})
         divide(self.code, self.form, chunk, self.fluxes.plain.shape[0], self.state, self.load)
 
     def publish(self, chunk: gk.Value, skeleton: gk.Table) -> None:
@@ -133,7 +135,7 @@ class _Writer:
             self.fluxes.publish(chunk, side, self.on_sides.after(side * self.side_modes), skeleton)
 
     def differentiate(self, chunk: gk.Value) -> None:
-        """load += ∫ φ Σ_i A_i ∂_i u. The memory is idle meanwhile, so fetch the next chunk."""
+        """load = ∫ φ Σ_i A_i ∂_i u. The memory is idle meanwhile, so fetch the next chunk."""
         code, count, dimension = self.code, self.form.fields, self.form.dimension
         pairs = [(i, f) for i in range(dimension) for f in self.differentiated]
         metrics = code.array("metric", None, dimension, dimension, LANES).vectors()
@@ -142,8 +144,7 @@ class _Writer:
         def store(mode: gk.Value, found: dict[tuple[int, int], gk.Value]) -> None:
             for g in self.form.targets:
                 terms = ((found[i, f], float(self.form.symbol[i, g, f])) for i, f in pairs)
-                lifted = self.load[mode, g] if g in self.fluxes.forced else 0
-                self.load[mode, g] = code.dot(terms, lifted)
+                self.load[mode, g] = code.dot(terms)
             for stream in self.streams:
                 for k in range(0, count * LANES, 64 // code.dtype.itemsize):
                     stream.prefetch(((chunk + 1) * self.modes + mode) * count * LANES + k)
