@@ -26,7 +26,7 @@ from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.contract.surface import projections_of
 from glueframe._core.errors import GlueframeError
 from glueframe._operator import probing, sampling
-from glueframe._operator.factored import Kronecker
+from glueframe._operator.factored import FacesInFactors, Factored, Kronecker
 from glueframe._operator.open.capability import Differences, Lined, Openable
 from glueframe._operator.open.roughening import Roughening
 from glueframe._operator.plain import Unfused
@@ -50,7 +50,7 @@ _CAPABILITIES = (
     *(optional.Pointwise, optional.Resolved, optional.Reversible, optional.Seamed),
     *(optional.Splittable, optional.Stretchable, optional.Weighed, optional.Wrapping),
     *(sampling.Differentiable, sampling.OneSided, sampling.Transposable, Openable, Lined),
-    *(Digestible, Shavable, Sketched),
+    *(Digestible, Shavable, Sketched, FacesInFactors),
 )
 #: How much slower a stage is without a kernel.
 _UNFUSED_COST = 30.0
@@ -166,6 +166,16 @@ class Adapter:
         lifts = (sparse.coo_array(source.lift_matrix(key)) for key in keys)
         trace = sparse.vstack([none, *map(source.trace_matrix, keys)])
         return trace, sparse.hstack([none.T, *lifts], "coo")
+
+    def face_factors(self) -> tuple[Sparse, Sparse]:
+        """`face_matrices`, as they are quickest to apply."""
+        own = self._own(FacesInFactors)
+        trace, lift = (
+            map(Factored.repeating, own.face_factors())
+            if own
+            else map(sparse.coo_array, self.face_matrices())
+        )
+        return trace, lift
 
     def local_matrix(self) -> Sparse:
         found = own.local_matrix() if (own := self._own(optional.Local)) else None

@@ -1,16 +1,21 @@
 """Sparse matrices that join their unknowns only in small clusters, such as those at one node."""
 
+from functools import partial
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from glueframe._core.contract.arrays import Sparse
+from glueframe._operator.factored import Factored
 
 
 def resolved(matrix: Sparse, right: Sparse) -> Sparse:
     """(I − matrix)⁻¹·right. Only the clusters that `right` reaches are inverted."""
     if not (matrix.nnz and right.nnz):
         return right
+    if isinstance(right, Factored):
+        return right.changed(partial(resolved, matrix))
     entries = sparse.coo_array(matrix)
     entries.sum_duplicates()
     used, (row, column) = np.unique(entries.coords, return_inverse=True)

@@ -7,7 +7,7 @@ costs a few dozen products.
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import attrs
 import numpy as np
@@ -42,6 +42,17 @@ class Kronecker:
         return (self.slow @ vector.reshape(self.slow.shape[1], -1) @ self.fast.T).ravel()
 
 
+class FacesInFactors(Protocol):
+    """A quicker leapfrog, where each face value reads many unknowns."""
+
+    def face_factors(self) -> tuple[Sequence[tuple], Sequence[tuple]]:
+        """Trace and lift on all faces, in the order of the face values, each as a sum of terms.
+
+        A term (after, dense, before) is after·diag(dense, dense, …)·before. It holds only efforts,
+        or only flows.
+        """
+
+
 class Term(NamedTuple):
     """after·core·before. Terms that share a core, or its panels, are applied together."""
 
@@ -59,6 +70,17 @@ class Factored:
     plain: Sparse
     terms: Sequence[Term]
 
+    @classmethod
+    def repeating(cls, terms: Sequence[tuple]) -> Self:
+        """The sum of some terms of `FacesInFactors`."""
+        found = []
+        for after, dense, before in terms:
+            copies = sparse.eye_array(before.shape[0] // dense.shape[1], format="csr")
+            found.append(
+                Term(after.tocoo(), Kronecker(copies, sparse.csr_array(dense)), before.tocoo())
+            )
+        return cls(sparse.coo_array((after.shape[0], before.shape[1])), found)
+
     @property
     def shape(self) -> tuple[int, int]:
         return self.plain.shape
@@ -73,6 +95,11 @@ class Factored:
         """The columns that it reads."""
         parts = self.plain, *(term.before for term in self.terms)
         return np.concatenate([sparse.coo_array(each).col for each in parts])
+
+    @property
+    def row(self) -> Indices:
+        """The rows that it writes."""
+        return self.T.col
 
     @property
     def T(self) -> Self:
@@ -96,6 +123,9 @@ class Factored:
     def tocsr(self) -> Sparse:
         terms = (t.after @ t.core.tocsr() @ t.before for t in self.terms)
         return sparse.csr_array(sum(terms, self.plain))
+
+    def tocoo(self, copy: bool = False) -> Sparse:
+        return self.tocsr().tocoo()
 
     def changed(
         self, rows: Callable[[Sparse], Sparse], columns: Callable[[Sparse], Sparse] = lambda m: m
@@ -198,6 +228,19 @@ def _used(indices: Indices, count: int) -> tuple[Indices, Indices]:
     ordered = np.sort(indices)
     used = ordered[np.diff(ordered, prepend=-1) > 0]
     return used, np.searchsorted(used, indices)
+
+
+def diagonal(blocks: Sequence[Sparse]) -> Sparse:
+    """The matrix with these blocks on its diagonal, of which some may be in factors."""
+    plain = sparse.block_diag([getattr(each, "plain", each) for each in blocks], "coo")
+    terms, (height, width), row, column = [], plain.shape, 0, 0
+    for block in blocks:
+        for after, core, before in getattr(block, "terms", ()):
+            terms.append(
+                Term(shifted(after.T, row, height).T, core, shifted(before, column, width))
+            )
+        row, column = row + block.shape[0], column + block.shape[1]
+    return Factored(plain, terms) if terms else plain
 
 
 def _sizes(matrix: Sparse) -> Sparse:

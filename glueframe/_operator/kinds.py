@@ -17,7 +17,7 @@ from glueframe._core.contract.arrays import Array, Mask, Sparse
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.errors import GlueframeError
 from glueframe._operator.adapter import Adapter
-from glueframe._operator.factored import thin_product, within
+from glueframe._operator.factored import diagonal, thin_product, within
 from glueframe._operator.operator import Operator
 from glueframe._operator.remembered import remembered
 
@@ -58,9 +58,9 @@ class Kinds:
         with operator.ranks.together("the two kinds of unknown"):
             for name, slot in operator.slots.items():
                 parts.append(_split(operator.adapters[name], flows[slot.traces :]))
-        odd, *matrices = zip(*parts, strict=True)
-        trace, lift, local = (sparse.block_diag(each, "coo") for each in matrices)
-        trace.resize(len(flows), operator.size)
+        odd, traces, lifts, locals_ = zip(*parts, strict=True)
+        halo_rows = sparse.coo_array((len(flows) - halo.own, 0))
+        trace, lift, local = map(diagonal, ([*traces, halo_rows], lifts, locals_))
         return cls(np.concatenate(odd), flows, trace, lift, local)
 
 
@@ -78,7 +78,7 @@ def refusal(name: str, fault: str) -> GlueframeError:
 
 def _split(adapter: Adapter, flows: Mask) -> tuple[Mask, Sparse, Sparse, Sparse]:
     subdomain, odd, local = adapter.subdomain, adapter.odd(), adapter.local_matrix()
-    trace, lift = map(sparse.coo_array, adapter.face_matrices())
+    trace, lift = adapter.face_factors()
     flows = flows[: trace.shape[0]]
 
     def require(holds: bool, fault: str) -> None:

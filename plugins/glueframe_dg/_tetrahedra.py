@@ -10,6 +10,7 @@ import glueframe as gf
 from glueframe_dg._mesh import TetrahedralMesh
 from glueframe_dg._mesh.lattice import lattice, side_points
 from glueframe_dg._scheme import sides
+from glueframe_dg._scheme.assembly import Factors
 from glueframe_dg._subdomain import Simplices
 
 
@@ -28,6 +29,10 @@ class Tetrahedra(Simplices):
     """
 
     _meshes, _plural = TetrahedralMesh, "tetrahedra"
+
+    def face_factors(self) -> tuple[list[Factors], list[Factors]]:
+        """The matrices of trace and of lift, which have thousands of entries a side, in factors."""
+        return self._assembly.face_factors()
 
     def sketch(self) -> dict[str, gf.Array]:
         """The middles of some triangles of each face."""

@@ -130,6 +130,26 @@ def test_steppers_precisions_and_threads_agree(sea):
     assert np.array_equal(single, traces(threads=2, **FAST))
 
 
+@pytest.mark.parametrize(
+    ("physics", "wall"),
+    [
+        (PHYSICS["fluid"], gf.Sponge(0.2)),
+        slow(PHYSICS["light"], gf.Absorbing()),
+        slow(ROCK, gf.Free()),
+    ],
+)
+def test_leapfrog_is_the_same_with_the_faces_in_factors(physics, wall):
+    class Assembling(Tetrahedra):
+        face_factors = None
+
+    def state(kind):
+        parts = {name: kind(MIXED.region(name), 1, physics) for name in MIXED.regions}
+        system = built(parts, wall)
+        return system.solve(noise(system.size), 0.01, 0.002, stepper=gf.Leapfrog()).state
+
+    assert misfit(state(Tetrahedra), state(Assembling)) < 1e-12
+
+
 def test_a_run_resumes(sea, tmp_path):
     def stop(t, u):
         if t > 0.3:

@@ -18,7 +18,7 @@ from scipy.sparse.csgraph import connected_components
 from glueframe._core.contract.arrays import Array, Sparse
 from glueframe._core.contract.compiled import Task
 from glueframe._operator.clusters import resolved
-from glueframe._operator.factored import stacked_sum, thin_product, within
+from glueframe._operator.factored import Factored, stacked_sum, thin_product, within
 from glueframe._operator.operator import Operator
 from glueframe._operator.parallel.spanning import completed
 from glueframe._operator.parallel.swap import Swap
@@ -26,6 +26,8 @@ from glueframe._operator.stages import Stages
 
 #: The largest cluster that is inverted in advance: where eight solid blocks meet.
 _SMALL = 72
+#: The same if the lift is in factors: the exposed sides of one tetrahedron of a solid.
+_CELL = 600
 
 
 @attrs.frozen(eq=False)
@@ -66,15 +68,21 @@ class ImplicitFaces:
 
     def answer(self, changes: Sparse) -> Sparse:
         """What F adds to some changes of x̂, given as columns, where it joins no two ranks."""
-        reading = self.upwind @ self.trace
-        return self.lift @ resolved(reading @ self.lift, reading @ changes)
+        if not changes.nnz:
+            return changes
+        reading, lift = self.upwind @ self.trace.tocoo(), self.lift.tocoo()
+        return lift @ resolved(reading @ lift, reading @ changes)
 
 
 def _solved(system: Sparse, lift: Sparse) -> Sparse | None:
+    largest = np.bincount(connected_components(system, directed=False)[1]).max(initial=0)
+    if isinstance(lift, Factored) and largest <= _CELL:
+        identity = sparse.eye_array(system.shape[0], format="csr")
+        return lift @ sparse.csr_array(resolved(identity - system, identity))[: lift.shape[1]]
+    if largest > _SMALL:
+        return None
     diagonal, entries = system.diagonal(), sparse.coo_array(system)
     (rows, columns), linked = entries.coords, entries.row != entries.col
-    if np.bincount(connected_components(system, directed=False)[1]).max(initial=0) > _SMALL:
-        return None
     shares = -entries.data[linked] / diagonal[columns[linked]]
     links = sparse.coo_array((shares, (rows[linked], columns[linked])), system.shape)
     shape = lift.shape[0], len(diagonal)

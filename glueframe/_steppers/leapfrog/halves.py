@@ -214,7 +214,7 @@ class _Correction:
         damping = product(layers, sums, u)
         if lines:
             damping += loads.around(stages, u, [damp for _, _, damp in lines])
-            before = product(-faces.trace, u, pushed, add=False)
+            before = product(-1 * faces.trace, u, pushed, add=False)
             damping = [*before, *damping, *product(faces.trace, u, pushed)]
         elif self.pushing:
             damping += product(faces.trace @ layers, sums, pushed, add=False)

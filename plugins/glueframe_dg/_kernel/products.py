@@ -197,7 +197,7 @@ class Multiplier:
         columns: Sequence[int],
         dense: gk.Value | None = None,
     ) -> list[Row]:
-        """Over a span of entries, or of the source's rows for a block that is `dense` from there."""
+        """Over a span of entries; or of rows, for a block that is `dense` from that entry on."""
         totals = [{k: self.code.variable() for k in columns} for _ in range(_HEIGHT)]
         values = self.values if dense is None else self.values.after(dense)
         for entry in self.code.range(*span):

@@ -1,6 +1,7 @@
 """The scheme as sparse matrices, which share no table with a kernel."""
 
 from collections.abc import Callable, Iterable, Iterator
+from itertools import product
 
 import attrs
 import numpy as np
@@ -24,6 +25,8 @@ from glueframe_dg._scheme.terms import Terms
 #: Some cells, a field of rows and one of columns, and for each cell a matrix on the modes.
 #: That is shaped (cells, modes, modes), or (cells,) for a multiple of the identity.
 Piece = tuple[gf.Indices, int, int, gf.Array]
+#: after·diag(dense, dense, …)·before.
+Factors = tuple[gf.Sparse, gf.Array, gf.Sparse]
 
 
 @attrs.frozen(eq=False)
@@ -73,6 +76,32 @@ class Assembly:
         weights = _scaling(np.broadcast_to(sides.weights, sides.ports.impedance.shape))
         load = sparse.hstack([flow.T @ weights, effort.T @ weights], format="csr")
         return -(self.inverse_mass(np.unique(numbers // self.elements.sides)) @ load)
+
+    def face_factors(self) -> tuple[list[Factors], list[Factors]]:
+        """`trace` and `lift` of all faces, with terms for each of the reference cell's sides."""
+        elements, faces = self.elements, list(self.elements.faces.values())
+        cells, side = np.divmod(numbers := np.concatenate(faces), elements.sides)
+        sides, inverse = measure(elements, numbers), self.inverse_mass(np.unique(cells))
+        ports, places, count = sides.port_matrix, [], 0
+        for face in faces:
+            shape = 2, ports.shape[1], len(face), elements.side_nodes
+            places.append(count + np.arange(np.prod(shape)).reshape(shape))
+            count += places[-1].size
+        rows, traces, lifts = np.concatenate(places, axis=2), [], []
+        for (k, basis), kind in product(enumerate(side_basis(elements)), range(2)):
+            field, own = np.nonzero(ports[kind].any(axis=(0, 3)) & (side == k))
+            if not len(own):
+                continue
+            unknowns = self.ordering.unknowns(cells[own])[np.arange(len(own)), :, field]
+            picking = self._rows(unknowns[..., None], np.ones(1))
+            values = ports[kind][:, field, own]
+            mixing, loading = (
+                _scattered(entries, rows[to][:, own], count)
+                for entries, to in ((values, kind), (values * sides.weights[own], 1 - kind))
+            )
+            traces.append((mixing, basis, picking))
+            lifts.append((-(inverse @ picking.T), basis.T, loading.T))
+        return traces, lifts
 
     def mass(self) -> gf.Sparse:
         return self._diagonal(self._masses(np.arange(len(self.elements.mesh)), 1))
@@ -239,6 +268,13 @@ def _scaled(
 def _grams(rule: Cubature, matrix: gf.Array) -> Iterator[Piece]:
     for f, g in np.argwhere(matrix.any(axis=(0, 1))):
         yield rule.cells, f, g, rule.gram(matrix[:, :, f, g])
+
+
+def _scattered(values: gf.Array, rows: gf.Indices, count: int) -> gf.Sparse:
+    """With `count` rows, and a column for each place along all but the first axis."""
+    values, rows = values.reshape(len(values), -1), rows.reshape(len(values), -1)
+    used = np.nonzero(values)
+    return sparse.coo_array((values[used], (rows[used], used[1])), (count, values.shape[1]))
 
 
 def _scaling(values: gf.Array) -> gf.Sparse:
