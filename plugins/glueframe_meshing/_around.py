@@ -31,6 +31,7 @@ from glueframe_meshing._naming import SEAMS
 from glueframe_meshing._open_sides import continued
 from glueframe_meshing._redrawn import Redrawing
 from glueframe_meshing._request import Request
+from glueframe_meshing._solids.surrounded import surrounded
 
 _SIDES = {"south": "bottom", "east": "right", "north": "top", "west": "left"}
 
@@ -41,6 +42,7 @@ def around(
     y: tuple[float, float],
     physics: gf.Physics,
     *,
+    z: tuple[float, float] | None = None,
     frequency: float,
     error: float,
     distance: float | None = None,
@@ -60,6 +62,9 @@ def around(
         x: where the box starts and ends.
         y: likewise.
         physics: of the open space.
+        z: for three dimensions, from the `bottom` to the `top`; y then runs from the `front` to the
+            `back`. An obstacle is the path of a STEP or STL file, whose numbers are taken as they
+            stand, or a shape from `netgen.occ`. Points have three coordinates.
         frequency: the highest that matters, such as a wavelet's `highest_frequency`.
         error: the relative error wanted in a trace that crosses the model.
         distance: how far the waves travel, if not the length of the model's longer side.
@@ -82,15 +87,19 @@ def around(
         _by_name("fill", {} if fill is None else fill),
     )
     cracks = _by_name("cracks", {} if cracks is None else cracks)
-    _require_names(obstacles, cracks)
-    materials = _materials(obstacles, physics, fill)
+    _require_names(obstacles, cracks, 2 if z is None else 3)
+    materials = _materials(obstacles, physics, fill, 2 if z is None else 3)
+    asked = frequency, error, distance, averaged, tolerance, sources, receivers, open_sides
+    if z is not None:
+        if cracks:
+            raise gf.GlueframeError("cracks work in two dimensions only; leave them out, or z=")
+        extents = x, y, _arguments.interval("z", z)
+        return surrounded(Request.of(extents, *asked), obstacles, materials)
     sides = _named(frame)
     corners = np.array([arc.ends[0] for arc in sides])
     rounding = 10 * _arguments.rounding(corners)
     box = (frame.left, frame.right), (corners.imag.min(), corners.imag.max())
-    request = Request.of(
-        box, frequency, error, distance, averaged, tolerance, sources, receivers, open_sides
-    )
+    request = Request.of(box, *asked)
     if obstacles or cracks:
         netgen.require_extra("obstacles and cracks take triangles")
     loops = [Contour.of(name, given) for name, given in obstacles.items()]
@@ -116,9 +125,9 @@ def around(
 
     slowest = empty.outline[1].max()
     for loop in loops:
-        z = np.concatenate([arc.table[2] for arc in loop.arcs])
-        if loop.name in materials and (z := z[empty.region.holds(z)]).size:
-            slowest = max(slowest, speeds(materials[loop.name], z)[0].max())
+        rim = np.concatenate([arc.table[2] for arc in loop.arcs])
+        if loop.name in materials and (rim := rim[empty.region.holds(rim)]).size:
+            slowest = max(slowest, speeds(materials[loop.name], rim)[0].max())
     shortest = goal.wavelength(slowest)
     leeway = _arguments.leeway(shortest, goal)
     given = [Contour("", sides), *loops]
@@ -137,9 +146,9 @@ def around(
         return curve if curve.name in exact else Contour(curve.name, arcs)
 
     drawn = [given[0], *map(as_drawn, loops)]
-    z = np.concatenate([loop.corners for loop in drawn])
+    tips = np.concatenate([loop.corners for loop in drawn])
     # A region cannot tell corners apart that are so close.
-    if tolerance or (merged(z, 10 * rounding) != merged(z, rounding)).any():
+    if tolerance or (merged(tips, 10 * rounding) != merged(tips, rounding)).any():
         drawn = Closing(max(tolerance or 0, 20 * rounding), 0, rounding)(drawn)
     curves = reaching([*map(as_drawn, curves)], given, drawn, max(tolerance or 0, 200 * rounding))
     errors = [each.error for each in drawings.values()]
@@ -265,8 +274,8 @@ def _by_name(what: str, given: Any) -> dict[Any, Any]:
     return {str(k) if isinstance(k, int | np.integer) else k: v for k, v in given.items()}
 
 
-def _require_names(obstacles: Mapping[Any, Any], cracks: Mapping[Any, Any]) -> None:
-    taken = [*_SIDES.values(), *SEAMS]
+def _require_names(obstacles: Mapping[Any, Any], cracks: Mapping[Any, Any], dimension: int) -> None:
+    taken = [*_SIDES.values(), *["front", "back"] * (dimension - 2), *SEAMS]
     for kind, names, others in (
         ("an obstacle", obstacles, taken),
         ("a crack", cracks, [*taken, *obstacles]),
@@ -279,10 +288,17 @@ def _require_names(obstacles: Mapping[Any, Any], cracks: Mapping[Any, Any]) -> N
                 )
 
 
-def _materials(obstacles: Any, physics: Any, fill: Any) -> dict[str, gf.Physics]:
+def _materials(obstacles: Any, physics: Any, fill: Any, dimension: int) -> dict[str, gf.Physics]:
     """By obstacle, and by "" for the open space."""
     for name in fill:
         if name not in obstacles:
             raise gf.GlueframeError.unknown("obstacle", name, obstacles)
     fills = {k: gf.as_physics(each, name=f"the fill of {k!r}") for k, each in fill.items()}
-    return {"": gf.as_physics(physics), **fills}
+    materials = {"": gf.as_physics(physics), **fills}
+    for name, each in materials.items():
+        if len(each.coupling) != dimension:
+            raise gf.GlueframeError(
+                f"{f'the fill of {name!r}' if name else 'the physics'} has dimension "
+                f"{len(each.coupling)}: give around z= and each physics dimension=3, or neither"
+            )
+    return materials

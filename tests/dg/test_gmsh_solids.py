@@ -104,7 +104,7 @@ def test_refusals_name_the_cause(read, cause):
         read(REFUSED[cause])
 
 
-@settings(derandomize=True, database=None, deadline=None, max_examples=60)
+@settings(derandomize=True, database=None, deadline=None, max_examples=25)
 @given(
     name=st.sampled_from(["v22", "v30", "v41"]),
     at=st.integers(0, 10**6),

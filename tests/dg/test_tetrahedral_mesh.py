@@ -85,6 +85,16 @@ def test_a_mirror_and_a_warp_keep_the_cells_together():
     assert warped.volume == pytest.approx(1, rel=0.05)
 
 
+def test_bent_faces_take_their_neighbours_along():
+    mesh, shares = cube(warp=lambda *xyz: xyz), lattice(4).T / 4
+    x, y, z = (shares @ mesh.points[mesh.surfaces["floor"]]).T
+    bent = mesh.bend(
+        mesh.surfaces["floor"], np.transpose([x, y, z - 3 * np.abs(x - 0.5) * x * (1 - x) * y / 4])
+    )
+    assert_sound(bent, 1 + 3 / 4 / 32 / 2)
+    assert len(bent._curved) < 24
+
+
 def test_points_are_found_in_curved_cells():
     mesh, rng = cube(), np.random.default_rng(1)
     before = rng.uniform(-0.1, 1.1, (3, 300))

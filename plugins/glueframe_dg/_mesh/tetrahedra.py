@@ -9,11 +9,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import glueframe as gf
-from glueframe_dg._mesh.lattice import corner_nodes, lattice, simplex
+from glueframe_dg._mesh.lattice import (
+    blend,
+    corner_nodes,
+    elevation,
+    lattice,
+    nodes_on,
+    side_blend,
+    side_nodes,
+    simplex,
+)
+from glueframe_dg._mesh.refusals import checked_indices
 from glueframe_dg._mesh.simplices import SimplexMesh
+from glueframe_dg._mesh.topology import SideIndex, side_ends
 
-#: The degree of a cell's map, by the count of its nodes.
-_DEGREES = {comb(degree + 3, 3): degree for degree in range(1, 11)}
 #: How far a cell's nodes may miss its vertices, as a part of its size.
 _MISFIT = 1e-6
 
@@ -46,7 +55,7 @@ class TetrahedralMesh(SimplexMesh):
         super().__init__(points, tetrahedra, surfaces, regions)
         if nodes is not None:
             listed = np.asarray(tetrahedra).astype(np.intp)
-            degree, offsets = _offsets(np.asarray(nodes, float), self.points[listed])
+            degree, offsets = _offsets("tetrahedra", nodes, self.points[listed])
             geometry = self._geometry.bent(degree, np.arange(len(self)), offsets, listed)
             self._take(*attrs.astuple(self._shaped(geometry), recurse=False))
 
@@ -65,21 +74,69 @@ class TetrahedralMesh(SimplexMesh):
         """The volume within the curved faces, exact to rounding."""
         return self._geometry.content()
 
+    def bend(self, faces: ArrayLike, nodes: ArrayLike) -> "TetrahedralMesh":
+        """The mesh with some faces made the polynomials through given points. No vertex moves.
 
-def _offsets(nodes: gf.Array, corners: gf.Array) -> tuple[int, gf.Array]:
-    """The degree, and how far the nodes are from those of straight cells: (3, cells, nodes)."""
-    fits = nodes.ndim == 3 and nodes.shape[::2] == (len(corners), 3) and nodes.shape[1] in _DEGREES
+        Args:
+            faces: (k, 3), the vertices of each.
+            nodes: (k, count, 3), as those of tetrahedra are given, for the points (i, j) / p.
+        """
+        old, count = self._geometry, len(self.points)
+        ends = checked_indices("faces", faces, (3,), count)
+        sides = SideIndex.of(self._cells, count).find("a face", ends, self.points)
+        given, shapes = _offsets("faces", nodes, self.points[ends])
+        degree = max(given, self._degree)
+        shapes = shapes @ elevation(given, degree)
+
+        def along(pairs: gf.Indices) -> gf.Indices:
+            return pairs @ [count, 1]
+
+        # Each edge that is given, both ways, and then where the tetrahedra have it.
+        pairs, curves = side_ends(ends), shapes[..., side_nodes(degree)[:, 1:-1]]
+        curves = curves.reshape(3, len(pairs), degree - 1)
+        _, first = np.unique(along(np.sort(pairs)), return_index=True)
+        keys = along(np.r_[pairs[first], pairs[first, ::-1]])
+        curves, order = np.hstack([curves[:, first], curves[:, first, ::-1]]), np.argsort(keys)
+        own = along(self._cells[:, self._simplex.edges])
+        cells = np.union1d(old.curved, np.flatnonzero(np.isin(own, keys).any(axis=1)))
+        row, edge = np.nonzero(np.isin(own[cells], keys))
+        offsets = old.offsets_of(cells, degree)
+        change = -offsets[..., nodes_on(degree, self._simplex.edges, 3)[:, 1:-1]]
+        change[:, row, edge] += curves[
+            :, order[np.searchsorted(keys[order], own[cells[row], edge])]
+        ]
+        offsets += np.tensordot(change * np.isin(own[cells], keys)[..., None], blend(degree, 3))
+
+        both = np.r_[sides, self._neighbours.ravel()[sides]]
+        face, (cell, side) = np.flatnonzero(both >= 0) % len(sides), np.divmod(both[both >= 0], 4)
+        local = (self._cells[cell, None] == ends[face, :, None]).argmax(axis=2)
+        row = np.searchsorted(cells, cell)
+        wanted = np.zeros((3, len(face), offsets.shape[2]))
+        np.put_along_axis(wanted, nodes_on(degree, local, 3)[None], shapes[:, face], axis=2)
+        change = np.zeros((3, len(cells), *(on := side_nodes(degree, 3)).shape))
+        change[:, row, side] = np.take_along_axis(wanted - offsets[:, row], on[side][None], axis=2)
+        return self._shaped(
+            old.bent(degree, cells, offsets + np.tensordot(change, side_blend(degree)))
+        )
+
+
+def _offsets(what: str, given: ArrayLike, corners: gf.Array) -> tuple[int, gf.Array]:
+    """The degree, and the offsets of nodes from straight cells or faces: (3, k, nodes)."""
+    nodes, count, dimension = np.asarray(given, float), len(corners), corners.shape[1] - 1
+    degrees = {comb(degree + dimension, dimension): degree for degree in range(1, 11)}
+    fits = nodes.ndim == 3 and nodes.shape[::2] == (count, 3) and nodes.shape[1] in degrees
     if not fits or not np.isfinite(nodes).all():
         raise gf.GeometryError(
-            f"to curve {len(corners)} tetrahedra, give finite nodes shaped ({len(corners)}, n, 3) "
-            f"with n one of {list(_DEGREES)}; these are shaped {nodes.shape}"
+            f"to curve {count} {what}, give finite nodes shaped ({count}, n, 3) with n one of "
+            f"{list(degrees)}; these are shaped {nodes.shape}"
         )
-    degree, axes = _DEGREES[nodes.shape[1]], corners - corners[:, :1]
-    offsets = nodes - corners[:, :1] - (lattice(degree, 3).T / degree) @ axes
-    miss = np.abs(offsets[:, corner_nodes(degree, 3)]).max(axis=2)
+    degree, axes = degrees[nodes.shape[1]], corners - corners[:, :1]
+    offsets = nodes - corners[:, :1] - (lattice(degree, dimension).T / degree) @ axes
+    miss = np.abs(offsets[:, corner_nodes(degree, dimension)]).max(axis=2)
     for k, vertex in np.argwhere(miss > _MISFIT * np.abs(axes).max(axis=(1, 2))[:, None]):
         raise gf.GeometryError(
-            f"the nodes of tetrahedron {k} miss its vertex at {gf.place(corners[k, vertex])}; they "
-            "must start on its first vertex, and run towards its second"
+            f"the nodes of number {k} of the {what} miss its vertex at "
+            f"{gf.place(corners[k, vertex])}; they must start on its first vertex, and run "
+            "towards its second"
         )
     return degree, offsets.transpose(2, 0, 1)

@@ -168,6 +168,25 @@ def triangle_rate(degree: int, speed: Any, inradius: Any) -> Any:
     return 0.74 * (degree + 1) ** 1.62 * speed / inradius
 
 
+def tetrahedron_size(degree: int, error: float, periods: float) -> float:
+    """The usual edge, in wavelengths. `examples/validation/balls.py` tries these rules."""
+    return triangle_size(degree, error, periods)
+
+
+def tetrahedron_turn(degree: int, error: float) -> float:
+    return min(0.8, triangle_turn(degree, error))
+
+
+def tetrahedron_work(degree: int) -> float:
+    """In units of a block's point, with the usual share of curved ones."""
+    return math.comb(degree + 3, 3) * (2 + degree)
+
+
+def tetrahedron_rate(degree: int) -> float:
+    """The spectral radius, times the inradius over the speed."""
+    return 0.74 * (degree + 1) ** 1.62
+
+
 def corner_scale(weakness: float, error: float) -> float:
     """How far, in wavelengths, the nearest node may be from a point where a wave varies as r^λ.
 

@@ -8,6 +8,7 @@ import contextlib
 import faulthandler
 import os
 import pickle
+import runpy
 import signal
 import subprocess
 import sys
@@ -22,7 +23,12 @@ class StuckError(Exception):
 
 def generated(seconds: float, *job: Any) -> Any:
     """What `_generate(*job)` gives, if that takes less than so many seconds of a processor."""
-    return _server(os.getpid()).ask(seconds, job)
+    return _server(os.getpid()).ask(seconds, None, job)
+
+
+def called(seconds: float, file: os.PathLike[str], function: str, *arguments: Any) -> Any:
+    """Likewise for a function in another file. If that raises an error, the answer is its text."""
+    return _server(os.getpid()).ask(seconds, (os.fspath(file), function), arguments)
 
 
 class _Server:
@@ -89,6 +95,16 @@ def _generate(points: Any, pairs: Any, finer: Any, options: dict[str, Any]) -> A
     return mesh.Coordinates()[:, :2].copy(), mesh.Elements2D().NumPy()["nodes"][:, :3] - 1
 
 
+def _call(file: str, function: str, *arguments: Any) -> Any:
+    try:
+        return _functions(file)[function](*arguments)
+    except Exception as error:  # Netgen's are of many kinds, and cannot be pickled.
+        return f"Netgen fails on it ({str(error).strip() or type(error).__name__})"
+
+
+_functions = cache(runpy.run_path)
+
+
 def _die_after(seconds: float) -> None:
     """Or never, for 0. Processor time does not count what other programs take."""
     if hasattr(signal, "setitimer"):
@@ -105,8 +121,8 @@ if __name__ == "__main__":
     import netgen.geom2d  # noqa: F401
 
     while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
-        seconds, job = pickle.load(sys.stdin.buffer)
+        seconds, named, job = pickle.load(sys.stdin.buffer)
         _die_after(seconds)
-        pickle.dump(_generate(*job), answers)
+        pickle.dump(_call(*named, *job) if named else _generate(*job), answers)
         answers.flush()
         _die_after(0)

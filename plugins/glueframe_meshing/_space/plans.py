@@ -11,6 +11,7 @@ from scipy.special import jv
 
 import glueframe as gf
 from glueframe_meshing._fitting.accuracy import SURFACE, Goal, Stencil, stencils
+from glueframe_meshing._fitting.stations import NearFields
 from glueframe_meshing._space.reliefs import Between
 from glueframe_sbp import Block, Lobatto
 
@@ -45,7 +46,7 @@ class Stratum:
         """From so many points along each axis. They keep off the horizons, where a model jumps."""
         lines = np.meshgrid(*(np.linspace(-0.999, 0.999, n) for n in counts), indexing="ij")
         x, y, z = mapping(*lines)
-        slow, fast, solid = _speeds(physics, np.reshape([x, y, z], (3, -1)))
+        slow, fast, solid = speeds(physics, np.reshape([x, y, z], (3, -1)))
         slow, thickness = np.resize(slow, z.shape), (z[..., -1] - z[..., 0]) / 0.999
         slopes = np.hypot(*np.gradient(z[..., [0, -1]], x[:, 0, 0], y[0, :, 0], axis=(0, 1)))
         rims, skew = (slow[..., -1].max(), slow[..., 0].max()), math.hypot(1, slopes.max())
@@ -56,7 +57,7 @@ class Stratum:
         return attrs.evolve(self, slowness=max(self.slowness, _NEIGHBOUR * max(rims)))
 
 
-def _speeds(physics: gf.Physics, points: gf.Array) -> tuple[gf.Array, gf.Array, bool]:
+def speeds(physics: gf.Physics, points: gf.Array) -> tuple[gf.Array, gf.Array, bool]:
     """The greatest slowness and speed in any direction, and whether there are several waves."""
 
     def branches(points: gf.Array, direction: gf.Array) -> gf.Array:
@@ -122,13 +123,13 @@ class Box:
 
 
 def boxes(
-    mapping: Between, seen: Stratum, goal: Goal, longest: float, *, element: bool
+    mapping: Between, seen: Stratum, goal: Goal, longest: float, *, elements: Sequence[bool]
 ) -> Iterator[Box]:
     """The blocks that would keep the error.
 
     Args:
         longest: the longest spacing, for reasons other than the waves.
-        element: whether the layer may be one element thick.
+        elements: for each axis, whether the block may be one element long.
     """
     wavelength = goal.wavelength(seen.slowness)
     periods = goal.distance / wavelength
@@ -146,13 +147,16 @@ def boxes(
 
     thinnest, widths = seen.thinnest / seen.skew, np.ptp(mapping.extent, axis=1)
     columns = [line(each, seen.thickest, thinnest, across=True) for each in stencils()]
-    if element:
+    if elements[2]:
         columns += _element(seen.thickest, thinnest, wavelength, goal.share, longest)
     for stencil in stencils():
-        plan = [line(stencil, seen.skew * width, width, across=False) for width in widths]
-        for column in columns:
-            rate = seen.speed * math.hypot(*(each.rate for each in (*plan, column)))
-            yield Box(mapping, (*plan, column), rate)
+        rows = [
+            [line(stencil, seen.skew * width, width, across=False)]
+            + (_element(width, width, wavelength, goal.share, longest) if element else [])
+            for width, element in zip(widths, elements, strict=False)
+        ]
+        for directions in product(*rows, columns):
+            yield Box(mapping, directions, seen.speed * math.hypot(*(d.rate for d in directions)))
 
 
 def _element(
@@ -167,12 +171,39 @@ def _element(
     return []
 
 
-def cheapest(choices: Sequence[Sequence[Box]]) -> Sequence[Box]:
-    """One for each layer. A run costs the work of all times the rate of the stiffest."""
+def cheapest(choices: Sequence[Sequence[Box]], floor: float = 0, work: float = 0) -> Sequence[Box]:
+    """One of each. A run costs the work of all times the rate of the stiffest.
+
+    The rest of the model has the rate `floor`, and some `work`.
+    """
     least = max(min(box.rate for box in each) for each in choices)
     rates = {box.rate for each in choices for box in each if box.rate >= least}
     options = [
         [min((b for b in each if b.rate <= rate), key=lambda b: b.work) for each in choices]
         for rate in sorted(rates)
     ]
-    return min(options, key=lambda o: sum(b.work for b in o) * max(b.rate for b in o))
+    return min(
+        options, key=lambda o: (work + sum(b.work for b in o)) * max(floor, *(b.rate for b in o))
+    )
+
+
+def near_fields(mapping: Between, seen: Stratum, goal: Goal) -> float:
+    """The longest spacing that the traces near a source allow in a block."""
+    if goal.stations is None:
+        return math.inf
+    x, y, z = goal.stations.sources.T
+    lengths = np.full(len(z), goal.wavelength(seen.slowness))
+    near = NearFields.of(goal.stations, lengths, np.abs(mapping.upper(x, y) - z), goal.share)
+    x, y, z = near.centres.T
+    within = (z < mapping.upper(x, y) + near.radii / 2) & (z > mapping.lower(x, y) - near.radii / 2)
+    for own, (low, high) in zip((x, y), mapping.extent, strict=True):
+        within &= (own > low - near.radii / 2) & (own < high + near.radii / 2)
+    return 1 / near.densities[within].max() if within.any() else math.inf
+
+
+def require_room(nodes: float, physics: Sequence[gf.Physics]) -> None:
+    gf.require_memory(
+        f"a model of {nodes:.2g} grid points",
+        24 * nodes * max(len(each.fields) for each in physics),
+        "lower the frequency, allow more error, shrink the model, or check the units",
+    )

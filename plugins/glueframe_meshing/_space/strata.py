@@ -12,11 +12,11 @@ import numpy as np
 
 import glueframe as gf
 from glueframe_meshing._fitting.accuracy import COURANT, POINTS, Goal
-from glueframe_meshing._fitting.stations import NearFields, spread
+from glueframe_meshing._fitting.stations import spread
 from glueframe_meshing._model import Forecast, Model
 from glueframe_meshing._open_sides import continued
 from glueframe_meshing._request import Request
-from glueframe_meshing._space.plans import Box, Stratum, boxes, cheapest
+from glueframe_meshing._space.plans import Box, Stratum, boxes, cheapest, near_fields, require_room
 from glueframe_meshing._space.reliefs import (
     Between,
     BetweenReliefs,
@@ -77,7 +77,7 @@ class Strata:
         coarse = float(np.diff(extent).max()) / 4
         given = [partial(heights, f"horizon {k}", each) for k, each in enumerate(horizons)]
         seen = _surveyed(extent, given, physics, [_GLANCE] * len(physics))
-        _require_room(sum(_least_nodes(extent, each, goal) for each in seen), physics)
+        require_room(sum(_least_nodes(extent, each, goal) for each in seen), physics)
 
         reliefs, longest, errors = [], [], []
         for k, each in enumerate(given):
@@ -123,11 +123,13 @@ class Strata:
             for k, (upper, lower) in enumerate(pairwise(self.reliefs)):
                 mapping = Between(self.extent, lower, upper)
                 own = seen[k].beside(around[k], around[k + 2])
-                longest = min(*self.longest[k : k + 2], _near_fields(mapping, own, goal))
+                longest = min(*self.longest[k : k + 2], near_fields(mapping, own, goal))
                 opened = (k == 0 and "top" in open_sides) or (k == last and "bottom" in open_sides)
-                choices.append(list(boxes(mapping, own, goal, longest, element=not opened)))
+                choices.append(
+                    list(boxes(mapping, own, goal, longest, elements=(False, False, not opened)))
+                )
             plans = cheapest(choices)
-            _require_room(sum(each.nodes for each in plans), self.physics)
+            require_room(sum(each.nodes for each in plans), self.physics)
             counts = [np.clip([d.cells for d in p.directions], _GLANCE, _SURVEY) for p in plans]
         return plans, shortest
 
@@ -195,26 +197,6 @@ def _surveyed(
     return [Stratum.of(*each) for each in zip(mappings, physics, counts, strict=True)]
 
 
-def _near_fields(mapping: Between, seen: Stratum, goal: Goal) -> float:
-    """The longest spacing that the traces near a source allow in a layer."""
-    if goal.stations is None:
-        return math.inf
-    x, y, z = goal.stations.sources.T
-    lengths = np.full(len(z), goal.wavelength(seen.slowness))
-    near = NearFields.of(goal.stations, lengths, np.abs(mapping.upper(x, y) - z), goal.share)
-    x, y, z = near.centres.T
-    within = (z < mapping.upper(x, y) + near.radii / 2) & (z > mapping.lower(x, y) - near.radii / 2)
-    return 1 / near.densities[within].max() if within.any() else math.inf
-
-
 def _least_nodes(extent: Extent, seen: Stratum, goal: Goal) -> float:
     lengths = np.append(np.diff(extent), seen.thickest)
     return float(np.prod(1 + 2.5 * lengths / goal.wavelength(seen.slowness)))
-
-
-def _require_room(nodes: float, physics: Sequence[gf.Physics]) -> None:
-    gf.require_memory(
-        f"a model of {nodes:.2g} grid points",
-        24 * nodes * max(len(each.fields) for each in physics),
-        "lower the frequency, allow more error, shrink the model, or check the units",
-    )

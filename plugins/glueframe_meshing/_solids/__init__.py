@@ -1,0 +1,1 @@
+"""Obstacles in three dimensions: tetrahedra round them, and blocks in the open."""
