@@ -81,7 +81,7 @@ def _check(options: argparse.Namespace) -> int:
 
     keys = ("examples", "seed", "orders", "partners", "physics", "thorough", "dimension")
     choices = {key: getattr(options, key) for key in keys}
-    campaign = Campaign(options.names or _everything(), choices, options.verbose)
+    campaign = Campaign(options.names or _everything(options.dimension), choices, options.verbose)
     outcomes = campaign.run(options.jobs)
     unloaded = () if options.names else plugins().failures
     for failure in unloaded:
@@ -99,11 +99,15 @@ def _check(options: argparse.Namespace) -> int:
     return int(failed > 0)
 
 
-def _everything() -> list[str]:
+def _everything(dimension: int | None) -> list[str]:
+    from glueframe.testing._scope import works_in
+
     names = []
     for name, part in plugins().items():
         wrapped = isinstance(part.constructor, Discretization | Equations)
-        if wrapped or part.kind in ("glue space", "projection"):
+        if wrapped and dimension and not works_in(part.constructor, dimension):
+            print(f"skipped {name}: it does not work in {dimension} dimensions")
+        elif wrapped or part.kind in ("glue space", "projection"):
             names.append(name)
         else:
             print(f"skipped {name}: it is registered with no specimen")

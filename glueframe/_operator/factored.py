@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from glueframe._core.contract.arrays import Array, Indices, Mask, Sparse
-from glueframe._surfaces.panels import Mortar
+from glueframe._surfaces.panels import MortarProduct
 
 
 @attrs.frozen(eq=False)
@@ -57,7 +57,7 @@ class Term(NamedTuple):
     """after·core·before. Terms that share a core, or its panels, are applied together."""
 
     after: Sparse
-    core: Kronecker | Mortar
+    core: Kronecker | MortarProduct
     before: Sparse
 
 
@@ -112,7 +112,9 @@ class Factored:
         the rows that the terms reach and in the others."""
         groups = defaultdict(list)
         for term in self.terms:
-            groups[term.core.panels if isinstance(term.core, Mortar) else term.core].append(term)
+            groups[term.core.panels if isinstance(term.core, MortarProduct) else term.core].append(
+                term
+            )
         terms = [term for group in groups.values() for term in group]
         stacks = list(groups.values())
         after = sparse.hstack([term.after for term in terms], "coo")

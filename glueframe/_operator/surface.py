@@ -71,7 +71,10 @@ def elevations(operator: Operator, faces: Iterable[str], points: Array) -> Array
     with operator.ranks.together("the heights of faces"):
         for name in own:
             face = cast(AnySurface, operator.subdomains[name.subdomain].faces[name.key])
-            rising, cell = np.sign(face.normals[2].round(6)), max(cell, np.median(face._spacings))
+            rising, cell = (
+                np.sign(face.normals[2].round(6)),
+                max(cell, float(np.median(face._spacings))),
+            )
             if not rising.any() or (isinstance(face, Surface) and np.ptp(rising)):
                 raise GeometryError(f"{name} is upright in places, so x and y give no point on it")
             if isinstance(face, Surface):

@@ -23,7 +23,7 @@ from glueframe._operator.factored import Factored, Kronecker, Term
 from glueframe._operator.jumps import exchange
 from glueframe._surfaces.joints import SurfaceJoint, SurfaceSide, components
 from glueframe._surfaces.lines import GridSide
-from glueframe._surfaces.panels import Mortar
+from glueframe._surfaces.panels import MortarProduct
 
 #: The entries of a flux that take efforts to efforts, and flows to flows.
 _SAME = np.eye(2)[..., None, None]
@@ -117,7 +117,7 @@ def _of_mortar(coupling: Coupling, joint: SurfaceJoint, fluxes: Array) -> Iterat
         # The sides count a tangential flow in opposite ways, as they do a normal one.
         weights = fluxes[:, :, k, j, port] * (2 * np.eye(2)[..., None] - 1 if axis >= 0 else 1)
         if weights.any() and (before := reading((port, axis), j, 0)).nnz:
-            yield Term(reading((port, axis), k, -1).T, Mortar(joint.panels, weights), before)
+            yield Term(reading((port, axis), k, -1).T, MortarProduct(joint.panels, weights), before)
 
 
 def _of_grids(coupling: Coupling, near: GridSide, far: GridSide, flux: Array) -> Iterator[Term]:

@@ -1,7 +1,7 @@
 """Either kind of surface as cells, on which its nodal values are polynomials."""
 
 from functools import cache, cached_property
-from typing import Self
+from typing import Self, TypeAlias
 
 import attrs
 import numpy as np
@@ -24,11 +24,12 @@ class _Chosen:
 
     Attributes:
         numbers: which they are, among all.
-        tiling: of those alone, where a shift has taken them.
+        tiling: of those alone, where the shift has taken them.
     """
 
     outline: SurfaceOutline
     numbers: Indices
+    shift: Array
     tiling: Tiling
 
     def only(self, kept: Mask) -> Self:
@@ -142,19 +143,20 @@ class GridCells(_Chosen):
         return [_stencils(each) for each in self.surface.projections]
 
 
-def cells_of(
-    outline: SurfaceOutline, numbers: Indices, shift: Array, box: Array
-) -> MeshCells | GridCells:
+SurfaceCells: TypeAlias = MeshCells | GridCells
+
+
+def cells_of(outline: SurfaceOutline, numbers: Indices, shift: Array, box: Array) -> SurfaceCells:
     """Those of these cells that a shift takes near to a box."""
     geometry = outline.geometry
     reach = geometry.radii.max() if isinstance(geometry, Tiling) else outline.face._spacings.max()
     middles = outline.middles(numbers).T + shift
     numbers = numbers[((box[0] - 2 * reach < middles) & (middles < box[1] + 2 * reach)).all(axis=1)]
     if isinstance(geometry, Sheet):
-        return GridCells(outline, numbers, sampled(Sheet(geometry.surface, shift), numbers))
+        return GridCells(outline, numbers, shift, sampled(Sheet(geometry.surface, shift), numbers))
     moved = geometry[numbers]
     moved.modes[:, 0] += shift
-    return MeshCells(outline, numbers, moved)
+    return MeshCells(outline, numbers, shift, moved)
 
 
 def sampled(sheet: Sheet, numbers: Indices) -> Tiling:

@@ -23,7 +23,7 @@ _SAG = 1e-3
 _BATCH = 40_000
 
 
-class Quadrature(NamedTuple):
+class PartsRule(NamedTuple):
     """Of some parts, each in one or more patches that follow each other.
 
     Attributes:
@@ -93,7 +93,7 @@ class Clipped:
     def on_guest(self, parts: Indices | slice, points: Array) -> Array:
         return located(self.guest, self.cells[1, parts], points)
 
-    def quadratures(self, degree: int) -> Iterator[Quadrature]:
+    def quadratures(self, degree: int) -> Iterator[PartsRule]:
         """They are exact to this degree, if the cells are affine."""
         straight = is_affine(self.host) and is_affine(self.guest)
         count = max((degree + 3) // 2, 1 if straight else 3)
@@ -113,7 +113,7 @@ class Clipped:
             theirs = some.on_guest(parts, here.points)
             jacobians = here.jacobian, self.guest.at(some.cells[1, parts], theirs).jacobian
             areas = shares.reshape(len(grids), -1) * here.jacobian
-            yield Quadrature(start + parts, (ours, theirs), jacobians, areas)
+            yield PartsRule(start + parts, (ours, theirs), jacobians, areas)
 
     def _fans(self, t: Array) -> tuple[Indices, Array]:
         """Quadrilaterals that share a polygon's first vertex: their parts and their grids."""

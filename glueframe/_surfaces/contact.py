@@ -5,6 +5,7 @@ the angle between their normals, and only as far as those normals turn there. So
 a wedge between planes have no excuse.
 """
 
+from collections.abc import Iterator
 from itertools import chain
 from typing import NamedTuple
 
@@ -15,8 +16,8 @@ from glueframe._core.errors import GeometryError, place
 from glueframe._core.matching.segments import COINCIDENT
 from glueframe._core.matching.tiling import Tiling
 from glueframe._core.matching.tree import point_tree
-from glueframe._surfaces.cells import GridCells, MeshCells
-from glueframe._surfaces.clipping import Clipped
+from glueframe._surfaces.cells import SurfaceCells
+from glueframe._surfaces.clipping import Clipped, PartsRule
 from glueframe._surfaces.locating import MARGIN, clamped, dot, is_affine
 from glueframe._surfaces.overlaps import NEAR, Gap
 
@@ -40,8 +41,20 @@ class Contact(NamedTuple):
     gap: Gap | None = None
     warning: str | None = None
 
+    @property
+    def cells(self) -> Indices:
+        """(2, parts), those of the first surface and of the second."""
+        return np.hstack([self.parts[0].cells, self.parts[1].cells[::-1]])
 
-def contact(first: MeshCells | GridCells, second: MeshCells | GridCells, lips: bool) -> Contact:
+    def quadratures(self, degree: int) -> Iterator[PartsRule]:
+        """Of all parts, with the two surfaces in the places of the host and the guest."""
+        yield from self.parts[0].quadratures(degree)
+        for parts, parameters, jacobians, weights in self.parts[1].quadratures(degree):
+            numbers = parts + len(self.parts[0].areas)
+            yield PartsRule(numbers, parameters[::-1], jacobians[::-1], weights)
+
+
+def contact(first: SurfaceCells, second: SurfaceCells, lips: bool) -> Contact:
     """With `lips` the two are one, and only cells that face each other count, once."""
     names, tilings = (first.outline.name, second.outline.name), (first.tiling, second.tiling)
     alone = names[0].subdomain == names[1].subdomain
@@ -54,7 +67,7 @@ def contact(first: MeshCells | GridCells, second: MeshCells | GridCells, lips: b
         if lips:
             kept &= pairs[k] < pairs[1 - k]
         parts.append(Clipped.of(host, guest, pairs[:, kept]))
-    cells = np.hstack([parts[0].cells, parts[1].cells[::-1]])
+    cells = Contact(tuple(parts)).cells
     if not cells.size:
         return Contact(())
     apart = zip(_apart(parts[0], 1), _apart(parts[1], -1), strict=True)

@@ -219,7 +219,7 @@ def _joints(pair: _Pair, shift: Array, glue: GlueSpace) -> Iterator[Glued | Gap]
         and (same := join_same_nodes(a, b, lips))
     ):
         yield same
-        taken = [sum(same.taken)] * 2 if lips else same.taken
+        taken = [same.taken[0] + same.taken[1]] * 2 if lips else same.taken
         a, b = (s.only(t[s.numbers] == 0) for s, t in zip((a, b), taken, strict=True))
     if len(a.numbers) and len(b.numbers):
         if (met := contact(a, b, lips)).gap:

@@ -13,11 +13,11 @@ import numpy as np
 from scipy import sparse
 
 from glueframe._core.contract.arrays import Array, Indices, Sparse
+from glueframe._core.matching.tiling import Tiling
 from glueframe._core.matching.tree import point_tree
-from glueframe._surfaces.cells import GridCells, MeshCells
+from glueframe._surfaces.cells import GridCells, MeshCells, SurfaceCells
 from glueframe._surfaces.contact import Contact
 from glueframe._surfaces.joints import SurfaceJoint, SurfaceSide
-from glueframe._surfaces.locating import dot
 from glueframe._surfaces.panels import PanelColumns, Panels
 
 
@@ -65,111 +65,116 @@ class Glued(NamedTuple):
     warning: str | None = None
 
 
-def join_cells(sides: Sequence[MeshCells | GridCells], found: Contact) -> Glued:
+def join_cells(sides: Sequence[SurfaceCells], found: Contact) -> Glued:
     """The mortar lies on a mesh if there is one, and else on the finer side."""
-    pairs = [parts.cells[:: 1 - 2 * k] for k, parts in enumerate(found.parts)]
-    used = [np.unique(each) for each in np.hstack(pairs)]
+    cells = found.cells
     ranks = [
         (isinstance(s, GridCells), np.median(s.spacings[k]))
-        for s, k in zip(sides, used, strict=True)
+        for s, k in zip(sides, cells, strict=True)
     ]
     main = int(ranks[1] < ranks[0])
-    own, count = sides[main], len(used[main])
-    degree = own.mortar_degree + max(each.degree for each in sides)
+    used, panels = np.unique(cells[main], return_inverse=True)
+    masses, columns, taken = _integrated(sides, found, main, panels)
 
-    grams, pieces, taken = [], ([], []), [np.zeros(len(each.outline.ceded)) for each in sides]
-    for host, (parts, cells) in enumerate(zip(found.parts, pairs, strict=True)):
-        for patches, parameters, jacobians, weights in parts.quadratures(degree):
-            which, part = np.unique(patches, return_inverse=True)
-            panels = np.searchsorted(used[main], cells[main, which])
-            mortar = own.mortar(parameters[main != host])
-            tests = (mortar * weights[..., None]).mT
-            grams.append((panels[part], tests @ mortar))
-            for k, side in enumerate(sides):
-                here, jacobian = cells[k, patches], jacobians[k != host]
-                moments = tests @ side.basis(here, parameters[k != host], jacobian)
-                nodes, values = side.spread(cells[k, which], _sums(part, moments))
-                pieces[k].append(_merged(panels[:, None], nodes, values.mT))
-                shares = (weights / jacobian).sum(axis=1) * (1 + side.tiling.triangular)
-                np.add.at(taken[k], side.numbers[here], shares)
-
-    squares, bases = np.linalg.eigh(_sums(*map(np.concatenate, zip(*grams, strict=True))))
-    live = squares > 1e-12 * own.tiling.areas[used[main], None]
+    squares, bases = np.linalg.eigh(masses)
+    live = squares > 1e-12 * sides[main].tiling.areas[used, None]
     bases /= np.sqrt(np.where(live, squares, np.inf))[:, None]
-    columns = [_merged(*map(np.concatenate, zip(*each, strict=True))) for each in pieces]
-    columns = [c._replace(values=_transformed(c, bases)) for c in columns]
+    columns = [each._replace(values=_transformed(each, bases)) for each in columns]
     # On a sliver of a curved cell, a mode that the quadrature's error outweighs would be stiff.
     gains = [
-        _sums(c.panels, c.values**2 / side.surface.weights[c.nodes, None], count)
-        for c, side in zip(columns, sides, strict=True)
+        _sums(each.panels, each.values**2 / side.surface.weights[each.nodes, None], len(used))
+        for each, side in zip(columns, sides, strict=True)
     ]
     sound, made = np.maximum(*gains) < 2, []
-    for k, (side, c) in enumerate(zip(sides, columns, strict=True)):
-        c = c._replace(values=c.values * sound[c.panels])
-        panels = np.searchsorted(used[main], np.hstack(pairs)[main])
-        nodes, shares = side.means(np.hstack(pairs)[k])
-        areas = np.concatenate([each.areas for each in found.parts])
-        means = _means(panels, nodes, shares * (areas / shares.sum(axis=1))[:, None], side)
-        made.append(_side(side, c, means, bool(np.abs(taken[k] - 1).max() < 1e-4)))
-    return Glued(_joint(count, *made), taken, found.slack, found.warning)
+    areas = np.concatenate([each.areas for each in found.parts])
+    for side, own, each, shares in zip(sides, cells, columns, taken, strict=True):
+        nodes, weights = side.means(own)
+        weights *= (areas / weights.sum(axis=1))[:, None]
+        kept = each._replace(values=each.values * sound[each.panels])
+        whole = bool(np.abs(shares - 1).max() < 1e-4)
+        made.append(_side(side, kept, _means(panels, nodes, weights, side), whole))
+    return Glued(_joint(len(used), *made), taken, found.slack, found.warning)
+
+
+def _integrated(
+    sides: Sequence[SurfaceCells], found: Contact, main: int, panels: Indices
+) -> tuple[Array, list[PanelColumns], list[Array]]:
+    """∫ ψψᵀ on each panel; and for each side ∫ ψ·(its polynomials), and its cells' shares.
+
+    Args:
+        main: the side on whose cells the ψ are.
+        panels: that of each part.
+    """
+    masses, columns, cells = [], list[list[PanelColumns]]([[], []]), found.cells
+    taken = [np.zeros(len(each.outline.ceded)) for each in sides]
+    degree = sides[main].mortar_degree + max(each.degree for each in sides)
+    for patches, parameters, jacobians, weights in found.quadratures(degree):
+        parts, part = np.unique(patches, return_inverse=True)
+        mortar = sides[main].mortar(parameters[main])
+        tests = (mortar * weights[..., None]).mT
+        masses.append((panels[patches], tests @ mortar))
+        for k, side in enumerate(sides):
+            moments = tests @ side.basis(cells[k, patches], parameters[k], jacobians[k])
+            nodes, values = side.spread(cells[k, parts], _sums(part, moments))
+            columns[k].append(_merged(panels[parts, None], nodes, values.mT))
+            shares = (weights / jacobians[k]).sum(axis=1) * (1 + side.tiling.triangular)
+            np.add.at(taken[k], side.numbers[cells[k, patches]], shares)
+    return _sums(*_joined(masses)), [_merged(*_joined(each)) for each in columns], taken
 
 
 def join_same_nodes(first: MeshCells, second: MeshCells, lips: bool) -> Glued | None:
     """The classical joint, G = √W, of all cells that face one with the same nodes and weights."""
-    sides, count = (first, second), first.nodes.shape[1]
-    if count != second.nodes.shape[1]:
+    sides, count, radii = (first, second), first.nodes.shape[1], first.tiling.radii
+    cells = _opposite(first.tiling, second.tiling)
+    cells = cells[:, cells[0] < cells[1]] if lips else cells
+    if count != second.nodes.shape[1] or not cells.size:
         return None
-    (ours, theirs), radii = (each.tiling.centres for each in sides), first.tiling.radii
-    slack = 1e-9 * radii + 100 * max(each.tiling.rounding for each in sides)
-    keys = [
-        np.hstack([c.points[:, 0], way * radii.mean() * c.normals[:, 0]])
-        for c, way in ((ours, 1), (theirs, -1))
-    ]
-    j = point_tree(keys[1]).query(keys[0], distance_upper_bound=1e-3 * radii.mean())[1]
-    i = np.flatnonzero((j < len(keys[1])) & (np.arange(len(j)) < j if lips else True))
-    if not len(i):
-        return None
-    cells = i, j[i]
     # Each pair of cells is set apart from the others along a fourth axis.
-    level, points = radii.max() * np.arange(len(i)).repeat(count), []
-    for side, own in zip(sides, cells, strict=True):
-        moved = side.tiling.modes[own[0], 0] - side.outline.geometry.modes[side.numbers[own[0]], 0]
-        points.append(
-            np.column_stack([side.surface.nodes[:, side.nodes[own].ravel()].T + moved, level])
-        )
-    distances, order = point_tree(points[1]).query(points[0])
-    nodes = np.array([first.nodes[i].ravel(), second.nodes[j[i]].ravel()[order]])
-    a, b = (side.surface.weights[own] for side, own in zip(sides, nodes, strict=True))
-    misses = np.maximum(distances, np.abs(a / b - 1) * radii[i].repeat(count) / 100)
-    same = (misses.reshape(-1, count) <= slack[i, None]).all(axis=1)
-    same &= dot(ours.normals[i, 0], theirs.normals[j[i], 0]) < 0
-    if not same.any():
+    level = radii.max() * np.arange(cells.shape[1]).repeat(count)
+    nodes = np.array([side.nodes[own].ravel() for side, own in zip(sides, cells, strict=True)])
+    ours, theirs = (
+        np.column_stack([side.surface.nodes.T[own] + side.shift, level])
+        for side, own in zip(sides, nodes, strict=True)
+    )
+    distances, order = point_tree(theirs).query(ours)
+    nodes[1] = nodes[1, order]
+    ratios = first.surface.weights[nodes[0]] / second.surface.weights[nodes[1]]
+    sizes = radii[cells[0]].repeat(count)
+    slack = 1e-9 * sizes + 100 * max(each.tiling.rounding for each in sides)
+    alike = (distances <= slack) & (np.abs(ratios - 1) * sizes <= 100 * slack)
+    if not (same := alike.reshape(-1, count).all(axis=1)).any():
         return None
+
     made, taken, panels = [], [], np.arange(count * same.sum())
     for side, own, picks in zip(sides, cells, nodes[:, same.repeat(count)], strict=True):
-        columns = PanelColumns(panels, picks, np.sqrt(side.surface.weights[picks, None]))
-        made.append(
-            _side(
-                side, columns, _means(panels, picks[:, None], np.ones((len(picks), 1)), side), False
-            )
-        )
+        roots = np.sqrt(side.surface.weights[picks, None])
+        means = _means(panels, picks[:, None], roots, side)
+        made.append(_side(side, PanelColumns(panels, picks, roots), means, whole=False))
         taken.append(1.0 * np.bincount(side.numbers[own[same]], minlength=len(side.outline.ceded)))
     return Glued(_joint(len(panels), *made), taken)
 
 
-def _side(
-    cells: MeshCells | GridCells, columns: PanelColumns, means: Sparse, whole: bool
-) -> PanelSide:
-    return PanelSide(
-        cells.outline.name, cells.surface, whole, columns, means, cells.surface.weights
+def _opposite(first: Tiling, second: Tiling) -> Indices:
+    """(2, pairs): the cells that have one centre, and opposite normals there."""
+    size = first.radii.mean()
+    ours, theirs = (
+        np.hstack([each.centres.points[:, 0], way * size * each.centres.normals[:, 0]])
+        for each, way in ((first, 1), (second, -1))
     )
+    distances, found = point_tree(theirs).query(ours, distance_upper_bound=1e-3 * size)
+    return np.array([np.arange(len(ours)), found])[:, np.isfinite(distances)]
+
+
+def _side(cells: SurfaceCells, columns: PanelColumns, means: Sparse, whole: bool) -> PanelSide:
+    surface = cells.surface
+    return PanelSide(cells.outline.name, surface, whole, columns, means, surface.weights)
 
 
 def _joint(count: int, first: PanelSide, second: PanelSide) -> SurfaceJoint:
     return SurfaceJoint((first, second), Panels(count, (first.columns, second.columns)))
 
 
-def _means(panels: Indices, nodes: Indices, weights: Array, side: MeshCells | GridCells) -> Sparse:
+def _means(panels: Indices, nodes: Indices, weights: Array, side: SurfaceCells) -> Sparse:
     shares = weights / np.bincount(panels, weights.sum(axis=1))[panels, None]
     places = panels.repeat(nodes.shape[1]), nodes.ravel()
     means = sparse.csr_array(
@@ -177,6 +182,10 @@ def _means(panels: Indices, nodes: Indices, weights: Array, side: MeshCells | Gr
     )
     means.eliminate_zeros()
     return means
+
+
+def _joined(batches: Sequence[tuple[np.ndarray, ...]]) -> list[np.ndarray]:
+    return [np.concatenate(each) for each in zip(*batches, strict=True)]
 
 
 def _merged(panels: Indices, nodes: Indices, values: Array) -> PanelColumns:

@@ -75,7 +75,7 @@ class Panels:
 
 
 @attrs.frozen(eq=False)
-class Mortar:
+class MortarProduct:
     """Σ G_sᵀ·weights[s, t]·G_t over both sides s and t. The weights are shaped (2, 2, panels)."""
 
     panels: Panels

@@ -128,6 +128,9 @@ class TrialPlan:
 
     def _of_glue(self, name: str, glue: GlueSpace) -> Planned:
         yield Trial(f"{name}: points and mass", glue_contract, lambda: glue)
+        if self.dimension == 3 and getattr(glue, "basis", None):
+            yield f"{name} between surfaces, as a basis serves curves only"
+            return
         methods = list(self._methods())
         for left, right in zip(methods, [*methods[1:], methods[0]], strict=True):
             first = dict(list(_carried(self.physics, *left.values(), *right.values()).items())[:1])

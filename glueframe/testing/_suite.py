@@ -72,7 +72,9 @@ def planned(
             if len(parts) > 1 and not works_in(part, space):
                 found.append(f"{name}, which does not work in {space} dimensions")
                 continue
-            part = of_dimension({name: part}, space)[name]  # type: ignore[type-var]
+            if works_in(part, 5 - space):
+                found.append(f"{name} in {5 - space} dimensions, which needs dimension={5 - space}")
+            part = of_dimension({name: part}, space)[name]
         others = of_dimension(methods, space), of_dimension(media, space)
         found += TrialPlan(*others, orders, thorough, space).of(kind, name, part)
     chosen = (each for each in found if isinstance(each, Trial))

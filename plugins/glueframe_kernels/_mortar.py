@@ -59,9 +59,12 @@ def _multiply(code: Code, modes: int) -> None:
         for i in code.range(0, width):
             target[k, columns[start + i]] += near[i]
 
+    def clear(k: Value) -> None:
+        code.along(target.shape[1], lambda i, mask: target.at(k).store(i, 0.0, mask))
+
     mine = code.share(source.shape[0])
     for k in code.range(*mine):
-        code.along(target.shape[1], lambda i, mask, k=k: target.at(k).store(i, 0.0, mask))
+        clear(k)
     for pair in code.range(0, weights.shape[0]):
         spans = [
             (starts[2 * pair + s], starts[2 * pair + s + 1] - starts[2 * pair + s]) for s in (0, 1)

@@ -1,7 +1,7 @@
 """Each side of an interface or wall as one matrix G, from its nodes to the glue's points."""
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import TypeVar
 
 import attrs
@@ -42,11 +42,12 @@ class Side:
     interpolation: Sparse
     turns: Sequence[tuple[Array, Array]] = ()
 
-    @property
+    @cached_property
     def ported(self) -> Sparse:
         """G for the efforts of all ports, or for their flows."""
         if not self.turns:
-            return sparse.block_diag([self.matrix] * len(self.impedance), "csr")
+            ports = len(self.impedance)
+            return sparse.block_diag([self.matrix] * ports, "csr") if ports > 1 else self.matrix
         stacks = ([sparse.vstack([*map(sparse.diags_array, v)]) for v in t] for t in self.turns)
         return sparse.csr_array(sum(after @ self.matrix @ before.T for after, before in stacks))
 
