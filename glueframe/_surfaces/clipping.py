@@ -15,7 +15,7 @@ from numpy.polynomial.legendre import legder, leggauss, legvander
 
 from glueframe._core.contract.arrays import Array, Indices, Mask
 from glueframe._core.matching.tiling import Tiling
-from glueframe._surfaces.locating import is_affine, located
+from glueframe._surfaces.locating import depths, is_affine, located
 
 #: Chords are shortened until they stay this near to their edges, as a share of a whole edge.
 _SAG = 1e-3
@@ -68,7 +68,7 @@ class Clipped:
             return rim, located(host, cells[0], guest.at(cells[1], rim).points)
 
         (rim, chords), straight = drawn(1), is_affine(host) and is_affine(guest)
-        near = (_depths(host, chords).max(axis=1) > (1e-10 if straight else -0.1)).all(axis=1)
+        near = (depths(host, chords).max(axis=1) > (1e-10 if straight else -0.1)).all(axis=1)
         cells, chords = cells[:, near], chords[near]
         if not straight and near.any():
             ahead = np.roll(chords, -1, axis=1)
@@ -77,7 +77,7 @@ class Clipped:
             rim, chords = drawn(int(np.clip(np.ceil((np.quantile(sags, 0.9) / _SAG) ** 0.5), 1, 4)))
         polygons = chords
         for edge in range(len(host.corners)):
-            polygons = _cut(polygons, _depths(host, polygons)[..., edge])
+            polygons = _cut(polygons, depths(host, polygons)[..., edge])
         found = cls(host, guest, cells, rim, chords, polygons)
         return found[np.abs(_areas(polygons)) > 1e-12 * np.abs(_areas(chords))]
 
@@ -128,7 +128,7 @@ class Clipped:
     def _ribbons(self, t: Array) -> tuple[Indices, Array]:
         """From each edge to what the host holds of its chord."""
         starts, stops = self.chords, np.roll(self.chords, -1, axis=1)
-        before, after = (_depths(self.host, each) - 1e-9 for each in (starts, stops))
+        before, after = (depths(self.host, each) - 1e-9 for each in (starts, stops))
         crossings = before / np.where(before == after, 1, before - after)
         first = np.where(before < 0, np.where(after > 0, crossings, 1), 0).max(axis=2)
         last = np.where(after < 0, np.where(before > 0, crossings, 0), 1).min(axis=2)
@@ -143,21 +143,15 @@ class Clipped:
         return parts[wide], edges[wide, :, None] + t[:, None] * widths[wide, :, None]
 
 
-def _depths(tiling: Tiling, parameters: Array) -> Array:
-    """How far inside each edge of its cells, along a last axis in the place of r and s."""
-    edges = np.roll(tiling.corners, -1, axis=0) - tiling.corners
-    return _cross(edges, parameters[..., None, :] - tiling.corners)
-
-
-def _cut(polygons: Array, depths: Array) -> Array:
-    """What has a positive depth of them, as Sutherland and Hodgman find it."""
-    ahead, next_depths = np.roll(polygons, -1, axis=1), np.roll(depths, -1, axis=1)
-    crosses = depths * next_depths < 0
-    shares = depths / np.where(crosses, depths - next_depths, 1)
-    count, vertices = depths.shape
+def _cut(polygons: Array, levels: Array) -> Array:
+    """What has a positive level of them, as Sutherland and Hodgman find it."""
+    ahead, next_levels = np.roll(polygons, -1, axis=1), np.roll(levels, -1, axis=1)
+    crosses = levels * next_levels < 0
+    shares = levels / np.where(crosses, levels - next_levels, 1)
+    count, vertices = levels.shape
     offered = np.stack([polygons, polygons + shares[..., None] * (ahead - polygons)], axis=2)
     fresh = (polygons != ahead).any(axis=2)
-    kept = np.stack([(depths >= 0) & fresh, crosses], axis=2).reshape(count, 2 * vertices)
+    kept = np.stack([(levels >= 0) & fresh, crosses], axis=2).reshape(count, 2 * vertices)
     sizes = kept.sum(axis=1, keepdims=True)
     places = np.minimum(np.arange(sizes.max(initial=3)), (sizes - 1).clip(0))
     picks = np.take_along_axis(np.argsort(~kept, axis=1, kind="stable"), places, axis=1)

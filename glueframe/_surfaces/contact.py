@@ -134,7 +134,7 @@ def _apart(parts: Clipped, way: int) -> tuple[Array, ...]:
     middles = parts.polygons.mean(axis=1, keepdims=True)
     ours = parts.host.at(parts.cells[0], np.hstack([middles, parts.polygons]))
     # A cell that is far away must not seem near by going on beyond its rim.
-    feet = clamped(parts.guest, parts.on_guest(slice(None), ours.points), MARGIN)
+    feet = clamped(parts.guest, parts.cells[1], parts.on_guest(slice(None), ours.points), MARGIN)
     theirs = parts.guest.at(parts.cells[1], feet)
     offsets, cosines = theirs.points - ours.points, dot(ours.normals, theirs.normals)
     gaps, distances = dot(offsets, ours.normals), np.linalg.norm(offsets, axis=2)

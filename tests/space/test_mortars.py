@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import glueframe as gf
 from glueframe._core.coupling.outline import FaceName
 from glueframe._core.coupling.surfaces import SurfaceOutline
+from glueframe._core.matching.tiling import quadrature
 from glueframe._surfaces.clipping import Clipped
 from glueframe._surfaces.interfaces import between
 from glueframe._surfaces.vicinity import Vicinity
@@ -211,3 +212,19 @@ def test_a_standing_wave_converges_through_the_glue(kind, least, most):
         errors.append(np.sqrt(system.energy(run.state - system.state(standing(0.2)))))
     assert errors[1] < most
     assert np.log2(errors[0] / errors[1]) > least
+
+
+def test_long_thin_cells_on_a_curved_surface_fill_each_other():
+    rule = quadrature(True, 3)
+
+    def strips(axis, count, outward):
+        """Triangles that reach right across the square, in one direction."""
+        ends = np.linspace(0, 1, count + 1)
+        own = np.array([ends[:-1], ends[1:]]).T[:, [[0, 1, 0], [1, 0, 1]]]
+        corners = np.array([own, 0 * own + [[0, 0, 1], [1, 1, 0]]])[:: 1 - 2 * axis]
+        x, y = corners.reshape(2, -1, 3) @ np.vstack([1 - rule[0].sum(axis=1), rule[0].T])
+        points = x, y, 0.3 * x**2 - 0.2 * y**2
+        return gf.cell_face(WATER, points, (0, 0, outward), (rule[0].T, rule[1]), 2)
+
+    for outline in interface(strips(0, 40, 1), strips(1, 3, -1)).outlines:
+        np.testing.assert_allclose(outline.taken, 1, atol=2e-3)
