@@ -41,6 +41,11 @@ def closed(subdomain: gf.Subdomain, split: object = None, wall: object = None) -
     return coupler.build()
 
 
+def exact_step(system: gf.System) -> float:
+    """A stable one with exact multiples, so that runs of any length share their set-up."""
+    return 2.0 ** np.floor(np.log2(system.stable_dt(FAST["stepper"])))
+
+
 def measured(
     build: Callable[[], gf.System],
     tiny: Callable[[], gf.System],
@@ -54,7 +59,7 @@ def measured(
     warnings.simplefilter("ignore", gf.GlueframeWarning)
 
     def first_run(system: gf.System, source: tuple[float, ...], stations: gf.Array) -> float:
-        dt, shot = system.stable_dt(FAST["stepper"]), gf.PointSource(source, gf.Ricker(5), "vz")
+        dt, shot = exact_step(system), gf.PointSource(source, gf.Ricker(5), "vz")
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder) / "run.npz" if checkpoint else None
             path = system._operator.ranks.gather("a folder", path)[0]  # One for all ranks.

@@ -11,23 +11,20 @@ from itertools import product
 import numpy as np
 
 import glueframe as gf
-from earth import SPACING, closed, cube, measured, rock
+from earth import FAST, SPACING, closed, cube, exact_step, measured, rock
 from glueframe._operator.parallel.ownership import assign
 from glueframe._operator.parallel.ranks import Parcels, Ranks
 from racing import arguments, hardware, row, table
 
 #: Of each network: the seconds that a message takes to start, and the bytes a second for one rank.
 NETWORKS = {"2 µs, 0.4 GB/s": (2e-6, 4e8), "30 µs, 0.04 GB/s": (3e-5, 4e7)}
-#: In each half of a step, the face values go to 6 neighbours. Then the right side of the seams'
-#: system, which is half as long, goes to all 26. That second round is not played here.
-HALVES, MESSAGES, LENGTHS = 2, 6 + 26, 1.5
 
 
 class Lone(Ranks):
     """The rank of a tile in the middle of so many each way."""
 
     def __init__(self, side: int) -> None:
-        self.count, self.middle, self.longest = side**3, side // 2, 0
+        self.count, self.middle, self.sent = side**3, side // 2, list[int]()
         self.places = [f"[{i},{j},{k}]" for i, j, k in product(range(side), repeat=3)]
 
     def take_place(self, owners: Mapping[str, int]) -> None:
@@ -53,7 +50,7 @@ class Lone(Ranks):
         sent = {self.opposite[rank]: values for rank, values in sends}
         for rank, values in receives:
             values[:] = sent[rank]
-        self.longest = max(self.longest, sum(map(len, sent.values())))
+        self.sent += [each.nbytes for each in sent.values()]
         return lambda: None
 
 
@@ -63,25 +60,40 @@ def share() -> gf.System:
     coupler.add("earth", cube(side * cells, rock(cells * SPACING)), split=lone.count)
     coupler.bound(gf.Absorbing())
     lone.take_place(assign(coupler._adapters, lone))
-    return coupler.build()
+    built.append(coupler.build())
+    return built[0]
+
+
+def messages(system: gf.System, steps: int) -> gf.Array:
+    """Their number and their bytes, in a run of so many steps."""
+    lone.sent, dt = [], exact_step(system)
+    system.solve(system.state(), steps * dt, dt, threads=1, **FAST)
+    return np.array([len(lone.sent), sum(lone.sent)])
 
 
 parser = arguments(__doc__)
 parser.add_argument("--cells", type=int, default=215, help="each way, of a tile")
 options = parser.parse_args()
 side, cells = (3, 17) if options.quick else (10, options.cells)
-lone = Lone(side)
+lone, built = Lone(side), []
 centre = (lone.middle + 0.5) * cells * SPACING
 found = measured(share, lambda: closed(cube(17)), 10, lambda: np.full((1, 3), centre), [centre] * 3)
-points, sent = found["unknowns"] // 9, HALVES * LENGTHS * 4 * lone.longest
+points, (count, sent) = found["unknowns"] // 9, messages(built[0], 2) - messages(built[0], 1)
 
 print(hardware())
 table(
-    "ranks", "points in all", "GB a rank", "s to build", "s more to start", "ms a step", "MB a step"
+    "ranks",
+    "points in all",
+    "GB a rank",
+    "s to build",
+    "s more to start",
+    "ms a step",
+    "messages a step",
+    "MB a step",
 )
 times = found["build"], found["first run"], 1e3 * found["step"]
-row(lone.count, float(points * lone.count), found["memory"] / 1e9, *times, sent / 1e6)
+row(lone.count, float(points * lone.count), found["memory"] / 1e9, *times, count, sent / 1e6)
 table("network", "ms of messages a step", "estimated efficiency, with no overlap")
 for name, (latency, bandwidth) in NETWORKS.items():
-    waiting = HALVES * MESSAGES * latency + sent / bandwidth
+    waiting = count * latency + sent / bandwidth
     row(name, 1e3 * waiting, f"{found['step'] / (found['step'] + waiting):.1%}")

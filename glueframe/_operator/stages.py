@@ -78,8 +78,9 @@ class Stages:
             return stage.advancing(*arguments)
 
         lines = self.roughening(self.operator.damping.lines, u, carry)
-        own, foreign = self._penalising
+        send, own, foreign = self._penalising
         tasks = [
+            *send,
             *own,
             *self.product(self.operator.damping.whole, u, carry),
             *(task for keep, _, damp in lines for task in (keep, damp)),
@@ -108,16 +109,17 @@ class Stages:
         """For each term, the three tasks of `Tensorial.roughening`."""
         return [roughening(self.engine, term, source, target) for term in terms]
 
-    def across(self, parts: tuple[Sparse, Sparse], target: Array) -> tuple[list[Task], list[Task]]:
+    def across(self, parts: tuple[Sparse, Sparse], target: Array) -> tuple[list[Task], ...]:
         """The product of a `parted` matrix with the face values of all ranks.
 
-        The first tasks send this rank's and use them. The others wait for the rest, and add theirs.
+        Gives the tasks that send this rank's, those that use them, and those that wait for the
+        rest and add their part.
         """
         values = self.face_values
         send, wait = self.operator.halo.swap.exchanging(values)
         clear: list[Task] = [lambda step: target.fill(0)] if parts[1].nnz else []
         own = self.product(parts[0], values, target, add=False)
-        return [*send, *clear, *own], [*wait, *self.product(parts[1], values, target)]
+        return send, [*clear, *own], [*wait, *self.product(parts[1], values, target)]
 
     def program(self, tasks: Sequence[Task]) -> Callable[[int], None]:
         return self.engine.program(tasks, self.threads)
@@ -153,7 +155,7 @@ class Stages:
         return self.rate(np.zeros(self.operator.size), penalties)
 
     @cached_property
-    def _penalising(self) -> tuple[list[Task], list[Task]]:
+    def _penalising(self) -> tuple[list[Task], ...]:
         return self.across(self.operator.halo.parted(self.operator.penalties), self.penalties)
 
     def _in_factors(self, matrix: Factored, source: Array, target: Array, add: bool) -> list[Task]:

@@ -54,6 +54,7 @@ class Explicit:
         layer_share: the part of their damping that the layers keep.
         wide, lines: what they keep, from a state to du/dt.
         joined, layered: whether any rank has such joints, and such layers.
+        spanning: whether the `implicit` terms join any two ranks.
     """
 
     dt: float
@@ -68,6 +69,7 @@ class Explicit:
     lines: Sequence[Roughening]
     joined: bool
     layered: bool
+    spanning: bool
 
 
 @remembered_last
@@ -106,6 +108,7 @@ def explicit_terms(operator: Operator, dt: float) -> Explicit:
         of_layers = min(of_layers, dt / 2 * _layers_rate(operator))
     layer_share = _fitting(of_layers, room)
     share = _fitting(of_joints, _ALL - layer_share * of_layers)
+    spanning = bool((sparse.coo_array(implicit).col >= own).any())
     return Explicit(
         *(dt, joints, share * penalties, sparse.coo_array(implicit), unit),
         by_weight=share * shares**2,
@@ -115,6 +118,7 @@ def explicit_terms(operator: Operator, dt: float) -> Explicit:
         lines=[each.scaled(layer_share) for each in lines],
         joined=bool(of_joints),
         layered=bool(of_layers),
+        spanning=any(operator.ranks.gather("the implicit terms", spanning)),
     )
 
 

@@ -81,6 +81,7 @@ class Half:
             of the faces' system.
         correction: of the explicit terms, if any rank has some.
         inertia: the mass that multirate adds.
+        spanning: whether another rank needs x̂. If not, the messages travel during the drift.
     """
 
     odd: bool
@@ -95,6 +96,7 @@ class Half:
     faces: ImplicitFaces
     correction: "_Correction | None"
     inertia: Inertia
+    spanning: bool
 
     @classmethod
     def of(cls, operator: Operator, odd: bool, explicit: Explicit) -> Self:
@@ -120,10 +122,10 @@ class Half:
             alone, wide = operator.ranks.count == 1, dt / 2 * within(explicit.wide, kind)
             answered = alone and not lines
             layers = OnMean.of(resolve(wide) if answered else resolved(local, wide))
-            correction = _Correction.of(explicit, faces, drives, trace, (layers, lines), alone)
+            correction = _Correction.of(explicit, faces, drives, trace, (layers, lines), operator)
         penalties = operator.halo.parted(within(operator.penalties, drives, ~reads) + upwind)
         rest = trace, *penalties, faces, correction, operator.inertia.of_kind(odd, resolve)
-        return cls(odd, dt, drives, local, loads, missing, *rest)
+        return cls(odd, dt, drives, local, loads, missing, *rest, explicit.spanning)
 
     def update(self, stages: Stages, u: Array, forcing: Forcing, amplitudes: Array) -> Update:
         predicting = self._predicting(stages, u, forcing, amplitudes)
@@ -151,11 +153,13 @@ class Half:
         operator, product, values = stages.operator, stages.product, stages.face_values
         kind, (delta, solving) = kinds_of(operator).odd == self.odd, self.faces.solving(stages, u)
         drifting = stages.drifting(u, self.odd, self.dt, inner_upwind(operator))
-        own, foreign = stages.across((self.penalties, self.foreign), delta)
+        send, own, foreign = stages.across((self.penalties, self.foreign), delta)
         return [
+            *([] if self.spanning else send),
             *self.loads.around(stages, u, self.sponges.around(stages, u, drifting)),
             *product(resolved(self.local, self.dt * within(forcing.rates, kind)), amplitudes, u),
             *product(self.faces.trace, u, values),
+            *(send if self.spanning else []),
             *own,
             *product(within(forcing.penalties, self.drives), amplitudes, delta),
             *foreign,
@@ -172,6 +176,7 @@ class _Correction:
         layers, lines: their part.
         pushing: whether the implicit faces must answer that, as `layers` does not hold the answer.
         penalties: from the joints' values and then the pushed ones, to the faces' right side.
+        foreign: the part of that which reads the joints' values of other ranks.
     """
 
     explicit: Explicit
@@ -181,6 +186,7 @@ class _Correction:
     lines: Sequence[Roughening]
     pushing: bool
     penalties: Sparse
+    foreign: Sparse
 
     @classmethod
     def of(
@@ -190,15 +196,17 @@ class _Correction:
         drives: Mask,
         trace: Sparse,
         layers: tuple[OnMean, Sequence[Roughening]],
-        alone: bool,
+        operator: Operator,
     ) -> Self:
+        alone = operator.ranks.count == 1
         joints, count = within(explicit.penalties, drives) / 2, trace.shape[0]
         if alone or not explicit.joined:
             trace = within(trace, np.bincount(joints.col, minlength=count) > 0)
         copy = within(sparse.eye_array(count), np.bincount(trace.row, minlength=count) > 0)
         pushing = explicit.layered and (bool(layers[1]) or not alone)
+        joints, foreign = operator.halo.parted(joints)
         penalties = shifted(joints, 0, 2 * count) + shifted(faces.upwind, count, 2 * count)
-        return cls(explicit, copy, trace, *layers, pushing, penalties)
+        return cls(explicit, copy, trace, *layers, pushing, penalties, foreign)
 
     def update(self, stages: Stages, u: Array, faces: ImplicitFaces, loads: Inertia) -> Update:
         """The tasks that come before the prediction, and those that follow it."""
@@ -225,11 +233,11 @@ class _Correction:
             *product(pick, u, sums),
             *(add for _, add, _ in lines),
             *damping,
-            *wait,
-            *(swap.at_once(pushed) if self.pushing else []),
+            *(swap.at_once(pushed) if self.pushing and self.explicit.spanning else []),
         ]
         if self.explicit.joined or self.pushing:
-            correcting += [*product(self.penalties, values, delta, add=False), *solving]
+            correcting += product(self.penalties, values, delta, add=False)
+            correcting += [*wait, *product(self.foreign, joints, delta), *solving]
         return Update(keeping, correcting)
 
 
