@@ -13,6 +13,7 @@ from glueframe_acoustics import Acoustic
 from glueframe_elasticity import Anisotropic, Elastic
 from glueframe_electromagnetics import Maxwell
 from glueframe_sbp import Block, Fitted
+from glueframe_sbp._line._means import mean_weights
 from inversions import BAND, block, error, joined, shot, triangles
 
 X, Y = np.linspace(-0.1, 2.1, 56), np.linspace(-0.1, 1.1, 31)
@@ -47,6 +48,15 @@ def test_the_energy_of_a_wave_in_thin_beds_is_their_integral(make, tolerance):
 
     subdomain = make(Acoustic(beds, 1.0))
     assert miss(subdomain) < tolerance < miss(attrs.evolve(subdomain, averaged=False)) / 3
+
+
+def test_a_thin_bed_counts_in_full_wherever_it_lies_in_a_line_of_any_length():
+    line = Fitted(4)
+    for cells in range(line.fewest_cells, 32):
+        samples, sharp, _ = mean_weights(line, cells, 4)
+        nodes = line.nodes(cells)
+        heard = line.norm(cells) * np.exp(0.8j * nodes) @ sharp / np.repeat(np.diff(nodes) / 4, 4)
+        assert np.abs(heard - np.exp(0.8j * samples)).max() < 0.03, cells
 
 
 @pytest.mark.parametrize("order", [2, 8, Fitted(6), Fitted(8, fast=True)])

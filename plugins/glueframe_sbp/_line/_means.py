@@ -51,6 +51,8 @@ def _interpolation(
 ) -> tuple[gf.Indices, gf.Array]:
     """The first node for each sample, and the φ of that one and the next few."""
     width = min(_WIDTH, len(nodes))
+    if len(nodes) > 2 * _END_CELLS + 1:  # Each `_closure` mends its own half, so keep to that.
+        width = min(width, len(nodes) // 4 * 2)
     first = np.clip(cell + 1 - width // 2, 0, len(nodes) - width)
     k = np.linspace(0, np.pi, 40)[1:-1]
     emphasis = (np.pi - k) / k
