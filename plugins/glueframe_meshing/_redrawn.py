@@ -52,7 +52,8 @@ class Redrawing:
         wavelength = self.goal.wavelength(max(speeds(each, z)[0].max() for each in sides))
         solid = any(is_solid(each, z[0]) for each in sides)
         contrast = _contrast(sides, z)
-        sensitivity = _SCATTERED * contrast * 2 * np.pi / wavelength
+        # Near the critical angle, whose cosine goes as that root, a weak contrast reflects all.
+        sensitivity = _SCATTERED * np.sqrt(contrast) * 2 * np.pi / wavelength
         error = _SHARE * self.goal.error / np.sqrt(self.curves)
         leeway = Leeway(wavelength, sensitivity, contrast, error, self.tolerance or 0.0)
         z = np.concatenate([a.ends if a.straight else a.samples(wavelength / 32) for a in arcs])

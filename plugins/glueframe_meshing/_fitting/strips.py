@@ -21,8 +21,10 @@ _BLUNTER_AT_SIDES = 3
 _STEEPEST = 1.2
 #: In wavelengths, the thinnest band that keeps a horizon's kinks from the rest of its layer.
 _BAND = 3.0
-#: Likewise the thinnest band above the rectangle on the floor of a model.
-_FOOT = 1.5
+#: Likewise the thinnest rectangle on the floor of a model, and the thinnest band above it.
+_FOOT = 0.9
+#: The part of the layer that this band would like.
+_ABOVE = 0.5
 
 
 def with_strips(
@@ -76,9 +78,10 @@ def footed(waves: Waves, whole: Sequence[Strip]) -> list[list[Strip]]:
     y = np.concatenate([strip.upper.height(strip.x(np.linspace(0, 1, 129))) for strip in whole])
     # The step goes by the band's thinnest place, and its cells by the thickest.
     relief, wavelength = np.ptp(y), waves.wavelength
-    band = min(max(_BAND * wavelength, 3 * relief), 0.6 * (y.min() - floor.height(left)))
-    core = attrs.evolve(core, upper=(top := Line.level(y.min() - band)))
-    if relief == 0 or band < max(_FOOT * wavelength, 2 * relief):
+    band = min(max(_BAND * wavelength, 3 * relief), _ABOVE * (y.min() - floor.height(left)))
+    top = Line.level(y.min() - max(band, _FOOT * wavelength, relief / 2))
+    core = attrs.evolve(core, upper=top)
+    if relief == 0 or core.thickness(left) < _FOOT * wavelength:
         return [list(whole)]
     return [[attrs.evolve(strip, lower=top) for strip in whole], [core]]
 

@@ -34,7 +34,7 @@ class Leeway:
 
     Attributes:
         sensitivity: the error of a trace, over the difference that waves of `wavelength` see.
-        contrast: from 0 to 1. It is part of the sensitivity, and counts twice for short bumps.
+        contrast: from 0 to 1. Short bumps count by it again, beyond the sensitivity.
         error: how much of that is allowed.
         tolerance: a difference within this length is allowed in any case.
         inner: for a graph, the x outside which blocks must follow it, whatever the error.
