@@ -22,7 +22,7 @@ ROCKS = [((2600, 4000, 2000), (120, 40)), ((2700, 6000, 3464), (155.9, 69.3))]
 
 def velocities(sigma: float, *, lossy: bool, error: float = 0.02) -> gf.Array:
     """At the station, for a moment rate that is a Gaussian of this width in seconds."""
-    frequency = 0.38 / sigma
+    frequency = 0.45 / sigma
     losses = [
         gf.ConstantQ(q, band=(0.2, frequency), reference=2.5, tolerance=0.03) for _, q in ROCKS
     ]
