@@ -34,7 +34,7 @@ else:
 
 RIM, WAVELET, INTERVAL = 600, gf.Ricker(5), 0.008
 WIDTH, DEPTH = 20 * (np.array(data["p_speed"].shape) - 1)
-UNTIL, SOURCE = 3.5 if options.file else 1.2, (40 * round(WIDTH / 80), -40)
+UNTIL, SOURCE = 3.5 if options.file else 1.204, (40 * round(WIDTH / 80), -40)
 TIMES = np.arange(0, UNTIL, INTERVAL)
 LINE = np.array([(x, -40.0) for x in range(1000, WIDTH - 900, 80) if abs(x - SOURCE[0]) >= 400])
 

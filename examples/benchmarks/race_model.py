@@ -56,7 +56,9 @@ def graded(
     more = 2 * (1 - np.asarray(operator.spacings[0])).sum()
     cells = round(WIDTH / spacing + more) + 2 * thick, round(rows[-1] + more)
     coupler = gf.Coupler()
-    coupler.add("earth", Block(mapping, cells, operator, Acoustic(1.0, continued)))
+    coupler.add(
+        "earth", Block(mapping, cells, operator, Acoustic(1.0, continued if layer else speed))
+    )
     if layer:
         coupler.bound(layer(beside), "earth.west", "earth.east")
         coupler.bound(layer(below), "earth.north")

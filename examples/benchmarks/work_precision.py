@@ -108,7 +108,7 @@ SERIES = {
     ("triangles", 7, 8): (1.35, 1.18, 1.0),
 }
 PEER = {("NGSolve", 8, 4): (1.2, 1.0, 0.85)}
-QUICK = {("hybrid", 4, 4): (2,), ("triangles", 2, 4): (2.5,), ("NGSolve", 2, 4): (3,)}
+QUICK = {("hybrid", 4, 4): (2,), ("triangles", 2, 4): (2.2,), ("NGSolve", 2, 4): (3,)}
 
 
 def measure(series: dict) -> dict[tuple, gf.Array]:
