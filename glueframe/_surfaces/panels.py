@@ -60,7 +60,9 @@ class Panels:
             counts = np.array([np.bincount(s.panels, minlength=self.count) for s in self.sides])
             widths, modes = -(-counts // _WIDTH) * _WIDTH, self.sides[0].values.shape[1]
             starts = np.append(0, widths.T.cumsum())
-            values, columns = np.zeros(modes * starts[-1], dtype), np.zeros(starts[-1], np.int32)
+            # The padding's columns differ, so that its sums need not wait for each other.
+            columns = np.arange(starts[-1], dtype=np.int32) % min(_WIDTH, len(self.nodes[0]))
+            values = np.zeros(modes * starts[-1], dtype)
             for k, (panels, nodes, own) in enumerate(self._renumbered):
                 slots = np.arange(len(panels)) - np.searchsorted(panels, panels)
                 first, rows = starts[2 * panels + k], np.outer(widths[k, panels], range(modes))

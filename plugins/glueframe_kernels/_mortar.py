@@ -50,12 +50,14 @@ def _multiply(code: Code, modes: int) -> None:
             found.append(_lane_sums(code, [total.get() for total in sums]))
         return found
 
-    def spread(k: Value, start: Value, width: Value) -> None:
-        """The fluxes, through a panel's transpose."""
+    def spread(k: Value, start: Value, width: Value, ahead: Value) -> None:
+        """The fluxes, through a panel's transpose. Meanwhile the columns `ahead` are fetched."""
         amounts = [fluxes.scalars()[divmod(m, code.lanes)] for m in range(modes)]
         for i in code.range(0, width, code.lanes):
             terms = [(values.load(modes * start + m * width + i), a) for m, a in enumerate(amounts)]
             near.store(i, code.dot(terms[::2]) + code.dot(terms[1::2]))
+            for m in range(0, modes, max(1, 64 // (code.lanes * code.dtype.itemsize))):
+                values.prefetch(modes * (start + i + ahead) + m * code.lanes, level=2)
         for i in code.range(0, width):
             target[k, columns[start + i]] += near[i]
 
@@ -74,7 +76,7 @@ def _multiply(code: Code, modes: int) -> None:
             for s, span in enumerate(spans):
                 for g, (a, b) in enumerate(zip(*both, strict=True)):
                     fluxes[g] = weights[pair, k, s, 0] * a + weights[pair, k, s, 1] * b
-                spread(k, *span)
+                spread(k, *span, spans[0][1] + spans[1][1])
 
 
 def _lane_sums(code: Code, vectors: list[Value]) -> Value:
