@@ -212,7 +212,7 @@ class Coupler:
         ledger, vicinity = joinery.ledger, joinery.vicinity
         walls = driven(ledger.walls)
         if isinstance(ledger, Share):
-            ledger, walls = ledger.with_neighbours(), ledger.glimpses(walls)
+            walls, ledger = ledger.glimpses(walls), ledger.with_neighbours()
         checks += [joinery.checks[k] for k in sorted(joinery.checks)]
         lawful = (each for each in ledger.lawful if vicinity.owns(each.sides[0].face))
         checks += vicinity.everywhere("the laws", (check_law(e.law) for e in lawful if e.law))

@@ -7,11 +7,13 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable
+from itertools import permutations
 from pathlib import Path
 
 import numpy as np
 
 import glueframe as gf
+from glueframe_dg import Tetrahedra, TetrahedralMesh
 from glueframe_elasticity import Elastic
 from glueframe_sbp import Block, Fitted
 from racing import peak_memory, seconds
@@ -34,6 +36,15 @@ def cube(cells: int, physics: gf.Physics | None = None) -> Block:
     return Block.box(*[(0, cells * SPACING)] * 3, (cells,) * 3, Fitted(6), physics or rock())
 
 
+def meshed(cells: int, degree: int) -> Tetrahedra:
+    """A uniform cube, with six tetrahedra in each cell."""
+    paths = np.cumsum([np.eye(4, 3, -1, int)[:, way] for way in permutations(range(3))], axis=1)
+    corners = np.indices([cells] * 3).reshape(3, -1).T[:, None, None] + paths
+    numbers = np.ravel_multi_index(tuple(corners.reshape(-1, 4, 3).T), [cells + 1] * 3).T
+    mesh = TetrahedralMesh(500.0 * np.indices([cells + 1] * 3).reshape(3, -1).T, numbers)
+    return Tetrahedra(mesh, degree, Elastic(2700, 6000, 3400, dimension=3))
+
+
 def closed(subdomain: gf.Subdomain, split: object = None, wall: object = None) -> gf.System:
     coupler = gf.Coupler()
     coupler.add("earth", subdomain, split=split)
@@ -44,6 +55,15 @@ def closed(subdomain: gf.Subdomain, split: object = None, wall: object = None) -
 def exact_step(system: gf.System) -> float:
     """A stable one with exact multiples, so that runs of any length share their set-up."""
     return 2.0 ** np.floor(np.log2(system.stable_dt(FAST["stepper"])))
+
+
+def step_time(system: gf.System, steps: int) -> float:
+    dt = exact_step(system)
+    _, few, more = (
+        seconds(lambda n=n: system.solve(system.state(), n * dt, dt, threads=1, **FAST))
+        for n in (1, 1, 1 + steps)
+    )
+    return (more - few) / steps
 
 
 def measured(
@@ -58,28 +78,23 @@ def measured(
     that of a `tiny` system. The run starts from rest."""
     warnings.simplefilter("ignore", gf.GlueframeWarning)
 
-    def first_run(system: gf.System, source: tuple[float, ...], stations: gf.Array) -> float:
+    def first_run(system: gf.System, source: tuple[float, ...], stations: gf.Array) -> None:
         dt, shot = exact_step(system), gf.PointSource(source, gf.Ricker(5), "vz")
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder) / "run.npz" if checkpoint else None
             path = system._operator.ranks.gather("a folder", path)[0]  # One for all ranks.
             options = {"sources": [shot], "fields": ["vz"], "checkpoint": path, "threads": 1}
             system.solve(system.state(), 2 * dt, dt, stations, **options, **FAST)
-        return dt
 
     first_run(tiny(), (400.0, 410, 420), np.full((1, 3), 300.0))
     base, start = peak_memory(), time.perf_counter()
     system = build()
     built = time.perf_counter()
-    dt = first_run(system, source, receivers())
+    first_run(system, source, receivers())
     found = {"build": built - start, "first run": time.perf_counter() - built}
     found |= {"memory": peak_memory() - base, "unknowns": system.size, "step": 0.0}
     if steps:
-        few, more = (
-            seconds(lambda n=n: system.solve(system.state(), n * dt, dt, threads=1, **FAST))
-            for n in (1, 1 + steps)
-        )
-        found["step"] = (more - few) / steps
+        found["step"] = step_time(system, steps)
     return found
 
 

@@ -2,14 +2,11 @@
 
 import json
 import sys
-from itertools import permutations
 
 import numpy as np
 
 import glueframe as gf
-from earth import SPACING, closed, cube, in_a_process, measured, rock
-from glueframe_dg import Tetrahedra, TetrahedralMesh
-from glueframe_elasticity import Elastic
+from earth import SPACING, closed, cube, in_a_process, measured, meshed, rock
 from glueframe_sbp import Block
 from racing import arguments, hardware, row, table
 
@@ -19,13 +16,7 @@ def block(points: int) -> gf.System:
 
 
 def tetrahedra(count: int) -> gf.System:
-    """Of degree 2, six in each cell of a cube."""
-    cells = round((count / 6) ** (1 / 3))
-    paths = np.cumsum([np.eye(4, 3, -1, int)[:, way] for way in permutations(range(3))], axis=1)
-    corners = np.indices([cells] * 3).reshape(3, -1).T[:, None, None] + paths
-    numbers = np.ravel_multi_index(tuple(corners.reshape(-1, 4, 3).T), [cells + 1] * 3).T
-    mesh = TetrahedralMesh(500.0 * np.indices([cells + 1] * 3).reshape(3, -1).T, numbers)
-    return closed(Tetrahedra(mesh, 2, Elastic(2700, 6000, 3400, dimension=3)))
+    return closed(meshed(round((count / 6) ** (1 / 3)), 2))
 
 
 def patchwork(count: int) -> gf.System:

@@ -8,13 +8,12 @@ from functools import partial
 import numpy as np
 
 import glueframe as gf
-from earth import SPACING, closed, cube, in_a_process, measured
+from earth import SPACING, closed, cube, in_a_process, measured, meshed, step_time
+from glueframe._operator.burden import burdens
 from glueframe_acoustics import Acoustic
 from glueframe_sbp import Block, Fitted
 from media import FLUID, curved, pulse
 from racing import STAGES, arguments, hardware, peak_memory, row, seconds, solving, table
-
-WALLS = {"plain": gf.Absorbing(), "Open": gf.Open(12 * SPACING), "Sponge": gf.Sponge(12 * SPACING)}
 
 
 def tiled(cells: int, order: int) -> gf.System:
@@ -36,11 +35,10 @@ def in_the_plane(cells: int, order: int) -> dict[str, float]:
     return found | {"messages": len(sends), "bytes": 8 * sum(map(len, sends))}
 
 
-def in_space(cells: int, tiles: int, steps: int, wall: int) -> dict[str, float]:
-    condition = [*WALLS.values()][wall]
+def in_space(cells: int, tiles: int, steps: int) -> dict[str, float]:
     return measured(
-        lambda: closed(cube(cells), tiles, condition),
-        lambda: closed(cube(34), tiles, condition),
+        lambda: closed(cube(cells), tiles),
+        lambda: closed(cube(34), tiles),
         steps,
         checkpoint=not steps,
     )
@@ -67,7 +65,7 @@ def plane_table() -> None:
 
 def memory_table() -> None:
     table("points, in 4 tiles", "bytes a point on 1 rank", "memory of the largest rank, 4 ÷ 1")
-    one, four = (in_a_process("--case", options.cells, 4, 0, 0, ranks=n) for n in (1, 4))
+    one, four = (in_a_process("--case", options.cells, 4, 0, ranks=n) for n in (1, 4))
     points = one["unknowns"] // 9
     row(f"{points:,}", one["memory"] / points, four["memory"] / one["memory"])
 
@@ -75,17 +73,29 @@ def memory_table() -> None:
 def speed_table() -> None:
     table("points, in 2 tiles", "GB", "s of set-up", "ns a point and step", "speed, 2 ÷ 1")
     steps = max(4, 200_000_000 // options.cells**3)
-    one, two = (in_a_process("--case", options.cells, 2, steps, 0, ranks=n) for n in (1, 2))
+    one, two = (in_a_process("--case", options.cells, 2, steps, ranks=n) for n in (1, 2))
     points, setup = one["unknowns"] // 9, one["build"] + one["first run"]
     times = setup, 1e9 * one["step"] / points, one["step"] / two["step"]
     row(f"{points:,}", one["memory"] / 1e9, *times)
 
 
-def layers_table() -> None:
-    table("layer", "work that a point gains in it, as a share of its own")
-    plain, *others = (in_a_process("--case", 72, 1, 200, k, ranks=1) for k in range(len(WALLS)))
-    for name, found in zip([*WALLS][1:], others, strict=True):
-        row(name, found["step"] / plain["step"] - 1)  # The six layers hold as many as the block.
+def loads_table() -> None:
+    """The ranks are balanced by `cost` and by the layers, so these should be alike."""
+    table("subdomain", "ms a step", "ns for a unit of its estimated load")
+    fluid, width = Acoustic(1000, 1500, dimension=3), 8 * SPACING
+    cases = {
+        "solid block": (cube(48), gf.Absorbing()),
+        "with Open": (cube(48), gf.Open(width)),
+        "with Sponge": (cube(48), gf.Sponge(width)),
+        "fluid block": (cube(48, fluid), gf.Absorbing()),
+        "tetrahedra of degree 2": (meshed(9, 2), gf.Absorbing()),
+        "tetrahedra of degree 4": (meshed(6, 4), gf.Absorbing()),
+    }
+    for name, (subdomain, wall) in cases.items():
+        system = closed(subdomain, wall=wall)
+        walls = {f"earth.{key}": wall for key in subdomain.faces}
+        load = subdomain.cost() * burdens(system._operator.adapters, walls)["earth"]
+        row(name, 1e3 * (time := step_time(system, 100)), 1e9 * time / load)
 
 
 def cut_table() -> None:
@@ -115,7 +125,7 @@ TABLES = {
     "plane": plane_table,
     "memory": memory_table,
     "speed": speed_table,
-    "layers": layers_table,
+    "loads": loads_table,
 }
 parser = arguments(__doc__)
 parser.add_argument("--tables", nargs="+", choices=TABLES, help="only these")

@@ -12,8 +12,8 @@ from glueframe._operator.open_layers import Open
 from glueframe._operator.pml import PML
 
 #: The work that a point gains in a layer, as a share of its own. examples/benchmarks/ranks.py
-#: measures it.
-_WORK = {PML: 1.0, Open: 1.0, Sponge: 1.0}
+#: and absorbing.py measure it.
+_WORK = {PML: 1.5, Open: 1.7, Sponge: 0.6}
 
 
 def burdens(adapters: Mapping[str, Adapter], conditions: Mapping[str, object]) -> dict[str, float]:

@@ -119,7 +119,7 @@ class Joinery:
             interface = interfaces.touching(outlines, self.glue, self.lips)
         else:
             return
-        joined = {each.name: each for each in interface.outlines}
+        joined: dict[str, Any] = {each.name: each for each in interface.outlines}
         after: Any = [joined.get(name, each) for name, each in self.ledger.outlines.items()]
         if self.dimension == 3:
             surfaces.refuse_overlaps(after, self.vicinity)

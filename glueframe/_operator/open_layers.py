@@ -97,7 +97,7 @@ def opened(
     adapters: Mapping[str, Adapter], ledger: Ledger, opening: Opening
 ) -> tuple[dict[str, Adapter], Ledger]:
     """The subdomains, of which each that a layer reaches now carries it, and glue to match."""
-    result, ledger, roots = dict(adapters), ledger.copy(), {}
+    result, ledger, roots = dict(adapters), ledger.copy(), dict[str, Array]()
     held = defaultdict(list)
     for outline in ledger.outlines.values() if opening else ():
         held[outline.subdomain].append(outline)

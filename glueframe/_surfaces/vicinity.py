@@ -59,7 +59,8 @@ def extents(offers: Sequence[Offer]) -> dict[FaceName, Array]:
             )
         else:
             points = np.hstack([face.nodes, face.geometry.reshape(3, -1)])  # type: ignore[union-attr]
-        boxes[:] = outline.box, *([m.min(axis=1), m.max(axis=1)] for m in (points, face.normals))
+        boxes[0] = outline.box
+        boxes[1:] = [[m.min(axis=1), m.max(axis=1)] for m in (points, face.normals)]
     return {each.outline.name: boxes for each, boxes in zip(offers, found, strict=True)}
 
 

@@ -6,12 +6,13 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from typing import TypeAlias, TypeVar
 
-from glueframe._core.contract.arrays import Array
+import numpy as np
+
 from glueframe._core.errors import GlueframeWarning
 
 T = TypeVar("T")
 #: Contiguous arrays, each with the rank to which it goes or from which it comes.
-Parcels: TypeAlias = Sequence[tuple[int, Array]]
+Parcels: TypeAlias = Sequence[tuple[int, np.ndarray]]
 
 
 class Ranks:

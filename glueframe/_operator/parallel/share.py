@@ -59,7 +59,7 @@ class Share(Ledger, Vicinity):
 
     def glimpses(self, walls: Sequence[Wall]) -> list[Wall]:
         """Some walls of each rank, at a few of their points and with no glue."""
-        own = []
+        own = list[Any]()
         for wall in walls:
             some, nothing = (
                 np.s_[..., :: 1 + len(wall.lengths) // _GLIMPSE],
@@ -136,5 +136,5 @@ class Share(Ledger, Vicinity):
         found = self.everywhere("the faces' boxes", extents(offers).items())
         return dict(sorted(found, key=lambda each: self._order[each[0]]))
 
-    def _owner(self, face: str) -> int | None:
-        return self._owners.get(FaceName(face).subdomain)
+    def _owner(self, face: str) -> int:
+        return self._owners.get(FaceName(face).subdomain, -1)

@@ -184,7 +184,8 @@ class Elements:
     def costs(self) -> gf.Array:
         """Of each cell in a stage. A curved one has matrices of its own to read."""
         unknowns = self.modes * len(self.filling.fields)
-        return unknowns * (1.0 + 0.1 * self.degree) * np.where(self.curved, 4, 1)
+        each = 9.0 if self.dimension == 3 else 1.0 + 0.1 * self.degree
+        return unknowns * each * np.where(self.curved, 4, 1)
 
     def points(self, cells: gf.Indices, rs: gf.Array) -> gf.Array:
         """The coordinates, shaped (dimension, cells, points)."""
