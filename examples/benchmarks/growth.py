@@ -40,8 +40,8 @@ def measure(kind: str, count: int) -> dict[str, float]:
 
 #: How each is built, its usual count, and a tiny one.
 CASES = {
-    "points of a block": (block, 200_000, 18**3),
-    "tetrahedra": (tetrahedra, 3000, 48),
+    "points of a block": (block, 100_000, 18**3),
+    "tetrahedra": (tetrahedra, 2000, 48),
     "blocks with interfaces": (patchwork, 8, 4),
     "receivers": (None, 1000, 10),
 }

@@ -13,7 +13,7 @@ from glueframe._operator.pml import PML
 
 #: The work that a point gains in a layer, as a share of its own. examples/benchmarks/ranks.py
 #: and absorbing.py measure it.
-_WORK = {PML: 1.5, Open: 1.7, Sponge: 0.6}
+_WORK = {PML: 2.8, Open: 1.8, Sponge: 0.6}
 
 
 def burdens(adapters: Mapping[str, Adapter], conditions: Mapping[str, object]) -> dict[str, float]:
