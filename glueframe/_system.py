@@ -48,8 +48,8 @@ if TYPE_CHECKING:
 
 #: The most unknowns of which all eigenvalues are computed: 3 GB, and many minutes.
 _DENSE = 20_000
-#: So many points are evaluated at a time. Each takes a few kilobytes.
-_POINTS = 20_000
+#: So many points are evaluated at a time. Each takes kilobytes, and in space hundreds of them.
+_POINTS = {2: 20_000, 3: 200}
 _of_any_size = explaining_memory("use fewer cells or receivers, or more MPI ranks")
 
 
@@ -135,7 +135,7 @@ class System:
         )
         listed = points if xy.ndim == 2 and isinstance(points, list | tuple) else [points]
         sides = [*map(side_of, listed)] if len(listed) == len(flat) else []
-        for some in chunks(max(len(flat), 1), _POINTS):
+        for some in chunks(max(len(flat), 1), _POINTS[dimension]):
             label = lambda k, first=some.start: f"point {first + k}"  # noqa: E731
             reader = Reader.of(self._operator, flat[some].T, label, [fields], sides[some])
             values = reader.merge(reader.matrix @ u)

@@ -10,10 +10,13 @@ from scipy import sparse
 
 from glueframe._core.contract.arrays import Array, Indices, Sparse
 from glueframe._core.errors import GeometryError, GlueframeError, place, unknown
+from glueframe._core.memory import chunks
 from glueframe._operator.nearest import SLACK, Nearest, nearest
 from glueframe._operator.operator import Operator, shown
 from glueframe._operator.parallel.ranks import Ranks
 
+#: In space the stencils of all fields take up to half a megabyte a point, so few are made at once.
+_AT_ONCE = 32
 #: The sides that need no name of a subdomain: the axis, and the way along it.
 _DIRECTIONS = {"above": (-1, 1), "below": (-1, -1), "left": (0, -1), "right": (0, 1)}
 
@@ -211,8 +214,9 @@ class Reader:
             values = starts[which, None] + np.arange(len(read[name]))
             names[values] = [subdomain.fields[k] for k in read[name]]
             if name in operator.slots:
-                rows = len(subdomain.fields) * np.arange(len(which))[:, None] + read[name]
-                parts.append(evaluation(operator, name, points[:, which])[rows.ravel()])
+                for some in chunks(len(which), len(which) if len(points) == 2 else _AT_ONCE):
+                    rows = len(subdomain.fields) * np.arange(len(which[some]))[:, None] + read[name]
+                    parts.append(evaluation(operator, name, points[:, which[some]])[rows.ravel()])
                 own.append(values.ravel())
         numbers, matrix = np.repeat(np.arange(len(counts)), counts), sparse.vstack(parts, "csr")
         return cls(operator.ranks, numbers, names, np.concatenate(own), matrix, held, points)

@@ -5,6 +5,7 @@ pieces of columns, a wall's pointwise flux into pieces of diagonals, a receiver'
 pieces of rows, and anything else into entries that are gathered one by one.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,8 @@ import glueframe as gf
 from glueframe_kernels._memory import aligned
 
 LANES = 8
+#: About so many entries are cut at a time, as each takes 200 bytes meanwhile.
+_BATCH = 1 << 16
 COLUMNS, DIAGONALS, GATHERED, ROWS = range(4)
 #: For each way of cutting: the strips and the indices in one turn of its loop, and its cycles.
 _STRIPS, _INDICES, _CYCLES = np.array([[1, 1, 1, LANES], [1, 1, LANES, LANES], [1, 1.1, 7, 9]])
@@ -45,6 +48,25 @@ def cut(matrix: gf.Sparse, rows: gf.Indices, dtype: DTypeLike) -> Strips:
     Only the last rows of a slab may give none.
     """
     matrix.sum_duplicates()
+    bounds = np.unique(matrix.indptr[: len(rows) : LANES] // _BATCH, return_index=True)[1]
+    if len(bounds) < 2:
+        return _cut(matrix, rows, dtype)
+    spans = (slice(*ends) for ends in pairwise([*LANES * bounds, len(rows)]))
+    return _joined([_cut(matrix[span], rows[span], dtype) for span in spans])
+
+
+def _joined(parts: list[Strips]) -> Strips:
+    strips, indices, cycles = 0, 0, [np.zeros(1)]
+    for part in parts:
+        part.slabs[:, 2:4] += strips, indices
+        strips, indices = strips + len(part.values), indices + len(part.indices)
+        cycles.append(cycles[-1][-1] + part.cycles[1:])
+    slabs, rows, values, places, _ = zip(*parts, strict=True)
+    whole = np.concatenate(values, out=aligned((strips, LANES), values[0].dtype))
+    return Strips(np.vstack(slabs), np.vstack(rows), whole, np.hstack(places), np.hstack(cycles))
+
+
+def _cut(matrix: gf.Sparse, rows: gf.Indices, dtype: DTypeLike) -> Strips:
     width, count = matrix.shape[1], -(-len(rows) // LANES)
     starts = np.pad(matrix.indptr, (0, count * LANES - len(rows)), "edge").astype(np.intp)
     rows = np.pad(rows, (0, count * LANES - len(rows)), constant_values=-1).reshape(-1, LANES)

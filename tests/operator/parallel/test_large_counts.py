@@ -45,6 +45,14 @@ def test_a_compiled_product_reaches_beyond(kind):
     np.testing.assert_allclose(target[FAR:-100], small @ source[FAR:-100], atol=1e-5)
 
 
+def test_a_matrix_of_many_entries_is_cut_in_batches():
+    rng = np.random.default_rng(0)
+    dense = rng.random((301, 2000)) * (rng.random((301, 2000)) < rng.random((301, 1)))
+    source, target = rng.random(2000, np.float32), np.zeros((1, 301), np.float32)
+    Engine().program([product(sparse.csr_array(dense), source, target, False)], 1)(1)
+    np.testing.assert_allclose(target[0], dense @ source, rtol=1e-5)
+
+
 def test_penalties_keep_long_indices_where_they_must():
     for width, kind in [(2**31 - 1, np.int32), (FAR, np.int64)]:
         found = _compact(sparse.csr_array(([2.0], ([1], [width - 1])), (3, width)))
