@@ -1,1 +1,1 @@
-"""The core: the contract, its checks, face matching, glue and the registry. It knows no time."""
+"""The core: the contract, its checks, face matching, glue and the registry. It takes no steps."""

@@ -1,4 +1,4 @@
-"""Maxwell's equations in two dimensions."""
+"""Maxwell's equations in two and three dimensions."""
 
 from collections.abc import Callable
 
