@@ -37,6 +37,13 @@ def remembered_by_thread(make: F) -> F:
     return _last(make, lambda operator: vars(_local(operator)))
 
 
+def forget(operator: Operator, *functions: Any) -> None:
+    """Drop the results of some that are `remembered` or `remembered_last`. They are made again."""
+    for key in list(operator.memory):
+        if any(key is f.__wrapped__ or (isinstance(key, tuple) and key[0] is f) for f in functions):
+            operator.memory.pop(key, None)
+
+
 @remembered
 def _local(operator: Operator) -> threading.local:
     return threading.local()

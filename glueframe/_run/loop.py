@@ -81,6 +81,7 @@ class Loop:
             except WriteError as error:
                 failure = failure or error
             rescue = self._rescue(last, kept) if stopped or failure else "the run is whole"
+            run = recording.last(run)
         if failure:
             told = (
                 f"{failure}; the run up to t = {times[last]:g} is in this error's `run`; {rescue}"
@@ -150,7 +151,7 @@ class Loop:
     def _show(self, step: int, observers: Sequence[Observer], signals: list[int]) -> None:
         if not (seeing := [each.see for each in observers if each.steps[step]]):
             return
-        view = self.recording.state(step).view()
+        view = np.asarray(self.recording.state(step)).view()
         view.flags.writeable = False
         try:
             for see in seeing:

@@ -1,5 +1,8 @@
 """An integrator with what it writes down, from which a `Run` can be had at any step."""
 
+from typing import Any
+
+import attrs
 import numpy as np
 
 from glueframe._core.contract.arrays import Array, Point
@@ -7,6 +10,7 @@ from glueframe._run.output.archive import Progress
 from glueframe._run.output.run import Run
 from glueframe._run.receivers import Receivers
 from glueframe._steppers.integrator import Integrator
+from glueframe._steppers.sparing import Spilled
 
 
 class Recording:
@@ -53,15 +57,23 @@ class Recording:
             self.energies[step] = self.integrator.energy(step) / self._scale**2
 
     def state(self, step: int) -> Array:
-        """At the integrator's step. It is in float64 if a PML's unknowns need that range."""
+        """At the integrator's step. It is in float64 if a PML's unknowns need that range.
+
+        A large one may be `Spilled`.
+        """
         if self._finished is not None:
             return self._finished
         state = self._unscaled(self.integrator.state(step))
-        return (
-            state
-            if self.integrator.problem.operator.layers
-            else np.asarray(state, self.integrator.u.dtype)
-        )
+        if isinstance(state, Spilled) or self.integrator.problem.operator.layers:
+            return state
+        return np.asarray(state, self.integrator.u.dtype)
+
+    def last(self, run: Run) -> Run:
+        """With its state in memory. A large one takes the integrator's place, which ends that."""
+        state: Any = run.state
+        if isinstance(state, Spilled):
+            return attrs.evolve(run, state=state.read(self.integrator.u))
+        return run
 
     def outline(self) -> Run:
         """A run with no times, which shows what is recorded."""

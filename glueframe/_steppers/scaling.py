@@ -48,7 +48,8 @@ def in_range(problem: Problem) -> Problem:
         return problem
     scale = float(_power_of_two(1 / math.sqrt(low) / math.sqrt(high)))
     forcing = forcing.rescaled(_power_of_two(peaks), scale)
-    return attrs.evolve(problem, u0=scale * problem.u0, forcing=forcing, scale=scale)
+    u0 = scale * problem.u0 if start else problem.u0
+    return attrs.evolve(problem, u0=u0, forcing=forcing, scale=scale)
 
 
 def _anywhere(problem: Problem) -> bool:
@@ -61,10 +62,12 @@ def _units(operator: Operator) -> tuple[float, float]:
 
     Those are fields times the mass of a cell, which in SI units may be 1e-30.
     """
-    fields = np.ones(operator.size)
+    fields = np.ones(operator.size, np.float32)
     for name, _, part in operator.parts():
         fields[part.stop - operator.adapters[name].auxiliary : part.stop] = 0
     unit = math.sqrt(operator.rough_inner(fields, fields))
+    if not any(each.auxiliary for each in operator.adapters.values()):
+        return unit, 1.0
     rest = np.subtract(1, fields, out=fields)
     return unit, unit / (math.sqrt(operator.rough_inner(rest, rest)) or unit)
 

@@ -28,6 +28,7 @@ from glueframe._operator.stages import Stages
 from glueframe._steppers.leapfrog.halves import inner_upwind
 from glueframe._steppers.leapfrog.skew import CHUNK, Skew
 from glueframe._steppers.protocol import noise
+from glueframe._steppers.sparing import release
 
 #: The norm of one kind follows from that of a state in which the other's is 1. Errors die out in
 #: that if it exceeds `_FAINT`, as it nearly always does after a drift of so many brief times.
@@ -38,7 +39,7 @@ class Energy:
     """For one length of step, in the precision of some stages."""
 
     def __init__(self, stages: Stages, dt: float) -> None:
-        self._operator, self._dt, self._odd = stages.operator, dt, kinds_of(stages.operator).odd
+        self._operator, self._dt = stages.operator, dt
         self._skew = Skew(stages, dt, inner_upwind(stages.operator))
 
     def __call__(self, u: Array) -> float:
@@ -48,6 +49,8 @@ class Energy:
     def top(self, upwinded: bool) -> tuple[float, Array]:
         """The top eigenvalue of B by Lanczos' method, and a vector that shows where its mode is."""
         operator, inner = self._operator, self._operator.rough_inner
+        self._pieces  # noqa: B018
+        release(operator, kinds_of)
         u = noise(operator, self._skew.v.dtype, None if upwinded else self._skew.v)
         self._skew.clear(u)
         if not upwinded:
@@ -102,11 +105,15 @@ class Energy:
         for piece, kinds in self._pieces:
             piece *= np.where(kinds, odd, even).astype(piece.dtype)
 
+    @property
+    def _odd(self) -> Mask:
+        return kinds_of(self._operator).odd
+
     @cached_property
     def _pieces(self) -> list[tuple[Array, Mask]]:
         """Of v, each with its kinds, or with its one kind."""
         pieces = ((self._skew.v[p], self._odd[p]) for p in chunks(len(self._odd), CHUNK))
-        return [(v, odd[0] if (odd == odd[0]).all() else odd) for v, odd in pieces]
+        return [(v, odd[0] if (odd == odd[0]).all() else odd.copy()) for v, odd in pieces]
 
 
 def top_mode(operator: Operator, dtype: DTypeLike, threads: int) -> tuple[float, Array]:
@@ -115,6 +122,7 @@ def top_mode(operator: Operator, dtype: DTypeLike, threads: int) -> tuple[float,
     narrowed = any(operator.ranks.gather("the precision of the limit", bool(narrow)))
     upwinded = bool(_upwinded(operator, narrow))
     dt = _brief_time(operator) * (1 if upwinded else _DRIFT)
+    release(operator)
     if narrowed:
         with suppress(CompatibilityError), np.errstate(all="ignore"):  # It may be out of range.
             return Energy(Stages(operator, dtype, threads), dt).top(upwinded)

@@ -14,12 +14,13 @@ from glueframe._operator.stages import Stages
 from glueframe._steppers.integrator import Integrator, Problem, batch_size
 from glueframe._steppers.leapfrog.energy import Energy
 from glueframe._steppers.leapfrog.explicit import explicit_terms
-from glueframe._steppers.leapfrog.halves import halves_of, in_turn
+from glueframe._steppers.leapfrog.halves import Half, halves_of, in_turn
 from glueframe._steppers.leapfrog.skew import CHUNK, shrunk
 from glueframe._steppers.leapfrog.warp import FADE, Warp, fade
 from glueframe._steppers.leapfrog.wavelets import amplitudes, overrun
+from glueframe._steppers.sparing import is_large, release, set_aside
 
-#: Likewise the traces.
+#: So many traces are transformed at a time.
 _TRACES = 32
 #: A resumed run makes up for a change in a wavelet of more than this part of its peak.
 _AMENDED = 1e-6
@@ -37,21 +38,30 @@ class LeapfrogIntegrator(Integrator):
     def __init__(self, problem: Problem, join: Callable[..., list[Task]] = in_turn) -> None:
         super().__init__(problem)
         operator, stages, dt = problem.operator, self.stages, problem.dt
-        self._odd, width = kinds_of(operator).odd, problem.readout.shape[0]
+        self._large, width = is_large(operator), problem.readout.shape[0]
         self.batch = batch_size(2 * len(problem.forcing) + width)
         self._table = amplitudes(problem, problem.steps)
         self._amplitudes = np.zeros((2, self.batch, len(problem.forcing)), problem.dtype)
         self._heard = np.zeros((self.batch, width), problem.dtype)
 
-        halves = halves_of(operator, explicit_terms(operator, dt))
-        first, second = (
-            join(stages, self.u, half, half.update(stages, self.u, problem.forcing, table))
-            for half, table in zip(halves, self._amplitudes, strict=True)
-        )
+        entries, odd = problem.readout.tocoo(), kinds_of(operator).odd
+        self._reads_odd = np.bincount(entries.row, odd[entries.col] * abs(entries.data), width) > 0
+        del odd
+
+        def tasks(k: int) -> tuple[list[Task], list[Task]]:
+            """Those of a half, and of its face values. A large run keeps none of its matrices."""
+            explicit = explicit_terms(operator, dt)
+            release(operator)
+            half = Half.of(operator, not k, explicit) if self._large else halves_of(operator, explicit)[k]
+            update = half.update(stages, self.u, problem.forcing, self._amplitudes[k])
+            return join(stages, self.u, half, update), half.tracing(stages, self.u)
+
+        (first, odd_traces), (second, even_traces) = map(tasks, range(2))
+        release(operator, explicit_terms, kinds_of)
         listening = stages.product(problem.readout, self.u, self._heard, add=False)
         listening += problem.watching(stages, self.u, 0)
         self._steps, self._kick = stages.program(first + second + listening), stages.program(first)
-        self._trace = stages.program([task for h in halves for task in h.tracing(stages, self.u)])
+        self._trace = stages.program(odd_traces + even_traces)
 
     def begin(self) -> None:
         u0 = self._first_state()
@@ -89,12 +99,12 @@ class LeapfrogIntegrator(Integrator):
         """The odd unknowns are the mean of those half a step before and after."""
         if not step:
             return self.problem.u0.astype(self.u.dtype)
-        state = self.u.copy()
+        state = set_aside(self.u, self._large)
         self._amplitudes[:, :1] = self._table[:, step : step + 1]
         self._kick(1)
         for part in chunks(len(state), CHUNK):
-            after, before = self.u[part], state[part]
-            before[:], after[:] = (before + after) / 2, before.copy()
+            before = np.array(state[part])
+            state[part], self.u[part] = (before + self.u[part]) / 2, before
         self._trace(1)
         return state
 
@@ -131,8 +141,10 @@ class LeapfrogIntegrator(Integrator):
         Those are taken back by half of what a step would add to them.
         """
 
+        odd = kinds_of(self.problem.operator).odd if sign < 0 else None
+
         def first(part: slice) -> Array:
-            return np.where(self._odd[part], sign * u0[part], u0[part])
+            return u0[part] if odd is None else np.where(odd[part], -u0[part], u0[part])
 
         for part in chunks(len(self.u), CHUNK):
             self.u[part] = first(part)
@@ -154,9 +166,11 @@ class LeapfrogIntegrator(Integrator):
     @contextmanager
     def _aside(self) -> Iterator[None]:
         """For steps that are not part of the run."""
-        kept = self.u.copy()
+        kept = set_aside(self.u, self._large)
         yield
-        self.resume(kept, self.record[:0])
+        for part in chunks(len(kept), CHUNK):
+            self.u[part] = kept[part]
+        self._trace(1)
 
     @cached_property
     def _history(self) -> Array:
@@ -176,17 +190,10 @@ class LeapfrogIntegrator(Integrator):
 
     def _first_state(self) -> Array:
         problem = self.problem
-        if not self._anywhere(np.any(problem.u0, where=self._odd)):
+        moved = self._anywhere(problem.u0.any())
+        if not (moved and self._anywhere(np.any(problem.u0, where=kinds_of(problem.operator).odd))):
             return problem.u0
         return shrunk(problem.operator, problem.u0, problem.dt, problem.dtype, problem.threads)
-
-    @cached_property
-    def _reads_odd(self) -> Mask:
-        entries = self.problem.readout.tocoo()
-        return (
-            np.bincount(entries.row, self._odd[entries.col] * abs(entries.data), entries.shape[0])
-            > 0
-        )
 
     @cached_property
     def _energy(self) -> Energy:

@@ -13,6 +13,7 @@ from glueframe._operator.operator import Operator
 from glueframe._operator.remembered import remembered
 from glueframe._operator.stages import Stages
 from glueframe._steppers.leapfrog.halves import OnMean
+from glueframe._steppers.sparing import release
 
 #: The unknowns that are worked on at a time, so that no further state is needed.
 CHUNK = 1 << 15
@@ -56,6 +57,8 @@ class Skew:
             self._programs.append(
                 stages.program(operator.inertia.of_kind(odd).around(stages, self.v, tasks))
             )
+            del trace, central
+            release(operator, _central)
 
     def drift(self, odd: bool) -> None:
         """One kind of v gains dt·(S + U) v."""

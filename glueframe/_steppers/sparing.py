@@ -1,0 +1,87 @@
+"""How a large run in space makes do with the memory of one state."""
+
+import ctypes
+import tempfile
+import weakref
+from collections.abc import Callable
+from contextlib import suppress
+from io import BufferedRandom
+from typing import Any, Self
+
+import attrs
+import numpy as np
+
+from glueframe._core.contract.arrays import Array
+from glueframe._operator.operator import Operator
+from glueframe._operator.remembered import forget, remembered
+
+#: The unknowns of a rank above which memory counts for more than the time of a set-up.
+_LARGE = 1 << 23
+
+
+@remembered
+def is_large(operator: Operator) -> bool:
+    """On any rank."""
+    own = operator.dimension == 3 and operator.size > _LARGE
+    return any(operator.ranks.gather("the size of a run", own))
+
+
+def release(operator: Operator, *functions: Callable[..., Any]) -> None:
+    """If it is large, forget what these have made of it, and give the system what is free."""
+    if is_large(operator):
+        forget(operator, *functions)
+        with suppress(AttributeError, OSError, TypeError):  # Only glibc has it, or needs it.
+            ctypes.CDLL(None).malloc_trim(0)
+
+
+@attrs.frozen(eq=False)
+class Spilled:
+    """Some entries of a state in a temporary file. Like an array's, its slices are views."""
+
+    file: BufferedRandom
+    dtype: np.dtype
+    entries: range
+
+    @property
+    def shape(self) -> tuple[int]:
+        return (len(self),)
+
+    @property
+    def nbytes(self) -> int:
+        return len(self) * self.dtype.itemsize
+
+    def __len__(self) -> int:
+        return len(self.entries)
+
+    def __getitem__(self, part: slice) -> Self:
+        return attrs.evolve(self, entries=self.entries[part])
+
+    def __setitem__(self, part: slice, values: Array) -> None:
+        self.file.seek(self.entries[part].start * self.dtype.itemsize)
+        self.file.write(values.data)
+        self.file.flush()
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.asarray(self.read(np.empty(len(self), self.dtype)), dtype)
+
+    def read(self, target: Array) -> Array:
+        """Into an array, which it gives back."""
+        self.file.seek(self.entries.start * self.dtype.itemsize)
+        self.file.readinto(target.data)
+        return target
+
+
+def set_aside(u: Array, large: bool) -> Any:
+    """A copy of a state: `Spilled` if it is large and the disk has room."""
+    with suppress(OSError):
+        if large:
+            copy = Spilled(file := tempfile.TemporaryFile(), u.dtype, range(len(u)))  # noqa: SIM115
+            weakref.finalize(copy, _close, file)
+            copy[:] = u
+            return copy
+    return u.copy()
+
+
+def _close(file: BufferedRandom) -> None:
+    with suppress(OSError):  # A full disk refuses what is left in the buffer.
+        file.close()
