@@ -127,5 +127,5 @@ def _write(file: BinaryIO, own: Mapping[str, Array | bytes]) -> list[zipfile.Zip
                     }
                     np.lib.format.write_array_header_1_0(member, header)
                     for part in chunks(len(value), _PIECE):
-                        member.write(value[part].tobytes())
+                        member.write(np.asarray(value[part]).tobytes())
     return archive.infolist()
