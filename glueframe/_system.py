@@ -40,6 +40,7 @@ from glueframe._run.survey.gradients import ShotMisfit, survey_gradient
 from glueframe._run.survey.shots import survey
 from glueframe._run.threads import as_threads
 from glueframe._steppers.choice import AnyStepper, as_stepper, limit_of
+from glueframe._steppers.leapfrog import Leapfrog
 from glueframe._steppers.limit import StepLimit
 from glueframe._steppers.protocol import Dynamics
 
@@ -218,8 +219,9 @@ class System:
 
     @_of_any_size
     def summary(self, stepper: AnyStepper | None = None) -> str:
-        """The unknowns, the step and what limits it, the interfaces and the sources, as text."""
-        return summary(self._operator, self._limit(stepper), self._excitation)
+        """The unknowns, the step, the memory of a run, the interfaces and the sources, as text."""
+        staggered = isinstance(as_stepper(stepper), Leapfrog)
+        return summary(self._operator, self._limit(stepper), self._excitation, staggered)
 
     # Time
 

@@ -134,6 +134,10 @@ class Adapter:
     def narrow(self) -> bool:
         return own.narrow() if (own := self._own(optional.Narrowing)) else False
 
+    def coefficients(self) -> int:
+        """One that does not say is taken to keep as many as it has unknowns."""
+        return own.coefficients() if (own := self._own(optional.Narrowing)) else self.subdomain.size
+
     def rough_inner(self, u: Array, v: Array) -> float:
         if own := self._own(optional.Narrowing):
             return own.rough_inner(u, v)

@@ -189,8 +189,7 @@ def within(matrix: Sparse, rows: Mask | None, columns: Mask | None = None) -> Sp
     if chosen.all() and isinstance(entries, sparse.coo_array):
         return entries
     kept = np.flatnonzero(chosen)
-    places = entries.row.take(kept), entries.col.take(kept)
-    return sparse.coo_array((entries.data.take(kept), places), matrix.shape)
+    return _listed(*(each.take(kept) for each in (entries.data, *entries.coords)), matrix.shape)
 
 
 def shifted(matrix: Sparse, start: int, width: int) -> Sparse:
@@ -199,7 +198,7 @@ def shifted(matrix: Sparse, start: int, width: int) -> Sparse:
         return matrix.changed(lambda each: each, partial(shifted, start=start, width=width))
     entries = matrix.tocoo(copy=False)
     columns = entries.col.astype(np.intp) + start if start else entries.col
-    return sparse.coo_array((entries.data, (entries.row, columns)), (matrix.shape[0], width))
+    return _listed(entries.data, entries.row, columns, (matrix.shape[0], width))
 
 
 def stacked_sum(*matrices: Sparse) -> Sparse:
@@ -215,12 +214,17 @@ def thin_product(left: Sparse, right: Sparse) -> Sparse:
     (rows, row), (inner, middle) = _used(left.row, left.shape[0]), _used(right.row, right.shape[0])
     column = np.searchsorted(inner, left.col).clip(max=len(inner) - 1)
     met = inner[column] == left.col if len(inner) else np.zeros(left.nnz, bool)
-    first = sparse.csr_array((left.data[met], (row[met], column[met])), (len(rows), len(inner)))
-    second = sparse.csr_array((right.data, (middle, right.col)), (len(inner), right.shape[1]))
+    first = _listed(left.data[met], row[met], column[met], (len(rows), len(inner))).tocsr()
+    del row, column
+    second = _listed(right.data, middle, right.col, (len(inner), right.shape[1])).tocsr()
     found = (first @ second).tocoo()
-    return sparse.coo_array(
-        (found.data, (rows[found.row], found.col)), (left.shape[0], right.shape[1])
-    )
+    return _listed(found.data, rows[found.row], found.col, (left.shape[0], right.shape[1]))
+
+
+def _listed(data: Array, rows: Indices, columns: Indices, shape: tuple[int, int]) -> Sparse:
+    """The matrix of these entries, with short indices if they will do."""
+    kind = np.int32 if max(shape) < 2**31 else np.int64
+    return sparse.coo_array((data, (np.asarray(rows, kind), np.asarray(columns, kind))), shape)
 
 
 def _used(indices: Indices, count: int) -> tuple[Indices, Indices]:

@@ -5,7 +5,6 @@ as stresses, do not. The part S of A takes each kind to the other, and keeps the
 keeps to one kind: it holds the upwind terms of the fluxes, absorbing walls, sponges and losses.
 """
 
-from functools import cached_property
 from itertools import pairwise
 from typing import Self
 
@@ -41,10 +40,9 @@ class Kinds:
     lift: Sparse
     local: Sparse
 
-    @cached_property
-    def response(self) -> Sparse:
-        """From penalties to the rates of the face values."""
-        return sparse.csr_array(thin_product(self.trace, self.lift))
+    def rows(self, matrix: Sparse, odd: bool) -> Sparse:
+        """Those for the unknowns of one kind."""
+        return within(matrix, self.odd == odd) if matrix.nnz else matrix.tocoo()
 
     @classmethod
     def of(cls, operator: Operator) -> Self:
@@ -67,6 +65,12 @@ class Kinds:
 @remembered
 def kinds_of(operator: Operator) -> Kinds:
     return Kinds.of(operator)
+
+
+@remembered
+def response_of(operator: Operator) -> Sparse:
+    """From penalties to the rates of the face values."""
+    return sparse.csr_array(thin_product(kinds_of(operator).trace, kinds_of(operator).lift))
 
 
 def refusal(name: str, fault: str) -> GlueframeError:

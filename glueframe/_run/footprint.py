@@ -1,15 +1,34 @@
 """The memory that a run needs at its peak, which is after its last step."""
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from glueframe._core.memory import require_memory
+from glueframe._operator.operator import Operator
 from glueframe._run.receivers import Receivers
 from glueframe._steppers.integrator import Problem
+from glueframe._steppers.sparing import is_large
 
 #: The bytes for each step that it takes to transform the traces of leapfrog.
 _TRANSFORM = 800
 #: The most bytes in the buffers through which a record passes.
 _BUFFERS = 1 << 25
+#: The bytes that a run keeps for each face value, and that it takes for a while to set those up.
+_FACE, _SETTING_UP = 125, 330
+
+
+def needed(operator: Operator, staggered: bool, dtype: DTypeLike) -> int:
+    """About the most bytes that the system and a run of it take on any rank, but for traces."""
+    itemsize, faces = np.dtype(dtype).itemsize, operator.halo.own
+    kept = itemsize * sum(operator.adapters[name].coefficients() for name in operator.slots)
+    kept += sum(each.reals() for each in operator.damping.lines) * itemsize
+    running = _states(operator, staggered) * itemsize * operator.size + _FACE * faces
+    own = kept + max(running, operator.size + _SETTING_UP * faces)
+    return max(operator.ranks.gather("the memory of a run", own))
+
+
+def _states(operator: Operator, staggered: bool) -> int:
+    return 1 if staggered and is_large(operator) else 2
 
 
 def traces_size(problem: Problem, receivers: Receivers) -> int:
@@ -27,12 +46,13 @@ def run_size(problem: Problem, receivers: Receivers, staggered: bool, copies: in
     # Traces are copied to change their units, to derive others, and to bring the ranks' together.
     copies += staggered + (problem.dtype != np.float64) + receivers.derived
     copies += 3 * (problem.operator.ranks.count > 1)
-    states = 2 * problem.dtype.itemsize * problem.operator.size
+    states = _states(problem.operator, staggered) * problem.dtype.itemsize * problem.operator.size
     return states + record + min(2 * record, _BUFFERS) + copies * traces_size(problem, receivers)
 
 
 def require_run(problem: Problem, receivers: Receivers, staggered: bool, copies: int) -> None:
     """Refuse a run of that `run_size`, if it will not fit on some rank."""
+    is_large(problem.operator)  # All ranks must agree on that first.
     with problem.operator.ranks.together("the room for a run"):
         require_memory(
             f"a run of {problem.operator.size:,} unknowns, with a record of "

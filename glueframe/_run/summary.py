@@ -7,6 +7,7 @@ from glueframe._core.text import tabulated
 from glueframe._operator.multirate.advice import advice
 from glueframe._operator.operator import Operator, shown
 from glueframe._run.excitation import Excitation
+from glueframe._run.footprint import needed
 from glueframe._run.forcing.sources import PointSource, Simple
 from glueframe._run.threads import as_threads
 from glueframe._steppers.limit import StepLimit
@@ -15,7 +16,7 @@ from glueframe._steppers.limit import StepLimit
 _LISTED = 12
 
 
-def summary(operator: Operator, limit: StepLimit, excitation: Excitation) -> str:
+def summary(operator: Operator, limit: StepLimit, excitation: Excitation, staggered: bool) -> str:
     sizes, resolution = (
         {name: each.size for name, each in operator.adapters.items()},
         excitation.resolution,
@@ -46,10 +47,20 @@ def summary(operator: Operator, limit: StepLimit, excitation: Excitation) -> str
                 *(f"{kind} on {n} faces" for kind, n in driven.items()),
             ],
         ),
+        _memory(operator, staggered),
         *advice(operator, as_threads(None)),
         *(f"warning: {warning}" for warning in excitation.warnings),
     ]
     return "\n".join(lines)
+
+
+def _memory(operator: Operator, staggered: bool) -> str:
+    def amount(dtype: str) -> str:
+        size = float(f"{needed(operator, staggered, dtype):.2g}")
+        return f"{size / 1e9:g} GB" if size >= 1e9 else f"{size / 1e6:g} MB"
+
+    where, sizes = " on each rank" * (operator.ranks.count > 1), map(amount, ("float32", "float64"))
+    return "memory of a run{}: about {} in float32, {} in float64".format(where, *sizes)
 
 
 def _interfaces(operator: Operator) -> list[str]:

@@ -429,6 +429,10 @@ class Block:
             self._store.narrow()
         return self._store.narrowed or (type(self) is Block and len(self.cells) == 3)
 
+    def coefficients(self) -> int:
+        planes = self._store.at_hand()
+        return sum(each.size for each in (*planes.metric, *planes.material, *planes.loss))
+
     def rough_inner(self, u: gf.Array, v: gf.Array) -> float:
         if self._store.narrowed or (len(self.cells) == 3 and u.dtype == np.float32):
             return _kernel.inner(self._operands(np.float32), u, v)

@@ -330,6 +330,9 @@ class Narrowing(Protocol):
     def narrow(self) -> bool:
         """Give those up until a member needs them, if that is worth while. Says whether it has."""
 
+    def coefficients(self) -> int:
+        """How many numbers it keeps over its volume."""
+
     def rough_inner(self, u: Array, v: Array) -> float:
         """`inner` to the precision of float32, for two states of either one dtype."""
 

@@ -165,7 +165,9 @@ def _pointwise(flux: Array, row: int, column: int, column_ports: int) -> _Entrie
 
 
 def _assemble(entries: Iterable[_Entries], shape: tuple[int, int]) -> Sparse:
-    parts = [np.concatenate(each, axis=None) for each in zip(*entries, strict=True)]
+    kinds = float, *[np.int32 if max(shape) < 2**31 else np.int64] * 2
+    columns = zip(zip(*entries, strict=True), kinds, strict=False)
+    parts = [np.concatenate(each, axis=None, dtype=kind) for each, kind in columns]
     return sparse.csr_array((parts[0], parts[1:]) if parts else shape, shape=shape)
 
 

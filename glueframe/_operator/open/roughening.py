@@ -48,6 +48,11 @@ class Roughening:
     def scaled(self, factor: float) -> Self:
         return attrs.evolve(self, volumes=self.volumes / factor)
 
+    def reals(self) -> int:
+        """About how many a run keeps: its ports' sums, and its diagonals."""
+        nodes = math.prod(each.stop - each.start for each in self.box)
+        return len(self.reads) * nodes + 6 * self.weights.size
+
     def diagonals(self) -> Array:
         """Of the part between `reads` and `lifts`, from the third below on: (7, ports, *box)."""
         found = np.zeros((2 * _REACH + 1, *self.weights.shape[1:]))

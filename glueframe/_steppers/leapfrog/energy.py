@@ -22,7 +22,7 @@ from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.errors import CompatibilityError
 from glueframe._core.memory import chunks
 from glueframe._matrices.spectra import growths, lanczos, norm_of, normalise, top_eigenvalue
-from glueframe._operator.kinds import kinds_of, refusal
+from glueframe._operator.kinds import kinds_of, refusal, response_of
 from glueframe._operator.operator import Operator
 from glueframe._operator.stages import Stages
 from glueframe._steppers.leapfrog.halves import inner_upwind
@@ -122,7 +122,7 @@ def top_mode(operator: Operator, dtype: DTypeLike, threads: int) -> tuple[float,
     narrowed = any(operator.ranks.gather("the precision of the limit", bool(narrow)))
     upwinded = bool(_upwinded(operator, narrow))
     dt = _brief_time(operator) * (1 if upwinded else _DRIFT)
-    release(operator)
+    release(operator, response_of)
     if narrowed:
         with suppress(CompatibilityError), np.errstate(all="ignore"):  # It may be out of range.
             return Energy(Stages(operator, dtype, threads), dt).top(upwinded)
@@ -131,7 +131,7 @@ def top_mode(operator: Operator, dtype: DTypeLike, threads: int) -> tuple[float,
 
 def _brief_time(operator: Operator) -> float:
     """One of the order of the limit: the shortest in which a face's values answer a penalty."""
-    response = kinds_of(operator).response[: operator.halo.own]
+    response = response_of(operator)[: operator.halo.own]
     square = response.multiply(response.T).sum(axis=1).max(initial=0)
     return (max(operator.ranks.gather("the faces' rates", square)) or 1.0) ** -0.5
 

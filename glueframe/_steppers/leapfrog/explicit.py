@@ -28,7 +28,7 @@ from glueframe._matrices.spectra import lanczos, normalise, top_eigenvalue
 from glueframe._operator.factored import within
 from glueframe._operator.inertia import Inertia
 from glueframe._operator.jumps import Jumps, exchange
-from glueframe._operator.kinds import kinds_of, refusal
+from glueframe._operator.kinds import kinds_of, refusal, response_of
 from glueframe._operator.open.roughening import Roughening, gershgorin
 from glueframe._operator.operator import Operator
 from glueframe._operator.remembered import remembered, remembered_last
@@ -87,7 +87,7 @@ def explicit_terms(operator: Operator, dt: float) -> Explicit:
     efforts, flows = ~kinds.flows, kinds.flows
     implicit = within(implicit, efforts, flows) + within(implicit, flows, efforts)
 
-    jumps, response = Jumps(coupling, [each.sides for each in joints]), kinds.response
+    jumps, response = Jumps(coupling, [each.sides for each in joints]), response_of(operator)
     matrix, sums, weights = jumps.matrix(), jumps.sums(), _weights(jumps)
     unit = 1.0 * (np.bincount(matrix.indices, minlength=own)[:own] > 0)
     rates = -(sums @ _shared(operator, response @ unit))

@@ -40,7 +40,7 @@ class ImplicitFaces:
         lift: from δ to x′ − x̂.
         system: its matrix. Under MPI it holds every cluster that has a part on this rank.
         swap: brings the other ranks' parts of its right side.
-        solved: lift·system⁻¹, in space and if its clusters are small.
+        solved: lift·system⁻¹, in space and if its clusters are small. The system is then empty.
     """
 
     upwind: Sparse
@@ -55,6 +55,7 @@ class ImplicitFaces:
         trace = within(trace, np.bincount(upwind.col, minlength=trace.shape[0]) > 0)
         system, swap = _system(operator, upwind, thin_product(trace, lift))
         solved = _solved(system, lift) if operator.dimension == 3 else None
+        system = system if solved is None else sparse.coo_array(system.shape)
         return cls(upwind, trace, lift, system, swap, solved)
 
     def solving(self, stages: Stages, u: Array) -> tuple[Array, list[Task]]:

@@ -101,15 +101,15 @@ class Half:
     @classmethod
     def of(cls, operator: Operator, odd: bool, explicit: Explicit) -> Self:
         kinds, dt = kinds_of(operator), explicit.dt
-        kind, reads = kinds.odd == odd, kinds.flows == odd
+        reads = kinds.flows == odd
         drives = ~reads[: operator.halo.own]
-        sponges = dt / 2 * within(operator.damping.term, kind)
-        local = stacked_sum(sponges, dt / 2 * within(kinds.local, kind))
+        sponges = dt / 2 * kinds.rows(operator.damping.term, odd)
+        local = stacked_sum(sponges, dt / 2 * kinds.rows(kinds.local, odd))
         missing = OnMean.of(resolved(local, sponges))
         loads = Inertia(operator.inertia.loads).of_kind(odd, partial(resolved, local))
         lines = relifted([each.scaled(dt / 2) for each in explicit.lines if each.odd == odd], local)
         if operator.inertia.local is not None:
-            local = stacked_sum(local, -within(operator.inertia.local, kind))
+            local = stacked_sum(local, -kinds.rows(operator.inertia.local, odd))
         trace, upwind = within(kinds.trace, reads), within(explicit.implicit, drives) / 2
         lift = resolved(local, dt * within(kinds.lift.T, drives).T)
         faces, correction = ImplicitFaces.of(operator, upwind, trace, lift), None
@@ -119,7 +119,7 @@ class Half:
 
         if explicit.joined or explicit.layered:
             # On one rank the faces' answer goes into the layers' matrix, where it costs nothing.
-            alone, wide = operator.ranks.count == 1, dt / 2 * within(explicit.wide, kind)
+            alone, wide = operator.ranks.count == 1, dt / 2 * kinds.rows(explicit.wide, odd)
             answered = alone and not lines
             layers = OnMean.of(resolve(wide) if answered else resolved(local, wide))
             correction = _Correction.of(explicit, faces, drives, trace, (layers, lines), operator)
@@ -151,13 +151,14 @@ class Half:
         self, stages: Stages, u: Array, forcing: Forcing, amplitudes: Array
     ) -> list[Task]:
         operator, product, values = stages.operator, stages.product, stages.face_values
-        kind, (delta, solving) = kinds_of(operator).odd == self.odd, self.faces.solving(stages, u)
+        rates = self.dt * kinds_of(operator).rows(forcing.rates, self.odd)
+        delta, solving = self.faces.solving(stages, u)
         drifting = stages.drifting(u, self.odd, self.dt, inner_upwind(operator))
         send, own, foreign = stages.across((self.penalties, self.foreign), delta)
         return [
             *([] if self.spanning else send),
             *self.loads.around(stages, u, self.sponges.around(stages, u, drifting)),
-            *product(resolved(self.local, self.dt * within(forcing.rates, kind)), amplitudes, u),
+            *product(resolved(self.local, rates), amplitudes, u),
             *product(self.faces.trace, u, values),
             *(send if self.spanning else []),
             *own,

@@ -9,7 +9,7 @@ import numpy as np
 from glueframe._core.contract.arrays import Array, Mask
 from glueframe._core.contract.compiled import Task
 from glueframe._core.memory import chunks
-from glueframe._operator.kinds import kinds_of
+from glueframe._operator.kinds import kinds_of, response_of
 from glueframe._operator.stages import Stages
 from glueframe._steppers.integrator import Integrator, Problem, batch_size
 from glueframe._steppers.leapfrog.energy import Energy
@@ -51,8 +51,12 @@ class LeapfrogIntegrator(Integrator):
         def tasks(k: int) -> tuple[list[Task], list[Task]]:
             """Those of a half, and of its face values. A large run keeps none of its matrices."""
             explicit = explicit_terms(operator, dt)
-            release(operator)
-            half = Half.of(operator, not k, explicit) if self._large else halves_of(operator, explicit)[k]
+            release(operator, response_of)
+            half = (
+                Half.of(operator, not k, explicit)
+                if self._large
+                else halves_of(operator, explicit)[k]
+            )
             update = half.update(stages, self.u, problem.forcing, self._amplitudes[k])
             return join(stages, self.u, half, update), half.tracing(stages, self.u)
 
@@ -64,6 +68,7 @@ class LeapfrogIntegrator(Integrator):
         self._trace = stages.program(odd_traces + even_traces)
 
     def begin(self) -> None:
+        release(self.problem.operator)
         u0 = self._first_state()
         if self.problem.listening:  # Now it needs no copy of a state to come back to.
             self._history = self._earlier(u0)

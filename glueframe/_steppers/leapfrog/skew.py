@@ -44,7 +44,7 @@ class Skew:
             own = (kinds.flows != odd)[: operator.halo.own]
             trace, central = _central(operator, odd, closed)
             # A drift includes the local terms, which are taken out again.
-            local = OnMean.of(-dt / 2 * within(kinds.local, kinds.odd == odd))
+            local = OnMean.of(-dt / 2 * kinds.rows(kinds.local, odd))
             send, wait = operator.halo.swap.exchanging(values)
             tasks = [
                 *product(trace, self.v, values, add=False),
