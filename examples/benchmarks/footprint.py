@@ -2,11 +2,13 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
 import time
 import tracemalloc
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,8 +16,8 @@ import numpy as np
 import glueframe as gf
 from glueframe_acoustics import Acoustic
 from glueframe_dg import Triangles, read_gmsh
-from glueframe_sbp import Block
-from media import FLUID, curved, pulse, walled
+from glueframe_sbp import Block, Fitted
+from media import FLUID, ROCK, curved, pulse, walled
 from racing import arguments, hardware, peak_memory, row, seconds, solving, table
 
 PAPER = "from paper_problem import *; error(build({!r}, 4, 64))"
@@ -35,7 +37,7 @@ def write_mesh(path: Path, cells: int) -> None:
         file.write("$EndElements\n")
 
 
-def measure(folder: Path, method: str, order: int, cells: int) -> list[float]:
+def measure(folder: Path, order: int, cells: int, method: str) -> list[float]:
     """The seconds to build, to find the step and for a step; then the peak of memory above that of
     a tiny problem, and what a run allocates."""
     options = {"stepper": gf.Leapfrog(), "dtype": np.float32} if "Leapfrog" in method else {}
@@ -62,6 +64,33 @@ def measure(folder: Path, method: str, order: int, cells: int) -> list[float]:
     return [built - start, limited - sampled, (more - few) / 10, peak_memory() - base, allocated]
 
 
+def in_space(folder: Path, split: int, cells: int) -> list[float]:
+    """The peak of a solid block's run with a checkpoint, above a tiny one's; and the summary's."""
+
+    def run(cells: int) -> gf.System:
+        coupler = gf.Coupler()
+        coupler.add("rock", Block.box(*[(0, 1)] * 3, (cells,) * 3, Fitted(6), ROCK), split=split)
+        coupler.bound(gf.Free(), "rock.top")
+        coupler.bound(gf.Absorbing())
+        system, wavelet = coupler.build(), gf.Ricker(2.0, delay=0)
+        system.solve(
+            system.state(),
+            2 / cells,
+            sources=[gf.PointForce((0.4, 0.4, 0.4), wavelet, "vz")],
+            receivers=[(0.6, 0.6, 1.0)],
+            stepper=gf.Leapfrog(),
+            dtype=np.float32,
+            checkpoint=folder / f"{split} {cells}.npz",
+        )
+        return system
+
+    run(36 if split > 1 else 18)
+    base, system = peak_memory(), run(cells)
+    peak = peak_memory() - base
+    amount, unit = re.findall(r"about (\S+) (.B)", system.summary(gf.Leapfrog()))[0]
+    return [peak, float(amount) * {"MB": 1e6, "GB": 1e9}[unit]]
+
+
 def process(code: str, cache: str) -> float:
     folder, environment = Path(__file__).parents[1] / "paper", {"NUMBA_CACHE_DIR": cache}
     command = [sys.executable, "-c", code]
@@ -75,7 +104,8 @@ parser.add_argument("--case", nargs=4, help="measure one case, in this process")
 options = parser.parse_args()
 if options.case:
     folder, method, *numbers = options.case
-    print(json.dumps(measure(Path(folder), method, *map(int, numbers))))
+    take = in_space if method == "space" else partial(measure, method=method)
+    print(json.dumps(take(Path(folder), *map(int, numbers))))
     sys.exit()
 
 cases = [("block", 8, 1000), ("block, Leapfrog, float32", 8, 1000), ("block", 4, 2000)]
@@ -94,6 +124,13 @@ with tempfile.TemporaryDirectory() as folder:
         count = 2 * cells**2 if method == "triangles" else (cells + 1) ** 2
         each = [round(amount / count) for amount in (peak, run, *np.multiply(times, 1e9))]
         row(method, order, f"{count:,}", *each)
+
+table("a solid block in space", "points", "bytes each at the peak", "by the summary")
+for split, cells in () if options.quick else ((1, 159), (1, 199), (8, 199)):
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, __file__, "--case", folder, "space", str(split), str(cells)]
+        sizes, count = json.loads(subprocess.check_output(command)), (cells + 1) ** 3
+        row(f"split={split}", f"{count:,}", *(round(each / count) for each in sizes))
 
 table("the paper's case, N = 64, order 4", "cold, s", "warm, s")
 for case in () if options.quick else ("nested", "SBP-DG"):

@@ -22,6 +22,13 @@ def speed(x: gf.Array, y: gf.Array) -> gf.Array:
 
 FLUID = Acoustic(density, speed)
 SOLID = Elastic(density, speed, lambda x, y: 0.5 * speed(y, x))
+#: In the unit cube.
+ROCK = Elastic(
+    lambda x, y, z: density(x, y + z),
+    lambda x, y, z: speed(x + z, y),
+    lambda x, y, z: 0.5 * speed(y, x - z),
+    dimension=3,
+)
 
 
 def walled(subdomain: gf.Subdomain, upwind: float = 1.0) -> gf.System:

@@ -5,7 +5,6 @@ grid. Points are read and driven through windowed sinc functions.
 """
 
 from collections.abc import Callable
-from functools import cache
 
 import devito as dv
 import numpy as np
@@ -16,13 +15,13 @@ from race_devito import transformed
 from space_model import LINE, MOMENT, RATIO, RICKER, SIZES, SOURCE, TIMES, UNTIL, speed
 
 #: The sponge's greatest rate, times the time in which the fastest wave there crosses it.
-STRENGTH = 8.0
+STRENGTH = 7.5
 
 
 def shot(
     solid: bool, order: int, spacing: float, thick: int, dt: float, transform: bool
-) -> tuple[int, int, Callable[[int], gf.Array]]:
-    """The points, the steps, and threads ↦ the gather."""
+) -> tuple[int, int, Callable[[], gf.Array]]:
+    """The points, the steps, and the function that gives the gather."""
     times = dt * np.arange(int(UNTIL / dt) + (50 if transform else 2))
     shape = tuple(round(each / spacing) + 1 + 2 * thick for each in SIZES)
     grid = dv.Grid(shape, extent=tuple(spacing * (n - 1) for n in shape), dtype=np.float32)
@@ -59,15 +58,13 @@ def shot(
     write = _solid if solid else _fluid
     fields, equations = write(grid, order, function, function("damp", sponge), source, line)
 
-    @cache
-    def operator(threaded: bool) -> dv.Operator:
-        return dv.Operator(equations, subs=grid.spacing_map, language="openmp" if threaded else "C")
+    operator = dv.Operator(equations, subs=grid.spacing_map)
+    operator.apply(time_m=0, time_M=0, dt=dt)
 
-    def shoot(threads: int) -> gf.Array:
+    def shoot() -> gf.Array:
         for each in fields:
             each.data_with_halo[:] = 0
-        counts = {"nthreads": threads, "nthreads_nonaffine": 1} if threads > 1 else {}
-        operator(threads > 1).apply(time_m=0, time_M=len(times) - 1, dt=dt, **counts)
+        operator.apply(time_m=0, time_M=len(times) - 1, dt=dt)
         heard = np.array(line.data)
         return (read @ heard if transform else CubicSpline(times, heard)(TIMES)).T
 

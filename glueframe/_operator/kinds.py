@@ -10,6 +10,7 @@ from typing import Self
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from glueframe._core.contract.arrays import Array, Mask, Sparse
@@ -26,7 +27,7 @@ class Kinds:
     """This rank's part of the split.
 
     Attributes:
-        odd: which unknowns are.
+        bits: which unknowns are odd, packed.
         flows: which face values, the halo's too, are flows. These read the odd unknowns, while
             the penalties in the same places, δf, drive the even ones.
         trace: from a state to its face values.
@@ -34,15 +35,16 @@ class Kinds:
         local: the subdomains' `Local` terms.
     """
 
-    odd: Mask
+    bits: NDArray[np.uint8]
     flows: Mask
     trace: Sparse
     lift: Sparse
     local: Sparse
 
-    def rows(self, matrix: Sparse, odd: bool) -> Sparse:
-        """Those for the unknowns of one kind."""
-        return within(matrix, self.odd == odd) if matrix.nnz else matrix.tocoo()
+    @property
+    def odd(self) -> Mask:
+        """Which unknowns are."""
+        return np.unpackbits(self.bits, count=self.trace.shape[1]).view(bool)
 
     @classmethod
     def of(cls, operator: Operator) -> Self:
@@ -59,7 +61,20 @@ class Kinds:
         odd, traces, lifts, locals_ = zip(*parts, strict=True)
         halo_rows = sparse.coo_array((len(flows) - halo.own, 0))
         trace, lift, local = map(diagonal, ([*traces, halo_rows], lifts, locals_))
-        return cls(np.concatenate(odd), flows, trace, lift, local)
+        return cls(
+            np.packbits(odd[-1] if len(odd) == 2 else np.concatenate(odd)),
+            flows,
+            trace,
+            lift,
+            local,
+        )
+
+
+def of_kind(matrix: Sparse, bits: NDArray[np.uint8], odd: bool) -> Sparse:
+    """Its rows for the unknowns of one kind."""
+    entries = matrix.tocoo(copy=True)
+    entries.data *= (bits[entries.row >> 3] >> (7 - entries.row % 8) & 1) == odd
+    return within(entries, None)
 
 
 @remembered

@@ -73,6 +73,7 @@ EXAMPLES = {
     "benchmarks/pool.py": r"\| survey_gradient \| 1 \| \d",
     "benchmarks/growth.py": r"\| receivers \| 10 \| 1 \| \d",
     "benchmarks/thousand_ranks.py": r"\| 27 \| .*\| 2 µs, 0.4 GB/s \| \d",
+    "benchmarks/space_race.py": r"\| LOH.1 \| nan% \| \d.*\| Fitted\(6\) \| 2 \|",
     "benchmarks/ranks.py": r"\| 200 × 200 \| 4 \|.* \| 1 \| 3216 \|",
 }
 AGAINST_PEERS = {

@@ -92,7 +92,10 @@ class Coupling:
             return sparse.csr_array((0, 0))
         glue = _assemble((self._glue(side, start[side]) for side in sides), (count, size))
         centred = _assemble(fluxes, (count, count)) - sparse.eye_array(count) / 2
-        weighted = glue.T.tocsr() @ (centred @ glue) - sparse.diags_array(self.weights / 2)
+        del fluxes
+        weighted = glue.T.tocsr() @ (centred @ glue)
+        del glue, centred
+        weighted = weighted - sparse.diags_array(self.weights / 2)
         return _compact(sparse.diags_array(self.inverse_weights) @ weighted)
 
     def response(self, wall: Wall) -> tuple[slice, Sparse]:

@@ -112,7 +112,8 @@ class Energy:
     @cached_property
     def _pieces(self) -> list[tuple[Array, Mask]]:
         """Of v, each with its kinds, or with its one kind."""
-        pieces = ((self._skew.v[p], self._odd[p]) for p in chunks(len(self._odd), CHUNK))
+        v, kinds = self._skew.v, self._odd
+        pieces = ((v[part], kinds[part]) for part in chunks(len(v), CHUNK))
         return [(v, odd[0] if (odd == odd[0]).all() else odd.copy()) for v, odd in pieces]
 
 

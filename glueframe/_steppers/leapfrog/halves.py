@@ -7,7 +7,7 @@ A prediction x° takes its local terms, which are inverted cluster by cluster, a
 A correction then adds the terms that reach far, as `explicit` tells.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple, Self
 
@@ -20,7 +20,7 @@ from glueframe._core.contract.compiled import Task
 from glueframe._operator.clusters import resolved
 from glueframe._operator.factored import shifted, stacked_sum, within
 from glueframe._operator.inertia import Inertia
-from glueframe._operator.kinds import kinds_of
+from glueframe._operator.kinds import kinds_of, of_kind
 from glueframe._operator.open.roughening import Roughening, relifted
 from glueframe._operator.operator import Operator
 from glueframe._operator.remembered import remembered_last
@@ -72,6 +72,7 @@ class Half:
 
     Attributes:
         odd: which kind it advances.
+        own: takes a matrix to its rows of that kind.
         drives: the penalties that act on that kind.
         local: dt/2 times the local part of D, less the mass that the laws' loads add.
         loads: that mass, for the drift.
@@ -86,6 +87,7 @@ class Half:
 
     odd: bool
     dt: float
+    own: Callable[[Sparse], Sparse]
     drives: Mask
     local: Sparse
     loads: Inertia
@@ -101,15 +103,15 @@ class Half:
     @classmethod
     def of(cls, operator: Operator, odd: bool, explicit: Explicit) -> Self:
         kinds, dt = kinds_of(operator), explicit.dt
-        reads = kinds.flows == odd
+        reads, own = kinds.flows == odd, partial(of_kind, bits=kinds.bits, odd=odd)
         drives = ~reads[: operator.halo.own]
-        sponges = dt / 2 * kinds.rows(operator.damping.term, odd)
-        local = stacked_sum(sponges, dt / 2 * kinds.rows(kinds.local, odd))
+        sponges = dt / 2 * own(operator.damping.term)
+        local = stacked_sum(sponges, dt / 2 * own(kinds.local))
         missing = OnMean.of(resolved(local, sponges))
         loads = Inertia(operator.inertia.loads).of_kind(odd, partial(resolved, local))
         lines = relifted([each.scaled(dt / 2) for each in explicit.lines if each.odd == odd], local)
         if operator.inertia.local is not None:
-            local = stacked_sum(local, -kinds.rows(operator.inertia.local, odd))
+            local = stacked_sum(local, -own(operator.inertia.local))
         trace, upwind = within(kinds.trace, reads), within(explicit.implicit, drives) / 2
         lift = resolved(local, dt * within(kinds.lift.T, drives).T)
         faces, correction = ImplicitFaces.of(operator, upwind, trace, lift), None
@@ -119,13 +121,13 @@ class Half:
 
         if explicit.joined or explicit.layered:
             # On one rank the faces' answer goes into the layers' matrix, where it costs nothing.
-            alone, wide = operator.ranks.count == 1, dt / 2 * kinds.rows(explicit.wide, odd)
+            alone, wide = operator.ranks.count == 1, dt / 2 * own(explicit.wide)
             answered = alone and not lines
             layers = OnMean.of(resolve(wide) if answered else resolved(local, wide))
             correction = _Correction.of(explicit, faces, drives, trace, (layers, lines), operator)
         penalties = operator.halo.parted(within(operator.penalties, drives, ~reads) + upwind)
         rest = trace, *penalties, faces, correction, operator.inertia.of_kind(odd, resolve)
-        return cls(odd, dt, drives, local, loads, missing, *rest, explicit.spanning)
+        return cls(odd, dt, own, drives, local, loads, missing, *rest, explicit.spanning)
 
     def update(self, stages: Stages, u: Array, forcing: Forcing, amplitudes: Array) -> Update:
         predicting = self._predicting(stages, u, forcing, amplitudes)
@@ -151,7 +153,7 @@ class Half:
         self, stages: Stages, u: Array, forcing: Forcing, amplitudes: Array
     ) -> list[Task]:
         operator, product, values = stages.operator, stages.product, stages.face_values
-        rates = self.dt * kinds_of(operator).rows(forcing.rates, self.odd)
+        rates = self.dt * self.own(forcing.rates)
         delta, solving = self.faces.solving(stages, u)
         drifting = stages.drifting(u, self.odd, self.dt, inner_upwind(operator))
         send, own, foreign = stages.across((self.penalties, self.foreign), delta)

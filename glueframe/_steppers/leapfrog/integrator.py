@@ -44,6 +44,7 @@ class LeapfrogIntegrator(Integrator):
         self._amplitudes = np.zeros((2, self.batch, len(problem.forcing)), problem.dtype)
         self._heard = np.zeros((self.batch, width), problem.dtype)
 
+        release(operator)
         entries, odd = problem.readout.tocoo(), kinds_of(operator).odd
         self._reads_odd = np.bincount(entries.row, odd[entries.col] * abs(entries.data), width) > 0
         del odd
@@ -57,11 +58,13 @@ class LeapfrogIntegrator(Integrator):
                 if self._large
                 else halves_of(operator, explicit)[k]
             )
+            del explicit
+            release(operator, *[explicit_terms, kinds_of] * k)
             update = half.update(stages, self.u, problem.forcing, self._amplitudes[k])
             return join(stages, self.u, half, update), half.tracing(stages, self.u)
 
         (first, odd_traces), (second, even_traces) = map(tasks, range(2))
-        release(operator, explicit_terms, kinds_of)
+        release(operator)
         listening = stages.product(problem.readout, self.u, self._heard, add=False)
         listening += problem.watching(stages, self.u, 0)
         self._steps, self._kick = stages.program(first + second + listening), stages.program(first)

@@ -8,7 +8,7 @@ from glueframe._core.coupling.conditions import Free, Rigid
 from glueframe._core.coupling.glue import Wall
 from glueframe._core.memory import chunks
 from glueframe._operator.factored import within
-from glueframe._operator.kinds import kinds_of
+from glueframe._operator.kinds import kinds_of, of_kind
 from glueframe._operator.operator import Operator
 from glueframe._operator.remembered import remembered
 from glueframe._operator.stages import Stages
@@ -44,7 +44,7 @@ class Skew:
             own = (kinds.flows != odd)[: operator.halo.own]
             trace, central = _central(operator, odd, closed)
             # A drift includes the local terms, which are taken out again.
-            local = OnMean.of(-dt / 2 * kinds.rows(kinds.local, odd))
+            local = OnMean.of(-dt / 2 * of_kind(kinds.local, kinds.bits, odd))
             send, wait = operator.halo.swap.exchanging(values)
             tasks = [
                 *product(trace, self.v, values, add=False),
