@@ -126,6 +126,8 @@ def stream() -> None:
         dt, points = system.stable_dt(gf.Leapfrog()), (cells + 1) ** 3
         for threads in (1, 2):
             solve = partial(system.solve, system.state(), dt=dt, threads=threads, **LEAPFROG)
+            if points < 1e6:  # A large run's kernels are those of its limit.
+                solve(dt)
             few, many = (seconds(partial(solve, count * dt)) for count in (1, 1 + steps))
             times.append(1e9 * (many - few) / steps / points)
             bound = 1e9 * 4 * 30 / bandwidth(threads, system.size)

@@ -109,10 +109,10 @@ def require_room(cells: tuple[int, ...], lines: Sequence[DifferenceOperator]) ->
 
 
 def require_volume(cells: tuple[int, ...], size: int) -> None:
-    """Refuse a block of which one process could not hold the three states that checks need."""
+    """Refuse a block of which one process could not hold three states; in space, one in float32."""
     gf.require_memory(
         f"a block of {' × '.join(map(str, cells))} cells",
-        24 * size,
+        (24 if len(cells) == 2 else 5) * size,
         "use fewer cells, or share it among MPI ranks with coupler.add(..., split=)",
     )
 
