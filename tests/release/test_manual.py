@@ -29,6 +29,7 @@ EXAMPLES = {
     "scattering.py": r"imbalance / start +-?\d\.\de-0[5-9]",
     "seabed.py": r"the hydrophone peaks at 6\.4\de\+04 Pa, after 0\.66 s",
     "shot.py": r"\d\d,\d+ unknowns.*Triangles.*wrote mesh\.png",
+    "submersible.py": r"Tetrahedra.*Block.*faces: .*hull.*wrote output",
     "ultrasonic.py": r"crack .* from 1[78]\.\d mm.*back wall .* from (29\.[6-9]|30\.[0-4]) mm",
     "coefficients/write_tables.py": r"\| table \| 2 \| 0e\+00 \|.*\| fitted \| 4 \| \de",
     "coefficients/open_profiles.py": r"\| Fitted\(6\) \| 16 \| 4.5 \| [12]\.\de-04 \|",
