@@ -98,7 +98,7 @@ def _places(corners: int) -> gf.Array:
 
 
 def _distinct(nodes: gf.Indices) -> gf.Mask:
-    return np.diff(np.sort(nodes)).all(axis=-1)
+    return np.asarray(np.diff(np.sort(nodes)).all(axis=-1))
 
 
 def _thinnest(corners: gf.Array, real: gf.Mask) -> gf.Array:

@@ -27,7 +27,7 @@ def tetrahedral(xyz: gf.Array, elements: list[Listing], names: Names) -> Tetrahe
     for block in elements:
         if block.shape.dimension == 3:
             by_shape[block.shape].append(block)
-    fans, corners, members, places = [], [], [], [xyz]
+    fans, corners, members, places = [], list[gf.Indices](), [], [xyz]
     for shape, blocks in by_shape.items():
         nodes, numbers = _once(np.vstack([block.nodes for block in blocks]))
         own, before = Fans.of(shape, nodes, xyz), sum(map(len, corners))
@@ -101,7 +101,7 @@ def _straight_cuts(mesh: TetrahedralMesh, whole: Geometry, cut: gf.Mask) -> Geom
     sides = (seen.reshape(-1, 4)[cells] & warped) | given.reshape(-1, 4)[cells]
 
     def keys(pairs: gf.Indices) -> gf.Indices:
-        return np.sort(pairs) @ [len(whole.points), 1]
+        return pairs.min(axis=-1) * len(whole.points) + pairs.max(axis=-1)
 
     held = side_ends(whole.cells[cells])[sides.ravel()][:, simplex(2).edges]
     edges = np.isin(keys(whole.cells[cells][:, whole.simplex.edges]), keys(held))

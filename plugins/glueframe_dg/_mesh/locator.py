@@ -97,9 +97,9 @@ class Locator:
                 break
             # A curved map is only known to be regular on its cell, so start each step there.
             start = _clamp(rs[:, moving])
-            at = cells[moving], *start[..., None]
-            miss = xy[:, moving] - geometry.map(*at)[..., 0]
-            rs[:, moving] = start + _solve(geometry.jacobian(*at)[..., 0], miss)
+            at = start[..., None]
+            miss = xy[:, moving] - geometry.map(cells[moving], *at)[..., 0]
+            rs[:, moving] = start + _solve(geometry.jacobian(cells[moving], *at)[..., 0], miss)
             moving = moving[np.abs(_clamp(rs[:, moving]) - start).max(axis=0) > slack[moving]]
         outside = _beyond(rs) - slack
         outside[moving] = np.inf

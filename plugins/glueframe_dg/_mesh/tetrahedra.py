@@ -89,7 +89,7 @@ class TetrahedralMesh(SimplexMesh):
         shapes = shapes @ elevation(given, degree)
 
         def along(pairs: gf.Indices) -> gf.Indices:
-            return pairs @ [count, 1]
+            return pairs[..., 0] * count + pairs[..., 1]
 
         # Each edge that is given, both ways, and then where the tetrahedra have it.
         pairs, curves = side_ends(ends), shapes[..., side_nodes(degree)[:, 1:-1]]
@@ -110,11 +110,11 @@ class TetrahedralMesh(SimplexMesh):
         both = np.r_[sides, self._neighbours.ravel()[sides]]
         face, (cell, side) = np.flatnonzero(both >= 0) % len(sides), np.divmod(both[both >= 0], 4)
         local = (self._cells[cell, None] == ends[face, :, None]).argmax(axis=2)
-        row = np.searchsorted(cells, cell)
+        at = np.searchsorted(cells, cell)
         wanted = np.zeros((3, len(face), offsets.shape[2]))
         np.put_along_axis(wanted, nodes_on(degree, local, 3)[None], shapes[:, face], axis=2)
         change = np.zeros((3, len(cells), *(on := side_nodes(degree, 3)).shape))
-        change[:, row, side] = np.take_along_axis(wanted - offsets[:, row], on[side][None], axis=2)
+        change[:, at, side] = np.take_along_axis(wanted - offsets[:, at], on[side][None], axis=2)
         return self._shaped(
             old.bent(degree, cells, offsets + np.tensordot(change, side_blend(degree)))
         )

@@ -42,7 +42,7 @@ def offsets_under(fn: Callable[..., Any], geometry: Geometry) -> gf.Array:
     nodes -= nodes[..., :1].copy()
     offsets = nodes - nodes[..., corner_nodes(degree, dimension)] @ λ
     # A straight edge or side stays so, for a cell beyond it may be straight.
-    straight = [
+    straight: list[Any] = [
         ~geometry.offsets[..., nodes_on(degree, parts, dimension)].any(axis=(0, 3))
         for parts in geometry.simplex.parts
     ]

@@ -123,7 +123,8 @@ def _collapsed(skin: Skin, a: int, b: int, negligible: Negligible) -> Skin | Non
     nodes += lattice(order) / order @ (after - nodes[:, [0, order, -1]])
     points, triangles, every = skin.points.copy(), skin.triangles.copy(), skin.nodes.copy()
     points[a], triangles[own], every[own] = middle + point, new, nodes
-    return Skin(points, *(np.delete(each, own[lost], 0) for each in (triangles, skin.sides, every)))
+    kept = np.delete(np.arange(len(triangles)), own[lost])
+    return Skin(points, triangles[kept], skin.sides[kept], every[kept])
 
 
 def _meeting(nodes: gf.Array, order: int, rs: gf.Array) -> tuple[gf.Array, gf.Array, float]:

@@ -38,7 +38,7 @@ def divided(
             return
         k, axis = np.unravel_index(clear.argmax(), clear.shape)
         cut = starts[k + 1, axis]
-    for end in (1, 0):
+    for side in (1, 0):
         part = box.copy()
-        part[axis, end] = cut
+        part[axis, side] = cut
         yield from divided(part, {k: h for k, h in hulls.items() if overlap(h, part)}, thinnest)

@@ -114,7 +114,8 @@ def _bodies(
         if not (count := sum(len(shell.facets) for shell in body.shells)):
             continue
         slack = 1e-5 * body.size
-        hulls = [each.hull for each in (*bodies.values(), *body.shells[1:]) if each is not body]
+        hulls = [each.hull for each in bodies.values() if each is not body]
+        hulls += [each.hull for each in body.shells[1:]]
         at_a_side = ((body.hull - box) * [1, -1] < slack).any()
         if at_a_side and count > _AT_A_SIDE:
             raise gf.GeometryError(

@@ -202,8 +202,8 @@ def _placed(body: Body, own: Skin, others: Skin) -> tuple[int, gf.Mask]:
     for label in np.setdiff1d(others.sides, [OUTSIDE, OPEN]):
         rows, side = np.nonzero(others.sides == label)
         facets = others.only(rows).facets().reshape(len(rows), -1, 3, 3)
-        facets = np.where(side[:, None, None, None], facets[:, :, ::-1], facets).reshape(-1, 3, 3)
-        inside = within(facets, some)
+        outwards = np.where(side[:, None, None, None], facets[:, :, ::-1], facets)
+        inside = within(outwards.reshape(-1, 3, 3), some)
         host, clear = label if inside.all() else host, clear and inside.all() == inside.any()
     if not clear or np.ptp(held[others.triangles].astype(int), axis=1).any():
         raise CrossingError(
