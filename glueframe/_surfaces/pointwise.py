@@ -5,7 +5,11 @@ from scipy import sparse
 
 from glueframe._core.contract.arrays import Array, Indices, Sparse
 from glueframe._core.coupling.glue import Joint, Side
+from glueframe._core.memory import require_memory
 from glueframe._surfaces.joints import SurfaceJoint, SurfaceSide, components
+
+#: What the assembled flux takes at its peak, for each port and each entry of G.
+_BYTES = 1600
 
 
 def at_points(joint: SurfaceJoint, shift: Array) -> Joint:
@@ -23,6 +27,12 @@ def at_points(joint: SurfaceJoint, shift: Array) -> Joint:
         crossing = matrices[main].T @ matrices[1 - main]
         matrices[1 - main] = picking @ sparse.diags_array(1 / roots) @ crossing
         matrices[main] = picking @ sparse.diags_array(roots)
+    ports = max(len(side.surface.ports.impedance) for side in joint.sides)
+    require_memory(
+        f"a law between {joint.sides[0].face} and {joint.sides[1].face}",
+        _BYTES * ports * sum(each.nnz for each in matrices),
+        "let the two sides have the same nodes there",
+    )
     squares = [
         each.power(2) @ sparse.diags_array(1 / side.surface.weights)
         for each, side in zip(matrices, joint.sides, strict=True)

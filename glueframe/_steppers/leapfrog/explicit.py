@@ -20,10 +20,10 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from glueframe._core.contract.arrays import Array, Sparse
+from glueframe._core.contract.arrays import Array, Mask, Sparse
 from glueframe._core.coupling.fluxes import interface_flux
 from glueframe._core.coupling.glue import Joint
-from glueframe._core.coupling.penalties import _pad
+from glueframe._core.coupling.penalties import Bond, _pad
 from glueframe._matrices.spectra import lanczos, normalise, top_eigenvalue
 from glueframe._operator.factored import within
 from glueframe._operator.inertia import Inertia
@@ -80,12 +80,13 @@ def explicit_terms(operator: Operator, dt: float) -> Explicit:
     for bond in operator.laws.bonds if operator.inertia.parts else ():
         if len({operator.owners[side.subdomain] for side in bond.sides}) > 1:
             raise refusal(bond.label, "joins two ranks in a system with multirate")
-    chosen, implicit = set(joints), operator.penalties
-    if joints or coupling.surfaces:
+    bonds = [each for each in coupling.bonds if operator.dimension == 3 and _only_upwinds(each)]
+    chosen, implicit = {*joints, *bonds}, operator.penalties
+    if chosen or coupling.surfaces:
         others = [each for each in coupling.joints if each not in chosen]
-        implicit = attrs.evolve(coupling, joints=others).matrix()[:own]
-    efforts, flows = ~kinds.flows, kinds.flows
-    implicit = within(implicit, efforts, flows) + within(implicit, flows, efforts)
+        lossy = [each for each in coupling.bonds if each not in chosen]
+        implicit = attrs.evolve(coupling, joints=others, bonds=lossy).matrix()[:own]
+    implicit = _taking(implicit, kinds.flows)
 
     jumps, response = Jumps(coupling, [each.sides for each in joints]), response_of(operator)
     matrix, sums, weights = jumps.matrix(), jumps.sums(), _weights(jumps)
@@ -96,6 +97,9 @@ def explicit_terms(operator: Operator, dt: float) -> Explicit:
     penalties = sparse.diags_array(coupling.inverse_weights[:own]) @ form[exchange(coupling)[:own]]
     if any(operator.ranks.gather("the surfaces", bool(coupling.surfaces))):
         penalties = _of_surfaces(operator, response, dt)
+    if bonds:
+        alone = attrs.evolve(coupling, joints=[], walls=[], bonds=bonds)
+        penalties = penalties + _taking(alone.matrix()[:own], kinds.flows)
 
     wide, lines = operator.damping.wide, operator.damping.lines
     bounds = (
@@ -146,6 +150,19 @@ def _of_surfaces(operator: Operator, response: Sparse, dt: float) -> Sparse:
 def _is_explicit(joint: Joint) -> bool:
     """Whether the glue's points read several nodes, so that they chain all of them together."""
     return any(side.matrix.nnz > side.matrix.shape[0] for side in joint.sides)
+
+
+def _only_upwinds(bond: Bond) -> bool:
+    """Whether it is on such a joint and has no resistance, so that its loss is numerical."""
+    joint = bond.closure
+    assert joint.law
+    lossless = bool(np.isin(joint.law.values[0], (0, np.inf)).all())
+    return lossless and isinstance(joint, Joint) and _is_explicit(joint)
+
+
+def _taking(penalties: Sparse, flows: Mask) -> Sparse:
+    """The terms that take energy: from the efforts to the flows, and back."""
+    return within(penalties, ~flows, flows) + within(penalties, flows, ~flows)
 
 
 def _weights(jumps: Jumps) -> Array:
