@@ -6,7 +6,7 @@ from scipy.spatial.transform import Rotation
 
 import glueframe as gf
 from glueframe_sbp import Lobatto
-from space_cases import PHYSICS, ROCK, WATER, block, imbalance
+from space_cases import PHYSICS, ROCK, WATER, block, built, imbalance
 from surface_cases import LOWER, tetrahedra
 
 #: The layers lie across the last of these axes, so that no tangent lies along x, y or z.
@@ -82,3 +82,17 @@ def test_laws_keep_the_identity_on_faces_that_meet_in_part(pair):
     coupler.connect("mesh.floor", "grid.top", rest=gf.Free(), law=law)
     coupler.bound(gf.Liner(1, 0.5, 2))
     assert imbalance(coupler.build()) < 1e-13
+
+
+def test_a_matched_liner_on_the_rest_of_a_face_absorbs():
+    layout = {
+        "floor": block(*LOWER, (10, 9, 8), 4, WATER, amount=0),
+        "tower": block((0.23, 0.31, 0.5), (0.77, 1, 1), (8, 8, 8), 4, WATER, amount=0),
+    }
+    lined, plain = (built(layout, wall) for wall in (gf.Liner(1.0), gf.Absorbing()))
+    u = plain.state(
+        lambda x, y, z: {"p": np.exp(-20 * ((x - 0.4) ** 2 + (y - 0.4) ** 2 + (z - 0.25) ** 2))}
+    )
+    ends = [each.solve(u, 0.5, 0.02).state for each in (lined, plain)]
+    assert plain.energy(ends[0] - ends[1]) < 6e-3**2 * plain.energy(u)
+    assert imbalance(lined) < 1e-13

@@ -143,8 +143,6 @@ def under(law: Law, closure: Closure) -> Closure:
     """The joint or the wall with a law on it. Refuses one that is not passive."""
     faces, ports = [s.face for s in closure.sides], max(len(s.impedance) for s in closure.sides)
     where = f"on {faces[0]}" if len(set(faces)) == 1 else f"between {' and '.join(faces)}"
-    if isinstance(closure, Wall) and closure.negative is not None and closure.negative.any():
-        raise GlueframeError(f"a law needs a whole surface, and a part of {faces[0]} is joined")
     return attrs.evolve(
         closure, law=Imposed.of(law, where, closure.points, ports, closure.exchanged)
     )

@@ -93,7 +93,8 @@ class SurfaceOutline:
 
     def wall(self, condition: Condition | Law) -> Wall:
         """On all that is open. Each node has the share that the interfaces have left of it."""
-        shares = self._left()
+        # A law cannot count with a minus sign, so there the shares must not overshoot.
+        shares = self._left() if isinstance(condition, Condition) else self._left().clip(0, 1)
         nodes = np.abs(shares) > 1e-12
         wall = wall_at_nodes(self.name, self.face, nodes, condition, np.abs(shares))
         lengths, negative = self.face._spacings.max(axis=0)[nodes], shares[nodes] < 0
