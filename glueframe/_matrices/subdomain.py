@@ -1,7 +1,7 @@
 """A `Subdomain` from a method's sparse matrices."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
@@ -121,7 +121,7 @@ class MatrixSubdomain:
         return float(u @ (self._norm.matrix @ v))
 
     def sample(self, fn: FieldFunction) -> Array:
-        parts, before = [], np.empty(0)
+        parts, before = [], cast(Array, np.empty(0))
         for field, nodes in zip(self.fields, self._spaces.nodes, strict=True):
             if not np.array_equal(before, nodes):
                 before = nodes.copy()
@@ -187,8 +187,8 @@ class MatrixSubdomain:
 
     def slowness(self) -> float:
         points, sizes = self._sites(*self._spaces.nodes[0]), self._spaces.masses[0].sum(axis=1)
-        along = partial(wave_speeds, self.physics, points[0], points[1], **with_z(points))
-        speeds = np.vstack([along(each) for each in np.eye(len(points))])
+        (x, y, *_), axes = points, np.eye(len(points))
+        speeds = np.vstack([wave_speeds(self.physics, x, y, n, **with_z(points)) for n in axes])
         spacings = np.abs(sizes) ** (1 / len(points))
         return float((spacings / np.where(speeds > 0, speeds, np.inf)).max())
 

@@ -106,7 +106,7 @@ def _integrated(
         panels: that of each part.
     """
     masses, columns, cells = [], list[list[PanelColumns]]([[], []]), found.cells
-    taken = [np.zeros(len(each.outline.ceded)) for each in sides]
+    taken: list[Array] = [np.zeros(len(each.outline.ceded)) for each in sides]
     degree = sides[main].mortar_degree + max(each.degree for each in sides)
     for patches, parameters, jacobians, weights in found.quadratures(degree):
         parts, part = np.unique(patches, return_inverse=True)
@@ -119,7 +119,8 @@ def _integrated(
             columns[k].append(_merged(panels[parts, None], nodes, values.mT))
             shares = (weights / jacobians[k]).sum(axis=1) * (1 + side.tiling.triangular)
             np.add.at(taken[k], side.numbers[cells[k, patches]], shares)
-    return _sums(*_joined(masses)), [_merged(*_joined(each)) for each in columns], taken
+    owners, values = _joined(masses)
+    return _sums(owners, values), [_merged(*_joined(each)) for each in columns], taken
 
 
 def join_same_nodes(first: MeshCells, second: MeshCells, lips: bool) -> Glued | None:

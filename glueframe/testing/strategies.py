@@ -81,9 +81,8 @@ def materials(
     physics: _Physics = None, *, dimension: int | None = None
 ) -> st.SearchStrategy[Physics]:
     """Instances of some physics, by default any installed: uniform, or varying on a scale of 1."""
-    equations = of_dimension(
-        named(physics, Equations, plugins()), dimension or (None if physics else 2)
-    )
+    dimension = dimension or (None if physics else 2)
+    equations = of_dimension(named(physics, Equations, plugins()), dimension)
     return _media(equations, Plane()).map(DrawnMedium.build)
 
 

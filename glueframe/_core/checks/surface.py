@@ -116,11 +116,8 @@ def _check_cells(name: str, surface: MeshSurface, fields: int) -> Check:
         raise CompatibilityError(
             f'{name}: shape must be "triangle" or "quadrilateral", and degree and order integers'
         )
-    triangular, (cells, points) = (
-        surface.shape == "triangle",
-        (0, 0, *np.shape(surface.geometry))[-2:],
-    )
-    count = np.shape(np.atleast_1d(surface.parameters))[-1]
+    cells, points = np.atleast_2d(surface.geometry).shape[-2:]
+    triangular, count = surface.shape == "triangle", np.atleast_1d(surface.parameters).shape[-1]
     require_shapes(
         name,
         ("geometry", surface.geometry, (3, max(cells, 1), points)),
@@ -144,16 +141,14 @@ def _check_cells(name: str, surface: MeshSurface, fields: int) -> Check:
     at_nodes, at_rule = (tiling.at(slice(None), each) for each in (surface.parameters.T, rule))
     exact, terms = at_rule.jacobian * shares, powers(True, max(2 * surface.degree - 1, 0))
     moments = weights @ monomials(surface.parameters.T, terms) - exact @ monomials(rule, terms)
+    stray, tilt = (
+        np.linalg.norm(found - stated.T.reshape(found.shape), axis=2).max(axis=1)
+        for found, stated in ((at_nodes.points, surface.nodes), (at_nodes.normals, surface.normals))
+    )
     misses = {
-        "nodes must lie where geometry puts their parameters": np.linalg.norm(
-            at_nodes.points - surface.nodes.T.reshape(cells, count, 3), axis=2
-        ).max(axis=1)
-        / tiling.radii,
-        "normals must be those of geometry": np.linalg.norm(
-            at_nodes.normals - surface.normals.T.reshape(cells, count, 3), axis=2
-        ).max(axis=1),
-        "weights must integrate polynomials over each cell's area": np.abs(moments).max(axis=1)
-        / weights.sum(axis=1),
+        "nodes must lie where geometry puts their parameters": stray / tiling.radii,
+        "normals must be those of geometry": tilt,
+        "weights must integrate polynomials": np.abs(moments).max(axis=1) / weights.sum(axis=1),
     }
     areas = at_rule.normals * at_rule.jacobian[..., None]
     change = np.ptp(areas, axis=1).max(axis=1) / tiling.areas * shares.sum()
@@ -173,7 +168,8 @@ def _require_outward(surfaces: Mapping[str, AnySurface]) -> None:
     flux = np.array([areas.sum(axis=1) for areas, _ in pairs])
     volumes = [(areas * offsets).sum() for areas, offsets in pairs]
     lack, mended = (np.linalg.norm(flux.sum(axis=0) - k * flux, axis=1) for k in (0, 2))
-    flipped = (mended < 0.1 * lack) & (lack > 1e-6 * np.linalg.norm(flux, axis=1))
+    # A closed surface has no flux but its quadrature's error, which proves nothing.
+    flipped = (mended < 0.1 * lack) & (lack > [1e-2 * s.weights.sum() for s in surfaces.values()])
     if flipped.any() or sum(volumes) < 0:
         worst = np.where(flipped | ~flipped.any(), volumes, np.inf).argmin()
         raise CompatibilityError(

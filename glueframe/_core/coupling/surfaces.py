@@ -68,9 +68,9 @@ class SurfaceOutline:
     def open(self) -> Indices:
         """The cells of which a part is not closed yet. Refuses one that is joined twice."""
         if np.max(self.taken) > 1 + self.slack:
+            where = place(self.middles(np.array([np.argmax(self.taken)]))[:, 0])
             raise GeometryError(
-                f"{self.name} is met by two faces at once, at "
-                f"{place(self.middles(np.argmax([self.taken], 1))[:, 0])}: their subdomains overlap"
+                f"{self.name} is met by two faces at once, at {where}: their subdomains overlap"
             )
         return np.flatnonzero((self.taken < 1 - self.slack) & ~self.ceded & (not self.walled))
 
