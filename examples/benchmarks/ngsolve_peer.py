@@ -40,8 +40,10 @@ class Peer:
         )
         self._mesh, self._fields = mesh, (ng.GridFunction(pressure), ng.GridFunction(velocity))
         first_p, first_vx = start(ng.x, ng.y)
-        self._fields[0].Set(first_p, bonus_intorder=6)
-        self._fields[1].Set(ng.CF((first_vx, 0, 0)[: mesh.dim]), bonus_intorder=6)
+        firsts = first_p, ng.CF((first_vx, 0, 0)[: mesh.dim])
+        for field, first in zip(self._fields, firsts, strict=True):
+            load = ng.LinearForm(first * field.space.TestFunction() * ng.dx(bonus_intorder=6))
+            field.vec.data = field.space.Mass(1).Inverse() * load.Assemble().vec
         self._carries = [field.vec.CreateVector() for field in self._fields]
         self.size = pressure.ndof + velocity.ndof
 
