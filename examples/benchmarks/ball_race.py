@@ -19,7 +19,7 @@ import numpy as np
 import glueframe as gf
 from ball import END, HALF, RECEIVERS, START, error, packet
 from glueframe_acoustics import Acoustic
-from glueframe_dg import TetrahedralMesh, Tetrahedra
+from glueframe_dg import Tetrahedra, TetrahedralMesh
 from glueframe_sbp import Block, Fitted
 from racing import arguments, hardware, peak_memory, row, seconds, table
 

@@ -5,9 +5,9 @@ costs a few dozen products.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
-from typing import Any, NamedTuple, Protocol, Self
+from typing import Any, NamedTuple, Protocol, Self, cast
 
 import attrs
 import numpy as np
@@ -210,6 +210,8 @@ def stacked_sum(*matrices: Sparse) -> Sparse:
 
 def thin_product(left: Sparse, right: Sparse) -> Sparse:
     """left·right in coordinate form, likewise: their empty rows are left out on the way."""
+    if isinstance(left, Factored) and isinstance(right, Factored):
+        return stacked_sum(*(each.tocoo() for each in _by_terms(left, right)))
     left, right = left.tocoo(copy=False), right.tocoo(copy=False)
     (rows, row), (inner, middle) = _used(left.row, left.shape[0]), _used(right.row, right.shape[0])
     column = np.searchsorted(inner, left.col).clip(max=len(inner) - 1)
@@ -225,6 +227,23 @@ def _listed(data: Array, rows: Indices, columns: Indices, shape: tuple[int, int]
     """The matrix of these entries, with short indices if they will do."""
     kind = np.int32 if max(shape) < 2**31 else np.int64
     return sparse.coo_array((data, (np.asarray(rows, kind), np.asarray(columns, kind))), shape)
+
+
+def _by_terms(left: Factored, right: Factored) -> Iterator[Sparse]:
+    """The parts of left·right, whose terms are `repeating`, so that their blocks are dense."""
+    yield left @ right.plain
+    yield left.plain @ Factored(sparse.coo_array(right.shape), right.terms)
+    written = (term.after.tocoo(copy=False).row for term in right.terms)
+    spans = [*zip(right.terms, ((rows.min(), rows.max()) for rows in written), strict=True)]
+    for after, core, before in left.terms:
+        low, high = (columns := before.tocoo(copy=False).col).min(), columns.max()
+        for other in (term for term, (first, last) in spans if first <= high and low <= last):
+            if (middle := thin_product(before, other.after)).nnz:
+                outer, inner = (cast(Kronecker, each).fast.toarray() for each in (core, other.core))
+                blocks = middle.tobsr((outer.shape[1], len(inner)))
+                entries = outer @ blocks.data @ inner, blocks.indices, blocks.indptr
+                dense = sparse.bsr_array(entries, (after.shape[1], other.before.shape[0]))
+                yield after.tocsr() @ dense.tocsr() @ other.before.tocsr()
 
 
 def _used(indices: Indices, count: int) -> tuple[Indices, Indices]:

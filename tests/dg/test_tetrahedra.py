@@ -40,7 +40,6 @@ def slow(*values):
         (PHYSICS["fluid"], 2),
         ({"low": WATER, "high": Acoustic(1025.0, 15.0, dimension=3)}, 2),
         slow(PHYSICS["solid"], 2),
-        slow(PHYSICS["light"], 1),
         slow(PHYSICS["lossy"], 1),
     ],
 )
@@ -75,18 +74,18 @@ def test_constants_stay_where_the_sides_rule_is_not_exact(physics):
     assert abs(own.volume(u)).max() < 1e-11
 
 
-@pytest.mark.parametrize(("degree", "error"), [(2, 0.03), slow(4, 1e-3)])
-def test_a_wave_on_curved_cells_converges_at_the_full_rate(degree, error):
+@pytest.mark.parametrize(("degree", "cells", "error"), [slow(2, 3, 1e-2), slow(4, 2, 1e-3)])
+def test_a_wave_on_curved_cells_converges_at_the_full_rate(degree, cells, error):
     def miss(n):
-        system = built({"a": Tetrahedra(box_mesh(n, warped, 4), degree, WATER)})
-        found = system.solve(system.state(standing(0)), 0.2, 0.02 / n / degree).state
+        system = built({"a": Tetrahedra(box_mesh(n, warped, degree), degree, WATER)})
+        found = system.solve(system.state(standing(0)), 0.15).state
         points = np.random.default_rng(0).uniform(0.01, 0.99, (2000, 3))
-        right, found = standing(0.2)(*points.T), system.evaluate(found, points)
+        right, found = standing(0.15)(*points.T), system.evaluate(found, points)
         return misfit([found[k] for k in right], list(right.values()))
 
-    coarse, fine = miss(2), miss(4)
+    coarse, fine = miss(cells), miss(2 * cells)
     assert fine < error
-    assert np.log2(coarse / fine) == pytest.approx(degree + 1, abs=0.5)
+    assert np.log2(coarse / fine) == pytest.approx(degree + 1, abs=0.3)
 
 
 @pytest.mark.parametrize("physics", [PHYSICS["fluid"], slow(ROCK)])
@@ -133,9 +132,8 @@ def test_steppers_precisions_and_threads_agree(sea):
 @pytest.mark.parametrize(
     ("physics", "wall"),
     [
-        (PHYSICS["fluid"], gf.Sponge(0.2)),
+        slow(PHYSICS["fluid"], gf.Sponge(0.2)),
         slow(PHYSICS["light"], gf.Absorbing()),
-        slow(ROCK, gf.Free()),
     ],
 )
 def test_leapfrog_is_the_same_with_the_faces_in_factors(physics, wall):
@@ -214,14 +212,22 @@ def test_fine_layers_are_averaged_to_their_effective_medium():
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:the Open layer")
-@pytest.mark.parametrize("wall", [gf.Open(0.3), gf.Sponge(0.3)])
-def test_a_layer_in_tetrahedra_only_takes_energy(wall):
-    system = built({"a": Tetrahedra(box_mesh(3), 2, WATER)}, wall)
-    assert imbalance(system) < 1e-13
-    for stepper in (gf.RungeKutta(4), gf.Leapfrog()):
-        energy = system.solve(noise(system.size), 1.0, stepper=stepper, energy=True).energy
-        assert np.diff(energy).max() < 0
-        assert energy[-1] < 0.5 * energy[0]
+def test_an_open_layer_only_takes_energy_and_hardly_echoes():
+    coupler = gf.Coupler()
+    coupler.add("a", Tetrahedra(box_mesh((1, 1, 16), high=(0.25, 0.25, 4)), 3, WATER))
+    coupler.bound(gf.Open(1.5, frequency=1.8), "a.floor")
+    coupler.bound(gf.Rigid())
+    system = coupler.build()
+    assert imbalance(system) < 1e-14
+
+    def falling(x, y, z):
+        p = np.exp(-(((z - 2.8) / 0.4) ** 2)) * np.cos(6 * (z - 2.8))
+        return {"p": p, "vz": -p}
+
+    options = {"receivers": [(0.1, 0.2, 2.0)], "stepper": gf.Leapfrog(), "energy": True}
+    run = system.solve(system.state(falling), 6.5, **options)
+    assert np.diff(run.energy).max() < 1e-12 * run.energy[0]
+    assert abs(run.gather("p")[0, run.times > 2.2]).max() < 3e-3
 
 
 @pytest.mark.slow

@@ -78,6 +78,7 @@ EXAMPLES = {
     "benchmarks/ranks.py": r"\| 200 × 200 \| 4 \|.* \| 1 \| 3216 \|",
 }
 AGAINST_PEERS = {
+    "benchmarks/ball_race.py": r"\| tetrahedra \| 64 .* \| (\S+) \|\n\| NGSolve .* \| \1 \|",
     "benchmarks/blocks.py": r"geometric mean \d",
     "benchmarks/gradient_race.py": r"\| Devito with the transform \| \d\.\d% \| 0\.\d% \|",
     "benchmarks/marmousi.py": r"asked for 2% \| [01]\.\d\d% .*Devito with the transform",

@@ -56,6 +56,9 @@ def table(
     ordering: Ordering, start: int, stop: int, shape: tuple[int, ...], fn: Callable[..., gf.Array]
 ) -> gf.Array:
     """(chunks, *shape, LANES), from a function that has some cells on its first axis."""
+    size = 8.0 * (stop - start) * np.prod(shape) * LANES
+    cure = "use fewer or a lower degree, keep the material uniform in most, or use more MPI ranks"
+    gf.require_memory(f"a table for {(stop - start) * LANES:,} cells", size, cure)
     result = gk.aligned((stop - start, *shape, LANES))
     step = max(1, min(8 * BATCH, 2**19 // max(1, int(np.prod(shape)))) // LANES)
     for first in range(start, stop if result.size else start, step):

@@ -22,6 +22,10 @@ from glueframe_dg._scheme.ordering import Ordering
 from glueframe_dg._scheme.sides import facing, measure, side_basis, sides_of
 from glueframe_dg._scheme.terms import owned
 
+#: By dimension, how much coarser than its legs a cell is for the profiles, which were fitted to
+#: triangles. A cube's six tetrahedra reach along its diagonal.
+_COARSER = {2: 1.0, 3: 1.8}
+
 
 @cache
 def profiles(degree: int) -> gf.Profiles:
@@ -47,6 +51,11 @@ def crossing(elements: Elements, numbers: gf.Indices) -> gf.Array:
 def differences(elements: Elements, ordering: Ordering, opening: gf.Opening) -> Iterator[tuple]:
     """As `gf.Openable`: half a spacing times the derivative along each axis of the stretch."""
     cells, plain = np.flatnonzero(elements.stretched), attrs.evolve(elements, opening=None)
+    if elements.dimension == 3:
+        # The term joins a cell to its neighbours' neighbours.
+        entries = len(cells) * 17 * elements.modes**2 * ordering.fields
+        what = f"an Open layer in {len(cells):,} tetrahedra of degree {elements.degree}"
+        gf.require_memory(what, 60.0 * entries, "let blocks fill the layer, or use gf.Sponge")
     rs, weights = lattice.rule(2 * elements.degree, elements.dimension)
     points, basis = plain.points(cells, rs), reference.basis(elements.degree, rs)
     areas = (determinant(plain.jacobian(cells, rs)) * weights).ravel()
@@ -84,7 +93,7 @@ def _spacings(elements: Elements, cells: gf.Indices) -> gf.Array:
     jacobian, dimension = determinant(elements.central_jacobian(cells)), elements.dimension
     thickness = jacobian / (elements.longest[cells] / np.sqrt(2)) ** (dimension - 1)
     legs = np.minimum(jacobian ** (1 / dimension), thickness)
-    return legs / (elements.degree + 1)
+    return _COARSER[dimension] * legs / (elements.degree + 1)
 
 
 def _derivatives(elements: Elements, cells: gf.Indices) -> Iterator[gf.Sparse]:
