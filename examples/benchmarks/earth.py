@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 
 import glueframe as gf
+from glueframe._steppers.choice import integrator_of
 from glueframe_dg import Tetrahedra, TetrahedralMesh
 from glueframe_elasticity import Elastic
 from glueframe_sbp import Block, Fitted
@@ -52,18 +53,19 @@ def closed(subdomain: gf.Subdomain, split: object = None, wall: object = None) -
     return coupler.build()
 
 
-def exact_step(system: gf.System) -> float:
-    """A stable one with exact multiples, so that runs of any length share their set-up."""
-    return 2.0 ** np.floor(np.log2(system.stable_dt(FAST["stepper"])))
+def stepping(system: gf.System, steps: int) -> Callable[[], None]:
+    """Takes so many steps. It is made of private parts, to leave out all that a run does first."""
+    dt, options = system.stable_dt(gf.Leapfrog()), {"dtype": np.float32, "threads": 1}
+    experiment = system._experiment(steps * dt, dt, stepper=gf.Leapfrog(), **options)
+    integrator = integrator_of(experiment.stepper, experiment.problem)
+    integrator.begin()
+    return lambda: integrator.advance(0, steps)
 
 
 def step_time(system: gf.System, steps: int) -> float:
-    dt = exact_step(system)
-    _, few, more = (
-        seconds(lambda n=n: system.solve(system.state(), n * dt, dt, threads=1, **FAST))
-        for n in (1, 1, 1 + steps)
-    )
-    return (more - few) / steps
+    """The median of three rounds."""
+    advance = stepping(system, steps)
+    return float(np.median([seconds(advance) for _ in range(3)])) / steps
 
 
 def measured(
@@ -79,7 +81,7 @@ def measured(
     warnings.simplefilter("ignore", gf.GlueframeWarning)
 
     def first_run(system: gf.System, source: tuple[float, ...], stations: gf.Array) -> None:
-        dt, shot = exact_step(system), gf.PointSource(source, gf.Ricker(5), "vz")
+        dt, shot = system.stable_dt(gf.Leapfrog()), gf.PointSource(source, gf.Ricker(5), "vz")
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder) / "run.npz" if checkpoint else None
             path = system._operator.ranks.gather("a folder", path)[0]  # One for all ranks.

@@ -72,7 +72,7 @@ def memory_table() -> None:
 
 def speed_table() -> None:
     table("points, in 2 tiles", "GB", "s of set-up", "ns a point and step", "speed, 2 ÷ 1")
-    steps = max(4, 200_000_000 // options.cells**3)
+    steps = max(2, 50_000_000 // options.cells**3)
     one, two = (in_a_process("--case", options.cells, 2, steps, ranks=n) for n in (1, 2))
     points, setup = one["unknowns"] // 9, one["build"] + one["first run"]
     times = setup, 1e9 * one["step"] / points, one["step"] / two["step"]
@@ -95,7 +95,7 @@ def loads_table() -> None:
         system = closed(subdomain, wall=wall)
         walls = {f"earth.{key}": wall for key in subdomain.faces}
         load = subdomain.cost() * burdens(system._operator.adapters, walls)["earth"]
-        row(name, 1e3 * (time := step_time(system, 100)), 1e9 * time / load)
+        row(name, 1e3 * (time := step_time(system, 30)), 1e9 * time / load)
 
 
 def cut_table() -> None:

@@ -11,13 +11,14 @@ from itertools import product
 import numpy as np
 
 import glueframe as gf
-from earth import FAST, SPACING, closed, cube, exact_step, measured, rock
+from earth import SPACING, closed, cube, measured, rock, stepping
 from glueframe._operator.parallel.ownership import assign
 from glueframe._operator.parallel.ranks import Parcels, Ranks
-from racing import arguments, hardware, row, table
+from racing import arguments, hardware, row, seconds, table
 
 #: Of each network: the seconds that a message takes to start, and the bytes a second for one rank.
 NETWORKS = {"2 µs, 0.4 GB/s": (2e-6, 4e8), "30 µs, 0.04 GB/s": (3e-5, 4e7)}
+STEPS = 7
 
 
 class Lone(Ranks):
@@ -64,21 +65,16 @@ def share() -> gf.System:
     return built[0]
 
 
-def messages(system: gf.System, steps: int) -> gf.Array:
-    """Their number and their bytes, in a run of so many steps."""
-    lone.sent, dt = [], exact_step(system)
-    system.solve(system.state(), steps * dt, dt, threads=1, **FAST)
-    return np.array([len(lone.sent), sum(lone.sent)])
-
-
 parser = arguments(__doc__)
 parser.add_argument("--cells", type=int, default=215, help="each way, of a tile")
 options = parser.parse_args()
 side, cells = (3, 17) if options.quick else (10, options.cells)
 lone, built = Lone(side), []
 centre = (lone.middle + 0.5) * cells * SPACING
-found = measured(share, lambda: closed(cube(17)), 10, lambda: np.full((1, 3), centre), [centre] * 3)
-points, (count, sent) = found["unknowns"] // 9, messages(built[0], 2) - messages(built[0], 1)
+found = measured(share, lambda: closed(cube(17)), 0, lambda: np.full((1, 3), centre), [centre] * 3)
+advance, lone.sent = stepping(built[0], 1), []
+found["step"] = float(np.median([seconds(advance) for _ in range(STEPS)]))
+points, count, sent = found["unknowns"] // 9, len(lone.sent) // STEPS, sum(lone.sent) / STEPS
 
 print(hardware())
 table(

@@ -15,15 +15,15 @@ from glueframe._core.contract.arrays import Array
 from glueframe._operator.operator import Operator
 from glueframe._operator.remembered import forget, remembered
 
-#: The unknowns of a rank above which memory counts for more than the time of a set-up.
+#: The unknowns above which memory counts for more than the time of a set-up.
 _LARGE = 1 << 23
 
 
 @remembered
 def is_large(operator: Operator) -> bool:
-    """On any rank."""
-    own = operator.dimension == 3 and operator.size > _LARGE
-    return any(operator.ranks.gather("the size of a run", own))
+    """A rank spares its memory as one process would that held all, unless its own part is small."""
+    sizes = operator.ranks.gather("the size of a run", operator.size)
+    return operator.dimension == 3 and sum(sizes) > _LARGE and max(sizes) > _LARGE // 8
 
 
 def release(operator: Operator, *functions: Callable[..., Any]) -> None:
