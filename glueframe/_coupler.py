@@ -281,7 +281,7 @@ class Coupler:
         self._require_free(name)
         split = with_own_copies(Adapter.of(name, subdomain)).split(parts)
         # The checks, like a run, hold three states at once. In space, one in float32 may do.
-        each = 24 if Adapter.of(name, subdomain).dimension == 2 else 5
+        each = 24 if Adapter.of(name, next(iter(split.parts.values()))).dimension == 2 else 5
         share = each * sum(part.size for part in split.parts.values()) // self._ranks.count
         require_memory(f"each rank's share of {name}", share, "use fewer cells, or more MPI ranks")
         for key, part in split.parts.items():
