@@ -55,7 +55,7 @@ def _terms(slab: Slab, start: int) -> Iterator[Roughening]:
         # What is constant along a line goes to the lifts, so that all lines may share the weights.
         largest = factors.max(axis=1 + slab.axis, keepdims=True)
         reads, lifts = [], []
-        for port in (live := np.flatnonzero(largest.any(axis=(1, 2, 3)))):
+        for port in (live := np.flatnonzero(largest.any(axis=(1, 2, 3))).tolist()):
             reads.append(shares[0, odd, port])
             lifts.append([(f, compact(-largest[port] * s)) for f, s in shares[1, odd, port]])
         ratios = np.divide(factors, largest, out=np.ones(factors.shape), where=largest > 0)

@@ -3,7 +3,6 @@
 import ctypes
 import tempfile
 import weakref
-from collections.abc import Callable
 from contextlib import suppress
 from io import BufferedRandom
 from typing import Any, Self
@@ -26,7 +25,7 @@ def is_large(operator: Operator) -> bool:
     return operator.dimension == 3 and sum(sizes) > _LARGE and max(sizes) > _LARGE // 8
 
 
-def release(operator: Operator, *functions: Callable[..., Any]) -> None:
+def release(operator: Operator, *functions: Any) -> None:
     """If it is large, forget what these have made of it, and give the system what is free."""
     if is_large(operator):
         forget(operator, *functions)

@@ -80,12 +80,12 @@ class Terminal:
     @property
     def lift(self) -> gf.Array:
         """(channels, fields, nodes), what a unit penalty on a channel adds to each field's rate."""
-        return sum(scale * each for scale, each in zip(self.scales, self._pushes, strict=True))
+        return (self.scales[:, None, None] * self._pushes).sum(axis=0)
 
     def lifted(self, penalties: gf.Array) -> gf.Array:
         """What penalties, shaped (channels, nodes), add to the rates there."""
         forces = np.einsum("cf...,c...->f...", self._exchanged, penalties)
-        return sum(s * (each @ forces) for s, each in zip(self.scales, self.patterns, strict=True))
+        return (self.scales[:, None] * (self.patterns @ forces)).sum(axis=0)
 
     def trace_matrix(self, size: int) -> gf.Sparse:
         """From the fields on a grid of so many nodes."""
@@ -94,7 +94,7 @@ class Terminal:
     def lift_matrix(self, size: int) -> gf.Sparse:
         pushes = self._pushes
         present = np.nonzero(pushes.any(axis=(0, 3)))
-        values = (pushes[:, *present] * self.scales[:, None]).sum(axis=0)
+        values = (pushes[:, present[0], present[1]] * self.scales[:, None]).sum(axis=0)
         return entries_matrix(values, present, self.ports.shape[:2], self.nodes, size).T
 
     @property

@@ -165,8 +165,8 @@ class _Tile:
         code, sweep, mask = self.code, self.sweep, self._place(0)[1]
         slope = next(each for each in sweep.slopes if each.r == r)
 
-        def shift(*index: Any) -> Any:
-            return sweep.place(slope, *index, 0) - sweep.place(slope, 0, 0, 0, 0)
+        def shift(layer: int, row: int, vector: Any) -> Any:
+            return sweep.place(slope, layer, row, vector, 0) - sweep.place(slope, 0, 0, 0, 0)
 
         def load(n: Value) -> list[Value]:
             start = n * stride
