@@ -21,7 +21,7 @@ from ball import END, HALF, RECEIVERS, START, error, packet
 from glueframe_acoustics import Acoustic
 from glueframe_dg import Tetrahedra, TetrahedralMesh
 from glueframe_sbp import Block, Fitted
-from racing import arguments, hardware, peak_memory, row, seconds, table
+from racing import arguments, hardware, peak_memory, row, table
 
 WATER, TIMES = Acoustic(1.0, 1.0, dimension=3), np.arange(0, END + 0.01, 0.05)
 #: The degree of the curved cells.
@@ -82,7 +82,7 @@ def blocks(entry: Entry) -> dict[str, Block]:
     }
 
 
-def ours(entry: Entry, mesh: TetrahedralMesh, dtype: type, share: float) -> Timing:
+def ours(entry: Entry, mesh: TetrahedralMesh, dtype: type) -> Timing:
     start, coupler = time.perf_counter(), gf.Coupler(entry.upwind)
     for name, each in {"mesh": Tetrahedra(mesh, entry.degree, WATER), **blocks(entry)}.items():
         coupler.add(name, each)
@@ -96,13 +96,8 @@ def ours(entry: Entry, mesh: TetrahedralMesh, dtype: type, share: float) -> Timi
     )
     solve(u, END / steps)
     ready = time.perf_counter()
-    if share < 1:
-        some = math.ceil(share * steps)
-        lone, more = (seconds(partial(solve, u, n * END / steps)) for n in (1, 1 + some))
-        stepping, miss = lone + (more - lone) * steps / some, np.nan
-    else:
-        run = solve(u, END, receivers=RECEIVERS, interval=TIMES[1])
-        stepping, miss = time.perf_counter() - ready, error(run.gather("p"), run.times)
+    run = solve(u, END, receivers=RECEIVERS, interval=TIMES[1])
+    stepping, miss = time.perf_counter() - ready, error(run.gather("p"), run.times)
     return Timing(system.size, steps, ready - start, stepping, peak_memory() >> 20, miss)
 
 
@@ -137,7 +132,7 @@ def timed(method: str, entry: Entry, dtype: type, share: float) -> Timing:
         if method == "NGSolve":
             return process.submit(theirs, entry, share).result()
         mesh = curved_tetrahedra(netgen(entry.meshing), ORDER)
-        return process.submit(ours, entry, mesh, dtype, share).result()
+        return process.submit(ours, entry, mesh, dtype).result()
 
 
 if __name__ == "__main__":
@@ -146,7 +141,7 @@ if __name__ == "__main__":
     parser.add_argument("--only", nargs="+", choices=entries, default=entries)
     parser.add_argument("--bits", nargs="+", type=int, choices=(32, 64), default=(32, 64))
     parser.add_argument(
-        "--share", type=float, default=1.0, help="of the steps to take, with no error"
+        "--share", type=float, default=1.0, help="time only this part of NGSolve's steps"
     )
     flags = parser.parse_args()
     if flags.quick:

@@ -17,10 +17,10 @@ import glueframe_kernels as gk
 from glueframe_dg._kernel.form import Form
 from glueframe_dg._scheme import reference
 
-#: The rows of a block.
-_HEIGHT = 2
-#: The bytes in a lane of all the sums that the processor's registers hold.
-_ROOM = 48
+#: By dimension, the rows of a block.
+_HEIGHTS = {2: 2, 3: 4}
+#: The processor's registers that may hold sums.
+_REGISTERS = 12
 
 #: Vectors by their column in a table.
 Row = Mapping[int, gk.Value]
@@ -95,11 +95,11 @@ def _in_order(which: int, count: int) -> gf.Indices:
 
 def _alike(pattern: gf.Mask) -> Iterator[gf.Indices]:
     """The rows in blocks: the fullest that is left, with those that differ least from it."""
-    left = np.argsort(-pattern.sum(axis=1), kind="stable")
+    height, left = _HEIGHTS[3], np.argsort(-pattern.sum(axis=1), kind="stable")
     while len(left):
         more, fewer = pattern[left] > pattern[left[0]], pattern[left] < pattern[left[0]]
-        near = np.argsort(_HEIGHT * more.sum(axis=1) + fewer.sum(axis=1), kind="stable")[:_HEIGHT]
-        yield np.resize(left[near], _HEIGHT)
+        near = np.argsort(height * more.sum(axis=1) + fewer.sum(axis=1), kind="stable")[:height]
+        yield np.resize(left[near], height)
         left = np.delete(left, near)
 
 
@@ -107,13 +107,15 @@ class Multiplier:
     """Writes the code of those products."""
 
     def __init__(self, code: gk.Code, form: Form) -> None:
-        self.code, self.form = code, form
+        self.code, self.form, self.height = code, form, _HEIGHTS[form.dimension]
         self.factors = code.array("reference_factors", len(Reference), 2, 2, dtype=np.int64)
-        self.blocks = code.array("reference_blocks", None, _HEIGHT, dtype=np.int64)
+        self.blocks = code.array("reference_blocks", None, self.height, dtype=np.int64)
         self.starts = code.array("reference_starts", dtype=np.int64)
         self.columns = code.array("reference_columns", dtype=np.int64)
-        self.values = code.array("reference_values", None, _HEIGHT)
-        self.width = _ROOM // code.dtype.itemsize // _HEIGHT
+        self.values = code.array("reference_values", None, self.height)
+        self.width = max(
+            1, _REGISTERS // ceil(code.lanes / gk.native_lanes(code.dtype)) // self.height
+        )
         self.between = code.scratch(form.dimension * form.most_modes, self.width)
         self.results = code.scratch(form.dimension * form.most_modes, form.fields + 2 * form.ports)
 
@@ -198,7 +200,7 @@ class Multiplier:
         dense: gk.Value | None = None,
     ) -> list[Row]:
         """Over a span of entries; or of rows, for a block that is `dense` from that entry on."""
-        totals = [{k: self.code.variable() for k in columns} for _ in range(_HEIGHT)]
+        totals = [{k: self.code.variable() for k in columns} for _ in range(self.height)]
         values = self.values if dense is None else self.values.after(dense)
         for entry in self.code.range(*span):
             row = source.at(self.columns[entry] if dense is None else entry)
