@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 import glueframe as gf
-from glueframe_dg._mesh import Mesh
+from glueframe_dg._mesh import Mesh, SimplexMesh
 from glueframe_dg._mesh.lattice import CORNERS, TANGENTS
 from glueframe_dg._scheme import sampling, sides
 from glueframe_dg._subdomain import Simplices
@@ -51,7 +51,7 @@ class Triangles(Simplices):
         )
 
 
-def _curve(mesh: Mesh, numbers: gf.Indices, t: gf.Array) -> gf.Array:
+def _curve(mesh: SimplexMesh, numbers: gf.Indices, t: gf.Array) -> gf.Array:
     t = np.asarray(t, float)
     interval = np.clip(t.ravel().astype(np.intp), 0, len(numbers) - 1)
     triangles, side = np.divmod(numbers[interval], 3)

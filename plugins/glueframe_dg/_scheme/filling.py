@@ -56,14 +56,14 @@ class Filling:
         values = np.concatenate([[each.effort, each.flow] for each in self._probes], axis=-1)
         turning = np.ptp(values, axis=-1) != 0
         for pair in self.pairs:
-            turning[:, pair] = values[:, pair].any(axis=(1, 3))[:, None]
+            turning[:, pair] = np.expand_dims(values[:, pair].any(axis=(1, 3)), 1)
         return np.where(turning, np.nan, values[..., 0])
 
     @cached_property
     def pairs(self) -> gf.Indices:
         """(pairs, 2): the ports that are the parts of one vector along two tangents."""
         directions = self._probes[0].directions
-        paired = [] if directions is None else directions.any(axis=(1, 2))
+        paired = np.empty(0, bool) if directions is None else directions.any(axis=(1, 2))
         return np.flatnonzero(paired).reshape(-1, 2)
 
     @property
