@@ -76,7 +76,7 @@ def in_space(folder: Path, split: int, cells: int) -> list[float]:
         system.solve(
             system.state(),
             2 / cells,
-            sources=[gf.PointForce((0.4, 0.4, 0.4), wavelet, "vz")],
+            sources=[gf.PointLoad((0.4, 0.4, 0.4), wavelet, "vz")],
             receivers=[(0.6, 0.6, 1.0)],
             stepper=gf.Leapfrog(),
             dtype=np.float32,
