@@ -70,6 +70,15 @@ def test_a_model_under_hills_is_stable_and_holds_its_stations():
     assert np.abs(system.solve(u, 1e-4, receivers=stations).gather("vz")[:, 0]).max() < 0.5
 
 
+def test_noise_in_heights_costs_little():
+    x, y = np.linspace(0, 2000, 41), np.linspace(0, 1500, 31)
+    noise = np.random.default_rng(1).normal(0, 2, (41, 31))
+    ground = gf.GriddedModel(x, y, hills(x[:, None], y) + noise)
+    smooth, noisy = (small([each, -900], [SOIL], error=0.02) for each in (hills, ground))
+    assert noisy.unknowns < 1.5 * smooth.unknowns
+    assert noisy.error < 0.02
+
+
 def test_a_rough_horizon_is_warned_of():
     with pytest.warns(gf.GlueframeWarning, match="horizon 0 is too rough"):
         model = small([lambda x, y: 30 * np.sin(x / 12), -900], [SOIL])

@@ -33,6 +33,8 @@ _GLANCE, _SURVEY = (33, 33, 9), (160, 160, 40)
 _THINNEST = 0.01
 #: The knots of a horizon are so many cells apart. These multiples of a usual grid's are tried.
 _CELLS, _KNOTS = 2.0, np.array([6, 4, 2.8, 2, 1.4, 1, 0.7, 0.5])
+#: Finer knots are taken only if they leave so many times less of a horizon.
+_NOISE = 1.5
 
 
 def outlines(extent: Extent, horizons: Sequence[Any]) -> gf.Array:
@@ -85,7 +87,11 @@ class Strata:
             # A height that is wrong shifts the phase of an echo, at the pulse's middle frequency.
             phase, knots = 0.8 * np.pi / wavelength, _CELLS * wavelength / POINTS
             allowed = max(0.3 * goal.share / phase, request.tolerance or 0)
-            for spacing in np.minimum(knots * _KNOTS, coarse):
+            spacings = np.minimum(knots * _KNOTS, coarse)
+            # Noise that even the finest knots mostly miss is not worth following in part.
+            noise = Relief.fitted(each, extent, spacings[-1]).residue
+            allowed = max(allowed, noise, min(_NOISE * noise, goal.share / phase))
+            for spacing in spacings:
                 relief = Relief.fitted(each, extent, spacing)
                 if relief.residue <= allowed:
                     break
