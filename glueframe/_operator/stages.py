@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 from numpy.typing import DTypeLike
 
-from glueframe._core.contract.arrays import Array, Sparse
+from glueframe._core.contract.arrays import Array, Mask, Sparse
 from glueframe._core.contract.capabilities import Stage
 from glueframe._core.contract.compiled import CompiledStage, Engine, Task
 from glueframe._operator.adapter import (
@@ -109,14 +109,16 @@ class Stages:
         """For each term, the three tasks of `Tensorial.roughening`."""
         return [roughening(self.engine, term, source, target) for term in terms]
 
-    def across(self, parts: tuple[Sparse, Sparse], target: Array) -> tuple[list[Task], ...]:
+    def across(
+        self, parts: tuple[Sparse, Sparse], target: Array, only: Mask | None = None
+    ) -> tuple[list[Task], ...]:
         """The product of a `parted` matrix with the face values of all ranks.
 
         Gives the tasks that send this rank's, those that use them, and those that wait for the
-        rest and add their part.
+        rest and add their part. `only` may say which of them it reads.
         """
         values = self.face_values
-        send, wait = self.operator.halo.swap.exchanging(values)
+        send, wait = self.operator.halo.swap.exchanging(values, only)
         clear: list[Task] = [lambda step: target.fill(0)] if parts[1].nnz else []
         own = self.product(parts[0], values, target, add=False)
         return send, [*clear, *own], [*wait, *self.product(parts[1], values, target)]

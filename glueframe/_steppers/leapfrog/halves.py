@@ -82,7 +82,7 @@ class Half:
             of the faces' system.
         correction: of the explicit terms, if any rank has some.
         inertia: the mass that multirate adds.
-        spanning: whether another rank needs x̂. If not, the messages travel during the drift.
+        early: the face values that travel during the drift, unless another rank needs x̂.
     """
 
     odd: bool
@@ -98,7 +98,7 @@ class Half:
     faces: ImplicitFaces
     correction: "_Correction | None"
     inertia: Inertia
-    spanning: bool
+    early: Mask | None
 
     @classmethod
     def of(cls, operator: Operator, odd: bool, explicit: Explicit) -> Self:
@@ -124,10 +124,20 @@ class Half:
             alone, wide = operator.ranks.count == 1, dt / 2 * own(explicit.wide)
             answered = alone and not lines
             layers = OnMean.of(resolve(wide) if answered else resolved(local, wide))
-            correction = _Correction.of(explicit, faces, drives, trace, (layers, lines), operator)
+            correction = _Correction.of(explicit, faces, reads, trace, (layers, lines), operator)
         penalties = operator.halo.parted(within(operator.penalties, drives, ~reads) + upwind)
         rest = trace, *penalties, faces, correction, operator.inertia.of_kind(odd, resolve)
-        return cls(odd, dt, own, drives, local, loads, missing, *rest, explicit.spanning)
+        return cls(
+            odd,
+            dt,
+            own,
+            drives,
+            local,
+            loads,
+            missing,
+            *rest,
+            None if explicit.spanning else ~reads,
+        )
 
     def update(self, stages: Stages, u: Array, forcing: Forcing, amplitudes: Array) -> Update:
         predicting = self._predicting(stages, u, forcing, amplitudes)
@@ -156,13 +166,13 @@ class Half:
         rates = self.dt * self.own(forcing.rates)
         delta, solving = self.faces.solving(stages, u)
         drifting = stages.drifting(u, self.odd, self.dt, inner_upwind(operator))
-        send, own, foreign = stages.across((self.penalties, self.foreign), delta)
+        send, own, foreign = stages.across((self.penalties, self.foreign), delta, self.early)
         return [
-            *([] if self.spanning else send),
+            *([] if self.early is None else send),
             *self.loads.around(stages, u, self.sponges.around(stages, u, drifting)),
             *product(resolved(self.local, rates), amplitudes, u),
             *product(self.faces.trace, u, values),
-            *(send if self.spanning else []),
+            *(send if self.early is None else []),
             *own,
             *product(within(forcing.penalties, self.drives), amplitudes, delta),
             *foreign,
@@ -180,6 +190,7 @@ class _Correction:
         pushing: whether the implicit faces must answer that, as `layers` does not hold the answer.
         penalties: from the joints' values and then the pushed ones, to the faces' right side.
         foreign: the part of that which reads the joints' values of other ranks.
+        reads: the face values of this kind.
     """
 
     explicit: Explicit
@@ -190,18 +201,19 @@ class _Correction:
     pushing: bool
     penalties: Sparse
     foreign: Sparse
+    reads: Mask
 
     @classmethod
     def of(
         cls,
         explicit: Explicit,
         faces: ImplicitFaces,
-        drives: Mask,
+        reads: Mask,
         trace: Sparse,
         layers: tuple[OnMean, Sequence[Roughening]],
         operator: Operator,
     ) -> Self:
-        alone = operator.ranks.count == 1
+        alone, drives = operator.ranks.count == 1, ~reads[: operator.halo.own]
         joints, count = within(explicit.penalties, drives) / 2, trace.shape[0]
         if alone or not explicit.joined:
             trace = within(trace, np.bincount(joints.col, minlength=count) > 0)
@@ -209,7 +221,7 @@ class _Correction:
         pushing = explicit.layered and (bool(layers[1]) or not alone)
         joints, foreign = operator.halo.parted(joints)
         penalties = shifted(joints, 0, 2 * count) + shifted(faces.upwind, count, 2 * count)
-        return cls(explicit, copy, trace, *layers, pushing, penalties, foreign)
+        return cls(explicit, copy, trace, *layers, pushing, penalties, foreign, reads)
 
     def update(self, stages: Stages, u: Array, faces: ImplicitFaces, loads: Inertia) -> Update:
         """The tasks that come before the prediction, and those that follow it."""
@@ -229,7 +241,7 @@ class _Correction:
             damping = [*before, *damping, *product(faces.trace, u, pushed)]
         elif self.pushing:
             damping += product(faces.trace @ layers, sums, pushed, add=False)
-        send, wait = swap.exchanging(joints) if self.explicit.joined else ([], [])
+        send, wait = swap.exchanging(joints, self.reads) if self.explicit.joined else ([], [])
         correcting = [
             *product(self.trace, u, joints),
             *send,
