@@ -85,7 +85,7 @@ foreign = {n: each for n, each in operator.subdomains.items() if n not in system
 results = {
     "leapfrog": run.gather("vz"),
     "state": run.state,
-    "summary": system.summary(gf.Leapfrog()),
+    "summary": system.summary(gf.Leapfrog()).partition("memory of")[0],
     "met": {f for f in operator.halo.offsets if f.partition(".")[0] in foreign},
     "built": {
         f"{name}.{key}"
