@@ -8,6 +8,7 @@ import sys
 import tempfile
 import time
 import tracemalloc
+import warnings
 from functools import partial
 from pathlib import Path
 
@@ -84,6 +85,7 @@ def in_space(folder: Path, split: int, cells: int) -> list[float]:
         )
         return system
 
+    warnings.simplefilter("ignore", gf.GlueframeWarning)  # These few steps make no useful trace.
     run(36 if split > 1 else 18)
     base, system = peak_memory(), run(cells)
     peak = peak_memory() - base
