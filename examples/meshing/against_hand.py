@@ -1,10 +1,8 @@
 """The error that the meshers reach, and the time of their runs over that of hand-made layouts.
 
 The error is that of the worst trace that a wave has reached. Cylinders are compared with the
-multipole series, and two layered examples of SPECFEM2D with fine hand-made grids. Name some cases
-to run only those. The hand-made layouts are the cheapest found that reach the error.
-"ocean-near" tells the mesher how far sound goes before the record ends, which is less than a third
-of the way across.
+multipole series, and two layered examples of SPECFEM2D with finer grids. Name some cases to run
+only those. The hand-made layouts are the cheapest found that reach the error.
 """
 
 import sys
@@ -25,14 +23,13 @@ CASES = {
     ),
     "cylinders": (scattered(9), {1e-2: (8, 3.2, 4, 0.7), 1e-3: (8, 3.8, 6, 0.9)}),
     "ocean": (Ocean(), {1e-2: (8, 30.0), 1e-3: (8, 24.0)}),
-    "ocean-near": (Ocean(distance=4.5 * 1500), {1e-2: (8, 30.0), 1e-3: (8, 24.0)}),
     "hills": (Hills(), {1e-2: (8, 8.0)}),
 }
 
 
 @cache
 def exact(name: str) -> gf.Array:
-    return exact("ocean") if name == "ocean-near" else CASES[name][0].exact()
+    return CASES[name][0].exact()
 
 
 def measured(name: str, shot: Shot) -> tuple[float, int, float]:

@@ -123,11 +123,7 @@ class Layered:
         return Shot(coupler, stations, self.until, ("vx", "vy"), gf.Leapfrog())
 
 
-@attrs.frozen
 class Ocean(Layered):
-    """The mesher is told the stations, and perhaps how far sound goes before the record ends."""
-
-    distance: float | None = None
     stations = np.c_[np.linspace(-9000, 12000, 12), np.full(12, -30)]
     until, case = 4.5, specfem2d.ocean_slope
 
@@ -138,8 +134,12 @@ class Ocean(Layered):
         x = [-10000, 0, 8000, 13000]
         seabed, bottom = np.c_[x, [-600, -600, -100, -100]], np.c_[x, [-2000, -2000, -1500, -1500]]
         physics = [Acoustic(1000.0, 1500.0), Elastic(2500.0, 5000.0, 2500.0)]
-        goal = {"frequency": 12.5, "error": error, "distance": self.distance}
-        goal |= {"sources": [(0, -100)], "receivers": self.stations}
+        goal = {
+            "frequency": 12.5,
+            "error": error,
+            "sources": [(0, -100)],
+            "receivers": self.stations,
+        }
         return layers((x[0], x[-1]), [0, seabed, bottom], physics, **goal)
 
     def meshed(self, model: Model) -> Shot:
