@@ -155,7 +155,7 @@ class Factored:
     def __abs__(self) -> Self:
         """No entry of it is less than the size of this one's."""
         sizes = self.changed(_sizes, _sizes)
-        return type(self)(sizes.plain, [t._replace(core=abs(t.core)) for t in sizes.terms])
+        return type(self)(sizes.plain, [t._replace(core=t.core.__abs__()) for t in sizes.terms])
 
     def __getitem__(self, rows: slice) -> Self:
         if len(range(self.shape[0])[rows]) == self.shape[0]:
@@ -189,7 +189,8 @@ def within(matrix: Sparse, rows: Mask | None, columns: Mask | None = None) -> Sp
     if chosen.all() and isinstance(entries, sparse.coo_array):
         return entries
     kept = np.flatnonzero(chosen)
-    return _listed(*(each.take(kept) for each in (entries.data, *entries.coords)), matrix.shape)
+    data, row, column = (each.take(kept) for each in (entries.data, *entries.coords))
+    return _listed(data, row, column, matrix.shape)
 
 
 def shifted(matrix: Sparse, start: int, width: int) -> Sparse:

@@ -61,7 +61,7 @@ class Roughening:
                 found[_REACH + j - i] += left * right * np.roll(weights, i - 1, 1 + self.axis)
         return found / self.volumes
 
-    def channels(self, shares: Shares, u: Array) -> Channels:
+    def channels(self, shares: Shares, u: np.ndarray) -> Channels:
         """With each field as a view of a state."""
         fields = u[self.start :][: math.prod(self.shape)].reshape(self.shape)
         return [[(fields[f][self.box], share) for f, share in port] for port in shares]
