@@ -174,7 +174,8 @@ def tetrahedron_size(degree: int, error: float, periods: float) -> float:
 
 
 def tetrahedron_turn(degree: int, error: float) -> float:
-    return min(0.8, triangle_turn(degree, error))
+    """The angle through which a face may turn. Near a bend a wave varies as the wall does."""
+    return min(0.8, 2.6 * error ** (1 / (degree + 1)))
 
 
 def tetrahedron_work(degree: int) -> float:
