@@ -96,7 +96,7 @@ def test_a_new_plugin_passes_its_own_test(tmp_path):
     assert main(["new", str(tmp_path / "mine")]) == 0
     command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider"]
     done = subprocess.run(command, cwd=tmp_path / "mine", capture_output=True, text=True)
-    assert "7 passed" in done.stdout, done.stdout
+    assert "9 passed" in done.stdout, done.stdout
 
 
 @pytest.mark.parametrize(
