@@ -26,6 +26,7 @@ from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.contract.surface import projections_of
 from glueframe._core.errors import GlueframeError
 from glueframe._operator import probing, sampling
+from glueframe._operator.even_loss import LosingEvenly
 from glueframe._operator.factored import FacesInFactors, Factored, Kronecker
 from glueframe._operator.open.capability import Differences, Lined, Openable
 from glueframe._operator.open.roughening import Roughening
@@ -50,7 +51,7 @@ _CAPABILITIES = (
     *(optional.Pointwise, optional.Resolved, optional.Reversible, optional.Seamed),
     *(optional.Splittable, optional.Stretchable, optional.Weighed, optional.Wrapping),
     *(sampling.Differentiable, sampling.OneSided, sampling.Transposable, Openable, Lined),
-    *(Digestible, Shavable, Sketched, FacesInFactors),
+    *(Digestible, Shavable, Sketched, FacesInFactors, LosingEvenly),
 )
 #: How much slower a stage is without a kernel.
 _UNFUSED_COST = 30.0
@@ -180,6 +181,10 @@ class Adapter:
             else map(sparse.coo_array, self.face_matrices())
         )
         return trace, lift
+
+    def even_loss(self) -> Array | None:
+        own = self._own(LosingEvenly)
+        return own.even_loss() if own and self.drifts else None
 
     def local_matrix(self) -> Sparse:
         found = own.local_matrix() if (own := self._own(optional.Local)) else None

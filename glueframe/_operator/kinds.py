@@ -17,9 +17,12 @@ from glueframe._core.contract.arrays import Array, Mask, Sparse
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.errors import GlueframeError
 from glueframe._operator.adapter import Adapter
+from glueframe._operator.even_loss import EvenLoss
 from glueframe._operator.factored import diagonal, thin_product, within
 from glueframe._operator.operator import Operator
 from glueframe._operator.remembered import remembered
+
+_MIXING = "has a local term that joins velocities to stresses"
 
 
 @attrs.frozen(eq=False)
@@ -32,7 +35,7 @@ class Kinds:
             the penalties in the same places, δf, drive the even ones.
         trace: from a state to its face values.
         lift: from penalties to du/dt.
-        local: the subdomains' `Local` terms.
+        local: the subdomains' `Local` terms, but for those that are `even`.
     """
 
     bits: NDArray[np.uint8]
@@ -40,6 +43,7 @@ class Kinds:
     trace: Sparse
     lift: Sparse
     local: Sparse
+    even: list[EvenLoss]
 
     @property
     def odd(self) -> Mask:
@@ -55,9 +59,16 @@ class Kinds:
 
         none = sparse.coo_array((0, 0))
         parts = [(np.empty(0, bool), none, none, none)]
+        # An even term is inverted by itself, so no other may share its nodes.
+        alone, even = not operator.damping.term.nnz and operator.inertia.local is None, []
         with operator.ranks.together("the two kinds of unknown"):
             for name, slot in operator.slots.items():
-                parts.append(_split(operator.adapters[name], flows[slot.traces :]))
+                adapter = operator.adapters[name]
+                loss = adapter.even_loss() if alone else None
+                parts.append(_split(adapter, flows[slot.traces :], even=loss is not None))
+                if loss is not None:
+                    nodes = adapter.size // len(loss)
+                    even.append(_even(name, slot.state, nodes, parts[-1][0][::nodes].copy(), loss))
         odd, traces, lifts, locals_ = zip(*parts, strict=True)
         halo_rows = sparse.coo_array((len(flows) - halo.own, 0))
         trace, lift, local = map(diagonal, ([*traces, halo_rows], lifts, locals_))
@@ -67,6 +78,7 @@ class Kinds:
             trace,
             lift,
             local,
+            even,
         )
 
 
@@ -95,8 +107,15 @@ def refusal(name: str, fault: str) -> GlueframeError:
     )
 
 
-def _split(adapter: Adapter, flows: Mask) -> tuple[Mask, Sparse, Sparse, Sparse]:
-    subdomain, odd, local = adapter.subdomain, adapter.odd(), adapter.local_matrix()
+def _even(name: str, start: int, nodes: int, odd: Mask, matrix: Array) -> EvenLoss:
+    if matrix[odd != odd[:, None]].any():
+        raise refusal(name, _MIXING)
+    return EvenLoss(start, nodes, odd, matrix)
+
+
+def _split(adapter: Adapter, flows: Mask, *, even: bool) -> tuple[Mask, Sparse, Sparse, Sparse]:
+    subdomain, odd = adapter.subdomain, adapter.odd()
+    local = sparse.coo_array((subdomain.size,) * 2) if even else adapter.local_matrix()
     trace, lift = adapter.face_factors()
     flows = flows[: trace.shape[0]]
 
@@ -109,7 +128,7 @@ def _split(adapter: Adapter, flows: Mask) -> tuple[Mask, Sparse, Sparse, Sparse]
         _keeps(trace, flows, odd) and _keeps(lift, odd, ~flows),
         "has unknowns that both its efforts and its flows read",
     )
-    require(_keeps(local, odd, odd), "has a local term that joins velocities to stresses")
+    require(_keeps(local, odd, odd), _MIXING)
     # A compiled stage answers for its own drift.
     if not adapter.drifts:
         noise = np.random.default_rng(0).standard_normal(subdomain.size)

@@ -9,6 +9,9 @@ import glueframe as gf
 from glueframe_sbp._geometry.grid import jacobian
 from glueframe_sbp._planes import Planes
 
+#: About the most bytes that leapfrog takes for each entry of a local matrix.
+_ENTRY = 100
+
 
 def volume_matrix(planes: Planes) -> gf.Sparse:
     """(J M)⁻¹ Σ_r F_r − M⁻¹C, shaped (size, size)."""
@@ -79,6 +82,11 @@ def local_matrix(planes: Planes) -> gf.Sparse | None:
         return None
     nodes = np.arange(planes.grid.size)
     products = np.einsum("kfg,lgh->klfh", planes.patterns, planes.loss_patterns)
+    gf.require_memory(
+        f"the matrix of a loss on {len(nodes):,} nodes",
+        _ENTRY * len(nodes) * int(products.any(axis=(0, 1)).sum()),
+        "step with gf.RungeKutta, which needs none, or use fewer cells",
+    )
     rows, columns, values = [], [], []
     for f, h in zip(*np.nonzero(products.any(axis=(0, 1))), strict=True):
         terms = zip(*np.nonzero(products[:, :, f, h]), strict=True)
@@ -93,6 +101,20 @@ def local_matrix(planes: Planes) -> gf.Sparse | None:
     matrix = sparse.csr_array(entries, shape=(size, size))
     matrix.eliminate_zeros()
     return matrix
+
+
+def even_loss(planes: Planes) -> gf.Array | None:
+    """−M⁻¹C at one node, if there is a loss, and it is the same at all."""
+    if not (planes.loss and planes.even):
+        return None
+    inverse, loss = (
+        np.tensordot([each.item() for each in values], patterns, 1)
+        for values, patterns in (
+            (planes.material, planes.patterns),
+            (planes.loss, planes.loss_patterns),
+        )
+    )
+    return -inverse @ loss
 
 
 def nodal_matrix(blocks: gf.Array, nodes: gf.Indices, size: int) -> gf.Sparse:

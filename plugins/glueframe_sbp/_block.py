@@ -225,6 +225,10 @@ class Block:
         flows_read_a = any(face.ports.flow[:, in_a].any() for face in self.faces.values())
         return np.repeat(in_a == flows_read_a, self._grid.size)
 
+    def even_loss(self) -> gf.Array | None:
+        """In space, `local_matrix` at one node, if that is the same at all."""
+        return _assembly.even_loss(self._store.at_hand()) if self._grid.dimension == 3 else None
+
     def local_matrix(self) -> gf.Sparse | None:
         return _assembly.local_matrix(self._store.at_hand())
 

@@ -103,6 +103,11 @@ class Planes:
             power += np.einsum("fn,fgn,gn->n", u[:, span], loss, u[:, span]) @ self.areas(nodes)
         return float(power)
 
+    @property
+    def even(self) -> bool:
+        """Whether the material and the loss are the same at all nodes."""
+        return all(each.size == 1 for each in (*self.material, *self.loss))
+
     def slowness(self) -> tuple[float, gf.Array]:
         """The time that the slowest wave takes along the side of a cell: the longest, and means.
 

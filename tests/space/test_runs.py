@@ -7,7 +7,7 @@ import glueframe as gf
 from glueframe_acoustics import Acoustic
 from glueframe_elasticity import Elastic, MomentTensor, PointForce
 from glueframe_sbp import Block, Fitted, Lobatto
-from space_cases import ROCK, WATER, built, imbalance, junction
+from space_cases import PHYSICS, ROCK, WATER, built, imbalance, junction
 
 SEA, GRANITE = Acoustic(1025.0, 1500.0, dimension=3), Elastic(2700.0, 5200.0, 3000.0, dimension=3)
 FAST = {"stepper": gf.Leapfrog(), "dtype": np.float32}
@@ -178,3 +178,25 @@ def test_an_open_layer_in_curved_blocks_only_takes_energy():
         energy = system.solve(noise, 1.0, stepper=stepper, energy=True).energy
         assert np.diff(energy).max() < 0
         assert energy[-1] < 0.5 * energy[0]
+
+
+@pytest.mark.parametrize("wall", [gf.Absorbing(), gf.Open(0.3)], ids=["wall", "layer"])
+@pytest.mark.filterwarnings("ignore::glueframe.GlueframeWarning")
+def test_an_even_loss_needs_no_matrix_and_changes_nothing(wall, monkeypatch):
+    def final():
+        blocks = {
+            "a": Block.box((0, 1), (0, 1), (0, 1), (9, 9, 8), 2, PHYSICS["lossy"]),
+            "b": Block.box((0, 1), (0, 1), (1, 2), (8, 10, 8), 2, PHYSICS["lossy"]),
+        }
+        system = built(blocks, wall)
+        u = np.random.default_rng(0).standard_normal(system.size)
+        source = gf.PointSource((0.5, 0.5, 0.5), gf.Ricker(3), "p")
+        return system.solve(u, 0.5, sources=[source], stepper=gf.Leapfrog(), energy=True)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Block, "even_loss", lambda self: None)
+        expected = final()
+    monkeypatch.setattr(Block, "local_matrix", lambda self: pytest.fail("it was assembled"))
+    found = final()
+    np.testing.assert_allclose(found.state, expected.state, atol=1e-9)
+    np.testing.assert_allclose(found.energy, expected.energy, rtol=1e-9)

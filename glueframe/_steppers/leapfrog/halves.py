@@ -18,6 +18,7 @@ from scipy import sparse
 from glueframe._core.contract.arrays import Array, Indices, Mask, Sparse
 from glueframe._core.contract.compiled import Task
 from glueframe._operator.clusters import resolved
+from glueframe._operator.even_loss import EvenLoss
 from glueframe._operator.factored import shifted, stacked_sum, within
 from glueframe._operator.inertia import Inertia
 from glueframe._operator.kinds import kinds_of, of_kind
@@ -74,7 +75,8 @@ class Half:
         odd: which kind it advances.
         own: takes a matrix to its rows of that kind.
         drives: the penalties that act on that kind.
-        local: dt/2 times the local part of D, less the mass that the laws' loads add.
+        locally: (I − L)⁻¹ times a matrix. L is dt/2 times the local part of D, less the mass that
+            the laws' loads add.
         loads: that mass, for the drift.
         sponges: what is missing after the drift, because the kernels know nothing of sponges.
         trace: the face values that read this kind.
@@ -89,7 +91,7 @@ class Half:
     dt: float
     own: Callable[[Sparse], Sparse]
     drives: Mask
-    local: Sparse
+    locally: Callable[[Sparse], Sparse]
     loads: Inertia
     sponges: OnMean
     trace: Sparse
@@ -107,23 +109,26 @@ class Half:
         drives = ~reads[: operator.halo.own]
         sponges = dt / 2 * own(operator.damping.term)
         local = stacked_sum(sponges, dt / 2 * own(kinds.local))
+        even = [each.of_kind(odd, dt / 2) for each in kinds.even]
         missing = OnMean.of(resolved(local, sponges))
-        loads = Inertia(operator.inertia.loads).of_kind(odd, partial(resolved, local))
+        loads = Inertia(operator.inertia.loads).of_kind(odd, partial(_resolved, local, even))
         lines = relifted([each.scaled(dt / 2) for each in explicit.lines if each.odd == odd], local)
+        lines = [_lifted_evenly(each, even) for each in lines]
         if operator.inertia.local is not None:
             local = stacked_sum(local, -own(operator.inertia.local))
+        locally = partial(_resolved, local, even)
         trace, upwind = within(kinds.trace, reads), within(explicit.implicit, drives) / 2
-        lift = resolved(local, dt * within(kinds.lift.T, drives).T)
+        lift = locally(dt * within(kinds.lift.T, drives).T)
         faces, correction = ImplicitFaces.of(operator, upwind, trace, lift), None
 
         def resolve(right: Sparse) -> Sparse:
-            return (changes := resolved(local, right)) + faces.answer(changes)
+            return (changes := locally(right)) + faces.answer(changes)
 
         if explicit.joined or explicit.layered:
             # On one rank the faces' answer goes into the layers' matrix, where it costs nothing.
             alone, wide = operator.ranks.count == 1, dt / 2 * own(explicit.wide)
             answered = alone and not lines
-            layers = OnMean.of(resolve(wide) if answered else resolved(local, wide))
+            layers = OnMean.of(resolve(wide) if answered else locally(wide))
             correction = _Correction.of(explicit, faces, reads, trace, (layers, lines), operator)
         penalties = operator.halo.parted(within(operator.penalties, drives, ~reads) + upwind)
         rest = trace, *penalties, faces, correction, operator.inertia.of_kind(odd, resolve)
@@ -132,7 +137,7 @@ class Half:
             dt,
             own,
             drives,
-            local,
+            locally,
             loads,
             missing,
             *rest,
@@ -170,7 +175,7 @@ class Half:
         return [
             *([] if self.early is None else send),
             *self.loads.around(stages, u, self.sponges.around(stages, u, drifting)),
-            *product(resolved(self.local, rates), amplitudes, u),
+            *product(self.locally(rates), amplitudes, u),
             *product(self.faces.trace, u, values),
             *(send if self.early is None else []),
             *own,
@@ -178,6 +183,19 @@ class Half:
             *foreign,
             *solving,
         ]
+
+
+def _resolved(local: Sparse, even: Sequence[EvenLoss], right: Sparse) -> Sparse:
+    for each in even:
+        right = each.resolved(right)
+    return resolved(local, right)
+
+
+def _lifted_evenly(term: Roughening, even: Sequence[EvenLoss]) -> Roughening:
+    for each in even:
+        if each.start == term.start:
+            return attrs.evolve(term, lifts=[each.shares([*port]) for port in term.lifts])
+    return term
 
 
 @attrs.frozen(eq=False)

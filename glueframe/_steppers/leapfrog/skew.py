@@ -45,11 +45,12 @@ class Skew:
             trace, central = _central(operator, odd, closed)
             # A drift includes the local terms, which are taken out again.
             local = OnMean.of(-dt / 2 * of_kind(kinds.local, kinds.bits, odd))
+            drifting = stages.drifting(self.v, odd, dt, upwind, conserving=bool(kinds.even))
             send, wait = operator.halo.swap.exchanging(values)
             tasks = [
                 *product(trace, self.v, values, add=False),
                 *send,
-                *local.around(stages, self.v, stages.drifting(self.v, odd, dt, upwind)),
+                *local.around(stages, self.v, drifting),
                 *wait,
                 *product(central, values, stages.penalties, add=False),
                 *product(dt * within(kinds.lift.T, own).T, stages.penalties, self.v),

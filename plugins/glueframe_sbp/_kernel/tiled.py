@@ -150,11 +150,12 @@ class _Tile:
             response, loss, old = nodes.inverse_mass[own], nodes.loss[own], nodes.load(u)
             places = (sweep.place(s, k - self.k, j - self.j, v, vectors) for s in sweep.slopes)
             force = _divergence(sweep, nodes, [self._stored[each] for each in places], -dt)
-            change = response @ (force - loss @ old * dt)
+            lasting = dt * code.number("losing")
+            change = response @ (force - loss @ old * lasting)
             if carry:
                 nodes.store(carry, nodes.load(carry) + change)
             else:
-                nodes.store(u, old + implicit(response, loss * (dt * 0.5), change))
+                nodes.store(u, old + implicit(response, loss * (lasting * 0.5), change))
             steps.set(step)
             vector.set(following)
 

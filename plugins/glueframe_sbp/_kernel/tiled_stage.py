@@ -28,6 +28,7 @@ class TiledOperands:
 
     Attributes:
         planes: the metrics, the material and the loss, which broadcast to the `shape`.
+        even: whether the material and the loss are the same at all nodes.
     """
 
     recipe: Recipe
@@ -35,6 +36,7 @@ class TiledOperands:
     shape: tuple[int, ...]
     planes: Sequence[gf.Array]
     terminals: Sequence[Terminal]
+    even: bool
 
     @classmethod
     def of(cls, planes: Planes, terminals: Sequence[Terminal], dtype: Any) -> "TiledOperands":
@@ -53,7 +55,7 @@ class TiledOperands:
             wide=tuple(w if k >= len(own) or own[k].any() else None for k, w in enumerate(wide)),
         )
         stored = [converted(plane, dtype, k) for k, plane in enumerate(stored)]
-        return cls(recipe, grid.lines, grid.shape, stored, terminals)
+        return cls(recipe, grid.lines, grid.shape, stored, terminals, planes.even)
 
     @property
     def dtype(self) -> np.dtype:
@@ -93,7 +95,7 @@ class TiledOperands:
         trace = sparse.vstack([each.trace_matrix(nodes) for each in self.terminals])
         return trace, sparse.hstack([each.lift_matrix(nodes) for each in self.terminals])
 
-    def sweeping(self, groups: Groups, **arguments: Any) -> gk.Task:
+    def sweeping(self, groups: Groups, losing: float = 1.0, **arguments: Any) -> gk.Task:
         """The task of `tiled.over_tiles`."""
         if groups not in self.prepared:
             short = self.shape[2] < gk.native_lanes(self.dtype)
@@ -106,7 +108,7 @@ class TiledOperands:
         others += [*arguments["carry"].reshape(self.recipe.fields, -1)] if groups == "ab" else []
         work = 2 * len(itinerary.sweep.slopes) * math.prod(self.shape) / gk.native_lanes(self.dtype)
         coming = itinerary.coming(arguments["u"], others)
-        return kernel.task(work, itinerary.workspace, **coming, **arguments)
+        return kernel.task(work, itinerary.workspace, **coming, **arguments, losing=losing)
 
 
 def _factor(planes: Planes, r: int) -> gf.Array:
@@ -148,10 +150,18 @@ class TiledStage(BlockStage):
         return [*map(gk.together, (lifts, sweeps, ends)), *self.tracing(u, traces)]
 
     def drifting(self, u: gf.Array, odd: bool, dt: float, upwind: float = 0.0) -> list[gf.Task]:
-        tasks = [
-            block.sweeping("a" if odd == (block.odd == "a") else "b", **own, dt=dt)
-            for block, own in self._blocks({"u": u}, {})
-        ]
+        return self._drifts(u, odd, dt, conserving=False)
+
+    def _conserving(self, u: gf.Array, odd: bool, dt: float, upwind: float = 0.0) -> list[gf.Task]:
+        """Without the loss of the blocks in which that is even."""
+        return self._drifts(u, odd, dt, conserving=True)
+
+    def _drifts(self, u: gf.Array, odd: bool, dt: float, *, conserving: bool) -> list[gf.Task]:
+        tasks = []
+        for block, own in self._blocks({"u": u}, {}):
+            groups: Groups = "a" if odd == (block.odd == "a") else "b"
+            losing = 0.0 if conserving and block.even else 1.0
+            tasks.append(block.sweeping(groups, losing, **own, dt=dt))
         return [gk.together(tasks)]
 
     def _blocks(self, *arrays: dict[str, gf.Array]) -> list[tuple[TiledOperands, dict[str, Any]]]:
