@@ -23,7 +23,7 @@ Path("output").mkdir(exist_ok=True)
 (hull + tower).WriteStep("output/submersible.step")
 
 quick = "--quick" in sys.argv
-ping, x, y, z = gf.Ricker(100.0 if quick else 400.0), (-11, 9), (-3, 3), (-5, 8)
+ping, x, y, z = gf.Ricker(400.0), (-11, 9), (-3, 3), (-5, 8)
 model = around(
     {"hull": "output/submersible.step"},
     x,
@@ -39,7 +39,7 @@ coupler = model.coupler()
 coupler.bound(gf.Rigid())
 system = coupler.build()
 
-shot, until = gf.PointSource((-6.5, 0, 4), ping, {"p": 1e8}), ping.delay + 0.0062
+shot, until = gf.PointSource((-6.5, 0, 4), ping, {"p": 1e8}), ping.delay + (0 if quick else 0.0062)
 run = system.solve(system.state(), until, sources=[shot], stepper=gf.Leapfrog(), dtype=np.float32)
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(12, 3.8), layout="compressed")

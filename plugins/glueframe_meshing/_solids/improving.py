@@ -21,7 +21,7 @@ _OTHERS = np.array([[1, 2, 3], [0, 3, 2], [0, 1, 3], [0, 2, 1]])
 _POWER = 10
 #: The rounds end when so many have not gained a percent, or at the latest after so many.
 _PATIENCE, _ROUNDS = 8, 60
-_TRIALS = 8
+_TRIALS, _HALVINGS = 8, 200
 
 Longest = Callable[[gf.Array, gf.Indices], gf.Array]
 
@@ -71,17 +71,21 @@ class Tessellation:
 
     def shortened(self, longest: Longest) -> Self:
         """With inner edges halved until they are no longer than is allowed at their middles."""
-        while True:
+        for _ in range(_HALVINGS):
             pairs, stars = self._inner(np.arange(len(self.cells)), 2)
             ends, labels = self.points[pairs], self.labels[stars.indices[stars.indptr[:-1]]]
-            excess = np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1) / longest(ends.mean(1), labels)
+            lengths = np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)
+            excess = lengths / longest(ends.mean(axis=1), labels)
+            # Beside a longer edge, which may be the skin's, halving would make as long ones anew.
+            excess[lengths < 0.9 * self._reach(stars)] = 0
             long = np.flatnonzero(excess > max(1, 0.75 * excess.max(initial=0)))
             if not len(long):
-                return self
+                break
             points = np.vstack([self.points, ends[long].mean(axis=1)])
             apexes = len(self.points) + np.arange(len(long))
             fans = self._fans(pairs[long], stars[long], apexes)
             self = self._with(points, stars[long], fans, np.argsort(-excess[long]))
+        return self
 
     def improved(self, longest: Longest) -> Self:
         """With the cells that set the step made thicker, as far as that goes."""
@@ -125,9 +129,7 @@ class Tessellation:
         foreign = (parts[which] != old[:, None]).all(axis=1) & (not forced)
         which, old = which[foreign], old[foreign]
         centres = around @ self.points / around.sum(axis=1)[:, None]
-        corners = self.points[self.cells]
-        lengths = np.linalg.norm(corners[:, :, None] - corners[:, None], axis=3).max(axis=(1, 2))
-        reach = np.maximum.reduceat(lengths[stars.indices], stars.indptr[:-1])
+        reach = self._reach(stars)
         # New points: on the way from the part's middle to that of its cells, and a little aside.
         shape = (_TRIALS if vertices < 3 else 2, len(parts), 1)
         middles = self.points[parts].mean(axis=1)
@@ -146,6 +148,12 @@ class Tessellation:
         gains = (stars @ (rates / usual) ** _POWER)[which] - 1.02 * costs
         count = (gains > (-np.inf if forced else 0)).sum()
         return self._with(points, stars[which], fans, np.argsort(-gains)[:count])
+
+    def _reach(self, stars: gf.Sparse) -> gf.Array:
+        """The longest edge in each star."""
+        corners = self.points[self.cells]
+        lengths = np.linalg.norm(corners[:, :, None] - corners[:, None], axis=3).max(axis=(1, 2))
+        return np.maximum.reduceat(lengths[stars.indices], stars.indptr[:-1])
 
     def _inner(self, chosen: gf.Indices, vertices: int) -> tuple[gf.Indices, gf.Sparse]:
         """Some cells' vertices, edges or faces that are not the skin's, and the star of each."""
