@@ -82,7 +82,7 @@ class Adapter:
     def shaved(self, faces: Collection[str]) -> Self:
         """For a rank that does not own it, and meets only these faces."""
         if own := self._own(Shavable):
-            return attrs.evolve(self.of(self.name, own.shaved(faces)), unshaved=self.size)
+            return attrs.evolve(self.of(self.name, own._shaved(faces)), unshaved=self.size)
         return self
 
     @property
@@ -133,15 +133,17 @@ class Adapter:
         return optional.Reversible in self._offered and is_compiled(self.fuse(alone, 0.0))
 
     def narrow(self) -> bool:
-        return own.narrow() if (own := self._own(optional.Narrowing)) else False
+        return own._narrow() if (own := self._own(optional.Narrowing)) else False
 
     def coefficients(self) -> int:
         """One that does not say is taken to keep as many as it has unknowns."""
-        return own.coefficients() if (own := self._own(optional.Narrowing)) else self.subdomain.size
+        return (
+            own._coefficients() if (own := self._own(optional.Narrowing)) else self.subdomain.size
+        )
 
     def rough_inner(self, u: Array, v: Array) -> float:
         if own := self._own(optional.Narrowing):
-            return own.rough_inner(u, v)
+            return own._rough_inner(u, v)
         return self.subdomain.inner(np.asarray(u, float), np.asarray(v, float))
 
     def odd(self) -> Mask:
@@ -176,7 +178,7 @@ class Adapter:
         """`face_matrices`, as they are quickest to apply."""
         own = self._own(FacesInFactors)
         trace, lift = (
-            map(Factored.repeating, own.face_factors())
+            map(Factored.repeating, own._face_factors())
             if own
             else map(sparse.coo_array, self.face_matrices())
         )
@@ -184,7 +186,7 @@ class Adapter:
 
     def even_loss(self) -> Array | None:
         own = self._own(LosingEvenly)
-        return own.even_loss() if own and self.drifts else None
+        return own._even_loss() if own and self.drifts else None
 
     def local_matrix(self) -> Sparse:
         found = own.local_matrix() if (own := self._own(optional.Local)) else None
@@ -321,11 +323,11 @@ class Adapter:
 
     def sketch(self) -> Mapping[str, Array]:
         if own := self._own(Sketched):
-            return own.sketch()
+            return own._sketch()
         return {key: face.nodes for key, face in self.subdomain.faces.items()}
 
     def digest(self) -> Iterable[tuple[str, Array]]:
-        return own.digest() if (own := self._own(Digestible)) else ()
+        return own._digest() if (own := self._own(Digestible)) else ()
 
     def cost(self) -> float:
         if own := self._own(optional.Costed):

@@ -13,7 +13,7 @@ from glueframe._operator.factored import Factored, stacked_sum
 class LosingEvenly(Protocol):
     """A subdomain whose state holds one field after the other, each at the same nodes."""
 
-    def even_loss(self) -> Array | None:
+    def _even_loss(self) -> Array | None:
         """Its local term at any node, shaped (fields, fields), if that is the same at all.
 
         Its stage then has `_conserving`, which is `drifting` without that term.

@@ -45,7 +45,7 @@ class Kronecker:
 class FacesInFactors(Protocol):
     """A quicker leapfrog, where each face value reads many unknowns."""
 
-    def face_factors(self) -> tuple[Sequence[tuple], Sequence[tuple]]:
+    def _face_factors(self) -> tuple[Sequence[tuple], Sequence[tuple]]:
         """Trace and lift on all faces, in the order of the face values, each as a sum of terms.
 
         A term (after, dense, before) is after·diag(dense, dense, …)·before. It holds only efforts,

@@ -42,7 +42,7 @@ def damping_term(adapters: Sequence[Adapter]) -> tuple[Sparse, list[Roughening]]
     for adapter, start in zip(adapters, starts, strict=False):
         if adapter.dimension == 3 and (lined := adapter.lined):
             blocks.append(sparse.coo_array((adapter.subdomain.size,) * 2))
-            lines += [term for each in lined.slabs() for term in _terms(Slab(*each), start)]
+            lines += [term for each in lined._slabs() for term in _terms(Slab(*each), start)]
         else:
             blocks.append(_damping_matrix(adapter))
     return sparse.block_diag(blocks, "coo"), lines

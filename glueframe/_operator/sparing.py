@@ -10,21 +10,21 @@ from glueframe._core.contract.subdomain import Subdomain
 class Sketched(Protocol):
     """A rank chooses its subdomains before it builds any face."""
 
-    def sketch(self) -> Mapping[str, Array]:
+    def _sketch(self) -> Mapping[str, Array]:
         """A few points spread over each face, shaped (dimension, points)."""
 
 
 class Shavable(Protocol):
     """A large description, such as a mesh, of which other ranks need keep only a little."""
 
-    def shaved(self, faces: Collection[str]) -> Subdomain:
+    def _shaved(self, faces: Collection[str]) -> Subdomain:
         """A small one of its kind that has these faces as they are, and the material at them."""
 
 
 class Digestible(Protocol):
     """A fingerprint that needs no state in float64."""
 
-    def digest(self) -> Iterable[tuple[str, Array]]:
+    def _digest(self) -> Iterable[tuple[str, Array]]:
         """All the numbers that fix its norm and its volume term, in pieces; or none.
 
         Pieces under one label have one unit. Stored runs hold them, so they must never change.

@@ -30,11 +30,11 @@ class Tetrahedra(Simplices):
 
     _meshes, _plural = TetrahedralMesh, "tetrahedra"
 
-    def face_factors(self) -> tuple[list[Factors], list[Factors]]:
+    def _face_factors(self) -> tuple[list[Factors], list[Factors]]:
         """The matrices of trace and of lift, which have thousands of entries a side, in factors."""
         return self._assembly.face_factors()
 
-    def sketch(self) -> dict[str, gf.Array]:
+    def _sketch(self) -> dict[str, gf.Array]:
         """The middles of some triangles of each face."""
         found = {}
         for name, numbers in self._elements.faces.items():
@@ -43,7 +43,7 @@ class Tetrahedra(Simplices):
             found[name] = self.mesh.points[corners].mean(axis=1).T
         return found
 
-    def shaved(self, faces: Collection[str]) -> Self:
+    def _shaved(self, faces: Collection[str]) -> Self:
         """Only the tetrahedra on these faces, and the first."""
         mesh, count = self.mesh, self._elements.sides
         on_faces = (self._sides(key) // count for key in faces)

@@ -22,7 +22,7 @@ _REACH = 3
 _Channels = Sequence[Sequence[tuple[gf.Array, gf.Array]]]
 
 
-class _Factors(NamedTuple):
+class _Shares(NamedTuple):
     """So many arrays that broadcast to the box, and whether they vary along its rows."""
 
     name: str
@@ -30,7 +30,7 @@ class _Factors(NamedTuple):
     wide: bool
 
     @classmethod
-    def of(cls, name: str, arrays: Sequence[gf.Array], dtype: np.dtype) -> tuple["_Factors", Any]:
+    def of(cls, name: str, arrays: Sequence[gf.Array], dtype: np.dtype) -> tuple["_Shares", Any]:
         """With its arguments. Those of one vector of nodes lie side by side."""
         *outer, columns = np.broadcast_shapes(*(each.shape for each in arrays))
         lanes = native_lanes(dtype) if columns > 1 else 1
@@ -70,20 +70,18 @@ def roughening(
         fields, shares = zip(*(term for port in channels for term in port), strict=True)
         if any((f.shape, f.strides, f.dtype) != (box.shape, box.strides, dtype) for f in fields):
             raise gf.GlueframeError("the fields of a roughening must be like boxes of like arrays")
-        factors, arguments = _Factors.of("shares", shares, dtype)
+        factors, arguments = _Shares.of("shares", shares, dtype)
         arguments |= {f"field{n}": each[0, 0] for n, each in enumerate(fields)}
         arguments |= zip(("rise", "stride"), np.array(box.strides) // dtype.itemsize, strict=False)
         compiled = kernel(write, tuple(map(len, channels)), factors, *constants, dtype=dtype)
         return compiled.task(work, **common, **arguments, **given)
 
-    factors, arguments = _Factors.of(
-        "diagonals", [*np.concatenate(diagonals.swapaxes(0, 1))], dtype
-    )
+    factors, arguments = _Shares.of("diagonals", [*np.concatenate(diagonals.swapaxes(0, 1))], dtype)
     damping = task(_damp, lifts, factors, step=stride, **arguments)
     return task(_read, reads, False), task(_read, reads, True), damping
 
 
-def _read(code: Code, counts: Sequence[int], shares: _Factors, add: bool) -> None:
+def _read(code: Code, counts: Sequence[int], shares: _Shares, add: bool) -> None:
     def row(k: Value, j: Value, fields: list[Table], sums: list[Table]) -> None:
         shares_at = shares.on_row(code, k, j)
 
@@ -98,7 +96,7 @@ def _read(code: Code, counts: Sequence[int], shares: _Factors, add: bool) -> Non
         row(*place)
 
 
-def _damp(code: Code, counts: Sequence[int], shares: _Factors, diagonals: _Factors) -> None:
+def _damp(code: Code, counts: Sequence[int], shares: _Shares, diagonals: _Shares) -> None:
     step, width = code.integer("step"), 2 * _REACH + 1
 
     def row(k: Value, j: Value, fields: list[Table], sums: list[Table]) -> None:

@@ -225,7 +225,7 @@ class Block:
         flows_read_a = any(face.ports.flow[:, in_a].any() for face in self.faces.values())
         return np.repeat(in_a == flows_read_a, self._grid.size)
 
-    def even_loss(self) -> gf.Array | None:
+    def _even_loss(self) -> gf.Array | None:
         """In space, `local_matrix` at one node, if that is the same at all."""
         return _assembly.even_loss(self._store.at_hand()) if self._grid.dimension == 3 else None
 
@@ -324,7 +324,7 @@ class Block:
         grid = self._stretched
         return differences(grid, self._sites, self._planes) if grid else ()
 
-    def slabs(self) -> Iterable[tuple]:
+    def _slabs(self) -> Iterable[tuple]:
         """What `differences` damps, in a form that needs no matrix."""
         grid = self._stretched
         return slabs(grid, self._sites, self._planes) if grid else ()
@@ -380,7 +380,7 @@ class Block:
 
     # A large block's set-up, in little memory. A subclass may have changed too much for it.
 
-    def abridged(self) -> list[Self]:
+    def _abridged(self) -> list[Self]:
         """For each direction, the block with all its cells that way, and few in the others.
 
         The identities hold for any coefficients, and follow from those of the 1-D operators. So
@@ -399,7 +399,7 @@ class Block:
         options = {"projection": _line.projection, "averaged": False}
         return [attrs.evolve(self, cells=cells, **options) for cells in sizes]
 
-    def sketch(self) -> dict[str, gf.Array]:
+    def _sketch(self) -> dict[str, gf.Array]:
         """Five points each way on each face."""
         count = len(self.cells) - 1
         along = np.reshape(np.meshgrid(*[np.linspace(-1, 1, 5)] * count), (count, -1))
@@ -408,7 +408,7 @@ class Block:
             for name, (r, end) in sides_of(len(self.cells)).items()
         }
 
-    def digest(self) -> Iterable[tuple[str, gf.Array]]:
+    def _digest(self) -> Iterable[tuple[str, gf.Array]]:
         """The equations, the operators, and the place and the material of every node."""
         if type(self) is not Block:
             return
@@ -422,7 +422,7 @@ class Block:
             for k, values in enumerate(sites.of_slab(rows, points)):
                 yield f"coefficient {k}", np.broadcast_to(values, points.shape[1])
 
-    def narrow(self) -> bool:
+    def _narrow(self) -> bool:
         """Keep the planes in float32, if that saves memory and nothing has needed float64.
 
         In space it is always worth while to work in float32.
@@ -433,11 +433,11 @@ class Block:
             self._store.narrow()
         return self._store.narrowed or (type(self) is Block and len(self.cells) == 3)
 
-    def coefficients(self) -> int:
+    def _coefficients(self) -> int:
         planes = self._store.at_hand()
         return sum(each.size for each in (*planes.metric, *planes.material, *planes.loss))
 
-    def rough_inner(self, u: gf.Array, v: gf.Array) -> float:
+    def _rough_inner(self, u: gf.Array, v: gf.Array) -> float:
         if self._store.narrowed or (len(self.cells) == 3 and u.dtype == np.float32):
             return _kernel.inner(self._operands(np.float32), u, v)
         return self.inner(np.asarray(u, float), np.asarray(v, float))

@@ -65,7 +65,8 @@ def test_a_ring_too_thin_for_any_triangles_is_refused_with_its_place():
 
 
 def test_netgen_is_stopped_when_it_does_not_return_and_serves_again():
-    corners, pairs = np.array([[0, 0], [1, 0], [0, 1.0]]), np.array([[0, 1], [1, 2], [2, 0]])
+    corners = np.array([[0, 0], [1, 0], [0, 1.0]])
+    pairs = np.array([[0, 1, 0], [1, 2, 0], [2, 0, 0]])
     with pytest.raises(netgen_process.StuckError):
         netgen_process.generated(0.1, corners, pairs, [], {"maxh": 3e-4})
     assert len(netgen_process.generated(9, corners, pairs, [], {"maxh": 0.3})[1]) > 4

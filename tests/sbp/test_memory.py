@@ -73,7 +73,7 @@ def test_no_result_shows_that_a_block_gave_up_float64(unit):
 def test_a_material_that_has_changed_since_is_refused():
     speed = np.ones(1)
     block = Block(curved, (50, 60), 4, Acoustic(1, lambda x, y: speed + 0.1 * x))
-    assert block.narrow()
+    assert block._narrow()
     speed[0] = 2
     with pytest.raises(gf.GlueframeError, match="no longer gives the values"):
         block.volume(np.zeros(block.size))
@@ -81,7 +81,7 @@ def test_a_material_that_has_changed_since_is_refused():
 
 def test_a_large_block_is_checked_at_every_row_of_its_operators(monkeypatch):
     block, volume = Block(curved, (420, 430), 4, FLUID), Block.volume
-    assert [each.cells for each in block.abridged()] == [(420, 48), (48, 430)]
+    assert [each.cells for each in block._abridged()] == [(420, 48), (48, 430)]
 
     def wrong(self, u, upwind=1.0):
         rate = volume(self, u).reshape(3, *self._grid.shape)

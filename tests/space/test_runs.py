@@ -194,7 +194,7 @@ def test_an_even_loss_needs_no_matrix_and_changes_nothing(wall, monkeypatch):
         return system.solve(u, 0.5, sources=[source], stepper=gf.Leapfrog(), energy=True)
 
     with monkeypatch.context() as patch:
-        patch.setattr(Block, "even_loss", lambda self: None)
+        patch.setattr(Block, "_even_loss", lambda self: None)
         expected = final()
     monkeypatch.setattr(Block, "local_matrix", lambda self: pytest.fail("it was assembled"))
     found = final()

@@ -58,7 +58,7 @@ def check_faces(subdomain: Subdomain, name: str) -> list[Check]:
 
 def check_volume(subdomain: Subdomain, name: str, *, upwind: float) -> list[Check]:
     """The three promises and the fused stage, of a subdomain that has passed `check_faces`."""
-    parts = cast(Abridged, subdomain).abridged if offers(subdomain, Abridged) else list
+    parts = cast(Abridged, subdomain)._abridged if offers(subdomain, Abridged) else list
     # The whole tells best what is wrong.
     with suppress(GlueframeError):
         if found := [_check_whole(part, name, upwind) for part in parts()]:

@@ -320,26 +320,27 @@ class Cracked(Protocol):
 class Abridged(Protocol):
     """Quicker checks of a large subdomain."""
 
-    def abridged(self) -> Sequence[Subdomain]:
+    def _abridged(self) -> Sequence[Subdomain]:
         """Small subdomains whose volume terms keep the promises only if its own does; or none."""
 
 
 class Narrowing(Protocol):
     """A run in float32 with no arrays in float64 beside it, for one with no fluxes inside."""
 
-    def narrow(self) -> bool:
+    def _narrow(self) -> bool:
         """Give those up until a member needs them, if that is worth while. Says whether it has."""
 
-    def coefficients(self) -> int:
+    def _coefficients(self) -> int:
         """How many numbers it keeps over its volume."""
 
-    def rough_inner(self, u: Array, v: Array) -> float:
+    def _rough_inner(self, u: Array, v: Array) -> float:
         """`inner` to the precision of float32, for two states of either one dtype."""
 
 
 def offers(subdomain: object, capability: type) -> bool:
-    """Whether a subdomain has every member of a capability."""
-    members = [name for name in vars(capability) if not name.startswith("_")]
+    """Whether a subdomain has every member of a capability. A private method counts too."""
+    own = (name for name in vars(capability) if not name.startswith("__"))
+    members = [n for n in own if not n.startswith("_") or callable(vars(capability)[n])]
     return all(getattr(subdomain, name, None) is not None for name in members)
 
 

@@ -63,5 +63,5 @@ class Slab(NamedTuple):
 class Lined(Protocol):
     """For an `Openable` grid in space, where the matrices of `differences` would be too large."""
 
-    def slabs(self) -> Iterable[tuple]:
+    def _slabs(self) -> Iterable[tuple]:
         """The members of each `Slab`."""
