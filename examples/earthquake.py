@@ -40,9 +40,7 @@ quake = MomentTensor((4000, 3000, -2500), rate, [[0, 1e16, 0], [1e16, 0, 0], [0,
 until = rate.delay + 1.45
 run = system.solve(system.state(), until, sources=[quake], stepper=gf.Leapfrog(), dtype=np.float32)
 
-figure, (ground, cut) = plt.subplots(
-    1, 2, figsize=(12, 3.4), width_ratios=(3, 5), layout="constrained"
-)
+figure, (ground, cut) = plt.subplots(2, figsize=(7, 7), height_ratios=(5, 3), layout="constrained")
 plot.field(system, run.state, "vz", faces=model.faces["top"], ax=ground)
 plot.field(system, run.state, "vy", at={"y": 3000}, ax=cut)
 ground.set(xlim=(0, 10000), ylim=(0, 7000), title="the ground from above, in m and m/s")
