@@ -158,7 +158,7 @@ def test_no_example_is_left_out():
     imported = {
         path.with_name(f"{name}.py")
         for path, text in sources.items()
-        for name in re.findall(r"^(?:from|import) (\w+)", text, re.MULTILINE)
+        for name in re.findall(r"^ *(?:from|import) (\w+)", text, re.MULTILINE)
     }
     scripts = {
         path.relative_to(ROOT / "examples").as_posix()
