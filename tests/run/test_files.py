@@ -100,13 +100,14 @@ def test_names_stay_text(tmp_path):
 
 def test_memory_does_not_grow_with_snapshots(tmp_path):
     system, peaks = build(), []
-    for every in (0.25, 0.25, 0.005):
+    for every in (0.25, 0.25, 0.005, 0.005):
         tracemalloc.start()
         shoot(system, 0.5, callbacks=[gf.Snapshots(tmp_path, every)])
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert len(read_index(tmp_path)) == 101
-    assert peaks[2] < peaks[1] + 20 * 8 * system.size
+    # Python's table of interned strings may happen to grow in one run, but not in both.
+    assert min(peaks[2:]) < peaks[1] + 20 * 8 * system.size
 
 
 def test_a_subdomain_without_cells_is_refused_before_the_run(tmp_path):

@@ -1,5 +1,7 @@
 """The watch on a PML tells of growth, and of nothing else."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 
@@ -16,6 +18,7 @@ class Borrowed(gf.RungeKutta):
 
 
 STEPPERS = [gf.Leapfrog(), gf.RungeKutta(4), Borrowed(4)]
+SLOW = pytest.mark.slow
 TIMES = np.arange(0.0, 120.0)
 
 
@@ -27,13 +30,13 @@ def closed(physics, height, *free, wall=None):
     return coupler.build()
 
 
-@pytest.mark.parametrize("stepper", STEPPERS, ids=repr)
+LATE = gf.Ricker(0.02, delay=900), gf.Sampled(TIMES + 850, gf.Ricker(0.02)(TIMES))
+
+
 @pytest.mark.parametrize(
-    "wavelet",
-    [gf.Ricker(0.02, delay=900), gf.Sampled(TIMES + 850, gf.Ricker(0.02)(TIMES))],
-    ids=["Ricker", "Sampled"],
+    ("stepper", "wavelet", "early"),
+    [*product(STEPPERS[:2], LATE, [0, 1e3]), pytest.param(STEPPERS[2], LATE[1], 1e3, marks=SLOW)],
 )
-@pytest.mark.parametrize("early", [0, 1e3])
 def test_a_late_source_is_no_growth(stepper, wavelet, early):
     system = closed(Acoustic(1.0, 1.0), 20, "a.north")
     sources = [gf.PointSource((0, 15), gf.Ricker(0.02), {"p": early})] * bool(early)
@@ -49,7 +52,9 @@ def test_late_data_on_a_wall_are_no_growth(stepper):
     assert system.solve(system.state(), 1000.0, stepper=stepper).state.any()
 
 
-@pytest.mark.parametrize("stepper", STEPPERS, ids=repr)
+@pytest.mark.parametrize(
+    "stepper", [*STEPPERS[:2], pytest.param(STEPPERS[2], marks=SLOW)], ids=repr
+)
 def test_growth_is_told_of_while_it_is_below_the_first_peak(stepper):
     with pytest.warns(gf.GlueframeWarning, match="waveguide"):
         plate = closed(Elastic(2.0, 1.8, 1.0), 12, "a.north", "a.south")

@@ -154,7 +154,7 @@ def test_the_summary_names_the_cell_and_the_gain():
     words = plain.summary().split()
     corners = mesh.points[mesh.triangles[int(words[words.index("number") + 1])]]
     assert np.ptp(corners, axis=0).max() == pytest.approx(0.25 / 15)
-    promised = float(words[words.index("about") + 1])
+    promised = float(words[words.index("about", words.index("number")) + 1])
     assert promised == pytest.approx(slowed.stable_dt() / plain.stable_dt(), rel=0.3)
     assert "multirate slows" in slowed.summary()
 

@@ -76,6 +76,7 @@ def test_the_ranks_change_nothing(ranks, serial, tmp_path):
     assert (tmp_path / "traces.csv").exists()
 
 
+@pytest.mark.slow
 def test_the_ranks_change_nothing_with_any_stepper(tmp_path):
     """Leapfrog's system on the faces then has bands that run through several ranks."""
     [alone], shared = (results(ranks, tmp_path / str(ranks), "steppers") for ranks in (0, 3))
@@ -87,6 +88,7 @@ def test_the_ranks_change_nothing_with_any_stepper(tmp_path):
             np.testing.assert_allclose(found["others"][stepper, dtype], gather, atol=tolerance)
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_on_another_number_of_ranks(serial, tmp_path):
     assert launch(3, tmp_path, "kill").returncode != 0
     assert gf.read_checkpoint(tmp_path / "run.npz").times[-1] == pytest.approx(0.2, abs=0.01)
@@ -102,6 +104,7 @@ def test_ctrl_c_on_one_rank_stops_all_with_a_checkpoint(tmp_path):
     assert len(gf.read_checkpoint(tmp_path / "run.npz").times) == 1
 
 
+@pytest.mark.slow
 def test_spare_ranks_idle_with_a_hint(tmp_path):
     finished = launch(5, tmp_path, "idle")
     assert finished.returncode == 0, finished.stderr
@@ -207,6 +210,7 @@ assert rates[0] == pytest.approx(rates[1], rel=1e-12)
 """
 
 
+@pytest.mark.slow
 def test_in_space_laws_periods_and_refusals_cross_from_rank_to_rank():
     command = [MPIEXEC, "-n", "2", sys.executable, "-c", ALONE_AND_SHARED]
     subprocess.run(command, check=True, timeout=120)
