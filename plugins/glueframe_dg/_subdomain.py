@@ -79,7 +79,8 @@ class Simplices:
             f"{self._meshes.__name__}(points, {self._plural}) or read_gmsh(path)"
         )
 
-    def _face(self, numbers: gf.Indices) -> Any:
+    @staticmethod
+    def _face(elements: Elements, numbers: gf.Indices) -> Any:
         """The face of these sides, in their order."""
         raise NotImplementedError
 
@@ -100,7 +101,9 @@ class Simplices:
 
     @cached_property
     def faces(self) -> Mapping[str, gf.Face]:
-        return gf.Split.lazy_faces(self._elements.faces, lambda key: self._face(self._sides(key)))
+        # They must not hold the subdomain, or it would outlive its last use.
+        elements, build = self._elements, self._face
+        return gf.Split.lazy_faces(elements.faces, lambda key: build(elements, elements.faces[key]))
 
     def volume(self, u: gf.Array, upwind: float = 1.0) -> gf.Array:
         return self._tabulated.rate(self._checked(u), np.zeros(self._tabulated.face_size), upwind)

@@ -11,6 +11,7 @@ from glueframe_dg._mesh import TetrahedralMesh
 from glueframe_dg._mesh.lattice import lattice, side_points
 from glueframe_dg._scheme import sides
 from glueframe_dg._scheme.assembly import Factors
+from glueframe_dg._scheme.elements import Elements
 from glueframe_dg._subdomain import Simplices
 
 
@@ -53,18 +54,19 @@ class Tetrahedra(Simplices):
         cut = sides[(across >= 0) & ~np.isin(across // count, cells)]
         return self._on(mesh._subset(cells, {"_".join(["cut", *mesh._groups]): cut}), cells)
 
-    def _face(self, numbers: gf.Indices) -> gf.MeshSurface:
-        cells, side = np.divmod(numbers, self._elements.sides)
-        order = self._elements.geometry if np.isin(cells, self.mesh._curved).any() else 1
+    @staticmethod
+    def _face(elements: Elements, numbers: gf.Indices) -> gf.MeshSurface:
+        cells, side = np.divmod(numbers, elements.sides)
+        order = elements.geometry if np.isin(cells, elements.mesh._curved).any() else 1
         places = lattice(order)[1:] / order
         geometry = np.empty((3, len(cells), places.shape[1]))
         for k, on in enumerate(side_points(*places).swapaxes(0, 1)):
-            geometry[:, side == k] = self._elements.points(cells[side == k], on)
-        found = sides.measure(self._elements, numbers).flat()
+            geometry[:, side == k] = elements.points(cells[side == k], on)
+        found = sides.measure(elements, numbers).flat()
         return gf.MeshSurface(
             shape="triangle",
-            degree=self.degree,
-            parameters=self._elements.side_rule[0],
+            degree=elements.degree,
+            parameters=elements.side_rule[0],
             order=order,
             lattice=places,
             geometry=geometry,

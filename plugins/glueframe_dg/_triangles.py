@@ -10,6 +10,7 @@ import glueframe as gf
 from glueframe_dg._mesh import Mesh, SimplexMesh
 from glueframe_dg._mesh.lattice import CORNERS, TANGENTS
 from glueframe_dg._scheme import sampling, sides
+from glueframe_dg._scheme.elements import Elements
 from glueframe_dg._subdomain import Simplices
 
 
@@ -33,12 +34,13 @@ class Triangles(Simplices):
     def inner_sides(self) -> Iterator[tuple[gf.Quadrature, gf.Quadrature]]:
         return sampling.inner_sides(self._elements, self._ordering)
 
-    def _face(self, numbers: gf.Indices) -> gf.Face:
+    @staticmethod
+    def _face(elements: Elements, numbers: gf.Indices) -> gf.Face:
         """Its interval j, from t = j to j + 1, is the side numbers[j]."""
-        (tau,), weights = self._elements.side_rule
-        found = sides.measure(self._elements, numbers).flat()
+        (tau,), weights = elements.side_rule
+        found = sides.measure(elements, numbers).flat()
         return gf.Face(
-            curve=partial(_curve, self.mesh, numbers),
+            curve=partial(_curve, elements.mesh, numbers),
             breakpoints=np.arange(len(numbers) + 1.0),
             parameters=np.add.outer(np.arange(len(numbers)), tau).ravel(),
             projection=gf.element_projection(tau, weights, len(numbers)),
