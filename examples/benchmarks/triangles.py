@@ -20,7 +20,7 @@ print(f"{hardware()}; {mesh.ne} triangles")
 table("degree", "threads", "ns per unknown", "÷ NGSolve", "÷ CSR", "difference")
 for degree in (3,) if quick else (3, 5):
     system = walled(Triangles(converted(mesh), degree, Acoustic(1.0, 1.0)), upwind=0.0)
-    peer = Peer(mesh, degree, lambda x, y: (ng.exp(-60 * (x * x + y * y)), 0))
+    peer = Peer(mesh, degree, lambda x, y: (ng.exp(-60 * (x * x + y * y)), ng.Parameter(0)))
     u = pulse(system)
     peer.advance(20, system.stable_dt())
     ours = system.evaluate(solving(system, u)(20), points)["p"]

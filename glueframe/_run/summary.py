@@ -33,13 +33,14 @@ def summary(operator: Operator, limit: StepLimit, excitation: Excitation, stagge
     if operator.ranks.count > 1:
         table["rank"] = [str(rank) for rank in operator.owners.values()]
     driven = Counter(type(wall.condition).__name__ for wall in excitation.walls)
+    laws = [*operator.laws.labels]
     lines = [
         f"{sum(sizes.values()):,} unknowns of {', '.join(shown(operator.fields))}; upwind "
         f"{operator.coupling.upwind:g}",
         f"stable step {limit.safe:.3g}, limited by {limit.subdomain}",
         *tabulated(table),
-        *_listed("interfaces", _interfaces(operator)),
-        *(_listed("laws", [*operator.laws.labels]) if operator.laws.labels else ()),
+        *_listed("welded interfaces" if laws else "interfaces", _interfaces(operator)),
+        *(_listed("laws", laws) if laws else ()),
         *_listed(
             "sources",
             [
