@@ -33,11 +33,18 @@ def specimen(
         np.stack([sw, se, ne, sw, ne, nw], axis=-1).reshape(-1, 3),
         edges,
     )
-    pairs, t = np.vstack(list(edges.values())), np.linspace(0, 1, DEGREE + 1)
-    along = (
-        start + np.outer(stop - start, t).T for start, stop in (a.flat[pairs.T], b.flat[pairs.T])
-    )
-    return Triangles(mesh.bend(pairs, np.array(mapping(*along)).T), degree, physics)
+
+    def bent(pairs: gf.Indices) -> Mesh:
+        t, ends = np.linspace(0, 1, DEGREE + 1), (a.flat[pairs.T], b.flat[pairs.T])
+        along = (start + np.outer(stop - start, t).T for start, stop in ends)
+        return mesh.bend(pairs, np.array(mapping(*along)).T)
+
+    try:
+        mesh = bent(np.vstack(list(edges.values())))
+    except gf.GeometryError:  # A side bulges through a thin cell, unless inner edges bend with it.
+        every = np.stack([mesh.triangles, np.roll(mesh.triangles, 1, axis=1)], axis=-1)
+        mesh = bent(np.unique(np.sort(every.reshape(-1, 2)), axis=0))
+    return Triangles(mesh, degree, physics)
 
 
 def _cube(mapping: Callable[..., Any], cells: tuple[int, ...], order: int) -> TetrahedralMesh:

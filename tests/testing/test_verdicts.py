@@ -10,7 +10,9 @@ from scipy import sparse
 import broken
 import glueframe as gf
 from glueframe.testing import TrialError, check_plugin, trials
+from glueframe.testing._chart import Chart, Plane
 from glueframe_acoustics import Acoustic
+from glueframe_dg._specimen import specimen as dg_specimen
 from glueframe_polyglue import PolynomialGlue
 from glueframe_sbp import Block, projection
 
@@ -348,3 +350,9 @@ def test_a_sound_law_passes():
     bond = law([gf.Branch(0.5, 0.1, lambda x, y: 30 * y)], [gf.Branch(stiffness=9), gf.Branch(2)])
     report = check_plugin(bond, partners="sbp", physics="elastic", examples=3)
     assert list(report.checks) == ["Bond: branches", "Bond: sbp 4 with sbp 4, elastic: stability"]
+
+
+def test_triangles_fill_a_thin_tile_whose_sides_bulge():
+    chart = Chart(Plane(bend=(-0.07, 0)), (-1, -0.17, -1, 1), (0.2, -0.25), turns=3, mirrored=True)
+    triangles = dg_specimen(chart, (3, 5), 2, gf.create("acoustic", 1.0, 1.0))
+    assert triangles.mesh.area == pytest.approx(0.83 * 2, rel=1e-6)
