@@ -1,5 +1,6 @@
 """A `Local` term that is the same at every node, and so needs no matrix the size of a state."""
 
+from functools import cached_property
 from typing import Protocol, Self
 
 import attrs
@@ -36,7 +37,7 @@ class EvenLoss:
         """(I − term)⁻¹·right."""
         if isinstance(right, Factored):
             return right.changed(self.resolved)
-        gains = self._gains()
+        gains = self._gains
         if not (gains.any() and right.nnz):
             return right
         entries = sparse.coo_array(right)
@@ -54,10 +55,11 @@ class EvenLoss:
 
     def shares(self, port: list[tuple[int, Array]]) -> list[tuple[int, Array]]:
         """The same for a port, which is some fields with their shares."""
-        resolvent = np.eye(len(self.matrix)) + self._gains()
+        resolvent = np.eye(len(self.matrix)) + self._gains
         terms = ([row[f] * share for f, share in port if row[f]] for row in resolvent)
         return [(g, sum(each, np.zeros(()))) for g, each in enumerate(terms) if each]
 
+    @cached_property
     def _gains(self) -> Array:
         """(I − term)⁻¹ − I, with exact zeros where no chain of entries joins two fields."""
         unit = np.eye(len(self.matrix))
