@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Mapping, Sequence
-from functools import partial
+from functools import cache, partial
 from itertools import pairwise
 from typing import Any, Self
 
@@ -88,12 +88,14 @@ class Strata:
             phase, knots = 0.8 * np.pi / wavelength, _CELLS * wavelength / POINTS
             allowed = max(0.3 * goal.share / phase, request.tolerance or 0)
             spacings = np.minimum(knots * _KNOTS, coarse)
-            # Noise that even the finest knots mostly miss is not worth following in part.
-            noise = Relief.fitted(each, extent, spacings[-1]).residue
-            allowed = max(allowed, noise, min(_NOISE * noise, goal.share / phase))
+            fitted = cache(partial(Relief.fitted, each, extent))
             for spacing in spacings:
-                relief = Relief.fitted(each, extent, spacing)
+                relief = fitted(spacing)
                 if relief.residue <= allowed:
+                    break
+                # Noise that even the finest knots mostly miss is not worth following in part.
+                noise = fitted(spacings[-1]).residue
+                if relief.residue <= max(noise, min(_NOISE * noise, goal.share / phase)):
                     break
             reliefs.append(relief)
             longest.append(spacing / _CELLS if relief.spline else math.inf)
