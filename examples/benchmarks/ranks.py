@@ -79,6 +79,15 @@ def speed_table() -> None:
     row(f"{points:,}", one["memory"] / 1e9, *times)
 
 
+def largest_table() -> None:
+    """On two ranks alone, for a model that fills the memory. Give its size with `--cells`."""
+    table("points, on 2 ranks", "GB", "bytes a point", "s of set-up", "ns a point and step")
+    each = in_a_process("--case", options.cells, 2, 1, ranks=2)
+    points, setup = 2 * each["unknowns"] // 9, each["build"] + each["first run"]
+    memory = 2 * each["memory"]
+    row(f"{points:,}", memory / 1e9, memory / points, round(setup), 1e9 * each["step"] / points)
+
+
 def loads_table() -> None:
     """The ranks are balanced by `cost` and by the layers, so these should be alike."""
     table("subdomain", "ms a step", "ns for a unit of its estimated load")
@@ -125,6 +134,7 @@ TABLES = {
     "plane": plane_table,
     "memory": memory_table,
     "speed": speed_table,
+    "largest": largest_table,
     "loads": loads_table,
 }
 parser = arguments(__doc__)
