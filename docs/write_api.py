@@ -27,7 +27,7 @@ TOPICS = {
     "Materials and physics": ("_physics", "_core.contract.physics"),
     "Writing a method": ("_matrices", "_core.contract.subdomain", "_core.contract.projection"),
     "Optional capabilities of a method": ("_core.contract", "_operator.sampling", "_operator.open"),
-    "Checks and plugins": ("_core.checks", "_operator.certificate", "_core.registry"),
+    "Checks and plugins": ("_core.checks", "_operator.certificate", "_registry"),
     "Errors, and aids for plugins": ("_core",),
 }
 
@@ -69,7 +69,7 @@ def entry(name: str, thing: Any) -> Iterator[str]:
     ours = [base for base in thing.__mro__ if base.__module__.startswith("glueframe")]
     if getattr(thing, "_is_protocol", False):
         yield "A protocol: any object with these members will do."
-    elif name not in RESULTS and any("__init__" in vars(base) for base in ours):
+    elif name not in RESULTS and any({"__init__", "__new__"} & {*vars(base)} for base in ours):
         yield f"`{name}{signature(thing)}`"
     yield prose(thing)
     plain = []

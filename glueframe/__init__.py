@@ -62,15 +62,6 @@ from glueframe._core.errors import (
 )
 from glueframe._core.matching.tree import point_tree
 from glueframe._core.memory import require_memory
-from glueframe._core.registry import (
-    Discretization,
-    Equations,
-    Plugin,
-    Registry,
-    create,
-    hookimpl,
-    plugins,
-)
 from glueframe._coupler import Coupler
 from glueframe._matrices.faces import curve_face, edge_face
 from glueframe._matrices.projections import element_projection, nodal_projection
@@ -100,6 +91,15 @@ from glueframe._physics.members import as_physics, loss_at
 from glueframe._physics.ports import derived_ports
 from glueframe._physics.relaxing import Relaxing
 from glueframe._physics.speeds import wave_speeds
+from glueframe._registry import (
+    Discretization,
+    Equations,
+    Plugin,
+    Registry,
+    create,
+    hookimpl,
+    plugins,
+)
 from glueframe._run.forcing.boundaries import Incoming, PrescribedEffort, PrescribedFlow
 from glueframe._run.forcing.plane_wave import PlaneWave
 from glueframe._run.forcing.sources import (

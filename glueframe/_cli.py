@@ -10,7 +10,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from glueframe._core.errors import GlueframeError
-from glueframe._core.registry import Discretization, Equations, plugins
+from glueframe._registry import Discretization, Equations, plugins
 from glueframe._template import write_plugin
 
 

@@ -1,7 +1,7 @@
 """The coupler: where a user describes subdomains, and how their faces are closed."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, suppress
 from copy import copy
 from itertools import chain
 from typing import Any, cast
@@ -19,11 +19,10 @@ from glueframe._core.contract.projection import GlueSpace
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.coupling.conditions import Condition
 from glueframe._core.coupling.laws import Law
-from glueframe._core.coupling.ledger import Ledger
+from glueframe._core.coupling.ledger import Ledger, provisional
 from glueframe._core.coupling.outline import FaceName
 from glueframe._core.errors import GlueframeError
 from glueframe._core.memory import explaining_memory, require_memory
-from glueframe._core.registry import plugins
 from glueframe._operator.adapter import Adapter
 from glueframe._operator.burden import burdens
 from glueframe._operator.cautions import cautions
@@ -37,6 +36,7 @@ from glueframe._operator.parallel.ownership import assign
 from glueframe._operator.parallel.share import Share
 from glueframe._operator.pml import thin_layers, waveguides
 from glueframe._physics.keeping import Kept
+from glueframe._registry import plugins
 from glueframe._run.excitation import Excitation
 from glueframe._run.forcing.boundaries import driven
 from glueframe._run.forcing.sources import Source, simple_parts
@@ -126,8 +126,7 @@ class Coupler:
         if shift is not None:
             offset += as_point("shift", shift, self._dimension)
         kept = None if rest is None else _kept(rest)
-        with nullcontext() if rest is None else self._all_or_nothing():
-            self._call(lambda own: own.connect(first, second, offset, kept, law), *first, *second)
+        self._call(lambda own: own.connect(first, second, offset, kept, law), *first, *second)
 
     def connect_touching(self) -> None:
         """Join every pair of open faces that touch. Cracks, and all the rest, stay open."""
@@ -312,14 +311,14 @@ class Coupler:
 
     @contextmanager
     def _all_or_nothing(self) -> Iterator[None]:
-        before: Any = [
-            *map(copy, (self._adapters, self._checks, self._waiting)),
-            self._joinery.copy(),
-        ]
+        """For a block that adds subdomains."""
+        joinery, waiting = copy(self._joinery), self._waiting
+        tables = self._adapters, self._checks, joinery.checks, waiting or []
         try:
-            yield
+            with joinery.ledger.all_or_nothing(), provisional(*tables):
+                yield
         except BaseException:
-            self._adapters, self._checks, self._waiting, self._joinery = before
+            self._joinery, self._waiting = joinery, waiting
             raise
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from itertools import chain
 from types import SimpleNamespace
-from typing import Any, Self, cast
+from typing import Self, cast
 
 import attrs
 import numpy as np
@@ -13,15 +13,13 @@ from glueframe._core.checks.result import Check
 from glueframe._core.contract.arrays import Array
 from glueframe._core.contract.projection import GlueSpace
 from glueframe._core.contract.surface import projections_of
-from glueframe._core.coupling import interfaces
 from glueframe._core.coupling.conditions import Condition
 from glueframe._core.coupling.laws import Law
-from glueframe._core.coupling.ledger import Ledger
+from glueframe._core.coupling.ledger import Interface, Ledger, provisional
 from glueframe._operator.adapter import Adapter
+from glueframe._operator.matcher import Matcher, across, matcher_of, refuse_overlaps
 from glueframe._operator.parallel.ranks import Ranks
 from glueframe._operator.parallel.share import Share
-from glueframe._surfaces import interfaces as surfaces
-from glueframe._surfaces.pointwise import at_points
 from glueframe._surfaces.vicinity import Vicinity
 
 
@@ -61,8 +59,9 @@ class Joinery:
     def vicinity(self) -> Vicinity:
         return self.ledger if isinstance(self.ledger, Share) else Vicinity()
 
-    def copy(self) -> Self:
-        return attrs.evolve(self, ledger=self.ledger.copy(), checks=self.checks.copy())
+    @property
+    def matcher(self) -> Matcher:
+        return matcher_of(self.dimension, self.vicinity)
 
     def enter(self, adapter: Adapter) -> None:
         self.ledger.enter(adapter.name, adapter.subdomain)
@@ -72,6 +71,8 @@ class Joinery:
         """Join the parts into which a subdomain was split."""
         # Where a subdomain is cut must not decide what passes there, so a seam has no basis.
         glue = cast(GlueSpace, SimpleNamespace(points=self.glue.points, mass=self.glue.mass))
+        # Only the two owners of a seam join it, so they must not wait for other ranks.
+        matcher = matcher_of(self.dimension, Vicinity())
         for seam in seams:
             if not isinstance(self.ledger, Share):
                 near, far = self.ledger.unused(seam, partly=False)
@@ -79,7 +80,7 @@ class Joinery:
                 near, far = ([self.ledger.outline(face)] for face in seam)
             else:
                 continue
-            self._join(_between([near], [far], np.zeros(self.dimension), glue, True, Vicinity()))
+            self._join(matcher.between([near], [far], np.zeros(self.dimension), glue, whole=True))
         self.ledger.enter_whole(name, parts, {*chain(*seams)})
 
     def connect(
@@ -90,41 +91,29 @@ class Joinery:
         rest: Condition | Law | None,
         law: Law | None,
     ) -> None:
-        whole, moved = rest is None, shift.any()
+        whole, moved, matcher = rest is None, shift.any(), self.matcher
         if not moved and sorted(first, key=str) == sorted(second, key=str):
             named = self.ledger.unused(first, partly=False)
-            lips: Any = [*chain(*named)]
-            if self.dimension == 2:
-                interface = interfaces.across(lips, self.glue, whole=whole)
-            else:
-                interface = surfaces.across(lips, self.glue, self.vicinity, whole=whole)
+            interface = across(matcher, self.vicinity, [*chain(*named)], self.glue, whole=whole)
         else:
             # One group of edges may hold both sides of a periodic interface.
             calls = (first, second) if moved else ([*first, *second],)
             named = [face for names in calls for face in self.ledger.unused(names, partly=False)]
             near, far = named[: len(first)], named[len(first) :]
-            interface = _between(near, far, shift, self.glue, whole, self.vicinity)
-        if law is not None and self.dimension == 3:
-            joints = [at_points(each, shift) for each in list[Any](interface.joints)]
+            interface = matcher.between(near, far, shift, self.glue, whole=whole)
+        if law is not None:
+            joints = [matcher.at_points(each, shift) for each in interface.joints]
             interface = attrs.evolve(interface, joints=joints)
-        self._join(interface, law)
-        if rest is not None:
-            self.ledger.close([outline.name for outline in chain(*named)], rest, self.glue)
+        with self.ledger.all_or_nothing(chain(*named)), provisional(self.checks):
+            self._join(interface, law)
+            if rest is not None:
+                self.ledger.close([outline.name for outline in chain(*named)], rest, self.glue)
 
     def connect_touching(self) -> None:
-        outlines: Any = [each for each in self.ledger.outlines.values() if len(each.open)]
-        if self.dimension == 3:
-            interface = surfaces.touching(outlines, self.glue, self.vicinity, self.lips)
-        elif outlines:
-            interface = interfaces.touching(outlines, self.glue, self.lips)
-        else:
-            return
-        joined: dict[str, Any] = {each.name: each for each in interface.outlines}
-        after: Any = [joined.get(name, each) for name, each in self.ledger.outlines.items()]
-        if self.dimension == 3:
-            surfaces.refuse_overlaps(after, self.vicinity)
-        else:
-            interfaces.refuse_overlaps(after)
+        outlines = self.ledger.outlines.values()
+        unclosed = [each for each in outlines if len(each.open)]
+        interface = self.matcher.touching(unclosed, self.glue, self.lips)
+        refuse_overlaps(self.matcher, self.vicinity, interface.after(outlines))
         self._join(interface)
 
     def bound(self, condition: Condition | Law, kept: Condition | Law, faces: list[str]) -> None:
@@ -139,7 +128,7 @@ class Joinery:
         elif self.rest not in (None, condition):
             self.warn([f"no face is left for {condition}, as {self.rest} has closed them all"])
 
-    def _join(self, interface: interfaces.Interface, law: Law | None = None) -> None:
+    def _join(self, interface: Interface, law: Law | None = None) -> None:
         modes = {p.modes for outline in interface.outlines for p in projections_of(outline.face)}
         checks = {count: check_glue(self.glue, count) for count in modes - self.checks.keys()}
         self.warn([interface.warning])
@@ -148,11 +137,3 @@ class Joinery:
 
 
 Call = Callable[[Joinery], None]
-
-
-def _between(
-    near: Any, far: Any, shift: Array, glue: GlueSpace, whole: bool, vicinity: Vicinity
-) -> interfaces.Interface:
-    if len(shift) == 3:
-        return surfaces.between(near, far, shift, glue, vicinity, whole=whole)
-    return interfaces.between(near, far, complex(*shift), glue, whole=whole)

@@ -11,14 +11,14 @@ from glueframe._core.arguments import as_number
 from glueframe._core.contract.arrays import Array
 from glueframe._core.contract.physics import Parameter, real_values
 from glueframe._core.coupling.laws import Branch
-from glueframe._core.errors import GlueframeError
+from glueframe._core.errors import CompatibilityError
 
 
 def _not_negative(law: object, attribute: Any, value: Parameter) -> None:
     if not (callable(value) or (isinstance(value, float) and value == math.inf)):
         name = f"the {attribute.name} of {type(law).__name__}"
         if as_number(name, value) < 0:
-            raise GlueframeError(
+            raise CompatibilityError(
                 f"{name} is {value}; it must be 0 or more, or it could give energy"
             )
 

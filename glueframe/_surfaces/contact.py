@@ -13,7 +13,7 @@ import numpy as np
 
 from glueframe._core.contract.arrays import Array, Indices, Mask
 from glueframe._core.errors import GeometryError, place
-from glueframe._core.matching.segments import COINCIDENT
+from glueframe._core.matching.arcs import COINCIDENT
 from glueframe._core.matching.tiling import Tiling
 from glueframe._core.matching.tree import point_tree
 from glueframe._surfaces.cells import SurfaceCells

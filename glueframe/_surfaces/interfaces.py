@@ -9,19 +9,21 @@ import numpy as np
 
 from glueframe._core.contract.arrays import Array, Indices
 from glueframe._core.contract.projection import GlueSpace
-from glueframe._core.coupling.interfaces import Interface
+from glueframe._core.coupling.glue import Joint
+from glueframe._core.coupling.ledger import Interface
 from glueframe._core.coupling.meanings import compare_ports
 from glueframe._core.coupling.outline import FaceName, unshared
-from glueframe._core.coupling.surfaces import SurfaceOutline, geometry_of
+from glueframe._core.coupling.surfaces import SurfaceOutline
 from glueframe._core.errors import GeometryError, GlueframeError, place
 from glueframe._core.matching.sheet import Sheet
 from glueframe._surfaces.cells import MeshCells, cells_of
 from glueframe._surfaces.contact import contact
-from glueframe._surfaces.joints import components
+from glueframe._surfaces.joints import SurfaceJoint, components
 from glueframe._surfaces.lines import join_grids
 from glueframe._surfaces.locating import nearest_points
 from glueframe._surfaces.mortar import Glued, join_cells, join_same_nodes
 from glueframe._surfaces.overlaps import Gap, overlaps
+from glueframe._surfaces.pointwise import at_points
 from glueframe._surfaces.vicinity import Offer, Vicinity
 
 #: Two surfaces, each with the cells that it offers.
@@ -30,120 +32,96 @@ _Pair = tuple[SurfaceOutline, Indices, SurfaceOutline, Indices]
 _PROBES = 16
 
 
-def between(
-    near: Sequence[Sequence[SurfaceOutline]],
-    far: Sequence[Sequence[SurfaceOutline]],
-    shift: Array,
-    glue: GlueSpace,
-    vicinity: Vicinity,
-    *,
-    whole: bool,
-) -> Interface:
-    """As for curves: where `near`, moved by `shift`, lies on `far`."""
-    sides = [[Offer(each, each.open) for each in itertools.chain(*side)] for side in (near, far)]
-    pairs = vicinity.pairs(sides[0], sides[1], shift)
-    interface, gaps = _interface(((*a, *b) for a, b in pairs), shift, glue)
-    after: dict[str, Any] = {outline.name: outline for outline in interface.outlines}
-    faces = [(0, each) for each in near] + [(1, each) for each in far]
-    pieces = [(k, o.name, o.name in after) for k, (_, face) in enumerate(faces) for o in face]
-    pieces = vicinity.everywhere("the faces that have met", pieces)
-    met = {k for k, _, joined in pieces if joined}
-    for k, (side, face) in enumerate(faces):
-        for outline in (after.get(each.name, each) for each in face):
-            if k not in met or (whole and len(outline.open)):
-                _refuse_gaps(gaps, [outline.name])
-                names = (name for j, name, _ in pieces if faces[j][0] != side)
-                others = {o.name: o for o, _ in (*sides[1 - side], *(p[1 - side] for p in pairs))}
-                raise GeometryError(
-                    f"{outline.openness} does not meet {', '.join(names)}"
-                    + f": it lies {_distance(outline, [*others.values()], shift * (-1) ** side)}"
-                    + "; name the faces that it meets, "
-                    + (
+@attrs.frozen(eq=False)
+class Surfaces:
+    """The `Matcher` of three dimensions, for the surfaces that a process holds."""
+
+    vicinity: Vicinity
+
+    def between(
+        self,
+        near: Sequence[Sequence[SurfaceOutline]],
+        far: Sequence[Sequence[SurfaceOutline]],
+        shift: Array,
+        glue: GlueSpace,
+        *,
+        whole: bool,
+    ) -> Interface:
+        sides = [
+            [Offer(each, each.open) for each in itertools.chain(*side)] for side in (near, far)
+        ]
+        pairs = self.vicinity.pairs(sides[0], sides[1], shift)
+        interface, gaps = _interface(((*a, *b) for a, b in pairs), shift, glue)
+        after: dict[str, Any] = {outline.name: outline for outline in interface.outlines}
+        faces = [(0, each) for each in near] + [(1, each) for each in far]
+        pieces = [(k, o.name, o.name in after) for k, (_, face) in enumerate(faces) for o in face]
+        pieces = self.vicinity.everywhere("the faces that have met", pieces)
+        met = {k for k, _, joined in pieces if joined}
+        for k, (side, face) in enumerate(faces):
+            for outline in (after.get(each.name, each) for each in face):
+                if k not in met or (whole and len(outline.open)):
+                    _refuse_gaps(gaps, [outline.name])
+                    names = (name for j, name, _ in pieces if faces[j][0] != side)
+                    others = {
+                        o.name: o for o, _ in (*sides[1 - side], *(p[1 - side] for p in pairs))
+                    }
+                    distance = _distance(outline, [*others.values()], shift * (-1) ** side)
+                    cure = (
                         "or give rest= a boundary condition"
                         if k in met
                         else "or if periodic, a shift="
                     )
-                )
-    return interface
+                    raise GeometryError(
+                        f"{outline.openness} does not meet {', '.join(names)}: it lies {distance}; "
+                        f"name the faces that it meets, {cure}"
+                    )
+        return interface
 
+    def touching(
+        self, outlines: Sequence[SurfaceOutline], glue: GlueSpace, lips: Collection[str] = ()
+    ) -> Interface:
+        # Where faces share cells, a lip or else the smallest one stands for them.
+        offered, seen = {}, dict[str, Indices]()
+        for each in sorted(outlines, key=lambda each: (each.name not in lips, len(each.ceded))):
+            offered[each.name] = cells = each.open
+            if (numbers := each.face.edges) is not None:
+                earlier = seen.get(each.subdomain, numbers[:0])
+                offered[each.name] = cells[~np.isin(numbers[cells], earlier)]
+                seen[each.subdomain] = np.append(earlier, numbers)
+        outlines = [each for each in outlines if each.name not in lips and len(offered[each.name])]
+        offers = [Offer(each, offered[each.name]) for each in outlines]
+        pairs = self.vicinity.pairs(offers, None, np.zeros(3))
+        interface, gaps = _interface(((*a, *b) for a, b in pairs), np.zeros(3), glue)
+        left = (each.name for each in interface.after(outlines) if len(each.open))
+        unclosed = set(self.vicinity.everywhere("the faces that are left", left))
+        # Within one subdomain, faces that are apart are the sides of a thin layer or of a slit.
+        gaps = {
+            (a, b): gap
+            for (a, b), gap in gaps.items()
+            if a.subdomain != b.subdomain and {a, b} <= unclosed
+        }
+        _refuse_gaps(gaps, unclosed)
+        return interface
 
-def across(
-    lips: Sequence[SurfaceOutline], glue: GlueSpace, vicinity: Vicinity, *, whole: bool
-) -> Interface:
-    """Where some faces lie on themselves or on each other: which must be everywhere if `whole`."""
-    interface = touching(lips, glue, vicinity)
-    after: dict[str, Any] = {each.name: each for each in interface.outlines}
-    met = vicinity.anywhere("the lips that have met", interface.joints)
-    for outline in (after.get(each.name, each) for each in lips):
-        if len(outline.open) and (whole or not met):
-            raise GeometryError(
-                f"{outline.openness} is used twice, as for a crack, but has no opposite lip; name "
-                "the face that it meets, or all faces of the crack, or for a periodic interface "
-                "give shift="
-            )
-    return interface
-
-
-def touching(
-    outlines: Sequence[SurfaceOutline],
-    glue: GlueSpace,
-    vicinity: Vicinity,
-    lips: Collection[str] = (),
-) -> Interface:
-    """The interface of all that touches among the open parts of these surfaces, but for `lips`."""
-    # Where faces share cells, a lip or else the smallest one stands for them.
-    offered, seen = {}, dict[str, Indices]()
-    for each in sorted(outlines, key=lambda each: (each.name not in lips, len(each.ceded))):
-        offered[each.name] = cells = each.open
-        if (numbers := each.face.edges) is not None:
-            earlier = seen.get(each.subdomain, numbers[:0])
-            offered[each.name] = cells[~np.isin(numbers[cells], earlier)]
-            seen[each.subdomain] = np.append(earlier, numbers)
-    outlines = [each for each in outlines if each.name not in lips and len(offered[each.name])]
-    offers = [Offer(each, offered[each.name]) for each in outlines]
-    pairs = vicinity.pairs(offers, None, np.zeros(3))
-    interface, gaps = _interface(((*a, *b) for a, b in pairs), np.zeros(3), glue)
-    after: dict[str, Any] = {each.name: each for each in interface.outlines}
-    left = (each.name for each in outlines if len(after.get(each.name, each).open))
-    unclosed = set(vicinity.everywhere("the faces that are left", left))
-    # Within one subdomain, faces that are apart are the sides of a thin layer or of a slit.
-    gaps = {
-        (a, b): gap
-        for (a, b), gap in gaps.items()
-        if a.subdomain != b.subdomain and {a, b} <= unclosed
-    }
-    _refuse_gaps(gaps, unclosed)
-    return interface
-
-
-def refuse_overlaps(outlines: Sequence[SurfaceOutline], vicinity: Vicinity) -> None:
-    """Refuse an open surface that lies inside another subdomain, by the solid angle of that."""
-    own_probes = ((each.name, _probes(each)) for each in outlines if len(each.open))
-    probes = vicinity.everywhere("points of the open faces", own_probes)
-    faces = [face for face, some in probes for _ in some.T]
-    points = np.hstack([np.empty((3, 0)), *(some for _, some in probes)])
-    by_owner = itertools.groupby(sorted(outlines, key=lambda o: o.subdomain), lambda o: o.subdomain)
-    for name, group in by_owner:
-        own = [each.face for each in group]
-        nodes = np.hstack([face.nodes for face in own])
-        areas = np.hstack([face.normals * face.weights for face in own]) * np.hstack(
-            [*unshared(own)]
-        )
-        cell, box = (
-            np.hstack([face._spacings.max(axis=0) for face in own]),
-            np.sort(nodes)[:, [0, -1]],
-        )
-        for k in np.flatnonzero(((box[:, :1] < points) & (points < box[:, 1:])).all(axis=0)):
-            if faces[k].subdomain == name:
-                continue
-            distances = np.linalg.norm(offsets := nodes - points[:, [k]], axis=0)
+    def depths(self, outlines: Sequence[SurfaceOutline], points: Array) -> Array:
+        """By the solid angle of the subdomain's surfaces."""
+        faces = [each.face for each in outlines]
+        nodes, counted = np.hstack([face.nodes for face in faces]), np.hstack([*unshared(faces)])
+        areas = np.hstack([face.normals * face.weights for face in faces]) * counted
+        cell = np.hstack([face._spacings.max(axis=0) for face in faces])
+        depth = np.zeros(points.shape[1])
+        for k, point in enumerate(points.T[..., None]):
+            distances = np.linalg.norm(offsets := nodes - point, axis=0)
             if (distances > cell).all() and (offsets * areas / distances**3).sum() > 2 * np.pi:
-                feet = [nearest_points(geometry_of(face), points[:, [k]])[0] for face in own]
-                depth = np.linalg.norm(feet - points[:, [k]], axis=1).min()
-                raise GeometryError(
-                    f"{faces[k]} lies {depth:.2e} inside {name}, at "
-                    f"{place(points[:, k])}: the subdomains overlap; move one, or cut it back"
-                )
+                feet = [nearest_points(each.geometry, point)[0] for each in outlines]
+                depth[k] = np.linalg.norm(feet - point, axis=1).min()
+        return depth
+
+    def probes(self, outline: SurfaceOutline) -> Array:
+        return _probes(outline)
+
+    def at_points(self, joint: SurfaceJoint, shift: Array) -> Joint:
+        return at_points(joint, shift)
 
 
 def _probes(outline: SurfaceOutline) -> Array:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from glueframe._core.contract.arrays import Array, Mask
-from glueframe._core.matching.segments import COINCIDENT
+from glueframe._core.matching.arcs import COINCIDENT
 from glueframe._core.matching.sheet import Sheet
 
 #: About so many points of each sheet are looked for on the other.

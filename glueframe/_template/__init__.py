@@ -7,7 +7,7 @@ from pathlib import Path
 from string import Template
 
 from glueframe._core.errors import GlueframeError
-from glueframe._core.registry import plugins
+from glueframe._registry import plugins
 
 _FILES = {
     "pyproject.toml": "pyproject.txt",

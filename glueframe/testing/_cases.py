@@ -16,9 +16,9 @@ from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.coupling.conditions import Condition, Free
 from glueframe._core.coupling.laws import Law
 from glueframe._core.errors import CompatibilityError, GlueframeError, GlueframeWarning
-from glueframe._core.registry import Discretization, Equations
 from glueframe._coupler import Coupler
 from glueframe._physics.members import as_physics
+from glueframe._registry import Discretization, Equations
 from glueframe._system import System
 from glueframe.testing._chart import Chart, Plane, brief, sides
 from glueframe.testing._waves import ports_at

@@ -11,7 +11,7 @@ import attrs
 
 from glueframe._core.checks.result import Check
 from glueframe._core.errors import GeometryError
-from glueframe._core.registry import Discretization, Equations
+from glueframe._registry import Discretization, Equations
 from glueframe.testing._cases import DrawnMedium, Specimen
 from glueframe.testing._chart import Chart, Plane
 

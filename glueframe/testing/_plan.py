@@ -10,7 +10,7 @@ import attrs
 from glueframe._core.contract.projection import GlueSpace, Projection
 from glueframe._core.coupling.laws import Law
 from glueframe._core.errors import GlueframeError
-from glueframe._core.registry import Discretization, Equations
+from glueframe._registry import Discretization, Equations
 from glueframe.testing import strategies
 from glueframe.testing._accuracy import materials, places
 from glueframe.testing._alone import consistency, promises

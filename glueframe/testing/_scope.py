@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from glueframe._core.errors import GlueframeError
-from glueframe._core.registry import Discretization, Equations, Plugin, Registry
+from glueframe._registry import Discretization, Equations, Plugin, Registry
 
 Testable = TypeVar("Testable", Discretization, Equations)
 #: A part's kind, name and constructor.

@@ -15,7 +15,7 @@ from glueframe._core.contract.arrays import Array
 from glueframe._core.contract.projection import GlueSpace
 from glueframe._core.coupling.conditions import Condition
 from glueframe._core.errors import GlueframeError, GlueframeWarning
-from glueframe._core.registry import Discretization, Equations, Registry, plugins
+from glueframe._registry import Discretization, Equations, Registry, plugins
 from glueframe._steppers.runge_kutta import RungeKutta
 from glueframe.testing._cases import DrawnMedium, Layout, Specimen
 from glueframe.testing._chart import Chart, Plane

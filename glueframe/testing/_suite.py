@@ -8,7 +8,7 @@ import attrs
 
 from glueframe._core.arguments import as_dimension
 from glueframe._core.errors import GlueframeError
-from glueframe._core.registry import Discretization, Equations, Registry, plugins
+from glueframe._registry import Discretization, Equations, Registry, plugins
 from glueframe.testing._plan import TrialPlan
 from glueframe.testing._scope import named, of_dimension, own_dimension, subjects, works_in
 from glueframe.testing._trial import Report, Trial, TrialError

@@ -13,7 +13,7 @@ from glueframe._core.contract.arrays import Array
 from glueframe._core.contract.physics import Parameter, Physics
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.coupling.conditions import Absorbing, Free, Rigid
-from glueframe._core.registry import Discretization, Equations, plugins
+from glueframe._registry import Discretization, Equations, plugins
 from glueframe._steppers.leapfrog import Leapfrog
 from glueframe._steppers.runge_kutta import RungeKutta
 from glueframe._system import System

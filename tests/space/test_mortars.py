@@ -11,7 +11,7 @@ from glueframe._core.coupling.outline import FaceName
 from glueframe._core.coupling.surfaces import SurfaceOutline
 from glueframe._core.matching.tiling import quadrature
 from glueframe._surfaces.clipping import Clipped
-from glueframe._surfaces.interfaces import between
+from glueframe._surfaces.interfaces import Surfaces
 from glueframe._surfaces.vicinity import Vicinity
 from glueframe_dg import Tetrahedra
 from glueframe_sbp import Block, Lobatto
@@ -27,7 +27,7 @@ def interface(*faces):
         [[SurfaceOutline.of(FaceName(f"{name}.face"), face, WATER.fields)]]
         for name, face in zip("ab", faces, strict=True)
     )
-    return between(near, far, np.zeros(3), None, Vicinity(), whole=True)
+    return Surfaces(Vicinity()).between(near, far, np.zeros(3), None, whole=True)
 
 
 def passed_on(*faces):

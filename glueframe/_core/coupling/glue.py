@@ -19,7 +19,6 @@ from glueframe._core.coupling.outline import FaceName
 from glueframe._core.errors import GlueframeError, called, place
 from glueframe._core.matching.arcs import Arcs, plane
 from glueframe._core.matching.cover import Pieces
-from glueframe._core.matching.segments import Segments
 
 
 @attrs.frozen(eq=False)
@@ -148,49 +147,6 @@ def under(law: Law, closure: Closure) -> Closure:
     )
 
 
-def join(
-    names: tuple[str, str],
-    faces: tuple[Face, Face],
-    arcs: Arcs,
-    segments: Segments,
-    glue: GlueSpace,
-    shift: complex,
-) -> Joint:
-    """The joint of two faces along their common segments. The first one's arcs are shifted."""
-    modes = max(face.projection.modes for face in faces)
-    (a, b), (start, stop) = segments.arcs[..., None], segments.ends[0, ..., None]
-    tau_a = start + (stop - start) * glue.points(modes)
-    tau_b = arcs.closest(b, arcs.position(a, tau_a))
-    share_a = (stop - start) * glue.mass(modes)
-    # Both sides give a point the same length. That is what lets their parameters differ.
-    share_b = share_a * np.abs(arcs.velocity(a, tau_a) / arcs.velocity(b, tau_b))
-    return Joint(
-        (
-            _projected(names[0], faces[0], arcs.interval[a], tau_a, share_a),
-            _projected(names[1], faces[1], arcs.interval[b], tau_b, share_b),
-        ),
-        *_geometry(arcs.shifted(-shift), a, tau_a, share_a),
-        faces[0].ports.exchanged,
-    )
-
-
-def join_nodes(names: tuple[str, str], faces: tuple[Face, Face], shift: complex) -> Joint | None:
-    """The classical joint, G = √W, if the faces have the same nodes and weights."""
-    a, b = faces
-    if a.weights.shape != b.weights.shape:
-        return None
-    moved = a.nodes + plane(np.array([shift])).T
-    rounding = 16 * np.finfo(float).eps * max(np.abs(a.nodes).max(), np.abs(b.nodes).max())
-    tolerance = 1e-11 * a.weights + rounding
-    nodes = np.arange(len(a.weights))
-    for order in (nodes, nodes[::-1]):
-        same_nodes = (np.abs(moved - b.nodes[:, order]) <= tolerance).all()
-        if same_nodes and (np.abs(a.weights - b.weights[order]) <= 100 * tolerance).all():
-            sides = _nodal(names[0], a, nodes), _nodal(names[1], b, order)
-            return Joint(sides, a.nodes, a.normals, a.weights, a.ports.exchanged)
-    return None
-
-
 def wall_at_nodes(
     name: str,
     face: Face | AnySurface,
@@ -199,7 +155,7 @@ def wall_at_nodes(
     shares: Array | float = 1.0,
 ) -> Wall:
     """The classical wall, G = √W, on these shares of the weights."""
-    side = _nodal(name, face, np.flatnonzero(nodes), shares)
+    side = nodal_side(name, face, np.flatnonzero(nodes), shares)
     geometry = face.nodes[:, nodes], face.normals[:, nodes], face.weights[nodes]
     return Wall(side, condition, *geometry, face.ports.exchanged)
 
@@ -211,17 +167,20 @@ def wall_on_pieces(
     interval, (start, stop) = pieces.interval[:, None], pieces.ends[..., None]
     tau = start + (stop - start) * glue.points(face.projection.modes)
     share = (stop - start) * glue.mass(face.projection.modes)
-    side = _projected(name, face, interval, tau, share)
-    return Wall(side, condition, *_geometry(arcs, interval, tau, share), face.ports.exchanged)
+    side = projected_side(name, face, interval, tau, share)
+    return Wall(side, condition, *points_on(arcs, interval, tau, share), face.ports.exchanged)
 
 
-def _geometry(arcs: Arcs, arc: Indices, tau: Array, share: Array) -> tuple[Array, Array, Array]:
+def points_on(arcs: Arcs, arc: Indices, tau: Array, share: Array) -> tuple[Array, Array, Array]:
     """The glue's points, their normals, and the lengths that they stand for."""
     points, normals = (plane(each(arc, tau).ravel()).T for each in (arcs.position, arcs.normal))
     return points, normals, (share * np.abs(arcs.velocity(arc, tau))).ravel()
 
 
-def _nodal(name: str, face: Face | AnySurface, nodes: Indices, shares: Array | float = 1.0) -> Side:
+def nodal_side(
+    name: str, face: Face | AnySurface, nodes: Indices, shares: Array | float = 1.0
+) -> Side:
+    """G = √W at some nodes, on these shares of the weights."""
     entries = (np.sqrt((shares * face.weights)[nodes]), nodes, np.arange(len(nodes) + 1))
     matrix = sparse.csr_array(entries, shape=(len(nodes), len(face.weights)))
     picking = sparse.csr_array((np.ones(len(nodes)), *entries[1:]), shape=matrix.shape)
@@ -230,11 +189,8 @@ def _nodal(name: str, face: Face | AnySurface, nodes: Indices, shares: Array | f
 
 def at_glue_points(projection: Projection, interval: Indices, tau: Array, lengths: Array) -> Sparse:
     """From a line's nodes to some points, times the root of the parameter's length at each."""
-    interval, tau, modes = (
-        np.broadcast_to(interval, tau.shape).ravel(),
-        tau.ravel(),
-        projection.modes,
-    )
+    modes = projection.modes
+    interval, tau = np.broadcast_to(interval, tau.shape).ravel(), tau.ravel()
     values = np.sqrt(lengths.ravel())[:, None] * legendre(tau, modes)
     columns = interval[:, None] * modes + np.arange(modes)
     evaluation = sparse.csr_array(
@@ -244,7 +200,7 @@ def at_glue_points(projection: Projection, interval: Indices, tau: Array, length
     return sparse.csr_array(evaluation @ projection.to_glue)
 
 
-def _projected(name: str, face: Face, interval: Indices, tau: Array, share: Array) -> Side:
+def projected_side(name: str, face: Face, interval: Indices, tau: Array, share: Array) -> Side:
     """G = diag(√(w dt/dη))·L(t(η))·to_glue·diag(√S), where `share` is w dτ/dη."""
     lengths = share * np.diff(face.breakpoints)[interval]
     matrix = at_glue_points(face.projection, interval, tau, lengths)

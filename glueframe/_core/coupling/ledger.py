@@ -1,7 +1,8 @@
 """Every face of a coupler, and what has closed it so far."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any, Self
 
 import attrs
@@ -11,11 +12,37 @@ from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.contract.surface import AnySurface
 from glueframe._core.coupling.conditions import Condition
 from glueframe._core.coupling.glue import Joint, Wall, under, wall_at_nodes, wall_on_pieces
-from glueframe._core.coupling.interfaces import Interface
 from glueframe._core.coupling.laws import Law
 from glueframe._core.coupling.outline import FaceName, Outline, on_intervals
 from glueframe._core.coupling.surfaces import SurfaceOutline
 from glueframe._core.errors import GlueframeError, unknown
+
+
+@attrs.frozen(eq=False)
+class Interface:
+    """The joints found, the faces as they stand with them, and a warning if one is due."""
+
+    joints: list[Joint]
+    outlines: list[Outline]
+    warning: str | None
+
+    def after(self, outlines: Iterable[Any]) -> list[Any]:
+        """Any outlines, as they stand with these joints."""
+        joined = {each.name: each for each in self.outlines}
+        return [joined.get(each.name, each) for each in outlines]
+
+
+@contextmanager
+def provisional(*tables: list[Any] | dict[Any, Any]) -> Iterator[None]:
+    """What the block adds to these is taken out again if it raises. Nothing is copied."""
+    lengths = [len(table) for table in tables]
+    try:
+        yield
+    except BaseException:
+        for table, length in zip(tables, lengths, strict=True):
+            while len(table) > length:
+                table.pop() if isinstance(table, list) else table.popitem()
+        raise
 
 
 @attrs.define
@@ -34,6 +61,18 @@ class Ledger:
 
     def copy(self) -> Self:
         return type(self)(*(each.copy() for each in attrs.astuple(self, recurse=False)))
+
+    @contextmanager
+    def all_or_nothing(self, outlines: Iterable[Outline] = ()) -> Iterator[None]:
+        """For a block that enters subdomains, or closes faces of those that have these outlines."""
+        owners = {outline.subdomain for outline in outlines}
+        before = {name: self.outlines[name] for o in owners for [name] in self.faces[o].values()}
+        try:
+            with provisional(self.faces, self.outlines, self.joints, self.walls):
+                yield
+        except BaseException:
+            self.outlines |= before
+            raise
 
     def enter(self, name: str, subdomain: Subdomain) -> None:
         faces, fields = subdomain.faces.items(), subdomain.fields
@@ -79,19 +118,13 @@ class Ledger:
 
     def close(self, names: Iterable[str], condition: Condition | Law, glue: GlueSpace) -> None:
         """Put a wall on whatever is open of these faces, or if one is refused, on none."""
-        after = self.copy()
-        for name in names:
-            outline = after.outlines[name]
-            if not len(outline.open):
-                continue
-            after.walls.append(_wall(outline, condition, glue))
-            if isinstance(condition, Condition):
-                after.walls[-1].reflection()
-            else:
-                after.walls[-1] = under(condition, after.walls[-1])
-            used_by = f"the condition {type(condition).__name__}"
-            after._update([attrs.evolve(outline, walled=True, used_by=used_by)])
-        self.walls, self.outlines = after.walls, after.outlines
+        names, used_by = list(names), f"the condition {type(condition).__name__}"
+        with self.all_or_nothing(self.outlines[name] for name in names):
+            for name in names:
+                outline = self.outlines[name]
+                if len(outline.open):
+                    self.walls.append(_checked(_wall(outline, condition, glue)))
+                    self._update([attrs.evolve(outline, walled=True, used_by=used_by)])
 
     def require_closed(self) -> None:
         if unclosed := [each for each in self.outlines.values() if len(each.open)]:
@@ -145,3 +178,11 @@ def _wall(outline: Outline | SurfaceOutline, condition: Condition | Law, glue: G
     if len(outline.joined):
         return wall_on_pieces(name, face, outline.arcs, outline.open, condition, glue)
     return wall_at_nodes(name, face, ~on_intervals(face, outline.ceded), condition)
+
+
+def _checked(wall: Wall) -> Wall:
+    """With its law imposed, if it has one. Refuses a wall that could give energy."""
+    if not isinstance(wall.condition, Condition):
+        return under(wall.condition, wall)
+    wall.reflection()
+    return wall

@@ -10,8 +10,7 @@ import numpy as np
 from glueframe._core.contract.arrays import Array, Mask
 from glueframe._core.contract.subdomain import Face
 from glueframe._core.contract.surface import MeshSurface
-from glueframe._core.errors import place
-from glueframe._core.matching.arcs import Arcs, plane
+from glueframe._core.matching.arcs import Arcs, spot
 from glueframe._core.matching.cover import Pieces, remainder
 
 
@@ -74,10 +73,13 @@ class Outline:
     @property
     def openness(self) -> str:
         """For a message, where it is open."""
-        if not len(self.joined):
-            return self.name
+        return f"{self.name} ({self.remainder})" if len(self.joined) else self.name
+
+    @property
+    def remainder(self) -> str:
+        """For a message, the size and the place of what is open."""
         length, middle = self.open.describe(self.arcs)
-        return f"{self.name} (a length of {length:.3g}, at {place(plane(np.array(middle)))})"
+        return f"a length of {length:.3g}, at {spot(middle, length)}"
 
     @property
     def weights(self) -> Array:

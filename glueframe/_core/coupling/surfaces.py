@@ -77,12 +77,16 @@ class SurfaceOutline:
     @property
     def openness(self) -> str:
         """For a message, where it is open."""
-        if not self.joined:
-            return self.name
-        taken, middles = np.take(self.taken, self.open), self.middles(self.open)
+        return f"{self.name} ({self.remainder})" if self.joined else self.name
+
+    @property
+    def remainder(self) -> str:
+        """For a message, the size and the place of what is open."""
+        taken = np.broadcast_to(self.taken, self.ceded.shape)[self.open]
+        middles = self.middles(self.open)
         middles = middles[:, taken <= taken.min() + self.slack]
         middle = middles[:, np.abs(middles.T - middles.mean(axis=1)).sum(axis=1).argmin()]
-        return f"{self.name} (an area of {self.weights @ self._left():.3g}, at {place(middle)})"
+        return f"an area of {self.weights @ self._left():.3g}, at {place(middle)}"
 
     def middles(self, cells: Indices) -> Array:
         """Shaped (3, cells)."""

@@ -1,1 +1,1 @@
-"""Which pieces of which faces lie on each other, found from their curves alone."""
+"""The geometry of faces, by which they are checked and matched."""

@@ -12,6 +12,8 @@ from glueframe._core.contract.arrays import Array, Indices
 from glueframe._core.contract.subdomain import Face
 from glueframe._core.errors import place
 
+#: Faces closer than this part of the smaller one's cell are the same curve, or surface.
+COINCIDENT = 1e-5
 #: Terms of a fit: enough to follow half a circle to rounding.
 _TERMS = 16
 _SAMPLES = legendre.leggauss(_TERMS)[0]
@@ -139,10 +141,11 @@ class Arcs:
         return total
 
 
-def spot(point: complex, cell: float) -> str:
+def spot(point: complex | Array, cell: float) -> str:
     """A point in a message, without the digits that mean nothing beside a cell."""
     digits = 5 - int(np.floor(np.log10(cell)))
-    return place(np.round([point.real, point.imag], digits) + 0.0)
+    coordinates = plane(np.array(point)) if isinstance(point, complex) else point
+    return place(np.round(coordinates, digits) + 0.0)
 
 
 def plane(points: np.ndarray) -> Array:

@@ -7,8 +7,7 @@ import numpy as np
 
 from glueframe._core.contract.arrays import Array, Indices, Mask
 from glueframe._core.errors import GeometryError
-from glueframe._core.matching.arcs import Arcs, spot
-from glueframe._core.matching.segments import COINCIDENT
+from glueframe._core.matching.arcs import COINCIDENT, Arcs, spot
 
 
 @attrs.frozen(eq=False)

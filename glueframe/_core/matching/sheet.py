@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from glueframe._core.contract.arrays import Array
 from glueframe._core.contract.surface import Surface
-from glueframe._core.matching.segments import COINCIDENT
+from glueframe._core.matching.arcs import COINCIDENT
 from glueframe._core.matching.tree import point_tree
 
 #: The most seeds of a search along each parameter.

@@ -1,4 +1,4 @@
-"""A tree for finding near points, which is safe in any floating-point mode."""
+"""Trees for finding near points and boxes, which are safe in any floating-point mode."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,7 +8,7 @@ from glueframe._core.contract.arrays import Array, Indices
 
 
 def point_tree(points: ArrayLike) -> KDTree:
-    """scipy's `KDTree` of points shaped (count, 2). Use this in its place.
+    """scipy's `KDTree` of points shaped (count, dimension). Use this in its place.
 
     scipy may split a tree at the next float after 0, which is a denormal. Once a library has
     switched those off, as Devito does, that split parts nothing, and the endless recursion crashes
@@ -19,15 +19,24 @@ def point_tree(points: ArrayLike) -> KDTree:
 
 
 def overlapping(first: Array, second: Array) -> tuple[Indices, Indices]:
-    """The pairs of boxes that overlap, in order. Each lot is shaped (boxes, corners, dimension)."""
-    found = [np.empty((2, 0), np.intp)]
-    for way in (1, -1) if len(first) and len(second) else ():
-        # The middle of the smaller box lies within the larger one's width of that one's middle.
-        own, other = (first, second)[::way]
-        widths = 1.01 * np.ptp(own, axis=1).max(axis=1)
-        near = point_tree(other.mean(axis=1)).query_ball_point(own.mean(axis=1), widths, np.inf)
-        pairs = np.repeat(np.arange(len(own)), [*map(len, near)]), np.concatenate(near)
-        found.append(np.array(pairs[::way], np.intp))
-    i, j = np.unique(np.hstack(found), axis=1)
-    meet = ((first[i, 0] <= second[j, 1]) & (second[j, 0] <= first[i, 1])).all(axis=1)
-    return i[meet], j[meet]
+    """The pairs of boxes that overlap, in order. Each lot is shaped (boxes, corners, dimension).
+
+    The second lot is gathered two by two into ever larger boxes, and the first descends through
+    those. So the work goes with the pairs that there are, even for a stack of thin layers.
+    """
+    if not len(second):
+        return np.empty(0, np.intp), np.empty(0, np.intp)
+    order = point_tree(second.mean(axis=1)).indices
+    levels = [(second[order, 0], second[order, 1])]
+    while len(levels[-1][0]) > 1:
+        lows, highs = levels[-1]
+        twos = np.arange(0, len(lows), 2)
+        levels.append((np.minimum.reduceat(lows, twos), np.maximum.reduceat(highs, twos)))
+    i, j = np.arange(len(first)), np.zeros(len(first), np.intp)
+    for lows, highs in reversed(levels):
+        i, j = i.repeat(2), (2 * j[:, None] + [0, 1]).ravel()
+        i, j = i[j < len(lows)], j[j < len(lows)]
+        meet = ((first[i, 0] <= highs[j]) & (lows[j] <= first[i, 1])).all(axis=1)
+        i, j = i[meet], j[meet]
+    pairs = np.lexsort((order[j], i))
+    return i[pairs], order[j[pairs]]

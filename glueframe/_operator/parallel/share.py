@@ -15,9 +15,8 @@ from glueframe._core.contract.projection import GlueSpace
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.coupling.conditions import Condition
 from glueframe._core.coupling.glue import Side, Wall
-from glueframe._core.coupling.interfaces import Interface
 from glueframe._core.coupling.laws import Law
-from glueframe._core.coupling.ledger import Ledger
+from glueframe._core.coupling.ledger import Interface, Ledger
 from glueframe._core.coupling.outline import FaceName
 from glueframe._core.coupling.surfaces import SurfaceOutline
 from glueframe._operator.parallel.ranks import Ranks

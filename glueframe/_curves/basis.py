@@ -17,9 +17,9 @@ from glueframe._core.contract.subdomain import Face
 from glueframe._core.coupling.glue import Joint
 from glueframe._core.errors import GlueframeError, called
 from glueframe._core.matching.arcs import Arcs, plane
-from glueframe._core.matching.segments import Segments
 from glueframe._core.matching.tree import point_tree
 from glueframe._core.memory import require_memory
+from glueframe._curves.segments import Segments
 
 #: B⁺·G fades away from its diagonal, and is cut off at this share of each column's largest entry.
 _NEGLIGIBLE = 1e-14

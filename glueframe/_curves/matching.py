@@ -4,8 +4,8 @@ import numpy as np
 
 from glueframe._core.contract.arrays import Indices, Mask
 from glueframe._core.matching.arcs import Arcs, plane
-from glueframe._core.matching.segments import Segments, find_segments
 from glueframe._core.matching.tree import point_tree
+from glueframe._curves.segments import Segments, find_segments
 
 #: Arcs further apart than this part of the longer one have nothing to do with each other.
 _REACH = 0.6

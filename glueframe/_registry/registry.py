@@ -8,8 +8,8 @@ from typing import Any, Self
 import attrs
 
 from glueframe._core.errors import GlueframeError, unknown
-from glueframe._core.registry.plugin import Constructor, Plugin
 from glueframe._core.text import tabulated
+from glueframe._registry.plugin import Constructor, Plugin
 
 
 @attrs.frozen(order=True)

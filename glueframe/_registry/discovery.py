@@ -13,8 +13,8 @@ from typing import Any
 import pluggy
 
 from glueframe._core.errors import GlueframeError
-from glueframe._core.registry.plugin import Plugin
-from glueframe._core.registry.registry import Failure, Origin, Registry
+from glueframe._registry.plugin import Plugin
+from glueframe._registry.registry import Failure, Origin, Registry
 
 hookimpl = pluggy.HookimplMarker("glueframe")
 _hookspec = pluggy.HookspecMarker("glueframe")

@@ -7,8 +7,8 @@ import numpy as np
 from glueframe._core.contract.arrays import Array, Indices
 from glueframe._core.errors import GeometryError
 from glueframe._core.matching.arcs import Arcs, plane, spot
-from glueframe._core.matching.segments import Segments
 from glueframe._core.matching.tree import point_tree
+from glueframe._curves.segments import Segments
 
 #: Two drawings of one curve meet at least once within this many cells of any point.
 _NEIGHBOURHOOD = 4

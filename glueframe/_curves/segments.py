@@ -7,11 +7,8 @@ import attrs
 import numpy as np
 
 from glueframe._core.contract.arrays import Array, Indices, Mask
-from glueframe._core.matching.arcs import Arcs, plane
+from glueframe._core.matching.arcs import COINCIDENT, Arcs, plane
 from glueframe._core.matching.tree import point_tree
-
-#: Arcs closer than this part of the shorter one are the same curve.
-COINCIDENT = 1e-5
 
 
 @attrs.frozen(eq=False)

@@ -1,7 +1,0 @@
-"""What is installed: plugins found through entry points, and their parts by name."""
-
-from glueframe._core.registry.discovery import create, hookimpl, plugins
-from glueframe._core.registry.plugin import Discretization, Equations, Plugin
-from glueframe._core.registry.registry import Registry
-
-__all__ = ["Discretization", "Equations", "Plugin", "Registry", "create", "hookimpl", "plugins"]
