@@ -27,7 +27,7 @@ from glueframe._core.contract.surface import projections_of
 from glueframe._core.errors import GlueframeError
 from glueframe._operator import probing, sampling
 from glueframe._operator.even_loss import LosingEvenly
-from glueframe._operator.factored import FacesInFactors, Factored, Kronecker
+from glueframe._operator.factored import Factored, Kronecker
 from glueframe._operator.open.capability import Differences, Lined, Openable
 from glueframe._operator.open.roughening import Roughening
 from glueframe._operator.plain import Unfused
@@ -51,7 +51,7 @@ _CAPABILITIES = (
     *(optional.Pointwise, optional.Resolved, optional.Reversible, optional.Seamed),
     *(optional.Splittable, optional.Stretchable, optional.Weighed, optional.Wrapping),
     *(sampling.Differentiable, sampling.OneSided, sampling.Transposable, Openable, Lined),
-    *(Digestible, Shavable, Sketched, FacesInFactors, LosingEvenly),
+    *(Digestible, Shavable, Sketched, optional.FacesInFactors, LosingEvenly),
 )
 #: How much slower a stage is without a kernel.
 _UNFUSED_COST = 30.0
@@ -176,7 +176,7 @@ class Adapter:
 
     def face_factors(self) -> tuple[Sparse, Sparse]:
         """`face_matrices`, as they are quickest to apply."""
-        own = self._own(FacesInFactors)
+        own = self._own(optional.FacesInFactors)
         trace, lift = (
             map(Factored.repeating, own._face_factors())
             if own

@@ -7,7 +7,7 @@ costs a few dozen products.
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
-from typing import Any, NamedTuple, Protocol, Self, cast
+from typing import Any, NamedTuple, Self, cast
 
 import attrs
 import numpy as np
@@ -40,17 +40,6 @@ class Kronecker:
 
     def __matmul__(self, vector: Array) -> Array:
         return (self.slow @ vector.reshape(self.slow.shape[1], -1) @ self.fast.T).ravel()
-
-
-class FacesInFactors(Protocol):
-    """A quicker leapfrog, where each face value reads many unknowns."""
-
-    def _face_factors(self) -> tuple[Sequence[tuple], Sequence[tuple]]:
-        """Trace and lift on all faces, in the order of the face values, each as a sum of terms.
-
-        A term (after, dense, before) is after·diag(dense, dense, …)·before. It holds only efforts,
-        or only flows.
-        """
 
 
 class Term(NamedTuple):

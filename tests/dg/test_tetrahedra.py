@@ -277,3 +277,17 @@ TRIANGLE = Mesh([(0, 0), (1, 0), (0, 1)], [(0, 1, 2)])
 def test_what_does_not_fit_is_refused(kind, arguments, message):
     with pytest.raises(gf.GlueframeError, match=message):
         kind(*arguments)
+
+
+def test_faces_in_factors_are_checked_and_spare_a_large_mesh_its_matrices(monkeypatch):
+    class Doubled(Tetrahedra):
+        def _face_factors(self):
+            traces, lifts = super()._face_factors()
+            return traces, [*lifts, lifts[-1]]
+
+    with pytest.raises(gf.CompatibilityError, match="factors of its faces disagree"):
+        gf.check_subdomain(Doubled(MIXED, 1, WATER))
+
+    monkeypatch.setattr(Tetrahedra, "lift_matrix", lambda *_: pytest.fail("it was assembled"))
+    checks = gf.check_subdomain(Tetrahedra(box_mesh(5), 3, WATER))
+    assert checks[-1].residual < 1e-13

@@ -1,12 +1,14 @@
 """A fused stage, and the matrices of the faces, must be the scheme whose promises were checked."""
 
-from typing import cast
+from collections.abc import Sequence
+from typing import Any, cast
 
 import numpy as np
 
 from glueframe._core.checks.probes import Probes, apart
 from glueframe._core.checks.result import Check
-from glueframe._core.contract.capabilities import Assembled, Fused, Slot
+from glueframe._core.contract.arrays import Array
+from glueframe._core.contract.capabilities import Assembled, FacesInFactors, Fused, Slot
 
 
 def check_fused(probes: Probes, upwind: float) -> Check:
@@ -60,4 +62,30 @@ def check_face_matrices(probes: Probes) -> Check:
     worst = list(misses)[np.argmax(list(misses.values()))]
     return Check(probes.name, "gf.Assembled", misses[worst], 1e-10)._require(
         lambda: f"{worst} disagree; mend the matrix, or set that member to None to do without it"
+    )
+
+
+def check_face_factors(probes: Probes) -> Check:
+    """As `check_face_matrices`, on all faces at once."""
+    traces, lifts = cast(FacesInFactors, probes.subdomain)._face_factors()
+
+    def product(terms: Sequence[tuple], x: Array) -> Any:
+        return sum(
+            after @ ((before @ x).reshape(-1, dense.shape[1]) @ dense.T).ravel()
+            for after, dense, before in terms
+        )
+
+    penalties = {key: probes.penalty(key, 1) for key in probes.subdomain.faces}
+    wanted = sum(probes.digest(probes.lift(*each)) for each in penalties.items())
+    found = product(lifts, np.concatenate([*penalties.values()], axis=None))
+    misses, u = [apart(probes.digest(found), cast(Array, wanted))], probes.state(0)
+    ends = np.cumsum([each.size for each in penalties.values()])
+    for key, values in zip(penalties, np.split(product(traces, u), ends), strict=False):
+        pair = probes.trace(key, u)
+        misses += map(apart, values.reshape(pair.shape), pair)
+    return Check(probes.name, "gf.Assembled", np.max(misses), 1e-10)._require(
+        lambda: (
+            "the factors of its faces disagree with trace and lift; a subclass that changes one "
+            "of those must set _face_factors = None"
+        )
     )

@@ -9,7 +9,7 @@ import numpy as np
 from glueframe._core.arguments import as_number, require_function
 from glueframe._core.checks.adjointness import check_adjointness
 from glueframe._core.checks.face import check_face
-from glueframe._core.checks.fused import check_face_matrices, check_fused
+from glueframe._core.checks.fused import check_face_factors, check_face_matrices, check_fused
 from glueframe._core.checks.linearity import check_linearity
 from glueframe._core.checks.norm import check_norm
 from glueframe._core.checks.orientation import require_outward
@@ -17,11 +17,19 @@ from glueframe._core.checks.probes import Probes
 from glueframe._core.checks.result import Check
 from glueframe._core.checks.summation import check_summation
 from glueframe._core.checks.surface import check_surfaces
-from glueframe._core.contract.capabilities import Abridged, Assembled, Fused, offers
+from glueframe._core.contract.capabilities import (
+    Abridged,
+    Assembled,
+    FacesInFactors,
+    Fused,
+    offers,
+)
 from glueframe._core.contract.subdomain import Face, Subdomain
 from glueframe._core.contract.surface import AnySurface
 from glueframe._core.errors import CompatibilityError, GlueframeError
 
+#: With more unknowns, the matrices of faces that come in factors would be the peak of a set-up.
+_LARGE = 50_000
 _METHODS = {
     "volume": "(u, upwind)",
     "trace": "(face, u)",
@@ -72,9 +80,11 @@ def _check_whole(subdomain: Subdomain, name: str, upwind: float) -> list[Check]:
     checks.append(check_summation(probes, upwind))
     if offers(subdomain, Fused):
         checks.append(check_fused(probes, upwind))
-    if offers(subdomain, Assembled):
-        checks.append(check_face_matrices(probes))
-    return checks
+    factored = offers(subdomain, FacesInFactors)
+    on_faces = [check_face_factors(probes)] if factored else []
+    if offers(subdomain, Assembled) and not (factored and subdomain.size > _LARGE):
+        on_faces.append(check_face_matrices(probes))
+    return checks + sorted(on_faces, key=lambda each: each.residual)[-1:]
 
 
 def _require_members(name: str, subdomain: Subdomain) -> None:

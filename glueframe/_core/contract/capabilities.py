@@ -324,6 +324,17 @@ class Abridged(Protocol):
         """Small subdomains whose volume terms keep the promises only if its own does; or none."""
 
 
+class FacesInFactors(Protocol):
+    """A quicker leapfrog, where each face value reads many unknowns."""
+
+    def _face_factors(self) -> tuple[Sequence[tuple], Sequence[tuple]]:
+        """Trace and lift on all faces, in the order of the face values, each as a sum of terms.
+
+        A term (after, dense, before) is after·diag(dense, dense, …)·before. It holds only efforts,
+        or only flows.
+        """
+
+
 class Narrowing(Protocol):
     """A run in float32 with no arrays in float64 beside it, for one with no fluxes inside."""
 

@@ -1,7 +1,6 @@
 """The scheme as sparse matrices, which share no table with a kernel."""
 
 from collections.abc import Callable, Iterable, Iterator
-from itertools import product
 
 import attrs
 import numpy as np
@@ -67,40 +66,70 @@ class Assembly:
 
     def trace(self, numbers: gf.Indices) -> gf.Sparse:
         """Effort and then flow on some sides, with rows (ports, sides, nodes) each."""
-        return sparse.vstack(self._ports(numbers, measure(self.elements, numbers)), format="csr")
+        cells, side = np.divmod(numbers, self.elements.sides)
+        columns, basis = self.ordering.unknowns(cells), side_basis(self.elements)[side]
+
+        def port(row: gf.Array) -> gf.Sparse:
+            read = np.flatnonzero(row.any(axis=(1, 2)))
+            values = np.moveaxis(row[read], 0, -1)[:, :, None] * basis[..., None]
+            own = columns[:, :, read].reshape(len(cells), 1, -1)
+            return self._rows(own, values.reshape(*basis.shape[:2], -1))
+
+        rows = np.concatenate(measure(self.elements, numbers).port_matrix)
+        return sparse.vstack([port(row) for row in rows], "csr")
 
     def lift(self, numbers: gf.Indices) -> gf.Sparse:
         """−Mass⁻¹ (flowᵀ W, effortᵀ W)."""
+        cells, side = np.divmod(numbers, self.elements.sides)
         sides = measure(self.elements, numbers)
-        effort, flow = self._ports(numbers, sides)
-        weights = _scaling(np.broadcast_to(sides.weights, sides.ports.impedance.shape))
-        load = sparse.hstack([flow.T @ weights, effort.T @ weights], format="csr")
-        return -(self.inverse_mass(np.unique(numbers // self.elements.sides)) @ load)
+        ports = np.concatenate(sides.port_matrix[::-1]) * -sides.weights
+        field, own = np.nonzero(ports.any(axis=(0, 3)))
+        places = np.arange(ports[:, 0].size).reshape(ports[:, 0].shape)
+        loading = _scattered(ports[:, field, own], places[:, own], places.size).T
+        tests = side_basis(self.elements)[side[own]].mT
+        return self._divided(cells[own], field, tests).tocsr() @ loading
 
     def face_factors(self) -> tuple[list[Factors], list[Factors]]:
-        """`trace` and `lift` of all faces, with terms for each of the reference cell's sides."""
+        """`trace` and `lift` of all faces, with terms for each of the reference cell's sides.
+
+        A mass matrix that is full is inverted on a side's polynomials, which are the fewest.
+        """
         elements, faces = self.elements, list(self.elements.faces.values())
         cells, side = np.divmod(numbers := np.concatenate(faces), elements.sides)
-        sides, inverse = measure(elements, numbers), self.inverse_mass(np.unique(cells))
+        sides, full = measure(elements, numbers), (elements.curved | elements.varying)[cells]
         ports, places, count = sides.port_matrix, [], 0
         for face in faces:
             shape = 2, ports.shape[1], len(face), elements.side_nodes
             places.append(count + np.arange(np.prod(shape)).reshape(shape))
             count += places[-1].size
-        rows, traces, lifts = np.concatenate(places, axis=2), [], []
-        for (k, basis), kind in product(enumerate(side_basis(elements)), range(2)):
-            field, own = np.nonzero(ports[kind].any(axis=(0, 3)) & (side == k))
-            if not len(own):
-                continue
+        rows, inverse = np.concatenate(places, axis=2), self.inverse_mass(np.unique(cells[~full]))
+        tau, weights = elements.side_rule
+        polynomials = reference.basis(elements.degree, tau)
+
+        def picking(field: gf.Indices, own: gf.Indices) -> gf.Sparse:
             unknowns = self.ordering.unknowns(cells[own])[np.arange(len(own)), :, field]
-            picking = self._rows(unknowns[..., None], np.ones(1))
-            values = ports[kind][:, field, own]
-            mixing, loading = (
-                _scattered(entries, rows[to][:, own], count)
-                for entries, to in ((values, kind), (values * sides.weights[own], 1 - kind))
-            )
-            traces.append((mixing, basis, picking))
-            lifts.append((-(inverse @ picking.T), basis.T, loading.T))
+            return self._rows(unknowns[..., None], np.ones(1))
+
+        def loading(kind: int, field: gf.Indices, own: gf.Indices) -> gf.Sparse:
+            values = -sides.weights[own] * ports[kind][:, field, own]
+            return _scattered(values, rows[1 - kind][:, own], count).T
+
+        traces, lifts = [], []
+        for kind, read in enumerate(ports.any(axis=(1, 4))):
+            for k, basis in enumerate(side_basis(elements)):
+                field, own = np.nonzero(read & (side == k))
+                if len(own):
+                    mixing = _scattered(ports[kind][:, field, own], rows[kind][:, own], count)
+                    traces.append((mixing, basis, picking(field, own)))
+                field, own = np.nonzero(read & (side == k) & ~full)
+                if len(own):
+                    divided = (picking(field, own) @ inverse).T
+                    lifts.append((divided, basis.T, loading(kind, field, own)))
+            field, own = np.nonzero(read & full)
+            if len(own):
+                tests = side_basis(elements).mT @ (weights[:, None] * polynomials)
+                divided = self._divided(cells[own], field, tests[side[own]])
+                lifts.append((divided, polynomials.T, loading(kind, field, own)))
         return traces, lifts
 
     def mass(self) -> gf.Sparse:
@@ -148,6 +177,18 @@ class Assembly:
             yield from _scaled(rule.cells, pointwise(rule.cells), raised(rule.gram(), power))
         for rule in elements.cubatures(cells[varying]):
             yield from self._by_block(rule, lambda m, rule=rule: raised(rule.mass(m), power))  # type: ignore[misc]
+
+    def _divided(self, cells: gf.Indices, fields: gf.Indices, loads: gf.Array) -> gf.Sparse:
+        """Mass⁻¹ times the columns of loads (cells, modes, n), each in one field of its cell."""
+        unknowns, count = self.ordering.unknowns(cells), loads.shape[2]
+        columns, found = np.arange(len(cells) * count).reshape(-1, 1, count), []
+        for own, f, g, modal in self._masses(np.unique(cells), -1):
+            mine = np.flatnonzero(np.isin(cells, own) & (fields == g))
+            modal = modal[np.searchsorted(own, cells[mine])]
+            values = modal[:, None, None] * loads[mine] if modal.ndim == 1 else modal @ loads[mine]
+            found.append(np.broadcast_arrays(values, unknowns[mine, :, f, None], columns[mine]))
+        values, *places = (np.concatenate(each, axis=None) for each in zip(*found, strict=True))
+        return sparse.coo_array((values, places), (self.ordering.size, columns.size))
 
     def _uniform(self, terms: Terms, cells: gf.Indices) -> gf.Array:
         return np.tensordot(self.elements.uniform(terms, cells), terms.patterns, 1)
@@ -211,19 +252,6 @@ class Assembly:
         values = np.einsum("epfkg,kgm->epkgmf", sides.port_matrix, basis)
         return values.reshape(*values.shape[:-2], -1)
 
-    def _ports(self, numbers: gf.Indices, sides: Sides) -> list[gf.Sparse]:
-        """Effort and flow, with rows (ports, sides, nodes)."""
-        cells, side = np.divmod(numbers, self.elements.sides)
-        columns, basis = self.ordering.unknowns(cells), side_basis(self.elements)[side]
-
-        def port(row: gf.Array) -> gf.Sparse:
-            read = np.flatnonzero(row.any(axis=(1, 2)))
-            values = np.moveaxis(row[read], 0, -1)[:, :, None] * basis[..., None]
-            own = columns[:, :, read].reshape(len(cells), 1, -1)
-            return self._rows(own, values.reshape(*basis.shape[:2], -1))
-
-        return [sparse.vstack([port(row) for row in rows], "csr") for rows in sides.port_matrix]
-
     def _rows(self, columns: gf.Indices, values: gf.Array) -> gf.Sparse:
         """A row for each leading index, with its entries along the last axis."""
         shape = np.broadcast_shapes(columns.shape, values.shape)
@@ -275,7 +303,3 @@ def _scattered(values: gf.Array, rows: gf.Indices, count: int) -> gf.Sparse:
     values, rows = values.reshape(len(values), -1), rows.reshape(len(values), -1)
     used = np.nonzero(values)
     return sparse.coo_array((values[used], (rows[used], used[1])), (count, values.shape[1]))
-
-
-def _scaling(values: gf.Array) -> gf.Sparse:
-    return sparse.diags_array(values.ravel(), format="csr")
