@@ -63,6 +63,13 @@ def assist(code: Code) -> None:
             _announce(mailbox, IDLE)
 
 
+def perform(code: Code) -> None:
+    """Make one call with no crew. `code.part` is its function, and `code.parts` its table."""
+    with _denormals_flushed(code):
+        table = _at(code.parts)._address
+        _call(code.part, table, "i64 0", "i64 0", "i64 1", "ptr null")
+
+
 @cache
 def system_calls() -> dict[str, int]:
     """The arguments of both loops: the addresses of the functions that give way, and that nap."""

@@ -46,6 +46,11 @@ class Schedule:
         self._lead(self._table, mailboxes, first, last, 0)
 
 
+def perform(call: Call) -> None:
+    """Make a call that needs no workspace, at a fraction of the cost of laying out a schedule."""
+    _performer()(0, 0, call.address, call.table.ctypes.data, 0)
+
+
 def workspaces_for(rounds: Sequence[Round]) -> list[np.ndarray]:
     """One for each thread, as large as any call needs."""
     size = max((call.workspace for each in rounds for calls in each for call in calls), default=0)
@@ -80,6 +85,11 @@ def crew(shares: int, helped: bool) -> Iterator[int]:
 @cache
 def _leader() -> Function:
     return function(_crew.lead).given(_crew.system_calls())
+
+
+@cache
+def _performer() -> Callable[..., None]:
+    return _native(function(_crew.perform).address)
 
 
 @cache

@@ -10,7 +10,7 @@ from numpy.typing import DTypeLike
 
 import glueframe as gf
 from glueframe_kernels._function import Call, Function, function
-from glueframe_kernels._schedule import Round, Schedule, crew, workspaces_for
+from glueframe_kernels._schedule import Round, Schedule, crew, perform, workspaces_for
 
 #: The least work, in nanoseconds, that repays handing a share to another thread,
 GRAIN = 20_000
@@ -48,6 +48,10 @@ class Kernel:
     def given(self, **arguments: Any) -> "Kernel":
         """The kernel with some arguments bound, which makes many tasks of it quicker to make."""
         return Kernel(self._function.given(arguments))
+
+    def run(self, **arguments: Any) -> None:
+        """Run it once, now, on this thread and with no workspace."""
+        perform(self._function.call(arguments))
 
     def task(self, work: float = 0, workspace: int = 0, **arguments: Any) -> Task:
         """The task that runs it on these arguments.

@@ -81,6 +81,12 @@ def test_denormals_are_flushed_inside_and_only_there(dtype):
     assert tiny / dtype(2) > 0
 
 
+def test_a_kernel_that_is_run_at_once_does_all_shares_and_flushes_denormals():
+    x = np.array([6.0, np.finfo(float).tiny] * 4)
+    gk.kernel(halve).run(x=x)
+    assert x.tolist() == [3, 0] * 4
+
+
 def test_a_real_given_as_an_array_is_read_at_every_run():
     def scale(code):
         code.array("x")[code.integer("k")] *= code.number("a")

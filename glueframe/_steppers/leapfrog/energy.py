@@ -21,7 +21,8 @@ from glueframe._core.contract.arrays import Array, Mask
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.errors import CompatibilityError
 from glueframe._core.memory import chunks
-from glueframe._matrices.spectra import growths, lanczos, norm_of, normalise, top_eigenvalue
+from glueframe._matrices.spectra import lanczos, norm_of, normalise, top_eigenvalue
+from glueframe._operator.factored import Factored
 from glueframe._operator.kinds import kinds_of, refusal, response_of
 from glueframe._operator.operator import Operator
 from glueframe._operator.stages import Stages
@@ -66,7 +67,8 @@ class Energy:
             entries += islice(more, 16)
             found.append(top_eigenvalue(entries))
         if len(operator.subdomains) > 1 and upwinded:
-            growths(self._product, inner, u, 12)
+            for _ in range(12):
+                np.divide(self._product(u), found[-1], out=u)
         elif len(operator.subdomains) > 1:
             for odd in (True, False) * 6:
                 self._scale(*(0, 1 / found[-1])[:: 1 if odd else -1])
@@ -132,8 +134,14 @@ def top_mode(operator: Operator, dtype: DTypeLike, threads: int) -> tuple[float,
 
 def _brief_time(operator: Operator) -> float:
     """One of the order of the limit: the shortest in which a face's values answer a penalty."""
-    response = response_of(operator)[: operator.halo.own]
-    square = response.multiply(response.T).sum(axis=1).max(initial=0)
+    kinds, own = kinds_of(operator), operator.halo.own
+    if isinstance(kinds.trace, Factored):  # Their response has hundreds of entries in a row.
+        trace = kinds.trace[:own]
+        squares = abs(trace @ (kinds.lift @ (trace @ (kinds.lift @ np.ones(own)))))
+    else:
+        response = response_of(operator)[:own]
+        squares = response.multiply(response.T).sum(axis=1)
+    square = squares.max(initial=0)
     return (max(operator.ranks.gather("the faces' rates", square)) or 1.0) ** -0.5
 
 

@@ -88,7 +88,8 @@ def explicit_terms(operator: Operator, dt: float) -> Explicit:
         implicit = attrs.evolve(coupling, joints=others, bonds=lossy).matrix()[:own]
     implicit = _taking(implicit, kinds.flows)
 
-    jumps, response = Jumps(coupling, [each.sides for each in joints]), response_of(operator)
+    jumps, needed = Jumps(coupling, [each.sides for each in joints]), chosen or coupling.surfaces
+    response = response_of(operator) if needed else sparse.csr_array((len(kinds.flows), own))
     matrix, sums, weights = jumps.matrix(), jumps.sums(), _weights(jumps)
     unit = 1.0 * (np.bincount(matrix.indices, minlength=own)[:own] > 0)
     rates = -(sums @ _shared(operator, response @ unit))

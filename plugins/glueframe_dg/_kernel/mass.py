@@ -81,7 +81,7 @@ class Masses:
     def inner(self, u: gf.Array, v: gf.Array) -> float:
         """Of two states shaped (chunks, modes, fields, LANES)."""
         sums = np.empty((len(u), LANES))
-        self._inner.task(u=np.ascontiguousarray(u), v=np.ascontiguousarray(v), sums=sums)(0)
+        self._inner.run(u=np.ascontiguousarray(u), v=np.ascontiguousarray(v), sums=sums)
         return float(sums.sum())
 
     @cached_property

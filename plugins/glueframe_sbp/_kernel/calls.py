@@ -45,7 +45,7 @@ def volume(block: AnyOperands, u: gf.Array) -> gf.Array:
 
 def inner(block: AnyOperands, u: gf.Array, v: gf.Array) -> float:
     """The energy inner product of two contiguous states of one dtype, summed in float64."""
-    if (key := f"inner {u.dtype}") not in block.prepared:
+    if (key := "inner " + u.dtype.char) not in block.prepared:
         along, *others = (
             line.norm(n - 1) for line, n in zip(block.lines, block.shape[::-1], strict=True)
         )
@@ -55,7 +55,6 @@ def inner(block: AnyOperands, u: gf.Array, v: gf.Array) -> float:
         block.prepared[key] = kernel.given(norm=along, **block.pointwise), across
     kernel, across = block.prepared[key]
     sums = np.empty(len(across))
-    kernel.task(u=u.ravel(), v=v.ravel(), sums=sums)()
-    # A state that has blown up should give inf or NaN, as the kernel does, and no warning.
-    with np.errstate(over="ignore", invalid="ignore"):
-        return float((across * sums).sum())
+    kernel.run(u=u.ravel(), v=v.ravel(), sums=sums)
+    # Unlike a product, `einsum` gives no warning on a state that has blown up.
+    return float(np.einsum("j,j", across, sums))
