@@ -2,6 +2,7 @@
 
 import weakref
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -49,7 +50,7 @@ def product(matrix: gf.Sparse, source: gf.Array, target: gf.Array, add: bool) ->
         return _task(strips, source, target, add)
     # The results wait in a buffer until all of the source has been read.
     rows = strips.rows.ravel()
-    buffer, places = aligned(len(rows), target.dtype), np.arange(len(rows))
+    buffer, places = aligned(len(rows), target.dtype), np.arange(len(rows), dtype=rows.dtype)
     waiting = strips._replace(rows=places.reshape(-1, LANES))
     first = _task(waiting, source, buffer, False)
     moving = cut(sparse.eye_array(len(rows), format="csr"), rows, target.dtype)
@@ -81,7 +82,7 @@ def _task(strips: Strips, source: gf.Array, target: gf.Array, add: bool) -> Task
 
 
 def _multiply(code: Code, add: bool, index_kind: str) -> None:
-    slabs, rows = (code.array(n, None, k, dtype=np.int64) for n, k in (("slabs", 5), ("rows", 8)))
+    slabs, rows = (code.array(n, None, k, dtype=index_kind) for n, k in (("slabs", 5), ("rows", 8)))
     values, indices = code.array("values", None, LANES), code.array("indices", dtype=index_kind)
     source = code.array("source").after(code.step * code.integer("source_stride"))
     target = code.array("target").after(code.step * code.integer("target_stride"))
@@ -104,24 +105,24 @@ def _multiply(code: Code, add: bool, index_kind: str) -> None:
                     target[row] = results[0, lane] + (target[row] if add else 0)
 
 
-def _of_columns(code: Code, turns: Value, strips: Table, places: Table, source: Table) -> Value:
+def _in_line(
+    read: Callable[[Table, Value], Value],
+    code: Code,
+    turns: Value,
+    strips: Table,
+    places: Table,
+    source: Table,
+) -> Value:
     """In four sums side by side, since each addition must wait for the one before it."""
     sums, rest = code.registers([0.0] * 4), turns & 3
     for k in code.range(0, rest):
-        sums[0] = sums[0] + strips[k] * source[places[k]]
+        sums[0] = sums[0] + strips[k] * read(source, places[k])
     for k in code.range(rest, turns, 4):
         for line in range(0, 4, 8 // code.dtype.itemsize):
             strips.prefetch(k + line + _AHEAD, level=2)
         for j in range(4):
-            sums[j] = sums[j] + strips[k + j] * source[places[k + j]]
+            sums[j] = sums[j] + strips[k + j] * read(source, places[k + j])
     return (sums[0] + sums[1]) + (sums[2] + sums[3])
-
-
-def _of_diagonals(code: Code, turns: Value, strips: Table, places: Table, source: Table) -> Value:
-    total = code.variable()
-    for k in code.range(0, turns):
-        total.add(strips[k] * source.load(places[k]))
-    return total.get()
 
 
 def _of_gathered(code: Code, turns: Value, strips: Table, places: Table, source: Table) -> Value:
@@ -139,7 +140,12 @@ def _of_rows(code: Code, turns: Value, strips: Table, places: Table, source: Tab
     return code.vector([each.sum() for each in sums])
 
 
-_SUMS = {COLUMNS: _of_columns, DIAGONALS: _of_diagonals, GATHERED: _of_gathered, ROWS: _of_rows}
+_SUMS: dict[int, Callable[..., Value]] = {
+    COLUMNS: partial(_in_line, Table.__getitem__),
+    DIAGONALS: partial(_in_line, Table.load),
+    GATHERED: _of_gathered,
+    ROWS: _of_rows,
+}
 
 
 def _prepared(matrix: gf.Sparse, prepare: Callable[..., T], dtype: np.dtype) -> T:
@@ -152,12 +158,16 @@ def _prepared(matrix: gf.Sparse, prepare: Callable[..., T], dtype: np.dtype) -> 
 
 
 def _by_rows(matrix: gf.Sparse, dtype: np.dtype) -> Strips:
-    """Short rows stay in order. Long ones that start at the same column come together."""
+    """Short rows stay in order, and long ones that read the same columns come together.
+
+    A row is known by the entry a quarter of the way along it, which a stray one does not move.
+    """
     entries = sparse.coo_array(matrix)
     rows, row = np.unique(entries.row, return_inverse=True)
     used = sparse.csr_array((entries.data, (row, entries.col)), (len(rows), matrix.shape[1]))
-    firsts = np.where(np.diff(used.indptr) > 4, used.indices[used.indptr[:-1]], -1)
-    order = np.argsort(firsts, kind="stable")
+    lengths = np.diff(used.indptr)
+    marks = np.where(lengths > 4, used.indices[used.indptr[:-1] + lengths // 4], -1)
+    order = np.argsort(marks, kind="stable")
     return cut(used[order], rows[order], dtype)
 
 

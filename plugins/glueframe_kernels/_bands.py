@@ -14,13 +14,15 @@ import glueframe as gf
 from glueframe_kernels._code import Code
 from glueframe_kernels._function import native_lanes
 from glueframe_kernels._memory import aligned
-from glueframe_kernels._strips import index_type
+from glueframe_kernels._strips import LANES, index_type
 from glueframe_kernels._task import Task, kernel
 
 #: The entries below which a matrix is not worth searching, and that a diagonal needs on average.
 _FEWEST, _FILLED = 1000, 1.9
 #: The numbers of diagonals that have a kernel, and the most vectors in a series.
 _WIDTHS, _LONGEST = np.array([1, 3, 7, 14, 28]), 128
+#: Patterns that do not repeat must be this full, or strips are quicker.
+_DENSE = 0.75
 #: Vectors that differ by less than this part of their size are one.
 _SAME = 2.0**-44
 
@@ -49,10 +51,13 @@ class Band(NamedTuple):
         kind = index_type(max(abs(series).max(), members.max()))
         return cls(series.astype(kind), members[order].astype(kind), values)
 
+    @property
+    def width(self) -> int:
+        return (self.series.shape[1] - 3) // 2
+
     def task(self, source: gf.Array, target: gf.Array, add: bool) -> Task:
-        width = (self.series.shape[1] - 3) // 2
-        multiply = kernel(_multiply, width, add, self.members.dtype.name, dtype=target.dtype)
-        work = 1 + 0.4 * width
+        multiply = kernel(_multiply, self.width, add, self.members.dtype.name, dtype=target.dtype)
+        work = 1 + 0.4 * self.width
         return multiply.task(
             work * len(self.members), source=source, target=target, **self._asdict()
         )
@@ -64,6 +69,8 @@ def banded(matrix: gf.Sparse, dtype: DTypeLike) -> tuple[list[Band], gf.Sparse] 
         return None
     entries, lanes, width = sparse.coo_array(matrix), native_lanes(dtype), matrix.shape[1]
     rows, row = np.unique(entries.row, return_inverse=True)
+    if np.median(np.bincount(row)) > _WIDTHS[-1]:
+        return None
     lane = _places(np.diff(rows, prepend=-2) > 1) % lanes
     firsts, vector, lane = np.flatnonzero(lane == 0), (np.cumsum(lane == 0) - 1)[row], lane[row]
     span = width + lanes
@@ -90,6 +97,9 @@ def banded(matrix: gf.Sparse, dtype: DTypeLike) -> tuple[list[Band], gf.Sparse] 
         of_patterns = np.where(used, places[len(good) + terms], places[-1])
         kinds = np.c_[heights[own], starts[terms] - origins[:, None], of_patterns]
         bands.append(Band.of(np.c_[rows[firsts[own]], origins, places[own]], kinds, values))
+    loaded = sum(len(band.series) * band.width for band in bands)
+    if taken.sum() < _DENSE * min(lanes, LANES) * loaded:
+        return None
     rest = entries.data[~taken], (entries.row[~taken], entries.col[~taken])
     return bands, sparse.coo_array(rest, matrix.shape)
 

@@ -50,9 +50,14 @@ def cut(matrix: gf.Sparse, rows: gf.Indices, dtype: DTypeLike) -> Strips:
     matrix.sum_duplicates()
     bounds = np.unique(matrix.indptr[: len(rows) : LANES] // _BATCH, return_index=True)[1]
     if len(bounds) < 2:
-        return _cut(matrix, rows, dtype)
-    spans = (slice(*ends) for ends in pairwise([*LANES * bounds, len(rows)]))
-    return _joined([_cut(matrix[span], rows[span], dtype) for span in spans])
+        slabs, rows, values, indices, cycles = _cut(matrix, rows, dtype)
+    else:
+        spans = (slice(*ends) for ends in pairwise([*LANES * bounds, len(rows)]))
+        parts = [_cut(matrix[span], rows[span], dtype) for span in spans]
+        slabs, rows, values, indices, cycles = _joined(parts)
+    kind = index_type(max(matrix.shape[1], rows.max(initial=0), values.size, rows.size))
+    slabs, rows, indices = (each.astype(kind, copy=False) for each in (slabs, rows, indices))
+    return Strips(slabs, rows, values, indices, cycles)
 
 
 def _joined(parts: list[Strips]) -> Strips:
@@ -110,7 +115,7 @@ def _cut(matrix: gf.Sparse, rows: gf.Indices, dtype: DTypeLike) -> Strips:
     height = np.where(whole, -1, (rows >= 0).sum(axis=1))
     slabs = np.column_stack([way, turns, first_strip[:-1], first_index[:-1], height])
     total = np.append(0, np.cumsum(cycles + np.where(whole, 6, 18)))
-    return Strips(slabs.astype(np.int64), rows.astype(np.int64), values, indices, total)
+    return Strips(slabs, rows, values, indices, total)
 
 
 def index_type(largest: int) -> type:
