@@ -26,13 +26,13 @@ from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.contract.surface import projections_of
 from glueframe._core.errors import GlueframeError
 from glueframe._operator import probing, sampling
-from glueframe._operator.even_loss import LosingEvenly
 from glueframe._operator.factored import Factored, Kronecker
+from glueframe._operator.local import Conserving, LosingNodally
 from glueframe._operator.open.capability import Differences, Lined, Openable
 from glueframe._operator.open.roughening import Roughening
 from glueframe._operator.plain import Unfused
 from glueframe._operator.sampling import Quadrature, Sites
-from glueframe._operator.sparing import Digestible, Shavable, Sketched
+from glueframe._operator.sketches import Digestible, Shavable, Sketched
 
 T = TypeVar("T")
 
@@ -51,7 +51,7 @@ _CAPABILITIES = (
     *(optional.Pointwise, optional.Resolved, optional.Reversible, optional.Seamed),
     *(optional.Splittable, optional.Stretchable, optional.Weighed, optional.Wrapping),
     *(sampling.Differentiable, sampling.OneSided, sampling.Transposable, Openable, Lined),
-    *(Digestible, Shavable, Sketched, optional.FacesInFactors, LosingEvenly),
+    *(Digestible, Shavable, Sketched, optional.FacesInFactors, LosingNodally),
 )
 #: How much slower a stage is without a kernel.
 _UNFUSED_COST = 30.0
@@ -184,9 +184,9 @@ class Adapter:
         )
         return trace, lift
 
-    def even_loss(self) -> Array | None:
-        own = self._own(LosingEvenly)
-        return own._even_loss() if own and self.drifts else None
+    def nodal_loss(self) -> tuple | None:
+        own = self._own(LosingNodally)
+        return own._nodal_loss() if own and self.drifts else None
 
     def local_matrix(self) -> Sparse:
         found = own.local_matrix() if (own := self._own(optional.Local)) else None
@@ -439,6 +439,12 @@ def roughening(engine: Any, term: Roughening, source: Array, target: Array) -> S
         return term.interpreted(source, target)
     reads, lifts = term.channels(term.reads, source), term.channels(term.lifts, target)
     return engine.roughening(reads, term.diagonals(), term.axis, lifts)
+
+
+def conserving(stage: Any, u: Array, odd: bool, dt: float, upwind: float) -> Sequence[Task]:
+    """As `Conserving`."""
+    drifting = stage._conserving if offers(stage, Conserving) else stage.drifting
+    return drifting(u, odd, dt, upwind)
 
 
 def retracing(stage: Any, u: Array, traces: Array, changed: Indices) -> Sequence[Task]:

@@ -5,6 +5,7 @@ as stresses, do not. The part S of A takes each kind to the other, and keeps the
 keeps to one kind: it holds the upwind terms of the fluxes, absorbing walls, sponges and losses.
 """
 
+import math
 from itertools import pairwise
 from typing import Self
 
@@ -17,8 +18,8 @@ from glueframe._core.contract.arrays import Array, Mask, Sparse
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.errors import GlueframeError
 from glueframe._operator.adapter import Adapter
-from glueframe._operator.even_loss import EvenLoss
 from glueframe._operator.factored import diagonal, thin_product, within
+from glueframe._operator.local import LocalTerm, NodalLoss
 from glueframe._operator.operator import Operator
 from glueframe._operator.remembered import remembered
 
@@ -35,7 +36,8 @@ class Kinds:
             the penalties in the same places, δf, drive the even ones.
         trace: from a state to its face values.
         lift: from penalties to du/dt.
-        local: the subdomains' `Local` terms, but for those that are `even`.
+        local: the subdomains' `Local` terms, but for those that are `nodal`.
+        nodal: each with the kinds of its fields.
     """
 
     bits: NDArray[np.uint8]
@@ -43,11 +45,11 @@ class Kinds:
     trace: Sparse
     lift: Sparse
     local: Sparse
-    even: list[EvenLoss]
+    nodal: list[tuple[NodalLoss, Mask]]
 
     @property
     def odd(self) -> Mask:
-        """Which unknowns are."""
+        """Which unknowns are. Each use makes a new array, so keep it for a loop."""
         return np.unpackbits(self.bits, count=self.trace.shape[1]).view(bool)
 
     @classmethod
@@ -57,29 +59,25 @@ class Kinds:
         for start, stop in pairwise(ends):
             flows[(start + stop) // 2 : stop] = True
 
-        none = sparse.coo_array((0, 0))
+        none, nodal = sparse.coo_array((0, 0)), []
         parts = [(np.empty(0, bool), none, none, none)]
-        # An even term is inverted by itself, so no other may share its nodes.
-        alone, even = not operator.damping.term.nnz and operator.inertia.local is None, []
         with operator.ranks.together("the two kinds of unknown"):
             for name, slot in operator.slots.items():
                 adapter = operator.adapters[name]
-                loss = adapter.even_loss() if alone else None
-                parts.append(_split(adapter, flows[slot.traces :], even=loss is not None))
-                if loss is not None:
-                    nodes = adapter.size // len(loss)
-                    even.append(_even(name, slot.state, nodes, parts[-1][0][::nodes].copy(), loss))
+                loss = adapter.nodal_loss()
+                parts.append(_split(adapter, flows[slot.traces :], nodal=bool(loss)))
+                if loss:
+                    nodal.append(_nodal(name, slot.state, parts[-1][0], loss))
         odd, traces, lifts, locals_ = zip(*parts, strict=True)
         halo_rows = sparse.coo_array((len(flows) - halo.own, 0))
         trace, lift, local = map(diagonal, ([*traces, halo_rows], lifts, locals_))
-        return cls(
-            np.packbits(odd[-1] if len(odd) == 2 else np.concatenate(odd)),
-            flows,
-            trace,
-            lift,
-            local,
-            even,
-        )
+        bits = np.packbits(odd[-1] if len(odd) == 2 else np.concatenate(odd))
+        return cls(bits, flows, trace, lift, local, nodal)
+
+    def local_term(self, odd: bool, factor: float) -> LocalTerm:
+        """The subdomains' terms on one kind, times a factor."""
+        nodal = [attrs.evolve(each, factors=factor * (own == odd)) for each, own in self.nodal]
+        return LocalTerm.of(nodal, factor * of_kind(self.local, self.bits, odd))
 
 
 def of_kind(matrix: Sparse, bits: NDArray[np.uint8], odd: bool) -> Sparse:
@@ -107,15 +105,17 @@ def refusal(name: str, fault: str) -> GlueframeError:
     )
 
 
-def _even(name: str, start: int, nodes: int, odd: Mask, matrix: Array) -> EvenLoss:
-    if matrix[odd != odd[:, None]].any():
+def _nodal(name: str, start: int, odd: Mask, members: tuple) -> tuple[NodalLoss, Mask]:
+    shape, varying, links, at = members
+    fields = odd[:: math.prod(shape)].copy()
+    if links[fields != fields[:, None]].any():
         raise refusal(name, _MIXING)
-    return EvenLoss(start, nodes, odd, matrix)
+    return NodalLoss(start, shape, varying, links, at, np.ones(len(fields))), fields
 
 
-def _split(adapter: Adapter, flows: Mask, *, even: bool) -> tuple[Mask, Sparse, Sparse, Sparse]:
+def _split(adapter: Adapter, flows: Mask, *, nodal: bool) -> tuple[Mask, Sparse, Sparse, Sparse]:
     subdomain, odd = adapter.subdomain, adapter.odd()
-    local = sparse.coo_array((subdomain.size,) * 2) if even else adapter.local_matrix()
+    local = sparse.coo_array((subdomain.size,) * 2) if nodal else adapter.local_matrix()
     trace, lift = adapter.face_factors()
     flows = flows[: trace.shape[0]]
 

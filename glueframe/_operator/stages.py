@@ -12,6 +12,7 @@ from glueframe._core.contract.capabilities import Stage
 from glueframe._core.contract.compiled import CompiledStage, Engine, Task
 from glueframe._operator.adapter import (
     applying,
+    conserving,
     has_live_weight,
     is_compiled,
     retracing,
@@ -94,13 +95,13 @@ class Stages:
             return inertia.around(self, u, tasks) + self._of_groups(again)
         return inertia.around(self, carry, tasks)
 
-    def drifting(
-        self, u: Array, odd: bool, dt: float, upwind: float = 0.0, *, conserving: bool = False
-    ) -> list[Task]:
-        """As `CompiledStage.drifting`: if `conserving`, without any `EvenLoss`."""
-        name = "_conserving" if conserving else "drifting"
-        drifts = (getattr(stage, name, stage.drifting) for stage, _ in self.groups)
-        return [task for drift in drifts for task in drift(u, odd, dt, upwind)]
+    def drifting(self, u: Array, odd: bool, dt: float, upwind: float = 0.0) -> list[Task]:
+        """As `CompiledStage.drifting`."""
+        return self._of_groups(lambda stage: stage.drifting(u, odd, dt, upwind))
+
+    def conserving(self, u: Array, odd: bool, dt: float, upwind: float = 0.0) -> list[Task]:
+        """The same without any `NodalLoss`."""
+        return self._of_groups(lambda stage: conserving(stage, u, odd, dt, upwind))
 
     def product(self, matrix: Sparse, source: Array, target: Array, add: bool = True) -> list[Task]:
         if isinstance(matrix, Factored):

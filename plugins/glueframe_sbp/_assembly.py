@@ -103,20 +103,6 @@ def local_matrix(planes: Planes) -> gf.Sparse | None:
     return matrix
 
 
-def even_loss(planes: Planes) -> gf.Array | None:
-    """−M⁻¹C at one node, if there is a loss, and it is the same at all."""
-    if not (planes.loss and planes.even):
-        return None
-    inverse, loss = (
-        np.tensordot([each.item() for each in values], patterns, 1)
-        for values, patterns in (
-            (planes.material, planes.patterns),
-            (planes.loss, planes.loss_patterns),
-        )
-    )
-    return -inverse @ loss
-
-
 def nodal_matrix(blocks: gf.Array, nodes: gf.Indices, size: int) -> gf.Sparse:
     """From the fields on a grid of `size` nodes to Σ_f blocks[c, f, n] · u[f, nodes[n]].
 

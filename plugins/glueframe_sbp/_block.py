@@ -225,9 +225,12 @@ class Block:
         flows_read_a = any(face.ports.flow[:, in_a].any() for face in self.faces.values())
         return np.repeat(in_a == flows_read_a, self._grid.size)
 
-    def _even_loss(self) -> gf.Array | None:
-        """In space, `local_matrix` at one node, if that is the same at all."""
-        return _assembly.even_loss(self._store.at_hand()) if self._grid.dimension == 3 else None
+    def _nodal_loss(self) -> tuple | None:
+        """In space, `local_matrix` node by node."""
+        if self._grid.dimension == 2 or not (planes := self._store.at_hand()).loss:
+            return None
+        store = self._store  # It may yet give up these planes for narrower ones.
+        return self._grid.shape, *planes.decay_layout(), lambda nodes: store.at_hand().decay(nodes)
 
     def local_matrix(self) -> gf.Sparse | None:
         return _assembly.local_matrix(self._store.at_hand())

@@ -103,10 +103,22 @@ class Planes:
             power += np.einsum("fn,fgn,gn->n", u[:, span], loss, u[:, span]) @ self.areas(nodes)
         return float(power)
 
-    @property
-    def even(self) -> bool:
-        """Whether the material and the loss are the same at all nodes."""
-        return all(each.size == 1 for each in (*self.material, *self.loss))
+    def decay(self, nodes: gf.Indices) -> gf.Array:
+        """−M⁻¹C, shaped (nodes, fields, fields)."""
+        inverse = np.tensordot(self.coefficients(nodes).T, self.patterns, 1)
+        return -inverse @ np.tensordot(self._at(self.loss, nodes).T, self.loss_patterns, 1)
+
+    def decay_layout(self) -> tuple[list[int], gf.Mask]:
+        """The axes along which `decay` varies, and its entries that are not zero everywhere."""
+        shape = np.broadcast_shapes(*(plane.shape for plane in (*self.material, *self.loss)))
+        inverse, loss = (
+            patterns[[bool(plane.any()) for plane in planes]].any(axis=0)
+            for planes, patterns in (
+                (self.material, self.patterns),
+                (self.loss, self.loss_patterns),
+            )
+        )
+        return [axis for axis, count in enumerate(shape) if count > 1], np.dot(inverse, loss)
 
     def slowness(self) -> tuple[float, gf.Array]:
         """The time that the slowest wave takes along the side of a cell: the longest, and means.

@@ -7,7 +7,7 @@ import glueframe as gf
 from glueframe_acoustics import Acoustic
 from glueframe_elasticity import Elastic, MomentTensor, PointForce
 from glueframe_sbp import Block, Fitted, Lobatto
-from space_cases import PHYSICS, ROCK, WATER, built, imbalance, junction
+from space_cases import ROCK, WATER, built, imbalance, junction
 
 SEA, GRANITE = Acoustic(1025.0, 1500.0, dimension=3), Elastic(2700.0, 5200.0, 3000.0, dimension=3)
 FAST = {"stepper": gf.Leapfrog(), "dtype": np.float32}
@@ -180,13 +180,24 @@ def test_an_open_layer_in_curved_blocks_only_takes_energy():
         assert energy[-1] < 0.5 * energy[0]
 
 
-@pytest.mark.parametrize("wall", [gf.Absorbing(), gf.Open(0.3)], ids=["wall", "layer"])
+@pytest.mark.parametrize(
+    ("wall", "speed"),
+    [
+        (gf.Absorbing(), 1.0),
+        (gf.Open(0.3), 1.0),
+        pytest.param(gf.Open(0.3), lambda x, y, z: 1 + 0.1 * x * z, marks=pytest.mark.slow),
+        pytest.param(gf.Sponge(0.3), lambda x, y, z: 1 + 0.1 * x * y * z, marks=pytest.mark.slow),
+    ],
+    ids=["wall", "layer", "varying", "sponge"],
+)
 @pytest.mark.filterwarnings("ignore::glueframe.GlueframeWarning")
-def test_an_even_loss_needs_no_matrix_and_changes_nothing(wall, monkeypatch):
+def test_a_loss_needs_no_matrix_and_changes_nothing(wall, speed, monkeypatch):
+    physics = Acoustic(1.0, speed, attenuation=gf.ConstantQ(20, band=(1, 2)), dimension=3)
+
     def final():
         blocks = {
-            "a": Block.box((0, 1), (0, 1), (0, 1), (9, 9, 8), 2, PHYSICS["lossy"]),
-            "b": Block.box((0, 1), (0, 1), (1, 2), (8, 10, 8), 2, PHYSICS["lossy"]),
+            "a": Block.box((0, 1), (0, 1), (0, 1), (9, 9, 8), 2, physics),
+            "b": Block.box((0, 1), (0, 1), (1, 2), (8, 10, 8), 2, physics),
         }
         system = built(blocks, wall)
         u = np.random.default_rng(0).standard_normal(system.size)
@@ -194,7 +205,7 @@ def test_an_even_loss_needs_no_matrix_and_changes_nothing(wall, monkeypatch):
         return system.solve(u, 0.5, sources=[source], stepper=gf.Leapfrog(), energy=True)
 
     with monkeypatch.context() as patch:
-        patch.setattr(Block, "_even_loss", lambda self: None)
+        patch.setattr(Block, "_nodal_loss", lambda self: None)
         expected = final()
     monkeypatch.setattr(Block, "local_matrix", lambda self: pytest.fail("it was assembled"))
     found = final()

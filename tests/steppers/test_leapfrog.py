@@ -286,3 +286,22 @@ def test_the_warp_changes_a_frequency_and_has_a_transpose(spacing):
     np.testing.assert_allclose(warp(given[:, None])[:, 0], wanted, atol=1e-8 * wanted.max())
     x, y = (np.random.default_rng(0).normal(size=(n, 2)) for n in (len(steps), warp.count))
     assert np.vdot(warp(x), y) == pytest.approx(np.vdot(x, warp.transposed(y)), rel=1e-11)
+
+
+@pytest.mark.parametrize(("density", "speed"), [(1000, 1500), (1.2, 340)], ids=["water", "air"])
+def test_float32_leaves_out_only_what_it_would_lose(density, speed):
+    coupler = gf.Coupler()
+    for name, x, cells, fluid in (("a", 0, 12, (1000, 1500)), ("b", 100, 15, (density, speed))):
+        physics = Acoustic(fluid[0], lambda x, y, c=fluid[1]: c * (1 + 1e-5 * y))
+        coupler.add(name, Block.rectangle((x, x + 100), (0, 100), (12, cells), 4, physics))
+    coupler.connect_touching()
+    coupler.bound(gf.Absorbing())
+    system = coupler.build()
+    operator, dt = system._operator, system.stable_dt(LEAPFROG)
+    for each in halves_of(operator, explicit_terms(operator, dt)):
+        assert (each._narrow_penalties.nnz < 0.8 * each.penalties.nnz) == (density == 1000)
+    u = system.state(lambda x, y: {"p": np.exp(-((x - 70) ** 2 + (y - 50) ** 2) / 400)})
+    exact, narrow = (
+        system.solve(u, 40 * dt, dt, stepper=LEAPFROG, dtype=each).state for each in (float, "f4")
+    )
+    assert system.energy(narrow - exact) < 1e-11 * system.energy(exact)

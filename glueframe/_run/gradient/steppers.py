@@ -15,8 +15,9 @@ from glueframe._steppers.forcing import Forcing
 from glueframe._steppers.integrator import Integrator, Problem
 from glueframe._steppers.leapfrog import Leapfrog
 from glueframe._steppers.leapfrog.explicit import explicit_terms
-from glueframe._steppers.leapfrog.halves import halves_of, in_turn, inner_upwind
+from glueframe._steppers.leapfrog.halves import halves_of, in_turn
 from glueframe._steppers.leapfrog.integrator import LeapfrogIntegrator
+from glueframe._steppers.leapfrog.interior import inner_upwind
 from glueframe._steppers.leapfrog.warp import FADE, fade
 from glueframe._steppers.leapfrog.wavelets import by_wavelets, overrun
 from glueframe._steppers.runge_kutta import RungeKutta

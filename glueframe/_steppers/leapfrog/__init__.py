@@ -1,8 +1,8 @@
 """Leapfrog: the two kinds of unknown are stepped in turn, in place, with one product of A a step.
 
-`halves` is the step, with the terms of `faces` and `explicit`, and `energy` gives its limit. `warp`
-is the transform that takes its error out of the traces, and `wavelets` applies it to the sources.
-`integrator` puts them together.
+`halves` is the step: the terms of `interior` and `faces`, and a `correction` for those of
+`explicit`. `energy` gives its limit. `warp` is the transform that takes its error out of the
+traces, and `wavelets` applies it to the sources. `integrator` puts them together.
 """
 
 import attrs

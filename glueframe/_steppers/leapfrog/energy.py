@@ -26,7 +26,7 @@ from glueframe._operator.factored import Factored
 from glueframe._operator.kinds import kinds_of, refusal, response_of
 from glueframe._operator.operator import Operator
 from glueframe._operator.stages import Stages
-from glueframe._steppers.leapfrog.halves import inner_upwind
+from glueframe._steppers.leapfrog.interior import inner_upwind
 from glueframe._steppers.leapfrog.skew import CHUNK, Skew
 from glueframe._steppers.protocol import noise
 from glueframe._steppers.sparing import release
@@ -107,14 +107,14 @@ class Energy:
         for piece, kinds in self._pieces:
             piece *= np.where(kinds, odd, even).astype(piece.dtype)
 
-    @property
+    @cached_property
     def _odd(self) -> Mask:
         return kinds_of(self._operator).odd
 
     @cached_property
     def _pieces(self) -> list[tuple[Array, Mask]]:
         """Of v, each with its kinds, or with its one kind."""
-        v, kinds = self._skew.v, self._odd
+        v, kinds = self._skew.v, kinds_of(self._operator).odd
         pieces = ((v[part], kinds[part]) for part in chunks(len(v), CHUNK))
         return [(v, odd[0] if (odd == odd[0]).all() else odd.copy()) for v, odd in pieces]
 

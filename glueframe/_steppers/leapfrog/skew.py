@@ -12,7 +12,7 @@ from glueframe._operator.kinds import kinds_of, of_kind
 from glueframe._operator.operator import Operator
 from glueframe._operator.remembered import remembered
 from glueframe._operator.stages import Stages
-from glueframe._steppers.leapfrog.halves import OnMean
+from glueframe._steppers.leapfrog.on_mean import OnMean
 from glueframe._steppers.sparing import release
 
 #: The unknowns that are worked on at a time, so that no further state is needed.
@@ -40,12 +40,13 @@ class Skew:
             for name, _, part in operator.parts()
         ]
         closed = smooth and bool(_on_open_walls(operator).any())
+        drift = stages.conserving if kinds.nodal else stages.drifting
         for odd in (False, True):
             own = (kinds.flows != odd)[: operator.halo.own]
             trace, central = _central(operator, odd, closed)
-            # A drift includes the local terms, which are taken out again.
+            # A drift includes the local terms that have a matrix, which are taken out again.
             local = OnMean.of(-dt / 2 * of_kind(kinds.local, kinds.bits, odd))
-            drifting = stages.drifting(self.v, odd, dt, upwind, conserving=bool(kinds.even))
+            drifting = drift(self.v, odd, dt, upwind)
             send, wait = operator.halo.swap.exchanging(values)
             tasks = [
                 *product(trace, self.v, values, add=False),

@@ -36,7 +36,6 @@ class TiledOperands:
     shape: tuple[int, ...]
     planes: Sequence[gf.Array]
     terminals: Sequence[Terminal]
-    even: bool
 
     @classmethod
     def of(cls, planes: Planes, terminals: Sequence[Terminal], dtype: Any) -> "TiledOperands":
@@ -55,7 +54,7 @@ class TiledOperands:
             wide=tuple(w if k >= len(own) or own[k].any() else None for k, w in enumerate(wide)),
         )
         stored = [converted(plane, dtype, k) for k, plane in enumerate(stored)]
-        return cls(recipe, grid.lines, grid.shape, stored, terminals, planes.even)
+        return cls(recipe, grid.lines, grid.shape, stored, terminals)
 
     @property
     def dtype(self) -> np.dtype:
@@ -150,17 +149,16 @@ class TiledStage(BlockStage):
         return [*map(gk.together, (lifts, sweeps, ends)), *self.tracing(u, traces)]
 
     def drifting(self, u: gf.Array, odd: bool, dt: float, upwind: float = 0.0) -> list[gf.Task]:
-        return self._drifts(u, odd, dt, conserving=False)
+        return self._drifts(u, odd, dt, losing=1.0)
 
     def _conserving(self, u: gf.Array, odd: bool, dt: float, upwind: float = 0.0) -> list[gf.Task]:
-        """Without the loss of the blocks in which that is even."""
-        return self._drifts(u, odd, dt, conserving=True)
+        """Without the loss."""
+        return self._drifts(u, odd, dt, losing=0.0)
 
-    def _drifts(self, u: gf.Array, odd: bool, dt: float, *, conserving: bool) -> list[gf.Task]:
+    def _drifts(self, u: gf.Array, odd: bool, dt: float, *, losing: float) -> list[gf.Task]:
         tasks = []
         for block, own in self._blocks({"u": u}, {}):
             groups: Groups = "a" if odd == (block.odd == "a") else "b"
-            losing = 0.0 if conserving and block.even else 1.0
             tasks.append(block.sweeping(groups, losing, **own, dt=dt))
         return [gk.together(tasks)]
 
