@@ -17,8 +17,9 @@ from glueframe._core.arguments import as_array
 from glueframe._core.contract.arrays import Array, Indices, Mask
 from glueframe._core.contract.physics import stacked
 from glueframe._core.errors import GlueframeError, coordinates, place, unknown
-from glueframe._core.memory import require_memory
+from glueframe._core.memory import chunks, require_memory
 from glueframe._physics.keeping import Editable
+from glueframe._physics.mapped import is_mapped, let_go
 from glueframe._physics.slopes import slopes
 
 _METHODS = ("nearest", "linear", "cubic")
@@ -43,7 +44,12 @@ def _axis(values: ArrayLike) -> Array:
     return axis
 
 
-def _values(values: ArrayLike) -> Array:
+def _values(values: Any) -> Array:
+    plain = type(values) in (np.ndarray, np.memmap) and values.dtype.kind in "iuf"
+    if plain and values.ndim == 3 and is_mapped(values):
+        view = values.view(np.ndarray)
+        view.flags.writeable = False
+        return view
     try:
         array: Any = np.ma.asarray(values)
     except ValueError:
@@ -65,6 +71,8 @@ class GriddedModel(Editable):
     A point that needs an infinite value gets it, which for a Q means no loss.
 
     `values` may be edited in place. A subdomain keeps those that it was added to its coupler with.
+    But a memory-mapped array with three axes stays in its file, which must not change. Only the
+    part round the points is read, unless the method is "cubic", whose splines need all of it.
 
     Attributes:
         method: "nearest", "linear", or "cubic", which is smooth but may overshoot at a jump. The
@@ -78,6 +86,11 @@ class GriddedModel(Editable):
     z: Array | None = attrs.field(
         default=None, kw_only=True, converter=attrs.converters.optional(_axis)
     )
+    _mapped: bool = attrs.field(init=False, repr=False)
+
+    @_mapped.default
+    def _in_a_file(self) -> bool:
+        return is_mapped(self.values)
 
     @classmethod
     def on(cls, axes: Sequence[ArrayLike], values: ArrayLike, method: str = "linear") -> Self:
@@ -105,7 +118,7 @@ class GriddedModel(Editable):
             raise GlueframeError(
                 f'a cubic model needs at least 4 values each way, not {shape}; use method="linear"'
             )
-        if not (self.values > -np.inf).any():
+        if not (self._mapped or (self.values > -np.inf).any()):
             raise GlueframeError(
                 f"a gridded model has no values: entry [0, 0] is {self.values.flat[0]}, and no "
                 "other is a number; it needs numbers, with none masked, wherever the domain lies"
@@ -130,15 +143,25 @@ class GriddedModel(Editable):
         nearest = distance_transform_edt(missing, spacings, False, return_indices=True)
         return attrs.evolve(self, values=self.values[*nearest])
 
+    def _copy(self) -> Self:
+        return self if self._mapped else super()._copy()
+
     def _interpolated(self, *coordinates: ArrayLike) -> Array:
         points = np.broadcast_arrays(*(np.asarray(each, float) for each in coordinates))
         result, flat = np.zeros(points[0].size), [each.ravel() for each in points]
-        for start in range(0, len(result), _BATCH):
-            some = slice(start, start + _BATCH)
+        for some in chunks(len(result), _BATCH):
             corner, fractions, result[some] = self._locate(np.array([x[some] for x in flat]))
             for table, nodes, weight in self._terms(corner, fractions):
-                result[some] += weight * self._tables[table].take(nodes)
+                result[some] += weight * self._read(table, nodes)
+            if self._mapped:
+                let_go(self.values)
         return result.reshape(points[0].shape)
+
+    def _read(self, table: int, nodes: Indices) -> Array:
+        """Entries of one of the `_tables`. A file stands for its own, which is never made."""
+        if self._mapped and self.method != "cubic":
+            return np.where(np.isfinite(found := self.values[self._rising].flat[nodes]), found, 0)
+        return self._tables[table].take(nodes)
 
     def _transposed(self, *rows: Array) -> Array:
         """From coordinates and then weights: the derivative of Σ weights·self(…) by `values`."""
@@ -179,7 +202,7 @@ class GriddedModel(Editable):
             )
         cells, across = zip(*map(_across, self._axes, points), strict=True)
         corner, fractions = self._strides @ cells, np.array(across)
-        near = np.empty(0, int) if self._whole else np.flatnonzero(self._torn.take(corner))
+        near = self._with_holes(corner)
         exact, infinite = fractions[:, near], np.zeros(len(corner))
         if self.method == "nearest":
             fractions = (fractions > 0.5).astype(float)
@@ -193,11 +216,17 @@ class GriddedModel(Editable):
                 )
         return corner, fractions, infinite
 
+    def _with_holes(self, corner: Indices) -> Indices:
+        """Which of these cells have one at a corner."""
+        if self._mapped:
+            found = self.values[self._rising].flat[corner + self._strides @ self._sides]
+            return np.flatnonzero(~np.isfinite(found).all(axis=0))
+        return np.empty(0, int) if self._whole else np.flatnonzero(self._torn.take(corner))
+
     def _beside_holes(self, corner: Indices, fractions: Array) -> tuple[Array, Array]:
         """Fractions moved a hair away from the holes, and the sum of the holes still needed."""
-        sides = np.array(list(np.ndindex(*[2] * self.values.ndim)))[..., None]
-        nodes = np.unravel_index(corner + self._strides @ sides, self.values.shape)
-        found = self.values[self._rising][nodes]
+        sides = self._sides
+        found = self.values[self._rising].flat[corner + self._strides @ sides]
         holes = np.where(found > -np.inf, np.where(found < np.inf, 0, np.inf), np.nan)
         if self.method == "nearest":
             distances = np.abs(fractions - sides).sum(axis=1) + 2 * _HAIR * np.isnan(holes)
@@ -234,7 +263,7 @@ class GriddedModel(Editable):
     @cached_property
     def _tables(self) -> list[Array]:
         """The values, with zero in the holes; for a cubic, also their ∂y, ∂x, ∂x∂y and so on."""
-        values = self.values[self._rising]
+        values = np.asarray(self.values[self._rising], float)
         tables = [np.ascontiguousarray(values if self._whole else np.where(self._known, values, 0))]
         for axis in range(values.ndim) if self.method == "cubic" else ():
             tables = [each for table in tables for each in (table, self._slopes(axis, table))]
@@ -243,6 +272,11 @@ class GriddedModel(Editable):
     @property
     def _given(self) -> tuple[Array, ...]:
         return stacked(self.x, self.y, self.z)
+
+    @property
+    def _sides(self) -> Indices:
+        """The steps from a cell's first node to each of its corners: (corners, axes, 1)."""
+        return np.array(list(np.ndindex(*[2] * self.values.ndim)))[..., None]
 
     @cached_property
     def _strides(self) -> Indices:

@@ -92,6 +92,9 @@ def _alike(a: Any, b: Any) -> bool:
     """Arrays are compared by their bits, for which NaN is NaN."""
     pairs = zip(attrs.astuple(a, recurse=False), attrs.astuple(b, recurse=False), strict=False)
     return type(a) is type(b) and all(
-        np.array_equal(x.view(np.int64), y.view(np.int64)) if np.ndim(x) else x == y
-        for x, y in pairs
+        np.array_equal(_bits(x), _bits(y)) if np.ndim(x) else x == y for x, y in pairs
     )
+
+
+def _bits(array: np.ndarray) -> np.ndarray:
+    return array.view(f"i{array.itemsize}")
