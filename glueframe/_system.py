@@ -26,6 +26,7 @@ from glueframe._operator.stages import Stages
 from glueframe._operator.surface import elevations, heights
 from glueframe._operator.surface_fluxes import surface_dissipation
 from glueframe._physics.gridded import GriddedModel
+from glueframe._run.ancestry import limit_for
 from glueframe._run.excitation import Excitation
 from glueframe._run.experiment import DECIDING, Experiment
 from glueframe._run.forcing.sources import Source
@@ -39,9 +40,7 @@ from glueframe._run.summary import summary
 from glueframe._run.survey.gradients import ShotMisfit, survey_gradient
 from glueframe._run.survey.shots import survey
 from glueframe._run.threads import as_threads
-from glueframe._steppers.choice import AnyStepper, as_stepper, limit_of
-from glueframe._steppers.leapfrog import Leapfrog
-from glueframe._steppers.limit import StepLimit
+from glueframe._steppers.choice import AnyStepper, as_stepper
 from glueframe._steppers.protocol import Dynamics
 
 if TYPE_CHECKING:
@@ -219,9 +218,12 @@ class System:
 
     @_of_any_size
     def summary(self, stepper: AnyStepper | None = None) -> str:
-        """The unknowns, the step, the memory of a run, the interfaces and the sources, as text."""
-        staggered = isinstance(as_stepper(stepper), Leapfrog)
-        return summary(self._operator, self._limit(stepper), self._excitation, staggered)
+        """The unknowns, the step, the memory of a run, the interfaces and the sources, as text.
+
+        Finding the step takes as much memory as a run. So for a large system in space, or one that
+        will not fit, it is given only once `stable_dt` or a run has found it.
+        """
+        return summary(self._operator, as_stepper(stepper), self._excitation)
 
     # Time
 
@@ -231,7 +233,7 @@ class System:
 
         It is measured once for each stepper, at the cost of some dozens of its steps.
         """
-        return self._limit(stepper).safe
+        return limit_for(self._operator, as_stepper(stepper), as_threads(None), np.float32).safe
 
     @_of_any_size
     def solve(
@@ -412,9 +414,6 @@ class System:
         self._operator.ranks.warn(() if sources is None else found.excitation.warnings)
         self._operator.ranks.warn(found.warnings())
         return found
-
-    def _limit(self, stepper: AnyStepper | None) -> StepLimit:
-        return limit_of(self._operator, as_stepper(stepper), as_threads(None), np.float32)
 
     @property
     def _stages(self) -> Stages:

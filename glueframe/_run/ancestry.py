@@ -9,13 +9,14 @@ from typing import TypeAlias
 
 import attrs
 import numpy as np
+from numpy.typing import DTypeLike
 
 from glueframe._core.contract.arrays import Array
 from glueframe._core.contract.physics import Loss, Material
 from glueframe._operator.operator import Operator
 from glueframe._operator.remembered import remembered
 from glueframe._physics.members import loss_at
-from glueframe._steppers.choice import AnyStepper, limit_of
+from glueframe._steppers.choice import AnyStepper, limit_of, name_of
 from glueframe._steppers.leapfrog import Leapfrog
 from glueframe._steppers.limit import StepLimit
 from glueframe._steppers.runge_kutta import RungeKutta
@@ -25,7 +26,7 @@ _Sample: TypeAlias = tuple[int, Material, Loss | None]
 
 
 def limit_for(
-    operator: Operator, stepper: AnyStepper, threads: int, dtype: np.dtype, dt: float | None
+    operator: Operator, stepper: AnyStepper, threads: int, dtype: DTypeLike, dt: float | None = None
 ) -> StepLimit:
     """The measured limit; or a lower one that comes cheaply, if that allows `dt`."""
     if (ancestor := operator.built) and dt and type(stepper) in (RungeKutta, Leapfrog):
@@ -35,7 +36,14 @@ def limit_for(
             and dt * gain <= (known := limit_of(ancestor, stepper, threads, dtype)).limit
         ):
             return attrs.evolve(known, limit=known.limit / gain, safe=known.safe / gain)
-    return limit_of(operator, stepper, threads, dtype)
+    measured(operator)[name_of(stepper)] = limit = limit_of(operator, stepper, threads, dtype)
+    return limit
+
+
+@remembered
+def measured(operator: Operator) -> dict[str, StepLimit]:
+    """The limits that have been found so far, by the names of their steppers."""
+    return {}
 
 
 @remembered

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import DTypeLike
 
+from glueframe._core.errors import GlueframeError
 from glueframe._core.memory import require_memory
 from glueframe._operator.operator import Operator
 from glueframe._run.receivers import Receivers
@@ -25,6 +26,17 @@ def needed(operator: Operator, staggered: bool, dtype: DTypeLike) -> int:
     running = _states(operator, staggered) * itemsize * operator.size + _FACE * faces
     own = kept + max(running, operator.size + _SETTING_UP * faces)
     return max(operator.ranks.gather("the memory of a run", own))
+
+
+def is_light(operator: Operator, staggered: bool) -> bool:
+    """Whether the memory of a run fits on every rank, and is little enough to take unasked."""
+    size = needed(operator, staggered, float)
+    try:
+        with operator.ranks.together("the room for a run"):
+            require_memory("a run", size, "")
+    except GlueframeError:
+        return False
+    return not is_large(operator)
 
 
 def _states(operator: Operator, staggered: bool) -> int:

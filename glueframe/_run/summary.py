@@ -2,25 +2,27 @@
 
 from collections import Counter
 
+import numpy as np
+
 from glueframe._core.errors import place
 from glueframe._core.text import tabulated
 from glueframe._operator.multirate.advice import advice
 from glueframe._operator.operator import Operator, shown
+from glueframe._run.ancestry import limit_for, measured
 from glueframe._run.excitation import Excitation
-from glueframe._run.footprint import needed
+from glueframe._run.footprint import is_light, needed
 from glueframe._run.forcing.sources import PointSource, Simple
 from glueframe._run.threads import as_threads
-from glueframe._steppers.limit import StepLimit
+from glueframe._steppers.choice import AnyStepper, name_of
+from glueframe._steppers.leapfrog import Leapfrog
 
 #: The most interfaces or sources that are listed one by one.
 _LISTED = 12
 
 
-def summary(operator: Operator, limit: StepLimit, excitation: Excitation, staggered: bool) -> str:
-    sizes, resolution = (
-        {name: each.size for name, each in operator.adapters.items()},
-        excitation.resolution,
-    )
+def summary(operator: Operator, stepper: AnyStepper, excitation: Excitation) -> str:
+    sizes = {name: each.size for name, each in operator.adapters.items()}
+    resolution, staggered = excitation.resolution, isinstance(stepper, Leapfrog)
     table = {
         "subdomain": list(sizes),
         "method": [each.method for each in operator.adapters.values()],
@@ -33,26 +35,29 @@ def summary(operator: Operator, limit: StepLimit, excitation: Excitation, stagge
     if operator.ranks.count > 1:
         table["rank"] = [str(rank) for rank in operator.owners.values()]
     driven = Counter(type(wall.condition).__name__ for wall in excitation.walls)
+    sources = [*map(_described, excitation.sources)]
+    sources += [f"{kind} on {n} faces" for kind, n in driven.items()]
     laws = [*operator.laws.labels]
     lines = [
         f"{sum(sizes.values()):,} unknowns of {', '.join(shown(operator.fields))}; upwind "
         f"{operator.coupling.upwind:g}",
-        f"stable step {limit.safe:.3g}, limited by {limit.subdomain}",
+        _step(operator, stepper, staggered),
         *tabulated(table),
         *_listed("welded interfaces" if laws else "interfaces", _interfaces(operator)),
         *(_listed("laws", laws) if laws else ()),
-        *_listed(
-            "sources",
-            [
-                *map(_described, excitation.sources),
-                *(f"{kind} on {n} faces" for kind, n in driven.items()),
-            ],
-        ),
+        *_listed("sources", sources),
         _memory(operator, staggered),
         *advice(operator, as_threads(None)),
         *(f"warning: {warning}" for warning in excitation.warnings),
     ]
     return "\n".join(lines)
+
+
+def _step(operator: Operator, stepper: AnyStepper, staggered: bool) -> str:
+    if name_of(stepper) not in measured(operator) and not is_light(operator, staggered):
+        return "stable step: not found yet, as that takes the memory of a run; stable_dt() finds it"
+    limit = limit_for(operator, stepper, as_threads(None), np.float32)
+    return f"stable step {limit.safe:.3g}, limited by {limit.subdomain}"
 
 
 def _memory(operator: Operator, staggered: bool) -> str:

@@ -10,6 +10,7 @@ import pytest
 import glueframe as gf
 from glueframe._core import memory
 from glueframe._run.threads import as_threads
+from glueframe._steppers import sparing
 from glueframe_acoustics import Acoustic
 from glueframe_dg import Mesh, Triangles
 from glueframe_sbp import Block
@@ -130,6 +131,24 @@ def test_a_run_is_refused_if_its_peak_will_not_fit_and_only_then(monkeypatch, tm
     finally:
         tracemalloc.stop()
     assert 1e9 * float(str(caught.value).split("about ")[1].split()[0]) < 1.25 * peak + 2.5e7
+
+
+def test_a_summary_tells_the_memory_without_taking_it(monkeypatch):
+    monkeypatch.setattr(sparing, "_LARGE", 0)
+    system = build(Block.box(*[(0, 800)] * 3, (20,) * 3, 2, Acoustic(1000, 1500, dimension=3)))
+    tracemalloc.start()
+    before = system.summary(gf.Leapfrog())
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < system.size
+    assert "MB in float32" in before and "stable step: not found yet" in before
+    assert f"stable step {system.stable_dt(gf.Leapfrog()):.3g}," in system.summary(gf.Leapfrog())
+
+
+def test_a_summary_tells_the_memory_of_a_run_that_will_not_fit(monkeypatch):
+    system = block(700)
+    allow(monkeypatch, 2e7)
+    assert "MB in float64" in (text := system.summary()) and "step: not found yet" in text
 
 
 def square(times):
