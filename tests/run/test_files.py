@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import glueframe as gf
+from glueframe._run.output import snapshots
 from glueframe._run.output.snapshots import read_index
 from glueframe._run.output.vtu import lattice, read_vtu, write_vtu
 from pairs import Bare, closed, half, pair
@@ -108,6 +109,35 @@ def test_memory_does_not_grow_with_snapshots(tmp_path):
     assert len(read_index(tmp_path)) == 101
     # Python's table of interned strings may happen to grow in one run, but not in both.
     assert min(peaks[2:]) < peaks[1] + 20 * 8 * system.size
+
+
+def test_a_large_snapshot_is_written_in_pieces(tmp_path):
+    rng = np.random.default_rng(0)
+    cells = gf.Cells(rng.random((3, 50)), rng.integers(50, size=(100_001, 8)), "hexahedron", 1)
+    tracemalloc.start()
+    with (tmp_path / "cells.vtu").open("wb") as file:
+        write_vtu(file, cells, {"x": cells.points[0]}, 0.0)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    found, fields = read_vtu(tmp_path / "cells.vtu")
+    assert peak < cells.connectivity.nbytes / 2
+    assert (found.connectivity == cells.connectivity).all() and (
+        fields["x"] == found.points[0]
+    ).all()
+
+
+def test_a_disk_that_fills_under_the_list_of_snapshots_leaves_it_whole(tmp_path):
+    resource, index = pytest.importorskip("resource"), tmp_path / "snapshots.pvd"
+    (stale := tmp_path / ".step00000007_part1.vtu.0123abcd.draft").touch()
+    shoot(build(), 0.02, callbacks=[gf.Snapshots(tmp_path, 0.01)])
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (index.stat().st_size + 20, limits[1]))
+    try:
+        with pytest.raises(gf.GlueframeError, match=r"cannot write .*snapshots\.pvd"):
+            snapshots._extend(index, b'<DataSet timestep="1.0" part="0" file="next.vtu"/>\n')
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert len(read_index(tmp_path)) == 3 and not stale.exists()
 
 
 def test_a_subdomain_without_cells_is_refused_before_the_run(tmp_path):

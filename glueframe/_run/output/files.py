@@ -71,18 +71,19 @@ def creating(path: Path) -> Iterator[BinaryIO]:
         except OSError:  # The name is taken, or the file system has no links.
             if not target.exists():
                 draft.replace(target)
-        _clear_drafts(target)
+        clear_drafts(target.parent, glob.escape(target.name))
 
 
 def require_writable(path: Path) -> None:
     """Refuse now what would fail later, and clear away the drafts of a run that was killed."""
     with draft_of(path) as (target, draft):
-        _clear_drafts(target)
+        clear_drafts(target.parent, glob.escape(target.name))
         draft.write_bytes(b"\0")
 
 
-def _clear_drafts(path: Path) -> None:
-    for stale in path.parent.glob(f".{glob.escape(path.name)}.*.draft"):
+def clear_drafts(folder: Path, pattern: str) -> None:
+    """Those of the files whose names match."""
+    for stale in folder.glob(f".{pattern}.*.draft"):
         stale.unlink(missing_ok=True)
 
 

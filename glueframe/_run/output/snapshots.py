@@ -15,6 +15,7 @@ from glueframe._operator.operator import Operator, shown
 from glueframe._run.output.callbacks import Observer, as_interval, due
 from glueframe._run.output.files import (
     as_path,
+    clear_drafts,
     replacing,
     require_writable,
     writing,
@@ -66,6 +67,7 @@ class Snapshots:
 
         if operator.ranks.rank == 0:
             require_writable(index)
+            clear_drafts(self.folder, "step*_part*.vtu")
             # The files tell what came before, and not the index, which a kill may have cut short.
             earlier = [
                 k
@@ -89,11 +91,19 @@ class Snapshots:
                         write_vtu(file, cells, fields, float(times[step]))
             with writing_together(operator.ranks, "the list of snapshots"):
                 if operator.ranks.rank == 0:
-                    with writing(index), index.open("r+b") as file:
-                        file.seek(-len(_TAIL), os.SEEK_END)
-                        file.write(entries(step) + _TAIL)
+                    _extend(index, entries(step))
 
         return Observer(chosen, observe)
+
+
+def _extend(index: Path, entries: bytes) -> None:
+    """Blanks take the room first, so that a full disk leaves the list whole."""
+    with writing(index), index.open("r+b") as file:
+        end = file.seek(0, os.SEEK_END)
+        file.write(b" " * len(entries))
+        file.flush()
+        file.seek(end - len(_TAIL))
+        file.write(entries + _TAIL)
 
 
 def read_index(folder: Path) -> dict[float, list[Path]]:

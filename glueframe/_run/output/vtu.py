@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from itertools import product
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 from xml.etree import ElementTree
 from xml.sax.saxutils import quoteattr
 
@@ -14,6 +14,7 @@ import numpy as np
 from glueframe._core.contract.arrays import Array, Indices
 from glueframe._core.contract.capabilities import Cells
 from glueframe._core.errors import GlueframeError
+from glueframe._core.memory import chunks
 
 #: VTK's numbers for the linear and for the Lagrange cell of each shape.
 _CELL_TYPES = {
@@ -23,6 +24,8 @@ _CELL_TYPES = {
     "tetrahedron": (10, 71),
 }
 _NUMBERS = {"Float64": "<f8", "Int64": "<i8", "UInt8": "u1"}
+#: So many rows of an array are written at a time.
+_ROWS = 1 << 13
 _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -35,11 +38,17 @@ def write_vtu(file: BinaryIO, cells: Cells, fields: Mapping[str, Array], time: f
     """The cells, with values at their points."""
     (count, nodes), points = cells.connectivity.shape, cells.points.shape[1]
 
-    def array(name: str, kind: str, values: Array | Indices, more: str = "") -> None:
-        data = np.ascontiguousarray(values, _NUMBERS[kind]).tobytes()
+    def array(
+        name: str, kind: str, values: Array | Indices, more: str = "", columns: Any = ...
+    ) -> None:
         file.write(f'<DataArray Name={quoted(name)} type="{kind}" format="binary"{more}>'.encode())
-        file.write(base64.b64encode(len(data).to_bytes(8, "little") + data))
-        file.write(b"</DataArray>\n")
+        left = (values.size * np.dtype(_NUMBERS[kind]).itemsize).to_bytes(8, "little")
+        for rows in chunks(len(values), _ROWS):
+            data = left + np.asarray(values[rows, columns], _NUMBERS[kind]).tobytes()
+            whole = len(data) - len(data) % 3  # Base 64 takes three bytes at a time.
+            file.write(base64.b64encode(data[:whole]))
+            left = data[whole:]
+        file.write(base64.b64encode(left) + b"</DataArray>\n")
 
     file.write(
         b'<?xml version="1.0"?>\n<VTKFile type="UnstructuredGrid" version="1.0" '
@@ -48,10 +57,10 @@ def write_vtu(file: BinaryIO, cells: Cells, fields: Mapping[str, Array], time: f
     array("TimeValue", "Float64", np.array([time]), ' NumberOfTuples="1"')
     file.write(b'</FieldData>\n<Piece NumberOfPoints="%d" NumberOfCells="%d">\n' % (points, count))
     file.write(b"<Points>\n")
-    xyz = np.column_stack([*cells.points, np.zeros(points)][:3])
+    xyz = cells.points.T if len(cells.points) == 3 else np.c_[cells.points.T, np.zeros(points)]
     array("Points", "Float64", xyz, ' NumberOfComponents="3"')
     file.write(b"</Points>\n<Cells>\n")
-    array("connectivity", "Int64", cells.connectivity[:, _vtk_order(cells.shape, cells.degree)])
+    array("connectivity", "Int64", cells.connectivity, "", _vtk_order(cells.shape, cells.degree))
     array("offsets", "Int64", nodes * np.arange(1, count + 1))
     array("types", "UInt8", np.full(count, _CELL_TYPES[cells.shape][cells.degree > 1]))
     file.write(b"</Cells>\n<PointData>\n")
