@@ -43,3 +43,9 @@ def test_a_wide_transducer_sends_the_plane_wave_of_its_stress():
 def test_a_slip_is_explained(slip, message):
     with pytest.raises(gf.GlueframeError, match=message):
         slip()
+
+
+def test_a_transducer_keeps_the_side_of_its_ends():
+    start = gf.on_side((0, 0), "below")
+    loads = gf.Transducer(start, (1, 0), gf.ToneBurst(1), "vy", points=3).parts()
+    assert [load.xy.side for load in loads] == ["below"] * 3

@@ -123,10 +123,12 @@ class Transducer:
     def parts(self) -> Iterator[PointLoad]:
         half = np.subtract(self.stop, self.start) / 2
         amplitudes = PointLoad(self.start, self.wavelet, self.field)._named
+        side = side_of(self.start) or side_of(self.stop)
         for t, weight in zip(*leggauss(self.points), strict=True):
             length = weight * np.linalg.norm(half)
             shares = {name: length * each for name, each in amplitudes.items()}
-            yield PointLoad(self.start + half * (1 + t), self.wavelet, shares)
+            place = Sided.of(tuple(self.start + half * (1 + t)), side)
+            yield PointLoad(place, self.wavelet, shares)
 
 
 @attrs.frozen
