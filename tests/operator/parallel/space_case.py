@@ -15,7 +15,7 @@ import numpy as np
 
 import glueframe as gf
 from glueframe._operator import open_layers
-from glueframe._run.output import members
+from glueframe._run.output import members, snapshots
 from glueframe_acoustics import Acoustic
 from glueframe_dg import Tetrahedra
 from glueframe_elasticity import Elastic
@@ -25,6 +25,8 @@ from tetrahedral_cases import box_mesh
 folder, *scenario = sys.argv[1:]
 folder, rank = Path(folder), gf.Coupler()._ranks.rank
 open_layers._MOST_POINTS = 100
+SHAPE = 60, 60, 60
+read, written = np.zeros(SHAPE, bool), []
 
 
 def ground(a, b, c):
@@ -32,8 +34,27 @@ def ground(a, b, c):
     return 5e5 + 500 * (a + 1), 500 * (b + 1), (c - 1) * (250 + 10 * np.sin(2 * a + b))
 
 
+def rough_speed():
+    """In a file. Each rank makes its own, with the same values."""
+    axes = np.linspace(5e5, 5e5 + 1000, 60), np.linspace(0, 1000, 60), np.linspace(0, -520, 60)
+    np.save(
+        path := folder / f"speed{rank}.npy", np.random.default_rng(0).uniform(5e3, 5.3e3, SHAPE)
+    )
+    return gf.GriddedModel.on(axes, np.load(path, mmap_mode="r"))
+
+
+def noted_values(model, table, nodes, values=gf.GriddedModel._read):
+    read.flat[nodes] = True
+    return values(model, table, nodes)
+
+
+def noted_file(path, replacing=snapshots.replacing):
+    written.append(path.name)
+    return replacing(path)
+
+
 def coupled():
-    rock = Elastic(2700, lambda x, y, z: 5000 + 300 * np.sin(x / 200 + z / 300), 2800, dimension=3)
+    rock = Elastic(2700, rough_speed(), 2800, dimension=3)
     water, coupler = Acoustic(1000, 1500, dimension=3), gf.Coupler()
     coupler.add("rock", Block(ground, (8, 8, 8), 2, rock), split=(2, 2, 2))
     sea = Block.box((5e5, 5e5 + 600), (0, 1000), (0, 300), (7, 11, 4), 2, water)
@@ -64,6 +85,7 @@ def die_while_writing():
 
 
 warnings.simplefilter("ignore")
+gf.GriddedModel._read, snapshots.replacing = noted_values, noted_file
 system = coupled().build()
 gc.collect()
 if rank == 1 and "kill" in scenario:
@@ -85,6 +107,9 @@ foreign = {n: each for n, each in operator.subdomains.items() if n not in system
 results = {
     "leapfrog": run.gather("vz"),
     "state": run.state,
+    "own": list(system.subdomains),
+    "read": read.sum(),
+    "written": written,
     "summary": system.summary(gf.Leapfrog()).partition("memory of")[0],
     "met": {f for f in operator.halo.offsets if f.partition(".")[0] in foreign},
     "built": {

@@ -138,13 +138,17 @@ def assert_alike(found, alone, key):
 
 
 @pytest.mark.slow
-def test_in_space_a_rank_builds_only_what_it_meets(in_space, tmp_path):
-    everyone = results(3, tmp_path, "both", "space_case.py")
+def test_in_space_a_rank_builds_reads_and_writes_only_its_part(in_space, tmp_path):
+    everyone = results(4, tmp_path, "both", "space_case.py")
     for found in everyone:
         assert_alike(found, in_space, "leapfrog")
         assert_alike(found, in_space, "runge-kutta")
         assert found["summary"].split("interfaces")[1] == in_space["summary"].split("interfaces")[1]
         assert all(count < 24 for count in found["tetrahedra"].values())
+        tiles = [name for name in found["own"] if name.startswith("rock")]
+        assert len(tiles) / 8 <= found["read"] / in_space["read"] < len(tiles) / 8 + 0.4
+        files = [name for name in found["written"] if name.endswith(".vtu")]
+        assert len(files) == 2 * sum(name.endswith(",1]") for name in tiles)
     # The box round a mesh's outline is so loose that its owner looks at a few more faces.
     blocks = [found for found in everyone if len(found["tetrahedra"]) == 2]
     assert blocks and all(found["built"] <= found["met"] for found in blocks)
@@ -155,11 +159,12 @@ def test_in_space_a_rank_builds_only_what_it_meets(in_space, tmp_path):
 
 @pytest.mark.slow
 def test_a_rank_that_is_killed_while_it_writes_loses_nothing(in_space, tmp_path):
+    """Two ranks take the first third of the run, and three the rest."""
     assert launch(2, tmp_path, "kill", "space_case.py").returncode != 0
     assert len([*tmp_path.glob(".run.npz.*")]) == 1
     assert gf.read_checkpoint(tmp_path / "run.npz").times[-1] == pytest.approx(0.04, abs=0.015)
-    [found] = results(0, tmp_path, "plain", "space_case.py")
-    assert_alike(found, in_space, "leapfrog")
+    for found in results(3, tmp_path, "plain", "space_case.py"):
+        assert_alike(found, in_space, "leapfrog")
     assert not [*tmp_path.glob(".run.npz.*")]
 
 
