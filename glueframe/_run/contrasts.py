@@ -42,8 +42,8 @@ def unsided(
     """
     found: list[str] = []
     lawful = [each.closure for each in operator.coupling.bonds if isinstance(each.closure, Joint)]
-    for joint in (*operator.coupling.meetings, *lawful):
-        welded = joint not in lawful
+    joints = dict.fromkeys(operator.coupling.meetings, True) | dict.fromkeys(lawful, False)
+    for joint, welded in joints.items():
         for own, other in (joint.sides, joint.sides[::-1]):
             if own.subdomain in held and own.subdomain in operator.slots and not found:
                 on, across = _on(operator, own, other, points[:, held[own.subdomain]])

@@ -83,10 +83,8 @@ class Loop:
             rescue = self._rescue(last, kept) if stopped or failure else "the run is whole"
             run = recording.last(run)
         if failure:
-            told = (
-                f"{failure}; the run up to t = {times[last]:g} is in this error's `run`; {rescue}"
-            )
-            raise WriteError(told, run) from failure
+            held = f"the run up to t = {times[last]:g} is in this error's `run`"
+            raise WriteError(f"{failure}; {held}; {rescue}", run) from failure
         if signal.SIGTERM in signals and (multiprocessing.parent_process() or not stopped):
             # A pool that ends its workers waits until they are dead.
             signal.raise_signal(signal.SIGTERM)
@@ -100,11 +98,8 @@ class Loop:
     ) -> tuple[int, bool, WriteError | None]:
         """Gives the step reached, whether a signal has stopped the run, and whether a file has."""
         integrator, checkpoint = self.recording.integrator, self.checkpoint
-        ranks, times, end = (
-            integrator.problem.operator.ranks,
-            integrator.problem.times,
-            integrator.problem.steps,
-        )
+        problem = integrator.problem
+        ranks, times, end = problem.operator.ranks, problem.times, problem.steps
         saves = due(times, (checkpoint and checkpoint.every) or math.inf)
         saves[step] = step == end
         watch = Watch(integrator, step)
@@ -136,13 +131,12 @@ class Loop:
                 pause = int(pauses[np.searchsorted(pauses, step, "right")])
                 before, step, start = step, min(step + batch, pause), time.monotonic()
                 integrator.advance(before, step)
-                self.largest = max(
-                    top := peak(integrator.u) / integrator.problem.scale, self.largest
-                )
+                top = peak(integrator.u) / problem.scale
+                self.largest = max(top, self.largest)
                 if not math.isfinite(top) or step == end:
                     if not math.isfinite(top) and step > before + 1 and start < began + _REPLAY:
                         self._replay(earlier, before, step)
-                    require_finite(integrator.problem.operator, integrator.u, times[step])
+                    require_finite(problem.operator, integrator.u, times[step])
                 self.recording.take(step)
                 tick(step - before)
                 pace = (step - before) / max(time.monotonic() - start, 1e-6)
@@ -164,12 +158,11 @@ class Loop:
     def _replay(self, earlier: Progress | None, good: int, bad: int) -> None:
         """Take the steps again, and stop at the first that leaves the state not finite."""
         integrator, step = self.recording.integrator, self.recording.start(earlier)
+        problem = integrator.problem
         while step < bad:
             before, step = step, max(min(step + integrator.batch, good), step + 1)
             integrator.advance(before, step)
-            require_finite(
-                integrator.problem.operator, integrator.u, integrator.problem.times[step]
-            )
+            require_finite(problem.operator, integrator.u, problem.times[step])
 
     def _rescue(self, step: int, kept: bool) -> str:
         """Keep a run, unless its own checkpoint has. Gives what to tell the user."""

@@ -44,17 +44,15 @@ class Receivers:
     @property
     def derived(self) -> bool:
         """Whether the traces are anything but the reader's values, in its order."""
-        return bool(self.fields) and self.reader.fields.tolist() != [*self.fields] * len(
-            self.places
-        )
+        wanted = [*self.fields] * len(self.places)
+        return bool(self.fields) and self.reader.fields.tolist() != wanted
 
     def traces(self, values: Array, times: Array) -> dict[Any, dict[str, Array]]:
         """From this rank's values at these times, shaped (times, values), to those of all ranks."""
         names, reader = list(self.places), self.reader
         read: dict[Any, dict[str, Array]] = {name: {} for name in names}
-        for trace, k, field in zip(
-            reader.merge(values).T, reader.points, reader.fields, strict=True
-        ):
+        merged = reader.merge(values).T
+        for trace, k, field in zip(merged, reader.points, reader.fields, strict=True):
             read[names[k]][field] = trace
         if not self.derived:
             return read
@@ -71,10 +69,8 @@ def _reader(
     *,
     names: list[Any],
 ) -> tuple[Reader, list[str]]:
-    points, choices = (
-        np.reshape(places, (-1, operator.dimension)).T,
-        choices_for(fields, operator.dimension),
-    )
+    points = np.reshape(places, (-1, operator.dimension)).T
+    choices = choices_for(fields, operator.dimension)
     reader = Reader.of(operator, points, lambda k: f"receiver {names[k]!r}", choices, sides)
     free = {name: which[[not sides[k] for k in which]] for name, which in reader.held.items()}
     return reader, unsided(operator, "receiver", free, reader.taken, fields)

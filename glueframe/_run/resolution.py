@@ -31,10 +31,7 @@ class Resolution:
     @classmethod
     def of(cls, operator: Operator, frequency: float) -> Self:
         own = {
-            name: (
-                1 / (frequency * slowness),
-                _points_across(operator.adapters[name]),
-            )
+            name: (1 / (frequency * slowness), _points_across(operator.adapters[name]))
             for name in operator.slots
             if frequency and (slowness := operator.adapters[name].slowness())
         }

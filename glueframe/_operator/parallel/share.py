@@ -58,12 +58,9 @@ class Share(Ledger, Vicinity):
 
     def glimpses(self, walls: Sequence[Wall]) -> list[Wall]:
         """Some walls of each rank, at a few of their points and with no glue."""
-        own = list[Any]()
+        own, nothing = list[Any](), sparse.csr_array((0, 0))
         for wall in walls:
-            some, nothing = (
-                np.s_[..., :: 1 + len(wall.lengths) // _GLIMPSE],
-                sparse.csr_array((0, 0)),
-            )
+            some = np.s_[..., :: 1 + len(wall.lengths) // _GLIMPSE]
             side = Side(wall.side.face, nothing, wall.side.impedance[some], nothing)
             number = next(k for k, each in enumerate(self._conditions) if each is wall.condition)
             arrays = (each[some] for each in (wall.points, wall.normals, wall.lengths))

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from glueframe._core.contract.arrays import Array
 from glueframe._core.errors import GlueframeError
+from glueframe._core.memory import chunks
 from glueframe._run.forcing.wavelets import Pulse, Wavelet
 
 #: σ times the period. Only the first quarter of a period is used.
@@ -71,8 +72,7 @@ class DecayingWave:
         if t.ndim:
             distance, t = np.broadcast_arrays(distance, t)
         values = np.empty((len(amplitudes), distance.size))
-        for start in range(0, distance.size, batch := 1 + (1 << 20) // len(s)):
-            some = slice(start, start + batch)
+        for some in chunks(distance.size, 1 + (1 << 20) // len(s)):
             d = distance.ravel()[some]
             if t.ndim:
                 phases = np.outer(s, t.ravel()[some]) - np.outer(decay, d)

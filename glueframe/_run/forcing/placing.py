@@ -48,9 +48,8 @@ def place_sources(
     amplitude.
     """
     forcings, placed = list[tuple[Simple, Forcing]](), list[Placed]()
-    for pointlike, group in groupby(
-        enumerate(sources), lambda each: isinstance(each[1], PointSource)
-    ):
+    groups = groupby(enumerate(sources), lambda each: isinstance(each[1], PointSource))
+    for pointlike, group in groups:
         if pointlike:
             points = cast(dict[int, PointSource], dict(group))
             forcing, own = _points(operator, points)
@@ -71,11 +70,9 @@ def _spread(operator: Operator, source: Simple) -> Forcing:
 
 
 def label_of(source: PointSource | ShapedSource) -> str:
-    return (
-        f"the source at {place(source.xy)}"
-        if isinstance(source, PointSource)
-        else "a shaped source"
-    )
+    if isinstance(source, PointSource):
+        return f"the source at {place(source.xy)}"
+    return "a shaped source"
 
 
 def wavelet_values(name: str, wavelet: Wavelet, times: Array) -> Array:
@@ -120,11 +117,8 @@ def _points(operator: Operator, sources: Mapping[int, PointSource]) -> tuple[For
         sides = [side_of(sources[k].xy) for k in group]
         held, taken = locate(operator, asked, lambda _: "the source", [fields], sides)
         for name in filter(operator.slots.__contains__, held):
-            slot, numbers, points = (
-                operator.slots[name],
-                np.take(group, held[name]),
-                taken[:, held[name]],
-            )
+            slot = operator.slots[name]
+            numbers, points = np.take(group, held[name]), taken[:, held[name]]
             names, (loads, masses) = slot.subdomain.fields, operator.adapters[name].deltas(points)
             for k, point, mass in zip(numbers, points.T, masses, strict=True):
                 amplitudes = np.array([sources[k]._named.get(f, 0.0) for f in names])
@@ -136,9 +130,8 @@ def _points(operator: Operator, sources: Mapping[int, PointSource]) -> tuple[For
     values, rows, numbers = map(np.concatenate, zip(*entries, strict=True))
     order = sorted(each.number for each in own)
     places, shape = (rows, np.searchsorted(order, numbers)), (operator.size, len(own))
-    return _separable(
-        operator, [sources[k] for k in order], sparse.coo_array((values, places), shape)
-    ), own
+    shapes = sparse.coo_array((values, places), shape)
+    return _separable(operator, [sources[k] for k in order], shapes), own
 
 
 def _separable(

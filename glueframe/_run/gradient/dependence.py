@@ -61,12 +61,7 @@ class Dependence:
 
     def clear(self) -> None:
         volumes = *self.of_change, *self.of_state, *(self.reached.products if self.reached else ())
-        for products in (
-            *self.faces.products,
-            *self.faces.corrected,
-            *self.open.products,
-            *volumes,
-        ):
+        for products in *self.faces.products, *self.faces.corrected, *self.open.products, *volumes:
             products.sums[:] = 0
 
     def finish(self, sweep: TapedSweep, gradients: Gradients) -> None:

@@ -38,14 +38,10 @@ class Sensitivity:
         self._points = Points.of(operator, excitation)
         self._by_load = np.zeros(len(self._points.odd))
 
-        states, jumps = self.ahead = [
-            Tape("state", terms.columns),
-            Tape("faces", terms.faces.jumps),
-        ]
-        self._jumps, self._heard = (
-            Tape("faces", terms.faces.jumps),
-            Tape("state", self._points.matrix),
-        )
+        states, jumps = Tape("state", terms.columns), Tape("faces", terms.faces.jumps)
+        self.ahead = [states, jumps]
+        self._jumps = Tape("faces", terms.faces.jumps)
+        self._heard = Tape("state", self._points.matrix)
         self._states = changes = Tape("change", terms.columns)
         self.back = [changes, self._jumps, self._heard]
         self._pairs = [(self._jumps, jumps, terms.faces.products)]
@@ -55,10 +51,8 @@ class Sensitivity:
         else:
             self._states = Tape("state", terms.columns)
             self.back += [self._states]
-            self._pairs += [
-                (changes, states, terms.of_change),
-                (self._states, states, terms.of_state),
-            ]
+            self._pairs.append((changes, states, terms.of_change))
+            self._pairs.append((self._states, states, terms.of_state))
         further: list[tuple[list, list]] = [([terms.open.pick] * 2, terms.open.products)]
         if (corrections := sweep.corrections) and terms.reached:
             both = operator, transposed(operator)

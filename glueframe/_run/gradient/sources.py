@@ -39,11 +39,8 @@ class Points:
 
     @classmethod
     def of(cls, operator: Operator, excitation: Excitation) -> Self:
-        odd, placed, parts = (
-            odd_of(operator),
-            excitation.placed,
-            [sparse.csr_array((0, operator.size))],
-        )
+        odd, placed = odd_of(operator), excitation.placed
+        parts = [sparse.csr_array((0, operator.size))]
         for name, group in groupby(placed, lambda each: each.subdomain):
             parts.append(evaluation(operator, name, np.transpose([each.point for each in group])))
         matrix = sparse.csr_array(sparse.vstack(parts, "csr"))
@@ -52,9 +49,8 @@ class Points:
         widths = [operator.size if isinstance(s, VolumeSource) else 1 for s in excitation.sources]
         starts = np.cumsum([0, *widths])
         columns = starts[[each.number for each in placed for _ in each.loads]]
-        return cls(
-            excitation, matrix, reads_odd, columns, np.setdiff1d(np.arange(starts[-1]), columns)
-        )
+        spread = np.setdiff1d(np.arange(starts[-1]), columns)
+        return cls(excitation, matrix, reads_odd, columns, spread)
 
     def finish(
         self,
@@ -68,10 +64,8 @@ class Points:
         for each in self.excitation.placed:
             source = self.excitation.sources[each.number]
             own, start = by_load[start : start + len(each.amplitudes)], start + len(each.amplitudes)
-            if (
-                not isinstance(source, PointLoad)
-                and operator.adapters[each.subdomain].differentiable
-            ):
+            adapter = operator.adapters[each.subdomain]
+            if adapter.differentiable and not isinstance(source, PointLoad):
                 groups[each.subdomain].append((each.point, own, each.amplitudes))
         for name, group in groups.items():
             points, *ends = (np.array(each).T for each in zip(*group, strict=True))

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
-import attrs
 import numpy as np
 
 from glueframe._core.contract.arrays import Array, Indices
@@ -39,10 +38,8 @@ class Sponges:
         sigma, rim = np.zeros(points.shape[1]), np.zeros(points.shape[1], np.intp)
         for layer, start in zip(self._layers, self._starts, strict=False):
             if layer.reaches(self._operator.subdomains[name]):
-                # With the rim's numbers for its speeds, a layer tells which one it takes.
-                numbered = attrs.evolve(layer, speeds=np.arange(len(layer.speeds), dtype=float))
-                depths, numbers = numbered.depths(*points)
-                own = layer.strength(depths, layer.speeds[numbers := numbers.astype(np.intp)])
+                depths, numbers = layer.rim.depths(points, layer.sponge.width, spread=False)
+                own = layer.strength(depths, layer.speeds[numbers])
                 sigma, rim = np.maximum(own, sigma), np.where(own > sigma, start + numbers, rim)
         return sigma, rim
 

@@ -1,6 +1,7 @@
 """The transposes of the linear maps that lie between wavelets, recorded values and gathers."""
 
 from collections.abc import Mapping
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -27,18 +28,16 @@ def by_values(receivers: Receivers, times: Array, by_gathers: Mapping[str, Any])
                 f"the misfit's derivative by {field!r} must be shaped like run.gather({field!r}), "
                 f"{(len(names), len(times))}, not {weights.shape}"
             )
-        integrated = None
+        by_integral = cache(partial(_integral_transposed, weights.T, times))
         for k, recorded in enumerate(numbers):
             if (recipe := recipe_for(field, recorded, len(reader.taken))) is None:
                 raise GlueframeError(
                     f"the misfit gives a derivative by {field!r}, but receiver {names[k]!r} has "
                     f"recorded only {', '.join(recorded)}"
                 )
-            if recipe.integrated and integrated is None:
-                integrated = _integral_transposed(weights.T, times).T
+            own = by_integral()[:, k] if recipe.integrated else weights[k]
             for term, factor in recipe.terms.items():
-                own = integrated if recipe.integrated and integrated is not None else weights
-                found[recorded[term]] += factor * own[k]
+                found[recorded[term]] += factor * own
     return np.ascontiguousarray(found.T)
 
 

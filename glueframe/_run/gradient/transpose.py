@@ -66,12 +66,10 @@ def receiver_loads(operator: Operator, reader: Reader) -> Sparse:
     for name, which in reader.held.items():
         slot, values = operator.slots[name], np.isin(reader.points, which)
         fields = [slot.subdomain.fields.index(field) for field in reader.fields[values]]
-        columns = (
-            len(slot.subdomain.fields) * np.searchsorted(which, reader.points[values]) + fields
-        )
-        loads = (
-            operator.adapters[name].deltas(reader.taken[:, which])[0].tocsc()[:, columns].tocoo()
-        )
+        points = np.searchsorted(which, reader.points[values])
+        columns = len(slot.subdomain.fields) * points + fields
+        deltas = operator.adapters[name].deltas(reader.taken[:, which])[0]
+        loads = deltas.tocsc()[:, columns].tocoo()
         rows, shape = loads.row + np.intp(slot.state), (operator.size, len(columns))
         parts.append(sparse.coo_array((signs[rows] * loads.data, (rows, loads.col)), shape))
     return sparse.hstack(parts, "coo")

@@ -41,10 +41,8 @@ class WaveletOperator(LinearOperator):
         self._loads = np.concatenate([each.loads for each in experiment.excitation.placed])
 
         silent = self._driven(np.zeros((len(sources), len(self.times)))).problem
-        self._sweep, self._tape = (
-            sweep_of(experiment.stepper, silent),
-            Tape("state", self._points.matrix),
-        )
+        self._sweep = sweep_of(experiment.stepper, silent)
+        self._tape = Tape("state", self._points.matrix)
         rows = self._sweep.stages * self._sweep.steps
         self._tape.table = np.empty((rows, self._tape.width), problem.dtype)
         loads = receiver_loads(problem.operator, experiment.receivers.reader)

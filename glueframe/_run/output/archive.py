@@ -21,6 +21,7 @@ from glueframe._run.output.members import read_joined, write_members
 from glueframe._run.output.run import Run
 
 _FORMAT, _VERSION = "glueframe checkpoint", 2
+_SETTINGS = "until", "steps", "stepper", "dtype", "interval"
 
 
 @attrs.frozen
@@ -77,10 +78,7 @@ def _shared(identity: Identity, progress: Progress) -> dict[str, Any]:
     header = {
         "format": _FORMAT,
         "version": _VERSION,
-        **{
-            key: getattr(identity, key)
-            for key in ("until", "steps", "stepper", "dtype", "interval")
-        },
+        **{key: getattr(identity, key) for key in _SETTINGS},
         "subdomains": [
             {"name": name, "size": size, "fingerprint": identity.fingerprints[name]}
             for name, size in identity.sizes.items()
@@ -98,8 +96,8 @@ def _shared(identity: Identity, progress: Progress) -> dict[str, Any]:
         "traces": run._table,
         "energy": run.energy,
         "record": progress.record,
+        "energies": None if identity.interval is None else progress.energies,
     }
-    arrays["energies"] = None if identity.interval is None else progress.energies
     members = {f"{name}.npy": array for name, array in arrays.items() if array is not None}
     return {"header.json": json.dumps(header).encode(), **members}
 
@@ -202,13 +200,12 @@ def _read(
         sources=tuple(map(tuple, header["sources"])),
     )
     step = len(times) - 1 if header["step"] is None else int(header["step"])
+    apart = header["energy"] and identity.interval
     return identity, Progress(
         run,
         step,
         held=state("held") if header["held"] else None,
         record=get("record", None, None) if header["record"] else None,
-        energies=get("energies", step + 1)
-        if header["energy"] and identity.interval
-        else run.energy,
+        energies=get("energies", step + 1) if apart else run.energy,
         planned=header.get("planned") and int(header["planned"]),
     )

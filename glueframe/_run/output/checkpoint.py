@@ -71,11 +71,10 @@ class Keeper:
             theirs, progress = read_archive(path, operator.slots)
         other = self._other_system(theirs)
         if cause := other or self._other_run(theirs, progress, empty):
+            since = changes_since(operator, theirs.fingerprints) if other else ""
             raise GlueframeError(
                 f"{path} is the checkpoint of another run: {cause}; gf.read_checkpoint opens it, "
-                "or move it away to start afresh"
-                + changes_since(operator, theirs.fingerprints)
-                * bool(other)
+                f"or move it away to start afresh{since}"
             )
         self._restored = theirs
         return progress
@@ -95,14 +94,12 @@ class Keeper:
     def _identity(self, like: Identity | None = None) -> Identity:
         """Of this problem; or of one that is as long as another, and has its steps."""
         problem = self.problem
-        until, steps = (
-            (like.until, like.steps) if like else (float(problem.times[-1]), problem.steps)
-        )
-        if (span := (until, steps)) not in self._identities:
+        span = (like.until, like.steps) if like else (float(problem.times[-1]), problem.steps)
+        if span not in self._identities:
             sizes = {name: each.size for name, each in problem.operator.adapters.items()}
             prints = fingerprints(problem.operator, problem.forcing, problem.u0, *span)
             self._identities[span] = Identity(
-                until, steps, self.stepper, problem.dtype.name, problem.interval, sizes, prints
+                *span, self.stepper, problem.dtype.name, problem.interval, sizes, prints
             )
         return self._identities[span]
 
