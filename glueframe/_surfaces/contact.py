@@ -2,7 +2,8 @@
 
 Two drawings of one curved surface are a little apart. That is allowed up to a cell's radius times
 the angle between their normals, and only as far as those normals turn there. So a parallel gap and
-a wedge between planes have no excuse.
+a wedge between planes have no excuse. Two drawings also meet within a cell or two, which tells them
+from two coarse shells, one inside the other.
 """
 
 from collections.abc import Iterator
@@ -25,6 +26,8 @@ from glueframe._surfaces.overlaps import NEAR, Gap
 _FACING = 0.7
 #: A gap of more than this part of the nodes' spacing gets a warning.
 _HARMLESS = 0.01
+#: Two drawings meet if their gap narrows to this part of its width.
+_MEETING = 0.2
 
 
 class Contact(NamedTuple):
@@ -71,7 +74,7 @@ def contact(first: SurfaceCells, second: SurfaceCells, lips: bool) -> Contact:
     if not cells.size:
         return Contact(())
     apart = zip(_apart(parts[0], 1), _apart(parts[1], -1), strict=True)
-    gaps, points, cosines, angles, turning = map(np.concatenate, apart)
+    gaps, points, normals, least, cosines, angles, turning = map(np.concatenate, apart)
     areas, sizes = np.concatenate([each.areas for each in parts]), np.abs(gaps)
     radii = np.array([each.radii[own] for each, own in zip(tilings, cells, strict=True)])
     spacings = np.minimum(first.spacings[cells[0]], second.spacings[cells[1]])
@@ -84,7 +87,11 @@ def contact(first: SurfaceCells, second: SurfaceCells, lips: bool) -> Contact:
     close = (np.abs(cosines) > _FACING) & (sizes < 0.5 * radii.max(axis=0))
     angle = np.minimum(_largest(cells, angles * close), _turning(cells, turning, close))
     allowed = COINCIDENT * spacings + sum(each.rounding for each in tilings) + radii.max(0) * angle
-    on = close & (sizes <= allowed)
+    least = -_largest(cells, _largest(cells, np.where(close, -least, -np.inf)))
+    meet = least <= np.maximum(_MEETING * sizes, _HARMLESS * spacings)
+    # A patch that covers only the middle of a facet need not meet it anywhere.
+    meet |= _largest(cells, filled(close).min(axis=0)) < 0.8
+    on = close & (sizes <= allowed) & meet
     if (same := filled(alike := on & (cosines > 0)).max(axis=0) * alike).max() > 0.1:
         raise GeometryError(
             f"{names[0]} and {names[1]} lie on each other and face the same way, over an area of "
@@ -99,7 +106,8 @@ def contact(first: SurfaceCells, second: SurfaceCells, lips: bool) -> Contact:
     near = close & (cosines < 0) & ~on & (sizes < np.maximum(NEAR * spacings, 3 * allowed))
     near &= (filled(touching) < 0.9).all(axis=0) & (filled(near).max(axis=0) > slack)
     if near.any():
-        return Contact((), gap=Gap(float(gaps[k := (sizes * near).argmax()]), points[k]))
+        k = (sizes * near).argmax()
+        return Contact((), gap=Gap(float(gaps[k]), points[k], normals[k]))
     if filled(touching).max() <= slack:
         return Contact(())
     k, warning = (touching * sizes / spacings).argmax(), None
@@ -125,12 +133,28 @@ def _neighbours(host: Tiling, guest: Tiling, ties: bool) -> Indices:
     return np.array([i, j])[:, near & smaller]
 
 
-def _apart(parts: Clipped, way: int) -> tuple[Array, ...]:
-    """For each: its widest gap and the place of that, and the mean cosine and the largest angle
-    between the normals. Last, the greatest components of n and of −n, shaped (parts, 2, sides, 3).
+class _Apart(NamedTuple):
+    """How two surfaces lie on each part.
 
-    The host is the first side, or if `way` is −1 the second.
+    Attributes:
+        gaps: the widest, which is negative where they overlap.
+        points, normals: the host's, at that.
+        least: the size of the narrowest.
+        cosines, angles: the mean cosine between the normals, and the largest angle.
+        ranges: the greatest components of n and of −n, shaped (parts, 2, sides, 3).
     """
+
+    gaps: Array
+    points: Array
+    normals: Array
+    least: Array
+    cosines: Array
+    angles: Array
+    ranges: Array
+
+
+def _apart(parts: Clipped, way: int) -> _Apart:
+    """The host is the first side, or if `way` is −1 the second."""
     middles = parts.polygons.mean(axis=1, keepdims=True)
     ours = parts.host.at(parts.cells[0], np.hstack([middles, parts.polygons]))
     # A cell that is far away must not seem near by going on beyond its rim.
@@ -144,12 +168,14 @@ def _apart(parts: Clipped, way: int) -> tuple[Array, ...]:
     angles = np.linalg.norm(np.cross(ours.normals, theirs.normals), axis=2).max(axis=1)
     normals = np.stack([ours.normals, theirs.normals][::way], axis=2)
     ranges = np.stack([normals.max(axis=1), -normals.min(axis=1)], axis=1)
-    return gaps[widest], ours.points[widest], cosines.mean(axis=1), angles, ranges
+    least = np.maximum(gaps.min(axis=1), -gaps.max(axis=1)).clip(0)
+    there = gaps[widest], ours.points[widest], ours.normals[widest]
+    return _Apart(*there, least, cosines.mean(axis=1), angles, ranges)
 
 
 def _largest(cells: Indices, values: Array) -> Array:
     """For each part, the largest of the values of those that share a cell with it."""
-    found = np.zeros((2, cells.max() + 1))
+    found = np.full((2, cells.max() + 1), -np.inf)
     for own, each in zip(cells, found, strict=True):
         np.maximum.at(each, own, values)
     return np.maximum(found[0, cells[0]], found[1, cells[1]])

@@ -1,6 +1,7 @@
 """Join surfaces that are named, or that are found to touch."""
 
 import itertools
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any
 
@@ -94,11 +95,15 @@ class Surfaces:
         interface, gaps = _interface(((*a, *b) for a, b in pairs), np.zeros(3), glue)
         left = (each.name for each in interface.after(outlines) if len(each.open))
         unclosed = set(self.vicinity.everywhere("the faces that are left", left))
+        joined = defaultdict(list)
+        for each in interface.outlines:
+            joined[each.subdomain].append(each)
         # Within one subdomain, faces that are apart are the sides of a thin layer or of a slit.
         gaps = {
             (a, b): gap
             for (a, b), gap in gaps.items()
             if a.subdomain != b.subdomain and {a, b} <= unclosed
+            if not any(_lies_in(gap, each) for each in joined[a.subdomain] + joined[b.subdomain])
         }
         _refuse_gaps(gaps, unclosed)
         return interface
@@ -219,8 +224,15 @@ def _compare(*outlines: Any) -> str | None:
     return doubt
 
 
+def _lies_in(gap: Gap, outline: SurfaceOutline) -> bool:
+    """Whether a surface runs through what seems an overlap, which is then a stack of layers."""
+    foot = nearest_points(outline.geometry, gap.point[:, None])[0][:, 0] - gap.point
+    distance = np.linalg.norm(foot)
+    return gap.size < 0 and 0.7 * distance < -foot @ gap.normal < -0.99 * gap.size
+
+
 def _refuse_gaps(gaps: dict[tuple[FaceName, FaceName], Gap], names: Iterable[str]) -> None:
-    for (a, b), (size, point) in gaps.items():
+    for (a, b), (size, point, _) in gaps.items():
         if a in names or b in names:
             raise GeometryError(
                 f"{a} and {b} {'leave a gap of' if size > 0 else 'overlap by'} up to "

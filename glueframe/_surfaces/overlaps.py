@@ -57,10 +57,15 @@ class Overlap(NamedTuple):
 
 
 class Gap(NamedTuple):
-    """The widest one between two sheets that nearly touch. It is negative if they overlap."""
+    """The widest one between two sheets that nearly touch. It is negative if they overlap.
+
+    Attributes:
+        point, normal: its place on one of them, and the outward normal of that.
+    """
 
     size: float
     point: Array
+    normal: Array
 
 
 def overlaps(sheets: tuple[Sheet, Sheet]) -> list[Overlap] | Gap | None:
@@ -68,12 +73,13 @@ def overlaps(sheets: tuple[Sheet, Sheet]) -> list[Overlap] | Gap | None:
     touch in another way, as with grid lines that cross."""
     parameters, gaps, cosines = map(np.concatenate, zip(*_probed(sheets), strict=True))
     touching, found = np.abs(gaps) <= _tolerance(sheets), list[Overlap]()
-    points = sheets[0].position(parameters[:, 0].T)
     if (touching & (cosines > 0.9)).any():
         return None
     near = (cosines < -0.9) & (np.abs(gaps) < NEAR * max(each.cells.min() for each in sheets))
     if (apart := np.abs(gaps) * (near & ~touching)).any():
-        return Gap(float(gaps[apart.argmax()]), points[:, apart.argmax()])
+        k = apart.argmax()
+        there = parameters[k, 0, :, None]
+        return Gap(float(gaps[k]), sheets[0].position(there)[:, 0], sheets[0].normals(there)[:, 0])
     while (left := np.flatnonzero(near)).size:
         start = left[np.abs(parameters[left, 0] - parameters[left, 0].mean(axis=0)).sum(1).argmin()]
         found.append(_followed(sheets, parameters[start]))

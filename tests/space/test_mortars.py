@@ -165,6 +165,32 @@ def test_spheres_that_are_apart_are_refused_and_flat_facets_get_a_warning():
     assert "limits its accuracy" in found.warning
 
 
+@pytest.mark.parametrize(("count", "inner", "outer"), [(8, 0.6, 1.5), (12, 0.85, 1.15)])
+def test_coarse_shells_meet_on_their_common_sphere_alone(count, inner, outer):
+    """Eight points make twelve triangles, each of which is far wider than the shells are thick."""
+    shells = {"a": shell(8, inner, 1), "b": shell(count, 1, outer)}
+    outlines = [
+        SurfaceOutline.of(FaceName(f"{name}.{key}"), each.faces[key], WATER.fields)
+        for name, each in shells.items()
+        for key in ("inside", "outside")
+    ]
+    found = Surfaces(Vicinity()).touching(outlines, None)
+    assert [each.name for each in found.after(outlines) if len(each.open)] == [
+        "a.inside",
+        "b.outside",
+    ]
+
+
+def test_the_far_sides_of_thin_layers_are_no_overlap():
+    coupler = gf.Coupler()
+    for k in range(2):
+        box = (0, 0, 0.01 * k), (1, 1, 0.01 * (k + 1))
+        coupler.add(str(k), block(*box, (9, 9, 9), 2, WATER, amount=0))
+    coupler.connect_touching()
+    with pytest.raises(gf.GlueframeError, match=r"1\.bottom is used twice.*with 0\.top"):
+        coupler.bound(gf.Free(), "1.bottom")
+
+
 @pytest.mark.parametrize(
     ("member", "change", "message"),
     [
