@@ -15,8 +15,8 @@ from glueframe_sbp._kernel.recipe import BAND, Groups, Sweep
 
 #: The bytes of the largest state whose drift is quicker if it prefetches nothing.
 _CACHED = 2_000_000
-#: The bytes of the largest state of a block that waits whole in the cache for its turn.
-_SMALL = 200_000
+#: The same in blocks of fewer than `_SMALL` bytes, whose short rows make prefetching dearer.
+_CACHED_ROWS, _SMALL = 8_000_000, 200_000
 
 
 class BlockStage(gk.Stage):
@@ -57,17 +57,12 @@ class BlockStage(gk.Stage):
         return [gk.together(tasks) for tasks in (lifts, sweeps) if tasks]
 
     def drifting(self, u: gf.Array, odd: bool, dt: float, upwind: float = 0.0) -> list[gf.Task]:
-        parts, cold, tasks = [*self._parts({"u": u}, {})], u.nbytes > _CACHED, []
+        parts, tasks = [*self._parts({"u": u}, {})], []
         # Each kind starts with the blocks that the other has left in the cache.
-        parts = parts[::-1] if odd and cold else parts
-        for k, (block, own) in enumerate(parts):
-            # A small block is over before asking ahead within it could pay. It asks for the next.
-            small = own["u"].nbytes < _SMALL
-            following = parts[k + 1 : k + 2] if cold and small else []
-            arrays = [a for b, its in following for a in (its["u"], *b.planes) if a.nbytes < _SMALL]
-            coming = _shares(arrays, own["u"], block.shape[0])
+        for block, own in parts[::-1] if odd and u.nbytes > _CACHED else parts:
+            cold = u.nbytes > (_CACHED_ROWS if own["u"].nbytes < _SMALL else _CACHED)
             groups: Groups = "a" if odd == (block.odd == "a") else "b"
-            tasks.append(sweeping(block, groups, cold and not small, **own, dt=dt, coming=coming))
+            tasks.append(sweeping(block, groups, cold, **own, dt=dt))
         return [gk.together(tasks)]
 
     def _parts(
@@ -88,13 +83,6 @@ class BlockStage(gk.Stage):
                         )
                     own[name] = array[start : start + size]
             yield block, own
-
-
-def _shares(arrays: Sequence[gf.Array], u: gf.Array, rows: int) -> gf.Indices:
-    """Where each array starts in memory, counted in entries from u, and its entries for a row."""
-    starts = [(each.ctypes.data - u.ctypes.data) // u.itemsize for each in arrays]
-    shares = [-(-each.size // rows) for each in arrays]
-    return np.array([*zip(starts, shares, strict=True)], np.int64).reshape(-1, 2)
 
 
 def sweeping(block: Operands, groups: Groups, cold: bool = False, /, **given: Any) -> gk.Task:

@@ -44,19 +44,8 @@ def over_rows(code: Code, sweep: Sweep) -> None:
         slopes.across(j, band)
         slopes.at_edges(j)
         for row in code.range(j, stop):
-            if sweep.groups != "ab":
-                _ask_for_next(code, row)
             update_row(code, slopes, row, row - j)
             absorb_row(code, slopes, row, row - j)
-
-
-def _ask_for_next(code: Code, j: Value) -> None:
-    """Row j's share of the arrays of the block that comes next, as `stage` lists them."""
-    coming = code.array("coming", None, 2, dtype=int)
-    for k in code.range(0, coming.shape[0]):
-        start, share = coming.at(k)
-        for i in code.range(j * share, (j + 1) * share, 64 // code.dtype.itemsize):
-            code.array("u").prefetch(start + i, level=2)
 
 
 def save(code: Code) -> None:
