@@ -3,7 +3,8 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Self
+from itertools import chain
+from typing import Self, cast
 
 import attrs
 import numpy as np
@@ -28,6 +29,8 @@ class Damping:
     """u ↦ σu, by the rows that are not zero.
 
     Attributes:
+        sponged: whether any rank has a sponge.
+        layers: those that may reach this rank's subdomains.
         wide: the open layers' term of du/dt, which joins each unknown to its neighbours of the same
             kind. It is self-adjoint, and takes energy.
         lines: the rest of that term, which grids in space keep with no matrix.
@@ -35,6 +38,7 @@ class Damping:
 
     rows: Indices
     matrix: Sparse
+    sponged: bool
     layers: Sequence["_Layer"]
     wide: Sparse
     lines: Sequence[Roughening]
@@ -48,17 +52,9 @@ class Damping:
         ranks: Ranks,
     ) -> Self:
         """From this rank's subdomains and walls. A layer may reach into any subdomain."""
-        with ranks.together("the sponges' walls"):
-            own = [
-                (wall.condition, _rim(wall, adapters[wall.side.subdomain]))
-                for wall in walls
-                if isinstance(wall.condition, Sponge)
-            ]
-        rims = defaultdict(list)
-        for sponge, rim in (pair for each in ranks.gather("the sponges", own) for pair in each):
-            rims[sponge].append(rim)
-        layers = [_Layer.of(sponge, np.hstack(each)) for sponge, each in rims.items()]
-
+        sponges = [wall for wall in walls if isinstance(wall.condition, Sponge)]
+        sponged = any(ranks.gather("the sponges", bool(sponges)))
+        layers = _layers(adapters, slots, sponges, ranks) if sponged else []
         size = sum(slot.subdomain.size for slot in slots.values())
         rows, parts = [np.empty(0, np.intp)], [sparse.csr_array((0, size))]
         with ranks.together("the sponges' layers"):
@@ -72,7 +68,8 @@ class Damping:
                     rows.append(slot.state + used)
         with ranks.together("the open layers' damping"):
             wide, lines = damping_term([adapters[name] for name in slots])
-        return cls(np.concatenate(rows), sparse.vstack(parts, format="csr"), layers, wide, lines)
+        matrix = sparse.vstack(parts, format="csr")
+        return cls(np.concatenate(rows), matrix, sponged, layers, wide, lines)
 
     @cached_property
     def term(self) -> Sparse:
@@ -99,7 +96,7 @@ class Damping:
 
 @attrs.frozen(eq=False)
 class _Layer:
-    """σ of one sponge.
+    """σ of one sponge, or in space of one of its walls.
 
     Attributes:
         order: the number of each point among those of the walls, taken in turn.
@@ -130,6 +127,39 @@ class _Layer:
         """How deep points lie in the layer, from 0 to 1 at the wall, and the speed at that wall."""
         depths, nearest = self.rim.depths(np.array(coordinates), self.sponge.width, spread=False)
         return depths, self.speeds[nearest]
+
+
+def _layers(
+    adapters: Mapping[str, Adapter], slots: Mapping[str, Slot], walls: Sequence[Wall], ranks: Ranks
+) -> list[_Layer]:
+    """A point takes the nearest of a sponge's walls, so every rank needs them all.
+
+    In space they would be too large. There it takes the strongest, and a wall goes only to the
+    ranks that it may reach.
+    """
+    dimension = next(iter(adapters.values())).dimension
+    with ranks.together("the sponges' walls"):
+        own = [
+            (
+                cast(Sponge, wall.condition),
+                wall.side.face,
+                _rim(wall, adapters[wall.side.subdomain]),
+            )
+            for wall in walls
+        ]
+    faces = [face for slot in slots.values() for face in slot.subdomain.faces.values()]
+    corners = np.hstack([np.empty((dimension, 0)), *(face.nodes for face in faces)])
+    box = corners.min(axis=1, initial=np.inf), corners.max(axis=1, initial=-np.inf)
+    boxes, parcels = np.array(ranks.gather("the ranks' boxes", box)), defaultdict(list)
+    for sponge, face, rim in own:
+        reach = np.inf if dimension == 2 else sponge.width + rim[-2].max()
+        low, high = rim[:dimension].min(axis=1) - reach, rim[:dimension].max(axis=1) + reach
+        for rank in np.flatnonzero(((low <= boxes[:, 1]) & (boxes[:, 0] <= high)).all(axis=1)):
+            parcels[int(rank)].append((sponge, face, rim))
+    kept, rims = parcels.pop(ranks.rank, []), defaultdict(list)
+    for sponge, face, rim in chain(kept, *ranks.trade("the sponges' rims", parcels).values()):
+        rims[sponge, face if dimension == 3 else None].append(rim)
+    return [_Layer.of(sponge, np.hstack(each)) for (sponge, _), each in rims.items()]
 
 
 def gauges(wall: Wall, face: Face) -> tuple[Indices, Array]:

@@ -77,7 +77,9 @@ def damped_points(operator: Operator, kind: str, points: Sequence[Point]) -> Ite
                 f"the {kind} at {place(xy[:, covered.argmax()])} lies inside {name}, where waves "
                 "are not physical" + f", and so do {count - 1} more" * bool(count > 1) + _CURE
             )
-    losses = operator.damping.losses(xy)
+    if not operator.damping.sponged:
+        return
+    losses = np.max(operator.ranks.gather("the sponges' losses", operator.damping.losses(xy)), 0)
     if count := (losses > _DAMPED).sum():
         yield (
             f"the {kind} at {place(xy[:, losses.argmax()])} lies inside a sponge, which takes "
@@ -95,7 +97,7 @@ def _unphysical(operator: Operator) -> list[tuple[str, Layers | Opening]]:
 def damped_shape(operator: Operator, column: Sparse) -> Iterator[str]:
     """A shaped source of which a good part lies in an absorbing layer."""
     shape, masks = column @ np.ones(1), {}
-    if operator.damping.layers:
+    if operator.damping.sponged:
         masks["a sponge"] = np.isin(np.arange(len(shape)), operator.damping.rows)
     for name, layers in _unphysical(operator):
 

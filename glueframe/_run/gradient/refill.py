@@ -87,7 +87,7 @@ def refilled(operator: Operator, changes: Any) -> Operator:
     with operator.ranks.together("the penalties"):
         penalties = with_surfaces(coupling)[: operator.halo.own]
     damping, found = operator.damping, operator.holding(adapters)
-    if damping.layers or operator.opening:
+    if damping.sponged or operator.opening:
         damping = Damping.of(adapters, found.slots, walls, operator.ranks)
     built = operator.built or operator
     return attrs.evolve(found, coupling=coupling, penalties=penalties, damping=damping, built=built)

@@ -195,13 +195,15 @@ def coupled(comm, start):
     return coupler
 
 
-rates = []
+rates, walls = [], []
 for comm in (MPI.COMM_SELF, MPI.COMM_WORLD):
     coupler = coupled(comm, 0.5)
     coupler.connect("b.west", "a.east", rest=gf.Liner(1.0, mass=0.2), law=gf.Slip(0.1))
     coupler.connect("a.south", "a.north", shift=(0, 1, 0))
+    coupler.bound(gf.Sponge(0.2), "a.west", "a.top", "b.east", "b.top")
     coupler.bound(gf.Rigid())
     system = coupler.build()
+    walls.append(len(system._operator.damping.layers))
     u = system.state(lambda x, y, z: {"p": np.cos(3 * x + y - 2 * z), "vx": y})
     rates.append(system.energy(system.rhs(0, system.rhs(0, u))))
 
@@ -212,11 +214,12 @@ for comm in (MPI.COMM_SELF, MPI.COMM_WORLD):
             coupler.bound(gf.Rigid())
             coupler.build()
 assert rates[0] == pytest.approx(rates[1], rel=1e-12)
+assert MPI.COMM_WORLD.allreduce(walls[1], MPI.MIN) < walls[0]
 """
 
 
 @pytest.mark.slow
-def test_in_space_laws_periods_and_refusals_cross_from_rank_to_rank():
+def test_in_space_laws_periods_sponges_and_refusals_cross_from_rank_to_rank():
     command = [MPIEXEC, "-n", "2", sys.executable, "-c", ALONE_AND_SHARED]
     subprocess.run(command, check=True, timeout=120)
 
