@@ -4,7 +4,7 @@ A triangle's are small, so each row is used as soon as it is summed. A tetrahedr
 two factors with far fewer entries, in which rows of nearly the same entries are summed together.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from enum import IntEnum
 from functools import cache
 from itertools import groupby, pairwise
@@ -18,7 +18,7 @@ from glueframe_dg._kernel.form import Form
 from glueframe_dg._scheme import reference
 
 #: By dimension, the rows of a block.
-_HEIGHTS = {2: 2, 3: 4}
+_HEIGHTS = {2: 1, 3: 4}
 #: The processor's registers that may hold sums.
 _REGISTERS = 12
 
@@ -54,7 +54,7 @@ def reference_tables(dimension: int, degree: int, count: int) -> dict[str, np.nd
         for k, matrix in enumerate(matrices):
             first = len(blocks)
             pattern = (matrix != 0) | _is_dense(dimension, which)
-            for rows in _alike(pattern) if dimension == 3 else _in_order(which, len(matrix)):
+            for rows in _alike(pattern) if dimension == 3 else np.arange(len(matrix))[:, None]:
                 used = np.flatnonzero(pattern[rows].any(axis=0))
                 blocks.append(rows)
                 columns += used.tolist()
@@ -85,12 +85,6 @@ def _factors(dimension: int, degree: int, count: int) -> Iterator[Sequence[gf.Ar
 
 def _is_dense(dimension: int, which: int) -> bool:
     return dimension == 2 and which > Reference.LIFTING
-
-
-def _in_order(which: int, count: int) -> gf.Indices:
-    """The rows in blocks: the two slopes of each mode, or else each row by itself."""
-    rows = np.arange(count)
-    return rows.reshape(2, -1).T if which == Reference.SLOPES else np.c_[rows, rows]
 
 
 def _alike(pattern: gf.Mask) -> Iterator[gf.Indices]:
@@ -124,8 +118,9 @@ class Multiplier:
     ) -> None:
         """target = matrix·source, in these columns."""
         if self.form.dimension == 2:
-            for row, sums in self._in_order(which, source, columns):
-                assign(target, row, sums[0])
+            first, stop = self.factors.at(int(which), 0)
+            for row, sums in self.rows(which, stop - first, source, columns):
+                assign(target, row, sums)
             return
         for start, stop, width in self._groups(columns):
             for column in self.code.range(start, stop, width):
@@ -138,43 +133,30 @@ class Multiplier:
         self, which: Reference, count: gk.Value, source: gk.Table, columns: Sequence[int]
     ) -> Iterator[tuple[gk.Value, Row]]:
         """A loop over the `count` rows of matrix·source."""
-        if self.form.dimension == 2:
-            yield from ((row, sums[0]) for row, sums in self._in_order(which, source, columns))
-            return
-        self(which, source, results := self.results.reshape(None, source.shape[1]), columns)
+        found = self._by_rows(which, source, columns)
         for row in self.code.range(0, count):
-            yield row, {k: results[row, k] for k in columns}
+            yield row, found(row)
 
     def slopes(
         self, modes: gk.Value, source: gk.Table, columns: Sequence[int]
     ) -> Iterator[tuple[gk.Value, list[Row]]]:
         """A loop over the modes, with the slopes along each median."""
-        if self.form.dimension == 2:
-            yield from self._in_order(Reference.SLOPES, source, columns)
-            return
-        self(
-            Reference.SLOPES,
-            source,
-            results := self.results.reshape(None, source.shape[1]),
-            columns,
-        )
+        found = self._by_rows(Reference.SLOPES, source, columns)
         for mode in self.code.range(0, modes):
-            yield mode, [{k: results[r * modes + mode, k] for k in columns} for r in range(3)]
+            yield mode, [found(r * modes + mode) for r in range(self.form.dimension)]
 
-    def _in_order(
+    def _by_rows(
         self, which: Reference, source: gk.Table, columns: Sequence[int]
-    ) -> Iterator[tuple[gk.Value, list[Row]]]:
-        first, stop = self.factors.at(int(which), 0)
-        starts = self.starts.after(first)
-        start, end = starts[0], starts[1]
-        for row in self.code.range(0, stop - first):
-            if _is_dense(2, which):
-                yield (
-                    row,
-                    self._sums((0, end - start), source, columns, start + row * (end - start)),
-                )
-            else:
-                yield row, self._sums((starts[row], starts[row + 1]), source, columns)
+    ) -> Callable[[gk.Value], Row]:
+        """The function that gives a row of matrix·source."""
+        if self.form.dimension == 3:
+            self(which, source, results := self.results.reshape(None, source.shape[1]), columns)
+            return lambda row: {k: results[row, k] for k in columns}
+        starts = self.starts.after(self.factors[int(which), 0, 0])
+        if not _is_dense(2, which):
+            return lambda row: self._sums((starts[row], starts[row + 1]), source, columns)[0]
+        start, width = starts[0], starts[1] - starts[0]
+        return lambda row: self._sums((0, width), source, columns, start + row * width)[0]
 
     def _groups(self, columns: Sequence[int]) -> Iterator[tuple[int, int, int]]:
         """The start and the stop of some runs of columns, and how many of each go together."""

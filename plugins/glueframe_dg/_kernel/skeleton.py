@@ -5,6 +5,9 @@ Each chunk has a row for each side. The rows after those hold a ghost for each e
 flipped neighbour with e* and −f*.
 """
 
+from collections.abc import Callable, Iterator
+from math import ceil
+
 import numpy as np
 
 import glueframe_kernels as gk
@@ -60,8 +63,8 @@ class Exposed:
         self.spans = code.array("spans", dtype=np.int64)
         self.parities = code.array("parities")
         self.nodes = self.parities.shape[0]
-        # A single side goes through the products, alike in all lanes.
-        self.given = code.scratch(form.most_nodes, len(form.channels))
+        self.columns = range(ceil(len(form.channels) / LANES))
+        self.given = code.scratch(form.most_nodes, len(self.columns))
 
     def fill_ghosts(self, chunk: gk.Value, skeleton: gk.Table) -> None:
         """Give each ghost e + δe and −(f + δf), flipped. Overlapping faces add up."""
@@ -76,28 +79,30 @@ class Exposed:
             return
         for j in code.range(self.spans[chunk], self.spans[chunk + 1]):
             ghost, penalties = self._side(skeleton, j, 1), self._on_face("penalties", j)
-            for node in code.range(0, self.nodes):
-                for k in channels:
-                    self.given[node, k] = penalties[k, node]
-            for mode, found in self.multiply.rows(
-                Reference.NODES_TO_MODES, self.nodes, self.given, channels
-            ):
+            moments = self._product(Reference.NODES_TO_MODES, lambda n, k: penalties[k, n])  # noqa: B023
+            for mode, found in moments:
                 for k, sign in enumerate(signs):
-                    ghost[mode, k, 0] += found[k].lane(0) * self.parities[mode] * sign
+                    ghost[mode, k, 0] += found[k] * self.parities[mode] * sign
 
     def write_values(self, chunk: gk.Value, skeleton: gk.Table) -> None:
         """Evaluate effort and flow at the Gauss points."""
-        code, channels = self.code, self.form.channels
-        for j in code.range(self.spans[chunk], self.spans[chunk + 1]):
+        for j in self.code.range(self.spans[chunk], self.spans[chunk + 1]):
             own, values = self._side(skeleton, j, 0), self._on_face("face_values", j)
-            for mode in code.range(0, self.nodes):
-                for k in channels:
-                    self.given[mode, k] = own[mode, k, 0]
-            for node, found in self.multiply.rows(
-                Reference.MODES_TO_NODES, self.nodes, self.given, channels
-            ):
-                for k in channels:
-                    values[k, node] = found[k].lane(0)
+            for node, found in self._product(Reference.MODES_TO_NODES, lambda m, k: own[m, k, 0]):  # noqa: B023
+                for k, value in enumerate(found):
+                    values[k, node] = value
+
+    def _product(
+        self, which: Reference, entry: Callable[[gk.Value, int], gk.Value]
+    ) -> Iterator[tuple[gk.Value, list[gk.Value]]]:
+        """A loop over the rows of a matrix times entry(row, channel). Each channel has a lane."""
+        count = len(self.form.channels)
+        for row in self.code.range(0, self.nodes):
+            lanes = [entry(row, k) for k in range(count)] + [0.0] * (-count % LANES)
+            for column in self.columns:
+                self.given[row, column] = self.code.vector(lanes[column * LANES :][:LANES])
+        for row, sums in self.multiply.rows(which, self.nodes, self.given, self.columns):
+            yield row, [sums[k // LANES].lane(k % LANES) for k in range(count)]
 
     def _side(self, skeleton: gk.Table, interval: gk.Value, which: int) -> gk.Table:
         start = skeleton.after(self.intervals[interval, which])
