@@ -8,8 +8,7 @@ import numpy as np
 
 import glueframe as gf
 from glueframe_dg._mesh import Mesh, TetrahedralMesh
-from glueframe_dg._mesh.lattice import lattice
-from glueframe_dg._mesh.snap import DEGREE
+from glueframe_dg._mesh.lattice import MAP_DEGREE, lattice
 from glueframe_dg._tetrahedra import Tetrahedra
 from glueframe_dg._triangles import Triangles
 
@@ -35,7 +34,7 @@ def specimen(
     )
 
     def bent(pairs: gf.Indices) -> Mesh:
-        t, ends = np.linspace(0, 1, DEGREE + 1), (a.flat[pairs.T], b.flat[pairs.T])
+        t, ends = np.linspace(0, 1, MAP_DEGREE + 1), (a.flat[pairs.T], b.flat[pairs.T])
         along = (start + np.outer(stop - start, t).T for start, stop in ends)
         return mesh.bend(pairs, np.array(mapping(*along)).T)
 

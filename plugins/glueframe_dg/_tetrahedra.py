@@ -9,6 +9,7 @@ import numpy as np
 import glueframe as gf
 from glueframe_dg._mesh import TetrahedralMesh
 from glueframe_dg._mesh.lattice import lattice, side_points
+from glueframe_dg._mesh.topology import sides_of
 from glueframe_dg._scheme import sides
 from glueframe_dg._scheme.assembly import Factors
 from glueframe_dg._scheme.elements import Elements
@@ -49,7 +50,7 @@ class Tetrahedra(Simplices):
         mesh, count = self.mesh, self._elements.sides
         on_faces = (self._sides(key) // count for key in faces)
         cells = np.unique(np.concatenate([[0], *on_faces]).astype(np.intp))
-        sides = (count * cells[:, None] + np.arange(count)).ravel()
+        sides = sides_of(cells, count)
         across = mesh._neighbours.ravel()[sides]
         cut = sides[(across >= 0) & ~np.isin(across // count, cells)]
         return self._on(mesh._subset(cells, {"_".join(["cut", *mesh._groups]): cut}), cells)

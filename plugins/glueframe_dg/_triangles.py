@@ -8,7 +8,6 @@ import numpy as np
 
 import glueframe as gf
 from glueframe_dg._mesh import Mesh, SimplexMesh
-from glueframe_dg._mesh.lattice import CORNERS, TANGENTS
 from glueframe_dg._scheme import sampling, sides
 from glueframe_dg._scheme.elements import Elements
 from glueframe_dg._subdomain import Simplices
@@ -54,8 +53,8 @@ class Triangles(Simplices):
 
 
 def _curve(mesh: SimplexMesh, numbers: gf.Indices, t: gf.Array) -> gf.Array:
-    t = np.asarray(t, float)
+    t, cell = np.asarray(t, float), mesh._simplex
     interval = np.clip(t.ravel().astype(np.intp), 0, len(numbers) - 1)
     triangles, side = np.divmod(numbers[interval], 3)
-    r, s = CORNERS[side].T + TANGENTS[side].T * (t.ravel() - interval)
+    r, s = cell.corners[side].T + cell.tangents[side, 0].T * (t.ravel() - interval)
     return np.reshape(mesh._map(triangles, r[:, None], s[:, None]), (2, *t.shape))

@@ -8,7 +8,7 @@ import pytest
 
 import glueframe as gf
 from glueframe_dg import TetrahedralMesh
-from glueframe_dg._mesh.geometry import cofactors
+from glueframe_dg._mesh.determinants import cofactors
 from glueframe_dg._mesh.lattice import lattice, rule, side_points
 from glueframe_dg._mesh.locator import Locator
 from glueframe_dg._mesh.partition import partition
@@ -135,6 +135,8 @@ CORNERS = np.eye(4)[:, 1:]
 @pytest.mark.parametrize(
     ("make", "cause"),
     [
+        (lambda: TetrahedralMesh(CORNERS, [range(4)], nodes=[[[0], [0, 1]]]), "rows of one length"),
+        (lambda: TetrahedralMesh(CORNERS, [range(4)], nodes=[CORNERS + 1j]), "real numbers"),
         (lambda: TetrahedralMesh(CORNERS * [1, 1, 0], [[0, 1, 2, 3]]), "lie on one plane"),
         (lambda: TetrahedralMesh(CORNERS, [[0, 1, 2, 3], [1, 0, 2, 3]]), "duplicates"),
         (

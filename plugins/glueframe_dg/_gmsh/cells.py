@@ -5,8 +5,15 @@ import numpy as np
 
 import glueframe as gf
 from glueframe_dg._gmsh.elements import Listing, grid_order, lattice_order
-from glueframe_dg._mesh.lattice import blend, gradient, interpolation, lattice, side_nodes
-from glueframe_dg._mesh.topology import cross
+from glueframe_dg._mesh.determinants import cross
+from glueframe_dg._mesh.lattice import (
+    MAP_DEGREE,
+    blend,
+    gradient,
+    interpolation,
+    lattice,
+    side_nodes,
+)
 
 #: The two ways to cut the unit square, as corners (i, j): [diagonal, half, corner, axis].
 _HALVES = np.array(
@@ -17,7 +24,6 @@ _HALVES = np.array(
 )
 #: A straight diagonal is kept while it leaves this part of the Jacobian of straight triangles.
 _SQUEEZE = 0.4
-_HIGHEST_DEGREE = 10
 
 
 @attrs.frozen(eq=False)
@@ -76,7 +82,7 @@ def cells_of(block: Listing, xy: gf.Array) -> list[Patch]:
     if not thin.size:
         return [cells]
     # A thin, curved quadrilateral needs a diagonal that bends with it. Its own map gives one.
-    top = min(2 * degree, _HIGHEST_DEGREE)
+    top = min(2 * degree, MAP_DEGREE)
     thin = thin[cut(thin, _mapped(grids[:, thin], top), top)[0] > left[thin]]
     rest = np.setdiff1d(every, thin)
     both = cut(rest, straight[:, rest], degree), cut(thin, _mapped(grids[:, thin], top), top)

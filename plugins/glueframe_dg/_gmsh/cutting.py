@@ -27,7 +27,7 @@ def triangles_of(block: Listing) -> gf.Indices:
     """(k, 3) nodes, of a block of surface elements."""
     corners = block.nodes[:, : block.shape.corners]
     found = corners[np.arange(len(corners))[:, None, None], halves(corners)].reshape(-1, 3)
-    return found[_distinct(found)]
+    return found[_whole(found)]
 
 
 @attrs.frozen(eq=False)
@@ -61,7 +61,7 @@ class Fans:
             [np.dstack([np.broadcast_to(a[:, None], skin.shape[:2]), skin]) for a in apexes]
         )
         # Some generators write a prism, say, as a hexahedron with corners twice.
-        real = _distinct(names[each[:, None, None], fans])
+        real = _whole(names[each[:, None, None], fans])
         worst = np.array(
             [_thinnest(places[each[:, None, None], f], r) for f, r in zip(fans, real, strict=True)]
         )
@@ -97,7 +97,8 @@ def _places(corners: int) -> gf.Array:
     return np.vstack([at, at.mean(axis=0)])
 
 
-def _distinct(nodes: gf.Indices) -> gf.Mask:
+def _whole(nodes: gf.Indices) -> gf.Mask:
+    """Which have no corner twice."""
     return np.asarray(np.diff(np.sort(nodes)).all(axis=-1))
 
 

@@ -63,6 +63,15 @@ def shape_of(kind: int) -> Shape:
     return _SHAPES[kind]
 
 
+def distinct(keys: gf.Indices) -> tuple[gf.Indices, gf.Indices]:
+    """The first listing of each row of keys, in the file's order, and which of those each is."""
+    order = np.lexsort(keys.T)
+    new = np.append(True, np.diff(keys[order], axis=0).any(axis=1))
+    earliest = np.empty_like(order)
+    earliest[order] = order[new][np.cumsum(new) - 1]
+    return np.unique(earliest, return_inverse=True)
+
+
 def lattice_order(degree: int) -> gf.Indices:
     """For each node of the lattice, its place in a Gmsh triangle.
 

@@ -10,6 +10,8 @@ from glueframe_dg._mesh.lattice import simplex
 
 #: The names of physical groups, by their dimension and tag.
 Names = dict[tuple[int, int], str]
+#: Why a file may lack some of its elements.
+SAVED = "since Gmsh saves only what is in a group once any group exists"
 
 
 def grouped(

@@ -6,11 +6,11 @@ import numpy as np
 
 import glueframe as gf
 from glueframe_dg._gmsh.cutting import Fans, triangles_of
-from glueframe_dg._gmsh.elements import Listing, Shape
+from glueframe_dg._gmsh.elements import Listing, Shape, distinct
 from glueframe_dg._gmsh.groups import Names, grouped, on_cells
 from glueframe_dg._mesh import TetrahedralMesh
 from glueframe_dg._mesh.geometry import Geometry
-from glueframe_dg._mesh.lattice import side_nodes, simplex
+from glueframe_dg._mesh.lattice import MAP_DEGREE, side_nodes, simplex
 from glueframe_dg._mesh.topology import side_ends
 from glueframe_dg._mesh.transform import straightened
 
@@ -18,7 +18,6 @@ from glueframe_dg._mesh.transform import straightened
 _SQUEEZE = 0.3
 #: With less than this part left, a lower degree is taken, though it does not keep the volume.
 _CRUSHED = 0.05
-_HIGHEST_DEGREE = 10
 
 
 def tetrahedral(xyz: gf.Array, elements: list[Listing], names: Names) -> TetrahedralMesh:
@@ -29,8 +28,9 @@ def tetrahedral(xyz: gf.Array, elements: list[Listing], names: Names) -> Tetrahe
             by_shape[block.shape].append(block)
     fans, corners, members, places = [], list[gf.Indices](), [], [xyz]
     for shape, blocks in by_shape.items():
-        nodes, numbers = _once(np.vstack([block.nodes for block in blocks]))
-        own, before = Fans.of(shape, nodes, xyz), sum(map(len, corners))
+        nodes = np.vstack([block.nodes for block in blocks])
+        first, numbers = distinct(np.sort(nodes))
+        own, before = Fans.of(shape, nodes[first], xyz), sum(map(len, corners))
         ends = np.cumsum([len(block.nodes) for block in blocks])[:-1]
         for block, listed in zip(blocks, np.split(numbers, ends), strict=True):
             members.append((block.groups, before + np.flatnonzero(np.isin(own.element, listed))))
@@ -43,13 +43,6 @@ def tetrahedral(xyz: gf.Array, elements: list[Listing], names: Names) -> Tetrahe
     regions = {name: np.unique(own) for name, own in grouped(3, names, members).items()}
     mesh = TetrahedralMesh(points[vertices], vertex[cells], surfaces, regions)
     return _curved(mesh, vertex[cells], fans, xyz)
-
-
-def _once(nodes: gf.Indices) -> tuple[gf.Indices, gf.Indices]:
-    """The distinct elements in the file's order, and the number of each listing among them."""
-    _, first, kind = np.unique(np.sort(nodes), axis=0, return_index=True, return_inverse=True)
-    earliest, numbers = np.unique(first[kind.ravel()], return_inverse=True)
-    return nodes[earliest], numbers
 
 
 def _curved(
@@ -74,7 +67,7 @@ def _curved(
     high = max(each.shape.degree * (1 + (each.shape.corners > 4)) for each in fans)
     if high == 1:
         return mesh
-    geometry = shaped(min(high, _HIGHEST_DEGREE))
+    geometry = shaped(min(high, MAP_DEGREE))
     if high > low and len(geometry.curved):
         rough = shaped(low)
         same = abs(rough.content() / geometry.content() - 1) < 1e-12 and rough.squeeze() > 0

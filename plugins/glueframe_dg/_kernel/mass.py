@@ -17,7 +17,7 @@ import glueframe_kernels as gk
 from glueframe_dg._kernel import energy
 from glueframe_dg._kernel.form import Form
 from glueframe_dg._kernel.tables import Tables, table
-from glueframe_dg._mesh.geometry import determinant
+from glueframe_dg._mesh.determinants import determinant
 from glueframe_dg._scheme.elements import Cubature, Elements
 from glueframe_dg._scheme.ordering import LANES, Ordering
 

@@ -8,11 +8,13 @@ import glueframe as gf
 import glueframe_kernels as gk
 from glueframe_dg._kernel.form import Form
 from glueframe_dg._kernel.products import reference_tables
-from glueframe_dg._mesh.geometry import BATCH, cofactors
+from glueframe_dg._mesh.determinants import cofactors
+from glueframe_dg._mesh.geometry import BATCH
+from glueframe_dg._mesh.topology import sides_of
 from glueframe_dg._scheme import reference
 from glueframe_dg._scheme.elements import Elements
 from glueframe_dg._scheme.ordering import LANES, Ordering
-from glueframe_dg._scheme.sides import balanced_stiffness, facing, flux_weights, measure, sides_of
+from glueframe_dg._scheme.sides import balanced_stiffness, facing, flux_weights, measure
 
 #: A kernel's arguments by name.
 Tables = dict[str, np.ndarray]
@@ -83,7 +85,7 @@ def _metric(elements: Elements, cells: gf.Indices) -> gf.Array:
 
 
 def _sides(elements: Elements, form: Form, cells: gf.Indices, count: int) -> gf.Array:
-    numbers = sides_of(elements, cells)
+    numbers = sides_of(cells, elements.sides)
     others = elements.mesh._neighbours.ravel()[numbers]
     own = measure(elements, numbers, count)
     far = measure(elements, np.where(others < 0, numbers, others), count)

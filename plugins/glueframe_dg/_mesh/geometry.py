@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 import glueframe as gf
+from glueframe_dg._mesh.determinants import determinant
 from glueframe_dg._mesh.lattice import (
     Simplex,
     basis,
@@ -23,9 +24,7 @@ from glueframe_dg._mesh.lattice import (
     side_nodes,
     simplex,
 )
-from glueframe_dg._mesh.topology import EPSILON, cofactors, determinant, side_ends
-
-__all__ = ["BATCH", "Geometry", "batches", "cofactors", "determinant"]
+from glueframe_dg._mesh.topology import EPSILON, side_ends
 
 #: Nodes that slide along a straight side by less than this part of it leave it straight. The
 #: shape is the same, and mesh generators space their nodes no better.

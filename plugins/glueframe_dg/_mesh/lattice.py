@@ -14,6 +14,9 @@ from scipy.special import roots_jacobi
 
 import glueframe as gf
 
+#: The highest degree of a map. Cells of degree q keep their order on q + 2, and q goes up to 8.
+MAP_DEGREE = 10
+
 
 @attrs.frozen(eq=False)
 class Simplex:
@@ -69,7 +72,6 @@ _SIMPLICES = {
     2: Simplex("triangle", "triangles", "edge", "edge group", [(0, 1), (1, 2), (2, 0)]),
     3: Simplex("tetrahedron", "tetrahedra", "face", "surface", [*combinations(range(4), 3)]),
 }
-CORNERS, TANGENTS = _SIMPLICES[2].corners, _SIMPLICES[2].tangents[:, 0]
 
 
 def simplex(dimension: int) -> Simplex:

@@ -5,7 +5,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 import glueframe as gf
-from glueframe_dg._mesh.geometry import Geometry, batches, cofactors, determinant
+from glueframe_dg._mesh.determinants import cofactors, determinant
+from glueframe_dg._mesh.geometry import Geometry, batches
 from glueframe_dg._mesh.lattice import lattice, side_points
 
 #: How far outside, in a cell's reference coordinates, a point still counts as on its outline.
@@ -57,10 +58,8 @@ class Locator:
             ranked = np.lexsort((cell, outside, point))
             best = ranked[np.diff(point[ranked], prepend=-1) > 0]
             best = best[outside[best] <= 0]
-            cells[batch[point[best]]], where[:, batch[point[best]]] = (
-                cell[best],
-                rs[:, best],
-            )
+            found = batch[point[best]]
+            cells[found], where[:, found] = cell[best], rs[:, best]
         return cells, where
 
     @property

@@ -7,6 +7,7 @@ import numpy as np
 
 import glueframe as gf
 from glueframe_dg._mesh.simplices import SimplexMesh
+from glueframe_dg._mesh.topology import sides_of
 
 M = TypeVar("M", bound=SimplexMesh)
 
@@ -31,7 +32,7 @@ def partition(
         prefix = "_" + prefix
     meshes, seams, each = {}, [], mesh._cells.shape[1]
     for k, cells in enumerate(parts):
-        sides = (each * cells[:, None] + np.arange(each)).ravel()
+        sides = sides_of(cells, each)
         across = mesh._neighbours.ravel()[sides]
         beyond = np.where(across >= 0, owner[across // each], k)
         others = np.setdiff1d(beyond, k)

@@ -1,6 +1,7 @@
 """The checks of a mesh's arguments."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import TypeVar
 
 import numpy as np
@@ -69,6 +70,14 @@ def checked_groups(
         name: checked_indices(f"{kind} {name!r}", members, row, count)
         for name, members in groups.items()
     }
+
+
+def as_reals(what: str, values: ArrayLike) -> gf.Array:
+    """An array of any shape."""
+    with suppress(ValueError):
+        if (array := np.asarray(values)).dtype.kind in "iuf":
+            return array.astype(float, copy=False)
+    raise gf.GeometryError(f"{what} must be real numbers in rows of one length, not {values!r:.60}")
 
 
 def _rows(what: str, values: ArrayLike, row: tuple[int, ...]) -> np.ndarray:

@@ -6,13 +6,13 @@ from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 
 import glueframe as gf
+from glueframe_dg._mesh.determinants import cross
 from glueframe_dg._mesh.geometry import Geometry
-from glueframe_dg._mesh.lattice import interpolation, side_nodes
+from glueframe_dg._mesh.lattice import MAP_DEGREE, interpolation, side_nodes
+from glueframe_dg._mesh.refusals import as_reals
 from glueframe_dg._mesh.target import Piece, Target
-from glueframe_dg._mesh.topology import cross, side_ends
+from glueframe_dg._mesh.topology import side_ends
 
-#: Triangles of degree q keep their order on geometry of degree q + 2, and q goes up to 8.
-DEGREE = 10
 #: The part of an edge's length by which a point may move.
 REACH = 1 / 3
 #: The part of an edge's length by which it may miss the curve in the end.
@@ -39,12 +39,12 @@ def offsets_through(
     geometry: Geometry, sides: gf.Indices, backwards: gf.Mask, points: ArrayLike
 ) -> gf.Array:
     """(2, sides, n − 2): the offsets from their chords of sides through points (sides, n, 2)."""
-    xy = np.asarray(points, float)
-    fits = xy.ndim == 3 and xy.shape[::2] == (len(sides), 2) and 3 <= xy.shape[1] <= DEGREE + 1
+    xy = as_reals("the points of bent edges", points)
+    fits = xy.ndim == 3 and xy.shape[::2] == (len(sides), 2) and 3 <= xy.shape[1] <= MAP_DEGREE + 1
     if not fits or not np.isfinite(xy).all():
         raise gf.GeometryError(
             f"to bend {len(sides)} edges, give finite points shaped ({len(sides)}, n, 2) with n "
-            f"from 3 to {DEGREE + 1}; these are shaped {xy.shape}"
+            f"from 3 to {MAP_DEGREE + 1}; these are shaped {xy.shape}"
         )
     xy = np.where(backwards[:, None, None], xy[:, ::-1], xy).transpose(2, 0, 1)
     ends = geometry.points[side_ends(geometry.cells)[sides]].transpose(2, 0, 1)
@@ -86,17 +86,17 @@ def _landed(geometry: Geometry, pairs: gf.Indices, target: Target) -> gf.Array:
 
 
 def _followed(geometry: Geometry, sides: gf.Indices, target: Target) -> gf.Array:
-    """(2, sides, DEGREE − 1): the curve's offset from each chord, at the side's inner nodes.
+    """(2, sides, MAP_DEGREE − 1): the curve's offset from each chord, at the side's inner nodes.
 
     Each side interpolates the curve at Chebyshev points of its arc length. That is as smooth as
     the curve's shape allows, whatever its own parameter does, and knows nothing of seams.
     """
-    ξ, even = chebyshev.chebpts2(DEGREE + 1), np.linspace(-1, 1, DEGREE + 1)
+    ξ, even = chebyshev.chebpts2(MAP_DEGREE + 1), np.linspace(-1, 1, MAP_DEGREE + 1)
     start, stop = geometry.points[side_ends(geometry.cells)[sides]].transpose(1, 2, 0)[..., None]
     chord = stop - start
     lengths = np.hypot(*chord)
-    offsets = geometry.offsets_of(sides // 3, DEGREE)
-    offsets = offsets[:, np.arange(len(sides))[:, None], side_nodes(DEGREE)[sides % 3]]
+    offsets = geometry.offsets_of(sides // 3, MAP_DEGREE)
+    offsets = offsets[:, np.arange(len(sides))[:, None], side_nodes(MAP_DEGREE)[sides % 3]]
 
     # Relative to each start, so that large coordinates cost no digits.
     nodes = chord * (1 + ξ) / 2 + offsets @ interpolation(even, ξ)
@@ -123,13 +123,13 @@ def _followed(geometry: Geometry, sides: gf.Indices, target: Target) -> gf.Array
 
 def _evenly_spaced(nodes: gf.Array, ξ: gf.Array) -> gf.Array:
     """Nodes (2, sides, len(ξ)) slid along their polynomial by a Newton step to constant speed."""
-    modes = np.linalg.inv(chebyshev.chebvander(ξ, DEGREE))
+    modes = np.linalg.inv(chebyshev.chebvander(ξ, MAP_DEGREE))
     speed = np.hypot(*nodes @ chebyshev.chebval(ξ, chebyshev.chebder(modes)))
     arc = speed @ chebyshev.chebval(ξ, chebyshev.chebint(modes, lbnd=-1))
     total = arc[:, -1:]
     slid = ξ + (total * (1 + ξ) / 2 - arc) / np.maximum(speed, total / 8)
     return np.einsum(
-        "xkn,kpn->xkp", nodes @ modes.T, chebyshev.chebvander(slid.clip(-1, 1), DEGREE)
+        "xkn,kpn->xkp", nodes @ modes.T, chebyshev.chebvander(slid.clip(-1, 1), MAP_DEGREE)
     )
 
 

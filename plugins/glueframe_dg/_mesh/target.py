@@ -139,10 +139,8 @@ class Target:
         for _ in range(8):
             away = points - feet
             step = 1e-2 * np.array([-away[1], away[0]])
-            ahead, behind = self.project(np.stack([feet + step, feet - step], axis=1)).swapaxes(
-                0, 1
-            )
-            tangent = _unit(ahead - behind)
+            beside = self.project(np.stack([feet + step, feet - step], axis=1))
+            tangent = _unit(beside[:, 0] - beside[:, 1])
             slide = (away * tangent).sum(axis=0)
             if np.abs(slide).max() <= rounding:
                 break

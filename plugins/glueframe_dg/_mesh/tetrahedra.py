@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 import glueframe as gf
 from glueframe_dg._mesh.lattice import (
+    MAP_DEGREE,
     blend,
     corner_nodes,
     elevation,
@@ -19,7 +20,7 @@ from glueframe_dg._mesh.lattice import (
     side_nodes,
     simplex,
 )
-from glueframe_dg._mesh.refusals import checked_indices
+from glueframe_dg._mesh.refusals import as_reals, checked_indices
 from glueframe_dg._mesh.simplices import SimplexMesh
 from glueframe_dg._mesh.topology import SideIndex, side_ends
 
@@ -122,8 +123,9 @@ class TetrahedralMesh(SimplexMesh):
 
 def _offsets(what: str, given: ArrayLike, corners: gf.Array) -> tuple[int, gf.Array]:
     """The degree, and the offsets of nodes from straight cells or faces: (3, k, nodes)."""
-    nodes, count, dimension = np.asarray(given, float), len(corners), corners.shape[1] - 1
-    degrees = {comb(degree + dimension, dimension): degree for degree in range(1, 11)}
+    nodes = as_reals(f"the nodes of curved {what}", given)
+    count, dimension = len(corners), corners.shape[1] - 1
+    degrees = {comb(degree + dimension, dimension): degree for degree in range(1, MAP_DEGREE + 1)}
     fits = nodes.ndim == 3 and nodes.shape[::2] == (count, 3) and nodes.shape[1] in degrees
     if not fits or not np.isfinite(nodes).all():
         raise gf.GeometryError(

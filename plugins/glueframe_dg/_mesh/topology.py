@@ -11,6 +11,7 @@ import attrs
 import numpy as np
 
 import glueframe as gf
+from glueframe_dg._mesh.determinants import determinant
 from glueframe_dg._mesh.lattice import simplex
 
 EPSILON = float(np.finfo(float).eps)
@@ -22,26 +23,9 @@ def side_ends(cells: gf.Indices) -> gf.Indices:
     return cells[:, simplex(dimension).sides].reshape(-1, dimension)
 
 
-def cross(a: gf.Array, b: gf.Array) -> gf.Array:
-    """a × b, for vectors of the plane along the first axis."""
-    return a[0] * b[1] - a[1] * b[0]
-
-
-def determinant(jacobian: gf.Array) -> gf.Array:
-    if len(jacobian) == 2:
-        return jacobian[0, 0] * jacobian[1, 1] - jacobian[0, 1] * jacobian[1, 0]
-    return sum(jacobian[k, 0] * _minor(jacobian, k, 0) for k in range(3))  # type: ignore[return-value]
-
-
-def cofactors(jacobian: gf.Array) -> gf.Array:
-    """J·∂r/∂x_i from ∂x_i/∂r, both indexed [i, r, ...]."""
-    if len(jacobian) == 2:
-        return np.array([[jacobian[1, 1], -jacobian[1, 0]], [-jacobian[0, 1], jacobian[0, 0]]])
-    return np.array([[_minor(jacobian, i, r) for r in range(3)] for i in range(3)])
-
-
-def _minor(a: gf.Array, i: int, r: int) -> gf.Array:
-    return a[i - 2, r - 2] * a[i - 1, r - 1] - a[i - 2, r - 1] * a[i - 1, r - 2]
+def sides_of(cells: gf.Indices, count: int) -> gf.Indices:
+    """The numbers of the sides of some cells, which have `count` each, flat."""
+    return (count * cells[:, None] + np.arange(count)).ravel()
 
 
 def oriented(points: gf.Array, cells: gf.Indices) -> gf.Indices:

@@ -7,7 +7,9 @@ import numpy as np
 from scipy import sparse
 
 import glueframe as gf
-from glueframe_dg._mesh.geometry import batches, determinant
+from glueframe_dg._mesh.determinants import determinant
+from glueframe_dg._mesh.geometry import batches
+from glueframe_dg._mesh.topology import sides_of
 from glueframe_dg._scheme import reference
 from glueframe_dg._scheme.elements import Cubature, Elements
 from glueframe_dg._scheme.ordering import Ordering
@@ -17,7 +19,6 @@ from glueframe_dg._scheme.sides import (
     facing,
     measure,
     side_basis,
-    sides_of,
 )
 from glueframe_dg._scheme.terms import Terms
 
@@ -205,7 +206,7 @@ class Assembly:
 
     def _weak(self, cells: gf.Indices, upwind: float) -> gf.Sparse:
         """−Mass·∂t u but for the loss, with rows (cells, modes, fields)."""
-        numbers, sides = sides_of(self.elements, cells), self.elements.sides
+        numbers, sides = sides_of(cells, self.elements.sides), self.elements.sides
         others = self.elements.mesh._neighbours.ravel()[numbers]
         others = np.where(others < 0, numbers, others)
         own, far = (

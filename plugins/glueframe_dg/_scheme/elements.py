@@ -10,7 +10,8 @@ import numpy as np
 
 import glueframe as gf
 from glueframe_dg._mesh import SimplexMesh, lattice
-from glueframe_dg._mesh.geometry import BATCH, batches, cofactors, determinant
+from glueframe_dg._mesh.determinants import cofactors, determinant
+from glueframe_dg._mesh.geometry import BATCH, batches
 from glueframe_dg._scheme import reference
 from glueframe_dg._scheme.filling import Filling
 from glueframe_dg._scheme.terms import Terms, blocks_of, owned
@@ -285,11 +286,8 @@ class Elements:
         """∫ uᵀC u, for modes shaped (cells, modes, fields)."""
         loss, power = self.filling.loss, 0.0
         symmetric = (loss.patterns + loss.patterns.mT) / 2
-        for rule in self.cubatures(np.arange(len(self.mesh) * symmetric.any())):
-            u, values = (
-                rule.basis @ modes[rule.cells],
-                loss.coefficients(rule.cells, rule.xy),
-            )
+        for rule in self.cubatures(np.arange(len(self.mesh))) if symmetric.any() else ():
+            u, values = rule.basis @ modes[rule.cells], loss.coefficients(rule.cells, rule.xy)
             for k, pattern in enumerate(symmetric):
                 power += np.vdot((u @ pattern * u).sum(axis=2), values[..., k] * rule.weights)
         return float(power)
@@ -300,9 +298,8 @@ class Elements:
         rs, weights = lattice.rule(exactness, self.dimension)
         jets = reference.cubature_jets(self.dimension, self.degree, exactness)
         metric = cofactors(self.jacobian(cells, rs)) * weights
-        slopes = metric.transpose(3, 0, 2, 1).reshape(len(weights), -1, len(rs)) @ jets[
-            1:
-        ].swapaxes(0, 1)
+        by_point = metric.transpose(3, 0, 2, 1).reshape(len(weights), -1, len(rs))
+        slopes = by_point @ jets[1:].swapaxes(0, 1)
         found = jets[0].T @ slopes.reshape(len(weights), -1)
         return np.moveaxis(found.reshape(self.modes, len(rs), len(cells), self.modes), 0, 2)
 

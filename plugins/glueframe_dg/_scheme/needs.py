@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from glueframe_dg._mesh.geometry import determinant
+from glueframe_dg._mesh.determinants import determinant
 from glueframe_dg._scheme.elements import Elements
 
 # On equilateral triangles after ten wavelengths, from `examples/validation/operators.py triangles`:

@@ -15,11 +15,12 @@ from scipy import sparse
 
 import glueframe as gf
 from glueframe_dg._mesh import lattice
-from glueframe_dg._mesh.geometry import determinant
+from glueframe_dg._mesh.determinants import determinant
+from glueframe_dg._mesh.topology import sides_of
 from glueframe_dg._scheme import reference
 from glueframe_dg._scheme.elements import Elements
 from glueframe_dg._scheme.ordering import Ordering
-from glueframe_dg._scheme.sides import facing, measure, side_basis, sides_of
+from glueframe_dg._scheme.sides import facing, measure, side_basis
 from glueframe_dg._scheme.terms import owned
 
 #: By dimension, how much coarser than its legs a cell is for the profiles, which were fitted to
@@ -98,7 +99,7 @@ def _spacings(elements: Elements, cells: gf.Indices) -> gf.Array:
 
 def _derivatives(elements: Elements, cells: gf.Indices) -> Iterator[gf.Sparse]:
     """From a field's modes on all cells to those of each derivative, on some sorted ones."""
-    numbers, modes, count = sides_of(elements, cells), elements.modes, elements.sides
+    numbers, modes, count = sides_of(cells, elements.sides), elements.modes, elements.sides
     others = elements.mesh._neighbours.ravel()[numbers]
     sides, basis = measure(elements, numbers), side_basis(elements)
     halves = sides.normals * sides.weights * (others >= 0)[:, None] / 2

@@ -10,8 +10,10 @@ import attrs
 import numpy as np
 
 import glueframe as gf
-from glueframe_dg._mesh.geometry import BATCH, batches, cofactors
+from glueframe_dg._mesh.determinants import cofactors
+from glueframe_dg._mesh.geometry import BATCH, batches
 from glueframe_dg._mesh.lattice import side_points
+from glueframe_dg._mesh.topology import sides_of
 from glueframe_dg._scheme import reference
 from glueframe_dg._scheme.elements import DEPTH, Elements, from_inside
 
@@ -52,11 +54,6 @@ class Sides:
             )
 
         return attrs.evolve(merged(self), ports=merged(self.ports))
-
-
-def sides_of(elements: Elements, cells: gf.Indices) -> gf.Indices:
-    """The numbers of the cells' sides, flat."""
-    return (elements.sides * cells[:, None] + np.arange(elements.sides)).ravel()
 
 
 def side_basis(elements: Elements) -> gf.Array:
@@ -181,7 +178,7 @@ def balanced_stiffness(elements: Elements, cells: gf.Indices) -> gf.Array:
 
     The energy identity needs that. It is shaped (dimension, cells, modes, modes).
     """
-    sides = measure(elements, sides_of(elements, cells))
+    sides = measure(elements, sides_of(cells, elements.sides))
     basis = side_basis(elements).reshape(-1, elements.modes)
     areas = (sides.normals * sides.weights).reshape(elements.dimension, -1, 1, len(basis))
     outline, exact = (basis.T * areas) @ basis, elements.stiffness(cells)

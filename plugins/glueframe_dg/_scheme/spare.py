@@ -10,7 +10,7 @@ from scipy.special import factorial
 
 import glueframe as gf
 from glueframe_dg._mesh import lattice
-from glueframe_dg._mesh.geometry import cofactors
+from glueframe_dg._mesh.determinants import cofactors
 from glueframe_dg._mesh.topology import side_ends
 from glueframe_dg._scheme import reference
 from glueframe_dg._scheme.elements import Elements
