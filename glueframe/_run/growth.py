@@ -15,7 +15,8 @@ from glueframe._core.errors import GlueframeError, place
 from glueframe._steppers.integrator import Integrator
 
 #: A run has so many looks, if that leaves between so few and so many steps from one to the next.
-_LOOKS, _SPACING = 32, (32, 256)
+#: A look costs as much as six steps of leapfrog.
+_LOOKS, _SPACING = 32, (128, 256)
 #: A run is stopped at this many times the largest norm that its sources and its start explain.
 _FACTOR = 10.0
 #: Otherwise it gets a warning, if at its end the excess is this large, and has risen by so much in
@@ -56,10 +57,11 @@ class Watch:
         self._bound, self._pushed = min(change, allowed), pushed
         self._largest = max(self._largest, self._bound)
         self._excesses = [*self._excesses, change / allowed] if change > allowed > 0 else []
-        # A single jump is no growth: it may come from a spike of a source between two steps.
-        if change > 2 * self._alarm:
-            raise GlueframeError(self._words(step, "is unstable"))
+        # A single jump is no growth: it may come from a spike of a source between two steps, or
+        # from one so faint that its norm underflows.
         beyond = change > _FACTOR * self._largest
+        if beyond and change > 2 * self._alarm:
+            raise GlueframeError(self._words(step, "is unstable"))
         self._alarm = min(self._alarm, change) if beyond else math.inf
 
     def warnings(self, step: int) -> Iterator[str]:

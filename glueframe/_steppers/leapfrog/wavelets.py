@@ -6,7 +6,7 @@ one that jumps or soars there would leak back in time. That one is replaced by a
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache
 
@@ -19,6 +19,8 @@ from glueframe._steppers.forcing import EFFORT, FLOW
 from glueframe._steppers.integrator import Problem
 from glueframe._steppers.leapfrog.warp import FADE, Warp, fade, too_fast
 
+#: From times to amplitudes, shaped (times, amplitudes).
+Signal = Callable[[Array], Array]
 #: A wavelet's own future may leak back by this part of its peak, and reach so many times its peak.
 _LEAK, _RISE = 1e-6, 100
 #: A prediction is made from so many values, and may reach so many times the largest of them.
@@ -44,9 +46,8 @@ def amplitudes(problem: Problem, steps: int) -> Array:
                 "use a ShapedSource in place of a VolumeSource, or stepper=gf.RungeKutta(6)",
             )
             times = np.append(problem.times, problem.dt * np.arange(problem.steps + 1, given.stop))
-            parts = times[: steps + 1], times[steps + 1 : given.stop]
-            values = np.hstack([_read(each, *parts, problem.linear) for each in forcing.signals])
-            values /= forcing.units
+            during, after = times[: steps + 1], times[steps + 1 : given.stop]
+            values = _read(forcing.signals, during, after, problem.linear) / forcing.units
             # Before t = 0 a wavelet is continued as its mirror image through its first value.
             values = np.vstack([2 * values[0] - values[FADE:0:-1], values]) * fade(len(given))
             halves = Warp.of_wavelets(given, 2 * count + 2)(values)
@@ -78,19 +79,27 @@ def _extent(steps: int) -> tuple[range, int]:
     return range(-FADE, math.ceil(1.25 * count) + FADE), count
 
 
-def _read(signal: Callable[[Array], Array], during: Array, after: Array, linear: bool) -> Array:
-    """Its values during a run, and their continuation."""
-    past = signal(during)
+def _read(signals: Sequence[Signal], during: Array, after: Array, linear: bool) -> Array:
+    """Their values during a run, and their continuations, side by side."""
+    pasts = [signal(during) for signal in signals]
+    past, widths = np.hstack(pasts), [each.shape[1] for each in pasts]
+    del pasts
     future, last = np.zeros((len(after), past.shape[1])), past[-_PAST:]
     future[:FADE] = _predictor(len(last), _LINEAR) @ last if linear else _predicted(last)
-    own: Array = future
-    if not linear:
-        with suppress(Exception), np.errstate(all="ignore"):  # It need have none.
-            own = signal(after)
+    if linear:
+        return np.vstack([past, future])
+    own = np.hstack([_own(*pair, after) for pair in zip(signals, widths, strict=True)])
     peak = np.abs(past).max(axis=0)
     own = np.where(np.abs(own).max(axis=0) <= _RISE * peak, own, future)
     harmless = _leak(past, own) <= np.maximum(_LEAK * peak, 2 * _leak(past, future))
     return np.vstack([past, np.where(harmless, own, future)])
+
+
+def _own(signal: Signal, columns: int, after: Array) -> Array:
+    """Its values after a run. It need have none, and then they are infinite."""
+    with suppress(Exception), np.errstate(all="ignore"):
+        return signal(after)
+    return np.full((len(after), columns), np.inf)
 
 
 def _leak(past: Array, future: Array) -> Array:
