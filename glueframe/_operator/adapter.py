@@ -32,7 +32,7 @@ from glueframe._operator.open.capability import Differences, Lined, Openable
 from glueframe._operator.open.roughening import Roughening
 from glueframe._operator.plain import Unfused
 from glueframe._operator.sampling import Quadrature, Sites
-from glueframe._operator.sketches import Digestible, Shavable, Sketched
+from glueframe._operator.sketches import Collocated, Digestible, Shavable, Sketched
 
 T = TypeVar("T")
 
@@ -51,7 +51,7 @@ _CAPABILITIES = (
     *(optional.Pointwise, optional.Resolved, optional.Reversible, optional.Seamed),
     *(optional.Splittable, optional.Stretchable, optional.Weighed, optional.Wrapping),
     *(sampling.Differentiable, sampling.OneSided, sampling.Transposable, Openable, Lined),
-    *(Digestible, Shavable, Sketched, optional.FacesInFactors, LosingNodally),
+    *(Collocated, Digestible, Shavable, Sketched, optional.FacesInFactors, LosingNodally),
 )
 #: How much slower a stage is without a kernel.
 _UNFUSED_COST = 30.0
@@ -303,6 +303,15 @@ class Adapter:
         raise GlueframeError(
             f"{self.name} cannot be drawn: it lacks output_cells and output_values"
         )
+
+    def output_values(self, u: Array) -> Array:
+        """Of a state in any precision. It may be a view of that."""
+        if Collocated in self._offered:
+            return u.reshape(len(self.subdomain.fields), -1)
+        return self.drawable().output_values(np.asarray(u, float))
+
+    def face_points(self, key: str) -> Indices | None:
+        return own._face_points(key) if (own := self._own(Collocated)) else None
 
     def drawn(self, u: Array) -> tuple[Array, Array] | None:
         """Points that cover it, and the fields there, by which a message can name a place."""

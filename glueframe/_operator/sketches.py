@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping
 from typing import Protocol
 
-from glueframe._core.contract.arrays import Array
+from glueframe._core.contract.arrays import Array, Indices
 from glueframe._core.contract.subdomain import Subdomain
 
 
@@ -29,3 +29,10 @@ class Digestible(Protocol):
 
         Pieces under one label have one unit. Stored runs hold them, so they must never change.
         """
+
+
+class Collocated(Protocol):
+    """A state is its own `output_values`, a row for each field, so a picture need not copy it."""
+
+    def _face_points(self, face: str) -> Indices:
+        """The nodes of a face, by their numbers among the points of `output_cells`."""

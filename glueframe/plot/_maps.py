@@ -10,7 +10,7 @@ from matplotlib.collections import LineCollection
 
 from glueframe._core.arguments import as_number, require_instance
 from glueframe._core.contract.arrays import Array
-from glueframe._core.contract.capabilities import Drawable, follows
+from glueframe._core.contract.capabilities import follows
 from glueframe._core.contract.subdomain import Face, Subdomain
 from glueframe._core.errors import GlueframeError, unknown
 from glueframe._coupler import Coupler
@@ -47,7 +47,7 @@ def field(
         raise unknown("field", name, {f for key in chosen or parts for f in subdomains[key].fields})
     drawn = {key: operator.adapters[key].drawable() for key in keys}
     if chosen:
-        sections, axes = [_from_above(drawn[k], subdomains[k], chosen[k]) for k in keys], "xy"
+        sections, axes = [_from_above(operator.adapters[k], chosen[k]) for k in keys], "xy"
     else:
         sections, axes = flattened([each.output_cells() for each in drawn.values()], at)
     values = [drawn[k].output_values(parts[k])[subdomains[k].fields.index(name)] for k in keys]
@@ -64,8 +64,8 @@ def field(
     return ax
 
 
-def _from_above(drawn: Drawable, subdomain: Subdomain, faces: Sequence[str]) -> Section:
-    found = Section.of_faces(drawn.output_cells(), subdomain, faces)
+def _from_above(adapter: Adapter, faces: Sequence[str]) -> Section:
+    found = Section.of_faces(adapter, faces)
     return Section(attrs.evolve(found.cells, points=found.cells.points[:2]), found.matrix)
 
 

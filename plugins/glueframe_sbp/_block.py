@@ -307,6 +307,9 @@ class Block:
     def output_values(self, u: gf.Array) -> gf.Array:
         return self._nodal(u).copy()
 
+    def _face_points(self, face: str) -> gf.Indices:
+        return self._grid.side(face)
+
     # gf.Stretchable and gf.Openable
 
     def crossing(self, face: str) -> gf.Array:

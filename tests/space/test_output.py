@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import glueframe as gf
+from glueframe._run.output.sections import Section
 from glueframe._run.output.snapshots import read_index
 from glueframe._run.output.vtu import read_vtu
 from space_cases import built, junction, warped
@@ -78,6 +79,23 @@ def test_volumes_and_surfaces_are_written_and_animated(system, ramp, tmp_path):
     for folder in folders:
         plot.movie(folder, "p", folder / "waves.gif")
         assert (folder / "waves.gif").read_bytes().startswith(b"GIF")
+
+
+def test_a_block_gives_its_faces_as_its_cells_would_without_making_those(system, monkeypatch):
+    adapter, faces = system._operator.adapters["left"], ["top", "west", "south"]
+    with monkeypatch.context() as patch:
+        patch.setattr(type(adapter.subdomain), "output_cells", None)
+        quick = Section.of_faces(adapter, faces)
+    monkeypatch.setattr(type(adapter), "face_points", lambda *_: None)
+    plain = Section.of_faces(adapter, faces)
+    assert (quick.matrix != plain.matrix).nnz == 0
+    np.testing.assert_allclose(quick.cells.points, plain.cells.points, atol=1e-14)
+    # A quadrilateral is known by its two diagonals.
+    ours, theirs = (
+        {frozenset(map(frozenset, cell)) for cell in each.cells.connectivity[:, [[0, 3], [1, 2]]]}
+        for each in (quick, plain)
+    )
+    assert ours == theirs
 
 
 @pytest.fixture(scope="module")

@@ -1,10 +1,9 @@
 """One rank's share of the faces in space: its own, and those of other ranks that they meet."""
 
-import copy
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain
-from typing import Any, Self, TypeVar
+from typing import Any, TypeVar
 
 import attrs
 import numpy as np
@@ -69,12 +68,6 @@ class Share(Ledger, Vicinity):
         return [Wall(side, self._conditions[k], *arrays) for k, _, side, *arrays in found]
 
     # Ledger
-
-    def copy(self) -> Self:
-        other = copy.copy(self)
-        for name in attrs.fields_dict(Ledger):
-            setattr(other, name, getattr(self, name).copy())
-        return other
 
     def enter(self, name: str, subdomain: Subdomain) -> None:
         self._subdomains[name] = subdomain

@@ -1,18 +1,19 @@
 """What a picture shows of a volume: a flat cut through its cells, or some of its faces."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import combinations, permutations
 from typing import Any
 
 import attrs
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 
 from glueframe._core.contract.arrays import Indices, Sparse
 from glueframe._core.contract.capabilities import Cells
-from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.errors import GlueframeError
 from glueframe._core.matching.tree import point_tree
+from glueframe._operator.adapter import Adapter
 from glueframe._operator.operator import Operator
 from glueframe._operator.surface import pieces
 from glueframe._run.output.vtu import lattice
@@ -62,15 +63,30 @@ class Section:
         return cls(Cells(points, fans, "triangle", 1), matrix)
 
     @classmethod
-    def of_faces(cls, cells: Cells, subdomain: Subdomain, faces: Iterable[str]) -> "Section":
+    def of_faces(cls, adapter: Adapter, faces: Sequence[str]) -> "Section":
         """The sides of the cells that lie in these faces. Their points stay in space."""
-        surfaces = [subdomain.faces[name] for name in faces]
+        surfaces: list[Any] = [adapter.subdomain.faces[key] for key in faces]
+        known = [each for each in map(adapter.face_points, faces) if each is not None]
+        if known:
+            return cls._of_grids(surfaces, known, adapter.size // len(adapter.subdomain.fields))
+        cells = adapter.drawable().output_cells()
         simplex = cells.shape == "tetrahedron"
         sides = (_triangles if simplex else _quadrilaterals)(cells, surfaces)
         used, numbers = np.unique(sides, return_inverse=True)
         shape: Any = "triangle" if simplex else "quadrilateral"
         shown = Cells(cells.points[:, used], numbers.reshape(sides.shape), shape, cells.degree)
         return cls(shown, cls.whole(cells).matrix[used])
+
+    @classmethod
+    def _of_grids(cls, surfaces: Sequence[Any], nodes: Sequence[Indices], count: int) -> "Section":
+        """From their nodes among so many points, with no need of the volume's cells."""
+        used, first = np.unique(np.concatenate(nodes), return_index=True)
+        grids = (own.reshape(each._shape) for own, each in zip(nodes, surfaces, strict=True))
+        sides = np.vstack([sliding_window_view(each, (2, 2)).reshape(-1, 4) for each in grids])
+        points = np.hstack([each.nodes for each in surfaces])[:, first]
+        picks = np.ones(len(used)), used, np.arange(len(used) + 1)
+        cells = Cells(points, np.searchsorted(used, sides), "quadrilateral", 1)
+        return cls(cells, sparse.csr_array(picks, (len(used), count)))
 
 
 def _flat_sides(cells: Cells) -> Indices:

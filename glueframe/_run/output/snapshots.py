@@ -10,7 +10,9 @@ import attrs
 import numpy as np
 
 from glueframe._core.contract.arrays import Array
+from glueframe._core.contract.capabilities import Cells
 from glueframe._core.errors import GlueframeError
+from glueframe._operator.adapter import Adapter
 from glueframe._operator.operator import Operator, shown
 from glueframe._run.output.callbacks import Observer, as_interval, due
 from glueframe._run.output.files import (
@@ -55,8 +57,7 @@ class Snapshots:
             faces = faces_by_subdomain(self.faces, operator)
             numbers = {name: k for k, name in enumerate(faces)}
         for name in filter(operator.slots.__contains__, faces):
-            cells = operator.adapters[name].drawable().output_cells()
-            sections[name] = Section.of_faces(cells, operator.subdomains[name], faces[name])
+            sections[name] = Section.of_faces(operator.adapters[name], faces[name])
 
         def entries(step: int) -> bytes:
             return "".join(
@@ -79,21 +80,24 @@ class Snapshots:
 
         def observe(step: int, u: Array) -> None:
             with writing_together(operator.ranks, "a snapshot"):
-                for name, subdomain, part in operator.parts():
-                    if name not in numbers:
-                        continue
-                    drawn, section = operator.adapters[name].drawable(), sections.get(name)
-                    cells = section.cells if section else drawn.output_cells()
-                    values = drawn.output_values(np.asarray(u[part], float))
-                    values = values @ section.matrix.T if section else values
-                    fields = {f: values[subdomain.fields.index(f)] for f in shown(subdomain.fields)}
-                    with replacing(self.folder / _file(step, numbers[name])) as file:
-                        write_vtu(file, cells, fields, float(times[step]))
+                for name, _, part in operator.parts():
+                    if name in numbers:
+                        picture = _picture(operator.adapters[name], u[part], sections.get(name))
+                        with replacing(self.folder / _file(step, numbers[name])) as file:
+                            write_vtu(file, *picture, float(times[step]))
             with writing_together(operator.ranks, "the list of snapshots"):
                 if operator.ranks.rank == 0:
                     _extend(index, entries(step))
 
         return Observer(chosen, observe)
+
+
+def _picture(adapter: Adapter, u: Array, section: Section | None) -> tuple[Cells, dict[str, Array]]:
+    names, values = adapter.subdomain.fields, adapter.output_values(u)
+    fields = {name: values[names.index(name)] for name in shown(names)}
+    if section is None:
+        return adapter.drawable().output_cells(), fields
+    return section.cells, {name: section.matrix @ each for name, each in fields.items()}
 
 
 def _extend(index: Path, entries: bytes) -> None:
