@@ -16,6 +16,13 @@ from scipy import sparse
 from glueframe._core.contract.arrays import Array, Indices, Mask, Sparse
 from glueframe._surfaces.panels import MortarProduct
 
+#: A batch of terms has an entry for each so many rows.
+_PASSES = 16
+
+
+def _unchanged(matrix: Sparse) -> Sparse:
+    return matrix
+
 
 @attrs.frozen(eq=False)
 class Kronecker:
@@ -112,19 +119,28 @@ class Factored:
         return sparse.vstack([term.before for term in terms], "coo"), stacks, after, there, rest
 
     def tocsr(self) -> Sparse:
-        terms = (t.after @ t.core.tocsr() @ t.before for t in self.terms)
-        return sparse.csr_array(sum(terms, self.plain))
+        total = sparse.csr_array(self.plain)
+        for batch in _batches(self.terms):
+            after = sparse.hstack([term.after for term in batch], "coo")
+            assembled = {core: core.tocsr() for core in {term.core for term in batch}}
+            cores = sparse.block_diag([assembled[term.core] for term in batch], "csr")
+            total = total + after @ cores @ sparse.vstack([term.before for term in batch], "coo")
+        return sparse.csr_array(total)
 
     def tocoo(self, copy: bool = False) -> Sparse:
         return self.tocsr().tocoo()
 
     def changed(
-        self, rows: Callable[[Sparse], Sparse], columns: Callable[[Sparse], Sparse] = lambda m: m
+        self, rows: Callable[[Sparse], Sparse], columns: Callable[[Sparse], Sparse] = _unchanged
     ) -> Self:
         """With a linear change of its rows, and one of its columns. Empty terms are left out."""
-        terms = (t._replace(after=rows(t.after)) for t in self.terms)
-        terms = (t._replace(before=columns(t.before)) for t in terms if t.after.nnz)
-        return type(self)(columns(rows(self.plain)), [term for term in terms if term.before.nnz])
+        terms = []
+        for batch in _batches(self.terms):
+            afters = _together(rows, [term.after for term in batch], 1)
+            kept = [t._replace(after=a) for t, a in zip(batch, afters, strict=True) if a.nnz]
+            befores = _together(columns, [term.before for term in kept], 0)
+            terms += [t._replace(before=b) for t, b in zip(kept, befores, strict=True) if b.nnz]
+        return type(self)(columns(rows(self.plain)), terms)
 
     def __add__(self, other: Any) -> Self:
         if isinstance(other, Factored):
@@ -156,12 +172,44 @@ class Factored:
 
     def __matmul__(self, right: Any) -> Any:
         if sparse.issparse(right):
-            return self.changed(lambda matrix: matrix, lambda matrix: matrix @ right)
+            return self.changed(_unchanged, lambda matrix: matrix @ right)
         found = self.plain @ right
         for after, core, before in self.terms:
             rows, columns = (entries := after.tocoo(copy=False)).coords
             np.add.at(found, rows, entries.data * (core @ (before @ right))[columns])
         return found
+
+
+def _batches(terms: Sequence[Term]) -> Iterator[list[Term]]:
+    """Terms in a row that are worth a pass over a whole matrix.
+
+    A pass for each would grow with the square of the blocks, and one for all would take memory.
+    """
+    batch, entries = [], 0
+    for term in terms:
+        batch.append(term)
+        entries += term.after.nnz
+        if _PASSES * entries >= max(term.after.shape[0], term.before.shape[1]):
+            yield batch
+            batch, entries = [], 0
+    if batch:
+        yield batch
+
+
+def _together(change: Callable[[Sparse], Sparse], parts: list[Sparse], axis: int) -> list[Sparse]:
+    """The `change` of each part, from one call on all of them, stacked along an axis it keeps."""
+    if len(parts) < 2 or change is _unchanged:
+        return [change(part) for part in parts]
+    found = change((sparse.hstack if axis else sparse.vstack)(parts, "coo")).tocoo(copy=False)
+    starts = np.cumsum([0, *(part.shape[axis] for part in parts)])
+    order = np.argsort(found.coords[axis], kind="stable")
+    ends, changed = np.searchsorted(found.coords[axis][order], starts), []
+    for k in range(len(parts)):
+        own = order[ends[k] : ends[k + 1]]
+        places, shape = [each[own] for each in found.coords], [*found.shape]
+        places[axis], shape[axis] = places[axis] - starts[k], starts[k + 1] - starts[k]
+        changed.append(_listed(found.data[own], places[0], places[1], (shape[0], shape[1])))
+    return changed
 
 
 def within(matrix: Sparse, rows: Mask | None, columns: Mask | None = None) -> Sparse:
@@ -185,7 +233,7 @@ def within(matrix: Sparse, rows: Mask | None, columns: Mask | None = None) -> Sp
 def shifted(matrix: Sparse, start: int, width: int) -> Sparse:
     """With its columns from `start` on, among so many."""
     if isinstance(matrix, Factored):
-        return matrix.changed(lambda each: each, partial(shifted, start=start, width=width))
+        return matrix.changed(_unchanged, partial(shifted, start=start, width=width))
     entries = matrix.tocoo(copy=False)
     columns = entries.col.astype(np.intp) + start if start else entries.col
     return _listed(entries.data, entries.row, columns, (matrix.shape[0], width))

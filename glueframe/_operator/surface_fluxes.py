@@ -19,7 +19,7 @@ from scipy import sparse
 from glueframe._core.contract.arrays import Array, Indices, Mask, Sparse
 from glueframe._core.coupling.fluxes import interface_flux
 from glueframe._core.coupling.penalties import Coupling, _pad
-from glueframe._operator.factored import Factored, Kronecker, Term
+from glueframe._operator.factored import Factored, Kronecker, Term, stacked_sum
 from glueframe._operator.jumps import exchange
 from glueframe._surfaces.joints import SurfaceJoint, SurfaceSide, components
 from glueframe._surfaces.lines import GridSide
@@ -99,7 +99,7 @@ def _fluxes(coupling: Coupling, shares: Callable[[SurfaceJoint, Array], Array]) 
         for s, t in product(range(2), range(2)):
             for term in _of_grids(coupling, joint.sides[s], joint.sides[t], fluxes[s][t][..., 0]):
                 (nodal if cast(Kronecker, term.core).nodal else terms).append(term)
-    return Factored(Factored(sum(plain[1:], plain[0]), nodal).tocsr(), terms)
+    return Factored(Factored(stacked_sum(*plain), nodal).tocsr(), terms)
 
 
 def _of_mortar(coupling: Coupling, joint: SurfaceJoint, fluxes: Array) -> Iterator[Term]:

@@ -5,6 +5,7 @@ the other. That pairs the parameters along it, and the pairs must then hold all 
 """
 
 from collections.abc import Iterator, Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -71,6 +72,8 @@ class Gap(NamedTuple):
 def overlaps(sheets: tuple[Sheet, Sheet]) -> list[Overlap] | Gap | None:
     """All of them; or a gap, if the sheets come close anywhere without touching; or None, if they
     touch in another way, as with grid lines that cross."""
+    if whole := _conforming(sheets):
+        return [whole]
     parameters, gaps, cosines = map(np.concatenate, zip(*_probed(sheets), strict=True))
     touching, found = np.abs(gaps) <= _tolerance(sheets), list[Overlap]()
     if (touching & (cosines > 0.9)).any():
@@ -89,6 +92,35 @@ def overlaps(sheets: tuple[Sheet, Sheet]) -> list[Overlap] | Gap | None:
         near &= ((parameters[:, 0] < low) | (high < parameters[:, 0])).any(axis=1)
         near[start] = False
     return found
+
+
+def _conforming(sheets: tuple[Sheet, Sheet]) -> Overlap | None:
+    """The whole of both, if they are one grid seen from its two sides. That needs no search."""
+    first, second = (each.surface for each in sheets)
+    offset = sheets[0].shift - sheets[1].shift
+    slack = 1e-9 * sheets[0].cells.min() + sheets[0].rounding
+    numbers = np.arange(len(second.weights)).reshape(second._shape)
+    for (s, t), ways in product(((0, 1), (1, 0)), product((1, -1), repeat=2)):
+        nodes = (numbers.T if s else numbers)[:: ways[1], :: ways[0]]
+        if nodes.shape != first._shape:
+            continue
+        if np.abs(first.nodes + offset[:, None] - second.nodes[:, nodes.ravel()]).max() > slack:
+            continue
+        if ((first.normals * second.normals[:, nodes.ravel()]).sum(axis=0) > -0.9).any():
+            return None
+        through, tracks = np.empty((2, 2)), []
+        for r, (axis, way) in enumerate(zip((s, t), ways, strict=True)):
+            cuts = first.breakpoints[r], second.breakpoints[axis][::way]
+            own = first.parameters[r], second.parameters[axis][::way]
+            ours, theirs = (
+                (np.r_[c, p] - c[0]) / (c[-1] - c[0]) for c, p in zip(cuts, own, strict=True)
+            )
+            if len(ours) != len(theirs) or np.abs(ours - theirs).max() > 1e-12:
+                return None
+            through[[0, 1], [r, axis]] = [each[len(each) // 2] for each in own]
+            tracks.append(Track((r, axis), np.array(cuts)))
+        return Overlap(sheets, through, tuple(tracks))
+    return None
 
 
 def _probed(sheets: tuple[Sheet, Sheet]) -> Iterator[tuple[Array, Array, Array]]:
