@@ -1,6 +1,7 @@
 """What a user gives, checked once."""
 
 import math
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 
 import glueframe as gf
 from glueframe_meshing._fitting.accuracy import Goal
+from glueframe_meshing._sides import side_names
 
 #: Below the least, the geometry is not followed closely enough.
 LEAST_ERROR, GREATEST_ERROR = 1e-6, 0.5
@@ -51,19 +53,54 @@ def tolerance(given: Any) -> float | None:
     return None if given is None else float(given)
 
 
-def rounding(z: Any) -> float:
-    """The distance within which two points of a model that holds the points z are one."""
-    return float(1e-8 * np.abs(z - z[0]).max() + 1e-13 * np.abs(z).max())
+def physics(what: str, given: Any, dimension: int, cure: str) -> gf.Physics:
+    """`cure` names the argument that makes the model one of three dimensions."""
+    found = gf.as_physics(given, name=what)
+    if len(found.coupling) != dimension:
+        raise gf.GlueframeError(
+            f"{what} has dimension {len(found.coupling)}: give {cure} and each physics "
+            "dimension=3, or neither"
+        )
+    return found
 
 
-def leeway(wavelength: float, goal: Goal) -> float:
-    """How far a smooth curve may stray from points that sample it. The mean is zero."""
-    return wavelength * goal.error / 10
+def sides(given: Any, dimension: int) -> tuple[str, ...]:
+    known = side_names(dimension)
+    names = [given] if isinstance(given, str) else () if given is None else given
+    if not isinstance(names, Iterable):
+        raise gf.GlueframeError(
+            f"open_sides must list some of {', '.join(known)}, and not be {given!r:.60}"
+        )
+    for name in (names := list(names)):
+        if not isinstance(name, str) or name not in known:
+            raise gf.GlueframeError.unknown("side", name, known)
+    return tuple(name for name in known if name in names)
 
 
-def negligible_area(wavelength: float, goal: Goal) -> float:
-    """What may be moved from one material to another: it scatters less than the error."""
-    return goal.error * wavelength**2 / 2
+def points(name: str, given: Any, box: gf.Array, open_sides: Sequence[str]) -> gf.Array:
+    """Rows of coordinates, also from what `solve` takes: point sources, or receivers by name."""
+    items = given.values() if isinstance(given, Mapping) else given
+    try:
+        rows = [
+            getattr(each, "xy", each) for each in (items if not hasattr(items, "xy") else [items])
+        ]
+        points = np.atleast_2d(np.asarray(rows).astype(float, casting="same_kind"))
+    except (TypeError, ValueError):
+        points = np.empty(0)
+    if points.ndim != 2 or points.shape[1] != len(box) or not np.isfinite(points).all():
+        raise gf.GlueframeError(
+            f"{name} must be one or more finite points, shaped (points, {len(box)}), not "
+            f"{given!r:.60}"
+        )
+    # A run refuses what is only just outside, and warns of what lies in an open layer.
+    closed = ~np.isin(side_names(len(box)), open_sides).reshape(-1, 2)
+    beyond = ((points[:, :, None] - box) * [-1, 1] > np.diff(box) / 20) & closed
+    if beyond.any():
+        raise gf.GeometryError(
+            f"one of the {name}, at {gf.place(points[beyond.any(axis=(1, 2)).argmax()])}, lies "
+            f"outside the model, which reaches from {gf.place(box[:, 0])} to {gf.place(box[:, 1])}"
+        )
+    return points
 
 
 def _is_number(value: Any) -> bool:

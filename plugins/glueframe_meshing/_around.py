@@ -18,7 +18,7 @@ from glueframe_meshing._fitting.triangles import GapError
 from glueframe_meshing._fitting.waves import Waves
 from glueframe_meshing._following import Following, Shift
 from glueframe_meshing._geometry.cracks import crack, cracked, on_each_other, reaching
-from glueframe_meshing._geometry.curves import Arc, Points, merged, place, plane
+from glueframe_meshing._geometry.curves import Arc, merged, place, plane, rounding_of
 from glueframe_meshing._geometry.gaps import Closing
 from glueframe_meshing._geometry.horizons import Horizon
 from glueframe_meshing._geometry.obstacles import Contour, bordered, opened
@@ -27,10 +27,10 @@ from glueframe_meshing._geometry.redrawing import Drawing
 from glueframe_meshing._geometry.regions import Region, Strip
 from glueframe_meshing._geometry.tracing import softened
 from glueframe_meshing._model import Model
-from glueframe_meshing._naming import SEAMS
 from glueframe_meshing._open_sides import continued
 from glueframe_meshing._redrawn import Redrawing
 from glueframe_meshing._request import Request
+from glueframe_meshing._sides import SEAMS, side_names
 from glueframe_meshing._solids.surrounded import surrounded
 
 _SIDES = {"south": "bottom", "east": "right", "north": "top", "west": "left"}
@@ -81,25 +81,31 @@ def around(
         open_sides: names of sides. Each gets a `gf.Open` layer outside it, into which the model
             goes on level, and `Model.coupler` binds it.
     """
-    frame = Strip.rectangle(_arguments.interval("x", x), _arguments.interval("y", y))
-    obstacles, fill = (
-        _by_name("obstacles", obstacles),
-        _by_name("fill", {} if fill is None else fill),
-    )
+    x, y = _arguments.interval("x", x), _arguments.interval("y", y)
+    obstacles = _by_name("obstacles", obstacles)
+    fill = _by_name("fill", {} if fill is None else fill)
     cracks = _by_name("cracks", {} if cracks is None else cracks)
-    _require_names(obstacles, cracks, 2 if z is None else 3)
-    materials = _materials(obstacles, physics, fill, 2 if z is None else 3)
+    _require_names(obstacles, cracks, dimension := 2 if z is None else 3)
+    materials = _materials(obstacles, physics, fill, dimension)
     asked = frequency, error, distance, averaged, tolerance, sources, receivers, open_sides
-    if z is not None:
-        if cracks:
-            raise gf.GlueframeError("cracks work in two dimensions only; leave them out, or z=")
-        extents = x, y, _arguments.interval("z", z)
-        return surrounded(Request.of(extents, *asked), obstacles, materials)
-    sides = _named(frame)
+    if z is None:
+        return _in_plane(Request.of((x, y), *asked), obstacles, cracks, materials)
+    if cracks:
+        raise gf.GlueframeError("cracks work in two dimensions only; leave them out, or z=")
+    box = x, y, _arguments.interval("z", z)
+    return surrounded(Request.of(box, *asked), obstacles, materials)
+
+
+def _in_plane(
+    request: Request,
+    obstacles: Mapping[str, Any],
+    cracks: Mapping[str, Any],
+    materials: Mapping[str, gf.Physics],
+) -> Model:
+    """`materials` are by obstacle, and by "" for the open space."""
+    sides, tolerance = _named(Strip.rectangle(*request.box)), request.tolerance
     corners = np.array([arc.ends[0] for arc in sides])
-    rounding = 10 * _arguments.rounding(corners)
-    box = (frame.left, frame.right), (corners.imag.min(), corners.imag.max())
-    request = Request.of(box, *asked)
+    rounding = 10 * rounding_of(corners)
     if obstacles or cracks:
         netgen.require_extra("obstacles and cracks take triangles")
     loops = [Contour.of(name, given) for name, given in obstacles.items()]
@@ -109,19 +115,18 @@ def around(
     empty = Waves(Region("open", materials[""], sides, rounding), goal)
     require_room([empty])
     if request.open_sides:
-        inside = Inside(*(Horizon.of(each, box[0], "") for each in box[1][::-1]))
-        materials = {
-            k: continued(each, inside, plane(_within(k, loops, corners)).T)
-            for k, each in materials.items()
-        }
+        x, (bottom, top) = request.box
+        inside = Inside(Horizon.of(top, x, "top"), Horizon.of(bottom, x, "bottom"))
+        at = {"": corners[0]} | {loop.name: loop.arcs[0].ends[0] for loop in loops}
+        materials = {k: continued(each, inside, plane(at[k])) for k, each in materials.items()}
     if not obstacles and not cracks:
 
         def plain(widths: Mapping[str, float]) -> Model:
-            strip = Strip.rectangle(*request.layers.widened(widths))
+            strip = Strip.rectangle(*request.openings.widened(widths))
             region = Region("open", materials[""], _named(strip), rounding)
             return assembled([(Waves(region, request.for_the_mesh([])), [strip])])
 
-        return request.layers.meshed(plain, [empty])
+        return request.openings.meshed(plain, [empty])
 
     slowest = empty.outline[1].max()
     for loop in loops:
@@ -129,7 +134,7 @@ def around(
         if loop.name in materials and (rim := rim[empty.region.holds(rim)]).size:
             slowest = max(slowest, speeds(materials[loop.name], rim)[0].max())
     shortest = goal.wavelength(slowest)
-    leeway = _arguments.leeway(shortest, goal)
+    leeway = goal.leeway(shortest)
     given = [Contour("", sides), *loops]
     exact = on_each_other(curves, given, rounding)
     drawings = _drawings(given, obstacles, materials, redrawing, rounding)
@@ -154,7 +159,7 @@ def around(
     errors = [each.error for each in drawings.values()]
     goal = request.for_the_mesh(errors)
     mesher = partial(_meshed, drawn, curves, materials, goal, shortest, rounding)
-    model = request.layers.meshed(mesher, [empty])
+    model = request.openings.meshed(mesher, [empty])
     shifts = [
         Shift(a.arcs, b.arcs, shortest, drawings[a.name].site if a.name in drawings else 0)
         for a, b in zip(given, drawn, strict=True)
@@ -164,11 +169,6 @@ def around(
 
 def _named(box: Strip) -> list[Arc]:
     return [attrs.evolve(arc, name=_SIDES[k]) for k, arc in box.sides().items()]
-
-
-def _within(name: str, loops: Sequence[Contour], corners: Points) -> Points:
-    """Some points at which the material of an obstacle, or of the open space, is known."""
-    return next((each.arcs[0].table[2] for each in loops if each.name == name), corners)
 
 
 def _drawings(
@@ -212,7 +212,7 @@ def _meshed(
     widths: Mapping[str, float],
 ) -> Model:
     """By Netgen; or else with the gaps closed that let no wave through, and slivers in the rest."""
-    area = _arguments.negligible_area(shortest, goal) / 5
+    area = goal.negligible_area(shortest) / 5
 
     def attempt(loops: Sequence[Contour], resolution: float, *, slivers: bool) -> Model:
         regions = cracked(_regions(loops, materials, area, resolution, widths), loops, cracks)
@@ -275,7 +275,7 @@ def _by_name(what: str, given: Any) -> dict[Any, Any]:
 
 
 def _require_names(obstacles: Mapping[Any, Any], cracks: Mapping[Any, Any], dimension: int) -> None:
-    taken = [*_SIDES.values(), *["front", "back"] * (dimension - 2), *SEAMS]
+    taken = [*side_names(dimension), *SEAMS]
     for kind, names, others in (
         ("an obstacle", obstacles, taken),
         ("a crack", cracks, [*taken, *obstacles]),
@@ -293,12 +293,5 @@ def _materials(obstacles: Any, physics: Any, fill: Any, dimension: int) -> dict[
     for name in fill:
         if name not in obstacles:
             raise gf.GlueframeError.unknown("obstacle", name, obstacles)
-    fills = {k: gf.as_physics(each, name=f"the fill of {k!r}") for k, each in fill.items()}
-    materials = {"": gf.as_physics(physics), **fills}
-    for name, each in materials.items():
-        if len(each.coupling) != dimension:
-            raise gf.GlueframeError(
-                f"{f'the fill of {name!r}' if name else 'the physics'} has dimension "
-                f"{len(each.coupling)}: give around z= and each physics dimension=3, or neither"
-            )
-    return materials
+    given = {"": ("the physics", physics)} | {k: (f"the fill of {k!r}", v) for k, v in fill.items()}
+    return {k: _arguments.physics(*each, dimension, "around z=") for k, each in given.items()}

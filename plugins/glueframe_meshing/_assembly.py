@@ -11,7 +11,7 @@ from glueframe_meshing._fitting.averaging import surveyed
 from glueframe_meshing._fitting.blocks import BlockPlan, planned
 from glueframe_meshing._fitting.packing import flush, lined
 from glueframe_meshing._fitting.speeds import speeds
-from glueframe_meshing._fitting.survey import MaterialSurvey, centres
+from glueframe_meshing._fitting.survey import MaterialSurvey
 from glueframe_meshing._fitting.triangles import Collar, collar
 from glueframe_meshing._fitting.waves import Waves
 from glueframe_meshing._geometry.curves import enclosed, net, place
@@ -37,7 +37,7 @@ def require_room(parts: Sequence[Waves]) -> None:
     counts, slowest = [], []
     for waves in parts:
         region, goal = waves.region, waves.goal
-        z = region.frame.grid(centres(32), centres(32))
+        z = region.frame.lattice((32, 32))
         z = np.r_[waves.outline[0], z[region.holds(z)]]
         wavelengths = goal.wavelength(speeds(region.physics, z)[0])
         points = min(each.needed(goal.bulk, waves.periods) for each in accuracy.stencils())
@@ -60,7 +60,7 @@ def _require_room_for(plans: Sequence[BlockPlan]) -> None:
         gf.require_memory(
             f"a model of {nodes:.2g} grid points",
             3 * _BYTES * nodes,
-            f"most are round {place(largest.strip.grid(centres(1), centres(1)).item())}: check the "
+            f"most are round {place(largest.strip.lattice((1, 1)).item())}: check the "
             "speeds there, lower the frequency, or allow more error",
         )
 

@@ -1,6 +1,5 @@
 """Sources and receivers that follow a redrawn horizon or outline."""
 
-import warnings
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -9,6 +8,7 @@ import numpy as np
 
 import glueframe as gf
 from glueframe_meshing._geometry.curves import Arc, Points, nearest, place, plane
+from glueframe_meshing._warning import warn
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -49,12 +49,10 @@ class Shift:
             # Under steep bumps that could take a point across the curve.
             own[k] += more / max(1, -1.5 * (more / inwards[k]).real)
         if self.site and (close := depths < self.wavelength / 20).any():
-            warnings.warn(
+            warn(
                 f"the point {place(z[close.argmax()])} lies on ground whose bumps were smoothed "
                 f"away, which changes the motion there by about {self.site:.0e}; if they are "
-                "noise, give the mesher their height as tolerance=, and if not, tolerance=0",
-                gf.GlueframeWarning,
-                stacklevel=2,
+                "noise, give the mesher their height as tolerance=, and if not, tolerance=0"
             )
         meant = np.abs(nearest(self.after, z) - z) < 1e-6 * self.wavelength
         return own * ~meant * np.cos(np.pi / 2 * np.minimum(depths / self.wavelength, 1)) ** 2

@@ -9,7 +9,6 @@ import numpy as np
 
 import glueframe as gf
 from glueframe_dg import Mesh, Triangles
-from glueframe_meshing import _arguments
 from glueframe_meshing._assembly import blocks, require_room
 from glueframe_meshing._fitting import accuracy, netgen
 from glueframe_meshing._fitting.accuracy import Goal
@@ -18,13 +17,15 @@ from glueframe_meshing._fitting.packing import flush, packed
 from glueframe_meshing._fitting.speeds import speeds
 from glueframe_meshing._fitting.triangles import Meshed
 from glueframe_meshing._fitting.waves import Waves
-from glueframe_meshing._geometry.carving import MeshSides, carved, exposed, find, rebuilt
-from glueframe_meshing._geometry.curves import Arc, Points, cross, plane
+from glueframe_meshing._geometry.carving import MeshSides, carved, rebuilt
+from glueframe_meshing._geometry.curves import Arc, Points, inradii, plane, rounding_of
 from glueframe_meshing._geometry.regions import Region, Strip
+from glueframe_meshing._geometry.topology import exposed, find
 from glueframe_meshing._model import Model
-from glueframe_meshing._naming import SEAMS, named, seam
+from glueframe_meshing._naming import named, seam
 from glueframe_meshing._near_traces import for_stations
 from glueframe_meshing._request import Request
+from glueframe_meshing._sides import SEAMS
 
 _DEGREES = range(2, 9)
 
@@ -94,7 +95,7 @@ def hybrid(
 
 def _parts(sides: MeshSides, physics: Any, goal: Goal) -> tuple[list[_Part], dict[str, list[str]]]:
     """The parts, and the groups that each name of an arc stands for."""
-    mesh, tolerance = sides.mesh, _arguments.rounding(sides.points)
+    mesh, tolerance = sides.mesh, rounding_of(sides.points)
     member = np.zeros((len(mesh), len(mesh.regions) + 1), bool)
     for k, triangles in enumerate(mesh.regions.values()):
         member[triangles, k] = True
@@ -173,9 +174,7 @@ def _rest(sides: MeshSides, part: _Part, strips: Sequence[Strip]) -> Meshed | No
 
     degree = next((d for d in _DEGREES if _coarseness(points, triangles, waves, d) <= 1), 8)
     z = points[triangles]
-    chords = np.roll(z, -1, axis=1) - z
-    inradius = cross(chords[:, 0], chords[:, 1]) / np.abs(chords).sum(axis=1)
-    rates = accuracy.triangle_rate(degree, speeds(region.physics, z.mean(axis=1))[1], inradius)
+    rates = accuracy.simplex_rate(degree) * speeds(region.physics, z.mean(axis=1))[1] / inradii(z)
     error = accuracy.triangle_error(degree, _sizes(points, triangles, waves).max(), waves.periods)
     mesh = rebuilt(sides, points, triangles, edges, part.regions)
     mesh = reduce(Mesh.cut, sorted(sides.mesh.cracks & mesh.edges.keys()), mesh)

@@ -17,7 +17,7 @@ from glueframe_meshing._fitting.strips import banded, footed, with_strips
 from glueframe_meshing._fitting.triangles import GapError
 from glueframe_meshing._fitting.waves import Waves
 from glueframe_meshing._following import Following, Shift
-from glueframe_meshing._geometry.curves import plane
+from glueframe_meshing._geometry.curves import plane, rounding_of
 from glueframe_meshing._geometry.horizons import Horizon, columns, layer, pinched, refuse_crossings
 from glueframe_meshing._geometry.outwards import Inside, widened
 from glueframe_meshing._geometry.redrawing import Drawing, scatter
@@ -66,14 +66,8 @@ def layers(
             goes on level, and `Model.coupler` binds it.
     """
     x = _arguments.interval("x", x)
-    given, materials = _counted(horizons, physics)
+    given, materials = _counted(horizons, physics, 2 if y is None else 3)
     asked = frequency, error, distance, averaged, tolerance, sources, receivers, open_sides
-    for k, each in enumerate(materials):
-        if len(each.coupling) != (2 if y is None else 3):
-            raise gf.GlueframeError(
-                f"the physics of layer {k} has dimension {len(each.coupling)}: give layers y= and "
-                "each physics dimension=3, or neither"
-            )
     if y is not None:
         points = outlines((x, y := _arguments.interval("y", y)), given)
         request = Request.of((x, y, (points[..., 2].min(), points[..., 2].max())), *asked)
@@ -81,7 +75,7 @@ def layers(
     found = [Horizon.of(each, x, f"horizon {k}") for k, each in enumerate(given)]
     samples = np.linspace(*x, 129)
     z = np.array([samples + 1j * each.height(samples) for each in found])
-    rounding = _arguments.rounding(z.ravel())
+    rounding = rounding_of(z.ravel())
     box = x, (z.imag.min(), z.imag.max())
     request = Request.of(box, *asked).along(plane(z))
     goal, redrawing = request.goal, Redrawing(request.goal, request.tolerance)
@@ -104,7 +98,7 @@ def layers(
     goal = request.for_the_mesh(errors)
     if request.open_sides:
         inside = Inside(drawn[0], drawn[-1])
-        at = {each.region.name: plane(each.outline[0]).T for each in rough}
+        at = {each.region.name: plane(each.outline[0][0]) for each in rough}
         materials = [
             continued(each, inside, at[f"layer{k}"]) if f"layer{k}" in at else each
             for k, each in enumerate(materials)
@@ -131,7 +125,7 @@ def layers(
         Shift(a.arcs, b.arcs, shortest, drawings[k].site if k in drawings else 0)
         for k, (a, b) in enumerate(zip(found, drawn, strict=True))
     ]
-    model = request.layers.meshed(meshed, rough)
+    model = request.openings.meshed(meshed, rough)
     return model._with(errors, following=Following(shifts) if drawings else None)
 
 
@@ -162,7 +156,7 @@ def _drawn(
     rounding: float,
 ) -> list[Horizon]:
     """The horizons as they are meshed: smooth between their corners, and one where they touch."""
-    leeway, area = _arguments.leeway(shortest, goal), _arguments.negligible_area(shortest, goal)
+    leeway, area = goal.leeway(shortest), goal.negligible_area(shortest)
     drawn = [
         each.along(drawings[k].arcs) if k in drawings else each.softened(leeway, shortest)
         for k, each in enumerate(given)
@@ -174,7 +168,7 @@ def _drawn(
     return drawn
 
 
-def _counted(horizons: Any, physics: Any) -> tuple[list[Any], list[gf.Physics]]:
+def _counted(horizons: Any, physics: Any, dimension: int) -> tuple[list[Any], list[gf.Physics]]:
     if hasattr(physics, "material") and operator.length_hint(horizons) == 2:
         physics = [physics]
     for name, given in (("horizons", horizons), ("physics", physics)):
@@ -188,7 +182,8 @@ def _counted(horizons: Any, physics: Any) -> tuple[list[Any], list[gf.Physics]]:
             "bottom and the horizons between them, and one physics for each layer"
         )
     return list(horizons), [
-        gf.as_physics(each, name=f"the physics of layer {k}") for k, each in enumerate(physics)
+        _arguments.physics(f"the physics of layer {k}", each, dimension, "layers y=")
+        for k, each in enumerate(physics)
     ]
 
 

@@ -1,12 +1,14 @@
 """What the meshers give: subdomains, the names of their outer faces, and how they join."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, Self
 
 import attrs
 
 import glueframe as gf
+from glueframe_meshing._fitting.accuracy import COURANT, Goal
+from glueframe_meshing._sides import SEAMS, side_names
 
 
 @attrs.frozen
@@ -23,6 +25,22 @@ class Forecast:
     drift: float
     step: float
     stiffest: str
+
+    @classmethod
+    def of(
+        cls,
+        goal: Goal,
+        error: float,
+        periods: float,
+        blocks: Sequence[tuple[float, str]],
+        cells: Sequence[tuple[float, str]],
+    ) -> Self:
+        """With the spectral radius and a name for each block, and for the stiffest simplices."""
+        rate, stiffest = max([*blocks, *cells])
+        if blocks and rate > 3 * max(blocks)[0]:
+            stiffest += "; build(multirate=True) may allow a longer one"
+        # Most of a pulse lies well below the highest frequency, where steps err far less.
+        return cls(goal.frequency, float(error), 3 * goal.share / periods, COURANT / rate, stiffest)
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -115,3 +133,12 @@ class Model:
         if self.subdomains != self._made:
             lines.append("the step and the error are those from before the subdomains were changed")
         return "\n".join(lines)
+
+
+def grouped(
+    faces: Mapping[str, Sequence[str]], dimension: int
+) -> tuple[dict[str, tuple[str, ...]], tuple[tuple[str, ...], tuple[str, ...]]]:
+    """Groups of faces as a `Model` holds them: the outer ones, with the sides first, and seams."""
+    order = dict.fromkeys(["top", "bottom", *side_names(dimension), *faces])
+    outer = {name: tuple(faces[name]) for name in order if name in faces}
+    return outer, (outer.pop(SEAMS[0], ()), outer.pop(SEAMS[1], ()))

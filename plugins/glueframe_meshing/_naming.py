@@ -1,6 +1,5 @@
 """Subdomains with names, and their faces sorted into sides, holes and seams."""
 
-import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
@@ -8,17 +7,15 @@ import numpy as np
 
 import glueframe as gf
 from glueframe_dg import Triangles
-from glueframe_meshing._fitting.accuracy import COURANT
 from glueframe_meshing._fitting.averaging import blur
 from glueframe_meshing._fitting.blocks import BlockPlan
 from glueframe_meshing._fitting.triangles import Meshed
 from glueframe_meshing._fitting.waves import Waves
 from glueframe_meshing._geometry.curves import Arc, Curve, Line, place
-from glueframe_meshing._model import Forecast, Model
+from glueframe_meshing._model import Forecast, Model, grouped
 from glueframe_meshing._near_traces import Clearance
-
-#: The groups of faces that are joined. Those of one kind meet only those of the other.
-SEAMS = "joined_a", "joined_b"
+from glueframe_meshing._sides import SEAMS
+from glueframe_meshing._warning import warn
 
 
 def named(
@@ -28,7 +25,7 @@ def named(
     """`aliases` gives the groups that the name of an arc stands for, if they are several."""
     subdomains: dict[str, gf.Subdomain] = {}
     faces: dict[str, list[str]] = {}
-    counts, stiffest, errors = Counter[str](), (0.0, ""), np.zeros(2)
+    counts, blocks, cells = Counter[str](), [], []
 
     def enter(stem: str, subdomain: gf.Subdomain, groups: dict[str, str]) -> str:
         stem = stem.replace(".", "_")
@@ -52,27 +49,19 @@ def named(
             name = enter(
                 f"{region.name}_block", plan.block(region.physics, averaged=averaged), sides
             )
-            stiffest, errors[0] = max(stiffest, (plan.rate, name)), max(errors[0], plan.error)
+            blocks.append((plan.rate, name))
         if meshed:
             for mesh in meshed.meshes:
                 made = Triangles(mesh, meshed.degree, region.physics, averaged=averaged)
                 enter(f"{region.name}_triangles", made, {face: face for face in made.faces})
-            words = f"a triangle at {place(meshed.stiffest)}"
-            if meshed.rate > 3 * max((p.rate for _, own, _ in parts for p in own), default=np.inf):
-                words += "; build(multirate=True) may allow a longer one"
-            stiffest = max(stiffest, (meshed.rate, words))
-            errors[1] = max(errors[1], meshed.error)
+            cells.append((meshed.rate, f"a triangle at {place(meshed.stiffest)}"))
 
-    goal, periods = parts[0][0].goal, max(waves.periods for waves, _, _ in parts)
-    # Most of a pulse lies well below the highest frequency, where steps err far less.
-    drift = 3 * goal.share / periods
-    step = COURANT / stiffest[0]
-    errors[0] = np.hypot(errors[0], blur(parts))
-    error = max(*errors * [1, np.sqrt(2)], _at_corners([waves for waves, _, _ in parts]))
-    forecast = Forecast(goal.frequency, float(error), drift, step, stiffest[1])
-    first, second = (tuple(faces.pop(each, ())) for each in SEAMS)
-    outer = {name: tuple(faces[name]) for name in sorted(faces, key=_sides_first)}
-    return Model(subdomains, outer, (first, second), forecast, Clearance.of(parts))
+    every = [waves for waves, _, _ in parts]
+    in_blocks = max((plan.error for _, plans, _ in parts for plan in plans), default=0)
+    in_cells = max((meshed.error for _, _, meshed in parts if meshed), default=0)
+    error = max(np.hypot(in_blocks, blur(parts)), np.sqrt(2) * in_cells, _at_corners(every))
+    forecast = Forecast.of(every[0].goal, error, max(w.periods for w in every), blocks, cells)
+    return Model(subdomains, *grouped(faces, 2), forecast, Clearance.of(parts))
 
 
 def _at_corners(parts: Sequence[Waves]) -> float:
@@ -80,12 +69,10 @@ def _at_corners(parts: Sequence[Waves]) -> float:
     error, where = max((each.blunt() for each in parts), key=lambda each: each[0])
     if error < 1.5 * parts[0].goal.error:
         return 0.0
-    warnings.warn(
+    warn(
         f"the corner of a solid at {place(where)} may leave an error of about {error:.0e}; give "
         "sources= and receivers=, and it is refined. Without them the mesh stays as it was, so "
-        "that stored runs resume",
-        gf.GlueframeWarning,
-        stacklevel=6,
+        "that stored runs resume"
     )
     return error
 
@@ -106,8 +93,3 @@ def _under(side: Arc, outline: Mapping[Curve, Sequence[Arc]]) -> Arc:
     t = (side.start + side.stop) / 2
     arcs = outline.get(side.curve, ())
     return next((arc for arc in arcs if arc.name and (arc.start - t) * (arc.stop - t) <= 0), side)
-
-
-def _sides_first(name: str) -> int:
-    sides = ["top", "bottom", "left", "right"]
-    return sides.index(name) if name in sides else len(sides)

@@ -11,6 +11,7 @@ import glueframe as gf
 from glueframe_meshing._fitting.accuracy import Goal, stencils
 from glueframe_meshing._fitting.waves import Waves
 from glueframe_meshing._model import Model
+from glueframe_meshing._sides import side_names
 
 #: The part of the error that the echoes of all sides together may take, and the most that they do.
 _SHARE, _LOUDEST = 0.35, 8e-3
@@ -21,11 +22,6 @@ _CORNERS = 2.0
 #: A station beside a layer reads some of its nodes, which was seen to make them so many times more.
 _BESIDE = 12.0
 _POINTS, _ATTEMPTS = 4.0, 4
-
-
-def side_names(dimension: int) -> list[tuple[str, str]]:
-    """For each axis, its low and its high side."""
-    return [("left", "right"), *[("front", "back")] * (dimension - 2), ("bottom", "top")]
 
 
 @attrs.frozen(eq=False)
@@ -43,8 +39,8 @@ class OpenSides:
 
     def widened(self, widths: Mapping[str, float]) -> gf.Array:
         """The box with its layers."""
-        more = [[widths.get(name, 0) for name in pair] for pair in side_names(len(self.box))]
-        return self.box + np.array([-1, 1]) * more
+        more = [widths.get(name, 0) for name in side_names(len(self.box))]
+        return self.box + np.reshape(more, (-1, 2)) * [-1, 1]
 
     def meshed(
         self, mesher: Callable[[Mapping[str, float]], Model], parts: Sequence[Waves] | float
@@ -90,7 +86,7 @@ class OpenSides:
 
     def _wanted(self, name: str, width: float) -> float:
         """The echo that the profiles may leave at a side, of a wave that meets it steeply."""
-        axis, end = np.argwhere(np.array(side_names(len(self.box))) == name)[0]
+        axis, end = divmod(side_names(len(self.box)).index(name), 2)
         extents = np.diff(self.box)[:, 0]
         gaps = np.array([0, extents[axis] / 2])
         if stations := self.goal.stations:
@@ -108,8 +104,6 @@ def _mean(values: Sequence[float]) -> float:
 
 
 def continued(physics: gf.Physics, inside: Callable[..., Any], at: Any) -> gf.Physics:
-    """With the material `inside` a model carried outwards. `at` has two or more points of it."""
-    at = inside(*at)
-    terms = physics.material(*at), gf.loss_at(physics, *at)
-    uniform = all(each is None or each.coefficients.shape[1] == 1 for each in terms)
+    """With the material `inside` a model carried outwards. `at` is a point where it is known."""
+    uniform = gf.Medium(physics, np.ravel(inside(*np.reshape(at, (-1, 1))))).uniform
     return physics if uniform else gf.Continued(physics, inside)

@@ -1,6 +1,5 @@
 """The user's horizons and outlines as they are meshed."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,6 +13,7 @@ from glueframe_meshing._fitting.survey import wiggles
 from glueframe_meshing._geometry.curves import Arc, Points, place
 from glueframe_meshing._geometry.redrawing import FEW, Drawing, redrawn, scatter
 from glueframe_meshing._geometry.smoothing import Leeway
+from glueframe_meshing._warning import warn
 
 #: The part of the error that all redrawn curves together may take.
 _SHARE = 0.45
@@ -63,20 +63,16 @@ class Redrawing:
         closed = abs(z[-1] - z[0]) < 1e-5 * sum(arc.length for arc in arcs)
         drawing = redrawn(np.r_[z[:-1], z[0]] if closed else z, leeway, graph=graph)
         if len(drawing.rough) >= _MANY:
-            warnings.warn(
+            warn(
                 f"{what} is so rough that it scatters more than the error allows, as at "
                 f"{place(drawing.rough[0])}, so {len(drawing.rough)} of its points stay corners, "
-                "and make a run slow; if that is noise, give its greatest height as tolerance=",
-                gf.GlueframeWarning,
-                stacklevel=4,
+                "and make a run slow; if that is noise, give its greatest height as tolerance="
             )
         elif drawing.error > 0.8 * self.goal.error:
-            warnings.warn(
+            warn(
                 f"{what} has lost bumps that are too short to mesh, so expect an error of about "
                 f"{drawing.error:.0e}; if they are noise, give their greatest height as "
-                "tolerance=, and if not, tolerance=0",
-                gf.GlueframeWarning,
-                stacklevel=4,
+                "tolerance=, and if not, tolerance=0"
             )
         site = _SITE * 2 * np.pi * min(scatter(z), drawing.noise) / wavelength
         worth = solid and contrast == 1 and self.tolerance is None and site > 2 * self.goal.error

@@ -1,7 +1,7 @@
 """What a user asks of any mesher, whatever its geometry and its dimension."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, Self
 
 import attrs
@@ -11,7 +11,7 @@ import glueframe as gf
 from glueframe_meshing import _arguments
 from glueframe_meshing._fitting.accuracy import Goal
 from glueframe_meshing._fitting.stations import Stations
-from glueframe_meshing._open_sides import OpenSides, side_names
+from glueframe_meshing._open_sides import OpenSides
 
 #: Along any axis, waves are taken to travel at least this part of the longest path.
 _ASTRAY = 0.35
@@ -46,9 +46,9 @@ class Request:
     ) -> Self:
         box = np.array(box, float)
         goal = _arguments.goal(frequency, error, distance, float(np.diff(box).max()), averaged)
-        sides = _sides(open_sides, len(box))
+        sides = _arguments.sides(open_sides, len(box))
         given = {"sources": sources, "receivers": receivers}
-        points = [_points(k, each, box, sides) for k, each in given.items() if each is not None]
+        points = [_arguments.points(k, v, box, sides) for k, v in given.items() if v is not None]
         goal = attrs.evolve(
             goal,
             stations=Stations(*points) if len(points) == 2 else None,
@@ -78,7 +78,7 @@ class Request:
         return low, high
 
     @property
-    def layers(self) -> OpenSides:
+    def openings(self) -> OpenSides:
         return OpenSides(self.open_sides, self.box, self.goal)
 
     def for_the_mesh(self, redrawings: Sequence[float]) -> Goal:
@@ -86,48 +86,9 @@ class Request:
 
         A model with such a curve is no smooth one, and so is averaged by default.
         """
-        goal, spent = self.goal, math.hypot(self.layers.echo, *redrawings)
+        goal, spent = self.goal, math.hypot(self.openings.echo, *redrawings)
         if redrawings:
             averaged = True if goal.averaged is None else goal.averaged
             goal = attrs.evolve(goal, averaged=averaged, as_released=False)
         share = min(spent / goal.error, 0.8)
         return attrs.evolve(goal, error=goal.error * math.sqrt(1 - share**2))
-
-
-def _sides(given: Any, dimension: int) -> tuple[str, ...]:
-    known = [name for pair in side_names(dimension) for name in pair]
-    names = [given] if isinstance(given, str) else () if given is None else given
-    if not isinstance(names, Iterable):
-        raise gf.GlueframeError(
-            f"open_sides must list some of {', '.join(known)}, and not be {given!r:.60}"
-        )
-    for name in (names := list(names)):
-        if not isinstance(name, str) or name not in known:
-            raise gf.GlueframeError.unknown("side", name, known)
-    return tuple(name for name in known if name in names)
-
-
-def _points(name: str, given: Any, box: gf.Array, open_sides: Sequence[str]) -> gf.Array:
-    """Rows of coordinates, also from what `solve` takes: point sources, or receivers by name."""
-    items = given.values() if isinstance(given, Mapping) else given
-    try:
-        rows = [
-            getattr(each, "xy", each) for each in (items if not hasattr(items, "xy") else [items])
-        ]
-        points = np.atleast_2d(np.asarray(rows).astype(float, casting="same_kind"))
-    except (TypeError, ValueError):
-        points = np.empty(0)
-    if points.ndim != 2 or points.shape[1] != len(box) or not np.isfinite(points).all():
-        raise gf.GlueframeError(
-            f"{name} must be one or more finite points, shaped (points, {len(box)}), not "
-            f"{given!r:.60}"
-        )
-    # A run refuses what is only just outside, and warns of what lies in an open layer.
-    closed = ~np.isin(side_names(len(box)), open_sides)
-    beyond = ((points[:, :, None] - box) * [-1, 1] > np.diff(box) / 20) & closed
-    if beyond.any():
-        raise gf.GeometryError(
-            f"one of the {name}, at {gf.place(points[beyond.any(axis=(1, 2)).argmax()])}, lies "
-            f"outside the model, which reaches from {gf.place(box[:, 0])} to {gf.place(box[:, 1])}"
-        )
-    return points

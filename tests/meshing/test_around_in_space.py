@@ -70,7 +70,7 @@ def step(tmp_path_factory):
 def test_a_ball_far_from_the_origin_is_curved_to_its_surface():
     model = meshed({"ball": occ.Sphere((4e5,) * 3, 1)}, centre=4e5, fill={"ball": METAL})
     assert volumes(model) == pytest.approx({"open space": 27 - BALL, "ball": BALL}, rel=3e-4)
-    assert list(model.faces) == ["left", "right", "front", "back", "bottom", "top"]
+    assert list(model.faces) == ["top", "bottom", "left", "right", "front", "back"]
 
 
 def test_numbers_stand_whatever_unit_a_file_declares(step, tmp_path):

@@ -68,8 +68,13 @@ def test_netgen_is_stopped_when_it_does_not_return_and_serves_again():
     corners = np.array([[0, 0], [1, 0], [0, 1.0]])
     pairs = np.array([[0, 1, 0], [1, 2, 0], [2, 0, 0]])
     with pytest.raises(netgen_process.StuckError):
-        netgen_process.generated(0.1, corners, pairs, [], {"maxh": 3e-4})
-    assert len(netgen_process.generated(9, corners, pairs, [], {"maxh": 0.3})[1]) > 4
+        netgen_process.called(0.1, netgen.JOBS, "generated", corners, pairs, [], {"maxh": 3e-4})
+    assert (
+        len(
+            netgen_process.called(9, netgen.JOBS, "generated", corners, pairs, [], {"maxh": 0.3})[1]
+        )
+        > 4
+    )
 
 
 def test_without_an_answer_from_netgen_the_triangles_are_delaunays(monkeypatch):
@@ -77,7 +82,7 @@ def test_without_an_answer_from_netgen_the_triangles_are_delaunays(monkeypatch):
         raise netgen_process.StuckError
 
     usual = meshed({"a": circle(500)})
-    monkeypatch.setattr(netgen, "generated", stuck)
+    monkeypatch.setattr(netgen, "called", stuck)
     model = meshed({"a": circle(500)})
     assert water(model) == pytest.approx(1.2e6 - DISC, rel=1e-7)
     assert model.unknowns / model.step < 2 * usual.unknowns / usual.step

@@ -51,6 +51,14 @@ class Goal:
     def wavelength(self, slowness: Any) -> Any:
         return 1 / (self.frequency * slowness)
 
+    def leeway(self, wavelength: float) -> float:
+        """How far a smooth curve may stray from points that sample it. The mean is zero."""
+        return wavelength * self.error / 10
+
+    def negligible_area(self, wavelength: float) -> float:
+        """What may be moved from one material to another: it scatters less than the error."""
+        return self.error * wavelength**2 / 2
+
 
 @attrs.frozen(eq=False)
 class Stencil:
@@ -147,8 +155,8 @@ def triangle_error(degree: int, size: Any, periods: float) -> Any:
     return np.hypot(local, 0.5 * damping * (0.8 * kh) ** (2 * degree + 2) * periods / size)
 
 
-def triangle_size(degree: int, error: float, periods: float) -> float:
-    """The longest edge, in wavelengths, that keeps the error."""
+def simplex_size(degree: int, error: float, periods: float) -> float:
+    """The edge of a triangle or a tetrahedron, in wavelengths, that keeps the error."""
     sizes = np.geomspace(1e-3, 3, 400)
     return float(np.interp(np.log(error), np.log(triangle_error(degree, sizes, periods)), sizes))
 
@@ -163,29 +171,19 @@ def triangle_work(degree: int, curved: gf.Mask) -> float:
     return float((degree + 1) * (degree + 2) / 2 * (1 + degree / 3) * (1 + 1.5 * curved).sum())
 
 
-def triangle_rate(degree: int, speed: Any, inradius: Any) -> Any:
-    """The spectral radius on a triangle."""
-    return 0.74 * (degree + 1) ** 1.62 * speed / inradius
-
-
-def tetrahedron_size(degree: int, error: float, periods: float) -> float:
-    """The usual edge, in wavelengths. `examples/validation/balls.py` tries these rules."""
-    return triangle_size(degree, error, periods)
+def simplex_rate(degree: int) -> float:
+    """The spectral radius on a triangle or a tetrahedron, times its inradius over the speed."""
+    return 0.74 * (degree + 1) ** 1.62
 
 
 def tetrahedron_turn(degree: int, error: float) -> float:
-    """The angle through which a face may turn. Near a bend a wave varies as the wall does."""
+    """The angle through which a face may turn. `examples/validation/balls.py` tries the rule."""
     return min(0.8, 2.6 * error ** (1 / (degree + 1)))
 
 
 def tetrahedron_work(degree: int) -> float:
     """In units of a block's point, with the usual share of curved ones."""
     return math.comb(degree + 3, 3) * (2 + degree)
-
-
-def tetrahedron_rate(degree: int) -> float:
-    """The spectral radius, times the inradius over the speed."""
-    return 0.74 * (degree + 1) ** 1.62
 
 
 def corner_scale(weakness: float, error: float) -> float:

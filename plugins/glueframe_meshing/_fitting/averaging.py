@@ -1,6 +1,5 @@
 """Whether a model's materials are averaged, and the error that their roughness leaves."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any, TypeAlias
 
@@ -16,6 +15,7 @@ from glueframe_meshing._fitting.triangles import Meshed
 from glueframe_meshing._fitting.waves import Waves
 from glueframe_meshing._geometry.curves import place
 from glueframe_meshing._geometry.regions import Strip
+from glueframe_meshing._warning import warn
 
 Surveyed: TypeAlias = list[tuple[Waves, list[MaterialSurvey]]]
 
@@ -79,12 +79,10 @@ def blur(parts: Sequence[tuple[Waves, Sequence[BlockPlan], Meshed | None]]) -> f
     error, where, waves = max(found, key=lambda each: each[0])
     if error > 0.75 * waves.goal.error:
         cure = "smooth the material" if waves.goal.averaged else "give averaged=True"
-        warnings.warn(
+        warn(
             f"the material of {waves.region.name} changes too quickly for its grid, most of all at "
             f"{place(where)}, so expect an error of about {error:.0e}; {cure}, or put a horizon or "
-            "an outline along each large jump",
-            gf.GlueframeWarning,
-            stacklevel=5,
+            "an outline along each large jump"
         )
     return error
 

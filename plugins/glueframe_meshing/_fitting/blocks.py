@@ -13,17 +13,11 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 import glueframe as gf
-from glueframe_meshing._fitting.accuracy import (
-    BLOCK_POINTS,
-    CURVED,
-    FACE_ROWS,
-    Stencil,
-    stencils,
-)
-from glueframe_meshing._fitting.survey import MaterialSurvey, centres
+from glueframe_meshing._fitting.accuracy import BLOCK_POINTS, CURVED, FACE_ROWS, Stencil, stencils
+from glueframe_meshing._fitting.survey import MaterialSurvey
 from glueframe_meshing._fitting.waves import Waves
 from glueframe_meshing._geometry.curves import Points
-from glueframe_meshing._geometry.regions import Strip
+from glueframe_meshing._geometry.regions import Strip, centres
 from glueframe_sbp import Block
 
 #: A cut or a grading must save this part of the cost, as the estimates are no better.

@@ -11,6 +11,7 @@ from numpy.polynomial import chebyshev
 
 import glueframe as gf
 from glueframe_meshing._geometry.curves import Arc, Points, merged, plane
+from glueframe_meshing._geometry.topology import exposed
 
 DEGREE = 10
 _NODES = chebyshev.chebpts2(DEGREE + 1)
@@ -122,20 +123,18 @@ class Edges:
         Those that are `inner` have triangles on both sides.
         """
         count = len(self.points)
-        starts, stops = triangles.ravel(), np.roll(triangles, -1, axis=1).ravel()
-        exposed = ~np.isin(starts * len(points) + stops, stops * len(points) + starts)
-        following = dict(zip(starts[exposed], stops[exposed], strict=True))
+        starts, stops = exposed(triangles).T
+        following = dict(zip(starts, stops, strict=True))
         added: dict[tuple[int, int], list[int]] = {}
-        for first in np.flatnonzero(exposed & (starts < count) & (stops >= count)):
+        for first in np.flatnonzero((starts < count) & (stops >= count)):
             chain = [stops[first]]
             while chain[-1] >= count:
                 chain.append(following[chain[-1]])
             added[starts[first], chain[-1]] = chain[:-1]
         for a, b in self.pairs[inner]:
             shares = (points[count:] - points[a]) / (points[b] - points[a])
-            if len(
-                on := np.flatnonzero((np.abs(shares.imag) < 1e-6) & (np.abs(shares - 0.5) < 0.5))
-            ):
+            on = np.flatnonzero((np.abs(shares.imag) < 1e-6) & (np.abs(shares - 0.5) < 0.5))
+            if len(on):
                 added[a, b] = list(count + on[shares[on].real.argsort()])
         if not added:
             return self, points, triangles

@@ -1,12 +1,15 @@
 """Straight triangles within given edges, from Netgen."""
 
+from pathlib import Path
+
 import numpy as np
 
 import glueframe as gf
-from glueframe_meshing._fitting.netgen_process import generated
-from glueframe_meshing._geometry.carving import exposed
+from glueframe_meshing._fitting.netgen_process import called
 from glueframe_meshing._geometry.curves import Points, cross, plane
+from glueframe_meshing._geometry.topology import exposed
 
+JOBS = Path(__file__).with_name("netgen_jobs.py")
 #: Netgen may take so many seconds, and so many more for each triangle: ten times what it needs.
 _SECONDS, _SECONDS_EACH = 1.0, 2e-3
 
@@ -64,14 +67,16 @@ def triangulated(
     # The advancing front makes the better triangles, but Delaunay's method is the surer.
     for delaunay, longest in ((False, 1.0), (True, 0.5), (False, 0.6), (True, 0.3)):
         count = len(pairs) + (area + 2 * np.sum(np.minimum(sizes**-2.0, 10))) / longest**2
-        made = generated(
+        made = called(
             _SECONDS + _SECONDS_EACH * count,
+            JOBS,
+            "generated",
             plane((points - origin) / size),
             np.c_[pairs, inner],
             np.c_[places, sizes * longest],
             {"maxh": longest, "grading": 0.9, "segmentsperedge": 0.3, "delaunay2d": delaunay},
         )
-        if made is None:
+        if isinstance(made, str):
             continue
         z, corners = made[0] @ [1, 1j], made[1].astype(np.intp)
         areas = cross(*(z[corners[:, 1:]] - z[corners[:, :1]]).T)

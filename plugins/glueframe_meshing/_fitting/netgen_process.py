@@ -21,14 +21,12 @@ class StuckError(Exception):
     """Netgen ran out of time, or crashed."""
 
 
-def generated(seconds: float, *job: Any) -> Any:
-    """What `_generate(*job)` gives, if that takes less than so many seconds of a processor."""
-    return _server(os.getpid()).ask(seconds, None, job)
-
-
 def called(seconds: float, file: os.PathLike[str], function: str, *arguments: Any) -> Any:
-    """Likewise for a function in another file. If that raises an error, the answer is its text."""
-    return _server(os.getpid()).ask(seconds, (os.fspath(file), function), arguments)
+    """What a function in a file gives, if that takes less than so many seconds of a processor.
+
+    If it raises an error, the answer is the error's text.
+    """
+    return _server(os.getpid()).ask(seconds, os.fspath(file), function, *arguments)
 
 
 class _Server:
@@ -76,25 +74,6 @@ def _server(owner: int) -> _Server:
     return _Server()
 
 
-def _generate(points: Any, pairs: Any, finer: Any, options: dict[str, Any]) -> Any:
-    """The points and the triangles, or None. `finer` has rows of x, y and the size there."""
-    from netgen.geom2d import SplineGeometry
-    from netgen.meshing import MeshingParameters, NgException
-
-    geometry, parameters = SplineGeometry(), MeshingParameters(**options)
-    for x, y in points:
-        geometry.AppendPoint(x, y)
-    for a, b, inner in pairs.tolist():
-        geometry.Append(["line", a, b], leftdomain=1, rightdomain=inner)
-    for x, y, size in finer:
-        parameters.RestrictH(x, y, 0, size)
-    try:
-        mesh = geometry.GenerateMesh(parameters)
-    except NgException:
-        return None
-    return mesh.Coordinates()[:, :2].copy(), mesh.Elements2D().NumPy()["nodes"][:, :3] - 1
-
-
 def _call(file: str, function: str, *arguments: Any) -> Any:
     try:
         return _functions(file)[function](*arguments)
@@ -121,8 +100,8 @@ if __name__ == "__main__":
     import netgen.geom2d  # noqa: F401
 
     while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
-        seconds, named, job = pickle.load(sys.stdin.buffer)
+        seconds, *job = pickle.load(sys.stdin.buffer)
         _die_after(seconds)
-        pickle.dump(_call(*named, *job) if named else _generate(*job), answers)
+        pickle.dump(_call(*job), answers)
         answers.flush()
         _die_after(0)

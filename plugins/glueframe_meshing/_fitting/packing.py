@@ -7,9 +7,9 @@ import attrs
 import numpy as np
 
 import glueframe as gf
-from glueframe_meshing._fitting.survey import centres
 from glueframe_meshing._geometry.curves import Arc, Line, Points, plane
 from glueframe_meshing._geometry.regions import Region, Strip
+from glueframe_meshing._geometry.topology import runs
 
 #: In cells of the lattice, which are as wide as a triangle: the thinnest collar.
 _COLLAR = 0.6
@@ -64,7 +64,7 @@ def lined(region: Region, strip: Strip, size: float, avoided: Points) -> list[St
         cut = 1 - share if end else share
         spans = (0, cut), (cut, 1)
         halves = [strip.part((0, 1), s) if way else strip.part(s, (0, 1)) for s in spans]
-        if region.holds(halves[end].grid(centres(1), centres(1))).all():
+        if region.holds(halves[end].lattice((1, 1))).all():
             rims.append(halves[end])
             strip = halves[1 - end]
     return [*rims, *packed(region, strip, size, avoided)]
@@ -79,7 +79,7 @@ def packed(region: Region, strip: Strip, size: float, avoided: Points) -> list[S
     height = strip.thickness(strip.x(np.linspace(0, 1, 65))).max()
     shape = np.ceil(np.array([strip.width, height]) / size).astype(int)
     points, outer = _obstructions(region, strip, size, avoided)
-    free = region.holds(strip.grid(centres(shape[0]), centres(shape[1])))
+    free = region.holds(strip.lattice(shape))
     if len(points):
         lattice = strip.grid(*(np.linspace(0, 1, 2 * n + 1) for n in shape))
         distance = gf.point_tree(plane(points)).query(plane(lattice), distance_upper_bound=size)[0]
@@ -131,8 +131,7 @@ def _boxes(free: gf.Mask, box: gf.Indices, outer: gf.Mask) -> Iterator[gf.Indice
         return
     best, axis, cuts = 0.0, int(extent.argmax()), [extent.max() // 2]
     for way in range(2):
-        clear = np.r_[False, cells.all(axis=1 - way), False]
-        for low, high in np.flatnonzero(clear[1:] != clear[:-1]).reshape(-1, 2):
+        for low, high in runs(cells.all(axis=1 - way)):
             area = (high - low) * extent[1 - way]
             lines_a_side = at_sides[way] @ [low == 0, high == extent[way]]
             pays = lines_a_side or (high - low >= _NARROWEST and area >= _SMALLEST)
@@ -150,8 +149,7 @@ def _along_a_side(cells: gf.Mask, at_sides: gf.Mask) -> tuple[int, list[int]] | 
     """Cuts round the longest free stretch of a side that is not free all along."""
     longest, found = 0, None
     for way, end in np.argwhere(at_sides):
-        clear = np.r_[False, np.take(cells, -end, axis=way), False]
-        for low, high in np.flatnonzero(clear[1:] != clear[:-1]).reshape(-1, 2):
+        for low, high in runs(np.take(cells, -end, axis=way)):
             if longest < high - low < cells.shape[1 - way]:
                 longest, found = high - low, (1 - int(way), [low, high])
     return found

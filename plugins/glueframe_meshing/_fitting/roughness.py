@@ -73,7 +73,7 @@ class Roughness:
     @classmethod
     def of(cls, region: Region, goal: Goal, solid: bool) -> Self | None:
         """None if the material is uniform, or the region too thin to hold a sample."""
-        z = _lattice(region, (64, 64))
+        z = region.frame.lattice((64, 64))
         z = z[_well_inside(region, z)]
         if len(z) < 2 or gf.Medium(region.physics, plane(z[0])).uniform:
             return None
@@ -90,7 +90,7 @@ class Roughness:
                 return None
             scans.append((scan.shares, *scan.speeds(wavelength / 6), scan.variances(spacings)))
         shares, slow, fast, variances = map(np.array, zip(*scans, strict=True))
-        z = _lattice(region, tiles)
+        z = region.frame.lattice(tiles)
         inside, everywhere = _well_inside(region, z), np.zeros((2, *tiles))
         everywhere[:] = cells[:, None, None]
         everywhere[:, inside] = _cells(region, z[inside], wavelength)
@@ -100,11 +100,11 @@ class Roughness:
     @property
     def centres(self) -> Points:
         """Those of the tiles in the region."""
-        return _lattice(self.region, self.slow.shape)[self.shares > 0]
+        return self.region.frame.lattice(self.slow.shape)[self.shares > 0]
 
     def at(self, values: gf.Array, z: Points) -> gf.Array:
         """Those of the tiles that hold some points, or of the nearest ones in the region."""
-        corner = _lattice(self.region, (1, 1)).item() - _extent(self.region) @ [0.5, 0.5j]
+        corner = self.region.frame.lattice((1, 1)).item() - _extent(self.region) @ [0.5, 0.5j]
         index = np.clip(plane(z - corner) // self._tile, 0, np.subtract(self.slow.shape, 1))
         i, j = self._nearest[:, index[..., 0].astype(int), index[..., 1].astype(int)]
         return values[..., i, j]
@@ -245,7 +245,7 @@ class _Scan:
 
     @cached_property
     def _z(self) -> Points:
-        return _lattice(self.region, self.tiles * self.each)
+        return self.region.frame.lattice(self.tiles * self.each)
 
     @cached_property
     def _inside(self) -> gf.Mask:
@@ -259,10 +259,6 @@ class _Scan:
 def _rising(errors: gf.Array) -> gf.Array:
     """Never less for a longer spacing, and never zero."""
     return np.maximum.accumulate(errors, axis=1) + 1e-14
-
-
-def _lattice(region: Region, shape: Any) -> Points:
-    return region.frame.grid(*((np.arange(count) + 0.5) / count for count in shape))
 
 
 def _well_inside(region: Region, z: Points) -> gf.Mask:

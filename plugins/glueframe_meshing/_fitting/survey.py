@@ -10,8 +10,8 @@ import glueframe as gf
 from glueframe_meshing._fitting.accuracy import POINTS, Goal
 from glueframe_meshing._fitting.speeds import is_uniform
 from glueframe_meshing._fitting.waves import Waves
-from glueframe_meshing._geometry.curves import Curve, Line
-from glueframe_meshing._geometry.regions import Strip
+from glueframe_meshing._geometry.curves import Curve, Line, plane
+from glueframe_meshing._geometry.regions import Strip, centres
 
 _PATCHES, _MOST_SAMPLES = 96, 500_000
 #: The error of a wave that passes a jump, over the part of the log of M⁻¹ that alternates there.
@@ -48,18 +48,18 @@ class MaterialSurvey:
     @classmethod
     def of(cls, waves: Waves, strip: Strip) -> Self:
         region, goal = waves.region, waves.goal
-        coarse = strip.grid(*2 * [centres(12)])
+        coarse = strip.lattice((12, 12))
         slowest = waves.speeds(coarse)[0].max()
         wavelength = goal.wavelength(slowest)
         extent = np.array([strip.width, strip.thickness(coarse.real[:, 0]).max()])
         patches = np.clip(np.ceil(4 * extent / wavelength), 4, _PATCHES).astype(int)
         each = np.ceil(3 * extent / wavelength / patches)
-        if uniform := is_uniform(region.physics, coarse.ravel()):
+        if uniform := is_uniform(region.physics, plane(coarse.ravel()).T):
             each = np.ones(2)
         each /= max(1, np.sqrt(np.prod(each * patches) / _MOST_SAMPLES))
         each = np.maximum(each, 1).astype(int)
 
-        z = strip.grid(*map(centres, each * patches))
+        z = strip.lattice(each * patches)
         scan, blurred = waves.averaging, False
         rough = scan.at(scan.densities, z) if scan else np.zeros((2, *z.shape))
         slow, fast, *densities = (
@@ -69,7 +69,7 @@ class MaterialSurvey:
         if not uniform and not scan:
             factor, blurred = _sharpness(waves, strip, slow)
             slow = slow * factor
-        z = strip.grid(*map(centres, patches))
+        z = strip.lattice(patches)
         slow = waves.resolved(z, slow, extent[1] / patches[1] / 2)
 
         near = waves.near_density(z, extent / patches / 2)
@@ -97,10 +97,6 @@ class MaterialSurvey:
         strip = self.strip.part((0, 1), (low, high))
         demands = self.densities[..., some], self.near[:, some]
         return MaterialSurvey(strip, self.slow[:, some], self.fast[:, some], *arrays, *demands)
-
-
-def centres(count: int) -> gf.Array:
-    return (np.arange(count) + 0.5) / count
 
 
 #: The part of a sequence that alternates: an eighth difference, scaled to keep ±1 as it is.

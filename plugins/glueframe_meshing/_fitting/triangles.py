@@ -5,8 +5,6 @@ from functools import cached_property, reduce
 
 import attrs
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 import glueframe as gf
 from glueframe_dg import Mesh
@@ -15,8 +13,9 @@ from glueframe_meshing._fitting.edges import Edges
 from glueframe_meshing._fitting.netgen_process import StuckError
 from glueframe_meshing._fitting.speeds import speeds
 from glueframe_meshing._fitting.waves import Waves
-from glueframe_meshing._geometry.curves import Arc, Points, cross, place, plane
+from glueframe_meshing._geometry.curves import Arc, Points, cross, inradii, place, plane
 from glueframe_meshing._geometry.regions import Region, cut_at
+from glueframe_meshing._geometry.topology import components, edges_of, find
 
 _ATTEMPTS = 30
 #: Round a crack's tip, the size of a triangle over its distance. With 1, slivers reach the tip.
@@ -71,12 +70,7 @@ class Collar:
     @cached_property
     def sides(self) -> gf.Indices:
         """(triangles, 3), the place in `_edge` of each side, or −1."""
-        count = len(self.points)
-        keys = self._both_ways(self.edges.pairs) @ [count, 1]
-        own = self.triangles * count + np.roll(self.triangles, -1, axis=1)
-        order = np.argsort(keys)
-        found = order[np.searchsorted(keys[order], own) % len(keys)]
-        return np.where(keys[found] == own, found, -1)
+        return find(self._both_ways(self.edges.pairs), edges_of(self.triangles)).reshape(-1, 3)
 
     @cached_property
     def work(self) -> float:
@@ -86,12 +80,9 @@ class Collar:
     @cached_property
     def _rates(self) -> gf.Array:
         z = self.points[self.triangles]
-        chords = np.roll(z, -1, axis=1) - z
-        inradius = cross(chords[:, 0], chords[:, 1]) / np.abs(chords).sum(axis=1)
         speed = speeds(self.region.physics, z.mean(axis=1))[1]
-        return accuracy.triangle_rate(
-            self.degree, speed, inradius * np.sqrt(self._health.min(axis=1).clip(0, 1))
-        )
+        radii = inradii(z) * np.sqrt(self._health.min(axis=1).clip(0, 1))
+        return accuracy.simplex_rate(self.degree) * speed / radii
 
     @property
     def rate(self) -> float:
@@ -129,9 +120,8 @@ class Collar:
 
     def _meshes(self, groups: Sequence[str]) -> Iterator[Mesh]:
         """One for each connected part. `groups` names the group of each arc."""
-        t, count = self.triangles, len(self.points)
-        links = np.ones(2 * len(t)), (t[:, :2].ravel(), t[:, 1:].ravel())
-        part = connected_components(sparse.coo_array(links, shape=(count, count)), False)[1]
+        t = self.triangles
+        part = components(edges_of(t), len(self.points))
         pairs, nodes, names = self.edges.pairs, self.edges.nodes, np.array(groups)[self.edges.arc]
         cracks = {arc.name for arc in self.region.all_cracks}
         for k in np.unique(part[t[:, 0]]):
@@ -229,5 +219,5 @@ def _lattice(region: Region, spacing: float) -> Points:
     """Points that lie evenly in a region."""
     frame = region.frame
     shape = frame.width / spacing, float(frame.thickness(0.0)) / spacing
-    z = frame.grid(*((np.arange(n) + 0.5) / n for n in np.ceil(shape).astype(int)))
+    z = frame.lattice(np.ceil(shape).astype(int))
     return z[region.holds(z)]

@@ -12,7 +12,7 @@ from glueframe_meshing._fitting.accuracy import (
     USUAL_DEGREE,
     Goal,
     corner_scale,
-    triangle_size,
+    simplex_size,
 )
 from glueframe_meshing._fitting.corners import weakness
 from glueframe_meshing._fitting.roughness import Roughness
@@ -183,4 +183,4 @@ class Waves:
 
     def triangle_size(self, degree: int = USUAL_DEGREE) -> float:
         """In wavelengths. The waves along a solid's surface ask for more than those in its body."""
-        return triangle_size(degree, self.goal.share / (3 if self.solid else 1), self.periods)
+        return simplex_size(degree, self.goal.share / (3 if self.solid else 1), self.periods)

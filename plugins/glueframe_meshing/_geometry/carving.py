@@ -11,6 +11,7 @@ import glueframe as gf
 from glueframe_dg import Mesh
 from glueframe_meshing._geometry.curves import Points, cross, plane
 from glueframe_meshing._geometry.regions import Strip
+from glueframe_meshing._geometry.topology import edges_of, find
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -25,7 +26,7 @@ class MeshSides:
 
     @cached_property
     def pairs(self) -> gf.Indices:
-        return _pairs(self.mesh.triangles)
+        return edges_of(self.mesh.triangles)
 
     @cached_property
     def lengths(self) -> gf.Array:
@@ -51,20 +52,6 @@ class MeshSides:
         }
         rest = (self.across < 0) & ~np.any([*groups.values()], axis=0)
         return groups | {"boundary": groups.get("boundary", rest) | rest}
-
-
-def _pairs(triangles: gf.Indices) -> gf.Indices:
-    return np.stack([triangles, np.roll(triangles, -1, axis=1)], axis=2).reshape(-1, 2)
-
-
-def find(known: gf.Indices, wanted: gf.Indices) -> gf.Indices:
-    """The place of each wanted pair among the known ones, or −1."""
-    if not len(known):
-        return np.full(len(wanted), -1)
-    keys, own = (np.asarray(pairs, np.int64) @ np.array([1 << 32, 1]) for pairs in (known, wanted))
-    order = np.argsort(keys)
-    found = order[np.searchsorted(keys[order], own) % len(keys)]
-    return np.where(keys[found] == own, found, -1)
 
 
 def carved(
@@ -138,12 +125,6 @@ def _snapped(values: gf.Array, marks: gf.Array, reach: float) -> gf.Array:
     return np.where(np.abs(nearest - values) <= reach, nearest, values)
 
 
-def exposed(triangles: gf.Indices) -> gf.Indices:
-    """The pairs of the sides that have no triangle beyond."""
-    pairs = _pairs(triangles)
-    return pairs[find(pairs, pairs[:, ::-1]) < 0]
-
-
 def rebuilt(
     sides: MeshSides,
     points: Points,
@@ -152,7 +133,7 @@ def rebuilt(
     regions: Sequence[str],
 ) -> Mesh:
     """A mesh in which the sides that were curved are so again, and which is all in `regions`."""
-    pairs = _pairs(triangles)
+    pairs = edges_of(triangles)
     given = find(sides.pairs, pairs)
     bent = pairs[(given >= 0) & sides.curved[given]]
     bent = np.unique(np.sort(bent, axis=1), axis=0)

@@ -14,7 +14,7 @@ import glueframe as gf
 from glueframe_meshing._geometry.curves import Arc, Points, nearest, place, plane
 from glueframe_meshing._geometry.obstacles import Contour, split
 from glueframe_meshing._geometry.regions import Region, cut_at
-from glueframe_meshing._geometry.tracing import as_points, evaluated, fitted, traced
+from glueframe_meshing._geometry.tracing import as_points, fitted, parametric
 
 
 def crack(name: str, given: Any, rounding: float) -> Contour:
@@ -23,7 +23,7 @@ def crack(name: str, given: Any, rounding: float) -> Contour:
 
     what = f"crack {name!r}"
     if callable(given):
-        arcs = traced(lambda t: [1, 1j] @ evaluated(given, t, 2, what, "t"), -1.0, 1.0, what)
+        arcs = parametric(given, what)
     else:
         z = as_points(given, what, "a function of t in [-1, 1]")
         arcs = [Arc.segment(a, b) for a, b in pairwise(z)]

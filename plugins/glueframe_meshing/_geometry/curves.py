@@ -28,6 +28,17 @@ def cross(a: Any, b: Any) -> Any:
     return (np.conj(a) * b).imag
 
 
+def inradii(corners: Points) -> gf.Array:
+    """Of anticlockwise triangles, shaped (k, 3)."""
+    chords = np.roll(corners, -1, axis=1) - corners
+    return cross(chords[:, 0], chords[:, 1]) / np.abs(chords).sum(axis=1)
+
+
+def rounding_of(z: Points) -> float:
+    """The distance within which two points of a model that holds the points z are one."""
+    return float(1e-8 * np.abs(z - z[0]).max() + 1e-13 * np.abs(z).max())
+
+
 class Curve(Protocol):
     """t ↦ x + iy. A graph is a curve whose t is x."""
 

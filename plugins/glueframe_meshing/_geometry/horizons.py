@@ -12,6 +12,7 @@ import numpy as np
 import glueframe as gf
 from glueframe_meshing._geometry.curves import Arc, Curve, Line, Points, Series, net, place
 from glueframe_meshing._geometry.regions import Region
+from glueframe_meshing._geometry.topology import runs
 from glueframe_meshing._geometry.tracing import as_points, evaluated, fitted, softened, traced
 
 
@@ -178,12 +179,11 @@ def pinched(
     closed = np.minimum(gap, given[0].height(x) - given[1].height(x)) <= tolerance
     if thin:
         touching, closed = closed, gap <= thin
-        for first, last in _runs(closed):
-            closed[first : last + 1] = touching[first : last + 1].any()
-    for first, last in _runs(~closed) if closed.any() else ():
-        own = slice(first, last + 1)
-        closed[own] = np.trapezoid(gap[own], x[own]) < area / 50
-    spans = _runs(closed)
+        for start, stop in runs(closed):
+            closed[start:stop] = touching[start:stop].any()
+    for start, stop in runs(~closed) if closed.any() else ():
+        closed[start:stop] = np.trapezoid(gap[start:stop], x[start:stop]) < area / 50
+    spans = runs(closed) - np.arange(2)
     limits = np.r_[0, (spans[:-1, 1] + spans[1:, 0]) // 2, len(x) - 1]
     for (first, last), before, after in zip(spans, limits, limits[1:], strict=False):
         ends, ramps = [], []
@@ -206,11 +206,6 @@ def pinched(
             ramp = _lowered(upper, point, base, height)
             lower = lower.with_part(min(point, base), max(point, base), ramp)
     return lower
-
-
-def _runs(mask: gf.Mask) -> gf.Indices:
-    """The first and the last index of each stretch that is true."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2) - np.arange(2)
 
 
 def _wedge(

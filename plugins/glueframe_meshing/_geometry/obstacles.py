@@ -10,7 +10,7 @@ import numpy as np
 
 import glueframe as gf
 from glueframe_meshing._geometry.curves import Arc, Points, cross, enclosed, merged, place, plane
-from glueframe_meshing._geometry.tracing import as_points, evaluated, traced
+from glueframe_meshing._geometry.tracing import as_points, parametric
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -25,7 +25,7 @@ class Contour:
         """From a function of t in [−1, 1], or from a polygon's points."""
         what = f"obstacle {name!r}"
         if callable(given):
-            arcs = traced(lambda t: [1, 1j] @ evaluated(given, t, 2, what, "t"), -1.0, 1.0, what)
+            arcs = parametric(given, what)
             size = sum(arc.length for arc in arcs)
             for a, b in pairwise([*arcs, arcs[0]]):
                 if abs(a.ends[1] - b.ends[0]) > 1e-6 * size + 1e-13 * abs(b.ends[0]):

@@ -108,6 +108,11 @@ def cut_at(arcs: Sequence[Arc], cracks: Sequence[Arc], tolerance: float) -> list
     return pieces
 
 
+def centres(count: int) -> gf.Array:
+    """Of so many equal parts of [0, 1]."""
+    return (np.arange(count) + 0.5) / count
+
+
 @attrs.frozen
 class Strip:
     """What lies between two graphs, from x = left to x = right."""
@@ -142,6 +147,10 @@ class Strip:
         """The points at shares u of the width and v of the thickness, shaped (len(u), len(v))."""
         x = self.x(u)[:, None]
         return x + 1j * self.y(x, v)
+
+    def lattice(self, shape: Any) -> Points:
+        """The centres of so many equal parts along it and across it."""
+        return self.grid(*map(centres, shape))
 
     def part(self, u: tuple[float, float], v: tuple[float, float]) -> "Strip":
         lower, upper = (blend(self.lower, self.upper, float(share)) for share in v)

@@ -36,9 +36,8 @@ def fitted(function: Callable[[gf.Array], Points], start: float, stop: float, wh
             miss = np.abs(_AT_PROBES @ series - z[len(_NODES) :]).max(axis=0)
             # Where the curve is steep, the rounding of t counts too.
             blur = 32 * np.spacing(max(abs(start), abs(stop))) / (high - low)
-            allowed = noise + (1e-8 * (depth > 2) + np.minimum(blur, 1e-3)) * np.abs(z - z[0]).max(
-                axis=0
-            )
+            extent = np.abs(z - z[0]).max(axis=0)
+            allowed = noise + (1e-8 * (depth > 2) + np.minimum(blur, 1e-3)) * extent
             done = (miss <= allowed) | (high - low <= _finest(start, stop))
             starts.append(low[done])
             terms.append(series[:, done])
@@ -101,6 +100,11 @@ def traced(
                 )
         _close(arcs[k], arcs[k + 1], 1e-5 * size)
     return arcs
+
+
+def parametric(function: Callable[..., Any], what: str) -> list[Arc]:
+    """The smooth parts of a user's curve t in [−1, 1] ↦ (x, y)."""
+    return traced(lambda t: [1, 1j] @ evaluated(function, t, 2, what, "t"), -1.0, 1.0, what)
 
 
 def _breaks(series: Series, z: Points, size: float) -> Iterator[tuple[float, float, float, float]]:

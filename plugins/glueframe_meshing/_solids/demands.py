@@ -11,11 +11,11 @@ import glueframe as gf
 from glueframe_meshing._fitting import accuracy
 from glueframe_meshing._fitting.accuracy import Goal
 from glueframe_meshing._fitting.corners import contrast
+from glueframe_meshing._fitting.speeds import extremes
 from glueframe_meshing._fitting.stations import NearFields
 from glueframe_meshing._solids.features import Negligible
 from glueframe_meshing._solids.skins import OPEN, Skin, lengths, spans
 from glueframe_meshing._solids.wrapping import Fineness
-from glueframe_meshing._space.plans import speeds
 
 _DEGREES = (3, 4, 5, 6)
 #: A surface has a sharp edge where it turns by more than this angle.
@@ -37,7 +37,7 @@ class Matter:
 
     @classmethod
     def of(cls, physics: gf.Physics, points: gf.Array, goal: Goal) -> Self:
-        slow, fast, solid = speeds(physics, points.T)
+        slow, fast, solid = extremes(physics, points.T)
         return cls(physics, float(goal.wavelength(slow.max())), float(fast.max()), solid)
 
 
@@ -104,13 +104,13 @@ class Demand:
     def _cost(self, degree: int) -> float:
         count, least = self.cells(degree)
         work = count * accuracy.tetrahedron_work(degree) + self.nodes
-        return float(work * accuracy.tetrahedron_rate(degree) / least)
+        return float(work * accuracy.simplex_rate(degree) / least)
 
     def _size(self, matter: Matter, degree: int) -> float:
         across = max(np.linalg.norm(np.diff(each.hull)) for each in self.skins.values())
         periods = min(self.goal.distance, 2 * (across + matter.wavelength)) / matter.wavelength
         error = self.goal.share / (3 if matter.solid else 1)
-        return matter.wavelength * accuracy.tetrahedron_size(degree, error, periods)
+        return matter.wavelength * accuracy.simplex_size(degree, error, periods)
 
     def _near(self, points: gf.Array) -> gf.Mask:
         return (np.abs(points - self.box.mean(axis=1)) <= np.ptp(self.box, axis=1) * 0.5001).all(1)

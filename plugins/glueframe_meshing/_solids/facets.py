@@ -6,11 +6,10 @@ from pathlib import Path
 
 import attrs
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 import glueframe as gf
-from glueframe_meshing._solids.skins import Skin, edges, enclosed, lengths, spans, unit
+from glueframe_meshing._geometry.topology import components, edges_of, twins
+from glueframe_meshing._solids.skins import Skin, enclosed, lengths, spans, unit
 
 _RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
 #: Corners are one if they are closer than this part of the body's size.
@@ -48,13 +47,13 @@ def shells(facets: gf.Array) -> list["Shell"]:
     pairs = gf.point_tree(points).query_pairs(
         _WELD * np.ptp(points, axis=0).max(), output_type="ndarray"
     )
-    triangles = _components(pairs, len(points))[number.reshape(-1, 3)]
+    triangles = components(pairs, len(points))[number.reshape(-1, 3)]
     points[triangles] = facets
     distinct = np.unique(np.sort(triangles), axis=0, return_index=True)[1]
     triangles = triangles[distinct][np.diff(np.sort(triangles[distinct])).all(axis=1)]
     if not len(triangles):
         raise gf.GeometryError("its facets have no area")
-    pairs, count = edges(triangles), len(triangles)
+    pairs, count = edges_of(triangles), len(triangles)
     keys = np.sort(pairs) @ [len(points), 1]
     _, first, uses = np.unique(keys, return_index=True, return_counts=True)
     for k in np.flatnonzero(uses != 2):
@@ -66,20 +65,15 @@ def shells(facets: gf.Array) -> list["Shell"]:
         )
         raise gf.GeometryError(f"its surface {fault} the edge from {start} to {end}")
     # Each facet is taken both ways round. Those that agree along their edges hang together.
-    one, other = np.argsort(keys, kind="stable").reshape(-1, 2).T
+    one, other = twins(pairs).T
     links = np.c_[one // 3, other // 3 + count * (pairs[one, 0] == pairs[other, 0])]
-    ways = _components(np.r_[links, (links + count) % (2 * count)], 2 * count).reshape(2, -1)
+    ways = components(np.r_[links, (links + count) % (2 * count)], 2 * count).reshape(2, -1)
     if (ways[0] == ways[1]).any():
         raise gf.GeometryError("its surface passes through itself, and has no inside")
     facets = points[np.where((ways[0] < ways[1])[:, None], triangles, triangles[:, ::-1])]
     parts = [facets[ways.min(axis=0) == k] for k in np.unique(ways.min(axis=0))]
     parts.sort(key=lambda each: -abs(enclosed(each)))
     return [Shell(each if enclosed(each) > 0 else each[:, ::-1]) for each in parts]
-
-
-def _components(links: gf.Indices, count: int) -> gf.Indices:
-    graph = sparse.coo_array((np.ones(len(links)), tuple(links.T)), shape=(count, count))
-    return connected_components(graph, directed=False)[1]
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -113,9 +107,8 @@ class Shell:
 
     def slightest_crease(self, shift: float) -> float:
         """The least angle between two facets that rounding off would move by far more than this."""
-        points, numbers = np.unique(self.facets.reshape(-1, 3), axis=0, return_inverse=True)
-        pairs = np.sort(edges(numbers.reshape(-1, 3)))
-        across = np.argsort(pairs @ [len(points), 1]).reshape(-1, 2)
+        numbers = np.unique(self.facets.reshape(-1, 3), axis=0, return_inverse=True)[1]
+        across = twins(edges_of(numbers.reshape(-1, 3)))
         angles = np.arccos(self._normals[across // 3].prod(axis=1).sum(axis=1).clip(-1, 1))
         widths = np.linalg.norm(spans(self.facets), axis=1)[:, None] / lengths(self.facets)
         rises = angles * widths.ravel()[across].min(axis=1) / 8

@@ -8,16 +8,8 @@ import attrs
 import numpy as np
 
 import glueframe as gf
-from glueframe_meshing._solids.skins import (
-    CORNERS,
-    Skin,
-    edges,
-    lattice,
-    lengths,
-    spans,
-    unit,
-    weights,
-)
+from glueframe_meshing._geometry.topology import edges_of
+from glueframe_meshing._solids.skins import CORNERS, Skin, lattice, lengths, spans, unit, weights
 
 #: An edge is short, or a triangle thin, below this part of the longest edge beside it.
 _SHORT, _THIN = 0.33, 0.22
@@ -34,7 +26,7 @@ class Negligible:
 
 def simplified(skin: Skin, negligible: Negligible) -> Skin:
     for _ in range(_SWEEPS):
-        before, pairs, sides = skin, edges(skin.triangles), lengths(skin.corners)
+        before, pairs, sides = skin, edges_of(skin.triangles), lengths(skin.corners)
         ratios = (sides / sides.max(axis=1, keepdims=True)).ravel()
         short = np.flatnonzero((ratios < _SHORT) | (sides.ravel() < negligible.width))
         for a, b in pairs[short[np.argsort(sides.ravel()[short])]]:

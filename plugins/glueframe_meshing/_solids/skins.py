@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 import glueframe as gf
+from glueframe_meshing._geometry.topology import edges_of, twins
 
 #: The labels of the space beyond the box, and of the open space. The bodies count from 1.
 OUTSIDE, OPEN = -1, 0
@@ -48,11 +49,6 @@ def spans(corners: gf.Array) -> gf.Array:
 def lengths(corners: gf.Array) -> gf.Array:
     """Of the edges of flat triangles. Edge k runs from corner k to the next."""
     return np.linalg.norm(np.roll(corners, -1, axis=-2) - corners, axis=-1)
-
-
-def edges(triangles: gf.Indices) -> gf.Indices:
-    """(3·k, 2), in the same order."""
-    return triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
 
 
 def enclosed(facets: gf.Array) -> float:
@@ -144,7 +140,7 @@ class Skin:
     def gap(self) -> gf.Array | None:
         """A place where what bounds some label is not closed."""
         for label in np.unique(self.sides):
-            pairs = edges(self.round(label)[1])
+            pairs = edges_of(self.round(label)[1])
             keys, kind = np.unique(np.sort(pairs), axis=0, return_inverse=True)
             balance = np.bincount(kind.ravel(), np.sign(pairs[:, 1] - pairs[:, 0]))
             for ends in keys[balance != 0]:
@@ -156,9 +152,8 @@ class Skin:
 
         That is positive where the body is convex.
         """
-        pairs, middles = edges(self.triangles), (CORNERS + np.roll(CORNERS, -1, axis=0)) / 2
-        order = np.argsort(np.sort(pairs) @ [len(self.points), 1], kind="stable")
-        (one, other), normals = order.reshape(-1, 2).T, self.normals(middles).reshape(-1, 3)
+        pairs, middles = edges_of(self.triangles), (CORNERS + np.roll(CORNERS, -1, axis=0)) / 2
+        (one, other), normals = twins(pairs).T, self.normals(middles).reshape(-1, 3)
         a, b, ends = normals[one], normals[other], self.points[pairs[one]]
         sines = (np.cross(a, b) * unit(ends[:, 1] - ends[:, 0])).sum(axis=1)
         return ends, np.arctan2(sines, (a * b).sum(axis=1))

@@ -10,25 +10,31 @@ import attrs
 import numpy as np
 
 import glueframe as gf
-from glueframe_dg import Tetrahedra
+from glueframe_dg import Tetrahedra, TetrahedralMesh
 from glueframe_meshing._fitting import accuracy, netgen
 from glueframe_meshing._fitting.accuracy import Goal
 from glueframe_meshing._fitting.stations import spread
-from glueframe_meshing._model import Forecast, Model
-from glueframe_meshing._naming import SEAMS
-from glueframe_meshing._open_sides import continued, side_names
+from glueframe_meshing._model import Model
+from glueframe_meshing._open_sides import continued
 from glueframe_meshing._request import Request
+from glueframe_meshing._sides import SEAMS, side_names
 from glueframe_meshing._solids.bodies import Body
 from glueframe_meshing._solids.cores import Core
 from glueframe_meshing._solids.demands import SURVEY_TURN, Demand, Matter, negligible
 from glueframe_meshing._solids.rooms import bounding, divided, overlap
 from glueframe_meshing._solids.skins import OPEN, Skin
 from glueframe_meshing._solids.wrapping import Fineness, surveyed
-from glueframe_meshing._space.plans import Box, Stratum, boxes, cheapest, near_fields, require_room
-from glueframe_meshing._space.reliefs import Between, BetweenReliefs, Relief
+from glueframe_meshing._space.assembly import PlannedBlock, TetrahedralParts, assembled, group_of
+from glueframe_meshing._space.plans import (
+    BoxPlan,
+    Stratum,
+    boxes,
+    cheapest,
+    near_fields,
+    require_room,
+)
+from glueframe_meshing._space.reliefs import Between
 
-_SIDES = [name for pair in side_names(3) for name in pair]
-_FACES = "west", "east", "south", "north", "bottom", "top"
 #: In wavelengths: the thinnest block, and the thickest that may be one element across.
 _THINNEST, _ONE_ELEMENT = 0.3, 1.0
 #: An open layer is usually so many wavelengths wide.
@@ -37,65 +43,33 @@ _USUAL_LAYER = 4.0
 _AT_A_SIDE, _NEAR_ANOTHER = 2000, 200
 
 
-@attrs.frozen(eq=False)
-class Cored:
-    """The tetrahedra of all cores. `groups` names what each of their faces is part of."""
-
-    subdomains: dict[str, gf.Subdomain] = attrs.Factory(dict)
-    groups: dict[str, str] = attrs.Factory(dict)
-    cores: Sequence[Core] = ()
-    degree: int = 1
-
-    @property
-    def stiffest(self) -> tuple[float, str]:
-        """The greatest rate, and where it is."""
-        found = [(0.0, "")]
-        for cells in (each.cells for each in self.cores):
-            where = gf.place(cells.points[cells.cells[cells.rates.argmax()]].mean(axis=0))
-            rate = accuracy.tetrahedron_rate(self.degree) * cells.rates.max()
-            found.append((float(rate), f"a tetrahedron at {where}"))
-        return max(found)
-
-    @property
-    def work(self) -> float:
-        return sum(len(each.mesh) for each in self.cores) * accuracy.tetrahedron_work(self.degree)
-
-
 def surrounded(
     request: Request, obstacles: Mapping[str, Any], materials: Mapping[str, gf.Physics]
 ) -> Model:
     """`materials` are by obstacle, and by "" for the open space."""
-    box, opened = request.box, np.isin(side_names(3), request.open_sides)
-    seen = Stratum.of(_between(box), materials[""], (17, 17, 17))
+    box, opened = request.box, np.isin(side_names(3), request.open_sides).reshape(3, 2)
+    seen = Stratum.of(space := Between.box(box), materials[""], (17, 17, 17))
     wavelength = request.goal.wavelength(seen.slowness)
-    require_room(float(np.prod(1 + 2.5 * np.diff(box) / wavelength)), [materials[""]])
+    require_room(seen.fewest_nodes(space.extent, request.goal), [materials[""]])
     if request.open_sides:
-        inside = BetweenReliefs(*attrs.astuple(_between(box), recurse=False))
-        at = _between(box)(0, np.array([-0.5, 0.5]), 0)
-        materials = {**materials, "": continued(materials[""], inside, at)}
+        materials = {**materials, "": continued(materials[""], space.nearest, box.mean(axis=1))}
     # An open side is taken far away, so that a block lies before it.
     reach = box + 1e3 * np.ptp(box, axis=1).max() * opened * [-1, 1]
     if obstacles:
         netgen.require_extra("obstacles take tetrahedra")
         with tempfile.TemporaryDirectory() as folder:
             bodies = _bodies(obstacles, box, wavelength, Path(folder))
-            request, meshed, rooms = _cores(request, bodies, materials, reach, wavelength)
+            request, tetrahedra, rooms = _cores(request, bodies, materials, reach, wavelength)
     else:
-        meshed, rooms = Cored(), [reach]
-    box = bounding([box, *(each.box for each in meshed.cores)])
-    sides, goal = attrs.evolve(request.layers, box=box), request.for_the_mesh([])
+        tetrahedra, rooms = TetrahedralParts(), [reach]
+    sides, goal = request.openings, request.for_the_mesh([])
 
     def model(widths: Mapping[str, float]) -> Model:
         whole = sides.widened(widths)
         own = [np.clip(room, whole[:, :1], whole[:, 1:]) for room in rooms]
-        return _model(own, whole, opened, materials[""], meshed, goal)
+        return _model(own, whole, opened, materials[""], tetrahedra, goal)
 
     return sides.meshed(model, wavelength)
-
-
-def _between(box: gf.Array) -> Between:
-    (left, right), (front, back), (bottom, top) = box.tolist()
-    return Between(((left, right), (front, back)), Relief(bottom), Relief(top))
 
 
 def _bodies(
@@ -135,18 +109,18 @@ def _cores(
     materials: Mapping[str, gf.Physics],
     reach: gf.Array,
     wavelength: float,
-) -> tuple[Request, Cored, list[gf.Array]]:
-    """The request for the paths by the obstacles, the tetrahedra, and the boxes that they leave."""
+) -> tuple[Request, TetrahedralParts, list[gf.Array]]:
+    """The request for a box that holds the cores, their tetrahedra, and the other rooms."""
     box, small = request.box, negligible(wavelength, request.goal, request.tolerance)
     surveys = {k: surveyed(b, Fineness({}, SURVEY_TURN, 4, small)) for k, b in bodies.items()}
     skins, tiny = {k: own[0] for k, own in surveys.items()}, any(own[1] for own in surveys.values())
     for k, skin in skins.items():
-        for side in np.flatnonzero(
-            (reach != box) & ((skin.hull - box) * [-1, 1] > 1e-6 * bodies[k].size)
-        ):
+        crossed = (reach != box) & ((skin.hull - box) * [-1, 1] > 1e-6 * bodies[k].size)
+        if crossed.any():
+            side = side_names(3)[crossed.argmax()]
             raise gf.GeometryError(
-                f"obstacle {bodies[k].name!r} crosses the open side {_SIDES[side]!r}, which in "
-                "three dimensions it may not; enlarge the box, or leave that side closed"
+                f"obstacle {bodies[k].name!r} crosses the open side {side!r}, which in three "
+                "dimensions it may not; enlarge the box, or leave that side closed"
             )
     request = request.along(_samples(skin, box, 0)[::20] for skin in skins.values())
     goal = request.for_the_mesh([])
@@ -181,11 +155,9 @@ def _cores(
                 f"obstacle {body.name!r}, at {gf.place(body.hull.mean(axis=1))}, borders on no "
                 "material: it lies outside the box or inside a hole, or covers the whole model"
             )
-    meshed = Cored(cores=cores, degree=degree)
     names = {OPEN: "open", **{k: body.name for k, body in bodies.items()}}
-    for core in cores:
-        _add_parts(meshed, core, names, matter, reach, goal)
-    return request, meshed, rooms
+    tetrahedra = _tetrahedra(cores, degree, names, matter, reach, goal)
+    return attrs.evolve(request, box=bounding([box, *(c.box for c in cores)])), tetrahedra, rooms
 
 
 def _within(fineness: Fineness, room: gf.Array) -> Fineness:
@@ -201,15 +173,35 @@ def _samples(skin: Skin, box: gf.Array, distance: float) -> gf.Array:
     return np.clip(points.reshape(-1, 3), box[:, 0], box[:, 1])
 
 
-def _add_parts(
-    meshed: Cored,
-    core: Core,
+def _tetrahedra(
+    cores: Sequence[Core],
+    degree: int,
     names: Mapping[int, str],
     matter: Mapping[int, Matter],
     box: gf.Array,
     goal: Goal,
-) -> None:
-    """One subdomain for the materials of each kind, since those need no glue between them."""
+) -> TetrahedralParts:
+    subdomains, groups, rates = dict[str, gf.Subdomain](), {}, []
+    for core in cores:
+        for labels, mesh, own in _parts(core, names, matter, box):
+            physics = dict(zip(mesh.regions, (matter[k].physics for k in labels), strict=True))
+            given = physics if len(labels) > 1 else matter[labels[0]].physics
+            stem = names[labels[0]].replace(".", "_") + "_tetrahedra"
+            name = stem + str(sum(each.startswith(stem) for each in subdomains))
+            subdomains[name] = Tetrahedra(mesh, degree, given, averaged=goal.averaged is not False)
+            groups |= {f"{name}.{face}": own[face] for face in mesh.surfaces}
+        cells = core.cells
+        where = gf.place(cells.points[cells.cells[cells.rates.argmax()]].mean(axis=0))
+        rate = accuracy.simplex_rate(degree) * float(cells.rates.max())
+        rates.append((rate, f"a tetrahedron at {where}"))
+    work = sum(len(core.mesh) for core in cores) * accuracy.tetrahedron_work(degree)
+    return TetrahedralParts(subdomains, groups, rates, work)
+
+
+def _parts(
+    core: Core, names: Mapping[int, str], matter: Mapping[int, Matter], box: gf.Array
+) -> Iterator[tuple[list[int], TetrahedralMesh, dict[str, str]]]:
+    """Materials of one kind need no glue: their labels, their mesh, and its surfaces' groups."""
     kinds: dict[Any, list[int]] = {}
     for label in np.unique(core.cells.labels).tolist():
         own = matter[label].physics
@@ -219,8 +211,7 @@ def _add_parts(
 
     def surface(own: int, other: int, wall: int) -> str:
         if wall >= 0:
-            outer = core.box.flat[wall] == box.flat[wall]
-            name, group = _SIDES[wall], _SIDES[wall] if outer else SEAMS[wall % 2]
+            name, group = side_names(3)[wall], group_of(wall, core.box.flat[wall] == box.flat[wall])
         elif other in first:
             name, group = names[other], SEAMS[first[own] < first[other]]
         else:
@@ -229,15 +220,11 @@ def _add_parts(
         return name
 
     for labels in kinds.values():
-        mesh = core.part({k: names[k] if k else "open space" for k in labels}, surface)
-        physics = dict(zip(mesh.regions, (matter[k].physics for k in labels), strict=True))
-        stem = names[labels[0]].replace(".", "_") + "_tetrahedra"
-        name = stem + str(sum(each.startswith(stem) for each in meshed.subdomains))
-        given = physics if len(labels) > 1 else matter[labels[0]].physics
-        meshed.subdomains[name] = Tetrahedra(
-            mesh, meshed.degree, given, averaged=goal.averaged is not False
+        yield (
+            labels,
+            core.part({k: names[k] if k else "open space" for k in labels}, surface),
+            groups,
         )
-        meshed.groups.update({f"{name}.{face}": groups[face] for face in mesh.surfaces})
 
 
 def _model(
@@ -245,56 +232,28 @@ def _model(
     box: gf.Array,
     opened: gf.Mask,
     physics: gf.Physics,
-    meshed: Cored,
+    tetrahedra: TetrahedralParts,
     goal: Goal,
 ) -> Model:
-    seen = [Stratum.of(_between(room), physics, (33, 33, 17)) for room in rooms]
+    seen = [Stratum.of(Between.box(room), physics, (33, 33, 17)) for room in rooms]
     choices = [
         [*_choices(room, s, (room == box) & opened, goal)]
         for room, s in zip(rooms, seen, strict=True)
     ]
-    rate, stiffest = meshed.stiffest
-    plans = cheapest(choices, rate, meshed.work) if rooms else []
+    floor = max((rate for rate, _ in tetrahedra.rates), default=0)
+    plans = cheapest(choices, floor, tetrahedra.work) if rooms else []
     require_room(sum(plan.nodes for plan in plans), [physics])
-    if plans and rate > 3 * max(plan.rate for plan in plans):
-        stiffest += "; build(multirate=True) may allow a longer one"
-    subdomains, groups = dict(meshed.subdomains), dict(meshed.groups)
-    for k, (room, plan) in enumerate(zip(rooms, plans, strict=True)):
-        subdomains[name := f"open_block{k}"] = plan.block(
-            physics, averaged=goal.averaged is not False
-        )
-        rate, stiffest = max((rate, stiffest), (plan.rate, name))
-        for side, face in enumerate(_FACES):
-            outer = room.flat[side] == box.flat[side]
-            groups[f"{name}.{face}"] = _SIDES[side] if outer else SEAMS[side % 2]
-    order = dict.fromkeys([*_SIDES, *SEAMS, *groups.values()])
-    faces = {group: tuple(k for k, own in groups.items() if own == group) for group in order}
-    seams = faces.pop(SEAMS[0]), faces.pop(SEAMS[1])
-    error = math.hypot(max([0, *(plan.error for plan in plans)]), goal.share * bool(meshed.cores))
-    slowness = max([1 / goal.frequency / goal.distance, *(each.slowness for each in seen)])
-    drift = 3 * goal.share * goal.wavelength(slowness) / goal.distance
-    forecast = Forecast(goal.frequency, error, drift, accuracy.COURANT / rate, stiffest)
+    blocks = {
+        f"open_block{k}": PlannedBlock(plan, physics, (room == box).ravel().tolist())
+        for k, (room, plan) in enumerate(zip(rooms, plans, strict=True))
+    }
+    periods = max([1, *(goal.distance / goal.wavelength(each.slowness) for each in seen)])
     cells = float(spread(np.full((), np.inf), 2 * goal.error))
-    reaches = _Reaches(rooms, [cells * plan.spread for plan in plans])
-    return Model(subdomains, {k: v for k, v in faces.items() if v}, seams, forecast, reaches)
+    return assembled(blocks, tetrahedra, goal, periods, cells)
 
 
-def _choices(room: gf.Array, seen: Stratum, opened: gf.Mask, goal: Goal) -> Iterator[Box]:
+def _choices(room: gf.Array, seen: Stratum, opened: gf.Mask, goal: Goal) -> Iterator[BoxPlan]:
     """A thin block may be one element across, unless it holds an open layer."""
-    mapping, wavelength = _between(room), goal.wavelength(seen.slowness)
+    mapping, wavelength = Between.box(room), goal.wavelength(seen.slowness)
     thin = (np.ptp(room, axis=1) < _ONE_ELEMENT * wavelength) & ~opened.any(axis=1)
     return boxes(mapping, seen, goal, near_fields(mapping, seen, goal), elements=thin.tolist())
-
-
-@attrs.frozen(eq=False)
-class _Reaches:
-    """How near to sources a trace may be, by the block that they lie in."""
-
-    rooms: Sequence[gf.Array]
-    reaches: Sequence[float]
-
-    def __call__(self, points: gf.Array) -> gf.Array:
-        found = np.zeros(points.shape[1])
-        for room, reach in zip(self.rooms, self.reaches, strict=True):
-            found[((points >= room[:, :1]) & (points <= room[:, 1:])).all(axis=0)] = reach
-        return found

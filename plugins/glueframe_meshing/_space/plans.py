@@ -10,15 +10,12 @@ import numpy as np
 from scipy.special import jv
 
 import glueframe as gf
-from glueframe_meshing._fitting.accuracy import SURFACE, Goal, Stencil, stencils
+from glueframe_meshing._fitting.accuracy import Goal, Stencil, stencils
+from glueframe_meshing._fitting.speeds import extremes
 from glueframe_meshing._fitting.stations import NearFields
-from glueframe_meshing._space.reliefs import Between
+from glueframe_meshing._space.reliefs import Between, Extent
 from glueframe_sbp import Block, Lobatto
 
-#: The axes of a cube and its diagonals, but for those that point the opposite way.
-_DIRECTIONS = [
-    np.divide(d, np.linalg.norm(d)) for d in product((1, 0, -1), repeat=3) if d > (0,) * 3
-]
 #: The part of a neighbour's slowness that must be resolved, as its waves reach across.
 _NEIGHBOUR = 0.7
 _HIGHEST_DEGREE = 14
@@ -46,32 +43,20 @@ class Stratum:
         """From so many points along each axis. They keep off the horizons, where a model jumps."""
         lines = np.meshgrid(*(np.linspace(-0.999, 0.999, n) for n in counts), indexing="ij")
         x, y, z = mapping(*lines)
-        slow, fast, solid = speeds(physics, np.reshape([x, y, z], (3, -1)))
+        slow, fast, solid = extremes(physics, np.reshape([x, y, z], (3, -1)))
         slow, thickness = np.resize(slow, z.shape), (z[..., -1] - z[..., 0]) / 0.999
         slopes = np.hypot(*np.gradient(z[..., [0, -1]], x[:, 0, 0], y[0, :, 0], axis=(0, 1)))
         rims, skew = (slow[..., -1].max(), slow[..., 0].max()), math.hypot(1, slopes.max())
         return cls(slow.max(), rims, fast.max(), solid, thickness.min(), thickness.max(), skew)
 
+    def fewest_nodes(self, extent: Extent, goal: Goal) -> float:
+        """Of any grid that could hold its waves."""
+        lengths = np.append(np.diff(extent), self.thickest)
+        return float(np.prod(1 + 2.5 * lengths / goal.wavelength(self.slowness)))
+
     def beside(self, above: Self | None, below: Self | None) -> Self:
         rims = [above.rims[1] if above else 0, below.rims[0] if below else 0]
         return attrs.evolve(self, slowness=max(self.slowness, _NEIGHBOUR * max(rims)))
-
-
-def speeds(physics: gf.Physics, points: gf.Array) -> tuple[gf.Array, gf.Array, bool]:
-    """The greatest slowness and speed in any direction, and whether there are several waves."""
-
-    def branches(points: gf.Array, direction: gf.Array) -> gf.Array:
-        found = gf.wave_speeds(physics, points[0], points[1], direction, z=points[2])
-        if not found.any():
-            raise gf.GlueframeError(f"no wave travels in {physics}, so no wavelength sets its grid")
-        return found[found.any(axis=1)]
-
-    trial = np.array([branches(points[:, :: 1 + points.shape[1] // 16], d) for d in _DIRECTIONS])
-    isotropic = (np.ptp(trial, axis=0) <= 1e-3 * trial.max(axis=0)).all()
-    solid = bool((np.ptp(trial, axis=1) > 1e-3 * trial.max(axis=1)).any())
-    found = np.concatenate([branches(points, d) for d in _DIRECTIONS[: 1 if isotropic else None]])
-    slowest = np.where(found > 0, found, np.inf).min(axis=0)
-    return (SURFACE if solid else 1) / slowest, found.max(axis=0), solid
 
 
 @attrs.frozen
@@ -90,7 +75,7 @@ class Direction:
 
 
 @attrs.frozen(eq=False)
-class Box:
+class BoxPlan:
     """A block before it is made. `rate` is its spectral radius."""
 
     mapping: Between
@@ -124,7 +109,7 @@ class Box:
 
 def boxes(
     mapping: Between, seen: Stratum, goal: Goal, longest: float, *, elements: Sequence[bool]
-) -> Iterator[Box]:
+) -> Iterator[BoxPlan]:
     """The blocks that would keep the error.
 
     Args:
@@ -156,7 +141,9 @@ def boxes(
             for width, element in zip(widths, elements, strict=False)
         ]
         for directions in product(*rows, columns):
-            yield Box(mapping, directions, seen.speed * math.hypot(*(d.rate for d in directions)))
+            yield BoxPlan(
+                mapping, directions, seen.speed * math.hypot(*(d.rate for d in directions))
+            )
 
 
 def _element(
@@ -171,13 +158,15 @@ def _element(
     return []
 
 
-def cheapest(choices: Sequence[Sequence[Box]], floor: float = 0, work: float = 0) -> Sequence[Box]:
+def cheapest(
+    choices: Sequence[Sequence[BoxPlan]], floor: float = 0, work: float = 0
+) -> Sequence[BoxPlan]:
     """One of each. A run costs the work of all times the rate of the stiffest.
 
     The rest of the model has the rate `floor`, and some `work`.
     """
-    least = max(min(box.rate for box in each) for each in choices)
-    rates = {box.rate for each in choices for box in each if box.rate >= least}
+    least = max(min(plan.rate for plan in each) for each in choices)
+    rates = {plan.rate for each in choices for plan in each if plan.rate >= least}
     options = [
         [min((b for b in each if b.rate <= rate), key=lambda b: b.work) for each in choices]
         for rate in sorted(rates)

@@ -93,6 +93,12 @@ class Between:
     lower: Relief
     upper: Relief
 
+    @classmethod
+    def box(cls, box: gf.Array) -> Self:
+        """That is shaped (3, 2)."""
+        (left, right), (front, back), (bottom, top) = box.tolist()
+        return cls(((left, right), (front, back)), Relief(bottom), Relief(top))
+
     def __call__(self, a: Any, b: Any, c: Any) -> tuple[Any, Any, Any]:
         x, y = (
             ((1 - r) * low + (1 + r) * high) / 2
@@ -101,16 +107,8 @@ class Between:
         x, y = np.broadcast_arrays(x, y, c)[:2]
         return x, y, ((1 - c) * self.lower(x, y) + (1 + c) * self.upper(x, y)) / 2
 
-
-@attrs.frozen(eq=False)
-class BetweenReliefs:
-    """Takes points to the nearest ones between two reliefs, level or straight up and down."""
-
-    extent: Extent
-    lower: Relief
-    upper: Relief
-
-    def __call__(self, x: gf.Array, y: gf.Array, z: gf.Array) -> tuple[gf.Array, ...]:
+    def nearest(self, x: gf.Array, y: gf.Array, z: gf.Array) -> tuple[gf.Array, ...]:
+        """The points of that space that are reached by going level, and then up or down."""
         x, y = np.clip(x, *self.extent[0]), np.clip(y, *self.extent[1])
         return x, y, np.clip(z, self.lower(x, y), self.upper(x, y))
 

@@ -1,7 +1,6 @@
 """A layered model in space: one block between each two horizons."""
 
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 from functools import cache, partial
 from itertools import pairwise
@@ -11,22 +10,23 @@ import attrs
 import numpy as np
 
 import glueframe as gf
-from glueframe_meshing._fitting.accuracy import COURANT, POINTS, Goal
+from glueframe_meshing._fitting.accuracy import POINTS, Goal
 from glueframe_meshing._fitting.stations import spread
-from glueframe_meshing._model import Forecast, Model
+from glueframe_meshing._model import Model
 from glueframe_meshing._open_sides import continued
 from glueframe_meshing._request import Request
-from glueframe_meshing._space.plans import Box, Stratum, boxes, cheapest, near_fields, require_room
-from glueframe_meshing._space.reliefs import (
-    Between,
-    BetweenReliefs,
-    Draped,
-    Extent,
-    Relief,
-    heights,
+from glueframe_meshing._space.assembly import PlannedBlock, TetrahedralParts, assembled
+from glueframe_meshing._space.plans import (
+    BoxPlan,
+    Stratum,
+    boxes,
+    cheapest,
+    near_fields,
+    require_room,
 )
+from glueframe_meshing._space.reliefs import Between, Draped, Extent, Relief, heights
+from glueframe_meshing._warning import warn
 
-_SIDES = {"left": "west", "right": "east", "front": "south", "back": "north"}
 #: The points along each axis from which a model is first judged, and the most ever.
 _GLANCE, _SURVEY = (33, 33, 9), (160, 160, 40)
 #: A layer must be at least this part of its greatest thickness, and of the shortest wavelength.
@@ -75,11 +75,11 @@ class Strata:
     @classmethod
     def drawn(cls, request: Request, horizons: Sequence[Any], physics: Sequence[Any]) -> Self:
         """Each horizon as smooth as the error allows, but no finer than a grid can afford."""
-        extent, goal = _extent(request.box), request.goal
+        extent, goal = Between.box(request.box).extent, request.goal
         coarse = float(np.diff(extent).max()) / 4
         given = [partial(heights, f"horizon {k}", each) for k, each in enumerate(horizons)]
         seen = _surveyed(extent, given, physics, [_GLANCE] * len(physics))
-        require_room(sum(_least_nodes(extent, each, goal) for each in seen), physics)
+        require_room(sum(each.fewest_nodes(extent, goal) for each in seen), physics)
 
         reliefs, longest, errors = [], [], []
         for k, each in enumerate(given):
@@ -101,12 +101,10 @@ class Strata:
             longest.append(spacing / _CELLS if relief.spline else math.inf)
             errors.append(phase * max(relief.residue - (request.tolerance or 0), 0))
             if errors[-1] > goal.share:
-                warnings.warn(
+                warn(
                     f"horizon {k} is too rough for a block, and was smoothed by "
                     f"{relief.residue:.2g} on average, so expect an error of up to "
-                    f"{errors[-1]:.0e}; smooth it yourself, or give that as the tolerance",
-                    gf.GlueframeWarning,
-                    stacklevel=4,
+                    f"{errors[-1]:.0e}; smooth it yourself, or give that as the tolerance"
                 )
         return cls(extent, reliefs, physics, longest, errors)
 
@@ -116,9 +114,9 @@ class Strata:
         for k, side, level in ((-1, "bottom", box[2, 0]), (0, "top", box[2, 1])):
             if side in widths:
                 reliefs[k] = Relief(float(level))
-        return attrs.evolve(self, extent=_extent(box), reliefs=reliefs)
+        return attrs.evolve(self, extent=Between.box(box).extent, reliefs=reliefs)
 
-    def planned(self, goal: Goal, open_sides: Sequence[str]) -> tuple[Sequence[Box], float]:
+    def planned(self, goal: Goal, open_sides: Sequence[str]) -> tuple[Sequence[BoxPlan], float]:
         """The blocks, and the shortest wavelength. A second survey is as fine as the first plan."""
         counts: list[Any] = [_GLANCE] * len(self.physics)
         last = len(self.physics) - 1
@@ -143,32 +141,21 @@ class Strata:
 
     def model(self, goal: Goal, open_sides: Sequence[str]) -> Model:
         plans, shortest = self.planned(goal, open_sides)
-        names = [f"layer{k}" for k in range(len(plans))]
-        blocks: dict[str, gf.Subdomain] = {
-            name: plan.block(physics, averaged=goal.averaged is not False)
-            for name, plan, physics in zip(names, plans, self.physics, strict=True)
+        blocks = {
+            f"layer{k}": PlannedBlock(plan, physics, [*[True] * 4, plan is plans[-1], k == 0])
+            for k, (plan, physics) in enumerate(zip(plans, self.physics, strict=True))
         }
-        tops, bottoms = (tuple(f"{name}.{end}" for name in names) for end in ("top", "bottom"))
-        faces = {"top": tops[:1], "bottom": bottoms[-1:]}
-        faces |= {side: tuple(f"{name}.{k}" for name in names) for side, k in _SIDES.items()}
-        rate, stiffest = max(zip((plan.rate for plan in plans), names, strict=True))
-        error, drift = max(plan.error for plan in plans), 3 * goal.share * shortest / goal.distance
-        forecast = Forecast(goal.frequency, error, drift, COURANT / rate, stiffest)
         cells = float(spread(np.zeros(()), goal.error))
-        clearance = _Clearance(self.reliefs, [cells * plan.spread for plan in plans])
-        return Model(blocks, faces, (bottoms[:-1], tops[1:]), forecast, clearance)
+        return assembled(blocks, TetrahedralParts(), goal, goal.distance / shortest, cells)
 
 
 def strata(request: Request, horizons: Sequence[Any], physics: Sequence[gf.Physics]) -> Model:
     found = Strata.drawn(request, horizons, physics)
-    goal, sides = request.for_the_mesh([e for e in found.errors if e]), request.layers
+    goal, sides = request.for_the_mesh([e for e in found.errors if e]), request.openings
     seen = _surveyed(found.extent, found.reliefs, physics, [_GLANCE] * len(physics))
     if sides.names:
-        inside = BetweenReliefs(found.extent, found.reliefs[-1], found.reliefs[0])
-        middles = (
-            Between(found.extent, b, a)(0, np.array([-0.5, 0.5]), 0)
-            for a, b in pairwise(found.reliefs)
-        )
+        inside = Between(found.extent, found.reliefs[-1], found.reliefs[0]).nearest
+        middles = (Between(found.extent, b, a)(0, 0, 0) for a, b in pairwise(found.reliefs))
         carried = [continued(p, inside, at) for p, at in zip(physics, middles, strict=True)]
         found = attrs.evolve(found, physics=carried)
 
@@ -181,30 +168,8 @@ def strata(request: Request, horizons: Sequence[Any], physics: Sequence[gf.Physi
     return sides.meshed(meshed, longest)._with(found.errors, following=None if flat else following)
 
 
-@attrs.frozen(eq=False)
-class _Clearance:
-    """How near to sources a trace may be, by the layer that they lie in."""
-
-    reliefs: Sequence[Relief]
-    reaches: Sequence[float]
-
-    def __call__(self, points: gf.Array) -> gf.Array:
-        above = [each(*points[:2]) > points[2] for each in self.reliefs[1:-1]]
-        return np.take(self.reaches, sum(above, np.zeros(points.shape[1], int)))
-
-
-def _extent(box: gf.Array) -> Extent:
-    (left, right), (front, back) = box[:2].tolist()
-    return (left, right), (front, back)
-
-
 def _surveyed(
     extent: Extent, reliefs: Sequence[Any], physics: Sequence[gf.Physics], counts: Sequence[Any]
 ) -> list[Stratum]:
     mappings = (Between(extent, lower, upper) for upper, lower in pairwise(reliefs))
     return [Stratum.of(*each) for each in zip(mappings, physics, counts, strict=True)]
-
-
-def _least_nodes(extent: Extent, seen: Stratum, goal: Goal) -> float:
-    lengths = np.append(np.diff(extent), seen.thickest)
-    return float(np.prod(1 + 2.5 * lengths / goal.wavelength(seen.slowness)))
