@@ -9,6 +9,7 @@ import numpy as np
 
 import glueframe as gf
 from glueframe_meshing._fitting.accuracy import Goal
+from glueframe_meshing._geometry.tracing import real_array
 from glueframe_meshing._sides import side_names
 
 #: Below the least, the geometry is not followed closely enough.
@@ -80,13 +81,8 @@ def sides(given: Any, dimension: int) -> tuple[str, ...]:
 def points(name: str, given: Any, box: gf.Array, open_sides: Sequence[str]) -> gf.Array:
     """Rows of coordinates, also from what `solve` takes: point sources, or receivers by name."""
     items = given.values() if isinstance(given, Mapping) else given
-    try:
-        rows = [
-            getattr(each, "xy", each) for each in (items if not hasattr(items, "xy") else [items])
-        ]
-        points = np.atleast_2d(np.asarray(rows).astype(float, casting="same_kind"))
-    except (TypeError, ValueError):
-        points = np.empty(0)
+    rows = items if np.iterable(items) and not hasattr(items, "xy") else [items]
+    points = np.atleast_2d(real_array([getattr(each, "xy", each) for each in rows]))
     if points.ndim != 2 or points.shape[1] != len(box) or not np.isfinite(points).all():
         raise gf.GlueframeError(
             f"{name} must be one or more finite points, shaped (points, {len(box)}), not "

@@ -1,6 +1,7 @@
 """Obstacles in a box: blocks in the open, and a collar of triangles round each obstacle."""
 
 import contextlib
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -30,7 +31,7 @@ from glueframe_meshing._model import Model
 from glueframe_meshing._open_sides import continued
 from glueframe_meshing._redrawn import Redrawing
 from glueframe_meshing._request import Request
-from glueframe_meshing._sides import SEAMS, side_names
+from glueframe_meshing._sides import OPEN_SPACE, SEAMS, side_names
 from glueframe_meshing._solids.surrounded import surrounded
 
 _SIDES = {"south": "bottom", "east": "right", "north": "top", "west": "left"}
@@ -103,6 +104,12 @@ def _in_plane(
     materials: Mapping[str, gf.Physics],
 ) -> Model:
     """`materials` are by obstacle, and by "" for the open space."""
+    for name, given in obstacles.items():
+        if isinstance(given, str | os.PathLike) or hasattr(given, "WriteBrep"):
+            raise gf.GeometryError(
+                f"obstacle {name!r} is a file or a solid, which needs three dimensions: give "
+                "around z= and each physics dimension=3, or give its outline as points (x, y)"
+            )
     sides, tolerance = _named(Strip.rectangle(*request.box)), request.tolerance
     corners = np.array([arc.ends[0] for arc in sides])
     rounding = 10 * rounding_of(corners)
@@ -275,7 +282,7 @@ def _by_name(what: str, given: Any) -> dict[Any, Any]:
 
 
 def _require_names(obstacles: Mapping[Any, Any], cracks: Mapping[Any, Any], dimension: int) -> None:
-    taken = [*side_names(dimension), *SEAMS]
+    taken = [*side_names(dimension), *SEAMS, *[OPEN_SPACE] * (dimension - 2)]
     for kind, names, others in (
         ("an obstacle", obstacles, taken),
         ("a crack", cracks, [*taken, *obstacles]),

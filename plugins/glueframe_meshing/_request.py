@@ -23,6 +23,7 @@ class Request:
 
     Attributes:
         paths_known: whether the distance of the goal is to be found from its stations.
+        places: rows of the sources and the receivers, even if only one kind was given.
     """
 
     box: gf.Array
@@ -30,6 +31,7 @@ class Request:
     tolerance: float | None
     open_sides: tuple[str, ...]
     paths_known: bool
+    places: gf.Array
 
     @classmethod
     def of(
@@ -55,7 +57,8 @@ class Request:
             as_released=not (points or sides),
         )
         known = distance is None and len(points) == 2
-        return cls(box, goal, _arguments.tolerance(tolerance), sides, known)
+        places = np.vstack([np.empty((0, len(box))), *points])
+        return cls(box, goal, _arguments.tolerance(tolerance), sides, known, places)
 
     def along(self, reflectors: Iterable[gf.Array]) -> Self:
         """For the paths between its stations, straight or by curves that are rows of points."""

@@ -2,6 +2,8 @@
 
 #: The groups of faces that are joined. Those of one kind meet only those of the other.
 SEAMS = "joined_a", "joined_b"
+#: Among tetrahedra, the region outside all obstacles, and their surfaces towards it.
+OPEN_SPACE = "open space"
 
 
 def side_names(dimension: int) -> list[str]:

@@ -73,6 +73,15 @@ def test_a_ball_far_from_the_origin_is_curved_to_its_surface():
     assert list(model.faces) == ["top", "bottom", "left", "right", "front", "back"]
 
 
+def test_a_station_on_an_obstacle_gets_finer_tetrahedra():
+    def resolution(**stations):
+        return meshed({"ball": occ.Sphere((0, 0, 0), 0.6)}, 1.2, **stations).unknowns
+
+    plain = resolution()
+    assert resolution(receivers=[(1.1, 0, 0)]) == plain
+    assert resolution(receivers=[(0, 0.62, 0)]) > 1.4 * plain
+
+
 def test_numbers_stand_whatever_unit_a_file_declares(step, tmp_path):
     metres = step.replace(".MILLI.,.METRE.", "$,.METRE.")
     assert metres != step
@@ -166,13 +175,18 @@ def test_a_faulty_file_is_refused_with_the_cause(step, tmp_path, cause):
 @pytest.mark.parametrize(
     ("make", "cause"),
     [
-        (lambda: meshed({"a": "nowhere.step"}), "no such file"),
+        (lambda: meshed({"a": "nowhere.step"}), "no such file.*give the path"),
         (lambda: meshed({"a": [(0, 0), (1, 0), (0, 1)]}), "STEP or STL file, or a shape"),
         (lambda: meshed({"a": cube().faces[0]}), "not closed"),
         (lambda: meshed({"a": cube().Move((900, 0, 0))}), "outside the box.*unit"),
         (lambda: meshed({"a": cube(2)}), "covers the whole model"),
         (lambda: meshed({"a": cube().Move((1, 0, 0))}, open_sides="right"), "open side 'right'"),
         (lambda: meshed({"a": cube(), "b": cube().Move((0.3, 0, 0))}, fill={"a": OIL}), "cross"),
+        (lambda: meshed({"open space": cube()}), "cannot be named"),
+        (
+            lambda: around({"a": "a.stl"}, (0, 1), (0, 1), Acoustic(1, 1), frequency=1, error=0.1),
+            "z=",
+        ),
         (lambda: meshed({"front": cube()}), "cannot be named"),
         (lambda: meshed({"a": cube()}, fill={"a": Acoustic(1, 1)}), "fill of 'a' has dimension 2"),
         (lambda: meshed({}, cracks={"a": [(0, 0), (1, 0)]}), "two dimensions only"),

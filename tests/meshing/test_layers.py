@@ -192,3 +192,15 @@ def test_the_step_is_foretold():
 def test_bad_input_is_refused_with_its_place(changes, words):
     with pytest.raises(gf.GlueframeError, match=words):
         layers(**{"x": (0, 10), "horizons": [0, -5], "physics": [SLOW], **GOAL, **changes})
+
+
+@pytest.mark.parametrize(
+    "ground",
+    [
+        np.ma.masked_equal([(0, 0), (600, -99), (1200, 0)], -99),
+        lambda x: np.ma.masked_equal(np.where(x > 600, -99, 0), -99),
+    ],
+)
+def test_a_masked_height_is_not_read_as_a_height(ground):
+    with pytest.raises(gf.GeometryError, match=r"horizon 0 is not finite"):
+        layers((0, 1200), [ground, -600], [Acoustic(1000, 1500)], frequency=4, error=0.03)

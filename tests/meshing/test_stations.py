@@ -83,6 +83,7 @@ def test_where_a_fluid_ends_under_a_solid_all_its_neighbours_are_refined():
         ({"sources": [(1, 2, 3)]}, r"sources must be .*shaped \(points, 2\)"),
         ({"receivers": []}, "receivers must be one or more"),
         ({"receivers": [(0, np.nan)]}, "finite points"),
+        ({"receivers": np.ma.masked_equal([(9, -99)], -99)}, "finite points"),
         ({"sources": "shots.txt"}, "sources must be"),
         ({"sources": [(300, 200)]}, r"sources, at \(300, 200\), lies outside the model"),
     ],

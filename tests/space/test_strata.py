@@ -89,6 +89,10 @@ def test_a_rough_horizon_is_warned_of():
     ("horizons", "physics", "options", "message"),
     [
         ([0, lambda x, y: -x / 10, -900], [SOIL, ROCK], {}, "may not pinch out"),
+        ([0, lambda x, y: 50 - x / 10, -900], [SOIL, ROCK], {}, "0 and 1 cross, by 50 at"),
+        ([0, -1, -900], [SOIL, ROCK], {}, "only 1 apart.*too thin a layer for waves"),
+        ([lambda x, y: np.ma.masked_greater(x + y, 900), -900], [SOIL], {}, "horizon 0 is nan"),
+        ([[(0, 0), (1, 2, 3)], -900], [SOIL], {}, "must be a number or a function"),
         ([-900, 0], [SOIL], {}, "horizon 0 lies below horizon 1"),
         ([lambda x: x, -900], [SOIL], {}, r"function of arrays \(x, y\)"),
         ([lambda x, y: np.where(x > 900, np.nan, 0), -900], [SOIL], {}, "horizon 0 is nan at"),

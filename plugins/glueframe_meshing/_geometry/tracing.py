@@ -213,7 +213,9 @@ def evaluated(
             raise ValueError(f"it gives {len(rows)} items")
         if any(np.iscomplexobj(row) or row is None for row in rows):
             raise ValueError("it gives no real numbers")
-        return np.array([np.broadcast_to(np.asarray(row, float), shape) for row in rows])
+        return np.array(
+            [np.broadcast_to(np.ma.asarray(row, float).filled(np.nan), shape) for row in rows]
+        )
 
     with np.errstate(all="ignore"):
         try:
@@ -231,12 +233,17 @@ def evaluated(
     return values
 
 
+def real_array(given: Any) -> gf.Array:
+    """With NaN for what is masked, as in a grid with gaps. Empty if it is not real numbers."""
+    try:
+        return np.ma.asarray(given).astype(float, casting="same_kind").filled(np.nan)
+    except (TypeError, ValueError):
+        return np.empty(0)
+
+
 def as_points(given: Any, what: str, other: str) -> Points:
     """Rows (x, y), or a row of x and a row of y, without any that repeats the one before."""
-    try:
-        array = np.asarray(given).astype(float, casting="same_kind")
-    except (TypeError, ValueError):
-        array = np.empty(0)
+    array = real_array(given)
     if array.ndim != 2 or 2 not in array.shape or min(array.shape) < 2:
         raise gf.GeometryError(f"{what} must be {other}, or points (x, y), not {given!r:.60}")
     array = array if array.shape[1] == 2 else array.T

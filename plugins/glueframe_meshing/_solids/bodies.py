@@ -57,9 +57,10 @@ class Body:
                 f"obstacle {name!r} must be the path of a STEP or STL file, or a shape from "
                 f"netgen.occ, and not {given!r:.60}"
             )
+        data = _contents(name, Path(given)) if is_file else b""
         try:
             if is_file:
-                return cls._read(name, _contents(Path(given)), path)
+                return cls._read(name, data, path)
             shape.WriteBrep(str(source := path.with_suffix(".given.brep")))
             return cls._converted(name, source, path)
         except gf.GeometryError as error:
@@ -79,6 +80,8 @@ class Body:
 
     @classmethod
     def _read(cls, name: str, data: bytes, path: Path) -> Self:
+        if not data.strip():
+            raise gf.GeometryError("the file is empty")
         if facets.is_binary(data):
             found = facets.from_binary(data)
         elif "ISO-10303-21" in (text := _text(data))[:2000]:
@@ -113,17 +116,17 @@ def _some(shell: Shell) -> gf.Array:
     return shell.facets[:: 1 + len(shell.facets) // 8, 0]
 
 
-def _contents(path: Path) -> bytes:
+def _contents(name: str, path: Path) -> bytes:
     try:
-        if not path.is_file():
-            cause = "it is not a regular file" if path.exists() else "no such file exists"
-            raise gf.GeometryError(f"{cause} ({path.absolute()})")
-        data = path.read_bytes()
+        if path.is_file():
+            return path.read_bytes()
+        cause = "it is not a regular file" if path.exists() else "no such file exists"
     except OSError as error:
-        raise gf.GeometryError(str(error.strerror)) from None
-    if not data.strip():
-        raise gf.GeometryError("the file is empty")
-    return data
+        cause = str(error.strerror)
+    raise gf.GeometryError(
+        f"cannot read obstacle {name!r} from {path.absolute()}: {cause}; give the path of a STEP "
+        "or STL file"
+    )
 
 
 def _text(data: bytes) -> str:

@@ -51,10 +51,11 @@ class Core:
                 cause = str(error).split("; ")[0]
                 if "crashed" in cause and k:
                     break
+        what = ", ".join(f"{each.name!r} ({each.size:.3g} across)" for each in bodies.values())
         raise gf.GeometryError(
-            f"cannot mesh round {', '.join(repr(each.name) for each in bodies.values())}: {cause}. "
-            "A surface may pass through itself, or graze another or a side of the box; move them "
-            "apart, or let them overlap"
+            f"cannot mesh round {what} with cells of {max(fineness.sizes.values()):.3g}: {cause}. "
+            "Check the units. Or a surface may pass through itself, or graze another or a side of "
+            "the box; move them apart, or let them overlap"
         )
 
     def part(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Self
 
 import attrs
@@ -22,6 +23,8 @@ _DEGREES = (3, 4, 5, 6)
 _SHARP = 0.5
 #: The wave from an edge spreads, so it may be so many times more wrong than one behind a wall.
 _SPREAD = 2.0
+#: Within so many wavelengths of an obstacle, a trace may err so many times as much as further off.
+_CLOSE, _ON_A_SKIN = 0.125, 8.0
 #: The triangles of a survey turn through this angle.
 SURVEY_TURN = 0.6
 
@@ -49,7 +52,7 @@ def negligible(wavelength: float, goal: Goal, tolerance: float | None) -> Neglig
     return Negligible(max(width, tolerance or 0), max(shift, tolerance or 0))
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Demand:
     """Of the `matter` under each label, round the bodies whose `skins` were surveyed."""
 
@@ -62,6 +65,8 @@ class Demand:
     simplified: bool
     #: The points of the blocks, with their open layers.
     nodes: float
+    #: Rows of the sources and the receivers.
+    places: gf.Array
 
     def margin(self, degree: int) -> float:
         """Between an obstacle and the blocks, which cannot follow its near field."""
@@ -77,7 +82,7 @@ class Demand:
         sizes = {label: self._size(each, degree) for label, each in self.matter.items()}
         spots = [*(self._edges(label, degree) for label in self.skins), self._sources(degree)]
         order = min(math.ceil(1.5 - math.log10(self.goal.error)), 6)
-        turn = accuracy.tetrahedron_turn(degree, self.goal.share)
+        turn = accuracy.tetrahedron_turn(degree, self._share)
         if self.simplified:
             spots += [self._bends(skin, turn) for skin in self.skins.values()]
         inside = [each[self._near(each[:, :3]) & (each[:, 3] < sizes[OPEN])] for each in spots]
@@ -101,6 +106,13 @@ class Demand:
             least = min(least, own.min(initial=np.inf))
         return float(count), float(least)
 
+    @cached_property
+    def _share(self) -> float:
+        """The error that the cells may leave. A station on a body meets it before it has spread."""
+        reach = _CLOSE * self.matter[OPEN].wavelength
+        close = any((skin.distances(self.places) < reach).any() for skin in self.skins.values())
+        return self.goal.share / (_ON_A_SKIN if close else 1)
+
     def _cost(self, degree: int) -> float:
         count, least = self.cells(degree)
         work = count * accuracy.tetrahedron_work(degree) + self.nodes
@@ -109,7 +121,7 @@ class Demand:
     def _size(self, matter: Matter, degree: int) -> float:
         across = max(np.linalg.norm(np.diff(each.hull)) for each in self.skins.values())
         periods = min(self.goal.distance, 2 * (across + matter.wavelength)) / matter.wavelength
-        error = self.goal.share / (3 if matter.solid else 1)
+        error = self._share / (3 if matter.solid else 1)
         return matter.wavelength * accuracy.simplex_size(degree, error, periods)
 
     def _near(self, points: gf.Array) -> gf.Mask:

@@ -132,6 +132,13 @@ class Skin:
         ]
         return self.nodes[:, cells].reshape(-1, 3, 3)
 
+    def distances(self, points: gf.Array) -> gf.Array:
+        """About how far some points are from it, or less."""
+        facets = self.facets()
+        distances, k = gf.point_tree(facets.mean(axis=1)).query(points)
+        heights = np.abs(((points - facets[k, 0]) * unit(spans(facets[k]))).sum(axis=1))
+        return np.maximum(heights, distances - lengths(facets[k]).max(axis=1))
+
     def round(self, label: int) -> tuple[gf.Indices, gf.Indices]:
         """The triangles that bound a label, and their vertices, anticlockwise from outside it."""
         own, side = np.nonzero(self.sides == label)

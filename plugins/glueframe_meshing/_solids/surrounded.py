@@ -17,7 +17,7 @@ from glueframe_meshing._fitting.stations import spread
 from glueframe_meshing._model import Model
 from glueframe_meshing._open_sides import continued
 from glueframe_meshing._request import Request
-from glueframe_meshing._sides import SEAMS, side_names
+from glueframe_meshing._sides import OPEN_SPACE, SEAMS, side_names
 from glueframe_meshing._solids.bodies import Body
 from glueframe_meshing._solids.cores import Core
 from glueframe_meshing._solids.demands import SURVEY_TURN, Demand, Matter, negligible
@@ -133,7 +133,7 @@ def _cores(
     extents = np.ptp(box, axis=1) / wavelength + _USUAL_LAYER * (reach != box).sum(axis=1)
     nodes = float(np.prod(accuracy.POINTS * extents + 8))
     small = negligible(shortest, goal, request.tolerance)
-    demand = Demand(matter, skins, box, goal, small, tiny, nodes)
+    demand = Demand(matter, skins, box, goal, small, tiny, nodes, request.places)
     degree = demand.degree()
     count, fields = demand.cells(degree)[0], max(len(each.fields) for each in materials.values())
     gf.require_memory(
@@ -155,7 +155,7 @@ def _cores(
                 f"obstacle {body.name!r}, at {gf.place(body.hull.mean(axis=1))}, borders on no "
                 "material: it lies outside the box or inside a hole, or covers the whole model"
             )
-    names = {OPEN: "open", **{k: body.name for k, body in bodies.items()}}
+    names = {OPEN: OPEN_SPACE, **{k: body.name for k, body in bodies.items()}}
     tetrahedra = _tetrahedra(cores, degree, names, matter, reach, goal)
     return attrs.evolve(request, box=bounding([box, *(c.box for c in cores)])), tetrahedra, rooms
 
@@ -186,7 +186,8 @@ def _tetrahedra(
         for labels, mesh, own in _parts(core, names, matter, box):
             physics = dict(zip(mesh.regions, (matter[k].physics for k in labels), strict=True))
             given = physics if len(labels) > 1 else matter[labels[0]].physics
-            stem = names[labels[0]].replace(".", "_") + "_tetrahedra"
+            owner = "open" if labels[0] == OPEN else names[labels[0]]
+            stem = owner.replace(".", "_") + "_tetrahedra"
             name = stem + str(sum(each.startswith(stem) for each in subdomains))
             subdomains[name] = Tetrahedra(mesh, degree, given, averaged=goal.averaged is not False)
             groups |= {f"{name}.{face}": own[face] for face in mesh.surfaces}
@@ -222,7 +223,7 @@ def _parts(
     for labels in kinds.values():
         yield (
             labels,
-            core.part({k: names[k] if k else "open space" for k in labels}, surface),
+            core.part({k: names[k] for k in labels}, surface),
             groups,
         )
 

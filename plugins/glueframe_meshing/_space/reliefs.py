@@ -16,22 +16,24 @@ Extent = tuple[tuple[float, float], tuple[float, float]]
 
 def heights(name: str, given: Any, x: Any, y: Any) -> gf.Array:
     """Of a horizon as it was given: a number, or a function of (x, y)."""
-    if not callable(given) and np.ndim(given):
+    if not callable(given) and np.iterable(given) and not isinstance(given, str):
         raise gf.GeometryError(
             f"{name} must be a number or a function of (x, y); gf.GriddedModel(x, y, heights) "
             "makes one of an array"
         )
     x, y = np.broadcast_arrays(x, y)
     try:
-        found = np.broadcast_to(given(x, y) if callable(given) else given, x.shape)
+        values = given(x, y) if callable(given) else given
+        found = np.broadcast_to(values, x.shape)
     except (TypeError, ValueError) as error:
         raise gf.GeometryError(f"{name} must be a function of arrays (x, y): {error}") from error
     if found.dtype.kind not in "iuf":
         raise gf.GeometryError(f"{name} must give real numbers, not {found.dtype}")
+    found = np.where(np.ma.getmask(values), np.nan, found).astype(float)
     if not (finite := np.isfinite(found)).all():
         k = int(finite.argmin())
         raise gf.GeometryError(f"{name} is {found.flat[k]} at {gf.place((x.flat[k], y.flat[k]))}")
-    return found.astype(float)
+    return found
 
 
 @attrs.frozen(eq=False)

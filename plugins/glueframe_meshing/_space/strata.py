@@ -45,16 +45,29 @@ def outlines(extent: Extent, horizons: Sequence[Any]) -> gf.Array:
     return np.stack(np.broadcast_arrays(x, y, z), axis=-1)
 
 
-def _require_thickness(x: gf.Array, y: gf.Array, z: Sequence[gf.Array], least: float = 0) -> None:
+def _require_thickness(
+    x: gf.Array, y: gf.Array, z: Sequence[gf.Array], wavelength: float = 0
+) -> None:
     for k, thickness in enumerate(upper - lower for upper, lower in pairwise(z)):
-        if thickness.min() <= _THINNEST * max(thickness.max(), least, 0):
-            where = gf.place((x.flat[thickness.argmin()], y.flat[thickness.argmin()]))
-            fault = "lies below" if thickness.max() < 0 else "meets, or all but meets,"
+        least, most, pair = thickness.min(), thickness.max(), f"horizons {k} and {k + 1}"
+        if least > _THINNEST * max(most, wavelength, 0):
+            continue
+        where = gf.place((x.flat[thickness.argmin()], y.flat[thickness.argmin()]))
+        cure = "join it to its neighbour, as one layer whose material is a function of (x, y, z)"
+        if least < 0 and most <= 0:
             raise gf.GeometryError(
-                f"horizon {k} {fault} horizon {k + 1} at {where}. Horizons run from the top down, "
-                "and in three dimensions a layer may not pinch out: join it to its neighbour, as "
-                "one layer whose material is a function of (x, y, z)"
+                f"horizon {k} lies below horizon {k + 1}, by {-least:.3g} at {where}; list the "
+                "horizons from the top down, with z pointing up"
             )
+        if least > _THINNEST * most:
+            raise gf.GeometryError(
+                f"{pair} are only {least:.3g} apart at {where}, which is too thin a layer for "
+                f"waves {wavelength:.3g} long; check the units and the frequency, or {cure}"
+            )
+        fault = f"cross, by {-least:.3g}" if least < 0 else "meet, or all but meet,"
+        raise gf.GeometryError(
+            f"{pair} {fault} at {where}, and in three dimensions a layer may not pinch out; {cure}"
+        )
 
 
 @attrs.frozen(eq=False)
