@@ -18,12 +18,12 @@ from glueframe._core.memory import chunks, explaining_memory, require_memory
 from glueframe._operator.assembly import assemble
 from glueframe._operator.balance import inner_loss
 from glueframe._operator.certificate import Certificate, certify
+from glueframe._operator.heights import elevations, heights
 from glueframe._operator.operator import Operator, shown
 from glueframe._operator.points import Reader
 from glueframe._operator.remembered import remembered_by_thread
 from glueframe._operator.sided import side_of
 from glueframe._operator.stages import Stages
-from glueframe._operator.surface import elevations, heights
 from glueframe._operator.surface_fluxes import surface_dissipation
 from glueframe._physics.gridded import GriddedModel
 from glueframe._run.ancestry import limit_for

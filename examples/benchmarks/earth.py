@@ -68,6 +68,15 @@ def step_time(system: gf.System, steps: int) -> float:
     return float(np.median([seconds(advance) for _ in range(3)])) / steps
 
 
+def evicted_step_time(system: gf.System) -> float:
+    """Of a step that finds nothing of its own in the caches."""
+    advance, filler, times = stepping(system, 1), np.zeros(1 << 25), []
+    for _ in range(7):
+        filler += 1
+        times.append(seconds(advance))
+    return float(np.median(times))
+
+
 def measured(
     build: Callable[[], gf.System],
     tiny: Callable[[], gf.System],
@@ -75,6 +84,7 @@ def measured(
     receivers: Callable[[], gf.Array] = lambda: np.full((1, 3), 300.0),
     source: tuple[float, ...] = (400.0, 410, 420),
     checkpoint: bool = False,
+    evicted: bool = False,
 ) -> dict[str, float]:
     """The seconds up to the end of a run of two steps, and of a step; and the peak of memory above
     that of a `tiny` system. The run starts from rest."""
@@ -97,7 +107,7 @@ def measured(
     found |= {"memory": peak_memory() - base, "unknowns": system.size, "step": 0.0}
     if steps:
         found["step"] = step_time(system, steps)
-    return found
+    return found | {"evicted step": evicted_step_time(system) if evicted else 0.0}
 
 
 def in_a_process(*arguments: object, ranks: int = 0) -> dict[str, float]:

@@ -1,4 +1,7 @@
-"""Time and memory at ten times a usual size, for points, tetrahedra, interfaces and receivers."""
+"""Time and memory at ten times a usual size, for points, tetrahedra, interfaces and receivers.
+
+A small case fits the caches and a large one does not, so steps are also timed with those emptied.
+"""
 
 import json
 import sys
@@ -35,7 +38,7 @@ def measure(kind: str, count: int) -> dict[str, float]:
         places = np.random.default_rng(0).uniform(0, 40 * SPACING, (count, 3))
         return measured(lambda: block(41**3), lambda: block(18**3), 0, lambda: places)
     build, _, least = CASES[kind]
-    return measured(lambda: build(count), lambda: build(least), 20)
+    return measured(lambda: build(count), lambda: build(least), 20, evicted=True)
 
 
 #: How each is built, its usual count, and a tiny one.
@@ -54,13 +57,20 @@ if options.case:
     sys.exit()
 
 print(hardware())
-table("ten times", "from", "unknowns ×", "set-up, s", "×", "step, ms", "×", "memory, MB", "×")
+COLUMNS = {
+    "set-up": ("s", 1),
+    "step": ("ms", 1e-3),
+    "evicted step": ("ms", 1e-3),
+    "memory": ("MB", 1e6),
+}
+headings = (each for key, (unit, _) in COLUMNS.items() for each in (f"{key}, {unit}", "×"))
+table("ten times", "from", "unknowns ×", *headings)
 for kind in options.kinds or (["receivers"] if options.quick else CASES):
     count = CASES[kind][2 if options.quick else 1]
     small, large = (in_a_process("--case", kind, n) for n in (count, 10 * count))
     cells = [large["unknowns"] / small["unknowns"]]
     for each in (small, large):
         each["set-up"] = each["build"] + each["first run"]
-    for key, unit in (("set-up", 1), ("step", 1e-3), ("memory", 1e6)):
+    for key, (_, unit) in COLUMNS.items():
         cells += [large[key] / unit, large[key] / small[key]] if small[key] > 0 else ["", ""]
     row(kind, f"{count:,}", *cells)

@@ -79,7 +79,10 @@ def edge_face(
         )
     _, edges, count = xy.shape
     tau, weights = leggauss(count)
-    tau, weights = ((tau + 1) / 2, weights / 2) if rule is None else as_array("rule", rule)
+    given = np.array([tau + 1, weights]) / 2 if rule is None else as_array("rule", rule)
+    if given.ndim != 2 or len(given) != 2:
+        raise GlueframeError(f"rule must be a pair, (points, weights), not of shape {given.shape}")
+    tau, weights = given
     if len(tau) != count:
         raise GlueframeError(f"the rule has {len(tau)} points, but each edge has {count}")
     projection, ends = element_projection(tau, weights, edges), np.arange(edges + 1.0)

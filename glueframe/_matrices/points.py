@@ -5,10 +5,8 @@ from functools import cached_property
 
 import attrs
 import numpy as np
-from scipy.spatial import Delaunay
 
 from glueframe._core.contract.arrays import Array, Mask
-from glueframe._core.contract.capabilities import Cells
 from glueframe._core.contract.subdomain import Face
 from glueframe._core.matching.arcs import Arcs, plane
 from glueframe._core.matching.tree import point_tree
@@ -43,19 +41,9 @@ class Enclosure:
             inside[part] = np.angle(rays[1:] * rays[:-1].conj()).sum(axis=(0, 1)) > np.pi
         return on | inside
 
-    def simplices(self, nodes: Array) -> Cells:
-        """For drawing: those between some nodes and the ends of the arcs."""
-        origin, cell = nodes.mean(axis=1), self.arcs.lengths.min()
-        points = np.vstack([nodes.T, plane(self._path[0])])
-        distinct = np.unique(np.round((points - origin) / cell, 4), axis=0, return_index=True)[1]
-        points = points[distinct]
-        corners = Delaunay((points - origin) / cell).simplices
-        (ax, ay), (bx, by) = (
-            np.transpose(points[corners[:, k]] - points[corners[:, 0]]) for k in (1, 2)
-        )
-        solid = ax * by - ay * bx > 1e-6 * np.hypot(ax, ay) * np.hypot(bx, by)
-        kept = corners[solid & self.contains(points[corners].mean(axis=1).T)]
-        return Cells(points.T, kept.astype(np.intp), "triangle", 1)
+    def corners(self) -> tuple[Array, float]:
+        """The ends of its arcs, as rows; and the distance within which points are drawn as one."""
+        return plane(self._path[0]), 1e-4 * self.arcs.lengths.min()
 
     @cached_property
     def _path(self) -> np.ndarray:

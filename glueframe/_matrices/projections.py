@@ -39,6 +39,8 @@ def element_projection(points: Array, weights: Array, intervals: int) -> MatrixP
             "element_projection needs a rule on [0, 1], with positive weights that sum to 1; from "
             "one on [-1, 1], give (points + 1)/2 and weights/2"
         )
+    if len(np.unique(points)) < len(points):
+        raise GlueframeError("the rule has a point twice; give it once, with both weights summed")
     if not isinstance(intervals, Integral) or intervals < 1:
         raise GlueframeError(f"intervals must be their number, 1 or more, not {intervals!r}")
     values = legendre(points, len(points))
@@ -157,10 +159,8 @@ def _paired(to_glue: Sparse, norm: Array, ends: Array, degree: int) -> MatrixPro
 
 def _gain(projection: MatrixProjection, norm: Array) -> float:
     """The norm of `to_glue`."""
-    u, there_and_back = (
-        np.random.default_rng(0).normal(size=len(norm)),
-        projection.from_glue @ projection.to_glue,
-    )
+    u = np.random.default_rng(0).normal(size=len(norm))
+    there_and_back = projection.from_glue @ projection.to_glue
     return growths(there_and_back.dot, lambda u, v: float(norm @ (u * v)), u, 30)[-1] ** 0.5
 
 

@@ -6,10 +6,8 @@ from typing import Self
 
 import attrs
 import numpy as np
-from scipy.spatial import Delaunay
 
 from glueframe._core.contract.arrays import Array, Mask
-from glueframe._core.contract.capabilities import Cells
 from glueframe._core.contract.surface import AnySurface, Surface
 from glueframe._core.coupling.outline import unshared
 from glueframe._core.matching.sheet import Sheet
@@ -57,18 +55,9 @@ class EnclosedSolid:
             inside[part] = self._solid_angles(points[:, part]) > 2 * np.pi
         return inside
 
-    def simplices(self, nodes: Array) -> Cells:
-        """For drawing: the tetrahedra between some nodes and the corners of the cells."""
-        origin, cell = nodes.mean(axis=1), min(each.radii.min() for each in self.tilings)
-        points = np.vstack([nodes.T, self._triangles.reshape(-1, 3)])
-        distinct = np.unique(np.round((points - origin) / cell, 3), axis=0, return_index=True)[1]
-        points = points[distinct]
-        corners = Delaunay((points - origin) / cell).simplices
-        edges = points[corners[:, 1:]] - points[corners[:, :1]]
-        volumes = np.linalg.det(edges) / np.linalg.norm(edges, axis=2).prod(axis=1)
-        corners[volumes < 0, :2] = corners[volumes < 0, 1::-1]
-        kept = corners[(np.abs(volumes) > 1e-6) & self.contains(points[corners].mean(axis=1).T)]
-        return Cells(points.T, kept.astype(np.intp), "tetrahedron", 1)
+    def corners(self) -> tuple[Array, float]:
+        """Those of its cells, as rows; and the distance within which points are drawn as one."""
+        return self._triangles.reshape(-1, 3), 1e-3 * min(each.radii.min() for each in self.tilings)
 
     def _solid_angles(self, points: Array) -> Array:
         """By the formula of Van Oosterom and Strackee."""

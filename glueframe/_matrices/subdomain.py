@@ -14,6 +14,7 @@ from glueframe._core.contract.physics import Physics, with_z
 from glueframe._core.contract.subdomain import Face
 from glueframe._core.contract.surface import AnySurface
 from glueframe._core.errors import GlueframeError
+from glueframe._matrices.drawing import simplices
 from glueframe._matrices.forms import port_matrix, power_matrix, weak_volume
 from glueframe._matrices.norm import Norm
 from glueframe._matrices.points import Enclosure
@@ -67,10 +68,8 @@ class MatrixSubdomain:
         if (derivatives is None) == (volume is None):
             raise GlueframeError("give either derivatives, a matrix for each coordinate, or volume")
         self.physics = kept_physics(as_physics(physics))
-        self.fields, self.faces = (
-            tuple(self.physics.fields),
-            _faces(faces, len(self.physics.coupling)),
-        )
+        self.fields = tuple(self.physics.fields)
+        self.faces = _faces(faces, len(self.physics.coupling))
         point = next(iter(self.faces.values())).nodes[:, :1]
         self.physics, loss = as_physics(self.physics, point), loss_at(self.physics, *point)
         self._sites = OwnSide.of(self.physics, self.faces.values())
@@ -251,7 +250,7 @@ class MatrixSubdomain:
     @cached_property
     def _drawing(self) -> tuple[Cells, Sparse]:
         """Simplices between the first field's nodes and the faces', and the values at them."""
-        cells = self._region.simplices(self._spaces.nodes[0])
+        cells = simplices(self._spaces.nodes[0], self._region)
         return cells, self._by_point(PointRule.drawn, cells.points)
 
 

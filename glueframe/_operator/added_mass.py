@@ -116,18 +116,8 @@ class AddedMass:
         ]
         rows = np.concatenate([watched[:0], *(each.rows for each in panels)])
         picking = selection(rows, len(own))
-        return cls(
-            odd,
-            excess,
-            watching,
-            -watching,
-            local[:, watched],
-            reading[:, watched],
-            picking,
-            panels,
-            picking.T,
-            spreading,
-        )
+        reads = watching, -watching, local[:, watched], reading[:, watched]
+        return cls(odd, excess, *reads, picking, panels, picking.T, spreading)
 
     @property
     def changed(self) -> Indices:

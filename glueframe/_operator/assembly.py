@@ -28,10 +28,8 @@ def assemble(operator: Operator) -> Sparse:
 
 def volume_matrix(adapter: Adapter, upwind: float) -> Sparse:
     """Refuses one that is not `volume`, as `Coupler.add` does for the faces' matrices."""
-    matrix, probes = (
-        adapter.assembled.volume_matrix(upwind),
-        Probes(adapter.name, adapter.subdomain),
-    )
+    matrix = adapter.assembled.volume_matrix(upwind)
+    probes = Probes(adapter.name, adapter.subdomain)
     u, miss = probes.state(0), np.inf
     if matrix.shape == (len(u), len(u)):
         miss = apart(probes.digest(matrix @ u), probes.digest(probes.volume(u, upwind)))

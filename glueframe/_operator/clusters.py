@@ -40,3 +40,10 @@ def resolved(matrix: Sparse, right: Sparse) -> Sparse:
     return sparse.coo_array(
         right + sparse.coo_array((values, (rows, columns)), matrix.shape) @ right
     )
+
+
+def solved(matrix: Sparse, right: Sparse) -> Sparse:
+    """matrix⁻¹·right. The rows of clusters that `right` does not reach may be left empty."""
+    diagonal = matrix.diagonal()
+    scaling = sparse.diags_array(1 / np.where(diagonal == 0, 1, diagonal))
+    return resolved(-scaling @ (sparse.triu(matrix, 1) + sparse.tril(matrix, -1)), scaling @ right)

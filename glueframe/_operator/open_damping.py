@@ -13,7 +13,7 @@ from scipy import sparse
 from glueframe._core.contract.arrays import Array, Sparse
 from glueframe._core.memory import chunks
 from glueframe._operator.adapter import Adapter
-from glueframe._operator.clusters import resolved
+from glueframe._operator.clusters import solved
 from glueframe._operator.factored import within
 from glueframe._operator.open.capability import Differences, Slab
 from glueframe._operator.open.roughening import Roughening, compact
@@ -93,14 +93,8 @@ def _damping_matrix(adapter: Adapter) -> Sparse:
     if not form.nnz:
         return form
     norm = adapter.mass_matrix()
-    scaling, reached = (
-        sparse.diags_array(1 / norm.diagonal()),
-        abs(norm) @ abs(form).sum(axis=1) > 0,
-    )
-    rest = sparse.coo_array(scaling @ within(norm, reached))
-    rest.data *= -1.0 * (rest.row != rest.col)
-    rest.eliminate_zeros()
-    found = sparse.coo_array(resolved(rest, -(scaling @ form)))
+    reached = abs(norm) @ abs(form).sum(axis=1) > 0
+    found = sparse.coo_array(solved(within(norm, reached), -form))
     largest = abs(found).max(axis=1).toarray()
     found.data *= abs(found.data) > _ROUNDING * largest[found.row]
     found.eliminate_zeros()

@@ -76,10 +76,8 @@ def opening_of(
 
     for condition, group in groups.items():
         parts = zip(*((each.points, each.normals, each.sizes) for each in group), strict=True)
-        rim, nodes = (
-            Rim.at(*map(np.hstack, parts)),
-            (o.face.nodes for o in ledger.outlines.values()),
-        )
+        rim = Rim.at(*map(np.hstack, parts))
+        nodes = (each.face.nodes for each in ledger.outlines.values())
         outline = np.hstack([rim.points[:, :0], *nodes])
         owners = np.repeat(np.arange(len(group)), [len(each.sizes) for each in group])
         grids = [each.grid for each in group]

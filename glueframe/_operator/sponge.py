@@ -26,9 +26,10 @@ from glueframe._operator.rim import Rim
 
 @attrs.frozen(eq=False)
 class Damping:
-    """u ↦ σu, by the rows that are not zero.
+    """The terms of du/dt by which layers take energy, each shaped (size, size).
 
     Attributes:
+        term: the sponges', −σ.
         sponged: whether any rank has a sponge.
         layers: those that may reach this rank's subdomains.
         wide: the open layers' term of du/dt, which joins each unknown to its neighbours of the same
@@ -36,8 +37,7 @@ class Damping:
         lines: the rest of that term, which grids in space keep with no matrix.
     """
 
-    rows: Indices
-    matrix: Sparse
+    term: Sparse
     sponged: bool
     layers: Sequence["_Layer"]
     wide: Sparse
@@ -55,29 +55,16 @@ class Damping:
         sponges = [wall for wall in walls if isinstance(wall.condition, Sponge)]
         sponged = any(ranks.gather("the sponges", bool(sponges)))
         layers = _layers(adapters, slots, sponges, ranks) if sponged else []
-        size = sum(slot.subdomain.size for slot in slots.values())
-        rows, parts = [np.empty(0, np.intp)], [sparse.csr_array((0, size))]
+        blocks = [sparse.coo_array((0, 0))]
         with ranks.together("the sponges' layers"):
             for name, slot in slots.items():
                 if near := [layer for layer in layers if layer.reaches(slot.subdomain)]:
-                    part = _multiplication(adapters[name], near)
-                    used = np.flatnonzero(np.diff(part.indptr))
-                    entries = part.data, part.indices + np.intp(slot.state), part.indptr[used]
-                    entries = *entries[:2], np.append(entries[2], part.nnz)
-                    parts.append(sparse.csr_array(entries, shape=(len(used), size)))
-                    rows.append(slot.state + used)
+                    blocks.append(-_multiplication(adapters[name], near).tocoo())
+                else:
+                    blocks.append(sparse.coo_array((slot.subdomain.size,) * 2))
         with ranks.together("the open layers' damping"):
             wide, lines = damping_term([adapters[name] for name in slots])
-        matrix = sparse.vstack(parts, format="csr")
-        return cls(np.concatenate(rows), matrix, sponged, layers, wide, lines)
-
-    @cached_property
-    def term(self) -> Sparse:
-        """−σ, shaped (size, size)."""
-        entries, size = self.matrix.tocoo(), self.matrix.shape[1]
-        return sparse.coo_array(
-            (-entries.data, (self.rows[entries.row], entries.col)), (size, size)
-        )
+        return cls(sparse.block_diag(blocks, "coo"), sponged, layers, wide, lines)
 
     @cached_property
     def whole(self) -> Sparse:

@@ -98,7 +98,7 @@ def damped_shape(operator: Operator, column: Sparse) -> Iterator[str]:
     """A shaped source of which a good part lies in an absorbing layer."""
     shape, masks = column @ np.ones(1), {}
     if operator.damping.sponged:
-        masks["a sponge"] = np.isin(np.arange(len(shape)), operator.damping.rows)
+        masks["a sponge"] = np.isin(np.arange(len(shape)), operator.damping.term.row)
     for name, layers in _unphysical(operator):
 
         def covered(*at: Array, layers: Layers | Opening = layers) -> dict[str, Array]:

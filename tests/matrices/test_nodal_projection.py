@@ -134,3 +134,11 @@ SLIPS = {
 def test_a_slip_is_explained(message):
     with pytest.raises(gf.GlueframeError, match=message):
         SLIPS[message]()
+
+
+@pytest.mark.parametrize(
+    ("rule", "words"), [((0.5, 1.0), "a pair"), (([0.5, 0.5], [0.5, 0.5]), "a point twice")]
+)
+def test_a_rule_that_is_none_is_refused(rule, words):
+    with pytest.raises(gf.GlueframeError, match=words):
+        gf.edge_face(Acoustic(1, 1), [[[0.2, 0.8]], [[0, 0]]], (0, -1), rule=rule)

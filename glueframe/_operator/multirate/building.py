@@ -6,9 +6,9 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from glueframe._core.contract.arrays import Array, Indices, Sparse
+from glueframe._core.contract.arrays import Array, Indices
 from glueframe._operator.added_mass import AddedMass, Excess, Modes
-from glueframe._operator.clusters import resolved
+from glueframe._operator.clusters import solved
 from glueframe._operator.factored import within
 from glueframe._operator.multirate.advice import report
 from glueframe._operator.multirate.cells import Cellular
@@ -54,18 +54,12 @@ def _excess(cellular: Cellular, added: Array, modes: Sequence[Modes]) -> Excess:
     spare = within(sparse.diags_array(added), added > 0)
     return Excess(
         spare,
-        _solved(mass, cellular.weights, spare),
+        solved(mass, spare),
         [each._replace(rows=row[np.searchsorted(numbers, each.rows)]) for each in modes],
         placing,
         sparse.csr_array(placing.T @ mass),
         _swap(ranks, np.sort(owners)),
     )
-
-
-def _solved(mass: Sparse, diagonal: Array, right: Sparse) -> Sparse:
-    """H⁻¹·right."""
-    scaling = sparse.diags_array(1 / diagonal)
-    return resolved(-scaling @ (sparse.triu(mass, 1) + sparse.tril(mass, -1)), scaling @ right)
 
 
 def _swap(ranks: Ranks, owners: Indices) -> Swap:

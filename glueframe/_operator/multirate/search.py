@@ -77,9 +77,8 @@ class Search:
         aside, lowest, stalled = np.zeros(len(rows), bool), np.inf, 0
         scale = self._at_largest(rows)[0] ** -0.5
         while stalled < _PATIENCE:
-            if len(cellular.numbers(aside[cellular.cell] & (self.factors == 1))) > min(
-                _MOST, cellular.size // 3
-            ):
+            sought = cellular.numbers(aside[cellular.cell] & (self.factors == 1))
+            if len(sought) > min(_MOST, cellular.size // 3):
                 return
             before, heat = self._heats(~aside[cellular.cell], scale)
             top, row, label, free = self._at_largest(heat, rows, self._labels, self._free)

@@ -12,7 +12,6 @@ import attrs
 import numpy as np
 
 from glueframe._core.contract.arrays import Array, Mask
-from glueframe._core.matching.tree import point_tree
 from glueframe._operator.open.profiles import Profiles, shapes
 from glueframe._operator.rim import Rim
 
@@ -88,7 +87,7 @@ def planes(
         offset, left = float((normal @ points[:, own]).max()), left & ~own
 
         alike = normal @ normals > _ALIKE
-        ends = Rim(point_tree(points[:, alike].T), normals[:, alike], rim.sizes[alike])
+        ends = Rim.at(points[:, alike], normals[:, alike], rim.sizes[alike])
         free = 1 - abs(offset - normal @ outline) / width
         most = ends.depths(outline[:, free > 0], width, spread=True)[0]
         idle = everywhere((free[free > 0] < most + 2 * _THICKNESS).all())

@@ -14,8 +14,8 @@ from glueframe._core.contract.capabilities import Cells
 from glueframe._core.errors import GlueframeError
 from glueframe._core.matching.tree import point_tree
 from glueframe._operator.adapter import Adapter
+from glueframe._operator.heights import pieces
 from glueframe._operator.operator import Operator
-from glueframe._operator.surface import pieces
 from glueframe._run.output.vtu import lattice
 
 #: The corners of each side of a hexahedron, in turn round it.

@@ -42,11 +42,8 @@ def heights(operator: Operator, faces: Iterable[str], x: Array) -> Array:
         beyond = (arcs.position(arc, middle).real < x[point]) == rising
         start, stop = np.where(beyond, middle, start), np.where(beyond, stop, middle)
 
-    y, lowest, highest = (
-        arcs.position(arc, start).imag,
-        np.full(len(x), np.inf),
-        np.full(len(x), -np.inf),
-    )
+    y = arcs.position(arc, start).imag
+    lowest, highest = np.full(len(x), np.inf), np.full(len(x), -np.inf)
     np.minimum.at(lowest, point, y)
     np.maximum.at(highest, point, y)
     label = ", ".join(names)
@@ -71,10 +68,8 @@ def elevations(operator: Operator, faces: Iterable[str], points: Array) -> Array
     with operator.ranks.together("the heights of faces"):
         for name in own:
             face = cast(AnySurface, operator.subdomains[name.subdomain].faces[name.key])
-            rising, cell = (
-                np.sign(face.normals[2].round(6)),
-                max(cell, float(np.median(face._spacings))),
-            )
+            rising = np.sign(face.normals[2].round(6))
+            cell = max(cell, float(np.median(face._spacings)))
             if not rising.any() or (isinstance(face, Surface) and np.ptp(rising)):
                 raise GeometryError(f"{name} is upright in places, so x and y give no point on it")
             if isinstance(face, Surface):
