@@ -231,7 +231,7 @@ class GriddedModel(Editable):
         if self.method == "nearest":
             distances = np.abs(fractions - sides).sum(axis=1) + 2 * _HAIR * np.isnan(holes)
             best = distances.argmin(axis=0)
-            return sides[best, :, 0].T, holes[best, np.arange(len(best))]
+            return sides[best, :, 0].T.astype(float), holes[best, np.arange(len(best))]
         fractions = np.where(abs(fractions - 0.5) > 0.5 - _HAIR, fractions.round(), fractions)
         needed = (np.abs(fractions - sides) < 1).all(axis=1)
         return fractions, np.where(needed, holes, 0).sum(axis=0)
