@@ -67,12 +67,8 @@ class System:
         excitation: Excitation,
         demand: tuple[float, float] | None,
     ) -> None:
-        self._operator, self._checks, self._excitation, self._demand = (
-            operator,
-            checks,
-            excitation,
-            demand,
-        )
+        self._operator, self._checks = operator, checks
+        self._excitation, self._demand = excitation, demand
 
     def __repr__(self) -> str:
         return f"<System of {len(self._operator.slots)} subdomains, with {self.size} unknowns>"
@@ -157,7 +153,14 @@ class System:
         if (y is None) != (self._operator.dimension == 2):
             raise GlueframeError("on_face takes x alone in two dimensions, and x and y in three")
         if y is not None:
-            x, y = np.broadcast_arrays(x, as_array("y", y))
+            y = as_array("y", y)
+            try:
+                x, y = np.broadcast_arrays(x, y)
+            except ValueError:
+                raise GlueframeError(
+                    f"on_face takes an x and a y for each point, not shapes {x.shape} and "
+                    f"{y.shape}; for a grid of points give x[:, None] and y"
+                ) from None
             z = elevations(self._operator, names, np.reshape([x, y], (2, -1)))
             return np.stack([x, y, z.reshape(x.shape)], axis=-1)
         return np.stack([x, heights(self._operator, names, x.ravel()).reshape(x.shape)], axis=-1)

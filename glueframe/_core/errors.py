@@ -22,7 +22,7 @@ class CompatibilityError(GlueframeError):
 
 
 class GeometryError(GlueframeError):
-    """A mapping, mesh or interface is not a valid piece of the plane."""
+    """A mapping, mesh or interface is not a valid piece of the plane or of space."""
 
 
 class GlueframeWarning(UserWarning):

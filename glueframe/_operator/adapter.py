@@ -14,47 +14,34 @@ from glueframe._core.arguments import as_number
 from glueframe._core.contract import capabilities as optional
 from glueframe._core.contract.arrays import Array, Indices, Mask, Sparse
 from glueframe._core.contract.capabilities import Slot, Split, Stage, offers
-from glueframe._core.contract.compiled import (
-    CompiledStage,
-    LiveWeighted,
-    Retracing,
-    Task,
-    Tensorial,
-)
 from glueframe._core.contract.physics import Physics
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.contract.surface import projections_of
 from glueframe._core.errors import GlueframeError
 from glueframe._operator import probing, sampling
-from glueframe._operator.factored import Factored, Kronecker
-from glueframe._operator.local import Conserving, LosingNodally
+from glueframe._operator.engines import is_compiled
+from glueframe._operator.factored import Factored
+from glueframe._operator.local import LosingNodally
 from glueframe._operator.open.capability import Differences, Lined, Openable
-from glueframe._operator.open.roughening import Roughening
 from glueframe._operator.plain import Unfused
-from glueframe._operator.sampling import Quadrature, Sites
+from glueframe._operator.sampling import Quadrature
 from glueframe._operator.sketches import Collocated, Digestible, Shavable, Sketched
 
 T = TypeVar("T")
 
 _CAPABILITIES = (
-    *(optional.Assembled, optional.Batched, optional.Calibrated, optional.Cautious),
-    *(optional.Cellwise, optional.Narrowing, optional.Costed, optional.Cracked),
-    *(optional.Dissipative, optional.Drawable),
-    *(
-        optional.Filled,
-        optional.Fused,
-        optional.Graded,
-        optional.Layered,
-        optional.Local,
-        optional.Multiplying,
-    ),
-    *(optional.Pointwise, optional.Resolved, optional.Reversible, optional.Seamed),
-    *(optional.Splittable, optional.Stretchable, optional.Weighed, optional.Wrapping),
-    *(sampling.Differentiable, sampling.OneSided, sampling.Transposable, Openable, Lined),
-    *(Collocated, Digestible, Shavable, Sketched, optional.FacesInFactors, LosingNodally),
-)
+    optional.Assembled, optional.Batched, optional.Calibrated, optional.Cautious, optional.Cellwise,
+    optional.Costed, optional.Cracked, optional.Dissipative, optional.Drawable,
+    optional.FacesInFactors, optional.Filled, optional.Fused, optional.Graded, optional.Layered,
+    optional.Local, optional.Multiplying, optional.Narrowing, optional.Pointwise, optional.Resolved,
+    optional.Reversible, optional.Seamed, optional.Splittable, optional.Stretchable,
+    optional.Weighed, optional.Wrapping, sampling.Differentiable, sampling.OneSided,
+    sampling.Transposable, Collocated, Digestible, Lined, LosingNodally, Openable, Shavable,
+    Sketched,
+)  # fmt: skip
 #: How much slower a stage is without a kernel.
 _UNFUSED_COST = 30.0
+_SPONGE = "a sponge", "keep sponges out of it, or use gf.Absorbing()"
 
 
 @attrs.frozen(eq=False)
@@ -357,32 +344,11 @@ class Adapter:
         own = self._required(sampling.Differentiable, "a change of material", "build a new system")
         return self.holding(own.refilled(change))
 
-    def face_sites(self, key: str) -> Sequence[Sites]:
-        if own := self._own(sampling.OneSided):
-            return own.face_sites(key)
-        face, physics = self.subdomain.faces[key], self._only_physics()
-        found = physics.ports(face.nodes[0], face.nodes[1], face.normals).impedance
-        if not np.allclose(found, face.ports.impedance, 1e-9, 0):
-            raise GlueframeError(
-                f"{self.name}.{key} does not have the impedances of its physics at its nodes; to "
-                f"be differentiated, {self.method} must give their sites, as gf.OneSided"
-            )
-        return [Sites(physics, face.nodes)]
-
-    def point_sites(self, points: Array) -> Sequence[Sites]:
-        own = self._own(sampling.OneSided)
-        return own.point_sites(points) if own else [Sites(self._only_physics(), points)]
-
-    def inner_sides(self) -> Iterable[tuple[Quadrature, Quadrature]]:
-        if own := self._own(sampling.OneSided):
-            return own.inner_sides()
-        noise = np.random.default_rng(0).standard_normal(self.subdomain.size)
-        if not np.array_equal(self.subdomain.volume(noise, 0.0), self.subdomain.volume(noise, 1.0)):
-            raise GlueframeError(
-                f"{self.name} has fluxes inside; to be differentiated, {self.method} must list "
-                "their sides, as gf.OneSided"
-            )
-        return ()
+    @property
+    def one_sided(self) -> sampling.OneSided:
+        return self._own(sampling.OneSided) or sampling.AtVeryPoints(
+            self.name, self.method, self.subdomain, self.quadratures
+        )
 
     @property
     def transposable(self) -> bool:
@@ -391,15 +357,6 @@ class Adapter:
 
     def transposed(self) -> Self:
         return self.holding(own.transposed()) if (own := self._own(sampling.Transposable)) else self
-
-    def _only_physics(self) -> Physics:
-        found = {id(s.physics): s.physics for rule in self.quadratures() for s in rule.sites}
-        if len(found) != 1:
-            raise GlueframeError(
-                f"{self.name} has {len(found)} physics; to be differentiated, it must say which "
-                "one each face reads, as gf.OneSided"
-            )
-        return next(iter(found.values()))
 
     def _own(self, capability: Callable[..., T]) -> T | None:
         return cast(T, self.subdomain) if capability in self._offered else None
@@ -410,57 +367,6 @@ class Adapter:
         raise GlueframeError(
             f"{need} reaches into {self.name}, which is not gf.{capability.__name__}; {cure}"
         )
-
-
-_SPONGE = "a sponge", "keep sponges out of it, or use gf.Absorbing()"
-
-
-def is_compiled(stage: object) -> bool:
-    """Whether a stage is a `CompiledStage`."""
-    return offers(stage, CompiledStage)
-
-
-def has_live_weight(stage: object) -> bool:
-    """Whether a stage is `LiveWeighted`."""
-    return offers(stage, LiveWeighted)
-
-
-def applying(engine: Any, cores: Sequence[Any], source: Array, target: Array) -> Task:
-    """The product of each core with its row of the source, as `Tensorial`."""
-
-    def multiply(step: int) -> None:
-        target[:] = [core @ each for core, each in zip(cores, source, strict=True)]
-
-    if not offers(engine, Tensorial):
-        return multiply
-    if not isinstance(core := cores[0], Kronecker):
-        weights = np.array([each.weights for each in cores])
-        return engine.mortar(core.panels.packed(target.dtype), weights, source, target)
-    stacks = (
-        each.reshape(len(each), core.slow.shape[k], -1) for each, k in ((source, 1), (target, 0))
-    )
-    return engine.kronecker(core.slow, core.fast, *stacks)
-
-
-def roughening(engine: Any, term: Roughening, source: Array, target: Array) -> Sequence[Task]:
-    """As `Tensorial`."""
-    if not offers(engine, Tensorial):
-        return term.interpreted(source, target)
-    reads, lifts = term.channels(term.reads, source), term.channels(term.lifts, target)
-    return engine.roughening(reads, term.diagonals(), term.axis, lifts)
-
-
-def conserving(stage: Any, u: Array, odd: bool, dt: float, upwind: float) -> Sequence[Task]:
-    """As `Conserving`."""
-    drifting = stage._conserving if offers(stage, Conserving) else stage.drifting
-    return drifting(u, odd, dt, upwind)
-
-
-def retracing(stage: Any, u: Array, traces: Array, changed: Indices) -> Sequence[Task]:
-    """As `Retracing`."""
-    if offers(stage, Retracing):
-        return stage.retracing(u, traces, changed)
-    return stage.tracing(u, traces)
 
 
 def _batches_its_own_delta(subdomain: Any) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 from glueframe._core.contract.arrays import Array, Indices
 from glueframe._core.contract.physics import Physics, with_z
 from glueframe._core.contract.subdomain import Subdomain
+from glueframe._core.errors import GlueframeError
 
 
 @attrs.frozen(eq=False)
@@ -75,6 +76,44 @@ class OneSided(Protocol):
 
     def inner_sides(self) -> Iterable[tuple[Quadrature, Quadrature]]:
         """Sides of cells that meet node for node, by the same flux as an interface."""
+
+
+@attrs.frozen(eq=False)
+class AtVeryPoints:
+    """What stands for `OneSided` where a subdomain lacks it. It refuses one that needs it."""
+
+    name: str
+    method: str
+    subdomain: Subdomain
+    quadratures: Callable[[], Iterable[Quadrature]]
+
+    def face_sites(self, face: str) -> Sequence[Sites]:
+        own = self.subdomain.faces[face]
+        sites = self.point_sites(own.nodes)
+        if not np.allclose(ports_at(sites, own.normals)[1], own.ports.impedance, 1e-9, 0):
+            raise GlueframeError(
+                f"{self.name}.{face} does not have the impedances of its physics at its nodes; to "
+                f"be differentiated, {self.method} must give their sites, as gf.OneSided"
+            )
+        return sites
+
+    def point_sites(self, points: Array) -> Sequence[Sites]:
+        found = {id(s.physics): s.physics for rule in self.quadratures() for s in rule.sites}
+        if len(found) != 1:
+            raise GlueframeError(
+                f"{self.name} has {len(found)} physics; to be differentiated, it must say which "
+                "one each face reads, as gf.OneSided"
+            )
+        return [Sites(found.popitem()[1], points)]
+
+    def inner_sides(self) -> Iterable[tuple[Quadrature, Quadrature]]:
+        noise = np.random.default_rng(0).standard_normal(self.subdomain.size)
+        if not np.array_equal(self.subdomain.volume(noise, 0.0), self.subdomain.volume(noise, 1.0)):
+            raise GlueframeError(
+                f"{self.name} has fluxes inside; to be differentiated, {self.method} must list "
+                "their sides, as gf.OneSided"
+            )
+        return ()
 
 
 class Transposable(Protocol):

@@ -10,7 +10,8 @@ from numpy.typing import DTypeLike
 from glueframe._core.contract.arrays import Array, Mask, Sparse
 from glueframe._core.contract.capabilities import Stage
 from glueframe._core.contract.compiled import CompiledStage, Engine, Task
-from glueframe._operator.adapter import (
+from glueframe._operator.called import Called
+from glueframe._operator.engines import (
     applying,
     conserving,
     has_live_weight,
@@ -18,7 +19,6 @@ from glueframe._operator.adapter import (
     retracing,
     roughening,
 )
-from glueframe._operator.called import Called
 from glueframe._operator.factored import Factored
 from glueframe._operator.interpreter import Interpreter
 from glueframe._operator.laws.store import Summing

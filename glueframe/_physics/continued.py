@@ -7,6 +7,7 @@ import attrs
 
 from glueframe._core.contract.arrays import Array
 from glueframe._core.contract.physics import Loss, Material, Ports, stacked, with_z
+from glueframe._physics.ports import WithPorts
 
 
 @attrs.frozen(eq=False)
@@ -39,7 +40,8 @@ class Continued:
 
     def ports(self, x: Array, y: Array, normals: Array, z: Array | None = None) -> Ports:
         points = self.inside(*stacked(x, y, z))
-        return self.given.ports(points[0], points[1], normals, **with_z(points))
+        given = self.given if getattr(self.given, "ports", None) else WithPorts(self.given)
+        return given.ports(points[0], points[1], normals, **with_z(points))
 
     @property
     def lossless(self) -> Any:

@@ -6,7 +6,14 @@ import attrs
 import numpy as np
 
 from glueframe._core.contract.arrays import Array, Mask
-from glueframe._core.contract.physics import Material, Ports, stacked
+from glueframe._core.contract.physics import Material, Physics, Ports, stacked
+
+
+def symbols(physics: Physics) -> Array:
+    """A_i = [[0, B_iᵀ], [B_i, 0]], shaped (dimension, fields, fields)."""
+    coupling = np.asarray(physics.coupling, float)
+    lower = np.pad(coupling, ((0, 0), (coupling.shape[2], 0), (0, coupling.shape[1])))
+    return lower + lower.mT
 
 
 def derived_ports(
@@ -28,10 +35,7 @@ def derived_ports(
 
     Each impedance is √(e M⁻¹ eᵀ / f M⁻¹ fᵀ), that of the wave which carries this port alone.
     """
-    coupling = np.asarray(physics.coupling, float)
-    dimension, b, a = coupling.shape
-    symbol = np.pad(coupling, ((0, 0), (a, 0), (0, b)))
-    symbol = symbol + symbol.mT
+    (dimension, b, a), symbol = np.shape(physics.coupling), symbols(physics)
     touched = np.flatnonzero(symbol.any(axis=(0, 1)))
     few, many = sorted((touched[touched < a], touched[touched >= a]), key=len)
     vectors = len(few) % dimension == 0 and all(

@@ -17,10 +17,10 @@ def as_threads(threads: int | None) -> int:
     if aside or multiprocessing.parent_process() or launched():
         return 1
     limit = os.environ.get("NUMBA_NUM_THREADS") or os.environ.get("OMP_NUM_THREADS", "")
-    return max(1, min(_cores(), int(limit)) if limit.isdigit() else _cores())
+    return max(1, min(usable_cores(), int(limit)) if limit.isdigit() else usable_cores())
 
 
-def _cores() -> int:
+def usable_cores() -> int:
     """Within a container's quota of time, which threads use up even while they wait."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     quotas = [

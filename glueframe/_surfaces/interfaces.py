@@ -211,7 +211,7 @@ def _joints(pair: _Pair, shift: Array, glue: GlueSpace) -> Iterator[Glued | Gap]
             yield join_cells((a, b), met)
 
 
-def _compare(*outlines: Any) -> str | None:
+def _compare(*outlines: SurfaceOutline) -> str | None:
     """As `compare_ports`. A port that both have must also be tangential in both, or in neither."""
     doubt = compare_ports(*outlines)
     near, far = ({port: axis < 0 for port, axis, _ in components(each.face)} for each in outlines)

@@ -16,10 +16,11 @@ from glueframe._core.checks.result import Check
 from glueframe._core.contract.arrays import Array
 from glueframe._operator.adapter import Adapter
 from glueframe._physics.members import loss_at
+from glueframe._physics.ports import symbols
 from glueframe.testing._alone import basics_first
 from glueframe.testing._cases import Specimen
 from glueframe.testing._rates import Refinement
-from glueframe.testing._waves import mass_at, symbols
+from glueframe.testing._waves import mass_at
 
 #: By the dimension.
 _FACTORS = {2: (1, 2, 4), 3: (1, 2, 3)}

@@ -13,11 +13,12 @@ from glueframe._core.contract.arrays import Array
 from glueframe._core.contract.physics import Physics
 from glueframe._core.errors import CompatibilityError
 from glueframe._core.matching.tree import point_tree
+from glueframe._physics.ports import symbols
 from glueframe.testing._cases import Specimen, require_sides
 from glueframe.testing._chart import Chart, sides
 from glueframe.testing._declined import noted
 from glueframe.testing._local import EXACT, frequency, lossy, own_term, plain
-from glueframe.testing._waves import decay, mass_at, ports_at, symbols
+from glueframe.testing._waves import decay, mass_at, ports_at
 
 
 def promises(specimen: Specimen) -> list[Check]:

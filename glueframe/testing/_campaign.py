@@ -12,6 +12,7 @@ from typing import Any
 from unittest.mock import patch
 
 from glueframe._core.errors import GlueframeError
+from glueframe._run.threads import usable_cores
 from glueframe.testing._suite import planned
 from glueframe.testing._trial import Trial, TrialError, summary
 
@@ -34,8 +35,7 @@ class Campaign:
         """For each trial in turn, whether it passed and its report."""
         if jobs is not None and jobs < 1:
             raise GlueframeError(f"--jobs must be 1 or more, not {jobs}")
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        jobs = jobs or min(cores or 1, len(self._trials) // _TRIALS_A_PROCESS)
+        jobs = jobs or min(usable_cores(), len(self._trials) // _TRIALS_A_PROCESS)
         if jobs <= 1:
             yield from map(self.outcome, self._trials)
             return

@@ -13,10 +13,10 @@ from glueframe._core.contract.projection import GlueSpace
 from glueframe._core.coupling.laws import Imposed, Law
 from glueframe._core.errors import CompatibilityError, place
 from glueframe._physics.members import as_physics, loss_at
-from glueframe._physics.ports import paired
+from glueframe._physics.ports import paired, symbols
 from glueframe._physics.speeds import lossless
 from glueframe.testing._cases import DrawnMedium
-from glueframe.testing._waves import ports_at, symbols
+from glueframe.testing._waves import ports_at
 
 _POINTS = 12
 

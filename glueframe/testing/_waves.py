@@ -8,13 +8,7 @@ from scipy.linalg import eigh, expm
 from glueframe._core.contract.arrays import Array, FieldFunction
 from glueframe._core.contract.physics import Physics, Ports, with_z
 from glueframe._physics.members import loss_at
-
-
-def symbols(physics: Physics) -> Array:
-    """A_i = [[0, B_iᵀ], [B_i, 0]], shaped (dimension, fields, fields)."""
-    coupling = np.asarray(physics.coupling, float)
-    lower = np.pad(coupling, ((0, 0), (coupling.shape[2], 0), (0, coupling.shape[1])))
-    return lower + lower.mT
+from glueframe._physics.ports import symbols
 
 
 def mass_at(physics: Physics, point: Array) -> Array:

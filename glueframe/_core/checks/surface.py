@@ -75,11 +75,11 @@ def _require_directions(name: str, ports: Ports, normals: Array) -> None:
     if (directions := ports.directions) is None:
         return
     good = np.shape(directions) == (len(ports.impedance), *normals.shape)
-    tangential = np.flatnonzero(directions.any(axis=(1, 2)))
-    for pair in np.array_split(tangential, max(1, len(tangential) // 2)) if tangential.size else ():
-        if good := good and len(pair) == 2:
-            frame = np.array([normals, *directions[pair]])
-            good = np.allclose(np.einsum("pin,qin->npq", frame, frame), np.eye(3), 0, 1e-9)
+    tangential = np.flatnonzero(np.any(directions, axis=(1, 2))) if good else np.empty(0, int)
+    good &= len(tangential) % 2 == 0
+    for pair in tangential.reshape(-1, 2) if good else ():
+        frame = np.array([normals, *directions[pair]])
+        good &= np.allclose(np.einsum("pin,qin->npq", frame, frame), np.eye(3), 0, 1e-9)
     if not good:
         raise CompatibilityError(
             f"{name}: ports.directions must be shaped (ports, 3, nodes), and be zero or pairs of "

@@ -1,13 +1,13 @@
 """Whether the ports of two faces mean the same. Any two could be joined stably, sense or not."""
 
-from glueframe._core.coupling.outline import Outline
+from glueframe._core.coupling.outline import FaceState
 from glueframe._core.errors import GlueframeError
 
 #: Ports that state no meaning, but whose effort reads one of these, are taken for in-plane motion.
 _STRESSES = {"p", "sxx", "syy", "sxy"}
 
 
-def compare_ports(near: Outline, far: Outline) -> str | None:
+def compare_ports(near: FaceState, far: FaceState) -> str | None:
     """Refuses ports whose meanings differ. Gives a warning if that cannot be told."""
     (a, first), (b, second) = sides = _described(near), _described(far)
     names = f"{near.name} and {far.name}"
@@ -27,7 +27,7 @@ def compare_ports(near: Outline, far: Outline) -> str | None:
     )
 
 
-def _described(outline: Outline) -> tuple[str, list[str]]:
+def _described(outline: FaceState) -> tuple[str, list[str]]:
     """The ports' meaning, and the fields that their efforts read."""
     ports = outline.face.ports
     return ports.meaning, [f for k, f in enumerate(outline.fields) if ports.effort[:, k].any()]

@@ -12,34 +12,28 @@ from glueframe._core.contract.surface import AnySurface, MeshSurface, Surface
 from glueframe._core.coupling.conditions import Condition
 from glueframe._core.coupling.glue import Wall, wall_at_nodes
 from glueframe._core.coupling.laws import Law
-from glueframe._core.coupling.outline import FaceName, on_intervals
+from glueframe._core.coupling.outline import FaceName, FaceState, on_intervals
 from glueframe._core.errors import GeometryError, place
 from glueframe._core.matching.sheet import Sheet
 from glueframe._core.matching.tiling import Tiling
 
 
 @attrs.frozen(eq=False)
-class SurfaceOutline:
-    """A surface and its state, as an `Outline` is a face's. A grid's cells are its intervals.
+class SurfaceOutline(FaceState):
+    """That of a surface. A grid's cells are the products of its intervals.
 
     Attributes:
-        ceded: the cells that it shares with another face, which closes them in its place.
         joined: the faces that it meets, each with the shift that takes it there.
         taken, covered: the share of each cell that those take, and of each node.
         slack: the error of `taken`.
     """
 
-    name: FaceName
     face: AnySurface
-    fields: Sequence[str]
+    joined: tuple[tuple[str, tuple[float, ...]], ...]
     geometry: Sheet | Tiling
-    ceded: Mask
-    joined: tuple[tuple[str, tuple[float, ...]], ...] = ()
     taken: Array | float = 0.0
     covered: Array | float = 0.0
     slack: float = 1e-3
-    walled: bool = False
-    used_by: str = ""
 
     @classmethod
     def of(cls, name: FaceName, face: AnySurface, fields: Sequence[str]) -> Self:
@@ -47,11 +41,8 @@ class SurfaceOutline:
             cells = face._shape[0]
         else:
             cells = (len(face.breakpoints[0]) - 1) * (len(face.breakpoints[1]) - 1)
-        return cls(name, face, fields, geometry_of(face), np.zeros(cells, bool))
-
-    @property
-    def subdomain(self) -> str:
-        return self.name.subdomain
+        ceded, geometry = np.zeros(cells, bool), geometry_of(face)
+        return cls(name=name, face=face, fields=fields, ceded=ceded, joined=(), geometry=geometry)
 
     @property
     def box(self) -> Array:
@@ -75,13 +66,11 @@ class SurfaceOutline:
         return np.flatnonzero((self.taken < 1 - self.slack) & ~self.ceded & (not self.walled))
 
     @property
-    def openness(self) -> str:
-        """For a message, where it is open."""
-        return f"{self.name} ({self.remainder})" if self.joined else self.name
+    def joined_cells(self) -> Indices:
+        return np.flatnonzero(~self.ceded & (np.asarray(self.taken) > 0))
 
     @property
     def remainder(self) -> str:
-        """For a message, the size and the place of what is open."""
         taken = np.broadcast_to(self.taken, self.ceded.shape)[self.open]
         middles = self.middles(self.open)
         middles = middles[:, taken <= taken.min() + self.slack]
@@ -103,16 +92,6 @@ class SurfaceOutline:
         wall = wall_at_nodes(self.name, self.face, nodes, condition, np.abs(shares))
         lengths, negative = self.face._spacings.max(axis=0)[nodes], shares[nodes] < 0
         return attrs.evolve(wall, lengths=lengths, negative=negative if negative.any() else None)
-
-    def yielding_to(self, other: Self) -> Self:
-        """After another face of the same subdomain has closed cells that this one shares."""
-        if other.name == self.name or self.face.edges is None or other.face.edges is None:
-            return self
-        closed = ~other.ceded & (other.walled | (np.asarray(other.taken) > 0))
-        if not (shared := np.isin(self.face.edges, other.face.edges[closed])).any():
-            return self
-        used_by = self.used_by or f"{other.name}, with which it shares cells"
-        return attrs.evolve(self, ceded=self.ceded | shared, used_by=used_by)
 
     def _left(self) -> Array:
         if not self.joined and isinstance(self.face, Surface):

@@ -89,7 +89,7 @@ class Dependence:
     def _face_slopes(self) -> dict[str, list[AnySlope]]:
         found = {
             f"{name}.{key}": slopes(
-                adapter.face_sites(key), self._models, partial(impedances, face.normals)
+                adapter.one_sided.face_sites(key), self._models, partial(impedances, face.normals)
             )
             for name, adapter in self._operator.adapters.items()
             if adapter.differentiable
@@ -105,7 +105,7 @@ class Dependence:
             volumes.append(Volume(rule, offset, sweep, self._models, damping, sponges.varying))
             self._volumes.append((volumes[-1], sigma, rim))
         if any(volume.read for volume in volumes):
-            pairs = adapter.inner_sides()
+            pairs = adapter.one_sided.inner_sides()
             self._inner += [InnerSides(pair, offset, sweep, self._models) for pair in pairs]
 
     def _require_fixed(self, adapter: Adapter) -> None:

@@ -69,7 +69,7 @@ class Points:
                 groups[each.subdomain].append((each.point, own, each.amplitudes))
         for name, group in groups.items():
             points, *ends = (np.array(each).T for each in zip(*group, strict=True))
-            sites = operator.adapters[name].point_sites(points)
+            sites = operator.adapters[name].one_sided.point_sites(points)
             mass = np.linalg.inv(inverse_mass_at_nodes(sites, len(group)).T).T
             left, right = np.einsum("fgn,egn->efn", mass, ends)
             for slope in slopes(sites, models, inverse_mass):

@@ -71,7 +71,9 @@ class Sponges:
         weights = np.array([np.interp(parameters, face.parameters[nodes], e) for e in units])
         weights = weights @ by_speed
 
-        sites = self._operator.adapters[wall.side.subdomain].point_sites(face.nodes[:, nodes])
+        sites = self._operator.adapters[wall.side.subdomain].one_sided.point_sites(
+            face.nodes[:, nodes]
+        )
         flows, impedance = face.ports.flow[..., nodes], face.ports.impedance[:, nodes]
         mobility = np.einsum(
             "pfn,fgn,pgn->pn", flows, inverse_mass_at_nodes(sites, len(nodes)), flows
