@@ -96,8 +96,8 @@ class Surfaces:
         left = (each.name for each in interface.after(outlines) if len(each.open))
         unclosed = set(self.vicinity.everywhere("the faces that are left", left))
         joined = defaultdict(list)
-        for each in interface.outlines:
-            joined[each.subdomain].append(each)
+        for met in list[Any](interface.outlines):
+            joined[met.subdomain].append(met)
         # Within one subdomain, faces that are apart are the sides of a thin layer or of a slit.
         gaps = {
             (a, b): gap
@@ -228,7 +228,7 @@ def _lies_in(gap: Gap, outline: SurfaceOutline) -> bool:
     """Whether a surface runs through what seems an overlap, which is then a stack of layers."""
     foot = nearest_points(outline.geometry, gap.point[:, None])[0][:, 0] - gap.point
     distance = np.linalg.norm(foot)
-    return gap.size < 0 and 0.7 * distance < -foot @ gap.normal < -0.99 * gap.size
+    return bool(0.7 * distance < -foot @ gap.normal < -0.99 * gap.size)
 
 
 def _refuse_gaps(gaps: dict[tuple[FaceName, FaceName], Gap], names: Iterable[str]) -> None:

@@ -6,6 +6,8 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import glueframe as gf
+from glueframe._core.matching.sheet import Sheet
+from glueframe._surfaces import overlaps
 from glueframe_acoustics import Acoustic
 from glueframe_sbp import Block, Lobatto
 from space_cases import PHYSICS, ROCK, WATER, block, built, imbalance, junction, standing
@@ -114,3 +116,19 @@ def test_a_wave_goes_round_a_periodic_box_as_it_does_in_the_plane():
     error = round_trip(box, WATER, (1, 0, 1), (2, 1, 2), ends)
     assert error == pytest.approx(round_trip(square, flat, (1, 1), (2, 2), ends[:2]), rel=1e-3)
     assert error < 1e-2
+
+
+@pytest.mark.parametrize("turn", [0, 7, 14, 21, 28, 35, 40, 47])
+def test_one_grid_seen_from_both_sides_is_paired_as_a_search_would_pair_it(turn, monkeypatch):
+    below = block((0, 0, 0), (1, 1, 0.5), (4, 5, 4), 2, WATER).faces["top"]
+    above = block((0, 0, 0.5), (1, 1, 1), (4, 5, 4), 2, WATER, turn=turn).faces
+    face = min(above.values(), key=lambda each: each.nodes[2].max())
+    sheets = Sheet(below), Sheet(face)
+    known = overlaps._conforming(sheets)
+    monkeypatch.setattr(overlaps, "_conforming", lambda sheets: None)
+    (found,) = overlaps.overlaps(sheets)
+    for ours, theirs in zip(known.tracks, found.tracks, strict=True):
+        assert ours.axes == theirs.axes
+        np.testing.assert_allclose(ours.cuts, theirs.cuts, atol=1e-7)
+    points = [each.position(at[:, None]) for each, at in zip(sheets, known.through, strict=True)]
+    np.testing.assert_allclose(*points, atol=1e-12)

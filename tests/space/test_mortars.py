@@ -197,6 +197,7 @@ def test_the_far_sides_of_thin_layers_are_no_overlap():
         ("weights", lambda w: 2 * w, "weights must integrate"),
         ("nodes", lambda x: x[:, ::-1], "nodes must lie"),
         ("normals", lambda n: np.roll(n, 1, axis=0), "normals must be those"),
+        ("ports", lambda p: attrs.evolve(p, directions=np.ones(3)), "directions must be shaped"),
         ("degree", lambda p: 9, "enough points to determine a polynomial of degree 9"),
         ("geometry", lambda x: x[:2], "geometry has shape"),
         ("shape", lambda _: "hexagon", "shape must be"),

@@ -211,3 +211,8 @@ def test_a_loss_needs_no_matrix_and_changes_nothing(wall, speed, monkeypatch):
     found = final()
     np.testing.assert_allclose(found.state, expected.state, atol=1e-9)
     np.testing.assert_allclose(found.energy, expected.energy, rtol=1e-9)
+
+
+def test_points_on_a_face_need_a_y_for_each_x(hills):
+    with pytest.raises(gf.GlueframeError, match=r"not shapes \(3,\) and \(2,\)"):
+        hills.on_face("soil.top", [1, 2, 3], [1, 2])

@@ -32,7 +32,8 @@ def overlapping(first: Array, second: Array) -> tuple[Indices, Indices]:
         lows, highs = levels[-1]
         twos = np.arange(0, len(lows), 2)
         levels.append((np.minimum.reduceat(lows, twos), np.maximum.reduceat(highs, twos)))
-    i, j = np.arange(len(first)), np.zeros(len(first), np.intp)
+    i: Indices = np.arange(len(first))
+    j: Indices = np.zeros_like(i)
     for lows, highs in reversed(levels):
         i, j = i.repeat(2), (2 * j[:, None] + [0, 1]).ravel()
         i, j = i[j < len(lows)], j[j < len(lows)]
