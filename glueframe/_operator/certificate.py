@@ -88,7 +88,7 @@ def certify(
 
     def at_faces(u: Array) -> Array:
         stages.start(u)
-        return _without_layers(operator, stages.lift(form @ stages.face_values))
+        return operator.clear_auxiliary(stages.lift(form @ stages.face_values))
 
     # A state that is zero on the faces neither gains nor loses there, so the top is never below 0.
     entries = lanczos(at_faces, operator.inner, _noise(operator, 3))
@@ -113,15 +113,8 @@ def _noise(operator: Operator, seed: int) -> Array:
     u = np.empty(operator.size)
     for name, subdomain, part in operator.parts():
         u[part] = Probes(name, subdomain).state(100 + seed)
-    _without_layers(operator, u)
+    operator.clear_auxiliary(u)
     return u / math.sqrt(operator.inner(u, u))
-
-
-def _without_layers(operator: Operator, u: Array) -> Array:
-    """The same state, with the unknowns of perfectly matched layers set to zero."""
-    for name, _, part in operator.parts():
-        u[part.stop - operator.adapters[name].auxiliary : part.stop] = 0
-    return u
 
 
 def _face_form(operator: Operator) -> Sparse:

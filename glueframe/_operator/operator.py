@@ -178,6 +178,17 @@ class Operator:
         for name, slot in self.slots.items():
             yield name, slot.subdomain, slice(slot.state, slot.state + slot.subdomain.size)
 
+    def clear_auxiliary(self, u: Array) -> Array:
+        """Set to zero the unknowns of perfectly matched layers in a state, and give that back."""
+        for part in self._auxiliary:
+            u[part] = 0
+        return u
+
+    @cached_property
+    def _auxiliary(self) -> list[slice]:
+        counts = ((part.stop, self.adapters[name].auxiliary) for name, _, part in self.parts())
+        return [slice(stop - count, stop) for stop, count in counts if count]
+
     def by_subdomain(self, what: str, own: Mapping[str, Any]) -> dict[str, Any]:
         """From values for this rank's subdomains to those of all ranks, in the order of adding."""
         found = {k: v for each in self.ranks.gather(what, dict(own)) for k, v in each.items()}

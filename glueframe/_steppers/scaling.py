@@ -62,9 +62,7 @@ def _units(operator: Operator) -> tuple[float, float]:
 
     Those are fields times the mass of a cell, which in SI units may be 1e-30.
     """
-    fields = np.ones(operator.size, np.float32)
-    for name, _, part in operator.parts():
-        fields[part.stop - operator.adapters[name].auxiliary : part.stop] = 0
+    fields = operator.clear_auxiliary(np.ones(operator.size, np.float32))
     unit = math.sqrt(operator.rough_inner(fields, fields))
     if not any(each.auxiliary for each in operator.adapters.values()):
         return unit, 1.0
