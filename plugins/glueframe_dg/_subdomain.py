@@ -109,9 +109,9 @@ class Simplices:
         return self._tabulated.rate(self._checked(u), np.zeros(self._tabulated.face_size), upwind)
 
     def trace(self, face: str, u: gf.Array) -> tuple[gf.Array, gf.Array]:
-        cells, side = np.divmod(self._sides(face), self._elements.sides)
-        modes, ports = self._checked(u)[self._ordering.unknowns(cells)], self.faces[face].ports
-        values = np.concatenate(sides.side_basis(self._elements)[side] @ modes).T
+        numbers, ports = self._sides(face), self.faces[face].ports
+        modes = self._checked(u)[self._ordering.unknowns(numbers // self._elements.sides)]
+        values = sides.on_sides(self._elements, modes, numbers).reshape(len(self.fields), -1)
         return (ports.effort * values).sum(axis=1), (ports.flow * values).sum(axis=1)
 
     def lift(self, face: str, effort: gf.Array, flow: gf.Array) -> gf.Array:
@@ -123,9 +123,7 @@ class Simplices:
         return self._tabulated.rate(np.zeros(self.size), flat, 0.0)
 
     def inner(self, u: gf.Array, v: gf.Array) -> float:
-        left = self._ordering.chunked(self._checked(u))
-        right = left if v is u else self._ordering.chunked(self._checked(v))
-        return self._tabulated.masses.inner(left, right)
+        return self._tabulated.masses.inner(self._checked(u), self._checked(v))
 
     def sample(self, fn: gf.FieldFunction) -> gf.Array:
         """The L² projection of a function of the coordinates."""
@@ -187,7 +185,7 @@ class Simplices:
     def dissipation(self, u: gf.Array, upwind: float = 1.0) -> float:
         """What the upwind fluxes between the cells take, and the physics' loss."""
         modes = self._modes(u)
-        fluxes = upwind and upwind * sides.dissipation(self._elements, modes)
+        fluxes = upwind and upwind * sides.dissipation(self._elements, modes, self._ordering.plain)
         return fluxes + self._elements.power_lost(modes)
 
     def contains(self, points: gf.Array) -> gf.Mask:

@@ -10,16 +10,18 @@ from glueframe_dg._scheme.ordering import LANES
 
 def inner(code: gk.Code, form: Form) -> None:
     """sums = uᵀ·Mass·v for each cell. Where Mass has a factor L, it takes Lᵀu and Lᵀv."""
-    states = [code.array(name, None, None, form.fields, LANES).vectors() for name in "uv"]
     masses = code.array("masses", None, len(form.coupled), LANES).vectors()
-    sums, modes = code.array("sums", None, LANES).vectors(), states[0].shape[1]
-    u, v = copies = [code.scratch(form.most_modes, form.fields) for _ in states]
+    sums, modes = code.array("sums", None, LANES).vectors(), code.integer("modes")
+    u, v = copies = [code.scratch(form.most_modes, form.fields) for _ in "uv"]
     for chunk in code.range(0, sums.shape[0]):
         general, total = chunk - code.integer("plain"), code.variable()
         factors = code.array("factors", None, None, LANES).vectors().at(general)
-        for mode in code.range(0, modes):
-            for k, f in np.ndindex(2, form.fields):
-                copies[k][mode, f] = states[k][chunk, mode, f]
+        for name, copy in zip("uv", copies, strict=True):
+            own = code.array(name).after(chunk * modes * form.fields * LANES)
+            own = own.unless(chunk >= code.integer("whole"), code.array(f"{name}_end"))
+            for mode in code.range(0, modes):
+                for f in range(form.fields):
+                    copy[mode, f] = own.load((mode * form.fields + f) * LANES)
         with code.either(chunk < masses.shape[0]) as (separable, varying):
             with separable:
                 with code.when(general >= 0):

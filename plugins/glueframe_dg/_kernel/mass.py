@@ -79,9 +79,9 @@ class Masses:
         return tables
 
     def inner(self, u: gf.Array, v: gf.Array) -> float:
-        """Of two states shaped (chunks, modes, fields, LANES)."""
-        sums = np.empty((len(u), LANES))
-        self._inner.run(u=np.ascontiguousarray(u), v=np.ascontiguousarray(v), sums=sums)
+        sums, end = np.empty((self.ordering.chunks, LANES)), self.ordering.padded_end
+        u, v = np.ascontiguousarray(u), np.ascontiguousarray(v)
+        self._inner.run(u=u, v=v, u_end=end(u), v_end=end(v), sums=sums)
         return float(sums.sum())
 
     @cached_property
@@ -91,6 +91,8 @@ class Masses:
             masses=np.ascontiguousarray(masses[..., *np.transpose(self.form.coupled)].mT),
             factors=self.tables["factors"],
             plain=self.ordering.first_general,
+            whole=len(self.ordering.order) // LANES,
+            modes=self.ordering.modes,
         )
 
     @cached_property
@@ -99,9 +101,8 @@ class Masses:
 
     def _pointwise(self, terms: int, power: int, fn: Callable[[gf.Indices], gf.Array]) -> gf.Array:
         def scaled(cells: gf.Indices) -> gf.Array:
-            plain = self.ordering.position[cells] < LANES * self.ordering.first_general
             area = determinant(self.elements.central_jacobian(cells))
-            return fn(cells) * np.where(plain, area, 1)[:, None] ** power
+            return fn(cells) * np.where(self.ordering.plain[cells], area, 1)[:, None] ** power
 
         return table(self.ordering, 0, self._separable, (terms,), scaled)
 

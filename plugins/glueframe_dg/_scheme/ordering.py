@@ -47,6 +47,11 @@ class Ordering:
         """The inverse of `order`."""
         return np.argsort(self.order)
 
+    @cached_property
+    def plain(self) -> gf.Mask:
+        """Which cells are in a plain chunk."""
+        return self.position < LANES * self.first_general
+
     def cells(self, start: int, stop: int) -> gf.Indices:
         """Those of a range of chunks, flat. The last cell fills the lanes left over."""
         return self.order.take(np.arange(start * LANES, stop * LANES), mode="clip")
@@ -72,20 +77,17 @@ class Ordering:
 
     def by_cell(self, u: gf.Array) -> gf.Array:
         """The inverse of `state`."""
-        chunk, lane = np.divmod(self.position, LANES)
-        return self.chunked(u)[chunk, :, :, lane]
+        rows = self.modes * self.fields
+        whole, rest = np.split(u, [len(self.order) // LANES * LANES * rows])
+        chunks = whole.reshape(-1, rows, LANES).mT.reshape(-1, rows), rest.reshape(rows, -1).T
+        return np.vstack(chunks)[self.position].reshape(-1, self.modes, self.fields)
 
-    def chunked(self, u: gf.Array) -> gf.Array:
-        """A state shaped (chunks, modes, fields, LANES), with zero in the lanes left over."""
-        shape = (self.chunks, self.modes, self.fields, LANES)
-        width = len(self.order) % LANES
-        if not width:
-            return u.reshape(shape)
-        whole, rest = np.split(u, [self.size - width * self.modes * self.fields])
-        padded = np.empty(shape)
-        padded[:-1], padded[-1] = whole.reshape(-1, *shape[1:]), 0
-        padded[-1, ..., :width] = rest.reshape(*shape[1:3], width)
-        return padded
+    def padded_end(self, u: gf.Array) -> gf.Array:
+        """What follows a state's whole chunks, as a flat one with zero in the lanes left over."""
+        rows, width = self.modes * self.fields, len(self.order) % LANES
+        end = np.zeros((rows, LANES))
+        end[:, :width] = u[len(u) - rows * width :].reshape(rows, width)
+        return end.ravel()
 
 
 def arrange(elements: Elements) -> Ordering:

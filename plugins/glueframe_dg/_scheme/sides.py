@@ -153,23 +153,37 @@ def flux_weights(own: gf.Array, other: gf.Array) -> gf.Array:
     return np.array([own * share + halves, other * share + halves, own * other * share, share])
 
 
-def on_sides(elements: Elements, modes: gf.Array, numbers: gf.Indices, sides: Sides) -> gf.Array:
-    """Effort and flow, (2, ports, sides, nodes), from their cells' (sides, modes, fields)."""
-    fields = side_basis(elements)[numbers % elements.sides] @ modes
-    return np.einsum("epfkn,knf->epkn", sides.port_matrix, fields)
+def on_sides(elements: Elements, modes: gf.Array, numbers: gf.Indices) -> gf.Array:
+    """The fields, (fields, sides, nodes), from their cells' (sides, modes, fields)."""
+    fields = np.empty((modes.shape[2], len(numbers), elements.side_nodes))
+    for k, basis in enumerate(side_basis(elements)):
+        mine = numbers % elements.sides == k
+        fields[:, mine] = np.moveaxis(modes[mine], 2, 0) @ basis.T
+    return fields
 
 
-def dissipation(elements: Elements, modes: gf.Array) -> float:
-    """What the upwind flux takes on the inner sides, for modes (cells, modes, fields)."""
+def dissipation(elements: Elements, modes: gf.Array, plain: gf.Mask) -> float:
+    """What the upwind flux takes on the inner sides, for modes (cells, modes, fields).
+
+    Between two `plain` cells, one point gives a side's ports.
+    """
+
+    def values(numbers: gf.Indices, sides: Sides) -> gf.Array:
+        fields = on_sides(elements, modes[numbers // elements.sides], numbers)
+        return np.einsum("epfkn,fkn->epkn", sides.port_matrix, fields)
+
     across, power = elements.mesh._neighbours.ravel(), 0.0
-    for numbers in batches(np.flatnonzero(across > np.arange(len(across))), 2 * BATCH):
-        others = across[numbers]
-        own, far = measure(elements, numbers), measure(elements, others)
-        e, f = on_sides(elements, modes[numbers // elements.sides], numbers, own)
-        beyond = on_sides(elements, modes[others // elements.sides], others, far)
-        e_far, f_far = facing(elements, numbers, beyond)
-        w = flux_weights(own.ports.impedance, facing(elements, numbers, far.ports.impedance))
-        power += np.sum(own.weights * (w[2] * (f + f_far) ** 2 + w[3] * (e - e_far) ** 2))
+    inner = np.flatnonzero(across > np.arange(len(across)))
+    even = plain[inner // elements.sides] & plain[across[inner] // elements.sides]
+    for count, chosen in ((1, inner[even]), (elements.side_count, inner[~even])):
+        for numbers in batches(chosen, 2 * BATCH):
+            others = across[numbers]
+            own, far = measure(elements, numbers, count), measure(elements, others, count)
+            e, f = values(numbers, own)
+            e_far, f_far = facing(elements, numbers, values(others, far))
+            w = flux_weights(own.ports.impedance, facing(elements, numbers, far.ports.impedance))
+            density = w[2] * (f + f_far) ** 2 + w[3] * (e - e_far) ** 2
+            power += np.sum(own.jacobian * density @ elements.side_rule[1])
     return float(power)
 
 
