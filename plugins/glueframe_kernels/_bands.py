@@ -69,7 +69,8 @@ def banded(matrix: gf.Sparse, dtype: DTypeLike) -> tuple[list[Band], gf.Sparse] 
         return None
     entries, lanes, width = sparse.coo_array(matrix), native_lanes(dtype), matrix.shape[1]
     rows, row = np.unique(entries.row, return_inverse=True)
-    if np.median(np.bincount(row)) > _WIDTHS[-1]:
+    short = (lengths := np.bincount(row)) <= _WIDTHS[-1]
+    if short.mean() < 0.5 or lengths @ short < max(_FEWEST, matrix.nnz / 10):
         return None
     lane = _places(np.diff(rows, prepend=-2) > 1) % lanes
     firsts, vector, lane = np.flatnonzero(lane == 0), (np.cumsum(lane == 0) - 1)[row], lane[row]

@@ -434,7 +434,7 @@ class Block:
         In space it is always worth while to work in float32.
         """
         large = type(self) is Block and self._grid.size > _LARGE
-        if large and "float64" not in self._by_dtype and not self._store.at_hand().loss:
+        if large and np.float64 not in self._by_dtype and not self._store.at_hand().loss:
             self._terminals  # noqa: B018
             self._store.narrow()
         return self._store.narrowed or (type(self) is Block and len(self.cells) == 3)
@@ -496,16 +496,16 @@ class Block:
         return {name: Terminal.of(name, face, self._planes) for name, face in self.faces.items()}
 
     @cached_property
-    def _by_dtype(self) -> dict[str, Any]:
+    def _by_dtype(self) -> dict[type, Any]:
         return {}
 
     def _operands(self, dtype: Any = float) -> Any:
-        if (found := self._by_dtype.get(name := np.dtype(dtype).name)) is None:
+        if (found := self._by_dtype.get(real := np.dtype(dtype).type)) is None:
             terminals = list(self._terminals.values())
-            if self._store.narrowed and name == "float64":
+            if self._store.narrowed and real is np.float64:
                 self._by_dtype.clear()  # The planes in float32 have served.
-            planes = self._store.at_hand() if name == "float32" else self._planes
-            found = self._by_dtype[name] = _kernel.operands_of(planes, terminals, dtype)
+            planes = self._store.at_hand() if real is np.float32 else self._planes
+            found = self._by_dtype[real] = _kernel.operands_of(planes, terminals, dtype)
         return found
 
     def _terminal(self, face: str) -> Terminal:
