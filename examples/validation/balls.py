@@ -6,6 +6,7 @@ for the solid is Faran's (1951), J. Acoust. Soc. Am. 23, 405–418. Units are SI
     python balls.py [rigid] [elastic] [--error 1e-2 1e-3] [--radius 0.04] [--open] [--quick]
 
 The box is so large that no echo comes back in time, or with --open small, with open sides.
+The mesher is told of the two stations close to the ball only with --close, and then refines there.
 """
 
 import argparse
@@ -67,7 +68,9 @@ def exact(
     return np.array(traces)
 
 
-def misfits(ball: Path, radius: float, error: float, *, solid: bool, opened: bool) -> gf.Array:
+def misfits(
+    ball: Path, radius: float, error: float, *, solid: bool, opened: bool, close: bool = False
+) -> gf.Array:
     """Of the traces behind the ball, beside it, close to it and before it."""
     reach = radius + 0.05
     source = reach * np.array([-0.95, 0.2, 0.1])
@@ -88,7 +91,7 @@ def misfits(ball: Path, radius: float, error: float, *, solid: bool, opened: boo
         error=error,
         fill={"ball": Elastic(*METAL, dimension=3)} if solid else None,
         sources=[source],
-        receivers=points,
+        receivers=points if close else points[:-2],
         open_sides=SIDES if opened else (),
     )
     print(model)
@@ -110,6 +113,7 @@ def main() -> None:
     parser.add_argument("--error", type=float, nargs="+", default=[1e-2, 1e-3])
     parser.add_argument("--radius", type=float, default=0.04)
     parser.add_argument("--open", action="store_true")
+    parser.add_argument("--close", action="store_true")
     parser.add_argument("--quick", action="store_true")
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
@@ -117,7 +121,12 @@ def main() -> None:
         for kind in ["rigid"] if given.quick else given.kinds:
             for error in [0.1] if given.quick else given.error:
                 found = misfits(
-                    ball, given.radius, error, solid=kind == "elastic", opened=given.open
+                    ball,
+                    given.radius,
+                    error,
+                    solid=kind == "elastic",
+                    opened=given.open,
+                    close=given.close,
                 )
                 each = " ".join(f"{misfit:.1e}" for misfit in found)
                 print(f"{kind} ball, asked {error:.0e}: worst {found.max():.1e} of {each}")

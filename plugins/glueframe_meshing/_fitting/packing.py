@@ -131,7 +131,7 @@ def _boxes(free: gf.Mask, box: gf.Indices, outer: gf.Mask) -> Iterator[gf.Indice
         return
     best, axis, cuts = 0.0, int(extent.argmax()), [extent.max() // 2]
     for way in range(2):
-        for low, high in runs(cells.all(axis=1 - way)):
+        for low, high in runs(np.asarray(cells.all(axis=1 - way))):
             area = (high - low) * extent[1 - way]
             lines_a_side = at_sides[way] @ [low == 0, high == extent[way]]
             pays = lines_a_side or (high - low >= _NARROWEST and area >= _SMALLEST)

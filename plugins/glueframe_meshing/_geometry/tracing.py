@@ -236,7 +236,7 @@ def evaluated(
 def real_array(given: Any) -> gf.Array:
     """With NaN for what is masked, as in a grid with gaps. Empty if it is not real numbers."""
     try:
-        return np.ma.asarray(given).astype(float, casting="same_kind").filled(np.nan)
+        return np.ma.filled(np.ma.asarray(given).astype(float, casting="same_kind"), np.nan)
     except (TypeError, ValueError):
         return np.empty(0)
 

@@ -181,7 +181,7 @@ def _tetrahedra(
     box: gf.Array,
     goal: Goal,
 ) -> TetrahedralParts:
-    subdomains, groups, rates = dict[str, gf.Subdomain](), {}, []
+    subdomains, groups, rates = dict[str, gf.Subdomain](), dict[str, str](), []
     for core in cores:
         for labels, mesh, own in _parts(core, names, matter, box):
             physics = dict(zip(mesh.regions, (matter[k].physics for k in labels), strict=True))
