@@ -122,11 +122,9 @@ class Adapter:
     def narrow(self) -> bool:
         return own._narrow() if (own := self._own(optional.Narrowing)) else False
 
-    def coefficients(self) -> int:
-        """One that does not say is taken to keep as many as it has unknowns."""
-        return (
-            own._coefficients() if (own := self._own(optional.Narrowing)) else self.subdomain.size
-        )
+    def coefficients(self) -> int | None:
+        """How many numbers it keeps, if it says."""
+        return own._coefficients() if (own := self._own(optional.Narrowing)) else None
 
     def rough_inner(self, u: Array, v: Array) -> float:
         if own := self._own(optional.Narrowing):

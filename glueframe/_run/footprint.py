@@ -19,13 +19,23 @@ _FACE, _SETTING_UP = 125, 330
 
 
 def needed(operator: Operator, staggered: bool, dtype: DTypeLike) -> int:
-    """About the most bytes that the system and a run of it take on any rank, but for traces."""
+    """About the most bytes that the system and a run of it take on any rank.
+
+    It leaves out the traces, and the arrays of the methods that are `uncounted`.
+    """
     itemsize, faces = np.dtype(dtype).itemsize, operator.halo.own
-    kept = itemsize * sum(operator.adapters[name].coefficients() for name in operator.slots)
+    kept = itemsize * sum(operator.adapters[name].coefficients() or 0 for name in operator.slots)
     kept += sum(each.reals() for each in operator.damping.lines) * itemsize
     running = _states(operator, staggered) * itemsize * operator.size + _FACE * faces
     own = kept + max(running, operator.size + _SETTING_UP * faces)
     return max(operator.ranks.gather("the memory of a run", own))
+
+
+def uncounted(operator: Operator) -> list[str]:
+    """The methods that do not say how many numbers they keep."""
+    own = [operator.adapters[name] for name in operator.slots if name in operator.regions]
+    silent = {each.method for each in own if each.coefficients() is None}
+    return sorted(set[str]().union(*operator.ranks.gather("the methods' memory", silent)))
 
 
 def is_light(operator: Operator, staggered: bool) -> bool:

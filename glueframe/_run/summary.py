@@ -10,7 +10,7 @@ from glueframe._operator.multirate.advice import advice
 from glueframe._operator.operator import Operator, shown
 from glueframe._run.ancestry import limit_for, measured
 from glueframe._run.excitation import Excitation
-from glueframe._run.footprint import is_light, needed
+from glueframe._run.footprint import is_light, needed, uncounted
 from glueframe._run.forcing.sources import PointSource, Simple
 from glueframe._run.threads import as_threads
 from glueframe._steppers.choice import AnyStepper, name_of
@@ -66,7 +66,10 @@ def _memory(operator: Operator, staggered: bool) -> str:
         return f"{size / 1e9:g} GB" if size >= 1e9 else f"{size / 1e6:g} MB"
 
     where, sizes = " on each rank" * (operator.ranks.count > 1), map(amount, ("float32", "float64"))
-    return "memory of a run{}: about {} in float32, {} in float64".format(where, *sizes)
+    text = "memory of a run{}: about {} in float32, {} in float64".format(where, *sizes)
+    if methods := uncounted(operator):
+        text += f", plus the arrays of {' and '.join(methods)}, which may be many times that"
+    return text
 
 
 def _interfaces(operator: Operator) -> list[str]:

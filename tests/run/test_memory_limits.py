@@ -151,6 +151,11 @@ def test_a_summary_tells_the_memory_of_a_run_that_will_not_fit(monkeypatch):
     assert "MB in float64" in (text := system.summary()) and "step: not found yet" in text
 
 
+def test_a_summary_names_the_methods_whose_memory_it_cannot_count():
+    assert "plus the arrays of Triangles" in build(Triangles(square(1), 2, WATER)).summary()
+    assert "plus the arrays" not in block(6).summary()
+
+
 def square(times):
     mesh = Mesh([(0, 0), (800, 0), (800, 800), (0, 800)], [(0, 1, 2), (0, 2, 3)])
     for _ in range(times):
