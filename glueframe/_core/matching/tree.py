@@ -35,7 +35,7 @@ def overlapping(first: Array, second: Array) -> tuple[Indices, Indices]:
     i: Indices = np.arange(len(first))
     j: Indices = np.zeros_like(i)
     for lows, highs in reversed(levels):
-        i, j = i.repeat(2), (2 * j[:, None] + [0, 1]).ravel()
+        i, j = i.repeat(2), np.column_stack([2 * j, 2 * j + 1]).ravel()
         i, j = i[j < len(lows)], j[j < len(lows)]
         meet = ((first[i, 0] <= highs[j]) & (lows[j] <= first[i, 1])).all(axis=1)
         i, j = i[meet], j[meet]
