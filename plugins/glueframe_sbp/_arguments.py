@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 import glueframe as gf
-from glueframe_sbp._line import ORDERS, DifferenceOperator, Lobatto
+from glueframe_sbp._line import ORDERS, DifferenceOperator, Lobatto, operator
 
 Order: TypeAlias = int | DifferenceOperator | Lobatto
 
@@ -57,6 +57,12 @@ def orders(value: Order | tuple[Order, ...], cells: tuple[int, ...]) -> list[Any
             f"{value!r}"
         )
     return [o._on(n) if isinstance(o, Lobatto) else o for o, n in zip(given, cells, strict=True)]
+
+
+def interior_order(value: Order | tuple[Order, ...]) -> int:
+    """The highest among the directions. `Lobatto` has as high a one as any."""
+    given = value if isinstance(value, tuple) else (value,)
+    return max(max(ORDERS) if isinstance(o, Lobatto) else operator(o).order for o in given)
 
 
 def mapping(value: Any) -> Any:

@@ -54,15 +54,11 @@ class Averaged(Nodal):
         grid, axes = self.grid, []
         for r, ends in enumerate(box):
             samples, sharp, safe = mean_weights(grid.lines[r], grid.cells[r], self.samples[r])
-            nodes, samples = _ticks(grid, r), 2 * samples / grid.lengths[r] - 1
+            nodes, samples = grid.ticks[r], 2 * samples / grid.lengths[r] - 1
             sharp, safe = sharp[slice(*ends)], safe[slice(*ends)]
             used = slice(sharp.indices.min(), sharp.indices.max() + 1)
             axes.append((nodes[slice(*ends)], samples[used], sharp[:, used], safe[:, used]))
         return gf.Means(self.medium, partial(image, self.grid.mapping), *zip(*axes, strict=True))
-
-
-def _ticks(grid: Grid, r: int) -> gf.Array:
-    return 2 * grid.axes[r] / grid.lengths[r] - 1
 
 
 def samples_needed(grid: Grid, medium: gf.Medium) -> tuple[int, ...]:
@@ -72,7 +68,7 @@ def samples_needed(grid: Grid, medium: gf.Medium) -> tuple[int, ...]:
         lines = np.repeat(np.arange(max(_PROBES // cells, 2)), cells)
         # Multiples of irrational numbers spread the lines evenly.
         start = np.modf(np.outer(np.sqrt([2, 3, 5])[:dimension], lines + 1))[0] * 2 - 1
-        end, ticks = start.copy(), _ticks(grid, axis)
+        end, ticks = start.copy(), grid.ticks[axis]
         start[axis], end[axis] = np.resize(ticks[:-1], len(lines)), np.resize(ticks[1:], len(lines))
         needs = medium.samples_needed(start, end, partial(image, grid.mapping))
         least, wanted = [*least, needs[0]], [*wanted, needs[1]]

@@ -12,14 +12,14 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 import glueframe as gf
-from glueframe_sbp import _arguments, _assembly, _kernel, _line, _points
+from glueframe_sbp import _abstracts, _arguments, _assembly, _functions, _kernel, _line, _points
 from glueframe_sbp._averaged import Averaged, samples_needed
 from glueframe_sbp._differences import differences, slabs
 from glueframe_sbp._faces import Terminal, build_face, crossing
 from glueframe_sbp._geometry.analytic import AnalyticGrid
 from glueframe_sbp._geometry.chart import Chart, image
 from glueframe_sbp._geometry.curl import CurlGrid
-from glueframe_sbp._geometry.grid import Grid, sides_of
+from glueframe_sbp._geometry.grid import Grid
 from glueframe_sbp._geometry.inverse import Inverse
 from glueframe_sbp._geometry.shapes import Curve, Rectangle, Spline, Transfinite
 from glueframe_sbp._geometry.stretched import StretchedGrid
@@ -31,10 +31,6 @@ from glueframe_sbp._store import Store
 from glueframe_sbp._tiles import tiling
 
 _Orders: TypeAlias = _arguments.Order | tuple[_arguments.Order, ...]
-#: By the dimension, the fewest cells across an abridged block.
-_FEW = {2: 48, 3: 10}
-#: The nodes above which a block's planes are worth keeping in float32.
-_LARGE = 150_000
 
 
 @attrs.frozen(eq=False)
@@ -139,7 +135,7 @@ class Block:
         A spline joins the nodes, so the order holds if they come from a smooth grid. An operator
         with unequal spacings, such as `Fitted`, slides the nodes along that spline.
         """
-        mapping = Spline.of(x, y, _interior_order(_arguments.order(order)))
+        mapping = Spline.of(x, y, _arguments.interior_order(_arguments.order(order)))
         return cls(mapping, mapping.cells, order, physics, **options)
 
     # gf.Subdomain
@@ -187,12 +183,7 @@ class Block:
     def sample(self, fn: gf.FieldFunction) -> gf.Array:
         """The values of a function at the nodes."""
         _arguments.require_volume(self.cells, self.size)
-        u = np.zeros((len(self.fields), self._grid.size))
-        for rows in self._grid.slabs():
-            nodes, points = self._grid.slab_nodes(rows), self._grid.slab_points(rows)
-            for name, values in _arguments.named_values(fn(*points), self.fields).items():
-                u[self.fields.index(name), nodes] = _arguments.finite(name, values, points)
-        return u.ravel()
+        return _functions.sampled(self._grid, self.fields, fn)
 
     # gf.Fused and gf.Assembled
 
@@ -272,23 +263,14 @@ class Block:
     # gf.Multiplying, gf.Resolved and gf.Drawable
 
     def multiplication(self, fn: Callable[..., gf.Array]) -> gf.Sparse:
-        support, factors = [], []
-        for rows in self._grid.slabs():
-            points = self._grid.slab_points(rows)
-            values = _arguments.finite("a factor", fn(*points), points)
-            support.append(self._grid.slab_nodes(rows).start + np.flatnonzero(values))
-            factors.append(values[values != 0])
-        offsets = self._grid.size * np.arange(len(self.fields))
-        diagonal = np.add.outer(offsets, np.concatenate(support)).ravel()
-        entries = np.tile(np.concatenate(factors), len(self.fields)), (diagonal, diagonal)
-        return sparse.csr_array(entries, shape=(self.size, self.size))
+        return _functions.multiplication(self._grid, len(self.fields), fn)
 
     def slowness(self) -> float:
-        return self._slowness[0]
+        return self._store.slowness[0]
 
     def points_needed(self, distance: float, surface: bool) -> float:
         """In the coarsest cell. That is less than the operator needs if most cells are finer."""
-        longest, means = self._slowness
+        longest, means = self._store.slowness
         needs = [
             line.points_per_wavelength(0.05, distance=distance, surface=surface)
             for line in self._lines
@@ -387,57 +369,22 @@ class Block:
     # A large block's set-up, in little memory. A subclass may have changed too much for it.
 
     def _abridged(self) -> list[Self]:
-        """For each direction, the block with all its cells that way, and few in the others.
-
-        The identities hold for any coefficients, and follow from those of the 1-D operators. So
-        these have every row that could break one. In space one block serves, with few cells each
-        way: those hold both closures, and the stencil that is repeated between them.
-        """
-        few = [
-            min(count, max(line.fewest_cells + 2, _FEW[len(self.cells)]))
-            for count, line in zip(self.cells, self._lines, strict=True)
-        ]
-        sizes = [(*few[:r], count, *few[r + 1 :]) for r, count in enumerate(self.cells)]
-        sizes = sizes if len(few) == 2 else [(*few,)]
-        if type(self) is not Block or 4 * np.prod(sizes, axis=1).sum() > np.prod(self.cells):
+        sizes = _abstracts.abridged(self.cells, self._lines)
+        if type(self) is not Block or not sizes:
             return []
         self._store.at_hand()  # It refuses a fold or a bad material at any node.
         options = {"projection": _line.projection, "averaged": False}
         return [attrs.evolve(self, cells=cells, **options) for cells in sizes]
 
     def _sketch(self) -> dict[str, gf.Array]:
-        """Five points each way on each face."""
-        count = len(self.cells) - 1
-        along = np.reshape(np.meshgrid(*[np.linspace(-1, 1, 5)] * count), (count, -1))
-        return {
-            name: image(self.mapping, np.insert(along, r, end, axis=0))
-            for name, (r, end) in sides_of(len(self.cells)).items()
-        }
+        return _abstracts.sketch(self.mapping, len(self.cells))
 
     def _digest(self) -> Iterable[tuple[str, gf.Array]]:
-        """The equations, the operators, and the place and the material of every node."""
-        if type(self) is not Block:
-            return
-        grid, sites = self._grid, self._sites
-        yield "coupling", np.asarray(self.physics.coupling, float)
-        yield from (("patterns", each) for each in sites.medium.patterns)
-        yield from (("norms", each) for each in grid.norms)
-        origin = grid.points(np.zeros(1, np.intp))
-        for rows in grid.slabs():
-            yield "points", (points := grid.slab_points(rows)) - origin
-            for k, values in enumerate(sites.of_slab(rows, points)):
-                yield f"coefficient {k}", np.broadcast_to(values, points.shape[1])
+        return _abstracts.digest(self._sites) if type(self) is Block else ()
 
     def _narrow(self) -> bool:
-        """Keep the planes in float32, if that saves memory and nothing has needed float64.
-
-        In space it is always worth while to work in float32.
-        """
-        large = type(self) is Block and self._grid.size > _LARGE
-        if large and np.float64 not in self._by_dtype and not self._store.at_hand().loss:
-            self._terminals  # noqa: B018
-            self._store.narrow()
-        return self._store.narrowed or (type(self) is Block and len(self.cells) == 3)
+        """In space it is worth while to work in float32, even if float64 is kept too."""
+        return type(self) is Block and (self._store.narrow() or len(self.cells) == 3)
 
     def _coefficients(self) -> int:
         planes = self._store.at_hand()
@@ -464,14 +411,6 @@ class Block:
         return StretchedGrid.of(self._grid, self._opening) if self._opening else None
 
     @cached_property
-    def _slowness(self) -> tuple[float, gf.Array]:
-        # With attenuation, M holds the speeds of the very highest frequencies, which are faster.
-        lossless = getattr(self.physics, "lossless", self.physics)
-        if lossless is self.physics and not self._opening:
-            return self._store.at_hand().slowness()
-        return Planes.of(attrs.evolve(self._sites, physics=lossless)).slowness()
-
-    @cached_property
     def _inverse(self) -> Inverse:
         return Inverse(self._grid)
 
@@ -485,40 +424,20 @@ class Block:
     @cached_property
     def _store(self) -> Store:
         _arguments.require_volume(self.cells, self.size)
-        return Store(self._sites, self._stretched)
+        return Store(self._sites, self._stretched, self.faces)
 
     @property
     def _planes(self) -> Planes:
         return self._store.whole()
 
-    @cached_property
-    def _terminals(self) -> Mapping[str, Terminal]:
-        return {name: Terminal.of(name, face, self._planes) for name, face in self.faces.items()}
-
-    @cached_property
-    def _by_dtype(self) -> dict[type, Any]:
-        return {}
-
     def _operands(self, dtype: Any = float) -> Any:
-        if (found := self._by_dtype.get(real := np.dtype(dtype).type)) is None:
-            terminals = list(self._terminals.values())
-            if self._store.narrowed and real is np.float64:
-                self._by_dtype.clear()  # The planes in float32 have served.
-            planes = self._store.at_hand() if real is np.float32 else self._planes
-            found = self._by_dtype[real] = _kernel.operands_of(planes, terminals, dtype)
-        return found
+        return self._store.operands(dtype)
 
     def _terminal(self, face: str) -> Terminal:
         if face not in self._grid.sides:
             raise gf.GlueframeError.unknown("face", face, self._grid.sides)
-        return self._terminals[face]
+        return self._store.terminals[face]
 
     def _nodal(self, u: gf.Array) -> gf.Array:
         """A state as a contiguous array shaped (fields, nodes)."""
         return _arguments.state(u, self.size).reshape(-1, self._grid.size)
-
-
-def _interior_order(order: _Orders) -> int:
-    """The highest among the directions. `Lobatto` has as high a one as any."""
-    given = order if isinstance(order, tuple) else (order,)
-    return max(10 if isinstance(o, _line.Lobatto) else _line.operator(o).order for o in given)

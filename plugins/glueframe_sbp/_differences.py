@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 import glueframe as gf
-from glueframe_sbp._geometry.grid import jacobian
-from glueframe_sbp._geometry.stretched import StretchedGrid, cofactors
+from glueframe_sbp._geometry.grid import cofactors, jacobian
+from glueframe_sbp._geometry.stretched import StretchedGrid
 from glueframe_sbp._jumps import Nodal
 from glueframe_sbp._planes import Planes
 
@@ -93,7 +93,7 @@ def _damped(grid: StretchedGrid, planes: Planes, alike: bool = False) -> Iterato
 def _along_lines(grid: StretchedGrid, planes: Planes, nodes: gf.Indices) -> Iterator[tuple]:
     """For each direction, σ₂ and σ₃ times the cross-section of its lines, and the ports' normal."""
     points, metrics = grid.points(nodes), planes.metrics(nodes)
-    stretched = cofactors(metrics) / abs(jacobian(metrics)) ** (grid.dimension - 2)
+    stretched = np.array(cofactors(metrics)) / abs(jacobian(metrics)) ** (grid.dimension - 2)
     # The cofactors of Λ are its inverse, but for a factor.
     tangents = (stretched[:, :, None] * cofactors(grid.opening.stretch(points))).sum(axis=1)
     tangents /= np.linalg.norm(tangents, axis=1, keepdims=True)

@@ -22,6 +22,8 @@ def build_face(
     nodes, outward = grid.side(name), grid.outward(name)
     own, stretch = sites.at(nodes), np.hypot.reduce(outward, axis=0)
     normals, chart = outward / stretch, partial(grid.on_side, name)
+    if grid.dimension == 3 and (normals == normals[:, :1]).all():
+        normals = np.broadcast_to(normals[:, :1].copy(), normals.shape)
     axes, along = ((*each[:r], *each[r + 1 :]) for each in (grid.axes, projections))
     shared: dict[str, Any] = {
         "nodes": grid.points(nodes),

@@ -164,12 +164,12 @@ class LayeredBlock:
     def _operands(self, dtype: Any = float) -> _kernel.Operands:
         if (name := np.dtype(dtype).name) not in self._by_dtype:
             lift = sparse.hstack(list(self._lifts.values()), "csr")
-            self._by_dtype[name] = self.plain._operands(dtype).layered(self.patches, lift)
+            self._by_dtype[name] = self.plain._store.operands(dtype).layered(self.patches, lift)
         return self._by_dtype[name]
 
     @cached_property
     def _lifts(self) -> Mapping[str, gf.Sparse]:
-        planes, terminals = self.plain._planes, self.plain._terminals
+        planes, terminals = self.plain._planes, self.plain._store.terminals
         return {
             name: matrices.lift_matrix(planes, self.patches, name, face, terminals[name])
             for name, face in self.faces.items()

@@ -1,12 +1,11 @@
 """What a layer needs of the block that it lies in."""
 
-from collections.abc import Callable, Mapping
-from typing import Any, Protocol, Self
+from collections.abc import Callable
+from typing import Protocol, Self
 
 import glueframe as gf
-from glueframe_sbp import _kernel
-from glueframe_sbp._faces import Terminal
 from glueframe_sbp._planes import Planes
+from glueframe_sbp._store import Store
 
 
 class PlainBlock(
@@ -31,9 +30,7 @@ class PlainBlock(
     def _planes(self) -> Planes: ...
 
     @property
-    def _terminals(self) -> Mapping[str, Terminal]: ...
-
-    def _operands(self, dtype: Any = float) -> _kernel.Operands: ...
+    def _store(self) -> Store: ...
 
     def deltas(self, points: gf.Array) -> tuple[gf.Sparse, gf.Array]: ...
 

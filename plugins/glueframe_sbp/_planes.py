@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 import glueframe as gf
-from glueframe_sbp._geometry.grid import Grid, gather, jacobian
+from glueframe_sbp._geometry.grid import Grid, cofactors, gather, jacobian
 from glueframe_sbp._jumps import Nodal
 
 
@@ -168,12 +168,9 @@ def _spread_out(count: int) -> gf.Indices:
 def _cell_sides(metric: Sequence[gf.Array]) -> list[list[gf.Array]]:
     """The vectors from a node to the next along each direction, up to their signs."""
     if len(metric) == 4:
-        return [[-metric[3], metric[2]], [-metric[1], metric[0]]]
-    m = [metric[:3], metric[3:6], metric[6:]]
-    size, pairs = jacobian(m), [(m[r - 2], m[r - 1]) for r in range(3)]
-    return [
-        [(p[i - 2] * q[i - 1] - p[i - 1] * q[i - 2]) / size for i in range(3)] for p, q in pairs
-    ]
+        return cofactors([metric[:2], metric[2:]])
+    size = jacobian(m := [metric[:3], metric[3:6], metric[6:]])
+    return [[each / size for each in side] for side in cofactors(m)]
 
 
 def _with_slab(

@@ -1,13 +1,22 @@
-"""A block's planes, which a large block may keep in float32 until something needs them whole."""
+"""A block's arrays. A large one may keep its planes in float32 until something needs them whole."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
 
 import attrs
 import numpy as np
 
 import glueframe as gf
+from glueframe_sbp import _kernel
+from glueframe_sbp._faces import Terminal
 from glueframe_sbp._geometry.grid import Grid, gather
 from glueframe_sbp._jumps import Nodal
 from glueframe_sbp._kernel.operands import converted
 from glueframe_sbp._planes import Planes, slab_planes
+
+#: The nodes above which a block's planes are worth keeping in float32.
+_LARGE = 150_000
 
 
 @attrs.frozen(eq=False)
@@ -34,12 +43,14 @@ class _Narrow(Planes):
 
 @attrs.define(eq=False)
 class Store:
-    """Evaluates them on first use."""
+    """Makes each on first use."""
 
     sites: Nodal
     stretched: Grid | None
+    faces: Mapping[str, gf.Face]
     _planes: Planes | None = None
     _sums: list[float] | None = None
+    _operands: dict[np.dtype, Any] = attrs.field(factory=dict)
 
     @property
     def narrowed(self) -> bool:
@@ -61,19 +72,47 @@ class Store:
             self._planes = planes
         return planes
 
-    def narrow(self) -> None:
-        """Give up float64 a plane at a time, so that the two are never held whole. Only once."""
-        if self._sums is None:
+    @cached_property
+    def terminals(self) -> Mapping[str, Terminal]:
+        return {name: Terminal.of(name, face, self.whole()) for name, face in self.faces.items()}
+
+    def operands(self, dtype: Any) -> Any:
+        """What the kernels of one precision read."""
+        if (dtype := np.dtype(dtype)) not in self._operands:
+            terminals = list(self.terminals.values())
+            if self.narrowed and dtype == np.float64:
+                self._operands.clear()  # The planes in float32 have served.
+            planes = self.at_hand() if dtype == np.float32 else self.whole()
+            self._operands[dtype] = _kernel.operands_of(planes, terminals, dtype)
+        return self._operands[dtype]
+
+    @cached_property
+    def slowness(self) -> tuple[float, gf.Array]:
+        """As `Planes.slowness`, of the grid with no stretch and the material with no loss."""
+        # With attenuation, M holds the speeds of the very highest frequencies, which are faster.
+        lossless = getattr(self.sites.physics, "lossless", self.sites.physics)
+        if lossless is self.sites.physics and not self.stretched:
+            return self.at_hand().slowness()
+        return Planes.of(attrs.evolve(self.sites, physics=lossless)).slowness()
+
+    def narrow(self) -> bool:
+        """Keep the planes in float32, if that saves memory and nothing has needed float64.
+
+        It does so only once, and says whether they are so now.
+        """
+        unused = self._sums is None and np.dtype(float) not in self._operands
+        if unused and self.sites.grid.size > _LARGE and not self.whole().loss:
+            self.terminals  # noqa: B018 (they need float64)
             whole, self._planes = self.whole(), None
             grid, medium, count = whole.grid, whole.medium, len(whole.metric)
             self._sums, planes = _sums(whole), [*whole.metric, *whole.material]
-            del whole
+            del whole  # One plane goes at a time, so that the two are never held whole.
             with np.errstate(over="ignore"):
                 for k in (k for k, plane in enumerate(planes) if plane.shape == grid.shape):
                     planes[k] = converted(planes[k], np.float32, k)
-            self._planes = _Narrow(
-                grid, medium, (*planes[:count],), (*planes[count:],), (), self.sites
-            )
+            metric, material = tuple(planes[:count]), tuple(planes[count:])
+            self._planes = _Narrow(grid, medium, metric, material, (), self.sites)
+        return self.narrowed
 
 
 def _sums(planes: Planes) -> list[float]:

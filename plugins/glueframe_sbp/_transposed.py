@@ -21,7 +21,6 @@ import glueframe as gf
 import glueframe_kernels as gk
 from glueframe_sbp import _assembly, _kernel
 from glueframe_sbp._geometry.grid import SIDES
-from glueframe_sbp._layer.matrices import _unknowns
 from glueframe_sbp._layer.patches import StretchedPatch
 from glueframe_sbp._plain import PlainBlock
 
@@ -133,7 +132,7 @@ class Transposed:
     @cached_property
     def _counterparts(self) -> gf.Indices:
         planes = self.plain._planes
-        return np.concatenate([_unknowns(planes, patch) for patch in self.patches])
+        return np.concatenate([patch.counterparts(planes.grid) for patch in self.patches])
 
     @cached_property
     def _sigma(self) -> gf.Array:

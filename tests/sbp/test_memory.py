@@ -48,7 +48,7 @@ def test_the_bytes_of_each_further_curvilinear_point(options, most):
 
 @pytest.fixture
 def small_is_large(monkeypatch):
-    monkeypatch.setattr("glueframe_sbp._block._LARGE", 0)
+    monkeypatch.setattr("glueframe_sbp._store._LARGE", 0)
 
 
 @pytest.mark.usefixtures("small_is_large")
@@ -60,7 +60,7 @@ def test_no_result_shows_that_a_block_gave_up_float64(unit):
     fluid = Acoustic(lambda x, y: 2 + 0.2 * x * y / unit**2, unit)
     whole = walled(Block(scaled, (50, 60), 4, fluid))
     narrowed = walled(block := Block(scaled, (50, 60), 4, fluid))
-    block._by_dtype.clear()  # The checks of a small block have used float64.
+    block._store._operands.clear()  # The checks of a small block have used float64.
     assert narrowed.stable_dt(gf.Leapfrog()) == whole.stable_dt(gf.Leapfrog())
     assert block._store.narrowed == (unit == 1)
     for options in (LEAPING, {}) if unit == 1 else ():

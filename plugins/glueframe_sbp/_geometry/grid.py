@@ -38,6 +38,14 @@ def determinant(m: Any) -> Any:
     return sum(m[0][i] * (m[1][i - 2] * m[2][i - 1] - m[1][i - 1] * m[2][i - 2]) for i in range(3))
 
 
+def cofactors(m: Any) -> list[list[Any]]:
+    """Likewise. The entries need only broadcast."""
+    if len(m) == 2:
+        return [[m[1][1], -m[1][0]], [-m[0][1], m[0][0]]]
+    pairs = [(m[r - 2], m[r - 1]) for r in range(3)]
+    return [[p[i - 2] * q[i - 1] - p[i - 1] * q[i - 2] for i in range(3)] for p, q in pairs]
+
+
 def jacobian(metrics: Any) -> Any:
     """J, up to the handedness, from metrics shaped (r, i, ...)."""
     return determinant(metrics) if len(metrics) == 2 else np.sqrt(np.abs(determinant(metrics)))
@@ -124,6 +132,11 @@ class Grid(ABC):
         return tuple(line.nodes(n) for line, n in zip(self.lines, self.cells, strict=True))
 
     @cached_property
+    def ticks(self) -> list[gf.Array]:
+        """The `axes`, scaled to run from −1 to 1."""
+        return [(2 * axis - axis[-1]) / axis[-1] for axis in self.axes]
+
+    @cached_property
     def lengths(self) -> gf.Array:
         """Where the `axes` end."""
         return np.array([axis[-1] for axis in self.axes])
@@ -167,7 +180,7 @@ class Grid(ABC):
 
     def reference(self, nodes: gf.Indices) -> gf.Array:
         """(a, b) or (a, b, c), shaped (dimension, nodes)."""
-        along = zip(self._ticks, self.indices(nodes)[::-1], strict=True)
+        along = zip(self.ticks, self.indices(nodes)[::-1], strict=True)
         return np.array([ticks[k] for ticks, k in along])
 
     def points(self, nodes: gf.Indices) -> gf.Array:
@@ -199,13 +212,9 @@ class Grid(ABC):
     def _thinnest_slab(self) -> int:
         return 1
 
-    @cached_property
-    def _ticks(self) -> list[gf.Array]:
-        return [(2 * axis - axis[-1]) / axis[-1] for axis in self.axes]
-
     def _slab_reference(self, rows: slice) -> gf.Array:
         reference = np.empty((self.dimension, rows.stop - rows.start, *self.shape[1:]))
-        reference[::-1] = np.broadcast_arrays(*np.ix_(self._ticks[-1][rows], *self._ticks[-2::-1]))
+        reference[::-1] = np.broadcast_arrays(*np.ix_(self.ticks[-1][rows], *self.ticks[-2::-1]))
         return reference.reshape(self.dimension, -1)
 
     def _fold(self, reference: gf.Array) -> gf.GeometryError:

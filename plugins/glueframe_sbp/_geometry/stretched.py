@@ -7,7 +7,7 @@ import numpy as np
 
 import glueframe as gf
 from glueframe_sbp._geometry.curl import compacted
-from glueframe_sbp._geometry.grid import Grid
+from glueframe_sbp._geometry.grid import Grid, cofactors
 
 
 @attrs.frozen(eq=False)
@@ -53,13 +53,6 @@ class StretchedGrid(Grid):
 
     def _stretched(self, metrics: gf.Array, points: gf.Array) -> gf.Array:
         found, near = metrics.copy(), np.flatnonzero(self.opening.covers(points))
-        stretch = cofactors(self.opening.stretch(points[:, near]))
+        stretch = np.array(cofactors(self.opening.stretch(points[:, near])))
         found[..., near] = (metrics[:, :, None, near] * stretch).sum(axis=1)
         return found
-
-
-def cofactors(m: gf.Array) -> gf.Array:
-    """Of matrices whose two axes come first."""
-    if len(m) == 2:
-        return np.array([[m[1, 1], -m[1, 0]], [-m[0, 1], m[0, 0]]])
-    return np.array([np.cross(m[i - 2], m[i - 1], axis=0) for i in range(3)])

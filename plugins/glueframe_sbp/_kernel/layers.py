@@ -1,4 +1,4 @@
-"""The terms of perfectly matched layers, by the equations of `Patch`.
+"""The terms of perfectly matched layers, by the equations of `StretchedPatch`.
 
 They are linear, so each patch adds its share to a row that the sweep has just updated without it.
 The slopes are still at hand, and the rest of the block pays nothing.

@@ -16,7 +16,7 @@ from glueframe_sbp._planes import Planes
 def derivative_matrix(planes: Planes, patches: Sequence[StretchedPatch]) -> gf.Sparse:
     """From u to the parts of du/dt and dw/dt that differentiate it."""
     forces = [_assembly.force_matrix(planes, r) for r in range(2)]
-    rows = [forces[patch.direction][_unknowns(planes, patch)] for patch in patches]
+    rows = [forces[patch.direction][patch.counterparts(planes.grid)] for patch in patches]
     return sparse.vstack([_assembly.rate_matrix(planes) @ (forces[0] + forces[1]), *rows], "csr")
 
 
@@ -65,8 +65,3 @@ def norm_matrix(planes: Planes, patches: Sequence[StretchedPatch], peak: float) 
         blocks = planes.inverse_mass(nodes)[fields][:, fields] * scale
         parts.append(_assembly.nodal_matrix(blocks, np.arange(len(nodes)), len(nodes)))
     return sparse.block_diag(parts, "csr")
-
-
-def _unknowns(planes: Planes, patch: StretchedPatch) -> gf.Indices:
-    """Where each of a patch's unknowns has its counterpart in u."""
-    return np.add.outer(planes.grid.size * np.array(patch.fields), patch.nodes(planes.grid)).ravel()

@@ -50,6 +50,10 @@ class StretchedPatch:
     def nodes(self, grid: Grid) -> gf.Indices:
         return _nodes(grid, self.rows, self.columns).ravel()
 
+    def counterparts(self, grid: Grid) -> gf.Indices:
+        """The place in u of the field and the node of each of its unknowns."""
+        return np.add.outer(grid.size * np.array(self.fields), self.nodes(grid)).ravel()
+
 
 @attrs.frozen(eq=False)
 class _Strip:
