@@ -123,8 +123,9 @@ class Factored:
         for batch in _batches(self.terms):
             after = sparse.hstack([term.after for term in batch], "coo")
             assembled = {core: core.tocsr() for core in {term.core for term in batch}}
-            cores = sparse.block_diag([assembled[term.core] for term in batch], "csr")
-            total = total + after @ cores @ sparse.vstack([term.before for term in batch], "coo")
+            cores = sparse.block_diag([assembled[term.core] for term in batch], "coo")
+            before = sparse.vstack([term.before for term in batch], "coo")
+            total = total + thin_product(after, thin_product(cores, before))
         return sparse.csr_array(total)
 
     def tocoo(self, copy: bool = False) -> Sparse:
@@ -208,7 +209,7 @@ def _together(change: Callable[[Sparse], Sparse], parts: list[Sparse], axis: int
         own = order[ends[k] : ends[k + 1]]
         places, shape = [each[own] for each in found.coords], [*found.shape]
         places[axis], shape[axis] = places[axis] - starts[k], starts[k + 1] - starts[k]
-        changed.append(_listed(found.data[own], places[0], places[1], (shape[0], shape[1])))
+        changed.append(listed(found.data[own], places[0], places[1], (shape[0], shape[1])))
     return changed
 
 
@@ -227,7 +228,7 @@ def within(matrix: Sparse, rows: Mask | None, columns: Mask | None = None) -> Sp
         return entries
     kept = np.flatnonzero(chosen)
     data, row, column = (each.take(kept) for each in (entries.data, *entries.coords))
-    return _listed(data, row, column, matrix.shape)
+    return listed(data, row, column, matrix.shape)
 
 
 def shifted(matrix: Sparse, start: int, width: int) -> Sparse:
@@ -236,7 +237,7 @@ def shifted(matrix: Sparse, start: int, width: int) -> Sparse:
         return matrix.changed(_unchanged, partial(shifted, start=start, width=width))
     entries = matrix.tocoo(copy=False)
     columns = entries.col.astype(np.intp) + start if start else entries.col
-    return _listed(entries.data, entries.row, columns, (matrix.shape[0], width))
+    return listed(entries.data, entries.row, columns, (matrix.shape[0], width))
 
 
 def stacked_sum(*matrices: Sparse) -> Sparse:
@@ -254,14 +255,14 @@ def thin_product(left: Sparse, right: Sparse) -> Sparse:
     (rows, row), (inner, middle) = _used(left.row, left.shape[0]), _used(right.row, right.shape[0])
     column = np.searchsorted(inner, left.col).clip(max=len(inner) - 1)
     met = inner[column] == left.col if len(inner) else np.zeros(left.nnz, bool)
-    first = _listed(left.data[met], row[met], column[met], (len(rows), len(inner))).tocsr()
+    first = listed(left.data[met], row[met], column[met], (len(rows), len(inner))).tocsr()
     del row, column
-    second = _listed(right.data, middle, right.col, (len(inner), right.shape[1])).tocsr()
+    second = listed(right.data, middle, right.col, (len(inner), right.shape[1])).tocsr()
     found = (first @ second).tocoo()
-    return _listed(found.data, rows[found.row], found.col, (left.shape[0], right.shape[1]))
+    return listed(found.data, rows[found.row], found.col, (left.shape[0], right.shape[1]))
 
 
-def _listed(data: Array, rows: Indices, columns: Indices, shape: tuple[int, int]) -> Sparse:
+def listed(data: Array, rows: Indices, columns: Indices, shape: tuple[int, int]) -> Sparse:
     """The matrix of these entries, with short indices if they will do."""
     kind = np.int32 if max(shape) < 2**31 else np.int64
     return sparse.coo_array((data, (np.asarray(rows, kind), np.asarray(columns, kind))), shape)

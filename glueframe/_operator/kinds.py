@@ -18,7 +18,7 @@ from glueframe._core.contract.arrays import Array, Mask, Sparse
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.errors import GlueframeError
 from glueframe._operator.adapter import Adapter
-from glueframe._operator.factored import diagonal, thin_product, within
+from glueframe._operator.factored import diagonal, listed, thin_product, within
 from glueframe._operator.local import LocalTerm, NodalLoss
 from glueframe._operator.operator import Operator
 from glueframe._operator.remembered import remembered
@@ -28,18 +28,20 @@ _MIXING = "has a local term that joins velocities to stresses"
 
 @attrs.frozen(eq=False)
 class Kinds:
-    """This rank's part of the split.
+    """The part of the split that a rank holds, or one of its `pieces`.
 
     Attributes:
-        bits: which unknowns are odd, packed.
-        flows: which face values, the halo's too, are flows. These read the odd unknowns, while
-            the penalties in the same places, δf, drive the even ones.
+        span, face_span: those of the operator.
+        bits: which of the unknowns in the span are odd, packed.
+        flows: as `flows_of` gives them.
         trace: from a state to its face values.
         lift: from penalties to du/dt.
-        local: the subdomains' `Local` terms, but for those that are `nodal`.
-        nodal: each with the kinds of its fields.
+        local: the subdomains' `Local` terms, but for the `nodal` ones.
+        nodal: those, each with which of its fields are odd.
     """
 
+    span: slice
+    face_span: slice
     bits: NDArray[np.uint8]
     flows: Mask
     trace: Sparse
@@ -47,49 +49,76 @@ class Kinds:
     local: Sparse
     nodal: list[tuple[NodalLoss, Mask]]
 
-    @property
-    def odd(self) -> Mask:
-        """Which unknowns are. Each use makes a new array, so keep it for a loop."""
-        return np.unpackbits(self.bits, count=self.trace.shape[1]).view(bool)
-
     @classmethod
     def of(cls, operator: Operator) -> Self:
-        halo, flows = operator.halo, np.zeros(operator.penalties.shape[1], bool)
-        ends = [*halo.offsets.values(), len(flows)]
-        for start, stop in pairwise(ends):
-            flows[(start + stop) // 2 : stop] = True
-
-        none, nodal = sparse.coo_array((0, 0)), []
-        parts = [(np.empty(0, bool), none, none, none)]
+        flows, odd, span, faces = (
+            flows_of(operator),
+            odd_of(operator),
+            operator.span,
+            operator.face_span,
+        )
+        parts, nodal = [_nothing(span.start, faces.start, faces.start)], []
         with operator.ranks.together("the two kinds of unknown"):
-            for name, slot in operator.slots.items():
-                adapter = operator.adapters[name]
+            for name, _, part in operator.parts():
+                adapter, own = (
+                    operator.adapters[name],
+                    odd[part.start - span.start : part.stop - span.start],
+                )
                 loss = adapter.nodal_loss()
-                parts.append(_split(adapter, flows[slot.traces :], nodal=bool(loss)))
+                parts.append(
+                    _split(adapter, own, flows[operator.slots[name].traces :], nodal=bool(loss))
+                )
                 if loss:
-                    nodal.append(_nodal(name, slot.state, parts[-1][0], loss))
-        odd, traces, lifts, locals_ = zip(*parts, strict=True)
-        halo_rows = sparse.coo_array((len(flows) - halo.own, 0))
-        trace, lift, local = map(diagonal, ([*traces, halo_rows], lifts, locals_))
-        bits = np.packbits(odd[-1] if len(odd) == 2 else np.concatenate(odd))
-        return cls(bits, flows, trace, lift, local, nodal)
+                    nodal.append(_nodal(name, part.start, own, loss))
+        parts.append(
+            _nothing(
+                operator.size - span.stop, len(flows) - faces.stop, operator.halo.own - faces.stop
+            )
+        )
+        trace, lift, local = map(diagonal, zip(*parts, strict=True))
+        return cls(span, faces, _bits(operator), flows, trace, lift, local, nodal)
+
+    def drives(self, odd: bool) -> Mask:
+        """Which penalties act on its unknowns of one kind."""
+        found = np.zeros(self.lift.shape[1], bool)
+        found[self.face_span] = self.flows[self.face_span] != odd
+        return found
+
+    def rows(self, matrix: Sparse, odd: bool) -> Sparse:
+        """Those of a matrix for its unknowns of one kind."""
+        entries = matrix.tocoo(copy=False)
+        own = np.flatnonzero((self.span.start <= entries.row) & (entries.row < self.span.stop))
+        places = entries.row[own] - self.span.start
+        own = own[
+            ((self.bits[places >> 3] >> (7 - places % 8) & 1) == odd) & (entries.data[own] != 0)
+        ]
+        return listed(entries.data[own], entries.row[own], entries.col[own], matrix.shape)
 
     def local_term(self, odd: bool, factor: float) -> LocalTerm:
         """The subdomains' terms on one kind, times a factor."""
         nodal = [attrs.evolve(each, factors=factor * (own == odd)) for each, own in self.nodal]
-        return LocalTerm.of(nodal, factor * of_kind(self.local, self.bits, odd))
-
-
-def of_kind(matrix: Sparse, bits: NDArray[np.uint8], odd: bool) -> Sparse:
-    """Its rows for the unknowns of one kind."""
-    entries = matrix.tocoo(copy=True)
-    entries.data *= (bits[entries.row >> 3] >> (7 - entries.row % 8) & 1) == odd
-    return within(entries, None)
+        return LocalTerm.of(nodal, factor * self.rows(self.local, odd))
 
 
 @remembered
 def kinds_of(operator: Operator) -> Kinds:
     return Kinds.of(operator)
+
+
+def odd_of(operator: Operator) -> Mask:
+    """Which of the unknowns in its span are odd."""
+    return np.unpackbits(_bits(operator), count=operator.span.stop - operator.span.start).view(bool)
+
+
+def flows_of(operator: Operator) -> Mask:
+    """Which face values, the halo's too, are flows.
+
+    These read the odd unknowns, while the penalties in the same places, δf, drive the even ones.
+    """
+    flows = np.zeros(len(operator.coupling.weights), bool)
+    for start, stop in pairwise([*operator.halo.offsets.values(), len(flows)]):
+        flows[(start + stop) // 2 : stop] = True
+    return flows
 
 
 @remembered
@@ -105,6 +134,24 @@ def refusal(name: str, fault: str) -> GlueframeError:
     )
 
 
+@remembered
+def _bits(operator: Operator) -> NDArray[np.uint8]:
+    start = operator.span.start
+    odd = np.empty(operator.span.stop - start, bool)
+    with operator.ranks.together("the odd unknowns"):
+        for name, subdomain, part in operator.parts():
+            if (own := operator.adapters[name].odd()).shape != (subdomain.size,):
+                raise refusal(name, "gives an odd() that is not a mask of its unknowns")
+            odd[part.start - start : part.stop - start] = own
+    return np.packbits(odd)
+
+
+def _nothing(unknowns: int, values: int, penalties: int) -> tuple[Sparse, ...]:
+    """As `_split` gives them, for what lies outside the span."""
+    shapes = (values, unknowns), (unknowns, penalties), (unknowns, unknowns)
+    return tuple(map(sparse.coo_array, shapes))
+
+
 def _nodal(name: str, start: int, odd: Mask, members: tuple) -> tuple[NodalLoss, Mask]:
     shape, varying, links, at = members
     fields = odd[:: math.prod(shape)].copy()
@@ -113,8 +160,9 @@ def _nodal(name: str, start: int, odd: Mask, members: tuple) -> tuple[NodalLoss,
     return NodalLoss(start, shape, varying, links, at, np.ones(len(fields))), fields
 
 
-def _split(adapter: Adapter, flows: Mask, *, nodal: bool) -> tuple[Mask, Sparse, Sparse, Sparse]:
-    subdomain, odd = adapter.subdomain, adapter.odd()
+def _split(adapter: Adapter, odd: Mask, flows: Mask, *, nodal: bool) -> tuple[Sparse, ...]:
+    """A subdomain's trace, its lift and its local term, which must keep the kinds apart."""
+    subdomain = adapter.subdomain
     local = sparse.coo_array((subdomain.size,) * 2) if nodal else adapter.local_matrix()
     trace, lift = adapter.face_factors()
     flows = flows[: trace.shape[0]]
@@ -123,7 +171,6 @@ def _split(adapter: Adapter, flows: Mask, *, nodal: bool) -> tuple[Mask, Sparse,
         if not holds:
             raise refusal(adapter.name, fault)
 
-    require(odd.shape == (subdomain.size,), "gives an odd() that is not a mask of its unknowns")
     require(
         _keeps(trace, flows, odd) and _keeps(lift, odd, ~flows),
         "has unknowns that both its efforts and its flows read",
@@ -139,7 +186,7 @@ def _split(adapter: Adapter, flows: Mask, *, nodal: bool) -> tuple[Mask, Sparse,
                 "has a volume term that damps or mixes unknowns of one kind, and does not give "
                 "that term as gf.Local",
             )
-    return odd, trace, lift, local
+    return trace, lift, local
 
 
 def _keeps(matrix: Sparse, rows: Mask, columns: Mask) -> bool:

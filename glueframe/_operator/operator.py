@@ -32,6 +32,9 @@ from glueframe._operator.surface_fluxes import with_surfaces
 from glueframe._surfaces.joints import SurfaceJoint
 from glueframe._surfaces.vicinity import Vicinity
 
+#: The unknowns above which, in space, memory counts for more than the time of a set-up.
+_LARGE = 1 << 23
+
 
 def shown(fields: Iterable[str]) -> tuple[str, ...]:
     """Without those whose names start with "_", which a physics keeps for itself."""
@@ -46,10 +49,9 @@ class Operator:
         adapters: of the subdomains of all ranks, in the order in which they were added.
         owners: the rank of each.
         slots: of this rank's subdomains, which make up its states.
-        penalties: from the halo's face values to the penalties on this rank's faces. With
-            joints between surfaces it is `Factored`.
         faces: by subdomain and by the name of a face, the faces that the name stands for.
         layers, opening: the perfectly matched layers, and the open ones.
+        large: whether it spares memory, as `pieces` tells. All ranks agree on that.
         inertia: the factor Φ that multiplies du/dt.
         relocation: from the points that a user names to those that are meant.
         nearest: as for `Coupler.resolve`.
@@ -63,12 +65,13 @@ class Operator:
     size: int
     halo: Halo
     coupling: Coupling
-    penalties: Sparse
+    _penalties: Sparse | None
     damping: Damping
     faces: Mapping[str, Mapping[str, Sequence[str]]]
     layers: Layers
     opening: Opening
     laws: Laws
+    large: bool
     inertia: Inertia = attrs.field(factory=Inertia)
     relocation: Callable[[Array], Array] = np.copy
     nearest: Callable[[Array], Array] | None = None
@@ -135,11 +138,17 @@ class Operator:
         surfaces: list[Any] = [each for each in joints if isinstance(each, SurfaceJoint)]
         rest = walls, halo.offsets, np.concatenate([[], *weights]), upwind, surfaces, bonds
         coupling = Coupling([] if surfaces else joints, *rest)
+        # A rank spares memory as one process would that held all, unless its own part is small.
+        shares = ranks.gather("the size of a run", size)
+        in_space = next(iter(adapters.values())).dimension == 3
+        large = in_space and sum(shares) > _LARGE and max(shares) > _LARGE // 8
         with ranks.together("the penalties"):
-            penalties = with_surfaces(coupling)[: halo.own]
+            penalties = None if large else with_surfaces(coupling)[: halo.own]
+            for wall in walls if large else ():
+                wall.reflection()  # It refuses a gain.
         damping = Damping.of(adapters, slots, walls, ranks)
         others = halo, coupling, penalties, damping, dict(ledger.faces), layers, opening, laws
-        return cls(adapters, owners, slots, size, *others)
+        return cls(adapters, owners, slots, size, *others, large)
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
         """A copy makes again what this one has remembered."""
@@ -149,6 +158,37 @@ class Operator:
     @property
     def ranks(self) -> Ranks:
         return self.halo.swap.ranks
+
+    @cached_property
+    def penalties(self) -> Sparse:
+        """From the halo's face values to the penalties on this rank's faces.
+
+        With joints between surfaces it is `Factored`. A large operator makes it on first use.
+        """
+        return self.matrix_of(self.coupling) if self._penalties is None else self._penalties
+
+    def matrix_of(self, coupling: Coupling) -> Sparse:
+        """The `penalties` of some of the joints and walls."""
+        rows = self.face_span if self.span != slice(0, self.size) else None
+        return with_surfaces(coupling, rows)[: self.halo.own]
+
+    @cached_property
+    def span(self) -> slice:
+        """Of its slots in a state, which is all of that unless it is a piece."""
+        parts = [part for _, _, part in self.parts()]
+        return slice(parts[0].start, parts[-1].stop) if parts else slice(0, 0)
+
+    @cached_property
+    def face_span(self) -> slice:
+        """Likewise among this rank's face values."""
+        offsets, start = (
+            self.halo.offsets.items(),
+            min((s.traces for s in self.slots.values()), default=0),
+        )
+        later = (
+            at for face, at in offsets if at > start and FaceName(face).subdomain not in self.slots
+        )
+        return slice(start, next(later, self.halo.own))
 
     @cached_property
     def subdomains(self) -> Mapping[str, Subdomain]:

@@ -1,8 +1,9 @@
 """The operator as lists of tasks, which a stepper strings together and an engine replays."""
 
+import copy
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -49,7 +50,28 @@ class Stages:
             Group(stage.on(self.engine) if isinstance(stage, Summing) else stage, border)
             for stage, border in groups
         ]
-        self.penalties, self.face_values = (np.zeros(n, dtype) for n in operator.penalties.shape)
+        self._scratch: dict[tuple[str, int], Array] = {}
+        self.face_values = np.zeros(len(operator.coupling.weights), dtype)
+
+    @property
+    def penalties(self) -> Array:
+        return self.scratch("penalties", self.operator.halo.own)
+
+    def scratch(self, name: str, size: int) -> Array:
+        """An array that starts as zeros, and that all share who ask for it by this name."""
+        if (name, size) not in self._scratch:
+            self._scratch[name, size] = np.zeros(size, self.dtype)
+        return self._scratch[name, size]
+
+    def of_piece(self, piece: Operator) -> Self:
+        """Those of one of the operator's `pieces`, with the same arrays."""
+        if piece is self.operator:
+            return self
+        own = copy.copy(self)
+        own.operator = piece
+        if len(piece.slots) < len(self.operator.slots):
+            own.groups = own._grouped()
+        return own
 
     # Tasks
 
@@ -149,7 +171,7 @@ class Stages:
         rate = np.zeros_like(u)
 
         def push(step: int) -> None:
-            self.penalties += penalties
+            self.penalties[:] += penalties
             rate[:] += sources
 
         advancing = self.advancing(u, rate, 0.0, 1.0, [push] * bool(np.ndim(penalties)))

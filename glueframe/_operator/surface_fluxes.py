@@ -13,13 +13,14 @@ from collections.abc import Callable, Iterator
 from itertools import product
 from typing import cast
 
+import attrs
 import numpy as np
 from scipy import sparse
 
 from glueframe._core.contract.arrays import Array, Indices, Mask, Sparse
 from glueframe._core.coupling.fluxes import interface_flux
 from glueframe._core.coupling.penalties import Coupling, _pad
-from glueframe._operator.factored import Factored, Kronecker, Term, stacked_sum
+from glueframe._operator.factored import Factored, Kronecker, Term, listed, stacked_sum
 from glueframe._operator.jumps import exchange
 from glueframe._surfaces.joints import SurfaceJoint, SurfaceSide, components
 from glueframe._surfaces.lines import GridSide
@@ -29,20 +30,28 @@ from glueframe._surfaces.panels import MortarProduct
 _SAME = np.eye(2)[..., None, None]
 
 
-def with_surfaces(coupling: Coupling) -> Sparse:
-    """`Coupling.matrix`, with the joints between surfaces if there are any."""
-    plain = coupling.matrix()
+def with_surfaces(coupling: Coupling, rows: slice | None = None) -> Sparse:
+    """`Coupling.matrix`, with the joints between surfaces if there are any.
+
+    Args:
+        rows: the values of some faces, if only their penalties are wanted. They must hold all the
+            walls, and the coupling have no other closures but joints between grids.
+    """
+    plain = coupling.matrix() if rows is None else _of_walls(coupling, rows)
     if not coupling.surfaces:
         return plain
-    return plain + _fluxes(coupling, lambda joint, flux: np.ones_like(_SAME))
+    return plain + _fluxes(coupling, lambda joint, flux: np.ones_like(_SAME), rows)
 
 
-def upwinding(coupling: Coupling, rates: Array | None = None) -> Factored:
+def upwinding(
+    coupling: Coupling, rates: Array | None = None, rows: slice | None = None
+) -> Factored:
     """The terms that take energy, from face values to penalties.
 
     Args:
         rates: one for each face value. A weight κ then becomes κ/(1 + κρ), where ρ sums the
             rates of a panel's two sides.
+        rows: as for `with_surfaces`.
     """
 
     def shares(joint: SurfaceJoint, flux: Array) -> Array:
@@ -54,7 +63,7 @@ def upwinding(coupling: Coupling, rates: Array | None = None) -> Factored:
         # An entry that gives δe reads the flows, and the other way round.
         return (1 - _SAME) / (1 + flux * largest)
 
-    return _fluxes(coupling, shares)
+    return _fluxes(coupling, shares, rows)
 
 
 def on_surfaces(coupling: Coupling) -> Mask:
@@ -74,29 +83,39 @@ def surface_dissipation(coupling: Coupling, traces: Array, own: int) -> float:
     )
 
 
-def _fluxes(coupling: Coupling, shares: Callable[[SurfaceJoint, Array], Array]) -> Factored:
+def _of_walls(coupling: Coupling, rows: slice) -> Sparse:
+    offsets = {face: start - rows.start for face, start in coupling.offsets.items()}
+    own = attrs.evolve(coupling, offsets=offsets, weights=coupling.weights[rows]).matrix().tocoo()
+    places = (each.astype(np.intp) + rows.start for each in own.coords)
+    return listed(own.data, *places, shape=(len(coupling.weights),) * 2).tocsr()
+
+
+def _fluxes(
+    coupling: Coupling, shares: Callable[[SurfaceJoint, Array], Array], rows: slice | None
+) -> Factored:
     """With these shares of each joint's flux, which is shaped (2, 2, ports, panels)."""
     size, terms, nodal = len(coupling.weights), list[Term](), list[Term]()
-    plain = [sparse.coo_array((size, size))]
+    plain, wanted = [sparse.coo_array((size, size))], range(size)[rows or slice(None)]
     for joint in coupling.surfaces:
+        driven = [k for k, side in enumerate(joint.sides) if coupling.offsets[side.face] in wanted]
         ports = max(len(side.surface.ports.impedance) for side in joint.sides)
         impedances, fluxes = [_pad(side.impedance, ports) for side in joint.sides], []
         for k, near in enumerate(joint.sides):
             own, other = interface_flux(impedances[k], impedances[1 - k], coupling.upwind)
             share = shares(joint, own)
             own, other = share * (own - _SAME / 2), share * other
-            if near.whole:
+            if near.whole and k in driven:
                 places = _places(coupling, near)
                 usual = np.median(own[[0, 1], [0, 1]], axis=-1, keepdims=True)
                 values = usual[:, : places.shape[1]] * np.ones(places.shape)
-                plain.append(sparse.coo_array((values.ravel(), [places.ravel()] * 2), (size, size)))
+                plain.append(listed(values.ravel(), places.ravel(), places.ravel(), (size, size)))
                 own[[0, 1], [0, 1]] -= usual
             fluxes.append([own, other][:: 1 - 2 * k])
         # Between the same nodes, the factors are as short assembled as apart.
         if joint.panels:
             (nodal if joint.nodal else terms).extend(_of_mortar(coupling, joint, np.array(fluxes)))
             continue
-        for s, t in product(range(2), range(2)):
+        for s, t in product(driven, range(2)):
             for term in _of_grids(coupling, joint.sides[s], joint.sides[t], fluxes[s][t][..., 0]):
                 (nodal if cast(Kronecker, term.core).nodal else terms).append(term)
     return Factored(Factored(stacked_sum(*plain), nodal).tocsr(), terms)

@@ -8,7 +8,6 @@ from glueframe._core.memory import require_memory
 from glueframe._operator.operator import Operator
 from glueframe._run.receivers import Receivers
 from glueframe._steppers.integrator import Problem
-from glueframe._steppers.sparing import is_large
 
 #: The bytes for each step that it takes to transform the traces of leapfrog.
 _TRANSFORM = 800
@@ -46,11 +45,11 @@ def is_light(operator: Operator, staggered: bool) -> bool:
             require_memory("a run", size, "")
     except GlueframeError:
         return False
-    return not is_large(operator)
+    return not operator.large
 
 
 def _states(operator: Operator, staggered: bool) -> int:
-    return 1 if staggered and is_large(operator) else 2
+    return 1 if staggered and operator.large else 2
 
 
 def traces_size(problem: Problem, receivers: Receivers) -> int:
@@ -74,7 +73,6 @@ def run_size(problem: Problem, receivers: Receivers, staggered: bool, copies: in
 
 def require_run(problem: Problem, receivers: Receivers, staggered: bool, copies: int) -> None:
     """Refuse a run of that `run_size`, if it will not fit on some rank."""
-    is_large(problem.operator)  # All ranks must agree on that first.
     with problem.operator.ranks.together("the room for a run"):
         require_memory(
             f"a run of {problem.operator.size:,} unknowns, with a record of "

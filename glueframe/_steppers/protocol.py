@@ -9,7 +9,7 @@ from numpy.typing import DTypeLike
 
 from glueframe._core.contract.arrays import Array, Mask
 from glueframe._matrices.spectra import growths
-from glueframe._operator.kinds import kinds_of
+from glueframe._operator.kinds import odd_of
 from glueframe._operator.operator import Operator
 from glueframe._operator.remembered import remembered
 from glueframe._operator.stages import Stages
@@ -37,7 +37,7 @@ class Dynamics:
     @property
     def odd(self) -> Mask:
         """The unknowns that change sign with time, for a method that steps the kinds in turn."""
-        return kinds_of(self._operator).odd
+        return odd_of(self._operator)
 
     @property
     def radius(self) -> float:

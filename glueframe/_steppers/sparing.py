@@ -1,6 +1,5 @@
-"""How a large run in space makes do with the memory of one state."""
+"""Copies of a state on the disk, so that a large run makes do with the memory of one."""
 
-import ctypes
 import tempfile
 import weakref
 from contextlib import suppress
@@ -11,26 +10,6 @@ import attrs
 import numpy as np
 
 from glueframe._core.contract.arrays import Array
-from glueframe._operator.operator import Operator
-from glueframe._operator.remembered import forget, remembered
-
-#: The unknowns above which memory counts for more than the time of a set-up.
-_LARGE = 1 << 23
-
-
-@remembered
-def is_large(operator: Operator) -> bool:
-    """A rank spares its memory as one process would that held all, unless its own part is small."""
-    sizes = operator.ranks.gather("the size of a run", operator.size)
-    return operator.dimension == 3 and sum(sizes) > _LARGE and max(sizes) > _LARGE // 8
-
-
-def release(operator: Operator, *functions: Any) -> None:
-    """If it is large, forget what these have made of it, and give the system what is free."""
-    if is_large(operator):
-        forget(operator, *functions)
-        with suppress(AttributeError, OSError, TypeError):  # Only glibc has it, or needs it.
-            ctypes.CDLL(None).malloc_trim(0)
 
 
 @attrs.frozen(eq=False)

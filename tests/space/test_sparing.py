@@ -6,6 +6,7 @@ import pytest
 import glueframe as gf
 from glueframe._operator import open_damping
 from glueframe._operator.open.roughening import gershgorin
+from glueframe._operator.pieces import by_pieces
 from glueframe._steppers import sparing
 from glueframe_acoustics import Acoustic
 from glueframe_elasticity import Elastic
@@ -59,7 +60,7 @@ def test_a_large_run_keeps_its_copies_on_the_disk_and_gives_the_same_bits(monkey
         return system.solve(system.state(), until, 0.005, sources=[source], **options)
 
     plain, spills, aside = solve(opened(LAYERED), 0.6), [], sparing.Spilled.read
-    monkeypatch.setattr(sparing, "_LARGE", 0)
+    monkeypatch.setattr("glueframe._operator.operator._LARGE", 0)
     monkeypatch.setattr(sparing.Spilled, "read", lambda *each: spills.append(1) or aside(*each))
     system, path = opened(LAYERED), tmp_path / "run.npz"
     run = solve(system, 0.6, checkpoint=gf.Checkpoint(path, every=0.2))
@@ -68,3 +69,33 @@ def test_a_large_run_keeps_its_copies_on_the_disk_and_gives_the_same_bits(monkey
         assert each.state.tobytes() == plain.state.tobytes()
         assert each.gather("p").tobytes() == plain.gather("p").tobytes()
     assert "MB in float32" in system.summary(gf.Leapfrog())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("cells", [(6, 5), (7, 6)], ids=["conforming", "nonconforming"])
+def test_a_run_that_is_made_in_pieces_is_the_plain_one(monkeypatch, tmp_path, cells):
+    def solve():
+        coupler = gf.Coupler()
+        block = Block.box((0, 900), (0, 500), (0, 400), (17, 6, 5), 2, LAYERED)
+        coupler.add("a", block, split=(2, 1, 1))
+        coupler.add("b", Block.box((900, 1500), (0, 500), (0, 400), (9, *cells), 2, LAYERED))
+        coupler.connect_touching()
+        coupler.bound(gf.Open(250), "a.west")
+        coupler.bound(gf.Sponge(300), "b.east")
+        coupler.bound(gf.Absorbing())
+        system = coupler.build()
+        start = system.state(lambda x, y, z: {"vx": 1e-6 * np.exp(-((x - 800) ** 2) / 4e4)})
+        source = gf.PointLoad((450, 200, 300), gf.Ricker(5.0), "p")
+        options = {"receivers": [(1000, 100, 350)], "stepper": gf.Leapfrog(), "checkpoint": path}
+        return system, system.solve(start, 0.3, sources=[source], **options)
+
+    path = tmp_path / "plain.npz"
+    whole, plain = solve()
+    monkeypatch.setattr("glueframe._operator.operator._LARGE", 0)
+    path = tmp_path / "pieces.npz"
+    system, run = solve()
+    assert len([*by_pieces(system._operator, id)]) == 3
+    assert system.stable_dt(gf.Leapfrog()) == whole.stable_dt(gf.Leapfrog())
+    assert system.energy(run.state - plain.state) < 1e-24 * system.energy(plain.state)
+    monkeypatch.undo()
+    assert solve()[1].state.tobytes() == run.state.tobytes()  # The plain system takes its file.

@@ -9,7 +9,7 @@ from scipy.interpolate import interp1d
 from scipy.sparse import block_diag, diags_array
 
 import glueframe as gf
-from glueframe._operator.kinds import kinds_of
+from glueframe._operator.kinds import odd_of
 from glueframe._operator.plain import Unfused
 from glueframe._operator.stages import Stages
 from glueframe._steppers.forcing import Forcing
@@ -110,7 +110,7 @@ def test_the_energy_never_rises_up_to_the_limit(left, right, upwind, wall):
 
 def smoothed(system, strength):
     """With a damping of second differences along the state, as a layer might have."""
-    operator, odd = system._operator, kinds_of(system._operator).odd
+    operator, odd = system._operator, odd_of(system._operator)
     mass = block_diag([each.mass_matrix() for each in system.subdomains.values()]).diagonal()
     differences = diags_array([1.0, -2.0, 1.0], offsets=[0, 1, 2], shape=(len(odd) - 2, len(odd)))
     weights = strength * mass.min() * (odd[2:] == odd[:-2])
@@ -133,7 +133,7 @@ def test_a_step_is_a_prediction_and_its_correction():
     plain = closed(pair(half("sbp", "left"), half("sbp", "right"), 0), gf.Sponge(0.4))
     matrix, u, dt = plain.matrix().toarray(), noise(plain), 0.002
     operator = smoothed(plain, 3)._operator
-    odd, wide = kinds_of(operator).odd, operator.damping.wide.toarray()
+    odd, wide = odd_of(operator), operator.damping.wide.toarray()
     stages, forcing = Stages(operator), Forcing.total(operator)
     first, v = halves_of(operator, explicit_terms(operator, dt))[0], stages.vector()
     v[:] = u
@@ -165,7 +165,7 @@ def test_an_interface_needs_no_system_and_gives_the_traces_of_one(monkeypatch):
 
 def test_the_limit_with_upwinding_inside_is_that_of_the_energy():
     system = closed(pair(half("sbp", "left"), half("dg", "right"), 0.4), gf.Rigid())
-    odd, matrix = kinds_of(system._operator).odd, system.matrix().toarray()
+    odd, matrix = odd_of(system._operator), system.matrix().toarray()
     inside = [
         each.volume_matrix(0.4) - each.volume_matrix(0) for each in system.subdomains.values()
     ]
@@ -184,7 +184,7 @@ def test_a_point_source_in_a_triangle_excites_no_lasting_false_waves():
 @pytest.mark.parametrize(("left", "right"), PAIRINGS)
 def test_the_step_is_just_below_two_over_the_norm(left, right):
     system = closed(pair(half(left, "left"), half(right, "right", Acoustic(1e3, 2.0)), 0))
-    odd, matrix = kinds_of(system._operator).odd, system.matrix()
+    odd, matrix = odd_of(system._operator), system.matrix()
     square = (matrix[~odd][:, odd] @ matrix[odd][:, ~odd]).toarray()
     limit = 2 / np.sqrt(np.abs(np.linalg.eigvals(square)).max())
     assert system.stable_dt(LEAPFROG) == pytest.approx(0.97 * limit, rel=0.006)

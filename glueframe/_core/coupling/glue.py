@@ -156,7 +156,8 @@ def wall_at_nodes(
 ) -> Wall:
     """The classical wall, G = √W, on these shares of the weights."""
     side = nodal_side(name, face, np.flatnonzero(nodes), shares)
-    geometry = face.nodes[:, nodes], face.normals[:, nodes], face.weights[nodes]
+    own = slice(None) if nodes.all() else nodes  # A whole face needs no copies.
+    geometry = face.nodes[:, own], face.normals[:, own], face.weights[own]
     return Wall(side, condition, *geometry, face.ports.exchanged)
 
 
@@ -181,9 +182,10 @@ def nodal_side(
     name: str, face: Face | AnySurface, nodes: Indices, shares: Array | float = 1.0
 ) -> Side:
     """G = √W at some nodes, on these shares of the weights."""
-    entries = (np.sqrt((shares * face.weights)[nodes]), nodes, np.arange(len(nodes) + 1))
+    places = nodes.astype(np.int32), np.arange(len(nodes) + 1, dtype=np.int32)
+    entries = np.sqrt((shares * face.weights)[nodes]), *places
     matrix = sparse.csr_array(entries, shape=(len(nodes), len(face.weights)))
-    picking = sparse.csr_array((np.ones(len(nodes)), *entries[1:]), shape=matrix.shape)
+    picking = sparse.csr_array((np.ones(len(nodes)), *places), shape=matrix.shape)
     return Side(name, matrix, face.ports.impedance[:, nodes], picking)
 
 

@@ -9,7 +9,6 @@ the fluxes' at the glue's points, whatever G is.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property
 from typing import Any
 
 import attrs
@@ -107,7 +106,7 @@ class Coupling:
         where = slice(self.offsets[side.face], self.offsets[side.face] + size)
         kept = np.ones(count) if wall.negative is None else np.resize(~wall.negative, count)
         weighted = glue.T @ (sparse.diags_array(1.0 * kept) @ glue - flux @ glue)
-        return where, _compact(sparse.diags_array(self.inverse_weights[where]) @ weighted)
+        return where, _compact(sparse.diags_array(_inverse(self.weights[where])) @ weighted)
 
     def dissipation(self, traces: Array, own: int) -> list[float]:
         """The power that each flux takes; of the joints, those that start in the `own` traces."""
@@ -127,10 +126,10 @@ class Coupling:
                 powers.append(((bond.losses @ values) ** 2).sum())
         return powers
 
-    @cached_property
+    @property
     def inverse_weights(self) -> Array:
         """1/W, and zero where W is."""
-        return 1 / np.where(self.weights > 0, self.weights, np.inf)
+        return _inverse(self.weights)
 
     def _wall_flux(self, wall: Wall) -> Array:
         flux = wall_flux(wall.reflection(), wall.side.impedance, self.upwind)
@@ -146,9 +145,10 @@ class Coupling:
 
     def _glue(self, side: Side, start: int) -> _Entries:
         """G, once for the efforts and once for the flows."""
-        matrix, copies = side.ported.tocoo(), np.arange(2)[:, None]
+        matrix, count = (side.ported, 2) if side.turns else (side.matrix, 2 * len(side.impedance))
+        matrix, copies = matrix.tocoo(), np.arange(count)[:, None]
         columns = self.offsets[side.face] + copies * matrix.shape[1] + matrix.col
-        return np.tile(matrix.data, 2), start + copies * matrix.shape[0] + matrix.row, columns
+        return np.tile(matrix.data, count), start + copies * matrix.shape[0] + matrix.row, columns
 
 
 def _pad(values: Array, ports: int) -> Array:
@@ -156,6 +156,10 @@ def _pad(values: Array, ports: int) -> Array:
     padded = np.zeros((*values.shape[:-2], ports, values.shape[-1]))
     padded[..., : values.shape[-2], :] = values[..., :ports, :]
     return padded
+
+
+def _inverse(weights: Array) -> Array:
+    return 1 / np.where(weights > 0, weights, np.inf)
 
 
 def _pointwise(flux: Array, row: int, column: int, column_ports: int) -> _Entries:

@@ -18,7 +18,7 @@ from glueframe._core.contract.arrays import Array, Mask, Sparse
 from glueframe._core.contract.compiled import Products, Task
 from glueframe._operator.interpreter import Interpreter
 from glueframe._operator.jumps import Jumps, exchange
-from glueframe._operator.kinds import kinds_of
+from glueframe._operator.kinds import kinds_of, odd_of
 from glueframe._operator.operator import Operator
 from glueframe._operator.stages import Stages
 from glueframe._run.gradient.tape import taped
@@ -100,7 +100,7 @@ class Reached:
         kinds, coupling, unknowns = kinds_of(operator), operator.coupling, self.columns.unknowns
         by_values = Jumps(coupling, [each.sides for each in explicit.joints]).sums().T @ by_rates
         adjoint = kinds.lift @ (coupling.inverse_weights * by_values)[exchange(coupling)]
-        left = np.where(kinds.odd, -adjoint, adjoint)[None, unknowns]
+        left = np.where(odd_of(operator), -adjoint, adjoint)[None, unknowns]
         right = np.outer([0, 1], (kinds.lift @ explicit.unit)[unknowns])
         Interpreter().correlation(left, right, np.array([0, 1]), self.products[: self._changes])(0)
         for (sums, cells), products in zip(self._wholes, self.products, strict=True):

@@ -12,7 +12,6 @@ from glueframe._core.errors import GlueframeError
 from glueframe._operator.adapter import Adapter
 from glueframe._operator.operator import Operator
 from glueframe._operator.sponge import Damping
-from glueframe._operator.surface_fluxes import with_surfaces
 from glueframe._physics.continued import Continued
 from glueframe._physics.gridded import GriddedModel
 from glueframe._physics.keeping import Kept
@@ -85,7 +84,7 @@ def refilled(operator: Operator, changes: Any) -> Operator:
     walls = [attrs.evolve(wall, side=side(wall.side)) for wall in operator.coupling.walls]
     coupling = attrs.evolve(operator.coupling, joints=joints, walls=walls, surfaces=surfaces)
     with operator.ranks.together("the penalties"):
-        penalties = with_surfaces(coupling)[: operator.halo.own]
+        penalties = None if operator.large else operator.matrix_of(coupling)
     damping, found = operator.damping, operator.holding(adapters)
     if damping.sponged or operator.opening:
         damping = Damping.of(adapters, found.slots, walls, operator.ranks)

@@ -19,6 +19,7 @@ from glueframe._core.memory import chunks
 from glueframe._matrices.subdomain import MatrixSubdomain
 from glueframe._operator.adapter import Adapter
 from glueframe._operator.operator import Operator
+from glueframe._operator.pieces import summed
 from glueframe._operator.stages import Stages
 from glueframe._steppers.forcing import Forcing
 from glueframe._steppers.rounding import ROUNDING
@@ -76,7 +77,7 @@ def _probed(operator: Operator, forcing: Forcing, amplitudes: Mapping[str, Array
 
 def _digested(operator: Operator, forcing: Forcing, amplitudes: Mapping[str, Array]) -> _Prints:
     """From what du/dt is made of, with no array as long as a state."""
-    values, units = np.zeros(operator.penalties.shape[1]), np.ones(operator.halo.own)
+    values, units = np.zeros(len(operator.coupling.weights)), np.ones(operator.halo.own)
     spans, own, rates = dict[str, slice](), _Prints(), sparse.coo_array(forcing.rates)
     for name, subdomain, _ in operator.parts():
         start = stop = operator.slots[name].traces
@@ -87,7 +88,7 @@ def _digested(operator: Operator, forcing: Forcing, amplitudes: Mapping[str, Arr
         values[start:stop] = units[start:stop] * _scrambled(stop - start, 1)
     for task in operator.halo.swap.at_once(values):
         task(0)
-    penalties = operator.penalties @ values / units
+    penalties = summed(operator, lambda piece: piece.penalties @ values) / units
     data = {aspect: forcing.penalties @ each / units for aspect, each in amplitudes.items()}
 
     for name, subdomain, part in operator.parts():

@@ -5,13 +5,11 @@ from typing import Self
 
 import attrs
 import numpy as np
-from scipy import sparse
 
 from glueframe._core.contract.arrays import Array, Mask, Sparse
 from glueframe._core.contract.compiled import Task
-from glueframe._operator.factored import shifted, within
+from glueframe._operator.factored import listed, shifted, within
 from glueframe._operator.inertia import Inertia
-from glueframe._operator.kinds import kinds_of
 from glueframe._operator.open.roughening import Roughening
 from glueframe._operator.operator import Operator
 from glueframe._operator.stages import Stages
@@ -54,33 +52,43 @@ class Correction:
         trace: Sparse,
     ) -> Self:
         """`trace` gives all face values of this kind."""
-        alone, reads = operator.ranks.count == 1, kinds_of(operator).flows == interior.odd
+        alone, kinds, odd = operator.ranks.count == 1, interior.kinds, interior.odd
         lines = [
-            each.scaled(explicit.dt / 2) for each in explicit.lines if each.odd == interior.odd
+            each.scaled(explicit.dt / 2)
+            for each in explicit.lines
+            if each.odd == odd and kinds.span.start <= each.start < kinds.span.stop
         ]
         lines, layers = interior.losses.lifted(lines), interior.change(explicit.wide / 2)
-        if alone and not lines:  # In the layers' matrix, the faces' answer costs nothing.
+        # In the layers' matrix, the faces' answer costs nothing.
+        if alone and layers.nnz and not lines:
             layers = layers + faces.answer(layers)
 
-        joints = within(explicit.penalties, ~reads[: operator.halo.own]) / 2
-        count = trace.shape[0]
+        joints = within(explicit.penalties, kinds.drives(odd)) / 2
+        count, reads = trace.shape[0], kinds.flows == odd
         if alone or not explicit.joined:
             trace = within(trace, np.bincount(joints.col, minlength=count) > 0)
-        copy = within(sparse.eye_array(count), np.bincount(trace.row, minlength=count) > 0)
+        read = np.flatnonzero(np.bincount(trace.row))
+        copy = listed(np.ones(len(read)), read, read, (count, count))
         pushing = explicit.layered and (bool(lines) or not alone)
         joints, foreign = operator.halo.parted(joints)
-        penalties = shifted(joints, 0, 2 * count) + shifted(faces.upwind, count, 2 * count)
+        penalties = shifted(joints, 0, 2 * count)
+        if pushing or faces.solved is None:  # A solution in place leaves values in these rows.
+            penalties = penalties + shifted(faces.upwind, count, 2 * count)
         return cls(
             explicit, copy, trace, OnMean.of(layers), lines, pushing, penalties, foreign, reads
         )
 
     def update(
         self, stages: Stages, u: Array, faces: ImplicitFaces, loads: Inertia
-    ) -> tuple[list[Task], list[Task]]:
-        """The tasks that come before the prediction, and those that follow it."""
+    ) -> tuple[list[Task], list[Task], list[Task]]:
+        """The tasks that come before the prediction, those that read it, and the correction."""
         product, swap, (pick, layers) = stages.product, stages.operator.halo.swap, self.layers
-        values, sums = np.zeros(self.penalties.shape[1], u.dtype), np.zeros(pick.shape[0], u.dtype)
-        (joints, pushed), (delta, solving) = np.split(values, 2), faces.solving(stages, u)
+        values, sums = (
+            stages.scratch("joints", self.penalties.shape[1]),
+            np.zeros(pick.shape[0], u.dtype),
+        )
+        joints, pushed = np.split(values, 2)
+        delta, solving = faces.solving(stages, u, "corrected")
         lines = stages.roughening(self.lines, u, u)
         keeping = [
             *product(self.copy, stages.face_values, joints, add=False),
@@ -95,15 +103,17 @@ class Correction:
         elif self.pushing:
             damping += product(faces.trace @ layers, sums, pushed, add=False)
         send, wait = swap.exchanging(joints, self.reads) if self.explicit.joined else ([], [])
-        correcting = [
+        reading = [
             *product(self.trace, u, joints),
             *send,
             *product(pick, u, sums),
             *(add for _, add, _ in lines),
+        ]
+        correcting = [
             *damping,
             *(swap.at_once(pushed) if self.pushing and self.explicit.spanning else []),
         ]
         if self.explicit.joined or self.pushing:
             correcting += product(self.penalties, values, delta, add=False)
             correcting += [*wait, *product(self.foreign, joints, delta), *solving]
-        return keeping, correcting
+        return keeping, reading, correcting

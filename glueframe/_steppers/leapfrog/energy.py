@@ -23,13 +23,13 @@ from glueframe._core.errors import CompatibilityError
 from glueframe._core.memory import chunks
 from glueframe._matrices.spectra import lanczos, norm_of, normalise, top_eigenvalue
 from glueframe._operator.factored import Factored
-from glueframe._operator.kinds import kinds_of, refusal, response_of
+from glueframe._operator.kinds import kinds_of, odd_of, refusal, response_of
 from glueframe._operator.operator import Operator
+from glueframe._operator.pieces import by_pieces, release
 from glueframe._operator.stages import Stages
 from glueframe._steppers.leapfrog.interior import inner_upwind
 from glueframe._steppers.leapfrog.skew import CHUNK, Skew
 from glueframe._steppers.protocol import noise
-from glueframe._steppers.sparing import release
 
 #: The norm of one kind follows from that of a state in which the other's is 1. Errors die out in
 #: that if it exceeds `_FAINT`, as it nearly always does after a drift of so many brief times.
@@ -51,7 +51,7 @@ class Energy:
         """The top eigenvalue of B by Lanczos' method, and a vector that shows where its mode is."""
         operator, inner = self._operator, self._operator.rough_inner
         self._pieces  # noqa: B018
-        release(operator, kinds_of)
+        release(operator)
         u = noise(operator, self._skew.v.dtype, None if upwinded else self._skew.v)
         self._skew.clear(u)
         if not upwinded:
@@ -109,12 +109,12 @@ class Energy:
 
     @cached_property
     def _odd(self) -> Mask:
-        return kinds_of(self._operator).odd
+        return odd_of(self._operator)
 
     @cached_property
     def _pieces(self) -> list[tuple[Array, Mask]]:
         """Of v, each with its kinds, or with its one kind."""
-        v, kinds = self._skew.v, kinds_of(self._operator).odd
+        v, kinds = self._skew.v, odd_of(self._operator)
         pieces = ((v[part], kinds[part]) for part in chunks(len(v), CHUNK))
         return [(v, odd[0] if (odd == odd[0]).all() else odd.copy()) for v, odd in pieces]
 
@@ -124,8 +124,7 @@ def top_mode(operator: Operator, dtype: DTypeLike, threads: int) -> tuple[float,
     narrow = [n for n in operator.slots if dtype == np.float32 and operator.adapters[n].narrow()]
     narrowed = any(operator.ranks.gather("the precision of the limit", bool(narrow)))
     upwinded = bool(_upwinded(operator, narrow))
-    dt = _brief_time(operator) * (1 if upwinded else _DRIFT)
-    release(operator, response_of)
+    dt = min(by_pieces(operator, _brief_time)) * (1 if upwinded else _DRIFT)
     if narrowed:
         with suppress(CompatibilityError), np.errstate(all="ignore"):  # It may be out of range.
             return Energy(Stages(operator, dtype, threads), dt).top(upwinded)
@@ -147,7 +146,7 @@ def _brief_time(operator: Operator) -> float:
 
 def _upwinded(operator: Operator, narrow: Collection[str]) -> list[str]:
     """The subdomains of all ranks that have a part in U. The `narrow` ones have none."""
-    odd, upwind, own = kinds_of(operator).odd, inner_upwind(operator), {}
+    odd, upwind, own = odd_of(operator), inner_upwind(operator), {}
     parts = [each for each in operator.parts() if upwind and each[0] not in narrow]
     u = noise(operator) if parts else np.empty(0)
     with operator.ranks.together("the fluxes inside the subdomains"):

@@ -13,7 +13,7 @@ the rate at which a unit penalty on both sides closes the jump. For a jump that 
 along the interface, that gives the rule for P itself.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import islice
 
 import attrs
@@ -28,9 +28,10 @@ from glueframe._matrices.spectra import lanczos, normalise, top_eigenvalue
 from glueframe._operator.factored import within
 from glueframe._operator.inertia import Inertia
 from glueframe._operator.jumps import Jumps, exchange
-from glueframe._operator.kinds import kinds_of, refusal, response_of
+from glueframe._operator.kinds import flows_of, refusal, response_of
 from glueframe._operator.open.roughening import Roughening, gershgorin
 from glueframe._operator.operator import Operator
+from glueframe._operator.pieces import release, summed
 from glueframe._operator.remembered import remembered, remembered_last
 from glueframe._operator.surface_fluxes import on_surfaces, upwinding
 from glueframe._steppers.protocol import noise
@@ -49,7 +50,7 @@ class Explicit:
         joints: those whose upwind terms are explicit.
         penalties: those terms, from face values to penalties.
         implicit: the upwind terms of the walls and of the other joints, likewise.
-        unit: the penalties by which ρ is measured, which are 1 on the faces of the joints.
+        unit: the penalties by which ρ is measured, which are those on the faces of the joints.
         by_weight, by_rate: the derivatives of the new κ by κ and by ρ, laid out as `Jumps`.
         layer_share: the part of their damping that the layers keep.
         wide, lines: what they keep, from a state to du/dt.
@@ -61,7 +62,7 @@ class Explicit:
     joints: Sequence[Joint]
     penalties: Sparse
     implicit: Sparse
-    unit: Array
+    unit: Mask
     by_weight: Array
     by_rate: Array
     layer_share: float
@@ -74,34 +75,38 @@ class Explicit:
 
 @remembered_last
 def explicit_terms(operator: Operator, dt: float) -> Explicit:
-    coupling, kinds, own = operator.coupling, kinds_of(operator), operator.halo.own
+    coupling, flows, own = operator.coupling, flows_of(operator), operator.halo.own
     # Multirate needs a K that joins no two ranks.
     joints = [each for each in coupling.joints if operator.inertia.parts or _is_explicit(each)]
     for bond in operator.laws.bonds if operator.inertia.parts else ():
         if len({operator.owners[side.subdomain] for side in bond.sides}) > 1:
             raise refusal(bond.label, "joins two ranks in a system with multirate")
     bonds = [each for each in coupling.bonds if operator.dimension == 3 and _only_upwinds(each)]
-    chosen, implicit = {*joints, *bonds}, operator.penalties
-    if chosen or coupling.surfaces:
-        others = [each for each in coupling.joints if each not in chosen]
-        lossy = [each for each in coupling.bonds if each not in chosen]
-        implicit = attrs.evolve(coupling, joints=others, bonds=lossy).matrix()[:own]
-    implicit = _taking(implicit, kinds.flows)
+    chosen = {*joints, *bonds}
+    implicit = sparse.coo_array(
+        summed(operator, lambda piece: _taking(_without(piece, chosen), flows))
+    )
 
     jumps, needed = Jumps(coupling, [each.sides for each in joints]), chosen or coupling.surfaces
-    response = response_of(operator) if needed else sparse.csr_array((len(kinds.flows), own))
+    in_space = any(operator.ranks.gather("the surfaces", bool(coupling.surfaces)))
+    response = (
+        summed(operator, response_of) if needed or in_space else sparse.csr_array((len(flows), own))
+    )
     matrix, sums, weights = jumps.matrix(), jumps.sums(), _weights(jumps)
-    unit = 1.0 * (np.bincount(matrix.indices, minlength=own)[:own] > 0)
+    unit = np.bincount(matrix.indices, minlength=own)[:own] > 0
     rates = -(sums @ _shared(operator, response @ unit))
     shares = 1 / (1 + dt / 2 * weights * rates.clip(0))
-    form = sparse.csr_array(matrix.T @ (sparse.diags_array(shares * weights) @ matrix))
-    penalties = sparse.diags_array(coupling.inverse_weights[:own]) @ form[exchange(coupling)[:own]]
-    if any(operator.ranks.gather("the surfaces", bool(coupling.surfaces))):
+    if in_space:
         penalties = _of_surfaces(operator, response, dt)
+    else:
+        form = sparse.csr_array(matrix.T @ (sparse.diags_array(shares * weights) @ matrix))
+        inverse = sparse.diags_array(coupling.inverse_weights[:own])
+        penalties = inverse @ form[exchange(coupling)[:own]]
     if bonds:
         alone = attrs.evolve(coupling, joints=[], walls=[], bonds=bonds)
-        penalties = penalties + _taking(alone.matrix()[:own], kinds.flows)
+        penalties = penalties + _taking(alone.matrix()[:own], flows)
 
+    release(operator)
     wide, lines = operator.damping.wide, operator.damping.lines
     bounds = (
         _bound(operator, penalties, response),
@@ -113,9 +118,9 @@ def explicit_terms(operator: Operator, dt: float) -> Explicit:
         of_layers = min(of_layers, dt / 2 * _layers_rate(operator))
     layer_share = _fitting(of_layers, room)
     share = _fitting(of_joints, _ALL - layer_share * of_layers)
-    spanning = bool((sparse.coo_array(implicit).col >= own).any())
+    spanning = bool((implicit.col >= own).any())
     return Explicit(
-        *(dt, joints, share * penalties, sparse.coo_array(implicit), unit),
+        *(dt, joints, within(share * penalties, None), implicit, unit),
         by_weight=share * shares**2,
         by_rate=-share * dt / 2 * (shares * weights) ** 2 * (rates > 0),
         layer_share=layer_share,
@@ -145,7 +150,18 @@ def _of_surfaces(operator: Operator, response: Sparse, dt: float) -> Sparse:
     """Their upwind terms, with each κ eased by the largest ρ on its joint."""
     coupling, own = operator.coupling, operator.halo.own
     unit = 1.0 * on_surfaces(coupling)[:own]
-    return upwinding(coupling, -dt / 2 * _shared(operator, response @ unit))[:own]
+    rates = -dt / 2 * _shared(operator, response @ unit)
+    return summed(operator, lambda piece: upwinding(piece.coupling, rates, piece.face_span)[:own])
+
+
+def _without(operator: Operator, chosen: Collection[Joint | Bond]) -> Sparse:
+    """Its penalties, without those of the surfaces and of some other closures."""
+    coupling = operator.coupling
+    if not chosen and not coupling.surfaces:
+        return operator.penalties
+    joints = [each for each in coupling.joints if each not in chosen]
+    bonds = [each for each in coupling.bonds if each not in chosen]
+    return operator.matrix_of(attrs.evolve(coupling, joints=joints, bonds=bonds, surfaces=()))
 
 
 def _is_explicit(joint: Joint) -> bool:

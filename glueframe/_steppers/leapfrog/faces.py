@@ -53,14 +53,16 @@ class ImplicitFaces:
     @classmethod
     def of(cls, operator: Operator, upwind: Sparse, trace: Sparse, lift: Sparse) -> Self:
         trace = within(trace, np.bincount(upwind.col, minlength=trace.shape[0]) > 0)
-        system, swap = _system(operator, upwind, thin_product(trace, lift))
-        solved = _solved(system, lift) if operator.dimension == 3 else None
-        system = system if solved is None else sparse.coo_array(system.shape)
+        feedback, swap = _feedback(operator, upwind, thin_product(trace, lift))
+        solved = _solved(feedback, lift) if operator.dimension == 3 else None
+        system = sparse.coo_array(feedback.shape)
+        if solved is None:
+            system = sparse.csr_array(sparse.eye_array(feedback.shape[0]) - feedback)
         return cls(upwind, trace, lift, system, swap, solved)
 
-    def solving(self, stages: Stages, u: Array) -> tuple[Array, list[Task]]:
-        """An array for this rank's part of the right side, and the tasks that take it into u."""
-        shared = np.zeros(self.system.shape[0], u.dtype)
+    def solving(self, stages: Stages, u: Array, name: str) -> tuple[Array, list[Task]]:
+        """The scratch for this rank's part of the right side, and the tasks that take it into u."""
+        shared = stages.scratch(name, self.system.shape[0])
         delta = shared[: self.lift.shape[1]]
         if self.solved is not None:
             return delta, [*self.swap.at_once(shared), *stages.product(self.solved, shared, u)]
@@ -75,27 +77,27 @@ class ImplicitFaces:
         return lift @ resolved(reading @ lift, reading @ changes)
 
 
-def _solved(system: Sparse, lift: Sparse) -> Sparse | None:
-    largest = np.bincount(connected_components(system, directed=False)[1]).max(initial=0)
+def _solved(feedback: Sparse, lift: Sparse) -> Sparse | None:
+    """lift·(I − feedback)⁻¹, if the clusters are small."""
+    largest = np.bincount(connected_components(feedback, directed=False)[1]).max(initial=0)
     if isinstance(lift, Factored) and largest <= _CELL:
-        identity = sparse.eye_array(system.shape[0], format="csr")
-        return lift @ sparse.csr_array(resolved(identity - system, identity))[: lift.shape[1]]
+        identity = sparse.eye_array(feedback.shape[0], format="csr")
+        return lift @ sparse.csr_array(resolved(feedback, identity))[: lift.shape[1]]
     if largest > _SMALL:
         return None
-    diagonal, entries = system.diagonal(), sparse.coo_array(system)
+    diagonal, entries = 1 - feedback.diagonal(), sparse.coo_array(feedback)
     (rows, columns), linked = entries.coords, entries.row != entries.col
-    shares = -entries.data[linked] / diagonal[columns[linked]]
-    links = sparse.coo_array((shares, (rows[linked], columns[linked])), system.shape)
+    shares = entries.data[linked] / diagonal[columns[linked]]
+    links = sparse.coo_array((shares, (rows[linked], columns[linked])), feedback.shape)
     shape = lift.shape[0], len(diagonal)
     scaled = sparse.coo_array((lift.data / diagonal[lift.col], lift.coords), shape)
     reached = within(scaled, None, np.bincount(links.row, minlength=shape[1]) > 0)
     return stacked_sum(scaled, thin_product(reached, resolved(links, links)))
 
 
-def _system(operator: Operator, upwind: Sparse, response: Sparse) -> tuple[Sparse, Swap]:
-    """I − upwind·response on this rank's penalties, and then on others' in their clusters."""
+def _feedback(operator: Operator, upwind: Sparse, response: Sparse) -> tuple[Sparse, Swap]:
+    """upwind·response on this rank's penalties, and then on others' in their clusters."""
     if operator.ranks.count == 1:
-        product, swap = upwind @ response, operator.halo.swap
-    else:
-        product, swap = completed(operator.halo.swap, upwind, response)
-    return sparse.csr_array(sparse.eye_array(product.shape[0]) - product), swap
+        return sparse.csr_array(upwind @ response), operator.halo.swap
+    product, swap = completed(operator.halo.swap, upwind, response)
+    return sparse.csr_array(product), swap

@@ -33,7 +33,10 @@ _LOST = 2.0**-26
 
 
 class Update(NamedTuple):
-    """The tasks of a half. They expect the face values of u on this rank, and leave them so."""
+    """The tasks of a half. They expect the face values of u on this rank, and leave them so.
+
+    All pieces of an operator must predict before any corrects.
+    """
 
     predicting: list[Task]
     correcting: list[Task]
@@ -66,8 +69,7 @@ class Half:
     @classmethod
     def of(cls, operator: Operator, odd: bool, explicit: Explicit) -> Self:
         kinds, interior = kinds_of(operator), Interior.of(operator, odd, explicit.dt)
-        reads = kinds.flows == odd
-        drives = ~reads[: operator.halo.own]
+        reads, drives = kinds.flows == odd, kinds.drives(odd)
         trace, upwind = within(kinds.trace, reads), within(explicit.implicit, drives) / 2
         lift = interior.local.resolved(explicit.dt * within(kinds.lift.T, drives).T)
         faces, correction = ImplicitFaces.of(operator, upwind, trace, lift), None
@@ -87,8 +89,10 @@ class Half:
         predicting = self._predicting(stages, u, forcing, amplitudes)
         predicting, correcting = self.inertia.around(stages, u, predicting), list[Task]()
         if self.correction:
-            keeping, correcting = self.correction.update(stages, u, self.faces, self.interior.loads)
-            predicting = keeping + predicting
+            keeping, reading, correcting = self.correction.update(
+                stages, u, self.faces, self.interior.loads
+            )
+            predicting = keeping + predicting + reading
             correcting = self.inertia.around(stages, u, correcting)
         return Update(predicting, correcting + self.tracing(stages, u))
 
@@ -107,7 +111,7 @@ class Half:
         self, stages: Stages, u: Array, forcing: Forcing, amplitudes: Array
     ) -> list[Task]:
         product, values = stages.product, stages.face_values
-        delta, solving = self.faces.solving(stages, u)
+        delta, solving = self.faces.solving(stages, u, "predicted")
         penalties = self.penalties if u.dtype == np.float64 else self._narrow_penalties
         early = None if self.spanning else ~self.reads
         send, own, foreign = stages.across((penalties, self.foreign), delta, early)
@@ -118,7 +122,11 @@ class Half:
             *product(self.faces.trace, u, values),
             *(send if self.spanning else []),
             *own,
-            *product(within(forcing.penalties, ~self.reads[: len(delta)]), amplitudes, delta),
+            *product(
+                within(forcing.penalties, self.interior.kinds.drives(self.interior.odd)),
+                amplitudes,
+                delta,
+            ),
             *foreign,
             *solving,
         ]

@@ -2,23 +2,25 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from glueframe._core.contract.arrays import Array, Mask
 from glueframe._core.contract.compiled import Task
 from glueframe._core.memory import chunks
-from glueframe._operator.kinds import kinds_of, response_of
+from glueframe._operator.kinds import odd_of
+from glueframe._operator.operator import Operator
+from glueframe._operator.pieces import by_pieces, release
 from glueframe._operator.stages import Stages
 from glueframe._steppers.integrator import Integrator, Problem, batch_size
 from glueframe._steppers.leapfrog.energy import Energy
 from glueframe._steppers.leapfrog.explicit import explicit_terms
-from glueframe._steppers.leapfrog.halves import Half, halves_of, in_turn
+from glueframe._steppers.leapfrog.halves import Half, Update, halves_of, in_turn
 from glueframe._steppers.leapfrog.skew import CHUNK, shrunk
 from glueframe._steppers.leapfrog.warp import FADE, Warp, fade
 from glueframe._steppers.leapfrog.wavelets import amplitudes, overrun
-from glueframe._steppers.sparing import is_large, release, set_aside
+from glueframe._steppers.sparing import set_aside
 
 #: So many traces are transformed at a time.
 _TRACES = 32
@@ -38,37 +40,41 @@ class LeapfrogIntegrator(Integrator):
     def __init__(self, problem: Problem, join: Callable[..., list[Task]] = in_turn) -> None:
         super().__init__(problem)
         operator, stages, dt = problem.operator, self.stages, problem.dt
-        self._large, width = is_large(operator), problem.readout.shape[0]
+        self._large, width = operator.large, problem.readout.shape[0]
         self.batch = batch_size(2 * len(problem.forcing) + width)
         self._table = amplitudes(problem, problem.steps)
         self._amplitudes = np.zeros((2, self.batch, len(problem.forcing)), problem.dtype)
         self._heard = np.zeros((self.batch, width), problem.dtype)
 
         release(operator)
-        entries, odd = problem.readout.tocoo(), kinds_of(operator).odd
+        entries, odd = problem.readout.tocoo(), odd_of(operator)
         self._reads_odd = np.bincount(entries.row, odd[entries.col] * abs(entries.data), width) > 0
         del odd
 
-        def tasks(k: int) -> tuple[list[Task], list[Task]]:
-            """Those of a half, and of its face values. A large run keeps none of its matrices."""
-            explicit = explicit_terms(operator, dt)
-            release(operator, response_of)
-            half = (
-                Half.of(operator, not k, explicit)
-                if self._large
-                else halves_of(operator, explicit)[k]
-            )
-            del explicit
-            release(operator, *[explicit_terms, kinds_of] * k)
-            update = half.update(stages, self.u, problem.forcing, self._amplitudes[k])
-            return join(stages, self.u, half, update), half.tracing(stages, self.u)
+        explicit, tracing = explicit_terms(operator, dt), list[Task]()
+        release(operator, explicit_terms)
 
-        (first, odd_traces), (second, even_traces) = map(tasks, range(2))
-        release(operator)
+        def of_half(own: Stages, half: Half, table: Array) -> Update:
+            release(operator)
+            update = half.update(own, self.u, problem.forcing, table)
+            tracing.extend(half.tracing(own, self.u))
+            release(operator)
+            return update if join is in_turn else Update(join(own, self.u, half, update), [])
+
+        def of_piece(piece: Operator) -> list[Update]:
+            """A large run holds the matrices of only one half of one piece at a time."""
+            unkept = (Half.of(piece, odd, explicit) for odd in (True, False))
+            halves = unkept if self._large else halves_of(piece, explicit)
+            return [*map(partial(of_half, stages.of_piece(piece)), halves, self._amplitudes)]
+
+        first, second = (
+            [task for phase in zip(*updates, strict=True) for own in phase for task in own]
+            for updates in zip(*by_pieces(operator, of_piece), strict=True)
+        )
         listening = stages.product(problem.readout, self.u, self._heard, add=False)
         listening += problem.watching(stages, self.u, 0)
         self._steps, self._kick = stages.program(first + second + listening), stages.program(first)
-        self._trace = stages.program(odd_traces + even_traces)
+        self._trace = stages.program(tracing)
 
     def begin(self) -> None:
         release(self.problem.operator)
@@ -149,7 +155,7 @@ class LeapfrogIntegrator(Integrator):
         Those are taken back by half of what a step would add to them.
         """
 
-        odd = kinds_of(self.problem.operator).odd if sign < 0 else None
+        odd = odd_of(self.problem.operator) if sign < 0 else None
 
         def first(part: slice) -> Array:
             return u0[part] if odd is None else np.where(odd[part], -u0[part], u0[part])
@@ -199,7 +205,7 @@ class LeapfrogIntegrator(Integrator):
     def _first_state(self) -> Array:
         problem = self.problem
         moved = self._anywhere(problem.u0.any())
-        if not (moved and self._anywhere(np.any(problem.u0, where=kinds_of(problem.operator).odd))):
+        if not (moved and self._anywhere(np.any(problem.u0, where=odd_of(problem.operator)))):
             return problem.u0
         return shrunk(problem.operator, problem.u0, problem.dt, problem.dtype, problem.threads)
 

@@ -3,13 +3,11 @@
 from typing import Self
 
 import attrs
-import numpy as np
-from numpy.typing import NDArray
 
 from glueframe._core.contract.arrays import Array, Sparse
 from glueframe._core.contract.compiled import Task
 from glueframe._operator.inertia import Inertia
-from glueframe._operator.kinds import kinds_of, of_kind
+from glueframe._operator.kinds import Kinds, kinds_of
 from glueframe._operator.local import LocalTerm
 from glueframe._operator.operator import Operator
 from glueframe._operator.stages import Stages
@@ -29,7 +27,6 @@ class Interior:
     """For one kind of unknown, and one length of step.
 
     Attributes:
-        bits: as for `Kinds`.
         losses: dt/2 times the local terms that take energy, sponges among them.
         local: L, which is those less the mass that the laws' loads add.
         sponges: what is missing after the drift, because the kernels know nothing of sponges.
@@ -38,7 +35,7 @@ class Interior:
 
     odd: bool
     dt: float
-    bits: NDArray[np.uint8]
+    kinds: Kinds
     losses: LocalTerm
     local: LocalTerm
     sponges: OnMean
@@ -47,16 +44,16 @@ class Interior:
     @classmethod
     def of(cls, operator: Operator, odd: bool, dt: float) -> Self:
         kinds, inertia = kinds_of(operator), operator.inertia
-        sponges = dt / 2 * of_kind(operator.damping.term, kinds.bits, odd)
+        sponges = dt / 2 * kinds.rows(operator.damping.term, odd)
         local = losses = kinds.local_term(odd, dt / 2).plus(sponges)
         if inertia.local is not None:
-            local = losses.plus(-of_kind(inertia.local, kinds.bits, odd))
+            local = losses.plus(-kinds.rows(inertia.local, odd))
         loads = Inertia(inertia.loads).of_kind(odd, losses.resolved)
-        return cls(odd, dt, kinds.bits, losses, local, OnMean.of(losses.resolved(sponges)), loads)
+        return cls(odd, dt, kinds, losses, local, OnMean.of(losses.resolved(sponges)), loads)
 
     def change(self, rates: Sparse) -> Sparse:
         """What some terms of du/dt, given as columns, add to this kind: dt·(I − L)⁻¹ times them."""
-        return self.local.resolved(self.dt * of_kind(rates, self.bits, self.odd))
+        return self.local.resolved(self.dt * self.kinds.rows(rates, self.odd))
 
     def drifting(self, stages: Stages, u: Array) -> list[Task]:
         drifting = stages.drifting(u, self.odd, self.dt, inner_upwind(stages.operator))

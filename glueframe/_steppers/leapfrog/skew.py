@@ -4,16 +4,17 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from glueframe._core.contract.arrays import Array, Mask, Sparse
+from glueframe._core.contract.compiled import Task
 from glueframe._core.coupling.conditions import Free, Rigid
 from glueframe._core.coupling.glue import Wall
 from glueframe._core.memory import chunks
 from glueframe._operator.factored import within
-from glueframe._operator.kinds import kinds_of, of_kind
+from glueframe._operator.kinds import kinds_of, odd_of
 from glueframe._operator.operator import Operator
+from glueframe._operator.pieces import by_pieces
 from glueframe._operator.remembered import remembered
 from glueframe._operator.stages import Stages
 from glueframe._steppers.leapfrog.on_mean import OnMean
-from glueframe._steppers.sparing import release
 
 #: The unknowns that are worked on at a time, so that no further state is needed.
 CHUNK = 1 << 15
@@ -33,34 +34,23 @@ class Skew:
     def __init__(
         self, stages: Stages, dt: float, upwind: float = 0.0, *, smooth: bool = False
     ) -> None:
-        operator, kinds, product = stages.operator, kinds_of(stages.operator), stages.product
-        self.v, self._programs, values = stages.vector(), [], stages.face_values
+        operator, self.v = stages.operator, stages.vector()
         self._auxiliary = [
             slice(part.stop - operator.adapters[name].auxiliary, part.stop)
             for name, _, part in operator.parts()
         ]
         closed = smooth and bool(_on_open_walls(operator).any())
-        drift = stages.conserving if kinds.nodal else stages.drifting
-        for odd in (False, True):
-            own = (kinds.flows != odd)[: operator.halo.own]
-            trace, central = _central(operator, odd, closed)
-            # A drift includes the local terms that have a matrix, which are taken out again.
-            local = OnMean.of(-dt / 2 * of_kind(kinds.local, kinds.bits, odd))
-            drifting = drift(self.v, odd, dt, upwind)
-            send, wait = operator.halo.swap.exchanging(values)
-            tasks = [
-                *product(trace, self.v, values, add=False),
-                *send,
-                *local.around(stages, self.v, drifting),
-                *wait,
-                *product(central, values, stages.penalties, add=False),
-                *product(dt * within(kinds.lift.T, own).T, stages.penalties, self.v),
-            ]
-            self._programs.append(
-                stages.program(operator.inertia.of_kind(odd).around(stages, self.v, tasks))
-            )
-            del trace, central
-            release(operator, _central)
+
+        def of_piece(piece: Operator) -> list[tuple[list[Task], list[Task]]]:
+            own = stages.of_piece(piece)
+            return [_half(own, self.v, odd, dt, upwind, closed) for odd in (False, True)]
+
+        self._programs = []
+        for odd, *halves in zip((False, True), *by_pieces(operator, of_piece), strict=True):
+            # All pieces give their face values before any uses them.
+            tasks = [task for phase in zip(*halves, strict=True) for own in phase for task in own]
+            tasks = operator.inertia.of_kind(odd).around(stages, self.v, tasks)
+            self._programs.append(stages.program(tasks))
 
     def drift(self, odd: bool) -> None:
         """One kind of v gains dt·(S + U) v."""
@@ -79,7 +69,7 @@ def shrunk(operator: Operator, u: Array, dt: float, dtype: DTypeLike, threads: i
     Leapfrog gives a mode of frequency ω that starts from its odd unknowns too much amplitude, by
     1/√(1 − (ω·dt/2)²). This takes that away in advance, by Horner's rule.
     """
-    skew, odd = Skew(Stages(operator, dtype, threads), dt / 2, smooth=True), kinds_of(operator).odd
+    skew, odd = Skew(Stages(operator, dtype, threads), dt / 2, smooth=True), odd_of(operator)
     v = skew.v
     for coefficient in _ROOT[::-1]:
         skew.drift(False)
@@ -89,6 +79,24 @@ def shrunk(operator: Operator, u: Array, dt: float, dtype: DTypeLike, threads: i
             v[part] = (coefficient * u[part] - v[part]) * odd[part]
     np.copyto(v, u, where=~odd)
     return v
+
+
+def _half(
+    stages: Stages, v: Array, odd: bool, dt: float, upwind: float, closed: bool
+) -> tuple[list[Task], list[Task]]:
+    """The tasks that take the other kind's face values, and those that then advance this kind."""
+    operator, product, values = stages.operator, stages.product, stages.face_values
+    kinds, (trace, central) = kinds_of(operator), _central(operator, odd, closed)
+    # A drift includes the local terms that have a matrix, which are taken out again.
+    local = OnMean.of(-dt / 2 * kinds.rows(kinds.local, odd))
+    drift = stages.conserving if kinds.nodal else stages.drifting
+    send, wait = operator.halo.swap.exchanging(values)
+    return [*product(trace, v, values, add=False), *send], [
+        *local.around(stages, v, drift(v, odd, dt, upwind)),
+        *wait,
+        *product(central, values, stages.penalties, add=False),
+        *product(dt * within(kinds.lift.T, kinds.drives(odd)).T, stages.penalties, v),
+    ]
 
 
 @remembered
