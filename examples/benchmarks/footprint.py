@@ -128,7 +128,7 @@ with tempfile.TemporaryDirectory() as folder:
         row(method, order, f"{count:,}", *each)
 
 table("a solid block in space", "points", "bytes each at the peak", "by the summary")
-for split, cells in () if options.quick else ((1, 159), (1, 199), (8, 199)):
+for split, cells in () if options.quick else ((1, 159), (8, 159), (1, 199), (8, 199)):
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, __file__, "--case", folder, "space", str(split), str(cells)]
         sizes, count = json.loads(subprocess.check_output(command)), (cells + 1) ** 3

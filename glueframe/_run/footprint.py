@@ -6,6 +6,7 @@ from numpy.typing import DTypeLike
 from glueframe._core.errors import GlueframeError
 from glueframe._core.memory import require_memory
 from glueframe._operator.operator import Operator
+from glueframe._operator.pieces import piece_values
 from glueframe._run.receivers import Receivers
 from glueframe._steppers.integrator import Problem
 
@@ -13,8 +14,10 @@ from glueframe._steppers.integrator import Problem
 _TRANSFORM = 800
 #: The most bytes in the buffers through which a record passes.
 _BUFFERS = 1 << 25
-#: The bytes that a run keeps for each face value, and that it takes for a while to set those up.
-_FACE, _SETTING_UP = 125, 330
+#: The bytes for each face value that a run keeps, and that a large one of leapfrog does.
+_FACE, _SPARED = 125, 60
+#: Those that it takes while it sets the faces up: for each, and more for each of the largest piece.
+_SETTING_UP, _PIECE = 100, 230
 
 
 def needed(operator: Operator, staggered: bool, dtype: DTypeLike) -> int:
@@ -25,8 +28,11 @@ def needed(operator: Operator, staggered: bool, dtype: DTypeLike) -> int:
     itemsize, faces = np.dtype(dtype).itemsize, operator.halo.own
     kept = itemsize * sum(operator.adapters[name].coefficients() or 0 for name in operator.slots)
     kept += sum(each.reals() for each in operator.damping.lines) * itemsize
-    running = _states(operator, staggered) * itemsize * operator.size + _FACE * faces
-    own = kept + max(running, operator.size + _SETTING_UP * faces)
+    each, piece = (
+        (_SPARED, piece_values(operator)) if staggered and operator.large else (_FACE, faces)
+    )
+    running = _states(operator, staggered) * itemsize * operator.size + each * faces
+    own = kept + max(running, operator.size + _SETTING_UP * faces + _PIECE * piece)
     return max(operator.ranks.gather("the memory of a run", own))
 
 
