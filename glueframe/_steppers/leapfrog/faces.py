@@ -22,6 +22,7 @@ from glueframe._operator.factored import Factored, stacked_sum, thin_product, wi
 from glueframe._operator.operator import Operator
 from glueframe._operator.parallel.spanning import completed
 from glueframe._operator.parallel.swap import Swap
+from glueframe._operator.pieces import release
 from glueframe._operator.stages import Stages
 
 #: The largest cluster that is inverted in advance: where eight solid blocks meet.
@@ -54,6 +55,7 @@ class ImplicitFaces:
     def of(cls, operator: Operator, upwind: Sparse, trace: Sparse, lift: Sparse) -> Self:
         trace = within(trace, np.bincount(upwind.col, minlength=trace.shape[0]) > 0)
         feedback, swap = _feedback(operator, upwind, thin_product(trace, lift))
+        release(operator)
         solved = _solved(feedback, lift) if operator.dimension == 3 else None
         system = sparse.coo_array(feedback.shape)
         if solved is None:
@@ -85,12 +87,14 @@ def _solved(feedback: Sparse, lift: Sparse) -> Sparse | None:
         return lift @ sparse.csr_array(resolved(feedback, identity))[: lift.shape[1]]
     if largest > _SMALL:
         return None
-    diagonal, entries = 1 - feedback.diagonal(), sparse.coo_array(feedback)
+    diagonal, entries = feedback.diagonal(), sparse.coo_array(feedback)
+    np.subtract(1, diagonal, out=diagonal)
     (rows, columns), linked = entries.coords, entries.row != entries.col
     shares = entries.data[linked] / diagonal[columns[linked]]
     links = sparse.coo_array((shares, (rows[linked], columns[linked])), feedback.shape)
     shape = lift.shape[0], len(diagonal)
     scaled = sparse.coo_array((lift.data / diagonal[lift.col], lift.coords), shape)
+    del diagonal, entries
     reached = within(scaled, None, np.bincount(links.row, minlength=shape[1]) > 0)
     return stacked_sum(scaled, thin_product(reached, resolved(links, links)))
 
