@@ -86,8 +86,8 @@ def surface_dissipation(coupling: Coupling, traces: Array, own: int) -> float:
 def _of_walls(coupling: Coupling, rows: slice) -> Sparse:
     offsets = {face: start - rows.start for face, start in coupling.offsets.items()}
     own = attrs.evolve(coupling, offsets=offsets, weights=coupling.weights[rows]).matrix().tocoo()
-    places = (each.astype(np.intp) + rows.start for each in own.coords)
-    return listed(own.data, *places, shape=(len(coupling.weights),) * 2).tocsr()
+    row, column = (each.astype(np.intp) + rows.start for each in own.coords)
+    return listed(own.data, row, column, (len(coupling.weights),) * 2).tocsr()
 
 
 def _fluxes(

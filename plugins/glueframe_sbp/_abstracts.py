@@ -26,6 +26,7 @@ def abridged(cells: tuple[int, ...], lines: Sequence[DifferenceOperator]) -> lis
         min(count, max(line.fewest_cells + 2, _FEW[len(cells)]))
         for count, line in zip(cells, lines, strict=True)
     ]
+    sizes: list[tuple[int, ...]]
     sizes = [(cells[0], few[1]), (few[0], cells[1])] if len(cells) == 2 else [tuple(few)]
     return sizes if 4 * np.prod(sizes, axis=1).sum() <= np.prod(cells) else []
 

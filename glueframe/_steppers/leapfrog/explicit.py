@@ -82,7 +82,7 @@ def explicit_terms(operator: Operator, dt: float) -> Explicit:
         if len({operator.owners[side.subdomain] for side in bond.sides}) > 1:
             raise refusal(bond.label, "joins two ranks in a system with multirate")
     bonds = [each for each in coupling.bonds if operator.dimension == 3 and _only_upwinds(each)]
-    chosen = {*joints, *bonds}
+    chosen: set[Joint | Bond] = {*joints, *bonds}
     implicit = sparse.coo_array(
         summed(operator, lambda piece: _taking(_without(piece, chosen), flows))
     )
