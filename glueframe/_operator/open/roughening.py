@@ -133,7 +133,7 @@ def relifted(terms: Sequence[Roughening], local: Sparse) -> list[Roughening]:
     lifts = sparse.csc_array(
         resolved(local, sparse.coo_array((values, where), (len(places), len(ports))))
     )
-    columns = (lifts[:, k].toarray() for k in range(len(ports)))
+    columns = (lifts[:, [k]].toarray().ravel() for k in range(len(ports)))
 
     def shares(term: Roughening) -> list[tuple[int, Array]]:
         (fields,) = term.channels([[(f, np.ones(())) for f in range(term.shape[0])]], next(columns))
