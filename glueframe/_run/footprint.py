@@ -14,10 +14,10 @@ from glueframe._steppers.integrator import Problem
 _TRANSFORM = 800
 #: The most bytes in the buffers through which a record passes.
 _BUFFERS = 1 << 25
-#: The bytes for each face value that a run keeps, and that a large one of leapfrog does.
-_FACE, _SPARED = 125, 60
-#: Those that it takes while it sets the faces up: for each, and more for each of the largest piece.
-_SETTING_UP, _PIECE = 100, 230
+#: The bytes that a run keeps for each face value, and that it takes for a while to set those up.
+_FACE, _SETTING_UP = 125, 330
+#: The same in a large run of leapfrog, and what setting up adds for each value of one piece.
+_LARGE_FACE, _LARGE_SETTING_UP, _PIECE = 55, 95, 175
 
 
 def needed(operator: Operator, staggered: bool, dtype: DTypeLike) -> int:
@@ -28,11 +28,12 @@ def needed(operator: Operator, staggered: bool, dtype: DTypeLike) -> int:
     itemsize, faces = np.dtype(dtype).itemsize, operator.halo.own
     kept = itemsize * sum(operator.adapters[name].coefficients() or 0 for name in operator.slots)
     kept += sum(each.reals() for each in operator.damping.lines) * itemsize
-    each, piece = (
-        (_SPARED, piece_values(operator)) if staggered and operator.large else (_FACE, faces)
-    )
-    running = _states(operator, staggered) * itemsize * operator.size + each * faces
-    own = kept + max(running, operator.size + _SETTING_UP * faces + _PIECE * piece)
+    running, setting_up = _FACE * faces, _SETTING_UP * faces
+    if staggered and operator.large:
+        running = _LARGE_FACE * faces
+        setting_up = _LARGE_SETTING_UP * faces + _PIECE * piece_values(operator)
+    running += _states(operator, staggered) * itemsize * operator.size
+    own = kept + max(running, operator.size + setting_up)
     return max(operator.ranks.gather("the memory of a run", own))
 
 
