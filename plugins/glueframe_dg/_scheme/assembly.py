@@ -116,7 +116,7 @@ class Assembly:
             return _scattered(values, rows[1 - kind][:, own], count).T
 
         traces, lifts = [], []
-        for kind, read in enumerate(ports.any(axis=(1, 4))):
+        for kind, read in enumerate(np.count_nonzero(ports, axis=(1, 4)) > 0):
             for k, basis in enumerate(side_basis(elements)):
                 field, own = np.nonzero(read & (side == k))
                 if len(own):
