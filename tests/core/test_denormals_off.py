@@ -34,6 +34,7 @@ for cells in range(280, 320, 3):
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(
     platform.machine() != "x86_64" or platform.libc_ver()[0] != "glibc",
     reason="the mode is set through glibc's layout for x86-64",

@@ -159,6 +159,7 @@ water = gf.Equations(ShallowWater, specimen=lambda draw: ShallowWater(draw(0.1, 
 """
 
 
+@pytest.mark.slow
 def test_a_physics_from_outside(install):
     from glueframe.testing import check_plugin
 

@@ -301,6 +301,7 @@ DAMAGE = st.binary(max_size=8) | st.sampled_from(
 )
 
 
+@pytest.mark.slow
 @seeded
 @given(
     name=st.sampled_from(SAVED),

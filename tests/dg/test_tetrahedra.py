@@ -120,6 +120,7 @@ SHOT = {
 }
 
 
+@pytest.mark.slow
 def test_steppers_precisions_and_threads_agree(sea):
     def traces(**options):
         return sea.solve(sea.state(), 0.7, **SHOT, **options).gather("p")

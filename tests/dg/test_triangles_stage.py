@@ -124,6 +124,7 @@ def test_velocities_are_odd():
     np.testing.assert_array_equal(np.where(domain.odd(), -u, u), reversed_u)
 
 
+@pytest.mark.slow
 def test_tasks_replay_in_either_precision():
     domain = Triangles(wavy(5), 3, Acoustic(patch, 1.0))
     start = np.random.default_rng(0).standard_normal(domain.size)

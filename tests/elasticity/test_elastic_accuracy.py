@@ -37,6 +37,7 @@ def test_waves_in_rock(kind, pairing, order):
     assert_wave_converges(kind, ROCK, pairing, order)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["P", "S"])
 def test_waves_in_a_nearly_incompressible_solid(kind):
     assert_wave_converges(kind, MUD, "SBP-DG", 6)
@@ -72,6 +73,7 @@ def travelling_errors(physics, wave, n):
     return problems.errors(system, system.solve(start, 0.5).state, end)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("branch", [0, 1])
 def test_plane_waves_in_an_anisotropic_solid(branch):
     density, stiffness = 1.5, np.array([[5.0, 1.0, 0.5], [1.0, 3.0, -0.4], [0.5, -0.4, 1.0]])
@@ -99,12 +101,14 @@ def test_waves_in_a_graded_solid():
     assert_converges(partial(travelling_errors, physics, wave), 4, least=(0.4, 0.8))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("problem", "pairing"), [("Lamb", "SBP-DG"), ("Garvin", "SBP-SBP")])
 def test_seismograms(problem, pairing):
     _, computed, exact = problems.seismograms(problem, pairing, 6, 15)
     assert problems.misfit(computed, exact) < 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("degrees", "n", "pairing"), [(20, 72, "SBP-SBP"), (35, 56, "SBP-DG"), (60, 48, "SBP-SBP")]
 )
@@ -113,6 +117,7 @@ def test_reflection_below_between_and_beyond_the_critical_angles(degrees, n, pai
     assert np.abs(problems.measured_coefficients(degrees, pairing, 6, n) - exact).max() < 1e-3
 
 
+@pytest.mark.slow
 def test_the_measurement_would_see_wrong_coefficients_at_their_size():
     """The run starts as the exact wave, but that must not decide what is measured."""
     other = Elastic(1.1 * ROCK.density, ROCK.p_speed, ROCK.s_speed)

@@ -114,7 +114,7 @@ def test_stencils_on_parts_of_a_grid_leave_the_other_rows_alone(dtype, tolerance
     rng, size = np.random.default_rng(0), 61 * 70
     stencils = sparse.diags_array([1.0, -3, 2, 5], offsets=[-61, -1, 0, 2], shape=(size, size))
     chosen = (np.arange(size) % 61 < 21) | (np.arange(size) >= 61 * 60)
-    scattered = sparse.random_array((size, size), density=1e-5, rng=rng)
+    scattered = sparse.random_array((size, size), density=1e-5, random_state=rng)
     matrix = sparse.csr_array(sparse.diags_array(chosen * rng.random(size)) @ stencils + scattered)
     matrix.eliminate_zeros()
     source, target = rng.standard_normal((2, size)).astype(dtype)

@@ -73,6 +73,7 @@ def test_a_ball_far_from_the_origin_is_curved_to_its_surface():
     assert list(model.faces) == ["top", "bottom", "left", "right", "front", "back"]
 
 
+@pytest.mark.slow
 def test_a_station_on_an_obstacle_gets_finer_tetrahedra():
     def resolution(**stations):
         return meshed({"ball": occ.Sphere((0, 0, 0), 0.6)}, 1.2, **stations).unknowns
@@ -198,6 +199,7 @@ def test_refusals(make, cause):
         make()
 
 
+@pytest.mark.slow
 def test_a_job_that_takes_too_long_is_ended(tmp_path):
     (path := tmp_path / "job.py").write_text(
         "def spin():\n    while True:\n        pass\n", "ascii"

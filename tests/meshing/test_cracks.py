@@ -115,6 +115,7 @@ def traces(model, *closings):
     return run.gather("p")
 
 
+@pytest.mark.slow
 def test_a_healed_crack_scatters_nothing_and_an_open_one_keeps_the_error():
     cracks, given = {"a": line((28, 8), (32, 22))}, {"physics": WATER, "frequency": 1.5e5}
     model, whole = (plate(each, error=1e-2, **given) for each in (cracks, {}))

@@ -48,6 +48,7 @@ def test_a_default_run_reaches_the_error_in_space_and_in_time(error):
     assert error / 50 < miss < model.error < error
 
 
+@pytest.mark.slow
 def test_a_wave_guided_over_a_fast_layer_is_right():
     """It reaches into the fast layer, which would be 15% wrong on a grid for its own waves."""
     coarse, fine = (
@@ -72,6 +73,7 @@ def test_a_fast_layer_is_coarse():
     assert fast / 60 < 0.25 * slow / 20
 
 
+@pytest.mark.slow
 def test_a_gridded_model_is_coarse_where_it_is_fast():
     x, y = np.linspace(0, 80, 81), np.linspace(-40, 0, 81)
     speed = gf.GriddedModel(x, y, np.ones((81, 1)) * (1 - y / 15))

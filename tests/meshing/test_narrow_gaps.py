@@ -59,6 +59,7 @@ def test_a_narrow_gap_is_meshed(name, gap):
     assert built(model).size == model.unknowns
 
 
+@pytest.mark.slow
 def test_a_ring_too_thin_for_any_triangles_is_refused_with_its_place():
     with pytest.raises(gf.GeometryError, match=r"no triangles fit a at \(.*widen the gap"):
         meshed({"a": circle(500), "b": circle(500, r=99.9996)}, "a")

@@ -79,6 +79,7 @@ def test_roughness_that_the_waves_see_stays_but_not_at_the_sides():
     assert np.std(drawn - heights[100:200]) < 0.7 * 4
 
 
+@pytest.mark.slow
 def test_low_bumps_that_are_too_short_to_mesh_are_counted_in_the_error():
     x = np.arange(0, 3001, 2.0)
     with pytest.warns(gf.GlueframeWarning, match="lost bumps.*tolerance=0"):
@@ -101,6 +102,7 @@ def test_a_true_corner_stays_and_does_not_cut_the_depths():
     assert len(model.faces["bottom"]) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2])
 def test_picks_that_cross_by_their_noise_pinch_out(seed):
     needs_netgen()
@@ -143,6 +145,7 @@ def test_stations_follow_the_redrawn_surface():
     assert deep == pytest.approx(heights[50:250] - 200, abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_geophone_on_bumps_that_were_lost_is_warned_of():
     heights = HILLS + noise(0.6)
     system = with_pml(section([heights, -900], [Elastic(2300, 4000, 2300)]))

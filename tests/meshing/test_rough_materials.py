@@ -44,6 +44,7 @@ def converged():
     return traces(coupler)
 
 
+@pytest.mark.slow
 def test_beds_keep_the_error_if_they_are_averaged_and_are_warned_of_if_not(converged):
     model = mesh()
     assert averaged(model) == {True}

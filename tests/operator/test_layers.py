@@ -79,6 +79,7 @@ def test_a_wall_alone_is_not(unbounded):
     assert misfit(gather(build(gf.Absorbing(), a=box((-20, 20), (-20, 20)))), unbounded) > 1e-2
 
 
+@pytest.mark.slow
 def test_it_ends_a_nonconforming_interface_between_a_fluid_and_a_lossy_solid():
     lossy = Elastic(2.0, 1.8, 1.0, attenuation=gf.ConstantQ(40, band=(0.02, 0.2)))
 
@@ -89,6 +90,7 @@ def test_it_ends_a_nonconforming_interface_between_a_fluid_and_a_lossy_solid():
     assert misfit(model(gf.PML(10), 20), model(gf.Absorbing(), 110)) < 2e-3
 
 
+@pytest.mark.slow
 def test_it_reaches_through_thin_blocks_and_tiles_whichever_way_they_lie():
     def turned(a, b):
         return 2 + 14 * b, -20 * a
@@ -121,6 +123,7 @@ def test_auxiliary_fields_lie_in_the_layer_only_and_hold_no_energy_before_a_wave
     assert energy.max() < (1 + 1e-6) * energy[0]
 
 
+@pytest.mark.slow
 def test_the_matrix_is_that_of_the_kernels_and_has_no_growing_mode():
     hill = Block(lambda a, b: (6 * a, 5 * b + (1 + b) * (a + a**2 / 4)), (11, 11), Fitted(4), WATER)
     system = build(gf.PML(4), ["a.north"], a=hill)
@@ -139,6 +142,7 @@ def test_waves_that_run_along_it_for_ever_do_not_grow(width):
     assert settling(coupler.build(), 1000.0) < 1e-4
 
 
+@pytest.mark.slow
 def test_a_ring_of_rock_stays_stable():
     def ring(a, b):
         return (14 + 8 * a) * np.cos(np.pi * b), (14 + 8 * a) * np.sin(np.pi * b)
@@ -147,6 +151,7 @@ def test_a_ring_of_rock_stays_stable():
     assert settling(system, 600.0) < 1e-2
 
 
+@pytest.mark.slow
 def test_a_steep_surface_may_run_into_it():
     def slope(a, b):
         return 14 * a, 12 * b + 8 * a

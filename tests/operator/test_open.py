@@ -68,6 +68,7 @@ def test_a_wall_alone_is_not(unbounded):
     assert misfit(gather(build(gf.Absorbing(), a=box(28))), unbounded) > 1e-2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PHYSICS)
 def test_it_takes_energy_from_any_physics_and_costs_no_step(name):
     block = box(12, PHYSICS[name])
@@ -96,6 +97,7 @@ def sea_on_rock(speed, density):
     return build(gf.Open(8), ["sea.north"], rock=below, sea=above)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stepper", [gf.RungeKutta(4), LEAPFROG], ids=repr)
 def test_a_gradient_passes_through_it(stepper):
     rng, axes = np.random.default_rng(1), (np.linspace(-14, 14, 8), np.linspace(-16, 8, 7))

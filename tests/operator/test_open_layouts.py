@@ -75,6 +75,7 @@ def test_a_random_layer_only_takes_energy(seed):
     assert_passive(coupler.build())
 
 
+@pytest.mark.slow
 def test_it_works_with_multirate():
     system = hybrid([(0.0, 0.0)], wall=gf.Open(0.8)).build(multirate=True)
     assert_passive(system)

@@ -148,6 +148,7 @@ def test_two_ranks_give_the_traces_of_one(tmp_path):
     np.testing.assert_allclose(np.load(tmp_path / "1.npy"), traces_of_all()[1], rtol=0, atol=1e-11)
 
 
+@pytest.mark.slow
 def test_a_shot_has_the_traces_of_kjartansson():
     system = attenuation.build("fluid", (10, 10), 2.0, 0.075)
     assert max(attenuation.errors(system, "fluid", (10, 10), 2.0)) < 0.005

@@ -83,6 +83,7 @@ def test_the_clock_saves_too(system, path):
     assert gf.read_checkpoint(path).times[-1] == pytest.approx(0.015)
 
 
+@pytest.mark.slow
 def test_a_run_that_is_killed_again_and_again_ends_the_same(system, tmp_path, path):
     """It saves at every step, so most kills land in the middle of a write."""
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
@@ -268,6 +269,7 @@ def test_sigterm_saves_the_checkpoint_even_if_it_comes_twice(system, path):
     assert_identical(shoot(system, checkpoint=path), shoot(system))
 
 
+@pytest.mark.slow
 def test_ctrl_c_reaches_compiled_steps(system, path):
     """With no callback to pause them, they would go on for minutes."""
     timer = threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT))

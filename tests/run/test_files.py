@@ -99,6 +99,7 @@ def test_names_stay_text(tmp_path):
         run.save(tmp_path / "traces.txt")
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_snapshots(tmp_path):
     system, peaks = build(), []
     for every in (0.25, 0.25, 0.005, 0.005):

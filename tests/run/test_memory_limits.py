@@ -10,7 +10,6 @@ import pytest
 import glueframe as gf
 from glueframe._core import memory
 from glueframe._run.threads import as_threads
-from glueframe._steppers import sparing
 from glueframe_acoustics import Acoustic
 from glueframe_dg import Mesh, Triangles
 from glueframe_sbp import Block
@@ -134,7 +133,7 @@ def test_a_run_is_refused_if_its_peak_will_not_fit_and_only_then(monkeypatch, tm
 
 
 def test_a_summary_tells_the_memory_without_taking_it(monkeypatch):
-    monkeypatch.setattr(sparing, "_LARGE", 0)
+    monkeypatch.setattr("glueframe._operator.operator._LARGE", 0)
     system = build(Block.box(*[(0, 800)] * 3, (20,) * 3, 2, Acoustic(1000, 1500, dimension=3)))
     tracemalloc.start()
     before = system.summary(gf.Leapfrog())

@@ -107,6 +107,7 @@ build().survey(shots, **OPTIONS, folder=sys.argv[1])
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
 def test_a_killed_survey_keeps_its_finished_shots(system, expected, tmp_path):
     paths = os.pathsep.join([str(Path(__file__).parent), *sys.path])

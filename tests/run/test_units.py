@@ -73,6 +73,7 @@ def cases():
         yield pytest.param(medium, "Sponge", "triangles", marks=pytest.mark.slow)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("medium", "layer", "method"), [*cases()])
 def test_float32_is_as_good_at_any_size(medium, layer, method):
     for side, peak in (1e-8, 1e-20), (1e-2, 1e-25), (1e7, 1e20):

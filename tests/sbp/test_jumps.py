@@ -97,6 +97,7 @@ def test_a_block_too_large_for_memory_is_refused_with_its_size(cells):
         gf.Coupler().add("huge", Block(box, cells, 4, WATER))
 
 
+@pytest.mark.slow
 def test_a_huge_block_can_still_be_split_for_many_ranks():
     huge = Block(box, (200_000, 200_000), 4, WATER)
     assert huge.split((100, 1)).parts["0,0"].cells == (2000, 200_000)

@@ -158,6 +158,7 @@ def test_a_stage_is_right_for_every_length_of_a_rows_last_vector(order, dtype):
     assert_stage_is_right([Block(wavy, each, order, LAYERED) for each in cells], dtype=dtype)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dtype", [np.float64, slow(np.float32)])
 def test_one_stage_serves_blocks_of_every_kind(dtype):
     blocks = [
@@ -184,6 +185,7 @@ def layered(block, *places):
     return LayeredBlock(block, tuple(patches), 90.0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("mapping", "physics", "dtype"), [(wavy, LAYERED, np.float32), (stretched, Lossy(), np.float64)]
 )

@@ -37,6 +37,7 @@ def test_the_energy_identity_holds_on_any_layout(pair, turns, cut, end, upwind, 
     assert imbalance(system) < 1e-13
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pair", PAIRS[1:3])
 def test_the_factors_are_the_matrix_and_nothing_grows(pair):
     system = built(junction(2, 2, *(PHYSICS[name] for name in pair), turns=(3, 16, 41)))
@@ -66,6 +67,7 @@ def test_a_solid_passes_a_smooth_state_in_any_orientation(turn):
     np.testing.assert_allclose(system.rhs(0, u), inside, atol=1e-8)
 
 
+@pytest.mark.slow
 def test_order_4_converges_through_curved_junctions():
     errors = []
     for n in (8, 16):

@@ -50,6 +50,7 @@ def miss(coupler, physics, stepper=None):
     return np.sqrt(system.energy(end + u) / system.energy(u))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("physics", "law", "above", "stepper"),
     [

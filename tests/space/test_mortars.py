@@ -92,6 +92,7 @@ def test_a_linear_state_passes_to_a_block_that_is_turned():
     assert linear_miss(layout, ROCK)["turned"] < 1e-9
 
 
+@pytest.mark.slow
 def test_the_kernel_is_the_matrix_and_leapfrog_loses_energy_in_either_precision():
     system = built(hybrid(PHYSICS["solid"], PHYSICS["fluid"], end=0.8))
     u = np.random.default_rng(0).standard_normal(system.size)
@@ -106,6 +107,7 @@ def test_the_kernel_is_the_matrix_and_leapfrog_loses_energy_in_either_precision(
     assert 0 < system.energy(single.state - double.state) < 1e-9 * system.energy(u)
 
 
+@pytest.mark.slow
 def test_unlike_meshes_of_a_sphere_pass_a_wave_at_their_own_rate():
     errors = [
         passed_on(shell(n, 0.8, 1).faces["outside"], shell(3 * n // 2, 1, 1.2).faces["inside"])

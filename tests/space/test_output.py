@@ -67,6 +67,7 @@ def test_what_cannot_be_shown_is_refused(system, ramp, options, message):
         plot.field(system, ramp, "p", **options)
 
 
+@pytest.mark.slow
 def test_volumes_and_surfaces_are_written_and_animated(system, ramp, tmp_path):
     folders = tmp_path / "volumes", tmp_path / "ground"
     callbacks = [gf.Snapshots(folders[0], 1), gf.Snapshots(folders[1], 1, faces=TOP)]

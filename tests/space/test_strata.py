@@ -23,6 +23,7 @@ def small(horizons, physics, **options):
     return layers((0, 2000), horizons, physics, **options)
 
 
+@pytest.mark.slow
 def test_the_error_holds_at_a_dipping_jump_in_density():
     """With equal speeds, the echo is that of an image source, whatever the angle."""
     normal, offset = np.array([-0.1, 0.05, 1]) / np.sqrt(1.0125), -600 / np.sqrt(1.0125)

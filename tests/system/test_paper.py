@@ -27,6 +27,7 @@ def test_our_projections_beat_the_conforming_error(case, order):
     assert 0.5 < error(build(case, order, 64)) / published_error("conforming", order, 64) < 0.7
 
 
+@pytest.mark.slow
 def test_triangles_converge_at_full_order(order):
     coarse, fine = (error(build("SBP-DG", order, n)) for n in (64, 128))
     assert coarse < 1.1 * published_error("SBP-DG", order, 64)

@@ -52,6 +52,7 @@ def misfit(run):
     return np.sum(run.gather("p") ** 2) / 2, {"p": run.gather("p")}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("way", "method"), [(1, "linear"), (-1, "cubic"), (-1, "nearest")])
 def test_a_model_that_is_edited_in_place_changes_only_what_is_built_later(way, method):
     def results(system, speed):
@@ -117,6 +118,7 @@ def test_a_wall_keeps_its_impedance():
     np.testing.assert_array_equal(traces(system.with_materials({})), before)
 
 
+@pytest.mark.slow
 def test_a_wavelet_that_is_edited_in_place_changes_only_what_is_built_or_fired_later():
     times, parts = np.linspace(0, 1, 200), subdomains(Acoustic(1000, 1500))
     wavelet = gf.Sampled(times, gf.Ricker(4)(times))
@@ -132,6 +134,7 @@ def test_a_wavelet_that_is_edited_in_place_changes_only_what_is_built_or_fired_l
     np.testing.assert_allclose(traces(system, sources=source), before + of_source, atol=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stepper", [gf.Leapfrog(), gf.RungeKutta(4)], ids=str)
 def test_an_inversion_lets_go_of_each_step_at_once(stepper):
     system, left = build(subdomains(Acoustic(1000, speed := model(1500)))), []
@@ -148,6 +151,7 @@ def test_an_inversion_lets_go_of_each_step_at_once(stepper):
         gc.enable()
 
 
+@pytest.mark.slow
 def test_threads_that_share_a_system_get_what_one_thread_gets():
     speed = model(1500)
 

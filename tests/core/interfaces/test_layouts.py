@@ -34,6 +34,7 @@ def test_order_and_accuracy(name, pairing):
         assert coarse < 1.1 * matched.error(matched.build(pairing, 2))
 
 
+@pytest.mark.slow
 def test_an_annulus_loses_half_an_order_to_the_form_of_the_gradient_and_not_to_its_seam():
     layout, rates = LAYOUTS[ANNULI].conforming, []
     for medium in (MEDIUM, ExchangedAcoustic()):

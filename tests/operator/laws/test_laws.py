@@ -90,6 +90,7 @@ def test_the_identity_and_the_certificate_include_the_laws(law, wall, media, upw
     assert (np.diff(energy) <= 1e-12 * energy[0]).all()
 
 
+@pytest.mark.slow
 def test_any_branches_are_passive_and_leave_most_of_the_step():
     random, parts = np.random.default_rng(0), (square(-1, cells=8), square(0, cells=8))
     limit = coupled(None, parts=parts).stable_dt()
@@ -146,6 +147,7 @@ def viscous(s):
     return (1 / (0.4 + 50 / s) + 1 / 6,) * 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "pairing"),
     [
@@ -191,6 +193,7 @@ def test_an_sh_wave_meets_the_tangential_compliance(compliance):
 LAWS = gf.Slip(lambda x, y: 0.02 + y / 50), gf.Liner(0.5, 0.05, 3)
 
 
+@pytest.mark.slow
 def test_every_stepper_and_a_bare_subdomain_agree():
     system, options = coupled(*LAWS), {"dt": 0.004, "interval": 0.02}
     wanted = heard(system, **options)

@@ -117,6 +117,7 @@ class Turning:
         return gf.Loss(np.array([[[0.0, 0, 0], [0, 0, -1], [0, 1, 0]]]), np.array([[5.0]]))
 
 
+@pytest.mark.slow
 def test_leapfrog_keeps_the_energy_under_a_skew_local_term():
     coupler = gf.Coupler(upwind=0)
     coupler.add("mesh", Triangles(pinched(8), 1, Turning()))

@@ -101,6 +101,7 @@ assert coupler._ranks.gather("a test", MPI.COMM_WORLD.rank) == [0, 1]
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not MPIEXEC, reason="MPICH is not installed beside Python")
 def test_ranks_join_by_a_port_and_give_their_communicators_back():
     finished = python(COMMUNICATORS, MPIEXEC, "-pmi-port", "-n", "2")

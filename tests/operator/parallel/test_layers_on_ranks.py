@@ -36,6 +36,7 @@ if system.rank == 0:
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not MPIEXEC, reason="there is no mpiexec")
 def test_the_ranks_change_nothing_in_a_layer(tmp_path):
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OMP_NUM_THREADS": "1"}

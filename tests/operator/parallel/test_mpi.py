@@ -60,7 +60,9 @@ def assert_same(found, serial):
     assert found["growth"] < 1e-11
 
 
-@pytest.mark.parametrize("ranks", [1, 2, 3, 4])
+@pytest.mark.parametrize(
+    "ranks", [1, 2, *(pytest.param(n, marks=pytest.mark.slow) for n in (3, 4))]
+)
 def test_the_ranks_change_nothing(ranks, serial, tmp_path):
     everyone = results(ranks, tmp_path)
     assert len(everyone) == ranks
@@ -239,6 +241,7 @@ assert np.array_equal(received, values[other])
 """
 
 
+@pytest.mark.slow
 def test_long_messages_go_in_parts():
     subprocess.run([MPIEXEC, "-n", "2", sys.executable, "-c", IN_PARTS], check=True, timeout=120)
 

@@ -31,6 +31,7 @@ def paper(n, splits):
     return coupler.build()
 
 
+@pytest.mark.slow
 def test_split_faces_keep_their_names_and_the_scheme_its_order():
     systems = [paper(n, ((2, 3), 5)) for n in (64, 128)]
     assert len(systems[0].subdomains) == 11
@@ -40,6 +41,7 @@ def test_split_faces_keep_their_names_and_the_scheme_its_order():
     assert fine < 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("parts", [1, 2, 7, 32])
 def test_a_split_mesh_is_the_same_scheme(parts):
     """Its cuts run along a named inner edge group too, and across two materials."""

@@ -205,6 +205,7 @@ def test_float32_takes_a_misfit_of_any_size(rng):
         np.testing.assert_allclose(found, wanted, atol=1e-4 * np.abs(wanted).max())
 
 
+@pytest.mark.slow
 def test_a_model_of_q_may_be_infinite_in_places(rng):
     values = 15 * rng.uniform(0.9, 1.1, (len(X), len(Y)))
     values[4:] = np.inf
@@ -231,6 +232,7 @@ def test_the_same_receivers_may_record_other_fields_next(rng):
         assert [*system.solve(system.state(), **options | {"fields": fields}).traces[0]] == fields
 
 
+@pytest.mark.slow
 def test_a_volume_its_layer_and_a_source_share_one_averaging(rng):
     physics, models = medium(rng, solid=False)
     west, east = (attrs.evolve(block(k, physics, (20, 20)), averaged=True) for k in (0, 1))

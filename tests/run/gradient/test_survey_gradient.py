@@ -89,6 +89,7 @@ def test_processes(system, expected):
         np.testing.assert_array_equal(summed(system, executor=pool), expected)
 
 
+@pytest.mark.slow
 def test_dask(system, expected):
     distributed = pytest.importorskip("distributed")
     with distributed.Client(processes=False, n_workers=2, dashboard_address=None) as client:
@@ -128,6 +129,7 @@ def test_ranks(tmp_path):
     assert script(RANKS, tmp_path, MPIEXEC, "-n", "3") == 0
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
 def test_a_killed_one_takes_only_the_missing_shots(system, expected, tmp_path, monkeypatch):
     assert script(KILLED, tmp_path) == -9
