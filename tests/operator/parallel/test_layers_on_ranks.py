@@ -1,17 +1,10 @@
 """Layers across tiles that several ranks share."""
 
-import os
-import shutil
-import subprocess
-import sys
-from pathlib import Path
-
 import numpy as np
 import pytest
 
-MPIEXEC = shutil.which(
-    "mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.getenv('PATH')}"
-)
+from launching import needs_mpiexec, saved_by
+
 SCRIPT = """
 import sys
 import numpy as np
@@ -37,12 +30,8 @@ if system.rank == 0:
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(not MPIEXEC, reason="there is no mpiexec")
+@needs_mpiexec
 def test_the_ranks_change_nothing_in_a_layer(tmp_path):
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OMP_NUM_THREADS": "1"}
-    for name, launcher in (("serial", []), ("shared", [MPIEXEC, "-n", "2"])):
-        command = [*launcher, sys.executable, "-c", SCRIPT, tmp_path / name]
-        subprocess.run(command, env=environment, check=True, timeout=300)
-    serial, shared = (np.load(tmp_path / f"{name}.npy") for name in ("serial", "shared"))
+    serial, shared = (saved_by(SCRIPT, ranks, tmp_path / f"on {ranks}") for ranks in (0, 2))
     assert np.abs(serial[..., -50:]).max() < 1e-2 * np.abs(serial).max()
     np.testing.assert_allclose(shared, serial, rtol=0, atol=1e-11 * np.abs(serial).max())

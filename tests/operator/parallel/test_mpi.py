@@ -1,8 +1,6 @@
 """Real runs under mpiexec."""
 
-import os
 import pickle
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -12,22 +10,14 @@ import pytest
 
 import glueframe as gf
 from glueframe._run.output.snapshots import read_index
+from launching import MPIEXEC, needs_mpiexec, python
 
 TESTS = Path(__file__).parents[2]
-MPIEXEC = shutil.which(
-    "mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.getenv('PATH')}"
-)
-pytestmark = [
-    pytest.mark.skipif(not MPIEXEC, reason="there is no mpiexec"),
-]
+pytestmark = needs_mpiexec
 
 
 def launch(ranks, folder, scenario="plain", script="case.py"):
-    """With no ranks, a plain serial process."""
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OMP_NUM_THREADS": "1"}
-    command = [MPIEXEC, "-n", str(ranks)] if ranks else []
-    command += [sys.executable, Path(__file__).with_name(script), folder, scenario]
-    return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=120)
+    return python(ranks, Path(__file__).with_name(script), folder, scenario)
 
 
 def results(ranks, folder, *case):
