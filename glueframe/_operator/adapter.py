@@ -156,8 +156,8 @@ class Adapter:
         source, keys = self.assembled, self.subdomain.faces
         none = sparse.csr_array((0, self.subdomain.size))
         lifts = (sparse.coo_array(source.lift_matrix(key)) for key in keys)
-        trace = sparse.vstack([none, *map(source.trace_matrix, keys)])
-        return trace, sparse.hstack([none.T, *lifts], "coo")
+        lift = sparse.hstack([sparse.coo_array(none.T), *lifts], "coo")
+        return sparse.vstack([none, *map(source.trace_matrix, keys)]), lift
 
     def face_factors(self) -> tuple[Sparse, Sparse]:
         """`face_matrices`, as they are quickest to apply."""

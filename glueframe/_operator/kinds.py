@@ -78,6 +78,11 @@ class Kinds:
         trace, lift, local = map(diagonal, zip(*parts, strict=True))
         return cls(span, faces, _bits(operator), flows, trace, lift, local, nodal)
 
+    def without_faces(self) -> Self:
+        """With an empty trace and lift, for what must not keep those alive."""
+        trace, lift = (sparse.coo_array(each.shape) for each in (self.trace, self.lift))
+        return attrs.evolve(self, trace=trace, lift=lift)
+
     def drives(self, odd: bool) -> Mask:
         """Which penalties act on its unknowns of one kind."""
         found = np.zeros(self.lift.shape[1], bool)

@@ -25,6 +25,7 @@ from glueframe._operator.interpreter import Interpreter
 from glueframe._operator.laws.store import Summing
 from glueframe._operator.open.roughening import Roughening
 from glueframe._operator.operator import Operator
+from glueframe._operator.pieces import release
 from glueframe._operator.plain import Unfused
 
 
@@ -128,6 +129,7 @@ class Stages:
     def product(self, matrix: Sparse, source: Array, target: Array, add: bool = True) -> list[Task]:
         if isinstance(matrix, Factored):
             return self._in_factors(matrix, source, target, add)
+        release(self.operator)
         return [self.engine.product(matrix, source, target, add)] if matrix.nnz else []
 
     def roughening(

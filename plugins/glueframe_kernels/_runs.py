@@ -51,23 +51,12 @@ def in_runs(matrix: gf.Sparse, dtype: DTypeLike) -> Runs | None:
     if not (_FEWEST <= matrix.nnz < _MOST and max(matrix.shape) < 2**31):
         return None
     entries: sparse.coo_array = matrix.tocoo(copy=False)
-    order = np.argsort(entries.row, kind="stable")
-    row, column = entries.row[order], entries.col[order]
-    heads = np.flatnonzero(np.diff(row, prepend=-1))
-    lengths = np.diff(heads, append=len(row))
-    if len(row) > _THIN * len(heads) or lengths.max() > 1 << _PIECE:
+    if (found := _by_diagonals(entries)) is None:
         return None
+    order, group, turns = found
+    row, column, data = entries.row[order], entries.col[order], entries.data[order]
+    del order, found
 
-    # One sort brings each piece's diagonals together, and keeps their rows in order.
-    group = np.repeat(heads >> _PIECE << 1 | 1, lengths)
-    group[heads] -= 1
-    keys = (group << 32 | column.astype(np.int64) - row + 2**31) << _PIECE + 1
-    keys = np.sort(keys | np.arange(len(row)) - (group >> 1 << _PIECE))
-    group = keys >> _PIECE + 33
-    place = (group >> 1 << _PIECE) + (keys & (2 << _PIECE) - 1)
-    row, column, data = row[place], column[place], entries.data[order[place]]
-
-    turns = np.diff(keys >> _PIECE + 1, prepend=-1) != 0
     firsts = np.flatnonzero(turns | (np.diff(row, prepend=0) != 1))
     lengths, lanes = np.diff(firsts, append=len(row)), native_lanes(dtype)
     spread = np.maximum.reduceat(data, firsts) - np.minimum.reduceat(data, firsts)
@@ -91,6 +80,35 @@ def in_runs(matrix: gf.Sparse, dtype: DTypeLike) -> Runs | None:
         np.column_stack([row[alone], column[alone]]).astype(np.int32),
         np.concatenate(parts, dtype=dtype),
     )
+
+
+def _by_diagonals(entries: sparse.coo_array) -> tuple[gf.Indices, gf.Indices, np.ndarray] | None:
+    """An order of the entries that brings each piece's diagonals together, with their rows rising.
+
+    In that order it gives each one's group, and whether it begins a diagonal. It works in place,
+    since this sets the peak of a large run's memory.
+    """
+    order = np.argsort(entries.row, kind="stable").astype(np.int32)
+    row = entries.row[order]
+    heads = np.flatnonzero(np.diff(row, prepend=-1)).astype(np.int32)
+    lengths = np.diff(heads, append=np.int32(len(row)))
+    if len(row) > _THIN * len(heads) or lengths.max() > 1 << _PIECE:
+        return None
+    group = np.repeat(heads >> _PIECE << 1 | 1, lengths)
+    group[heads] -= 1
+    del heads, lengths
+
+    # From its high bits to its low ones, a key holds the group, the diagonal and the place.
+    keys = group.astype(np.int64) << 32
+    keys += entries.col[order] - row
+    keys += 2**31
+    keys <<= _PIECE + 1
+    keys |= np.arange(len(row), dtype=np.int32) - (group >> 1 << _PIECE)
+    keys.sort()
+    group[:] = keys >> _PIECE + 33
+    order = order[(group >> 1 << _PIECE) + (keys & (2 << _PIECE) - 1).astype(np.int32)]
+    keys >>= _PIECE + 1
+    return order, group, np.append(True, keys[1:] != keys[:-1])
 
 
 def _multiply(code: Code, add: bool) -> None:

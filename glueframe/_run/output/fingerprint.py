@@ -19,7 +19,7 @@ from glueframe._core.memory import chunks
 from glueframe._matrices.subdomain import MatrixSubdomain
 from glueframe._operator.adapter import Adapter
 from glueframe._operator.operator import Operator
-from glueframe._operator.pieces import summed
+from glueframe._operator.pieces import of_penalties, summed
 from glueframe._operator.stages import Stages
 from glueframe._steppers.forcing import Forcing
 from glueframe._steppers.rounding import ROUNDING
@@ -88,7 +88,7 @@ def _digested(operator: Operator, forcing: Forcing, amplitudes: Mapping[str, Arr
         values[start:stop] = units[start:stop] * _scrambled(stop - start, 1)
     for task in operator.halo.swap.at_once(values):
         task(0)
-    penalties = summed(operator, lambda piece: piece.penalties @ values) / units
+    penalties = summed(operator, lambda piece: of_penalties(piece, lambda m: m @ values)) / units
     data = {aspect: forcing.penalties @ each / units for aspect, each in amplitudes.items()}
 
     for name, subdomain, part in operator.parts():

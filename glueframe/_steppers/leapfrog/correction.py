@@ -65,8 +65,10 @@ class Correction:
 
         joints = within(explicit.penalties, kinds.drives(odd)) / 2
         count, reads = trace.shape[0], kinds.flows == odd
-        if alone or not explicit.joined:
-            trace = within(trace, np.bincount(joints.col, minlength=count) > 0)
+        needed = np.bincount(joints.col, minlength=count) > 0
+        for sent in operator.halo.swap.sends.values() if explicit.joined else ():
+            needed[sent] = True
+        trace = within(trace, needed)
         read = np.flatnonzero(np.bincount(trace.row))
         copy = listed(np.ones(len(read)), read, read, (count, count))
         pushing = explicit.layered and (bool(lines) or not alone)

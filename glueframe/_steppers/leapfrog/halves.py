@@ -7,7 +7,7 @@ A prediction x° takes its local terms, which are inverted cluster by cluster, a
 A correction then adds the terms that reach far, as `explicit` tells.
 """
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple, Self
 
 import attrs
@@ -20,6 +20,7 @@ from glueframe._operator.factored import Factored, within
 from glueframe._operator.inertia import Inertia
 from glueframe._operator.kinds import kinds_of
 from glueframe._operator.operator import Operator
+from glueframe._operator.pieces import of_penalties, release
 from glueframe._operator.remembered import remembered_last
 from glueframe._operator.stages import Stages
 from glueframe._steppers.forcing import Forcing
@@ -68,10 +69,17 @@ class Half:
 
     @classmethod
     def of(cls, operator: Operator, odd: bool, explicit: Explicit) -> Self:
+        # What each step lets go of sets the peak of a large run's memory.
         kinds, interior = kinds_of(operator), Interior.of(operator, odd, explicit.dt)
         reads, drives = kinds.flows == odd, kinds.drives(odd)
-        trace, upwind = within(kinds.trace, reads), within(explicit.implicit, drives) / 2
-        lift = interior.local.resolved(explicit.dt * within(kinds.lift.T, drives).T)
+        trace, lift = within(kinds.trace, reads), within(kinds.lift.T, drives).T
+        del kinds
+        release(operator, kinds_of)
+        upwind = within(explicit.implicit, drives) / 2
+        central = partial(within, rows=drives, columns=~reads)
+        own, foreign = operator.halo.parted(of_penalties(operator, central) + upwind)
+        lift = interior.local.resolved(explicit.dt * lift)
+        release(operator)
         faces, correction = ImplicitFaces.of(operator, upwind, trace, lift), None
         if explicit.joined or explicit.layered:
             correction = Correction.of(operator, explicit, interior, faces, trace)
@@ -79,7 +87,6 @@ class Half:
         def resolve(right: Sparse) -> Sparse:
             return (changes := interior.local.resolved(right)) + faces.answer(changes)
 
-        own, foreign = operator.halo.parted(within(operator.penalties, drives, ~reads) + upwind)
         inertia = operator.inertia.of_kind(odd, resolve)
         return cls(
             interior, reads, trace, own, foreign, faces, correction, inertia, explicit.spanning

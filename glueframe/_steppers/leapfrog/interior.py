@@ -43,7 +43,7 @@ class Interior:
 
     @classmethod
     def of(cls, operator: Operator, odd: bool, dt: float) -> Self:
-        kinds, inertia = kinds_of(operator), operator.inertia
+        kinds, inertia = kinds_of(operator).without_faces(), operator.inertia
         sponges = dt / 2 * kinds.rows(operator.damping.term, odd)
         local = losses = kinds.local_term(odd, dt / 2).plus(sponges)
         if inertia.local is not None:

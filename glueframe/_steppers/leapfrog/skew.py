@@ -11,7 +11,7 @@ from glueframe._core.memory import chunks
 from glueframe._operator.factored import within
 from glueframe._operator.kinds import kinds_of, odd_of
 from glueframe._operator.operator import Operator
-from glueframe._operator.pieces import by_pieces
+from glueframe._operator.pieces import by_pieces, of_penalties, release
 from glueframe._operator.remembered import remembered
 from glueframe._operator.stages import Stages
 from glueframe._steppers.leapfrog.on_mean import OnMean
@@ -86,13 +86,17 @@ def _half(
 ) -> tuple[list[Task], list[Task]]:
     """The tasks that take the other kind's face values, and those that then advance this kind."""
     operator, product, values = stages.operator, stages.product, stages.face_values
-    kinds, (trace, central) = kinds_of(operator), _central(operator, odd, closed)
+    kinds = kinds_of(operator)
+    release(operator)
     # A drift includes the local terms that have a matrix, which are taken out again.
     local = OnMean.of(-dt / 2 * kinds.rows(kinds.local, odd))
     drift = stages.conserving if kinds.nodal else stages.drifting
+    drifting = local.around(stages, v, drift(v, odd, dt, upwind))
+    trace, central = _central(operator, odd, closed)
+    release(operator, _central)
     send, wait = operator.halo.swap.exchanging(values)
     return [*product(trace, v, values, add=False), *send], [
-        *local.around(stages, v, drift(v, odd, dt, upwind)),
+        *drifting,
         *wait,
         *product(central, values, stages.penalties, add=False),
         *product(dt * within(kinds.lift.T, kinds.drives(odd)).T, stages.penalties, v),
@@ -104,7 +108,8 @@ def _central(operator: Operator, odd: bool, closed: bool) -> tuple[Sparse, Spars
     """The other kind's face values, and their penalties: if `closed`, none on an open wall."""
     other = kinds_of(operator).flows != odd
     rows = other[: operator.halo.own] & ~(closed & _on_open_walls(operator))
-    return within(kinds_of(operator).trace, other), within(operator.penalties, rows, other)
+    penalties = of_penalties(operator, lambda matrix: within(matrix, rows, other))
+    return within(kinds_of(operator).trace, other), penalties
 
 
 def _on_open_walls(operator: Operator) -> Mask:
