@@ -18,7 +18,7 @@ from glueframe._core.contract.arrays import Array, Mask, Sparse
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.errors import GlueframeError
 from glueframe._operator.adapter import Adapter
-from glueframe._operator.factored import diagonal, listed, thin_product, within
+from glueframe._operator.factored import Factored, diagonal, listed, thin_product, within
 from glueframe._operator.local import LocalTerm, NodalLoss
 from glueframe._operator.operator import Operator
 from glueframe._operator.remembered import remembered
@@ -196,7 +196,10 @@ def _split(adapter: Adapter, odd: Mask, flows: Mask, *, nodal: bool) -> tuple[Sp
 
 def _keeps(matrix: Sparse, rows: Mask, columns: Mask) -> bool:
     """Whether it takes the chosen columns only to the chosen rows, and the others to the others."""
-    return not (within(matrix, rows, ~columns).nnz or within(matrix, ~rows, columns).nnz)
+    if isinstance(matrix, Factored):
+        return not (within(matrix, rows, ~columns).nnz or within(matrix, ~rows, columns).nnz)
+    entries = matrix.tocoo(copy=False)  # A mask's opposite would be as long as a state.
+    return not entries.data[rows[entries.row] != columns[entries.col]].any()
 
 
 def _norm(subdomain: Subdomain, u: Array) -> float:

@@ -19,7 +19,7 @@ from glueframe._core.memory import chunks
 from glueframe._matrices.subdomain import MatrixSubdomain
 from glueframe._operator.adapter import Adapter
 from glueframe._operator.operator import Operator
-from glueframe._operator.pieces import of_penalties, summed
+from glueframe._operator.pieces import of_penalties, release, summed
 from glueframe._operator.stages import Stages
 from glueframe._steppers.forcing import Forcing
 from glueframe._steppers.rounding import ROUNDING
@@ -77,6 +77,9 @@ def _probed(operator: Operator, forcing: Forcing, amplitudes: Mapping[str, Array
 
 def _digested(operator: Operator, forcing: Forcing, amplitudes: Mapping[str, Array]) -> _Prints:
     """From what du/dt is made of, with no array as long as a state."""
+    upwind = operator.coupling.upwind
+    norms = {name: _of_volume(operator.adapters[name], upwind) for name in operator.slots}
+    release(operator)
     values, units = np.zeros(len(operator.coupling.weights)), np.ones(operator.halo.own)
     spans, own, rates = dict[str, slice](), _Prints(), sparse.coo_array(forcing.rates)
     for name, subdomain, _ in operator.parts():
@@ -98,7 +101,7 @@ def _digested(operator: Operator, forcing: Forcing, amplitudes: Mapping[str, Arr
             for facet in operator.opening._facets:
                 layers.add(facet.shapes(face.nodes))
         own[name] = {
-            "norm": _of_volume(operator.adapters[name], operator.coupling.upwind),
+            "norm": norms[name],
             "operator": _Tally().add(penalties[spans[name]]).numbers + layers.numbers,
         }
         inside = (part.start <= rates.row) & (rates.row < part.stop)

@@ -81,6 +81,7 @@ class Half:
         lift = interior.local.resolved(explicit.dt * lift)
         release(operator)
         faces, correction = ImplicitFaces.of(operator, upwind, trace, lift), None
+        release(operator)
         if explicit.joined or explicit.layered:
             correction = Correction.of(operator, explicit, interior, faces, trace)
 
