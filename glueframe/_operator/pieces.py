@@ -6,7 +6,7 @@ goes when the piece does, and a run keeps only the compiled tasks.
 """
 
 import ctypes
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import reduce
 from itertools import groupby, pairwise
@@ -16,6 +16,7 @@ from typing import Any, TypeVar
 import attrs
 
 from glueframe._core.contract.arrays import Sparse
+from glueframe._core.contract.compiled import Task
 from glueframe._core.coupling.penalties import Coupling
 from glueframe._operator.operator import Operator
 from glueframe._operator.remembered import forget
@@ -40,6 +41,11 @@ def by_pieces(operator: Operator, make: Callable[[Operator], T]) -> Iterator[T]:
 def summed(operator: Operator, make: Callable[[Operator], T]) -> T:
     """The sum of the pieces' matrices, or of their vectors."""
     return reduce(iadd, by_pieces(operator, make))
+
+
+def in_phases(pieces: Iterable[Sequence[list[Task]]]) -> list[Task]:
+    """The pieces' tasks, phase by phase, so that all give face values before any uses them."""
+    return [task for phase in zip(*pieces, strict=True) for own in phase for task in own]
 
 
 def of_penalties(operator: Operator, make: Callable[[Sparse], T]) -> T:

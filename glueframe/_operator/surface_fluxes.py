@@ -20,14 +20,7 @@ from scipy import sparse
 from glueframe._core.contract.arrays import Array, Indices, Mask, Sparse
 from glueframe._core.coupling.fluxes import interface_flux
 from glueframe._core.coupling.penalties import Coupling, _pad
-from glueframe._operator.factored import (
-    Factored,
-    Kronecker,
-    Term,
-    listed,
-    stacked_sum,
-    thin_product,
-)
+from glueframe._operator.factored import Factored, Kronecker, Term, listed, stacked_sum
 from glueframe._operator.jumps import exchange
 from glueframe._surfaces.joints import SurfaceJoint, SurfaceSide, components
 from glueframe._surfaces.lines import GridSide
@@ -124,11 +117,7 @@ def _fluxes(
             continue
         for s, t in product(driven, range(2)):
             for term in _of_grids(coupling, joint.sides[s], joint.sides[t], fluxes[s][t][..., 0]):
-                if cast(Kronecker, term.core).nodal:
-                    inner = thin_product(term.core.tocsr(), term.before)
-                    plain.append(thin_product(term.after, inner))
-                else:
-                    terms.append(term)
+                (nodal if cast(Kronecker, term.core).nodal else terms).append(term)
     whole = stacked_sum(*plain)
     plain.clear()
     return Factored(Factored(whole, nodal).tocsr(), terms)

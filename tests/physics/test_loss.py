@@ -1,8 +1,5 @@
 """Local terms in whole runs: on a block beside triangles, with each stepper and precision."""
 
-import os
-import shutil
-import subprocess
 import sys
 from pathlib import Path
 
@@ -21,10 +18,10 @@ from glueframe_elasticity import Anisotropic, Elastic
 from glueframe_electromagnetics import Maxwell
 from glueframe_sbp import Block
 from grids import triangulate
+from launching import needs_mpiexec, python
 from pairs import closed, half, identity_residual, noise, pair
 
 BAND = (0.2, 2.0)
-MPIEXEC = shutil.which("mpiexec", path=Path(sys.executable).parent) or shutil.which("mpiexec")
 
 
 @attrs.frozen
@@ -140,11 +137,10 @@ def traces_of_all():
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(not MPIEXEC, reason="there is no mpiexec")
+@needs_mpiexec
 def test_two_ranks_give_the_traces_of_one(tmp_path):
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OMP_NUM_THREADS": "1"}
-    command = [MPIEXEC, "-n", "2", sys.executable, __file__, tmp_path]
-    subprocess.run(command, env=environment, check=True, timeout=300)
+    finished = python(2, __file__, tmp_path)
+    assert finished.returncode == 0, finished.stderr
     np.testing.assert_allclose(np.load(tmp_path / "1.npy"), traces_of_all()[1], rtol=0, atol=1e-11)
 
 

@@ -3,7 +3,6 @@
 import multiprocessing
 import os
 import pickle
-import shutil
 import subprocess
 import sys
 import time
@@ -19,8 +18,8 @@ import glueframe.plot
 from glueframe_acoustics import Acoustic
 from glueframe_sbp import Block
 from glueframe_seismic import Gather, read_segy, write_segy
+from launching import MPIEXEC, needs_mpiexec
 
-MPIEXEC = shutil.which("mpiexec", path=Path(sys.executable).parent)
 LINE = np.column_stack([np.linspace(0.2, 1.8, 5), np.full(5, 0.8)])
 SHOTS = [gf.PointSource((x, 0.5), gf.Ricker(0.7), "p") for x in (0.5, 1.0, 1.5)]
 OPTIONS = {"until": 3.0, "receivers": LINE, "fields": ["p"], "interval": 0.02}
@@ -264,7 +263,7 @@ assert_same(again, [run.gather("p") for run in runs])
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(not MPIEXEC, reason="MPICH is not installed beside Python")
+@needs_mpiexec
 def test_ranks_share_the_shots(system, expected, tmp_path):
     path = os.pathsep.join([str(Path(__file__).parent), *sys.path])
     command = [MPIEXEC, "-n", "2", sys.executable, "-W", "ignore", "-c", RANKS, tmp_path]

@@ -53,7 +53,7 @@ class Energy:
         self._pieces  # noqa: B018
         release(operator)
         u = noise(operator, self._skew.v.dtype, None if upwinded else self._skew.v)
-        self._skew.clear(u)
+        self._operator.clear_auxiliary(u)
         if not upwinded:
             self._scale(0, 1)
         for name, _, part in operator.parts():
@@ -85,7 +85,7 @@ class Energy:
         found += v
         skew.drift(False)
         found -= v
-        skew.clear(found)
+        self._operator.clear_auxiliary(found)
         return found
 
     def _in_turn(self) -> Iterator[tuple[float, float]]:

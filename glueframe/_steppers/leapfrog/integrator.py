@@ -11,7 +11,7 @@ from glueframe._core.contract.compiled import Task
 from glueframe._core.memory import chunks
 from glueframe._operator.kinds import odd_of
 from glueframe._operator.operator import Operator
-from glueframe._operator.pieces import by_pieces, release
+from glueframe._operator.pieces import by_pieces, in_phases, release
 from glueframe._operator.stages import Stages
 from glueframe._steppers.integrator import Integrator, Problem, batch_size
 from glueframe._steppers.leapfrog.energy import Energy
@@ -67,10 +67,7 @@ class LeapfrogIntegrator(Integrator):
             halves = unkept if self._large else halves_of(piece, explicit)
             return [*map(partial(of_half, stages.of_piece(piece)), halves, self._amplitudes)]
 
-        first, second = (
-            [task for phase in zip(*updates, strict=True) for own in phase for task in own]
-            for updates in zip(*by_pieces(operator, of_piece), strict=True)
-        )
+        first, second = map(in_phases, zip(*by_pieces(operator, of_piece), strict=True))
         listening = stages.product(problem.readout, self.u, self._heard, add=False)
         listening += problem.watching(stages, self.u, 0)
         self._steps, self._kick = stages.program(first + second + listening), stages.program(first)

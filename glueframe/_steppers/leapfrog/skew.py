@@ -11,7 +11,7 @@ from glueframe._core.memory import chunks
 from glueframe._operator.factored import within
 from glueframe._operator.kinds import kinds_of, odd_of
 from glueframe._operator.operator import Operator
-from glueframe._operator.pieces import by_pieces, of_penalties, release
+from glueframe._operator.pieces import by_pieces, in_phases, of_penalties, release
 from glueframe._operator.remembered import remembered
 from glueframe._operator.stages import Stages
 from glueframe._steppers.leapfrog.on_mean import OnMean
@@ -35,10 +35,7 @@ class Skew:
         self, stages: Stages, dt: float, upwind: float = 0.0, *, smooth: bool = False
     ) -> None:
         operator, self.v = stages.operator, stages.vector()
-        self._auxiliary = [
-            slice(part.stop - operator.adapters[name].auxiliary, part.stop)
-            for name, _, part in operator.parts()
-        ]
+        self._operator = operator
         closed = smooth and bool(_on_open_walls(operator).any())
 
         def of_piece(piece: Operator) -> list[tuple[list[Task], list[Task]]]:
@@ -47,20 +44,13 @@ class Skew:
 
         self._programs = []
         for odd, *halves in zip((False, True), *by_pieces(operator, of_piece), strict=True):
-            # All pieces give their face values before any uses them.
-            tasks = [task for phase in zip(*halves, strict=True) for own in phase for task in own]
-            tasks = operator.inertia.of_kind(odd).around(stages, self.v, tasks)
+            tasks = operator.inertia.of_kind(odd).around(stages, self.v, in_phases(halves))
             self._programs.append(stages.program(tasks))
 
     def drift(self, odd: bool) -> None:
         """One kind of v gains dt·(S + U) v."""
         self._programs[odd](1)
-        self.clear(self.v)
-
-    def clear(self, u: Array) -> None:
-        """Set to zero the unknowns of perfectly matched layers, which S feeds but never reads."""
-        for part in self._auxiliary:
-            u[part] = 0
+        self._operator.clear_auxiliary(self.v)  # S feeds a PML's unknowns, but never reads them.
 
 
 def shrunk(operator: Operator, u: Array, dt: float, dtype: DTypeLike, threads: int) -> Array:

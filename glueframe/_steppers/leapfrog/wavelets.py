@@ -42,7 +42,7 @@ def amplitudes(problem: Problem, steps: int) -> Array:
         if len(forcing):
             require_memory(
                 f"Leapfrog's table of {len(forcing):,} source values at {count:,} steps",
-                8 * 6 * count * len(forcing),
+                8 * 6 * max(count, 4 * FADE) * len(forcing),  # A short run's continuations count.
                 "use a ShapedSource in place of a VolumeSource, or stepper=gf.RungeKutta(6)",
             )
             times = np.append(problem.times, problem.dt * np.arange(problem.steps + 1, given.stop))

@@ -1,18 +1,13 @@
 """Multirate with the stiff cells shared between ranks. Run as a script, it saves its results."""
 
-import os
-import shutil
-import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import glueframe as gf
+from launching import needs_mpiexec, python
 from multirate_cases import hybrid
-
-MPIEXEC = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}:{os.getenv('PATH')}")
 
 
 def results():
@@ -26,12 +21,10 @@ def results():
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(not MPIEXEC, reason="there is no mpiexec")
+@needs_mpiexec
 def test_ranks_change_nothing(tmp_path):
     """One has the triangles, one the block, and one nothing."""
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OMP_NUM_THREADS": "1"}
-    command = [MPIEXEC, "-n", "3", sys.executable, __file__, tmp_path / "found.npy"]
-    finished = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=240)
+    finished = python(3, __file__, tmp_path / "found.npy")
     assert finished.returncode == 0, finished.stderr
     np.testing.assert_allclose(np.load(tmp_path / "found.npy"), results()[1], atol=1e-11)
 

@@ -2,7 +2,6 @@
 
 import multiprocessing
 import os
-import shutil
 import subprocess
 import sys
 import threading
@@ -17,8 +16,8 @@ import glueframe as gf
 from glueframe._run.survey import gradients
 from glueframe_acoustics import Acoustic
 from glueframe_sbp import Block
+from launching import MPIEXEC, needs_mpiexec
 
-MPIEXEC = shutil.which("mpiexec", path=Path(sys.executable).parent)
 AXIS, RNG = np.linspace(0, 800, 5), np.random.default_rng(0)
 FIRST, SPEED, DENSITY = (
     gf.GriddedModel(AXIS, AXIS, level * RNG.uniform(0.9, 1.1, (5, 5)))
@@ -124,7 +123,7 @@ summed(build(), fatal, folder=sys.argv[1])
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(not MPIEXEC, reason="MPICH is not installed beside Python")
+@needs_mpiexec
 def test_ranks(tmp_path):
     assert script(RANKS, tmp_path, MPIEXEC, "-n", "3") == 0
 
