@@ -1,4 +1,4 @@
-"""A hook for MkDocs: the scripts that pages link to in `../examples` become files of the site."""
+"""A hook for MkDocs: the files that pages link to in `../examples` become files of the site."""
 
 import re
 from pathlib import Path
@@ -6,7 +6,7 @@ from pathlib import Path
 from mkdocs.structure.files import File
 
 ROOT = Path(__file__).parents[1]
-LINK = re.compile(r"\]\(\.\./(examples/[\w/]+\.py)\)")
+LINK = re.compile(r"\]\(\.\./(examples/[\w/]+\.(?:py|msh))\)")
 
 
 def on_files(files, config):

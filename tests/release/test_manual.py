@@ -62,6 +62,7 @@ EXAMPLES = {
     "validation/layered_modes.py": r"\| hz \| \S+ \| \S+e-05 \| [34]\.",
     "validation/loh.py": r"2 × Block.*the ground peaks at 0\.16\d m/s",
     "validation/balls.py": r"rigid ball, asked 1e-01: worst \d\.\de-0[23]",
+    "validation/tetrahedra.py": r"\| 2 \| 4 \| 2\.\de-02 \| 2\.[6-9]",
     "validation/elastic.py": r"\| Lamb \|",
     "validation/specfem2d.py": r"topography: [\d,]+ unknowns",
     "validation/operators.py": r"Fitted\(6\) against a block.* \| \d\.\de-04 \|.*degree 4",
