@@ -339,7 +339,7 @@ def _glue_space(glue: GlueSpace | str) -> GlueSpace:
 
 def _kept(condition: Condition | Law) -> Condition | Law:
     """With the gridded models that it calls as they are now. A law is read at once."""
-    if not isinstance(condition, Condition):
+    if not follows(condition, Condition):
         return condition
     found, nowhere = Kept(condition, {}), np.empty(0)
     with suppress(Exception):  # Any objection will do: it need not be defined for no points.
@@ -353,7 +353,7 @@ def _require_condition(condition: object) -> None:
             f"{condition.__name__} is a class, and not a boundary condition; write "
             f"{condition.__name__}()"
         )
-    if not (isinstance(condition, Condition) or follows(condition, Law)):
+    if not (follows(condition, Condition) or follows(condition, Law)):
         face = isinstance(condition, str) and "." in condition
         cure = f"; it comes first, as in bound(gf.Free(), {condition!r})" * face
         raise GlueframeError(f"{condition!r} is not a boundary condition, such as gf.Free(){cure}")

@@ -169,6 +169,11 @@ def test_a_physics_from_outside(install):
 
 
 def test_importing_the_core_imports_no_plugin_and_no_test_library():
-    code = "import sys, glueframe; print(*{name.partition('.')[0] for name in sys.modules})"
+    code = (
+        "import sys, scipy.sparse\n"  # With some versions of numpy, this imports pytest.
+        "before = set(sys.modules)\n"
+        "import glueframe\n"
+        "print(*{name.partition('.')[0] for name in set(sys.modules) - before})"
+    )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert not {"hypothesis", "pytest", "glueframe_sbp", "numba"} & set(done.stdout.split())

@@ -134,7 +134,7 @@ def test_a_run_is_refused_if_its_peak_will_not_fit_and_only_then(monkeypatch, tm
 
 def test_a_summary_tells_the_memory_without_taking_it(monkeypatch):
     monkeypatch.setattr("glueframe._operator.operator._LARGE", 0)
-    system = build(Block.box(*[(0, 800)] * 3, (20,) * 3, 2, Acoustic(1000, 1500, dimension=3)))
+    system = build(Block.box(*[(0, 800)] * 3, (40,) * 3, 2, Acoustic(1000, 1500, dimension=3)))
     tracemalloc.start()
     before = system.summary(gf.Leapfrog())
     peak = tracemalloc.get_traced_memory()[1]

@@ -118,6 +118,16 @@ def test_a_wall_keeps_its_impedance():
     np.testing.assert_array_equal(traces(system.with_materials({})), before)
 
 
+def test_a_wrapped_condition_keeps_its_data():
+    class Wrapper:
+        def __getattr__(self, name):
+            return getattr(driven, name)
+
+    driven = gf.PrescribedEffort(lambda x, y, t: np.sin(5 * t) ** 4 + 0 * x)
+    parts = subdomains(Acoustic(1000, 1500))
+    np.testing.assert_array_equal(*(traces(build(parts, east=c)) for c in (driven, Wrapper())))
+
+
 @pytest.mark.slow
 def test_a_wavelet_that_is_edited_in_place_changes_only_what_is_built_or_fired_later():
     times, parts = np.linspace(0, 1, 200), subdomains(Acoustic(1000, 1500))

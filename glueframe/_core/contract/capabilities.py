@@ -356,5 +356,8 @@ def offers(subdomain: object, capability: type) -> bool:
 
 
 def follows(value: object, protocol: type) -> bool:
-    """Whether an argument is an instance, and not a class, with every member of a protocol."""
+    """Whether an argument is an instance, and not a class, with every member of a protocol.
+
+    From Python 3.12 on, `isinstance` misses the members that a wrapper passes on by `__getattr__`.
+    """
     return not isinstance(value, type) and offers(value, protocol)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property, partial
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import attrs
 import numpy as np
@@ -108,12 +108,11 @@ class Wall:
 
     def reflection(self) -> Array:
         """The condition's R for these ports, shaped like their impedance. Refuses a gain."""
-        assert isinstance(self.condition, Condition)
         impedance = np.where(self.side.impedance > 0, self.side.impedance, 1)
         name = f"the reflection of {type(self.condition).__name__} on {self.side.face}"
         arguments = *self.points[:2], 1 / impedance if self.exchanged else impedance
         form = "(x, y, impedance, z=)" if len(self.points) == 3 else "(x, y, impedance)"
-        reflection = partial(self.condition.reflection, **with_z(self.points))
+        reflection = partial(cast(Condition, self.condition).reflection, **with_z(self.points))
         found = np.asarray(called(name, form, reflection, *arguments))
         pairs = zip(found.shape[::-1], impedance.shape[::-1], strict=False)
         if (

@@ -3,10 +3,11 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import attrs
 
+from glueframe._core.contract.capabilities import follows
 from glueframe._core.contract.projection import GlueSpace
 from glueframe._core.contract.subdomain import Subdomain
 from glueframe._core.contract.surface import AnySurface
@@ -182,7 +183,7 @@ def _wall(outline: Outline | SurfaceOutline, condition: Condition | Law, glue: G
 
 def _checked(wall: Wall) -> Wall:
     """With its law imposed, if it has one. Refuses a wall that could give energy."""
-    if not isinstance(wall.condition, Condition):
-        return under(wall.condition, wall)
+    if not follows(wall.condition, Condition):
+        return under(cast(Law, wall.condition), wall)
     wall.reflection()
     return wall

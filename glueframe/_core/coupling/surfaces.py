@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from glueframe._core.contract.arrays import Array, Indices, Mask
+from glueframe._core.contract.capabilities import follows
 from glueframe._core.contract.surface import AnySurface, MeshSurface, Surface
 from glueframe._core.coupling.conditions import Condition
 from glueframe._core.coupling.glue import Wall, wall_at_nodes
@@ -87,7 +88,7 @@ class SurfaceOutline(FaceState):
     def wall(self, condition: Condition | Law) -> Wall:
         """On all that is open. Each node has the share that the interfaces have left of it."""
         # A law cannot count with a minus sign, so there the shares must not overshoot.
-        shares = self._left() if isinstance(condition, Condition) else self._left().clip(0, 1)
+        shares = self._left() if follows(condition, Condition) else self._left().clip(0, 1)
         nodes = np.abs(shares) > 1e-12
         wall = wall_at_nodes(self.name, self.face, nodes, condition, np.abs(shares))
         lengths, negative = self.face._spacings.max(axis=0)[nodes], shares[nodes] < 0

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, Protocol, TypeAlias, cast, runtime_checkable
+from typing import Any, Protocol, TypeAlias, cast
 
 import attrs
 import numpy as np
@@ -10,6 +10,7 @@ from scipy import sparse
 
 from glueframe._core.arguments import as_fields, as_values, function_of
 from glueframe._core.contract.arrays import Array
+from glueframe._core.contract.capabilities import follows
 from glueframe._core.contract.subdomain import Face
 from glueframe._core.coupling.conditions import Absorbing, Free, Rigid
 from glueframe._core.coupling.glue import Wall
@@ -47,7 +48,6 @@ class _Site:
         return values
 
 
-@runtime_checkable
 class _Driven(Protocol):
     def _data(self, site: _Site, t: float) -> Sequence[Array]:
         """Effort and flow at the nodes of a state that keeps the condition."""
@@ -96,7 +96,7 @@ class Incoming(Absorbing):
 
 def driven(walls: Sequence[Wall]) -> list[Wall]:
     """Those that have data."""
-    return [wall for wall in walls if isinstance(wall.condition, _Driven)]
+    return [wall for wall in walls if follows(wall.condition, _Driven)]
 
 
 def boundary_forcings(operator: Operator) -> list[Forcing]:
