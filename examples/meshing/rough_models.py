@@ -47,10 +47,11 @@ class Case:
         coupler.add("all", box)
         return coupler, ["all.north"]
 
-    def traces(self, coupler, top):
+    def traces(self, coupler, top, pml=True):
         """Shaped (receivers, samples of every field)."""
         coupler.bound(gf.Free(), *top)
-        coupler.bound(gf.PML(RIM))
+        if pml:
+            coupler.bound(gf.PML(RIM))
         system, fields = coupler.build(), ["vx", "vy"] if self.solid else ["p"]
         run = system.solve(
             system.state(),
@@ -144,7 +145,7 @@ if __name__ == "__main__":
     first, count = (1, 1) if "--quick" in sys.argv else map(int, sys.argv[1:] or (1000, 100))
     rows = []
     for seed in range(first, first + count):
-        model, error, warned = trial(each := case(seed), each.converged())
+        model, error, warned = trial(each := case(seed), right := each.converged())
         rows.append((error / each.error, error / model.error, warned))
         print(
             f"{seed} {'solid' if each.solid else 'fluid'} {each.kind:8} asked {each.error:.1%}, "
@@ -153,6 +154,10 @@ if __name__ == "__main__":
             * warned,
             flush=True,
         )
+        if error > each.error and not warned:
+            model = each.mesh(open_sides=["left", "right", "bottom"])
+            traces = each.traces(model.coupler(), model.faces["top"], pml=False)
+            print(f"     with open sides in place of the PML, it gets {worst(traces, right):.2%}")
     asked, reported, warned = np.transpose(rows)
     print(f"{np.sum(asked <= 1)} of {count} keep the request; the median is {np.median(asked):.2f}")
     print(f"{np.sum((asked > 2) & (warned == 0))} miss it twofold with no warning")
