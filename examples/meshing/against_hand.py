@@ -2,7 +2,8 @@
 
 The error is that of the worst trace that a wave has reached. Cylinders are compared with the
 multipole series, and two layered examples of SPECFEM2D with finer grids. Name some cases to run
-only those. The hand-made layouts are the cheapest found that reach the error.
+only those. The hand-made layouts are the cheapest found that reach the error; for the hills
+none reaches 1e-3.
 """
 
 import sys
@@ -13,7 +14,7 @@ from functools import cache
 import numpy as np
 
 import glueframe as gf
-from layouts_by_hand import Cylinders, Hills, Ocean, Shot, scattered
+from layouts_by_hand import Cylinders, Hills, Ocean, Shot, UntoldHills, scattered
 
 #: By name: the case, and by error the arguments of its hand-made layout.
 CASES = {
@@ -24,6 +25,7 @@ CASES = {
     "cylinders": (scattered(9), {1e-2: (8, 3.2, 4, 0.7), 1e-3: (8, 3.8, 6, 0.9)}),
     "ocean": (Ocean(), {1e-2: (8, 30.0), 1e-3: (8, 24.0)}),
     "hills": (Hills(), {1e-2: (8, 8.0)}),
+    "untold hills": (UntoldHills(), {1e-2: (8, 8.0), 1e-3: (8, 8.0)}),
 }
 
 

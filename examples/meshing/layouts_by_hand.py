@@ -151,7 +151,7 @@ class Ocean(Layered):
 
 
 class Hills(Layered):
-    until, case = 1.8, specfem2d.topography
+    until, case, told = 1.8, specfem2d.topography, True
     x = 500 * np.arange(11)
     curves = (
         specfem2d.horizon([*x[:7], 5000], [3000, 3000, 3100, 3350, 3250, 3180, 3090, 3000]),
@@ -180,7 +180,7 @@ class Hills(Layered):
             Elastic(2200.0, 2200.0, 1343.375),
             Elastic(2700.0, 3000.0, 1732.051),
         ]
-        stations = {"sources": [(2500, 2500)], "receivers": self.stations()}
+        stations = {"sources": [(2500, 2500)], "receivers": self.stations()} if self.told else {}
         return layers((-150, 4150), horizons, physics, frequency=25, error=error, **stations)
 
     def meshed(self, model: Model) -> Shot:
@@ -193,6 +193,12 @@ class Hills(Layered):
     def stations(self) -> gf.Array:
         along = np.arange(300.0, 3701, 340)
         return np.c_[along, self.curves[0](along)]
+
+
+class UntoldHills(Hills):
+    """The mesher is not given the stations."""
+
+    told = False
 
 
 def scattered(count: int) -> Cylinders:
